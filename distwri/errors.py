@@ -1,0 +1,13 @@
+"""The errors that distwri raises on purpose."""
+
+
+class DistwriError(Exception):
+    """A failure whose message is meant for the user. Commands exit with status 1."""
+
+
+class InputError(DistwriError, ValueError):
+    """A job, file or argument that cannot be used. Commands exit with status 2."""
+
+
+class SolverError(DistwriError):
+    """A linear system that could not be solved accurately."""

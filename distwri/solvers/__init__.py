@@ -1,0 +1,1 @@
+"""Factor a sparse matrix and solve many right-hand sides."""

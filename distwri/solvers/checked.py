@@ -1,0 +1,143 @@
+"""Solves that can be trusted: an engine, a residual check, refinement, and a fallback."""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import norm as sparse_norm
+
+from distwri.arrays import Array, Columns, Sparse, batches, dense
+from distwri.errors import SolverError
+from distwri.solvers.engine import Engine, Structure, structure_of
+from distwri.solvers.frontal.engine import FrontalEngine
+from distwri.solvers.pardiso import PardisoEngine, mkl_library
+from distwri.solvers.superlu import SuperLUEngine
+
+log = logging.getLogger(__name__)
+
+ENGINES: dict[str, type[Engine]] = {
+    "frontal": FrontalEngine,
+    "pardiso": PardisoEngine,
+    "superlu": SuperLUEngine,
+}
+
+_BACKWARD_ERROR = 1e-11  # ‖b − Ax‖ / (‖A‖‖x‖ + ‖b‖)
+_RELATIVE_RESIDUAL = 1e-3  # ‖b − Ax‖ / ‖b‖: a singular A passes the first bound with a huge x
+_REFINEMENTS = 3
+
+
+class CheckedSolver:
+    """Solves with one matrix at a time, analysing again only if the sparsity pattern changes."""
+
+    def __init__(
+        self, engine: str, grid: tuple[int, ...] | None = None, structure: Structure | None = None
+    ) -> None:
+        """`structure` is found from the matrix unless it is given."""
+        self.engine = engine
+        self.analyses = self.factorisations = 0
+        self._grid, self._structure = grid, structure
+        self._factors: Engine | None = None
+        self._matrix = sparse.csr_array((0, 0))
+        self._shortcuts_hold: bool | None = None
+
+    def factor(self, matrix: Sparse) -> None:
+        matrix = sparse.csr_array(matrix)
+        matrix.sum_duplicates()
+        if not np.isfinite(matrix.data).all():
+            raise SolverError("the equation's matrix holds NaN or infinite entries")
+        if not _same_pattern(matrix, self._matrix):
+            self.close()
+        self._matrix, self._norm = matrix, sparse_norm(matrix, np.inf)
+        self._shortcuts_hold = None
+        try:
+            if self._factors is None:
+                structure = self._structure or structure_of(matrix)
+                self._factors = ENGINES[self.engine](matrix, structure, self._grid)
+                self.analyses += 1
+            self._factors.factor(matrix)
+            self.factorisations += 1
+        except SolverError as error:
+            self._fall_back(str(error))
+
+    def solve(self, rhs: Columns, adjoint: bool = False) -> Array:
+        """Return A⁻¹ rhs or A⁻ᴴ rhs for (unknowns, columns) right-hand sides."""
+        return self.solve_built(rhs.copy, adjoint)
+
+    def solve_built(self, build: Callable[[], Columns], adjoint: bool = False) -> Array:
+        """Solve in place, saving a copy. `build` makes the right-hand sides, again if needed."""
+        assert self._factors is not None
+        rhs = build()
+        # One random mix of the columns shows an error in any of them, for a fraction of the work.
+        weights = mixing_weights(rhs.shape[1])
+        mixed_rhs = rhs @ weights
+        solution = self._factors.solve(rhs, adjoint)
+        for _ in range(_REFINEMENTS):
+            if self._is_accurate(solution @ weights, mixed_rhs, adjoint):
+                return solution
+            residual = dense(build()) - self._apply(solution, adjoint)
+            solution += self._factors.solve(residual, adjoint)
+        self._fall_back(f"the {self.engine} engine left a large residual")
+        return self.solve_built(build, adjoint)
+
+    def sample(self, receivers: Sparse, rhs: Columns) -> Array:
+        """Return receivers @ A⁻¹ rhs."""
+        if frontal := self._shortcuts(receivers.T):
+            return frontal.sample(receivers, rhs.copy())
+        return receivers @ self.solve(rhs)
+
+    def gram(self, rhs: Sparse, batch: int) -> Array:
+        """Return ZᴴZ for Z = A⁻ᴴ rhs, holding no more than `batch` whole columns of Z."""
+        if frontal := self._shortcuts(rhs):
+            return frontal.gram(rhs)
+        rhs, adjoint_rhs = sparse.csc_array(rhs), rhs.conj().T
+        parts = batches(rhs.shape[1], batch)
+        return np.hstack([adjoint_rhs @ self.solve(self.solve(rhs[:, p], True)) for p in parts])
+
+    def close(self) -> None:
+        if self._factors is not None:
+            self._factors.close()
+            self._factors = None
+
+    def _shortcuts(self, rhs: Sparse) -> FrontalEngine | None:
+        """The frontal engine, if it passes a trial: its partial sweeps leave nothing to check."""
+        if not isinstance(self._factors, FrontalEngine):
+            return None
+        if self._shortcuts_hold is None:
+            trial = rhs @ mixing_weights(rhs.shape[1])
+            solution = self._factors.solve(trial[:, None].copy(), adjoint=False)
+            self._shortcuts_hold = self._is_accurate(solution[:, 0], trial, adjoint=False)
+        return self._factors if self._shortcuts_hold else None
+
+    def _apply(self, columns: Array, adjoint: bool) -> Array:
+        return (self._matrix.T @ columns.conj()).conj() if adjoint else self._matrix @ columns
+
+    def _is_accurate(self, solution: Array, rhs: Array, adjoint: bool) -> bool:
+        residual, size = np.linalg.norm(rhs - self._apply(solution, adjoint)), np.linalg.norm(rhs)
+        scale = self._norm * np.linalg.norm(solution) + size
+        return bool(residual <= min(_BACKWARD_ERROR * scale, _RELATIVE_RESIDUAL * size))
+
+    def _fall_back(self, reason: str) -> None:
+        self.close()
+        if self.engine == "superlu":
+            raise SolverError(f"{reason}; the equation's matrix is singular, or nearly so")
+        self.engine = "pardiso" if self.engine == "frontal" and mkl_library() else "superlu"
+        log.warning("%s; going on with %s", reason, self.engine)
+        self.factor(self._matrix)
+
+
+@cache
+def mixing_weights(count: int) -> Array:
+    """Fixed pseudo-random weights whose squares average one, none of them near zero."""
+    random = np.random.default_rng(count)
+    weights = random.uniform(0.5, 1.5, count) * random.choice([-1.0, 1.0], count)
+    return weights / np.sqrt(np.mean(weights**2))
+
+
+def _same_pattern(first: Sparse, second: Sparse) -> bool:
+    return (
+        first.dtype == second.dtype
+        and np.array_equal(first.indptr, second.indptr)
+        and np.array_equal(first.indices, second.indices)
+    )

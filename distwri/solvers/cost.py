@@ -1,0 +1,90 @@
+"""Estimate an engine's time and memory from the shape of a problem, without building it."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+from distwri.solvers.frontal.tree import LEAF_NODES
+
+NUMBER_BYTES = 16
+
+
+@dataclass(frozen=True)
+class Sparsity:
+    """A matrix as the estimates see it: a stencil on a box of unknowns."""
+
+    shape: tuple[int, ...]
+    row_entries: float
+    on_grid: bool  # complex symmetric, and the unknowns really do fill `shape`
+
+    @property
+    def unknowns(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Seconds on one core of the machine in docs/performance.md; only their ratios matter."""
+
+    factor_seconds: float
+    column_seconds: float  # one dense right-hand side
+    factor_bytes: float
+    scratch_bytes: float  # needed only while factoring
+
+
+@dataclass(frozen=True)
+class _Rates:
+    factor_per_unknown: float  # seconds
+    factor_per_operation: float  # seconds for one complex multiply-add
+    column_per_unknown: float
+    column_per_entry: float
+    stored_per_entry: float  # numbers kept for each entry of the triangular factor
+
+
+_RATES = {
+    "frontal": _Rates(0.8e-6, 2.5e-10, 6e-9, 3.5e-10, 1.3),
+    "pardiso": _Rates(1.5e-6, 4.0e-10, 5e-8, 1.8e-9, 1.2),
+    "superlu": _Rates(3.0e-6, 2.5e-9, 6e-8, 3.0e-9, 3.0),
+}
+
+
+def estimate(engine: str, sparsity: Sparsity, squared: bool) -> Cost:
+    """Estimate the cost for the matrix, or for AᴴA if `squared`, whose stencil is twice as wide."""
+    closed = (0,) * len(sparsity.shape)
+    entries, operations, widest = _dissect(sparsity.shape, closed, 2 if squared else 1)
+    if len(sparsity.shape) > 1 and sparsity.row_entries <= 2 * len(sparsity.shape) + 1:
+        entries, operations = 0.7 * entries, 0.45 * operations  # diagonal cuts are shorter
+    rates, unknowns = _RATES[engine], sparsity.unknowns
+    matrix_entries = unknowns * sparsity.row_entries * (3.6 if squared else 1)
+    return Cost(
+        factor_seconds=rates.factor_per_unknown * unknowns
+        + rates.factor_per_operation * operations,
+        column_seconds=rates.column_per_unknown * unknowns + rates.column_per_entry * entries,
+        factor_bytes=NUMBER_BYTES * (rates.stored_per_entry * entries + 4 * matrix_entries),
+        scratch_bytes=NUMBER_BYTES * 3 * widest**2,
+    )
+
+
+@cache
+def _dissect(shape: tuple[int, ...], cuts: tuple[int, ...], width: int) -> tuple[float, float, int]:
+    """Return the factor's entries, its multiply-adds and its widest front for a box.
+
+    `cuts` counts, for each axis, the box's faces that lie on a separator `width` nodes thick.
+    """
+    nodes = math.prod(shape)
+    if nodes == 0:
+        return 0, 0, 0
+    border = sum(width * count * nodes // length for count, length in zip(cuts, shape, strict=True))
+    axis = shape.index(max(shape))
+    pivots, halves = nodes, []
+    if nodes > LEAF_NODES and shape[axis] > width:
+        pivots, rest = width * nodes // shape[axis], shape[axis] - width
+        for length, outer in ((rest // 2, cuts[axis] > 0), (rest - rest // 2, cuts[axis] > 1)):
+            half_shape = (*shape[:axis], length, *shape[axis + 1 :])
+            halves.append(_dissect(half_shape, (*cuts[:axis], 1 + outer, *cuts[axis + 1 :]), width))
+    return (
+        pivots * (pivots / 2 + border) + sum(half[0] for half in halves),
+        pivots * (pivots**2 / 2 + pivots * border + border**2 / 2)
+        + sum(half[1] for half in halves),
+        max([pivots + border, *(half[2] for half in halves)]),
+    )

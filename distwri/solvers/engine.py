@@ -1,0 +1,36 @@
+"""What every direct solver provides."""
+
+from enum import Enum
+from typing import Protocol
+
+from distwri.arrays import Array, Columns, Sparse
+
+
+class Structure(Enum):
+    """The symmetry that an engine may rely on."""
+
+    SYMMETRIC = "symmetric"  # A = Aᵀ, real or complex
+    DEFINITE = "definite"  # A = Aᴴ, positive definite
+    GENERAL = "general"
+
+
+class Engine(Protocol):
+    """A direct solver for matrices that share one sparsity pattern, in canonical CSR form."""
+
+    def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
+        """Analyse the pattern. `grid` is the shape that the unknowns fill, if they fill one."""
+
+    def factor(self, matrix: Sparse) -> None:
+        """Replace the factors by those of `matrix`."""
+
+    def solve(self, rhs: Columns, adjoint: bool) -> Array:
+        """Return A⁻¹ rhs or A⁻ᴴ rhs, C-ordered. A dense `rhs` may be overwritten."""
+
+    def close(self) -> None:
+        """Free the factors."""
+
+
+def structure_of(matrix: Sparse) -> Structure:
+    """Tell a matrix that is symmetric to round-off from a general one."""
+    asymmetry = abs(matrix - matrix.T).max()
+    return Structure.SYMMETRIC if asymmetry <= 1e-15 * abs(matrix).max() else Structure.GENERAL

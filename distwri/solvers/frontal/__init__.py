@@ -1,0 +1,1 @@
+"""A multifrontal solver for operators on grids, built for many right-hand sides."""

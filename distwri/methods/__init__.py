@@ -1,0 +1,1 @@
+"""Value, gradient and Hessian products for one block of experiments."""

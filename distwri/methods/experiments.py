@@ -1,0 +1,72 @@
+"""Experiments that share one equation, such as the shots of a survey at one frequency."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Columns, Reals, Sparse
+from distwri.errors import InputError
+from distwri.physics.equation import Equation
+
+
+@dataclass(frozen=True, eq=False)
+class Experiments:
+    """K experiments with N unknowns each, recorded at L receivers.
+
+    Attributes:
+        equation: gives A(m).
+        sources: (N, K) right-hand sides q, dense or sparse.
+        receivers: (L, N) sampling matrix P, dense or sparse.
+        data: (K, L) measurements; NaN means not recorded.
+        weights: (K, L) factors on the data residuals; ones by default.
+        frequency: in Hz; the label by which `stages` picks these experiments.
+    """
+
+    equation: Equation
+    sources: Columns
+    receivers: Sparse
+    data: Array
+    weights: Reals | None = None
+    frequency: float | None = None
+
+    def __post_init__(self) -> None:
+        sources, receivers = sparse.csc_array(self.sources), sparse.csr_array(self.receivers)
+        data, shape = np.asarray(self.data), (sources.shape[1], receivers.shape[0])
+        if receivers.shape[1:] != sources.shape[:1] or data.shape != shape:
+            raise InputError(
+                f"sources {sources.shape}, receivers {receivers.shape} and data {data.shape} "
+                "must have the shapes (N, K), (L, N) and (K, L)"
+            )
+        if np.isinf(data).any():
+            raise InputError("data holds infinite values; mark what was not recorded with NaN")
+        if self.weights is not None:
+            weights = np.asarray(self.weights, float)
+            if weights.shape != shape or not (np.isfinite(weights) & (weights >= 0)).all():
+                raise InputError(f"weights must have shape {shape}, and be finite and not negative")
+        for name, value in (("sources", sources), ("receivers", receivers), ("data", data)):
+            object.__setattr__(self, name, value)
+
+    @property
+    def trace_weights(self) -> Reals:
+        """(K, L) weights, zero where nothing was recorded."""
+        return ~np.isnan(self.data) * np.asarray(1.0 if self.weights is None else self.weights)
+
+    @property
+    def weighted_receivers(self) -> Sparse:
+        """The rows of P that recorded anything, each times its largest weight."""
+        largest = self.trace_weights.max(axis=0)
+        return sparse.diags_array(largest[largest > 0]) @ self.receivers[largest > 0]
+
+    def part(self, sources: slice) -> Self:
+        """Some of the sources, with the receivers that recorded them."""
+        weights = self.trace_weights[sources]
+        used = np.flatnonzero(weights.any(axis=0)) if weights.any() else np.arange(1)
+        return replace(
+            self,
+            sources=self.sources[:, sources],
+            receivers=self.receivers[used],
+            data=self.data[sources][:, used],
+            weights=None if self.weights is None else weights[:, used],
+        )

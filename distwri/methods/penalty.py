@@ -1,0 +1,49 @@
+"""The penalty method of van Leeuwen and Herrmann, for a batch of experiments.
+
+    φ(m) = min over u of  ½‖w(Pu − d)‖² + ½λ‖A(m)u − q‖²
+
+A route gives the minimising state u and the multiplier v = λ(Au − q). Everything here also
+holds for λ = ∞, the reduced method. G(u) is the Jacobian of A(m)u, and A′ the derivative of A.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Reals, Sparse
+from distwri.compiled import kernel
+from distwri.methods.route import Fields, Load, Route
+from distwri.physics.derivative import correlate
+
+
+def data_misfits(receivers: Sparse, load: Load, fields: Fields) -> Reals:
+    """½‖w(Pu − d)‖² for each experiment."""
+    return _squared_norms(load.weights * (receivers @ fields.states - load.data)) / 2
+
+
+def pde_misfits(penalty: float, fields: Fields) -> Reals:
+    """½λ‖Au − q‖² = ½‖v‖²/λ for each experiment."""
+    if np.isinf(penalty):
+        return np.zeros(fields.states.shape[1])
+    return _squared_norms(fields.multipliers) / (2 * penalty)
+
+
+def gradient(derivative: sparse.coo_array, fields: Fields) -> Reals:
+    """Σ G(u)ᴴv."""
+    return correlate(derivative, fields.states, fields.multipliers)
+
+
+def gauss_newton_product(
+    route: Route, derivative: sparse.coo_array, change: Sparse, load: Load, fields: Fields
+) -> Reals:
+    """Σ G(u)ᴴδv, where δv answers the source −A′u and no data. `change` is A′."""
+    scattering = Load(-change @ fields.states, np.zeros_like(load.data), load.weights)
+    return correlate(derivative, fields.states, route.multipliers(scattering))
+
+
+@kernel
+def _squared_norms(columns: Array) -> Reals:
+    totals = np.zeros(columns.shape[1])
+    for row in range(len(columns)):
+        for column in range(len(totals)):
+            totals[column] += columns[row, column].real ** 2 + columns[row, column].imag ** 2
+    return totals

@@ -1,0 +1,26 @@
+"""The natural scale of the penalty: μ = ‖wPA⁻¹‖², so that users give λ/μ."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from distwri.arrays import Array, Sparse
+from distwri.solvers.checked import CheckedSolver
+
+_FEW_RECEIVERS = 64  # up to here the whole Gram matrix costs less than Lanczos iteration
+_DENSE_LIMIT = 2000  # past this, even the frontal engine's Gram matrix costs more
+
+
+def penalty_scale(solver: CheckedSolver, receivers: Sparse, batch: int) -> float:
+    """Return the largest eigenvalue of PA⁻¹A⁻ᴴPᴴ, given a solver that has factored A."""
+    injection, count = sparse.csc_array(receivers.conj().T), receivers.shape[0]
+    if count <= (_DENSE_LIMIT if solver.engine == "frontal" else _FEW_RECEIVERS):
+        gram = solver.gram(injection, batch)
+        return float(linalg.eigvalsh(gram, subset_by_index=[count - 1, count - 1])[0])
+
+    def product(vector: Array) -> Array:
+        return solver.sample(receivers, solver.solve(injection @ vector.reshape(-1, 1), True))
+
+    first = product(np.random.default_rng(0).standard_normal(count))[:, 0]
+    operator = LinearOperator((count, count), product, dtype=first.dtype)
+    return float(eigsh(operator, 1, v0=first, tol=1e-10, return_eigenvectors=False)[0])

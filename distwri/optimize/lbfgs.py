@@ -1,0 +1,57 @@
+"""Limited-memory BFGS, on the parameters that no bound holds."""
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.optimize.line_search import weak_wolfe
+from distwri.optimize.region import Region
+from distwri.optimize.state import Evaluate, Operator, State
+
+
+def step(
+    evaluate: Evaluate, region: Region, state: State, history: int, precondition: Operator
+) -> State | None:
+    """Take one step, or return None if not even steepest descent finds a decrease.
+
+    The memory holds the last `history` model steps and gradient changes, oldest first.
+    """
+    point = state.point
+    moves = list(state.memory.get("moves", ()))
+    changes = list(state.memory.get("changes", ()))
+    free = region.free(point)
+
+    def on_free(vector: Reals) -> Reals:
+        return free * precondition(free * vector)
+
+    if moves:
+        direction = -_inverse_hessian(free * point.gradient, moves, changes, on_free) * free
+    else:
+        direction = region.first_step(point.model, -on_free(point.gradient))
+    found = weak_wolfe(evaluate, region, point, direction)
+    if found is None:
+        return step(evaluate, region, State(point), history, precondition) if moves else None
+
+    accepted, length = found
+    move, change = accepted.model - point.model, free * (accepted.gradient - point.gradient)
+    if move @ change > 1e-10 * np.linalg.norm(move) * np.linalg.norm(change):
+        moves.append(move)
+        changes.append(change)
+    memory = {"moves": np.array(moves[-history:]), "changes": np.array(changes[-history:])}
+    return State(accepted, memory, length)
+
+
+def _inverse_hessian(
+    vector: Reals, moves: list[Reals], changes: list[Reals], precondition: Operator
+) -> Reals:
+    """The two-loop recursion, from the preconditioner scaled to fit the newest pair."""
+    curvatures = [move @ change for move, change in zip(moves, changes, strict=True)]
+    pairs = list(zip(moves, changes, curvatures, strict=True))
+    shares = []
+    for move, change, curvature in reversed(pairs):
+        shares.append(move @ vector / curvature)
+        vector = vector - shares[-1] * change
+    stiffness = changes[-1] @ precondition(changes[-1])
+    vector = precondition(vector) * (curvatures[-1] / stiffness if stiffness > 0 else 0.0)
+    for (move, change, curvature), share in zip(pairs, reversed(shares), strict=True):
+        vector += (share - change @ vector / curvature) * move
+    return vector

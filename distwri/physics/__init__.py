@@ -1,0 +1,1 @@
+"""Grids, sampling, and equations behind one small protocol."""

@@ -1,0 +1,63 @@
+"""The paper's Helmholtz scheme: second differences and a first-order absorbing boundary."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Reals, Sparse
+from distwri.physics.grid import Grid
+from distwri.solvers.cost import Sparsity
+
+
+@dataclass(frozen=True)
+class FivePoint:
+    """A = ω² diag(a m) + (2iω/h) diag((1 − a) √m) − DᵀD, with m in s²/km².
+
+    D takes forward differences over the spacing h; a is ½ on the boundary and 1 inside.
+    """
+
+    grid: Grid
+    frequency: float  # Hz
+
+    @property
+    def sparsity(self) -> Sparsity:
+        return Sparsity(self.grid.shape, 2 * len(self.grid.shape) + 1, on_grid=True)
+
+    def receivers(self, points: Reals) -> Sparse:
+        return self.grid.interpolation(points)
+
+    def sources(self, points: Reals) -> Sparse:
+        return -self.grid.interpolation(points).T / self.grid.cell_volume
+
+    def matrix(self, model: Reals) -> Sparse:
+        mass, absorption, stiffness = self._terms
+        return (
+            sparse.diags_array(mass * model + absorption * np.sqrt(model), format="csr") - stiffness
+        )
+
+    def derivative(self, model: Reals) -> sparse.coo_array:
+        mass, absorption, _ = self._terms
+        return _on_diagonal(mass + absorption / (2 * np.sqrt(model)))
+
+    def second_derivative(self, model: Reals, direction: Reals) -> sparse.coo_array:
+        _, absorption, _ = self._terms
+        return _on_diagonal(-absorption * direction / (4 * model**1.5))
+
+    @cached_property
+    def _terms(self) -> tuple[Reals, Array, Sparse]:
+        omega = 2e-3 * np.pi * self.frequency  # ω√m is then in radians per metre
+        faces, inverse_spacing = np.zeros((2, *self.grid.shape))
+        for axis, step in enumerate(self.grid.spacing):
+            np.moveaxis(faces, axis, 0)[[0, -1]] += 1
+            np.moveaxis(inverse_spacing, axis, 0)[[0, -1]] += 1 / step
+        mass = omega**2 * np.where(faces, 0.5, 1.0)
+        absorption = 1j * omega * inverse_spacing / np.maximum(faces, 1)
+        differences = self.grid.differences()
+        return mass.ravel(), absorption.ravel(), sparse.csr_array(differences.T @ differences)
+
+
+def _on_diagonal(values: Array) -> sparse.coo_array:
+    nodes = np.arange(len(values))
+    return sparse.coo_array((values, (nodes, nodes, nodes)), (len(values),) * 3)

@@ -1,0 +1,82 @@
+"""Regular grids, and sampling between their nodes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Reals, Sparse
+
+AXIS_NAMES = {1: ("z",), 2: ("z", "x"), 3: ("z", "y", "x")}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Nodes in C order over (z), (z, x) or (z, y, x); lengths in metres."""
+
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    origin: tuple[float, ...]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXIS_NAMES[len(self.shape)]
+
+    @property
+    def cell_volume(self) -> float:
+        return math.prod(self.spacing)
+
+    def coordinates(self) -> dict[str, Reals]:
+        parts = zip(self.axes, self.origin, self.spacing, self.shape, strict=True)
+        return {axis: first + step * np.arange(count) for axis, first, step, count in parts}
+
+    def in_cells(self, points: Reals) -> Reals:
+        """Turn (count, axes) positions into fractional node indices."""
+        return (points - np.array(self.origin)) / np.array(self.spacing)
+
+    def differences(self) -> Sparse:
+        """Forward differences over the spacing, one axis after the other."""
+        blocks = []
+        for axis, (count, step) in enumerate(zip(self.shape, self.spacing, strict=True)):
+            factors = [sparse.eye_array(length) for length in self.shape]
+            factors[axis] = sparse.diags_array(
+                [-1 / step, 1 / step], offsets=[0, 1], shape=(count - 1, count)
+            )
+            blocks.append(kronecker(factors))
+        return sparse.vstack(blocks, format="csr")
+
+    def interpolation(self, points: Reals) -> Sparse:
+        """Multilinear interpolation at points inside the grid, one row a point."""
+        last = np.array(self.shape) - 1
+        cells = np.clip(self.in_cells(points), 0, last)
+        below = np.minimum(cells.astype(int), last - 1)
+        fractions = cells - below
+        nodes = [np.column_stack([index, index + 1]) for index in below.T]
+        weights = [np.column_stack([1 - fraction, fraction]) for fraction in fractions.T]
+        return separable_sampling(self.shape, nodes, weights)
+
+
+def kronecker(factors: Sequence[Sparse]) -> Sparse:
+    """The operator on a grid that applies one factor along each axis."""
+    return sparse.csr_array(reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors))
+
+
+def separable_sampling(shape: tuple[int, ...], nodes: list[Array], weights: list[Reals]) -> Sparse:
+    """Build a sampling matrix from each axis's (points, taps) node indices and weights."""
+    columns, values = np.zeros((len(nodes[0]), 1), int), np.ones((len(nodes[0]), 1))
+    for length, node, weight in zip(shape, nodes, weights, strict=True):
+        columns = (length * columns[:, :, None] + node[:, None, :]).reshape(len(node), -1)
+        values = (values[:, :, None] * weight[:, None, :]).reshape(len(node), -1)
+    rows = np.repeat(np.arange(len(columns)), columns.shape[1])
+    matrix = sparse.csr_array(
+        (values.ravel(), (rows, columns.ravel())), (len(columns), math.prod(shape))
+    )
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,1 @@
+"""Keep blocks of work on workers, call them, and sum what they return."""

@@ -1,0 +1,124 @@
+"""Dask workers: a local cluster of our own, or one that already runs."""
+
+import logging
+import multiprocessing
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import cached_property
+
+import dask
+from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
+
+from distwri.cluster.pool import MEMORY_SHARE, Capacity, Pool, Resident
+from distwri.cluster.roster import Roster
+from distwri.cluster.serial import SerialPool
+from distwri.cluster.team import DaskTeam
+from distwri.errors import DistwriError, InputError
+
+MOST_LOCAL_WORKERS = 256
+
+_GUARD_ADVICE = (
+    'a script that starts workers must call distwri under `if __name__ == "__main__":`, '
+    "because each worker imports the script"
+)
+_CONNECT_SECONDS = 10
+
+
+def open_pool(workers: int | None, threads: int = 1, scheduler: str | Client | None = None) -> Pool:
+    """Return the pool that the options ask for; with none of them, this process."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(f"distwri: {_GUARD_ADVICE}")
+    if scheduler is not None and workers is not None:
+        raise InputError("give either workers or a scheduler, not both")
+    if not 0 <= (workers or 0) <= MOST_LOCAL_WORKERS or threads < 1:
+        raise InputError(f"workers must be from 0 to {MOST_LOCAL_WORKERS}, and threads at least 1")
+    if scheduler is not None:
+        return DaskPool(scheduler)
+    return LocalPool(workers, threads) if workers else SerialPool(threads)
+
+
+class DaskPool:
+    """The workers of a scheduler, given by its address or by a client that stays the caller's."""
+
+    def __init__(self, scheduler: str | Client) -> None:
+        self._scheduler = scheduler
+        self._resources = ExitStack()
+        # A block's data has to cross the network once, however large it is.
+        warnings.filterwarnings("ignore", "Sending large graph", UserWarning)
+
+    @cached_property
+    def client(self) -> Client:
+        return self._connect()
+
+    @cached_property
+    def roster(self) -> Roster:
+        return Roster(self.client)
+
+    def capacity(self) -> Capacity:
+        workers = self.roster.wait_for_workers().values()
+        memory = min(worker["memory_limit"] or MEMORY_LIMIT for worker in workers)
+        return Capacity(len(workers), MEMORY_SHARE * memory)
+
+    def team(self, blocks: Sequence[Resident]) -> DaskTeam:
+        return DaskTeam(self.client, self.roster, blocks)
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _connect(self) -> Client:
+        if isinstance(self._scheduler, Client):
+            return self._scheduler
+        try:
+            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except ValueError as error:
+            raise InputError(f"{self._scheduler!r} is not a scheduler's address: {error}") from None
+        except OSError:
+            raise DistwriError(f"no Dask scheduler answers at {self._scheduler}") from None
+        self._resources.callback(client.close)
+        return client
+
+
+class LocalPool(DaskPool):
+    """Worker processes on this machine, all of whose ports are on the loopback interface."""
+
+    def __init__(self, workers: int, threads: int) -> None:
+        super().__init__("")
+        self._workers, self._threads = workers, threads
+
+    def capacity(self) -> Capacity:
+        return Capacity(self._workers, MEMORY_SHARE * MEMORY_LIMIT / self._workers)
+
+    def _connect(self) -> Client:
+        environment = dict(os.environ)
+        try:
+            with dask.config.set({"distributed.worker.profile.enabled": False}):
+                cluster = LocalCluster(
+                    n_workers=self._workers,
+                    threads_per_worker=self._threads,
+                    memory_limit=MEMORY_LIMIT // self._workers,
+                    host="127.0.0.1",
+                    dashboard_address="127.0.0.1:0",
+                    worker_dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False},
+                    silence_logs=logging.CRITICAL,
+                )
+        except RuntimeError as error:
+            raise DistwriError(f"the workers did not start ({error}); {_GUARD_ADVICE}") from None
+        finally:
+            _restore_environment(environment)
+        self._resources.callback(cluster.close)
+        client = Client(cluster, set_as_default=False)
+        self._resources.callback(client.close)
+        return client
+
+
+def _restore_environment(before: dict[str, str]) -> None:
+    """Undo the settings that Dask's nanny makes for its workers in our own environment."""
+    for name in [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]:
+        if name in before:
+            os.environ[name] = before[name]
+        else:
+            os.environ.pop(name, None)

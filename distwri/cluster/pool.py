@@ -1,0 +1,39 @@
+"""What the coordinator sees of its workers, wherever they run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+MEMORY_SHARE = 0.7  # Dask pauses a worker at 80% of its limit, and cannot spill our factors
+
+
+@dataclass(frozen=True)
+class Capacity:
+    workers: int
+    memory: float  # bytes that each worker may fill
+
+
+class Resident(Protocol):
+    """A picklable object that stays on a worker and can be rebuilt from that pickle."""
+
+    def close(self) -> None: ...
+
+
+class Team(Protocol):
+    """Blocks that live on the workers."""
+
+    def total(self, call: Callable[[Any], Any]) -> Any:
+        """Return the sum of `call(block)`, added in an order that no failure or timing changes."""
+
+    def close(self) -> None:
+        """Free the blocks."""
+
+
+class Pool(Protocol):
+    """Workers. No process starts until the first team needs one."""
+
+    def capacity(self) -> Capacity: ...
+
+    def team(self, blocks: Sequence[Resident]) -> Team: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,47 @@
+"""Run the blocks in this process."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from distributed.system import MEMORY_LIMIT
+from threadpoolctl import threadpool_limits
+
+from distwri.cluster.pool import MEMORY_SHARE, Capacity, Resident
+from distwri.cluster.summation import TreeSum
+
+
+def sum_blocks(
+    blocks: Mapping[int, Resident], terms: int, call: Callable[[Any], Any], threads: int
+) -> TreeSum:
+    """Call some of a team's `terms` blocks and add up what can be added."""
+    partial = TreeSum(terms)
+    with threadpool_limits(threads):
+        for index, block in blocks.items():
+            partial.add((0, index), call(block))
+    return partial
+
+
+class SerialTeam:
+    def __init__(self, blocks: Sequence[Resident], threads: int) -> None:
+        self._blocks, self._threads = dict(enumerate(blocks)), threads
+
+    def total(self, call: Callable[[Any], Any]) -> Any:
+        return sum_blocks(self._blocks, len(self._blocks), call, self._threads).total()
+
+    def close(self) -> None:
+        for block in self._blocks.values():
+            block.close()
+
+
+class SerialPool:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+
+    def capacity(self) -> Capacity:
+        return Capacity(1, MEMORY_SHARE * MEMORY_LIMIT)
+
+    def team(self, blocks: Sequence[Resident]) -> SerialTeam:
+        return SerialTeam(blocks, self._threads)
+
+    def close(self) -> None:
+        """There is nothing to stop."""

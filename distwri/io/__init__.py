@@ -1,0 +1,1 @@
+"""Jobs, surveys and models, the files that hold them, and the run store."""

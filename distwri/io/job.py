@@ -1,0 +1,100 @@
+"""A job: a model, a survey, and the settings with which to simulate or invert."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from distwri.arrays import Array
+from distwri.errors import InputError
+from distwri.io.model import Model
+from distwri.io.settings import Inversion, NotNegative, Physics, Solver, Table, Word
+from distwri.io.survey import Survey, from_arrays, to_arrays
+
+SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
+
+
+class SurveyOptions(Table):
+    source: Word[Literal["unit", "estimate"]] = "unit"
+    min_offset: NotNegative | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What a job file describes, held in memory.
+
+    Attributes:
+        model: the start of an inversion, or the medium of a simulation.
+        source: "unit" for point sources of unit strength.
+        min_offset: traces closer than this to their source, in metres, are left out.
+    """
+
+    model: Model
+    survey: Survey
+    physics: Physics = field(default_factory=Physics)
+    inversion: Inversion = field(default_factory=Inversion)
+    solver: Solver = field(default_factory=Solver)
+    source: Literal["unit", "estimate"] = "unit"
+    min_offset: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in {"model": Model, "survey": Survey, **SETTINGS}.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"a job's {name} must be a distwri.{kind.__name__}")
+        object.__setattr__(self, "source", self._options.source)
+        grid, axes = self.model.grid, self.survey.sources.shape[1]
+        if axes != len(grid.shape):
+            raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")
+        for name in ("sources", "receivers"):
+            self._require_inside(name, getattr(self.survey, name).reshape(-1, axes))
+
+    @property
+    def _options(self) -> SurveyOptions:
+        return SurveyOptions(source=self.source, min_offset=self.min_offset)
+
+    def _require_inside(self, kind: str, points: Array) -> None:
+        grid = self.model.grid
+        cells, last = grid.in_cells(points), np.array(grid.shape) - 1
+        # Positions that were kept in single precision may miss an edge by their rounding.
+        slack = 1e-6 + np.minimum(1e-7 * np.abs(points) / grid.spacing, 1e-3)
+        if ((cells >= -slack) & (cells <= last + slack)).all():
+            return
+
+        def extent(columns: Any) -> str:
+            axes = zip(grid.axes, columns, strict=True)
+            return ", ".join(f"{a} = {min(v):,.10g} to {max(v):,.10g} m" for a, v in axes)
+
+        advice = "correct `origin` or `spacing`"
+        if ((cells >= -slack) & (cells <= last[::-1] + slack)).all():
+            advice = (
+                f"the shape {grid.shape[::-1]} would fit, not {grid.shape}: if the model is "
+                f"transposed, set axes = {list(grid.axes[::-1])}".replace("'", '"')
+            )
+        raise InputError(
+            f"the {kind} ({extent(points.T)}) reach outside the model "
+            f"({extent(grid.coordinates().values())}); {advice}"
+        )
+
+
+def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return a job as JSON tables and named arrays, from which `restore` makes it again."""
+    model = job.model
+    tables = {
+        "model": {
+            "spacing": list(model.grid.spacing),
+            "origin": list(model.grid.origin),
+            "bounds": None if model.bounds is None else [float(bound) for bound in model.bounds],
+            "fixed_above": None if model.fixed_above is None else float(model.fixed_above),
+        },
+        "survey": job._options.model_dump(mode="json"),
+        **{name: getattr(job, name).model_dump(mode="json") for name in SETTINGS},
+    }
+    arrays = {"velocity": model.velocity, **to_arrays(job.survey)}
+    return tables, arrays if model.mask is None else arrays | {"mask": model.mask}
+
+
+def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:
+    settings: dict[str, Any] = {name: kind(**tables[name]) for name, kind in SETTINGS.items()}
+    model = Model(arrays["velocity"], mask=arrays.get("mask"), **tables["model"])
+    return Job(model, from_arrays(arrays), **settings, **tables["survey"])

@@ -1,0 +1,91 @@
+"""The job file's [model] table, and the files that it names."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from distwri.arrays import Array, Reals
+from distwri.errors import InputError
+from distwri.io.files import reading
+from distwri.io.model import MOST_NODES, Model, real_array
+from distwri.io.numpy_files import read_npy
+from distwri.io.settings import Count, Number, Positive, Several, Table, Word
+from distwri.io.table import read_table
+from distwri.physics.grid import AXIS_NAMES
+
+READERS: dict[str, Callable[[Path], Array]] = {
+    ".npy": read_npy,
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat"), read_table),
+}
+
+_TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
+    "m/s": lambda values: values,
+    "km/s": lambda values: 1e3 * values,
+    "s2/km2": lambda values: 1e3 / np.sqrt(values),
+    "s2/m2": lambda values: 1 / np.sqrt(values),
+}
+_SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
+
+
+class ModelTable(Table):
+    file: str | None = None
+    velocity: Positive | None = None
+    shape: Several[Count] | None = None
+    spacing: Positive | Several[Positive]
+    origin: Several[Number] | None = None
+    units: Word[Literal["m/s", "km/s", "s2/km2", "s2/m2"]] | None = None
+    axes: Several[Word[Literal["z", "y", "x"]]] | None = None
+    bounds: Several[Positive] | None = None
+    fixed_above: Number | None = None
+    mask: str | None = None
+
+
+def read_model(table: ModelTable, locate: Callable[[str], Path]) -> Model:
+    """Build the model. `locate` turns a name in the job file into a path."""
+    if table.shape is not None and math.prod(table.shape) > MOST_NODES:
+        raise InputError(f"shape = {list(table.shape)} is past the limit of {MOST_NODES:,} nodes")
+    if table.file is not None and table.velocity is None:
+        values = real_array(_read_grid(locate(table.file), table), table.file)
+    elif table.file is None and table.velocity is not None and table.shape is not None:
+        values = _in_grid_order(np.full(table.shape, table.velocity), table)
+    else:
+        raise InputError("needs either `file`, or `velocity` and `shape`")
+
+    usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
+    if table.units is None and usable.all() and 0 < values.max(initial=0) < _SLOWEST_UNSTATED:
+        likely = "km/s" if values.max() > 1 else "s2/km2" if values.max() > 1e-4 else "s2/m2"
+        raise InputError(
+            f"the values run from {values.min():g} to {values.max():g}, too slow for m/s; "
+            f'add units = "{likely}" (or "m/s" if they are meant)'
+        )
+    values[usable] = _TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
+    mask = None if table.mask is None else _read_grid(locate(table.mask), table)
+    return Model(values, table.spacing, table.origin, table.bounds, mask, table.fixed_above)
+
+
+def _read_grid(path: Path, table: ModelTable) -> Array:
+    with reading(path):
+        if path.suffix.lower() not in READERS:
+            raise InputError(f"is not a known kind of model file; use one of {', '.join(READERS)}")
+        values = READERS[path.suffix.lower()](path)
+        if values.size > MOST_NODES:
+            raise InputError(f"has shape {values.shape}, past the limit of {MOST_NODES:,} nodes")
+        if table.shape is not None and values.shape != table.shape:
+            raise InputError(
+                f"has shape {values.shape}, but shape = {list(table.shape)} would need "
+                f"{table.shape}; reshape the file, or correct `shape` and `axes`"
+            )
+        return _in_grid_order(values, table)
+
+
+def _in_grid_order(values: Array, table: ModelTable) -> Array:
+    if table.axes is None:
+        return values
+    names = AXIS_NAMES.get(values.ndim, ())
+    if sorted(table.axes) != sorted(names):
+        raise InputError(f"axes = {list(table.axes)} does not fit the shape {values.shape}")
+    given: tuple[str, ...] = table.axes
+    return values.transpose([given.index(name) for name in names])

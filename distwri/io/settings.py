@@ -1,0 +1,101 @@
+"""A job's settings. Each class is one table of the job file, with the same keys."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from distwri.errors import InputError
+
+Value = TypeVar("Value")
+
+
+def _fold_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Word = Annotated[Value, BeforeValidator(_fold_case)]
+Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0)]
+Several = Annotated[tuple[Value, ...], Field(min_length=1)]
+
+
+class Table(BaseModel):
+    """Settings that are checked when they are made, with errors that name the key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def __init__(self, /, **values: Any) -> None:
+        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()}
+        try:
+            super().__init__(**plain)
+        except ValidationError as error:
+            raise InputError(self._explain(error, plain)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some settings changed."""
+        return type(self)(**self.model_dump() | changes)
+
+    @classmethod
+    def _explain(cls, error: ValidationError, values: Mapping[str, Any]) -> str:
+        problems = error.errors()
+        unknown = [str(p["loc"][0]) for p in problems if p["type"] == "extra_forbidden"]
+        if unknown:
+            return unknown_name("key", unknown[0], list(cls.model_fields))
+        key = str(problems[0]["loc"][0])
+        if key not in values:
+            return f"needs the key {key!r}"
+        # A key that takes several forms fails once for each; the wrong forms say least.
+        own = [problem for problem in problems if problem["loc"][0] == key]
+        telling = min(own, key=lambda problem: problem["type"].endswith(("_type", "_parsing")))
+        reason = telling["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        return f"{key} = {values[key]!r:.80}: {re.sub('[Tt]uple', 'list', reason)}"
+
+
+def unknown_name(kind: str, name: str, known: list[str]) -> str:
+    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.5)
+    advice = f"did you mean {nearest[0]!r}?" if nearest else f"known are {', '.join(known)}"
+    return f"unknown {kind} {name!r}; {advice}"
+
+
+class Physics(Table):
+    """How the wave equation is discretised."""
+
+    scheme: Word[Literal["compact", "five-point"]] = "compact"
+    free_surface: bool = False
+
+
+class Inversion(Table):
+    """The method, and when it stops."""
+
+    method: Word[
+        Literal["auto", "penalty", "reduced", "alternating", "augmented-lagrangian", "all-at-once"]
+    ] = "auto"
+    optimizer: Word[Literal["lbfgs", "gauss-newton", "newton"]] = "lbfgs"
+    penalty: Positive | Several[Positive] | Word[Literal["auto"]] = 0.01
+    iterations: Count = 50
+    smoothing: NotNegative = 0.0
+    tolerance: NotNegative | None = None
+    cg_tolerance: Annotated[Positive, Field(lt=1)] = 0.1
+    history: Annotated[Count, Field(ge=1, le=1000)] = 10
+    precondition: bool = False
+    stages: Several[Several[Positive]] | None = None
+
+
+class Solver(Table):
+    """How the linear systems are solved."""
+
+    engine: Word[Literal["auto", "frontal", "pardiso", "superlu", "iterative"]] = "auto"
+    route: Word[Literal["auto", "normal", "data"]] = "auto"
+    precision: Word[Literal["double", "mixed"]] = "double"

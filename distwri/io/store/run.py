@@ -1,0 +1,70 @@
+"""Read a stored run, finished or not."""
+
+from typing import Any
+
+import xarray
+import zarr
+
+from distwri.arrays import Reals
+from distwri.errors import InputError
+from distwri.io.files import PathLike
+from distwri.io.job import Job, restore
+from distwri.io.store.layout import read_array, read_root
+from distwri.io.store.place import Folder
+
+
+class Run:
+    """A run store as it stood when it was opened. Make one with `open_run`."""
+
+    def __init__(self, location: PathLike) -> None:
+        place = Folder(location)
+        if not place.exists() or read_root(place.store, place.name) is None:
+            raise InputError(f"there is no distwri run at {place.name}")
+        self.location = place.name
+        self._store = place.store
+        self._root = zarr.open_group(place.store, mode="r")
+        self._attributes: dict[str, Any] = dict(self._root.attrs)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.location}: {self.state}>"
+
+    @property
+    def state(self) -> str:
+        """running, done, failed or cancelled. A run that was killed still says running."""
+        return self._attributes["state"]
+
+    @property
+    def message(self) -> str:
+        """Why the run stopped."""
+        return self._attributes.get("message", "")
+
+    @property
+    def velocity(self) -> Reals:
+        """The latest accepted model, in m/s."""
+        return read_array(self._root, "velocity")
+
+    @property
+    def models(self) -> xarray.DataArray:
+        """Every accepted model along `iteration`, the start first; read on demand."""
+        return self._open("models")[self._attributes["variable"]]
+
+    @property
+    def history(self) -> xarray.Dataset:
+        """One row for the start and one for each iteration."""
+        return self._open("history").load()
+
+    @property
+    def job(self) -> Job:
+        """The job, from the copy of its inputs that the store keeps."""
+        arrays = {
+            name: read_array(self._root, f"inputs/{name}") for name in self._attributes["inputs"]
+        }
+        return restore(self._attributes["job"], arrays)
+
+    def _open(self, group: str) -> xarray.Dataset:
+        return xarray.open_zarr(self._store, group=group, chunks=None)
+
+
+def open_run(location: PathLike) -> Run:
+    """Open a run store for reading."""
+    return Run(location)

@@ -1,0 +1,125 @@
+"""Where the sources and receivers are, and what was recorded."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from distwri.arrays import Array, Reals
+from distwri.errors import InputError
+from distwri.io.model import real_array
+from distwri.physics.grid import AXIS_NAMES
+
+ARRAY_NAMES = (
+    "frequency",
+    *(f"{kind}_{axis}" for kind in ("source", "receiver") for axis in "zyx"),
+    "data",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """K sources, each recorded by L receivers at F frequencies. Positions are in metres.
+
+    Attributes:
+        frequencies: (F,) in Hz.
+        sources: (K, 2) as (z, x), or (K, 3) as (z, y, x).
+        receivers: (L, 2 or 3), or (K, L, 2 or 3) for a moving spread.
+        data: (F, K, L), complex, with NaN where nothing was recorded; None before simulation.
+    """
+
+    frequencies: Reals
+    sources: Reals
+    receivers: Reals
+    data: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("frequencies", "sources", "receivers"):
+            values = np.atleast_1d(real_array(getattr(self, name), name))
+            if values.size == 0 or not np.isfinite(values).all():
+                raise InputError(f"{name} must not be empty, NaN or infinite")
+            object.__setattr__(self, name, values)
+        frequencies, sources, receivers = self.frequencies, self.sources, self.receivers
+        if frequencies.ndim != 1 or frequencies.min() <= 0:
+            raise InputError("frequencies must be a list of positive numbers")
+        if len(np.unique(frequencies)) < len(frequencies):
+            raise InputError(f"frequencies must all differ, but are {_listed(frequencies)}")
+        if sources.ndim != 2 or sources.shape[1] not in (2, 3):
+            raise InputError(f"sources have shape {sources.shape}, not (K, 2) or (K, 3)")
+        count, axes = sources.shape
+        if (
+            receivers.ndim < 2
+            or receivers.shape[-1] != axes
+            or receivers.shape[:-2] not in ((), (count,))
+        ):
+            raise InputError(
+                f"receivers have shape {receivers.shape}, not (L, {axes}) or ({count}, L, {axes})"
+            )
+        if self.data is not None:
+            data = np.asarray(self.data)
+            if data.shape != self.shape or data.dtype.kind not in "iufc":
+                raise InputError(
+                    f"data has shape {data.shape} and type {data.dtype}, but (frequencies, "
+                    f"sources, receivers) is {self.shape} and the values must be numbers"
+                )
+            if np.isinf(data).any():
+                first = tuple(np.argwhere(np.isinf(data))[0].tolist())
+                raise InputError(f"data is infinite at index {first}; mark a bad trace with NaN")
+            object.__setattr__(self, "data", np.ascontiguousarray(data, complex))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(F, K, L)."""
+        return len(self.frequencies), len(self.sources), self.receivers.shape[-2]
+
+    @property
+    def offsets(self) -> Reals:
+        """(K, L) distances from each source to its receivers."""
+        return np.linalg.norm(self.receivers - self.sources[:, None], axis=-1)
+
+    def at_frequencies(self, frequencies: Sequence[float]) -> Self:
+        """Return the part of the survey at these frequencies."""
+        chosen = find_frequencies(frequencies, self.frequencies)
+        data = None if self.data is None else self.data[chosen]
+        return replace(self, frequencies=self.frequencies[chosen], data=data)
+
+
+def find_frequencies(wanted: Sequence[float], present: Reals) -> list[int]:
+    """Return each wanted frequency's index, allowing for single precision and short decimals."""
+    indices = [int(np.argmin(np.abs(present - frequency))) for frequency in wanted]
+    for frequency, index in zip(wanted, indices, strict=True):
+        if not abs(present[index] - frequency) <= 1e-5 * frequency:
+            raise InputError(f"there is no {frequency:g} Hz in the survey, only {_listed(present)}")
+    if len(set(indices)) < len(indices):
+        raise InputError(f"a frequency is named twice in {_listed(np.array(wanted))}")
+    return indices
+
+
+def to_arrays(survey: Survey) -> dict[str, Array]:
+    """The survey under the names that files use."""
+    arrays: dict[str, Array] = {"frequency": survey.frequencies}
+    for kind, points in (("source", survey.sources), ("receiver", survey.receivers)):
+        for index, axis in enumerate(AXIS_NAMES[points.shape[-1]]):
+            arrays[f"{kind}_{axis}"] = points[..., index]
+    return arrays if survey.data is None else arrays | {"data": survey.data}
+
+
+def from_arrays(arrays: Mapping[str, Array]) -> Survey:
+    axes = AXIS_NAMES[3 if "source_y" in arrays or "receiver_y" in arrays else 2]
+    names = {kind: [f"{kind}_{axis}" for axis in axes] for kind in ("source", "receiver")}
+    missing = [n for n in ("frequency", *names["source"], *names["receiver"]) if n not in arrays]
+    if missing:
+        raise InputError(f"lacks the arrays {', '.join(missing)}")
+
+    def points(kind: str) -> Reals:
+        shapes = {name: np.shape(arrays[name]) for name in names[kind]}
+        if len(set(shapes.values())) > 1:
+            raise InputError(f"these arrays must have one shape: {shapes}")
+        return np.stack([np.atleast_1d(arrays[name]) for name in names[kind]], axis=-1)
+
+    return Survey(arrays["frequency"], points("source"), points("receiver"), arrays.get("data"))
+
+
+def _listed(frequencies: Reals) -> str:
+    return ", ".join(f"{frequency:g}" for frequency in frequencies) + " Hz"

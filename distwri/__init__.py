@@ -1,0 +1,73 @@
+"""Distributed wavefield reconstruction inversion.
+
+The names in `__all__` are the public interface; every submodule is private. They are imported
+on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from distwri.errors import DistwriError, InputError, SolverError
+    from distwri.inversion.check import Plan, check
+    from distwri.inversion.invert import invert
+    from distwri.inversion.objective import Evaluation, Objective
+    from distwri.inversion.simulate import simulate
+    from distwri.io.job import Job
+    from distwri.io.job_file import load_job
+    from distwri.io.model import Model
+    from distwri.io.settings import Inversion, Physics, Solver
+    from distwri.io.store.run import Run, open_run
+    from distwri.io.survey import Survey
+    from distwri.io.survey_file import load_survey, save_survey
+
+_HOMES = {
+    "errors": "DistwriError InputError SolverError",
+    "inversion.check": "Plan check",
+    "inversion.invert": "invert",
+    "inversion.objective": "Evaluation Objective",
+    "inversion.simulate": "simulate",
+    "io.job": "Job",
+    "io.job_file": "load_job",
+    "io.model": "Model",
+    "io.settings": "Inversion Physics Solver",
+    "io.store.run": "Run open_run",
+    "io.survey": "Survey",
+    "io.survey_file": "load_survey save_survey",
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+__all__ = [
+    "DistwriError",
+    "Evaluation",
+    "InputError",
+    "Inversion",
+    "Job",
+    "Model",
+    "Objective",
+    "Physics",
+    "Plan",
+    "Run",
+    "Solver",
+    "SolverError",
+    "Survey",
+    "check",
+    "invert",
+    "load_job",
+    "load_survey",
+    "open_run",
+    "save_survey",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("distwri")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'distwri' has no attribute {name!r}")
+    return getattr(import_module(f"distwri.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

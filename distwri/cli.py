@@ -1,0 +1,125 @@
+"""The `distwri` command. Heavy imports wait until a command needs them."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import distwri
+from distwri.errors import DistwriError, InputError
+from distwri.terminal import progress, say, show_messages
+
+app = typer.Typer(
+    help="Recover a medium from recorded waves, by the penalty method on Dask workers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+_MOST_DEFAULT_WORKERS = 8
+
+JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in TOML.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(help="Local worker processes; 0 works in this one. Default: one a core, up to 8."),
+]
+Threads = Annotated[int, typer.Option(help="Threads for each local worker.")]
+Scheduler = Annotated[str | None, typer.Option(help="The address of a running Dask scheduler.")]
+
+
+def _placement(workers: int | None, threads: int, scheduler: str | None) -> dict[str, Any]:
+    if workers is None and scheduler is None:
+        from dask.system import CPU_COUNT
+
+        workers = min(max(CPU_COUNT // max(threads, 1), 1), _MOST_DEFAULT_WORKERS)
+    return {"workers": workers, "threads": threads, "scheduler": scheduler}
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(help="The folder for its files.")] = Path("distwri-demo"),
+    workers: Annotated[int, typer.Option(help="Local worker processes.")] = 2,
+) -> None:
+    """Invert a built-in case with the penalty and reduced methods, and draw both results."""
+    from distwri.demo import run_demo
+
+    with progress("inverting") as show:
+        picture = run_demo(out, workers, show)
+    print(picture)
+
+
+@app.command()
+def invert(
+    job: JobFile,
+    out: Annotated[str, typer.Option(help="The run store, such as run.zarr.")],
+    workers: Workers = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a job. The same command again resumes it."""
+    loaded, placement = distwri.load_job(job), _placement(workers, threads, scheduler)
+    with progress("inverting") as show:
+        run = distwri.invert(loaded, out, on_iteration=show, **placement)
+    say(f"done: {run.message}; the result is in {out}")
+
+
+@app.command()
+def simulate(
+    job: JobFile,
+    out: Annotated[Path, typer.Option(help="The survey file to write, such as data.npz.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+    workers: Workers = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Model the job's survey in the job's model."""
+    from distwri.io.files import require_writable
+    from distwri.io.survey_file import require_npz_name
+
+    loaded = distwri.load_job(job)
+    require_npz_name(out)
+    require_writable(out, overwrite)
+    with progress("simulating"):
+        survey = distwri.simulate(loaded, **_placement(workers, threads, scheduler))
+    distwri.save_survey(survey, out)
+    say(f"done: the data is in {out}")
+
+
+@app.command()
+def check(
+    job: JobFile, workers: Workers = None, threads: Threads = 1, scheduler: Scheduler = None
+) -> None:
+    """Validate a job; print its geometry, sampling, plan and memory estimate."""
+    print(distwri.check(distwri.load_job(job), **_placement(workers, threads, scheduler)))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(distwri.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    show_messages()
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
+    try:
+        app(prog_name="distwri")
+    except (DistwriError, OSError, MemoryError) as error:
+        say(f"error: {str(error) or 'out of memory'}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        if stop.code == 128 + signal.SIGINT:  # how Typer passes on a Ctrl-C
+            say("interrupted; the same command resumes a run")
+            sys.exit(1)
+        raise

@@ -1,0 +1,1 @@
+"""The coordinator: from a job to stages, iterations and checkpoints."""

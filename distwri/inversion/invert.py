@@ -1,0 +1,61 @@
+"""Run a job into a store, or resume it there."""
+
+import logging
+from contextlib import closing, suppress
+
+from distributed import Client
+
+from distwri.cluster.dask_pool import open_pool
+from distwri.cluster.pool import Pool
+from distwri.errors import DistwriError
+from distwri.inversion.acoustic import description_of, problem_of
+from distwri.inversion.check import partitions_of
+from distwri.inversion.coordinator import Coordinator, Observer
+from distwri.inversion.functional import Functional
+from distwri.io.files import PathLike
+from distwri.io.job import Job
+from distwri.io.store.run import Run, open_run
+from distwri.io.store.writer import RunWriter
+
+log = logging.getLogger(__name__)
+
+
+def invert(
+    job: Job,
+    out: PathLike,
+    *,
+    workers: int | None = None,
+    threads: int = 1,
+    scheduler: str | Client | None = None,
+    on_iteration: Observer | None = None,
+) -> Run:
+    """Run a job into the store `out`. If that holds the same job, go on from where it stopped.
+
+    Args:
+        workers: start this many local worker processes; 0 or None works in this process.
+        threads: for each of those.
+        scheduler: use a running Dask cluster instead, by its address or a client.
+        on_iteration: called with each new row of the history.
+    """
+    with closing(open_pool(workers, threads, scheduler)) as pool:
+        return invert_on(pool, job, out, on_iteration)
+
+
+def invert_on(pool: Pool, job: Job, out: PathLike, observer: Observer | None = None) -> Run:
+    problem = problem_of(job)
+    with closing(RunWriter(out, description_of(job))) as writer:
+        if writer.finished:
+            log.info("%s already holds the finished run", out)
+            return open_run(out)
+        partitions_of(problem, pool)  # refuses what cannot run, before anything is written
+        checkpoint = writer.begin()
+        try:
+            with closing(Functional(problem, pool)) as functional:
+                reason = Coordinator(functional, writer, observer).run(checkpoint)
+            writer.finish("done", reason)
+        except BaseException as error:
+            state = "failed" if isinstance(error, Exception) else "cancelled"
+            with suppress(DistwriError):  # a full disk must not hide the first error
+                writer.finish(state, str(error) or "interrupted")
+            raise
+    return open_run(out)

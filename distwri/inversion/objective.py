@@ -1,0 +1,101 @@
+"""A job's objective and its derivatives, for users' own analysis or optimisers."""
+
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from distributed import Client
+from numpy.typing import ArrayLike
+
+from distwri.arrays import Reals
+from distwri.cluster.dask_pool import open_pool
+from distwri.errors import InputError
+from distwri.inversion.acoustic import problem_of
+from distwri.inversion.functional import Functional
+from distwri.inversion.schedule import Stage, stages_of
+from distwri.io.job import Job
+from distwri.io.model import real_array
+from distwri.methods.block import Block
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    value: float
+    gradient: Reals  # shaped like the model
+    data_misfit: float  # ½ Σ ‖Pu − d‖²
+    pde_residual: float  # (Σ ‖Au − q‖²)^½
+
+
+class Objective:
+    """The objective over all of a job's frequencies, at its first penalty. Use it in a `with`.
+
+    Models are squared slowness in s²/km², shaped like `start` or flat. Derivatives cover every
+    node: bounds and masks belong to the optimiser. The arguments are those of `invert`.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        *,
+        workers: int | None = None,
+        threads: int = 1,
+        scheduler: str | Client | None = None,
+    ) -> None:
+        problem = problem_of(job)
+        stage = Stage(tuple(range(len(problem.experiments))), stages_of(problem)[0].penalty)
+        self.start: Reals = problem.start.copy()
+        with ExitStack() as resources:
+            pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))
+            self._functional = resources.enter_context(
+                closing(Functional(problem, pool, hessians=True))
+            )
+            self._functional.enter(stage)
+            self._resources = resources.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the factors, and stop any workers that were started."""
+        self._resources.close()
+
+    def evaluate(self, model: ArrayLike) -> Evaluation:
+        """Return the value and gradient, the regulariser included."""
+        point = self._functional.evaluate(self._model(model))
+        details, gradient = point.details, point.gradient.reshape(np.shape(model))
+        return Evaluation(point.value, gradient, details["data_misfit"], details["pde_residual"])
+
+    def hessian_product(self, model: ArrayLike, direction: ArrayLike) -> Reals:
+        """Return the Gauss-Newton Hessian times a direction, reusing the factors at `model`."""
+        product = self._functional.hessian_product(self._model(model), self._flat(direction))
+        return product.reshape(np.shape(direction))
+
+    def per_source(self, model: ArrayLike) -> tuple[Reals, Reals]:
+        """Return each experiment's value (F, K) and gradient (F, K, *shape), unregularised."""
+        values, gradients = zip(
+            *self._functional.call(Block.per_source, self._model(model)), strict=True
+        )
+        counts = [len(each.data) for each in self._functional.problem.experiments]
+        shape = (len(counts), counts[0]) if len(set(counts)) == 1 else (sum(counts),)
+        return np.reshape(values, shape), np.reshape(gradients, (*shape, *np.shape(model)))
+
+    def _flat(self, values: ArrayLike) -> Reals:
+        array = real_array(values, "a model or direction")
+        if (
+            array.shape not in (self.start.shape, (self.start.size,))
+            or not np.isfinite(array).all()
+        ):
+            raise InputError(
+                f"expected finite values of shape {self.start.shape}, not {array.shape}"
+            )
+        return array.ravel()
+
+    def _model(self, values: ArrayLike) -> Reals:
+        model = self._flat(values)
+        if self._functional.problem.positive and model.min() <= 0:
+            raise InputError("the model must be positive everywhere")
+        return model

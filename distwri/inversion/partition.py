@@ -1,0 +1,91 @@
+"""Split experiments into blocks for the workers: by equation first, then by source."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from distwri.arrays import Reals, even_slices
+from distwri.cluster.pool import Capacity
+from distwri.errors import InputError
+from distwri.methods.block import Block
+from distwri.methods.experiments import Experiments
+from distwri.methods.plan import BlockPlan, Request, Workload, plan_block, workload_of
+
+PROCESS_BYTES = 350 * 2**20  # a worker with its libraries loaded
+
+
+@dataclass(frozen=True)
+class Partition:
+    parts: int  # blocks for each set of experiments
+    plans: dict[int, BlockPlan]  # by set
+    blocks_per_worker: int
+
+    @property
+    def seconds(self) -> float:
+        return self.blocks_per_worker * max(plan.seconds for plan in self.plans.values())
+
+    @property
+    def worker_bytes(self) -> float:
+        peaks = (plan.peak_bytes(self.blocks_per_worker) for plan in self.plans.values())
+        return PROCESS_BYTES + max(peaks)
+
+    def summary(self) -> str:
+        routes = {"data": "data-space route", "normal": "normal equations", "reduced": "no penalty"}
+        ways = {f"{plan.engine} engine, {routes[plan.route]}" for plan in self.plans.values()}
+        blocks = self.parts * len(self.plans)
+        return (
+            f"{' and '.join(sorted(ways))}; {blocks} block{'s' * (blocks > 1)}, "
+            f"about {gigabytes(self.worker_bytes)} a worker"
+        )
+
+    def blocks(self, experiments: Sequence[Experiments]) -> list[Block]:
+        return [
+            Block(experiments[group].part(sources), plan, group, sources.start)
+            for group, plan in self.plans.items()
+            for sources in even_slices(len(experiments[group].data), self.parts)
+        ]
+
+
+def partition(
+    experiments: Sequence[Experiments],
+    groups: Sequence[int],
+    model: Reals,
+    request: Request,
+    capacity: Capacity,
+) -> Partition:
+    """Return the fastest split that fits. Each block repeats a factorisation."""
+    workloads = {group: workload_of(experiments[group], model) for group in groups}
+    most = min(capacity.workers, *(work.sources for work in workloads.values()))
+    filling = capacity.workers / len(groups)  # the parts that give each worker one block
+    counts = {1, math.floor(filling), math.ceil(filling), math.floor(2 * filling)}
+    counts.add(capacity.workers // math.gcd(capacity.workers, len(groups)))
+    options = [
+        _split(workloads, parts, request, capacity)
+        for parts in sorted({min(max(count, 1), most) for count in counts})
+    ]
+    best = min(
+        options, key=lambda option: (max(option.worker_bytes, capacity.memory), option.seconds)
+    )
+    if best.worker_bytes > capacity.memory:
+        unknowns = max(work.sparsity.unknowns for work in workloads.values())
+        room = max(capacity.memory - PROCESS_BYTES, 0) / (best.worker_bytes - PROCESS_BYTES)
+        raise InputError(
+            f"the job needs about {gigabytes(best.worker_bytes)} on each worker, but each may fill "
+            f"{gigabytes(capacity.memory)}; that would fit about {room * unknowns:,.0f} of its "
+            f"{unknowns:,} nodes. Use a coarser grid, or fewer workers with more memory each"
+        )
+    return best
+
+
+def gigabytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB"
+
+
+def _split(
+    workloads: dict[int, Workload], parts: int, request: Request, capacity: Capacity
+) -> Partition:
+    each = math.ceil(parts * len(workloads) / capacity.workers)
+    shares = {g: replace(w, sources=math.ceil(w.sources / parts)) for g, w in workloads.items()}
+    memory = capacity.memory - PROCESS_BYTES
+    plans = {work: plan_block(work, request, memory, each) for work in set(shares.values())}
+    return Partition(parts, {group: plans[work] for group, work in shares.items()}, each)

@@ -1,0 +1,71 @@
+"""Model a survey's data."""
+
+import logging
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from distwri.arrays import Array, Reals
+from distwri.cluster.dask_pool import open_pool
+from distwri.cluster.pool import Pool
+from distwri.inversion.acoustic import experiments_of, spread_of, wanted_traces
+from distwri.inversion.partition import Partition, partition
+from distwri.inversion.problem import Problem
+from distwri.inversion.schedule import request_of
+from distwri.io.job import Job
+from distwri.io.model import squared_slowness
+from distwri.io.survey import Survey
+from distwri.methods.block import Block
+
+log = logging.getLogger(__name__)
+
+
+def simulate(
+    job: Job, *, workers: int | None = None, threads: int = 1, scheduler: str | Client | None = None
+) -> Survey:
+    """Return the job's survey with the data that its model predicts for unit sources.
+
+    Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
+    """
+    with closing(open_pool(workers, threads, scheduler)) as pool:
+        predicted = predict(forward_problem(job), pool)
+    columns = spread_of(job).columns
+    data = np.array([np.take_along_axis(traces, columns, axis=1) for traces in predicted])
+    return replace(job.survey, data=data)
+
+
+def forward_problem(job: Job) -> Problem:
+    """The job with zeros for data, and NaN where no trace is wanted."""
+    wanted = np.broadcast_to(np.where(wanted_traces(job), 0j, np.nan), job.survey.shape)
+    return Problem(
+        squared_slowness(job.model.velocity), experiments_of(job, wanted), solver=job.solver
+    )
+
+
+def forward_partition(problem: Problem, pool: Pool) -> Partition:
+    request = replace(request_of(problem), reduced=True, hessians=False)
+    groups = range(len(problem.experiments))
+    return partition(problem.experiments, groups, problem.start.ravel(), request, pool.capacity())
+
+
+def predict(problem: Problem, pool: Pool) -> list[Array]:
+    """Return PA⁻¹q at the problem's start, as (K, L) for each set, with NaN where its data has."""
+    split = forward_partition(problem, pool)
+    log.info("%s", split.summary())
+    with closing(pool.team(split.blocks(problem.experiments))) as team:
+        parts = team.total(partial(_recorded_values, problem.start.ravel()))
+    predicted = []
+    for group, experiments in enumerate(problem.experiments):
+        values = np.concatenate([part for owner, part in parts if owner == group])
+        predicted.append(np.full(experiments.data.shape, np.nan, values.dtype))
+        predicted[-1][experiments.trace_weights > 0] = values
+    return predicted
+
+
+def _recorded_values(model: Reals, block: Block) -> list[tuple[int, Array]]:
+    values = block.simulate(model)[block.experiments.trace_weights > 0]
+    block.close()  # one solve is all, so the next block may have the memory
+    return [(block.group, values)]

@@ -1,0 +1,38 @@
+"""Pictures of models. Figures are made without pyplot, so no window or global state is involved."""
+
+import math
+from collections.abc import Mapping
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from distwri.arrays import Reals
+from distwri.physics.grid import Grid
+
+
+def draw_model(axes: Axes, values: Reals, grid: Grid, limits: tuple[float, float]) -> AxesImage:
+    """Draw a 2-D model with depth downwards."""
+    (top, bottom), (left, right) = (
+        (nodes[0] - step / 2, nodes[-1] + step / 2)
+        for nodes, step in zip(grid.coordinates().values(), grid.spacing, strict=True)
+    )
+    axes.set(xlabel="x (m)", ylabel="z (m)")
+    return axes.imshow(
+        values, "viridis", vmin=limits[0], vmax=limits[1], extent=(left, right, bottom, top)
+    )
+
+
+def compare_models(models: Mapping[str, Reals], grid: Grid, columns: int = 2) -> Figure:
+    """Draw titled velocity models on the colour scale of the first."""
+    rows, first = math.ceil(len(models) / columns), next(iter(models.values()))
+    depth, width = (count * step for count, step in zip(grid.shape, grid.spacing, strict=True))
+    height = rows * (9 / columns * min(depth / width, 1.5) + 0.5) + 0.4
+    figure = Figure(figsize=(11, height), dpi=110, layout="constrained")
+    for place, (title, velocity) in enumerate(models.items(), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        image = draw_model(axes, velocity, grid, (first.min(), first.max()))
+        axes.set_title(title)
+        axes.label_outer()
+    figure.colorbar(image, ax=figure.axes, label="velocity (m/s)", shrink=0.9)
+    return figure

@@ -1,0 +1,46 @@
+"""Messages and progress on standard error."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        say(prefix + record.getMessage())
+
+
+def say(text: str) -> None:
+    """Print a line as plain text: control characters in a user's file cannot steer the terminal."""
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    print(shown, file=sys.stderr, flush=True)
+
+
+def show_messages() -> None:
+    log = logging.getLogger("distwri")
+    log.handlers, log.propagate = [_Handler()], False
+    log.setLevel(logging.INFO)
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[Mapping[str, float]], None]]:
+    """Yield an observer that prints each row of the history, under a spinner on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    def show(row: Mapping[str, float]) -> None:
+        say(
+            f"iteration {row['iteration']:>4}  stage {row['stage']}  "
+            f"objective {row['objective']:.6e}  gradient {row['gradient_norm']:.3e}  "
+            f"{row['pde_solves']:>5} solves  {row['seconds']:.1f} s"
+        )
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        bar.add_task(title)
+        yield show

@@ -1,0 +1,81 @@
+import os
+import subprocess
+import sys
+from contextlib import closing
+from dataclasses import replace
+from io import StringIO
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import distwri
+from distwri.cluster.dask_pool import open_pool
+from distwri.cluster.summation import TreeSum
+from tests.support import small_job, wait_until
+
+
+@given(st.integers(1, 20).flatmap(lambda count: st.permutations(range(count))), st.integers(1, 4))
+def test_a_sum_is_the_same_to_the_bit_however_its_terms_arrive(order, workers):
+    terms = np.random.default_rng(0).standard_normal((len(order), 50))
+    in_order, coordinator = TreeSum(len(order)), TreeSum(len(order))
+    for index, term in enumerate(terms):
+        in_order.add((0, index), term)
+    for worker in range(workers):
+        partial = TreeSum(len(order))
+        for index in order[worker::workers]:
+            partial.add((0, index), terms[index])
+        for node, value in partial.nodes.items():
+            coordinator.add(node, value)
+    np.testing.assert_array_equal(coordinator.total(), in_order.total())
+    np.testing.assert_allclose(coordinator.total(), terms.sum(axis=0), atol=1e-13)
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with closing(open_pool(2)) as pool:
+        yield pool
+
+
+def test_each_worker_owns_experiments_and_keeps_its_factors(pool):
+    def cached(dask_worker):
+        blocks = dask_worker.extensions["distwri"].blocks.values()
+        return [(b.route.solver.analyses, b.route.solver.factorisations) for b in blocks]
+
+    job = replace(small_job(), solver=distwri.Solver(route="data"))
+    with distwri.Objective(job, scheduler=pool.client) as objective:
+        gradient = objective.evaluate(objective.start).gradient
+        before = pool.client.run(cached)
+        for _ in range(3):
+            objective.hessian_product(objective.start, gradient)
+        assert pool.client.run(cached) == before
+    assert list(before.values()) == [[(1, 2)], [(1, 2)]]  # once for μ, once for the model
+    wait_until(lambda: not any(pool.client.run(cached).values()))
+
+
+def test_a_local_cluster_listens_on_loopback_and_leaves_the_environment_alone():
+    environment = dict(os.environ)
+    with closing(open_pool(1)) as own:
+        processes = [os.getpid(), *own.client.run(os.getpid).values()]
+        sockets = [each for pid in processes for each in psutil.Process(pid).net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+        assert dict(os.environ) == environment
+    wait_until(lambda: not psutil.pid_exists(processes[1]))
+
+
+def test_a_workers_error_reaches_the_caller(pool):
+    def fail(block):
+        raise distwri.SolverError(f"cannot do {block.getvalue()}")
+
+    with pytest.raises(distwri.SolverError, match="cannot do this"):
+        pool.team([StringIO("this")]).total(fail)
+
+
+def test_a_script_without_the_main_guard_is_told_so(tmp_path):
+    script = tmp_path / "unguarded.py"
+    script.write_text("from distwri.cluster.dask_pool import open_pool\nopen_pool(1).client\n")
+    result = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
+    assert result.returncode == 1
+    assert '__name__ == "__main__"' in result.stderr.splitlines()[-1]

@@ -1,0 +1,28 @@
+import logging
+from contextlib import closing
+
+import pytest
+from hypothesis import settings
+
+from distwri.cluster.dask_pool import open_pool
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module", params=[0, 1, 3], ids="{} workers".format)
+def placement(request):
+    """Arguments that put the work in this process, or on real worker processes."""
+    if not request.param:
+        yield {}
+        return
+    with closing(open_pool(request.param)) as pool:
+        yield {"scheduler": pool.client}
+
+
+@pytest.fixture(autouse=True)
+def _messages_reach_caplog():
+    """The command line takes over the package's logger; give it back after each test."""
+    yield
+    log = logging.getLogger("distwri")
+    log.handlers, log.propagate = [], True

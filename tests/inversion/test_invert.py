@@ -1,0 +1,145 @@
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import distwri
+from tests.support import assert_same_run, relative_error, small_job, with_settings
+
+
+def with_survey(job, **changes):
+    return replace(job, survey=replace(job.survey, **changes))
+
+
+def at_start(job, **placement):
+    with distwri.Objective(job, **placement) as objective:
+        return objective.evaluate(objective.start)
+
+
+def assert_same_start(job, other):
+    first, second = at_start(job), at_start(other)
+    assert first.value == pytest.approx(second.value, rel=1e-9)
+    assert relative_error(first.gradient, second.gradient) < 1e-8
+
+
+def stop_at(iteration):
+    def observer(row):
+        if row["iteration"] == iteration:
+            raise KeyboardInterrupt
+
+    return observer
+
+
+@pytest.mark.parametrize("optimizer", ["lbfgs", "gauss-newton"])
+def test_workers_run_as_one_process_does(tmp_path, placement, optimizer):
+    job = with_settings(small_job(), optimizer=optimizer, iterations=3, stages=[[5], [5, 7]])
+    run = distwri.invert(job, tmp_path / "workers.zarr", **placement)
+    assert_same_run(run, distwri.invert(job, tmp_path / "serial.zarr"), tolerance=1e-7)
+    assert run.history["stage"].values.tolist() == [0, 0, 0, 0, 1, 1, 1]
+
+
+def test_simulation_and_per_source_values_on_workers(placement):
+    job = replace(with_settings(small_job(), smoothing=0), min_offset=200)
+    simulated = distwri.simulate(job, **placement).data
+    np.testing.assert_allclose(simulated, distwri.simulate(job).data, rtol=1e-10)
+    assert (np.isnan(simulated) == (job.survey.offsets < 200)).all()
+
+    job = with_settings(job, method="reduced")
+    with distwri.Objective(job, **placement) as objective:
+        values, gradients = objective.per_source(objective.start)
+    np.testing.assert_allclose(values, np.nansum(abs(simulated - job.survey.data) ** 2, axis=2) / 2)
+    alone = with_survey(
+        job, sources=job.survey.sources[[3]], frequencies=[7], data=job.survey.data[1:, [3]]
+    )
+    assert relative_error(gradients[1, 3], at_start(alone).gradient) < 1e-9
+    assert relative_error(gradients.sum(axis=(0, 1)), at_start(job).gradient) < 1e-9
+
+
+@pytest.mark.parametrize("optimizer", ["lbfgs", "gauss-newton"])
+@pytest.mark.parametrize("iteration", [0, 2, 3, 5])
+def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, optimizer, iteration):
+    job = with_settings(small_job(), optimizer=optimizer, iterations=3, stages=[[5], [7]])
+    with pytest.raises(KeyboardInterrupt):
+        distwri.invert(job, tmp_path / "run.zarr", on_iteration=stop_at(iteration))
+    assert distwri.open_run(tmp_path / "run.zarr").state == "cancelled"
+    rows = []
+    resumed = distwri.invert(job, tmp_path / "run.zarr", on_iteration=rows.append)
+    assert rows[0]["iteration"] == iteration + 1
+    assert_same_run(resumed, distwri.invert(job, tmp_path / "whole.zarr"))
+
+
+@pytest.mark.parametrize("optimizer", ["lbfgs", "gauss-newton"])
+def test_bounds_and_fixed_nodes_hold_in_every_model(tmp_path, optimizer):
+    job, mask = with_settings(small_job(), optimizer=optimizer), np.ones((11, 14), bool)
+    mask[:, -2:] = False
+    model = replace(job.model, bounds=(1990, 2080), mask=mask, fixed_above=40)
+    run = distwri.invert(replace(job, model=model), tmp_path / "run.zarr")
+    models = run.models.values
+    assert models.min() >= 1990
+    assert models.max() == pytest.approx(2080, abs=1e-9)
+    assert (models[:, :2] == model.velocity[:2]).all()
+    assert (models[:, :, -2:] == model.velocity[:, -2:]).all()
+    assert (models[-1, 2] != model.velocity[2]).any()
+    assert (np.diff(run.history["objective"]) < 0).all()
+
+
+def test_zero_iterations_evaluate_the_start(tmp_path):
+    run = distwri.invert(with_settings(small_job(), iterations=0), tmp_path / "run.zarr")
+    assert run.history["objective"].values.tolist() == [at_start(small_job()).value]
+    np.testing.assert_array_equal(run.velocity, small_job().model.velocity)
+
+
+@pytest.mark.parametrize("lost", [np.nan, 0])
+def test_a_lost_receiver_is_left_out_and_counted(caplog, lost):
+    job, data = small_job(), small_job().survey.data.copy()
+    data[:, :, 2] = lost
+    kept = [0, 1, 3, 4, 5]
+    with caplog.at_level(logging.INFO, "distwri"):
+        fewer = with_survey(job, receivers=job.survey.receivers[kept], data=data[:, :, kept])
+        assert_same_start(with_survey(job, data=data), fewer)
+    assert ("5 dead" if lost == 0 else "10 NaN") in caplog.text
+
+
+def test_a_moving_spread_equals_a_fixed_one_with_gaps():
+    job = small_job()
+    picks = np.array([[0, 1, 2], [1, 2, 3], [2, 3, 4], [3, 4, 5], [5, 0, 1]])
+    traces = np.take_along_axis(job.survey.data, picks[None], axis=2)
+    gaps = np.full(job.survey.shape, np.nan, complex)
+    np.put_along_axis(gaps, picks[None], traces, axis=2)
+    moving = with_survey(job, receivers=job.survey.receivers[picks], data=traces)
+    assert_same_start(moving, with_survey(job, data=gaps))
+    fixed = distwri.simulate(job).data
+    np.testing.assert_allclose(
+        distwri.simulate(moving).data, np.take_along_axis(fixed, picks[None], 2)
+    )
+
+
+def test_coinciding_receivers_all_count():
+    job = with_settings(small_job(), method="reduced", smoothing=0)
+    receivers = np.broadcast_to(np.tile(job.survey.receivers, (2, 1)), (5, 12, 2))
+    twice = with_survey(job, receivers=receivers, data=np.tile(job.survey.data, 2))
+    assert at_start(twice).value == pytest.approx(2 * at_start(job).value)
+
+
+def test_map_coordinates_lose_no_accuracy():
+    job, shift = small_job(), np.array([0, 6.2e6])
+    survey = replace(
+        job.survey, sources=job.survey.sources + shift, receivers=job.survey.receivers + shift
+    )
+    assert_same_start(replace(job, survey=survey, model=replace(job.model, origin=shift)), job)
+
+
+@pytest.mark.parametrize(("length", "speed"), [(1e-5, 0.75), (1e-4, 1.5e5)], ids=["MHz", "GHz"])
+def test_nothing_assumes_seismic_scales(tmp_path, length, speed):
+    job = with_settings(small_job(), smoothing=0, iterations=10)
+    old = job.survey
+    survey = distwri.Survey(
+        old.frequencies * speed / length, old.sources * length, old.receivers * length, old.data
+    )
+    model = distwri.Model(job.model.velocity * speed, (20 * length, 25 * length))
+    objective = distwri.invert(replace(job, survey=survey, model=model), tmp_path / "run").history[
+        "objective"
+    ]
+    assert objective[0].item() == pytest.approx(at_start(job).value, rel=1e-8)
+    assert objective[-1] < 0.01 * objective[0]

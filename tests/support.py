@@ -1,0 +1,115 @@
+"""Cases and checks that many tests share."""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import distwri
+from distwri.solvers.pardiso import mkl_library
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("DISTWRI_DATA", ROOT.parent / "shared" / "data"))
+FIVE_POINT = distwri.Physics(scheme="five-point")
+ENGINES = ["frontal", "pardiso", "superlu"]
+COMMAND = [sys.executable, "-m", "distwri"]
+
+
+def require(present, what):
+    """Skip on a user's machine, but fail in CI."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def require_engine(engine):
+    require(engine != "pardiso" or mkl_library(), "Intel MKL")
+
+
+def data_file(name):
+    require((DATA / name).exists(), f"{name} in the folder that DISTWRI_DATA names")
+    return DATA / name
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+def relative_error(actual, expected):
+    return np.linalg.norm(np.ravel(actual) - np.ravel(expected)) / np.linalg.norm(expected)
+
+
+def taylor_order(function, derivative, steps):
+    """The fitted order of ‖f(h) − f(0) − h f′‖, which is 2 for a correct derivative."""
+    base = function(0.0)
+    errors = [np.linalg.norm(np.ravel(function(h) - base - h * derivative)) for h in steps]
+    return np.polyfit(np.log(steps), np.log(errors), 1)[0]
+
+
+def with_settings(job, **inversion):
+    return replace(job, inversion=job.inversion.replace(**inversion))
+
+
+def assert_same_run(run, expected, tolerance=0.0):
+    np.testing.assert_allclose(run.models, expected.models, rtol=tolerance)
+    for name in ("objective", "evaluations", "pde_solves", "step", "stage", "penalty"):
+        np.testing.assert_allclose(run.history[name], expected.history[name], rtol=tolerance)
+
+
+@cache
+def small_job():
+    """Two frequencies on 11 × 14 nodes, with stations between the nodes."""
+    z, x = np.indices((11, 14))
+    truth = 2000 + 300 * np.exp(-((z - 5) ** 2 + (x - 7) ** 2) / 8)
+    sources = [(7, x) for x in np.linspace(11, 310, 5)]
+    receivers = [(188, x) for x in np.linspace(0, 325, 6)]
+    geometry = distwri.Survey([5.0, 7.0], sources, receivers)
+    survey = distwri.simulate(distwri.Job(distwri.Model(truth, (20, 25)), geometry, FIVE_POINT))
+    settings = distwri.Inversion(method="penalty", penalty=0.1, smoothing=0.5, iterations=6)
+    return distwri.Job(distwri.Model(2000.0 + 3 * z, (20, 25)), survey, FIVE_POINT, settings)
+
+
+SMALL_JOB_FILE = """\
+[model]
+file = "start.npy"
+spacing = [20.0, 25.0]
+
+[survey]
+file = "survey.npz"
+
+[physics]
+scheme = "five-point"
+
+[inversion]
+method = "penalty"
+penalty = 0.1
+smoothing = 0.5
+iterations = 6
+"""
+
+
+def write_small_job(folder, *edits):
+    """Write `small_job` as files, with pairs of old and new text changed in the job file."""
+    np.save(folder / "start.npy", small_job().model.velocity)
+    distwri.save_survey(small_job().survey, folder / "survey.npz")
+    text = SMALL_JOB_FILE
+    for old, new in zip(edits[::2], edits[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new)
+    (folder / "job.toml").write_text(text, encoding="utf-8")
+    return folder / "job.toml"

@@ -1,0 +1,74 @@
+import os
+import re
+import subprocess
+import sys
+from contextlib import closing
+
+import numpy as np
+
+import distwri
+from distwri.cluster.dask_pool import open_pool
+from distwri.demo import anticline
+from tests.support import (
+    ROOT,
+    assert_same_run,
+    command,
+    data_file,
+    relative_error,
+    small_job,
+    write_small_job,
+)
+
+
+def test_check_simulate_and_invert(tmp_path):
+    job = write_small_job(tmp_path)
+    checked = command("check", job)
+    assert checked.returncode == 0, checked.stderr
+    for expected in ("11 × 14 nodes", "11.4 points per wavelength", "engine", "GB"):
+        assert expected in checked.stdout
+
+    assert command("simulate", job, "--out", tmp_path / "data.npz", "--workers", 1).returncode == 0
+    np.testing.assert_allclose(
+        np.load(tmp_path / "data.npz")["data"], distwri.simulate(small_job()).data
+    )
+
+    with closing(open_pool(2)) as pool:
+        address = pool.client.scheduler.address
+        inverted = command("invert", job, "--out", tmp_path / "run.zarr", "--scheduler", address)
+        assert len(pool.client.nthreads()) == 2
+    assert (inverted.returncode, inverted.stdout) == (0, "")
+    assert re.search(r"engine.*\n(iteration .*\n){7}done", inverted.stderr)
+    expected = distwri.invert(small_job(), tmp_path / "serial.zarr")
+    assert_same_run(distwri.open_run(tmp_path / "run.zarr"), expected, tolerance=1e-9)
+
+
+def test_everything_but_pardiso_works_without_mkl(tmp_path):
+    environment = os.environ | {"PYPARDISO_MKL_RT": str(tmp_path / "no-such-library")}
+    job = write_small_job(tmp_path)
+    assert command("invert", job, "--out", tmp_path / "run.zarr", env=environment).returncode == 0
+    job = write_small_job(tmp_path, "[physics]", '[solver]\nengine = "pardiso"\n[physics]')
+    refused = command("check", job, env=environment)
+    assert (refused.returncode, "MKL" in refused.stderr) == (2, True)
+
+
+def test_the_demo_shows_a_skipped_cycle(tmp_path):
+    result = command("demo", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / result.stdout.strip()).read_bytes().startswith(b"\x89PNG")
+    penalty, reduced = (
+        distwri.open_run(tmp_path / "distwri-demo" / f"{name}.zarr")
+        for name in ("penalty", "reduced")
+    )
+    start_error = relative_error(penalty.models[0], anticline(50))
+    assert relative_error(penalty.velocity, anticline(50)) < start_error / 3
+    assert relative_error(reduced.velocity, anticline(50)) > start_error
+
+
+def test_the_overthrust_example(tmp_path):
+    model = data_file("models/overthrust_25.dat")
+    script = ROOT / "examples" / "overthrust.py"
+    subprocess.run([sys.executable, script, model, "--out", tmp_path], check=True)
+    truth = np.loadtxt(model, delimiter=",")[::4, ::4] ** -2
+    assert relative_error(distwri.open_run(tmp_path / "penalty.zarr").velocity ** -2, truth) <= 0.16
+    assert relative_error(distwri.open_run(tmp_path / "reduced.zarr").velocity ** -2, truth) > 0.4
+    assert (tmp_path / "overthrust.png").exists()

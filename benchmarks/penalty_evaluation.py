@@ -22,7 +22,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 from threadpoolctl import threadpool_limits
 
 import distwri
-from distwri.inversion.acoustic import problem_of
+from distwri.inversion.prepare import problem_of
 
 WAYS = [("auto", "auto")] + [
     (engine, route) for engine in ("frontal", "pardiso", "superlu") for route in ("data", "normal")

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from distwri.inversion.check import Plan, check
     from distwri.inversion.invert import invert
     from distwri.inversion.objective import Evaluation, Objective
-    from distwri.inversion.simulate import simulate
+    from distwri.inversion.problem import Problem
+    from distwri.inversion.simulate import simulate, simulate_experiments
     from distwri.io.job import Job
     from distwri.io.job_file import load_job
     from distwri.io.model import Model
@@ -20,13 +21,20 @@ if TYPE_CHECKING:
     from distwri.io.store.run import Run, open_run
     from distwri.io.survey import Survey
     from distwri.io.survey_file import load_survey, save_survey
+    from distwri.methods.experiments import Experiments
+    from distwri.physics.diffusion import Diffusion
+    from distwri.physics.equation import Equation
+    from distwri.physics.grid import Grid
+    from distwri.physics.time_stepping import TimeStepping
+    from distwri.physics.verification import check_derivatives
 
 _HOMES = {
     "errors": "DistwriError InputError SolverError",
     "inversion.check": "Plan check",
     "inversion.invert": "invert",
     "inversion.objective": "Evaluation Objective",
-    "inversion.simulate": "simulate",
+    "inversion.problem": "Problem",
+    "inversion.simulate": "simulate simulate_experiments",
     "io.job": "Job",
     "io.job_file": "load_job",
     "io.model": "Model",
@@ -34,12 +42,22 @@ _HOMES = {
     "io.store.run": "Run open_run",
     "io.survey": "Survey",
     "io.survey_file": "load_survey save_survey",
+    "methods.experiments": "Experiments",
+    "physics.diffusion": "Diffusion",
+    "physics.equation": "Equation",
+    "physics.grid": "Grid",
+    "physics.time_stepping": "TimeStepping",
+    "physics.verification": "check_derivatives",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 __all__ = [
+    "Diffusion",
     "DistwriError",
+    "Equation",
     "Evaluation",
+    "Experiments",
+    "Grid",
     "InputError",
     "Inversion",
     "Job",
@@ -47,17 +65,21 @@ __all__ = [
     "Objective",
     "Physics",
     "Plan",
+    "Problem",
     "Run",
     "Solver",
     "SolverError",
     "Survey",
+    "TimeStepping",
     "check",
+    "check_derivatives",
     "invert",
     "load_job",
     "load_survey",
     "open_run",
     "save_survey",
     "simulate",
+    "simulate_experiments",
 ]
 
 

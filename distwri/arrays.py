@@ -1,10 +1,12 @@
-"""Names for the kinds of array that pass between the parts."""
+"""The kinds of array that pass between the parts, and conversions to them."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+
+from distwri.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 Reals: TypeAlias = NDArray[np.float64]
@@ -28,3 +30,14 @@ def even_slices(count: int, parts: int) -> list[slice]:
 def batches(count: int, largest: int) -> list[slice]:
     """Cut range(count) into the fewest even slices that are no longer than `largest`."""
     return even_slices(count, -(-count // largest))
+
+
+def real_array(values: ArrayLike, label: str) -> Reals:
+    """Return C-ordered doubles, refusing anything but real numbers."""
+    try:
+        array: Array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{label} must be a rectangular array") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{label} must hold real numbers, not {array.dtype}")
+    return np.array(array, float, order="C")

@@ -96,6 +96,22 @@ def check(
     print(distwri.check(distwri.load_job(job), **_placement(workers, threads, scheduler)))
 
 
+@app.command()
+def reproduce(
+    out: Annotated[Path, typer.Option(help="The folder for the page.")] = Path("distwri-paper"),
+    overthrust: Annotated[
+        Path | None, typer.Option(help="The Overthrust model at 25 m, as CSV.")
+    ] = None,
+    workers: Annotated[int, typer.Option(help="Local worker processes.")] = 2,
+) -> None:
+    """Run the paper's experiments, and write its tables and figures beside the printed ones."""
+    from distwri.paper import reproduce as paper
+
+    with progress("reproducing"):
+        page = paper.reproduce(out, overthrust, workers)
+    print(page)
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(distwri.__version__)

@@ -49,7 +49,7 @@ def run_demo(folder: Path, workers: int, observer: Observer | None = None) -> Pa
     require_writable(picture, overwrite=True)
     with closing(open_pool(workers)) as pool:
         jobs = {method: load_job(path) for method, path in _write_case(folder).items()}
-        results = {"start": jobs["penalty"].model.velocity}
+        results = {"start": jobs["penalty"].model.values}
         for method, job in jobs.items():
             log.info("the %s method", method)
             run = invert_on(pool, job, folder / f"{method}.zarr", observer)

@@ -56,7 +56,7 @@ def main():
     survey, truth = record(velocity), velocity[::4, ::4]
     depths = 100.0 * np.indices(truth.shape)[0]
     start = distwri.Model(2882.2 + 0.8 * depths, spacing=100)
-    results = {"start": start.velocity}
+    results = {"start": start.values}
     for method in ("reduced", "penalty"):
         print(f"running the {method} method", flush=True)
         settings = distwri.Inversion(method=method, penalty=0.01, smoothing=5, iterations=50)

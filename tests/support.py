@@ -1,12 +1,14 @@
 """Cases and checks that many tests share."""
 
 import os
+import runpy
 import subprocess
 import sys
 import time
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -105,7 +107,7 @@ iterations = 6
 
 def write_small_job(folder, *edits):
     """Write `small_job` as files, with pairs of old and new text changed in the job file."""
-    np.save(folder / "start.npy", small_job().model.velocity)
+    np.save(folder / "start.npy", small_job().model.values)
     distwri.save_survey(small_job().survey, folder / "survey.npz")
     text = SMALL_JOB_FILE
     for old, new in zip(edits[::2], edits[1::2], strict=True):
@@ -113,3 +115,13 @@ def write_small_job(folder, *edits):
         text = text.replace(old, new)
     (folder / "job.toml").write_text(text, encoding="utf-8")
     return folder / "job.toml"
+
+
+def example(name):
+    """Import an example without running it."""
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / f"{name}.py")))
+
+
+def run_example(name, *arguments):
+    script = [sys.executable, ROOT / "examples" / f"{name}.py", *arguments]
+    return subprocess.run(script, check=True, stdout=subprocess.PIPE, text=True).stdout

@@ -1,7 +1,5 @@
 import os
 import re
-import subprocess
-import sys
 from contextlib import closing
 
 import numpy as np
@@ -10,7 +8,6 @@ import distwri
 from distwri.cluster.dask_pool import open_pool
 from distwri.demo import anticline
 from tests.support import (
-    ROOT,
     assert_same_run,
     command,
     data_file,
@@ -64,11 +61,16 @@ def test_the_demo_shows_a_skipped_cycle(tmp_path):
     assert relative_error(reduced.velocity, anticline(50)) > start_error
 
 
-def test_the_overthrust_example(tmp_path):
+def test_reproduce_writes_every_table_and_figure(tmp_path):
     model = data_file("models/overthrust_25.dat")
-    script = ROOT / "examples" / "overthrust.py"
-    subprocess.run([sys.executable, script, model, "--out", tmp_path], check=True)
-    truth = np.loadtxt(model, delimiter=",")[::4, ::4] ** -2
-    assert relative_error(distwri.open_run(tmp_path / "penalty.zarr").velocity ** -2, truth) <= 0.16
-    assert relative_error(distwri.open_run(tmp_path / "reduced.zarr").velocity ** -2, truth) > 0.4
-    assert (tmp_path / "overthrust.png").exists()
+    result = command("reproduce", "--out", tmp_path, "--overthrust", model)
+    assert result.returncode == 0, result.stderr
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert (page.count("<table>"), page.count("<img"), len(list(tmp_path.glob("*.png")))) == (
+        7,
+        13,
+        13,
+    )
+    assert "differ from the printed ones for: reduced" in page  # as the L-BFGS counts do
+    errors = re.findall(r"<td>0.2655</td><td>([\d.]+)</td>", page)
+    np.testing.assert_allclose(np.array(errors, float), [0.472, 0.149, 0.164, 0.463], atol=0.01)

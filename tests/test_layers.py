@@ -6,7 +6,17 @@ import distwri
 from tests.support import ROOT
 
 SHARED = ["errors", "arrays", "compiled"]
-LAYERS = ["solvers", "optimize", "physics", "methods", "io", "cluster", "inversion", "report"]
+LAYERS = [
+    "solvers",
+    "optimize",
+    "physics",
+    "methods",
+    "io",
+    "cluster",
+    "inversion",
+    "report",
+    "paper",
+]
 UNAWARE = {
     "optimize": {"solvers", "distributed", "dask"},
     "physics": {"optimize"},

@@ -10,7 +10,7 @@ from distwri.cluster import dask_pool
 from distwri.io.survey import to_arrays
 from tests.support import small_job, write_small_job
 
-START = small_job().model.velocity
+START = small_job().model.values
 ARRAYS = to_arrays(small_job().survey)
 
 
@@ -40,7 +40,7 @@ def refusal(tmp_path, monkeypatch, capsys):
         ("[physics]", "[physic]", "did you mean 'physics'?"),
         ("iterations", "engine", "'engine' belongs in [solver]"),
         ("spacing = [20.0, 25.0]", "", "[model] needs the key 'spacing'"),
-        ("[20.0, 25.0]", "[20.0, 25.0, 5.0]", "each of the 2 axes"),
+        ("[20.0, 25.0]", "[20.0, 25.0, 5.0]", "each axis of the shape (11, 14)"),
         ("[20.0, 25.0]", "[20.0, -1]", "greater than 0"),
         ("0.1", "-1", "penalty = -1: should be greater than 0"),
         ("0.1", "nan", "finite"),

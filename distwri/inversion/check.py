@@ -1,5 +1,6 @@
 """Validate a job and say how it would run, without running it."""
 
+import logging
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -9,12 +10,16 @@ from distributed import Client
 from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
-from distwri.inversion.acoustic import points_per_wavelength, problem_of
-from distwri.inversion.partition import Partition, gigabytes, partition
+from distwri.cluster.serial import SerialPool
+from distwri.inversion.media import medium_of, points_per_wavelength
+from distwri.inversion.partition import Partition, gigabytes, partition_stage
+from distwri.inversion.prepare import problem_of
 from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import request_of, stages_of
+from distwri.inversion.schedule import stages_of
 from distwri.inversion.simulate import forward_partition, forward_problem
 from distwri.io.job import Job
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,17 +42,20 @@ def check(
 ) -> Plan:
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
     with closing(open_pool(workers, threads, scheduler)) as pool:
+        used = pool
         if job.survey.data is None:
             splits, purpose = [forward_partition(forward_problem(job), pool)], "simulation only"
         else:
-            splits, settings = partitions_of(problem_of(job), pool), job.inversion
+            problem, settings = problem_of(job), job.inversion
+            used = pool_for(problem, pool)
+            splits = partitions_of(problem, used)
             purpose = (
                 f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
             )
-        capacity = pool.capacity()
+        capacity = used.capacity()
     split = max(splits, key=lambda each: each.worker_bytes)
     model, survey, sampling = job.model, job.survey, points_per_wavelength(job)
-    grid, block = model.grid, next(iter(split.plans.values()))
+    grid, medium, block = model.grid, medium_of(job), next(iter(split.plans.values()))
 
     def extent(points: Reals) -> str:
         columns = zip(grid.axes, points.reshape(-1, len(grid.axes)).T, strict=True)
@@ -57,12 +65,12 @@ def check(
     lines = {
         "grid": f"{' × '.join(map(str, grid.shape))} nodes at "
         f"{' × '.join(f'{step:g}' for step in grid.spacing)} m; {extent(corners)}",
-        "velocity": f"{model.velocity.min():g} to {model.velocity.max():g} m/s; "
+        medium.variable: f"{model.values.min():g} to {model.values.max():g} {medium.units}; "
         f"{model.free.sum():,} nodes free",
         "sources": f"{survey.shape[1]}; {extent(survey.sources)}",
         "receivers": f"{survey.shape[2]} a source; {extent(survey.receivers)}",
         "frequencies": ", ".join(f"{frequency:g}" for frequency in survey.frequencies) + " Hz",
-        "sampling": f"{sampling.min():.1f} points per wavelength or more, {job.physics.scheme}",
+        "sampling": f"{sampling:.1f} points per wavelength or more",
         "method": purpose,
         "plan": split.summary(),
         "memory": f"about {gigabytes(split.worker_bytes)} of the {gigabytes(capacity.memory)} "
@@ -73,16 +81,19 @@ def check(
         block.route,
         split.parts * len(split.plans),
         int(split.worker_bytes),
-        float(sampling.min()),
+        sampling,
         "\n".join(f"{label:<12} {text}" for label, text in lines.items()),
     )
 
 
 def partitions_of(problem: Problem, pool: Pool) -> list[Partition]:
     """Plan every stage, or refuse one that cannot run."""
-    groupings, request = {stage.groups for stage in stages_of(problem)}, request_of(problem)
-    start, capacity = problem.start.ravel(), pool.capacity()
-    return [
-        partition(problem.experiments, groups, start, request, capacity)
-        for groups in sorted(groupings)
-    ]
+    groupings = sorted({stage.groups for stage in stages_of(problem)})
+    return [partition_stage(problem, groups, pool.capacity()) for groups in groupings]
+
+
+def pool_for(problem: Problem, pool: Pool) -> Pool:
+    if problem.inversion.method != "all-at-once" or isinstance(pool, SerialPool):
+        return pool
+    log.info("all-at-once keeps every state in the coordinator, so it uses no workers")
+    return SerialPool(threads=1)

@@ -3,26 +3,33 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
-from functools import partial
+from dataclasses import asdict
 from typing import TypeAlias
 
 import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import SolverError
+from distwri.inversion.all_at_once import AllAtOnce
 from distwri.inversion.functional import Functional
 from distwri.inversion.problem import region_of
-from distwri.inversion.schedule import stages_of
+from distwri.inversion.schedule import Ending, Yardstick, ending_of, stages_of
+from distwri.inversion.steppers import Alternating, Descent, EquationError, Stepper
 from distwri.io.store.checkpoint import Checkpoint
 from distwri.io.store.writer import RunWriter
-from distwri.optimize import lbfgs, newton
 from distwri.optimize.state import Point, State
 
 log = logging.getLogger(__name__)
 
 Observer: TypeAlias = Callable[[Mapping[str, float]], None]
 
-_RELATIVE_TOLERANCE = 1e-6  # of a stage's first gradient norm, when the job gives none
+STEPPERS: dict[str, type[Stepper]] = {
+    "penalty": Descent,
+    "reduced": Descent,
+    "equation-error": EquationError,
+    "alternating": Alternating,
+    "all-at-once": AllAtOnce,
+}
 _MEMORY = "memory/"
 
 
@@ -35,9 +42,10 @@ class Coordinator:
         self._functional, self._writer, self._observer = functional, writer, observer
         self._settings = functional.problem.inversion
         self._region, self._stages = region_of(functional.problem), stages_of(functional.problem)
+        self._stepper = STEPPERS[self._settings.method](functional, self._region)
         self._history: dict[str, Array] = {}
         self._stage = self._steps = 0  # the stage's index, and the steps taken in it
-        self._first_norm = 0.0
+        self._yardstick = Yardstick()
         self._started = time.perf_counter()
 
     def run(self, checkpoint: Checkpoint | None) -> str:
@@ -48,42 +56,39 @@ class Coordinator:
         else:
             state = self._resume(checkpoint)
         while True:
-            while not (reason := self._reason_to_stop(state)):
-                following = self._step(state)
-                if following is None:
-                    reason = "no step lowers the objective any further"
-                    break
-                state, self._steps = following, self._steps + 1
-                self._record(state)
-            if self._stage + 1 == len(self._stages) or not self._settings.iterations:
-                return reason
-            state = self._begin_stage(self._stage + 1, state.point.model)
+            state, ending = self._finish_stage(state)
+            later = [
+                index
+                for index, stage in enumerate(self._stages)
+                if index > self._stage and not (ending.converged and stage.continues)
+            ]
+            if not later or not self._settings.iterations:
+                return ending.reason
+            state = self._begin_stage(later[0], state.point.model)
 
     def _begin_stage(self, index: int, model: Array) -> State:
-        self._stage, self._steps = index, 0
-        self._functional.enter(self._stages[index])
-        point = self._functional.evaluate(model)
-        if not np.isfinite(point.value):
+        self._stage, self._steps, stage = index, 0, self._stages[index]
+        self._functional.enter(stage)
+        state = self._stepper.begin(model)
+        if not np.isfinite(state.point.value):
             raise SolverError("the objective is not finite; rescale the data")
-        self._first_norm = self._region.gradient_norm(point)
-        return State(point)
+        norm = self._region.gradient_norm(state.point)
+        self._yardstick = self._yardstick.at_start_of(stage, state.point, norm)
+        return state
 
-    def _reason_to_stop(self, state: State) -> str | None:
-        tolerance = self._settings.tolerance
-        if tolerance is None:
-            tolerance = _RELATIVE_TOLERANCE * self._first_norm
-        if self._region.gradient_norm(state.point) <= tolerance:
-            return "the gradient norm met the tolerance"
-        return "all iterations have run" if self._steps >= self._settings.iterations else None
-
-    def _step(self, state: State) -> State | None:
-        functional, settings = self._functional, self._settings
-        if settings.optimizer == "lbfgs":
-            return lbfgs.step(functional.evaluate, self._region, state, settings.history, np.copy)
-        hessian = partial(functional.hessian_product, state.point.model)
-        return newton.step(
-            functional.evaluate, self._region, state, hessian, settings.cg_tolerance, np.copy
-        )
+    def _finish_stage(self, state: State) -> tuple[State, Ending]:
+        stage = self._stages[self._stage]
+        while True:
+            norm = self._region.gradient_norm(state.point)
+            if ending := ending_of(self._settings, stage, self._yardstick, state.point, norm):
+                return state, ending
+            if self._steps >= self._settings.iterations:
+                return state, Ending("all iterations have run")
+            following = self._stepper.step(state) if norm else None
+            if following is None:
+                return state, Ending("no step lowers the objective any further")
+            state, self._steps = following, self._steps + 1
+            self._record(state)
 
     def _record(self, state: State) -> None:
         point, functional = state.point, self._functional
@@ -106,7 +111,7 @@ class Coordinator:
         arrays |= {_MEMORY + name: array for name, array in state.memory.items()}
         facts = {
             "steps": self._steps,
-            "first_norm": self._first_norm,
+            "yardstick": asdict(self._yardstick),
             "details": dict(point.details),
             "scales": list(functional.scales.items()),
         }
@@ -123,11 +128,8 @@ class Coordinator:
             dict(checkpoint.history),
             time.perf_counter() - row["seconds"],
         )
-        self._stage, self._steps, self._first_norm = (
-            row["stage"],
-            facts["steps"],
-            facts["first_norm"],
-        )
+        self._stage, self._steps = row["stage"], facts["steps"]
+        self._yardstick = Yardstick(**facts["yardstick"])
         functional.scales = dict(facts["scales"])
         functional.evaluations, functional.pde_solves = row["evaluations"], row["pde_solves"]
         functional.enter(self._stages[self._stage])

@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from distwri.arrays import Reals, Sparse
 from distwri.cluster.pool import Pool, Team
 from distwri.errors import SolverError
-from distwri.inversion.partition import partition
+from distwri.inversion.partition import partition_stage
 from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import Stage, request_of
+from distwri.inversion.schedule import Stage
 from distwri.methods.block import Block, Contribution
 from distwri.optimize.regulariser import Tikhonov
 from distwri.optimize.state import Point
@@ -26,81 +27,96 @@ class Functional:
 
     def __init__(self, problem: Problem, pool: Pool, hessians: bool = False) -> None:
         """`hessians` keeps the states for Hessian products, even if the optimiser needs none."""
-        self.problem, self._pool = problem, pool
-        self._request = request_of(problem, hessians)
+        self.problem, self._pool, self._hessians = problem, pool, hessians
         self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
         self.evaluations = self.pde_solves = 0
-        self.regulariser = None
-        if problem.differences is not None:
-            self.regulariser = Tikhonov(problem.inversion.smoothing, problem.differences)
+        self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
+        differences = problem.differences
+        if differences is None:
+            differences = sparse.csr_array((0, problem.start.size))
+        self._regulariser = Tikhonov(problem.inversion.smoothing, differences)
         self._team: Team | None = None
-        self._groups: tuple[int, ...] = ()
+        self.stage = Stage((), math.inf)
 
     def enter(self, stage: Stage) -> None:
         """Put a stage's experiments on the workers."""
-        problem, start = self.problem, self.problem.start.ravel()
-        if stage.groups != self._groups:
+        if stage.groups != self.stage.groups:
             self.close()
-            capacity = self._pool.capacity()
-            split = partition(problem.experiments, stage.groups, start, self._request, capacity)
-            log.info("%s", split.summary())
-            self._team, self._groups = (
-                self._pool.team(split.blocks(problem.experiments)),
-                stage.groups,
+            split = partition_stage(
+                self.problem, stage.groups, self._pool.capacity(), self._hessians
             )
-        self._reduced = math.isinf(stage.penalty)
-        if not self._reduced:
-            self._find_scales([group for group in stage.groups if group not in self.scales])
-        self._penalties = {
-            group: stage.penalty * self.scales.get(group, 1.0) for group in stage.groups
-        }
+            log.info("%s", split.summary())
+            self.local_blocks = split.blocks(self.problem.experiments)
+            self._team = self._pool.team(self.local_blocks)
+        self.stage, settings = stage, self.problem.inversion
+        if settings.method != "reduced" or settings.precondition:
+            self.find_scales()
 
     def evaluate(self, model: Reals) -> Point:
-        total: Contribution = self.call(Block.evaluate, model)
         self.evaluations += 1
-        self._count_solve()
-        value, gradient = total.data_misfit + total.pde_misfit, total.gradient
-        if self.regulariser is not None:
-            roughness, slope = self.regulariser.evaluate(model)
-            value, gradient = value + roughness, gradient + slope
-        details = {
-            "data_misfit": float(total.data_misfit),
-            "pde_residual": math.sqrt(total.squared_pde_residual),
-        }
-        return Point(model, float(value), gradient, details)
+        self.count_solve()
+        return self._point(model, self.call(Block.evaluate, model))
 
-    def hessian_product(self, model: Reals, direction: Reals) -> Reals:
-        product = self.call(Block.hessian_product, model, direction)
-        self._count_solve()
-        if self.regulariser is not None:
-            product += self.regulariser.hessian(model) @ direction
-        return product
+    def evaluate_with_states_of(self, anchor: Reals, model: Reals) -> Point:
+        """The penalty objective with the states held at another model's. No PDE is solved."""
+        return self._point(model, self.call(Block.equation_error, anchor, model))
+
+    def hessian_product(self, model: Reals, direction: Reals, full: bool = False) -> Reals:
+        self.count_solve()
+        product = self.call(Block.hessian_product, model, direction, full)
+        return product + self._regulariser.product(model, direction)
+
+    def sparse_hessian(self, model: Reals, anchor: Reals) -> Sparse:
+        """λ Σ GᴴG + R″ with the states of `anchor`; where λ is infinite, μ takes its place."""
+        weight = self.stage.penalty if math.isfinite(self.stage.penalty) else 1.0
+        weights = {group: weight * self.scales[group] for group in self.stage.groups}
+        return self.call(_sparse_hessian, anchor, model, weights) + self.roughness_hessian(model)
+
+    def roughness(self, model: Reals) -> tuple[float, Reals]:
+        return self._regulariser.evaluate(model)
+
+    def roughness_hessian(self, model: Reals) -> Sparse:
+        return self._regulariser.hessian(model)
 
     def call(self, method: Callable[..., Any], model: Reals, *arguments: Any) -> Any:
         """Return the sum over the blocks of `method(block, model, λ, *arguments)`."""
+        penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
+        return self.total(partial(_with_penalty, method, model, penalties, arguments))
+
+    def total(self, call: Callable[[Block], Any]) -> Any:
         assert self._team is not None
-        return self._team.total(partial(_with_penalty, method, model, self._penalties, arguments))
+        return self._team.total(call)
+
+    def count_solve(self) -> None:
+        """The paper's unit: one solve for all experiments. Without a penalty it takes two."""
+        self.pde_solves += 2 if math.isinf(self.stage.penalty) else 1
+
+    def find_scales(self) -> None:
+        """μ takes all of a set's receivers, so that it does not depend on the split."""
+        lacking = [group for group in self.stage.groups if group not in self.scales]
+        if lacking:
+            receivers = {
+                group: self.problem.experiments[group].weighted_receivers for group in lacking
+            }
+            self.scales |= dict(self.total(partial(_scale, self.problem.start.ravel(), receivers)))
+        if not all(0 < scale < np.inf for scale in self.scales.values()):
+            raise SolverError("the receivers see nothing of the state, so the penalty has no scale")
 
     def close(self) -> None:
         if self._team is not None:
             self._team.close()
-        self._team, self._groups = None, ()
+        self._team, self.stage = None, Stage((), math.inf)
 
-    def _count_solve(self) -> None:
-        """The paper's unit: one solve for all experiments. The reduced method needs two."""
-        self.pde_solves += 2 if self._reduced else 1
-
-    def _find_scales(self, groups: list[int]) -> None:
-        """μ takes all of a set's receivers, so that it does not depend on the split."""
-        if not groups:
-            return
-        assert self._team is not None
-        receivers = {group: self.problem.experiments[group].weighted_receivers for group in groups}
-        self.scales |= dict(
-            self._team.total(partial(_scale, self.problem.start.ravel(), receivers))
-        )
-        if not all(0 < scale < np.inf for scale in self.scales.values()):
-            raise SolverError("the receivers see nothing of the state, so the penalty has no scale")
+    def _point(self, model: Reals, total: Contribution) -> Point:
+        roughness, slope = self.roughness(model)
+        details = {
+            "data_misfit": float(total.data_misfit),
+            "adjoint_residual": math.sqrt(total.squared_adjoint_residual),
+            "pde_residual": math.sqrt(total.squared_pde_residual),
+            "scaled_pde_residual": math.sqrt(2 * total.pde_misfit / self.stage.penalty),
+        }
+        value = float(total.data_misfit + total.pde_misfit + roughness)
+        return Point(model, value, total.gradient + slope, details)
 
 
 def _with_penalty(
@@ -111,6 +127,12 @@ def _with_penalty(
     block: Block,
 ) -> Any:
     return method(block, model, penalties[block.group], *arguments)
+
+
+def _sparse_hessian(
+    block: Block, anchor: Reals, penalty: float, model: Reals, weights: dict[int, float]
+) -> Sparse:
+    return weights[block.group] * block.sparse_hessian(anchor, penalty, model)
 
 
 def _scale(model: Reals, receivers: dict[int, Sparse], block: Block) -> list[tuple[int, float]]:

@@ -8,10 +8,11 @@ from distributed import Client
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
 from distwri.errors import DistwriError
-from distwri.inversion.acoustic import description_of, problem_of
-from distwri.inversion.check import partitions_of
+from distwri.inversion.check import partitions_of, pool_for
 from distwri.inversion.coordinator import Coordinator, Observer
 from distwri.inversion.functional import Functional
+from distwri.inversion.prepare import description_of, problem_of
+from distwri.inversion.problem import Problem
 from distwri.io.files import PathLike
 from distwri.io.job import Job
 from distwri.io.store.run import Run, open_run
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def invert(
-    job: Job,
+    job: Job | Problem,
     out: PathLike,
     *,
     workers: int | None = None,
@@ -41,8 +42,11 @@ def invert(
         return invert_on(pool, job, out, on_iteration)
 
 
-def invert_on(pool: Pool, job: Job, out: PathLike, observer: Observer | None = None) -> Run:
+def invert_on(
+    pool: Pool, job: Job | Problem, out: PathLike, observer: Observer | None = None
+) -> Run:
     problem = problem_of(job)
+    pool = pool_for(problem, pool)
     with closing(RunWriter(out, description_of(job))) as writer:
         if writer.finished:
             log.info("%s already holds the finished run", out)

@@ -1,21 +1,23 @@
 """A job's objective and its derivatives, for users' own analysis or optimisers."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from distributed import Client
 from numpy.typing import ArrayLike
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, real_array
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
-from distwri.inversion.acoustic import problem_of
+from distwri.inversion import analysis
 from distwri.inversion.functional import Functional
+from distwri.inversion.prepare import problem_of
+from distwri.inversion.problem import Problem
 from distwri.inversion.schedule import Stage, stages_of
 from distwri.io.job import Job
-from distwri.io.model import real_array
 from distwri.methods.block import Block
 
 
@@ -30,19 +32,21 @@ class Evaluation:
 class Objective:
     """The objective over all of a job's frequencies, at its first penalty. Use it in a `with`.
 
-    Models are squared slowness in s²/km², shaped like `start` or flat. Derivatives cover every
-    node: bounds and masks belong to the optimiser. The arguments are those of `invert`.
+    Models are shaped like `start` or flat; for waves they are squared slowness in s²/km².
+    Derivatives ignore bounds and masks. The arguments are those of `invert`.
     """
 
     def __init__(
         self,
-        job: Job,
+        job: Job | Problem,
         *,
         workers: int | None = None,
         threads: int = 1,
         scheduler: str | Client | None = None,
     ) -> None:
         problem = problem_of(job)
+        if problem.inversion.method == "all-at-once":  # its solution is the reduced method's
+            problem = replace(problem, inversion=problem.inversion.replace(method="reduced"))
         stage = Stage(tuple(range(len(problem.experiments))), stages_of(problem)[0].penalty)
         self.start: Reals = problem.start.copy()
         with ExitStack() as resources:
@@ -69,9 +73,11 @@ class Objective:
         details, gradient = point.details, point.gradient.reshape(np.shape(model))
         return Evaluation(point.value, gradient, details["data_misfit"], details["pde_residual"])
 
-    def hessian_product(self, model: ArrayLike, direction: ArrayLike) -> Reals:
-        """Return the Gauss-Newton Hessian times a direction, reusing the factors at `model`."""
-        product = self._functional.hessian_product(self._model(model), self._flat(direction))
+    def hessian_product(
+        self, model: ArrayLike, direction: ArrayLike, *, full: bool = False
+    ) -> Reals:
+        """Return the Gauss-Newton or the full Hessian times a direction, from the kept factors."""
+        product = self._functional.hessian_product(self._model(model), self._flat(direction), full)
         return product.reshape(np.shape(direction))
 
     def per_source(self, model: ArrayLike) -> tuple[Reals, Reals]:
@@ -82,6 +88,35 @@ class Objective:
         counts = [len(each.data) for each in self._functional.problem.experiments]
         shape = (len(counts), counts[0]) if len(set(counts)) == 1 else (sum(counts),)
         return np.reshape(values, shape), np.reshape(gradients, (*shape, *np.shape(model)))
+
+    def landscape(
+        self,
+        centre: ArrayLike,
+        first: ArrayLike,
+        second: ArrayLike,
+        steps: ArrayLike,
+        penalties: Sequence[float],
+    ) -> Reals:
+        """Return the objective on a plane, as (penalties, steps, steps), without the regulariser.
+
+        Entry [n, i, j] is at centre + steps[i]·first + steps[j]·second, for λ̃ = penalties[n];
+        `math.inf` gives the reduced objective. It is NaN where a positive model would not be.
+        """
+        directions = np.array([self._flat(first), self._flat(second)])
+        scaled, lengths = real_array(penalties, "penalties"), real_array(steps, "steps")
+        if not (scaled > 0).all() or scaled.ndim != 1 or lengths.ndim != 1:
+            raise InputError("a landscape needs a list of steps and a list of positive penalties")
+        return analysis.landscape(
+            self._functional, self._model(centre), directions, lengths, scaled
+        )
+
+    def error_bound(self, model: ArrayLike) -> float:
+        """Bound, to first order, the distance from `model` to the reduced method's minimiser.
+
+        The bound is ‖H⁻¹‖(ε + ‖J‖η/λ̃), with ε the gradient norm, J the data's Jacobian, η the
+        reduced data residual and H = JᴴJ + R″, which is dense: at most 5,000 parameters.
+        """
+        return analysis.error_bound(self._functional, self._model(model))
 
     def _flat(self, values: ArrayLike) -> Reals:
         array = real_array(values, "a model or direction")

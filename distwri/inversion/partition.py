@@ -7,11 +7,16 @@ from dataclasses import dataclass, replace
 from distwri.arrays import Reals, even_slices
 from distwri.cluster.pool import Capacity
 from distwri.errors import InputError
+from distwri.inversion.problem import Problem
+from distwri.inversion.schedule import request_of
 from distwri.methods.block import Block
 from distwri.methods.experiments import Experiments
 from distwri.methods.plan import BlockPlan, Request, Workload, plan_block, workload_of
+from distwri.solvers.cost import NUMBER_BYTES
 
 PROCESS_BYTES = 350 * 2**20  # a worker with its libraries loaded
+# u and v as they stand, restored, stepped, on trial and in a checkpoint; two pairs of residuals.
+_ALL_AT_ONCE_FIELDS = 16
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,36 @@ def partition(
             f"{unknowns:,} nodes. Use a coarser grid, or fewer workers with more memory each"
         )
     return best
+
+
+def partition_stage(
+    problem: Problem, groups: Sequence[int], capacity: Capacity, hessians: bool = False
+) -> Partition:
+    start, request = problem.start.ravel(), request_of(problem, hessians)
+    split = partition(problem.experiments, groups, start, request, capacity)
+    return (
+        _holding_all_states(problem, split, capacity)
+        if problem.inversion.method == "all-at-once"
+        else split
+    )
+
+
+def _holding_all_states(problem: Problem, split: Partition, capacity: Capacity) -> Partition:
+    plans = {}
+    for group, plan in split.plans.items():
+        unknowns, sources = problem.experiments[group].sources.shape
+        held = plan.kept_bytes + _ALL_AT_ONCE_FIELDS * NUMBER_BYTES * unknowns * sources
+        plans[group] = replace(
+            plan, batch=sources, keep_states=True, keep_factors=True, kept_bytes=held
+        )
+    split = replace(split, plans=plans)
+    if split.worker_bytes > capacity.memory:
+        raise InputError(
+            f"all-at-once stores every state and multiplier, and needs about "
+            f"{gigabytes(split.worker_bytes)} of the {gigabytes(capacity.memory)} it may fill; use "
+            'method = "penalty", whose memory does not grow with the sources, or fewer of those'
+        )
+    return split
 
 
 def gigabytes(count: float) -> str:

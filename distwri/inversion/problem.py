@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distwri.arrays import Flags, Reals, Sparse
+from distwri.arrays import Flags, Reals, Sparse, real_array
+from distwri.errors import InputError
 from distwri.io.settings import Inversion, Solver
+from distwri.io.store.description import Description, digest
 from distwri.methods.experiments import Experiments
 from distwri.optimize.region import Region
+from distwri.physics.verification import require_protocol
 
 # Unbounded, a poorly seen parameter can sink towards zero, where √m has no derivative.
 _WIDEST_RANGE = 100.0
@@ -36,6 +39,81 @@ class Problem:
     mask: Flags | None = None
     differences: Sparse | None = None
     positive: bool = False
+
+    def __post_init__(self) -> None:
+        start = real_array(self.start, "the start")
+        free = np.ones(start.shape, bool) if self.mask is None else np.asarray(self.mask, bool)
+        lower, upper = (-np.inf, np.inf) if self.bounds is None else map(float, self.bounds)
+        sets = (
+            (self.experiments,)
+            if isinstance(self.experiments, Experiments)
+            else tuple(self.experiments)
+        )
+        if not np.isfinite(start).all() or (self.positive and start.min() <= 0):
+            raise InputError(f"the start must be finite{' and positive' * self.positive}")
+        if free.shape != start.shape:
+            raise InputError(f"the mask has shape {free.shape}, the start {start.shape}")
+        if not free.any():
+            raise InputError("`mask` and `fixed_above` leave no node free to change")
+        if not np.allclose(start[free].clip(lower, upper), start[free], rtol=1e-5, atol=0):
+            raise InputError(f"the start must lie within the bounds, {lower:g} to {upper:g}")
+        if self.positive and self.bounds is not None and lower < 0:
+            raise InputError("a positive model cannot have a negative bound")
+        if not sets or not all(isinstance(each, Experiments) for each in sets):
+            raise InputError("a problem needs one or more distwri.Experiments")
+        if self.differences is None and self.inversion.smoothing:
+            raise InputError("smoothing needs `differences`, the matrix that measures roughness")
+        if self.differences is not None and self.differences.shape[1:] != (start.size,):
+            raise InputError(f"`differences` needs {start.size} columns, one for each parameter")
+        bounds = None if self.bounds is None else (lower, upper)
+        for name, value in {
+            "start": start,
+            "mask": free,
+            "bounds": bounds,
+            "experiments": sets,
+        }.items():
+            object.__setattr__(self, name, value)
+
+
+def require_sound_equations(problem: Problem) -> None:
+    for experiments in problem.experiments:
+        unknowns = require_protocol(experiments.equation, problem.start.ravel())
+        if experiments.sources.shape[0] != unknowns:
+            raise InputError(
+                f"the equation has {unknowns} unknowns, so the sources need that many rows"
+            )
+        if not experiments.trace_weights.any():
+            raise InputError(
+                "some experiments have no data to invert; `simulate_experiments` can make some"
+            )
+
+
+def describe_problem(problem: Problem) -> Description:
+    """Code cannot be stored, so the matrices at the start stand for it when runs are compared."""
+    inputs = {"model": problem.start, "mask": np.asarray(problem.mask)}
+    matrices = {} if problem.differences is None else {"differences": problem.differences}
+    for index, each in enumerate(problem.experiments):
+        inputs |= {f"data_{index}": each.data, f"weights_{index}": each.trace_weights}
+        matrices[f"equation_{index}"] = each.equation.matrix(problem.start.ravel())
+        matrices |= {f"sources_{index}": each.sources, f"receivers_{index}": each.receivers}
+    tables = {
+        name: getattr(problem, name).model_dump(mode="json") for name in ("inversion", "solver")
+    }
+    tables["problem"] = {
+        "bounds": str(problem.bounds),  # JSON has no infinity
+        "positive": problem.positive,
+        **{name: _fingerprint(matrix) for name, matrix in matrices.items()},
+    }
+    start = problem.start
+    return Description(
+        tables, inputs, "model", start.ravel(), lambda flat: flat.reshape(start.shape)
+    )
+
+
+def _fingerprint(matrix: Sparse) -> str:
+    """In single precision, so that another machine's round-off does not make it another job."""
+    probe = np.random.default_rng(0).standard_normal(matrix.shape[1])
+    return digest(np.asarray(matrix @ probe, np.complex64))
 
 
 def region_of(problem: Problem) -> Region:

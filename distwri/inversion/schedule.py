@@ -1,41 +1,112 @@
-"""The stages of a run: which experiments each uses, and at which penalty."""
+"""The stages of a run: which experiments each uses, at which penalty, and when it ends."""
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from distwri.errors import InputError
 from distwri.inversion.problem import Problem
+from distwri.io.settings import Inversion
 from distwri.io.survey import find_frequencies
 from distwri.methods.plan import Request
+from distwri.optimize.state import Point
+
+_AUTO_PENALTIES = tuple(10.0**power for power in range(-2, 9))
+_STALLED = 0.01  # progress at one λ counts as made once the gradient has fallen to this share
+_RELATIVE_TOLERANCE = 1e-6  # of the first gradient norm, when the job gives none
+_CONSTRAINED = ("reduced", "all-at-once")  # the methods that have no penalty
 
 
 @dataclass(frozen=True)
 class Stage:
     groups: tuple[int, ...]  # indices into the problem's experiments
-    penalty: float  # λ̃; infinite for the reduced method
+    penalty: float  # λ̃; infinite where the PDE is a constraint
+    tolerance: float | None = None
+    continues: bool = False  # the stage before had the same experiments, at another penalty
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What the start of a stage tells about the problem's scale."""
+
+    first_norm: float = 0.0  # of the gradient
+    unrelaxed_norm: float = 0.0  # the same as it would be at λ = ∞, at the first penalty
+    sensitivity: float = 0.0  # a lower bound on ‖J‖: gradient norm for each unit of data residual
+
+    def at_start_of(self, stage: Stage, point: Point, norm: float) -> Self:
+        residual = math.sqrt(2 * point.details["data_misfit"])
+        sensitivity = norm / residual if residual else 0.0
+        if stage.continues:
+            return type(self)(norm, self.unrelaxed_norm, max(self.sensitivity, sensitivity))
+        return type(self)(norm, norm * (1 + 1 / stage.penalty), sensitivity)
+
+
+@dataclass(frozen=True)
+class Ending:
+    reason: str
+    converged: bool = False  # to the constrained solution, so that no larger penalty is needed
+
+
+def ending_of(
+    settings: Inversion, stage: Stage, yardstick: Yardstick, point: Point, norm: float
+) -> Ending | None:
+    """Say whether the gradient, whose projected norm is given, ends the stage."""
+    raising = settings.penalty == "auto" and math.isfinite(stage.penalty)
+    tolerance = stage.tolerance
+    if tolerance is None:
+        tolerance = _RELATIVE_TOLERANCE * (
+            yardstick.unrelaxed_norm if raising else yardstick.first_norm
+        )
+    if not raising and settings.method != "all-at-once":
+        return Ending("the gradient norm met the tolerance") if norm <= tolerance else None
+
+    # ℒ_u and ℒ_v have other units than ℒ_m; this is about how far they could move it.
+    others = yardstick.sensitivity * math.hypot(
+        point.details["adjoint_residual"], point.details["scaled_pde_residual"]
+    )
+    if math.hypot(norm, others) <= tolerance:
+        return Ending("the whole Lagrangian gradient met the tolerance", converged=True)
+    if raising and norm <= min(others, max(_STALLED * yardstick.first_norm, tolerance / 2)):
+        return Ending("the largest penalty leaves a PDE residual above the tolerance")
+    return None
 
 
 def stages_of(problem: Problem) -> list[Stage]:
+    """For each group of frequencies, every penalty in turn."""
     settings = problem.inversion
-    if settings.method not in ("penalty", "reduced"):
+    if settings.method in ("auto", "augmented-lagrangian"):
         default = ", the default," if settings.method == "auto" else ""
         raise InputError(
             f'method = "{settings.method}"{default} is not available yet; '
             'set method = "penalty" or "reduced" under [inversion]'
         )
-    penalty = math.inf if settings.method == "reduced" else settings.penalty
-    assert isinstance(penalty, float)
-    return [Stage(groups, penalty) for groups in _frequency_groups(problem)]
+    given = _AUTO_PENALTIES if isinstance(settings.penalty, str) else np.ravel(settings.penalty)
+    tolerances = (
+        settings.tolerance
+        if isinstance(settings.tolerance, tuple)
+        else [settings.tolerance] * len(given)
+    )
+    rungs = list(zip(map(float, given), tolerances, strict=True))
+    if settings.method in _CONSTRAINED:
+        rungs = [(math.inf, tolerances[-1])]
+    return [
+        Stage(groups, penalty, tolerance, continues=rung > 0)
+        for groups in _frequency_groups(problem)
+        for rung, (penalty, tolerance) in enumerate(rungs)
+    ]
 
 
 def request_of(problem: Problem, hessians: bool = False) -> Request:
     solver, settings = problem.solver, problem.inversion
     if solver.precision != "double":
         raise InputError('precision = "mixed" is not available yet; use "double"')
-    hessians |= settings.optimizer != "lbfgs"
-    return Request(solver.engine, solver.route, settings.method == "reduced", hessians)
+    hessians |= settings.optimizer != "lbfgs" or settings.precondition
+    hessians |= settings.method in ("alternating", "equation-error")
+    # The normal equations find v as λ(Au − q), which cancels at the largest penalties.
+    route = "data" if solver.route == "auto" and settings.penalty == "auto" else solver.route
+    return Request(solver.engine, route, settings.method in _CONSTRAINED, hessians)
 
 
 def _frequency_groups(problem: Problem) -> list[tuple[int, ...]]:
@@ -43,8 +114,7 @@ def _frequency_groups(problem: Problem) -> list[tuple[int, ...]]:
         return [tuple(range(len(problem.experiments)))]
     present = np.array([each.frequency or 0.0 for each in problem.experiments])
     try:
-        return [
-            tuple(sorted(find_frequencies(stage, present))) for stage in problem.inversion.stages
-        ]
+        named = [present[find_frequencies(stage, present)] for stage in problem.inversion.stages]
     except InputError as error:
         raise InputError(f"stages: {error}") from None
+    return [tuple(np.flatnonzero(np.isin(present, stage)).tolist()) for stage in named]

@@ -7,18 +7,20 @@ from functools import partial
 
 import numpy as np
 from distributed import Client
+from numpy.typing import ArrayLike
 
 from distwri.arrays import Array, Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
-from distwri.inversion.acoustic import experiments_of, spread_of, wanted_traces
+from distwri.inversion.media import medium_of
 from distwri.inversion.partition import Partition, partition
-from distwri.inversion.problem import Problem
+from distwri.inversion.prepare import experiments_of, spread_of, wanted_traces
+from distwri.inversion.problem import Problem, require_sound_equations
 from distwri.inversion.schedule import request_of
 from distwri.io.job import Job
-from distwri.io.model import squared_slowness
 from distwri.io.survey import Survey
 from distwri.methods.block import Block
+from distwri.methods.experiments import Experiments
 
 log = logging.getLogger(__name__)
 
@@ -31,18 +33,33 @@ def simulate(
     Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
     """
     with closing(open_pool(workers, threads, scheduler)) as pool:
-        predicted = predict(forward_problem(job), pool)
+        predicted = _predict(forward_problem(job), pool)
     columns = spread_of(job).columns
     data = np.array([np.take_along_axis(traces, columns, axis=1) for traces in predicted])
     return replace(job.survey, data=data)
 
 
+def simulate_experiments(
+    experiments: Experiments,
+    model: ArrayLike,
+    *,
+    workers: int | None = None,
+    threads: int = 1,
+    scheduler: str | Client | None = None,
+) -> Experiments:
+    """Return the experiments with the data PA(model)⁻¹q, at every receiver."""
+    blank = replace(experiments, data=np.zeros(experiments.data.shape), weights=None)
+    problem = Problem(np.asarray(model), [blank])
+    require_sound_equations(problem)
+    with closing(open_pool(workers, threads, scheduler)) as pool:
+        return replace(experiments, data=_predict(problem, pool)[0])
+
+
 def forward_problem(job: Job) -> Problem:
     """The job with zeros for data, and NaN where no trace is wanted."""
     wanted = np.broadcast_to(np.where(wanted_traces(job), 0j, np.nan), job.survey.shape)
-    return Problem(
-        squared_slowness(job.model.velocity), experiments_of(job, wanted), solver=job.solver
-    )
+    model = medium_of(job).to_parameters(job.model.values)
+    return Problem(model, experiments_of(job, wanted), solver=job.solver)
 
 
 def forward_partition(problem: Problem, pool: Pool) -> Partition:
@@ -51,7 +68,7 @@ def forward_partition(problem: Problem, pool: Pool) -> Partition:
     return partition(problem.experiments, groups, problem.start.ravel(), request, pool.capacity())
 
 
-def predict(problem: Problem, pool: Pool) -> list[Array]:
+def _predict(problem: Problem, pool: Pool) -> list[Array]:
     """Return PA⁻¹q at the problem's start, as (K, L) for each set, with NaN where its data has."""
     split = forward_partition(problem, pool)
     log.info("%s", split.summary())

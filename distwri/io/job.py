@@ -11,6 +11,7 @@ from distwri.errors import InputError
 from distwri.io.model import Model
 from distwri.io.settings import Inversion, NotNegative, Physics, Solver, Table, Word
 from distwri.io.survey import Survey, from_arrays, to_arrays
+from distwri.physics.grid import Grid
 
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 
@@ -54,11 +55,8 @@ class Job:
         return SurveyOptions(source=self.source, min_offset=self.min_offset)
 
     def _require_inside(self, kind: str, points: Array) -> None:
-        grid = self.model.grid
-        cells, last = grid.in_cells(points), np.array(grid.shape) - 1
-        # Positions that were kept in single precision may miss an edge by their rounding.
-        slack = 1e-6 + np.minimum(1e-7 * np.abs(points) / grid.spacing, 1e-3)
-        if ((cells >= -slack) & (cells <= last + slack)).all():
+        grid = state_grid(self)
+        if grid.contains(points):
             return
 
         def extent(columns: Any) -> str:
@@ -66,15 +64,24 @@ class Job:
             return ", ".join(f"{a} = {min(v):,.10g} to {max(v):,.10g} m" for a, v in axes)
 
         advice = "correct `origin` or `spacing`"
-        if ((cells >= -slack) & (cells <= last[::-1] + slack)).all():
+        if Grid(grid.shape[::-1], grid.spacing, grid.origin).contains(points):
             advice = (
-                f"the shape {grid.shape[::-1]} would fit, not {grid.shape}: if the model is "
+                f"the shape {self.model.grid.shape[::-1]} would fit: if the model is "
                 f"transposed, set axes = {list(grid.axes[::-1])}".replace("'", '"')
             )
         raise InputError(
             f"the {kind} ({extent(points.T)}) reach outside the model "
             f"({extent(grid.coordinates().values())}); {advice}"
         )
+
+
+def state_grid(job: Job) -> Grid:
+    """Where the state lives: for diffusion, on the corners of the cells that the model fills."""
+    grid = job.model.grid
+    if job.physics.equation != "diffusion":
+        return grid
+    corner = np.array(grid.origin) - np.array(grid.spacing) / 2
+    return Grid([count + 1 for count in grid.shape], grid.spacing, corner)
 
 
 def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -90,11 +97,11 @@ def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
         "survey": job._options.model_dump(mode="json"),
         **{name: getattr(job, name).model_dump(mode="json") for name in SETTINGS},
     }
-    arrays = {"velocity": model.velocity, **to_arrays(job.survey)}
+    arrays = {"model": model.values, **to_arrays(job.survey)}
     return tables, arrays if model.mask is None else arrays | {"mask": model.mask}
 
 
 def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:
     settings: dict[str, Any] = {name: kind(**tables[name]) for name, kind in SETTINGS.items()}
-    model = Model(arrays["velocity"], mask=arrays.get("mask"), **tables["model"])
+    model = Model(arrays["model"], mask=arrays.get("mask"), **tables["model"])
     return Job(model, from_arrays(arrays), **settings, **tables["survey"])

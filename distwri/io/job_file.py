@@ -41,7 +41,9 @@ def load_job(path: PathLike) -> Job:
             return as_typed if as_typed.exists() else file.parent / name.replace("\\", "/")
 
         with _in_table("model"):
-            model = read_model(tables.pop("model"), locate)
+            model = read_model(
+                tables.pop("model"), locate, tables["physics"].equation == "helmholtz"
+            )
         options = tables.pop("survey")
         with _in_table("survey"):
             survey = _read_survey(options, locate)
@@ -68,6 +70,7 @@ def _parse(text: str) -> dict[str, Any]:
         hints = {
             r"\d,\d": "decimals take a point, not a comma",
             r"\\": "write paths with / or in 'single quotes'",
+            "\xa0": "replace the non-breaking space with a plain one",
             "[“”‘’]": "use straight quotes",
             r"\b(True|False|TRUE|FALSE)\b": "write true and false in lower case",
         }

@@ -1,4 +1,4 @@
-"""A velocity model on its grid, with the limits within which an inversion may change it."""
+"""A model on its grid, with the limits within which an inversion may change it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import Flags, Reals, real_array
 from distwri.errors import InputError
 from distwri.physics.grid import Grid
 
@@ -25,18 +25,19 @@ def velocity_of(model: Reals) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Wave speeds on a regular grid.
+    """A medium on a regular grid.
 
     Attributes:
-        velocity: in m/s, with axes (z, x) or (z, y, x); z points down.
+        values: velocities in m/s (for diffusion, diffusivities in m²/s), with the axes (z),
+            (z, x) or (z, y, x); z points down.
         spacing: in metres; one number, or one for each axis.
         origin: the position of the first node; zeros by default.
-        bounds: the lowest and highest velocity that an inversion may reach.
+        bounds: the lowest and highest value that an inversion may reach.
         mask: true where the model may change.
         fixed_above: nodes shallower than this depth keep their start.
     """
 
-    velocity: Reals
+    values: Reals
     spacing: float | Sequence[float]
     origin: Sequence[float] | None = None
     bounds: Sequence[float] | None = None
@@ -45,37 +46,24 @@ class Model:
     grid: Grid = field(init=False)
 
     def __post_init__(self) -> None:
-        velocity = real_array(self.velocity, "the model")
-        if velocity.ndim not in (2, 3) or min(velocity.shape) < 3:
-            raise InputError(
-                f"the model has shape {velocity.shape}, but needs the axes (z, x) or (z, y, x) "
-                "with at least 3 nodes on each"
-            )
-        spacing = _per_axis("spacing", self.spacing, velocity.ndim)
-        origin = _per_axis("origin", 0.0 if self.origin is None else self.origin, velocity.ndim)
-        if min(spacing) <= 0:
-            raise InputError(f"spacing must be positive, not {self.spacing}")
-        object.__setattr__(self, "velocity", velocity)
-        object.__setattr__(self, "grid", Grid(velocity.shape, spacing, origin))
-        self._refuse(~(np.isfinite(velocity) & (velocity > 0)), "must be positive and finite")
+        values = real_array(self.values, "the model")
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "grid", Grid(values.shape, self.spacing, self.origin))
+        self._refuse(~(np.isfinite(values) & (values > 0)), "must be positive and finite")
         if self.mask is not None:
             mask = np.asarray(self.mask)
-            if mask.shape != velocity.shape:
-                raise InputError(f"the mask has shape {mask.shape}, the model {velocity.shape}")
+            if mask.shape != values.shape:
+                raise InputError(f"the mask has shape {mask.shape}, the model {values.shape}")
             if not np.isin(mask, (0, 1)).all():
                 raise InputError("the mask may hold only true and false, or 1 and 0")
             object.__setattr__(self, "mask", mask.astype(bool))
         if self.bounds is not None:
             if len(self.bounds) != 2 or not 0 < self.bounds[0] < self.bounds[1] < np.inf:
-                raise InputError(
-                    f"bounds must be [lowest, highest] in m/s, not {list(self.bounds)}"
-                )
+                raise InputError(f"bounds must be [lowest, highest], not {list(self.bounds)}")
             lowest, highest = self.bounds
             # A start that touches a bound may pass it by a conversion's rounding.
-            outside = (velocity < lowest * (1 - 1e-6)) | (velocity > highest * (1 + 1e-6))
-            self._refuse(
-                outside & self.free, f"must be within bounds, {lowest:g} to {highest:g} m/s"
-            )
+            outside = (values < lowest * (1 - 1e-6)) | (values > highest * (1 + 1e-6))
+            self._refuse(outside & self.free, f"must be within bounds, {lowest:g} to {highest:g}")
 
     @property
     def free(self) -> Flags:
@@ -92,23 +80,5 @@ class Model:
             axes = zip(self.grid.coordinates().items(), index, strict=True)
             place = ", ".join(f"{axis} = {nodes[i]:.10g} m" for (axis, nodes), i in axes)
             raise InputError(
-                f"the velocity {rule}, but is {self.velocity[index]:g} at index {index} ({place})"
+                f"the model {rule}, but is {self.values[index]:g} at index {index} ({place})"
             )
-
-
-def real_array(values: ArrayLike, label: str) -> Reals:
-    """Return C-ordered doubles, refusing anything but real numbers."""
-    try:
-        array: Array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{label} must be a rectangular array") from None
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{label} must hold real numbers, not {array.dtype}")
-    return np.array(array, float, order="C")
-
-
-def _per_axis(name: str, given: float | Sequence[float], axes: int) -> tuple[float, ...]:
-    values = real_array(given, name)
-    if values.shape not in ((), (axes,)) or not np.isfinite(values).all():
-        raise InputError(f"{name} needs a finite number for each of the {axes} axes, not {given}")
-    return tuple(np.broadcast_to(values, axes).tolist())

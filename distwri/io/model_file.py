@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.io.files import reading
-from distwri.io.model import MOST_NODES, Model, real_array
+from distwri.io.model import MOST_NODES, Model
 from distwri.io.numpy_files import read_npy
 from distwri.io.settings import Count, Number, Positive, Several, Table, Word
 from distwri.io.table import read_table
@@ -33,6 +33,7 @@ _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state it
 class ModelTable(Table):
     file: str | None = None
     velocity: Positive | None = None
+    diffusivity: Positive | None = None
     shape: Several[Count] | None = None
     spacing: Positive | Several[Positive]
     origin: Several[Number] | None = None
@@ -43,17 +44,29 @@ class ModelTable(Table):
     mask: str | None = None
 
 
-def read_model(table: ModelTable, locate: Callable[[str], Path]) -> Model:
+def read_model(table: ModelTable, locate: Callable[[str], Path], waves: bool) -> Model:
     """Build the model. `locate` turns a name in the job file into a path."""
+    uniform, foreign = (
+        ("velocity", ["diffusivity"]) if waves else ("diffusivity", ["velocity", "units"])
+    )
+    if wrong := table.model_fields_set.intersection(foreign):
+        raise InputError(f"`{wrong.pop()}` does not go with the `equation` under [physics]")
     if table.shape is not None and math.prod(table.shape) > MOST_NODES:
         raise InputError(f"shape = {list(table.shape)} is past the limit of {MOST_NODES:,} nodes")
-    if table.file is not None and table.velocity is None:
+    value = getattr(table, uniform)
+    if table.file is not None and value is None:
         values = real_array(_read_grid(locate(table.file), table), table.file)
-    elif table.file is None and table.velocity is not None and table.shape is not None:
-        values = _in_grid_order(np.full(table.shape, table.velocity), table)
+    elif table.file is None and value is not None and table.shape is not None:
+        values = _in_grid_order(np.full(table.shape, value), table)
     else:
-        raise InputError("needs either `file`, or `velocity` and `shape`")
+        raise InputError(f"needs either `file`, or `{uniform}` and `shape`")
+    if waves:
+        _convert_to_velocity(values, table)
+    mask = None if table.mask is None else _read_grid(locate(table.mask), table)
+    return Model(values, table.spacing, table.origin, table.bounds, mask, table.fixed_above)
 
+
+def _convert_to_velocity(values: Reals, table: ModelTable) -> None:
     usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
     if table.units is None and usable.all() and 0 < values.max(initial=0) < _SLOWEST_UNSTATED:
         likely = "km/s" if values.max() > 1 else "s2/km2" if values.max() > 1e-4 else "s2/m2"
@@ -62,8 +75,6 @@ def read_model(table: ModelTable, locate: Callable[[str], Path]) -> Model:
             f'add units = "{likely}" (or "m/s" if they are meant)'
         )
     values[usable] = _TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
-    mask = None if table.mask is None else _read_grid(locate(table.mask), table)
-    return Model(values, table.spacing, table.origin, table.bounds, mask, table.fixed_above)
 
 
 def _read_grid(path: Path, table: ModelTable) -> Array:
@@ -71,6 +82,7 @@ def _read_grid(path: Path, table: ModelTable) -> Array:
         if path.suffix.lower() not in READERS:
             raise InputError(f"is not a known kind of model file; use one of {', '.join(READERS)}")
         values = READERS[path.suffix.lower()](path)
+        values = values.squeeze()  # a column of text is a 1-D model
         if values.size > MOST_NODES:
             raise InputError(f"has shape {values.shape}, past the limit of {MOST_NODES:,} nodes")
         if table.shape is not None and values.shape != table.shape:

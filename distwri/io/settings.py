@@ -70,8 +70,9 @@ def unknown_name(kind: str, name: str, known: list[str]) -> str:
 
 
 class Physics(Table):
-    """How the wave equation is discretised."""
+    """The equation, and how it is discretised."""
 
+    equation: Word[Literal["helmholtz", "diffusion"]] = "helmholtz"
     scheme: Word[Literal["compact", "five-point"]] = "compact"
     free_surface: bool = False
 
@@ -80,17 +81,30 @@ class Inversion(Table):
     """The method, and when it stops."""
 
     method: Word[
-        Literal["auto", "penalty", "reduced", "alternating", "augmented-lagrangian", "all-at-once"]
+        Literal[
+            "auto",
+            "penalty",
+            "reduced",
+            "alternating",
+            "equation-error",
+            "augmented-lagrangian",
+            "all-at-once",
+        ]
     ] = "auto"
     optimizer: Word[Literal["lbfgs", "gauss-newton", "newton"]] = "lbfgs"
     penalty: Positive | Several[Positive] | Word[Literal["auto"]] = 0.01
     iterations: Count = 50
     smoothing: NotNegative = 0.0
-    tolerance: NotNegative | None = None
+    tolerance: NotNegative | Several[NotNegative] | None = None
     cg_tolerance: Annotated[Positive, Field(lt=1)] = 0.1
     history: Annotated[Count, Field(ge=1, le=1000)] = 10
     precondition: bool = False
     stages: Several[Several[Positive]] | None = None
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        if isinstance(self.tolerance, tuple) and np.shape(self.tolerance) != np.shape(self.penalty):
+            raise InputError("a list of tolerances needs a list of as many penalties")
 
 
 class Solver(Table):

@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
-from distwri.io.model import real_array
 from distwri.physics.grid import AXIS_NAMES
 
 ARRAY_NAMES = (
@@ -24,8 +23,8 @@ class Survey:
 
     Attributes:
         frequencies: (F,) in Hz.
-        sources: (K, 2) as (z, x), or (K, 3) as (z, y, x).
-        receivers: (L, 2 or 3), or (K, L, 2 or 3) for a moving spread.
+        sources: (K, axes), as rows of (z), (z, x) or (z, y, x).
+        receivers: (L, axes), or (K, L, axes) for a moving spread.
         data: (F, K, L), complex, with NaN where nothing was recorded; None before simulation.
     """
 
@@ -45,8 +44,8 @@ class Survey:
             raise InputError("frequencies must be a list of positive numbers")
         if len(np.unique(frequencies)) < len(frequencies):
             raise InputError(f"frequencies must all differ, but are {_listed(frequencies)}")
-        if sources.ndim != 2 or sources.shape[1] not in (2, 3):
-            raise InputError(f"sources have shape {sources.shape}, not (K, 2) or (K, 3)")
+        if sources.ndim != 2 or sources.shape[1] not in AXIS_NAMES:
+            raise InputError(f"sources have shape {sources.shape}, not (K, axes)")
         count, axes = sources.shape
         if (
             receivers.ndim < 2
@@ -106,7 +105,8 @@ def to_arrays(survey: Survey) -> dict[str, Array]:
 
 
 def from_arrays(arrays: Mapping[str, Array]) -> Survey:
-    axes = AXIS_NAMES[3 if "source_y" in arrays or "receiver_y" in arrays else 2]
+    named = {name[-1] for name in arrays if name.startswith(("source_", "receiver_"))}
+    axes = AXIS_NAMES[3 if "y" in named else 1 if named == {"z"} else 2]
     names = {kind: [f"{kind}_{axis}" for axis in axes] for kind in ("source", "receiver")}
     missing = [n for n in ("frequency", *names["source"], *names["receiver"]) if n not in arrays]
     if missing:

@@ -16,15 +16,15 @@ _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}
 )
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+# A spreadsheet's error values, such as #N/A and #DIV/0!, also start with a hash.
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
 def read_table(path: Path) -> Reals:
     """Return the rows of numbers, passing over comments, blank rows and titles above them."""
     lines = enumerate(read_text(path, MOST_TABLE_BYTES).translate(_SPELLINGS).split("\n"), 1)
-    filled = [
-        (n, line) for n, line in lines if line.strip(' \t,;|"') and line.lstrip()[0] not in "#%"
-    ]
+    filled = [(n, line) for n, line in lines if line.strip(' \t,;|"') and not _COMMENT.match(line)]
     if not filled:
         raise InputError("holds no numbers")
     delimiter = _delimiter(filled[len(filled) // 2][1])

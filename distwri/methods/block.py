@@ -1,8 +1,11 @@
 """A block: some experiments on one equation, with the factors and states kept between calls."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import starmap
+from operator import add
 from typing import Self
 
 import numpy as np
@@ -12,12 +15,13 @@ from distwri.arrays import Array, Reals, Sparse, batches
 from distwri.methods import penalty as method
 from distwri.methods.data_space import DataSpace
 from distwri.methods.experiments import Experiments
+from distwri.methods.lagrangian import estimated_squared_residuals
 from distwri.methods.normal import NormalEquations
 from distwri.methods.plan import BlockPlan
 from distwri.methods.reduced import Reduced
-from distwri.methods.route import Fields, Load, Route
+from distwri.methods.route import Fields, Load, Route, add_columns
 from distwri.methods.scale import penalty_scale
-from distwri.physics.derivative import along
+from distwri.physics.derivative import along, second_derivative, squared_jacobians
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.engine import Structure
 
@@ -28,6 +32,7 @@ class Contribution:
 
     data_misfit: float  # ½ Σ ‖w(Pu − d)‖²
     pde_misfit: float  # ½ Σ λ‖Au − q‖²
+    squared_adjoint_residual: float  # Σ ‖Aᴴv + Pᴴw²(Pu − d)‖²
     squared_pde_residual: float  # Σ ‖Au − q‖²
     gradient: Reals
 
@@ -48,53 +53,78 @@ class Block:
         self._batches = batches(len(experiments.data), plan.batch)
         self._route: Route | None = None
         self._factored: tuple[Reals, float] | None = None
+        self._assembled: tuple[Reals, Sparse] | None = None
         self._kept: dict[int, Fields] = {}
 
     def evaluate(self, model: Reals, penalty: float) -> Contribution:
+        matrix, derivative = self.matrix(model), self.experiments.equation.derivative(model)
+        share = partial(self._contribution, matrix, derivative, penalty)
+        # Unlike a loop's variables, starmap lets go of each batch before the next is solved.
+        return reduce(add, starmap(share, self.solved(model, penalty)))
+
+    def equation_error(self, anchor: Reals, penalty: float, model: Reals) -> Contribution:
+        """Evaluate at `model`, but with the states of `anchor` and v = λ(A(model)u − q)."""
+        matrix, derivative = self.matrix(model), self.experiments.equation.derivative(model)
+
+        def share(load: Load, fields: Fields) -> Contribution:
+            multipliers = penalty * add_columns(matrix @ fields.states, -load.sources)
+            return self._contribution(
+                matrix, derivative, penalty, load, Fields(fields.states, multipliers)
+            )
+
+        return reduce(add, starmap(share, self.solved(anchor, penalty)))
+
+    def sparse_hessian(self, anchor: Reals, penalty: float, model: Reals) -> Sparse:
+        """Σ GᴴG at `model`, with the states of `anchor`."""
         derivative = self.experiments.equation.derivative(model)
-        data_misfit = pde_misfit = 0.0
-        gradient = np.zeros_like(model)
-        for load, fields in self._solved(model, penalty):
-            data_misfit += method.data_misfits(self.experiments.receivers, load, fields).sum()
-            pde_misfit += method.pde_misfits(penalty, fields).sum()
-            gradient += method.gradient(derivative, fields)
-            del fields  # or this batch would outlive the solving of the next
-        return Contribution(data_misfit, pde_misfit, 2 * pde_misfit / penalty, gradient)
+        solved = self.solved(anchor, penalty)
+        return reduce(add, (squared_jacobians(derivative, fields.states) for _, fields in solved))
 
     def per_source(self, model: Reals, penalty: float) -> list[tuple[float, Reals]]:
         """Return each experiment's value and gradient."""
         derivative = self.experiments.equation.derivative(model)
         results = []
-        for load, fields in self._solved(model, penalty):
+        for load, fields in self.solved(model, penalty):
             values = method.data_misfits(self.experiments.receivers, load, fields)
             for index, value in enumerate(values + method.pde_misfits(penalty, fields)):
                 own = Fields(fields.states[:, [index]], fields.multipliers[:, [index]])
                 results.append((float(value), method.gradient(derivative, own)))
         return results
 
-    def hessian_product(self, model: Reals, penalty: float, direction: Reals) -> Reals:
-        derivative = self.experiments.equation.derivative(model)
+    def hessian_product(
+        self, model: Reals, penalty: float, direction: Reals, full: bool = False
+    ) -> Reals:
+        equation = self.experiments.equation
+        derivative = equation.derivative(model)
         change, product = along(derivative, direction), np.zeros_like(model)
-        for load, fields in self._solved(model, penalty):
-            product += method.gauss_newton_product(self.route, derivative, change, load, fields)
+        curvature = second_derivative(equation, model, direction) if full else None
+        for load, fields in self.solved(model, penalty):
+            if curvature is None:
+                product += method.gauss_newton_product(self.route, derivative, change, load, fields)
+            else:
+                product += method.newton_product(
+                    self.route, derivative, curvature, change, load, fields
+                )
         return product
 
     def simulate(self, model: Reals) -> Array:
         """Return the (K, L) data that the model predicts."""
-        receivers, sources = self.experiments.receivers, self.experiments.sources
-        with self._plain_solver(model) as solver:
-            return np.vstack([solver.sample(receivers, sources[:, b]).T for b in self._batches])
+        receivers = self.experiments.receivers
+        with self.plain_solver() as solver:
+            solver.factor(self.matrix(model))
+            return np.vstack([solver.sample(receivers, load.sources).T for load in self.loads()])
 
     def penalty_scale(self, model: Reals, receivers: Sparse) -> float:
         """Return μ for these receivers, which may be more than the block's own."""
-        with self._plain_solver(model) as solver:
+        with self.plain_solver() as solver:
+            solver.factor(self.matrix(model))
             return penalty_scale(solver, receivers, self.plan.batch)
 
     def close(self) -> None:
         """Free the factors and states; the next call rebuilds them."""
         if self._route is not None:
             self._route.solver.close()
-        self._route, self._factored, self._kept = None, None, {}
+        self._route, self._factored, self._assembled, self._kept = None, None, None, {}
 
     @property
     def route(self) -> Route:
@@ -110,16 +140,19 @@ class Block:
                 self._route = Reduced(solver, receivers)
         return self._route
 
-    def _solved(self, model: Reals, penalty: float) -> Iterator[tuple[Load, Fields]]:
+    def loads(self) -> Iterator[Load]:
+        for batch in self._batches:
+            data = np.nan_to_num(self.experiments.data[batch].T)
+            yield Load(self.experiments.sources[:, batch], data, self._weights[:, batch])
+
+    def solved(self, model: Reals, penalty: float) -> Iterator[tuple[Load, Fields]]:
         """Yield each batch's fields, from memory where they were kept."""
         factored = self._factored
         if factored is None or factored[1] != penalty or not np.array_equal(factored[0], model):
             self._factored, self._kept = None, {}
-            self.route.factor(self._matrix(model), penalty)
+            self.route.factor(self.matrix(model), penalty)
             self._factored = model.copy(), penalty
-        for index, batch in enumerate(self._batches):
-            data = np.nan_to_num(self.experiments.data[batch].T)
-            load = Load(self.experiments.sources[:, batch], data, self._weights[:, batch])
+        for index, load in enumerate(self.loads()):
             if self.plan.keep_states and index not in self._kept:
                 self._kept[index] = self.route.solve(load)
             yield load, self._kept.get(index) or self.route.solve(load)
@@ -127,21 +160,44 @@ class Block:
             self.close()
 
     @contextmanager
-    def _plain_solver(self, model: Reals) -> Iterator[CheckedSolver]:
+    def plain_solver(self) -> Iterator[CheckedSolver]:
         """A solver for A itself: the route's own where that fits, to share its analysis."""
-        borrowed = self.plan.keep_factors and self.plan.route != "normal"
-        solver = self.route.solver if borrowed else CheckedSolver(self.plan.engine, self.plan.grid)
-        if borrowed:
+        if self.plan.keep_factors and self.plan.route != "normal":
             self._factored, self._kept = None, {}
-        try:
-            solver.factor(self._matrix(model))
-            yield solver
-        finally:
-            if not borrowed:
-                solver.close()
+            yield self.route.solver
+        else:
+            with closing(CheckedSolver(self.plan.engine, self.plan.grid)) as solver:
+                yield solver
 
-    def _matrix(self, model: Reals) -> Sparse:
-        experiments = self.experiments
-        matrix = sparse.csr_array(experiments.equation.matrix(model))
-        parts = matrix, experiments.sources, experiments.receivers, experiments.data
-        return matrix.astype(np.result_type(float, *(part.dtype for part in parts)), copy=False)
+    def matrix(self, model: Reals) -> Sparse:
+        """A(m), complex if anything in the experiments is."""
+        if self._assembled is None or not np.array_equal(self._assembled[0], model):
+            experiments = self.experiments
+            matrix = sparse.csr_array(experiments.equation.matrix(model))
+            parts = matrix, experiments.sources, experiments.receivers, experiments.data
+            dtype = np.result_type(float, *(part.dtype for part in parts))
+            self._assembled = model.copy(), matrix.astype(dtype, copy=False)
+        return self._assembled[1]
+
+    def _contribution(
+        self,
+        matrix: Sparse,
+        derivative: sparse.coo_array,
+        penalty: float,
+        load: Load,
+        fields: Fields,
+    ) -> Contribution:
+        receivers, pde_misfit = (
+            self.experiments.receivers,
+            method.pde_misfits(penalty, fields).sum(),
+        )
+        adjoint_residual, pde_residual = estimated_squared_residuals(
+            matrix, receivers, load, fields
+        )
+        return Contribution(
+            method.data_misfits(receivers, load, fields).sum(),
+            pde_misfit,
+            adjoint_residual,
+            pde_residual if np.isinf(penalty) else 2 * pde_misfit / penalty,
+            method.gradient(derivative, fields),
+        )

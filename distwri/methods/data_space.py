@@ -54,6 +54,15 @@ class DataSpace:
         forced += self._expand(self._residuals(load, self._relax(load, forced)))
         return forced
 
+    def values(self, load: Load, penalties: Reals) -> Reals:
+        """The objective ½ Re rᴴy, with r = d − Zᴴq, for several λ from the one factorisation."""
+        differences, values = load.data - self._sample(load.sources), []
+        for penalty in penalties:
+            self._penalty = penalty
+            self._choleskys.clear()
+            values.append(np.vdot(differences, self._shrink(differences, load.weights)).real / 2)
+        return np.array(values)
+
     def _relax(self, load: Load, multipliers: Array) -> Array:
         """q + v/λ."""
         return add_columns(multipliers * (1 / self._penalty), load.sources)
@@ -74,20 +83,24 @@ class DataSpace:
         return self._greens @ residuals
 
     def _residuals(self, load: Load, sources: Columns) -> Array:
-        """y, with one dense factorisation for each distinct set of weights."""
-        weighted = load.weights * (load.data - self._sample(sources))
+        """y."""
+        return self._shrink(load.data - self._sample(sources), load.weights)
+
+    def _shrink(self, differences: Array, trace_weights: Reals) -> Array:
+        """Apply (w⁻² + ZᴴZ/λ)⁻¹, with one dense factorisation for each distinct set of weights."""
+        weighted = trace_weights * differences
         alike: dict[bytes, list[int]] = {}
-        for column, weights in enumerate(load.weights.T):
+        for column, weights in enumerate(trace_weights.T):
             alike.setdefault(weights.tobytes(), []).append(column)
         for columns in alike.values():
-            weights = load.weights[:, columns[0]]
+            weights = trace_weights[:, columns[0]]
             if weights.any():
                 recorded = np.ix_(weights > 0, np.array(columns))
                 factor = self._cholesky(weights), False
                 weighted[recorded] = linalg.cho_solve(
                     factor, weighted[recorded], check_finite=False
                 )
-        return load.weights * weighted
+        return trace_weights * weighted
 
     def _cholesky(self, weights: Reals) -> Array:
         """The upper factor of I + wZᴴZw/λ on the recorded traces."""

@@ -1,6 +1,6 @@
 """Experiments that share one equation, such as the shots of a survey at one frequency."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -19,7 +19,7 @@ class Experiments:
         equation: gives A(m).
         sources: (N, K) right-hand sides q, dense or sparse.
         receivers: (L, N) sampling matrix P, dense or sparse.
-        data: (K, L) measurements; NaN means not recorded.
+        data: (K, L) measurements; NaN means not recorded. Simulation needs none.
         weights: (K, L) factors on the data residuals; ones by default.
         frequency: in Hz; the label by which `stages` picks these experiments.
     """
@@ -27,13 +27,14 @@ class Experiments:
     equation: Equation
     sources: Columns
     receivers: Sparse
-    data: Array
+    data: Array = field(default_factory=lambda: np.empty(0))
     weights: Reals | None = None
     frequency: float | None = None
 
     def __post_init__(self) -> None:
         sources, receivers = sparse.csc_array(self.sources), sparse.csr_array(self.receivers)
         data, shape = np.asarray(self.data), (sources.shape[1], receivers.shape[0])
+        data = data if data.size else np.full(shape, np.nan)
         if receivers.shape[1:] != sources.shape[:1] or data.shape != shape:
             raise InputError(
                 f"sources {sources.shape}, receivers {receivers.shape} and data {data.shape} "

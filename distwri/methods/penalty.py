@@ -40,6 +40,31 @@ def gauss_newton_product(
     return correlate(derivative, fields.states, route.multipliers(scattering))
 
 
+def perturbation(route: Route, change: Sparse, load: Load, fields: Fields) -> Fields:
+    """δu and δv, the derivatives of the fields along the direction whose A′ is `change`."""
+    forcing = -change.conj().T @ fields.multipliers
+    return route.solve(
+        Load(-change @ fields.states, np.zeros_like(load.data), load.weights, forcing)
+    )
+
+
+def newton_product(
+    route: Route,
+    derivative: sparse.coo_array,
+    curvature: sparse.coo_array,
+    change: Sparse,
+    load: Load,
+    fields: Fields,
+) -> Reals:
+    """Σ G(u)ᴴδv + G(δu)ᴴv + G′(u)ᴴv, where G′ comes from `curvature`, A's second derivative."""
+    moved = perturbation(route, change, load, fields)
+    return (
+        correlate(derivative, fields.states, moved.multipliers)
+        + correlate(derivative, moved.states, fields.multipliers)
+        + gradient(curvature, fields)
+    )
+
+
 @kernel
 def _squared_norms(columns: Array) -> Reals:
     totals = np.zeros(columns.shape[1])

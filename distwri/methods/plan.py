@@ -8,14 +8,15 @@ import numpy as np
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.methods.experiments import Experiments
-from distwri.solvers.checked import ENGINES
 from distwri.solvers.cost import NUMBER_BYTES, Sparsity, estimate
 from distwri.solvers.pardiso import mkl_library
 
 _LARGEST_BATCH = 64  # wider batches solve no faster
 _DENSE_SECONDS = 2e-10  # for one complex multiply-add in a dense product
+_SPARSE_PRODUCT_SECONDS = 3e-8  # for one multiply-add in forming AᴴA
 _PASS_SECONDS = 2e-9  # to stream one number through memory
 _WORKING_FIELDS = 4  # (N, batch) arrays alive at once: state, multiplier and a solver's copies
+_KRYLOV_FIELDS = 8
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,19 @@ def workload_of(experiments: Experiments, model: Reals) -> Workload:
 def plan_block(work: Workload, request: Request, memory: float, blocks: int) -> BlockPlan:
     """Return the fastest plan for which `blocks` such blocks fit in `memory`, else the smallest."""
     if request.engine == "frontal" and not work.sparsity.on_grid:
-        raise InputError('engine "frontal" serves only the built-in Helmholtz schemes; use "auto"')
+        raise InputError(
+            'engine "frontal" serves only the built-in frequency-domain equations; use "auto"'
+        )
     if request.engine == "pardiso" and mkl_library() is None:
         raise InputError('engine "pardiso" needs Intel MKL, which is not installed; use "auto"')
-    engines = list(ENGINES) if request.engine == "auto" else [request.engine]
+    if (request.engine, request.route) == ("iterative", "normal"):
+        raise InputError('engine "iterative" works on the data-space route; use route = "auto"')
+    engines = ["frontal", "pardiso", "superlu"] if request.engine == "auto" else [request.engine]
     routes = ["data", "normal"] if request.route == "auto" else [request.route]
+    if request.engine == "iterative":
+        routes = ["data"]
+    elif request.engine == "auto" and work.sparsity.time_stepped:
+        engines, routes = ["thomas"], routes[-1:]
     plans = [
         _plan(work, request, engine, route, batch, keep)
         for engine in engines
@@ -117,6 +126,7 @@ def _plan(
     elif route == "normal":
         uneven, missing = work.uneven_receivers, receivers - work.traces_per_source
         setup += uneven * column + small_solves * missing**3
+        setup += _SPARSE_PRODUCT_SECONDS * unknowns * work.sparsity.row_entries**2
         each = column * (2 if uneven else 1) + _PASS_SECONDS * unknowns * work.sparsity.row_entries
         kept_numbers += uneven**2
     else:
@@ -142,6 +152,7 @@ def _plan(
     elif request.hessians:
         seconds += sources * each
     batch = min(batch, max(sources, receivers))
+    fields = _WORKING_FIELDS + (_KRYLOV_FIELDS if engine == "iterative" else 0)
     return BlockPlan(
         engine,
         route,
@@ -152,5 +163,5 @@ def _plan(
         keep_factors=keep >= 1,
         seconds=seconds,
         kept_bytes=cost.factor_bytes + NUMBER_BYTES * kept_numbers,
-        working_bytes=cost.scratch_bytes + NUMBER_BYTES * _WORKING_FIELDS * unknowns * batch,
+        working_bytes=cost.scratch_bytes + NUMBER_BYTES * fields * unknowns * batch,
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distwri.arrays import Reals
-from distwri.optimize.line_search import weak_wolfe
+from distwri.optimize.line_search import search_from_scratch, weak_wolfe
 from distwri.optimize.region import Region
 from distwri.optimize.state import Evaluate, Operator, State
 
@@ -25,9 +25,9 @@ def step(
 
     if moves:
         direction = -_inverse_hessian(free * point.gradient, moves, changes, on_free) * free
+        found = weak_wolfe(evaluate, region, point, direction)
     else:
-        direction = region.first_step(point.model, -on_free(point.gradient))
-    found = weak_wolfe(evaluate, region, point, direction)
+        found = search_from_scratch(evaluate, region, point, -on_free(point.gradient))
     if found is None:
         return step(evaluate, region, State(point), history, precondition) if moves else None
 

@@ -33,3 +33,14 @@ def weak_wolfe(
             return trial, step
         step = 2 * step if np.isinf(too_long) else (too_short + too_long) / 2
     return best
+
+
+def search_from_scratch(
+    evaluate: Evaluate, region: Region, start: Point, direction: Reals
+) -> tuple[Point, float] | None:
+    """Search a direction whose scale is unknown. Near a minimum a unit step is far too long."""
+    first = region.first_step(start.model, direction)
+    for scale in (1.0, 0.5**_TRIALS, 0.25**_TRIALS):
+        if found := weak_wolfe(evaluate, region, start, scale * first):
+            return found[0], scale * found[1]
+    return None

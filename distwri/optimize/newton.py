@@ -1,9 +1,11 @@
 """Truncated Newton: conjugate gradients on Hessian products, then a line search."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from distwri.arrays import Reals
-from distwri.optimize.line_search import weak_wolfe
+from distwri.arrays import Flags, Reals
+from distwri.optimize.line_search import search_from_scratch, weak_wolfe
 from distwri.optimize.region import Region
 from distwri.optimize.state import Evaluate, Operator, State
 
@@ -14,45 +16,55 @@ def step(
     evaluate: Evaluate,
     region: Region,
     state: State,
-    hessian: Operator,
+    hessians: Sequence[Operator],
     cg_tolerance: float,
     precondition: Operator,
 ) -> State | None:
     """Take one step, or return None if not even steepest descent finds a decrease."""
     point = state.point
     free = region.free(point)
-    descent = -point.gradient * free
-    direction = conjugate_gradients(
-        lambda vector: free * hessian(vector),
-        descent,
-        cg_tolerance,
-        lambda vector: free * precondition(vector),
-    )
-    found = weak_wolfe(evaluate, region, point, direction) or weak_wolfe(
-        evaluate, region, point, region.first_step(point.model, descent)
+    newton = direction(hessians, point.gradient, free, cg_tolerance, precondition)
+    found = weak_wolfe(evaluate, region, point, newton) or search_from_scratch(
+        evaluate, region, point, -point.gradient * free
     )
     return State(found[0], step=found[1]) if found else None
 
 
-def conjugate_gradients(
-    operator: Operator, rhs: Reals, tolerance: float, precondition: Operator
+def direction(
+    hessians: Sequence[Operator],
+    gradient: Reals,
+    free: Flags,
+    tolerance: float,
+    precondition: Operator,
 ) -> Reals:
-    """Solve to a relative residual, stopping early where the operator is not positive.
+    """Solve H x = −g on the free parameters, with the first Hessian that proves positive.
 
-    Every iterate before that is a descent direction; the result is zero if there was none.
+    If none does, the last one's iterate before it turned negative still points downhill.
     """
+    for hessian in hessians:
+        solution, positive = _conjugate_gradients(
+            hessian, -gradient * free, free, tolerance, precondition
+        )
+        if positive:
+            break
+    return solution
+
+
+def _conjugate_gradients(
+    hessian: Operator, rhs: Reals, free: Flags, tolerance: float, precondition: Operator
+) -> tuple[Reals, bool]:
     solution, residual = np.zeros_like(rhs), rhs.copy()
-    direction, energy = np.zeros_like(rhs), np.inf
+    search, energy = np.zeros_like(rhs), np.inf
     for _ in range(_CG_STEPS):
         if np.linalg.norm(residual) <= tolerance * np.linalg.norm(rhs):
             break
-        preconditioned = precondition(residual)
+        preconditioned = free * precondition(residual)
         energy, previous = float(residual @ preconditioned), energy
-        direction = preconditioned + energy / previous * direction
-        product = operator(direction)
-        curvature = direction @ product
+        search = preconditioned + energy / previous * search
+        product = free * hessian(search)
+        curvature = search @ product
         if not curvature > 0:
-            break
-        solution += energy / curvature * direction
+            return solution, False
+        solution += energy / curvature * search
         residual -= energy / curvature * product
-    return solution
+    return solution, True

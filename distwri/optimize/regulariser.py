@@ -19,5 +19,9 @@ class Tikhonov:
             self.differences.T @ slopes
         )
 
+    def product(self, model: Reals, direction: Reals) -> Reals:
+        """The Hessian times a direction."""
+        return self.evaluate(direction)[1]
+
     def hessian(self, model: Reals) -> Sparse:
         return self.weight * (self.differences.T @ self.differences)

@@ -10,8 +10,8 @@ from distwri.arrays import Reals, Sparse
 class Equation(Protocol):
     """A linear PDE with N unknowns that depends on M real parameters, given as a flat array.
 
-    An equation that is not linear in m adds `second_derivative(model, direction)`: the change
-    of `derivative` along a direction, in the same form. Only full Newton methods call it.
+    It may add `second_derivative(model, direction)`: the change of `derivative` along a
+    direction, in the same form. Without it, full Newton methods difference `derivative`.
     """
 
     def matrix(self, model: Reals) -> Sparse:

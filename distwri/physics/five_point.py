@@ -16,6 +16,7 @@ class FivePoint:
     """A = ω² diag(a m) + (2iω/h) diag((1 − a) √m) − DᵀD, with m in s²/km².
 
     D takes forward differences over the spacing h; a is ½ on the boundary and 1 inside.
+    The root of a negative m is imaginary: the paper's own runs pass through such models.
     """
 
     grid: Grid
@@ -34,28 +35,34 @@ class FivePoint:
     def matrix(self, model: Reals) -> Sparse:
         mass, absorption, stiffness = self._terms
         return (
-            sparse.diags_array(mass * model + absorption * np.sqrt(model), format="csr") - stiffness
+            sparse.diags_array(mass * model + absorption * np.emath.sqrt(model), format="csr")
+            - stiffness
         )
 
     def derivative(self, model: Reals) -> sparse.coo_array:
         mass, absorption, _ = self._terms
-        return _on_diagonal(mass + absorption / (2 * np.sqrt(model)))
+        return _on_diagonal(mass + absorption / (2 * np.emath.sqrt(model)))
 
     def second_derivative(self, model: Reals, direction: Reals) -> sparse.coo_array:
         _, absorption, _ = self._terms
-        return _on_diagonal(-absorption * direction / (4 * model**1.5))
+        return _on_diagonal(-absorption * direction / (4 * model * np.emath.sqrt(model)))
 
     @cached_property
     def _terms(self) -> tuple[Reals, Array, Sparse]:
         omega = 2e-3 * np.pi * self.frequency  # ω√m is then in radians per metre
-        faces, inverse_spacing = np.zeros((2, *self.grid.shape))
-        for axis, step in enumerate(self.grid.spacing):
-            np.moveaxis(faces, axis, 0)[[0, -1]] += 1
-            np.moveaxis(inverse_spacing, axis, 0)[[0, -1]] += 1 / step
-        mass = omega**2 * np.where(faces, 0.5, 1.0)
-        absorption = 1j * omega * inverse_spacing / np.maximum(faces, 1)
-        differences = self.grid.differences()
-        return mass.ravel(), absorption.ravel(), sparse.csr_array(differences.T @ differences)
+        mass, absorption, stiffness = absorbing_stencil(self.grid)
+        return omega**2 * mass, 1j * omega * absorption, stiffness
+
+
+def absorbing_stencil(grid: Grid) -> tuple[Reals, Reals, Sparse]:
+    """Return a, b = 2(1 − a)/h and DᵀD. In a corner, 1/h is the mean over the faces that meet."""
+    faces, inverse_spacing = np.zeros((2, *grid.shape))
+    for axis, step in enumerate(grid.spacing):
+        np.moveaxis(faces, axis, 0)[[0, -1]] += 1
+        np.moveaxis(inverse_spacing, axis, 0)[[0, -1]] += 1 / step
+    mass, absorption = np.where(faces, 0.5, 1.0), inverse_spacing / np.maximum(faces, 1)
+    differences = grid.differences()
+    return mass.ravel(), absorption.ravel(), sparse.csr_array(differences.T @ differences)
 
 
 def _on_diagonal(values: Array) -> sparse.coo_array:

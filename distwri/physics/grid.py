@@ -6,20 +6,43 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse
+from distwri.arrays import Array, Reals, Sparse, real_array
+from distwri.errors import InputError
 
 AXIS_NAMES = {1: ("z",), 2: ("z", "x"), 3: ("z", "y", "x")}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Grid:
     """Nodes in C order over (z), (z, x) or (z, y, x); lengths in metres."""
 
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
     origin: tuple[float, ...]
+
+    def __init__(
+        self, shape: Sequence[int], spacing: ArrayLike, origin: ArrayLike | None = None
+    ) -> None:
+        """`spacing` is one number or one for each axis; `origin` is the first node's position."""
+        shape = tuple(int(count) for count in shape)
+        if len(shape) not in AXIS_NAMES or min(shape) < 3:
+            raise InputError(
+                f"the shape {shape} is no grid: that needs the axes (z), (z, x) or (z, y, x), "
+                "with at least 3 nodes on each"
+            )
+        object.__setattr__(self, "shape", shape)
+        for name, given in (("spacing", spacing), ("origin", 0 if origin is None else origin)):
+            values = real_array(given, name)
+            if values.shape not in ((), (len(shape),)) or not np.isfinite(values).all():
+                raise InputError(
+                    f"{name} = {given} needs a finite number for each axis of the shape {shape}"
+                )
+            object.__setattr__(self, name, tuple(np.broadcast_to(values, len(shape)).tolist()))
+        if min(self.spacing) <= 0:
+            raise InputError(f"spacing must be positive, not {self.spacing}")
 
     @property
     def size(self) -> int:
@@ -41,6 +64,14 @@ class Grid:
         """Turn (count, axes) positions into fractional node indices."""
         return (points - np.array(self.origin)) / np.array(self.spacing)
 
+    def contains(self, points: Reals) -> bool:
+        # Positions that were kept in single precision may miss an edge by their rounding.
+        cells, slack = (
+            self.in_cells(points),
+            1e-6 + np.minimum(1e-7 * np.abs(points) / self.spacing, 1e-3),
+        )
+        return bool(((cells >= -slack) & (cells <= np.array(self.shape) - 1 + slack)).all())
+
     def differences(self) -> Sparse:
         """Forward differences over the spacing, one axis after the other."""
         blocks = []
@@ -54,7 +85,9 @@ class Grid:
 
     def interpolation(self, points: Reals) -> Sparse:
         """Multilinear interpolation at points inside the grid, one row a point."""
-        last = np.array(self.shape) - 1
+        points, last = real_array(points, "positions"), np.array(self.shape) - 1
+        if points.shape[1:] != (len(last),) or not self.contains(points):
+            raise InputError(f"positions must be rows of ({', '.join(self.axes)}) inside the grid")
         cells = np.clip(self.in_cells(points), 0, last)
         below = np.minimum(cells.astype(int), last - 1)
         fractions = cells - below

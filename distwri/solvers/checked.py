@@ -12,8 +12,10 @@ from distwri.arrays import Array, Columns, Sparse, batches, dense
 from distwri.errors import SolverError
 from distwri.solvers.engine import Engine, Structure, structure_of
 from distwri.solvers.frontal.engine import FrontalEngine
+from distwri.solvers.iterative import IterativeEngine
 from distwri.solvers.pardiso import PardisoEngine, mkl_library
 from distwri.solvers.superlu import SuperLUEngine
+from distwri.solvers.thomas import ThomasEngine
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +23,8 @@ ENGINES: dict[str, type[Engine]] = {
     "frontal": FrontalEngine,
     "pardiso": PardisoEngine,
     "superlu": SuperLUEngine,
+    "iterative": IterativeEngine,
+    "thomas": ThomasEngine,
 }
 
 _BACKWARD_ERROR = 1e-11  # ‖b − Ax‖ / (‖A‖‖x‖ + ‖b‖)
@@ -120,6 +124,8 @@ class CheckedSolver:
 
     def _fall_back(self, reason: str) -> None:
         self.close()
+        if self.engine == "iterative":  # chosen where a factorisation would not fit
+            raise SolverError(f'{reason}; use engine = "auto" for a direct solver')
         if self.engine == "superlu":
             raise SolverError(f"{reason}; the equation's matrix is singular, or nearly so")
         self.engine = "pardiso" if self.engine == "frontal" and mkl_library() else "superlu"

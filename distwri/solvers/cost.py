@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from distwri.solvers.frontal.tree import LEAF_NODES
+from distwri.solvers.iterative import WARM_START_BYTES
 
 NUMBER_BYTES = 16
 
@@ -16,6 +17,7 @@ class Sparsity:
     shape: tuple[int, ...]
     row_entries: float
     on_grid: bool  # complex symmetric, and the unknowns really do fill `shape`
+    time_stepped: bool = False  # block lower triangular along the first axis
 
     @property
     def unknowns(self) -> int:
@@ -50,6 +52,10 @@ _RATES = {
 
 def estimate(engine: str, sparsity: Sparsity, squared: bool) -> Cost:
     """Estimate the cost for the matrix, or for AᴴA if `squared`, whose stencil is twice as wide."""
+    if engine == "iterative":
+        return _iterative_cost(sparsity)
+    if engine == "thomas":
+        return _thomas_cost(sparsity, squared)
     closed = (0,) * len(sparsity.shape)
     entries, operations, widest = _dissect(sparsity.shape, closed, 2 if squared else 1)
     if len(sparsity.shape) > 1 and sparsity.row_entries <= 2 * len(sparsity.shape) + 1:
@@ -63,6 +69,20 @@ def estimate(engine: str, sparsity: Sparsity, squared: bool) -> Cost:
         factor_bytes=NUMBER_BYTES * (rates.stored_per_entry * entries + 4 * matrix_entries),
         scratch_bytes=NUMBER_BYTES * 3 * widest**2,
     )
+
+
+def _iterative_cost(sparsity: Sparsity) -> Cost:
+    """Iterations grow with the wavelengths across the grid; an incomplete factor has much fill."""
+    entries = sparsity.unknowns * sparsity.row_entries
+    stored = NUMBER_BYTES * entries * (6 if sparsity.on_grid else 24)
+    return Cost(1e-7 * entries, 3e-8 * entries * max(sparsity.shape), stored + WARM_START_BYTES, 0)
+
+
+def _thomas_cost(sparsity: Sparsity, squared: bool) -> Cost:
+    band = 2 * math.prod(sparsity.shape[1:]) if squared else sparsity.row_entries
+    entries = sparsity.unknowns * band
+    stored = 8 * entries + 8 * NUMBER_BYTES * sparsity.unknowns * sparsity.row_entries
+    return Cost(1e-10 * entries * band, 1e-9 * entries, stored, 4 * 8 * band**2)
 
 
 @cache

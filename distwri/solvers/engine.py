@@ -1,4 +1,4 @@
-"""What every direct solver provides."""
+"""What every solver provides."""
 
 from enum import Enum
 from typing import Protocol
@@ -15,7 +15,7 @@ class Structure(Enum):
 
 
 class Engine(Protocol):
-    """A direct solver for matrices that share one sparsity pattern, in canonical CSR form."""
+    """A solver for matrices that share one sparsity pattern, in canonical CSR form."""
 
     def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
         """Analyse the pattern. `grid` is the shape that the unknowns fill, if they fill one."""

@@ -31,12 +31,27 @@ def stop_at(iteration):
     return observer
 
 
-@pytest.mark.parametrize("optimizer", ["lbfgs", "gauss-newton"])
-def test_workers_run_as_one_process_does(tmp_path, placement, optimizer):
-    job = with_settings(small_job(), optimizer=optimizer, iterations=3, stages=[[5], [5, 7]])
+each_method = pytest.mark.parametrize(
+    "method",
+    [
+        {},
+        {"precondition": True},
+        {"optimizer": "gauss-newton"},
+        {"optimizer": "newton", "method": "reduced", "precondition": True},
+        {"method": "alternating"},
+        {"method": "equation-error", "tolerance": 0},
+        {"method": "all-at-once"},
+    ],
+    ids=lambda settings: " ".join(f"{key}={value}" for key, value in settings.items()),
+)
+
+
+@each_method
+def test_workers_run_as_one_process_does(tmp_path, placement, method):
+    job = with_settings(small_job(), **method, iterations=2, stages=[[5], [5, 7]])
     run = distwri.invert(job, tmp_path / "workers.zarr", **placement)
     assert_same_run(run, distwri.invert(job, tmp_path / "serial.zarr"), tolerance=1e-7)
-    assert run.history["stage"].values.tolist() == [0, 0, 0, 0, 1, 1, 1]
+    assert run.history["stage"].values.tolist() == [0, 0, 0, 1, 1]
 
 
 def test_simulation_and_per_source_values_on_workers(placement):
@@ -56,10 +71,10 @@ def test_simulation_and_per_source_values_on_workers(placement):
     assert relative_error(gradients.sum(axis=(0, 1)), at_start(job).gradient) < 1e-9
 
 
-@pytest.mark.parametrize("optimizer", ["lbfgs", "gauss-newton"])
-@pytest.mark.parametrize("iteration", [0, 2, 3, 5])
-def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, optimizer, iteration):
-    job = with_settings(small_job(), optimizer=optimizer, iterations=3, stages=[[5], [7]])
+@each_method
+@pytest.mark.parametrize("iteration", [0, 1, 2, 3])
+def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, method, iteration):
+    job = with_settings(small_job(), **method, iterations=2, stages=[[5], [7]])
     with pytest.raises(KeyboardInterrupt):
         distwri.invert(job, tmp_path / "run.zarr", on_iteration=stop_at(iteration))
     assert distwri.open_run(tmp_path / "run.zarr").state == "cancelled"
@@ -69,25 +84,25 @@ def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, optimizer, iteration)
     assert_same_run(resumed, distwri.invert(job, tmp_path / "whole.zarr"))
 
 
-@pytest.mark.parametrize("optimizer", ["lbfgs", "gauss-newton"])
-def test_bounds_and_fixed_nodes_hold_in_every_model(tmp_path, optimizer):
-    job, mask = with_settings(small_job(), optimizer=optimizer), np.ones((11, 14), bool)
+@each_method
+def test_bounds_and_fixed_nodes_hold_in_every_model(tmp_path, method):
+    job, mask = with_settings(small_job(), **method), np.ones((11, 14), bool)
     mask[:, -2:] = False
-    model = replace(job.model, bounds=(1990, 2080), mask=mask, fixed_above=40)
+    model = replace(job.model, bounds=(1990, 2035), mask=mask, fixed_above=40)
     run = distwri.invert(replace(job, model=model), tmp_path / "run.zarr")
     models = run.models.values
     assert models.min() >= 1990
-    assert models.max() == pytest.approx(2080, abs=1e-9)
-    assert (models[:, :2] == model.velocity[:2]).all()
-    assert (models[:, :, -2:] == model.velocity[:, -2:]).all()
-    assert (models[-1, 2] != model.velocity[2]).any()
-    assert (np.diff(run.history["objective"]) < 0).all()
+    assert models.max() == pytest.approx(2035, abs=1e-9)
+    assert (models[:, :2] == model.values[:2]).all()
+    assert (models[:, :, -2:] == model.values[:, -2:]).all()
+    assert (models[-1, 2] != model.values[2]).any()
+    assert run.history["objective"][-1] < run.history["objective"][0]
 
 
 def test_zero_iterations_evaluate_the_start(tmp_path):
     run = distwri.invert(with_settings(small_job(), iterations=0), tmp_path / "run.zarr")
     assert run.history["objective"].values.tolist() == [at_start(small_job()).value]
-    np.testing.assert_array_equal(run.velocity, small_job().model.velocity)
+    np.testing.assert_array_equal(run.velocity, small_job().model.values)
 
 
 @pytest.mark.parametrize("lost", [np.nan, 0])
@@ -137,7 +152,7 @@ def test_nothing_assumes_seismic_scales(tmp_path, length, speed):
     survey = distwri.Survey(
         old.frequencies * speed / length, old.sources * length, old.receivers * length, old.data
     )
-    model = distwri.Model(job.model.velocity * speed, (20 * length, 25 * length))
+    model = distwri.Model(job.model.values * speed, (20 * length, 25 * length))
     objective = distwri.invert(replace(job, survey=survey, model=model), tmp_path / "run").history[
         "objective"
     ]

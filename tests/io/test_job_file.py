@@ -45,7 +45,7 @@ def test_a_job_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
 )
 def test_units_axes_and_layouts(tmp_path, keys, convert):
     path = write_small_job(tmp_path, "[survey]", f"{keys}\n[survey]")
-    np.save(tmp_path / "start.npy", convert(small_job().model.velocity))
+    np.save(tmp_path / "start.npy", convert(small_job().model.values))
     assert_is_the_small_job(path)
 
 
@@ -88,6 +88,7 @@ def test_a_table_reads_the_same_in_every_dialect(
         ("1,2,3\n4,x,6", "line 2: 'x' is not a number"),
         ("1,x,3\n4,5,6", "line 1: 'x' is not a number"),
         ("1,x\n4,5", "line 1: 'x' is not a number"),
+        ("#N/A,2,3\n4,5,6", "line 1: '#N/A' is not a number"),
         ("\n\n", "no numbers"),
     ],
 )

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from distwri.inversion.acoustic import problem_of
+from distwri.inversion.prepare import problem_of
 from distwri.methods.block import Block
 from distwri.methods.plan import Request, plan_block, workload_of
 from distwri.physics.derivative import along

@@ -21,7 +21,7 @@ def lbfgs_step(state, region):
 
 def newton_step(state, region):
     hessian = optimize.rosen_hess(state.point.model)
-    return newton.step(rosenbrock, region, state, hessian.dot, 1e-6, np.copy)
+    return newton.step(rosenbrock, region, state, [hessian.dot], 1e-6, np.copy)
 
 
 @pytest.mark.parametrize("step", [lbfgs_step, newton_step])
@@ -77,3 +77,8 @@ def test_tikhonov_derivatives():
     assert order == pytest.approx(2, abs=0.01)
     change = smoothing.evaluate(model + direction)[1] - gradient
     np.testing.assert_allclose(smoothing.hessian(model) @ direction, change)
+
+
+def test_a_start_very_near_the_minimum_still_improves():
+    start = State(rosenbrock(np.array([1, 1, 1 + 1e-6])))
+    assert lbfgs_step(start, Region()).point.value < start.point.value / 2

@@ -41,7 +41,14 @@ class Run:
     @property
     def velocity(self) -> Reals:
         """The latest accepted model, in m/s."""
-        return read_array(self._root, "velocity")
+        if self._attributes["variable"] != "velocity":
+            raise InputError(f"{self.location} holds no velocity; its result is `model`")
+        return self.model
+
+    @property
+    def model(self) -> Reals:
+        """The latest accepted model of any equation: a velocity, a diffusivity or a problem's m."""
+        return read_array(self._root, self._attributes["variable"])
 
     @property
     def models(self) -> xarray.DataArray:
@@ -56,6 +63,8 @@ class Run:
     @property
     def job(self) -> Job:
         """The job, from the copy of its inputs that the store keeps."""
+        if "problem" in self._attributes["job"]:
+            raise InputError(f"{self.location} was run from a Problem, whose code is not stored")
         arrays = {
             name: read_array(self._root, f"inputs/{name}") for name in self._attributes["inputs"]
         }

@@ -1,4 +1,4 @@
-"""Turn a job's model and survey into Helmholtz experiments."""
+"""Turn a job's model and survey into a problem, and a description for the store."""
 
 import logging
 from dataclasses import dataclass
@@ -7,19 +7,13 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
-from distwri.inversion.problem import Problem
+from distwri.inversion.media import medium_of
+from distwri.inversion.problem import Problem, describe_problem, require_sound_equations
 from distwri.io.job import Job, describe
-from distwri.io.model import squared_slowness, velocity_of
 from distwri.io.store.description import Description
 from distwri.methods.experiments import Experiments
-from distwri.physics.five_point import FivePoint
 
 log = logging.getLogger(__name__)
-
-SCHEMES = {"five-point": FivePoint}
-
-_FEWEST_POINTS = 2.0  # a wavelength; below this a grid cannot carry the wave at all
-_GOOD_POINTS = {"five-point": 10.0}
 
 
 @dataclass(frozen=True)
@@ -52,11 +46,6 @@ def spread_of(job: Job) -> Spread:
     return Spread(receivers.reshape(len(keys), -1)[first], columns.reshape(shape))
 
 
-def points_per_wavelength(job: Job) -> Reals:
-    """At each frequency, for the slowest velocity and the widest spacing."""
-    return job.model.velocity.min() / job.survey.frequencies / max(job.model.grid.spacing)
-
-
 def wanted_traces(job: Job) -> Flags:
     """(K, L): those that `min_offset` keeps."""
     return job.survey.offsets >= (job.min_offset or 0.0)
@@ -64,49 +53,58 @@ def wanted_traces(job: Job) -> Flags:
 
 def experiments_of(job: Job, data: Array) -> list[Experiments]:
     """One set of experiments for each frequency, given the (F, K, L) data to use."""
-    _require_supported(job)
-    _check_sampling(job)
-    spread, sets = spread_of(job), []
-    for frequency, traces in zip(job.survey.frequencies.tolist(), data, strict=True):
-        equation = SCHEMES[job.physics.scheme](job.model.grid, frequency)
-        sources, receivers = equation.sources(job.survey.sources), equation.receivers(spread.points)
-        sets.append(
-            Experiments(equation, sources, receivers, spread.widen(traces), frequency=frequency)
+    if job.source != "unit":
+        raise InputError('source = "estimate" is not available yet; use "unit"')
+    spread = spread_of(job)
+    return [
+        Experiments(
+            equation,
+            equation.sources(job.survey.sources),
+            equation.receivers(spread.points),
+            spread.widen(data[index]),
+            frequency=equation.frequency,
         )
-    return sets
+        for index, equation in enumerate(medium_of(job).equations(job))
+    ]
 
 
-def problem_of(job: Job) -> Problem:
-    model = job.model
-    if not model.free.any():
-        raise InputError("`mask` and `fixed_above` leave no node free to change")
-    bounds = None if model.bounds is None else squared_slowness(model.bounds)
+def problem_of(job: Job | Problem) -> Problem:
+    """Prepare a job for inversion, or check that a user's own problem is ready for it."""
+    if isinstance(job, Problem):
+        require_sound_equations(job)
+        return job
+    model, to_parameters = job.model, medium_of(job).to_parameters
+    bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
     return Problem(
-        start=squared_slowness(model.velocity),
+        start=to_parameters(model.values),
         experiments=experiments_of(job, _usable_data(job)),
         inversion=job.inversion,
         solver=job.solver,
-        bounds=None if bounds is None else (bounds[1], bounds[0]),
+        bounds=None if bounds is None else (bounds.min(), bounds.max()),
         mask=model.free,
         differences=model.grid.differences() if job.inversion.smoothing else None,
         positive=True,
     )
 
 
-def description_of(job: Job) -> Description:
-    model, start = job.model, squared_slowness(job.model.velocity)
+def description_of(job: Job | Problem) -> Description:
+    if isinstance(job, Problem):
+        return describe_problem(job)
+    model, medium = job.model, medium_of(job)
+    start = medium.to_parameters(model.values)
+    lowest, highest = (0, np.inf) if model.bounds is None else model.bounds
 
     def present(flat: Reals) -> Reals:
         """Converting back must neither move a fixed node nor cross a bound by its rounding."""
         current = flat.reshape(start.shape)
-        velocity = np.clip(
-            velocity_of(current), *(model.bounds if model.bounds is not None else (0, np.inf))
+        return np.where(
+            current == start, model.values, medium.to_values(current).clip(lowest, highest)
         )
-        return np.where(current == start, model.velocity, velocity)
 
     tables, inputs = describe(job)
+    coordinates = model.grid.coordinates()
     return Description(
-        tables, inputs, "velocity", start.ravel(), present, "m/s", model.grid.coordinates()
+        tables, inputs, medium.variable, start.ravel(), present, medium.units, coordinates
     )
 
 
@@ -130,29 +128,3 @@ def _usable_data(job: Job) -> Array:
                 "`min_offset`; choose others with `frequencies`"
             )
     return np.where(usable, data, np.nan)
-
-
-def _check_sampling(job: Job) -> None:
-    points, frequency = points_per_wavelength(job).min(), job.survey.frequencies.max()
-    good = _GOOD_POINTS[job.physics.scheme]
-    finding = (
-        f"the grid has {points:.1f} points per wavelength at {frequency:g} Hz; the "
-        f"{job.physics.scheme} scheme needs {good:g} to be accurate, a spacing of "
-        f"{job.model.velocity.min() / frequency / good:.3g} m"
-    )
-    if points < _FEWEST_POINTS:
-        raise InputError(f"{finding}. Refine the model, or choose lower `frequencies`")
-    if points < good * (1 - 1e-9):
-        log.warning("%s", finding)
-
-
-def _require_supported(job: Job) -> None:
-    if job.physics.scheme not in SCHEMES:
-        raise InputError(
-            f'scheme = "{job.physics.scheme}", the default, is not available yet; '
-            'set scheme = "five-point" under [physics]'
-        )
-    if job.physics.free_surface:
-        raise InputError("free_surface = true is not available yet")
-    if job.source != "unit":
-        raise InputError('source = "estimate" is not available yet; use "unit"')

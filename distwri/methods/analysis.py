@@ -1,0 +1,43 @@
+"""A block's share of the quantities that explain a result, but that no iteration needs."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.methods.block import Block
+from distwri.methods.data_space import DataSpace
+from distwri.physics.derivative import jacobian
+
+
+def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) -> Reals:
+    """Return (models, penalties) values. One factorisation a model serves every λ, ∞ included."""
+    values = []
+    with block.plain_solver() as solver:
+        route = DataSpace(solver, block.experiments.receivers, block.plan.batch, keep_greens=False)
+        for model in models:
+            route.factor(block.matrix(model), np.inf)
+            values.append(sum(route.values(load, penalties) for load in block.loads()))
+    return np.array(values)
+
+
+def reduced_hessian(block: Block, model: Reals) -> tuple[float, Reals]:
+    """Return ‖w(PA⁻¹q − d)‖², and Re JᴴJ as a dense matrix for the Jacobian J of those data."""
+    receivers, derivative = (
+        block.experiments.receivers,
+        block.experiments.equation.derivative(model),
+    )
+    squared_residual, hessian = 0.0, np.zeros((len(model), len(model)))
+    with block.plain_solver() as solver:
+        solver.factor(block.matrix(model))
+        transfer = solver.solve(receivers.conj().T, adjoint=True).conj().T
+        for load in block.loads():
+            states = solver.solve(load.sources)
+            squared_residual += (
+                float(np.linalg.norm(load.weights * (receivers @ states - load.data))) ** 2
+            )
+            for state, weights in zip(states.T, load.weights.T, strict=True):
+                rows = weights[:, None] * (transfer @ jacobian(derivative, state))
+                stacked = np.vstack([rows.real, rows.imag])
+                hessian += stacked.T @ stacked
+    return squared_residual, hessian

@@ -1,0 +1,1 @@
+"""The experiments of van Leeuwen and Herrmann's paper, behind `distwri reproduce`."""

@@ -1,0 +1,69 @@
+"""Self-contained HTML pages. Every piece of text is escaped here, and pictures are embedded."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Self, TypeAlias
+
+from matplotlib.figure import Figure
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
+th, td { border-bottom: 1px solid #ccc; padding: 0.2rem 0.8rem; text-align: left; }
+img { max-width: 100%; }
+"""
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    png: bytes
+
+    @classmethod
+    def of(cls, name: str, figure: Figure) -> Self:
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png")
+        return cls(name, buffer.getvalue())
+
+
+Part: TypeAlias = Heading | Table | Picture | str  # a string is a paragraph
+
+
+def render(title: str, parts: Iterable[Part]) -> str:
+    head = f'<meta charset="utf-8">{_tag("title", title)}<style>{_STYLE}</style>'
+    body = "\n".join([_tag("h1", title), *map(_render_part, parts)])
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+
+
+def _render_part(part: Part) -> str:
+    match part:
+        case Heading(text):
+            return _tag("h2", text)
+        case Picture(name, png):
+            source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+            return f'<img alt="{escape(name)}" src="{source}">'
+        case Table(header, rows):
+            lines = [
+                [_tag("th", cell) for cell in header],
+                *([_tag("td", c) for c in r] for r in rows),
+            ]
+            return "<table>" + "\n".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table>"
+    return _tag("p", part)
+
+
+def _tag(name: str, text: object) -> str:
+    return f"<{name}>{escape(str(text))}</{name}>"

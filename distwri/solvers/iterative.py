@@ -1,0 +1,108 @@
+"""The iterative engine: preconditioned BiCGSTAB on all right-hand sides at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distwri.arrays import Array, Columns, Sparse, dense
+from distwri.errors import SolverError
+from distwri.solvers.engine import Structure
+from distwri.solvers.preconditioners import approximate_inverse
+
+MOST_ITERATIONS = 2000
+WARM_START_BYTES = 2**29
+_TOLERANCE = 1e-11  # on each column's relative residual
+
+
+class IterativeEngine:
+    """Needs memory in proportion to the unknowns, where a factorisation needs more.
+
+    An inversion repeats one sequence of solves for each model, so every solve starts from the
+    solution that had its place in the sequence for the model before.
+    """
+
+    def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
+        self.iterations: list[int] = []  # of each solve with the current matrix
+        self._grid = grid if structure is Structure.SYMMETRIC else None
+        self._earlier: dict[int, Array] = {}
+
+    def factor(self, matrix: Sparse) -> None:
+        self._matrices = {False: matrix, True: matrix.conj().T}
+        self._inverse = approximate_inverse(matrix, self._grid)
+        self.iterations = []
+
+    def solve(self, rhs: Columns, adjoint: bool) -> Array:
+        matrix, place = self._matrices[adjoint], len(self.iterations)
+        residual = dense(rhs, matrix.dtype)
+        goals = _TOLERANCE * np.linalg.norm(residual, axis=0)
+        solution = self._earlier.pop(place, None)
+        if solution is None or solution.shape != residual.shape:
+            solution = np.zeros_like(residual)
+        else:  # the best multiple of the guess, so that a poor one does no harm
+            image = matrix @ solution
+            scales = _ratio(_dots(image, residual), _dots(image, image))
+            solution *= scales
+            residual -= scales * image
+        self.iterations.append(
+            _bicgstab(
+                matrix, lambda columns: self._inverse(columns, adjoint), solution, residual, goals
+            )
+        )
+        if (
+            solution.nbytes + sum(kept.nbytes for kept in self._earlier.values())
+            <= WARM_START_BYTES
+        ):
+            self._earlier[place] = solution.copy()
+        return solution
+
+    def close(self) -> None:
+        self._earlier.clear()
+
+
+def _bicgstab(
+    matrix: Sparse,
+    precondition: Callable[[Array], Array],
+    solution: Array,
+    residual: Array,
+    goals: Array,
+) -> int:
+    """Improve `solution` in place until every column meets its goal; return the iterations."""
+    # The usual shadow, the first residual, breaks down when that is a point source.
+    shadow = np.random.default_rng(0).standard_normal(len(residual))
+    direction, alignment = residual.copy(), shadow @ residual
+    for iteration in range(MOST_ITERATIONS):
+        unfinished = ~(np.linalg.norm(residual, axis=0) <= goals)
+        if not unfinished.any():
+            return iteration
+        move = precondition(direction)
+        image = matrix @ move
+        length = unfinished * _ratio(alignment, shadow @ image)
+        solution += length * move
+        residual -= length * image
+
+        move = precondition(residual)
+        smoothed = matrix @ move
+        weight = unfinished * _ratio(_dots(smoothed, residual), _dots(smoothed, smoothed))
+        solution += weight * move
+        residual -= weight * smoothed
+
+        alignment, previous = shadow @ residual, alignment
+        direction = residual + _ratio(alignment * length, previous * weight) * (
+            direction - weight * image
+        )
+        if not np.isfinite(alignment).all():
+            break
+    left = np.max(_ratio(np.linalg.norm(residual, axis=0), goals / _TOLERANCE))
+    raise SolverError(
+        f"the iterative engine did not converge: the relative residual is {left:.1e} after "
+        f'{iteration + 1} iterations; use engine = "auto" for a direct solver'
+    )
+
+
+def _dots(left: Array, right: Array) -> Array:
+    return np.einsum("ik,ik->k", left.conj(), right)
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    """Zero for the columns that have nothing left to do."""
+    return np.divide(above, below, out=np.zeros_like(above), where=below != 0)

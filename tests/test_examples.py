@@ -1,0 +1,43 @@
+import re
+
+import numpy as np
+
+import distwri
+from tests.support import ROOT, data_file, relative_error, run_example
+
+
+def printed_error(output):
+    return float(re.search(r"error: ([\d.]+)", output)[1])
+
+
+def test_overthrust(tmp_path):
+    model = data_file("models/overthrust_25.dat")
+    run_example("overthrust", model, "--out", tmp_path)
+    truth = np.loadtxt(model, delimiter=",")[::4, ::4] ** -2
+    assert relative_error(distwri.open_run(tmp_path / "penalty.zarr").velocity ** -2, truth) <= 0.16
+    assert relative_error(distwri.open_run(tmp_path / "reduced.zarr").velocity ** -2, truth) > 0.4
+    assert (tmp_path / "overthrust.png").exists()
+
+
+def test_finite_elements_on_workers_and_in_one_process(tmp_path):
+    errors = [
+        printed_error(run_example("finite_elements", "--out", tmp_path / count, "--workers", count))
+        for count in "02"
+    ]
+    assert max(errors) < 0.5
+    serial, parallel = (distwri.open_run(tmp_path / count / "run.zarr") for count in "02")
+    assert relative_error(parallel.models[1], serial.models[1]) < 1e-6
+
+
+def test_time_stepping(tmp_path):
+    assert printed_error(run_example("time_stepping", "--out", tmp_path)) < 0.2
+
+
+def test_the_manuals_programs_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for page in ("api.md", "equations.md"):
+        text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+        names = {"__name__": "manual"}
+        exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+        objective = names["run"].history["objective"]
+        assert objective[-1] < 0.01 * objective[0]

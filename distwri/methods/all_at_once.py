@@ -67,11 +67,8 @@ class Iterate:
         )
 
     def hessian_product(self, direction: Reals, full: bool) -> Reals:
-        (load,), route, change = (
-            self.block.loads(),
-            self.block.route,
-            along(self._derivative, direction),
-        )
+        ((load, _),) = self.block.solved(self.model, np.inf)  # the factors must be this model's
+        route, change = self.block.route, along(self._derivative, direction)
         if not full:
             return method.gauss_newton_product(route, self._derivative, change, load, self.fields)
         curvature = second_derivative(self.block.experiments.equation, self.model, direction)

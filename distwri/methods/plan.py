@@ -102,7 +102,9 @@ def plan_block(work: Workload, request: Request, memory: float, blocks: int) -> 
     ]
 
     def rank(plan: BlockPlan) -> tuple[float, float]:
-        return max(plan.peak_bytes(blocks), memory), plan.seconds
+        # The normal equations square the condition number, so they must win by a clear margin.
+        seconds = 1.1 * plan.seconds + 0.01 if plan.route == "normal" else plan.seconds
+        return max(plan.peak_bytes(blocks), memory), seconds
 
     # Loading MKL takes a second, so it is looked for only if PARDISO wins.
     return next(p for p in sorted(plans, key=rank) if p.engine != "pardiso" or mkl_library())

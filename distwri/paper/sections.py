@@ -125,12 +125,12 @@ def overthrust(velocity: Reals, good_start: bool) -> list[Part]:
             [method, f"{result.errors[0]:.4f}", f"{result.errors[-1]:.3f}", f"{fit:.3f}", negative]
         )
     finding = (
-        "all methods agree" if good_start else "the reduced method and the largest λ skip a cycle"
+        "all methods agree" if good_start else "the reduced method skips a cycle"
     )
     return [
         Heading(f"Overthrust from start {name}"),
         f"Fifty L-BFGS iterations from a {'smoothed' if good_start else 'linear'} model. In the "
-        f"paper's pictures {finding}. It labels the penalties 0.1, 1 and 10, where its scripts use "
+        f"paper {finding}. It labels the penalties 0.1, 1 and 10, where its scripts use "
         "those shown here. As in those scripts, m may turn negative; a distwri job never lets it.",
         Table(
             ["Method", "Error at the start", "Error", "‖PA⁻¹q − d‖/‖d‖", "Nodes with m < 0"], rows

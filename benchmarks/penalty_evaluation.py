@@ -45,13 +45,13 @@ route = "{route}"
 """
 
 
-def write_case(model_file, folder):
+def write_case(model_file, folder, frequencies=(8.0,)):
     truth = np.loadtxt(model_file, delimiter=",")
     sources, receivers = (
         np.column_stack([np.full(len(x), 100.0), x])
         for x in (np.arange(200, 19801, 200), np.arange(100, 19901, 200))
     )
-    geometry = distwri.Survey([8.0], sources, receivers)
+    geometry = distwri.Survey(frequencies, sources, receivers)
     job = distwri.Job(distwri.Model(truth, 25.0), geometry, distwri.Physics(scheme="five-point"))
     distwri.save_survey(distwri.simulate(job), folder / "survey.npz")
     np.save(folder / "start.npy", gaussian_filter(truth, 8))

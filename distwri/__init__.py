@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from distwri.client import Client
     from distwri.errors import DistwriError, InputError, SolverError
     from distwri.inversion.check import Plan, check
     from distwri.inversion.invert import invert
@@ -27,8 +28,11 @@ if TYPE_CHECKING:
     from distwri.physics.grid import Grid
     from distwri.physics.time_stepping import TimeStepping
     from distwri.physics.verification import check_derivatives
+    from distwri.report.run_report import write_report
+    from distwri.status import Status
 
 _HOMES = {
+    "client": "Client",
     "errors": "DistwriError InputError SolverError",
     "inversion.check": "Plan check",
     "inversion.invert": "invert",
@@ -48,10 +52,13 @@ _HOMES = {
     "physics.grid": "Grid",
     "physics.time_stepping": "TimeStepping",
     "physics.verification": "check_derivatives",
+    "report.run_report": "write_report",
+    "status": "Status",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 __all__ = [
+    "Client",
     "Diffusion",
     "DistwriError",
     "Equation",
@@ -69,6 +76,7 @@ __all__ = [
     "Run",
     "Solver",
     "SolverError",
+    "Status",
     "Survey",
     "TimeStepping",
     "check",
@@ -80,6 +88,7 @@ __all__ = [
     "save_survey",
     "simulate",
     "simulate_experiments",
+    "write_report",
 ]
 
 

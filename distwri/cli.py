@@ -3,12 +3,14 @@
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import distwri
+from distwri import service_commands
 from distwri.errors import DistwriError, InputError
+from distwri.options import JobFile, Scheduler, Threads, Workers, placement
 from distwri.terminal import progress, say, show_messages
 
 app = typer.Typer(
@@ -18,24 +20,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-_MOST_DEFAULT_WORKERS = 8
-
-JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in TOML.")]
-Workers = Annotated[
-    int | None,
-    typer.Option(help="Local worker processes; 0 works in this one. Default: one a core, up to 8."),
-]
-Threads = Annotated[int, typer.Option(help="Threads for each local worker.")]
-Scheduler = Annotated[str | None, typer.Option(help="The address of a running Dask scheduler.")]
-
-
-def _placement(workers: int | None, threads: int, scheduler: str | None) -> dict[str, Any]:
-    if workers is None and scheduler is None:
-        from dask.system import CPU_COUNT
-
-        workers = min(max(CPU_COUNT // max(threads, 1), 1), _MOST_DEFAULT_WORKERS)
-    return {"workers": workers, "threads": threads, "scheduler": scheduler}
 
 
 @app.command()
@@ -60,30 +44,28 @@ def invert(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a job. The same command again resumes it."""
-    loaded, placement = distwri.load_job(job), _placement(workers, threads, scheduler)
+    loaded, where = distwri.load_job(job), placement(workers, threads, scheduler)
     with progress("inverting") as show:
-        run = distwri.invert(loaded, out, on_iteration=show, **placement)
+        run = distwri.invert(loaded, out, on_iteration=show, **where)
     say(f"done: {run.message}; the result is in {out}")
 
 
 @app.command()
 def simulate(
     job: JobFile,
-    out: Annotated[Path, typer.Option(help="The survey file to write, such as data.npz.")],
+    out: Annotated[str, typer.Option(help="The survey file to write, such as data.npz.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
     workers: Workers = None,
     threads: Threads = 1,
     scheduler: Scheduler = None,
 ) -> None:
     """Model the job's survey in the job's model."""
-    from distwri.io.files import require_writable
-    from distwri.io.survey_file import require_npz_name
+    from distwri.io.survey_file import require_writable_survey
 
     loaded = distwri.load_job(job)
-    require_npz_name(out)
-    require_writable(out, overwrite)
+    require_writable_survey(out, overwrite)
     with progress("simulating"):
-        survey = distwri.simulate(loaded, **_placement(workers, threads, scheduler))
+        survey = distwri.simulate(loaded, **placement(workers, threads, scheduler))
     distwri.save_survey(survey, out)
     say(f"done: the data is in {out}")
 
@@ -93,7 +75,43 @@ def check(
     job: JobFile, workers: Workers = None, threads: Threads = 1, scheduler: Scheduler = None
 ) -> None:
     """Validate a job; print its geometry, sampling, plan and memory estimate."""
-    print(distwri.check(distwri.load_job(job), **_placement(workers, threads, scheduler)))
+    print(distwri.check(distwri.load_job(job), **placement(workers, threads, scheduler)))
+
+
+@app.command()
+def report(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The run store.")],
+    out: Annotated[Path | None, typer.Option(help="The folder; by default RUN-report.")] = None,
+) -> None:
+    """Write a run's pictures, its data fit and one self-contained HTML page."""
+    store = Path(Path(run).name if "://" in run else run).absolute()
+    print(distwri.write_report(run, out or store.with_name(f"{store.stem}-report")))
+
+
+@app.command()
+def scaling(
+    job: JobFile,
+    workers: Annotated[str, typer.Option(help="Worker counts, such as 1,2,4.")] = "1,2",
+    out: Annotated[Path, typer.Option(help="The folder for JSON and plot.")] = Path(
+        "distwri-scaling"
+    ),
+    repeats: Annotated[int, typer.Option(help="Timed evaluations for each count.")] = 5,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Measure strong and weak scaling of one evaluation."""
+    from distwri.inversion.scaling import measure_scaling
+    from distwri.io.files import require_writable
+    from distwri.report.scaling_report import scaling_table, write_scaling
+
+    if not all(count.strip().isdecimal() for count in workers.split(",")):
+        raise InputError(f"--workers takes counts between commas, such as 1,2,4, not {workers!r}")
+    require_writable(out / "scaling.json", overwrite=True)
+    counts = [int(count) for count in workers.split(",")]
+    results = measure_scaling(distwri.load_job(job), counts, repeats, threads, scheduler)
+    print(scaling_table(results))
+    write_scaling(results, out)
+    say(f"done: scaling.json and scaling.png are in {out}")
 
 
 @app.command()
@@ -110,6 +128,9 @@ def reproduce(
     with progress("reproducing"):
         page = paper.reproduce(out, overthrust, workers)
     print(page)
+
+
+app.add_typer(service_commands.app)
 
 
 def _print_version(wanted: bool) -> None:

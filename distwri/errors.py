@@ -11,3 +11,11 @@ class InputError(DistwriError, ValueError):
 
 class SolverError(DistwriError):
     """A linear system that could not be solved accurately."""
+
+
+class ClusterError(DistwriError):
+    """The Dask scheduler cannot be reached. The run can be resumed once it can."""
+
+
+class Cancelled(BaseException):
+    """Unwinds a run that was asked to stop, as KeyboardInterrupt does for Ctrl-C."""

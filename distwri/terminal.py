@@ -1,6 +1,7 @@
 """Messages and progress on standard error."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,19 +10,25 @@ from contextlib import contextmanager
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        say(prefix + record.getMessage())
+        say(prefix + self.format(record))
+
+
+def plain(text: str) -> str:
+    """Spell out control characters, so that a user's text cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def say(text: str) -> None:
-    """Print a line as plain text: control characters in a user's file cannot steer the terminal."""
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-    print(shown, file=sys.stderr, flush=True)
+    print(plain(text), file=sys.stderr, flush=True)
 
 
 def show_messages() -> None:
     log = logging.getLogger("distwri")
     log.handlers, log.propagate = [_Handler()], False
     log.setLevel(logging.INFO)
+    for noisy in ("distributed", "tornado", "asyncio"):  # we report a lost connection ourselves
+        logging.getLogger(noisy).setLevel(logging.CRITICAL)
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")  # read when Dask is imported
 
 
 @contextmanager

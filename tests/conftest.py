@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from distwri.cluster.dask_pool import open_pool
+from tests.processes import Processes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -26,3 +27,15 @@ def _messages_reach_caplog():
     yield
     log = logging.getLogger("distwri")
     log.handlers, log.propagate = [], True
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with closing(Processes(tmp_path)) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def shared_processes(tmp_path_factory):
+    with closing(Processes(tmp_path_factory.mktemp("processes"))) as started:
+        yield started

@@ -125,3 +125,16 @@ def example(name):
 def run_example(name, *arguments):
     script = [sys.executable, ROOT / "examples" / f"{name}.py", *arguments]
     return subprocess.run(script, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def endless_job(**settings):
+    """It crawls on until it is stopped."""
+    slow = {"method": "alternating", "penalty": 1e3, "tolerance": 0, "iterations": 10**6}
+    return with_settings(small_job(), **slow | settings)
+
+
+def write_slow_job(folder, iterations):
+    """The same as a file, with an end."""
+    return write_small_job(
+        folder, '"penalty"', '"alternating"', "0.1", "1e3", "= 6", f"= {iterations}\ntolerance = 0"
+    )

@@ -5,7 +5,7 @@ import pytest
 import distwri
 from tests.support import ROOT
 
-SHARED = ["errors", "arrays", "compiled"]
+SHARED = ["errors", "arrays", "compiled", "status"]
 LAYERS = [
     "solvers",
     "optimize",

@@ -1,22 +1,30 @@
 """Dask workers: a local cluster of our own, or one that already runs."""
 
+import asyncio
 import logging
 import multiprocessing
 import os
+import signal
+import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
+from multiprocessing import resource_tracker
+from threading import Event
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
+from distributed.comm import connect
+from distributed.comm.addressing import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
 from distwri.cluster.pool import MEMORY_SHARE, Capacity, Pool, Resident
-from distwri.cluster.roster import Roster
+from distwri.cluster.roster import Roster, Workers, silence_seconds
 from distwri.cluster.serial import SerialPool
 from distwri.cluster.team import DaskTeam
-from distwri.errors import DistwriError, InputError
+from distwri.errors import ClusterError, DistwriError, InputError
 
 MOST_LOCAL_WORKERS = 256
 
@@ -35,16 +43,30 @@ def open_pool(workers: int | None, threads: int = 1, scheduler: str | Client | N
         raise InputError("give either workers or a scheduler, not both")
     if not 0 <= (workers or 0) <= MOST_LOCAL_WORKERS or threads < 1:
         raise InputError(f"workers must be from 0 to {MOST_LOCAL_WORKERS}, and threads at least 1")
+    silence_seconds()
+    if isinstance(scheduler, str):
+        try:
+            get_address_host_port(scheduler)
+        except (ValueError, NotImplementedError):
+            raise InputError(f"{scheduler!r} is not an address like tcp://host:8786") from None
     if scheduler is not None:
         return DaskPool(scheduler)
     return LocalPool(workers, threads) if workers else SerialPool(threads)
 
 
+def capacity_of(workers: Workers) -> Capacity:
+    memory = min(worker["memory_limit"] or MEMORY_LIMIT for worker in workers.values())
+    return Capacity(len(workers), MEMORY_SHARE * memory)
+
+
 class DaskPool:
     """The workers of a scheduler, given by its address or by a client that stays the caller's."""
 
-    def __init__(self, scheduler: str | Client) -> None:
-        self._scheduler = scheduler
+    def __init__(
+        self, scheduler: str | Client, stop: Event | None = None, most: int | None = None
+    ) -> None:
+        """Setting `stop` cancels the work; no more than `most` workers are used."""
+        self._scheduler, self.stop, self._most = scheduler, stop, most
         self._resources = ExitStack()
         # A block's data has to cross the network once, however large it is.
         warnings.filterwarnings("ignore", "Sending large graph", UserWarning)
@@ -55,12 +77,10 @@ class DaskPool:
 
     @cached_property
     def roster(self) -> Roster:
-        return Roster(self.client)
+        return Roster(self.client, self.stop, self._most)
 
     def capacity(self) -> Capacity:
-        workers = self.roster.wait_for_workers().values()
-        memory = min(worker["memory_limit"] or MEMORY_LIMIT for worker in workers)
-        return Capacity(len(workers), MEMORY_SHARE * memory)
+        return capacity_of(self.roster.wait_for_workers())
 
     def team(self, blocks: Sequence[Resident]) -> DaskTeam:
         return DaskTeam(self.client, self.roster, blocks)
@@ -72,12 +92,18 @@ class DaskPool:
         if isinstance(self._scheduler, Client):
             return self._scheduler
         try:
+            with ThreadPoolExecutor(1) as thread:  # the caller may have an event loop of its own
+                thread.submit(asyncio.run, _knock(self._scheduler)).result()
             client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except ValueError as error:
-            raise InputError(f"{self._scheduler!r} is not a scheduler's address: {error}") from None
-        except OSError:
-            raise DistwriError(f"no Dask scheduler answers at {self._scheduler}") from None
-        self._resources.callback(client.close)
+        except (
+            OSError,
+            TypeError,
+            RuntimeError,
+        ) as error:  # the last two are for missing TLS settings
+            raise ClusterError(
+                f"no Dask scheduler answers at {self._scheduler} ({error})"
+            ) from None
+        self._resources.callback(_disconnect, client)
         return client
 
 
@@ -94,7 +120,7 @@ class LocalPool(DaskPool):
     def _connect(self) -> Client:
         environment = dict(os.environ)
         try:
-            with dask.config.set({"distributed.worker.profile.enabled": False}):
+            with dask.config.set({"distributed.worker.profile.enabled": False}), _deaf_to_ctrl_c():
                 cluster = LocalCluster(
                     n_workers=self._workers,
                     threads_per_worker=self._threads,
@@ -113,6 +139,36 @@ class LocalPool(DaskPool):
         client = Client(cluster, set_as_default=False)
         self._resources.callback(client.close)
         return client
+
+
+async def _knock(address: str) -> None:
+    """Try the connection first: a client that fails to start hangs and complains when freed."""
+    connection = await connect(
+        address, _CONNECT_SECONDS, **Security().get_connection_args("client")
+    )
+    await connection.close()
+
+
+def _disconnect(client: Client) -> None:
+    with suppress(OSError):  # a dead scheduler cannot say goodbye
+        client.close(timeout=2)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal signals all our processes, but only the coordinator should decide how to stop.
+
+    Threads and processes inherit a blocked signal, so this also covers restarted workers.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _restore_environment(before: dict[str, str]) -> None:

@@ -2,7 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from threading import Event
 from typing import Any, Protocol
+
+from distwri.cluster.usage import Usage
+from distwri.errors import Cancelled
 
 MEMORY_SHARE = 0.7  # Dask pauses a worker at 80% of its limit, and cannot spill our factors
 
@@ -22,6 +26,8 @@ class Resident(Protocol):
 class Team(Protocol):
     """Blocks that live on the workers."""
 
+    usage: Usage
+
     def total(self, call: Callable[[Any], Any]) -> Any:
         """Return the sum of `call(block)`, added in an order that no failure or timing changes."""
 
@@ -32,8 +38,15 @@ class Team(Protocol):
 class Pool(Protocol):
     """Workers. No process starts until the first team needs one."""
 
+    stop: Event | None  # setting it cancels the work
+
     def capacity(self) -> Capacity: ...
 
     def team(self, blocks: Sequence[Resident]) -> Team: ...
 
     def close(self) -> None: ...
+
+
+def raise_if_set(stop: Event | None) -> None:
+    if stop is not None and stop.is_set():
+        raise Cancelled("cancelled")

@@ -2,63 +2,98 @@
 
 import asyncio
 import logging
+import os
 import time
-from typing import Any
+from collections import deque
+from concurrent.futures import wait
+from threading import Event
+from typing import Any, TypeAlias
 
 from distributed import Client, Future
 
-from distwri.errors import DistwriError
+from distwri.cluster.pool import raise_if_set
+from distwri.cluster.worker import STALLED_METRIC
+from distwri.errors import ClusterError, InputError
 
 log = logging.getLogger(__name__)
 
+Workers: TypeAlias = dict[str, dict[str, Any]]  # the scheduler's account of each, by address
+
 _FRESH_SECONDS = 0.25
-_SILENCE_SECONDS = 30.0  # without a heartbeat, before a worker counts as hung
-_PATIENCE_SECONDS = 3600.0  # with no worker at all; a batch queue can take that long
+_PATIENCE_SECONDS = 24 * 3600.0  # with no worker at all; a batch queue can take that long
+
+
+def silence_seconds() -> float:
+    """How long a worker or the scheduler may give no sign of life before it counts as hung."""
+    text = os.environ.get("DISTWRI_SILENCE_SECONDS", "20")
+    if not text.replace(".", "", 1).isdecimal() or float(text) < 1:
+        raise InputError(f"DISTWRI_SILENCE_SECONDS must be a number from 1 up, not {text!r}")
+    return float(text)
 
 
 class Roster:
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._workers: dict[str, dict[str, Any]] = {}
+    def __init__(self, client: Client, stop: Event | None = None, most: int | None = None) -> None:
+        """Setting `stop` cancels any wait. Only the first `most` healthy workers are offered."""
+        self._client, self._stop, self._most = client, stop, most
+        self._silence = silence_seconds()
+        self._workers: Workers = {}
         self._heard: dict[str, tuple[float, float]] = {}  # a heartbeat's stamp, and when we saw it
         self._refreshed = -float("inf")
 
     def refresh(self) -> None:
+        client = self._client
         try:
-            self._workers = self._ask(self._client.scheduler.identity, n_workers=-1)["workers"]
+            answer = client.sync(
+                client.scheduler.identity, n_workers=-1, callback_timeout=self._silence
+            )
+            if answer["workers"].keys() - self._workers.keys():
+                _stop_keeping_messages(client, self._silence)
         except (OSError, AttributeError, RuntimeError):  # a closed client has no scheduler
-            raise DistwriError(
-                "lost the Dask scheduler; the same command resumes the run"
-            ) from None
-        self._refreshed = now = time.monotonic()
-        heard = {}
+            answer = None
+        if answer is None or client.status != "running":
+            raise ClusterError("lost the Dask scheduler; the same command resumes the run")
+        self._workers, self._refreshed, heard = answer["workers"], time.monotonic(), {}
         for address, worker in self._workers.items():  # the scheduler's clock may differ from ours
-            stamp, since = self._heard.get(address, (0.0, now))
-            heard[address] = worker["last_seen"], since if stamp == worker["last_seen"] else now
+            stamp, since = self._heard.get(address, (None, 0.0))
+            heard[address] = (
+                worker["last_seen"],
+                since if stamp == worker["last_seen"] else self._refreshed,
+            )
         self._heard = heard
 
-    def healthy(self) -> dict[str, dict[str, Any]]:
-        """The workers that are neither paused, closing nor silent, by address."""
+    def workers(self) -> Workers:
+        """Every worker, with the status "hung" for one that is silent or makes no progress."""
+        raise_if_set(self._stop)
         if time.monotonic() - self._refreshed > _FRESH_SECONDS:
             self.refresh()
-        return {
-            address: worker
-            for address, worker in sorted(self._workers.items())
-            if worker["status"] == "running"
-            and self._refreshed - self._heard[address][1] < _SILENCE_SECONDS
-        }
+        for address, worker in self._workers.items():
+            silent = self._refreshed - self._heard[address][1]
+            if max(silent, worker["metrics"].get(STALLED_METRIC, 0.0)) > self._silence:
+                worker["status"] = "hung"
+        return self._workers
 
-    def wait_for_workers(self) -> dict[str, dict[str, Any]]:
+    def healthy(self) -> Workers:
+        running = sorted(a for a, worker in self.workers().items() if worker["status"] == "running")
+        return {address: self._workers[address] for address in running[: self._most]}
+
+    def is_lost(self, address: str) -> bool:
+        """A paused worker starts nothing new, but does finish what it has started."""
+        worker = self.workers().get(address, {"status": "gone"})
+        if worker["status"] == "paused":
+            return not worker["metrics"]["task_counts"].get("executing")
+        return worker["status"] != "running"
+
+    def wait_for_workers(self) -> Workers:
         if not self.healthy():
             log.warning("waiting for a worker")
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while not (workers := self.healthy()):
             if time.monotonic() > deadline:
-                raise DistwriError("no worker came for an hour; the same command resumes the run")
+                raise ClusterError("no worker came for a day; the same command resumes the run")
             time.sleep(_FRESH_SECONDS)
         return workers
 
-    def fetch(self, future: Future, worker: str) -> Any:
+    def fetch(self, future: Future, address: str) -> Any:
         """Return a finished task's result, or None if its worker is lost on the way."""
         loop: Any = self._client.loop
 
@@ -67,15 +102,23 @@ class Roster:
 
         transfer = asyncio.run_coroutine_threadsafe(gather(), loop.asyncio_loop)
         try:
-            while worker in self.healthy():
-                try:
-                    return transfer.result(_FRESH_SECONDS)
-                except TimeoutError:
-                    if transfer.done():
-                        break
+            while not wait([transfer], _FRESH_SECONDS).done:
+                if self.workers().get(address, {}).get("status") not in ("running", "paused"):
+                    return None
+            return transfer.result()
+        except OSError:
             return None
         finally:
             transfer.cancel()
 
-    def _ask(self, question: Any, **arguments: Any) -> Any:
-        return self._client.sync(question, callback_timeout=_SILENCE_SECONDS, **arguments)
+
+def _stop_keeping_messages(client: Client, timeout: float) -> None:
+    """Dask keeps each stream's last 1,000 messages for debugging, and ours hold models."""
+
+    def on_scheduler(dask_scheduler: Any) -> None:  # nested, so that it travels whole
+        for stream in dask_scheduler.stream_comms.values():
+            stream.recent_message_log = deque(maxlen=0)
+
+    own: Any = client.scheduler_comm
+    own.recent_message_log = deque(maxlen=0)
+    client.sync(client.run_on_scheduler, on_scheduler, callback_timeout=timeout)

@@ -1,13 +1,15 @@
 """Run the blocks in this process."""
 
 from collections.abc import Callable, Mapping, Sequence
+from threading import Event
 from typing import Any
 
 from distributed.system import MEMORY_LIMIT
 from threadpoolctl import threadpool_limits
 
-from distwri.cluster.pool import MEMORY_SHARE, Capacity, Resident
+from distwri.cluster.pool import MEMORY_SHARE, Capacity, Resident, raise_if_set
 from distwri.cluster.summation import TreeSum
+from distwri.cluster.usage import Usage
 
 
 def sum_blocks(
@@ -22,10 +24,12 @@ def sum_blocks(
 
 
 class SerialTeam:
-    def __init__(self, blocks: Sequence[Resident], threads: int) -> None:
-        self._blocks, self._threads = dict(enumerate(blocks)), threads
+    def __init__(self, blocks: Sequence[Resident], threads: int, stop: Event | None) -> None:
+        self._blocks, self._threads, self.stop = dict(enumerate(blocks)), threads, stop
+        self.usage = Usage()  # nothing travels
 
     def total(self, call: Callable[[Any], Any]) -> Any:
+        raise_if_set(self.stop)
         return sum_blocks(self._blocks, len(self._blocks), call, self._threads).total()
 
     def close(self) -> None:
@@ -34,14 +38,14 @@ class SerialTeam:
 
 
 class SerialPool:
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
+    def __init__(self, threads: int, stop: Event | None = None) -> None:
+        self._threads, self.stop = threads, stop
 
     def capacity(self) -> Capacity:
         return Capacity(1, MEMORY_SHARE * MEMORY_LIMIT)
 
     def team(self, blocks: Sequence[Resident]) -> SerialTeam:
-        return SerialTeam(blocks, self._threads)
+        return SerialTeam(blocks, self._threads, self.stop)
 
     def close(self) -> None:
         """There is nothing to stop."""

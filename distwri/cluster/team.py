@@ -1,6 +1,7 @@
 """The coordinator's side: place blocks on Dask workers, call them, and replace lost workers."""
 
 import logging
+import pickle
 import queue
 import uuid
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from distwri.arrays import even_slices
 from distwri.cluster.pool import Resident
 from distwri.cluster.roster import Roster
 from distwri.cluster.summation import TreeSum
+from distwri.cluster.usage import Usage
 from distwri.cluster.worker import Reply, call_blocks, load_block
 from distwri.errors import DistwriError
 
@@ -40,6 +42,7 @@ class DaskTeam:
     def __init__(self, client: Client, roster: Roster, blocks: Sequence[Resident]) -> None:
         self._client, self._roster, self._blocks = client, roster, blocks
         self._homes: dict[int, tuple[str, Future]] = {}  # each block's worker and loading task
+        self.usage = Usage()
 
     def total(self, call: Callable[[Any], Any]) -> Any:
         payload, count = cloudpickle.dumps(call), len(self._blocks)
@@ -57,8 +60,10 @@ class DaskTeam:
                     if reply is None:
                         unplaced += self._abandon(task, losses)
                         continue
-                    for node, value in reply.nodes.items():
+                    for node, value in pickle.loads(reply.nodes).items():
                         total.add(node, value)
+                    self.usage.bytes_received += len(reply.nodes)
+                    self.usage.record(task.worker, reply.seconds, reply.peak_bytes)
                     for message in reply.warnings:
                         log.warning("%s", message)
         finally:
@@ -94,7 +99,12 @@ class DaskTeam:
 
     def _submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Future:
         key = f"{function.__name__}-{uuid.uuid4().hex}"  # Dask ignores the pin of a repeated key
-        return self._client.submit(function, *arguments, key=key, workers=[worker])
+        self.usage.bytes_sent += len(arguments[-1])
+        try:
+            return self._client.submit(function, *arguments, key=key, workers=[worker])
+        except Exception:
+            self._roster.refresh()  # names a lost scheduler as the cause
+            raise
 
     def _collect(
         self, running: dict[Any, _Task], finished: "queue.SimpleQueue[Future]"
@@ -103,8 +113,7 @@ class DaskTeam:
         try:
             task = running.pop(finished.get(timeout=_POLL_SECONDS).key, None)
         except queue.Empty:
-            healthy = self._roster.healthy()
-            lost = [key for key, task in running.items() if task.worker not in healthy]
+            lost = [key for key, task in running.items() if self._roster.is_lost(task.worker)]
             return [(running.pop(key), None) for key in lost]
         return [] if task is None else [(task, self._fetch(task))]
 
@@ -120,9 +129,9 @@ class DaskTeam:
 
     def _abandon(self, task: _Task, losses: list[int]) -> list[int]:
         """Forget a lost task, so that a late reply is never counted, and return its blocks."""
-        log.warning("lost the worker at %s; moving its %d blocks", task.worker, len(task.blocks))
         task.future.release()
         self._roster.refresh()
+        log.warning("lost the worker at %s; moving its experiments", task.worker)
         for index in task.blocks:
             self._homes.pop(index)[1].release()
             losses[index] += 1

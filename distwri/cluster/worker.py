@@ -11,13 +11,15 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from logging.handlers import BufferingHandler
-from typing import Any
 
+import psutil
 from distributed import Worker, get_worker
 
 from distwri.cluster.pool import Resident
 from distwri.cluster.serial import sum_blocks
-from distwri.cluster.summation import Node
+from distwri.cluster.usage import peak_memory
+
+STALLED_METRIC = "distwri_stalled_seconds"
 
 _SWEEP_SECONDS = 1.0
 _creating = threading.Lock()
@@ -25,8 +27,10 @@ _creating = threading.Lock()
 
 @dataclass(frozen=True)
 class Reply:
-    nodes: dict[Node, Any]
+    nodes: bytes  # the pickled partial sums
     warnings: list[str]
+    seconds: float
+    peak_bytes: int
 
 
 class _Cache:
@@ -35,6 +39,9 @@ class _Cache:
         self.blocks: dict[str, Resident] = {}
         # SuperLU leaks a factor that is freed on another thread, so one thread does everything.
         self.thread = ThreadPoolExecutor(1, "distwri-blocks")
+        self._thread_id = self.thread.submit(threading.get_native_id).result()
+        self._progress: tuple[float, float] | None = None  # in a call: CPU seconds, and since when
+        worker.metrics[STALLED_METRIC] = lambda worker: self._stalled_seconds()
         threading.Thread(target=self._keep_sweeping, name="distwri-sweeper", daemon=True).start()
 
     def sweep(self) -> None:
@@ -49,11 +56,28 @@ class _Cache:
         collected, log = BufferingHandler(capacity=1000), logging.getLogger("distwri")
         collected.setLevel(logging.WARNING)
         log.addHandler(collected)
+        began = time.monotonic()
+        self._progress = -1.0, began
         try:
             partial = sum_blocks(blocks, terms, pickle.loads(payload), self.worker.state.nthreads)
         finally:
+            self._progress = None
             log.removeHandler(collected)
-        return Reply(partial.nodes, [record.getMessage() for record in collected.buffer])
+        warnings = [record.getMessage() for record in collected.buffer]
+        return Reply(pickle.dumps(partial.nodes), warnings, time.monotonic() - began, peak_memory())
+
+    def _stalled_seconds(self) -> float:
+        """How long a call has used no processor time. Heartbeats go on while a call is stuck."""
+        progress = self._progress
+        own = [t for t in psutil.Process().threads() if t.id == self._thread_id] if progress else []
+        if progress is None or not own:
+            return 0.0
+        used, now = own[0].user_time + own[0].system_time, time.monotonic()
+        if used == progress[0]:
+            return now - progress[1]
+        if self._progress is progress:
+            self._progress = used, now
+        return 0.0
 
     def _keep_sweeping(self) -> None:
         while self.worker.status.name != "closed":

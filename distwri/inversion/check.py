@@ -9,7 +9,7 @@ from distributed import Client
 
 from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
-from distwri.cluster.pool import Pool
+from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.media import medium_of, points_per_wavelength
 from distwri.inversion.partition import Partition, gigabytes, partition_stage
@@ -48,7 +48,7 @@ def check(
         else:
             problem, settings = problem_of(job), job.inversion
             used = pool_for(problem, pool)
-            splits = partitions_of(problem, used)
+            splits = partitions_of(problem, used.capacity())
             purpose = (
                 f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
             )
@@ -86,14 +86,14 @@ def check(
     )
 
 
-def partitions_of(problem: Problem, pool: Pool) -> list[Partition]:
+def partitions_of(problem: Problem, capacity: Capacity) -> list[Partition]:
     """Plan every stage, or refuse one that cannot run."""
     groupings = sorted({stage.groups for stage in stages_of(problem)})
-    return [partition_stage(problem, groups, pool.capacity()) for groups in groupings]
+    return [partition_stage(problem, groups, capacity) for groups in groupings]
 
 
 def pool_for(problem: Problem, pool: Pool) -> Pool:
     if problem.inversion.method != "all-at-once" or isinstance(pool, SerialPool):
         return pool
     log.info("all-at-once keeps every state in the coordinator, so it uses no workers")
-    return SerialPool(threads=1)
+    return SerialPool(1, pool.stop)

@@ -84,6 +84,7 @@ class Coordinator:
                 return state, ending
             if self._steps >= self._settings.iterations:
                 return state, Ending("all iterations have run")
+            self._functional.spread_out()
             following = self._stepper.step(state) if norm else None
             if following is None:
                 return state, Ending("no step lowers the objective any further")

@@ -36,21 +36,26 @@ class Functional:
             differences = sparse.csr_array((0, problem.start.size))
         self._regulariser = Tikhonov(problem.inversion.smoothing, differences)
         self._team: Team | None = None
+        self._planned_workers = 0
         self.stage = Stage((), math.inf)
 
     def enter(self, stage: Stage) -> None:
         """Put a stage's experiments on the workers."""
         if stage.groups != self.stage.groups:
-            self.close()
-            split = partition_stage(
-                self.problem, stage.groups, self._pool.capacity(), self._hessians
-            )
-            log.info("%s", split.summary())
-            self.local_blocks = split.blocks(self.problem.experiments)
-            self._team = self._pool.team(self.local_blocks)
+            self._place(stage.groups)
         self.stage, settings = stage, self.problem.inversion
         if settings.method != "reduced" or settings.precondition:
             self.find_scales()
+
+    def spread_out(self) -> None:
+        """Split the experiments anew if workers have joined. Fewer just share the blocks."""
+        if self._pool.capacity().workers > self._planned_workers:
+            self._place(self.stage.groups)
+
+    @property
+    def team(self) -> Team:
+        assert self._team is not None
+        return self._team
 
     def evaluate(self, model: Reals) -> Point:
         self.evaluations += 1
@@ -84,8 +89,7 @@ class Functional:
         return self.total(partial(_with_penalty, method, model, penalties, arguments))
 
     def total(self, call: Callable[[Block], Any]) -> Any:
-        assert self._team is not None
-        return self._team.total(call)
+        return self.team.total(call)
 
     def count_solve(self) -> None:
         """The paper's unit: one solve for all experiments. Without a penalty it takes two."""
@@ -105,7 +109,18 @@ class Functional:
     def close(self) -> None:
         if self._team is not None:
             self._team.close()
-        self._team, self.stage = None, Stage((), math.inf)
+        self._team = None
+
+    def _place(self, groups: tuple[int, ...]) -> None:
+        self.close()
+        capacity = self._pool.capacity()
+        split = partition_stage(self.problem, groups, capacity, self._hessians)
+        log.info("%s", split.summary())
+        self.local_blocks, self._planned_workers = (
+            split.blocks(self.problem.experiments),
+            capacity.workers,
+        )
+        self._team = self._pool.team(self.local_blocks)
 
     def _point(self, model: Reals, total: Contribution) -> Point:
         roughness, slope = self.roughness(model)

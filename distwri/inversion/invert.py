@@ -51,7 +51,7 @@ def invert_on(
         if writer.finished:
             log.info("%s already holds the finished run", out)
             return open_run(out)
-        partitions_of(problem, pool)  # refuses what cannot run, before anything is written
+        partitions_of(problem, pool.capacity())  # refuses what cannot run, before any write
         checkpoint = writer.begin()
         try:
             with closing(Functional(problem, pool)) as functional:

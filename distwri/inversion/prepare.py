@@ -77,7 +77,7 @@ def problem_of(job: Job | Problem) -> Problem:
     bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
     return Problem(
         start=to_parameters(model.values),
-        experiments=experiments_of(job, _usable_data(job)),
+        experiments=experiments_of(job, usable_data(job)),
         inversion=job.inversion,
         solver=job.solver,
         bounds=None if bounds is None else (bounds.min(), bounds.max()),
@@ -108,7 +108,7 @@ def description_of(job: Job | Problem) -> Description:
     )
 
 
-def _usable_data(job: Job) -> Array:
+def usable_data(job: Job) -> Array:
     """The survey's data, with NaN for every trace that is left out."""
     data = job.survey.data
     if data is None:

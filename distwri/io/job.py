@@ -84,21 +84,25 @@ def state_grid(job: Job) -> Grid:
     return Grid([count + 1 for count in grid.shape], grid.spacing, corner)
 
 
+def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
+    table = {
+        "spacing": list(model.grid.spacing),
+        "origin": list(model.grid.origin),
+        "bounds": None if model.bounds is None else [float(bound) for bound in model.bounds],
+        "fixed_above": None if model.fixed_above is None else float(model.fixed_above),
+    }
+    return table, {"model": model.values} | ({} if model.mask is None else {"mask": model.mask})
+
+
 def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return a job as JSON tables and named arrays, from which `restore` makes it again."""
-    model = job.model
+    model, arrays = describe_model(job.model)
     tables = {
-        "model": {
-            "spacing": list(model.grid.spacing),
-            "origin": list(model.grid.origin),
-            "bounds": None if model.bounds is None else [float(bound) for bound in model.bounds],
-            "fixed_above": None if model.fixed_above is None else float(model.fixed_above),
-        },
+        "model": model,
         "survey": job._options.model_dump(mode="json"),
         **{name: getattr(job, name).model_dump(mode="json") for name in SETTINGS},
     }
-    arrays = {"model": model.values, **to_arrays(job.survey)}
-    return tables, arrays if model.mask is None else arrays | {"mask": model.mask}
+    return tables, arrays | to_arrays(job.survey)
 
 
 def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:

@@ -14,6 +14,7 @@ from distwri.errors import InputError
 from distwri.io.files import PathLike, read_text, reading
 from distwri.io.job import SETTINGS, Job, SurveyOptions
 from distwri.io.model_file import ModelTable, read_model
+from distwri.io.remote import is_url
 from distwri.io.settings import Positive, Several, Table, unknown_name
 from distwri.io.survey import Survey
 from distwri.io.survey_file import load_survey
@@ -22,8 +23,15 @@ MOST_JOB_BYTES = 2**20
 
 
 class SurveyTable(SurveyOptions):
-    file: str
+    file: str | None = None
     frequencies: Several[Positive] | None = None
+
+    def select(self, survey: Survey) -> Survey:
+        if self.frequencies is None:
+            return survey
+        if survey.data is None:  # a bare geometry can be simulated at any frequency
+            return replace(survey, frequencies=np.array(self.frequencies))
+        return survey.at_frequencies(self.frequencies)
 
 
 _TABLES: dict[str, type[Table]] = {"model": ModelTable, "survey": SurveyTable, **SETTINGS}
@@ -32,31 +40,34 @@ _TABLES: dict[str, type[Table]] = {"model": ModelTable, "survey": SurveyTable, *
 def load_job(path: PathLike) -> Job:
     """Read a job file and the files that it names."""
     with reading(path) as file:
-        tables = _tables(_parse(read_text(file, MOST_JOB_BYTES)))
-
-        def locate(name: str) -> Path:
-            if not name.isprintable():
-                raise InputError(f"{name!r} holds a control character; write paths with / not \\")
-            as_typed = file.parent / name
-            return as_typed if as_typed.exists() else file.parent / name.replace("\\", "/")
-
-        with _in_table("model"):
-            model = read_model(
-                tables.pop("model"), locate, tables["physics"].equation == "helmholtz"
-            )
-        options = tables.pop("survey")
-        with _in_table("survey"):
-            survey = _read_survey(options, locate)
-        return Job(model, survey, source=options.source, min_offset=options.min_offset, **tables)
+        return build_job(read_tables(file), locator(file))
 
 
-def _read_survey(table: SurveyTable, locate: Callable[[str], Path]) -> Survey:
-    survey = load_survey(locate(table.file))
-    if table.frequencies is None:
-        return survey
-    if survey.data is None:  # a bare geometry can be simulated at any frequency
-        return replace(survey, frequencies=np.array(table.frequencies))
-    return survey.at_frequencies(table.frequencies)
+def read_tables(file: Path) -> dict[str, Any]:
+    return checked_tables(_parse(read_text(file, MOST_JOB_BYTES)))
+
+
+def locator(job_file: Path) -> Callable[[str], PathLike]:
+    def locate(name: str) -> PathLike:
+        if not name.isprintable():
+            raise InputError(f"{name!r} holds a control character; write paths with / not \\")
+        if is_url(name):
+            return name
+        as_typed = job_file.parent / name
+        return as_typed if as_typed.exists() else job_file.parent / name.replace("\\", "/")
+
+    return locate
+
+
+def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
+    options, settings = tables["survey"], {name: tables[name] for name in SETTINGS}
+    with _in_table("model"):
+        model = read_model(tables["model"], locate, tables["physics"])
+    with _in_table("survey"):
+        if options.file is None:
+            raise InputError("needs the key 'file'")
+        survey = options.select(load_survey(locate(options.file)))
+    return Job(model, survey, source=options.source, min_offset=options.min_offset, **settings)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -78,7 +89,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"is not valid TOML: {error}: {line[:80]!r}{hint}") from None
 
 
-def _tables(document: dict[str, Any]) -> dict[str, Any]:
+def checked_tables(document: dict[str, Any]) -> dict[str, Any]:
     document = _lower_case(document)
     for name, values in document.items():
         if name not in _TABLES or not isinstance(values, dict):

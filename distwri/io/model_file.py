@@ -9,10 +9,11 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
-from distwri.io.files import reading
+from distwri.io.files import PathLike, reading
 from distwri.io.model import MOST_NODES, Model
 from distwri.io.numpy_files import read_npy
-from distwri.io.settings import Count, Number, Positive, Several, Table, Word
+from distwri.io.remote import is_url
+from distwri.io.settings import Count, Number, Physics, Positive, Several, Table, Word
 from distwri.io.table import read_table
 from distwri.physics.grid import AXIS_NAMES
 
@@ -44,8 +45,9 @@ class ModelTable(Table):
     mask: str | None = None
 
 
-def read_model(table: ModelTable, locate: Callable[[str], Path], waves: bool) -> Model:
+def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Physics) -> Model:
     """Build the model. `locate` turns a name in the job file into a path."""
+    waves = physics.equation == "helmholtz"
     uniform, foreign = (
         ("velocity", ["diffusivity"]) if waves else ("diffusivity", ["velocity", "units"])
     )
@@ -77,8 +79,10 @@ def _convert_to_velocity(values: Reals, table: ModelTable) -> None:
     values[usable] = _TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
 
 
-def _read_grid(path: Path, table: ModelTable) -> Array:
-    with reading(path):
+def _read_grid(location: PathLike, table: ModelTable) -> Array:
+    with reading(location) as path:
+        if is_url(location):
+            raise InputError("only surveys and run stores can be at a URL; download the model")
         if path.suffix.lower() not in READERS:
             raise InputError(f"is not a known kind of model file; use one of {', '.join(READERS)}")
         values = READERS[path.suffix.lower()](path)

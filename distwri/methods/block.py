@@ -1,5 +1,6 @@
 """A block: some experiments on one equation, with the factors and states kept between calls."""
 
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -49,6 +50,7 @@ class Block:
         """The last two say where these experiments stand among the coordinator's."""
         self.experiments, self.plan = experiments, plan
         self.group, self.first_source = group, first_source
+        self.factor_seconds = 0.0
         self._weights = experiments.trace_weights.T
         self._batches = batches(len(experiments.data), plan.batch)
         self._route: Route | None = None
@@ -150,7 +152,9 @@ class Block:
         factored = self._factored
         if factored is None or factored[1] != penalty or not np.array_equal(factored[0], model):
             self._factored, self._kept = None, {}
+            began = time.perf_counter()
             self.route.factor(self.matrix(model), penalty)
+            self.factor_seconds += time.perf_counter() - began
             self._factored = model.copy(), penalty
         for index, load in enumerate(self.loads()):
             if self.plan.keep_states and index not in self._kept:

@@ -124,9 +124,7 @@ def overthrust(velocity: Reals, good_start: bool) -> list[Part]:
         rows.append(
             [method, f"{result.errors[0]:.4f}", f"{result.errors[-1]:.3f}", f"{fit:.3f}", negative]
         )
-    finding = (
-        "all methods agree" if good_start else "the reduced method skips a cycle"
-    )
+    finding = "all methods agree" if good_start else "the reduced method skips a cycle"
     return [
         Heading(f"Overthrust from start {name}"),
         f"Fifty L-BFGS iterations from a {'smoothed' if good_start else 'linear'} model. In the "

@@ -10,14 +10,14 @@ from distwri.errors import InputError
 from distwri.io.files import PathLike
 from distwri.io.job import Job, restore
 from distwri.io.store.layout import read_array, read_root
-from distwri.io.store.place import Folder
+from distwri.io.store.place import place_of
 
 
 class Run:
     """A run store as it stood when it was opened. Make one with `open_run`."""
 
     def __init__(self, location: PathLike) -> None:
-        place = Folder(location)
+        place = place_of(location)
         if not place.exists() or read_root(place.store, place.name) is None:
             raise InputError(f"there is no distwri run at {place.name}")
         self.location = place.name
@@ -37,6 +37,11 @@ class Run:
     def message(self) -> str:
         """Why the run stopped."""
         return self._attributes.get("message", "")
+
+    @property
+    def rows(self) -> int:
+        """How many models are stored, the start included."""
+        return 1 + max(map(int, self._attributes["checkpoints"]), default=-1)
 
     @property
     def velocity(self) -> Reals:
@@ -71,7 +76,8 @@ class Run:
         return restore(self._attributes["job"], arrays)
 
     def _open(self, group: str) -> xarray.Dataset:
-        return xarray.open_zarr(self._store, group=group, chunks=None)
+        stored = xarray.open_zarr(self._store, group=group, chunks=None)
+        return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
 
 
 def open_run(location: PathLike) -> Run:

@@ -19,10 +19,11 @@ from zarr.core.sync import collect_aiterator, sync
 from distwri.arrays import Array
 from distwri.errors import DistwriError, InputError
 from distwri.io.files import PathLike
+from distwri.io.remote import as_os_errors
 from distwri.io.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.io.store.description import Description
 from distwri.io.store.layout import read_root, write_array, write_root
-from distwri.io.store.place import Folder
+from distwri.io.store.place import place_of
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class RunWriter:
 
     def __init__(self, location: PathLike, description: Description) -> None:
         """Refuse a place that holds anything but this job. Nothing is written until `begin`."""
-        self._place, self._description = Folder(location), description
+        self._place, self._description = place_of(location), description
         self._attributes = self._stored_attributes()
         self._members: dict[str, Any] = {}
         self._background = ThreadPoolExecutor(1, "distwri-store")
@@ -51,8 +52,9 @@ class RunWriter:
 
     def begin(self) -> Checkpoint | None:
         """Take the store, and return its latest sound checkpoint."""
-        self._place.lock()
         with self._explaining_failure():
+            if not self._place.try_lock():
+                raise InputError(f"{self._place.name} is being written by another run")
             self._attributes = self._stored_attributes()
             if not self._attributes:
                 self._commit(**self._description.attributes(), state="running")
@@ -103,7 +105,8 @@ class RunWriter:
     @contextmanager
     def _explaining_failure(self) -> Iterator[None]:
         try:
-            yield
+            with as_os_errors():
+                yield
         except OSError as error:
             raise DistwriError(
                 f"{self._place.name} cannot be written ({error.strerror or error}); its last "
@@ -161,6 +164,7 @@ class RunWriter:
             checkpoint, models, self._models = self._newest, self._models, []
         self._next_commit = time.monotonic() + _COMMIT_SECONDS
         store, name = self._place.store, str(checkpoint.iteration)
+        self._require_lock()
         write_checkpoint(self._checkpoints, name, checkpoint)
         self._publish(checkpoint, models)
         self._commit(checkpoints=[*self._attributes["checkpoints"][-1:], name])
@@ -185,6 +189,11 @@ class RunWriter:
     def _add(self, path: str, values: Array, *dimensions: Any, **options: Any) -> None:
         self._members[path] = write_array(self._root, path, values, *dimensions, **options)
 
+    def _require_lock(self) -> None:
+        if not self._place.holds_lock():
+            raise DistwriError(f"another run has taken over {self._place.name}")
+
     def _commit(self, **changes: Any) -> None:
+        self._require_lock()
         write_root(self._place.store, self._attributes | changes, self._members)
         self._attributes |= changes

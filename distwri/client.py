@@ -1,0 +1,164 @@
+"""Submit jobs to a service, follow them, and fetch their results."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+import httpx
+
+from distwri.errors import DistwriError, InputError
+from distwri.io.files import PathLike
+from distwri.status import Status
+
+if TYPE_CHECKING:  # asking for a status should not wait for the numerical libraries
+    from distwri.io.job import Job
+    from distwri.io.store.run import Run
+
+_POLL_SECONDS = 0.5
+_RETRY_SECONDS = 5.0
+_WATCH_RETRY_SECONDS = 600.0  # long enough for a restart of the service
+_TIMEOUT = httpx.Timeout(600.0, connect=10.0)
+_BAD_INPUT = (400, 401, 404, 409, 413, 422)
+
+
+class Client:
+    """A service at `url`. The token defaults to the environment's DISTWRI_TOKEN.
+
+    Every request is safe to repeat, and is repeated for a few seconds if the network fails.
+    """
+
+    def __init__(self, url: str, token: str | None = None) -> None:
+        token = (token or os.environ.get("DISTWRI_TOKEN", "")).strip()
+        if not token or not (token.isascii() and token.isprintable()):
+            raise InputError("the service needs its token; set DISTWRI_TOKEN")
+        try:
+            address = httpx.URL(url)
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise InputError(f"{url!r} is not a service's address, such as http://127.0.0.1:8642")
+        self.url, self._headers = url.rstrip("/"), {"Authorization": f"Bearer {token}"}
+        self._verify = httpx.create_ssl_context()  # slow to make, so shared by the requests
+
+    def submit(
+        self, job: "Job | PathLike", *, name: str | None = None, key: str | None = None
+    ) -> str:
+        """Upload a job or a job file, and return its id.
+
+        The same job gets the same id, and goes on if it had failed or was cancelled. To run it a
+        second time, give a `key`: the id then follows from that.
+        """
+        from distwri.io.bundle import write_bundle
+
+        if name is None:
+            name = Path(job).stem[:200] if isinstance(job, str | os.PathLike) else ""
+        with tempfile.TemporaryFile() as upload:
+            write_bundle(job, upload)
+            parameters = {"name": name} | ({"key": key} if key else {})
+            return self._request("POST", "/jobs", upload=upload, params=parameters)["id"]
+
+    def jobs(self) -> list[Status]:
+        """Every job, the oldest first."""
+        return [_status(each) for each in self._request("GET", "/jobs")]
+
+    def status(self, job_id: str) -> Status:
+        return _status(self._request("GET", _path(job_id)))
+
+    def cancel(self, job_id: str) -> Status:
+        """Stop a queued or running job. What it has stored stays."""
+        return _status(self._request("POST", f"{_path(job_id)}/cancel"))
+
+    def resume(self, job_id: str) -> Status:
+        """Queue a cancelled or failed job again, to go on from its last checkpoint."""
+        return _status(self._request("POST", f"{_path(job_id)}/resume"))
+
+    def watch(self, job_id: str) -> Iterator[Status]:
+        """Yield the status whenever it changes, until the job ends. It outlasts a restart."""
+        yield (shown := self.status(job_id))
+        while not shown.ended:
+            time.sleep(_POLL_SECONDS)
+            latest = _status(self._request("GET", _path(job_id), patience=_WATCH_RETRY_SECONDS))
+            if latest != shown:
+                yield (shown := latest)
+
+    def fetch(self, job_id: str, out: PathLike) -> "Run":
+        """Download the run as it stands. `out` may hold an earlier copy of it."""
+        from distwri.io.store.archive import unpack_run
+        from distwri.io.store.run import open_run
+
+        with tempfile.TemporaryFile() as download:
+            self._request("GET", f"{_path(job_id)}/run.zip", download=download)
+            unpack_run(download, Path(out))
+        return open_run(out)
+
+    def result(self, job_id: str, out: PathLike) -> "Run":
+        """Wait until the job is done, and download it. Raise if it fails or is cancelled."""
+        *_, last = self.watch(job_id)
+        if last.state != "done":
+            raise DistwriError(f"job {job_id} is {last.state}: {last.message}")
+        return self.fetch(job_id, out)
+
+    def _request(
+        self, method: str, path: str, patience: float = _RETRY_SECONDS, **options: Any
+    ) -> Any:
+        deadline = None
+        while True:
+            try:
+                return self._attempt(method, path, **options)
+            except httpx.TransportError as error:
+                deadline = deadline or time.monotonic() + patience
+                if time.monotonic() > deadline:
+                    raise DistwriError(f"no service answers at {self.url} ({error})") from None
+                time.sleep(_POLL_SECONDS)
+
+    def _attempt(
+        self,
+        method: str,
+        path: str,
+        upload: IO[bytes] | None = None,
+        download: IO[bytes] | None = None,
+        **options: Any,
+    ) -> Any:
+        if upload is not None:
+            upload.seek(0)
+        with httpx.stream(
+            method,
+            self.url + path,
+            content=upload,
+            headers=self._headers,
+            timeout=_TIMEOUT,
+            verify=self._verify,
+            **options,
+        ) as response:
+            if response.is_success and download is not None:
+                download.seek(0)
+                download.truncate()
+                return download.writelines(response.iter_bytes())
+            response.read()
+        if response.status_code in (502, 503, 504):  # from a proxy, while the service restarts
+            raise httpx.TransportError(response.reason_phrase)
+        try:
+            answer = response.json()
+            if response.is_success:
+                return answer
+            detail = answer["detail"]
+        except (ValueError, KeyError, TypeError):
+            raise DistwriError(
+                f"{self.url} is not a distwri service, or failed (HTTP {response.status_code})"
+            ) from None
+        raise (InputError if response.status_code in _BAD_INPUT else DistwriError)(str(detail))
+
+
+def _path(job_id: str) -> str:
+    if not (job_id.isascii() and job_id.isalnum()):
+        raise InputError(f"there is no job {job_id!r}")
+    return f"/jobs/{job_id}"
+
+
+def _status(answer: dict[str, Any]) -> Status:
+    """A later service may say more than this client knows of."""
+    return Status(**{field.name: answer[field.name] for field in fields(Status)})

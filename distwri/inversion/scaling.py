@@ -1,0 +1,133 @@
+"""Measure how one evaluation's time falls with more workers, and holds with more work."""
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+from dask.system import CPU_COUNT
+
+from distwri.cluster.dask_pool import MOST_LOCAL_WORKERS, DaskPool, LocalPool
+from distwri.cluster.pool import Pool
+from distwri.cluster.usage import Usage
+from distwri.errors import InputError
+from distwri.inversion.check import partitions_of
+from distwri.inversion.functional import Functional
+from distwri.inversion.prepare import problem_of
+from distwri.inversion.problem import Problem
+from distwri.inversion.schedule import Stage, stages_of
+from distwri.io.job import Job
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One value and gradient: the evaluation of median length. The four parts sum to `seconds`."""
+
+    workers: int
+    beyond_cores: bool
+    experiments: int
+    blocks: int
+    seconds: float
+    factor_seconds: float  # a worker's mean, with the data-space route's Gram matrix
+    solve_seconds: float  # the rest of a worker's mean time
+    waiting_seconds: float  # from that mean to the slowest worker
+    transfer_seconds: float  # all else: messages, Dask's scheduling, the coordinator's sums
+    bytes_moved: int
+    peak_bytes: int  # on the largest worker
+    speed_up: float = 1.0  # in work done each second, over the fewest workers
+    efficiency: float = 1.0
+
+
+def measure_scaling(
+    job: Job,
+    counts: Sequence[int],
+    repeats: int = 5,
+    threads: int = 1,
+    scheduler: str | None = None,
+) -> dict[str, list[Measurement]]:
+    """Strong scaling keeps the job; weak scaling repeats its frequencies as workers are added."""
+    counts, problem = sorted(set(counts)), problem_of(job)
+    if (
+        not counts
+        or counts[0] < 1
+        or (counts[-1] > MOST_LOCAL_WORKERS and not scheduler)
+        or min(repeats, threads) < 1
+    ):
+        raise InputError(
+            f"worker counts must be from 1 to {MOST_LOCAL_WORKERS}; repeats and threads at least 1"
+        )
+    if problem.inversion.method == "all-at-once":
+        raise InputError("all-at-once uses no workers, so it has no scaling to measure")
+    settings, sets = problem.inversion.replace(stages=None), problem.experiments
+
+    def pool_of(count: int) -> Pool:
+        return DaskPool(scheduler, most=count) if scheduler else LocalPool(count, threads)
+
+    def sized(kind: str, count: int) -> Problem:
+        wanted = len(sets) if kind == "strong" else round(len(sets) * count / counts[0])
+        return replace(
+            problem, inversion=settings, experiments=[sets[n % len(sets)] for n in range(wanted)]
+        )
+
+    with closing(pool_of(counts[-1])) as pool:
+        if (capacity := pool.capacity()).workers < counts[-1]:
+            raise InputError(f"the scheduler has {capacity.workers} workers, not {counts[-1]}")
+        partitions_of(sized("weak", counts[-1]), capacity)
+
+    results: dict[str, list[Measurement]] = {"strong": [], "weak": []}
+    for count in counts:
+        for kind, rows in results.items():
+            if kind == "weak" and count == counts[0]:
+                rows += results["strong"]
+                continue
+            log.info("%s scaling on %d workers", kind, count)
+            with closing(pool_of(count)) as pool:  # fresh workers, for their peak memory
+                beyond = not scheduler and count * threads > CPU_COUNT
+                rows.append(_compared(_measure(sized(kind, count), pool, repeats, beyond), rows))
+    return results
+
+
+def _compared(row: Measurement, earlier: list[Measurement]) -> Measurement:
+    base = earlier[0] if earlier else row
+    speed_up = row.experiments / row.seconds / (base.experiments / base.seconds)
+    return replace(row, speed_up=speed_up, efficiency=speed_up * base.workers / row.workers)
+
+
+def _measure(problem: Problem, pool: Pool, repeats: int, beyond_cores: bool) -> Measurement:
+    start, workers, samples = problem.start.ravel(), pool.capacity().workers, []
+    with closing(Functional(problem, pool)) as functional:
+        functional.enter(
+            Stage(tuple(range(len(problem.experiments))), stages_of(problem)[0].penalty)
+        )
+        functional.evaluate(start)  # loads, compiles and analyses
+        for repeat in range(1, repeats + 1):
+            factored = functional.total(attrgetter("factor_seconds"))
+            functional.team.usage = usage = Usage()
+            began = time.perf_counter()
+            functional.evaluate(start * (1 + 1e-6 * repeat))  # a new model, so nothing is reused
+            seconds, functional.team.usage = time.perf_counter() - began, Usage()
+            factor = (functional.total(attrgetter("factor_seconds")) - factored) / workers
+            mean, slowest = (
+                sum(usage.busy_seconds.values()) / workers,
+                max(usage.busy_seconds.values()),
+            )
+            samples.append(
+                Measurement(
+                    workers,
+                    beyond_cores,
+                    experiments=sum(len(each.data) for each in problem.experiments),
+                    blocks=len(functional.local_blocks),
+                    seconds=seconds,
+                    factor_seconds=factor,
+                    solve_seconds=mean - factor,
+                    waiting_seconds=slowest - mean,
+                    transfer_seconds=seconds - slowest,
+                    bytes_moved=usage.bytes_sent + usage.bytes_received,
+                    peak_bytes=usage.peak_bytes,
+                )
+            )
+    return sorted(samples, key=attrgetter("seconds"))[len(samples) // 2]

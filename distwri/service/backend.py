@@ -1,0 +1,67 @@
+"""The service's workers: a pool for each job, and a view of them all that never blocks."""
+
+import threading
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+from distwri.cluster.dask_pool import DaskPool, LocalPool, capacity_of, open_pool
+from distwri.cluster.pool import Capacity, Pool
+from distwri.cluster.serial import SerialPool
+from distwri.errors import Cancelled, ClusterError
+
+_WATCH_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class WorkerStatus:
+    address: str
+    status: str  # running, paused, hung or closing
+    threads: int
+    memory: int  # bytes in use
+    memory_limit: int
+
+
+class Backend:
+    """Each job connects on its own, so one that outlives a scheduler starts afresh on the next."""
+
+    def __init__(self, workers: int | None, threads: int, scheduler: str | None) -> None:
+        self._own, self._threads = open_pool(workers, threads, scheduler), threads
+        self._address = (
+            self._own.client.scheduler.address if isinstance(self._own, LocalPool) else scheduler
+        )
+        self.workers: list[WorkerStatus] = []
+        self.capacity: Capacity | None = None if scheduler else self._own.capacity()
+        self._closing = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, name="distwri-watcher", daemon=True)
+        self._watcher.start()
+
+    def pool(self, stop: threading.Event) -> Pool:
+        return DaskPool(self._address, stop) if self._address else SerialPool(self._threads, stop)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._watcher.join()
+        self._own.close()
+
+    def _watch(self) -> None:
+        while self._address and not self._closing.is_set():
+            with (
+                suppress(ClusterError, Cancelled),
+                closing(DaskPool(self._address, self._closing)) as pool,
+            ):
+                while True:
+                    self.workers = [
+                        WorkerStatus(
+                            address,
+                            w["status"],
+                            w["nthreads"],
+                            w["metrics"]["memory"],
+                            w["memory_limit"] or 0,
+                        )
+                        for address, w in sorted(pool.roster.workers().items())
+                    ]
+                    healthy = pool.roster.healthy()
+                    self.capacity = capacity_of(healthy) if healthy else None
+                    self._closing.wait(_WATCH_SECONDS)
+            self.workers, self.capacity = [], None
+            self._closing.wait(_WATCH_SECONDS)

@@ -1,0 +1,90 @@
+"""Start the service, and stop it in good order."""
+
+import logging
+import os
+import secrets
+import shutil
+import socket
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import uvicorn
+from filelock import FileLock, Timeout
+
+from distwri.errors import DistwriError, InputError
+from distwri.io.files import replacing
+from distwri.io.store.place import place_of
+from distwri.service.backend import Backend
+from distwri.service.queue import JobQueue
+from distwri.service.routes import create_app
+from distwri.service.settings import ServiceSettings
+
+log = logging.getLogger(__name__)
+
+
+def serve(
+    settings: ServiceSettings,
+    host: str,
+    port: int,
+    workers: int | None,
+    threads: int,
+    scheduler: str | None,
+) -> None:
+    """Serve until interrupted."""
+    if settings.runs is not None:
+        place_of(settings.runs).exists()  # refuses a bad URL now, not at the first job
+    with ExitStack() as resources, suppress(KeyboardInterrupt):
+        resources.enter_context(_take_root(settings.root))
+        listener = resources.enter_context(_listen(host, port))
+        token = _token(settings.root)
+        backend = resources.enter_context(closing(Backend(workers, threads, scheduler)))
+        queue = resources.enter_context(closing(JobQueue(settings, backend)))
+        app = create_app(settings, queue, backend, token)
+        log.info(
+            "serving on http://%s:%d",
+            f"[{host}]" if ":" in host else host,
+            listener.getsockname()[1],
+        )
+        config = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=5)
+        uvicorn.Server(config).run([listener])
+
+
+def _take_root(root: Path) -> ExitStack:
+    """Keep a second service off this root, and clear what a killed one was receiving."""
+    lock, held = FileLock(root / "service.lock"), ExitStack()
+    uploads = root / "uploads"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        held.enter_context(lock.acquire(timeout=0))
+        uploads.mkdir(exist_ok=True)
+    except Timeout:
+        raise InputError(f"another service is using {root}") from None
+    except OSError as error:
+        raise InputError(f"{root} cannot be the service's root ({error.strerror})") from None
+    for unfinished in uploads.glob("distwri-*"):
+        shutil.rmtree(unfinished, ignore_errors=True)
+    return held
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        raise DistwriError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
+
+
+def _token(root: Path) -> str:
+    """A generated token is kept, so that clients still work after a restart."""
+    if token := os.environ.get("DISTWRI_TOKEN", "").strip():
+        if not (token.isascii() and token.isprintable()):
+            raise InputError("DISTWRI_TOKEN must be printable ASCII")
+        return token
+    path = root / "token"
+    if not (path.exists() and (token := path.read_text().strip())):
+        with replacing(path) as scratch:
+            scratch.touch(mode=0o600)
+            scratch.write_text(token := secrets.token_urlsafe(24))
+    log.info("clients need DISTWRI_TOKEN=%s", token)
+    return token

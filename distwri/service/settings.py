@@ -1,0 +1,44 @@
+"""What the operator decides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from distwri.errors import InputError
+from distwri.io.files import PathLike
+from distwri.io.remote import is_url
+
+
+@dataclass(frozen=True)
+class ServiceSettings:
+    root: Path
+    runs: str | None = None  # a folder or s3:// prefix for the run stores, if not under the root
+    allowed: Sequence[str] = ()  # folders and s3:// prefixes whose surveys a job may name
+    upload_bytes: int = 2**30  # packed, and unpacked
+    most_queued: int = 100
+    most_running: int = 4
+
+    def run_location(self, job_id: str) -> PathLike:
+        if self.runs is None:
+            return self.root / "jobs" / job_id / "run.zarr"
+        return f"{self.runs.rstrip('/')}/{job_id}.zarr"
+
+    def locate(self, name: str) -> PathLike:
+        """Refuse alike every survey outside the allowed roots, whether it exists or not."""
+        if name.isprintable() and is_url(name):
+            plain = not {".", "..", ""} & set(name.rstrip("/").split("/")[2:]) and "?" not in name
+            if plain and any(
+                name.startswith(root.rstrip("/") + "/") for root in self.allowed if is_url(root)
+            ):
+                return name
+        elif name.isprintable() and Path(name).is_absolute():
+            path = Path(name).resolve()
+            if any(
+                path.is_relative_to(Path(root).resolve())
+                for root in self.allowed
+                if not is_url(root)
+            ):
+                return path
+        raise InputError(
+            f"{name!r} is neither in the upload nor under a root that the service allows"
+        )

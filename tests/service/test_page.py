@@ -1,0 +1,63 @@
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.processes import TOKEN
+from tests.support import endless_job, require, small_job
+
+NAME = "<img src=x onerror=\"document.title='broken'\"> & <b>line 7</b>"
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture
+def page():
+    browser_path = shutil.which("chromium") or shutil.which("chromium-browser")
+    require(browser_path, "Chromium on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path, args=QUIET)
+        expect.set_options(timeout=60_000)
+        yield browser.new_page(viewport={"width": 1150, "height": 900})
+        browser.close()
+
+
+def test_a_user_signs_in_follows_a_job_and_cancels_it(tmp_path, processes, page):
+    service, requested, errors = processes.service("--workers", 1), [], []
+    service.client.result(service.client.submit(small_job(), name="short"), tmp_path / "short")
+    job_id = service.client.submit(endless_job(), name=NAME)
+    page.on("request", lambda request: requested.append(request.url))
+    page.on("pageerror", errors.append)
+
+    page.goto(service.url)
+    for token in ("wrong", TOKEN):
+        expect(page.locator("main")).to_be_hidden()
+        page.get_by_label("token").fill(token)
+        page.get_by_role("button", name="Open").click()
+        if token == "wrong":
+            expect(page.get_by_role("alert")).to_have_text("That token is wrong.")
+    row = page.locator("#jobs tr", has_text=job_id)
+    expect(row).to_contain_text(NAME)
+    expect(page.locator("#title")).to_have_text(NAME)
+    expect(page.locator("#workers tr")).to_contain_text(["running"])
+
+    expect(page.locator("#convergence")).to_be_visible()
+    drawn = page.locator("#convergence").get_attribute("data-path")
+    expect(page.locator("#convergence")).not_to_have_attribute("data-path", drawn)
+    expect(page.locator("#model")).not_to_have_js_property("naturalWidth", 0)
+    expect(page.locator("#shown")).to_have_text(re.compile(r"of \d\d"))
+    page.screenshot(path=tmp_path / "running.png", full_page=True)
+
+    page.locator("#iteration").fill("1")
+    expect(page.locator("#model")).to_have_attribute(
+        "data-path", f"jobs/{job_id}/model.png?iteration=1"
+    )
+    row.get_by_role("button", name="Cancel").click()
+    expect(row.get_by_role("button", name="Resume")).to_be_visible()
+    assert service.client.status(job_id).state == "cancelled"
+
+    page.reload()
+    page.locator("#jobs tr", has_text="short").click()
+    expect(page.locator("#shown")).to_have_text("6 of 6")
+    assert (page.title(), errors) == ("distwri", [])
+    assert all(url.removeprefix("blob:").startswith(service.url) for url in requested)

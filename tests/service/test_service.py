@@ -1,0 +1,219 @@
+import io
+import json
+import zipfile
+from dataclasses import replace
+
+import httpx
+import numpy as np
+import pytest
+
+import distwri
+from distwri.io.bundle import write_bundle
+from tests.processes import TOKEN, free_port
+from tests.support import (
+    assert_same_run,
+    command,
+    endless_job,
+    run_example,
+    small_job,
+    wait_until,
+    with_settings,
+    write_small_job,
+)
+
+
+@pytest.fixture(scope="module")
+def service(shared_processes):
+    allowed = shared_processes.folder / "surveys"
+    allowed.mkdir()
+    limits = ("--max-upload", 1, "--max-queued", 3, "--max-running", 2)
+    process = shared_processes.service("--workers", 2, "--allow", allowed, *limits)
+    process.allowed = allowed
+    with httpx.Client(
+        base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=60
+    ) as process.http:
+        yield process
+
+
+@pytest.fixture(autouse=True)
+def _idle(service, monkeypatch):
+    monkeypatch.setenv("DISTWRI_TOKEN", TOKEN)
+    service.client.jobs()
+    yield
+    for job in reversed(service.client.jobs()):
+        service.client.cancel(job.id)
+
+
+def bundle(tables=None, **members):
+    """The small job's upload, with some tables updated and some members replaced."""
+    write_bundle(small_job(), packed := io.BytesIO())
+    with zipfile.ZipFile(packed) as archive:
+        contents = {name: archive.read(name) for name in archive.namelist()}
+    document = json.loads(contents["job.json"])
+    for name, changes in (tables or {}).items():
+        document[name] = document.get(name, {}) | changes
+    contents["job.json"] = json.dumps(document)
+    for name, array in members.items():
+        np.save(saved := io.BytesIO(), array)
+        contents[f"{name}.npy"] = saved.getvalue()
+    with zipfile.ZipFile(changed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in contents.items():
+            archive.writestr(name, content)
+    return changed.getvalue()
+
+
+def test_the_commands_from_submit_to_report(tmp_path, service):
+    url, job = ("--url", service.url), write_small_job(tmp_path)
+    submitted = command("submit", job, *url)
+    job_id = submitted.stdout.removesuffix("\n")
+    assert (submitted.returncode, job_id.isalnum()) == (0, True), submitted.stderr
+    assert service.client.submit(small_job()) == job_id
+    assert command("watch", job_id, *url).returncode == 0
+    status = json.loads(command("status", job_id, *url, "--json").stdout)
+    assert (status["state"], status["name"], status["iteration"]) == ("done", "job", 6)
+    assert job_id in command("jobs", *url).stdout
+    assert "done" in command("cancel", job_id, *url).stdout
+    assert "done" in command("resume", job_id, *url).stdout
+    assert command("status", "absent", *url).returncode == 2
+
+    assert command("fetch", job_id, *url, "--out", tmp_path / "run.zarr").returncode == 0
+    expected = distwri.invert(small_job(), tmp_path / "serial.zarr")
+    assert_same_run(distwri.open_run(tmp_path / "run.zarr"), expected, tolerance=1e-11)
+    assert command("report", tmp_path / "run.zarr").stdout == f"{tmp_path}/run-report/index.html\n"
+    assert (tmp_path / "run-report" / "index.html").read_text().count("data:image/png") == 4
+
+
+def test_the_example(tmp_path, service):
+    output = run_example(
+        "submit", write_small_job(tmp_path), "--url", service.url, "--out", tmp_path
+    )
+    assert output.count("all iterations have run") == 3
+    assert distwri.open_run(tmp_path / "penalty-100.0.zarr").job.inversion.penalty == 100
+
+
+def test_jobs_run_side_by_side_queue_and_are_cancelled(service):
+    client = service.client
+    ids = [client.submit(endless_job(), key=f"endless {number}") for number in range(2)]
+    wait_until(lambda: all(client.status(job_id).iteration for job_id in ids))
+    ids += [client.submit(endless_job(), key=f"endless {number}") for number in range(2, 5)]
+    assert [client.status(job_id).state for job_id in ids] == ["running"] * 2 + ["queued"] * 3
+    with pytest.raises(distwri.DistwriError, match="queue is full"):
+        client.submit(endless_job(), key="one too many")
+    with pytest.raises(distwri.InputError, match="belongs to a different job"):
+        client.submit(small_job(), key="endless 0")
+    assert client.cancel(ids[0]).state == "cancelled"
+    wait_until(lambda: client.status(ids[2]).state == "running")
+    assert client.status(ids[3]).state == "queued"
+
+
+def test_a_cancelled_job_resumes_to_the_same_end(tmp_path, service):
+    client, job = service.client, endless_job(iterations=60)
+    job_id = client.submit(job)
+    wait_until(lambda: (client.status(job_id).iteration or 0) >= 3)
+    client.cancel(job_id)
+    with pytest.raises(distwri.DistwriError, match="cancelled"):
+        client.result(job_id, tmp_path / "run")
+    wait_until(lambda: client.fetch(job_id, tmp_path / "run").state == "cancelled")
+    client.resume(job_id)
+    expected = distwri.invert(job, tmp_path / "serial")
+    assert_same_run(client.result(job_id, tmp_path / "run"), expected, tolerance=1e-11)
+
+    distwri.invert(small_job(), tmp_path / "other")
+    for taken in (tmp_path / "other", tmp_path):
+        with pytest.raises(distwri.InputError, match="exists and is not"):
+            client.fetch(job_id, taken)
+    assert distwri.open_run(tmp_path / "other").rows == 7
+
+
+def test_a_failed_job_says_why(service):
+    job = small_job()
+    huge = replace(job, survey=replace(job.survey, data=job.survey.data * 1e200))
+    *_, last = service.client.watch(service.client.submit(huge))
+    assert last.state == "failed"
+    assert last.message
+
+
+def test_every_route_but_the_health_check_needs_the_token(service):
+    paths = service.http.get("/openapi.json").json()["paths"]
+    assert len(paths) >= 10
+    with httpx.Client(base_url=service.url) as stranger:
+        for path, methods in (paths | {"/openapi.json": ["get"], "/docs": ["get"]}).items():
+            for method in methods:
+                for headers in ({}, {"Authorization": "Bearer wrong"}):
+                    answer = stranger.request(method, path.format(job_id="0"), headers=headers)
+                    assert answer.status_code == (200 if path == "/health" else 401)
+    with pytest.raises(distwri.InputError, match="token"):
+        distwri.Client(service.url, "wrong").jobs()
+    family = [service, *service.children(recursive=True)]
+    listening = [
+        each for process in family for each in process.net_connections() if each.status == "LISTEN"
+    ]
+    assert {each.laddr.ip for each in listening} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize(
+    ("upload", "code", "message"),
+    [
+        (lambda: b"not a zip", 400, "not a zip file"),
+        (lambda: bytes(2**20 + 1), 413, "limit of 1 MiB"),
+        (lambda: iter([bytes(2**19)] * 3), 413, "limit of 1 MiB"),
+        (lambda: bundle(model=np.zeros((500, 500))), 400, "unpacks to more than"),
+        (lambda: bundle(data=np.array([{}])), 400, "pickled"),
+        (lambda: bundle({"model": {"file": "start.npy"}}), 400, "no place in an upload"),
+        (lambda: bundle({"physics": {"equation": "os.getcwd"}}), 400, "should be 'helmholtz'"),
+        (lambda: bundle({"inversion": {"self": 1}}), 400, "unknown key"),
+        (lambda: bundle({"inversion": {"method": "auto"}}), 400, "not available yet"),
+        (lambda: bundle({"survey": {"file": "survey.npz"}}), 400, "root that the service allows"),
+        (lambda: bundle({"survey": {"file": "s3://bucket/a.npz"}}), 400, "root that the service"),
+    ],
+)
+def test_a_bad_upload_is_refused_and_leaves_nothing(service, upload, code, message):
+    before = service.client.jobs()
+    answer = service.http.post("/jobs", content=upload())
+    assert (answer.status_code, message in answer.json()["detail"]) == (code, True), answer.text
+    assert len(service.client.jobs()) == len(before)
+    assert not list((service.allowed.parent / "root" / "uploads").iterdir())
+
+
+def test_a_survey_is_read_only_from_an_allowed_root(service):
+    inside, outside = service.allowed / "survey.npz", service.allowed.parent / "private.npz"
+    for path in (inside, outside):
+        distwri.save_survey(small_job().survey, path)
+    (service.allowed / "link.npz").symlink_to(outside)
+    names = {
+        inside: 200,
+        outside: 400,
+        service.allowed / "link.npz": 400,
+        service.allowed / ".." / outside.name: 400,
+    }
+    for name, code in names.items():
+        upload = bundle({"survey": {"file": str(name)}})
+        assert service.http.post("/jobs", content=upload).status_code == code
+
+
+def test_a_second_service_on_the_root_and_an_absent_one(service):
+    second = command("serve", "--root", service.allowed.parent / "root", "--port", 0)
+    assert (second.returncode, "another service" in second.stderr) == (2, True)
+    absent = command("jobs", "--url", f"http://127.0.0.1:{free_port()}")
+    assert (absent.returncode, "no service answers" in absent.stderr) == (1, True)
+
+
+def test_jobs_share_the_workers_only_within_their_memory(processes):
+    port = free_port()
+    processes.scheduler(port)
+    processes.worker(f"tcp://127.0.0.1:{port}", "--memory-limit", "1GB")
+    client = processes.service("--scheduler", f"tcp://127.0.0.1:{port}").client
+
+    def job(side):
+        return with_settings(
+            replace(endless_job(), model=distwri.Model(np.full((side, side), 2000), 20)),
+            method="reduced",
+        )
+
+    first, second = (client.submit(job(260), key=key) for key in "ab")
+    wait_until(lambda: client.status(first).iteration is not None)
+    assert client.status(second).state == "queued"
+    with pytest.raises(distwri.InputError, match="on each worker"):
+        client.submit(job(1000))
+    client.cancel(first)
+    wait_until(lambda: client.status(second).state == "running")

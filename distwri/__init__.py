@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     from distwri.inversion.objective import Evaluation, Objective
     from distwri.inversion.problem import Problem
     from distwri.inversion.simulate import simulate, simulate_experiments
+    from distwri.io.export import export
     from distwri.io.job import Job
     from distwri.io.job_file import load_job
     from distwri.io.model import Model
     from distwri.io.settings import Inversion, Physics, Solver
     from distwri.io.store.run import Run, open_run
     from distwri.io.survey import Survey
-    from distwri.io.survey_file import load_survey, save_survey
+    from distwri.io.survey_file import load_survey
+    from distwri.io.survey_output import save_survey
     from distwri.methods.experiments import Experiments
     from distwri.physics.diffusion import Diffusion
     from distwri.physics.equation import Equation
@@ -39,13 +41,15 @@ _HOMES = {
     "inversion.objective": "Evaluation Objective",
     "inversion.problem": "Problem",
     "inversion.simulate": "simulate simulate_experiments",
+    "io.export": "export",
     "io.job": "Job",
     "io.job_file": "load_job",
     "io.model": "Model",
     "io.settings": "Inversion Physics Solver",
     "io.store.run": "Run open_run",
     "io.survey": "Survey",
-    "io.survey_file": "load_survey save_survey",
+    "io.survey_file": "load_survey",
+    "io.survey_output": "save_survey",
     "methods.experiments": "Experiments",
     "physics.diffusion": "Diffusion",
     "physics.equation": "Equation",
@@ -81,6 +85,7 @@ __all__ = [
     "TimeStepping",
     "check",
     "check_derivatives",
+    "export",
     "invert",
     "load_job",
     "load_survey",

@@ -41,3 +41,8 @@ def real_array(values: ArrayLike, label: str) -> Reals:
     if array.dtype.kind not in "iuf":
         raise InputError(f"{label} must hold real numbers, not {array.dtype}")
     return np.array(array, float, order="C")
+
+
+def safe_ratio(above: Array, below: Array) -> Array:
+    """Divide, with zero wherever the divisor is zero."""
+    return np.divide(above, below, out=np.zeros_like(above), where=below != 0)

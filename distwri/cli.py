@@ -60,7 +60,7 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Model the job's survey in the job's model."""
-    from distwri.io.survey_file import require_writable_survey
+    from distwri.io.survey_output import require_writable_survey
 
     loaded = distwri.load_job(job)
     require_writable_survey(out, overwrite)
@@ -76,6 +76,58 @@ def check(
 ) -> None:
     """Validate a job; print its geometry, sampling, plan and memory estimate."""
     print(distwri.check(distwri.load_job(job), **placement(workers, threads, scheduler)))
+
+
+@app.command()
+def convert(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="IN...", help="Shot records, a survey file, or a job file."),
+    ],
+    out: Annotated[str, typer.Option(help="The survey to write: .npz, .zarr or .csv.")],
+    frequencies: Annotated[str | None, typer.Option(help="In Hz, such as 3,4.5,6.")] = None,
+    dimensions: Annotated[int, typer.Option(help="2 projects records to a line; 3 does not.")] = 2,
+    flip_elevations: Annotated[
+        bool, typer.Option("--flip-elevations", help="Elevations are depths.")
+    ] = False,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="Another reading key, as TOML: 'source_depth = 6'."),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output.")] = False,
+) -> None:
+    """Read shot records once, and write them as a survey file."""
+    from distwri.io.job_file import parse_toml
+    from distwri.io.survey_output import require_writable_survey
+
+    require_writable_survey(out, overwrite)
+    options = parse_toml("\n".join(settings or ()))
+    options |= {"frequencies": frequencies.split(",")} if frequencies else {}
+    options |= {"flip_elevations": True} if flip_elevations else {}
+    if not files[0].lower().endswith(".toml"):
+        survey = distwri.load_survey(files, **{"dimensions": dimensions} | options)
+    elif options or len(files) > 1:
+        raise InputError("a job file says itself how its survey is read; give it alone")
+    else:
+        survey = distwri.load_job(files[0]).survey
+    distwri.save_survey(survey, out)
+    say(
+        "done: {} frequencies, {} sources and {} receivers each are in {}".format(
+            *survey.shape, out
+        )
+    )
+
+
+@app.command()
+def export(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The run store.")],
+    out: Annotated[Path, typer.Option(help="The file to write: .npy, .sgy or .segy.")],
+    iteration: Annotated[int | None, typer.Option(help="By default the latest.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+) -> None:
+    """Write a run's model for other programs."""
+    distwri.export(run, out, iteration=iteration, overwrite=overwrite)
+    say(f"done: the model is in {out}")
 
 
 @app.command()

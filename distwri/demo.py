@@ -17,7 +17,7 @@ from distwri.io.job_file import load_job
 from distwri.io.model import Model
 from distwri.io.settings import Physics
 from distwri.io.survey import Survey
-from distwri.io.survey_file import save_survey
+from distwri.io.survey_output import save_survey
 from distwri.report.pictures import compare_models
 
 log = logging.getLogger(__name__)

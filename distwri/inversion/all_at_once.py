@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 
 import numpy as np
@@ -29,13 +29,15 @@ class AllAtOnce(Descent):
     def begin(self, model: Reals) -> State:
         self._functional.count_solve()
         blocks = self._functional.local_blocks
-        solved = [fields for block in blocks for _, fields in block.solved(model, math.inf)]
+        solved = [own for block in blocks for _, own in block.solved(model, math.inf)]
         return self._state([Iterate(b, model, f) for b, f in zip(blocks, solved, strict=True)], 0.0)
 
     def step(self, state: State) -> State | None:
         point, memory = state.point, state.memory
         iterates = [
-            Iterate(block, point.model, Fields(memory[f"states/{n}"], memory[f"multipliers/{n}"]))
+            Iterate(
+                block, point.model, Fields(*(memory[f"{part.name}/{n}"] for part in fields(Fields)))
+            )
             for n, block in enumerate(self._functional.local_blocks)
         ]
         if following := self._search(point, iterates, self._direction(point, iterates)):

@@ -11,6 +11,7 @@ from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.serial import SerialPool
+from distwri.inversion.calibration import conjugate_fits_better
 from distwri.inversion.media import medium_of, points_per_wavelength
 from distwri.inversion.partition import Partition, gigabytes, partition_stage
 from distwri.inversion.prepare import problem_of
@@ -20,6 +21,8 @@ from distwri.inversion.simulate import forward_partition, forward_problem
 from distwri.io.job import Job
 
 log = logging.getLogger(__name__)
+
+_TRIAL_SECONDS = 30.0  # the time convention is tried only if one evaluation takes less
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,13 @@ def check(
                 f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
             )
         capacity = used.capacity()
+    waves = job.survey.data is not None and job.physics.equation == "helmholtz"
+    quick = min(plan.seconds for plan in splits[0].plans.values()) < _TRIAL_SECONDS
+    if waves and quick and conjugate_fits_better(job, SerialPool(1)):
+        log.warning(
+            "the conjugate of the data fits the start far better; if the data has the time factor "
+            "exp(+iωt), switch `conjugate` under [survey]"
+        )
     split = max(splits, key=lambda each: each.worker_bytes)
     model, survey, sampling = job.model, job.survey, points_per_wavelength(job)
     grid, medium, block = model.grid, medium_of(job), next(iter(split.plans.values()))

@@ -46,6 +46,7 @@ class Coordinator:
         self._history: dict[str, Array] = {}
         self._stage = self._steps = 0  # the stage's index, and the steps taken in it
         self._yardstick = Yardstick()
+        self._strengths: Array | None = None
         self._started = time.perf_counter()
 
     def run(self, checkpoint: Checkpoint | None) -> str:
@@ -110,6 +111,10 @@ class Coordinator:
         }
         arrays = {"model": point.model, "gradient": point.gradient}
         arrays |= {_MEMORY + name: array for name, array in state.memory.items()}
+        self._strengths = functional.strengths(
+            state.memory.get("anchor", point.model), self._strengths
+        )
+        arrays |= {} if self._strengths is None else {"strengths": self._strengths}
         facts = {
             "steps": self._steps,
             "yardstick": asdict(self._yardstick),
@@ -131,6 +136,7 @@ class Coordinator:
         )
         self._stage, self._steps = row["stage"], facts["steps"]
         self._yardstick = Yardstick(**facts["yardstick"])
+        self._strengths = arrays.get("strengths")
         functional.scales = dict(facts["scales"])
         functional.evaluations, functional.pde_solves = row["evaluations"], row["pde_solves"]
         functional.enter(self._stages[self._stage])

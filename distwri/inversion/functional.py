@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Reals, Sparse
+from distwri.arrays import Array, Reals, Sparse
 from distwri.cluster.pool import Pool, Team
 from distwri.errors import SolverError
 from distwri.inversion.partition import partition_stage
@@ -70,6 +70,17 @@ class Functional:
         self.count_solve()
         product = self.call(Block.hessian_product, model, direction, full)
         return product + self._regulariser.product(model, direction)
+
+    def strengths(self, model: Reals, earlier: Array | None) -> Array | None:
+        """Update the (sets, sources) estimated strengths; NaN where there has been no estimate."""
+        sets = self.problem.experiments
+        if not any(each.estimate_sources for each in sets):
+            return None
+        shape = len(sets), max(len(each.data) for each in sets)
+        strengths = np.full(shape, np.nan, complex) if earlier is None else earlier.copy()
+        for group, first, values in self.call(Block.strengths, model):
+            strengths[group, first : first + len(values)] = values
+        return strengths
 
     def sparse_hessian(self, model: Reals, anchor: Reals) -> Sparse:
         """λ Σ GᴴG + R″ with the states of `anchor`; where λ is infinite, μ takes its place."""

@@ -8,6 +8,7 @@ from distributed import Client
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
 from distwri.errors import DistwriError
+from distwri.inversion.calibration import with_calibration
 from distwri.inversion.check import partitions_of, pool_for
 from distwri.inversion.coordinator import Coordinator, Observer
 from distwri.inversion.functional import Functional
@@ -54,6 +55,7 @@ def invert_on(
         partitions_of(problem, pool.capacity())  # refuses what cannot run, before any write
         checkpoint = writer.begin()
         try:
+            problem = with_calibration(problem, job, pool)
             with closing(Functional(problem, pool)) as functional:
                 reason = Coordinator(functional, writer, observer).run(checkpoint)
             writer.finish("done", reason)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.io.job import Job, state_grid
 from distwri.io.model import squared_slowness, velocity_of
+from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint
 
 log = logging.getLogger(__name__)
 
 _FEWEST_POINTS = 2.0  # a wavelength; below this a grid cannot carry the wave at all
-_GOOD_POINTS = {"five-point": 10.0}
+_GOOD_POINTS = {"compact": 5.0, "five-point": 10.0}
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Medium:
     units: str
     to_parameters: Callable[[Reals], Reals]  # from the model's values to the optimiser's m
     to_values: Callable[[Reals], Reals]
-    equations: Callable[[Job], Sequence[FivePoint | Diffusion]]  # one for each frequency
+    equations: Callable[[Job], Sequence[FivePoint | Compact | Diffusion]]  # one for each frequency
 
 
 def medium_of(job: Job) -> Medium:
@@ -40,23 +42,49 @@ def points_per_wavelength(job: Job) -> float:
     return float(slowest / frequency / max(job.model.grid.spacing))
 
 
-def _helmholtz_equations(job: Job) -> list[FivePoint]:
-    if job.physics.scheme != "five-point":
+def _helmholtz_equations(job: Job) -> Sequence[FivePoint | Compact]:
+    model, survey, physics = job.model, job.survey, job.physics
+    _check_sampling(job, physics.scheme)
+    if physics.scheme == "five-point":
+        _refuse_compact_features(job, 'scheme = "five-point"')
+        return [FivePoint(model.grid, frequency) for frequency in survey.frequencies.tolist()]
+    stations = np.vstack([survey.sources, survey.receivers.reshape(-1, survey.sources.shape[1])])
+    if physics.free_surface and model.grid.in_cells(stations)[:, 0].min() < 1e-6:
         raise InputError(
-            f'scheme = "{job.physics.scheme}", the default, is not available yet; '
-            'set scheme = "five-point" under [physics]'
+            f"sources or receivers lie on the free surface, at z = {model.grid.origin[0]:g} m, "
+            "where the pressure is zero; give them their true depths"
         )
-    if job.physics.free_surface:
-        raise InputError("free_surface = true is not available yet")
-    _check_sampling(job, job.physics.scheme)
-    return [FivePoint(job.model.grid, frequency) for frequency in job.survey.frequencies.tolist()]
+    medium: dict[str, Any] = {"density": model.density, "quality": model.quality}
+    return [
+        Compact.tuned(
+            model.grid,
+            frequency,
+            model.values,
+            stations,
+            physics.absorbing_cells,
+            physics.free_surface,
+            **medium,
+        )
+        for frequency in survey.frequencies.tolist()
+    ]
 
 
 def _diffusion_equations(job: Job) -> list[Diffusion]:
-    if job.physics.free_surface:
-        raise InputError("free_surface is for waves; diffusion has no flow across any boundary")
+    _refuse_compact_features(job, 'equation = "diffusion"')
     _check_sampling(job, "five-point")
     return [Diffusion(state_grid(job), frequency) for frequency in job.survey.frequencies.tolist()]
+
+
+def _refuse_compact_features(job: Job, choice: str) -> None:
+    features = {
+        "free_surface": job.physics.free_surface or None,
+        "absorbing_cells": job.physics.absorbing_cells,
+        "density": job.model.density,
+        "quality": job.model.quality,
+    }
+    for name, value in features.items():
+        if value is not None:
+            raise InputError(f"`{name}` needs the compact Helmholtz scheme, not {choice}")
 
 
 def _check_sampling(job: Job, scheme: str) -> None:

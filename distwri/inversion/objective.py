@@ -13,6 +13,7 @@ from distwri.arrays import Reals, real_array
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
 from distwri.inversion import analysis
+from distwri.inversion.calibration import with_calibration
 from distwri.inversion.functional import Functional
 from distwri.inversion.prepare import problem_of
 from distwri.inversion.problem import Problem
@@ -51,6 +52,7 @@ class Objective:
         self.start: Reals = problem.start.copy()
         with ExitStack() as resources:
             pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))
+            problem = with_calibration(problem, job, pool)
             self._functional = resources.enter_context(
                 closing(Functional(problem, pool, hessians=True))
             )

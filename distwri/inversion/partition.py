@@ -60,10 +60,13 @@ def partition(
 ) -> Partition:
     """Return the fastest split that fits. Each block repeats a factorisation."""
     workloads = {group: workload_of(experiments[group], model) for group in groups}
-    most = min(capacity.workers, *(work.sources for work in workloads.values()))
+    most = min(work.sources for work in workloads.values())
     filling = capacity.workers / len(groups)  # the parts that give each worker one block
     counts = {1, math.floor(filling), math.ceil(filling), math.floor(2 * filling)}
     counts.add(capacity.workers // math.gcd(capacity.workers, len(groups)))
+    counts = {min(count, capacity.workers) for count in counts}
+    if any(work.receivers > 4 * work.traces_per_source for work in workloads.values()):
+        counts |= {capacity.workers * 2**n for n in range(1, 8)}  # fewer shots, fewer receivers
     options = [
         _split(workloads, parts, request, capacity)
         for parts in sorted({min(max(count, 1), most) for count in counts})
@@ -120,7 +123,7 @@ def _split(
     workloads: dict[int, Workload], parts: int, request: Request, capacity: Capacity
 ) -> Partition:
     each = math.ceil(parts * len(workloads) / capacity.workers)
-    shares = {g: replace(w, sources=math.ceil(w.sources / parts)) for g, w in workloads.items()}
+    shares = {group: work.share(parts) for group, work in workloads.items()}
     memory = capacity.memory - PROCESS_BYTES
     plans = {work: plan_block(work, request, memory, each) for work in set(shares.values())}
     return Partition(parts, {group: plans[work] for group, work in shares.items()}, each)

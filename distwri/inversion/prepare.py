@@ -4,13 +4,16 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.media import medium_of
 from distwri.inversion.problem import Problem, describe_problem, require_sound_equations
 from distwri.io.job import Job, describe
+from distwri.io.numpy_files import MOST_VALUES
 from distwri.io.store.description import Description
+from distwri.io.traces import station_ids
 from distwri.methods.experiments import Experiments
 
 log = logging.getLogger(__name__)
@@ -34,16 +37,14 @@ def spread_of(job: Job) -> Spread:
     receivers, shape = job.survey.receivers, job.survey.shape[1:]
     if receivers.ndim == 2:
         return Spread(receivers, np.broadcast_to(np.arange(len(receivers)), shape))
-    # Receivers that coincide within one shot get a row each, so that every trace counts.
-    _, places = np.unique(receivers.reshape(-1, receivers.shape[-1]), axis=0, return_inverse=True)
-    keys = (places.reshape(shape) * shape[0] + np.arange(shape[0])[:, None]).ravel()
-    order = np.argsort(keys, kind="stable")
-    repeats = np.empty_like(order)
-    repeats[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
-    _, first, columns = np.unique(
-        places.ravel() * shape[1] + repeats, return_index=True, return_inverse=True
-    )
-    return Spread(receivers.reshape(len(keys), -1)[first], columns.reshape(shape))
+    points = receivers.reshape(-1, receivers.shape[-1])
+    columns = station_ids(np.arange(shape[0]).repeat(shape[1]), points)
+    if (count := columns.max() + 1) * shape[0] * job.survey.shape[0] > MOST_VALUES:
+        raise InputError(
+            f"frequencies × sources × {count:,} distinct receiver positions is past the limit of "
+            f"{MOST_VALUES:,}; round the positions to a common spacing, or use fewer shots"
+        )
+    return Spread(points[np.unique(columns, return_index=True)[1]], columns.reshape(shape))
 
 
 def wanted_traces(job: Job) -> Flags:
@@ -53,16 +54,17 @@ def wanted_traces(job: Job) -> Flags:
 
 def experiments_of(job: Job, data: Array) -> list[Experiments]:
     """One set of experiments for each frequency, given the (F, K, L) data to use."""
-    if job.source != "unit":
-        raise InputError('source = "estimate" is not available yet; use "unit"')
-    spread = spread_of(job)
+    spread, survey = spread_of(job), job.survey
+    wavelet = np.ones(survey.shape[:2]) if survey.wavelet is None else survey.wavelet
     return [
         Experiments(
             equation,
-            equation.sources(job.survey.sources),
+            equation.sources(survey.sources) @ sparse.diags_array(wavelet[index]),
             equation.receivers(spread.points),
             spread.widen(data[index]),
-            frequency=equation.frequency,
+            None if survey.weights is None else np.nan_to_num(spread.widen(survey.weights[index])),
+            equation.frequency,
+            estimate_sources=job.source == "estimate",
         )
         for index, equation in enumerate(medium_of(job).equations(job))
     ]
@@ -121,6 +123,10 @@ def usable_data(job: Job) -> Array:
             missing.sum(), data.size, dead.sum(),
         )  # fmt: skip
     usable = ~missing & ~dead & wanted_traces(job)
+    if job.survey.weights is not None:
+        usable &= job.survey.weights > 0
+    if job.survey.empty is not None:
+        usable &= np.isfinite(job.survey.empty) & (job.survey.empty != 0)
     for frequency, traces in zip(job.survey.frequencies, usable, strict=True):
         if not traces.any():
             raise InputError(

@@ -102,6 +102,7 @@ def describe_problem(problem: Problem) -> Description:
     tables["problem"] = {
         "bounds": str(problem.bounds),  # JSON has no infinity
         "positive": problem.positive,
+        "estimate_sources": [each.estimate_sources for each in problem.experiments],
         **{name: _fingerprint(matrix) for name, matrix in matrices.items()},
     }
     start = problem.start

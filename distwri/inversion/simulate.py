@@ -28,15 +28,19 @@ log = logging.getLogger(__name__)
 def simulate(
     job: Job, *, workers: int | None = None, threads: int = 1, scheduler: str | Client | None = None
 ) -> Survey:
-    """Return the job's survey with the data that its model predicts for unit sources.
+    """Return the job's survey with the data that its model predicts.
 
+    Sources have the survey's wavelet, or else unit strength.
     Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
     """
     with closing(open_pool(workers, threads, scheduler)) as pool:
-        predicted = _predict(forward_problem(job), pool)
-    columns = spread_of(job).columns
+        return simulate_on(pool, job)
+
+
+def simulate_on(pool: Pool, job: Job) -> Survey:
+    predicted, columns = _predict(forward_problem(job), pool), spread_of(job).columns
     data = np.array([np.take_along_axis(traces, columns, axis=1) for traces in predicted])
-    return replace(job.survey, data=data)
+    return replace(job.survey, data=data, empty=None)
 
 
 def simulate_experiments(
@@ -48,7 +52,9 @@ def simulate_experiments(
     scheduler: str | Client | None = None,
 ) -> Experiments:
     """Return the experiments with the data PA(model)⁻¹q, at every receiver."""
-    blank = replace(experiments, data=np.zeros(experiments.data.shape), weights=None)
+    blank = replace(
+        experiments, data=np.zeros(experiments.data.shape), weights=None, estimate_sources=False
+    )
     problem = Problem(np.asarray(model), [blank])
     require_sound_equations(problem)
     with closing(open_pool(workers, threads, scheduler)) as pool:
@@ -58,8 +64,9 @@ def simulate_experiments(
 def forward_problem(job: Job) -> Problem:
     """The job with zeros for data, and NaN where no trace is wanted."""
     wanted = np.broadcast_to(np.where(wanted_traces(job), 0j, np.nan), job.survey.shape)
+    plain = replace(job, source="unit", survey=replace(job.survey, weights=None))
     model = medium_of(job).to_parameters(job.model.values)
-    return Problem(model, experiments_of(job, wanted), solver=job.solver)
+    return Problem(model, experiments_of(plain, wanted), solver=job.solver)
 
 
 def forward_partition(problem: Problem, pool: Pool) -> Partition:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -13,7 +14,7 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.io.files import PathLike, reading
-from distwri.io.job import SETTINGS, Job, describe, describe_model
+from distwri.io.job import MODEL_ARRAYS, SETTINGS, Job, describe, describe_model, restore_model
 from distwri.io.job_file import (
     MOST_JOB_BYTES,
     build_job,
@@ -21,13 +22,14 @@ from distwri.io.job_file import (
     locator,
     read_tables,
 )
-from distwri.io.model import MOST_NODES, Model
+from distwri.io.model import MOST_NODES
 from distwri.io.model_file import read_model
 from distwri.io.numpy_files import read_npz
 from distwri.io.remote import is_url
 from distwri.io.store.description import digest
 from distwri.io.survey import ARRAY_NAMES, from_arrays
-from distwri.io.survey_file import load_survey
+from distwri.io.survey_file import corrected, select
+from distwri.io.survey_table import build_survey
 
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32
@@ -46,7 +48,7 @@ def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
 def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float) -> Job:
     """Read an untrusted bundle. `locate` decides whether a survey that it names may be read."""
     document = _manifest(path, most_bytes)
-    arrays = read_npz(path, ("model", "mask", *ARRAY_NAMES))
+    arrays = read_npz(path, (*MODEL_ARRAYS, *ARRAY_NAMES))
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
     tables = checked_tables(document)
@@ -55,22 +57,16 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         raise InputError(
             f"[model] `{min(extra)}` has no place in an upload, which holds its arrays"
         )
-    model = Model(
-        arrays["model"],
-        table.spacing,
-        table.origin,
-        table.bounds,
-        arrays.get("mask"),
-        table.fixed_above,
-    )
-    survey = from_arrays(arrays) if options.file is None else load_survey(locate(options.file))
-    return Job(
-        model,
-        options.select(survey),
-        source=options.source,
-        min_offset=options.min_offset,
-        **tables,
-    )
+    model = restore_model(table.model_dump(include=table.model_fields_set), arrays)
+    if options.file is not None:
+        survey = build_survey(options, locate, model.values.ndim)
+    elif options.wavelet or options.weights or options.calibration:
+        raise InputError(
+            "an uploaded survey brings its wavelet, weights and empty record as arrays"
+        )
+    else:
+        survey = corrected(select(from_arrays(arrays), options), options)
+    return Job(model, survey, source=options.source, min_offset=options.min_offset, **tables)
 
 
 def identity(job: Job) -> str:
@@ -83,8 +79,11 @@ def identity(job: Job) -> str:
 def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]:
     with reading(path) as file:
         tables, locate = read_tables(file), locator(file)
-        survey = tables["survey"].file or ""
-        if not is_url(survey) and not (Path(survey).is_absolute() and not Path(survey).exists()):
+        first = str(np.ravel(tables["survey"].file or "")[0])
+        elsewhere = (
+            Path(first).is_absolute() and not Path(first).exists() and not re.search(r"[*?]", first)
+        )
+        if not is_url(first) and not elsewhere:
             return describe(build_job(tables, locate))
         model, arrays = describe_model(read_model(tables["model"], locate, tables["physics"]))
     settings = {name: tables[name].model_dump(mode="json") for name in ("survey", *SETTINGS)}

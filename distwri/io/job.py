@@ -13,6 +13,7 @@ from distwri.io.settings import Inversion, NotNegative, Physics, Solver, Table, 
 from distwri.io.survey import Survey, from_arrays, to_arrays
 from distwri.physics.grid import Grid
 
+MODEL_ARRAYS = ("model", "mask", "density", "quality")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 
 
@@ -27,7 +28,8 @@ class Job:
 
     Attributes:
         model: the start of an inversion, or the medium of a simulation.
-        source: "unit" for point sources of unit strength.
+        source: "unit" takes the sources as the survey gives them; "estimate" fits one complex
+            factor to each source and frequency.
         min_offset: traces closer than this to their source, in metres, are left out.
     """
 
@@ -64,7 +66,12 @@ class Job:
             return ", ".join(f"{a} = {min(v):,.10g} to {max(v):,.10g} m" for a, v in axes)
 
         advice = "correct `origin` or `spacing`"
-        if Grid(grid.shape[::-1], grid.spacing, grid.origin).contains(points):
+        if points[:, 0].max() < grid.origin[0] <= -points[:, 0].max():
+            advice = (
+                f"all the {kind} lie above it: if the file stores depths as positive elevations, "
+                "set flip_elevations = true under [survey]"
+            )
+        elif Grid(grid.shape[::-1], grid.spacing, grid.origin).contains(points):
             advice = (
                 f"the shape {self.model.grid.shape[::-1]} would fit: if the model is "
                 f"transposed, set axes = {list(grid.axes[::-1])}".replace("'", '"')
@@ -91,7 +98,12 @@ def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
         "bounds": None if model.bounds is None else [float(bound) for bound in model.bounds],
         "fixed_above": None if model.fixed_above is None else float(model.fixed_above),
     }
-    return table, {"model": model.values} | ({} if model.mask is None else {"mask": model.mask})
+    arrays = {name: getattr(model, "values" if name == "model" else name) for name in MODEL_ARRAYS}
+    return table, {name: array for name, array in arrays.items() if array is not None}
+
+
+def restore_model(table: Mapping[str, Any], arrays: Mapping[str, Array]) -> Model:
+    return Model(arrays["model"], **table, **{name: arrays.get(name) for name in MODEL_ARRAYS[1:]})
 
 
 def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -107,5 +119,5 @@ def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
 
 def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:
     settings: dict[str, Any] = {name: kind(**tables[name]) for name, kind in SETTINGS.items()}
-    model = Model(arrays["model"], mask=arrays.get("mask"), **tables["model"])
+    model = restore_model(tables["model"], arrays)
     return Job(model, from_arrays(arrays), **settings, **tables["survey"])

@@ -4,34 +4,18 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from distwri.errors import InputError
 from distwri.io.files import PathLike, read_text, reading
-from distwri.io.job import SETTINGS, Job, SurveyOptions
+from distwri.io.job import SETTINGS, Job
 from distwri.io.model_file import ModelTable, read_model
 from distwri.io.remote import is_url
-from distwri.io.settings import Positive, Several, Table, unknown_name
-from distwri.io.survey import Survey
-from distwri.io.survey_file import load_survey
+from distwri.io.settings import Table, unknown_name
+from distwri.io.survey_table import SurveyTable, build_survey
 
 MOST_JOB_BYTES = 2**20
-
-
-class SurveyTable(SurveyOptions):
-    file: str | None = None
-    frequencies: Several[Positive] | None = None
-
-    def select(self, survey: Survey) -> Survey:
-        if self.frequencies is None:
-            return survey
-        if survey.data is None:  # a bare geometry can be simulated at any frequency
-            return replace(survey, frequencies=np.array(self.frequencies))
-        return survey.at_frequencies(self.frequencies)
 
 
 _TABLES: dict[str, type[Table]] = {"model": ModelTable, "survey": SurveyTable, **SETTINGS}
@@ -44,7 +28,7 @@ def load_job(path: PathLike) -> Job:
 
 
 def read_tables(file: Path) -> dict[str, Any]:
-    return checked_tables(_parse(read_text(file, MOST_JOB_BYTES)))
+    return checked_tables(parse_toml(read_text(file, MOST_JOB_BYTES)))
 
 
 def locator(job_file: Path) -> Callable[[str], PathLike]:
@@ -64,13 +48,11 @@ def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
     with _in_table("model"):
         model = read_model(tables["model"], locate, tables["physics"])
     with _in_table("survey"):
-        if options.file is None:
-            raise InputError("needs the key 'file'")
-        survey = options.select(load_survey(locate(options.file)))
+        survey = build_survey(options, locate, model.values.ndim)
     return Job(model, survey, source=options.source, min_offset=options.min_offset, **settings)
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -35,6 +35,8 @@ class Model:
         bounds: the lowest and highest value that an inversion may reach.
         mask: true where the model may change.
         fixed_above: nodes shallower than this depth keep their start.
+        density: known, in any unit; one number or one for each node.
+        quality: the known quality factor Q, likewise. Infinity means no attenuation.
     """
 
     values: Reals
@@ -43,6 +45,8 @@ class Model:
     bounds: Sequence[float] | None = None
     mask: Flags | None = None
     fixed_above: float | None = None
+    density: Reals | float | None = None
+    quality: Reals | float | None = None
     grid: Grid = field(init=False)
 
     def __post_init__(self) -> None:
@@ -50,6 +54,13 @@ class Model:
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "grid", Grid(values.shape, self.spacing, self.origin))
         self._refuse(~(np.isfinite(values) & (values > 0)), "must be positive and finite")
+        for name, limit in (("density", np.finfo(float).max), ("quality", np.inf)):
+            if getattr(self, name) is not None:
+                known = real_array(getattr(self, name), name)
+                if known.shape not in ((), values.shape):
+                    raise InputError(f"{name} has shape {known.shape}, the model {values.shape}")
+                object.__setattr__(self, name, known := np.broadcast_to(known, values.shape).copy())
+                self._refuse(~((known > 0) & (known <= limit)), "must be positive and finite", name)
         if self.mask is not None:
             mask = np.asarray(self.mask)
             if mask.shape != values.shape:
@@ -74,11 +85,12 @@ class Model:
             free[depths < self.fixed_above - 1e-9 * self.grid.spacing[0]] = False
         return free
 
-    def _refuse(self, wrong: Flags, rule: str) -> None:
+    def _refuse(self, wrong: Flags, rule: str, name: str = "values") -> None:
         if wrong.any():
             index = tuple(int(i) for i in np.unravel_index(np.argmax(wrong), wrong.shape))
             axes = zip(self.grid.coordinates().items(), index, strict=True)
             place = ", ".join(f"{axis} = {nodes[i]:.10g} m" for (axis, nodes), i in axes)
             raise InputError(
-                f"the model {rule}, but is {self.values[index]:g} at index {index} ({place})"
+                f"the {name.replace('values', 'model')} {rule}, but is "
+                f"{getattr(self, name)[index]:g} at index {index} ({place})"
             )

@@ -1,9 +1,9 @@
 """The job file's [model] table, and the files that it names."""
 
 import math
+import re
 from collections.abc import Callable
-from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,16 +11,10 @@ from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.io.files import PathLike, reading
 from distwri.io.model import MOST_NODES, Model
-from distwri.io.numpy_files import read_npy
+from distwri.io.model_formats import DEPTH_FASTEST, READERS, Hints, format_of
 from distwri.io.remote import is_url
 from distwri.io.settings import Count, Number, Physics, Positive, Several, Table, Word
-from distwri.io.table import read_table
 from distwri.physics.grid import AXIS_NAMES
-
-READERS: dict[str, Callable[[Path], Array]] = {
-    ".npy": read_npy,
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat"), read_table),
-}
 
 _TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
     "m/s": lambda values: values,
@@ -43,6 +37,10 @@ class ModelTable(Table):
     bounds: Several[Positive] | None = None
     fixed_above: Number | None = None
     mask: str | None = None
+    density: Positive | str | None = None
+    quality: Positive | str | None = None
+    variable: str | None = None
+    dtype: Literal["<f4", ">f4", "<f8", ">f8"] = "<f4"
 
 
 def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Physics) -> Model:
@@ -57,15 +55,21 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
         raise InputError(f"shape = {list(table.shape)} is past the limit of {MOST_NODES:,} nodes")
     value = getattr(table, uniform)
     if table.file is not None and value is None:
-        values = real_array(_read_grid(locate(table.file), table), table.file)
+        values = real_array(_read_grid(locate(table.file), table, table.variable), table.file)
     elif table.file is None and value is not None and table.shape is not None:
         values = _in_grid_order(np.full(table.shape, value), table)
     else:
         raise InputError(f"needs either `file`, or `{uniform}` and `shape`")
     if waves:
         _convert_to_velocity(values, table)
-    mask = None if table.mask is None else _read_grid(locate(table.mask), table)
-    return Model(values, table.spacing, table.origin, table.bounds, mask, table.fixed_above)
+    known: dict[str, Any] = {name: getattr(table, name) for name in ("mask", "density", "quality")}
+    for name, given in known.items():
+        if isinstance(given, str):  # "file.mat:rho" names an array inside a file
+            file, *inner = re.split(r":(?=\w[\w/]*$)", given)
+            known[name] = _read_grid(locate(file), table, inner[0] if inner else None)
+    return Model(
+        values, table.spacing, table.origin, table.bounds, fixed_above=table.fixed_above, **known
+    )
 
 
 def _convert_to_velocity(values: Reals, table: ModelTable) -> None:
@@ -79,21 +83,28 @@ def _convert_to_velocity(values: Reals, table: ModelTable) -> None:
     values[usable] = _TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
 
 
-def _read_grid(location: PathLike, table: ModelTable) -> Array:
+def _read_grid(location: PathLike, table: ModelTable, variable: str | None) -> Array:
     with reading(location) as path:
         if is_url(location):
             raise InputError("only surveys and run stores can be at a URL; download the model")
-        if path.suffix.lower() not in READERS:
-            raise InputError(f"is not a known kind of model file; use one of {', '.join(READERS)}")
-        values = READERS[path.suffix.lower()](path)
-        values = values.squeeze()  # a column of text is a 1-D model
+        hints = Hints(table.shape, variable, table.dtype)
+        kind = format_of(path, hints)
+        values = READERS[kind](path, hints).squeeze()  # a column of text is a 1-D model
         if values.size > MOST_NODES:
             raise InputError(f"has shape {values.shape}, past the limit of {MOST_NODES:,} nodes")
+        if (
+            kind == "segy"
+            and table.shape
+            and (values.size, values.shape[-1]) == (math.prod(table.shape), table.shape[-1])
+        ):
+            values = values.reshape(table.shape)  # traces into lines
         if table.shape is not None and values.shape != table.shape:
             raise InputError(
                 f"has shape {values.shape}, but shape = {list(table.shape)} would need "
                 f"{table.shape}; reshape the file, or correct `shape` and `axes`"
             )
+        if table.axes is None and kind in DEPTH_FASTEST and values.ndim:
+            return np.moveaxis(values, -1, 0)
         return _in_grid_order(values, table)
 
 

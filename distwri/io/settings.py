@@ -75,6 +75,7 @@ class Physics(Table):
     equation: Word[Literal["helmholtz", "diffusion"]] = "helmholtz"
     scheme: Word[Literal["compact", "five-point"]] = "compact"
     free_surface: bool = False
+    absorbing_cells: Annotated[Count, Field(ge=2, le=200)] | None = None
 
 
 class Inversion(Table):

@@ -10,11 +10,12 @@ from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.physics.grid import AXIS_NAMES
 
-ARRAY_NAMES = (
+GEOMETRY_NAMES = (
     "frequency",
     *(f"{kind}_{axis}" for kind in ("source", "receiver") for axis in "zyx"),
-    "data",
 )
+_BY_FREQUENCY = ("data", "weights", "wavelet", "empty")
+ARRAY_NAMES = (*GEOMETRY_NAMES, *_BY_FREQUENCY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +27,18 @@ class Survey:
         sources: (K, axes), as rows of (z), (z, x) or (z, y, x).
         receivers: (L, axes), or (K, L, axes) for a moving spread.
         data: (F, K, L), complex, with NaN where nothing was recorded; None before simulation.
+        weights: (F, K, L), (K, L) or (L,) factors on the data residuals.
+        wavelet: (F, K) or (F,) complex source strengths; ones by default.
+        empty: (F, K, L), recorded without the target, to calibrate the data with.
     """
 
     frequencies: Reals
     sources: Reals
     receivers: Reals
     data: Array | None = None
+    weights: Reals | None = None
+    wavelet: Array | None = None
+    empty: Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("frequencies", "sources", "receivers"):
@@ -55,17 +62,34 @@ class Survey:
             raise InputError(
                 f"receivers have shape {receivers.shape}, not (L, {axes}) or ({count}, L, {axes})"
             )
-        if self.data is not None:
-            data = np.asarray(self.data)
-            if data.shape != self.shape or data.dtype.kind not in "iufc":
-                raise InputError(
-                    f"data has shape {data.shape} and type {data.dtype}, but (frequencies, "
-                    f"sources, receivers) is {self.shape} and the values must be numbers"
-                )
-            if np.isinf(data).any():
-                first = tuple(np.argwhere(np.isinf(data))[0].tolist())
-                raise InputError(f"data is infinite at index {first}; mark a bad trace with NaN")
-            object.__setattr__(self, "data", np.ascontiguousarray(data, complex))
+        self._settle("data", complex, [self.shape])
+        self._settle("empty", complex, [self.shape])
+        self._settle("weights", float, [self.shape[axis:] for axis in range(3)])
+        if np.ndim(self.wavelet) == 1 and np.size(self.wavelet) == len(frequencies):
+            object.__setattr__(self, "wavelet", np.outer(np.asarray(self.wavelet), np.ones(count)))
+        self._settle("wavelet", complex, [self.shape[:2], self.shape[:1]])
+        if self.weights is not None and not (self.weights >= 0).all():
+            raise InputError("weights must not be negative or NaN")
+        if self.wavelet is not None and np.isnan(self.wavelet).any():
+            raise InputError("the wavelet must not hold NaN")
+
+    def _settle(self, name: str, dtype: type, shapes: list[tuple[int, ...]]) -> None:
+        """Check an optional array, and give it the type and the first of the shapes."""
+        if getattr(self, name) is None:
+            return
+        values = np.asarray(getattr(self, name))
+        if values.shape not in shapes or not np.can_cast(values.dtype, dtype, "same_kind"):
+            raise InputError(
+                f"{name} has shape {values.shape} and type {values.dtype}, but needs "
+                f"{dtype.__name__} values of shape {' or '.join(map(str, shapes))}, in the order "
+                "frequencies, sources, receivers"
+            )
+        if np.isinf(values).any():
+            first = tuple(np.argwhere(np.isinf(values))[0].tolist())
+            raise InputError(f"{name} is infinite at index {first}; mark a bad trace with NaN")
+        object.__setattr__(
+            self, name, np.ascontiguousarray(np.broadcast_to(values, shapes[0]), dtype)
+        )
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -80,8 +104,14 @@ class Survey:
     def at_frequencies(self, frequencies: Sequence[float]) -> Self:
         """Return the part of the survey at these frequencies."""
         chosen = find_frequencies(frequencies, self.frequencies)
-        data = None if self.data is None else self.data[chosen]
-        return replace(self, frequencies=self.frequencies[chosen], data=data)
+        parts = {name: array[chosen] for name, array in _optional_arrays(self).items()}
+        return replace(self, frequencies=self.frequencies[chosen], **parts)
+
+
+def _optional_arrays(survey: Survey) -> dict[str, Array]:
+    return {
+        name: getattr(survey, name) for name in _BY_FREQUENCY if getattr(survey, name) is not None
+    }
 
 
 def find_frequencies(wanted: Sequence[float], present: Reals) -> list[int]:
@@ -101,16 +131,21 @@ def to_arrays(survey: Survey) -> dict[str, Array]:
     for kind, points in (("source", survey.sources), ("receiver", survey.receivers)):
         for index, axis in enumerate(AXIS_NAMES[points.shape[-1]]):
             arrays[f"{kind}_{axis}"] = points[..., index]
-    return arrays if survey.data is None else arrays | {"data": survey.data}
+    return arrays | _optional_arrays(survey)
 
 
 def from_arrays(arrays: Mapping[str, Array]) -> Survey:
+    sources, receivers = positions_in(arrays)
+    return Survey(arrays["frequency"], sources, receivers, *map(arrays.get, _BY_FREQUENCY))
+
+
+def positions_in(arrays: Mapping[str, Array]) -> tuple[Reals, Reals]:
     named = {name[-1] for name in arrays if name.startswith(("source_", "receiver_"))}
     axes = AXIS_NAMES[3 if "y" in named else 1 if named == {"z"} else 2]
     names = {kind: [f"{kind}_{axis}" for axis in axes] for kind in ("source", "receiver")}
     missing = [n for n in ("frequency", *names["source"], *names["receiver"]) if n not in arrays]
     if missing:
-        raise InputError(f"lacks the arrays {', '.join(missing)}")
+        raise InputError(f"lacks {', '.join(missing)}")
 
     def points(kind: str) -> Reals:
         shapes = {name: np.shape(arrays[name]) for name in names[kind]}
@@ -118,7 +153,7 @@ def from_arrays(arrays: Mapping[str, Array]) -> Survey:
             raise InputError(f"these arrays must have one shape: {shapes}")
         return np.stack([np.atleast_1d(arrays[name]) for name in names[kind]], axis=-1)
 
-    return Survey(arrays["frequency"], points("source"), points("receiver"), arrays.get("data"))
+    return points("source"), points("receiver")
 
 
 def _listed(frequencies: Reals) -> str:

@@ -1,83 +1,123 @@
-"""Survey files: NumPy archives and Zarr groups with the same array names."""
+"""Read survey files of every kind."""
 
-import io
+import os
+import re
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
-from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.io.files import PathLike, reading, replacing, require_writable
-from distwri.io.numpy_files import read_npz, require_numbers
+from distwri.io.files import PathLike, reading
+from distwri.io.numpy_files import read_npz
 from distwri.io.remote import as_os_errors, downloaded, file_system, is_url
-from distwri.io.survey import ARRAY_NAMES, Survey, from_arrays, to_arrays
+from distwri.io.seismic.opening import SUFFIXES
+from distwri.io.seismic.options import RECORDS_ONLY, ReadingOptions
+from distwri.io.seismic.records import read_records
+from distwri.io.survey import ARRAY_NAMES, Survey, from_arrays
+from distwri.io.survey_csv import read_survey_csv
+from distwri.io.zarr_files import explaining_damage, read_zarr_array
 
 
-def load_survey(path: PathLike) -> Survey:
-    """Read a survey from an .npz file or a Zarr group, on disk or at an s3:// URL."""
-    with reading(path) as file, ExitStack() as stack:
-        kind = (
-            ".zarr"
-            if not is_url(path) and stat.S_ISDIR(file.stat().st_mode)
-            else file.suffix.lower()
-        )
-        if kind not in READERS:
-            raise InputError(f"is not a known kind of survey file; use one of {', '.join(READERS)}")
-        if is_url(path) and kind == ".zarr":
-            return from_arrays(_read_zarr(str(path)))
-        if is_url(path):
-            file = stack.enter_context(downloaded(str(path)))
-        return from_arrays(READERS[kind](file))
+def load_survey(
+    path: PathLike | Sequence[PathLike], *, dimensions: int = 2, **options: Any
+) -> Survey:
+    """Read a survey from NPZ, Zarr or CSV, on disk or at an s3:// URL, or from shot records.
+
+    SEG-Y and SU records may be many files, or a pattern with `*`; they need `frequencies`, and are
+    projected to a line unless `dimensions` is 3. The options are a job's [survey] keys for reading.
+    """
+    if dimensions not in (2, 3):
+        raise InputError(f"dimensions must be 2 or 3, not {dimensions}")
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    return read_survey(paths, ReadingOptions(**options), dimensions)
 
 
-def save_survey(survey: Survey, path: PathLike) -> None:
-    """Write a survey as an .npz file, on disk or at an s3:// URL, replacing any of that name."""
-    require_writable_survey(path, overwrite=True)
-    arrays: dict[str, Any] = to_arrays(survey)
-    if is_url(path):
-        np.savez(buffer := io.BytesIO(), **arrays)
-        with as_os_errors():
-            file_system(str(path)).pipe_file(path, buffer.getvalue())
+def read_survey(locations: Sequence[PathLike], options: ReadingOptions, dimensions: int) -> Survey:
+    paths = [match for location in locations for match in _matching(location)]
+    if paths and all(Path(path).suffix.lower() in SUFFIXES and not is_url(path) for path in paths):
+        survey = read_records(list(map(Path, paths)), options, dimensions)
+    elif len(paths) != 1:
+        raise InputError(f"{len(paths)} files are named; only SEG-Y and SU records may be several")
+    elif misplaced := [key for key in RECORDS_ONLY if getattr(options, key) not in (None, {})]:
+        raise InputError(f"`{misplaced[0]}` is only for SEG-Y and SU records")
     else:
-        with replacing(path) as scratch, scratch.open("wb") as file:
-            np.savez(file, **arrays)
+        survey = select(_read_spectra(paths[0]), options)
+    return corrected(survey, options)
 
 
-def require_writable_survey(path: PathLike, overwrite: bool) -> None:
-    if Path(path).suffix.lower() != ".npz":
-        raise InputError(f"{path}: a survey is written as .npz; end the name with that")
-    with as_os_errors():
-        if not is_url(path):
-            require_writable(path, overwrite)
-        elif file_system(str(path)).exists(path) and not overwrite:
-            raise InputError(f"{path} exists; name another file, or pass --overwrite")
+def select(survey: Survey, options: ReadingOptions) -> Survey:
+    if options.flip_elevations:
+        signs = np.where(np.arange(survey.sources.shape[1]), 1, -1)
+        survey = replace(survey, sources=survey.sources * signs, receivers=survey.receivers * signs)
+    if options.frequencies is None:
+        return survey
+    if survey.data is None and survey.wavelet is None:  # a bare geometry suits any frequency
+        return Survey(np.array(options.frequencies), survey.sources, survey.receivers)
+    return survey.at_frequencies(options.frequencies)
+
+
+def corrected(survey: Survey, options: ReadingOptions) -> Survey:
+    factors = 1.0
+    if options.point_to_line is not None:
+        if survey.sources.shape[1] != 2:
+            raise InputError("`point_to_line` is for 2-D surveys")
+        # The far field of a line source over that of a point source: √(2πr/k) exp(iπ/4).
+        wavelengths = options.point_to_line / survey.frequencies[:, None, None]
+        factors = np.sqrt(1j * survey.offsets * wavelengths)
+    changes = {}
+    for name in ("data", "empty", "wavelet"):
+        if (values := getattr(survey, name)) is not None:
+            values = values.conj() if options.conjugate else values
+            changes[name] = values if name == "wavelet" else values * factors
+    return replace(survey, **changes)
+
+
+def _matching(location: PathLike) -> list[PathLike]:
+    """Expand a pattern in the file's own name, with the numbers in names in their order."""
+    path = Path(location)
+    if is_url(location) or path.exists() or not re.search(r"[*?]", path.name):
+        return [location]
+    if not (found := list(path.parent.glob(re.sub(r"\*+", "*", path.name)))):
+        raise InputError(f"{location}: no such files")
+    return sorted(
+        found, key=lambda each: re.sub(r"\d+", lambda number: number[0].zfill(20), each.name)
+    )
+
+
+def _read_spectra(location: PathLike) -> Survey:
+    with reading(location) as path, ExitStack() as stack:
+        remote = is_url(location)
+        kind = ".zarr" if not remote and stat.S_ISDIR(path.stat().st_mode) else path.suffix.lower()
+        if kind not in READERS:
+            raise InputError(
+                f"is not a known kind of survey file: {', '.join(READERS)}, "
+                f"or on disk {', '.join(SUFFIXES)}"
+            )
+        if remote and kind == ".zarr":
+            return _read_zarr(str(location))
+        return READERS[kind](stack.enter_context(downloaded(str(location))) if remote else path)
 
 
 @as_os_errors()
-def _read_zarr(path: Path | str) -> dict[str, Array]:
+@explaining_damage()
+def _read_zarr(path: Path | str) -> Survey:
     if isinstance(path, str):
         file_system(path)  # refuses other schemes
-    try:
-        group, arrays = zarr.open_group(path, mode="r"), {}
-        for name in ARRAY_NAMES:
-            if isinstance(array := group.get(name), zarr.Array):
-                require_numbers(array.shape, array.dtype, f"array {name!r} ")
-                if "pickle" in str(array.metadata.to_dict()).lower():
-                    raise InputError(f"array {name!r} is pickled, and pickles are never loaded")
-                arrays[name] = np.asarray(array[...])
-    except InputError:
-        raise
-    except (ValueError, TypeError, KeyError, RuntimeError) as error:
-        raise InputError(f"is damaged, or not a Zarr group ({error})") from None
-    return arrays
+    group = zarr.open_group(path, mode="r")
+    members = {name: group.get(name) for name in ARRAY_NAMES}
+    return from_arrays(
+        {name: read_zarr_array(m) for name, m in members.items() if isinstance(m, zarr.Array)}
+    )
 
 
-READERS: dict[str, Callable[[Path], dict[str, Array]]] = {
-    ".npz": lambda path: read_npz(path, ARRAY_NAMES),
+READERS: dict[str, Callable[[Path], Survey]] = {
+    ".npz": lambda path: from_arrays(read_npz(path, ARRAY_NAMES)),
     ".zarr": _read_zarr,
+    **dict.fromkeys((".csv", ".tsv", ".txt"), read_survey_csv),
 }

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,17 +19,19 @@ _SPELLINGS = str.maketrans(
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 # A spreadsheet's error values, such as #N/A and #DIV/0!, also start with a hash.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
+_BLANKS = ("", "na", "n/a", "#n/a", "null")
+_MOST_TITLE_LINES = 50
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
 def read_table(path: Path) -> Reals:
     """Return the rows of numbers, passing over comments, blank rows and titles above them."""
-    lines = enumerate(read_text(path, MOST_TABLE_BYTES).translate(_SPELLINGS).split("\n"), 1)
-    filled = [(n, line) for n, line in lines if line.strip(' \t,;|"') and not _COMMENT.match(line)]
-    if not filled:
-        raise InputError("holds no numbers")
+    filled = _filled_lines(path)
     delimiter = _delimiter(filled[len(filled) // 2][1])
     rows = [(number, _cells(number, line, delimiter)) for number, line in filled]
+    for _, cells in rows:
+        while cells and not cells[-1]:
+            cells.pop()
     while len(rows) > 1 and _is_title(rows[0][1]):
         del rows[0]
     for number, cells in rows:
@@ -41,6 +44,62 @@ def read_table(path: Path) -> Reals:
     rows = [(number, cells[margin:]) for number, cells in rows]
     decimal = _decimal_mark(rows)
     return np.array([_numbers(number, cells, decimal) for number, cells in rows])
+
+
+def read_columns(path: Path, names: Sequence[str], may_be_blank: Sequence[str]) -> dict[str, Reals]:
+    """Return those of the named columns that the header has. The first name must be among them."""
+    filled = _filled_lines(path)
+    for place, (number, line) in enumerate(filled[:_MOST_TITLE_LINES]):
+        delimiter = next((mark for mark in ";|\t," if mark in line.strip()), None)
+        header = [_column_name(cell) for cell in _cells(number, line, delimiter)]
+        if names[0] in header and len(set(header) & set(names)) > 1:
+            body = [
+                (n, _cells(n, text, delimiter)) for n, text in filled[place + 1 :] if text != line
+            ]
+            break
+    else:
+        raise InputError(f"has no header row with the columns {', '.join(names[:2])} and so on")
+    places = {name: header.index(name) for name in names if name in header}
+    if repeated := [name for name in places if header.count(name) > 1]:
+        raise InputError(f"has two columns named {repeated[0]}")
+    if not body:
+        raise InputError("has a header but no rows")
+    for number, cells in body:
+        if len(cells) <= max(places.values()) or any(cells[len(header) :]):
+            raise InputError(
+                f"line {number} has {len(cells)} values, but the header has {len(header)}"
+            )
+    rows = [
+        (
+            number,
+            [
+                "nan" if name in may_be_blank and cells[at].lower() in _BLANKS else cells[at]
+                for name, at in places.items()
+            ],
+        )
+        for number, cells in body
+    ]
+    decimal = _decimal_mark(rows)
+    values = np.array([_numbers(number, cells, decimal) for number, cells in rows])
+    for name, column in zip(places, values.T, strict=True):
+        if name not in may_be_blank and not np.isfinite(column).all():
+            raise InputError(
+                f"line {rows[np.argmin(np.isfinite(column))][0]}: {name} must be finite"
+            )
+    return dict(zip(places, values.T, strict=True))
+
+
+def _column_name(cell: str) -> str:
+    """ "Source X (m)" is source_x. Another unit stays in the name, so it cannot pass unnoticed."""
+    return re.sub(r"[\s-]+", "_", re.sub(r"\s*[(\[](m|hz)[)\]]$", "", cell.lower()))
+
+
+def _filled_lines(path: Path) -> list[tuple[int, str]]:
+    lines = enumerate(read_text(path, MOST_TABLE_BYTES).translate(_SPELLINGS).split("\n"), 1)
+    filled = [(n, line) for n, line in lines if line.strip(' \t,;|"') and not _COMMENT.match(line)]
+    if not filled:
+        raise InputError("holds no numbers")
+    return filled
 
 
 def _delimiter(line: str) -> str | None:
@@ -62,10 +121,7 @@ def _cells(number: int, line: str, delimiter: str | None) -> list[str]:
         )
     except csv.Error as error:
         raise InputError(f"line {number} cannot be split into cells ({error})") from None
-    cells = [cell.strip(' \t"') for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return [cell.strip(' \t"') for cell in cells]
 
 
 def _is_title(cells: list[str]) -> bool:

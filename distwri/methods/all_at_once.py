@@ -80,10 +80,7 @@ class Iterate:
         response = method.perturbation(
             self.block.route, along(self._derivative, direction), load, own
         )
-        return Fields(
-            restored.states - own.states + response.states,
-            restored.multipliers - own.multipliers + response.multipliers,
-        )
+        return restored.plus(own, -1.0).plus(response)
 
     def slope(self, step: Fields) -> float:
         """The derivative of ℒ along δu and δv."""
@@ -91,9 +88,7 @@ class Iterate:
         return float(np.vdot(adjoint, step.states).real + np.vdot(equation, step.multipliers).real)
 
     def moved(self, model: Reals, step: Fields, length: float) -> "Iterate":
-        states, multipliers = self.fields.states, self.fields.multipliers
-        fields = Fields(states + length * step.states, multipliers + length * step.multipliers)
-        return Iterate(self.block, model, fields)
+        return Iterate(self.block, model, self.fields.plus(step, length))
 
     @property
     def _derivative(self) -> sparse.coo_array:

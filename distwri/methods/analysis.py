@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, safe_ratio
 from distwri.methods.block import Block
 from distwri.methods.data_space import DataSpace
+from distwri.methods.penalty import data_misfits
+from distwri.methods.reduced import Reduced
 from distwri.physics.derivative import jacobian
 
 
@@ -29,15 +31,20 @@ def reduced_hessian(block: Block, model: Reals) -> tuple[float, Reals]:
     )
     squared_residual, hessian = 0.0, np.zeros((len(model), len(model)))
     with block.plain_solver() as solver:
-        solver.factor(block.matrix(model))
+        route = Reduced(solver, receivers)
+        route.factor(block.matrix(model), np.inf)
         transfer = solver.solve(receivers.conj().T, adjoint=True).conj().T
         for load in block.loads():
-            states = solver.solve(load.sources)
-            squared_residual += (
-                float(np.linalg.norm(load.weights * (receivers @ states - load.data))) ** 2
-            )
-            for state, weights in zip(states.T, load.weights.T, strict=True):
+            fields = route.solve(load)
+            squared_residual += 2 * data_misfits(receivers, load, fields).sum()
+            for state, weights in zip(fields.states.T, load.weights.T, strict=True):
                 rows = weights[:, None] * (transfer @ jacobian(derivative, state))
+                if load.shapes is not None:  # the strength absorbs any change along the prediction
+                    predicted = weights * (receivers @ state)
+                    rows -= np.outer(
+                        predicted,
+                        safe_ratio(predicted.conj() @ rows, np.vdot(predicted, predicted)),
+                    )
                 stacked = np.vstack([rows.real, rows.imag])
                 hessian += stacked.T @ stacked
     return squared_residual, hessian

@@ -1,9 +1,10 @@
 """A block: some experiments on one equation, with the factors and states kept between calls."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import starmap
 from operator import add
@@ -25,6 +26,8 @@ from distwri.methods.scale import penalty_scale
 from distwri.physics.derivative import along, second_derivative, squared_jacobians
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.engine import Structure
+
+_Setting = tuple[Reals, float]  # a model and a penalty
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,9 @@ class Block:
         self._weights = experiments.trace_weights.T
         self._batches = batches(len(experiments.data), plan.batch)
         self._route: Route | None = None
-        self._factored: tuple[Reals, float] | None = None
+        self._factored: _Setting | None = None
         self._assembled: tuple[Reals, Sparse] | None = None
+        self._strengths: tuple[_Setting | None, Array] = None, np.empty(0)
         self._kept: dict[int, Fields] = {}
 
     def evaluate(self, model: Reals, penalty: float) -> Contribution:
@@ -69,9 +73,11 @@ class Block:
         matrix, derivative = self.matrix(model), self.experiments.equation.derivative(model)
 
         def share(load: Load, fields: Fields) -> Contribution:
-            multipliers = penalty * add_columns(matrix @ fields.states, -load.sources)
+            multipliers = penalty * add_columns(
+                matrix @ fields.states, -load.with_strengths(fields.strengths)
+            )
             return self._contribution(
-                matrix, derivative, penalty, load, Fields(fields.states, multipliers)
+                matrix, derivative, penalty, load, replace(fields, multipliers=multipliers)
             )
 
         return reduce(add, starmap(share, self.solved(anchor, penalty)))
@@ -89,7 +95,7 @@ class Block:
         for load, fields in self.solved(model, penalty):
             values = method.data_misfits(self.experiments.receivers, load, fields)
             for index, value in enumerate(values + method.pde_misfits(penalty, fields)):
-                own = Fields(fields.states[:, [index]], fields.multipliers[:, [index]])
+                own = Fields(*(array[..., [index]] for array in vars(fields).values()))
                 results.append((float(value), method.gradient(derivative, own)))
         return results
 
@@ -108,6 +114,13 @@ class Block:
                     self.route, derivative, curvature, change, load, fields
                 )
         return product
+
+    def strengths(self, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:
+        """Return the estimated sources, with their place; free just after an evaluation there."""
+        if not _is_at(self._strengths[0], model, penalty):
+            deque(self.solved(model, penalty), maxlen=0)
+        found = np.where(self._weights.any(axis=0), self._strengths[1], np.nan)
+        return [(self.group, self.first_source, found)] if self.experiments.estimate_sources else []
 
     def simulate(self, model: Reals) -> Array:
         """Return the (K, L) data that the model predicts."""
@@ -145,21 +158,32 @@ class Block:
     def loads(self) -> Iterator[Load]:
         for batch in self._batches:
             data = np.nan_to_num(self.experiments.data[batch].T)
-            yield Load(self.experiments.sources[:, batch], data, self._weights[:, batch])
+            sources, weights = self.experiments.sources[:, batch], self._weights[:, batch]
+            if self.experiments.estimate_sources:
+                yield Load(sparse.csc_array(sources.shape), data, weights, shapes=sources)
+            else:
+                yield Load(sources, data, weights)
 
     def solved(self, model: Reals, penalty: float) -> Iterator[tuple[Load, Fields]]:
         """Yield each batch's fields, from memory where they were kept."""
-        factored = self._factored
-        if factored is None or factored[1] != penalty or not np.array_equal(factored[0], model):
+        if not _is_at(self._factored, model, penalty):
             self._factored, self._kept = None, {}
             began = time.perf_counter()
             self.route.factor(self.matrix(model), penalty)
             self.factor_seconds += time.perf_counter() - began
             self._factored = model.copy(), penalty
+        strengths: list[Array] = []
+
+        def fields_of(index: int, load: Load) -> Fields:
+            fields = self._kept.get(index) or self.route.solve(load)
+            if self.plan.keep_states:
+                self._kept[index] = fields
+            strengths.append(fields.strengths)
+            return fields
+
         for index, load in enumerate(self.loads()):
-            if self.plan.keep_states and index not in self._kept:
-                self._kept[index] = self.route.solve(load)
-            yield load, self._kept.get(index) or self.route.solve(load)
+            yield load, fields_of(index, load)
+        self._strengths = self._factored, np.concatenate(strengths)
         if not self.plan.keep_factors:
             self.close()
 
@@ -205,3 +229,7 @@ class Block:
             pde_residual if np.isinf(penalty) else 2 * pde_misfit / penalty,
             method.gradient(derivative, fields),
         )
+
+
+def _is_at(setting: _Setting | None, model: Reals, penalty: float) -> bool:
+    return setting is not None and setting[1] == penalty and np.array_equal(setting[0], model)

@@ -8,12 +8,15 @@ Only A is factored, so the fill is small and the condition number is not squared
 that misses some receivers uses a principal submatrix of ZᴴZ.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy import linalg, sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse, batches
 from distwri.errors import SolverError
-from distwri.methods.route import Fields, Load, add_columns
+from distwri.methods.route import Fields, Load, add_columns, fit_strengths
 from distwri.solvers.checked import CheckedSolver
 
 CHOLESKY_CACHE_BYTES = 2**27
@@ -44,28 +47,36 @@ class DataSpace:
         self._gram = self._sample(self._greens)
 
     def solve(self, load: Load) -> Fields:
-        multipliers = self.multipliers(load)
-        return Fields(self.solver.solve_built(lambda: self._relax(load, multipliers)), multipliers)
+        strengths, multipliers = self._strengths_and_multipliers(load)
+        sources = load.with_strengths(strengths)
+        states = self.solver.solve_built(lambda: self._relax(sources, multipliers))
+        return Fields(states, multipliers, strengths)
 
     def multipliers(self, load: Load) -> Array:
-        if load.forcing is None:
-            return self._expand(self._residuals(load, load.sources))
-        forced = self.solver.solve(load.forcing, adjoint=True)
-        forced += self._expand(self._residuals(load, self._relax(load, forced)))
-        return forced
+        return self._strengths_and_multipliers(load)[1]
 
     def values(self, load: Load, penalties: Reals) -> Reals:
-        """The objective ½ Re rᴴy, with r = d − Zᴴq, for several λ from the one factorisation."""
-        differences, values = load.data - self._sample(load.sources), []
+        """The objective ½ Re (d − Zᴴq)ᴴy for several λ, from the one factorisation."""
+        known = replace(load, data=load.data - self._sample(load.sources))
+        nothing, values = sparse.csc_array(load.sources.shape), []
         for penalty in penalties:
             self._penalty = penalty
             self._choleskys.clear()
-            values.append(np.vdot(differences, self._shrink(differences, load.weights)).real / 2)
+            values.append(np.vdot(known.data, self._residuals(known, nothing)[1]).real / 2)
         return np.array(values)
 
-    def _relax(self, load: Load, multipliers: Array) -> Array:
+    def _strengths_and_multipliers(self, load: Load) -> tuple[Array, Array]:
+        if load.forcing is None:
+            strengths, residuals = self._residuals(load, load.sources)
+            return strengths, self._expand(residuals)
+        forced = self.solver.solve(load.forcing, adjoint=True)
+        strengths, residuals = self._residuals(load, self._relax(load.sources, forced), forced)
+        forced += self._expand(residuals)
+        return strengths, forced
+
+    def _relax(self, sources: Columns, multipliers: Array) -> Array:
         """q + v/λ."""
-        return add_columns(multipliers * (1 / self._penalty), load.sources)
+        return add_columns(multipliers * (1 / self._penalty), sources)
 
     def _sample(self, sources: Columns) -> Array:
         """Zᴴq."""
@@ -82,9 +93,13 @@ class DataSpace:
             return self.solver.solve(self._injection @ sparse.csc_array(residuals), adjoint=True)
         return self._greens @ residuals
 
-    def _residuals(self, load: Load, sources: Columns) -> Array:
-        """y."""
-        return self._shrink(load.data - self._sample(sources), load.weights)
+    def _residuals(
+        self, load: Load, sources: Columns, forced: Array | None = None
+    ) -> tuple[Array, Array]:
+        """c and y."""
+        return fit_strengths(
+            load, sources, self._sample, partial(self._shrink, trace_weights=load.weights), forced
+        )
 
     def _shrink(self, differences: Array, trace_weights: Reals) -> Array:
         """Apply (w⁻² + ZᴴZ/λ)⁻¹, with one dense factorisation for each distinct set of weights."""

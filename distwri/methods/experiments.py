@@ -22,6 +22,7 @@ class Experiments:
         data: (K, L) measurements; NaN means not recorded. Simulation needs none.
         weights: (K, L) factors on the data residuals; ones by default.
         frequency: in Hz; the label by which `stages` picks these experiments.
+        estimate_sources: fit one unknown factor to each source, wherever the data is fitted.
     """
 
     equation: Equation
@@ -30,6 +31,7 @@ class Experiments:
     data: Array = field(default_factory=lambda: np.empty(0))
     weights: Reals | None = None
     frequency: float | None = None
+    estimate_sources: bool = False
 
     def __post_init__(self) -> None:
         sources, receivers = sparse.csc_array(self.sources), sparse.csr_array(self.receivers)

@@ -11,7 +11,7 @@ def residuals(matrix: Sparse, receivers: Sparse, load: Load, fields: Fields) -> 
     """Return ℒ_u = Aᴴv + Pᴴw²(Pu − d) and ℒ_v = Au − q."""
     injected = receivers.conj().T @ (load.weights**2 * (receivers @ fields.states - load.data))
     adjoint = matrix.conj().T @ fields.multipliers + injected
-    return adjoint, add_columns(matrix @ fields.states, -load.sources)
+    return adjoint, add_columns(matrix @ fields.states, -load.with_strengths(fields.strengths))
 
 
 def estimated_squared_residuals(
@@ -24,5 +24,5 @@ def estimated_squared_residuals(
     mix = mixing_weights(load.data.shape[1])
     data_residual = (load.weights**2 * (receivers @ fields.states - load.data)) @ mix
     adjoint = matrix.T @ (fields.multipliers @ mix).conj() + receivers.T @ data_residual.conj()
-    equation = matrix @ (fields.states @ mix) - load.sources @ mix
+    equation = matrix @ (fields.states @ mix) - load.with_strengths(fields.strengths) @ mix
     return float(np.linalg.norm(adjoint)) ** 2, float(np.linalg.norm(equation)) ** 2

@@ -6,10 +6,12 @@ The cost does not grow with the number of receivers. H is factored once, with ea
 largest weight; a source whose weights differ from those gets a low-rank correction.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse, batches, dense
+from distwri.arrays import Array, Reals, Sparse, batches, dense, safe_ratio
 from distwri.methods.route import Fields, Load, add_columns
 from distwri.solvers.checked import CheckedSolver
 
@@ -33,6 +35,21 @@ class NormalEquations:
             self._coupling = np.hstack([self.solver.sample(uneven, part) for part in parts])
 
     def solve(self, load: Load) -> Fields:
+        fields = self._solve_known(load)
+        if load.shapes is None:
+            return fields
+        unit = replace(
+            self._solve_known(load.scattering(load.shapes)),
+            strengths=np.ones_like(fields.strengths),
+        )
+        recorded = load.weights.any(axis=0)  # without a trace, v is round-off and c means nothing
+        return fields.plus(
+            unit,
+            -recorded.astype(float)
+            * safe_ratio(load.overlaps(fields.multipliers), load.overlaps(unit.multipliers)),
+        )
+
+    def _solve_known(self, load: Load) -> Fields:
         def right_hand_sides() -> Array:
             total = dense(self._adjoint @ load.sources, self._matrix.dtype)
             data = sparse.csr_array(load.weights**2 * load.data / self._penalty)
@@ -45,7 +62,7 @@ class NormalEquations:
             states -= self._correction(states, load.weights)
         multipliers = add_columns(self._matrix @ states, -load.sources)
         multipliers *= self._penalty
-        return Fields(states, multipliers)
+        return Fields(states, multipliers, np.zeros(states.shape[1]))
 
     def multipliers(self, load: Load) -> Array:
         return self.solve(load).multipliers

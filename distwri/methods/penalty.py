@@ -36,16 +36,14 @@ def gauss_newton_product(
     route: Route, derivative: sparse.coo_array, change: Sparse, load: Load, fields: Fields
 ) -> Reals:
     """Σ G(u)ᴴδv, where δv answers the source −A′u and no data. `change` is A′."""
-    scattering = Load(-change @ fields.states, np.zeros_like(load.data), load.weights)
+    scattering = load.scattering(-change @ fields.states)
     return correlate(derivative, fields.states, route.multipliers(scattering))
 
 
 def perturbation(route: Route, change: Sparse, load: Load, fields: Fields) -> Fields:
     """δu and δv, the derivatives of the fields along the direction whose A′ is `change`."""
     forcing = -change.conj().T @ fields.multipliers
-    return route.solve(
-        Load(-change @ fields.states, np.zeros_like(load.data), load.weights, forcing)
-    )
+    return route.solve(load.scattering(-change @ fields.states, forcing))
 
 
 def newton_product(

@@ -1,7 +1,7 @@
 """Choose how to solve a block: engine, route and batch size, by estimated time and memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,18 @@ class Workload:
     weight_patterns: int  # distinct sets of trace weights among the sources
     uneven_receivers: int  # those whose weight differs between sources
     traces_per_source: float
+
+    def share(self, parts: int) -> "Workload":
+        """One of several equal parts, as if the spread moved evenly from source to source."""
+        moved = (self.receivers - self.traces_per_source) / parts
+        receivers = min(math.ceil(self.traces_per_source + moved), self.receivers)
+        uneven = min(self.uneven_receivers, receivers)
+        return replace(
+            self,
+            sources=math.ceil(self.sources / parts),
+            receivers=receivers,
+            uneven_receivers=uneven,
+        )
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,18 @@ For a penalty λ, weights w and right-hand sides q, d and f, a route finds u and
     A u − v/λ = q        Aᴴv + Pᴴw²(P u − d) = f
 
 With f = 0, u minimises ½‖w(Pu − d)‖² + ½λ‖Au − q‖². With λ = ∞ this is the reduced method.
+A source of unknown strength adds c s to q, for a given shape s. The best c is the one that makes
+sᴴv = 0, so it is one more unknown of the same system: variable projection, with exact derivatives.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
-from distwri.arrays import Array, Columns, Reals, Sparse
+from distwri.arrays import Array, Columns, Reals, Sparse, safe_ratio
 from distwri.solvers.checked import CheckedSolver
 
 
@@ -24,12 +28,32 @@ class Load:
     data: Array  # d, (L, B)
     weights: Reals  # w, (L, B)
     forcing: Array | None = None  # f, (N, B)
+    shapes: Sparse | None = None  # s, (N, B)
+
+    def with_strengths(self, strengths: Array) -> Columns:
+        """q + c s."""
+        if self.shapes is None:
+            return self.sources
+        return self.sources + self.shapes @ sparse.diags_array(strengths)
+
+    def scattering(self, sources: Columns, forcing: Array | None = None) -> "Load":
+        """The same experiments with other sources and no data, as their derivatives obey."""
+        return Load(sources, np.zeros_like(self.data), self.weights, forcing, self.shapes)
+
+    def overlaps(self, multipliers: Array) -> Array:
+        """sᴴv for each experiment."""
+        assert self.shapes is not None
+        return self.shapes.conj().multiply(multipliers).sum(axis=0)
 
 
 @dataclass(frozen=True)
 class Fields:
     states: Array  # u, (N, B)
     multipliers: Array  # v, (N, B)
+    strengths: Array  # c, (B,); zeros where the sources are known
+
+    def plus(self, other: "Fields", factor: float | Array = 1.0) -> "Fields":
+        return Fields(*(own + factor * vars(other)[name] for name, own in vars(self).items()))
 
 
 class Route(Protocol):
@@ -53,3 +77,26 @@ def add_columns(total: Array, extra: Columns | None) -> Array:
         entries = extra.tocoo()
         np.add.at(total, entries.coords, entries.data)
     return total
+
+
+def fit_strengths(
+    load: Load,
+    sources: Columns,
+    sample: Callable[[Columns], Array],
+    weigh: Callable[[Array], Array],
+    forced: Array | None,
+) -> tuple[Array, Array]:
+    """Return c and y = W(d − Zᴴ(sources + c s)), such that v = `forced` + Zy has sᴴv = 0.
+
+    `sample` applies Zᴴ = PA⁻¹, and `weigh` applies the route's W.
+    """
+    residuals = weigh(load.data - sample(sources) if sources.size else load.data)
+    if load.shapes is None:
+        return np.zeros(residuals.shape[1]), residuals
+    responses = sample(load.shapes)
+    weighted = weigh(responses)
+    above = np.sum(responses.conj() * residuals, axis=0) + (
+        0 if forced is None else load.overlaps(forced)
+    )
+    strengths = safe_ratio(above, np.sum(responses.conj() * weighted, axis=0))
+    return strengths, residuals - strengths * weighted

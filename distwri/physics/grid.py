@@ -101,7 +101,7 @@ def kronecker(factors: Sequence[Sparse]) -> Sparse:
     return sparse.csr_array(reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors))
 
 
-def separable_sampling(shape: tuple[int, ...], nodes: list[Array], weights: list[Reals]) -> Sparse:
+def separable_sampling(shape: tuple[int, ...], nodes: list[Array], weights: list[Array]) -> Sparse:
     """Build a sampling matrix from each axis's (points, taps) node indices and weights."""
     columns, values = np.zeros((len(nodes[0]), 1), int), np.ones((len(nodes[0]), 1))
     for length, node, weight in zip(shape, nodes, weights, strict=True):

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from distwri.arrays import Array
+from distwri.arrays import Array, safe_ratio
+from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
+from distwri.inversion.calibration import calibrated
 from distwri.inversion.prepare import usable_data
 from distwri.inversion.simulate import simulate
 from distwri.io.files import PathLike, require_writable
@@ -60,11 +62,8 @@ def write_report(location: PathLike, out: PathLike) -> Path:
 
 
 def _data_fit(job: Job, model: Array) -> list[Part]:
-    observed = usable_data(job)
-    before, after = (
-        np.asarray(simulate(replace(job, model=replace(job.model, values=values))).data)
-        for values in (job.model.values, model)
-    )
+    observed = usable_data(calibrated(job, SerialPool(1)))
+    before, after = (_predicted(job, values, observed) for values in (job.model.values, model))
 
     def misfits(predicted: Array) -> list[str]:
         squares = (
@@ -111,3 +110,17 @@ def _data_fit(job: Job, model: Array) -> list[Part]:
         Table(["Hz", "At the start", "Now"], list(rows)),
         Picture.of("data-fit", figure),
     ]
+
+
+def _predicted(job: Job, model: Array, observed: Array) -> Array:
+    data = np.asarray(simulate(replace(job, model=replace(job.model, values=model))).data)
+    if job.source == "unit":
+        return data
+    weighted = (
+        data.conj()
+        * ~np.isnan(observed)
+        * (1 if job.survey.weights is None else job.survey.weights**2)
+    )
+    return data * safe_ratio(
+        *(np.nansum(weighted * each, axis=2, keepdims=True) for each in (observed, data))
+    )

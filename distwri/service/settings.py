@@ -25,13 +25,14 @@ class ServiceSettings:
 
     def locate(self, name: str) -> PathLike:
         """Refuse alike every survey outside the allowed roots, whether it exists or not."""
-        if name.isprintable() and is_url(name):
-            plain = not {".", "..", ""} & set(name.rstrip("/").split("/")[2:]) and "?" not in name
+        literal = name.isprintable() and not set(name) & set("*?")  # matches would escape the check
+        if literal and is_url(name):
+            plain = not {".", "..", ""} & set(name.rstrip("/").split("/")[2:])
             if plain and any(
                 name.startswith(root.rstrip("/") + "/") for root in self.allowed if is_url(root)
             ):
                 return name
-        elif name.isprintable() and Path(name).is_absolute():
+        elif literal and Path(name).is_absolute():
             path = Path(name).resolve()
             if any(
                 path.is_relative_to(Path(root).resolve())

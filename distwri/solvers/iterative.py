@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distwri.arrays import Array, Columns, Sparse, dense
+from distwri.arrays import Array, Columns, Sparse, dense, safe_ratio
 from distwri.errors import SolverError
 from distwri.solvers.engine import Structure
 from distwri.solvers.preconditioners import approximate_inverse
@@ -40,7 +40,7 @@ class IterativeEngine:
             solution = np.zeros_like(residual)
         else:  # the best multiple of the guess, so that a poor one does no harm
             image = matrix @ solution
-            scales = _ratio(_dots(image, residual), _dots(image, image))
+            scales = safe_ratio(_dots(image, residual), _dots(image, image))
             solution *= scales
             residual -= scales * image
         self.iterations.append(
@@ -76,23 +76,23 @@ def _bicgstab(
             return iteration
         move = precondition(direction)
         image = matrix @ move
-        length = unfinished * _ratio(alignment, shadow @ image)
+        length = unfinished * safe_ratio(alignment, shadow @ image)
         solution += length * move
         residual -= length * image
 
         move = precondition(residual)
         smoothed = matrix @ move
-        weight = unfinished * _ratio(_dots(smoothed, residual), _dots(smoothed, smoothed))
+        weight = unfinished * safe_ratio(_dots(smoothed, residual), _dots(smoothed, smoothed))
         solution += weight * move
         residual -= weight * smoothed
 
         alignment, previous = shadow @ residual, alignment
-        direction = residual + _ratio(alignment * length, previous * weight) * (
+        direction = residual + safe_ratio(alignment * length, previous * weight) * (
             direction - weight * image
         )
         if not np.isfinite(alignment).all():
             break
-    left = np.max(_ratio(np.linalg.norm(residual, axis=0), goals / _TOLERANCE))
+    left = np.max(safe_ratio(np.linalg.norm(residual, axis=0), goals / _TOLERANCE))
     raise SolverError(
         f"the iterative engine did not converge: the relative residual is {left:.1e} after "
         f'{iteration + 1} iterations; use engine = "auto" for a direct solver'
@@ -101,8 +101,3 @@ def _bicgstab(
 
 def _dots(left: Array, right: Array) -> Array:
     return np.einsum("ik,ik->k", left.conj(), right)
-
-
-def _ratio(above: Array, below: Array) -> Array:
-    """Zero for the columns that have nothing left to do."""
-    return np.divide(above, below, out=np.zeros_like(above), where=below != 0)

@@ -12,7 +12,6 @@ from distwri.cluster import serial
 from distwri.inversion.prepare import problem_of
 from distwri.methods.all_at_once import Iterate
 from distwri.methods.lagrangian import residuals
-from distwri.methods.route import Fields
 from distwri.optimize import newton
 from distwri.paper import cases, conditioning
 from tests.inversion.test_invert import stop_at
@@ -119,7 +118,7 @@ def test_the_all_at_once_step_is_newtons_step_on_the_whole_gradient():
     """Along it, all three Lagrangian residuals fall as (1 − length), to second order."""
     block, model, _ = make_block("frontal", "reduced")
     ((_, nearby),) = block.solved(1.02 * model, np.inf)
-    at = Iterate(block, model, Fields(nearby.states, 0.9 * nearby.multipliers))
+    at = Iterate(block, model, replace(nearby, multipliers=0.9 * nearby.multipliers))
     hessian = np.array([at.hessian_product(x, full=True) for x in np.eye(len(model))]) + np.eye(
         len(model)
     )

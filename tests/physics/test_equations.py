@@ -10,6 +10,7 @@ from scipy import sparse
 import distwri
 from distwri import Diffusion, Experiments, Grid, TimeStepping
 from distwri.inversion.prepare import problem_of
+from distwri.physics.compact import Compact
 from distwri.physics.derivative import jacobian, squared_jacobians
 from tests.support import example, relative_error, small_job, taylor_order
 
@@ -26,6 +27,16 @@ def stations(grid, count, seed):
 
 def helmholtz():
     return problem_of(small_job()).experiments[0], np.full(154, 0.25)
+
+
+def compact(shape, estimate=True):
+    grid, random = Grid(shape, 20.0), np.random.default_rng(0)
+    points, (density, quality) = stations(grid, 6, 0), random.uniform(20, 60, (2, *shape))
+    equation = Compact.tuned(grid, 12.0, np.full(shape, 2000.0), points, 3, True, density, quality)
+    sources, receivers = equation.sources(points[:2]), equation.receivers(points[2:])
+    return Experiments(equation, sources, receivers, estimate_sources=estimate), np.full(
+        grid.size, 0.25
+    )
 
 
 def diffusion(shape):
@@ -50,6 +61,8 @@ def finite_elements(turn=1.0):
 
 CASES = {
     "helmholtz": helmholtz,
+    "compact": partial(compact, (6, 7), estimate=False),
+    **{f"compact {len(s)}-D, estimated": partial(compact, s) for s in [(6, 7), (4, 3, 4)]},
     **{f"diffusion {len(s)}-D": partial(diffusion, s) for s in [(9,), (5, 6), (4, 3, 5)]},
     **{f"time stepping {len(s)}-D": partial(time_stepping, s) for s in [(9,), (5, 6)]},
     "real finite elements": finite_elements,
@@ -85,7 +98,10 @@ def test_gradient_and_full_hessian(name, method, route):
     assert second @ product == pytest.approx(first @ other, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["diffusion 3-D", "time stepping 2-D", "complex finite elements"])
+@pytest.mark.parametrize(
+    "name",
+    ["compact 2-D, estimated", "diffusion 3-D", "time stepping 2-D", "complex finite elements"],
+)
 def test_workers_agree_with_one_process(name, placement):
     problem, model = problem_and_model(name, method="penalty")
     results = []

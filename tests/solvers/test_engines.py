@@ -100,7 +100,15 @@ def resonant_chain(detuning):
     return sparse.diags_array([np.ones(39), centre, np.ones(39)], offsets=[-1, 0, 1], format="csr")
 
 
-def test_a_nearly_resonant_front_is_refined():
+def test_a_resonant_front_leaves_its_pivots_to_its_parent():
+    matrix, rhs = resonant_chain(1e-11), complex_noise(40, 2)
+    engine = FrontalEngine(matrix, Structure.SYMMETRIC, (40,))
+    engine.factor(matrix)
+    assert relative_error(matrix @ engine.solve(rhs.copy(), adjoint=False), rhs) < 1e-12
+
+
+def test_an_inaccurate_solve_is_refined(monkeypatch):
+    monkeypatch.setattr("distwri.solvers.frontal.engine._DELAYED_GROWTH", np.inf)
     matrix, solver = resonant_chain(1e-11), CheckedSolver("frontal", (40,))
     solver.factor(matrix)
     rhs = complex_noise(40, 2)

@@ -5,7 +5,7 @@ from typing import Any
 import xarray
 import zarr
 
-from distwri.arrays import Reals
+from distwri.arrays import Array, Reals
 from distwri.errors import InputError
 from distwri.io.files import PathLike
 from distwri.io.job import Job, restore
@@ -59,6 +59,11 @@ class Run:
     def models(self) -> xarray.DataArray:
         """Every accepted model along `iteration`, the start first; read on demand."""
         return self._open("models")[self._attributes["variable"]]
+
+    @property
+    def strengths(self) -> Array | None:
+        """The latest (F, K) estimates of the sources, or None if the job estimates none."""
+        return read_array(self._root, "sources/strength") if "sources" in self._root else None
 
     @property
     def history(self) -> xarray.Dataset:

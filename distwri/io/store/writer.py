@@ -184,6 +184,11 @@ class RunWriter:
                 self._add(path, column[:0], ("iteration",), chunks=(_HISTORY_CHUNK,))
             self._members[path].resize((rows,))
             self._members[path][:] = column
+        if (strengths := checkpoint.arrays.get("strengths")) is not None:
+            if "sources/strength" not in self._members:
+                self._members["sources"] = self._root.require_group("sources")
+                self._add("sources/strength", strengths, ("frequency", "source"))
+            self._members["sources/strength"][...] = strengths
         self._members[variable][...] = results[-1]
 
     def _add(self, path: str, values: Array, *dimensions: Any, **options: Any) -> None:

@@ -9,10 +9,17 @@ from distwri.solvers.engine import Structure
 from distwri.solvers.frontal import elimination
 from distwri.solvers.frontal.blas import ADJOINT, TRANSPOSED
 from distwri.solvers.frontal.sweeps import backward, forward
-from distwri.solvers.frontal.tree import analyse, with_ancestors
+from distwri.solvers.frontal.tree import (
+    Tree,
+    analyse,
+    merge_into_parents,
+    pattern_of,
+    with_ancestors,
+)
 
 # The Gram matrix's pass up the tree loses the square of a front's growth; a solve, only the growth.
 _LARGEST_GROWTH = 20.0
+_DELAYED_GROWTH = 1e4  # past this, solves would need refinement, which costs more than factoring
 
 
 class FrontalEngine:
@@ -26,15 +33,15 @@ class FrontalEngine:
             raise SolverError("the frontal engine needs a complex symmetric matrix on a grid")
         self._symmetric = structure is Structure.SYMMETRIC
         self._mirror = TRANSPOSED if self._symmetric else ADJOINT
-        self._tree = analyse(matrix, grid)
-        self._panels = np.empty(self._tree.panel_starts[-1], matrix.dtype)
-        self._all_fronts = np.ones(len(self._tree.pivots), bool)
+        self._tree = self._analysed = analyse(matrix, grid)
+        self._panels = np.empty(0, matrix.dtype)
         self._all_slots = np.arange(matrix.shape[0])
 
     def factor(self, matrix: Sparse) -> None:
-        pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-        if not elimination.factor(self._tree, *pattern, matrix.data, self._mirror, self._panels):
-            raise SolverError("the frontal engine met a singular front")
+        """A resonant front's pivots are delayed: its parent's domain has other resonances."""
+        self._eliminate(matrix, self._analysed)
+        if (resonant := self._growth > _DELAYED_GROWTH).any():
+            self._eliminate(matrix, merge_into_parents(matrix, self._tree, resonant))
 
     def solve(self, rhs: Columns, adjoint: bool) -> Array:
         columns = dense(rhs, self._panels.dtype)
@@ -58,7 +65,7 @@ class FrontalEngine:
         tree, count = self._tree, rhs.shape[1]
         borders = np.diff(tree.starts) - tree.pivots
         cheaper_by_solving = borders * (tree.pivots + borders) > count * (borders + count / 2)
-        resonant = elimination.growth(tree, self._panels) > _LARGEST_GROWTH
+        resonant = self._growth > _LARGEST_GROWTH
         loaded = self._reached_by(rhs)
         solved = with_ancestors(tree.parents, loaded | cheaper_by_solving | resonant)
         nodes, slots = self._rows_of(solved)
@@ -71,6 +78,17 @@ class FrontalEngine:
 
     def close(self) -> None:
         self._panels = np.empty(0, self._panels.dtype)
+
+    def _eliminate(self, matrix: Sparse, tree: Tree) -> None:
+        self._tree, self._all_fronts = tree, np.ones(len(tree.pivots), bool)
+        if len(self._panels) < tree.panel_starts[-1]:
+            self.close()
+            self._panels = np.empty(tree.panel_starts[-1], matrix.dtype)
+        if not elimination.factor(
+            tree, *pattern_of(matrix), matrix.data, self._mirror, self._panels
+        ):
+            raise SolverError("the frontal engine met a singular front")
+        self._growth = elimination.growth(tree, self._panels)
 
     def _sweep(
         self, columns: Array, adjoint: bool, loaded: Flags, wanted: Flags, slots: Array

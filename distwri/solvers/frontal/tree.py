@@ -34,16 +34,34 @@ def analyse(matrix: Sparse, grid: tuple[int, ...]) -> Tree:
     if len(grid) == 2:
         # A stencil without corners is cut by diagonals, which enclose twice the area.
         frames.append(points @ np.array([[1, 1], [1, -1]]))
-    indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-    trees = (_tree(indptr, indices, np.ascontiguousarray(frame)) for frame in frames)
+    trees = (_dissected(*pattern_of(matrix), np.ascontiguousarray(frame)) for frame in frames)
     return min(trees, key=lambda tree: tree.panel_starts[-1])
 
 
-def _tree(indptr: Array, indices: Array, points: Array) -> Tree:
+def merge_into_parents(matrix: Sparse, tree: Tree, merged: Flags) -> Tree:
+    """Return the tree in which some fronts, not roots, leave their pivots to their parents."""
+    heirs = np.arange(len(merged))
+    for front in np.flatnonzero(merged)[::-1]:
+        heirs[front] = heirs[tree.parents[front]]
+    renumbered = (np.cumsum(~merged) - 1)[heirs]
+    owners, parents = renumbered[tree.owners], tree.parents[~merged]
+    order, ends = np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))
+    return _tree(*pattern_of(matrix), order, ends, np.where(parents < 0, -1, renumbered[parents]))
+
+
+def pattern_of(matrix: Sparse) -> tuple[Array, Array]:
+    """The CSR pattern in fixed types, so that each kernel is compiled only once."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
+
+
+def _dissected(indptr: Array, indices: Array, points: Array) -> Tree:
     order, ends, parents = _dissect(indptr, indices, points, LEAF_NODES)
     # The fronts came parents first and right before left; reversed, they follow `order`.
-    ends, parents = ends[::-1].copy(), np.where(parents < 0, -1, len(ends) - 1 - parents)[::-1]
-    parents = parents.copy()
+    parents = np.where(parents < 0, -1, len(ends) - 1 - parents)
+    return _tree(indptr, indices, order, ends[::-1].copy(), parents[::-1].copy())
+
+
+def _tree(indptr: Array, indices: Array, order: Array, ends: Array, parents: Array) -> Tree:
     pivots = np.diff(ends, prepend=0)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))

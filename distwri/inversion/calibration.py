@@ -1,0 +1,63 @@
+"""Checks and corrections of the data that need the starting model's own field."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distwri.cluster.pool import Pool
+from distwri.inversion.prepare import problem_of, usable_data
+from distwri.inversion.problem import Problem
+from distwri.inversion.simulate import simulate_on
+from distwri.io.job import Job
+from distwri.io.survey import Survey
+
+_TRIAL_SOURCES = 8
+
+
+def with_calibration(problem: Problem, job: Job | Problem, pool: Pool) -> Problem:
+    """The job's problem with its data calibrated, if its survey asks for that."""
+    if isinstance(job, Problem) or job.survey.empty is None:
+        return problem
+    return replace(problem, experiments=problem_of(calibrated(job, pool)).experiments)
+
+
+def calibrated(job: Job, pool: Pool) -> Job:
+    """Replace real transducers by the modelled ones, using the survey's record without the target.
+
+    data = modelled empty field + c (total − measured empty field), where the start is the empty
+    medium, and c = modelled / measured empty field at each source's farthest receiver.
+    """
+    survey = job.survey
+    if survey.empty is None:
+        return job
+    modelled, total = np.asarray(simulate_on(pool, job).data), usable_data(job)
+    usable = ~np.isnan(total)
+    opposite = np.argmax(np.where(usable, survey.offsets, -1), axis=2)[..., None]
+    empty = np.where(usable, survey.empty, np.nan)
+    with np.errstate(invalid="ignore"):
+        factors = np.take_along_axis(modelled / empty, opposite, axis=2)
+    return replace(
+        job, survey=replace(survey, data=modelled + factors * (total - empty), empty=None)
+    )
+
+
+def conjugate_fits_better(job: Job, pool: Pool) -> bool:
+    """Compare phases at the lowest frequency on the nearer traces, where a poor start holds."""
+    survey, lowest = job.survey, int(np.argmin(job.survey.frequencies))
+    shots = np.unique(np.linspace(0, len(survey.sources) - 1, _TRIAL_SOURCES).astype(int))
+    receivers = survey.receivers if survey.receivers.ndim == 2 else survey.receivers[shots]
+    trial = Survey(survey.frequencies[[lowest]], survey.sources[shots], receivers)
+    modelled = np.asarray(simulate_on(pool, replace(job, survey=trial)).data)[0]
+    data = usable_data(job)[lowest, shots]
+    near = ~np.isnan(data) & (
+        trial.offsets <= np.median(trial.offsets[~np.isnan(data)])
+        if np.isfinite(data).any()
+        else False
+    )
+
+    def coherence(values: np.ndarray) -> float:
+        """1 if the phases differ from the modelled ones by only a constant for each source."""
+        turns = np.where(near, np.exp(1j * np.angle(np.nan_to_num(values * modelled.conj()))), 0)
+        return float(np.abs(turns.sum(axis=1)).sum() / max(near.sum(), 1))
+
+    return 1 - coherence(data.conj()) < (1 - coherence(data)) / 2 - 0.01

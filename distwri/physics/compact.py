@@ -1,0 +1,168 @@
+"""The default Helmholtz scheme: nine points in 2-D, 27 in 3-D, accurate at six a wavelength."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Reals, Sparse
+from distwri.physics.grid import Grid, kronecker, separable_sampling
+from distwri.physics.padding import Layer, PaddedAxis, sinc_taps
+from distwri.solvers.cost import Sparsity
+
+# β = 1/12 + (kh)²/240 cancels dispersion along an axis; this share of it balances all directions.
+_DISPERSION_TUNING = 0.85 / 240
+
+
+@dataclass(frozen=True, eq=False)
+class Compact:
+    """A = ½ω²(B diag(c m) + diag(c m) B) − S, with m in s²/km².
+
+    B is the product of the axes' mass matrices [β, 1 − 2β, β], and S sums each axis's stiffness
+    times the other axes' masses. With buoyancy b = 1/ρ in S, and c = b (1 + i/2Q)², this is
+    ∇·(b∇u) + ω² c m u. It is complex symmetric and linear in m.
+    """
+
+    grid: Grid
+    frequency: float  # Hz
+    axes: tuple[PaddedAxis, ...]
+    density: Reals | None = None
+    quality: Reals | None = None
+
+    @classmethod
+    def tuned(
+        cls,
+        grid: Grid,
+        frequency: float,
+        velocity: Reals,
+        stations: Reals,
+        absorbing_cells: int | None = None,
+        free_surface: bool = False,
+        density: Reals | None = None,
+        quality: Reals | None = None,
+    ) -> "Compact":
+        """Fit the layers and β to a model in m/s, and leave room for the stations' taps."""
+        omega, axes = 2 * np.pi * frequency, []
+        typical = np.mean(velocity**-4.0) ** -0.25  # dispersion is worst where waves are slow
+        for axis, (nodes, step) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
+            taps, weights = sinc_taps(grid.in_cells(stations)[:, axis])
+            used = taps[weights != 0]
+            layers = []
+            for end, overhang in ((0, -used.min()), (-1, used.max() - nodes + 1)):
+                phase = omega * step / velocity.take(end, axis).max()
+                cells = absorbing_cells or _usual_cells(len(grid.shape), phase)
+                layers.append(Layer(max(int(overhang), 0), cells, phase))
+            before, after = layers
+            beta = 1 / 12 + _DISPERSION_TUNING * (omega * step / typical) ** 2
+            axes.append(
+                PaddedAxis(
+                    nodes, step, Layer() if free_surface and not axis else before, after, beta
+                )
+            )
+        return cls(grid, frequency, tuple(axes), density, quality)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the unknowns."""
+        return tuple(len(axis.positions) for axis in self.axes)
+
+    @property
+    def sparsity(self) -> Sparsity:
+        return Sparsity(self.shape, 3 ** len(self.axes), on_grid=True)
+
+    def receivers(self, points: Reals) -> Sparse:
+        taps = [
+            axis.taps(cells)
+            for axis, cells in zip(self.axes, self.grid.in_cells(points).T, strict=True)
+        ]
+        return separable_sampling(
+            self.shape, [nodes for nodes, _ in taps], [weights for _, weights in taps]
+        )
+
+    def sources(self, points: Reals) -> Sparse:
+        """Unit sources whatever the density there. A is about B(∇² + k²), so they need B too."""
+        strengths = (
+            -self.grid.interpolation(points) @ self._buoyancy.ravel() / self.grid.cell_volume
+        )
+        spikes = self.receivers(points).T @ sparse.diags_array(strengths)
+        used = np.unique(spikes.tocoo().row)
+        return self._mass_columns(used) @ sparse.csr_array(spikes)[used]
+
+    def matrix(self, model: Reals) -> Sparse:
+        derivative, stiffness = self._operators
+        values = (derivative.data * model[derivative.coords[2]]).reshape(-1, 2).sum(axis=1)
+        return sparse.csr_array((values - stiffness.data, stiffness.indices, stiffness.indptr))
+
+    def derivative(self, model: Reals) -> sparse.coo_array:
+        return self._operators[0]
+
+    def second_derivative(self, model: Reals, direction: Reals) -> sparse.coo_array:
+        return sparse.coo_array(self._operators[0].shape)
+
+    @property
+    def _buoyancy(self) -> Reals:
+        return (
+            np.ones(self.grid.shape) if self.density is None else self.density.min() / self.density
+        )
+
+    def _mass_columns(self, unknowns: Array) -> Sparse:
+        """Some columns of B, without the memory that all of it takes."""
+        places, nodes, weights = np.unravel_index(unknowns, self.shape), [], []
+        for axis, place in zip(self.axes, places, strict=True):
+            mass, around = axis.operators()[2], place[:, None] + np.arange(-1, 2)
+            nodes.append(around.clip(0, mass.shape[0] - 1))
+            weights.append(mass[nodes[-1], place[:, None]].toarray() * (nodes[-1] == around))
+        return separable_sampling(self.shape, nodes, weights).T
+
+    @cached_property
+    def _operators(self) -> tuple[sparse.coo_array, Sparse]:
+        """The derivative, with two entries for each of A's, and S; both in A's order."""
+        masses = [axis.operators()[2] for axis in self.axes]
+        mass, stiffness = (
+            kronecker(masses),
+            reduce(add, (self._stiffness(n, masses) for n in range(len(masses)))),
+        )
+        mass.sort_indices()
+        rows, columns = mass.tocoo().coords
+        stiffness = sparse.csr_array((stiffness[rows, columns], mass.indices, mass.indptr))
+
+        nodes = np.arange(self.grid.size, dtype=rows.dtype).reshape(self.grid.shape)
+        nearest = nodes[np.ix_(*(axis.nearest_nodes[1:-1] for axis in self.axes))].ravel()
+        parameters = np.column_stack([nearest[rows], nearest[columns]])
+        loss = 1.0 if self.quality is None else (1 + 0.5j / self.quality) ** 2
+        weights = 0.5e-6 * (2 * np.pi * self.frequency) ** 2 * (self._buoyancy * loss).ravel()
+        values = (mass.data[:, None] * weights[parameters]).ravel()
+        places = rows.repeat(2), columns.repeat(2), parameters.ravel()
+        return sparse.coo_array((values, places), (*mass.shape, self.grid.size)), stiffness
+
+    def _stiffness(self, along: int, masses: list[Sparse]) -> Sparse:
+        axis = self.axes[along]
+        differences, stretch, _ = axis.operators()
+        slopes = kronecker(
+            [
+                differences if n == along else sparse.eye_array(m.shape[0])
+                for n, m in enumerate(masses)
+            ]
+        )
+        edges = sparse.diags_array(1 / (stretch * axis.spacing**2))
+        across = kronecker([edges if n == along else mass for n, mass in enumerate(masses)])
+        # Flux is continuous, so an edge takes the mean of its ends' densities.
+        ends = [
+            np.ix_(
+                *(
+                    each.nearest_nodes[side if n == along else slice(1, -1)]
+                    for n, each in enumerate(self.axes)
+                )
+            )
+            for side in (slice(None, -1), slice(1, None))
+        ]
+        buoyancy = sparse.diags_array(2 / sum(1 / self._buoyancy[end].ravel() for end in ends))
+        return slopes.T @ ((across @ buoyancy + buoyancy @ across) / 2) @ slopes
+
+
+def _usual_cells(axes: int, phase_per_cell: float) -> int:
+    """Thinner in 3-D, where each cell is costly; thicker where waves are long beside a cell."""
+    return (5 if axes == 3 else 10) + round(2 * math.log(max(1 / phase_per_cell, 1.0)))

@@ -1,0 +1,90 @@
+"""One axis of the compact scheme: absorbing layers outside the user's nodes, and sinc sampling."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from distwri.arrays import Array, Reals, Sparse
+
+_SINC_RADIUS, _KAISER_SHAPE = 4, 6.31
+_NEGLIGIBLE_TAP = 1e-9
+
+
+@dataclass(frozen=True)
+class Layer:
+    """What lies beyond one end of an axis. With no cells at all, that end is a free surface."""
+
+    plain_cells: int = 0  # unstretched, for the sinc taps of stations near the edge
+    absorbing_cells: int = 0
+    phase_per_cell: float = 1.0  # kh, for the fastest wave along this edge
+
+    @property
+    def cells(self) -> int:
+        return self.plain_cells + self.absorbing_cells
+
+    def path(self, depth: Reals) -> Array:
+        """The complex length, in cells, that the layer adds up to a depth.
+
+        Its imaginary part damps a wave by the same amount at every frequency. The longer the
+        wave, the more gently the stretch begins, since the near field varies from cell to cell.
+        """
+        if not self.absorbing_cells:
+            return np.zeros(len(depth), complex)
+        share = np.maximum(depth - self.plain_cells, 0) / self.absorbing_cells
+        damping = 2 + 0.3 * self.absorbing_cells  # e-foldings one way; a thicker layer takes more
+        length = damping / self.phase_per_cell
+        power = 2.5 + 0.25 * math.log(max(length / self.absorbing_cells, 1.0))
+        return (0.4 + 1j) * length * share**power  # the real part damps evanescent waves
+
+
+@dataclass(frozen=True)
+class PaddedAxis:
+    """The field is zero on each layer's last node, so those two are not among the unknowns."""
+
+    nodes: int  # the user's
+    spacing: float
+    before: Layer
+    after: Layer
+    off_diagonal_mass: float  # β
+
+    @property
+    def positions(self) -> Array:
+        """Of the unknowns, in cells from the user's first node."""
+        return np.arange(1 - self.before.cells, self.nodes + self.after.cells - 1)
+
+    @property
+    def nearest_nodes(self) -> Array:
+        """The user's node whose medium each unknown takes, the two zero nodes included."""
+        return np.arange(-self.before.cells, self.nodes + self.after.cells).clip(0, self.nodes - 1)
+
+    def operators(self) -> tuple[Sparse, Array, Sparse]:
+        """Return differences D, each edge's stretch s, and the mass M; stiffness is DᵀD/(s h²)."""
+        count = len(self.positions)
+        differences = sparse.diags_array([-1.0, 1.0], offsets=[-1, 0], shape=(count + 1, count))
+        edges = np.diff(self._stretched(np.arange(count + 2) + self.positions[0] - 1.0))
+        lumped = sparse.diags_array((edges[1:] + edges[:-1]) / 2)
+        spread = differences.T @ sparse.diags_array(self.off_diagonal_mass * edges) @ differences
+        return differences, edges, sparse.csr_array(lumped - spread)
+
+    def taps(self, cells: Reals) -> tuple[Array, Reals]:
+        """Return (points, taps) unknowns and weights; a free surface mirrors and negates them."""
+        nodes, weights = sinc_taps(cells)
+        if not self.before.cells:
+            nodes, weights = np.abs(nodes), weights * np.sign(nodes)
+        places = nodes - self.positions[0]
+        inside = (places >= 0) & (places < len(self.positions))
+        return np.where(inside, places, 0), weights * inside
+
+    def _stretched(self, cells: Reals) -> Array:
+        return cells - self.before.path(-cells) + self.after.path(cells - self.nodes + 1)
+
+
+def sinc_taps(cells: Reals) -> tuple[Array, Reals]:
+    """Nodes and weights of a Kaiser-windowed sinc around each fractional node index."""
+    nodes = np.floor(cells).astype(int)[:, None] + np.arange(1 - _SINC_RADIUS, _SINC_RADIUS + 1)
+    distances = nodes - cells[:, None]
+    window = special.i0(_KAISER_SHAPE * np.sqrt((1 - (distances / _SINC_RADIUS) ** 2).clip(0)))
+    weights = np.sinc(distances) * window / special.i0(_KAISER_SHAPE)
+    return nodes, np.where(np.abs(weights) > _NEGLIGIBLE_TAP, weights, 0.0)

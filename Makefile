@@ -9,7 +9,7 @@ demo: .venv/.installed
 	$(BIN)/distwri demo
 
 test: .venv/.developer
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.developer
 	$(BIN)/ruff check .

@@ -18,9 +18,10 @@ import distwri
 SPACING = 25.0  # m
 
 
-def on_faces(places):
-    """Stations on nodes, at these indices along both axes of each face."""
-    faces = itertools.product(range(3), (0, 39), itertools.product(places, repeat=2))
+def on_faces(nodes, count):
+    """Stations on nodes, count × count of them on each face."""
+    places = np.round((np.arange(count) + 0.5) / count * (nodes - 1))
+    faces = itertools.product(range(3), (0, nodes - 1), itertools.product(places, repeat=2))
     return SPACING * np.array([np.insert(pair, axis, side) for axis, side, pair in faces])
 
 
@@ -28,19 +29,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, default=Path("cube-run"))
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--nodes", type=int, default=40, help="along each axis")
     options = parser.parse_args()
 
-    nodes = np.indices((40, 40, 40)).T
+    nodes = options.nodes
+    places = np.indices((nodes,) * 3).T / nodes
     truth = 2000 + sum(
-        change * np.exp(-((nodes - centre) ** 2).sum(axis=3).T / 30)
-        for centre, change in (((14, 20, 14), 250), ((26, 20, 26), -200))
+        change * np.exp(-50 * ((places - centre) ** 2).sum(axis=3).T)
+        for centre, change in (((0.35, 0.5, 0.35), 250), ((0.65, 0.5, 0.65), -200))
     )
-    geometry = distwri.Survey([10.0], on_faces([11, 28]), on_faces([5, 15, 24, 34]))
+    geometry = distwri.Survey([10.0], on_faces(nodes, 2), on_faces(nodes, 4))
     survey = distwri.simulate(
         distwri.Job(distwri.Model(truth, SPACING), geometry), threads=options.threads
     )
     start = distwri.Model(
-        np.full(truth.shape, 2000.0), SPACING, mask=np.pad(np.ones((34,) * 3, bool), 3)
+        np.full(truth.shape, 2000.0), SPACING, mask=np.pad(np.ones((nodes - 6,) * 3, bool), 3)
     )
     settings = distwri.Inversion(
         method="penalty", penalty=1, optimizer="gauss-newton", iterations=2
@@ -54,8 +57,14 @@ def main():
     for axes, title, values in zip(
         figure.subplots(1, 2), ("truth", "recovered"), (truth, velocity), strict=True
     ):
-        image = axes.imshow(values[:, 20], "RdBu", vmin=1750, vmax=2250, extent=(0, 975, 975, 0))
-        axes.set(title=f"{title}, at y = 500 m", xlabel="x (m)", ylabel="z (m)")
+        image = axes.imshow(
+            values[:, nodes // 2],
+            "RdBu",
+            vmin=1750,
+            vmax=2250,
+            extent=SPACING * (nodes - 1) * np.array([0, 1, 1, 0]),
+        )
+        axes.set(title=f"{title}, through the middle", xlabel="x (m)", ylabel="z (m)")
     figure.colorbar(image, ax=figure.axes, label="velocity (m/s)")
     figure.savefig(options.out / "cube.png")
 

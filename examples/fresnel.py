@@ -21,7 +21,7 @@ RINGS = {
     36: (0.72, 0.76, 5),
     8: (1.67, 1.67, 1),
 }  # by sources: both radii in m, receivers' step in °
-GIGAHERTZ = (2, 4, 6)
+GIGAHERTZ = (2, 4, 6, 8)
 SPACING = 0.005  # m
 HALF_WIDTH = 0.08  # m, of the square in which the target is sought
 
@@ -66,8 +66,8 @@ def main():
         bounds=(LIGHT / np.sqrt(6), LIGHT),
         mask=np.outer(inside, inside),
     )
-    stages = [[frequency] for frequency in survey.frequencies]
-    settings = distwri.Inversion(method="reduced", stages=stages, iterations=8)
+    stages = survey.frequencies.reshape(2, 2)  # in pairs, one for each worker
+    settings = distwri.Inversion(method="reduced", stages=stages, iterations=10)
     store = options.out / f"{options.file.stem}.zarr"
     run = distwri.invert(
         distwri.Job(air, survey, inversion=settings), store, workers=options.workers

@@ -1,11 +1,18 @@
 import logging
+import os
 from contextlib import closing
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from distwri.cluster.dask_pool import open_pool
 from tests.processes import Processes
+
+# Two tests run at a time, and BLAS threads that wait for a core spin.
+threadpool_limits(1)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MKL_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

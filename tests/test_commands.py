@@ -7,6 +7,8 @@ import numpy as np
 import distwri
 from distwri.cluster.dask_pool import open_pool
 from distwri.demo import anticline
+from distwri.paper import sections
+from distwri.report.page import Table
 from tests.support import (
     assert_same_run,
     command,
@@ -61,16 +63,23 @@ def test_the_demo_shows_a_skipped_cycle(tmp_path):
     assert relative_error(reduced.velocity, anticline(50)) > start_error
 
 
-def test_reproduce_writes_every_table_and_figure(tmp_path):
-    model = data_file("models/overthrust_25.dat")
-    result = command("reproduce", "--out", tmp_path, "--overthrust", model)
+def test_reproduce_writes_its_tables_and_figures(tmp_path):
+    result = command("reproduce", "--out", tmp_path, "--workers", 1)
     assert result.returncode == 0, result.stderr
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     assert (page.count("<table>"), page.count("<img"), len(list(tmp_path.glob("*.png")))) == (
-        7,
-        13,
-        13,
+        5,
+        9,
+        9,
     )
     assert "differ from the printed ones for: reduced" in page  # as the L-BFGS counts do
-    errors = re.findall(r"<td>0.2655</td><td>([\d.]+)</td>", page)
-    np.testing.assert_allclose(np.array(errors, float), [0.472, 0.149, 0.164, 0.463], atol=0.01)
+    assert "name the model file with --overthrust" in page
+
+
+def test_the_papers_overthrust_errors():
+    velocity = np.loadtxt(data_file("models/overthrust_25.dat"), delimiter=",")
+    (table,) = [
+        part for part in sections.overthrust(velocity, good_start=False) if isinstance(part, Table)
+    ]
+    errors = [float(row[2]) for row in table.rows]
+    np.testing.assert_allclose(errors, [0.472, 0.149, 0.164, 0.463], atol=0.01)

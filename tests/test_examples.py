@@ -41,3 +41,39 @@ def test_the_manuals_programs_run(tmp_path, monkeypatch):
         exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
         objective = names["run"].history["objective"]
         assert objective[-1] < 0.01 * objective[0]
+
+
+def fresnel_image(folder, name):
+    """The permittivity, with x and y in mm."""
+    run_example("fresnel", data_file(f"fresnel/{name}"), "--out", folder)
+    run = distwri.open_run((folder / name).with_suffix(".zarr"))
+    return (299_792_458 / run.velocity) ** 2, *np.meshgrid(
+        1e3 * run.models["x"], 1e3 * run.models["z"]
+    )
+
+
+def test_fresnel_rod(tmp_path):
+    permittivity, x, y = fresnel_image(tmp_path, "dielTM_dec8f.txt")
+    contrast = (permittivity - 1) * (permittivity > 2)
+    assert (
+        np.hypot(np.average(x, weights=contrast) - 1.3, np.average(y, weights=contrast) - 25.9) < 3
+    )
+    assert abs(permittivity[np.hypot(x - 1.3, y - 25.9) <= 15].mean() - 3) < 0.4
+
+
+def test_fresnel_foam_and_rod(tmp_path):
+    permittivity, x, y = fresnel_image(tmp_path, "FoamDielExtTM.exp")
+    assert abs(permittivity[np.hypot(x, y) <= 40].mean() - 1.45) < 0.15
+    assert abs(permittivity[np.hypot(x + 55.5, y) <= 15.5].mean() - 3) < 0.3
+
+
+def test_ultrasound_ring(tmp_path):
+    assert printed_error(run_example("ultrasound_ring", "--out", tmp_path)) < 0.3
+
+
+def test_cube(tmp_path):
+    """On a smaller cube than the example's own, which takes minutes."""
+    assert (
+        printed_error(run_example("cube", "--out", tmp_path, "--nodes", "20", "--threads", "1"))
+        < 0.7
+    )

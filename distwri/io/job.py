@@ -103,7 +103,8 @@ def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 def restore_model(table: Mapping[str, Any], arrays: Mapping[str, Array]) -> Model:
-    return Model(arrays["model"], **table, **{name: arrays.get(name) for name in MODEL_ARRAYS[1:]})
+    known: dict[str, Any] = {name: arrays.get(name) for name in MODEL_ARRAYS[1:]}
+    return Model(arrays["model"], **table, **known)
 
 
 def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:

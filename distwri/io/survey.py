@@ -65,7 +65,7 @@ class Survey:
         self._settle("data", complex, [self.shape])
         self._settle("empty", complex, [self.shape])
         self._settle("weights", float, [self.shape[axis:] for axis in range(3)])
-        if np.ndim(self.wavelet) == 1 and np.size(self.wavelet) == len(frequencies):
+        if self.wavelet is not None and np.shape(self.wavelet) == frequencies.shape:
             object.__setattr__(self, "wavelet", np.outer(np.asarray(self.wavelet), np.ones(count)))
         self._settle("wavelet", complex, [self.shape[:2], self.shape[:1]])
         if self.weights is not None and not (self.weights >= 0).all():

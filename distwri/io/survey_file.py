@@ -63,7 +63,7 @@ def select(survey: Survey, options: ReadingOptions) -> Survey:
 
 
 def corrected(survey: Survey, options: ReadingOptions) -> Survey:
-    factors = 1.0
+    factors = np.ones(())
     if options.point_to_line is not None:
         if survey.sources.shape[1] != 2:
             raise InputError("`point_to_line` is for 2-D surveys")
@@ -86,7 +86,7 @@ def _matching(location: PathLike) -> list[PathLike]:
     if not (found := list(path.parent.glob(re.sub(r"\*+", "*", path.name)))):
         raise InputError(f"{location}: no such files")
     return sorted(
-        found, key=lambda each: re.sub(r"\d+", lambda number: number[0].zfill(20), each.name)
+        found, key=lambda each: re.sub(r"\d+", lambda number: number[0].zfill(20), Path(each).name)
     )
 
 

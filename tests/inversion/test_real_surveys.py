@@ -18,7 +18,6 @@ from tests.inversion.test_invert import (
 from tests.support import (
     assert_same_run,
     data_file,
-    relative_error,
     require_engine,
     small_job,
     with_settings,
@@ -147,7 +146,6 @@ def test_the_time_domain_shot_is_fitted(tmp_path):
     )  # the wavelet has passed when the record ends
     job = with_survey(job, data=np.where(uncut, job.survey.data, np.nan))
     misfit = distwri.invert(job, tmp_path / "run").history["data_misfit"].item()
-    print("misfit", np.sqrt(2 * misfit / np.nansum(abs(job.survey.data) ** 2)))
     assert np.sqrt(2 * misfit / np.nansum(abs(job.survey.data) ** 2)) < 0.06
 
 
@@ -176,6 +174,4 @@ def test_the_viking_field_data(tmp_path):
         ).value
         for v in run.models[[0, -1]].values
     )
-    print("misfit", before, after)
     assert after < 0.9 * before
-    assert relative_error(run.velocity, model.values) > 0

@@ -25,7 +25,8 @@ _ALONG_X = np.sin(np.radians(1))
 
 
 def read_records(paths: Sequence[Path], options: ReadingOptions, dimensions: int) -> Survey:
-    frequencies, headers, spectra = np.array(options.frequencies or ()), [], []
+    frequencies, headers = np.array(options.frequencies or ()), []
+    spectra: list[Array] = []
     for path in paths:
         with reading(path), open_traces(path) as file:
             if len(frequencies) * (file.tracecount + sum(map(len, spectra))) > MOST_VALUES:

@@ -58,8 +58,8 @@ def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
                 TraceField.INLINE_3D: inline + 1,
                 TraceField.CROSSLINE_3D: crossline + 1,
                 TraceField.SourceGroupScalar: -scalar,
-                TraceField.CDP_X: round(scalar * x[inline, crossline]),
-                TraceField.CDP_Y: round(scalar * y[inline, crossline]),
+                TraceField.CDP_X: round(scalar * x.item(trace)),
+                TraceField.CDP_Y: round(scalar * y.item(trace)),
                 TraceField.TRACE_SAMPLE_COUNT: grid.shape[0],
                 TraceField.TRACE_SAMPLE_INTERVAL: interval,
             }

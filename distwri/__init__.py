@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from distwri.io.job import Job
     from distwri.io.job_file import load_job
     from distwri.io.model import Model
-    from distwri.io.settings import Inversion, Physics, Solver
+    from distwri.io.settings import Inversion, Physics, Solver, Step
     from distwri.io.store.run import Run, open_run
     from distwri.io.survey import Survey
     from distwri.io.survey_file import load_survey
@@ -45,7 +45,7 @@ _HOMES = {
     "io.job": "Job",
     "io.job_file": "load_job",
     "io.model": "Model",
-    "io.settings": "Inversion Physics Solver",
+    "io.settings": "Inversion Physics Solver Step",
     "io.store.run": "Run open_run",
     "io.survey": "Survey",
     "io.survey_file": "load_survey",
@@ -81,6 +81,7 @@ __all__ = [
     "Solver",
     "SolverError",
     "Status",
+    "Step",
     "Survey",
     "TimeStepping",
     "check",

@@ -30,10 +30,11 @@ def placement(request):
 
 @pytest.fixture(autouse=True)
 def _messages_reach_caplog():
-    """The command line takes over the package's logger; give it back after each test."""
+    """The command line takes over the logging; give it back after each test."""
     yield
     log = logging.getLogger("distwri")
     log.handlers, log.propagate = [], True
+    os.environ.pop("DASK_LOGGING__DISTRIBUTED", None)
 
 
 @pytest.fixture

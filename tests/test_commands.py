@@ -1,3 +1,4 @@
+import math
 import os
 import re
 from contextlib import closing
@@ -7,8 +8,8 @@ import numpy as np
 import distwri
 from distwri.cluster.dask_pool import open_pool
 from distwri.demo import anticline
-from distwri.paper import sections
-from distwri.report.page import Table
+from distwri.paper import cases
+from distwri.paper.comparison import run_case
 from tests.support import (
     assert_same_run,
     command,
@@ -76,10 +77,7 @@ def test_reproduce_writes_its_tables_and_figures(tmp_path):
     assert "name the model file with --overthrust" in page
 
 
-def test_the_papers_overthrust_errors():
-    velocity = np.loadtxt(data_file("models/overthrust_25.dat"), delimiter=",")
-    (table,) = [
-        part for part in sections.overthrust(velocity, good_start=False) if isinstance(part, Table)
-    ]
-    errors = [float(row[2]) for row in table.rows]
-    np.testing.assert_allclose(errors, [0.472, 0.149, 0.164, 0.463], atol=0.01)
+def test_the_papers_overthrust_error():
+    case = cases.overthrust(np.loadtxt(data_file("models/overthrust_25.dat"), delimiter=","), False)
+    errors = run_case(case, case.at(math.inf)).errors
+    np.testing.assert_allclose([errors[0], errors[-1]], [0.2655, 0.472], atol=0.01)

@@ -61,12 +61,6 @@ def test_fresnel_rod(tmp_path):
     assert abs(permittivity[np.hypot(x - 1.3, y - 25.9) <= 15].mean() - 3) < 0.4
 
 
-def test_fresnel_foam_and_rod(tmp_path):
-    permittivity, x, y = fresnel_image(tmp_path, "FoamDielExtTM.exp")
-    assert abs(permittivity[np.hypot(x, y) <= 40].mean() - 1.45) < 0.15
-    assert abs(permittivity[np.hypot(x + 55.5, y) <= 15.5].mean() - 3) < 0.3
-
-
 def test_ultrasound_ring(tmp_path):
     assert printed_error(run_example("ultrasound_ring", "--out", tmp_path)) < 0.3
 

@@ -109,7 +109,7 @@ def _hessian_product(
     functional: Functional, iterates: Sequence[Iterate], full: bool, direction: Reals
 ) -> Reals:
     functional.count_solve()
-    product = functional.roughness_hessian(iterates[0].model) @ direction
+    product = functional.roughness_product(iterates[0].model, direction)
     return product + sum(each.hessian_product(direction, full) for each in iterates)
 
 

@@ -55,6 +55,8 @@ def check(
             purpose = (
                 f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
             )
+            if settings.method == "auto":
+                purpose = f"auto, {len(stages_of(problem))} stages"
         capacity = used.capacity()
     waves = job.survey.data is not None and job.physics.equation == "helmholtz"
     quick = min(plan.seconds for plan in splits[0].plans.values()) < _TRIAL_SECONDS
@@ -98,8 +100,8 @@ def check(
 
 def partitions_of(problem: Problem, capacity: Capacity) -> list[Partition]:
     """Plan every stage, or refuse one that cannot run."""
-    groupings = sorted({stage.groups for stage in stages_of(problem)})
-    return [partition_stage(problem, groups, capacity) for groups in groupings]
+    distinct = {stage.layout: stage for stage in stages_of(problem)}
+    return [partition_stage(problem, stage, capacity) for stage in distinct.values()]
 
 
 def pool_for(problem: Problem, pool: Pool) -> Pool:

@@ -12,9 +12,16 @@ from distwri.arrays import Array
 from distwri.errors import SolverError
 from distwri.inversion.all_at_once import AllAtOnce
 from distwri.inversion.functional import Functional
+from distwri.inversion.guided import Guided
 from distwri.inversion.problem import region_of
 from distwri.inversion.schedule import Ending, Yardstick, ending_of, stages_of
-from distwri.inversion.steppers import Alternating, Descent, EquationError, Stepper
+from distwri.inversion.steppers import (
+    Alternating,
+    AugmentedLagrangian,
+    Descent,
+    EquationError,
+    Stepper,
+)
 from distwri.io.store.checkpoint import Checkpoint
 from distwri.io.store.writer import RunWriter
 from distwri.optimize.state import Point, State
@@ -24,10 +31,12 @@ log = logging.getLogger(__name__)
 Observer: TypeAlias = Callable[[Mapping[str, float]], None]
 
 STEPPERS: dict[str, type[Stepper]] = {
+    "auto": Guided,
     "penalty": Descent,
     "reduced": Descent,
     "equation-error": EquationError,
     "alternating": Alternating,
+    "augmented-lagrangian": AugmentedLagrangian,
     "all-at-once": AllAtOnce,
 }
 _MEMORY = "memory/"
@@ -65,7 +74,7 @@ class Coordinator:
             ]
             if not later or not self._settings.iterations:
                 return ending.reason
-            state = self._begin_stage(later[0], state.point.model)
+            state = self._begin_stage(later[0], self._stepper.conclude(state))
 
     def _begin_stage(self, index: int, model: Array) -> State:
         self._stage, self._steps, stage = index, 0, self._stages[index]
@@ -83,7 +92,7 @@ class Coordinator:
             norm = self._region.gradient_norm(state.point)
             if ending := ending_of(self._settings, stage, self._yardstick, state.point, norm):
                 return state, ending
-            if self._steps >= self._settings.iterations:
+            if self._steps in (self._settings.iterations, stage.iterations):
                 return state, Ending("all iterations have run")
             self._functional.spread_out()
             following = self._stepper.step(state) if norm else None

@@ -2,21 +2,20 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.cluster.pool import Pool, Team
 from distwri.errors import SolverError
 from distwri.inversion.partition import partition_stage
-from distwri.inversion.problem import Problem
+from distwri.inversion.problem import Problem, roughness_of
 from distwri.inversion.schedule import Stage
+from distwri.methods.augmented import AugmentedBlock, BehindError
 from distwri.methods.block import Block, Contribution
-from distwri.optimize.regulariser import Tikhonov
 from distwri.optimize.state import Point
 
 log = logging.getLogger(__name__)
@@ -31,26 +30,29 @@ class Functional:
         self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
         self.evaluations = self.pde_solves = 0
         self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
-        differences = problem.differences
-        if differences is None:
-            differences = sparse.csr_array((0, problem.start.size))
-        self._regulariser = Tikhonov(problem.inversion.smoothing, differences)
+        self._regulariser = roughness_of(problem, (), math.inf)
+        self.trail: Sequence[Reals] = ()  # the models that the blocks' multipliers have followed
         self._team: Team | None = None
         self._planned_workers = 0
         self.stage = Stage((), math.inf)
 
     def enter(self, stage: Stage) -> None:
         """Put a stage's experiments on the workers."""
-        if stage.groups != self.stage.groups:
-            self._place(stage.groups)
-        self.stage, settings = stage, self.problem.inversion
-        if settings.method != "reduced" or settings.precondition:
+        before, self.stage, settings = self.stage, stage, self.problem.inversion
+        self._regulariser, self.trail = roughness_of(self.problem, stage.groups, stage.penalty), ()
+        if stage.layout != before.layout:
+            self._place()
+        if (
+            math.isfinite(stage.penalty)
+            or settings.precondition
+            or settings.method == "all-at-once"
+        ):
             self.find_scales()
 
     def spread_out(self) -> None:
         """Split the experiments anew if workers have joined. Fewer just share the blocks."""
         if self._pool.capacity().workers > self._planned_workers:
-            self._place(self.stage.groups)
+            self._place()
 
     @property
     def team(self) -> Team:
@@ -91,13 +93,28 @@ class Functional:
     def roughness(self, model: Reals) -> tuple[float, Reals]:
         return self._regulariser.evaluate(model)
 
+    def roughness_product(self, model: Reals, direction: Reals) -> Reals:
+        return self._regulariser.product(model, direction)
+
     def roughness_hessian(self, model: Reals) -> Sparse:
         return self._regulariser.hessian(model)
 
     def call(self, method: Callable[..., Any], model: Reals, *arguments: Any) -> Any:
         """Return the sum over the blocks of `method(block, model, λ, *arguments)`."""
         penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
-        return self.total(partial(_with_penalty, method, model, penalties, arguments))
+        call = partial(_with_penalty, method, model, penalties, arguments)
+        if not self.trail:
+            return self.total(call)
+        while True:
+            try:
+                return self.total(
+                    partial(_in_step, call, self.trail[-2:], len(self.trail), penalties)
+                )
+            except BehindError:
+                log.info("rebuilding the multipliers from the stage's %d models", len(self.trail))
+                self.total(
+                    partial(_with_penalty, AugmentedBlock.follow, self.trail, penalties, (0,))
+                )
 
     def total(self, call: Callable[[Block], Any]) -> Any:
         return self.team.total(call)
@@ -122,13 +139,18 @@ class Functional:
             self._team.close()
         self._team = None
 
-    def _place(self, groups: tuple[int, ...]) -> None:
+    def _place(self) -> None:
         self.close()
         capacity = self._pool.capacity()
-        split = partition_stage(self.problem, groups, capacity, self._hessians)
+        split = partition_stage(self.problem, self.stage, capacity, self._hessians)
         log.info("%s", split.summary())
         self.local_blocks, self._planned_workers = (
-            split.blocks(self.problem.experiments),
+            split.blocks(
+                self.problem.experiments,
+                AugmentedBlock
+                if self.problem.inversion.method == "augmented-lagrangian"
+                else Block,
+            ),
             capacity.workers,
         )
         self._team = self._pool.team(self.local_blocks)
@@ -147,12 +169,24 @@ class Functional:
 
 def _with_penalty(
     method: Callable[..., Any],
-    model: Reals,
+    model: Reals | Sequence[Reals],
     penalties: dict[int, float],
     arguments: tuple[Any, ...],
     block: Block,
 ) -> Any:
     return method(block, model, penalties[block.group], *arguments)
+
+
+def _in_step(
+    call: Callable[[Block], Any],
+    latest: Sequence[Reals],
+    length: int,
+    penalties: dict[int, float],
+    block: Any,
+) -> Any:
+    """Make the call once the block's multipliers have followed the latest models."""
+    block.follow(latest, penalties[block.group], length - len(latest))
+    return call(block)
 
 
 def _sparse_hessian(

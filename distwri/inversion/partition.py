@@ -8,7 +8,7 @@ from distwri.arrays import Reals, even_slices
 from distwri.cluster.pool import Capacity
 from distwri.errors import InputError
 from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import request_of
+from distwri.inversion.schedule import Stage, request_of
 from distwri.methods.block import Block
 from distwri.methods.experiments import Experiments
 from distwri.methods.plan import BlockPlan, Request, Workload, plan_block, workload_of
@@ -43,9 +43,9 @@ class Partition:
             f"about {gigabytes(self.worker_bytes)} a worker"
         )
 
-    def blocks(self, experiments: Sequence[Experiments]) -> list[Block]:
+    def blocks(self, experiments: Sequence[Experiments], kind: type[Block] = Block) -> list[Block]:
         return [
-            Block(experiments[group].part(sources), plan, group, sources.start)
+            kind(experiments[group].part(sources), plan, group, sources.start)
             for group, plan in self.plans.items()
             for sources in even_slices(len(experiments[group].data), self.parts)
         ]
@@ -86,10 +86,10 @@ def partition(
 
 
 def partition_stage(
-    problem: Problem, groups: Sequence[int], capacity: Capacity, hessians: bool = False
+    problem: Problem, stage: Stage, capacity: Capacity, hessians: bool = False
 ) -> Partition:
-    start, request = problem.start.ravel(), request_of(problem, hessians)
-    split = partition(problem.experiments, groups, start, request, capacity)
+    start, request = problem.start.ravel(), request_of(problem, math.isinf(stage.penalty), hessians)
+    split = partition(problem.experiments, stage.groups, start, request, capacity)
     return (
         _holding_all_states(problem, split, capacity)
         if problem.inversion.method == "all-at-once"

@@ -1,15 +1,23 @@
 """Turn a job's model and survey into a problem, and a description for the store."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
+from distwri.inversion.automatic import balancing_weights, choices_as_toml, remoteness, resolved
 from distwri.inversion.media import medium_of
-from distwri.inversion.problem import Problem, describe_problem, require_sound_equations
+from distwri.inversion.problem import (
+    Problem,
+    SurveyProblem,
+    describe_problem,
+    require_sound_equations,
+)
 from distwri.io.job import Job, describe
 from distwri.io.numpy_files import MOST_VALUES
 from distwri.io.store.description import Description
@@ -75,16 +83,23 @@ def problem_of(job: Job | Problem) -> Problem:
     if isinstance(job, Problem):
         require_sound_equations(job)
         return job
-    model, to_parameters = job.model, medium_of(job).to_parameters
+    job = resolved(job)
+    data, model, to_parameters = usable_data(job), job.model, medium_of(job).to_parameters
+    kind: Callable[..., Problem] = Problem
+    if job.inversion.schedule is not None and job.physics.equation == "helmholtz":
+        job = replace(job, survey=replace(job.survey, weights=balancing_weights(job, data)))
+        kind = partial(SurveyProblem, grid=model.grid, remoteness=remoteness(job))
     bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
-    return Problem(
+    return kind(
         start=to_parameters(model.values),
-        experiments=experiments_of(job, usable_data(job)),
+        experiments=experiments_of(job, data),
         inversion=job.inversion,
         solver=job.solver,
         bounds=None if bounds is None else (bounds.min(), bounds.max()),
         mask=model.free,
-        differences=model.grid.differences() if job.inversion.smoothing else None,
+        differences=model.grid.differences()
+        if job.inversion.smoothing or job.inversion.total_variation
+        else None,
         positive=True,
     )
 
@@ -104,9 +119,10 @@ def description_of(job: Job | Problem) -> Description:
         )
 
     tables, inputs = describe(job)
+    choices = choices_as_toml(job) if job.inversion.method == "auto" else ""
     coordinates = model.grid.coordinates()
     return Description(
-        tables, inputs, medium.variable, start.ravel(), present, medium.units, coordinates
+        tables, inputs, medium.variable, start.ravel(), present, medium.units, coordinates, choices
     )
 
 

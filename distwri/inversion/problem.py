@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import sparse
 
-from distwri.arrays import Flags, Reals, Sparse, real_array
+from distwri.arrays import Flags, Reals, Sparse, real_array, safe_ratio
 from distwri.errors import InputError
 from distwri.io.settings import Inversion, Solver
 from distwri.io.store.description import Description, digest
 from distwri.methods.experiments import Experiments
 from distwri.optimize.region import Region
+from distwri.optimize.regulariser import Roughness
+from distwri.physics.grid import Grid
 from distwri.physics.verification import require_protocol
 
 # Unbounded, a poorly seen parameter can sink towards zero, where √m has no derivative.
@@ -61,8 +64,12 @@ class Problem:
             raise InputError("a positive model cannot have a negative bound")
         if not sets or not all(isinstance(each, Experiments) for each in sets):
             raise InputError("a problem needs one or more distwri.Experiments")
-        if self.differences is None and self.inversion.smoothing:
-            raise InputError("smoothing needs `differences`, the matrix that measures roughness")
+        if self.differences is None and (
+            self.inversion.smoothing or self.inversion.total_variation
+        ):
+            raise InputError(
+                "a regulariser needs `differences`, the matrix that measures roughness"
+            )
         if self.differences is not None and self.differences.shape[1:] != (start.size,):
             raise InputError(f"`differences` needs {start.size} columns, one for each parameter")
         bounds = None if self.bounds is None else (lower, upper)
@@ -73,6 +80,14 @@ class Problem:
             "experiments": sets,
         }.items():
             object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurveyProblem(Problem):
+    """With the geometry that the automatic method needs."""
+
+    grid: Grid
+    remoteness: Reals
 
 
 def require_sound_equations(problem: Problem) -> None:
@@ -124,3 +139,19 @@ def region_of(problem: Problem) -> Region:
         lower, upper = start.min() / _WIDEST_RANGE, start.max() * _WIDEST_RANGE
     free = True if problem.mask is None else problem.mask.ravel()
     return Region(np.where(free, lower, start), np.where(free, upper, start), problem.positive)
+
+
+def roughness_of(problem: Problem, groups: Sequence[int], penalty: float) -> Roughness:
+    """Total variation is weighed against the objective that predicting no data would give."""
+    settings, differences = problem.inversion, problem.differences
+    if differences is None:
+        return Roughness(sparse.csr_array((0, problem.start.size)), 0.0)
+    sets = [problem.experiments[group] for group in groups]
+    energy = sum(np.nansum(abs(each.trace_weights * each.data) ** 2) for each in sets) / 2
+    size = (
+        (np.abs(problem.start).mean() or 1.0) * (abs(differences) @ np.ones(problem.start.size)) / 2
+    )
+    variation = settings.total_variation * energy / (1 + 1 / penalty)
+    return Roughness(
+        differences, settings.smoothing, variation, safe_ratio(np.ones_like(size), size)
+    )

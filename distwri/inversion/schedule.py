@@ -1,13 +1,14 @@
 """The stages of a run: which experiments each uses, at which penalty, and when it ends."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from distwri.errors import InputError
-from distwri.inversion.problem import Problem
+from distwri.inversion.problem import Problem, SurveyProblem
 from distwri.io.settings import Inversion
 from distwri.io.survey import find_frequencies
 from distwri.methods.plan import Request
@@ -25,6 +26,14 @@ class Stage:
     penalty: float  # λ̃; infinite where the PDE is a constraint
     tolerance: float | None = None
     continues: bool = False  # the stage before had the same experiments, at another penalty
+    iterations: int | None = None  # fewer than the job's
+    blur: tuple[float, ...] | None = None  # m
+    scans: bool = False
+
+    @property
+    def layout(self) -> tuple[tuple[int, ...], bool]:
+        """What decides the blocks: the experiments, and whether the PDE is a constraint."""
+        return self.groups, math.isinf(self.penalty)
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,8 @@ def ending_of(
     settings: Inversion, stage: Stage, yardstick: Yardstick, point: Point, norm: float
 ) -> Ending | None:
     """Say whether the gradient, whose projected norm is given, ends the stage."""
+    if settings.method == "augmented-lagrangian" and not stage.tolerance:
+        return None  # a small gradient does not mean that the multipliers have settled
     raising = settings.penalty == "auto" and math.isfinite(stage.penalty)
     tolerance = stage.tolerance
     if tolerance is None:
@@ -76,12 +87,8 @@ def ending_of(
 def stages_of(problem: Problem) -> list[Stage]:
     """For each group of frequencies, every penalty in turn."""
     settings = problem.inversion
-    if settings.method in ("auto", "augmented-lagrangian"):
-        default = ", the default," if settings.method == "auto" else ""
-        raise InputError(
-            f'method = "{settings.method}"{default} is not available yet; '
-            'set method = "penalty" or "reduced" under [inversion]'
-        )
+    if settings.method == "auto":
+        return _scheduled_stages(problem)
     given = _AUTO_PENALTIES if isinstance(settings.penalty, str) else np.ravel(settings.penalty)
     tolerances = (
         settings.tolerance
@@ -93,28 +100,58 @@ def stages_of(problem: Problem) -> list[Stage]:
         rungs = [(math.inf, tolerances[-1])]
     return [
         Stage(groups, penalty, tolerance, continues=rung > 0)
-        for groups in _frequency_groups(problem)
+        for groups in _frequency_groups(problem, settings.stages)
         for rung, (penalty, tolerance) in enumerate(rungs)
     ]
 
 
-def request_of(problem: Problem, hessians: bool = False) -> Request:
+def request_of(problem: Problem, reduced: bool, hessians: bool = False) -> Request:
     solver, settings = problem.solver, problem.inversion
     if solver.precision != "double":
         raise InputError('precision = "mixed" is not available yet; use "double"')
     hessians |= settings.optimizer != "lbfgs" or settings.precondition
-    hessians |= settings.method in ("alternating", "equation-error")
+    hessians |= settings.method in ("alternating", "equation-error", "augmented-lagrangian")
     # The normal equations find v as λ(Au − q), which cancels at the largest penalties.
     route = "data" if solver.route == "auto" and settings.penalty == "auto" else solver.route
-    return Request(solver.engine, route, settings.method in _CONSTRAINED, hessians)
+    return Request(
+        solver.engine, route, reduced, hessians, settings.method == "augmented-lagrangian"
+    )
 
 
-def _frequency_groups(problem: Problem) -> list[tuple[int, ...]]:
-    if problem.inversion.stages is None:
+def _scheduled_stages(problem: Problem) -> list[Stage]:
+    settings = problem.inversion
+    if not isinstance(problem, SurveyProblem) or settings.schedule is None:
+        raise InputError(
+            'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
+        )
+    if any(
+        len(step.blur or problem.grid.shape) != len(problem.grid.shape)
+        for step in settings.schedule
+    ):
+        raise InputError("schedule: `blur` needs one length for each axis")
+    groups = _frequency_groups(problem, [step.frequencies for step in settings.schedule])
+    tolerance = (
+        settings.tolerance[-1] if isinstance(settings.tolerance, tuple) else settings.tolerance
+    )
+    stages = [
+        Stage(
+            group, step.penalty or math.inf, tolerance, iterations=step.iterations, blur=step.blur
+        )
+        for step, group in zip(settings.schedule, groups, strict=True)
+    ]
+    return [
+        Stage(groups[0], math.inf, tolerance, iterations=1, scans=True)
+    ] * settings.scan + stages
+
+
+def _frequency_groups(
+    problem: Problem, stages: Sequence[Sequence[float]] | None
+) -> list[tuple[int, ...]]:
+    if stages is None:
         return [tuple(range(len(problem.experiments)))]
     present = np.array([each.frequency or 0.0 for each in problem.experiments])
     try:
-        named = [present[find_frequencies(stage, present)] for stage in problem.inversion.stages]
+        named = [present[find_frequencies(stage, present)] for stage in stages]
     except InputError as error:
         raise InputError(f"stages: {error}") from None
     return [tuple(np.flatnonzero(np.isin(present, stage)).tolist()) for stage in named]

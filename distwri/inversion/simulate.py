@@ -70,7 +70,7 @@ def forward_problem(job: Job) -> Problem:
 
 
 def forward_partition(problem: Problem, pool: Pool) -> Partition:
-    request = replace(request_of(problem), reduced=True, hessians=False)
+    request = request_of(problem, reduced=True)
     groups = range(len(problem.experiments))
     return partition(problem.experiments, groups, problem.start.ravel(), request, pool.capacity())
 

@@ -26,6 +26,9 @@ class Stepper(Protocol):
     def step(self, state: State) -> State | None:
         """Return the next state, or None if no step makes progress."""
 
+    def conclude(self, state: State) -> Reals:
+        """Return the model from which the next stage starts."""
+
 
 class Descent:
     """The penalty and reduced methods, by L-BFGS, Gauss-Newton or Newton."""
@@ -48,6 +51,9 @@ class Descent:
         return newton.step(
             functional.evaluate, region, state, hessians, settings.cg_tolerance, precondition
         )
+
+    def conclude(self, state: State) -> Reals:
+        return state.point.model
 
     def _preconditioner(self, model: Reals, free: Flags) -> Operator:
         if not self._functional.problem.inversion.precondition:
@@ -74,6 +80,14 @@ class Alternating(EquationError):
     """Alternating WRI: solve the equation-error problem, then reconstruct the states."""
 
     def step(self, state: State) -> State | None:
+        model = self._fitted_model(state)
+        return (
+            None
+            if model is state.point.model
+            else State(self._functional.evaluate(model), step=1.0)
+        )
+
+    def _fitted_model(self, state: State) -> Reals:
         fitted = State(state.point, {"anchor": state.point.model})
         goal = _MODEL_TOLERANCE * self._region.gradient_norm(state.point)
         for _ in range(_MODEL_STEPS):
@@ -81,6 +95,20 @@ class Alternating(EquationError):
             fitted = following or fitted
             if following is None or self._region.gradient_norm(fitted.point) <= goal:
                 break
-        if fitted.point is state.point:
-            return None
-        return State(self._functional.evaluate(fitted.point.model), step=1.0)
+        return fitted.point.model
+
+
+class AugmentedLagrangian(Alternating):
+    """Alternating WRI with multipliers, which meets the PDE at a fixed small penalty."""
+
+    def begin(self, model: Reals) -> State:
+        self._functional.trail = [model]
+        return State(self._functional.evaluate(model), {"trail": model[None]})
+
+    def step(self, state: State) -> State | None:
+        self._functional.trail = list(state.memory["trail"])
+        model = self._fitted_model(state)
+        self._functional.trail = [*self._functional.trail, model]
+        return State(
+            self._functional.evaluate(model), {"trail": np.array(self._functional.trail)}, 1.0
+        )

@@ -78,6 +78,15 @@ class Physics(Table):
     absorbing_cells: Annotated[Count, Field(ge=2, le=200)] | None = None
 
 
+class Step(Table):
+    """One stage of the automatic method's schedule."""
+
+    frequencies: Several[Positive]
+    penalty: Positive | None = None  # none: the reduced method
+    iterations: Count = 30
+    blur: Several[NotNegative] | None = None  # m, along each axis
+
+
 class Inversion(Table):
     """The method, and when it stops."""
 
@@ -96,14 +105,19 @@ class Inversion(Table):
     penalty: Positive | Several[Positive] | Word[Literal["auto"]] = 0.01
     iterations: Count = 50
     smoothing: NotNegative = 0.0
+    total_variation: NotNegative = 0.0
     tolerance: NotNegative | Several[NotNegative] | None = None
     cg_tolerance: Annotated[Positive, Field(lt=1)] = 0.1
     history: Annotated[Count, Field(ge=1, le=1000)] = 10
     precondition: bool = False
     stages: Several[Several[Positive]] | None = None
+    scan: bool = True
+    schedule: Several[Step] | None = None
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
+        if self.schedule is not None and self.method != "auto":
+            raise InputError('a `schedule` needs method = "auto"; a named method takes `stages`')
         if isinstance(self.tolerance, tuple) and np.shape(self.tolerance) != np.shape(self.penalty):
             raise InputError("a list of tolerances needs a list of as many penalties")
 

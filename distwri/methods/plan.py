@@ -51,6 +51,7 @@ class Request:
     route: str = "auto"
     reduced: bool = False
     hessians: bool = False
+    multipliers: bool = False  # one more field for each source, and two during an update
 
 
 @dataclass(frozen=True)
@@ -161,6 +162,7 @@ def _plan(
             each = 3 * column
 
     seconds = setup * (1 if keep else 2) + sources * (each + 6 * _PASS_SECONDS * unknowns)
+    kept_numbers += 2 * unknowns * sources * request.multipliers
     if keep_states:
         kept_numbers += 2 * unknowns * sources
     elif request.hessians:

@@ -29,6 +29,7 @@ class Load:
     weights: Reals  # w, (L, B)
     forcing: Array | None = None  # f, (N, B)
     shapes: Sparse | None = None  # s, (N, B)
+    shift: Array | None = None  # the part of q that is an augmented Lagrangian multiplier
 
     def with_strengths(self, strengths: Array) -> Columns:
         """q + c s."""

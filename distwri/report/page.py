@@ -23,6 +23,11 @@ class Heading:
 
 
 @dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
 class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
@@ -40,7 +45,7 @@ class Picture:
         return cls(name, buffer.getvalue())
 
 
-Part: TypeAlias = Heading | Table | Picture | str  # a string is a paragraph
+Part: TypeAlias = Heading | Code | Table | Picture | str  # a string is a paragraph
 
 
 def render(title: str, parts: Iterable[Part]) -> str:
@@ -53,6 +58,8 @@ def _render_part(part: Part) -> str:
     match part:
         case Heading(text):
             return _tag("h2", text)
+        case Code(text):
+            return _tag("pre", text)
         case Picture(name, png):
             source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
             return f'<img alt="{escape(name)}" src="{source}">'

@@ -1,5 +1,6 @@
 """A stored run as one page: its settings, models, convergence and data fit."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,15 +10,19 @@ from matplotlib.figure import Figure
 from distwri.arrays import Array, safe_ratio
 from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
+from distwri.inversion.automatic import resolved
 from distwri.inversion.calibration import calibrated
 from distwri.inversion.prepare import usable_data
 from distwri.inversion.simulate import simulate
 from distwri.io.files import PathLike, require_writable
 from distwri.io.job import Job, describe
 from distwri.io.store.run import open_run
-from distwri.report.page import Heading, Part, Picture, Table
+from distwri.report.page import Code, Heading, Part, Picture, Table
 from distwri.report.run_figures import convergence_figure, model_figure
+from distwri.report.verdict import verdict
 from distwri.report.write import write_page
+
+log = logging.getLogger(__name__)
 
 _MOST_PICTURED = 4  # frequencies
 
@@ -51,17 +56,24 @@ def write_report(location: PathLike, out: PathLike) -> Path:
             [n, key, value]
             for n, table in tables.items()
             for key, value in table.items()
-            if value is not None
+            if value is not None and key != "schedule"
         ]
         parts += [
             *_data_fit(job, run.model),
             Heading("Settings"),
             Table(["Table", "Key", "Value"], rows),
         ]
+        if run.choices:
+            parts += [
+                Heading("Automatic choices"),
+                "Copy these into the job to edit them.",
+                Code(run.choices),
+            ]
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
 
 
 def _data_fit(job: Job, model: Array) -> list[Part]:
+    job = resolved(job)
     observed = usable_data(calibrated(job, SerialPool(1)))
     before, after = (_predicted(job, values, observed) for values in (job.model.values, model))
 
@@ -104,7 +116,10 @@ def _data_fit(job: Job, model: Array) -> list[Part]:
             )
             axes.label_outer()
     figure.colorbar(image, ax=figure.axes, label="phase (rad)")
+    findings = verdict(frequencies, observed, after)
+    log.info("%s", " ".join(findings))
     return [
+        *findings,
         "‖PA⁻¹q − d‖/‖d‖ with the equation solved exactly, whichever method ran. In the pictures, "
         "a phase residual that reaches ±π is a skipped cycle, and unused traces are green.",
         Table(["Hz", "At the start", "Now"], list(rows)),

@@ -202,3 +202,17 @@ def test_memory_stays_flat_over_500_evaluations_and_products(client, workers, sh
         ]
     # Keeping one model for each call would add 31 MB; one factor for each, over 1 GB.
     assert max(growth) < 12e6, growth
+
+
+def test_lost_multipliers_are_rebuilt(tmp_path, caplog, client, workers, problem):
+    problem = replace(problem, inversion=problem.inversion.replace(method="augmented-lagrangian"))
+    workers(2)
+    with caplog.at_level("INFO", "distwri"):
+        run = distwri.invert(
+            problem,
+            tmp_path / "run",
+            scheduler=client,
+            on_iteration=lambda row: row["iteration"] == 2 and workers(1),
+        )
+    assert "rebuilding the multipliers" in caplog.text
+    assert_same_run(run, distwri.invert(problem, tmp_path / "undisturbed"), tolerance=1e-11)

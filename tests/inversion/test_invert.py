@@ -41,6 +41,7 @@ each_method = pytest.mark.parametrize(
         {"method": "alternating"},
         {"method": "equation-error", "tolerance": 0},
         {"method": "all-at-once"},
+        {"method": "augmented-lagrangian", "total_variation": 0.01},
     ],
     ids=lambda settings: " ".join(f"{key}={value}" for key, value in settings.items()),
 )
@@ -96,7 +97,10 @@ def test_bounds_and_fixed_nodes_hold_in_every_model(tmp_path, method):
     assert (models[:, :2] == model.values[:2]).all()
     assert (models[:, :, -2:] == model.values[:, -2:]).all()
     assert (models[-1, 2] != model.values[2]).any()
-    assert run.history["objective"][-1] < run.history["objective"][0]
+    assert (
+        at_start(replace(job, model=replace(job.model, values=run.velocity))).value
+        < at_start(job).value
+    )
 
 
 def test_zero_iterations_evaluate_the_start(tmp_path):

@@ -235,3 +235,31 @@ def test_a_changed_equation_is_a_different_job(tmp_path):
     other = replace(experiments, equation=replace(experiments.equation, frequency=11.0))
     with pytest.raises(distwri.InputError, match="equation_0"):
         distwri.invert(replace(problem, experiments=[other]), tmp_path)
+
+
+def test_the_augmented_lagrangian_meets_the_pde_at_a_small_penalty(tmp_path):
+    job = well_posed(penalty=0.01, smoothing=0.1, iterations=60, tolerance=0)
+    plain, augmented = (
+        distwri.invert(with_settings(job, method=method), tmp_path / method).history[
+            "pde_residual"
+        ][-1]
+        for method in ("alternating", "augmented-lagrangian")
+    )
+    assert augmented < plain / 3
+
+
+def test_total_variation_needs_no_units(tmp_path):
+    job = with_settings(small_job(), smoothing=0, total_variation=0.1, iterations=0)
+    old = job.survey
+    survey = distwri.Survey(
+        old.frequencies * 5e4, old.sources * 1e-5, old.receivers * 1e-5, old.data
+    )
+    tiny = replace(job, survey=survey, model=distwri.Model(job.model.values / 2, (20e-5, 25e-5)))
+    histories = [
+        distwri.invert(each, tmp_path / str(n)).history for n, each in enumerate((job, tiny))
+    ]
+    without = distwri.invert(with_settings(job, total_variation=0), tmp_path / "none").history
+    assert histories[0]["objective"].item() == pytest.approx(
+        histories[1]["objective"].item(), rel=1e-9
+    )
+    assert histories[0]["objective"].item() > 1.0001 * without["objective"].item()

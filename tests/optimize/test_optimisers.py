@@ -5,7 +5,7 @@ from scipy import optimize
 from distwri.optimize import lbfgs, newton
 from distwri.optimize.line_search import weak_wolfe
 from distwri.optimize.region import Region
-from distwri.optimize.regulariser import Tikhonov
+from distwri.optimize.regulariser import Roughness
 from distwri.optimize.state import Point, State
 from distwri.physics.grid import Grid
 from tests.support import taylor_order
@@ -67,16 +67,20 @@ def test_a_positive_model_is_never_tried_near_zero_or_infinity():
     assert np.max(tried) == 4
 
 
-def test_tikhonov_derivatives():
-    smoothing = Tikhonov(3.0, Grid((4, 5), (2.0, 3.0), (0.0, 0.0)).differences())
+@pytest.mark.parametrize("variation", [0.0, 400.0])
+def test_regulariser_derivatives(variation):
+    roughness = Roughness(Grid((4, 5), (2.0, 3.0)).differences(), 3.0, variation, 0.05)
     model, direction = np.random.default_rng(0).standard_normal((2, 20))
-    gradient = smoothing.evaluate(model)[1]
-    order = taylor_order(
-        lambda h: smoothing.evaluate(model + h * direction)[0], gradient @ direction, [1, 0.1, 0.01]
-    )
-    assert order == pytest.approx(2, abs=0.01)
-    change = smoothing.evaluate(model + direction)[1] - gradient
-    np.testing.assert_allclose(smoothing.hessian(model) @ direction, change)
+    gradient, steps = roughness.evaluate(model)[1], [1e-2, 1e-3, 1e-4]
+    for part, slope in enumerate((gradient @ direction, roughness.product(model, direction))):
+        if part and not variation:  # the gradient is linear, so no remainder is left to fit
+            change = roughness.evaluate(model + direction)[1] - gradient
+            np.testing.assert_allclose([slope, roughness.hessian(model) @ direction], [change] * 2)
+            continue
+        order = taylor_order(
+            lambda h, n=part: roughness.evaluate(model + h * direction)[n], slope, steps
+        )
+        assert order == pytest.approx(2, abs=0.02)
 
 
 def test_a_start_very_near_the_minimum_still_improves():

@@ -39,6 +39,11 @@ class Run:
         return self._attributes.get("message", "")
 
     @property
+    def choices(self) -> str:
+        """What the automatic method chose, as lines for a job file; empty for other methods."""
+        return self._attributes.get("choices", "")
+
+    @property
     def rows(self) -> int:
         """How many models are stored, the start included."""
         return 1 + max(map(int, self._attributes["checkpoints"]), default=-1)

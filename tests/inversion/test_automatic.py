@@ -1,0 +1,89 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import distwri
+from distwri.inversion import guided
+from distwri.report.verdict import verdict
+from tests.inversion.test_invert import stop_at
+from tests.support import assert_same_run, relative_error, small_job, with_settings, write_small_job
+
+
+@cache
+def skipping_case():
+    """A surface survey whose start is a quarter too slow at the top."""
+    z, x = 50.0 * np.indices((21, 81))
+    truth = 2200 + 0.9 * z + 250 * np.exp(-((z - 350) ** 2 + (x - 2200) ** 2) / 4e4)
+    line = [(50, place) for place in range(0, 4001, 100)]
+    survey = distwri.simulate(
+        distwri.Job(distwri.Model(truth, 50), distwri.Survey([5], line[1::4], line))
+    )
+    return distwri.Job(distwri.Model(1650 + 1.45 * z, 50, bounds=(1400, 4000)), survey), truth
+
+
+def test_the_default_recovers_where_the_reduced_method_fails_and_the_report_judges(tmp_path):
+    job, truth = skipping_case()
+    errors, pages = [], []
+    for method in ("auto", "reduced"):
+        run = distwri.invert(with_settings(job, method=method), tmp_path / method)
+        errors.append(relative_error(run.velocity, truth) / relative_error(job.model.values, truth))
+        pages.append(
+            distwri.write_report(run.location, tmp_path / "report").read_text(encoding="utf-8")
+        )
+    assert errors[0] < 0.4 < errors[1]
+    assert "The data is fitted" in pages[0]
+    start = distwri.invert(with_settings(job, iterations=0), tmp_path / "start")
+    page = distwri.write_report(start.location, tmp_path / "report").read_text(encoding="utf-8")
+    assert "cycles look skipped" in page
+
+
+def test_the_recorded_choices_are_a_job_that_gives_the_same_run(tmp_path, placement):
+    run = distwri.invert(with_settings(small_job(), method="auto", iterations=2), tmp_path / "auto")
+    survey_keys, inversion_keys = run.choices.split("[inversion]")
+    path = write_small_job(
+        tmp_path, "[survey]", survey_keys, 'method = "penalty"', inversion_keys, "= 6", "= 2"
+    )
+    explicit = distwri.load_job(path)
+    assert [step.penalty for step in explicit.inversion.schedule] == [0.01] * 2 + [None] * 2
+    assert_same_run(distwri.invert(explicit, tmp_path / "explicit", **placement), run, 1e-6)
+
+
+@pytest.mark.parametrize("iteration", [1, 3, 6])
+def test_it_resumes(tmp_path, iteration):
+    job = with_settings(skipping_case()[0], iterations=2)
+    with pytest.raises(KeyboardInterrupt):
+        distwri.invert(job, tmp_path / "run", on_iteration=stop_at(iteration))
+    assert_same_run(distwri.invert(job, tmp_path / "run"), distwri.invert(job, tmp_path / "whole"))
+
+
+def test_a_stage_that_diverges_is_undone(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(guided, "_DIVERGED", 0.0)
+    last = {"frequencies": [7], "iterations": 2}
+    runs = [
+        distwri.invert(
+            with_settings(small_job(), method="auto", scan=False, schedule=steps),
+            tmp_path / str(len(steps)),
+        )
+        for steps in ([{"frequencies": [5], "penalty": 0.1, "iterations": 2}, last], [last])
+    ]
+    assert "going back" in caplog.text
+    np.testing.assert_allclose(runs[0].velocity, runs[1].velocity, rtol=1e-12)
+
+
+def test_other_equations_must_name_a_method(tmp_path):
+    job = replace(
+        with_settings(small_job(), method="auto"), physics=distwri.Physics(equation="diffusion")
+    )
+    with pytest.raises(distwri.InputError, match="is for wave surveys"):
+        distwri.invert(
+            replace(job, model=distwri.Model(np.full((11, 14), 1e6), (20, 25))), tmp_path
+        )
+
+
+def test_the_verdict_on_data_that_is_in_phase_but_not_fitted():
+    data = small_job().survey.data
+    assert verdict(np.array([5, 7]), data, 0.1 * data) == [
+        "Warning: the data is not fitted: the median trace is 90% off."
+    ]

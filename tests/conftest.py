@@ -29,8 +29,9 @@ def placement(request):
 
 
 @pytest.fixture(autouse=True)
-def _messages_reach_caplog():
-    """The command line takes over the logging; give it back after each test."""
+def _messages_reach_caplog(caplog):
+    """Undo what a local cluster and the command line do to logging."""
+    caplog.handler.setLevel(logging.NOTSET)  # pytest also hangs it on Dask's logger, which is muted
     yield
     log = logging.getLogger("distwri")
     log.handlers, log.propagate = [], True

@@ -88,7 +88,7 @@ class Survey:
             first = tuple(np.argwhere(np.isinf(values))[0].tolist())
             raise InputError(f"{name} is infinite at index {first}; mark a bad trace with NaN")
         object.__setattr__(
-            self, name, np.ascontiguousarray(np.broadcast_to(values, shapes[0]), dtype)
+            self, name, np.array(np.broadcast_to(values, shapes[0]), dtype, order="C")
         )
 
     @property

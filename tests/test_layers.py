@@ -5,7 +5,7 @@ import pytest
 import distwri
 from tests.support import ROOT
 
-SHARED = ["errors", "arrays", "compiled", "status"]
+SHARED = ["errors", "arrays", "compiled", "status", "threads"]
 LAYERS = [
     "solvers",
     "optimize",

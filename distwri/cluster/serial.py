@@ -5,11 +5,11 @@ from threading import Event
 from typing import Any
 
 from distributed.system import MEMORY_LIMIT
-from threadpoolctl import threadpool_limits
 
 from distwri.cluster.pool import MEMORY_SHARE, Capacity, Resident, raise_if_set
 from distwri.cluster.summation import TreeSum
 from distwri.cluster.usage import Usage
+from distwri.threads import using_threads
 
 
 def sum_blocks(
@@ -17,7 +17,7 @@ def sum_blocks(
 ) -> TreeSum:
     """Call some of a team's `terms` blocks and add up what can be added."""
     partial = TreeSum(terms)
-    with threadpool_limits(threads):
+    with using_threads(threads):
         for index, block in blocks.items():
             partial.add((0, index), call(block))
     return partial

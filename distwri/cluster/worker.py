@@ -18,6 +18,7 @@ from distributed import Worker, get_worker
 from distwri.cluster.pool import Resident
 from distwri.cluster.serial import sum_blocks
 from distwri.cluster.usage import peak_memory
+from distwri.threads import helper_ids
 
 STALLED_METRIC = "distwri_stalled_seconds"
 
@@ -69,10 +70,11 @@ class _Cache:
     def _stalled_seconds(self) -> float:
         """How long a call has used no processor time. Heartbeats go on while a call is stuck."""
         progress = self._progress
-        own = [t for t in psutil.Process().threads() if t.id == self._thread_id] if progress else []
+        working = {self._thread_id, *helper_ids()}
+        own = [t for t in psutil.Process().threads() if t.id in working] if progress else []
         if progress is None or not own:
             return 0.0
-        used, now = own[0].user_time + own[0].system_time, time.monotonic()
+        used, now = sum(t.user_time + t.system_time for t in own), time.monotonic()
         if used == progress[0]:
             return now - progress[1]
         if self._progress is progress:

@@ -15,7 +15,8 @@ from distwri.io.job import Job
 from distwri.io.settings import Step
 
 _MUTED_CELLS = 5  # nearer than this, a trace says more about the grid than about the medium
-_PENALTY = 0.01
+_POINTS_PER_WAVELENGTH = 8.0
+_PENALTY, _TOTAL_VARIATION = 0.01, 0.02
 # Blur in wavelengths, its stretch along a surface survey, and iterations.
 _OPENING = ((0.18, 3.0, 15), (0.09, 2.5, 20))
 _PASSES = ((0.08, 2.0, 25), (0.045, 2.0, 35))
@@ -29,8 +30,14 @@ def resolved(job: Job) -> Job:
     if job.min_offset is None:
         muted = _MUTED_CELLS * max(job.model.grid.spacing)
         job = replace(job, min_offset=muted if np.median(job.survey.offsets) > muted else 0.0)
-    schedule = job.inversion.schedule or _schedule(job)
-    return replace(job, inversion=job.inversion.replace(schedule=schedule))
+    physics, settings = job.physics, job.inversion
+    if physics.points_per_wavelength is None:
+        points = _POINTS_PER_WAVELENGTH if physics.scheme == "compact" else 0.0
+        physics = physics.replace(points_per_wavelength=points)
+    if settings.total_variation is None:
+        settings = settings.replace(total_variation=_TOTAL_VARIATION)
+    settings = settings.replace(schedule=settings.schedule or _schedule(job))
+    return replace(job, physics=physics, inversion=settings)
 
 
 def balancing_weights(job: Job, data: Array) -> Reals:
@@ -50,7 +57,7 @@ def remoteness(job: Job) -> Reals:
 
 
 def _schedule(job: Job) -> list[Step]:
-    """A smooth model by the penalty method, then passes of the reduced one from low to high."""
+    """A smooth model by the penalty method, then the reduced one from low to high."""
     model, frequencies = job.model, np.sort(job.survey.frequencies).tolist()
     depths, speed = model.grid.in_cells(_stations(job))[:, 0], model.values.mean()
     on_surface = depths.max() < model.grid.shape[0] / 4
@@ -71,6 +78,8 @@ def _schedule(job: Job) -> list[Step]:
         chosen = sorted({*frequencies[number % stride :: stride], frequencies[-1]})
         groups = given or [list(pair) for pair in pairwise(chosen)] or [chosen]
         steps += [step(group, *settings) for group in groups]
+    if not given and len(chosen) > 2:  # so that the result fits the low frequencies too
+        steps.append(step(chosen, *_PASSES[-1]))
     return steps
 
 
@@ -82,7 +91,13 @@ def _stations(job: Job) -> Reals:
 def choices_as_toml(job: Job) -> str:
     """What `resolved` chose, as the lines that make a job explicit."""
     job = resolved(job)
-    lines = ["[survey]", f"min_offset = {job.min_offset}", "", "[inversion]", 'method = "auto"']
+    lines = ["[survey]", f"min_offset = {job.min_offset}", ""]
+    lines += ["[physics]", f"points_per_wavelength = {job.physics.points_per_wavelength}", ""]
+    lines += [
+        "[inversion]",
+        'method = "auto"',
+        f"total_variation = {job.inversion.total_variation}",
+    ]
     lines += [f"scan = {json.dumps(job.inversion.scan)}", "schedule = ["]
     for step in job.inversion.schedule or ():
         keys = step.model_dump(exclude_none=True).items()

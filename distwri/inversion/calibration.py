@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distwri.cluster.pool import Pool
+from distwri.inversion.automatic import resolved
 from distwri.inversion.prepare import problem_of, usable_data
 from distwri.inversion.problem import Problem
 from distwri.inversion.simulate import simulate_on
@@ -18,7 +19,7 @@ def with_calibration(problem: Problem, job: Job | Problem, pool: Pool) -> Proble
     """The job's problem with its data calibrated, if its survey asks for that."""
     if isinstance(job, Problem) or job.survey.empty is None:
         return problem
-    return replace(problem, experiments=problem_of(calibrated(job, pool)).experiments)
+    return replace(problem, experiments=problem_of(calibrated(resolved(job), pool)).experiments)
 
 
 def calibrated(job: Job, pool: Pool) -> Job:

@@ -11,6 +11,7 @@ from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.serial import SerialPool
+from distwri.inversion.automatic import resolved
 from distwri.inversion.calibration import conjugate_fits_better
 from distwri.inversion.media import medium_of, points_per_wavelength
 from distwri.inversion.partition import Partition, gigabytes, partition_stage
@@ -49,6 +50,7 @@ def check(
         if job.survey.data is None:
             splits, purpose = [forward_partition(forward_problem(job), pool)], "simulation only"
         else:
+            job = resolved(job)
             problem, settings = problem_of(job), job.inversion
             used = pool_for(problem, pool)
             splits = partitions_of(problem, used.capacity())

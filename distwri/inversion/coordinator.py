@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -40,6 +40,8 @@ STEPPERS: dict[str, type[Stepper]] = {
     "all-at-once": AllAtOnce,
 }
 _MEMORY = "memory/"
+# Single precision ends when rounding passes these shares of the objective, or of a step's gain.
+_ROUNDING_OF_VALUE, _ROUNDING_OF_GAIN = 3e-4, 0.1
 
 
 class Coordinator:
@@ -79,7 +81,10 @@ class Coordinator:
     def _begin_stage(self, index: int, model: Array) -> State:
         self._stage, self._steps, stage = index, 0, self._stages[index]
         self._functional.enter(stage)
+        self._functional.single = self._functional.problem.solver.precision == "mixed"
         state = self._stepper.begin(model)
+        if self._rounding_matters(state.point):
+            state = self._in_double(state)
         if not np.isfinite(state.point.value):
             raise SolverError("the objective is not finite; rescale the data")
         norm = self._region.gradient_norm(state.point)
@@ -90,16 +95,29 @@ class Coordinator:
         stage = self._stages[self._stage]
         while True:
             norm = self._region.gradient_norm(state.point)
-            if ending := ending_of(self._settings, stage, self._yardstick, state.point, norm):
-                return state, ending
-            if self._steps in (self._settings.iterations, stage.iterations):
+            ending = ending_of(self._settings, stage, self._yardstick, state.point, norm)
+            if not ending and self._steps in (self._settings.iterations, stage.iterations):
                 return state, Ending("all iterations have run")
             self._functional.spread_out()
-            following = self._stepper.step(state) if norm else None
-            if following is None:
-                return state, Ending("no step lowers the objective any further")
-            state, self._steps = following, self._steps + 1
-            self._record(state)
+            if not ending and norm and (following := self._stepper.step(state)):
+                if self._rounding_matters(following.point, state.point.value):
+                    following = self._in_double(following)
+                state, self._steps = following, self._steps + 1
+                self._record(state)
+            elif state.point.details.get("rounding") and not stage.scans:
+                state = self._in_double(state)  # only double precision may say that it is over
+            else:
+                return state, ending or Ending("no step lowers the objective any further")
+
+    def _rounding_matters(self, point: Point, value_before: float = np.inf) -> bool:
+        gain = value_before - point.value
+        allowed = min(_ROUNDING_OF_VALUE * point.value, _ROUNDING_OF_GAIN * gain)
+        return point.details.get("rounding", 0.0) > max(allowed, 0.0)
+
+    def _in_double(self, state: State) -> State:
+        log.info("going on in double precision")
+        self._functional.single = False
+        return replace(state, point=self._functional.evaluate(state.point.model))
 
     def _record(self, state: State) -> None:
         point, functional = state.point, self._functional
@@ -146,7 +164,7 @@ class Coordinator:
         self._stage, self._steps = row["stage"], facts["steps"]
         self._yardstick = Yardstick(**facts["yardstick"])
         self._strengths = arrays.get("strengths")
-        functional.scales = dict(facts["scales"])
+        functional.scales, functional.single = dict(facts["scales"]), bool(row.get("rounding"))
         functional.evaluations, functional.pde_solves = row["evaluations"], row["pde_solves"]
         functional.enter(self._stages[self._stage])
         memory = {n.removeprefix(_MEMORY): a for n, a in arrays.items() if n.startswith(_MEMORY)}

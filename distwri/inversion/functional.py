@@ -15,7 +15,8 @@ from distwri.inversion.partition import partition_stage
 from distwri.inversion.problem import Problem, roughness_of
 from distwri.inversion.schedule import Stage
 from distwri.methods.augmented import AugmentedBlock, BehindError
-from distwri.methods.block import Block, Contribution
+from distwri.methods.block import Block
+from distwri.methods.contribution import Contribution
 from distwri.optimize.state import Point
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ class Functional:
         """`hessians` keeps the states for Hessian products, even if the optimiser needs none."""
         self.problem, self._pool, self._hessians = problem, pool, hessians
         self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
+        self.single = False  # whether evaluations run in single precision
         self.evaluations = self.pde_solves = 0
         self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
         self._regulariser = roughness_of(problem, (), math.inf)
@@ -62,7 +64,7 @@ class Functional:
     def evaluate(self, model: Reals) -> Point:
         self.evaluations += 1
         self.count_solve()
-        return self._point(model, self.call(Block.evaluate, model))
+        return self._point(model, self.call(Block.evaluate, model, self.single))
 
     def evaluate_with_states_of(self, anchor: Reals, model: Reals) -> Point:
         """The penalty objective with the states held at another model's. No PDE is solved."""
@@ -144,6 +146,12 @@ class Functional:
         capacity = self._pool.capacity()
         split = partition_stage(self.problem, self.stage, capacity, self._hessians)
         log.info("%s", split.summary())
+        solver, streams = self.problem.solver, (plan.stream_width for plan in split.plans.values())
+        if (solver.precision == "mixed" or solver.compression) and not any(streams):
+            log.warning(
+                "`precision` and `compression` have no effect here: they need L-BFGS with no "
+                "preconditioner, on the frontal engine and the data-space route"
+            )
         self.local_blocks, self._planned_workers = (
             split.blocks(
                 self.problem.experiments,
@@ -164,6 +172,8 @@ class Functional:
             "scaled_pde_residual": math.sqrt(2 * total.pde_misfit / self.stage.penalty),
         }
         value = float(total.data_misfit + total.pde_misfit + roughness)
+        if self.problem.solver.precision == "mixed":
+            details["rounding"] = float(np.fmin(total.rounding, value))
         return Point(model, value, total.gradient + slope, details)
 
 

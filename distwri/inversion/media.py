@@ -9,11 +9,14 @@ import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
+from distwri.inversion.grids import grids_of
 from distwri.io.job import Job, state_grid
 from distwri.io.model import squared_slowness, velocity_of
 from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint
+from distwri.physics.grid import Grid
+from distwri.physics.resampled import Resampled, resampling
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +30,7 @@ class Medium:
     units: str
     to_parameters: Callable[[Reals], Reals]  # from the model's values to the optimiser's m
     to_values: Callable[[Reals], Reals]
-    equations: Callable[[Job], Sequence[FivePoint | Compact | Diffusion]]  # one for each frequency
+    equations: Callable[[Job], Sequence[Any]]  # one for each frequency, with its own sampling
 
 
 def medium_of(job: Job) -> Medium:
@@ -35,14 +38,14 @@ def medium_of(job: Job) -> Medium:
 
 
 def points_per_wavelength(job: Job) -> float:
-    """At the highest frequency, for the slowest part of the model and the widest spacing."""
-    slowest, frequency = job.model.values.min(), job.survey.frequencies.max()
+    """The fewest at any frequency, for the slowest part of the model and the widest spacing."""
+    slowest, frequencies = job.model.values.min(), job.survey.frequencies
     if job.physics.equation == "diffusion":
-        slowest = np.sqrt(4 * np.pi * frequency * slowest)  # the speed of a diffusion wave
-    return float(slowest / frequency / max(job.model.grid.spacing))
+        slowest = np.sqrt(4 * np.pi * frequencies * slowest)  # the speed of a diffusion wave
+    return float(np.min(slowest / frequencies / [max(grid.spacing) for grid in grids_of(job)]))
 
 
-def _helmholtz_equations(job: Job) -> Sequence[FivePoint | Compact]:
+def _helmholtz_equations(job: Job) -> Sequence[FivePoint | Compact | Resampled]:
     model, survey, physics = job.model, job.survey, job.physics
     _check_sampling(job, physics.scheme)
     if physics.scheme == "five-point":
@@ -54,19 +57,31 @@ def _helmholtz_equations(job: Job) -> Sequence[FivePoint | Compact]:
             f"sources or receivers lie on the free surface, at z = {model.grid.origin[0]:g} m, "
             "where the pressure is zero; give them their true depths"
         )
-    medium: dict[str, Any] = {"density": model.density, "quality": model.quality}
     return [
-        Compact.tuned(
-            model.grid,
-            frequency,
-            model.values,
-            stations,
-            physics.absorbing_cells,
-            physics.free_surface,
-            **medium,
-        )
-        for frequency in survey.frequencies.tolist()
+        _compact(job, stations, frequency, grid)
+        for frequency, grid in zip(survey.frequencies.tolist(), grids_of(job), strict=True)
     ]
+
+
+def _compact(job: Job, stations: Reals, frequency: float, grid: Grid) -> Compact | Resampled:
+    model, physics = job.model, job.physics
+
+    def on_grid(values: Reals | float) -> Reals:
+        if grid is model.grid:
+            return np.asarray(values)
+        return (resampling(model.grid, grid) @ np.ravel(values)).reshape(grid.shape)
+
+    equation = Compact.tuned(
+        grid,
+        frequency,
+        on_grid(model.values),
+        stations,
+        physics.absorbing_cells,
+        physics.free_surface,
+        density=None if model.density is None else on_grid(model.density),
+        quality=None if model.quality is None else 1 / on_grid(1 / model.quality),
+    )
+    return equation if grid is model.grid else Resampled(equation, model.grid)
 
 
 def _diffusion_equations(job: Job) -> list[Diffusion]:
@@ -79,6 +94,7 @@ def _refuse_compact_features(job: Job, choice: str) -> None:
     features = {
         "free_surface": job.physics.free_surface or None,
         "absorbing_cells": job.physics.absorbing_cells,
+        "points_per_wavelength": job.physics.points_per_wavelength or None,
         "density": job.model.density,
         "quality": job.model.quality,
     }
@@ -89,10 +105,11 @@ def _refuse_compact_features(job: Job, choice: str) -> None:
 
 def _check_sampling(job: Job, scheme: str) -> None:
     points, good = points_per_wavelength(job), _GOOD_POINTS[scheme]
+    spacing = max(grids_of(job)[job.survey.frequencies.argmax()].spacing)
     finding = (
         f"the grid has {points:.1f} points per wavelength at {job.survey.frequencies.max():g} Hz; "
         f"the {scheme} scheme needs {good:g} to be accurate, a spacing of "
-        f"{max(job.model.grid.spacing) * points / good:.3g} m"
+        f"{spacing * points / good:.3g} m"
     )
     if points < _FEWEST_POINTS:
         raise InputError(f"{finding}. Refine the model, or choose lower `frequencies`")

@@ -11,7 +11,8 @@ from distwri.inversion.problem import Problem
 from distwri.inversion.schedule import Stage, request_of
 from distwri.methods.block import Block
 from distwri.methods.experiments import Experiments
-from distwri.methods.plan import BlockPlan, Request, Workload, plan_block, workload_of
+from distwri.methods.plan import BlockPlan, Request, plan_block
+from distwri.methods.workload import Workload, workload_of
 from distwri.solvers.cost import NUMBER_BYTES
 
 PROCESS_BYTES = 350 * 2**20  # a worker with its libraries loaded

@@ -11,6 +11,7 @@ from scipy import sparse
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.automatic import balancing_weights, choices_as_toml, remoteness, resolved
+from distwri.inversion.grids import nearest_offsets
 from distwri.inversion.media import medium_of
 from distwri.inversion.problem import (
     Problem,
@@ -139,6 +140,7 @@ def usable_data(job: Job) -> Array:
             missing.sum(), data.size, dead.sum(),
         )  # fmt: skip
     usable = ~missing & ~dead & wanted_traces(job)
+    usable &= job.survey.offsets >= nearest_offsets(job)[:, None, None]
     if job.survey.weights is not None:
         usable &= job.survey.weights > 0
     if job.survey.empty is not None:

@@ -151,7 +151,7 @@ def roughness_of(problem: Problem, groups: Sequence[int], penalty: float) -> Rou
     size = (
         (np.abs(problem.start).mean() or 1.0) * (abs(differences) @ np.ones(problem.start.size)) / 2
     )
-    variation = settings.total_variation * energy / (1 + 1 / penalty)
+    variation = (settings.total_variation or 0.0) * energy / (1 + 1 / penalty)
     return Roughness(
         differences, settings.smoothing, variation, safe_ratio(np.ones_like(size), size)
     )

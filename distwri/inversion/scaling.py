@@ -32,7 +32,7 @@ class Measurement:
     experiments: int
     blocks: int
     seconds: float
-    factor_seconds: float  # a worker's mean, with the data-space route's Gram matrix
+    factor_seconds: float  # a worker's mean
     solve_seconds: float  # the rest of a worker's mean time
     waiting_seconds: float  # from that mean to the slowest worker
     transfer_seconds: float  # all else: messages, Dask's scheduling, the coordinator's sums

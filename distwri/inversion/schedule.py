@@ -107,14 +107,18 @@ def stages_of(problem: Problem) -> list[Stage]:
 
 def request_of(problem: Problem, reduced: bool, hessians: bool = False) -> Request:
     solver, settings = problem.solver, problem.inversion
-    if solver.precision != "double":
-        raise InputError('precision = "mixed" is not available yet; use "double"')
     hessians |= settings.optimizer != "lbfgs" or settings.precondition
-    hessians |= settings.method in ("alternating", "equation-error", "augmented-lagrangian")
+    hessians |= settings.method not in ("auto", "penalty", "reduced")
     # The normal equations find v as λ(Au − q), which cancels at the largest penalties.
     route = "data" if solver.route == "auto" and settings.penalty == "auto" else solver.route
     return Request(
-        solver.engine, route, reduced, hessians, settings.method == "augmented-lagrangian"
+        solver.engine,
+        route,
+        reduced,
+        hessians,
+        multipliers=settings.method == "augmented-lagrangian",
+        single=solver.precision == "mixed",
+        compression=solver.compression,
     )
 
 

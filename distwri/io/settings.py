@@ -76,6 +76,12 @@ class Physics(Table):
     scheme: Word[Literal["compact", "five-point"]] = "compact"
     free_surface: bool = False
     absorbing_cells: Annotated[Count, Field(ge=2, le=200)] | None = None
+    points_per_wavelength: Annotated[NotNegative, Field(le=1000)] | None = None
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        if 0 < (self.points_per_wavelength or 0) < 4:
+            raise InputError("points_per_wavelength must be 4 or more, or 0 for the model's grid")
 
 
 class Step(Table):
@@ -105,7 +111,7 @@ class Inversion(Table):
     penalty: Positive | Several[Positive] | Word[Literal["auto"]] = 0.01
     iterations: Count = 50
     smoothing: NotNegative = 0.0
-    total_variation: NotNegative = 0.0
+    total_variation: NotNegative | None = None
     tolerance: NotNegative | Several[NotNegative] | None = None
     cg_tolerance: Annotated[Positive, Field(lt=1)] = 0.1
     history: Annotated[Count, Field(ge=1, le=1000)] = 10
@@ -128,3 +134,4 @@ class Solver(Table):
     engine: Word[Literal["auto", "frontal", "pardiso", "superlu", "iterative"]] = "auto"
     route: Word[Literal["auto", "normal", "data"]] = "auto"
     precision: Word[Literal["double", "mixed"]] = "double"
+    compression: Annotated[NotNegative, Field(lt=1)] = 0.0

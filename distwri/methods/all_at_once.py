@@ -14,14 +14,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from distwri.arrays import Array, Reals
 from distwri.methods import penalty as method
 from distwri.methods.block import Block
 from distwri.methods.lagrangian import residuals
 from distwri.methods.route import Fields
-from distwri.physics.derivative import along, correlate, second_derivative
+from distwri.physics.derivative import Derivative, derivative_of, second_derivative_of
 
 
 @dataclass(frozen=True)
@@ -61,24 +60,24 @@ class Iterate:
         """The right-hand side that is left for δm: ℒ_m, linearised to the restored fields."""
         derivative, own, restored = self._derivative, self.fields, self.restored().fields
         return (
-            correlate(derivative, own.states, restored.multipliers)
-            + correlate(derivative, restored.states, own.multipliers)
+            derivative.correlate(own.states, restored.multipliers)
+            + derivative.correlate(restored.states, own.multipliers)
             - self.gradient
         )
 
     def hessian_product(self, direction: Reals, full: bool) -> Reals:
         ((load, _),) = self.block.solved(self.model, np.inf)  # the factors must be this model's
-        route, change = self.block.route, along(self._derivative, direction)
+        route, change = self.block.route, self._derivative.along(direction)
         if not full:
             return method.gauss_newton_product(route, self._derivative, change, load, self.fields)
-        curvature = second_derivative(self.block.experiments.equation, self.model, direction)
+        curvature = second_derivative_of(self.block.experiments.equation, self.model, direction)
         return method.newton_product(route, self._derivative, curvature, change, load, self.fields)
 
     def field_step(self, direction: Reals) -> Fields:
         """δu and δv for δm = `direction`."""
         (load,), own, restored = self.block.loads(), self.fields, self.restored().fields
         response = method.perturbation(
-            self.block.route, along(self._derivative, direction), load, own
+            self.block.route, self._derivative.along(direction), load, own
         )
         return restored.plus(own, -1.0).plus(response)
 
@@ -91,5 +90,5 @@ class Iterate:
         return Iterate(self.block, model, self.fields.plus(step, length))
 
     @property
-    def _derivative(self) -> sparse.coo_array:
-        return self.block.experiments.equation.derivative(self.model)
+    def _derivative(self) -> Derivative:
+        return derivative_of(self.block.experiments.equation, self.model)

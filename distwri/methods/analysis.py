@@ -9,7 +9,7 @@ from distwri.methods.block import Block
 from distwri.methods.data_space import DataSpace
 from distwri.methods.penalty import data_misfits
 from distwri.methods.reduced import Reduced
-from distwri.physics.derivative import jacobian
+from distwri.physics.derivative import derivative_of
 
 
 def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) -> Reals:
@@ -19,16 +19,14 @@ def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) ->
         route = DataSpace(solver, block.experiments.receivers, block.plan.batch, keep_greens=False)
         for model in models:
             route.factor(block.matrix(model), np.inf)
-            values.append(sum(route.values(load, penalties) for load in block.loads()))
+            values.append(route.values(block.load, penalties))
     return np.array(values)
 
 
 def reduced_hessian(block: Block, model: Reals) -> tuple[float, Reals]:
     """Return ‖w(PA⁻¹q − d)‖², and Re JᴴJ as a dense matrix for the Jacobian J of those data."""
-    receivers, derivative = (
-        block.experiments.receivers,
-        block.experiments.equation.derivative(model),
-    )
+    receivers = block.experiments.receivers
+    derivative = derivative_of(block.experiments.equation, model)
     squared_residual, hessian = 0.0, np.zeros((len(model), len(model)))
     with block.plain_solver() as solver:
         route = Reduced(solver, receivers)
@@ -38,7 +36,7 @@ def reduced_hessian(block: Block, model: Reals) -> tuple[float, Reals]:
             fields = route.solve(load)
             squared_residual += 2 * data_misfits(receivers, load, fields).sum()
             for state, weights in zip(fields.states.T, load.weights.T, strict=True):
-                rows = weights[:, None] * (transfer @ jacobian(derivative, state))
+                rows = weights[:, None] * (transfer @ derivative.jacobian(state))
                 if load.shapes is not None:  # the strength absorbs any change along the prediction
                     predicted = weights * (receivers @ state)
                     rows -= np.outer(

@@ -10,12 +10,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse, dense
-from distwri.methods.block import Block, Contribution
+from distwri.methods.block import Block
+from distwri.methods.contribution import Contribution
 from distwri.methods.lagrangian import residuals
 from distwri.methods.route import Fields, Load
+from distwri.physics.derivative import Derivative
 
 
 class BehindError(Exception):
@@ -62,7 +63,7 @@ class AugmentedBlock(Block):
     def _contribution(
         self,
         matrix: Sparse,
-        derivative: sparse.coo_array,
+        derivative: Derivative,
         penalty: float,
         load: Load,
         fields: Fields,

@@ -3,18 +3,20 @@
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from functools import partial, reduce
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from functools import cached_property, partial, reduce
 from itertools import starmap
 from operator import add
-from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse, batches
+from distwri.errors import SolverError
 from distwri.methods import penalty as method
+from distwri.methods import streaming
+from distwri.methods.contribution import Contribution
 from distwri.methods.data_space import DataSpace
 from distwri.methods.experiments import Experiments
 from distwri.methods.lagrangian import estimated_squared_residuals
@@ -23,25 +25,11 @@ from distwri.methods.plan import BlockPlan
 from distwri.methods.reduced import Reduced
 from distwri.methods.route import Fields, Load, Route, add_columns
 from distwri.methods.scale import penalty_scale
-from distwri.physics.derivative import along, second_derivative, squared_jacobians
+from distwri.physics.derivative import Derivative, derivative_of, second_derivative_of
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.engine import Structure
 
 _Setting = tuple[Reals, float]  # a model and a penalty
-
-
-@dataclass(frozen=True)
-class Contribution:
-    """A share of the objective. Its size does not depend on the number of experiments."""
-
-    data_misfit: float  # ½ Σ ‖w(Pu − d)‖²
-    pde_misfit: float  # ½ Σ λ‖Au − q‖²
-    squared_adjoint_residual: float  # Σ ‖Aᴴv + Pᴴw²(Pu − d)‖²
-    squared_pde_residual: float  # Σ ‖Au − q‖²
-    gradient: Reals
-
-    def __add__(self, other: Self) -> Self:
-        return type(self)(**{name: own + vars(other)[name] for name, own in vars(self).items()})
 
 
 class Block:
@@ -62,15 +50,23 @@ class Block:
         self._strengths: tuple[_Setting | None, Array] = None, np.empty(0)
         self._kept: dict[int, Fields] = {}
 
-    def evaluate(self, model: Reals, penalty: float) -> Contribution:
-        matrix, derivative = self.matrix(model), self.experiments.equation.derivative(model)
+    def evaluate(self, model: Reals, penalty: float, single: bool = False) -> Contribution:
+        """`single` precision is used where the plan streams, and where it works at all."""
+        if self.plan.stream_width and single:
+            with suppress(SolverError), np.errstate(all="ignore"):
+                if streamed := self._streamed(model, penalty, single):
+                    return streamed
+            return replace(self.evaluate(model, penalty), rounding=np.inf)
+        if self.plan.stream_width and (streamed := self._streamed(model, penalty, single)):
+            return streamed
+        matrix, derivative = self.matrix(model), derivative_of(self.experiments.equation, model)
         share = partial(self._contribution, matrix, derivative, penalty)
         # Unlike a loop's variables, starmap lets go of each batch before the next is solved.
         return reduce(add, starmap(share, self.solved(model, penalty)))
 
     def equation_error(self, anchor: Reals, penalty: float, model: Reals) -> Contribution:
         """Evaluate at `model`, but with the states of `anchor` and v = λ(A(model)u − q)."""
-        matrix, derivative = self.matrix(model), self.experiments.equation.derivative(model)
+        matrix, derivative = self.matrix(model), derivative_of(self.experiments.equation, model)
 
         def share(load: Load, fields: Fields) -> Contribution:
             multipliers = penalty * add_columns(
@@ -84,13 +80,13 @@ class Block:
 
     def sparse_hessian(self, anchor: Reals, penalty: float, model: Reals) -> Sparse:
         """Σ GᴴG at `model`, with the states of `anchor`."""
-        derivative = self.experiments.equation.derivative(model)
+        derivative = derivative_of(self.experiments.equation, model)
         solved = self.solved(anchor, penalty)
-        return reduce(add, (squared_jacobians(derivative, fields.states) for _, fields in solved))
+        return reduce(add, (derivative.squared_jacobians(fields.states) for _, fields in solved))
 
     def per_source(self, model: Reals, penalty: float) -> list[tuple[float, Reals]]:
         """Return each experiment's value and gradient."""
-        derivative = self.experiments.equation.derivative(model)
+        derivative = derivative_of(self.experiments.equation, model)
         results = []
         for load, fields in self.solved(model, penalty):
             values = method.data_misfits(self.experiments.receivers, load, fields)
@@ -103,9 +99,9 @@ class Block:
         self, model: Reals, penalty: float, direction: Reals, full: bool = False
     ) -> Reals:
         equation = self.experiments.equation
-        derivative = equation.derivative(model)
-        change, product = along(derivative, direction), np.zeros_like(model)
-        curvature = second_derivative(equation, model, direction) if full else None
+        derivative = derivative_of(equation, model)
+        change, product = derivative.along(direction), np.zeros_like(model)
+        curvature = second_derivative_of(equation, model, direction) if full else None
         for load, fields in self.solved(model, penalty):
             if curvature is None:
                 product += method.gauss_newton_product(self.route, derivative, change, load, fields)
@@ -155,23 +151,20 @@ class Block:
                 self._route = Reduced(solver, receivers)
         return self._route
 
+    @cached_property
+    def load(self) -> Load:
+        """Of all the experiments at once."""
+        sources, data = self.experiments.sources, np.nan_to_num(self.experiments.data.T)
+        if self.experiments.estimate_sources:
+            return Load(sparse.csc_array(sources.shape), data, self._weights, shapes=sources)
+        return Load(sources, data, self._weights)
+
     def loads(self) -> Iterator[Load]:
-        for batch in self._batches:
-            data = np.nan_to_num(self.experiments.data[batch].T)
-            sources, weights = self.experiments.sources[:, batch], self._weights[:, batch]
-            if self.experiments.estimate_sources:
-                yield Load(sparse.csc_array(sources.shape), data, weights, shapes=sources)
-            else:
-                yield Load(sources, data, weights)
+        return map(self.load.part, self._batches)
 
     def solved(self, model: Reals, penalty: float) -> Iterator[tuple[Load, Fields]]:
         """Yield each batch's fields, from memory where they were kept."""
-        if not _is_at(self._factored, model, penalty):
-            self._factored, self._kept = None, {}
-            began = time.perf_counter()
-            self.route.factor(self.matrix(model), penalty)
-            self.factor_seconds += time.perf_counter() - began
-            self._factored = model.copy(), penalty
+        self._factor(model, penalty)
         strengths: list[Array] = []
 
         def fields_of(index: int, load: Load) -> Fields:
@@ -207,10 +200,36 @@ class Block:
             self._assembled = model.copy(), matrix.astype(dtype, copy=False)
         return self._assembled[1]
 
+    def _factor(self, model: Reals, penalty: float, single: bool = False) -> None:
+        if not single and _is_at(self._factored, model, penalty):
+            return
+        self._factored, self._kept = None, {}
+        began = time.perf_counter()
+        if single:  # good for one evaluation only
+            self.route.solver.factor(self.matrix(model), single)
+        else:
+            self.route.factor(self.matrix(model), penalty)
+            self._factored = model.copy(), penalty
+        self.factor_seconds += time.perf_counter() - began
+
+    def _streamed(self, model: Reals, penalty: float, single: bool) -> Contribution | None:
+        self._factor(model, penalty, single)
+        experiments = self.experiments
+        found = streaming.evaluate(
+            self.route.solver, experiments.receivers, self.load,
+            derivative_of(experiments.equation, model), penalty, self.plan, single,
+        )  # fmt: skip
+        if found is None:
+            return None
+        self._strengths = (model.copy(), penalty), found[1]
+        if not self.plan.keep_factors:
+            self.close()
+        return found[0]
+
     def _contribution(
         self,
         matrix: Sparse,
-        derivative: sparse.coo_array,
+        derivative: Derivative,
         penalty: float,
         load: Load,
         fields: Fields,

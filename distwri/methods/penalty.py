@@ -7,12 +7,11 @@ holds for λ = ∞, the reduced method. G(u) is the Jacobian of A(m)u, and A′ 
 """
 
 import numpy as np
-from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.compiled import kernel
 from distwri.methods.route import Fields, Load, Route
-from distwri.physics.derivative import correlate
+from distwri.physics.derivative import Derivative
 
 
 def data_misfits(receivers: Sparse, load: Load, fields: Fields) -> Reals:
@@ -27,17 +26,17 @@ def pde_misfits(penalty: float, fields: Fields) -> Reals:
     return _squared_norms(fields.multipliers) / (2 * penalty)
 
 
-def gradient(derivative: sparse.coo_array, fields: Fields) -> Reals:
+def gradient(derivative: Derivative, fields: Fields) -> Reals:
     """Σ G(u)ᴴv."""
-    return correlate(derivative, fields.states, fields.multipliers)
+    return derivative.correlate(fields.states, fields.multipliers)
 
 
 def gauss_newton_product(
-    route: Route, derivative: sparse.coo_array, change: Sparse, load: Load, fields: Fields
+    route: Route, derivative: Derivative, change: Sparse, load: Load, fields: Fields
 ) -> Reals:
     """Σ G(u)ᴴδv, where δv answers the source −A′u and no data. `change` is A′."""
     scattering = load.scattering(-change @ fields.states)
-    return correlate(derivative, fields.states, route.multipliers(scattering))
+    return derivative.correlate(fields.states, route.multipliers(scattering))
 
 
 def perturbation(route: Route, change: Sparse, load: Load, fields: Fields) -> Fields:
@@ -48,8 +47,8 @@ def perturbation(route: Route, change: Sparse, load: Load, fields: Fields) -> Fi
 
 def newton_product(
     route: Route,
-    derivative: sparse.coo_array,
-    curvature: sparse.coo_array,
+    derivative: Derivative,
+    curvature: Derivative,
     change: Sparse,
     load: Load,
     fields: Fields,
@@ -57,8 +56,8 @@ def newton_product(
     """Σ G(u)ᴴδv + G(δu)ᴴv + G′(u)ᴴv, where G′ comes from `curvature`, A's second derivative."""
     moved = perturbation(route, change, load, fields)
     return (
-        correlate(derivative, fields.states, moved.multipliers)
-        + correlate(derivative, moved.states, fields.multipliers)
+        derivative.correlate(fields.states, moved.multipliers)
+        + derivative.correlate(moved.states, fields.multipliers)
         + gradient(curvature, fields)
     )
 

@@ -1,14 +1,10 @@
 """Choose how to solve a block: engine, route and batch size, by estimated time and memory."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.methods.experiments import Experiments
-from distwri.solvers.cost import NUMBER_BYTES, Sparsity, estimate
+from distwri.methods.workload import Workload
+from distwri.solvers.cost import NUMBER_BYTES, estimate, estimate_skeleton
 from distwri.solvers.pardiso import mkl_library
 
 _LARGEST_BATCH = 64  # wider batches solve no faster
@@ -17,30 +13,9 @@ _SPARSE_PRODUCT_SECONDS = 3e-8  # for one multiply-add in forming AᴴA
 _PASS_SECONDS = 2e-9  # to stream one number through memory
 _WORKING_FIELDS = 4  # (N, batch) arrays alive at once: state, multiplier and a solver's copies
 _KRYLOV_FIELDS = 8
-
-
-@dataclass(frozen=True)
-class Workload:
-    """What the estimates need to know about a block."""
-
-    sparsity: Sparsity
-    sources: int
-    receivers: int
-    weight_patterns: int  # distinct sets of trace weights among the sources
-    uneven_receivers: int  # those whose weight differs between sources
-    traces_per_source: float
-
-    def share(self, parts: int) -> "Workload":
-        """One of several equal parts, as if the spread moved evenly from source to source."""
-        moved = (self.receivers - self.traces_per_source) / parts
-        receivers = min(math.ceil(self.traces_per_source + moved), self.receivers)
-        uneven = min(self.uneven_receivers, receivers)
-        return replace(
-            self,
-            sources=math.ceil(self.sources / parts),
-            receivers=receivers,
-            uneven_receivers=uneven,
-        )
+_STREAM_WIDTHS = (120, 48, 12)  # the widest still keeps a branch's rows in the cache
+_SIDE_BYTES = 2**27  # for the stored fields of a streaming block's other calls
+_SINGLE_SHARE = 0.6  # of the time that double precision takes
 
 
 @dataclass(frozen=True)
@@ -52,6 +27,8 @@ class Request:
     reduced: bool = False
     hessians: bool = False
     multipliers: bool = False  # one more field for each source, and two during an update
+    single: bool = False
+    compression: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -66,27 +43,12 @@ class BlockPlan:
     seconds: float  # for one evaluation
     kept_bytes: float  # between calls
     working_bytes: float  # more, during a call
+    stream_width: int = 0  # if not zero, evaluations store no field, and take this many sources
+    compression: float | None = None  # the share of the residuals that a stream may leave out
 
     def peak_bytes(self, blocks: int) -> float:
         """The memory of a worker that holds this many such blocks."""
         return (blocks if self.keep_factors else 1) * self.kept_bytes + self.working_bytes
-
-
-def workload_of(experiments: Experiments, model: Reals) -> Workload:
-    sparsity = getattr(experiments.equation, "sparsity", None)
-    if sparsity is None:  # an unknown mesh is costed as a square grid
-        matrix = experiments.equation.matrix(model)
-        side = math.isqrt(matrix.shape[0] - 1) + 1
-        sparsity = Sparsity((side, side), matrix.nnz / matrix.shape[0], on_grid=False)
-    weights = experiments.trace_weights
-    return Workload(
-        sparsity,
-        sources=len(weights),
-        receivers=weights.shape[1],
-        weight_patterns=len({row.tobytes() for row in weights}),
-        uneven_receivers=int(np.count_nonzero(np.ptp(weights, axis=0))),
-        traces_per_source=np.count_nonzero(weights) / len(weights),
-    )
 
 
 def plan_block(work: Workload, request: Request, memory: float, blocks: int) -> BlockPlan:
@@ -113,6 +75,14 @@ def plan_block(work: Workload, request: Request, memory: float, blocks: int) -> 
         for batch in (_LARGEST_BATCH, 24, 4)
         for keep in range(3, -1, -1)
     ]
+    if not request.hessians:
+        streamable = {plan.route for plan in plans if plan.engine == "frontal"} - {"normal"}
+        plans = [plan for plan in plans if plan.engine != "frontal" or plan.route == "normal"] + [
+            _streaming_plan(work, request, route, width, keep)
+            for route in streamable
+            for width in _STREAM_WIDTHS
+            for keep in (True, False)
+        ]
 
     def rank(plan: BlockPlan) -> tuple[float, float]:
         # The normal equations square the condition number, so they must win by a clear margin.
@@ -133,7 +103,7 @@ def _plan(
     keep_states = keep >= 3 and request.hessians
     column = cost.column_seconds * (1 + 6 / batch)  # each batch reads the whole factor
     sparse_column = column * (0.55 if engine == "frontal" else 1)  # its forward sweep is short
-    small_solves = min(work.weight_patterns, sources) * _DENSE_SECONDS / 3
+    small_solves = _cholesky_seconds(work)
 
     setup, kept_numbers = cost.factor_seconds, 3 * sources * receivers
     if route == "reduced":
@@ -181,3 +151,47 @@ def _plan(
         kept_bytes=cost.factor_bytes + NUMBER_BYTES * kept_numbers,
         working_bytes=cost.scratch_bytes + NUMBER_BYTES * fields * unknowns * batch,
     )
+
+
+def _streaming_plan(
+    work: Workload, request: Request, route: str, width: int, keep_factors: bool
+) -> BlockPlan:
+    unknowns, sources, receivers = work.sparsity.unknowns, work.sources, work.receivers
+    cost = estimate("frontal", work.sparsity, squared=False)
+    skeleton, coupled = estimate_skeleton(work.sparsity), route == "data"
+    compresses = request.compression > 0 or sources > 1.2 * receivers
+    columns = min(sources, receivers) if compresses else sources
+    sweeps = 2 * columns + receivers * (2 if coupled else compresses)
+
+    sparse_seconds = cost.factor_seconds + coupled * skeleton.climb_seconds
+    sparse_seconds += (1 + 6 / width) * (
+        sweeps * skeleton.sweep_seconds + (2 + coupled) * columns * skeleton.descent_seconds
+    )
+    seconds = sparse_seconds * (_SINGLE_SHARE if request.single else 1)
+    seconds += coupled * _cholesky_seconds(work) * work.traces_per_source**3
+    seconds += _DENSE_SECONDS * sources * receivers * (2 * receivers + 8 * compresses * columns)
+    width = min(width, max(sources, receivers))
+    working_numbers = 3 * skeleton.rows * width + 6 * sources * receivers
+    working_numbers += coupled * 4 * receivers**2
+    side_batch = _SIDE_BYTES // (NUMBER_BYTES * _WORKING_FIELDS * unknowns)
+    return BlockPlan(
+        "frontal",
+        route,
+        work.sparsity.shape,
+        batch=min(max(side_batch, 4), _LARGEST_BATCH),
+        keep_greens=False,
+        keep_states=False,
+        keep_factors=keep_factors,
+        seconds=seconds + (not keep_factors) * cost.factor_seconds,
+        kept_bytes=cost.factor_bytes
+        + coupled * skeleton.response_bytes
+        + NUMBER_BYTES * 3 * sources * receivers,
+        working_bytes=cost.scratch_bytes + NUMBER_BYTES * working_numbers,
+        stream_width=width,
+        compression=request.compression if compresses else None,
+    )
+
+
+def _cholesky_seconds(work: Workload) -> float:
+    """For the small dense systems of all the sources, over the cube of their size."""
+    return min(work.weight_patterns, work.sources) * _DENSE_SECONDS / 3

@@ -37,6 +37,10 @@ class Load:
             return self.sources
         return self.sources + self.shapes @ sparse.diags_array(strengths)
 
+    def part(self, batch: slice) -> "Load":
+        present = {name: field for name, field in vars(self).items() if field is not None}
+        return Load(**{name: field[:, batch] for name, field in present.items()})
+
     def scattering(self, sources: Columns, forcing: Array | None = None) -> "Load":
         """The same experiments with other sources and no data, as their derivatives obey."""
         return Load(sources, np.zeros_like(self.data), self.weights, forcing, self.shapes)

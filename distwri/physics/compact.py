@@ -15,6 +15,7 @@ from distwri.solvers.cost import Sparsity
 
 # β = 1/12 + (kh)²/240 cancels dispersion along an axis; this share of it balances all directions.
 _DISPERSION_TUNING = 0.85 / 240
+_SAMPLED_STATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,11 @@ class Compact:
             for end, overhang in ((0, -used.min()), (-1, used.max() - nodes + 1)):
                 phase = omega * step / velocity.take(end, axis).max()
                 cells = absorbing_cells or _usual_cells(len(grid.shape), phase)
-                layers.append(Layer(max(int(overhang), 0), cells, phase))
+                plain = max(int(overhang), 0)
+                wall = nodes - 1 + plain + cells if end else -plain - cells
+                cosine = _shallowest_cosine(stations, axis, grid.origin[axis] + step * wall)
+                may_grow = absorbing_cells is None and len(grid.shape) < 3
+                layers.append(Layer.fitted(plain, cells, phase, cosine, may_grow))
             before, after = layers
             beta = 1 / 12 + _DISPERSION_TUNING * (omega * step / typical) ** 2
             axes.append(
@@ -93,8 +98,11 @@ class Compact:
 
     def matrix(self, model: Reals) -> Sparse:
         derivative, stiffness = self._operators
-        values = (derivative.data * model[derivative.coords[2]]).reshape(-1, 2).sum(axis=1)
-        return sparse.csr_array((values - stiffness.data, stiffness.indices, stiffness.indptr))
+        parameters = derivative.coords[2]
+        pairs = np.arange(0, len(parameters) + 1, 2, dtype=parameters.dtype)
+        masses = sparse.csr_array((derivative.data, parameters, pairs), (stiffness.nnz, len(model)))
+        values = masses @ model - stiffness.data
+        return sparse.csr_array((values, stiffness.indices, stiffness.indptr))
 
     def derivative(self, model: Reals) -> sparse.coo_array:
         return self._operators[0]
@@ -161,6 +169,16 @@ class Compact:
         ]
         buoyancy = sparse.diags_array(2 / sum(1 / self._buoyancy[end].ravel() for end in ends))
         return slopes.T @ ((across @ buoyancy + buoyancy @ across) / 2) @ slopes
+
+
+def _shallowest_cosine(stations: Reals, axis: int, wall: float) -> float:
+    """Of the angle at which an echo between two stations meets a wall across this axis."""
+    extremes = np.append(stations.argmin(axis=0), stations.argmax(axis=0))
+    some = np.vstack([stations[:: len(stations) // _SAMPLED_STATIONS + 1], stations[extremes]])
+    images = some.copy()
+    images[:, axis] = 2 * wall - some[:, axis]
+    paths = some[:, None] - images
+    return float(np.min(np.abs(paths[..., axis]) / np.linalg.norm(paths, axis=-1)))
 
 
 def _usual_cells(axes: int, phase_per_cell: float) -> int:

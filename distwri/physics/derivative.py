@@ -3,60 +3,98 @@
 With A′ the derivative of A along x, the Jacobian G(u) is defined by G(u) x = A′u.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.compiled import kernel
 from distwri.physics.equation import Equation
+from distwri.physics.resampled import Resampled
+from distwri.solvers.frontal.branches import RowTensor
 
 
-def along(derivative: sparse.coo_array, direction: Reals) -> Sparse:
-    """Return A′."""
-    rows, columns, parameters = derivative.coords
-    values = derivative.data * direction[parameters]
-    return sparse.csr_array((values, (rows, columns)), derivative.shape[:2])
+@dataclass(frozen=True, eq=False)
+class Derivative:
+    """∂A/∂m: a tensor in the equation's own parameters, which are `resampling` @ m if given."""
+
+    tensor: sparse.coo_array
+    resampling: Sparse | None = None
+
+    def along(self, direction: Reals) -> Sparse:
+        """Return A′."""
+        rows, columns, parameters = self.tensor.coords
+        own = direction if self.resampling is None else self.resampling @ direction
+        values = self.tensor.data * own[parameters]
+        return sparse.csr_array((values, (rows, columns)), self.tensor.shape[:2])
+
+    def correlate(self, states: Array, multipliers: Array) -> Reals:
+        """Return Re Σ G(u)ᴴv over the columns u of `states` and v of `multipliers`."""
+        rows, columns, parameters = self.tensor.coords
+        products = self.tensor.data * _row_products(rows, columns, states, multipliers)
+        return self.to_model(np.bincount(parameters, products.real, self.tensor.shape[2]))
+
+    def to_model(self, gradient: Array) -> Reals:
+        """Turn a gradient in the equation's own parameters into one in m."""
+        return gradient if self.resampling is None else self.resampling.T @ gradient
+
+    def jacobian(self, state: Array) -> Sparse:
+        """Return G(u) for one state."""
+        rows, columns, parameters = self.tensor.coords
+        values = self.tensor.data * state[columns]
+        own = sparse.csr_array((values, (rows, parameters)), self.tensor.shape[1:])
+        return own if self.resampling is None else own @ self.resampling
+
+    def squared_jacobians(self, states: Array) -> Sparse:
+        """Return Re Σ G(u)ᴴG(u) over the columns u of `states`."""
+        (rows, columns, parameters), count = self.tensor.coords, self.tensor.shape[2]
+        # All the G(u) share one pattern, so one product gives the entries of them all.
+        places, entries = np.unique(rows.astype(np.int64) * count + parameters, return_inverse=True)
+        spread = sparse.csr_array(
+            (self.tensor.data, (entries, columns)), (len(places), len(states))
+        )
+        values = spread @ states
+        rows, parameters = np.divmod(places, count)
+        in_row = sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), rows)))
+        first, second = (in_row @ in_row.T).tocoo().coords
+        products = _row_products(first, second, values, values).real
+        own = sparse.csr_array((products, (parameters[first], parameters[second])), (count, count))
+        return own if self.resampling is None else self.resampling.T @ own @ self.resampling
+
+    @cached_property
+    def by_row(self) -> RowTensor:
+        """In fixed types, so that the kernel is compiled only once."""
+        rows, columns, parameters = (
+            axis.astype(np.int32, copy=False) for axis in self.tensor.coords
+        )
+        order = slice(None) if (rows[1:] >= rows[:-1]).all() else np.argsort(rows, kind="stable")
+        starts = np.searchsorted(rows[order], np.arange(self.tensor.shape[0] + 1, dtype=np.int32))
+        values = self.tensor.data.astype(complex, copy=False)[order]
+        return RowTensor(starts, columns[order], parameters[order], values, self.tensor.shape[2])
 
 
-def correlate(derivative: sparse.coo_array, states: Array, multipliers: Array) -> Reals:
-    """Return Re Σ G(u)ᴴv over the columns u of `states` and v of `multipliers`."""
-    rows, columns, parameters = derivative.coords
-    products = _row_products(rows, columns, states, multipliers)
-    total: Array = np.bincount(parameters, (derivative.data * products).real, derivative.shape[2])
-    return total
+def derivative_of(equation: Equation, model: Reals) -> Derivative:
+    if isinstance(equation, Resampled):
+        resampling = equation.resampling
+        return Derivative(equation.inner.derivative(resampling @ model), resampling)
+    return Derivative(equation.derivative(model))
 
 
-def second_derivative(equation: Equation, model: Reals, direction: Reals) -> sparse.coo_array:
+def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> Derivative:
     """The equation's own if it has one; else a central difference of its derivative."""
+    if isinstance(equation, Resampled):
+        resampling = equation.resampling
+        inner = second_derivative_of(equation.inner, resampling @ model, resampling @ direction)
+        return Derivative(inner.tensor, resampling)
     if own := getattr(equation, "second_derivative", None):
-        return own(model, direction)
+        return Derivative(own(model, direction))
     step = 1e-5 * (np.abs(model).max() or 1.0) / (np.abs(direction).max() or 1.0)
     ahead, behind = (equation.derivative(model + h * direction) for h in (step, -step))
     values = np.concatenate([ahead.data, -behind.data]) / (2 * step)
-    return sparse.coo_array((values, tuple(np.hstack([ahead.coords, behind.coords]))), ahead.shape)
-
-
-def jacobian(derivative: sparse.coo_array, state: Array) -> Sparse:
-    """Return G(u) for one state."""
-    rows, columns, parameters = derivative.coords
-    return sparse.csr_array(
-        (derivative.data * state[columns], (rows, parameters)), derivative.shape[1:]
-    )
-
-
-def squared_jacobians(derivative: sparse.coo_array, states: Array) -> Sparse:
-    """Return Re Σ G(u)ᴴG(u) over the columns u of `states`."""
-    rows, columns, parameters = derivative.coords
-    count = derivative.shape[2]
-    # All the G(u) share one pattern, so one product gives the entries of them all.
-    places, entries = np.unique(rows.astype(np.int64) * count + parameters, return_inverse=True)
-    spread = sparse.csr_array((derivative.data, (entries, columns)), (len(places), len(states)))
-    values = spread @ states
-    rows, parameters = np.divmod(places, count)
-    in_row = sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), rows)))
-    first, second = (in_row @ in_row.T).tocoo().coords
-    products = _row_products(first, second, values, values).real
-    return sparse.csr_array((products, (parameters[first], parameters[second])), (count, count))
+    places = tuple(np.hstack([ahead.coords, behind.coords]))
+    return Derivative(sparse.coo_array((values, places), ahead.shape))
 
 
 @kernel

@@ -10,6 +10,7 @@ from distwri.arrays import Array, Reals, Sparse
 
 _SINC_RADIUS, _KAISER_SHAPE = 4, 6.31
 _NEGLIGIBLE_TAP = 1e-9
+_GRAZING_DAMPING, _MOST_DAMPING = 2.0, 20.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,17 @@ class Layer:
     plain_cells: int = 0  # unstretched, for the sinc taps of stations near the edge
     absorbing_cells: int = 0
     phase_per_cell: float = 1.0  # kh, for the fastest wave along this edge
+    damping: float = 0.0  # e-foldings one way, for a wave that meets the layer head on
+
+    @classmethod
+    def fitted(
+        cls, plain_cells: int, cells: int, phase_per_cell: float, cosine: float, may_grow: bool
+    ) -> "Layer":
+        """A wave that meets the layer at an angle is damped less by the angle's `cosine`."""
+        needed = min(_GRAZING_DAMPING / cosine, _MOST_DAMPING)
+        cells += may_grow * round(max(needed - _usual_damping(cells), 0) / 3)
+        damping = min(max(needed, _usual_damping(cells)), 1.5 * cells)
+        return cls(plain_cells, cells, phase_per_cell, damping)
 
     @property
     def cells(self) -> int:
@@ -33,8 +45,7 @@ class Layer:
         if not self.absorbing_cells:
             return np.zeros(len(depth), complex)
         share = np.maximum(depth - self.plain_cells, 0) / self.absorbing_cells
-        damping = 2 + 0.3 * self.absorbing_cells  # e-foldings one way; a thicker layer takes more
-        length = damping / self.phase_per_cell
+        length = self.damping / self.phase_per_cell
         power = 2.5 + 0.25 * math.log(max(length / self.absorbing_cells, 1.0))
         return (0.4 + 1j) * length * share**power  # the real part damps evanescent waves
 
@@ -79,6 +90,11 @@ class PaddedAxis:
 
     def _stretched(self, cells: Reals) -> Array:
         return cells - self.before.path(-cells) + self.after.path(cells - self.nodes + 1)
+
+
+def _usual_damping(cells: int) -> float:
+    """A thicker layer takes more without reflecting."""
+    return 2 + 0.3 * cells
 
 
 def sinc_taps(cells: Reals) -> tuple[Array, Reals]:

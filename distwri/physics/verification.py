@@ -7,7 +7,7 @@ from scipy.sparse.linalg import norm
 
 from distwri.arrays import Reals, Sparse
 from distwri.errors import InputError
-from distwri.physics.derivative import along
+from distwri.physics.derivative import Derivative
 from distwri.physics.equation import Equation
 
 _STEPS = (1e-3, 1e-4, 1e-5, 1e-6)  # relative; the best balances truncation and round-off
@@ -44,11 +44,11 @@ def check_derivatives(equation: Equation, model: ArrayLike) -> dict[str, float]:
     first, second = sizes * np.random.default_rng(0).uniform(-1, 1, (2, len(point)))
 
     def slope(model: Reals) -> Sparse:
-        return along(equation.derivative(model), second)
+        return Derivative(equation.derivative(model)).along(second)
 
-    pairs = {"derivative": (equation.matrix, along(equation.derivative(point), first))}
+    pairs = {"derivative": (equation.matrix, Derivative(equation.derivative(point)).along(first))}
     if own := getattr(equation, "second_derivative", None):
-        pairs["second_derivative"] = slope, along(own(point, first), second)
+        pairs["second_derivative"] = slope, Derivative(own(point, first)).along(second)
     errors = {}
     for name, (function, claimed) in pairs.items():
         differences = [

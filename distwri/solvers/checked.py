@@ -12,6 +12,7 @@ from distwri.arrays import Array, Columns, Sparse, batches, dense
 from distwri.errors import SolverError
 from distwri.solvers.engine import Engine, Structure, structure_of
 from distwri.solvers.frontal.engine import FrontalEngine
+from distwri.solvers.frontal.skeleton import Skeleton
 from distwri.solvers.iterative import IterativeEngine
 from distwri.solvers.pardiso import PardisoEngine, mkl_library
 from distwri.solvers.superlu import SuperLUEngine
@@ -46,7 +47,8 @@ class CheckedSolver:
         self._matrix = sparse.csr_array((0, 0))
         self._shortcuts_hold: bool | None = None
 
-    def factor(self, matrix: Sparse) -> None:
+    def factor(self, matrix: Sparse, single: bool = False) -> None:
+        """Factors in `single` precision, which only the frontal engine makes, serve a skeleton."""
         matrix = sparse.csr_array(matrix)
         matrix.sum_duplicates()
         if not np.isfinite(matrix.data).all():
@@ -60,7 +62,8 @@ class CheckedSolver:
                 structure = self._structure or structure_of(matrix)
                 self._factors = ENGINES[self.engine](matrix, structure, self._grid)
                 self.analyses += 1
-            self._factors.factor(matrix)
+            rounded = single and self.engine == "frontal"
+            self._factors.factor(_in_single(matrix) if rounded else matrix)
             self.factorisations += 1
         except SolverError as error:
             self._fall_back(str(error))
@@ -78,7 +81,7 @@ class CheckedSolver:
         mixed_rhs = rhs @ weights
         solution = self._factors.solve(rhs, adjoint)
         for _ in range(_REFINEMENTS):
-            if self._is_accurate(solution @ weights, mixed_rhs, adjoint):
+            if self.residual(solution @ weights, mixed_rhs, adjoint)[1]:
                 return solution
             residual = dense(build()) - self._apply(solution, adjoint)
             solution += self._factors.solve(residual, adjoint)
@@ -94,10 +97,25 @@ class CheckedSolver:
     def gram(self, rhs: Sparse, batch: int) -> Array:
         """Return ZᴴZ for Z = A⁻ᴴ rhs, holding no more than `batch` whole columns of Z."""
         if frontal := self._shortcuts(rhs):
-            return frontal.gram(rhs)
+            skeleton = frontal.skeleton(rhs.tocoo().row, rhs.shape[1], coupled=True)
+            loads = skeleton.restrict(rhs)
+            return skeleton.products(loads, loads[:, :0], batch)[0]
         rhs, adjoint_rhs = sparse.csc_array(rhs), rhs.conj().T
         parts = batches(rhs.shape[1], batch)
         return np.hstack([adjoint_rhs @ self.solve(self.solve(rhs[:, p], True)) for p in parts])
+
+    def skeleton(self, stations: Array, columns: int, coupled: bool) -> Skeleton | None:
+        """The frontal engine's, unless it has fallen back. The caller checks what that solves."""
+        if not isinstance(self._factors, FrontalEngine):
+            return None
+        return self._factors.skeleton(stations, columns, coupled)
+
+    def residual(self, solution: Array, rhs: Array, adjoint: bool) -> tuple[Array, bool]:
+        """Return rhs − Ax (or − Aᴴx) for one vector, and whether round-off explains it."""
+        residual, size = rhs - self._apply(solution, adjoint), np.linalg.norm(rhs)
+        scale = self._norm * np.linalg.norm(solution) + size
+        allowed = min(_BACKWARD_ERROR * scale, _RELATIVE_RESIDUAL * size)
+        return residual, bool(np.linalg.norm(residual) <= allowed)
 
     def close(self) -> None:
         if self._factors is not None:
@@ -111,16 +129,11 @@ class CheckedSolver:
         if self._shortcuts_hold is None:
             trial = rhs @ mixing_weights(rhs.shape[1])
             solution = self._factors.solve(trial[:, None].copy(), adjoint=False)
-            self._shortcuts_hold = self._is_accurate(solution[:, 0], trial, adjoint=False)
+            self._shortcuts_hold = self.residual(solution[:, 0], trial, adjoint=False)[1]
         return self._factors if self._shortcuts_hold else None
 
     def _apply(self, columns: Array, adjoint: bool) -> Array:
         return (self._matrix.T @ columns.conj()).conj() if adjoint else self._matrix @ columns
-
-    def _is_accurate(self, solution: Array, rhs: Array, adjoint: bool) -> bool:
-        residual, size = np.linalg.norm(rhs - self._apply(solution, adjoint)), np.linalg.norm(rhs)
-        scale = self._norm * np.linalg.norm(solution) + size
-        return bool(residual <= min(_BACKWARD_ERROR * scale, _RELATIVE_RESIDUAL * size))
 
     def _fall_back(self, reason: str) -> None:
         self.close()
@@ -139,6 +152,11 @@ def mixing_weights(count: int) -> Array:
     random = np.random.default_rng(count)
     weights = random.uniform(0.5, 1.5, count) * random.choice([-1.0, 1.0], count)
     return weights / np.sqrt(np.mean(weights**2))
+
+
+def _in_single(matrix: Sparse) -> Sparse:
+    parts = matrix.data.astype(np.complex64), matrix.indices, matrix.indptr
+    return sparse.csr_array(parts, matrix.shape)
 
 
 def _same_pattern(first: Sparse, second: Sparse) -> bool:

@@ -35,6 +35,17 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class SkeletonCost:
+    """What streaming adds to the frontal engine's factorisation, with stations on one face."""
+
+    rows: float
+    climb_seconds: float
+    sweep_seconds: float  # one column, over the skeleton
+    descent_seconds: float  # one product with one column, over the branches
+    response_bytes: float
+
+
+@dataclass(frozen=True)
 class _Rates:
     factor_per_unknown: float  # seconds
     factor_per_operation: float  # seconds for one complex multiply-add
@@ -56,10 +67,7 @@ def estimate(engine: str, sparsity: Sparsity, squared: bool) -> Cost:
         return _iterative_cost(sparsity)
     if engine == "thomas":
         return _thomas_cost(sparsity, squared)
-    closed = (0,) * len(sparsity.shape)
-    entries, operations, widest = _dissect(sparsity.shape, closed, 2 if squared else 1)
-    if len(sparsity.shape) > 1 and sparsity.row_entries <= 2 * len(sparsity.shape) + 1:
-        entries, operations = 0.7 * entries, 0.45 * operations  # diagonal cuts are shorter
+    entries, operations, widest = _fill(sparsity, squared)
     rates, unknowns = _RATES[engine], sparsity.unknowns
     matrix_entries = unknowns * sparsity.row_entries * (3.6 if squared else 1)
     return Cost(
@@ -69,6 +77,29 @@ def estimate(engine: str, sparsity: Sparsity, squared: bool) -> Cost:
         factor_bytes=NUMBER_BYTES * (rates.stored_per_entry * entries + 4 * matrix_entries),
         scratch_bytes=NUMBER_BYTES * 3 * widest**2,
     )
+
+
+def estimate_skeleton(sparsity: Sparsity) -> SkeletonCost:
+    entries, _, _ = _fill(sparsity, squared=False)
+    unknowns, cost = sparsity.unknowns, estimate("frontal", sparsity, squared=False)
+    share = min(20 / min(sparsity.shape), 1.0)  # of the nodes
+    # The skeleton holds the widest fronts, and so more than its share of the factor.
+    weight = share ** (0.6 if len(sparsity.shape) < 3 else 0.2)
+    return SkeletonCost(
+        rows=share * unknowns,
+        climb_seconds=(1 - weight) * cost.factor_seconds,
+        sweep_seconds=weight * cost.column_seconds,
+        descent_seconds=(1 - weight) * cost.column_seconds / 2,
+        response_bytes=NUMBER_BYTES * (1 - weight) * 1.5 * entries,
+    )
+
+
+def _fill(sparsity: Sparsity, squared: bool) -> tuple[float, float, int]:
+    axes = len(sparsity.shape)
+    entries, operations, widest = _dissect(sparsity.shape, (0,) * axes, 2 if squared else 1)
+    if axes > 1 and sparsity.row_entries <= 2 * axes + 1:  # diagonal cuts are shorter
+        return 0.7 * entries, 0.45 * operations, widest
+    return entries, operations, widest
 
 
 def _iterative_cost(sparsity: Sparsity) -> Cost:

@@ -41,10 +41,9 @@ def test_the_default_recovers_where_the_reduced_method_fails_and_the_report_judg
 
 def test_the_recorded_choices_are_a_job_that_gives_the_same_run(tmp_path, placement):
     run = distwri.invert(with_settings(small_job(), method="auto", iterations=2), tmp_path / "auto")
-    survey_keys, inversion_keys = run.choices.split("[inversion]")
-    path = write_small_job(
-        tmp_path, "[survey]", survey_keys, 'method = "penalty"', inversion_keys, "= 6", "= 2"
-    )
+    survey, physics, inversion = run.choices.split("\n\n")
+    edits = "[survey]", survey, "[physics]", physics, '[inversion]\nmethod = "penalty"', inversion
+    path = write_small_job(tmp_path, *edits, "= 6", "= 2")
     explicit = distwri.load_job(path)
     assert [step.penalty for step in explicit.inversion.schedule] == [0.01] * 2 + [None] * 2
     assert_same_run(distwri.invert(explicit, tmp_path / "explicit", **placement), run, 1e-6)

@@ -105,7 +105,9 @@ def test_bounds_and_fixed_nodes_hold_in_every_model(tmp_path, method):
 
 def test_zero_iterations_evaluate_the_start(tmp_path):
     run = distwri.invert(with_settings(small_job(), iterations=0), tmp_path / "run.zarr")
-    assert run.history["objective"].values.tolist() == [at_start(small_job()).value]
+    assert run.history["objective"].values.tolist() == pytest.approx(
+        [at_start(small_job()).value], rel=1e-12, abs=0
+    )
     np.testing.assert_array_equal(run.velocity, small_job().model.values)
 
 

@@ -5,8 +5,9 @@ import pytest
 
 from distwri.inversion.prepare import problem_of
 from distwri.methods.block import Block
-from distwri.methods.plan import Request, plan_block, workload_of
-from distwri.physics.derivative import along
+from distwri.methods.plan import Request, plan_block
+from distwri.methods.workload import workload_of
+from distwri.physics.derivative import derivative_of
 from tests.support import ENGINES, relative_error, require_engine, small_job, taylor_order
 
 PENALTY = 3e3
@@ -34,7 +35,7 @@ def dense_reference(experiments, model, penalty):
     """The value and Gauss-Newton Hessian from the definitions, one source at a time."""
     matrix, derivative = (
         experiments.equation.matrix(model).toarray(),
-        experiments.equation.derivative(model),
+        derivative_of(experiments.equation, model),
     )
     value, hessian = 0.0, 0.0
     rows = zip(
@@ -56,7 +57,7 @@ def dense_reference(experiments, model, penalty):
                 np.eye(len(state)) - matrix @ np.linalg.pinv(stacked)[:, : len(state)]
             )
         value += np.linalg.norm(sampling @ state - data) ** 2 / 2
-        jacobian = np.column_stack([along(derivative, x) @ state for x in np.eye(len(model))])
+        jacobian = np.column_stack([derivative.along(x) @ state for x in np.eye(len(model))])
         hessian += (jacobian.conj().T @ middle @ jacobian).real
     return value, hessian
 

@@ -4,8 +4,9 @@ from scipy import sparse
 
 from distwri import InputError
 from distwri.methods import plan
-from distwri.methods.plan import Request, Workload, plan_block
+from distwri.methods.plan import Request, plan_block
 from distwri.methods.scale import penalty_scale
+from distwri.methods.workload import Workload
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.cost import Sparsity
 from tests.solvers.test_engines import helmholtz

@@ -68,6 +68,14 @@ def test_stations_on_the_edge_and_waves_far_longer_than_the_layer(points_per_wav
     assert relative_error(data, exact) < 0.025
 
 
+@pytest.mark.parametrize("points_per_wavelength", [8, 20])
+def test_waves_that_graze_the_layer_along_a_long_line(points_per_wavelength):
+    sources, receivers = np.array([[10.0, 0]]), np.array([(10.0, x) for x in range(100, 2500, 50)])
+    model, hertz = distwri.Model(np.full((60, 251), SPEED), SPACING), 180 / points_per_wavelength
+    exact = exact_field(sources, receivers, 2 * np.pi * hertz / SPEED)
+    assert relative_error(simulated(model, sources, receivers, hertz), exact) < 0.025
+
+
 def test_it_converges_to_the_series_for_a_cylinder_of_other_speed_and_density():
     radius, hertz, speeds, densities = 100.0, 8.0, (1500, 2100), (1000, 2200)
     angles = np.linspace(0, 2 * np.pi, 17)[1:-1]

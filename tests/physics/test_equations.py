@@ -11,7 +11,8 @@ import distwri
 from distwri import Diffusion, Experiments, Grid, TimeStepping
 from distwri.inversion.prepare import problem_of
 from distwri.physics.compact import Compact
-from distwri.physics.derivative import jacobian, squared_jacobians
+from distwri.physics.derivative import derivative_of
+from distwri.physics.resampled import Resampled
 from tests.support import example, relative_error, small_job, taylor_order
 
 
@@ -37,6 +38,13 @@ def compact(shape, estimate=True):
     return Experiments(equation, sources, receivers, estimate_sources=estimate), np.full(
         grid.size, 0.25
     )
+
+
+def resampled():
+    """Coarser along one axis, and finer along the other."""
+    experiments, _ = compact((6, 7))
+    grid = Grid((11, 5), (10.0, 30.0))
+    return replace(experiments, equation=Resampled(experiments.equation, grid)), np.full(55, 0.25)
 
 
 def diffusion(shape):
@@ -65,6 +73,7 @@ CASES = {
     **{f"compact {len(s)}-D, estimated": partial(compact, s) for s in [(6, 7), (4, 3, 4)]},
     **{f"diffusion {len(s)}-D": partial(diffusion, s) for s in [(9,), (5, 6), (4, 3, 5)]},
     **{f"time stepping {len(s)}-D": partial(time_stepping, s) for s in [(9,), (5, 6)]},
+    "resampled": resampled,
     "real finite elements": finite_elements,
     "complex finite elements": partial(finite_elements, 1 + 2j),
 }
@@ -122,11 +131,11 @@ def test_the_checker_passes_it_and_the_sparse_hessian_is_right(name):
     problem, model = problem_and_model(name)
     equation = problem.experiments[0].equation
     assert max(distwri.check_derivatives(equation, model).values()) < 1e-7
-    derivative = equation.derivative(model)
-    states = np.random.default_rng(0).standard_normal((derivative.shape[0], 3, 2)) @ [1, 1j]
-    stacked = sparse.vstack([jacobian(derivative, state) for state in states.T])
+    derivative = derivative_of(equation, model)
+    states = np.random.default_rng(0).standard_normal((derivative.tensor.shape[0], 3, 2)) @ [1, 1j]
+    stacked = sparse.vstack([derivative.jacobian(state) for state in states.T])
     expected = (stacked.conj().T @ stacked).real.toarray()
-    assert relative_error(squared_jacobians(derivative, states).toarray(), expected) < 1e-13
+    assert relative_error(derivative.squared_jacobians(states).toarray(), expected) < 1e-13
 
 
 @pytest.mark.parametrize(

@@ -162,7 +162,7 @@ def test_every_route_but_the_health_check_needs_the_token(service):
         (lambda: bundle({"model": {"file": "start.npy"}}), 400, "no place in an upload"),
         (lambda: bundle({"physics": {"equation": "os.getcwd"}}), 400, "should be 'helmholtz'"),
         (lambda: bundle({"inversion": {"self": 1}}), 400, "unknown key"),
-        (lambda: bundle({"solver": {"precision": "mixed"}}), 400, "not available yet"),
+        (lambda: bundle({"solver": {"engine": "iterative", "route": "normal"}}), 400, "data-space"),
         (lambda: bundle({"survey": {"file": "survey.npz"}}), 400, "root that the service allows"),
         (lambda: bundle({"survey": {"file": "s3://bucket/a.npz"}}), 400, "root that the service"),
     ],

@@ -108,7 +108,7 @@ def test_a_resonant_front_leaves_its_pivots_to_its_parent():
 
 
 def test_an_inaccurate_solve_is_refined(monkeypatch):
-    monkeypatch.setattr("distwri.solvers.frontal.engine._DELAYED_GROWTH", np.inf)
+    monkeypatch.setattr("distwri.solvers.frontal.engine._LARGEST_GROWTH", {16: np.inf})
     matrix, solver = resonant_chain(1e-11), CheckedSolver("frontal", (40,))
     solver.factor(matrix)
     rhs = complex_noise(40, 2)
@@ -117,12 +117,11 @@ def test_an_inaccurate_solve_is_refined(monkeypatch):
     assert solver.engine == "frontal"
 
 
-def test_a_singular_front_falls_back_with_a_warning(caplog):
-    matrix = resonant_chain(0.0).tolil()
-    matrix.setdiag([0] * 19 + [1j] * 21)
-    matrix[18, 19] = matrix[19, 18] = 0
-    matrix[18, 20] = matrix[20, 18] = 1
-    solver = CheckedSolver("frontal", (40,))
+def test_a_matrix_that_the_frontal_engine_cannot_factor_falls_back_with_a_warning(caplog):
+    matrix, solver = (
+        resonant_chain(0.1) + sparse.eye_array(40, k=1),
+        CheckedSolver("frontal", (40,)),
+    )
     solver.factor(matrix)
     assert_solves(solver, matrix, complex_noise(40, 2))
     assert solver.engine != "frontal"

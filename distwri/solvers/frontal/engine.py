@@ -1,4 +1,4 @@
-"""The frontal engine, and the two shortcuts that its tree allows."""
+"""The frontal engine, and the shortcuts that its tree allows."""
 
 import numpy as np
 from scipy import sparse
@@ -8,44 +8,48 @@ from distwri.errors import SolverError
 from distwri.solvers.engine import Structure
 from distwri.solvers.frontal import elimination
 from distwri.solvers.frontal.blas import ADJOINT, TRANSPOSED
-from distwri.solvers.frontal.sweeps import backward, forward
-from distwri.solvers.frontal.tree import (
-    Tree,
-    analyse,
-    merge_into_parents,
-    pattern_of,
-    with_ancestors,
-)
+from distwri.solvers.frontal.skeleton import Skeleton
+from distwri.solvers.frontal.sweeps import Factors
+from distwri.solvers.frontal.tree import analyse
 
-# The Gram matrix's pass up the tree loses the square of a front's growth; a solve, only the growth.
-_LARGEST_GROWTH = 20.0
-_DELAYED_GROWTH = 1e4  # past this, solves would need refinement, which costs more than factoring
+# By the bytes of a number. A solve loses a front's growth in accuracy, and a branch its square.
+_LARGEST_GROWTH = {16: 100.0, 8: 10.0}
 
 
 class FrontalEngine:
     """Block LDLᵀ or LDLᴴ factors whose solves run at the speed of dense matrix products.
 
-    It pivots only inside a front, so a resonating sub-domain costs accuracy: check residuals.
+    It pivots only inside a front or by delaying a whole one, so check residuals.
     """
+
+    _panels: Array
 
     def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
         if grid is None or structure is Structure.GENERAL or matrix.dtype.kind != "c":
             raise SolverError("the frontal engine needs a complex symmetric matrix on a grid")
         self._symmetric = structure is Structure.SYMMETRIC
-        self._mirror = TRANSPOSED if self._symmetric else ADJOINT
-        self._tree = self._analysed = analyse(matrix, grid)
-        self._panels = np.empty(0, matrix.dtype)
+        self._analysed = analyse(matrix, grid)
+        self._all_fronts = np.ones(len(self._analysed.pivots), bool)
         self._all_slots = np.arange(matrix.shape[0])
+        self.close()
 
     def factor(self, matrix: Sparse) -> None:
-        """A resonant front's pivots are delayed: its parent's domain has other resonances."""
-        self._eliminate(matrix, self._analysed)
-        if (resonant := self._growth > _DELAYED_GROWTH).any():
-            self._eliminate(matrix, merge_into_parents(matrix, self._tree, resonant))
+        """The factors take the matrix's precision."""
+        if not len(self._panels) or self._panels.dtype != matrix.dtype:
+            self.close()
+            # Half of it is spare, and takes no memory until it is written to.
+            length = 2 * (self._analysed.pivots @ self._analysed.sizes)
+            self._panels, self._responses = (np.empty(length, matrix.dtype) for _ in range(2))
+        mirror = TRANSPOSED if self._symmetric else ADJOINT
+        for growth in (_LARGEST_GROWTH[matrix.dtype.itemsize], np.inf):
+            if tree := elimination.factor(self._analysed, matrix, mirror, growth, self._panels):
+                self._factors = Factors(tree, self._panels, self._symmetric)
+                return
+        raise SolverError("the frontal engine met a singular front")
 
     def solve(self, rhs: Columns, adjoint: bool) -> Array:
-        columns = dense(rhs, self._panels.dtype)
-        self._sweep(columns, adjoint, self._reached_by(rhs), self._all_fronts, self._all_slots)
+        columns, loaded = dense(rhs, self._panels.dtype), self._reached_by(rhs)
+        self._factors.sweep(columns, adjoint, loaded, self._all_fronts, self._all_slots)
         return columns
 
     def sample(self, receivers: Sparse, rhs: Columns) -> Array:
@@ -54,58 +58,22 @@ class FrontalEngine:
         if isinstance(rhs, np.ndarray):
             slots, columns = self._all_slots, dense(rhs, self._panels.dtype)
         else:
-            nodes, slots = self._rows_of(loaded | wanted)
+            nodes, slots = self._factors.rows_of(loaded | wanted)
             columns = dense(sparse.csr_array(rhs)[nodes], self._panels.dtype)
             receivers = receivers[:, nodes]
-        self._sweep(columns, False, loaded, wanted, slots)
+        self._factors.sweep(columns, False, loaded, wanted, slots)
         return receivers @ columns
 
-    def gram(self, rhs: Sparse) -> Array:
-        """Return ZᴴZ for Z = A⁻ᴴ rhs, without forming Z far from the right-hand sides."""
-        tree, count = self._tree, rhs.shape[1]
-        borders = np.diff(tree.starts) - tree.pivots
-        cheaper_by_solving = borders * (tree.pivots + borders) > count * (borders + count / 2)
-        resonant = self._growth > _LARGEST_GROWTH
-        loaded = self._reached_by(rhs)
-        solved = with_ancestors(tree.parents, loaded | cheaper_by_solving | resonant)
-        nodes, slots = self._rows_of(solved)
-        rhs = sparse.csr_array(rhs)[nodes]
-        # For a symmetric A, Z is the conjugate of A⁻¹ conj(rhs).
-        columns = dense(rhs.conj() if self._symmetric else rhs, self._panels.dtype)
-        self._sweep(columns, False, loaded, solved, slots)
-        gram = elimination.gram(tree, self._panels, solved, slots, columns)
-        return gram.conj() if self._symmetric else gram
+    def skeleton(self, stations: Array, columns: int, coupled: bool) -> Skeleton:
+        """`coupled` if the multipliers are loads of the states. It outdates any earlier one."""
+        assert self._symmetric
+        return Skeleton(self._factors, stations, columns, self._responses[: None if coupled else 0])
 
     def close(self) -> None:
-        self._panels = np.empty(0, self._panels.dtype)
-
-    def _eliminate(self, matrix: Sparse, tree: Tree) -> None:
-        self._tree, self._all_fronts = tree, np.ones(len(tree.pivots), bool)
-        if len(self._panels) < tree.panel_starts[-1]:
-            self.close()
-            self._panels = np.empty(tree.panel_starts[-1], matrix.dtype)
-        if not elimination.factor(
-            tree, *pattern_of(matrix), matrix.data, self._mirror, self._panels
-        ):
-            raise SolverError("the frontal engine met a singular front")
-        self._growth = elimination.growth(tree, self._panels)
-
-    def _sweep(
-        self, columns: Array, adjoint: bool, loaded: Flags, wanted: Flags, slots: Array
-    ) -> None:
-        conjugate = adjoint and self._symmetric
-        forward(self._tree, self._panels, conjugate or not self._symmetric, loaded, slots, columns)
-        backward(self._tree, self._panels, conjugate, loaded, wanted, slots, columns)
+        self._panels = self._responses = np.empty(0)
+        self._factors = Factors(self._analysed, self._panels, self._symmetric)
 
     def _reached_by(self, rhs: Columns) -> Flags:
-        """The fronts that hold a nonzero row of `rhs`, and those above them."""
         if isinstance(rhs, np.ndarray):
             return self._all_fronts
-        marked = np.zeros_like(self._all_fronts)
-        marked[self._tree.owners[rhs.tocoo().row]] = True
-        return with_ancestors(self._tree.parents, marked)
-
-    def _rows_of(self, fronts: Flags) -> tuple[Array, Array]:
-        """The nodes that these fronts eliminate, and each node's place among them."""
-        chosen = fronts[self._tree.owners]
-        return np.flatnonzero(chosen), np.cumsum(chosen) - 1
+        return self._factors.fronts_above(rhs.tocoo().row)

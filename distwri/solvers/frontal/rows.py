@@ -7,6 +7,7 @@ Its inner loop is written as LLVM vector code, because Numba does not vectorise 
 
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
@@ -51,6 +52,14 @@ class _Vectors:
 
     def multiply_add(self, left: Any, right: Any, total: Any) -> Any:
         return self._call(f"fmuladd.{self._suffix}", self.type, left, right, total)
+
+    def total(self, vector: Any) -> Any:
+        """Add up the lanes."""
+        half = self.width // 2
+        while half:
+            folded = self._shuffle(vector, [lane ^ half for lane in range(self.width)])
+            vector, half = self.builder.fadd(vector, folded), half // 2
+        return self.builder.extract_element(vector, _INT32(0))
 
     def load(self, address: Any) -> Any:
         pointer = self.builder.inttoptr(address, self.type.as_pointer())
@@ -179,6 +188,39 @@ def combine_rows(
                         _narrow_row(weights, arguments)
                     row += _TILE_ROWS if tall else 1
                 offset += tile_bytes if wide else _VECTOR_BYTES
+
+
+@intrinsic
+def row_product(typing_context: Any, like: Any, left: Any, right: Any) -> Any:
+    """Σ conj(left) · right over the rows at two addresses. `like` is such a row: an aligned one."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        real = like.dtype.underlying_float
+        lanes = _Vectors(
+            builder, context.get_value_type(real), 8 * _VECTOR_BYTES // real.bitwidth, None
+        )
+        length = context.make_array(like)(context, builder, given[0]).nitems
+        sums = [cgutils.alloca_once_value(builder, lanes.type(None)) for _ in range(2)]
+        with cgutils.for_range(builder, builder.sdiv(length, _INDEX(lanes.width // 2))) as loop:
+            offset = builder.mul(loop.index, _INDEX(_VECTOR_BYTES))
+            first, second = (lanes.load(builder.add(row, offset)) for row in given[1:])
+            turned = lanes.times_i(second, lanes.type.element(-1))
+            for total, factor in zip(sums, (second, turned), strict=True):
+                builder.store(lanes.multiply_add(first, factor, builder.load(total)), total)
+        result = context.make_complex(builder, like.dtype)
+        result.real, result.imag = (lanes.total(builder.load(total)) for total in sums)
+        return context.cast(builder, result._getvalue(), like.dtype, types.complex128)
+
+    return types.complex128(like, types.int64, types.int64), generate
+
+
+def aligned_zeros(rows: int, columns: int, dtype: Any) -> Array:
+    """Return a matrix with enough more columns that each row is whole, aligned vectors."""
+    lanes = _VECTOR_BYTES // np.dtype(dtype).itemsize
+    columns += -columns % lanes
+    memory = np.zeros((rows * columns // lanes + 1) * _VECTOR_BYTES, np.uint8)
+    skipped = -memory.ctypes.data % _VECTOR_BYTES
+    return memory[skipped : skipped - _VECTOR_BYTES].view(dtype).reshape(rows, columns)
 
 
 @intrinsic

@@ -4,62 +4,108 @@ Right-hand sides are C-ordered (rows, columns). Node n lives in row `slots[n]`, 
 part of the tree needs rows for that part only.
 """
 
+from collections import deque
+from dataclasses import dataclass
+
 import numpy as np
 
-from distwri.arrays import Array, Flags
+from distwri.arrays import Array, Flags, even_slices
 from distwri.compiled import kernel
 from distwri.solvers.frontal.blas import block_of
 from distwri.solvers.frontal.rows import address_of, combine_rows
-from distwri.solvers.frontal.tree import Tree
+from distwri.solvers.frontal.tree import Tree, nodes_of, with_ancestors
+from distwri.threads import in_parallel, thread_count
+
+
+@dataclass(frozen=True)
+class Factors:
+    tree: Tree
+    panels: Array
+    symmetric: bool  # else Hermitian
+
+    def fronts_above(self, nodes: Array) -> Flags:
+        """The fronts that eliminate these nodes, and their ancestors."""
+        marked = np.zeros(len(self.tree.pivots), bool)
+        marked[self.tree.owners[nodes]] = True
+        return with_ancestors(self.tree.parents, marked)
+
+    def rows_of(self, fronts: Flags) -> tuple[Array, Array]:
+        """The nodes that these fronts eliminate, and each node's place among them."""
+        nodes = np.flatnonzero(fronts[self.tree.owners])
+        slots = np.zeros(len(self.tree.owners), np.int64)
+        slots[nodes] = np.arange(len(nodes))
+        return nodes, slots
+
+    def sweep(
+        self, columns: Array, adjoint: bool, loaded: Flags, wanted: Flags, slots: Array
+    ) -> None:
+        """Solve in place on the `wanted` fronts, for columns that are zero but on `loaded` ones."""
+        conjugate = adjoint and self.symmetric
+
+        def both_ways(share: slice) -> None:
+            rows = columns, slots, share.start, share.stop - share.start
+            _forward(self.tree, self.panels, conjugate or not self.symmetric, loaded, *rows)
+            _backward(self.tree, self.panels, conjugate, loaded, wanted, *rows)
+
+        count = columns.shape[1]
+        deque(in_parallel(both_ways, even_slices(count, min(thread_count(), count))), maxlen=0)
 
 
 @kernel
-def forward(
-    tree: Tree, panels: Array, conjugate: bool, loaded: Flags, slots: Array, columns: Array
+def _forward(
+    tree: Tree,
+    panels: Array,
+    conjugate: bool,
+    loaded: Flags,
+    columns: Array,
+    slots: Array,
+    first: int,
+    count: int,
 ) -> None:
-    """b₂ += Xᵀb₁ (or Xᴴb₁) on the `loaded` fronts; on the others b₁ is zero."""
-    addresses = np.empty(tree.widest, np.int64)
+    """b₂ += Xᵀb₁ (or Xᴴb₁), for `count` columns from the `first`."""
+    addresses = np.empty(len(slots), np.int64)
     for front, pivots in enumerate(tree.pivots):
-        if loaded[front]:
-            rows = _row_addresses(tree, front, slots, columns, addresses)
+        if loaded[front] and pivots:
+            rows = row_addresses(nodes_of(tree, front), columns, slots, first, addresses)
             extension = block_of(panels, tree.panel_starts[front], pivots, len(rows))[:, pivots:]
-            combine_rows(
-                extension.T, conjugate, rows[:pivots], rows[pivots:], columns.shape[1], True
-            )
+            combine_rows(extension.T, conjugate, rows[:pivots], rows[pivots:], count, True)
 
 
 @kernel
-def backward(
+def _backward(
     tree: Tree,
     panels: Array,
     conjugate: bool,
     loaded: Flags,
     wanted: Flags,
-    slots: Array,
     columns: Array,
+    slots: Array,
+    first: int,
+    count: int,
 ) -> None:
-    """x₁ = F₁₁⁻¹b₁ + Xx₂, or the same with conjugated factors, on the `wanted` fronts."""
-    addresses, targets = np.empty(tree.widest, np.int64), np.empty(tree.widest, np.int64)
-    saved = np.empty((tree.widest, columns.shape[1]), columns.dtype)
+    """x₁ = F₁₁⁻¹b₁ + Xx₂, or the same with conjugated factors."""
+    addresses, targets = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
+    saved = np.empty((tree.pivots.max(), count), columns.dtype)
     for front in range(len(tree.pivots) - 1, -1, -1):
         if wanted[front]:
-            pivots = tree.pivots[front]
-            rows = _row_addresses(tree, front, slots, columns, addresses)
+            nodes, pivots = nodes_of(tree, front), tree.pivots[front]
+            rows = row_addresses(nodes, columns, slots, first, addresses)
             for place in range(pivots):
                 targets[place] = rows[place]
                 if loaded[front]:  # x₁ overwrites b₁, so the product reads a copy
-                    source = columns[slots[tree.nodes[tree.starts[front] + place]]]
-                    for column in range(len(source)):
+                    source = columns[slots[nodes[place]], first : first + count]
+                    for column in range(count):
                         saved[place, column] = source[column]
                     rows[place] = address_of(saved[place])
-            first = 0 if loaded[front] else pivots
-            panel = block_of(panels, tree.panel_starts[front], pivots, len(rows))[:, first:]
-            combine_rows(panel, conjugate, rows[first:], targets[:pivots], columns.shape[1], False)
+            skipped = 0 if loaded[front] else pivots
+            panel = block_of(panels, tree.panel_starts[front], pivots, len(rows))[:, skipped:]
+            combine_rows(panel, conjugate, rows[skipped:], targets[:pivots], count, False)
 
 
 @kernel
-def _row_addresses(tree: Tree, front: int, slots: Array, columns: Array, out: Array) -> Array:
-    nodes = tree.nodes[tree.starts[front] : tree.starts[front + 1]]
+def row_addresses(nodes: Array, columns: Array, slots: Array, first: int, out: Array) -> Array:
+    """Where these nodes' rows lie in memory, from their `first` column on."""
     for place, node in enumerate(nodes):
-        out[place] = address_of(columns) + slots[node] * columns.shape[1] * columns.itemsize
+        offset = slots[node] * columns.shape[1] + first
+        out[place] = address_of(columns) + offset * columns.itemsize
     return out[: len(nodes)]

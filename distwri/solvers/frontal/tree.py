@@ -13,18 +13,17 @@ LEAF_NODES = 24  # smaller leaves save arithmetic, but their matrix products run
 class Tree(NamedTuple):
     """Fronts in the order of elimination, children before parents.
 
-    Front f holds `nodes[starts[f]:starts[f + 1]]` in that order too: first its `pivots[f]` own
-    nodes, then its border, the nodes of later fronts that they couple to.
+    Front f holds `sizes[f]` nodes from `starts[f]` on, in that order too: first its `pivots[f]`
+    own nodes, then its border, the nodes of later fronts that they couple to.
     """
 
     nodes: Array
     starts: Array
+    sizes: Array
     pivots: Array
     parents: Array  # -1 for a root
     owners: Array  # for each node, the front that eliminates it
     panel_starts: Array  # where each front's (pivots, nodes) panel lies in the factor
-    widest: int  # the most nodes in one front
-    stack_entries: int  # room for the border blocks that wait for their parent
 
 
 def analyse(matrix: Sparse, grid: tuple[int, ...]) -> Tree:
@@ -35,18 +34,12 @@ def analyse(matrix: Sparse, grid: tuple[int, ...]) -> Tree:
         # A stencil without corners is cut by diagonals, which enclose twice the area.
         frames.append(points @ np.array([[1, 1], [1, -1]]))
     trees = (_dissected(*pattern_of(matrix), np.ascontiguousarray(frame)) for frame in frames)
-    return min(trees, key=lambda tree: tree.panel_starts[-1])
+    return min(trees, key=lambda tree: tree.pivots @ tree.sizes)
 
 
-def merge_into_parents(matrix: Sparse, tree: Tree, merged: Flags) -> Tree:
-    """Return the tree in which some fronts, not roots, leave their pivots to their parents."""
-    heirs = np.arange(len(merged))
-    for front in np.flatnonzero(merged)[::-1]:
-        heirs[front] = heirs[tree.parents[front]]
-    renumbered = (np.cumsum(~merged) - 1)[heirs]
-    owners, parents = renumbered[tree.owners], tree.parents[~merged]
-    order, ends = np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))
-    return _tree(*pattern_of(matrix), order, ends, np.where(parents < 0, -1, renumbered[parents]))
+@kernel
+def nodes_of(tree: Tree, front: int) -> Array:
+    return tree.nodes[tree.starts[front] : tree.starts[front] + tree.sizes[front]]
 
 
 def pattern_of(matrix: Sparse) -> tuple[Array, Array]:
@@ -58,24 +51,20 @@ def _dissected(indptr: Array, indices: Array, points: Array) -> Tree:
     order, ends, parents = _dissect(indptr, indices, points, LEAF_NODES)
     # The fronts came parents first and right before left; reversed, they follow `order`.
     parents = np.where(parents < 0, -1, len(ends) - 1 - parents)
-    return _tree(indptr, indices, order, ends[::-1].copy(), parents[::-1].copy())
-
-
-def _tree(indptr: Array, indices: Array, order: Array, ends: Array, parents: Array) -> Tree:
+    ends, parents = ends[::-1].copy(), parents[::-1].copy()
     pivots = np.diff(ends, prepend=0)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
-    members, starts, stack_entries = _borders(indptr, indices, order, ranks, ends, parents)
+    members, starts = _borders(indptr, indices, order, ranks, ends, parents)
     sizes = np.diff(starts)
     return Tree(
         nodes=order[members],
-        starts=starts,
+        starts=starts[:-1],
+        sizes=sizes,
         pivots=pivots,
         parents=parents,
         owners=np.repeat(np.arange(len(ends)), pivots)[ranks],
-        panel_starts=np.append(0, np.cumsum(pivots * sizes)),
-        widest=int(sizes.max()),
-        stack_entries=stack_entries,
+        panel_starts=np.cumsum(pivots * sizes) - pivots * sizes,
     )
 
 
@@ -144,13 +133,12 @@ def _longest_axis(points: Array, nodes: Array) -> tuple[int, float, int]:
 @kernel
 def _borders(
     indptr: Array, indices: Array, order: Array, ranks: Array, ends: Array, parents: Array
-) -> tuple[Array, Array, int]:
-    """Return each front's nodes as places in `order`, where they start, and the stack's peak."""
+) -> tuple[Array, Array]:
+    """Return each front's nodes as places in `order`, and where they start."""
     members = [0][:0]
     starts = np.zeros(len(ends) + 1, np.int64)
     seen_by = np.full(len(order), -1)
     waiting = [(0, 0)][:0]  # (front, size of its border)
-    stack = peak = 0
     for front, end in enumerate(ends):
         first = ends[front - 1] if front else 0
         coupled = [0][:0]
@@ -159,7 +147,6 @@ def _borders(
                 coupled.append(ranks[neighbour])
         while waiting and parents[waiting[-1][0]] == front:
             child, size = waiting.pop()
-            stack -= size * size
             for place in range(starts[child + 1] - size, starts[child + 1]):
                 coupled.append(members[place])
         for rank in range(first, end):
@@ -175,9 +162,7 @@ def _borders(
                     place -= 1
         starts[front + 1] = len(members)
         waiting.append((front, len(members) - border))
-        stack += (len(members) - border) ** 2
-        peak = max(peak, stack)
-    return np.array(members), starts, peak
+    return np.array(members), starts
 
 
 @kernel

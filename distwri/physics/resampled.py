@@ -1,0 +1,73 @@
+"""An equation on a grid of its own, so that each frequency is solved as finely as it needs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Reals, Sparse
+from distwri.physics.compact import Compact
+from distwri.physics.grid import Grid, kronecker
+from distwri.solvers.cost import Sparsity
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """A(m) = inner.matrix(R m), where R takes a model on `grid` to the inner equation's grid."""
+
+    inner: Compact
+    grid: Grid
+
+    @property
+    def frequency(self) -> float:
+        return self.inner.frequency
+
+    @property
+    def sparsity(self) -> Sparsity:
+        return self.inner.sparsity
+
+    @cached_property
+    def resampling(self) -> Sparse:
+        return resampling(self.grid, self.inner.grid)
+
+    def receivers(self, points: Reals) -> Sparse:
+        return self.inner.receivers(points)
+
+    def sources(self, points: Reals) -> Sparse:
+        return self.inner.sources(points)
+
+    def matrix(self, model: Reals) -> Sparse:
+        return self.inner.matrix(self.resampling @ model)
+
+    def derivative(self, model: Reals) -> sparse.coo_array:
+        """Multiplied out, and so large; the methods apply R and the inner derivative in turn."""
+        inner = self.inner.derivative(self.resampling @ model)
+        shares = self.resampling[inner.coords[2]].tocoo()
+        places = inner.coords[0][shares.row], inner.coords[1][shares.row], shares.col
+        shape = *inner.shape[:2], self.grid.size
+        return sparse.coo_array((inner.data[shares.row] * shares.data, places), shape)
+
+
+def respaced(grid: Grid, spacing: Reals) -> Grid:
+    """A grid over the same box, with about this spacing on each axis."""
+    extents = (np.array(grid.shape) - 1) * grid.spacing
+    cells = np.round(extents / spacing)
+    return Grid(cells + 1, extents / cells, grid.origin)
+
+
+def resampling(grid: Grid, onto: Grid) -> Sparse:
+    """Tent-shaped means over the same box. Onto a finer grid that is linear interpolation."""
+    factors = []
+    for nodes, new_nodes in zip(grid.shape, onto.shape, strict=True):
+        centres = np.linspace(0, nodes - 1, new_nodes)[:, None]
+        radius = max((nodes - 1) / (new_nodes - 1), 1.0)
+        near = np.ceil(centres - radius) + np.arange(2 * radius + 1)
+        weights = (1 - np.abs(near - centres) / radius).clip(0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        rows = np.broadcast_to(np.arange(new_nodes)[:, None], near.shape)
+        kept, columns = weights > 1e-12, near.clip(0, nodes - 1).astype(int)
+        factors.append(
+            sparse.csr_array((weights[kept], (rows[kept], columns[kept])), (new_nodes, nodes))
+        )
+    return kronecker(factors)

@@ -1,0 +1,151 @@
+"""Solve Aᴴv = f and Au = q + v for loads on a few nodes, without holding either field.
+
+The skeleton is the fronts that hold those nodes, with everything above them: a small part of the
+grid. Fields are stored on it alone, as (rows, columns), and `branches` accounts for the rest.
+"""
+
+from collections import deque
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Reals, Sparse, batches
+from distwri.solvers.frontal import branches
+from distwri.solvers.frontal.branches import RowTensor
+from distwri.solvers.frontal.rows import aligned_zeros
+from distwri.solvers.frontal.sweeps import Factors
+from distwri.solvers.frontal.tree import with_ancestors
+from distwri.threads import in_parallel, thread_count
+
+# In multiply-adds: moving an entry of a block up the tree, and a stored number through memory.
+_ASSEMBLY_COST, _STORAGE_COST = 6, 30
+
+
+class Skeleton:
+    """A view of complex symmetric factors, which holds until they are replaced."""
+
+    def __init__(self, factors: Factors, stations: Array, columns: int, responses: Array) -> None:
+        """`stations` are the loaded nodes, and about `columns` solves will follow.
+
+        `responses` is a buffer as long as the panels, or an empty one if v is no load of u.
+        """
+        self._factors, self._responses, tree = factors, responses, factors.tree
+        self._fronts = factors.fronts_above(stations)
+        if len(responses):  # a wide front costs less in the skeleton than in a branch
+            pivots, borders = tree.pivots, tree.sizes - tree.pivots
+            climbing = borders * (pivots * (borders + 2 * pivots) + _ASSEMBLY_COST * borders)
+            wide = climbing > columns * pivots * (tree.sizes + _STORAGE_COST)
+            self._fronts = with_ancestors(tree.parents, self._fronts | (wide & (pivots > 0)))
+        self._nodes, self._slots = factors.rows_of(self._fronts)
+        self._path_starts = branches.path_places(tree, self._fronts)
+        if len(responses):
+            self._climb()
+
+    def restrict(self, columns: Sparse) -> Sparse:
+        """Turn (N, columns) that are zero but at the stations into the skeleton's rows."""
+        columns = sparse.csc_array(columns)
+        parts = columns.data, self._slots[columns.indices], columns.indptr
+        return sparse.csc_array(parts, (len(self._nodes), columns.shape[1]))
+
+    def extend(self, values: Array) -> Array:
+        """Turn one column on the skeleton's rows into (N,), with zeros elsewhere."""
+        whole = np.zeros(len(self._slots), complex)
+        whole[self._nodes] = values
+        return whole
+
+    def multipliers(self, loads: Sparse) -> Array:
+        """v = A⁻ᴴf. Like every field here, it has columns of zeros added to fill whole vectors."""
+        return self._solve(loads, adjoint=True)
+
+    def states(self, sources: Sparse, multipliers: Array | None = None) -> Array:
+        """u = A⁻¹(q + v)."""
+        if multipliers is None:
+            return self._solve(sources, adjoint=False)
+        states, entries = self._loads_of(multipliers), sources.tocoo()
+        states[entries.coords] += entries.data
+        self._factors.sweep(states, False, self._fronts, self._fronts, self._slots)
+        return states
+
+    def products(self, loads: Sparse, others: Sparse, width: int) -> tuple[Array, Array]:
+        """Return ZᴴZ (empty if v is no load of u) and Zᴴ others, for Z = A⁻ᴴ loads."""
+        left, other_left = sparse.csr_array(loads.conj().T), sparse.csr_array(others.conj().T)
+        wanted = self._factors.fronts_above(self._nodes[loads.indices])
+
+        def of_batch(batch: slice) -> tuple[Array, Array]:
+            fields, count = self.multipliers(loads[:, batch]), batch.stop - batch.start
+            crossed = _sampled(other_left, fields)[:, :count].conj().T
+            if not len(self._responses):
+                return np.empty((0, count)), crossed
+            fields = self._loads_of(fields)
+            self._factors.sweep(fields, False, self._fronts, wanted, self._slots)
+            return _sampled(left, fields)[:, :count], crossed
+
+        grams, crosses = zip(*in_parallel(of_batch, shares(loads.shape[1], width)), strict=True)
+        gram = np.hstack(grams)
+        return (gram + gram.conj().T) / 2 if gram.size else gram, np.vstack(crosses)
+
+    def sample(self, loads: Sparse, fields: Array) -> Array:
+        """loadsᴴ @ fields."""
+        return _sampled(sparse.csr_array(loads.conj().T), fields)
+
+    def contract(
+        self, tensor: RowTensor, states: Array, multipliers: Array, mix: Reals
+    ) -> tuple[Reals, Array]:
+        """Return Re Σ T[i, j, p] v̄ᵢuⱼ over nodes and columns, and (2, N) u @ mix and v @ mix."""
+        tree, panels = self._factors.tree, self._factors.panels
+        depth = np.max(self._path_starts + tree.pivots, where=~self._fronts, initial=0)
+        path, weights = (aligned_zeros(rows, len(mix), panels.dtype) for rows in (2 * depth, 1))
+        weights[0, : len(mix)] = mix
+        mixed, total = np.empty((2, len(self._slots)), complex), np.zeros(tensor.parameter_count)
+        branches.descend(
+            tree, panels, self._responses, self._fronts, self._slots, (states, multipliers),
+            path, self._path_starts, tensor, weights[0], mixed, total,
+        )  # fmt: skip
+        return total, mixed
+
+    def _climb(self) -> None:
+        tree, panels = self._factors.tree, self._factors.panels
+        tops = ~self._fronts & np.append(self._fronts, True)[tree.parents]
+        entries = tops * (tree.sizes - tree.pivots) ** 2
+        self._mass_starts = np.where(tops, np.cumsum(entries) - entries, -1)
+        self._masses = np.empty(entries.sum(), panels.dtype)
+        fronts = np.flatnonzero(~self._fronts)
+        if len(fronts):  # cut into runs of whole branches, a few for each thread
+            ends = np.flatnonzero(tops[fronts]) + 1
+            goals = np.linspace(0, len(fronts), 2 * thread_count() + 1)[1:-1]
+            runs = np.split(fronts, ends[np.searchsorted(ends, goals)])
+            climb = partial(
+                branches.climb, tree, panels, self._mass_starts, self._masses, self._responses
+            )
+            deque(in_parallel(climb, runs), maxlen=0)
+
+    def _solve(self, loads: Sparse, adjoint: bool) -> Array:
+        fields = aligned_zeros(loads.shape[0], loads.shape[1], self._factors.panels.dtype)
+        entries = loads.tocoo()
+        fields[entries.coords] = entries.data
+        loaded = self._factors.fronts_above(self._nodes[entries.row])
+        self._factors.sweep(fields, adjoint, loaded, self._fronts, self._slots)
+        return fields
+
+    def _loads_of(self, multipliers: Array) -> Array:
+        """The load on the skeleton that has the same effect there as v on every node."""
+        loads = aligned_zeros(len(multipliers), multipliers.shape[1], multipliers.dtype)
+        loads[...] = multipliers
+        branches.add_loads(
+            self._factors.tree, self._mass_starts, self._masses, self._slots, multipliers, loads
+        )
+        return loads
+
+
+def shares(count: int, width: int) -> list[slice]:
+    """Cut columns into batches no wider than `width`, the same number for each thread."""
+    threads = thread_count()
+    rounds = -(-count // (width * threads))
+    return batches(count, -(-count // (rounds * threads)))
+
+
+def _sampled(sampling: Sparse, fields: Array) -> Array:
+    """In double precision, without converting the rows that are not read."""
+    used = np.unique(sampling.indices)
+    return sampling[:, used] @ fields[used].astype(complex, copy=False)

@@ -9,12 +9,14 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.compiled import kernel
-from distwri.solvers.frontal.blas import ADJOINT, block_of, multiply
+from distwri.solvers.frontal.blas import ADJOINT
+from distwri.solvers.frontal.dense import SMALL_DEPTH, block_of, multiply
 from distwri.solvers.frontal.tree import Tree, nodes_of
 
 Waiting: TypeAlias = list[tuple[int, int]]  # (front, where its block ends), after a first (-1, 0)
 
-_STRIP_ROWS = 48  # a triangle is updated in strips; narrower ones waste less but run slower
+# A triangle is updated in strips of rows; narrower ones waste less, but BLAS runs them slower.
+_BLAS_STRIP, _KERNEL_STRIP = 48, 12
 
 
 @kernel
@@ -69,9 +71,10 @@ def with_room(buffer: Array, length: int, kept: int) -> Array:
 @kernel
 def update_triangle(form: int, left: Array, right: Array, out: Array) -> None:
     """Add form(left) @ right to the upper triangle of `out`; the rest of `out` is spoiled."""
-    for first in range(0, len(out), _STRIP_ROWS):
-        last = first + _STRIP_ROWS
-        multiply(1.0, form, left[:, first:last], right[:, first:], 1.0, out[first:last, first:])
+    strip = _BLAS_STRIP if len(left) > SMALL_DEPTH else _KERNEL_STRIP
+    for first in range(0, len(out), strip):
+        last = first + strip
+        multiply(form, left[:, first:last], right[:, first:], True, out[first:last, first:])
 
 
 @kernel

@@ -61,7 +61,7 @@ _getri = _routine("lapack", "getri", "iaiaaia")
 
 
 @kernel
-def multiply(scale: float, form: int, left: Array, right: Array, keep: float, out: Array) -> None:
+def gemm(scale: float, form: int, left: Array, right: Array, keep: float, out: Array) -> None:
     """out = scale · form(left) @ right + keep · out, where `form` may transpose or conjugate."""
     rows, columns = out.shape
     if rows and columns:
@@ -83,9 +83,3 @@ def invert(block: Array, scratch: Array) -> bool:
     _getrf((size, size, block, stride, pivots, status))
     _getri((size, block, stride, pivots, scratch, min(len(scratch), 64 * size), status))
     return status[0] == 0
-
-
-@kernel
-def block_of(buffer: Array, start: int, rows: int, columns: int) -> Array:
-    """View part of a flat buffer as a matrix."""
-    return buffer[start : start + rows * columns].reshape((rows, columns))

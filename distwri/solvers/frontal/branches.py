@@ -15,7 +15,8 @@ import numpy as np
 from distwri.arrays import Array, Flags, Reals
 from distwri.compiled import kernel
 from distwri.solvers.frontal.assembly import assemble, complete, push, update_triangle
-from distwri.solvers.frontal.blas import ADJOINT, PLAIN, block_of, multiply
+from distwri.solvers.frontal.blas import ADJOINT, PLAIN
+from distwri.solvers.frontal.dense import block_of, multiply
 from distwri.solvers.frontal.rows import address_of, combine_rows, row_product
 from distwri.solvers.frontal.sweeps import row_addresses
 from distwri.solvers.frontal.tree import Tree, nodes_of
@@ -56,10 +57,10 @@ def climb(
                 for row in range(pivots):
                     inner[row, row] += 1
                 update_triangle(ADJOINT, coupling, extension, mass)
-                multiply(1.0, PLAIN, inner, extension, 1.0, coupling)
+                multiply(PLAIN, inner, extension, True, coupling)
             update_triangle(ADJOINT, extension, coupling, mass)
             response = block_of(responses, tree.panel_starts[front], pivots, size - pivots)
-            multiply(1.0, ADJOINT, panel[:, :pivots], coupling, 0.0, response[:, :])
+            multiply(ADJOINT, panel[:, :pivots], coupling, False, response[:, :])
         if mass_starts[front] < 0:
             stack = push(front, mass, stack, waiting)
         else:

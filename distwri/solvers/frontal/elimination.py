@@ -19,7 +19,7 @@ from distwri.solvers.frontal.assembly import (
     update_triangle,
     with_room,
 )
-from distwri.solvers.frontal.blas import PLAIN, block_of, invert, multiply
+from distwri.solvers.frontal.dense import block_of, eliminate_pivots
 from distwri.solvers.frontal.tree import Tree, nodes_of, pattern_of
 from distwri.threads import in_parallel, thread_count
 
@@ -107,8 +107,7 @@ def _eliminate(
         panel = block_of(panels, tree.panel_starts[front], pivots, len(nodes))
         inverse, extension = panel[:, :pivots], panel[:, pivots:]
         complete(matrix[:pivots, :pivots], mirror, inverse)
-        regular = invert(inverse, scratch)
-        multiply(-1.0, PLAIN, inverse, matrix[:pivots, pivots:], 0.0, extension)
+        regular = eliminate_pivots(matrix[:pivots, pivots:], panel, scratch)
         if regular and _growth(panel) <= largest_growth:
             update_triangle(mirror, matrix[:pivots, pivots:], extension, matrix[pivots:, pivots:])
             for node in nodes[:pivots]:

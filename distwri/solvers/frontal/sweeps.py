@@ -11,7 +11,7 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, even_slices
 from distwri.compiled import kernel
-from distwri.solvers.frontal.blas import block_of
+from distwri.solvers.frontal.dense import block_of
 from distwri.solvers.frontal.rows import address_of, combine_rows
 from distwri.solvers.frontal.tree import Tree, nodes_of, with_ancestors
 from distwri.threads import in_parallel, thread_count

@@ -9,12 +9,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from penalty_evaluation import write_case, write_job
+import numpy as np
+from harness import usual_case
 
-parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("model", type=Path, help="the Overthrust model at 25 m, as CSV")
-options, passed_on = parser.parse_known_args()
-with tempfile.TemporaryDirectory() as name:
-    write_case(options.model, Path(name), frequencies=[5.0, 6.0, 7.0, 8.0])
-    job = write_job(Path(name), "auto", "auto", iterations=0)
-    sys.exit(subprocess.call([sys.executable, "-m", "distwri", "scaling", job, *passed_on]))
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("model", type=Path, help="the Overthrust model at 25 m, as CSV")
+    options, passed_on = parser.parse_known_args()
+    truth = np.loadtxt(options.model, delimiter=",")
+    with tempfile.TemporaryDirectory() as folder:
+        job = usual_case(Path(folder), truth, frequencies=(5.0, 6.0, 7.0, 8.0)).job_file()
+        sys.exit(subprocess.call([sys.executable, "-m", "distwri", "scaling", job, *passed_on]))

@@ -151,17 +151,17 @@ def scaling(
     threads: Threads = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Measure strong and weak scaling of one evaluation."""
+    """Measure strong and weak scaling of one evaluation, and predict it for 1,000 workers."""
     from distwri.inversion.scaling import measure_scaling
     from distwri.io.files import require_writable
-    from distwri.report.scaling_report import scaling_table, write_scaling
+    from distwri.report.scaling_report import scaling_tables, write_scaling
 
     if not all(count.strip().isdecimal() for count in workers.split(",")):
         raise InputError(f"--workers takes counts between commas, such as 1,2,4, not {workers!r}")
     require_writable(out / "scaling.json", overwrite=True)
     counts = [int(count) for count in workers.split(",")]
     results = measure_scaling(distwri.load_job(job), counts, repeats, threads, scheduler)
-    print(scaling_table(results))
+    print(scaling_tables(results))
     write_scaling(results, out)
     say(f"done: scaling.json and scaling.png are in {out}")
 

@@ -1,32 +1,40 @@
 """The threads of one worker. Compiled kernels release the GIL, so Python's own are enough."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _HELPER_NAME = "distwri-helper"
 
-_allowed = ContextVar("threads", default=1)  # a helper starts at the default, so they never nest
+# A helper starts at the defaults, so they never nest.
+_allowed = ContextVar("threads", default=1)
+_libraries = ContextVar[ThreadpoolController]("libraries")  # finding them takes milliseconds
 
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
     """Let BLAS, MKL and `in_parallel` use this many threads."""
+    _libraries.set(ThreadpoolController())
     token = _allowed.set(count)
     try:
-        with threadpool_limits(count):
+        with _libraries.get().limit(limits=count):
             yield
     finally:
         _allowed.reset(token)
+
+
+def serial_blas() -> AbstractContextManager[object]:
+    """After a call, BLAS's threads spin for a tenth of a second, on the cores that ours need."""
+    return _libraries.get().limit(limits=1) if thread_count() > 1 else nullcontext()
 
 
 def thread_count() -> int:
@@ -34,20 +42,30 @@ def thread_count() -> int:
 
 
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Like `map`. Few results wait at a time, so that they may be large."""
-    threads = min(thread_count(), len(items))
-    if threads <= 1:
-        yield from map(function, items)
-        return
-    with threadpool_limits(1), ThreadPoolExecutor(threads, _HELPER_NAME) as helpers:
-        running = deque(helpers.submit(function, item) for item in items[: 2 * threads])
-        for item in items[2 * threads :]:
-            yield running.popleft().result()
-            running.append(helpers.submit(function, item))
-        while running:
-            yield running.popleft().result()
+    """Like `map`, for items of about equal work. One result a thread waits at a time."""
+    threads = thread_count()
+    for first in range(0, len(items), threads):
+        yield from _side_by_side(function, items[first : first + threads])
+
+
+def _side_by_side(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    if len(items) == 1:
+        return [function(items[0])]
+    with serial_blas():
+        others = [_helpers(thread_count() - 1).submit(function, item) for item in items[1:]]
+        token = _allowed.set(1)
+        try:
+            return [function(items[0]), *(other.result() for other in others)]
+        finally:
+            _allowed.reset(token)
+            wait(others)  # they write into buffers that the next call reuses
+
+
+@cache
+def _helpers(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, _HELPER_NAME)
 
 
 def helper_ids() -> set[int | None]:
-    """The system's ids of the helper threads that are running now."""
+    """The system's ids of the helper threads."""
     return {each.native_id for each in threading.enumerate() if each.name.startswith(_HELPER_NAME)}

@@ -18,6 +18,7 @@ from distwri.io.files import PathLike
 from distwri.io.job import Job
 from distwri.io.store.run import Run, open_run
 from distwri.io.store.writer import RunWriter
+from distwri.threads import using_threads
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,8 @@ def invert_on(
         checkpoint = writer.begin()
         try:
             problem = with_calibration(problem, job, pool)
-            with closing(Functional(problem, pool)) as functional:
+            # The coordinator's BLAS threads would spin on the cores of local workers.
+            with using_threads(1), closing(Functional(problem, pool)) as functional:
                 reason = Coordinator(functional, writer, observer).run(checkpoint)
             writer.finish("done", reason)
         except BaseException as error:

@@ -17,7 +17,7 @@ from distwri.inversion.calibration import with_calibration
 from distwri.inversion.functional import Functional
 from distwri.inversion.prepare import problem_of
 from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import Stage, stages_of
+from distwri.inversion.schedule import whole_stage
 from distwri.io.job import Job
 from distwri.methods.block import Block
 
@@ -48,7 +48,7 @@ class Objective:
         problem = problem_of(job)
         if problem.inversion.method == "all-at-once":  # its solution is the reduced method's
             problem = replace(problem, inversion=problem.inversion.replace(method="reduced"))
-        stage = Stage(tuple(range(len(problem.experiments))), stages_of(problem)[0].penalty)
+        stage = whole_stage(problem)
         self.start: Reals = problem.start.copy()
         with ExitStack() as resources:
             pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))

@@ -10,14 +10,22 @@ from operator import attrgetter
 from dask.system import CPU_COUNT
 
 from distwri.cluster.dask_pool import MOST_LOCAL_WORKERS, DaskPool, LocalPool
-from distwri.cluster.pool import Pool
+from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.usage import Usage
 from distwri.errors import InputError
 from distwri.inversion.check import partitions_of
+from distwri.inversion.forecast import (
+    FORECAST_WORKERS,
+    Calibration,
+    Prediction,
+    block_estimate,
+    predict,
+    split_of,
+)
 from distwri.inversion.functional import Functional
 from distwri.inversion.prepare import problem_of
 from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import Stage, stages_of
+from distwri.inversion.schedule import whole_stage
 from distwri.io.job import Job
 
 log = logging.getLogger(__name__)
@@ -42,13 +50,19 @@ class Measurement:
     efficiency: float = 1.0
 
 
+@dataclass(frozen=True)
+class Scaling:
+    measured: dict[str, list[Measurement]]  # "strong" and "weak"
+    predicted: list[Prediction]  # of strong scaling, from the fewest workers' times alone
+
+
 def measure_scaling(
     job: Job,
     counts: Sequence[int],
     repeats: int = 5,
     threads: int = 1,
     scheduler: str | None = None,
-) -> dict[str, list[Measurement]]:
+) -> Scaling:
     """Strong scaling keeps the job; weak scaling repeats its frequencies as workers are added."""
     counts, problem = sorted(set(counts)), problem_of(job)
     if (
@@ -62,16 +76,17 @@ def measure_scaling(
         )
     if problem.inversion.method == "all-at-once":
         raise InputError("all-at-once uses no workers, so it has no scaling to measure")
-    settings, sets = problem.inversion.replace(stages=None), problem.experiments
+    problem, sets = (
+        replace(problem, inversion=problem.inversion.replace(stages=None)),
+        problem.experiments,
+    )
 
     def pool_of(count: int) -> Pool:
         return DaskPool(scheduler, most=count) if scheduler else LocalPool(count, threads)
 
     def sized(kind: str, count: int) -> Problem:
         wanted = len(sets) if kind == "strong" else round(len(sets) * count / counts[0])
-        return replace(
-            problem, inversion=settings, experiments=[sets[n % len(sets)] for n in range(wanted)]
-        )
+        return replace(problem, experiments=[sets[n % len(sets)] for n in range(wanted)])
 
     with closing(pool_of(counts[-1])) as pool:
         if (capacity := pool.capacity()).workers < counts[-1]:
@@ -88,7 +103,28 @@ def measure_scaling(
             with closing(pool_of(count)) as pool:  # fresh workers, for their peak memory
                 beyond = not scheduler and count * threads > CPU_COUNT
                 rows.append(_compared(_measure(sized(kind, count), pool, repeats, beyond), rows))
-    return results
+    log.info("timing one source, for the prediction")
+    lone = replace(problem, experiments=[each.part(slice(1)) for each in sets])
+    with closing(pool_of(counts[0])) as pool:
+        base = pool.capacity()
+        timed = [
+            _calibration(lone, base, _measure(lone, pool, repeats, False)),
+            _calibration(problem, base, results["strong"][0]),
+        ]
+    seconds = {row.workers: row.seconds for row in results["strong"] if not row.beyond_cores}
+    predicted = [
+        predict(problem, replace(base, workers=count), timed, seconds.get(count))
+        for count in sorted({*seconds, *(n for n in FORECAST_WORKERS if n > counts[0])})
+    ]
+    return Scaling(results, predicted)
+
+
+def _calibration(problem: Problem, capacity: Capacity, row: Measurement) -> Calibration:
+    return Calibration(
+        block_estimate(split_of(problem, capacity)),
+        (row.factor_seconds + row.solve_seconds) * row.workers / row.blocks,
+        row.transfer_seconds / min(row.workers, row.blocks),
+    )
 
 
 def _compared(row: Measurement, earlier: list[Measurement]) -> Measurement:
@@ -100,9 +136,7 @@ def _compared(row: Measurement, earlier: list[Measurement]) -> Measurement:
 def _measure(problem: Problem, pool: Pool, repeats: int, beyond_cores: bool) -> Measurement:
     start, workers, samples = problem.start.ravel(), pool.capacity().workers, []
     with closing(Functional(problem, pool)) as functional:
-        functional.enter(
-            Stage(tuple(range(len(problem.experiments))), stages_of(problem)[0].penalty)
-        )
+        functional.enter(whole_stage(problem))
         functional.evaluate(start)  # loads, compiles and analyses
         for repeat in range(1, repeats + 1):
             factored = functional.total(attrgetter("factor_seconds"))

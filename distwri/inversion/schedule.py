@@ -105,6 +105,11 @@ def stages_of(problem: Problem) -> list[Stage]:
     ]
 
 
+def whole_stage(problem: Problem) -> Stage:
+    """All the experiments, at the run's first penalty."""
+    return Stage(tuple(range(len(problem.experiments))), stages_of(problem)[0].penalty)
+
+
 def request_of(problem: Problem, reduced: bool, hessians: bool = False) -> Request:
     solver, settings = problem.solver, problem.inversion
     hessians |= settings.optimizer != "lbfgs" or settings.precondition

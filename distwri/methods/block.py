@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property, partial, reduce
 from itertools import starmap
@@ -28,8 +28,10 @@ from distwri.methods.scale import penalty_scale
 from distwri.physics.derivative import Derivative, derivative_of, second_derivative_of
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.engine import Structure
+from distwri.threads import serial_blas
 
 _Setting = tuple[Reals, float]  # a model and a penalty
+_LONG_SECONDS = 5.0  # shorter evaluations have no product that is worth the threads of BLAS
 
 
 class Block:
@@ -59,14 +61,14 @@ class Block:
             return replace(self.evaluate(model, penalty), rounding=np.inf)
         if self.plan.stream_width and (streamed := self._streamed(model, penalty, single)):
             return streamed
-        matrix, derivative = self.matrix(model), derivative_of(self.experiments.equation, model)
+        matrix, derivative = self.matrix(model), self._derivative(model)
         share = partial(self._contribution, matrix, derivative, penalty)
         # Unlike a loop's variables, starmap lets go of each batch before the next is solved.
         return reduce(add, starmap(share, self.solved(model, penalty)))
 
     def equation_error(self, anchor: Reals, penalty: float, model: Reals) -> Contribution:
         """Evaluate at `model`, but with the states of `anchor` and v = λ(A(model)u − q)."""
-        matrix, derivative = self.matrix(model), derivative_of(self.experiments.equation, model)
+        matrix, derivative = self.matrix(model), self._derivative(model)
 
         def share(load: Load, fields: Fields) -> Contribution:
             multipliers = penalty * add_columns(
@@ -80,13 +82,13 @@ class Block:
 
     def sparse_hessian(self, anchor: Reals, penalty: float, model: Reals) -> Sparse:
         """Σ GᴴG at `model`, with the states of `anchor`."""
-        derivative = derivative_of(self.experiments.equation, model)
+        derivative = self._derivative(model)
         solved = self.solved(anchor, penalty)
         return reduce(add, (derivative.squared_jacobians(fields.states) for _, fields in solved))
 
     def per_source(self, model: Reals, penalty: float) -> list[tuple[float, Reals]]:
         """Return each experiment's value and gradient."""
-        derivative = derivative_of(self.experiments.equation, model)
+        derivative = self._derivative(model)
         results = []
         for load, fields in self.solved(model, penalty):
             values = method.data_misfits(self.experiments.receivers, load, fields)
@@ -200,6 +202,9 @@ class Block:
             self._assembled = model.copy(), matrix.astype(dtype, copy=False)
         return self._assembled[1]
 
+    def _derivative(self, model: Reals) -> Derivative:
+        return derivative_of(self.experiments.equation, model)
+
     def _factor(self, model: Reals, penalty: float, single: bool = False) -> None:
         if not single and _is_at(self._factored, model, penalty):
             return
@@ -213,12 +218,12 @@ class Block:
         self.factor_seconds += time.perf_counter() - began
 
     def _streamed(self, model: Reals, penalty: float, single: bool) -> Contribution | None:
-        self._factor(model, penalty, single)
-        experiments = self.experiments
-        found = streaming.evaluate(
-            self.route.solver, experiments.receivers, self.load,
-            derivative_of(experiments.equation, model), penalty, self.plan, single,
-        )  # fmt: skip
+        receivers, derivative = self.experiments.receivers, self._derivative(model)
+        with serial_blas() if self.plan.seconds < _LONG_SECONDS else nullcontext():
+            self._factor(model, penalty, single)
+            found = streaming.evaluate(
+                self.route.solver, receivers, self.load, derivative, penalty, self.plan, single
+            )
         if found is None:
             return None
         self._strengths = (model.copy(), penalty), found[1]

@@ -1,24 +1,34 @@
 """Scaling measurements as a table, JSON and a plot."""
 
 import json
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from distwri.inversion.scaling import Measurement
+from distwri.inversion.scaling import Measurement, Scaling
 from distwri.io.files import replacing
-
-Results: TypeAlias = Mapping[str, Sequence[Measurement]]
 
 _PARTS = ("factor", "solve", "transfer", "waiting")
 _BEYOND = "* more workers than this machine has cores"
+_PREDICTED = (
+    "A prediction of strong scaling, from the first row's costs, with a core for each worker:"
+)
 
 
-def scaling_table(results: Results) -> str:
+def scaling_tables(scaling: Scaling) -> str:
+    predictions = [["workers", "busy", "predicted seconds", "measured"]] + [
+        [
+            str(row.workers), str(row.busy_workers), f"{row.predicted_seconds:.3f}",
+            "" if row.measured_seconds is None else f"{row.measured_seconds:.3f}",
+        ]
+        for row in scaling.predicted
+    ]  # fmt: skip
+    return "\n".join([*_measurements(scaling.measured), "", _PREDICTED, *_aligned(predictions)])
+
+
+def _measurements(results: dict[str, list[Measurement]]) -> list[str]:
     header = [
         "scaling",
         "workers",
@@ -39,22 +49,26 @@ def scaling_table(results: Results) -> str:
         for kind, rows in results.items()
         for row in rows
     ]  # fmt: skip
+    return _aligned(lines) + [_BEYOND] * results["strong"][-1].beyond_cores
+
+
+def _aligned(lines: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    text = ["  ".join(map(str.rjust, line, widths)) for line in lines]
-    return "\n".join(text + [_BEYOND] * results["strong"][-1].beyond_cores)
+    return ["  ".join(map(str.rjust, line, widths)).rstrip() for line in lines]
 
 
-def write_scaling(results: Results, folder: Path) -> None:
+def write_scaling(scaling: Scaling, folder: Path) -> None:
     with replacing(folder / "scaling.json") as scratch:
-        rows = {kind: [asdict(row) for row in rows] for kind, rows in results.items()}
+        fields = asdict(scaling)
+        rows = {**fields["measured"], "predicted": fields["predicted"]}
         scratch.write_text(json.dumps({"format_version": 1, **rows}, indent=1))
     with replacing(folder / "scaling.png") as scratch:
-        _figure(results).savefig(scratch)
+        _figure(scaling).savefig(scratch)
 
 
-def _figure(results: Results) -> Figure:
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
-    speed, *breakdowns = figure.subplots(1, 3)
+def _figure(scaling: Scaling) -> Figure:
+    figure, results = Figure(figsize=(15, 3.6), layout="constrained"), scaling.measured
+    speed, *breakdowns, forecast = figure.subplots(1, 4)
     counts = np.array([row.workers for row in results["strong"]])
     labels = [_workers(row) for row in results["strong"]]
     speed.plot(counts, counts / counts[0], "k:", label="ideal")
@@ -69,6 +83,11 @@ def _figure(results: Results) -> Figure:
     speed.set(title="speed-up", xlabel="workers", xticks=counts, xticklabels=labels)
     speed.legend()
     breakdowns[0].legend()
+    predicted = np.array([(row.workers, row.predicted_seconds) for row in scaling.predicted])
+    forecast.loglog(*predicted.reshape(-1, 2).T, "x--", label="predicted")
+    forecast.loglog(counts, [row.seconds for row in results["strong"]], "o", label="measured")
+    forecast.set(title="a prediction", xlabel="workers", ylabel="seconds an evaluation")
+    forecast.legend()
     if results["strong"][-1].beyond_cores:
         figure.supxlabel(_BEYOND, fontsize="small")
     return figure

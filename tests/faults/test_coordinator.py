@@ -28,7 +28,7 @@ from zarr.storage import LocalStore
 from distwri.cli import main
 from distwri.io.store import writer
 
-writer._MOST_WAITING = writer._COMMIT_SECONDS = 0  # a checkpoint for every iteration
+writer._MOST_WAITING, writer._PAUSE_SECONDS = 0, (0, 0)  # a checkpoint for every iteration
 fatal_key, write = sys.argv.pop(), LocalStore.set
 
 async def write_or_die(store, key, value):
@@ -52,7 +52,7 @@ def assert_resumes(job_file, store, tolerance=0.0):
 def test_a_store_resumes_from_after_any_write(tmp_path, monkeypatch):
     """A copy of the store after each write is what a kill at that moment would leave."""
     monkeypatch.setattr(writer, "_MOST_WAITING", 0)
-    monkeypatch.setattr(writer, "_COMMIT_SECONDS", 0)
+    monkeypatch.setattr(writer, "_PAUSE_SECONDS", (0, 0))
     job, write, keys = with_settings(small_job(), iterations=2), LocalStore.set, []
 
     async def write_and_copy(store, key, value):

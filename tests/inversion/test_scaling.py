@@ -7,6 +7,8 @@ import pytest
 from dask.system import CPU_COUNT
 
 from distwri.cluster.dask_pool import open_pool
+from distwri.cluster.pool import Capacity
+from distwri.inversion.forecast import Calibration, predict
 from distwri.inversion.prepare import problem_of
 from distwri.inversion.scaling import _measure
 from tests.support import command, small_job, write_small_job
@@ -26,7 +28,16 @@ def test_the_command_writes_a_table_json_and_a_plot(tmp_path):
         work = row["experiments"] / first["experiments"]
         assert row["efficiency"] == pytest.approx(work * first["seconds"] / row["seconds"] / 3)
         assert row["peak_bytes"] > 5e7
+    assert "A prediction" in result.stdout
+    assert [row["busy_workers"] for row in results["predicted"]][-3:] == [10] * 3
+    assert results["predicted"][0]["measured_seconds"] == results["strong"][0]["seconds"]
     assert command("scaling", tmp_path / "job.toml", "--workers", "1,two").returncode == 2
+
+
+def test_the_prediction_shares_out_the_blocks_and_adds_each_workers_traffic():
+    problem, timed = problem_of(small_job()), [Calibration(1.0, 3.0, 0.25)]
+    rows = [predict(problem, Capacity(count, 8e9), timed, None) for count in (1, 2, 1000)]
+    assert [row.predicted_seconds for row in rows] == [2 * 3 + 0.25, 3 + 2 * 0.25, 3 + 10 * 0.25]
 
 
 def test_traffic_does_not_grow_with_the_sources():

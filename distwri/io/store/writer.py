@@ -28,7 +28,8 @@ from distwri.io.store.place import place_of
 log = logging.getLogger(__name__)
 
 _HISTORY_CHUNK = 4096
-_COMMIT_SECONDS = 1.0  # a commit takes some 60 ms, as long as a small problem's whole iteration
+_COMMIT_SHARE = 0.05  # of the time, so that writing leaves the cores to the workers
+_PAUSE_SECONDS = 1.0, 5.0  # the least and most between commits
 _MOST_WAITING = 64  # models, before the coordinator waits for a slow store
 
 
@@ -162,8 +163,7 @@ class RunWriter:
         self._ending.wait(self._next_commit - time.monotonic())
         with self._handing_over:
             checkpoint, models, self._models = self._newest, self._models, []
-        self._next_commit = time.monotonic() + _COMMIT_SECONDS
-        store, name = self._place.store, str(checkpoint.iteration)
+        store, name, began = self._place.store, str(checkpoint.iteration), time.monotonic()
         self._require_lock()
         write_checkpoint(self._checkpoints, name, checkpoint)
         self._publish(checkpoint, models)
@@ -171,6 +171,8 @@ class RunWriter:
         for old in collect_aiterator(store.list_dir("checkpoints")):
             if old.isdigit() and old not in self._attributes["checkpoints"]:
                 sync(store.delete_dir(f"checkpoints/{old}"))
+        pause = np.clip((time.monotonic() - began) / _COMMIT_SHARE, *_PAUSE_SECONDS)
+        self._next_commit = began + pause
 
     def _publish(self, checkpoint: Checkpoint, models: list[Array]) -> None:
         """Make the arrays that users read end at this checkpoint, and with these models."""

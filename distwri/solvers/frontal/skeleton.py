@@ -111,9 +111,9 @@ class Skeleton:
         self._mass_starts = np.where(tops, np.cumsum(entries) - entries, -1)
         self._masses = np.empty(entries.sum(), panels.dtype)
         fronts = np.flatnonzero(~self._fronts)
-        if len(fronts):  # cut into runs of whole branches, a few for each thread
+        if len(fronts):  # cut into runs of whole branches, one for each thread
             ends = np.flatnonzero(tops[fronts]) + 1
-            goals = np.linspace(0, len(fronts), 2 * thread_count() + 1)[1:-1]
+            goals = np.linspace(0, len(fronts), thread_count() + 1)[1:-1]
             runs = np.split(fronts, ends[np.searchsorted(ends, goals)])
             climb = partial(
                 branches.climb, tree, panels, self._mass_starts, self._masses, self._responses

@@ -9,7 +9,5 @@ RUN pip install --no-cache-dir "/source[s3]" \
 
 USER 1000
 WORKDIR /home/distwri
-# The installation is read-only for this user, so compiled code is cached in its home.
-ENV NUMBA_CACHE_DIR=/home/distwri/.cache/numba
 EXPOSE 8642
 CMD ["distwri", "serve", "--root", "/data", "--host", "0.0.0.0"]

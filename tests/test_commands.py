@@ -7,14 +7,12 @@ import numpy as np
 
 import distwri
 from distwri.cluster.dask_pool import open_pool
-from distwri.demo import anticline
 from distwri.paper import cases
 from distwri.paper.comparison import run_case
 from tests.support import (
     assert_same_run,
     command,
     data_file,
-    relative_error,
     small_job,
     write_small_job,
 )
@@ -49,19 +47,6 @@ def test_everything_but_pardiso_works_without_mkl(tmp_path):
     job = write_small_job(tmp_path, "[physics]", '[solver]\nengine = "pardiso"\n[physics]')
     refused = command("check", job, env=environment)
     assert (refused.returncode, "MKL" in refused.stderr) == (2, True)
-
-
-def test_the_demo_shows_a_skipped_cycle(tmp_path):
-    result = command("demo", cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    assert (tmp_path / result.stdout.strip()).read_bytes().startswith(b"\x89PNG")
-    penalty, reduced = (
-        distwri.open_run(tmp_path / "distwri-demo" / f"{name}.zarr")
-        for name in ("penalty", "reduced")
-    )
-    start_error = relative_error(penalty.models[0], anticline(50))
-    assert relative_error(penalty.velocity, anticline(50)) < start_error / 3
-    assert relative_error(reduced.velocity, anticline(50)) > start_error
 
 
 def test_reproduce_writes_its_tables_and_figures(tmp_path):

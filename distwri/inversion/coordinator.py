@@ -157,10 +157,8 @@ class Coordinator:
         log.info("resuming after iteration %d", checkpoint.iteration)
         arrays, facts, functional = checkpoint.arrays, checkpoint.facts, self._functional
         row = {name: column[-1].item() for name, column in checkpoint.history.items()}
-        self._history, self._started = (
-            dict(checkpoint.history),
-            time.perf_counter() - row["seconds"],
-        )
+        self._history = dict(checkpoint.history)
+        self._started = time.perf_counter() - row["seconds"]
         self._stage, self._steps = row["stage"], facts["steps"]
         self._yardstick = Yardstick(**facts["yardstick"])
         self._strengths = arrays.get("strengths")

@@ -152,15 +152,10 @@ class Functional:
                 "`precision` and `compression` have no effect here: they need L-BFGS with no "
                 "preconditioner, on the frontal engine and the data-space route"
             )
-        self.local_blocks, self._planned_workers = (
-            split.blocks(
-                self.problem.experiments,
-                AugmentedBlock
-                if self.problem.inversion.method == "augmented-lagrangian"
-                else Block,
-            ),
-            capacity.workers,
-        )
+        augmented = self.problem.inversion.method == "augmented-lagrangian"
+        kind = AugmentedBlock if augmented else Block
+        self.local_blocks = split.blocks(self.problem.experiments, kind)
+        self._planned_workers = capacity.workers
         self._team = self._pool.team(self.local_blocks)
 
     def _point(self, model: Reals, total: Contribution) -> Point:

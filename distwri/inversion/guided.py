@@ -31,11 +31,8 @@ class Guided(Descent):
         return State(point, {"origin": model, "values": np.array([point.value])})
 
     def step(self, state: State) -> State | None:
-        functional, values, origin = (
-            self._functional,
-            state.memory["values"],
-            state.memory["origin"],
-        )
+        functional = self._functional
+        values, origin = state.memory["values"], state.memory["origin"]
         if functional.stage.scans:
             return self._scan(state)
         if len(values) > _WINDOW and values[-1] > _STAGNANT * values[-1 - _WINDOW]:

@@ -31,15 +31,13 @@ def read_survey_csv(path: Path) -> Survey:
         table[levels, traces] = values
         return table
 
+    data = weights = None
+    if "real" in columns:
+        pairs_of_parts = np.column_stack([columns[part] for part in _VALUES])
+        data = by_trace(pairs_of_parts.view(complex)[:, 0], np.nan)
+    if "weight" in columns:
+        weights = by_trace(columns["weight"], 0)
+    shots = first_seen_ids(sources[first_rows])
     return gather_shots(
-        frequencies,
-        first_seen_ids(sources[first_rows]),
-        sources[first_rows],
-        receivers[first_rows],
-        data=by_trace(
-            np.column_stack([columns[part] for part in _VALUES]).view(complex)[:, 0], np.nan
-        )
-        if "real" in columns
-        else None,
-        weights=by_trace(columns["weight"], 0) if "weight" in columns else None,
+        frequencies, shots, sources[first_rows], receivers[first_rows], data=data, weights=weights
     )

@@ -48,12 +48,8 @@ class AugmentedBlock(Block):
         for index, load in enumerate(super().loads()):
             if self._shifts:
                 sources, data = self._shifts[index]
-                load = replace(
-                    load,
-                    sources=dense(load.sources) + sources,
-                    data=load.data + data,
-                    shift=sources,
-                )
+                shifted = dense(load.sources) + sources
+                load = replace(load, sources=shifted, data=load.data + data, shift=sources)
             yield load
 
     def _shift(self, shifts: Sequence[tuple[Array, Array]], updates: int) -> None:
@@ -61,12 +57,7 @@ class AugmentedBlock(Block):
         self._factored, self._kept, self._strengths = None, {}, (None, np.empty(0))
 
     def _contribution(
-        self,
-        matrix: Sparse,
-        derivative: Derivative,
-        penalty: float,
-        load: Load,
-        fields: Fields,
+        self, matrix: Sparse, derivative: Derivative, penalty: float, load: Load, fields: Fields
     ) -> Contribution:
         """The PDE residual is reported without the shift, since that is what should vanish."""
         shifted = super()._contribution(matrix, derivative, penalty, load, fields)

@@ -232,17 +232,10 @@ class Block:
         return found[0]
 
     def _contribution(
-        self,
-        matrix: Sparse,
-        derivative: Derivative,
-        penalty: float,
-        load: Load,
-        fields: Fields,
+        self, matrix: Sparse, derivative: Derivative, penalty: float, load: Load, fields: Fields
     ) -> Contribution:
-        receivers, pde_misfit = (
-            self.experiments.receivers,
-            method.pde_misfits(penalty, fields).sum(),
-        )
+        receivers = self.experiments.receivers
+        pde_misfit = method.pde_misfits(penalty, fields).sum()
         adjoint_residual, pde_residual = estimated_squared_residuals(
             matrix, receivers, load, fields
         )

@@ -38,16 +38,11 @@ class NormalEquations:
         fields = self._solve_known(load)
         if load.shapes is None:
             return fields
-        unit = replace(
-            self._solve_known(load.scattering(load.shapes)),
-            strengths=np.ones_like(fields.strengths),
-        )
+        unit = self._solve_known(load.scattering(load.shapes))
         recorded = load.weights.any(axis=0)  # without a trace, v is round-off and c means nothing
-        return fields.plus(
-            unit,
-            -recorded.astype(float)
-            * safe_ratio(load.overlaps(fields.multipliers), load.overlaps(unit.multipliers)),
-        )
+        ratios = safe_ratio(load.overlaps(fields.multipliers), load.overlaps(unit.multipliers))
+        strengths = np.where(recorded, -ratios, 0)
+        return replace(fields.plus(unit, strengths), strengths=strengths)
 
     def _solve_known(self, load: Load) -> Fields:
         def right_hand_sides() -> Array:

@@ -129,10 +129,8 @@ class Compact:
     def _operators(self) -> tuple[sparse.coo_array, Sparse]:
         """The derivative, with two entries for each of A's, and S; both in A's order."""
         masses = [axis.operators()[2] for axis in self.axes]
-        mass, stiffness = (
-            kronecker(masses),
-            reduce(add, (self._stiffness(n, masses) for n in range(len(masses)))),
-        )
+        mass = kronecker(masses)
+        stiffness = reduce(add, (self._stiffness(axis, masses) for axis in range(len(masses))))
         mass.sort_indices()
         rows, columns = mass.tocoo().coords
         stiffness = sparse.csr_array((stiffness[rows, columns], mass.indices, mass.indptr))
@@ -158,16 +156,11 @@ class Compact:
         edges = sparse.diags_array(1 / (stretch * axis.spacing**2))
         across = kronecker([edges if n == along else mass for n, mass in enumerate(masses)])
         # Flux is continuous, so an edge takes the mean of its ends' densities.
-        ends = [
-            np.ix_(
-                *(
-                    each.nearest_nodes[side if n == along else slice(1, -1)]
-                    for n, each in enumerate(self.axes)
-                )
-            )
-            for side in (slice(None, -1), slice(1, None))
-        ]
-        buoyancy = sparse.diags_array(2 / sum(1 / self._buoyancy[end].ravel() for end in ends))
+        nodes = [each.nearest_nodes[1:-1] for each in self.axes]
+        nodes[along] = axis.nearest_nodes
+        density = 1 / self._buoyancy[np.ix_(*nodes)]
+        means = (np.delete(density, 0, along) + np.delete(density, -1, along)) / 2
+        buoyancy = sparse.diags_array(1 / means.ravel())
         return slopes.T @ ((across @ buoyancy + buoyancy @ across) / 2) @ slopes
 
 

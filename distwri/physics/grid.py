@@ -66,10 +66,8 @@ class Grid:
 
     def contains(self, points: Reals) -> bool:
         # Positions that were kept in single precision may miss an edge by their rounding.
-        cells, slack = (
-            self.in_cells(points),
-            1e-6 + np.minimum(1e-7 * np.abs(points) / self.spacing, 1e-3),
-        )
+        slack = 1e-6 + np.minimum(1e-7 * np.abs(points) / self.spacing, 1e-3)
+        cells = self.in_cells(points)
         return bool(((cells >= -slack) & (cells <= np.array(self.shape) - 1 + slack)).all())
 
     def differences(self) -> Sparse:

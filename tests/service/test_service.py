@@ -210,7 +210,7 @@ def test_jobs_share_the_workers_only_within_their_memory(processes):
             method="reduced",
         )
 
-    first, second = (client.submit(job(260), key=key) for key in "ab")
+    first, second = (client.submit(job(340), key=key) for key in "ab")
     wait_until(lambda: client.status(first).iteration is not None)
     assert client.status(second).state == "queued"
     with pytest.raises(distwri.InputError, match="on each worker"):

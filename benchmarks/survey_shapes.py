@@ -20,9 +20,9 @@ WAYS = [(engine, route) for engine in ("frontal", "pardiso") for route in ("data
 
 
 def changes(truth):
-    shots, extent = line(99, 5100, 19800), np.linspace(30, 545, 10)
+    shots, extent = line(99, 5100, 19800), np.linspace(30, 345, 10)
     top = np.array([(30.0, y, x) for y in extent for x in extent])
-    cube = np.stack([truth[:24, n : n + 24] for n in range(400, 424)], axis=1)
+    cube = np.stack([truth[:16, n : n + 16] for n in range(400, 416)], axis=1)
     return {
         "usual": {},
         "compact": {"scheme": "compact"},

@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiling modules as they are first used takes far less time than compiling all that is installed.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test lint
 
@@ -20,12 +23,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 # s3fs pins botocore, and moto's boto3 must match it. Left to itself, pip searches for many minutes.
 .venv/.developer: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet s3fs
-	$(BIN)/python -m pip install --quiet "boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(INSTALL) s3fs
+	$(INSTALL) "boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
+	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/.installed

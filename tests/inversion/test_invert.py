@@ -47,11 +47,24 @@ each_method = pytest.mark.parametrize(
 )
 
 
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """Return the run of `small_job` in one process, made once for each set of settings."""
+    runs = {}
+
+    def run(job):
+        if (key := repr(job.inversion)) not in runs:
+            runs[key] = distwri.invert(job, tmp_path_factory.mktemp("undisturbed"))
+        return runs[key]
+
+    return run
+
+
 @each_method
-def test_workers_run_as_one_process_does(tmp_path, placement, method):
+def test_workers_run_as_one_process_does(tmp_path, placement, undisturbed, method):
     job = with_settings(small_job(), **method, iterations=2, stages=[[5], [5, 7]])
     run = distwri.invert(job, tmp_path / "workers.zarr", **placement)
-    assert_same_run(run, distwri.invert(job, tmp_path / "serial.zarr"), tolerance=1e-7)
+    assert_same_run(run, undisturbed(job), tolerance=1e-7)
     assert run.history["stage"].values.tolist() == [0, 0, 0, 1, 1]
 
 
@@ -74,7 +87,7 @@ def test_simulation_and_per_source_values_on_workers(placement):
 
 @each_method
 @pytest.mark.parametrize("iteration", [0, 1, 2, 3])
-def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, method, iteration):
+def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, undisturbed, method, iteration):
     job = with_settings(small_job(), **method, iterations=2, stages=[[5], [7]])
     with pytest.raises(KeyboardInterrupt):
         distwri.invert(job, tmp_path / "run.zarr", on_iteration=stop_at(iteration))
@@ -82,7 +95,7 @@ def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, method, iteration):
     rows = []
     resumed = distwri.invert(job, tmp_path / "run.zarr", on_iteration=rows.append)
     assert rows[0]["iteration"] == iteration + 1
-    assert_same_run(resumed, distwri.invert(job, tmp_path / "whole.zarr"))
+    assert_same_run(resumed, undisturbed(job))
 
 
 @each_method

@@ -133,6 +133,7 @@ def test_job_too_large_for_the_workers(tmp_path, refusal, monkeypatch):
     write_small_job(tmp_path, 'file = "start.npy"', "velocity = 2e3\nshape = [1500, 1500]")
     message = refusal()
     assert "each may fill 0.7 GB" in message
+    assert 'engine = "iterative"' in message
     assert "of its 2,250,000 nodes" in message
 
 

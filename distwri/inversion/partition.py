@@ -82,6 +82,7 @@ def partition(
             f"the job needs about {gigabytes(best.worker_bytes)} on each worker, but each may fill "
             f"{gigabytes(capacity.memory)}; that would fit about {room * unknowns:,.0f} of its "
             f"{unknowns:,} nodes. Use a coarser grid, or fewer workers with more memory each"
+            + ('; engine = "iterative" stores no factors' if request.engine != "iterative" else "")
         )
     return best
 

@@ -78,7 +78,7 @@ def forward_partition(problem: Problem, pool: Pool) -> Partition:
 def _predict(problem: Problem, pool: Pool) -> list[Array]:
     """Return PA⁻¹q at the problem's start, as (K, L) for each set, with NaN where its data has."""
     split = forward_partition(problem, pool)
-    log.info("%s", split.summary())
+    log.info("forward modelling: %s", split.summary())
     with closing(pool.team(split.blocks(problem.experiments))) as team:
         parts = team.total(partial(_recorded_values, problem.start.ravel()))
     predicted = []

@@ -26,7 +26,7 @@ class Sparsity:
 
 @dataclass(frozen=True)
 class Cost:
-    """Seconds on one core of the machine in docs/performance.md; only their ratios matter."""
+    """Seconds on one core of an AMD EPYC server; only their ratios matter."""
 
     factor_seconds: float
     column_seconds: float  # one dense right-hand side

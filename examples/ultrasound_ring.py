@@ -17,6 +17,7 @@ import distwri
 
 WATER = 1500.0  # m/s
 HALF_WIDTH = 0.042  # m
+FREQUENCIES = (0.25e6, 0.5e6, 1e6)
 TISSUES = [
     (0, 0, 30, 1460),
     (2, -3, 19, 1525),
@@ -37,12 +38,13 @@ def phantom(nodes):
     return distwri.Model(velocity, spacing, (-HALF_WIDTH,) * 2, mask=np.hypot(z, x) < 36)
 
 
-def record(workers):
+def record(workers, frequencies=FREQUENCIES):
     random, angles = np.random.default_rng(0), 2 * np.pi * np.arange(128) / 128
     ring = 0.04 * np.column_stack([np.cos(angles), np.sin(angles)])
     strengths = random.uniform(0.5, 2, (3, 32)) * np.exp(2j * np.pi * random.uniform(size=(3, 32)))
-    geometry = distwri.Survey([0.25e6, 0.5e6, 1e6], ring[::4], ring, wavelet=strengths)
-    survey = distwri.simulate(distwri.Job(phantom(451), geometry, min_offset=0.01), workers=workers)
+    geometry = distwri.Survey(frequencies, ring[::4], ring, wavelet=strengths[: len(frequencies)])
+    fine = phantom(round(450 * frequencies[-1] / 1e6) + 1)
+    survey = distwri.simulate(distwri.Job(fine, geometry, min_offset=0.01), workers=workers)
     noise = random.standard_normal((*survey.shape, 2)) @ [1, 1j] / np.sqrt(2)
     return replace(survey, data=survey.data * (1 + 0.02 * noise), wavelet=None)
 
@@ -51,16 +53,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, default=Path("ultrasound-run"))
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--quick", action="store_true", help="stop at 0.5 MHz, on a coarser grid")
     options = parser.parse_args()
+    frequencies, nodes = (FREQUENCIES[:2], 151) if options.quick else (FREQUENCIES, 301)
+    folder = options.out / "quick" if options.quick else options.out
 
-    if not (survey_file := options.out / "survey.npz").exists():
-        distwri.save_survey(record(options.workers), survey_file)
-    survey, truth = distwri.load_survey(survey_file), phantom(301)
-    water = replace(truth, values=np.full((301, 301), WATER), bounds=(1400, 1650))
-    stages = [[frequency] for frequency in survey.frequencies]
+    if not (survey_file := folder / "survey.npz").exists():
+        distwri.save_survey(record(options.workers, frequencies), survey_file)
+    survey, truth = distwri.load_survey(survey_file), phantom(nodes)
+    water = replace(truth, values=np.full((nodes, nodes), WATER), bounds=(1400, 1650))
+    stages = [[frequency] for frequency in frequencies]
     settings = distwri.Inversion(method="penalty", penalty=0.1, stages=stages, iterations=8)
     job = distwri.Job(water, survey, inversion=settings, source="estimate")
-    velocity = distwri.invert(job, options.out / "run.zarr", workers=options.workers).velocity
+    velocity = distwri.invert(job, folder / "run.zarr", workers=options.workers).velocity
     error = np.linalg.norm(velocity - truth.values) / np.linalg.norm(WATER - truth.values)
     print(f"error: {error:.3f} of the start's")
 
@@ -74,7 +79,7 @@ def main():
         image = axes.imshow(values, vmin=1450, vmax=1590, extent=extent)
         axes.set(title=title, xlabel="x (mm)", ylabel="z (mm)")
     figure.colorbar(image, ax=figure.axes, label="speed of sound (m/s)")
-    figure.savefig(options.out / "ultrasound.png")
+    figure.savefig(folder / "ultrasound.png")
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 from contextlib import closing
@@ -16,6 +17,10 @@ os.environ.setdefault("MKL_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # else every full collection walks all the imported libraries
 
 
 @pytest.fixture(scope="module", params=[0, 1, 3], ids="{} workers".format)

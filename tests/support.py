@@ -69,8 +69,9 @@ def with_settings(job, **inversion):
 
 def assert_same_run(run, expected, tolerance=0.0):
     np.testing.assert_allclose(run.models, expected.models, rtol=tolerance)
+    history, expected_history = run.history, expected.history
     for name in ("objective", "evaluations", "pde_solves", "step", "stage", "penalty"):
-        np.testing.assert_allclose(run.history[name], expected.history[name], rtol=tolerance)
+        np.testing.assert_allclose(history[name], expected_history[name], rtol=tolerance)
 
 
 @cache

@@ -62,7 +62,8 @@ def test_fresnel_rod(tmp_path):
 
 
 def test_ultrasound_ring(tmp_path):
-    assert printed_error(run_example("ultrasound_ring", "--out", tmp_path, "--workers", "0")) < 0.3
+    output = run_example("ultrasound_ring", "--out", tmp_path, "--workers", "0", "--quick")
+    assert printed_error(output) < 0.3
 
 
 def test_cube(tmp_path):

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import find_objects, gaussian_filter
 
 import distwri
 from distwri.report.pictures import compare_models
@@ -113,6 +113,16 @@ CASES = {
 }
 
 
+def draw(panels, model):
+    """A masked model is cut down to the part that may change, and drawn three to a row."""
+    if model.mask is None:
+        return compare_models(panels, model.grid)
+    (box,) = find_objects(model.mask.astype(int))
+    corner = model.grid.origin + np.multiply(model.grid.spacing, [side.start for side in box])
+    part = distwri.Model(model.values[box], model.grid.spacing, corner)
+    return compare_models({title: each[box] for title, each in panels.items()}, part.grid, 3)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
@@ -150,7 +160,7 @@ def main():
         panels = {"truth": truth} | {
             f"{key}: {errors[key]:#.3g}": model for key, model in models.items()
         }
-        compare_models(panels, job.model.grid).savefig(options.out / f"{name}.png")
+        draw(panels, job.model).savefig(options.out / f"{name}.png")
 
 
 if __name__ == "__main__":

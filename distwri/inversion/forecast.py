@@ -16,7 +16,7 @@ FORECAST_WORKERS = (10, 30, 100, 300, 1000)
 @dataclass(frozen=True)
 class Prediction:
     workers: int
-    busy_workers: int  # there are no more blocks than experiments
+    busy_workers: int  # the rest would cost more in traffic than they save
     predicted_seconds: float
     measured_seconds: float | None
 
@@ -45,7 +45,7 @@ def predict(
     split = split_of(problem, capacity)
     points = np.array(sorted((each.estimated_seconds, each.block_seconds) for each in timed))
     block = np.interp(block_estimate(split), points[:, 0], points[:, 1])
-    busy = min(capacity.workers, split.parts * len(split.plans))
+    busy = split.busy(capacity.workers)
     transfer = busy * np.mean([each.transfer_seconds for each in timed])
     return Prediction(
         capacity.workers, busy, float(split.blocks_per_worker * block + transfer), measured

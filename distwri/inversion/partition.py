@@ -18,6 +18,10 @@ from distwri.solvers.cost import NUMBER_BYTES
 PROCESS_BYTES = 350 * 2**20  # a worker with its libraries loaded
 # u and v as they stand, restored, stepped, on trial and in a checkpoint; two pairs of residuals.
 _ALL_AT_ONCE_FIELDS = 16
+# The coordinator sends the model to each busy worker and takes its sums back, one at a time.
+_MESSAGE_SECONDS = 5e-3
+_MESSAGE_BYTES_PER_SECOND = 5e8
+_SMALL_TEAM = 16  # up to here the traffic is within the error of the blocks' estimates
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,9 @@ class Partition:
     @property
     def seconds(self) -> float:
         return self.blocks_per_worker * max(plan.seconds for plan in self.plans.values())
+
+    def busy(self, workers: int) -> int:
+        return min(workers, self.parts * len(self.plans))
 
     @property
     def worker_bytes(self) -> float:
@@ -61,20 +68,17 @@ def partition(
 ) -> Partition:
     """Return the fastest split that fits. Each block repeats a factorisation."""
     workloads = {group: workload_of(experiments[group], model) for group in groups}
-    most = min(work.sources for work in workloads.values())
-    filling = capacity.workers / len(groups)  # the parts that give each worker one block
-    counts = {1, math.floor(filling), math.ceil(filling), math.floor(2 * filling)}
-    counts.add(capacity.workers // math.gcd(capacity.workers, len(groups)))
-    counts = {min(count, capacity.workers) for count in counts}
-    if any(work.receivers > 4 * work.traces_per_source for work in workloads.values()):
-        counts |= {capacity.workers * 2**n for n in range(1, 8)}  # fewer shots, fewer receivers
     options = [
         _split(workloads, parts, request, capacity)
-        for parts in sorted({min(max(count, 1), most) for count in counts})
+        for parts in _part_counts(list(workloads.values()), capacity.workers)
     ]
-    best = min(
-        options, key=lambda option: (max(option.worker_bytes, capacity.memory), option.seconds)
-    )
+    exchange = _MESSAGE_SECONDS + 2 * model.nbytes / _MESSAGE_BYTES_PER_SECOND
+
+    def cost(option: Partition) -> tuple[float, float]:
+        traffic = exchange * max(option.busy(capacity.workers) - _SMALL_TEAM, 0)
+        return max(option.worker_bytes, capacity.memory), option.seconds + traffic
+
+    best = min(options, key=cost)
     if best.worker_bytes > capacity.memory:
         unknowns = max(work.sparsity.unknowns for work in workloads.values())
         room = max(capacity.memory - PROCESS_BYTES, 0) / (best.worker_bytes - PROCESS_BYTES)
@@ -119,6 +123,19 @@ def _holding_all_states(problem: Problem, split: Partition, capacity: Capacity) 
 
 def gigabytes(count: float) -> str:
     return f"{count / 1e9:,.1f} GB"
+
+
+def _part_counts(workloads: Sequence[Workload], workers: int) -> list[int]:
+    """Return the numbers of blocks for each set that are worth an estimate."""
+    sets, most = len(workloads), min(work.sources for work in workloads)
+    filling = workers / sets  # the parts that give each worker one block
+    counts = {1, math.floor(filling), math.ceil(filling), min(math.floor(2 * filling), workers)}
+    counts.add(workers // math.gcd(workers, sets))
+    fewer = (2**n for n in range(workers.bit_length()))  # these leave workers idle
+    counts |= {count for count in fewer if _SMALL_TEAM <= count * sets < workers}
+    if any(work.receivers > 4 * work.traces_per_source for work in workloads):
+        counts |= {workers * 2**n for n in range(1, 8)}  # fewer shots, fewer receivers
+    return sorted({min(max(count, 1), most) for count in counts})
 
 
 def _split(

@@ -8,7 +8,7 @@ from dask.system import CPU_COUNT
 
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Capacity
-from distwri.inversion.forecast import Calibration, predict
+from distwri.inversion.forecast import Calibration, predict, split_of
 from distwri.inversion.prepare import problem_of
 from distwri.inversion.scaling import _measure
 from tests.support import command, small_job, write_small_job
@@ -40,15 +40,22 @@ def test_the_prediction_shares_out_the_blocks_and_adds_each_workers_traffic():
     assert [row.predicted_seconds for row in rows] == [2 * 3 + 0.25, 3 + 2 * 0.25, 3 + 10 * 0.25]
 
 
+def with_many_sources(job):
+    sources, data = (np.tile(each, (40, 1)) for each in (job.survey.sources, job.survey.data))
+    return replace(job, survey=replace(job.survey, sources=sources, data=data))
+
+
+def test_workers_stay_idle_where_their_traffic_would_cost_more_than_they_save():
+    problem = problem_of(with_many_sources(small_job()))
+    busy = [split_of(problem, Capacity(count, 8e9)).busy(count) for count in (4, 16, 100, 1000)]
+    assert busy == [4, 16, 16, 16]
+
+
 def test_traffic_does_not_grow_with_the_sources():
-    job, survey = small_job(), small_job().survey
-    many = replace(
-        survey, sources=np.tile(survey.sources, (40, 1)), data=np.tile(survey.data, (40, 1))
-    )
+    job = small_job()
     with closing(open_pool(2)) as pool:
         rows = [
-            _measure(problem_of(replace(job, survey=each)), pool, 1, False)
-            for each in (survey, many)
+            _measure(problem_of(each), pool, 1, False) for each in (job, with_many_sources(job))
         ]
     assert rows[0].bytes_moved == rows[1].bytes_moved
     assert 4 < rows[0].bytes_moved / job.model.values.nbytes < 6  # out and back, for two workers

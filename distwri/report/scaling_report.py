@@ -80,6 +80,7 @@ def _figure(scaling: Scaling) -> Figure:
             axes.bar(labels, seconds, bottom=below, label=part)
             below += seconds
         axes.set(title=f"{kind} scaling", xlabel="workers", ylabel="seconds an evaluation")
+        axes.set_ylim(0, 1.05 * below.max())  # an empty top bar would cancel the usual margin
     speed.set(title="speed-up", xlabel="workers", xticks=counts, xticklabels=labels)
     speed.legend()
     breakdowns[0].legend()

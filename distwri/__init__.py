@@ -8,23 +8,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from distwri.api.check import Plan, check
+    from distwri.api.invert import invert
+    from distwri.api.objective import Evaluation, Objective
     from distwri.client import Client
     from distwri.errors import DistwriError, InputError, SolverError
-    from distwri.inversion.check import Plan, check
-    from distwri.inversion.invert import invert
-    from distwri.inversion.objective import Evaluation, Objective
+    from distwri.formats.job_file import load_job
+    from distwri.formats.survey_file import load_survey
+    from distwri.formats.survey_output import save_survey
     from distwri.inversion.problem import Problem
     from distwri.inversion.simulate import simulate, simulate_experiments
-    from distwri.io.export import export
-    from distwri.io.job import Job
-    from distwri.io.job_file import load_job
-    from distwri.io.model import Model
-    from distwri.io.settings import Inversion, Physics, Solver, Step
-    from distwri.io.store.run import Run, open_run
-    from distwri.io.survey import Survey
-    from distwri.io.survey_file import load_survey
-    from distwri.io.survey_output import save_survey
-    from distwri.methods.experiments import Experiments
+    from distwri.job.job import Job
+    from distwri.job.model import Model
+    from distwri.job.settings import Inversion, Physics, Solver, Step
+    from distwri.job.survey import Survey
+    from distwri.objectives.experiments import Experiments
     from distwri.physics.diffusion import Diffusion
     from distwri.physics.equation import Equation
     from distwri.physics.grid import Grid
@@ -32,25 +30,27 @@ if TYPE_CHECKING:
     from distwri.physics.verification import check_derivatives
     from distwri.report.run_report import write_report
     from distwri.status import Status
+    from distwri.store.export import export
+    from distwri.store.run import Run, open_run
 
 _HOMES = {
     "client": "Client",
     "errors": "DistwriError InputError SolverError",
-    "inversion.check": "Plan check",
-    "inversion.invert": "invert",
-    "inversion.objective": "Evaluation Objective",
+    "api.check": "Plan check",
+    "api.invert": "invert",
+    "api.objective": "Evaluation Objective",
     "inversion.problem": "Problem",
     "inversion.simulate": "simulate simulate_experiments",
-    "io.export": "export",
-    "io.job": "Job",
-    "io.job_file": "load_job",
-    "io.model": "Model",
-    "io.settings": "Inversion Physics Solver Step",
-    "io.store.run": "Run open_run",
-    "io.survey": "Survey",
-    "io.survey_file": "load_survey",
-    "io.survey_output": "save_survey",
-    "methods.experiments": "Experiments",
+    "store.export": "export",
+    "job.job": "Job",
+    "formats.job_file": "load_job",
+    "job.model": "Model",
+    "job.settings": "Inversion Physics Solver Step",
+    "store.run": "Run open_run",
+    "job.survey": "Survey",
+    "formats.survey_file": "load_survey",
+    "formats.survey_output": "save_survey",
+    "objectives.experiments": "Experiments",
     "physics.diffusion": "Diffusion",
     "physics.equation": "Equation",
     "physics.grid": "Grid",

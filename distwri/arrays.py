@@ -1,5 +1,6 @@
 """The kinds of array that pass between the parts, and conversions to them."""
 
+import hashlib
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,8 @@ Reals: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = sparse.sparray
 Columns: TypeAlias = Array | Sparse  # (unknowns, experiments); point sources stay sparse
+
+MOST_VALUES = 2**28  # in one array that is held in memory
 
 
 def dense(columns: Columns, dtype: Any = None) -> Array:
@@ -46,3 +49,10 @@ def real_array(values: ArrayLike, label: str) -> Reals:
 def safe_ratio(above: Array, below: Array) -> Array:
     """Divide, with zero wherever the divisor is zero."""
     return np.divide(above, below, out=np.zeros_like(above), where=below != 0)
+
+
+def digest(array: Array) -> str:
+    """Identify an array's shape and values, whatever its memory layout or its NaNs' bits."""
+    values = np.where(np.isnan(array), np.nan, array) + 0.0  # adding zero turns −0 into 0
+    little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    return hashlib.sha256(repr(array.shape).encode() + little_endian.tobytes()).hexdigest()

@@ -60,7 +60,7 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Model the job's survey in the job's model."""
-    from distwri.io.survey_output import require_writable_survey
+    from distwri.formats.survey_output import require_writable_survey
 
     loaded = distwri.load_job(job)
     require_writable_survey(out, overwrite)
@@ -97,8 +97,8 @@ def convert(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output.")] = False,
 ) -> None:
     """Read shot records once, and write them as a survey file."""
-    from distwri.io.job_file import parse_toml
-    from distwri.io.survey_output import require_writable_survey
+    from distwri.formats.job_file import parse_toml
+    from distwri.formats.survey_output import require_writable_survey
 
     require_writable_survey(out, overwrite)
     options = parse_toml("\n".join(settings or ()))
@@ -152,8 +152,8 @@ def scaling(
     scheduler: Scheduler = None,
 ) -> None:
     """Measure strong and weak scaling of one evaluation, and predict it for 1,000 workers."""
-    from distwri.inversion.scaling import measure_scaling
-    from distwri.io.files import require_writable
+    from distwri.api.scaling import measure_scaling
+    from distwri.formats.files import require_writable
     from distwri.report.scaling_report import scaling_tables, write_scaling
 
     if not all(count.strip().isdecimal() for count in workers.split(",")):

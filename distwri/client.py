@@ -11,12 +11,12 @@ from typing import IO, TYPE_CHECKING, Any
 import httpx
 
 from distwri.errors import DistwriError, InputError
-from distwri.io.files import PathLike
+from distwri.formats.files import PathLike
 from distwri.status import Status
 
 if TYPE_CHECKING:  # asking for a status should not wait for the numerical libraries
-    from distwri.io.job import Job
-    from distwri.io.store.run import Run
+    from distwri.job.job import Job
+    from distwri.store.run import Run
 
 _POLL_SECONDS = 0.5
 _RETRY_SECONDS = 5.0
@@ -52,7 +52,7 @@ class Client:
         The same job gets the same id, and goes on if it had failed or was cancelled. To run it a
         second time, give a `key`: the id then follows from that.
         """
-        from distwri.io.bundle import write_bundle
+        from distwri.formats.bundle import write_bundle
 
         if name is None:
             name = Path(job).stem[:200] if isinstance(job, str | os.PathLike) else ""
@@ -87,8 +87,8 @@ class Client:
 
     def fetch(self, job_id: str, out: PathLike) -> "Run":
         """Download the run as it stands. `out` may hold an earlier copy of it."""
-        from distwri.io.store.archive import unpack_run
-        from distwri.io.store.run import open_run
+        from distwri.store.archive import unpack_run
+        from distwri.store.run import open_run
 
         with tempfile.TemporaryFile() as download:
             self._request("GET", f"{_path(job_id)}/run.zip", download=download)

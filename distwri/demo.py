@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from distwri.api.invert import invert_on
 from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
+from distwri.formats.files import replacing, require_writable
+from distwri.formats.job_file import load_job
+from distwri.formats.survey_output import save_survey
 from distwri.inversion.coordinator import Observer
-from distwri.inversion.invert import invert_on
 from distwri.inversion.simulate import simulate
-from distwri.io.files import replacing, require_writable
-from distwri.io.job import Job
-from distwri.io.job_file import load_job
-from distwri.io.model import Model
-from distwri.io.settings import Physics
-from distwri.io.survey import Survey
-from distwri.io.survey_output import save_survey
+from distwri.job.job import Job
+from distwri.job.model import Model
+from distwri.job.settings import Physics
+from distwri.job.survey import Survey
 from distwri.report.pictures import compare_models
 
 log = logging.getLogger(__name__)

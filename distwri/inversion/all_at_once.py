@@ -10,8 +10,8 @@ import numpy as np
 from distwri.arrays import Reals
 from distwri.inversion.functional import Functional
 from distwri.inversion.steppers import Descent
-from distwri.methods.all_at_once import Iterate
-from distwri.methods.route import Fields
+from distwri.objectives.all_at_once import Iterate
+from distwri.objectives.route import Fields
 from distwri.optimize import newton
 from distwri.optimize.state import Point, State
 

@@ -9,8 +9,8 @@ import numpy as np
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.inversion.functional import Functional
-from distwri.methods.analysis import objective_values, reduced_hessian
-from distwri.methods.block import Block
+from distwri.objectives.analysis import objective_values, reduced_hessian
+from distwri.objectives.block import Block
 
 _MOST_PARAMETERS = 5000  # for a dense Hessian
 

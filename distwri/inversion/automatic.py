@@ -11,8 +11,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from distwri.arrays import Array, Reals
-from distwri.io.job import Job
-from distwri.io.settings import Step
+from distwri.job.job import Job
+from distwri.job.settings import Step
 
 _MUTED_CELLS = 5  # nearer than this, a trace says more about the grid than about the medium
 _POINTS_PER_WAVELENGTH = 8.0

@@ -9,8 +9,8 @@ from distwri.inversion.automatic import resolved
 from distwri.inversion.prepare import problem_of, usable_data
 from distwri.inversion.problem import Problem
 from distwri.inversion.simulate import simulate_on
-from distwri.io.job import Job
-from distwri.io.survey import Survey
+from distwri.job.job import Job
+from distwri.job.survey import Survey
 
 _TRIAL_SOURCES = 8
 

@@ -22,9 +22,9 @@ from distwri.inversion.steppers import (
     EquationError,
     Stepper,
 )
-from distwri.io.store.checkpoint import Checkpoint
-from distwri.io.store.writer import RunWriter
 from distwri.optimize.state import Point, State
+from distwri.store.checkpoint import Checkpoint
+from distwri.store.writer import RunWriter
 
 log = logging.getLogger(__name__)
 

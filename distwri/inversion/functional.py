@@ -14,9 +14,9 @@ from distwri.errors import SolverError
 from distwri.inversion.partition import partition_stage
 from distwri.inversion.problem import Problem, roughness_of
 from distwri.inversion.schedule import Stage
-from distwri.methods.augmented import AugmentedBlock, BehindError
-from distwri.methods.block import Block
-from distwri.methods.contribution import Contribution
+from distwri.objectives.augmented import AugmentedBlock, BehindError
+from distwri.objectives.block import Block
+from distwri.objectives.contribution import Contribution
 from distwri.optimize.state import Point
 
 log = logging.getLogger(__name__)

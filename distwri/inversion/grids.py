@@ -3,7 +3,7 @@
 import numpy as np
 
 from distwri.arrays import Reals
-from distwri.io.job import Job
+from distwri.job.job import Job
 from distwri.physics.grid import Grid
 from distwri.physics.resampled import respaced
 

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 from distwri.arrays import Reals
 from distwri.inversion.problem import SurveyProblem
 from distwri.inversion.steppers import Descent
-from distwri.methods.analysis import objective_values
+from distwri.objectives.analysis import objective_values
 from distwri.optimize import lbfgs
 from distwri.optimize.state import Operator, Point, State
 

@@ -10,8 +10,8 @@ import numpy as np
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.inversion.grids import grids_of
-from distwri.io.job import Job, state_grid
-from distwri.io.model import squared_slowness, velocity_of
+from distwri.job.job import Job, state_grid
+from distwri.job.model import squared_slowness, velocity_of
 from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint

@@ -9,10 +9,10 @@ from distwri.cluster.pool import Capacity
 from distwri.errors import InputError
 from distwri.inversion.problem import Problem
 from distwri.inversion.schedule import Stage, request_of
-from distwri.methods.block import Block
-from distwri.methods.experiments import Experiments
-from distwri.methods.plan import BlockPlan, Request, plan_block
-from distwri.methods.workload import Workload, workload_of
+from distwri.objectives.block import Block
+from distwri.objectives.experiments import Experiments
+from distwri.objectives.plan import BlockPlan, Request, plan_block
+from distwri.objectives.workload import Workload, workload_of
 from distwri.solvers.cost import NUMBER_BYTES
 
 PROCESS_BYTES = 350 * 2**20  # a worker with its libraries loaded

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import MOST_VALUES, Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.automatic import balancing_weights, choices_as_toml, remoteness, resolved
 from distwri.inversion.grids import nearest_offsets
@@ -19,11 +19,10 @@ from distwri.inversion.problem import (
     describe_problem,
     require_sound_equations,
 )
-from distwri.io.job import Job, describe
-from distwri.io.numpy_files import MOST_VALUES
-from distwri.io.store.description import Description
-from distwri.io.traces import station_ids
-from distwri.methods.experiments import Experiments
+from distwri.job.job import Job, describe
+from distwri.job.traces import station_ids
+from distwri.objectives.experiments import Experiments
+from distwri.store.description import Description
 
 log = logging.getLogger(__name__)
 

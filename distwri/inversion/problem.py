@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Flags, Reals, Sparse, real_array, safe_ratio
+from distwri.arrays import Flags, Reals, Sparse, digest, real_array, safe_ratio
 from distwri.errors import InputError
-from distwri.io.settings import Inversion, Solver
-from distwri.io.store.description import Description, digest
-from distwri.methods.experiments import Experiments
+from distwri.job.settings import Inversion, Solver
+from distwri.objectives.experiments import Experiments
 from distwri.optimize.region import Region
 from distwri.optimize.regulariser import Roughness
 from distwri.physics.grid import Grid
 from distwri.physics.verification import require_protocol
+from distwri.store.description import Description
 
 # Unbounded, a poorly seen parameter can sink towards zero, where √m has no derivative.
 _WIDEST_RANGE = 100.0

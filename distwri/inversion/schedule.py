@@ -9,9 +9,9 @@ import numpy as np
 
 from distwri.errors import InputError
 from distwri.inversion.problem import Problem, SurveyProblem
-from distwri.io.settings import Inversion
-from distwri.io.survey import find_frequencies
-from distwri.methods.plan import Request
+from distwri.job.settings import Inversion
+from distwri.job.survey import find_frequencies
+from distwri.objectives.plan import Request
 from distwri.optimize.state import Point
 
 _AUTO_PENALTIES = tuple(10.0**power for power in range(-2, 9))

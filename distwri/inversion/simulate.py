@@ -17,10 +17,10 @@ from distwri.inversion.partition import Partition, partition
 from distwri.inversion.prepare import experiments_of, spread_of, wanted_traces
 from distwri.inversion.problem import Problem, require_sound_equations
 from distwri.inversion.schedule import request_of
-from distwri.io.job import Job
-from distwri.io.survey import Survey
-from distwri.methods.block import Block
-from distwri.methods.experiments import Experiments
+from distwri.job.job import Job
+from distwri.job.survey import Survey
+from distwri.objectives.block import Block
+from distwri.objectives.experiments import Experiments
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import xarray
 from matplotlib.figure import Figure
 
+from distwri.api.invert import invert
 from distwri.arrays import Reals
-from distwri.inversion.invert import invert
 from distwri.inversion.problem import Problem
-from distwri.io.model import velocity_of
+from distwri.job.model import velocity_of
 from distwri.paper.cases import Case
 from distwri.physics.grid import Grid
 from distwri.report.page import Part, Table

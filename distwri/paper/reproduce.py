@@ -8,9 +8,9 @@ from pathlib import Path
 
 from distwri.cluster.dask_pool import LocalPool, open_pool
 from distwri.errors import InputError
-from distwri.io.files import reading, require_writable
-from distwri.io.model import Model
-from distwri.io.table import read_table
+from distwri.formats.files import reading, require_writable
+from distwri.formats.table import read_table
+from distwri.job.model import Model
 from distwri.paper import conditioning, sections
 from distwri.report.page import Heading, Part
 from distwri.report.write import write_page

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
+from distwri.api.objective import Objective
 from distwri.arrays import Reals
-from distwri.inversion.objective import Objective
 from distwri.inversion.simulate import simulate_experiments
 from distwri.paper import cases
 from distwri.paper.comparison import (

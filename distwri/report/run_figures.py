@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from distwri.io.store.run import Run
 from distwri.physics.grid import Grid
 from distwri.report.pictures import draw_model
+from distwri.store.run import Run
 
 
 def model_figure(run: Run, iteration: int) -> Figure:

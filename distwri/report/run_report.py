@@ -10,17 +10,17 @@ from matplotlib.figure import Figure
 from distwri.arrays import Array, safe_ratio
 from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
+from distwri.formats.files import PathLike, require_writable
 from distwri.inversion.automatic import resolved
 from distwri.inversion.calibration import calibrated
 from distwri.inversion.prepare import usable_data
 from distwri.inversion.simulate import simulate
-from distwri.io.files import PathLike, require_writable
-from distwri.io.job import Job, describe
-from distwri.io.store.run import open_run
+from distwri.job.job import Job, describe
 from distwri.report.page import Code, Heading, Part, Picture, Table
 from distwri.report.run_figures import convergence_figure, model_figure
 from distwri.report.verdict import verdict
 from distwri.report.write import write_page
+from distwri.store.run import open_run
 
 log = logging.getLogger(__name__)
 

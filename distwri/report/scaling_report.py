@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from distwri.inversion.scaling import Measurement, Scaling
-from distwri.io.files import replacing
+from distwri.api.scaling import Measurement, Scaling
+from distwri.formats.files import replacing
 
 _PARTS = ("factor", "solve", "transfer", "waiting")
 _BEYOND = "* more workers than this machine has cores"

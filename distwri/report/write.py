@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from distwri.io.files import replacing
+from distwri.formats.files import replacing
 from distwri.report.page import Part, Picture, render
 
 

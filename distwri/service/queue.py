@@ -11,14 +11,14 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+from distwri.api.check import partitions_of
+from distwri.api.invert import invert_on
 from distwri.cluster.pool import Capacity
 from distwri.errors import Cancelled, ClusterError, DistwriError
-from distwri.inversion.check import partitions_of
-from distwri.inversion.invert import invert_on
+from distwri.formats.bundle import identity
 from distwri.inversion.partition import PROCESS_BYTES
 from distwri.inversion.prepare import problem_of
-from distwri.io.bundle import identity
-from distwri.io.job import Job
+from distwri.job.job import Job
 from distwri.service.backend import Backend
 from distwri.service.records import Record, Records
 from distwri.service.settings import ServiceSettings

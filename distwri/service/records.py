@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from distwri.errors import InputError
-from distwri.io.bundle import read_bundle, write_bundle
-from distwri.io.files import replacing
-from distwri.io.job import Job
+from distwri.formats.bundle import read_bundle, write_bundle
+from distwri.formats.files import replacing
+from distwri.job.job import Job
 from distwri.status import Status
 
 log = logging.getLogger(__name__)

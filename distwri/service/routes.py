@@ -16,9 +16,7 @@ from starlette.requests import ClientDisconnect
 
 import distwri
 from distwri.errors import DistwriError, InputError
-from distwri.io.bundle import read_bundle
-from distwri.io.store.archive import pack_run
-from distwri.io.store.run import Run, open_run
+from distwri.formats.bundle import read_bundle
 from distwri.report.page import Picture
 from distwri.report.run_figures import convergence_figure, model_figure
 from distwri.service.backend import Backend, WorkerStatus
@@ -26,6 +24,8 @@ from distwri.service.guard import TokenGuard, web_page
 from distwri.service.queue import JobQueue, Refusal
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
+from distwri.store.archive import pack_run
+from distwri.store.run import Run, open_run
 
 _ZIP = {"content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}}}
 _drawing = threading.Lock()  # Matplotlib's text layout is not safe across threads

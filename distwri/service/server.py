@@ -12,12 +12,12 @@ import uvicorn
 from filelock import FileLock, Timeout
 
 from distwri.errors import DistwriError, InputError
-from distwri.io.files import replacing
-from distwri.io.store.place import place_of
+from distwri.formats.files import replacing
 from distwri.service.backend import Backend
 from distwri.service.queue import JobQueue
 from distwri.service.routes import create_app
 from distwri.service.settings import ServiceSettings
+from distwri.store.place import place_of
 
 log = logging.getLogger(__name__)
 

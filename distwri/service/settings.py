@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distwri.errors import InputError
-from distwri.io.files import PathLike
-from distwri.io.remote import is_url
+from distwri.formats.files import PathLike
+from distwri.formats.remote import is_url
 
 
 @dataclass(frozen=True)

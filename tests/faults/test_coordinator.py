@@ -11,7 +11,7 @@ import xarray
 from zarr.storage import LocalStore
 
 import distwri
-from distwri.io.store import writer
+from distwri.store import writer
 from tests.processes import free_port, is_alive, wait_for_output
 from tests.support import (
     assert_same_run,
@@ -26,7 +26,7 @@ KILL_AT_WRITE = """
 import os, signal, sys
 from zarr.storage import LocalStore
 from distwri.cli import main
-from distwri.io.store import writer
+from distwri.store import writer
 
 writer._MOST_WAITING, writer._PAUSE_SECONDS = 0, (0, 0)  # a checkpoint for every iteration
 fatal_key, write = sys.argv.pop(), LocalStore.set

@@ -10,13 +10,13 @@ from scipy import sparse
 import distwri
 from distwri.cluster import serial
 from distwri.inversion.prepare import problem_of
-from distwri.methods.all_at_once import Iterate
-from distwri.methods.lagrangian import residuals
+from distwri.objectives.all_at_once import Iterate
+from distwri.objectives.lagrangian import residuals
 from distwri.optimize import newton
 from distwri.paper import cases, conditioning
 from tests.inversion.test_invert import stop_at
 from tests.inversion.test_reference import at_penalty, ultrasound
-from tests.methods.test_block import make_block
+from tests.objectives.test_block import make_block
 from tests.support import assert_same_run, relative_error, small_job, with_settings
 
 RESISTIVITY = {  # λ̃: objective, ‖g‖ and gᵀHg at the start, from an independent implementation

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.io.bundle import write_bundle
+from distwri.formats.bundle import write_bundle
 from tests.processes import TOKEN, free_port
 from tests.support import (
     assert_same_run,

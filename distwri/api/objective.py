@@ -1,0 +1,138 @@
+"""A job's objective and its derivatives, for users' own analysis or optimisers."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from distributed import Client
+from numpy.typing import ArrayLike
+
+from distwri.arrays import Reals, real_array
+from distwri.cluster.dask_pool import open_pool
+from distwri.errors import InputError
+from distwri.inversion import analysis
+from distwri.inversion.calibration import with_calibration
+from distwri.inversion.functional import Functional
+from distwri.inversion.prepare import problem_of
+from distwri.inversion.problem import Problem
+from distwri.inversion.schedule import whole_stage
+from distwri.job.job import Job
+from distwri.objectives.block import Block
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    value: float
+    gradient: Reals  # shaped like the model
+    data_misfit: float  # ½ Σ ‖Pu − d‖²
+    pde_residual: float  # (Σ ‖Au − q‖²)^½
+
+
+class Objective:
+    """The objective over all of a job's frequencies, at its first penalty. Use it in a `with`.
+
+    Models are shaped like `start` or flat; for waves they are squared slowness in s²/km².
+    Derivatives ignore bounds and masks. The arguments are those of `invert`.
+    """
+
+    def __init__(
+        self,
+        job: Job | Problem,
+        *,
+        workers: int | None = None,
+        threads: int = 1,
+        scheduler: str | Client | None = None,
+    ) -> None:
+        problem = problem_of(job)
+        if problem.inversion.method == "all-at-once":  # its solution is the reduced method's
+            problem = replace(problem, inversion=problem.inversion.replace(method="reduced"))
+        stage = whole_stage(problem)
+        self.start: Reals = problem.start.copy()
+        with ExitStack() as resources:
+            pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))
+            problem = with_calibration(problem, job, pool)
+            self._functional = resources.enter_context(
+                closing(Functional(problem, pool, hessians=True))
+            )
+            self._functional.enter(stage)
+            self._resources = resources.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the factors, and stop any workers that were started."""
+        self._resources.close()
+
+    def evaluate(self, model: ArrayLike) -> Evaluation:
+        """Return the value and gradient, the regulariser included."""
+        point = self._functional.evaluate(self._model(model))
+        details, gradient = point.details, point.gradient.reshape(np.shape(model))
+        return Evaluation(point.value, gradient, details["data_misfit"], details["pde_residual"])
+
+    def hessian_product(
+        self, model: ArrayLike, direction: ArrayLike, *, full: bool = False
+    ) -> Reals:
+        """Return the Gauss-Newton or the full Hessian times a direction, from the kept factors."""
+        product = self._functional.hessian_product(self._model(model), self._flat(direction), full)
+        return product.reshape(np.shape(direction))
+
+    def per_source(self, model: ArrayLike) -> tuple[Reals, Reals]:
+        """Return each experiment's value (F, K) and gradient (F, K, *shape), unregularised."""
+        values, gradients = zip(
+            *self._functional.call(Block.per_source, self._model(model)), strict=True
+        )
+        counts = [len(each.data) for each in self._functional.problem.experiments]
+        shape = (len(counts), counts[0]) if len(set(counts)) == 1 else (sum(counts),)
+        return np.reshape(values, shape), np.reshape(gradients, (*shape, *np.shape(model)))
+
+    def landscape(
+        self,
+        centre: ArrayLike,
+        first: ArrayLike,
+        second: ArrayLike,
+        steps: ArrayLike,
+        penalties: Sequence[float],
+    ) -> Reals:
+        """Return the objective on a plane, as (penalties, steps, steps), without the regulariser.
+
+        Entry [n, i, j] is at centre + steps[i]·first + steps[j]·second, for λ̃ = penalties[n];
+        `math.inf` gives the reduced objective. It is NaN where a positive model would not be.
+        """
+        directions = np.array([self._flat(first), self._flat(second)])
+        scaled, lengths = real_array(penalties, "penalties"), real_array(steps, "steps")
+        if not (scaled > 0).all() or scaled.ndim != 1 or lengths.ndim != 1:
+            raise InputError("a landscape needs a list of steps and a list of positive penalties")
+        return analysis.landscape(
+            self._functional, self._model(centre), directions, lengths, scaled
+        )
+
+    def error_bound(self, model: ArrayLike) -> float:
+        """Bound, to first order, the distance from `model` to the reduced method's minimiser.
+
+        The bound is ‖H⁻¹‖(ε + ‖J‖η/λ̃), with ε the gradient norm, J the data's Jacobian, η the
+        reduced data residual and H = JᴴJ + R″, which is dense: at most 5,000 parameters.
+        """
+        return analysis.error_bound(self._functional, self._model(model))
+
+    def _flat(self, values: ArrayLike) -> Reals:
+        array = real_array(values, "a model or direction")
+        if (
+            array.shape not in (self.start.shape, (self.start.size,))
+            or not np.isfinite(array).all()
+        ):
+            raise InputError(
+                f"expected finite values of shape {self.start.shape}, not {array.shape}"
+            )
+        return array.ravel()
+
+    def _model(self, values: ArrayLike) -> Reals:
+        model = self._flat(values)
+        if self._functional.problem.positive and model.min() <= 0:
+            raise InputError("the model must be positive everywhere")
+        return model

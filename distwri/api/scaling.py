@@ -1,0 +1,167 @@
+"""Measure how one evaluation's time falls with more workers, and holds with more work."""
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+from dask.system import CPU_COUNT
+
+from distwri.api.check import partitions_of
+from distwri.cluster.dask_pool import MOST_LOCAL_WORKERS, DaskPool, LocalPool
+from distwri.cluster.pool import Capacity, Pool
+from distwri.cluster.usage import Usage
+from distwri.errors import InputError
+from distwri.inversion.forecast import (
+    FORECAST_WORKERS,
+    Calibration,
+    Prediction,
+    block_estimate,
+    predict,
+    split_of,
+)
+from distwri.inversion.functional import Functional
+from distwri.inversion.prepare import problem_of
+from distwri.inversion.problem import Problem
+from distwri.inversion.schedule import whole_stage
+from distwri.job.job import Job
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One value and gradient: the evaluation of median length. The four parts sum to `seconds`."""
+
+    workers: int
+    beyond_cores: bool
+    experiments: int
+    blocks: int
+    seconds: float
+    factor_seconds: float  # a worker's mean
+    solve_seconds: float  # the rest of a worker's mean time
+    waiting_seconds: float  # from that mean to the slowest worker
+    transfer_seconds: float  # all else: messages, Dask's scheduling, the coordinator's sums
+    bytes_moved: int
+    peak_bytes: int  # on the largest worker
+    speed_up: float = 1.0  # in work done each second, over the fewest workers
+    efficiency: float = 1.0
+
+
+@dataclass(frozen=True)
+class Scaling:
+    measured: dict[str, list[Measurement]]  # "strong" and "weak"
+    predicted: list[Prediction]  # of strong scaling, from the fewest workers' times alone
+
+
+def measure_scaling(
+    job: Job,
+    counts: Sequence[int],
+    repeats: int = 5,
+    threads: int = 1,
+    scheduler: str | None = None,
+) -> Scaling:
+    """Strong scaling keeps the job; weak scaling repeats its frequencies as workers are added."""
+    counts, problem = sorted(set(counts)), problem_of(job)
+    if (
+        not counts
+        or counts[0] < 1
+        or (counts[-1] > MOST_LOCAL_WORKERS and not scheduler)
+        or min(repeats, threads) < 1
+    ):
+        raise InputError(
+            f"worker counts must be from 1 to {MOST_LOCAL_WORKERS}; repeats and threads at least 1"
+        )
+    if problem.inversion.method == "all-at-once":
+        raise InputError("all-at-once uses no workers, so it has no scaling to measure")
+    problem, sets = (
+        replace(problem, inversion=problem.inversion.replace(stages=None)),
+        problem.experiments,
+    )
+
+    def pool_of(count: int) -> Pool:
+        return DaskPool(scheduler, most=count) if scheduler else LocalPool(count, threads)
+
+    def sized(kind: str, count: int) -> Problem:
+        wanted = len(sets) if kind == "strong" else round(len(sets) * count / counts[0])
+        return replace(problem, experiments=[sets[n % len(sets)] for n in range(wanted)])
+
+    with closing(pool_of(counts[-1])) as pool:
+        if (capacity := pool.capacity()).workers < counts[-1]:
+            raise InputError(f"the scheduler has {capacity.workers} workers, not {counts[-1]}")
+        partitions_of(sized("weak", counts[-1]), capacity)
+
+    results: dict[str, list[Measurement]] = {"strong": [], "weak": []}
+    for count in counts:
+        for kind, rows in results.items():
+            if kind == "weak" and count == counts[0]:
+                rows += results["strong"]
+                continue
+            log.info("%s scaling on %d workers", kind, count)
+            with closing(pool_of(count)) as pool:  # fresh workers, for their peak memory
+                beyond = not scheduler and count * threads > CPU_COUNT
+                rows.append(_compared(_measure(sized(kind, count), pool, repeats, beyond), rows))
+    log.info("timing one source, for the prediction")
+    lone = replace(problem, experiments=[each.part(slice(1)) for each in sets])
+    with closing(pool_of(counts[0])) as pool:
+        base = pool.capacity()
+        timed = [
+            _calibration(lone, base, _measure(lone, pool, repeats, False)),
+            _calibration(problem, base, results["strong"][0]),
+        ]
+    seconds = {row.workers: row.seconds for row in results["strong"] if not row.beyond_cores}
+    predicted = [
+        predict(problem, replace(base, workers=count), timed, seconds.get(count))
+        for count in sorted({*seconds, *(n for n in FORECAST_WORKERS if n > counts[0])})
+    ]
+    return Scaling(results, predicted)
+
+
+def _calibration(problem: Problem, capacity: Capacity, row: Measurement) -> Calibration:
+    return Calibration(
+        block_estimate(split_of(problem, capacity)),
+        (row.factor_seconds + row.solve_seconds) * row.workers / row.blocks,
+        row.transfer_seconds / min(row.workers, row.blocks),
+    )
+
+
+def _compared(row: Measurement, earlier: list[Measurement]) -> Measurement:
+    base = earlier[0] if earlier else row
+    speed_up = row.experiments / row.seconds / (base.experiments / base.seconds)
+    return replace(row, speed_up=speed_up, efficiency=speed_up * base.workers / row.workers)
+
+
+def _measure(problem: Problem, pool: Pool, repeats: int, beyond_cores: bool) -> Measurement:
+    start, workers, samples = problem.start.ravel(), pool.capacity().workers, []
+    with closing(Functional(problem, pool)) as functional:
+        functional.enter(whole_stage(problem))
+        functional.evaluate(start)  # loads, compiles and analyses
+        for repeat in range(1, repeats + 1):
+            factored = functional.total(attrgetter("factor_seconds"))
+            functional.team.usage = usage = Usage()
+            began = time.perf_counter()
+            functional.evaluate(start * (1 + 1e-6 * repeat))  # a new model, so nothing is reused
+            seconds, functional.team.usage = time.perf_counter() - began, Usage()
+            factor = (functional.total(attrgetter("factor_seconds")) - factored) / workers
+            mean, slowest = (
+                sum(usage.busy_seconds.values()) / workers,
+                max(usage.busy_seconds.values()),
+            )
+            samples.append(
+                Measurement(
+                    workers,
+                    beyond_cores,
+                    experiments=sum(len(each.data) for each in problem.experiments),
+                    blocks=len(functional.local_blocks),
+                    seconds=seconds,
+                    factor_seconds=factor,
+                    solve_seconds=mean - factor,
+                    waiting_seconds=slowest - mean,
+                    transfer_seconds=seconds - slowest,
+                    bytes_moved=usage.bytes_sent + usage.bytes_received,
+                    peak_bytes=usage.peak_bytes,
+                )
+            )
+    return sorted(samples, key=attrgetter("seconds"))[len(samples) // 2]

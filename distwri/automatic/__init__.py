@@ -1,0 +1,1 @@
+"""The automatic method: given the results so far, it chooses the next stage."""

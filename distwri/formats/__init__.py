@@ -1,0 +1,1 @@
+"""The files that hold jobs, models and surveys."""

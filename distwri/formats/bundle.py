@@ -1,0 +1,118 @@
+"""A job as one file for uploading: a zip of `job.json` and plain .npy arrays. It holds no code."""
+
+import hashlib
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from distwri.arrays import Array, digest
+from distwri.errors import InputError
+from distwri.formats.files import PathLike, reading
+from distwri.formats.job_file import (
+    MOST_JOB_BYTES,
+    build_job,
+    checked_tables,
+    locator,
+    read_tables,
+)
+from distwri.formats.model_file import read_model
+from distwri.formats.numpy_files import read_npz
+from distwri.formats.remote import is_url
+from distwri.formats.survey_file import corrected, select
+from distwri.formats.survey_table import build_survey
+from distwri.job.job import MODEL_ARRAYS, SETTINGS, Job, describe, describe_model, restore_model
+from distwri.job.model import MOST_NODES
+from distwri.job.survey import ARRAY_NAMES, from_arrays
+
+_MANIFEST = "job.json"
+_MOST_MEMBERS = 32
+
+
+def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
+    """Pack a job, or a job file. A survey that only the service can reach stays a reference."""
+    tables, arrays = describe(job) if isinstance(job, Job) else _describe_file(job)
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_MANIFEST, json.dumps(tables))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float) -> Job:
+    """Read an untrusted bundle. `locate` decides whether a survey that it names may be read."""
+    document = _manifest(path, most_bytes)
+    arrays = read_npz(path, (*MODEL_ARRAYS, *ARRAY_NAMES))
+    if "model" not in arrays or arrays["model"].size > MOST_NODES:
+        raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
+    tables = checked_tables(document)
+    table, options = tables.pop("model"), tables.pop("survey")
+    if extra := table.model_fields_set - {"spacing", "origin", "bounds", "fixed_above"}:
+        raise InputError(
+            f"[model] `{min(extra)}` has no place in an upload, which holds its arrays"
+        )
+    model = restore_model(table.model_dump(include=table.model_fields_set), arrays)
+    if options.file is not None:
+        survey = build_survey(options, locate, model.values.ndim)
+    elif options.wavelet or options.weights or options.calibration:
+        raise InputError(
+            "an uploaded survey brings its wavelet, weights and empty record as arrays"
+        )
+    else:
+        survey = corrected(select(from_arrays(arrays), options), options)
+    return Job(model, survey, source=options.source, min_offset=options.min_offset, **tables)
+
+
+def identity(job: Job) -> str:
+    """The same for equal jobs, however they were packed."""
+    tables, arrays = describe(job)
+    digests = {name: digest(array) for name, array in arrays.items()}
+    return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
+
+
+def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]:
+    with reading(path) as file:
+        tables, locate = read_tables(file), locator(file)
+        first = str(np.ravel(tables["survey"].file or "")[0])
+        elsewhere = (
+            Path(first).is_absolute() and not Path(first).exists() and not re.search(r"[*?]", first)
+        )
+        if not is_url(first) and not elsewhere:
+            return describe(build_job(tables, locate))
+        model, arrays = describe_model(read_model(tables["model"], locate, tables["physics"]))
+    settings = {name: tables[name].model_dump(mode="json") for name in ("survey", *SETTINGS)}
+    return {"model": model, **settings}, arrays
+
+
+def _manifest(path: Path, most_bytes: float) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            if len(members) > _MOST_MEMBERS or sum(each.file_size for each in members) > most_bytes:
+                raise InputError(
+                    f"the upload unpacks to more than the limit of {most_bytes / 2**20:,.0f} MiB "
+                    f"or {_MOST_MEMBERS} files"
+                )
+            if any(
+                each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+                for each in members
+            ):
+                raise InputError(
+                    "the upload must be stored or deflated"
+                )  # the others unpack unbounded
+            with archive.open(_MANIFEST) as member:
+                document = json.loads(member.read(MOST_JOB_BYTES))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"the upload is not a zip file with a sound {_MANIFEST} ({error})"
+        ) from None
+    if not isinstance(document, dict):
+        raise InputError(f"{_MANIFEST} must hold an object of tables")
+    return document

@@ -1,0 +1,165 @@
+"""Read a grid of numbers from text, as programs, spreadsheets and people write it."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.errors import InputError
+from distwri.formats.files import read_text
+
+MOST_TABLE_BYTES = 2**28
+
+_SPELLINGS = str.maketrans(
+    {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}
+)
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+# A spreadsheet's error values, such as #N/A and #DIV/0!, also start with a hash.
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
+_BLANKS = ("", "na", "n/a", "#n/a", "null")
+_MOST_TITLE_LINES = 50
+_Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+def read_table(path: Path) -> Reals:
+    """Return the rows of numbers, passing over comments, blank rows and titles above them."""
+    filled = _filled_lines(path)
+    delimiter = _delimiter(filled[len(filled) // 2][1])
+    rows = [(number, _cells(number, line, delimiter)) for number, line in filled]
+    for _, cells in rows:
+        while cells and not cells[-1]:
+            cells.pop()
+    while len(rows) > 1 and _is_title(rows[0][1]):
+        del rows[0]
+    for number, cells in rows:
+        if len(cells) != len(rows[0][1]):
+            raise InputError(
+                f"line {number} has {len(cells)} values, but line {rows[0][0]} has "
+                f"{len(rows[0][1])}; is the file cut short?"
+            )
+    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
+    rows = [(number, cells[margin:]) for number, cells in rows]
+    decimal = _decimal_mark(rows)
+    return np.array([_numbers(number, cells, decimal) for number, cells in rows])
+
+
+def read_columns(path: Path, names: Sequence[str], may_be_blank: Sequence[str]) -> dict[str, Reals]:
+    """Return those of the named columns that the header has. The first name must be among them."""
+    filled = _filled_lines(path)
+    for place, (number, line) in enumerate(filled[:_MOST_TITLE_LINES]):
+        delimiter = next((mark for mark in ";|\t," if mark in line.strip()), None)
+        header = [_column_name(cell) for cell in _cells(number, line, delimiter)]
+        if names[0] in header and len(set(header) & set(names)) > 1:
+            body = [
+                (n, _cells(n, text, delimiter)) for n, text in filled[place + 1 :] if text != line
+            ]
+            break
+    else:
+        raise InputError(f"has no header row with the columns {', '.join(names[:2])} and so on")
+    places = {name: header.index(name) for name in names if name in header}
+    if repeated := [name for name in places if header.count(name) > 1]:
+        raise InputError(f"has two columns named {repeated[0]}")
+    if not body:
+        raise InputError("has a header but no rows")
+    for number, cells in body:
+        if len(cells) <= max(places.values()) or any(cells[len(header) :]):
+            raise InputError(
+                f"line {number} has {len(cells)} values, but the header has {len(header)}"
+            )
+    rows = [
+        (
+            number,
+            [
+                "nan" if name in may_be_blank and cells[at].lower() in _BLANKS else cells[at]
+                for name, at in places.items()
+            ],
+        )
+        for number, cells in body
+    ]
+    decimal = _decimal_mark(rows)
+    values = np.array([_numbers(number, cells, decimal) for number, cells in rows])
+    for name, column in zip(places, values.T, strict=True):
+        if name not in may_be_blank and not np.isfinite(column).all():
+            raise InputError(
+                f"line {rows[np.argmin(np.isfinite(column))][0]}: {name} must be finite"
+            )
+    return dict(zip(places, values.T, strict=True))
+
+
+def _column_name(cell: str) -> str:
+    """ "Source X (m)" is source_x. Another unit stays in the name, so it cannot pass unnoticed."""
+    return re.sub(r"[\s-]+", "_", re.sub(r"\s*[(\[](m|hz)[)\]]$", "", cell.lower()))
+
+
+def _filled_lines(path: Path) -> list[tuple[int, str]]:
+    lines = enumerate(read_text(path, MOST_TABLE_BYTES).translate(_SPELLINGS).split("\n"), 1)
+    filled = [(n, line) for n, line in lines if line.strip(' \t,;|"') and not _COMMENT.match(line)]
+    if not filled:
+        raise InputError("holds no numbers")
+    return filled
+
+
+def _delimiter(line: str) -> str | None:
+    """The mark between cells, or None for white space."""
+    bare = re.sub(r'"[^"]*"', "0", line).strip()
+    for mark in ";|\t":
+        if mark in bare and (mark != "\t" or not re.search(r",\t|\t,|\d +[-+]?\d+\.", bare)):
+            return mark
+    spaced_numbers = re.search(r"\d\s+[-+]?\d", bare)  # then a comma is a decimal mark
+    return "," if "," in bare and not spaced_numbers else None
+
+
+def _cells(number: int, line: str, delimiter: str | None) -> list[str]:
+    try:
+        cells = (
+            line.split()
+            if delimiter is None
+            else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        )
+    except csv.Error as error:
+        raise InputError(f"line {number} cannot be split into cells ({error})") from None
+    return [cell.strip(' \t"') for cell in cells]
+
+
+def _is_title(cells: list[str]) -> bool:
+    """A row of words. One that starts with or is mostly numbers is mistyped data."""
+    numbers = [c for c in cells if re.fullmatch(r"(?i)[-+]?([\d.,' ]+([de][-+]?\d+)?|nan|inf)", c)]
+    return cells[0] not in numbers and 2 * len(numbers) <= sum(map(bool, cells))
+
+
+def _decimal_mark(rows: list[_Row]) -> str:
+    """Decide between 1,5 and 1.5 from the whole table, and refuse to guess at 1,500."""
+    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
+    if not commas:
+        return "."
+    for _, cell in commas:
+        if "." in cell:
+            return "," if cell.rfind(",") > cell.rfind(".") else "."
+        if not re.fullmatch(_GROUPED.format(","), cell):
+            return ","
+    raise InputError(
+        f"line {commas[0][0]}: the comma in {commas[0][1]!r} could mark decimals or thousands; "
+        "save the file with decimal points and no thousands separators"
+    )
+
+
+def _numbers(number: int, cells: list[str], decimal: str) -> Reals:
+    if decimal == ".":
+        try:
+            return np.array(cells, float)
+        except ValueError:
+            pass
+    groups = "[., ']".replace(decimal, "")
+    values = []
+    for cell in cells:
+        plain = cell
+        if re.fullmatch(_GROUPED.format(groups) + rf"(?:[{decimal}]\d*)?", cell):
+            plain = re.sub(groups, "", cell)
+        try:
+            values.append(float(plain.replace(decimal, ".").lower().replace("d", "e")))
+        except ValueError:
+            raise InputError(f"line {number}: {cell[:40]!r} is not a number") from None
+    return np.array(values)

@@ -1,0 +1,58 @@
+"""Read users' Zarr arrays with the same care as NumPy files, and write our own."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import zarr
+
+from distwri.arrays import Array
+from distwri.errors import InputError
+from distwri.formats.numpy_files import require_numbers
+
+
+@contextmanager
+def explaining_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, RuntimeError) as error:
+        raise InputError(f"is damaged, or not in Zarr format ({error})") from None
+
+
+def read_zarr_array(array: zarr.Array) -> Array:
+    label = f"array {array.basename!r} "
+    require_numbers(array.shape, array.dtype, label)
+    encoding = {
+        key: value for key, value in array.metadata.to_dict().items() if key != "attributes"
+    }
+    if "pickle" in str(encoding).lower():
+        raise InputError(f"{label}is pickled, and pickles are never loaded")
+    return np.asarray(array[...])
+
+
+def write_array(
+    group: zarr.Group,
+    path: str,
+    values: Array,
+    dimensions: tuple[str, ...] | None = None,
+    **options: Any,
+) -> zarr.Array:
+    """Write an array, by default as one chunk, so that it changes all at once or not at all."""
+    options.setdefault("chunks", tuple(max(length, 1) for length in values.shape))
+    if values.dtype.kind == "f":
+        options["fill_value"] = np.nan  # a lost chunk must not read as plausible zeros
+    if dimensions is None:
+        dimensions = tuple(f"{path.split('/')[-1]}_{axis}" for axis in range(values.ndim))
+    array = group.create_array(
+        path,
+        shape=values.shape,
+        dtype=values.dtype,
+        dimension_names=dimensions,
+        overwrite=True,
+        **options,
+    )
+    array[...] = values
+    return array

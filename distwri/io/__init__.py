@@ -1,1 +1,0 @@
-"""Jobs, surveys and models, the files that hold them, and the run store."""

@@ -1,0 +1,124 @@
+"""A job: a model, a survey, and the settings with which to simulate or invert."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from distwri.arrays import Array
+from distwri.errors import InputError
+from distwri.job.model import Model
+from distwri.job.settings import Inversion, NotNegative, Physics, Solver, Table, Word
+from distwri.job.survey import Survey, from_arrays, to_arrays
+from distwri.physics.grid import Grid
+
+MODEL_ARRAYS = ("model", "mask", "density", "quality")
+SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
+
+
+class SurveyOptions(Table):
+    source: Word[Literal["unit", "estimate"]] = "unit"
+    min_offset: NotNegative | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What a job file describes, held in memory.
+
+    Attributes:
+        model: the start of an inversion, or the medium of a simulation.
+        source: "unit" takes the sources as the survey gives them; "estimate" fits one complex
+            factor to each source and frequency.
+        min_offset: traces closer than this to their source, in metres, are left out.
+    """
+
+    model: Model
+    survey: Survey
+    physics: Physics = field(default_factory=Physics)
+    inversion: Inversion = field(default_factory=Inversion)
+    solver: Solver = field(default_factory=Solver)
+    source: Literal["unit", "estimate"] = "unit"
+    min_offset: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in {"model": Model, "survey": Survey, **SETTINGS}.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"a job's {name} must be a distwri.{kind.__name__}")
+        object.__setattr__(self, "source", self._options.source)
+        grid, axes = self.model.grid, self.survey.sources.shape[1]
+        if axes != len(grid.shape):
+            raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")
+        for name in ("sources", "receivers"):
+            self._require_inside(name, getattr(self.survey, name).reshape(-1, axes))
+
+    @property
+    def _options(self) -> SurveyOptions:
+        return SurveyOptions(source=self.source, min_offset=self.min_offset)
+
+    def _require_inside(self, kind: str, points: Array) -> None:
+        grid = state_grid(self)
+        if grid.contains(points):
+            return
+
+        def extent(columns: Any) -> str:
+            axes = zip(grid.axes, columns, strict=True)
+            return ", ".join(f"{a} = {min(v):,.10g} to {max(v):,.10g} m" for a, v in axes)
+
+        advice = "correct `origin` or `spacing`"
+        if points[:, 0].max() < grid.origin[0] <= -points[:, 0].max():
+            advice = (
+                f"all the {kind} lie above it: if the file stores depths as positive elevations, "
+                "set flip_elevations = true under [survey]"
+            )
+        elif Grid(grid.shape[::-1], grid.spacing, grid.origin).contains(points):
+            advice = (
+                f"the shape {self.model.grid.shape[::-1]} would fit: if the model is "
+                f"transposed, set axes = {list(grid.axes[::-1])}".replace("'", '"')
+            )
+        raise InputError(
+            f"the {kind} ({extent(points.T)}) reach outside the model "
+            f"({extent(grid.coordinates().values())}); {advice}"
+        )
+
+
+def state_grid(job: Job) -> Grid:
+    """Where the state lives: for diffusion, on the corners of the cells that the model fills."""
+    grid = job.model.grid
+    if job.physics.equation != "diffusion":
+        return grid
+    corner = np.array(grid.origin) - np.array(grid.spacing) / 2
+    return Grid([count + 1 for count in grid.shape], grid.spacing, corner)
+
+
+def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
+    table = {
+        "spacing": list(model.grid.spacing),
+        "origin": list(model.grid.origin),
+        "bounds": None if model.bounds is None else [float(bound) for bound in model.bounds],
+        "fixed_above": None if model.fixed_above is None else float(model.fixed_above),
+    }
+    arrays = {name: getattr(model, "values" if name == "model" else name) for name in MODEL_ARRAYS}
+    return table, {name: array for name, array in arrays.items() if array is not None}
+
+
+def restore_model(table: Mapping[str, Any], arrays: Mapping[str, Array]) -> Model:
+    known: dict[str, Any] = {name: arrays.get(name) for name in MODEL_ARRAYS[1:]}
+    return Model(arrays["model"], **table, **known)
+
+
+def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return a job as JSON tables and named arrays, from which `restore` makes it again."""
+    model, arrays = describe_model(job.model)
+    tables = {
+        "model": model,
+        "survey": job._options.model_dump(mode="json"),
+        **{name: getattr(job, name).model_dump(mode="json") for name in SETTINGS},
+    }
+    return tables, arrays | to_arrays(job.survey)
+
+
+def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:
+    settings: dict[str, Any] = {name: kind(**tables[name]) for name, kind in SETTINGS.items()}
+    model = restore_model(tables["model"], arrays)
+    return Job(model, from_arrays(arrays), **settings, **tables["survey"])

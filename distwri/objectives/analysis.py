@@ -1,0 +1,48 @@
+"""A block's share of the quantities that explain a result, but that no iteration needs."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from distwri.arrays import Reals, safe_ratio
+from distwri.objectives.block import Block
+from distwri.objectives.data_space import DataSpace
+from distwri.objectives.penalty import data_misfits
+from distwri.objectives.reduced import Reduced
+from distwri.physics.derivative import derivative_of
+
+
+def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) -> Reals:
+    """Return (models, penalties) values. One factorisation a model serves every λ, ∞ included."""
+    values = []
+    with block.plain_solver() as solver:
+        route = DataSpace(solver, block.experiments.receivers, block.plan.batch, keep_greens=False)
+        for model in models:
+            route.factor(block.matrix(model), np.inf)
+            values.append(route.values(block.load, penalties))
+    return np.array(values)
+
+
+def reduced_hessian(block: Block, model: Reals) -> tuple[float, Reals]:
+    """Return ‖w(PA⁻¹q − d)‖², and Re JᴴJ as a dense matrix for the Jacobian J of those data."""
+    receivers = block.experiments.receivers
+    derivative = derivative_of(block.experiments.equation, model)
+    squared_residual, hessian = 0.0, np.zeros((len(model), len(model)))
+    with block.plain_solver() as solver:
+        route = Reduced(solver, receivers)
+        route.factor(block.matrix(model), np.inf)
+        transfer = solver.solve(receivers.conj().T, adjoint=True).conj().T
+        for load in block.loads():
+            fields = route.solve(load)
+            squared_residual += 2 * data_misfits(receivers, load, fields).sum()
+            for state, weights in zip(fields.states.T, load.weights.T, strict=True):
+                rows = weights[:, None] * (transfer @ derivative.jacobian(state))
+                if load.shapes is not None:  # the strength absorbs any change along the prediction
+                    predicted = weights * (receivers @ state)
+                    rows -= np.outer(
+                        predicted,
+                        safe_ratio(predicted.conj() @ rows, np.vdot(predicted, predicted)),
+                    )
+                stacked = np.vstack([rows.real, rows.imag])
+                hessian += stacked.T @ stacked
+    return squared_residual, hessian

@@ -1,0 +1,103 @@
+"""The penalty state through a small dense system on the receivers.
+
+With Z = A⁻ᴴPᴴ, the Woodbury identity gives
+
+    y = (w⁻² + ZᴴZ/λ)⁻¹ (d − Zᴴq)        v = Z y        u = A⁻¹(q + v/λ)
+
+Only A is factored, so the fill is small and the condition number is not squared.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg, sparse
+
+from distwri.arrays import Array, Columns, Reals, Sparse, batches
+from distwri.objectives.receiver_system import ReceiverSystem
+from distwri.objectives.route import Fields, Load, add_columns, fit_strengths
+from distwri.solvers.checked import CheckedSolver
+
+
+class DataSpace:
+    def __init__(
+        self, solver: CheckedSolver, receivers: Sparse, batch: int, keep_greens: bool
+    ) -> None:
+        """With `keep_greens` Z is stored; otherwise products with it are sparse solves."""
+        self.solver, self._receivers = solver, receivers
+        self._injection = sparse.csc_array(receivers.conj().T)
+        self._batch, self._keep_greens = batch, keep_greens
+        self._greens: Array | None = None
+        self._system: ReceiverSystem | None = None
+
+    def factor(self, matrix: Sparse, penalty: float) -> None:
+        self.solver.factor(matrix)
+        self._penalty, self._system = penalty, None
+        if not self._keep_greens:
+            return
+        if self._greens is None:
+            self._greens = np.empty(self._injection.shape, matrix.dtype)
+        for batch in batches(self._injection.shape[1], self._batch):
+            self._greens[:, batch] = self.solver.solve(self._injection[:, batch], adjoint=True)
+
+    def solve(self, load: Load) -> Fields:
+        strengths, multipliers = self._strengths_and_multipliers(load)
+        sources = load.with_strengths(strengths)
+        states = self.solver.solve_built(lambda: self._relax(sources, multipliers))
+        return Fields(states, multipliers, strengths)
+
+    def multipliers(self, load: Load) -> Array:
+        return self._strengths_and_multipliers(load)[1]
+
+    def values(self, load: Load, penalties: Reals) -> Reals:
+        """The objective ½ Re (d − Zᴴq)ᴴy for several λ, from the one factorisation."""
+        known = replace(load, data=load.data - self._sample(load.sources))
+        nothing, values = sparse.csc_array(load.sources.shape), []
+        gram = self._gram()
+        for penalty in penalties:
+            self._system = ReceiverSystem(gram, penalty)
+            values.append(np.vdot(known.data, self._residuals(known, nothing)[1]).real / 2)
+        return np.array(values)
+
+    def _strengths_and_multipliers(self, load: Load) -> tuple[Array, Array]:
+        if load.forcing is None:
+            strengths, residuals = self._residuals(load, load.sources)
+            return strengths, self._expand(residuals)
+        forced = self.solver.solve(load.forcing, adjoint=True)
+        strengths, residuals = self._residuals(load, self._relax(load.sources, forced), forced)
+        forced += self._expand(residuals)
+        return strengths, forced
+
+    def _relax(self, sources: Columns, multipliers: Array) -> Array:
+        """q + v/λ."""
+        return add_columns(multipliers * (1 / self._penalty), sources)
+
+    def _sample(self, sources: Columns) -> Array:
+        """Zᴴq."""
+        if self._greens is None:
+            return self.solver.sample(self._receivers, sources)
+        if not isinstance(sources, np.ndarray):
+            return (sources.conj().T @ self._greens).conj().T
+        gemm = linalg.get_blas_funcs("gemm", (sources, self._greens))
+        return gemm(1.0, sources.T, self._greens.T, trans_b=2).T  # conjugates without a copy
+
+    def _expand(self, residuals: Array) -> Array:
+        """Z y."""
+        if self._greens is None:
+            return self.solver.solve(self._injection @ sparse.csc_array(residuals), adjoint=True)
+        return self._greens @ residuals
+
+    def _residuals(
+        self, load: Load, sources: Columns, forced: Array | None = None
+    ) -> tuple[Array, Array]:
+        """c and y."""
+        if self._system is None:
+            self._system = ReceiverSystem(self._gram(), self._penalty)
+        weigh = partial(self._system.solve, trace_weights=load.weights)
+        return fit_strengths(load, sources, self._sample, weigh, forced)
+
+    def _gram(self) -> Array:
+        """ZᴴZ. It waits until it is needed, since a streamed evaluation has its own."""
+        if self._greens is None:
+            return self.solver.gram(self._injection, self._batch)
+        return self._sample(self._greens)

@@ -1,0 +1,185 @@
+"""The value and gradient from the frontal engine's skeleton, with no field ever stored whole.
+
+The mathematics is that of `data_space`: with Z = A⁻ᴴPᴴ and residuals y on the receivers,
+
+    y = (w⁻² + ZᴴZ/λ)⁻¹ (d − Zᴴq)        v = Z y        u = A⁻¹(q + v/λ)
+
+The value follows from y alone. The gradient sums products of u and v over the sources, so any
+unitary mix of the sources gives the same one, and no more than L of the mixes have a nonzero y.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
+from typing import Self
+
+import numpy as np
+from scipy import linalg, sparse
+
+from distwri.arrays import Array, Reals, Sparse, safe_ratio
+from distwri.objectives.contribution import Contribution
+from distwri.objectives.plan import BlockPlan
+from distwri.objectives.receiver_system import ReceiverSystem
+from distwri.objectives.route import Load, fit_strengths
+from distwri.physics.derivative import Derivative
+from distwri.solvers.checked import CheckedSolver, mixing_weights
+from distwri.solvers.frontal.skeleton import Skeleton, shares
+from distwri.threads import in_parallel
+
+_ROUND_OFF = 1e-14
+_LARGEST_SINGLE_RESIDUAL = 1e-2  # relative; past this, not even the estimate of rounding holds
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """Over some columns: the gradient, and one random mix of each field, for checking."""
+
+    gradient: Reals
+    fields: Array  # u and v, (2, N)
+    loads: Array  # q and Pᴴy, (2, skeleton's rows)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(own + vars(other)[name] for name, own in vars(self).items()))
+
+
+def evaluate(
+    solver: CheckedSolver,
+    receivers: Sparse,
+    load: Load,
+    derivative: Derivative,
+    penalty: float,
+    plan: BlockPlan,
+    single: bool,
+) -> tuple[Contribution, Array] | None:
+    """Return the share and the source strengths, or None if the solves fail their check.
+
+    `solver` has factored A, in `single` precision or not, and `load` holds all the experiments.
+    """
+    shapes = sparse.csc_array(load.sources if load.shapes is None else load.shapes)
+    stations = np.append(shapes.indices, receivers.indices)
+    skeleton = solver.skeleton(stations, sum(load.data.shape), coupled=math.isfinite(penalty))
+    if skeleton is None:
+        return None
+    stream = _Stream(skeleton, skeleton.restrict(receivers.conj().T), derivative, penalty, plan)
+    shapes = skeleton.restrict(shapes)
+    if math.isinf(penalty) and plan.compression is None:
+        strengths, residuals, sums = stream.reduced(load, shapes)
+        pde_misfit = 0.0
+    else:
+        strengths, residuals, pde_misfit = stream.fit(load, shapes)
+        sources = shapes if load.shapes is None else shapes @ sparse.diags_array(strengths)
+        sums = stream.descend(sources, residuals)
+
+    (states, multipliers), (source, injected) = sums.fields, map(skeleton.extend, sums.loads)
+    source += multipliers / penalty
+    unmet, state_holds = solver.residual(states, source, adjoint=False)
+    unmet_adjoint, multiplier_holds = solver.residual(multipliers, injected, adjoint=True)
+    if single:
+        if not np.linalg.norm(unmet) <= _LARGEST_SINGLE_RESIDUAL * np.linalg.norm(source):
+            return None
+    elif not (state_holds and multiplier_holds):
+        return None
+    contribution = Contribution(
+        data_misfit=_squared_norm(safe_ratio(residuals, load.weights)) / 2,
+        pde_misfit=pde_misfit,
+        squared_adjoint_residual=_squared_norm(unmet_adjoint),
+        squared_pde_residual=2 * pde_misfit / penalty or _squared_norm(unmet),
+        gradient=derivative.to_model(sums.gradient),
+        rounding=abs(np.vdot(multipliers, unmet)) * single,  # to first order, δφ = vᴴ δA u
+    )
+    return contribution, strengths
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """Sparse columns here have the skeleton's rows."""
+
+    skeleton: Skeleton
+    injection: Sparse  # Pᴴ
+    derivative: Derivative
+    penalty: float
+    plan: BlockPlan
+
+    def fit(self, load: Load, shapes: Sparse) -> tuple[Array, Array, float]:
+        """Return c, y and ½‖v‖²/λ."""
+        gram, responses = self.skeleton.products(self.injection, shapes, self.plan.stream_width)
+        if math.isinf(self.penalty):
+            return *_fit_reduced(load, responses), 0.0
+        weigh = partial(ReceiverSystem(gram, self.penalty).solve, trace_weights=load.weights)
+        strengths, residuals = fit_strengths(load, load.sources, lambda _: responses, weigh, None)
+        return strengths, residuals, np.vdot(residuals, gram @ residuals).real / (2 * self.penalty)
+
+    def descend(self, sources: Sparse, residuals: Array) -> _Sums:
+        """Solve for v and then u, a batch of columns at a time."""
+        mixes = None
+        if self.plan.compression is not None:
+            residuals, mixes = _compressed(residuals, self.plan.compression)
+        count = residuals.shape[1]
+
+        def of_batch(batch: slice) -> _Sums:
+            own = (
+                sources[:, batch] if mixes is None else sources @ sparse.csc_array(mixes[:, batch])
+            )
+            return self._sums(own, residuals[:, batch], mixing_weights(count)[batch])
+
+        return reduce(add, in_parallel(of_batch, shares(count, self.plan.stream_width)))
+
+    def reduced(self, load: Load, shapes: Sparse) -> tuple[Array, Array, _Sums]:
+        """Return c and y too. With no penalty u comes first, and gives the data on its way."""
+        count = shapes.shape[1]
+        strengths, residuals = np.empty(count, complex), np.empty(load.data.shape, complex)
+
+        def of_batch(batch: slice) -> _Sums:
+            own, size = shapes[:, batch], _size(shapes[:, batch])
+            states = self.skeleton.states(own / size)
+            responses = size * self.skeleton.sample(self.injection, states)[:, : own.shape[1]]
+            strengths[batch], residuals[:, batch] = _fit_reduced(load.part(batch), responses)
+            # The gradient is the same whether c multiplies u, or its conjugate v.
+            factors = 1.0 if load.shapes is None else strengths[batch].conj()
+            mix = mixing_weights(count)[batch]
+            return self._sums(own, factors * residuals[:, batch], mix, states)
+
+        sums = reduce(add, in_parallel(of_batch, shares(count, self.plan.stream_width)))
+        return strengths, residuals, sums
+
+    def _sums(
+        self, sources: Sparse, residuals: Array, mix: Reals, states: Array | None = None
+    ) -> _Sums:
+        """Fields are solved for in units that keep them within single precision's range."""
+        injected, coupled = (
+            self.injection @ sparse.csc_array(residuals),
+            math.isfinite(self.penalty),
+        )
+        state_unit = _size(sources)
+        multiplier_unit = self.penalty * state_unit if coupled else _size(injected)
+        multipliers = self.skeleton.multipliers(injected / multiplier_unit)
+        if states is None:
+            states = self.skeleton.states(sources / state_unit, multipliers if coupled else None)
+        total, mixed = self.skeleton.contract(self.derivative.by_row, states, multipliers, mix)
+        return _Sums(
+            state_unit * multiplier_unit * total,
+            mixed * [[state_unit], [multiplier_unit]],
+            np.array([sources @ mix, injected @ mix]),
+        )
+
+
+def _fit_reduced(load: Load, responses: Array) -> tuple[Array, Array]:
+    weigh = partial(np.multiply, load.weights**2)
+    return fit_strengths(load, load.sources, lambda _: responses, weigh, None)
+
+
+def _compressed(residuals: Array, tolerance: float) -> tuple[Array, Array]:
+    """Return y R and R, for the fewest orthonormal mixes R that keep all but this share of y."""
+    left, values, right = linalg.svd(residuals, full_matrices=False, check_finite=False)
+    tails = np.sqrt(np.cumsum(values[::-1] ** 2))
+    rank = max(np.count_nonzero(tails > max(tolerance, _ROUND_OFF) * tails[-1]), 1)
+    return left[:, :rank] * values[:rank], right[:rank].conj().T
+
+
+def _squared_norm(values: Array) -> float:
+    return float(np.linalg.norm(values)) ** 2
+
+
+def _size(columns: Sparse) -> float:
+    return np.abs(columns.data).max(initial=0.0) or 1.0

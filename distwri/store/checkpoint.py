@@ -1,0 +1,63 @@
+"""Checkpoints: each is one array of bytes in a new place, with a checksum over all of it."""
+
+import json
+import math
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+
+from distwri.arrays import Array
+from distwri.formats.zarr_files import write_array
+from distwri.store.layout import read_array
+
+_CHUNK_BYTES = 2**26
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that the coordinator needs to go on from one row of the history."""
+
+    history: Mapping[str, Array]
+    arrays: Mapping[str, Array]
+    facts: Mapping[str, Any]  # JSON values
+
+    @property
+    def iteration(self) -> int:
+        return len(self.history["objective"]) - 1
+
+
+def write_checkpoint(group: zarr.Group, name: str, checkpoint: Checkpoint) -> None:
+    sections = {"history": checkpoint.history, "arrays": checkpoint.arrays}
+    arrays = [(section, key, a) for section, named in sections.items() for key, a in named.items()]
+    contents = [[section, key, array.dtype.str, array.shape] for section, key, array in arrays]
+    # A string, because Zarr's attributes are strict JSON and the facts may hold infinity.
+    manifest = json.dumps({"contents": contents, "facts": checkpoint.facts})
+    packed = np.concatenate([np.ravel(array).view(np.uint8) for _, _, array in arrays])
+    attributes = {"manifest": manifest, "crc32": _checksum(manifest, packed)}
+    chunks = (min(len(packed), _CHUNK_BYTES),)
+    write_array(group, name, packed, chunks=chunks, compressors=None, attributes=attributes)
+
+
+def read_checkpoint(group: zarr.Group, name: str) -> Checkpoint | None:
+    """Return the checkpoint, or None if any part of it is missing or has changed."""
+    try:
+        attributes, packed = group[name].attrs, read_array(group, name)
+        manifest = str(attributes["manifest"])
+        if attributes["crc32"] != _checksum(manifest, packed):
+            return None
+    except (KeyError, ValueError, TypeError):
+        return None
+    described, start = json.loads(manifest), 0
+    sections: dict[str, dict[str, Array]] = {"history": {}, "arrays": {}}
+    for section, key, dtype, shape in described["contents"]:
+        end = start + math.prod(shape) * np.dtype(dtype).itemsize
+        sections[section][key], start = packed[start:end].copy().view(dtype).reshape(shape), end
+    return Checkpoint(sections["history"], sections["arrays"], described["facts"])
+
+
+def _checksum(manifest: str, packed: Array) -> int:
+    return zlib.crc32(packed.data, zlib.crc32(manifest.encode()))

@@ -1,0 +1,55 @@
+"""What a store says about its job, and how it tells that job from another."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+from distwri.arrays import Array, Reals, digest
+from distwri.job.job import SETTINGS
+from distwri.store.layout import FORMAT_VERSION
+
+_PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
+
+
+@dataclass(frozen=True)
+class Description:
+    tables: Mapping[str, Any]  # the settings, as JSON
+    inputs: Mapping[str, Array]
+    variable: str  # the result's name, such as "velocity"
+    start: Reals  # the flat model that the optimiser sees
+    present: Callable[[Reals], Reals]  # from such a model to the variable's unit and shape
+    units: str = ""
+    coordinates: Mapping[str, Reals] = field(default_factory=dict)  # in metres, in axis order
+    choices: str = ""  # the automatic method's, as TOML
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        return {name: digest(array) for name, array in self.inputs.items()}
+
+    def attributes(self) -> dict[str, Any]:
+        """The root attributes of a new store."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "job": dict(self.tables),
+            "inputs": self.digests,
+            "variable": self.variable,
+            "versions": {package: version(package) for package in _PACKAGES},
+            "choices": self.choices,
+            "checkpoints": [],
+        }
+
+    def differences(self, attributes: Mapping[str, Any]) -> list[str]:
+        """Name the settings and arrays in which a stored job differs from this one."""
+        changed = []
+        for name, own in self.tables.items():
+            stored = attributes["job"].get(name, {})
+            if name in SETTINGS:  # a key that a later release added counts as its default
+                stored = SETTINGS[name](**stored).model_dump(mode="json")
+            changed += [f"[{name}] {key}" for key in _differing_keys(own, stored)]
+        return changed + _differing_keys(self.digests, attributes["inputs"])
+
+
+def _differing_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
+    return [key for key in {**first, **second} if first.get(key) != second.get(key)]

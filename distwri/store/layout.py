@@ -1,0 +1,61 @@
+"""What the store's writer and reader share: its version, its root, and how arrays are kept."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.abc.store import Store
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+
+from distwri.arrays import Array
+from distwri.errors import InputError
+
+FORMAT_VERSION = 1
+ROOT_KEY = "zarr.json"
+
+
+def read_root(store: Store, location: str) -> dict[str, Any] | None:
+    """Return a run's attributes, or None if there is no root yet."""
+    found = sync(store.get(ROOT_KEY, default_buffer_prototype()))
+    if found is None:
+        return None
+    try:
+        attributes = json.loads(found.to_bytes())["attributes"]
+        version, _ = int(attributes["format_version"]), attributes["inputs"]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{location} exists and is not a distwri run") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{location} has format version {version}; upgrade distwri to open it")
+    return attributes
+
+
+def write_root(
+    store: Store, attributes: Mapping[str, Any], members: Mapping[str, zarr.Array | zarr.Group]
+) -> None:
+    """Replace the attributes and every member's shape in one write.
+
+    Zarr's own consolidation takes two writes and a walk over the whole store.
+    """
+    metadata = {path: member.metadata.to_dict() for path, member in sorted(members.items())}
+    for path, member in members.items():
+        if isinstance(member, zarr.Array):  # only this form spells NaN as JSON allows
+            encoded = member.metadata.to_buffer_dict(default_buffer_prototype())[ROOT_KEY]
+            metadata[path] = json.loads(encoded.to_bytes())
+        else:
+            metadata[path]["consolidated_metadata"] = _inline({})
+    root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    text = json.dumps(root | {"consolidated_metadata": _inline(metadata)}, allow_nan=False)
+    sync(store.set(ROOT_KEY, default_buffer_prototype().buffer.from_bytes(text.encode())))
+
+
+def read_array(group: zarr.Group, path: str) -> Array:
+    array = group[path]
+    assert isinstance(array, zarr.Array)
+    return np.asarray(array[...])
+
+
+def _inline(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    return {"kind": "inline", "must_understand": False, "metadata": metadata}

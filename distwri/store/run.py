@@ -1,0 +1,95 @@
+"""Read a stored run, finished or not."""
+
+from typing import Any
+
+import xarray
+import zarr
+
+from distwri.arrays import Array, Reals
+from distwri.errors import InputError
+from distwri.formats.files import PathLike
+from distwri.job.job import Job, restore
+from distwri.store.layout import read_array, read_root
+from distwri.store.place import place_of
+
+
+class Run:
+    """A run store as it stood when it was opened. Make one with `open_run`."""
+
+    def __init__(self, location: PathLike) -> None:
+        place = place_of(location)
+        if not place.exists() or read_root(place.store, place.name) is None:
+            raise InputError(f"there is no distwri run at {place.name}")
+        self.location = place.name
+        self._store = place.store
+        self._root = zarr.open_group(place.store, mode="r")
+        self._attributes: dict[str, Any] = dict(self._root.attrs)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.location}: {self.state}>"
+
+    @property
+    def state(self) -> str:
+        """running, done, failed or cancelled. A run that was killed still says running."""
+        return self._attributes["state"]
+
+    @property
+    def message(self) -> str:
+        """Why the run stopped."""
+        return self._attributes.get("message", "")
+
+    @property
+    def choices(self) -> str:
+        """What the automatic method chose, as lines for a job file; empty for other methods."""
+        return self._attributes.get("choices", "")
+
+    @property
+    def rows(self) -> int:
+        """How many models are stored, the start included."""
+        return 1 + max(map(int, self._attributes["checkpoints"]), default=-1)
+
+    @property
+    def velocity(self) -> Reals:
+        """The latest accepted model, in m/s."""
+        if self._attributes["variable"] != "velocity":
+            raise InputError(f"{self.location} holds no velocity; its result is `model`")
+        return self.model
+
+    @property
+    def model(self) -> Reals:
+        """The latest accepted model of any equation: a velocity, a diffusivity or a problem's m."""
+        return read_array(self._root, self._attributes["variable"])
+
+    @property
+    def models(self) -> xarray.DataArray:
+        """Every accepted model along `iteration`, the start first; read on demand."""
+        return self._open("models")[self._attributes["variable"]]
+
+    @property
+    def strengths(self) -> Array | None:
+        """The latest (F, K) estimates of the sources, or None if the job estimates none."""
+        return read_array(self._root, "sources/strength") if "sources" in self._root else None
+
+    @property
+    def history(self) -> xarray.Dataset:
+        """One row for the start and one for each iteration."""
+        return self._open("history").load()
+
+    @property
+    def job(self) -> Job:
+        """The job, from the copy of its inputs that the store keeps."""
+        if "problem" in self._attributes["job"]:
+            raise InputError(f"{self.location} was run from a Problem, whose code is not stored")
+        arrays = {
+            name: read_array(self._root, f"inputs/{name}") for name in self._attributes["inputs"]
+        }
+        return restore(self._attributes["job"], arrays)
+
+    def _open(self, group: str) -> xarray.Dataset:
+        stored = xarray.open_zarr(self._store, group=group, chunks=None)
+        return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
+
+
+def open_run(location: PathLike) -> Run:
+    """Open a run store for reading."""
+    return Run(location)

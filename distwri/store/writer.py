@@ -1,0 +1,207 @@
+"""Write a run so that it can be read, or resumed, wherever the writer stops.
+
+The root's `zarr.json` is the one commit point. It holds the attributes, which point to the
+checkpoints, and the shapes of all arrays; everything else is written before it.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.core.sync import collect_aiterator, sync
+
+from distwri.arrays import Array
+from distwri.errors import DistwriError, InputError
+from distwri.formats.files import PathLike
+from distwri.formats.remote import as_os_errors
+from distwri.formats.zarr_files import write_array
+from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from distwri.store.description import Description
+from distwri.store.layout import read_root, write_root
+from distwri.store.place import place_of
+
+log = logging.getLogger(__name__)
+
+_HISTORY_CHUNK = 4096
+_COMMIT_SHARE = 0.05  # of the time, so that writing leaves the cores to the workers
+_PAUSE_SECONDS = 1.0, 5.0  # the least and most between commits
+_MOST_WAITING = 64  # models, before the coordinator waits for a slow store
+
+
+class RunWriter:
+    """The one coordinator that may write a store. Checkpoints are written while it goes on."""
+
+    def __init__(self, location: PathLike, description: Description) -> None:
+        """Refuse a place that holds anything but this job. Nothing is written until `begin`."""
+        self._place, self._description = place_of(location), description
+        self._attributes = self._stored_attributes()
+        self._members: dict[str, Any] = {}
+        self._background = ThreadPoolExecutor(1, "distwri-store")
+        self._writing: Future[None] | None = None
+        self._models: list[Array] = []  # accepted, and not yet taken by the background thread
+        self._handing_over, self._ending = threading.Lock(), threading.Event()
+        self._next_commit = 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self._attributes.get("state") == "done"
+
+    def begin(self) -> Checkpoint | None:
+        """Take the store, and return its latest sound checkpoint."""
+        with self._explaining_failure():
+            if not self._place.try_lock():
+                raise InputError(f"{self._place.name} is being written by another run")
+            self._attributes = self._stored_attributes()
+            if not self._attributes:
+                self._commit(**self._description.attributes(), state="running")
+            self._root = zarr.open_group(self._place.store, mode="r+", use_consolidated=False)
+            if self._attributes["checkpoints"]:
+                published = zarr.open_consolidated(self._place.store).members(max_depth=None)
+                self._members = {path: self._root[path] for path, _ in published}
+            else:
+                self._write_inputs()
+            self._checkpoints = self._root.require_group("checkpoints")
+            checkpoint = self._latest_checkpoint()
+            if checkpoint is not None:
+                self._publish(checkpoint, [checkpoint.arrays["model"]])
+            self._commit(state="running", message="")
+        return checkpoint
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Store one more row in the background. Rows that come quickly share one commit."""
+        if self._writing is not None and (
+            self._writing.done() or len(self._models) >= _MOST_WAITING
+        ):
+            self._wait()
+        with self._handing_over:
+            idle = not self._models
+            self._models.append(checkpoint.arrays["model"])
+            self._newest = checkpoint
+        if idle:
+            self._writing = self._background.submit(self._save, self._writing)
+
+    def finish(self, state: str, message: str) -> None:
+        self._ending.set()
+        self._wait()
+        with self._explaining_failure():
+            self._commit(state=state, message=message)
+
+    def close(self) -> None:
+        self._ending.set()
+        self._background.shutdown()
+        self._place.unlock()
+
+    def _wait(self) -> None:
+        if self._writing is not None:
+            self._writing.exception()  # an interrupt here must leave the write to be waited for
+            writing, self._writing = self._writing, None
+            with self._explaining_failure():
+                writing.result()
+
+    @contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        try:
+            with as_os_errors():
+                yield
+        except OSError as error:
+            raise DistwriError(
+                f"{self._place.name} cannot be written ({error.strerror or error}); its last "
+                "checkpoint is intact, and the same command resumes from there"
+            ) from None
+
+    def _stored_attributes(self) -> dict[str, Any]:
+        """The attributes of this job's store; empty if there is no store yet."""
+        place = self._place
+        attributes = read_root(place.store, place.name) if place.exists() else None
+        if attributes is None:
+            if place.holds_other_things():
+                raise InputError(
+                    f"{place.name} exists and is not a distwri run; name another place"
+                )
+            return {}
+        if differences := self._description.differences(attributes):
+            raise InputError(
+                f"{place.name} holds a different job (it differs in {', '.join(differences)}); "
+                "name another place"
+            )
+        return attributes
+
+    def _write_inputs(self) -> None:
+        description = self._description
+        for name in ("inputs", "history", "models"):
+            self._members[name] = self._root.create_group(name, overwrite=True)
+        for name, array in description.inputs.items():
+            self._add(f"inputs/{name}", array)
+        for axis, nodes in description.coordinates.items():
+            for path in (axis, f"models/{axis}"):
+                self._add(path, nodes, (axis,), attributes={"units": "m"})
+        start = description.present(description.start)
+        axes = tuple(description.coordinates) or tuple(f"axis_{n}" for n in range(start.ndim))
+        units = {"units": description.units}
+        self._add(description.variable, start, axes, attributes=units)
+        path, one_model = f"models/{description.variable}", (1, *start.shape)
+        self._add(path, start[None][:0], ("iteration", *axes), chunks=one_model, attributes=units)
+
+    def _latest_checkpoint(self) -> Checkpoint | None:
+        names = self._attributes["checkpoints"]
+        while names:
+            if checkpoint := read_checkpoint(self._checkpoints, names[-1]):
+                return checkpoint
+            damaged = names.pop()
+            instead = f"checkpoint {names[-1]}" if names else "the start"
+            log.warning("checkpoint %s is damaged; going back to %s", damaged, instead)
+        return None
+
+    def _save(self, earlier: Future[None] | None) -> None:
+        if earlier is not None:
+            earlier.result()  # rows must not follow a gap
+        self._ending.wait(self._next_commit - time.monotonic())
+        with self._handing_over:
+            checkpoint, models, self._models = self._newest, self._models, []
+        store, name, began = self._place.store, str(checkpoint.iteration), time.monotonic()
+        self._require_lock()
+        write_checkpoint(self._checkpoints, name, checkpoint)
+        self._publish(checkpoint, models)
+        self._commit(checkpoints=[*self._attributes["checkpoints"][-1:], name])
+        for old in collect_aiterator(store.list_dir("checkpoints")):
+            if old.isdigit() and old not in self._attributes["checkpoints"]:
+                sync(store.delete_dir(f"checkpoints/{old}"))
+        pause = np.clip((time.monotonic() - began) / _COMMIT_SHARE, *_PAUSE_SECONDS)
+        self._next_commit = began + pause
+
+    def _publish(self, checkpoint: Checkpoint, models: list[Array]) -> None:
+        """Make the arrays that users read end at this checkpoint, and with these models."""
+        variable, rows = self._description.variable, checkpoint.iteration + 1
+        results = np.array([self._description.present(model) for model in models])
+        self._members[f"models/{variable}"].resize((rows, *results.shape[1:]))
+        self._members[f"models/{variable}"][rows - len(results) :] = results
+        for name, column in {"iteration": np.arange(rows), **checkpoint.history}.items():
+            path = f"history/{name}"
+            if path not in self._members:
+                self._add(path, column[:0], ("iteration",), chunks=(_HISTORY_CHUNK,))
+            self._members[path].resize((rows,))
+            self._members[path][:] = column
+        if (strengths := checkpoint.arrays.get("strengths")) is not None:
+            if "sources/strength" not in self._members:
+                self._members["sources"] = self._root.require_group("sources")
+                self._add("sources/strength", strengths, ("frequency", "source"))
+            self._members["sources/strength"][...] = strengths
+        self._members[variable][...] = results[-1]
+
+    def _add(self, path: str, values: Array, *dimensions: Any, **options: Any) -> None:
+        self._members[path] = write_array(self._root, path, values, *dimensions, **options)
+
+    def _require_lock(self) -> None:
+        if not self._place.holds_lock():
+            raise DistwriError(f"another run has taken over {self._place.name}")
+
+    def _commit(self, **changes: Any) -> None:
+        self._require_lock()
+        write_root(self._place.store, self._attributes | changes, self._members)
+        self._attributes |= changes

@@ -1,0 +1,100 @@
+import os
+import signal
+import sys
+from unittest import mock
+
+import fsspec
+import numpy as np
+import pytest
+
+import distwri
+from distwri.store import lease
+from tests.processes import free_port, wait_for_output
+from tests.support import assert_same_run, small_job, wait_until, write_slow_job, write_small_job
+
+
+@pytest.fixture(scope="module", autouse=True)
+def files(shared_processes):
+    port = free_port()
+    server = shared_processes.start(
+        sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port
+    )
+    wait_for_output(server, "Running on")
+    settings = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+    with mock.patch.dict(os.environ, settings):
+        files = fsspec.filesystem("s3", use_listings_cache=False)
+        files.mkdir("seismic")
+        yield files
+
+
+def test_surveys(files, tmp_path):
+    distwri.save_survey(small_job().survey, "s3://seismic/a.npz")
+    job = distwri.load_job(write_small_job(tmp_path, '"survey.npz"', '"s3://seismic/a.npz"'))
+    np.testing.assert_array_equal(job.survey.data, small_job().survey.data)
+    distwri.invert(job, "s3://seismic/kept.zarr")  # its inputs are a survey in Zarr
+    files.copy("seismic/kept.zarr/inputs/", "seismic/b.zarr/", recursive=True)
+    np.testing.assert_array_equal(distwri.load_survey("s3://seismic/b.zarr").data, job.survey.data)
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda: distwri.load_survey("s3://seismic/absent.npz"), "no such file"),
+        (lambda: distwri.load_survey("memory://a.zarr"), "only URLs"),
+        (lambda: distwri.invert(small_job(), "s3://absent/run.zarr"), "no bucket"),
+        (lambda: distwri.open_run("s3://seismic/absent.zarr"), "no distwri run"),
+    ],
+)
+def test_refusals(action, message):
+    with pytest.raises(distwri.InputError, match=message):
+        action()
+
+
+def test_one_writer_at_a_time_and_a_resume_after_a_kill(tmp_path, processes):
+    job_file, url = write_slow_job(tmp_path, 150), "s3://seismic/killed.zarr"
+    job = distwri.load_job(job_file)
+    process = processes.distwri("invert", job_file, "--out", url, "--workers", 1)
+    wait_for_output(process, "iteration +1 ")
+    wait_until(lambda: distwri.open_run(url).rows)
+    (worker,) = [child for child in process.children() if "spawn_main" in str(child.cmdline())]
+    worker.suspend()  # the coordinator stays alive, but cannot finish
+    with pytest.raises(distwri.InputError, match="another run"):
+        distwri.invert(job, url)
+    for each in (process, worker):
+        each.kill()
+    process.wait()
+    assert_same_run(distwri.invert(job, url), distwri.invert(job, tmp_path / "local"), 1e-11)
+
+
+def test_a_silent_holder_is_succeeded_and_then_writes_no_more(tmp_path, processes, monkeypatch):
+    job_file, url = write_slow_job(tmp_path, 150), "s3://seismic/suspended.zarr"
+    process = processes.distwri("invert", job_file, "--out", url, "--workers", 0)
+    wait_for_output(process, "iteration +1 ")
+    process.send_signal(signal.SIGSTOP)
+    monkeypatch.setattr(lease, "EXPIRY_SECONDS", 2)
+    distwri.invert(distwri.load_job(job_file), url)
+    process.resume()
+    assert process.wait(90) == 1
+    assert "another run has taken over" in process.output()
+    assert (distwri.open_run(url).state, distwri.open_run(url).rows) == ("done", 151)
+
+
+def test_a_service_with_its_surveys_and_runs_there(tmp_path, processes):
+    distwri.save_survey(small_job().survey, "s3://seismic/open/survey.npz")
+    options = ("--runs", "s3://seismic/runs", "--allow", "s3://seismic/open")
+    client = processes.service("--workers", 1, *options).client
+    job_id = client.submit(
+        write_small_job(tmp_path, '"survey.npz"', '"s3://seismic/open/survey.npz"')
+    )
+    expected = distwri.invert(small_job(), tmp_path / "local")
+    assert_same_run(client.result(job_id, tmp_path / "fetched"), expected, 1e-11)
+    assert distwri.open_run(f"s3://seismic/runs/{job_id}.zarr").state == "done"
+    for name in ("opened/survey.npz", "open/../a.npz"):
+        with pytest.raises(distwri.InputError, match="root that the service allows"):
+            client.submit(write_small_job(tmp_path, '"survey.npz"', f'"s3://seismic/{name}"'))

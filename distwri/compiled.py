@@ -20,7 +20,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache the code on disk, and release the GIL while it runs."""
-    folder, usual = _cache_folder(), numba.config.CACHE_DIR
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
         return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
@@ -29,9 +30,9 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def _cache_folder() -> str | None:
-    """Named after all the kernels' sources, since Numba misses a change in one that is called."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+def _cache_folder(part: Path) -> str | None:
+    """Named after the sources of a part's kernels: Numba misses a change in one that is called."""
+    sources = (path.read_bytes() for path in sorted(part.glob("*.py")))
     name = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:12]
     try:
         given = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME")
@@ -41,5 +42,10 @@ def _cache_folder() -> str | None:
             return str(folder)
     except (OSError, RuntimeError):  # the second is for a user with no home
         pass
-    log.warning("compiled code cannot be cached; set NUMBA_CACHE_DIR to a folder you may write")
+    _warn_once()
     return None
+
+
+@cache
+def _warn_once() -> None:
+    log.warning("compiled code cannot be cached; set NUMBA_CACHE_DIR to a folder you may write")

@@ -8,6 +8,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
+from distwri.job.records import Records
 from distwri.physics.grid import AXIS_NAMES
 
 GEOMETRY_NAMES = (
@@ -39,6 +40,7 @@ class Survey:
     weights: Reals | None = None
     wavelet: Array | None = None
     empty: Array | None = None
+    records: Records | None = None
 
     def __post_init__(self) -> None:
         for name in ("frequencies", "sources", "receivers"):

@@ -1,0 +1,1 @@
+"""From time traces to spectra: editing, first breaks, windows and noise."""

@@ -1,0 +1,1 @@
+"""First-arrival times and their tomography."""

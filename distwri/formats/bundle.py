@@ -26,7 +26,15 @@ from distwri.formats.numpy_files import read_npz
 from distwri.formats.remote import is_url
 from distwri.formats.survey_file import corrected, select
 from distwri.formats.survey_table import build_survey
-from distwri.job.job import MODEL_ARRAYS, SETTINGS, Job, describe, describe_model, restore_model
+from distwri.job.job import (
+    MODEL_ARRAYS,
+    SETTINGS,
+    Job,
+    describe,
+    describe_model,
+    leaves_source_open,
+    restore_model,
+)
 from distwri.job.model import MOST_NODES
 from distwri.job.survey import ARRAY_NAMES, from_arrays
 
@@ -52,7 +60,10 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
     tables = checked_tables(document)
     table, options = tables.pop("model"), tables.pop("survey")
-    if extra := table.model_fields_set - {"spacing", "origin", "bounds", "fixed_above"}:
+    plain_keys = {"spacing", "origin", "bounds", "fixed_above"}
+    if table.density == "gardner":
+        plain_keys.add("density")
+    if extra := table.model_fields_set - plain_keys:
         raise InputError(
             f"[model] `{min(extra)}` has no place in an upload, which holds its arrays"
         )
@@ -65,12 +76,17 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         )
     else:
         survey = corrected(select(from_arrays(arrays), options), options)
-    return Job(model, survey, source=options.source, min_offset=options.min_offset, **tables)
+    return Job(model, survey, **options.job_arguments(), **tables)
 
 
 def identity(job: Job) -> str:
     """The same for equal jobs, however they were packed."""
     tables, arrays = describe(job)
+    # The first release wrote "unit" for a source that was not named, and such a job keeps its id.
+    if leaves_source_open(job):
+        tables["survey"]["source"] = "unit"
+    elif (job.source, job.inversion.method) == ("unit", "auto"):
+        tables["survey"]["source"] = "named unit"
     digests = {name: digest(array) for name, array in arrays.items()}
     return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
 
@@ -85,7 +101,9 @@ def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]
         if not is_url(first) and not elsewhere:
             return describe(build_job(tables, locate))
         model, arrays = describe_model(read_model(tables["model"], locate, tables["physics"]))
-    settings = {name: tables[name].model_dump(mode="json") for name in ("survey", *SETTINGS)}
+    settings = {name: tables[name].stored() for name in ("survey", *SETTINGS)}
+    if settings["survey"]["source"] is None:
+        del settings["survey"]["source"]
     return {"model": model, **settings}, arrays
 
 

@@ -49,7 +49,7 @@ def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
         model = read_model(tables["model"], locate, tables["physics"])
     with _in_table("survey"):
         survey = build_survey(options, locate, model.values.ndim)
-    return Job(model, survey, source=options.source, min_offset=options.min_offset, **settings)
+    return Job(model, survey, **options.job_arguments(), **settings)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

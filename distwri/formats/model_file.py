@@ -64,6 +64,8 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
         _convert_to_velocity(values, table)
     known: dict[str, Any] = {name: getattr(table, name) for name in ("mask", "density", "quality")}
     for name, given in known.items():
+        if name == "density" and str(given).strip().lower() == "gardner":
+            continue
         if isinstance(given, str):  # "file.mat:rho" names an array inside a file
             file, *inner = re.split(r":(?=\w[\w/]*$)", given)
             known[name] = _read_grid(locate(file), table, inner[0] if inner else None)

@@ -111,9 +111,7 @@ def describe_problem(problem: Problem) -> Description:
         inputs |= {f"data_{index}": each.data, f"weights_{index}": each.trace_weights}
         matrices[f"equation_{index}"] = each.equation.matrix(problem.start.ravel())
         matrices |= {f"sources_{index}": each.sources, f"receivers_{index}": each.receivers}
-    tables = {
-        name: getattr(problem, name).model_dump(mode="json") for name in ("inversion", "solver")
-    }
+    tables = {name: getattr(problem, name).stored() for name in ("inversion", "solver")}
     tables["problem"] = {
         "bounds": str(problem.bounds),  # JSON has no infinity
         "positive": problem.positive,

@@ -17,9 +17,19 @@ MODEL_ARRAYS = ("model", "mask", "density", "quality")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 
 
+class _Unnamed(str):
+    """The source of a job that names none: "unit" to all but the automatic method, which looks."""
+
+
+_UNNAMED: Any = _Unnamed("unit")
+
+
 class SurveyOptions(Table):
-    source: Word[Literal["unit", "estimate"]] = "unit"
+    source: Word[Literal["unit", "estimate"]] | None = None
     min_offset: NotNegative | None = None
+
+    def job_arguments(self) -> dict[str, Any]:
+        return {"source": self.source or _UNNAMED, "min_offset": self.min_offset}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +39,8 @@ class Job:
     Attributes:
         model: the start of an inversion, or the medium of a simulation.
         source: "unit" takes the sources as the survey gives them; "estimate" fits one complex
-            factor to each source and frequency.
+            factor to each source and frequency. If it is not given, the automatic method takes
+            what the data needs, and the others take "unit".
         min_offset: traces closer than this to their source, in metres, are left out.
     """
 
@@ -38,14 +49,14 @@ class Job:
     physics: Physics = field(default_factory=Physics)
     inversion: Inversion = field(default_factory=Inversion)
     solver: Solver = field(default_factory=Solver)
-    source: Literal["unit", "estimate"] = "unit"
+    source: Literal["unit", "estimate"] = _UNNAMED
     min_offset: float | None = None
 
     def __post_init__(self) -> None:
         for name, kind in {"model": Model, "survey": Survey, **SETTINGS}.items():
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"a job's {name} must be a distwri.{kind.__name__}")
-        object.__setattr__(self, "source", self._options.source)
+        object.__setattr__(self, "source", self._options.source or _UNNAMED)
         grid, axes = self.model.grid, self.survey.sources.shape[1]
         if axes != len(grid.shape):
             raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")
@@ -54,7 +65,8 @@ class Job:
 
     @property
     def _options(self) -> SurveyOptions:
-        return SurveyOptions(source=self.source, min_offset=self.min_offset)
+        named = None if isinstance(self.source, _Unnamed) else self.source
+        return SurveyOptions(source=named, min_offset=self.min_offset)
 
     def _require_inside(self, kind: str, points: Array) -> None:
         grid = state_grid(self)
@@ -82,6 +94,11 @@ class Job:
         )
 
 
+def leaves_source_open(job: Job) -> bool:
+    """Whether the automatic method may decide between known and estimated sources."""
+    return isinstance(job.source, _Unnamed) and job.inversion.method == "auto"
+
+
 def state_grid(job: Job) -> Grid:
     """Where the state lives: for diffusion, on the corners of the cells that the model fills."""
     grid = job.model.grid
@@ -92,33 +109,36 @@ def state_grid(job: Job) -> Grid:
 
 
 def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
-    table = {
+    table: dict[str, Any] = {
         "spacing": list(model.grid.spacing),
         "origin": list(model.grid.origin),
         "bounds": None if model.bounds is None else [float(bound) for bound in model.bounds],
         "fixed_above": None if model.fixed_above is None else float(model.fixed_above),
     }
     arrays = {name: getattr(model, "values" if name == "model" else name) for name in MODEL_ARRAYS}
+    if model.follows_gardner:
+        table["density"] = arrays.pop("density")
     return table, {name: array for name, array in arrays.items() if array is not None}
 
 
 def restore_model(table: Mapping[str, Any], arrays: Mapping[str, Array]) -> Model:
     known: dict[str, Any] = {name: arrays.get(name) for name in MODEL_ARRAYS[1:]}
-    return Model(arrays["model"], **table, **known)
+    return Model(arrays["model"], **known | dict(table))
 
 
 def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return a job as JSON tables and named arrays, from which `restore` makes it again."""
     model, arrays = describe_model(job.model)
-    tables = {
-        "model": model,
-        "survey": job._options.model_dump(mode="json"),
-        **{name: getattr(job, name).model_dump(mode="json") for name in SETTINGS},
-    }
+    options = SurveyOptions(source=job.source, min_offset=job.min_offset).stored()
+    if leaves_source_open(job):
+        del options["source"]
+    settings = {name: getattr(job, name).stored() for name in SETTINGS}
+    tables = {"model": model, "survey": options, **settings}
     return tables, arrays | to_arrays(job.survey)
 
 
 def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:
     settings: dict[str, Any] = {name: kind(**tables[name]) for name, kind in SETTINGS.items()}
     model = restore_model(tables["model"], arrays)
-    return Job(model, from_arrays(arrays), **settings, **tables["survey"])
+    options = SurveyOptions(**tables["survey"]).job_arguments()
+    return Job(model, from_arrays(arrays), **settings, **options)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +36,8 @@ class Model:
         bounds: the lowest and highest value that an inversion may reach.
         mask: true where the model may change.
         fixed_above: nodes shallower than this depth keep their start.
-        density: known, in any unit; one number or one for each node.
+        density: known, in any unit; one number or one for each node. Or "gardner", which
+            follows the velocity: 310 v^¼ kg/m³, and 1020 in fixed nodes slower than 1560 m/s.
         quality: the known quality factor Q, likewise. Infinity means no attenuation.
     """
 
@@ -45,7 +47,7 @@ class Model:
     bounds: Sequence[float] | None = None
     mask: Flags | None = None
     fixed_above: float | None = None
-    density: Reals | float | None = None
+    density: Reals | float | Literal["gardner"] | None = None
     quality: Reals | float | None = None
     grid: Grid = field(init=False)
 
@@ -54,8 +56,12 @@ class Model:
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "grid", Grid(values.shape, self.spacing, self.origin))
         self._refuse(~(np.isfinite(values) & (values > 0)), "must be positive and finite")
+        if isinstance(self.density, str):
+            if self.density.strip().lower() != "gardner":
+                raise InputError(f'density must be numbers or "gardner", not {self.density!r}')
+            object.__setattr__(self, "density", "gardner")
         for name, limit in (("density", np.finfo(float).max), ("quality", np.inf)):
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None and not (name == "density" and self.follows_gardner):
                 known = real_array(getattr(self, name), name)
                 if known.shape not in ((), values.shape):
                     raise InputError(f"{name} has shape {known.shape}, the model {values.shape}")
@@ -84,6 +90,10 @@ class Model:
             depths = self.grid.coordinates()["z"]
             free[depths < self.fixed_above - 1e-9 * self.grid.spacing[0]] = False
         return free
+
+    @property
+    def follows_gardner(self) -> bool:
+        return isinstance(self.density, str)
 
     def _refuse(self, wrong: Flags, rule: str, name: str = "values") -> None:
         if wrong.any():

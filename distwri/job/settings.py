@@ -3,10 +3,18 @@
 import difflib
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from distwri.errors import InputError
 
@@ -35,6 +43,9 @@ class Table(BaseModel):
     """Settings that are checked when they are made, with errors that name the key."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+    # Keys that came after the first release. They are stored only where they are used, so that
+    # a job without them keeps its identity, and an older service still takes it.
+    _later_keys: ClassVar[frozenset[str]] = frozenset()
 
     def __init__(self, /, **values: Any) -> None:
         plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()}
@@ -46,6 +57,16 @@ class Table(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some settings changed."""
         return type(self)(**self.model_dump() | changes)
+
+    @model_serializer(mode="wrap")
+    def _without_unused_later_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = type(self).model_fields
+        unused = {key for key in self._later_keys if getattr(self, key) == fields[key].default}
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def stored(self) -> dict[str, Any]:
+        """The settings as JSON values."""
+        return self.model_dump(mode="json")
 
     @classmethod
     def _explain(cls, error: ValidationError, values: Mapping[str, Any]) -> str:

@@ -46,7 +46,9 @@ class Description:
         for name, own in self.tables.items():
             stored = attributes["job"].get(name, {})
             if name in SETTINGS:  # a key that a later release added counts as its default
-                stored = SETTINGS[name](**stored).model_dump(mode="json")
+                stored = SETTINGS[name](**stored).stored()
+            if name == "survey" and attributes["format_version"] == 1:
+                own = {"source": "unit", **own}  # what it wrote for a source that was not named
             changed += [f"[{name}] {key}" for key in _differing_keys(own, stored)]
         return changed + _differing_keys(self.digests, attributes["inputs"])
 

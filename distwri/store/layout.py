@@ -13,7 +13,7 @@ from zarr.core.sync import sync
 from distwri.arrays import Array
 from distwri.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ROOT_KEY = "zarr.json"
 
 

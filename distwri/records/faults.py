@@ -1,0 +1,112 @@
+"""Trace editing: find the traces that cannot be used."""
+
+from enum import IntEnum
+
+import numpy as np
+from scipy import ndimage
+
+from distwri.arrays import Array, Flags, Reals
+
+ODD_FACTOR = 4.0  # gains and spreading make neighbours differ by less
+FAINT = 0.03  # of the neighbours' amplitude: an open channel that holds only its own hum
+
+
+class Fault(IntEnum):
+    """Why a trace is left out."""
+
+    NONE = 0
+    UNRECORDED = 1
+    DEAD = 2
+    NOISY = 3
+    SPIKY = 4
+    CUT_OFF = 5
+    CLIPPED = 6
+
+    @property
+    def description(self) -> str:
+        """Words that follow "12 traces are"."""
+        return _DESCRIPTIONS[self]
+
+
+_DESCRIPTIONS = {
+    Fault.NONE: "good",
+    Fault.UNRECORDED: "not recorded",
+    Fault.DEAD: "dead",
+    Fault.NOISY: "far noisier than their neighbours",
+    Fault.SPIKY: "spoilt by spikes",
+    Fault.CUT_OFF: "cut off before their waves have passed",
+    Fault.CLIPPED: "clipped",
+}
+
+
+def centred(gather: Reals) -> tuple[Reals, Reals, Array]:
+    """Return the traces less their medians, those medians, and the faults that leave no samples."""
+    finite = np.isfinite(gather)
+    traces = np.where(finite.all(axis=1, keepdims=True), gather, 0.0)
+    medians = np.median(traces, axis=1)
+    faults = np.select(
+        [~finite.any(axis=1), ~finite.all(axis=1), np.ptp(traces, axis=1) == 0],
+        [Fault.UNRECORDED, Fault.CUT_OFF, Fault.DEAD],
+    )
+    return traces - medians[:, None], medians, faults.astype(np.int8)
+
+
+def faults_of_shape(traces: Reals, cycle: float) -> Array:
+    """The faults that a live trace shows by itself; `cycle` samples are a period."""
+    found = [_goes_flat(traces, cycle), _is_clipped(traces), _has_spike(traces, cycle)]
+    return np.select(found, [Fault.CUT_OFF, Fault.CLIPPED, Fault.SPIKY]).astype(np.int8)
+
+
+def faults_of_level(noise: Reals, peaks: Reals, neighbours: Array) -> Array:
+    """The faults that show against (N, n) neighbours, given N noise levels and peak amplitudes.
+
+    A trace that is merely loud or soft has its neighbours' ratio of peak to noise, and is kept.
+    """
+    clarity = peaks / noise
+    unclear = 2 * clarity < np.median(clarity[neighbours], axis=1)
+    faint = peaks < FAINT * np.median(peaks[neighbours], axis=1)
+    loud = noise > ODD_FACTOR * np.median(noise[neighbours], axis=1)
+    featureless = clarity < 6  # noise alone peaks at 3 to 4 times its level
+    return np.select(
+        [faint & featureless, loud & (unclear | featureless)], [Fault.DEAD, Fault.NOISY]
+    ).astype(np.int8)
+
+
+def _goes_flat(traces: Reals, cycle: float) -> Flags:
+    """A period or more of equal samples, straight after samples that were not small."""
+    width = max(round(cycle), 8)
+    steps = np.abs(np.diff(traces, axis=1))
+    coming = ndimage.maximum_filter1d(steps, width, axis=1, origin=-(width // 2), mode="mirror")
+    abrupt = steps[:, :-1] > 1e-6 * steps.max(axis=1, keepdims=True)
+    at_peak = np.abs(traces[:, 1:-1]) == np.abs(traces).max(axis=1, keepdims=True)
+    stops = np.any(abrupt & (coming[:, 1:] == 0) & ~at_peak, axis=1)
+    if np.mean(stops) > 0.5:  # without noise, or coarsely rounded, silence is flat at both ends
+        return stops & (coming[:, 0] > 0)
+    return stops
+
+
+def _is_clipped(traces: Reals) -> Flags:
+    """Several samples at the very extreme, reached more steeply than a rounded crest would be."""
+    steps = np.abs(np.diff(traces, axis=1))
+    rounding = np.min(steps, axis=1, where=steps > 0, initial=np.inf)
+    peaks = np.abs(traces).max(axis=1)
+    clipped = np.zeros(len(traces), bool)
+    for extremes in (traces.max(axis=1), traces.min(axis=1)):
+        level = traces == extremes[:, None]
+        approach = np.max(steps, axis=1, where=level[:, 1:], initial=0)
+        held = np.sum(level[:, 1:] & level[:, :-1], axis=1) >= 2
+        clipped |= held & (approach > 5 * rounding) & (np.abs(extremes) > 0.5 * peaks)
+    return clipped
+
+
+def _has_spike(traces: Reals, cycle: float) -> Flags:
+    """A sample far off the smooth curve through its neighbours, where nothing near it is."""
+    roughness = np.abs(ndimage.correlate1d(traces, np.array([1, -4, 6, -4, 1]) / 6, axis=1))
+    heights = roughness.max(axis=1)
+    distances = np.abs(np.arange(traces.shape[1]) - roughness.argmax(axis=1)[:, None])
+    around = (distances > 2) & (distances <= 2 + 2 * cycle)
+    background = np.sum(roughness, axis=1, where=around) / np.maximum(around.sum(axis=1), 1)
+    sharpness = heights / np.abs(traces).max(axis=1)
+    # A barely sampled wavelet is sharp too, but then it is so on every trace.
+    usual = min(3 * float(np.median(sharpness)), 0.8)
+    return (heights > 15 * background) & (sharpness > max(0.2, usual))

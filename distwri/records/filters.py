@@ -1,0 +1,36 @@
+"""Causal filters, which move no energy ahead of an arrival, and running sums."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, ndimage
+
+from distwri.arrays import Reals
+
+Filter = Callable[[Reals], Reals]
+
+
+def causal_filter(gains: Reals) -> Filter:
+    """The minimum-phase filter with these gains, which run evenly from 0 Hz to Nyquist."""
+    cepstrum = fft.irfft(np.log(gains))
+    half = len(cepstrum) // 2
+    cepstrum[1:half] *= 2
+    cepstrum[half + 1 :] = 0
+    response = fft.irfft(np.exp(fft.rfft(cepstrum)))[:half]
+
+    def apply(traces: Reals) -> Reals:
+        # A record starts in the midst of noise. Continued backwards, it has no step to ring at.
+        samples = traces.shape[1]
+        lead = min(samples - 1, half) // 4
+        padded = np.pad(traces, ((0, 0), (lead, 0)), mode="edge")
+        length = fft.next_fast_len(lead + samples + half, real=True)
+        filtered = fft.irfft(fft.rfft(padded, length) * fft.rfft(response, length), length)
+        return filtered[:, lead : lead + samples]
+
+    return apply
+
+
+def running_power(traces: Reals, width: int) -> Reals:
+    """The mean square of the `width` samples that start at each sample."""
+    power = ndimage.uniform_filter1d(traces**2, width, axis=1, origin=-(width // 2))
+    return np.maximum(power, 0)

@@ -1,0 +1,53 @@
+"""Which traces lie next to which, in any layout, and what they say of each other's times."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from distwri.arrays import Array, Flags, Reals, batches
+from distwri.job.survey import Survey
+
+BATCH = 20_000  # traces whose pairs of neighbours are held at once
+
+
+def nearest(known: Reals, wanted: Reals, count: int) -> Array:
+    """(N, n) rows of `known` nearest to each row of `wanted`; n is `count` if there are so many."""
+    count = min(count, len(known))
+    return KDTree(known).query(wanted, count)[1].reshape(len(wanted), count)
+
+
+def trace_positions(survey: Survey) -> Reals:
+    """(K, L, 2 axes): source and receiver together, so nearness follows the denser of the two."""
+    sources, receivers = np.broadcast_arrays(survey.sources[:, None], survey.receivers)
+    return np.concatenate([sources, receivers], axis=-1)
+
+
+def predicted_times(
+    survey: Survey, times: Reals, known: Flags, slowest: float, count: int = 12
+) -> tuple[Reals, Reals]:
+    """Each trace's time by a robust line against offset through its known neighbours; its error."""
+    positions = trace_positions(survey)
+    wanted = positions.reshape(times.size, -1)
+    neighbours = nearest(positions[known], wanted, count)
+    offsets = survey.offsets
+    known_offsets, known_times = offsets[known], times[known]
+    predictions, errors = np.empty((2, times.size))
+    for rows in batches(times.size, BATCH):
+        near = neighbours[rows]
+        spans = known_offsets[near] - offsets.ravel()[rows, None]
+        slopes = np.clip(_median_slopes(spans, known_times[near]), 0, 1 / slowest)
+        moved = known_times[near] - slopes[:, None] * spans
+        predictions[rows] = np.median(moved, axis=1)
+        errors[rows] = 1.48 * np.median(np.abs(moved - predictions[rows, None]), axis=1)
+    return predictions.reshape(times.shape), errors.reshape(times.shape)
+
+
+def _median_slopes(spans: Reals, times: Reals) -> Reals:
+    """Theil and Sen's slope for each row, with every pair weighted by its span."""
+    first, second = np.triu_indices(spans.shape[1], 0 if spans.shape[1] == 1 else 1)
+    runs, rises = spans[:, second] - spans[:, first], times[:, second] - times[:, first]
+    slopes = np.divide(rises, runs, out=np.zeros_like(rises), where=runs != 0)
+    order = np.argsort(slopes, axis=1)
+    weights = np.cumsum(np.take_along_axis(np.abs(runs), order, axis=1), axis=1)
+    middle = np.argmax(weights >= weights[:, -1:] / 2, axis=1)
+    rows = np.arange(len(slopes))
+    return slopes[rows, order[rows, middle]]

@@ -15,6 +15,7 @@ from distwri.job.model import squared_slowness, velocity_of
 from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint
+from distwri.physics.gardner import FASTEST_WATER, Gardner, gardner_density
 from distwri.physics.grid import Grid
 from distwri.physics.resampled import Resampled, resampling
 
@@ -30,7 +31,7 @@ class Medium:
     units: str
     to_parameters: Callable[[Reals], Reals]  # from the model's values to the optimiser's m
     to_values: Callable[[Reals], Reals]
-    equations: Callable[[Job], Sequence[Any]]  # one for each frequency, with its own sampling
+    equations: Callable[[Job, float], Sequence[Any]]  # one for each frequency, given the damping
 
 
 def medium_of(job: Job) -> Medium:
@@ -45,12 +46,12 @@ def points_per_wavelength(job: Job) -> float:
     return float(np.min(slowest / frequencies / [max(grid.spacing) for grid in grids_of(job)]))
 
 
-def _helmholtz_equations(job: Job) -> Sequence[FivePoint | Compact | Resampled]:
+def _helmholtz_equations(job: Job, damping: float) -> Sequence[Any]:
     model, survey, physics = job.model, job.survey, job.physics
     _check_sampling(job, physics.scheme)
     if physics.scheme == "five-point":
         _refuse_compact_features(job, 'scheme = "five-point"')
-        return [FivePoint(model.grid, frequency) for frequency in survey.frequencies.tolist()]
+        return [FivePoint(model.grid, each, damping) for each in survey.frequencies.tolist()]
     stations = np.vstack([survey.sources, survey.receivers.reshape(-1, survey.sources.shape[1])])
     if physics.free_surface and model.grid.in_cells(stations)[:, 0].min() < 1e-6:
         raise InputError(
@@ -58,13 +59,17 @@ def _helmholtz_equations(job: Job) -> Sequence[FivePoint | Compact | Resampled]:
             "where the pressure is zero; give them their true depths"
         )
     return [
-        _compact(job, stations, frequency, grid)
+        _compact(job, stations, frequency, damping, grid)
         for frequency, grid in zip(survey.frequencies.tolist(), grids_of(job), strict=True)
     ]
 
 
-def _compact(job: Job, stations: Reals, frequency: float, grid: Grid) -> Compact | Resampled:
+def _compact(
+    job: Job, stations: Reals, frequency: float, damping: float, grid: Grid
+) -> Compact | Resampled | Gardner:
     model, physics = job.model, job.physics
+    water = ~model.free & (model.values < FASTEST_WATER)
+    density: Any = gardner_density(model.values, water) if model.follows_gardner else model.density
 
     def on_grid(values: Reals | float) -> Reals:
         if grid is model.grid:
@@ -78,13 +83,16 @@ def _compact(job: Job, stations: Reals, frequency: float, grid: Grid) -> Compact
         stations,
         physics.absorbing_cells,
         physics.free_surface,
-        density=None if model.density is None else on_grid(model.density),
+        density=None if density is None else on_grid(density),
         quality=None if model.quality is None else 1 / on_grid(1 / model.quality),
+        damping=damping,
     )
+    if model.follows_gardner:
+        return Gardner(equation, model.grid, water)
     return equation if grid is model.grid else Resampled(equation, model.grid)
 
 
-def _diffusion_equations(job: Job) -> list[Diffusion]:
+def _diffusion_equations(job: Job, damping: float) -> list[Diffusion]:
     _refuse_compact_features(job, 'equation = "diffusion"')
     _check_sampling(job, "five-point")
     return [Diffusion(state_grid(job), frequency) for frequency in job.survey.frequencies.tolist()]

@@ -60,7 +60,7 @@ def wanted_traces(job: Job) -> Flags:
     return job.survey.offsets >= (job.min_offset or 0.0)
 
 
-def experiments_of(job: Job, data: Array) -> list[Experiments]:
+def experiments_of(job: Job, data: Array, damping: float = 0.0) -> list[Experiments]:
     """One set of experiments for each frequency, given the (F, K, L) data to use."""
     spread, survey = spread_of(job), job.survey
     wavelet = np.ones(survey.shape[:2]) if survey.wavelet is None else survey.wavelet
@@ -74,7 +74,7 @@ def experiments_of(job: Job, data: Array) -> list[Experiments]:
             equation.frequency,
             estimate_sources=job.source == "estimate",
         )
-        for index, equation in enumerate(medium_of(job).equations(job))
+        for index, equation in enumerate(medium_of(job).equations(job, damping))
     ]
 
 

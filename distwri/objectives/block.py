@@ -50,6 +50,7 @@ class Block:
         self._factored: _Setting | None = None
         self._assembled: tuple[Reals, Sparse] | None = None
         self._strengths: tuple[_Setting | None, Array] = None, np.empty(0)
+        self._responses: tuple[Reals, Array] | None = None  # PA⁻¹q at the latest streamed model
         self._kept: dict[int, Fields] = {}
 
     def evaluate(self, model: Reals, penalty: float, single: bool = False) -> Contribution:
@@ -121,11 +122,13 @@ class Block:
         return [(self.group, self.first_source, found)] if self.experiments.estimate_sources else []
 
     def simulate(self, model: Reals) -> Array:
-        """Return the (K, L) data that the model predicts."""
+        """Return the (K, L) data of the sources as given; free just after an evaluation there."""
+        if self._responses is not None and np.array_equal(self._responses[0], model):
+            return self._responses[1].T
         receivers = self.experiments.receivers
         with self.plain_solver() as solver:
             solver.factor(self.matrix(model))
-            return np.vstack([solver.sample(receivers, load.sources).T for load in self.loads()])
+            return np.vstack([solver.sample(receivers, load.emitted).T for load in self.loads()])
 
     def penalty_scale(self, model: Reals, receivers: Sparse) -> float:
         """Return μ for these receivers, which may be more than the block's own."""
@@ -157,9 +160,10 @@ class Block:
     def load(self) -> Load:
         """Of all the experiments at once."""
         sources, data = self.experiments.sources, np.nan_to_num(self.experiments.data.T)
+        known = Load(sources, data, self._weights, misfit=self.experiments.misfit)
         if self.experiments.estimate_sources:
-            return Load(sparse.csc_array(sources.shape), data, self._weights, shapes=sources)
-        return Load(sources, data, self._weights)
+            return replace(known, sources=sparse.csc_array(sources.shape), shapes=sources)
+        return known
 
     def loads(self) -> Iterator[Load]:
         return map(self.load.part, self._batches)
@@ -226,7 +230,8 @@ class Block:
             )
         if found is None:
             return None
-        self._strengths = (model.copy(), penalty), found[1]
+        self._strengths = (model.copy(), penalty), found[1].strengths
+        self._responses = model.copy(), found[1].responses
         if not self.plan.keep_factors:
             self.close()
         return found[0]

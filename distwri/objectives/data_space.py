@@ -7,13 +7,13 @@ With Z = A⁻ᴴPᴴ, the Woodbury identity gives
 Only A is factored, so the fill is small and the condition number is not squared.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse, batches
+from distwri.objectives.data_fit import fit_data
 from distwri.objectives.receiver_system import ReceiverSystem
 from distwri.objectives.route import Fields, Load, add_columns, fit_strengths
 from distwri.solvers.checked import CheckedSolver
@@ -50,14 +50,10 @@ class DataSpace:
         return self._strengths_and_multipliers(load)[1]
 
     def values(self, load: Load, penalties: Reals) -> Reals:
-        """The objective ½ Re (d − Zᴴq)ᴴy for several λ, from the one factorisation."""
-        known = replace(load, data=load.data - self._sample(load.sources))
-        nothing, values = sparse.csc_array(load.sources.shape), []
-        gram = self._gram()
-        for penalty in penalties:
-            self._system = ReceiverSystem(gram, penalty)
-            values.append(np.vdot(known.data, self._residuals(known, nothing)[1]).real / 2)
-        return np.array(values)
+        """The objective for several λ, from the one factorisation."""
+        responses, gram = self._sample(load.emitted), self._gram()
+        fits = (fit_data(load, responses, gram, penalty) for penalty in penalties)
+        return np.array([fit.data_misfit + fit.pde_misfit for fit in fits])
 
     def _strengths_and_multipliers(self, load: Load) -> tuple[Array, Array]:
         if load.forcing is None:
@@ -93,6 +89,9 @@ class DataSpace:
         """c and y."""
         if self._system is None:
             self._system = ReceiverSystem(self._gram(), self._penalty)
+        if load.misfit is not None:
+            fit = fit_data(load, self._sample(load.emitted), self._system.gram, self._penalty)
+            return fit.strengths, fit.residuals
         weigh = partial(self._system.solve, trace_weights=load.weights)
         return fit_strengths(load, sources, self._sample, weigh, forced)
 

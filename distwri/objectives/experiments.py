@@ -8,6 +8,7 @@ from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse
 from distwri.errors import InputError
+from distwri.objectives.misfits import Misfit
 from distwri.physics.equation import Equation
 
 
@@ -23,6 +24,7 @@ class Experiments:
         weights: (K, L) factors on the data residuals; ones by default.
         frequency: in Hz; the label by which `stages` picks these experiments.
         estimate_sources: fit one unknown factor to each source, wherever the data is fitted.
+        misfit: how the weighted residuals count; least squares by default.
     """
 
     equation: Equation
@@ -32,6 +34,7 @@ class Experiments:
     weights: Reals | None = None
     frequency: float | None = None
     estimate_sources: bool = False
+    misfit: Misfit | None = None
 
     def __post_init__(self) -> None:
         sources, receivers = sparse.csc_array(self.sources), sparse.csr_array(self.receivers)

@@ -15,8 +15,8 @@ from distwri.physics.derivative import Derivative
 
 
 def data_misfits(receivers: Sparse, load: Load, fields: Fields) -> Reals:
-    """½‖w(Pu − d)‖² for each experiment."""
-    return _squared_norms(load.weights * (receivers @ fields.states - load.data)) / 2
+    """½‖w(Pu − d)‖², or the load's own misfit, for each experiment."""
+    return load.misfits(receivers @ fields.states)[0]
 
 
 def pde_misfits(penalty: float, fields: Fields) -> Reals:

@@ -9,11 +9,17 @@ from distwri.errors import SolverError
 _CACHE_BYTES = 2**27
 
 
+def cached_sources(weights: Reals) -> int:
+    """How many of these (L, B) sources' factors a system is sure to keep."""
+    traces = max(int(np.count_nonzero(weights, axis=0).max()), 1)
+    return max(_CACHE_BYTES // (np.dtype(complex).itemsize * traces**2), 1)
+
+
 class ReceiverSystem:
     """w⁻² + ZᴴZ/λ. A source that misses some receivers uses a principal submatrix of it."""
 
     def __init__(self, gram: Array, penalty: float) -> None:
-        self._gram, self._penalty = gram, penalty
+        self.gram, self._penalty = gram, penalty
         self._choleskys: dict[bytes, Array] = {}
 
     def solve(self, differences: Array, trace_weights: Reals) -> Array:
@@ -38,7 +44,7 @@ class ReceiverSystem:
         if key in self._choleskys:
             return self._choleskys[key]
         scales = weights[recorded] / np.sqrt(self._penalty)
-        matrix = self._gram[np.ix_(recorded, recorded)] * np.outer(scales, scales)
+        matrix = self.gram[np.ix_(recorded, recorded)] * np.outer(scales, scales)
         matrix[np.diag_indices_from(matrix)] += 1
         try:
             factor = linalg.cholesky(matrix, overwrite_a=True, check_finite=False)

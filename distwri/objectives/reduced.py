@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Sparse
+from distwri.objectives.data_fit import fit_data
 from distwri.objectives.route import Fields, Load, add_columns, fit_strengths
 from distwri.solvers.checked import CheckedSolver
 
@@ -22,7 +23,7 @@ class Reduced:
     def solve(self, load: Load) -> Fields:
         if load.shapes is None:
             states = self.solver.solve(load.sources)
-            residuals = load.weights**2 * (load.data - self._receivers @ states)
+            residuals = -load.misfits(self._receivers @ states)[1]
             return Fields(states, self._adjoint_states(load, residuals), np.zeros(states.shape[1]))
         strengths, residuals = self._residuals(load)
         states = self.solver.solve(load.with_strengths(strengths))
@@ -33,6 +34,9 @@ class Reduced:
 
     def _residuals(self, load: Load) -> tuple[Array, Array]:
         """c, and w²(d − Pu)."""
+        if load.misfit is not None:
+            fit = fit_data(load, self.solver.sample(self._receivers, load.emitted))
+            return fit.strengths, fit.residuals
         forced = None
         if load.shapes is not None and load.forcing is not None:
             forced = self.solver.solve(load.forcing, adjoint=True)

@@ -10,13 +10,14 @@ sᴴv = 0, so it is one more unknown of the same system: variable projection, wi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse, safe_ratio
+from distwri.objectives.misfits import Misfit
 from distwri.solvers.checked import CheckedSolver
 
 
@@ -30,6 +31,20 @@ class Load:
     forcing: Array | None = None  # f, (N, B)
     shapes: Sparse | None = None  # s, (N, B)
     shift: Array | None = None  # the part of q that is an augmented Lagrangian multiplier
+    misfit: Misfit | None = None  # in place of least squares
+
+    def misfits(self, predicted: Array) -> tuple[Reals, Array]:
+        """Each experiment's data misfit, and its gradient in the (L, B) predictions Pu."""
+        if self.misfit is None:
+            residuals = self.weights * (predicted - self.data)
+            return np.sum(abs(residuals) ** 2, axis=0) / 2, self.weights * residuals
+        values, slopes = self.misfit.evaluate(self.weights * predicted, self.weights * self.data)
+        return values.sum(axis=0), self.weights * slopes
+
+    @property
+    def emitted(self) -> Columns:
+        """The sources as they are given: s where strengths are estimated, else q."""
+        return self.sources if self.shapes is None else self.shapes
 
     def with_strengths(self, strengths: Array) -> Columns:
         """q + c s."""
@@ -38,8 +53,8 @@ class Load:
         return self.sources + self.shapes @ sparse.diags_array(strengths)
 
     def part(self, batch: slice) -> "Load":
-        present = {name: field for name, field in vars(self).items() if field is not None}
-        return Load(**{name: field[:, batch] for name, field in present.items()})
+        columns = {name: field for name, field in vars(self).items() if hasattr(field, "shape")}
+        return replace(self, **{name: field[:, batch] for name, field in columns.items()})
 
     def scattering(self, sources: Columns, forcing: Array | None = None) -> "Load":
         """The same experiments with other sources and no data, as their derivatives obey."""

@@ -10,18 +10,18 @@ unitary mix of the sources gives the same one, and no more than L of the mixes h
 
 import math
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from typing import Self
 
 import numpy as np
 from scipy import linalg, sparse
 
-from distwri.arrays import Array, Reals, Sparse, safe_ratio
+from distwri.arrays import Array, Reals, Sparse
 from distwri.objectives.contribution import Contribution
+from distwri.objectives.data_fit import DataFit, fit_data
 from distwri.objectives.plan import BlockPlan
-from distwri.objectives.receiver_system import ReceiverSystem
-from distwri.objectives.route import Load, fit_strengths
+from distwri.objectives.route import Load
 from distwri.physics.derivative import Derivative
 from distwri.solvers.checked import CheckedSolver, mixing_weights
 from distwri.solvers.frontal.skeleton import Skeleton, shares
@@ -51,12 +51,12 @@ def evaluate(
     penalty: float,
     plan: BlockPlan,
     single: bool,
-) -> tuple[Contribution, Array] | None:
-    """Return the share and the source strengths, or None if the solves fail their check.
+) -> tuple[Contribution, DataFit] | None:
+    """Return the share and the fit on the receivers, or None if the solves fail their check.
 
     `solver` has factored A, in `single` precision or not, and `load` holds all the experiments.
     """
-    shapes = sparse.csc_array(load.sources if load.shapes is None else load.shapes)
+    shapes = sparse.csc_array(load.emitted)
     stations = np.append(shapes.indices, receivers.indices)
     skeleton = solver.skeleton(stations, sum(load.data.shape), coupled=math.isfinite(penalty))
     if skeleton is None:
@@ -64,12 +64,12 @@ def evaluate(
     stream = _Stream(skeleton, skeleton.restrict(receivers.conj().T), derivative, penalty, plan)
     shapes = skeleton.restrict(shapes)
     if math.isinf(penalty) and plan.compression is None:
-        strengths, residuals, sums = stream.reduced(load, shapes)
-        pde_misfit = 0.0
+        fit, sums = stream.reduced(load, shapes)
     else:
-        strengths, residuals, pde_misfit = stream.fit(load, shapes)
-        sources = shapes if load.shapes is None else shapes @ sparse.diags_array(strengths)
-        sums = stream.descend(sources, residuals)
+        gram, responses = skeleton.products(stream.injection, shapes, plan.stream_width)
+        fit = fit_data(load, responses, gram, penalty)
+        sources = shapes if load.shapes is None else shapes @ sparse.diags_array(fit.strengths)
+        sums = stream.descend(sources, fit.residuals)
 
     (states, multipliers), (source, injected) = sums.fields, map(skeleton.extend, sums.loads)
     source += multipliers / penalty
@@ -81,14 +81,14 @@ def evaluate(
     elif not (state_holds and multiplier_holds):
         return None
     contribution = Contribution(
-        data_misfit=_squared_norm(safe_ratio(residuals, load.weights)) / 2,
-        pde_misfit=pde_misfit,
+        data_misfit=fit.data_misfit,
+        pde_misfit=fit.pde_misfit,
         squared_adjoint_residual=_squared_norm(unmet_adjoint),
-        squared_pde_residual=2 * pde_misfit / penalty or _squared_norm(unmet),
+        squared_pde_residual=2 * fit.pde_misfit / penalty or _squared_norm(unmet),
         gradient=derivative.to_model(sums.gradient),
         rounding=abs(np.vdot(multipliers, unmet)) * single,  # to first order, δφ = vᴴ δA u
     )
-    return contribution, strengths
+    return contribution, fit
 
 
 @dataclass(frozen=True)
@@ -100,15 +100,6 @@ class _Stream:
     derivative: Derivative
     penalty: float
     plan: BlockPlan
-
-    def fit(self, load: Load, shapes: Sparse) -> tuple[Array, Array, float]:
-        """Return c, y and ½‖v‖²/λ."""
-        gram, responses = self.skeleton.products(self.injection, shapes, self.plan.stream_width)
-        if math.isinf(self.penalty):
-            return *_fit_reduced(load, responses), 0.0
-        weigh = partial(ReceiverSystem(gram, self.penalty).solve, trace_weights=load.weights)
-        strengths, residuals = fit_strengths(load, load.sources, lambda _: responses, weigh, None)
-        return strengths, residuals, np.vdot(residuals, gram @ residuals).real / (2 * self.penalty)
 
     def descend(self, sources: Sparse, residuals: Array) -> _Sums:
         """Solve for v and then u, a batch of columns at a time."""
@@ -125,23 +116,22 @@ class _Stream:
 
         return reduce(add, in_parallel(of_batch, shares(count, self.plan.stream_width)))
 
-    def reduced(self, load: Load, shapes: Sparse) -> tuple[Array, Array, _Sums]:
-        """Return c and y too. With no penalty u comes first, and gives the data on its way."""
-        count = shapes.shape[1]
-        strengths, residuals = np.empty(count, complex), np.empty(load.data.shape, complex)
+    def reduced(self, load: Load, shapes: Sparse) -> tuple[DataFit, _Sums]:
+        """With no penalty u comes first, and gives the data on its way."""
+        count, fits = shapes.shape[1], {}
 
         def of_batch(batch: slice) -> _Sums:
             own, size = shapes[:, batch], _size(shapes[:, batch])
             states = self.skeleton.states(own / size)
             responses = size * self.skeleton.sample(self.injection, states)[:, : own.shape[1]]
-            strengths[batch], residuals[:, batch] = _fit_reduced(load.part(batch), responses)
+            fit = fits[batch.start] = fit_data(load.part(batch), responses)
             # The gradient is the same whether c multiplies u, or its conjugate v.
-            factors = 1.0 if load.shapes is None else strengths[batch].conj()
+            factors = 1.0 if load.shapes is None else fit.strengths.conj()
             mix = mixing_weights(count)[batch]
-            return self._sums(own, factors * residuals[:, batch], mix, states)
+            return self._sums(own, factors * fit.residuals, mix, states)
 
         sums = reduce(add, in_parallel(of_batch, shares(count, self.plan.stream_width)))
-        return strengths, residuals, sums
+        return DataFit.joined([fits[start] for start in sorted(fits)]), sums
 
     def _sums(
         self, sources: Sparse, residuals: Array, mix: Reals, states: Array | None = None
@@ -162,11 +152,6 @@ class _Stream:
             mixed * [[state_unit], [multiplier_unit]],
             np.array([sources @ mix, injected @ mix]),
         )
-
-
-def _fit_reduced(load: Load, responses: Array) -> tuple[Array, Array]:
-    weigh = partial(np.multiply, load.weights**2)
-    return fit_strengths(load, load.sources, lambda _: responses, weigh, None)
 
 
 def _compressed(residuals: Array, tolerance: float) -> tuple[Array, Array]:

@@ -24,7 +24,8 @@ class Compact:
 
     B is the product of the axes' mass matrices [β, 1 − 2β, β], and S sums each axis's stiffness
     times the other axes' masses. With buoyancy b = 1/ρ in S, and c = b (1 + i/2Q)², this is
-    ∇·(b∇u) + ω² c m u. It is complex symmetric and linear in m.
+    ∇·(b∇u) + ω² c m u. It is complex symmetric and linear in m. Laplace damping by
+    exp(−σt) makes ω the complex ω + iσ.
     """
 
     grid: Grid
@@ -32,6 +33,7 @@ class Compact:
     axes: tuple[PaddedAxis, ...]
     density: Reals | None = None
     quality: Reals | None = None
+    damping: float = 0.0  # σ, in 1/s
 
     @classmethod
     def tuned(
@@ -44,6 +46,7 @@ class Compact:
         free_surface: bool = False,
         density: Reals | None = None,
         quality: Reals | None = None,
+        damping: float = 0.0,
     ) -> "Compact":
         """Fit the layers and β to a model in m/s, and leave room for the stations' taps."""
         omega, axes = 2 * np.pi * frequency, []
@@ -67,7 +70,7 @@ class Compact:
                     nodes, step, Layer() if free_surface and not axis else before, after, beta
                 )
             )
-        return cls(grid, frequency, tuple(axes), density, quality)
+        return cls(grid, frequency, tuple(axes), density, quality, damping)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -125,42 +128,54 @@ class Compact:
             weights.append(mass[nodes[-1], place[:, None]].toarray() * (nodes[-1] == around))
         return separable_sampling(self.shape, nodes, weights).T
 
+    def mass_terms(self) -> tuple[Sparse, Array, Array]:
+        """Return B, whose pattern is A's; each entry's two nodes, and factors on their b m."""
+        mass = kronecker([axis.operators()[2] for axis in self.axes])
+        mass.sort_indices()
+        rows, columns = mass.tocoo().coords
+        numbers = np.arange(self.grid.size, dtype=rows.dtype).reshape(self.grid.shape)
+        nearest = numbers[np.ix_(*(axis.nearest_nodes[1:-1] for axis in self.axes))].ravel()
+        nodes = np.column_stack([nearest[rows], nearest[columns]])
+        omega = 2 * np.pi * self.frequency + 1j * self.damping
+        factors = 0.5e-6 * omega**2 * mass.data[:, None]
+        if self.quality is None:
+            return mass, nodes, factors.repeat(2, axis=1)
+        return mass, nodes, factors * ((1 + 0.5j / self.quality.ravel()) ** 2)[nodes]
+
+    def flux_operators(self, along: int) -> tuple[Sparse, Sparse]:
+        """Return D, from the unknowns to the edges along one axis, and X, among those edges.
+
+        That axis's part of S is Dᵀ ½(X diag(b) + diag(b) X) D, with the edges' buoyancies b.
+        """
+        differences, stretch, _ = self.axes[along].operators()
+        slopes = [sparse.eye_array(count) for count in self.shape]
+        across = [axis.operators()[2] for axis in self.axes]
+        slopes[along] = differences
+        across[along] = sparse.diags_array(1 / (stretch * self.axes[along].spacing ** 2))
+        return kronecker(slopes), kronecker(across)
+
+    def edge_means(self, along: int) -> Sparse:
+        """From nodes to edges. Flux is continuous, so an edge takes its ends' mean density."""
+        factors = []
+        for number, axis in enumerate(self.axes):
+            nearest = sparse.eye_array(axis.nodes, format="csr")[axis.nearest_nodes]
+            factors.append((nearest[:-1] + nearest[1:]) / 2 if number == along else nearest[1:-1])
+        return kronecker(factors)
+
     @cached_property
     def _operators(self) -> tuple[sparse.coo_array, Sparse]:
         """The derivative, with two entries for each of A's, and S; both in A's order."""
-        masses = [axis.operators()[2] for axis in self.axes]
-        mass = kronecker(masses)
-        stiffness = reduce(add, (self._stiffness(axis, masses) for axis in range(len(masses))))
-        mass.sort_indices()
+        stiffness = reduce(add, map(self._stiffness, range(len(self.axes))))
+        mass, nodes, factors = self.mass_terms()
         rows, columns = mass.tocoo().coords
         stiffness = sparse.csr_array((stiffness[rows, columns], mass.indices, mass.indptr))
+        factors *= self._buoyancy.ravel()[nodes]
+        places = rows.repeat(2), columns.repeat(2), nodes.ravel()
+        return sparse.coo_array((factors.ravel(), places), (*mass.shape, self.grid.size)), stiffness
 
-        nodes = np.arange(self.grid.size, dtype=rows.dtype).reshape(self.grid.shape)
-        nearest = nodes[np.ix_(*(axis.nearest_nodes[1:-1] for axis in self.axes))].ravel()
-        parameters = np.column_stack([nearest[rows], nearest[columns]])
-        loss = 1.0 if self.quality is None else (1 + 0.5j / self.quality) ** 2
-        weights = 0.5e-6 * (2 * np.pi * self.frequency) ** 2 * (self._buoyancy * loss).ravel()
-        values = (mass.data[:, None] * weights[parameters]).ravel()
-        places = rows.repeat(2), columns.repeat(2), parameters.ravel()
-        return sparse.coo_array((values, places), (*mass.shape, self.grid.size)), stiffness
-
-    def _stiffness(self, along: int, masses: list[Sparse]) -> Sparse:
-        axis = self.axes[along]
-        differences, stretch, _ = axis.operators()
-        slopes = kronecker(
-            [
-                differences if n == along else sparse.eye_array(m.shape[0])
-                for n, m in enumerate(masses)
-            ]
-        )
-        edges = sparse.diags_array(1 / (stretch * axis.spacing**2))
-        across = kronecker([edges if n == along else mass for n, mass in enumerate(masses)])
-        # Flux is continuous, so an edge takes the mean of its ends' densities.
-        nodes = [each.nearest_nodes[1:-1] for each in self.axes]
-        nodes[along] = axis.nearest_nodes
-        density = 1 / self._buoyancy[np.ix_(*nodes)]
-        means = (np.delete(density, 0, along) + np.delete(density, -1, along)) / 2
-        buoyancy = sparse.diags_array(1 / means.ravel())
+    def _stiffness(self, along: int) -> Sparse:
+        slopes, across = self.flux_operators(along)
+        buoyancy = sparse.diags_array(1 / (self.edge_means(along) @ (1 / self._buoyancy.ravel())))
         return slopes.T @ ((across @ buoyancy + buoyancy @ across) / 2) @ slopes
 
 

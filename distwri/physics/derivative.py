@@ -12,21 +12,22 @@ from scipy import sparse
 from distwri.arrays import Array, Reals, Sparse
 from distwri.compiled import kernel
 from distwri.physics.equation import Equation
+from distwri.physics.gardner import Gardner
 from distwri.physics.resampled import Resampled
 from distwri.solvers.frontal.branches import RowTensor
 
 
 @dataclass(frozen=True, eq=False)
 class Derivative:
-    """∂A/∂m: a tensor in the equation's own parameters, which are `resampling` @ m if given."""
+    """∂A/∂m: a tensor in the equation's own parameters, whose slopes in m are `chain` if given."""
 
     tensor: sparse.coo_array
-    resampling: Sparse | None = None
+    chain: Sparse | None = None
 
     def along(self, direction: Reals) -> Sparse:
         """Return A′."""
         rows, columns, parameters = self.tensor.coords
-        own = direction if self.resampling is None else self.resampling @ direction
+        own = direction if self.chain is None else self.chain @ direction
         values = self.tensor.data * own[parameters]
         return sparse.csr_array((values, (rows, columns)), self.tensor.shape[:2])
 
@@ -38,14 +39,14 @@ class Derivative:
 
     def to_model(self, gradient: Array) -> Reals:
         """Turn a gradient in the equation's own parameters into one in m."""
-        return gradient if self.resampling is None else self.resampling.T @ gradient
+        return gradient if self.chain is None else self.chain.T @ gradient
 
     def jacobian(self, state: Array) -> Sparse:
         """Return G(u) for one state."""
         rows, columns, parameters = self.tensor.coords
         values = self.tensor.data * state[columns]
         own = sparse.csr_array((values, (rows, parameters)), self.tensor.shape[1:])
-        return own if self.resampling is None else own @ self.resampling
+        return own if self.chain is None else own @ self.chain
 
     def squared_jacobians(self, states: Array) -> Sparse:
         """Return Re Σ G(u)ᴴG(u) over the columns u of `states`."""
@@ -61,7 +62,7 @@ class Derivative:
         first, second = (in_row @ in_row.T).tocoo().coords
         products = _row_products(first, second, values, values).real
         own = sparse.csr_array((products, (parameters[first], parameters[second])), (count, count))
-        return own if self.resampling is None else self.resampling.T @ own @ self.resampling
+        return own if self.chain is None else self.chain.T @ own @ self.chain
 
     @cached_property
     def by_row(self) -> RowTensor:
@@ -79,6 +80,8 @@ def derivative_of(equation: Equation, model: Reals) -> Derivative:
     if isinstance(equation, Resampled):
         resampling = equation.resampling
         return Derivative(equation.inner.derivative(resampling @ model), resampling)
+    if isinstance(equation, Gardner):
+        return Derivative(equation.tensor, equation.coefficient_slopes(model))
     return Derivative(equation.derivative(model))
 
 
@@ -91,6 +94,9 @@ def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> 
     if own := getattr(equation, "second_derivative", None):
         return Derivative(own(model, direction))
     step = 1e-5 * (np.abs(model).max() or 1.0) / (np.abs(direction).max() or 1.0)
+    if isinstance(equation, Gardner):
+        ahead, behind = (equation.coefficient_slopes(model + h * direction) for h in (step, -step))
+        return Derivative(equation.tensor, (ahead - behind) / (2 * step))
     ahead, behind = (equation.derivative(model + h * direction) for h in (step, -step))
     values = np.concatenate([ahead.data, -behind.data]) / (2 * step)
     places = tuple(np.hstack([ahead.coords, behind.coords]))

@@ -21,6 +21,7 @@ class FivePoint:
 
     grid: Grid
     frequency: float  # Hz
+    damping: float = 0.0  # σ in 1/s, which makes ω the complex ω + iσ
 
     @property
     def sparsity(self) -> Sparsity:
@@ -48,8 +49,10 @@ class FivePoint:
         return _on_diagonal(-absorption * direction / (4 * model * np.emath.sqrt(model)))
 
     @cached_property
-    def _terms(self) -> tuple[Reals, Array, Sparse]:
-        omega = 2e-3 * np.pi * self.frequency  # ω√m is then in radians per metre
+    def _terms(self) -> tuple[Array, Array, Sparse]:
+        omega: complex = 2e-3 * np.pi * self.frequency  # ω√m is then in radians per metre
+        if self.damping:
+            omega += 1e-3j * self.damping
         mass, absorption, stiffness = absorbing_stencil(self.grid)
         return omega**2 * mass, 1j * omega * absorption, stiffness
 

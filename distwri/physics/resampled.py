@@ -41,12 +41,15 @@ class Resampled:
         return self.inner.matrix(self.resampling @ model)
 
     def derivative(self, model: Reals) -> sparse.coo_array:
-        """Multiplied out, and so large; the methods apply R and the inner derivative in turn."""
-        inner = self.inner.derivative(self.resampling @ model)
-        shares = self.resampling[inner.coords[2]].tocoo()
-        places = inner.coords[0][shares.row], inner.coords[1][shares.row], shares.col
-        shape = *inner.shape[:2], self.grid.size
-        return sparse.coo_array((inner.data[shares.row] * shares.data, places), shape)
+        return multiplied_out(self.inner.derivative(self.resampling @ model), self.resampling)
+
+
+def multiplied_out(tensor: sparse.coo_array, slopes: Sparse) -> sparse.coo_array:
+    """The chain rule as one tensor. It is large, so the methods apply its two factors in turn."""
+    shares = slopes[tensor.coords[2]].tocoo()
+    places = tensor.coords[0][shares.row], tensor.coords[1][shares.row], shares.col
+    shape = *tensor.shape[:2], slopes.shape[1]
+    return sparse.coo_array((tensor.data[shares.row] * shares.data, places), shape)
 
 
 def respaced(grid: Grid, spacing: Reals) -> Grid:

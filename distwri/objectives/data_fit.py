@@ -1,0 +1,180 @@
+"""The small problem that is left on the receivers once the wave equation has been solved.
+
+With Z = A⁻ᴴPᴴ, the responses p = Zᴴq and a data misfit ρ, each source's share of the objective is
+
+    min over c and y of  ρ(c p + ZᴴZ y/λ) + ½ yᴴZᴴZ y/λ
+
+and then v = Zy. At the minimum y = −∇ρ, so the gradient in the model has the same form for every
+misfit. For least squares the minimum is one linear solve. Other misfits take conjugate gradients,
+with that solve as the preconditioner. With λ = ∞ only the source strength c is left to find.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from distwri.arrays import Array, Reals, batches, safe_ratio
+from distwri.objectives.receiver_system import ReceiverSystem, cached_sources
+from distwri.objectives.route import Load, fit_strengths
+
+_TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
+_MOST_STEPS = 300
+_MOST_HALVINGS = 30
+_LONGEST_STEP = 20.0  # in preconditioned steps, where the misfit curves down or hardly at all
+
+
+@dataclass(frozen=True)
+class DataFit:
+    responses: Array  # p, (L, B)
+    strengths: Array  # c, (B,); zeros where the sources are known
+    residuals: Array  # y, (L, B)
+    data_misfit: float
+    pde_misfit: float
+
+    @classmethod
+    def joined(cls, fits: Sequence[Self]) -> Self:
+        """The fit of several batches of sources."""
+        return cls(
+            np.hstack([fit.responses for fit in fits]),
+            np.hstack([fit.strengths for fit in fits]),
+            np.hstack([fit.residuals for fit in fits]),
+            sum(fit.data_misfit for fit in fits),
+            sum(fit.pde_misfit for fit in fits),
+        )
+
+
+def fit_data(
+    load: Load, responses: Array, gram: Array | None = None, penalty: float = math.inf
+) -> DataFit:
+    """`responses` are those of the load's emitted sources, and `gram` is ZᴴZ."""
+    if gram is None or math.isinf(penalty):
+        return _fit(_Relaxation(load, responses, None, None))
+    # Iterating is cheap only while every source's Cholesky factor stays in memory.
+    count = responses.shape[1]
+    parts = batches(count, count if load.misfit is None else cached_sources(load.weights))
+    fits = []
+    for part in parts:
+        system = ReceiverSystem(gram, penalty)
+        fits.append(_fit(_Relaxation(load.part(part), responses[:, part], gram, system, penalty)))
+    return DataFit.joined(fits)
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """A point or a direction. All four parts are linear in c and y."""
+
+    strengths: Array
+    residuals: Array
+    bent: Array  # ZᴴZ y/λ: what relaxing the PDE adds to the data
+    predicted: Array
+
+    def plus(self, other: "_Estimate", factors: Reals | float) -> "_Estimate":
+        return _Estimate(*(own + factors * vars(other)[name] for name, own in vars(self).items()))
+
+
+@dataclass(frozen=True)
+class _Relaxation:
+    load: Load
+    responses: Array
+    gram: Array | None
+    system: ReceiverSystem | None
+    penalty: float = math.inf
+
+    def least_squares(self, data: Array, weights: Reals) -> _Estimate:
+        weigh: Callable[[Array], Array] = partial(np.multiply, weights**2)
+        if self.system is not None:
+            weigh = partial(self.system.solve, trace_weights=weights)
+        load = replace(self.load, data=data)
+        strengths, residuals = fit_strengths(
+            load, load.sources, lambda _: self.responses, weigh, None
+        )
+        bent = 0 * residuals if self.gram is None else self.gram @ residuals / self.penalty
+        factors = 1.0 if load.shapes is None else strengths
+        return _Estimate(strengths, residuals, bent, factors * self.responses + bent)
+
+    def evaluate(self, point: _Estimate) -> tuple[Reals, Array]:
+        """Each source's objective, and ∇ρ."""
+        values, slopes = self.load.misfits(point.predicted)
+        return values + _dots(point.residuals, point.bent) / 2, slopes
+
+
+def _fit(problem: _Relaxation) -> DataFit:
+    load = problem.load
+    if load.misfit is None:
+        best = problem.least_squares(load.data, load.weights)
+        residuals = best.residuals
+        data_misfit = np.linalg.norm(safe_ratio(residuals, load.weights)) ** 2 / 2
+    else:
+        best = _minimised(problem)
+        values, slopes = load.misfits(best.predicted)
+        residuals, data_misfit = -slopes if problem.gram is None else best.residuals, values.sum()
+    pde_misfit = _dots(best.residuals, best.bent).sum() / 2
+    return DataFit(
+        problem.responses, best.strengths, residuals, float(data_misfit), float(pde_misfit)
+    )
+
+
+def _minimised(problem: _Relaxation) -> _Estimate:
+    """Polak and Ribière's conjugate gradients, for all the sources at once."""
+    load = problem.load
+    assert load.misfit is not None
+    observed = load.weights * load.data
+    weights = load.weights * np.sqrt(load.misfit.stiffness(observed))
+    # The first guess takes each trace as far as the misfit would pull it from zero: not an outlier.
+    pull = load.misfit.evaluate(0 * observed, observed)[1] / load.misfit.stiffness(0 * observed)
+    point = problem.least_squares(load.data, weights * np.sqrt(abs(safe_ratio(pull, observed))))
+    values, slopes = problem.evaluate(point)
+    round_off = np.finfo(float).eps * _dots(observed, observed)
+    before: tuple[_Estimate, _Estimate, Reals] | None = None
+    for _ in range(_MOST_STEPS):
+        wanted = point.predicted - safe_ratio(slopes, weights**2)
+        descent = direction = problem.least_squares(wanted, weights).plus(point, -1.0)
+        gain = -_slope(point, slopes, descent)
+        unsettled = gain > _TOLERANCE * (values + round_off)
+        if not unsettled.any():
+            break
+        if before is not None:
+            last_descent, last_direction, last_gain = before
+            share = safe_ratio(gain + _slope(point, slopes, last_descent), last_gain).clip(0)
+            downhill = share * _slope(point, slopes, last_direction) < gain / 2
+            direction = descent.plus(last_direction, share * downhill)
+        before = descent, direction, gain
+        point, values, slopes = _searched(problem, point, values, slopes, direction, unsettled)
+    return point
+
+
+def _searched(
+    problem: _Relaxation,
+    point: _Estimate,
+    values: Reals,
+    slopes: Array,
+    direction: _Estimate,
+    moving: Array,
+) -> tuple[_Estimate, Reals, Array]:
+    """A secant step along each moving source's direction, halved until it lowers the value."""
+    ahead = point.plus(direction, 1.0)
+    first, second = (
+        _slope(point, slopes, direction),
+        _slope(ahead, problem.evaluate(ahead)[1], direction),
+    )
+    lengths = moving * safe_ratio(first, np.minimum(first - second, first / _LONGEST_STEP))
+    for _ in range(_MOST_HALVINGS):
+        trial = point.plus(direction, lengths)
+        trial_values, trial_slopes = problem.evaluate(trial)
+        worse = trial_values > values * (1 + _TOLERANCE)
+        if not worse.any():
+            break
+        lengths[worse] /= 2
+    return trial, trial_values, trial_slopes
+
+
+def _slope(point: _Estimate, slopes: Array, direction: _Estimate) -> Reals:
+    return _dots(slopes, direction.predicted) + _dots(point.residuals, direction.bent)
+
+
+def _dots(first: Array, second: Array) -> Reals:
+    return np.einsum("ij,ij->j", first.conj(), second).real

@@ -1,0 +1,71 @@
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from distwri.cluster.serial import SerialPool
+from distwri.inversion.functional import Functional
+from distwri.inversion.prepare import problem_of
+from distwri.inversion.schedule import whole_stage
+from distwri.job.settings import Solver
+from distwri.objectives.data_fit import fit_data
+from distwri.objectives.misfits import misfit_for
+from distwri.objectives.route import Load
+from tests.support import relative_error, small_job, taylor_order, with_settings
+
+MISFITS = pytest.mark.parametrize("misfit", ["robust", "phase"])
+
+
+def spoiled_problem(misfit, method, source, **solver):
+    job = replace(with_settings(small_job(), method=method), source=source, solver=Solver(**solver))
+    data = job.survey.data * np.exp(np.random.default_rng(0).normal(0, 0.3, job.survey.shape))
+    data[:, 1, 2] *= -20
+    data[0, 3, 4] = np.nan
+    problem = problem_of(replace(job, survey=replace(job.survey, data=data)))
+    sets = [
+        replace(each, misfit=misfit_for(misfit, each.data, each.trace_weights))
+        for each in problem.experiments
+    ]
+    return replace(problem, experiments=sets)
+
+
+@MISFITS
+@pytest.mark.parametrize("method", ["penalty", "reduced"])
+@pytest.mark.parametrize("source", ["unit", "estimate"])
+def test_the_gradient_is_exact_and_the_same_streamed_or_stored(misfit, method, source):
+    points = []
+    for engine in ("superlu", "frontal"):
+        problem = spoiled_problem(misfit, method, source, engine=engine, route="data")
+        start = problem.start.ravel()
+        with closing(Functional(problem, SerialPool(1))) as functional:
+            functional.enter(whole_stage(problem))
+            points.append(functional.evaluate(start))
+            assert bool(functional.local_blocks[0].plan.stream_width) == (engine == "frontal")
+            change = start * np.random.default_rng(1).standard_normal(len(start))
+            order = taylor_order(
+                lambda h, f=functional, m=start, x=change: f.evaluate(m + h * x).value,
+                points[-1].gradient @ change,
+                [3e-2, 1e-2, 3e-3],
+            )
+        assert order == pytest.approx(2, abs=0.1)
+    assert points[1].value == pytest.approx(points[0].value, rel=1e-9)
+    assert relative_error(points[1].gradient, points[0].gradient) < 1e-4
+
+
+@MISFITS
+def test_one_wild_trace_does_not_move_the_source_estimate(misfit):
+    responses = np.exp(1j * np.arange(30.0))[:, None]
+    data, weights = (2 - 1j) * responses, np.ones(responses.shape)
+    data[7] *= -50
+    load = Load(np.empty((0, 1)), data, weights, shapes=responses)
+    assert abs(fit_data(load, responses).strengths[0] / (2 - 1j) - 1) > 1
+    robust = replace(load, misfit=misfit_for(misfit, data, weights))
+    assert abs(fit_data(robust, responses).strengths[0] / (2 - 1j) - 1) < 0.05
+
+
+def test_the_phase_misfit_weighs_phase_over_amplitude():
+    one = np.ones(1, complex)
+    misfit = misfit_for("phase", one, one.real)
+    louder, later = (misfit.evaluate(np.exp(change) * one, one)[0] for change in (0.1, 0.1j))
+    assert louder < later / 8

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from distwri.inversion.simulate import simulate, simulate_experiments
     from distwri.job.job import Job
     from distwri.job.model import Model
+    from distwri.job.records import Records
     from distwri.job.settings import Inversion, Physics, Solver, Step
     from distwri.job.survey import Survey
     from distwri.objectives.experiments import Experiments
@@ -45,6 +46,7 @@ _HOMES = {
     "job.job": "Job",
     "formats.job_file": "load_job",
     "job.model": "Model",
+    "job.records": "Records",
     "job.settings": "Inversion Physics Solver Step",
     "store.run": "Run open_run",
     "job.survey": "Survey",
@@ -77,6 +79,7 @@ __all__ = [
     "Physics",
     "Plan",
     "Problem",
+    "Records",
     "Run",
     "Solver",
     "SolverError",

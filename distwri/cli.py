@@ -85,7 +85,9 @@ def convert(
         typer.Argument(metavar="IN...", help="Shot records, a survey file, or a job file."),
     ],
     out: Annotated[str, typer.Option(help="The survey to write: .npz, .zarr or .csv.")],
-    frequencies: Annotated[str | None, typer.Option(help="In Hz, such as 3,4.5,6.")] = None,
+    frequencies: Annotated[
+        str | None, typer.Option(help="In Hz, such as 3,4.5,6. Without them, time records.")
+    ] = None,
     dimensions: Annotated[int, typer.Option(help="2 projects records to a line; 3 does not.")] = 2,
     flip_elevations: Annotated[
         bool, typer.Option("--flip-elevations", help="Elevations are depths.")
@@ -111,11 +113,9 @@ def convert(
     else:
         survey = distwri.load_job(files[0]).survey
     distwri.save_survey(survey, out)
-    say(
-        "done: {} frequencies, {} sources and {} receivers each are in {}".format(
-            *survey.shape, out
-        )
-    )
+    count, shots, receivers = survey.shape
+    held = f"{count} frequencies" if count else "time records"
+    say(f"done: {held}, {shots} sources and {receivers} receivers each are in {out}")
 
 
 @app.command()

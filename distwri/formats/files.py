@@ -6,8 +6,9 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 from distwri.errors import InputError
 
@@ -32,6 +33,26 @@ def reading(path: PathLike) -> Iterator[Path]:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
+
+
+@dataclass(frozen=True)
+class KeptFile:
+    """A file that is read again later, and must then be what it was."""
+
+    path: Path
+    stamp: tuple[int, int]  # its size, and when it was written
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        facts = path.stat()
+        return cls(path.absolute(), (facts.st_size, facts.st_mtime_ns))
+
+    @contextmanager
+    def reading(self) -> Iterator[Path]:
+        with reading(self.path):
+            if KeptFile.of(self.path) != self:
+                raise InputError("has changed since its survey was loaded; load it again")
+            yield self.path
 
 
 def read_text(path: Path, most_bytes: int) -> str:

@@ -1,23 +1,25 @@
 """Write survey files."""
 
 import tempfile
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import zarr
 
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, replacing, require_writable
+from distwri.formats.numpy_files import write_members
 from distwri.formats.remote import as_os_errors, file_system, is_url
-from distwri.formats.zarr_files import write_array
+from distwri.formats.zarr_files import write_array, write_traces
 from distwri.job.survey import GEOMETRY_NAMES, Survey, to_arrays
 
 
 def save_survey(survey: Survey, path: PathLike) -> None:
     """Write a survey as .npz, .csv or .zarr, on disk or at an s3:// URL.
 
+    A survey with frequencies is written as its spectra, and one without as its time records.
     A file of that name is replaced; a Zarr folder never is.
     """
     require_writable_survey(path, overwrite=True)
@@ -46,18 +48,22 @@ def require_writable_survey(path: PathLike, overwrite: bool) -> None:
 
 
 def _write_npz(survey: Survey, path: Path) -> None:
-    arrays: dict[str, Any] = to_arrays(survey)
-    with path.open("wb") as file:
-        np.savez(file, **arrays)
+    with zipfile.ZipFile(path, "w") as archive:
+        write_members(archive, to_arrays(survey))
 
 
 def _write_zarr(survey: Survey, path: Path) -> None:
     group = zarr.open_group(path, mode="w-")
     for name, array in to_arrays(survey).items():
-        write_array(group, name, array)
+        if name == "traces":
+            write_traces(group, name, array)
+        else:
+            write_array(group, name, array)
 
 
 def _write_csv(survey: Survey, path: Path) -> None:
+    if not len(survey.frequencies):
+        raise InputError("CSV has no place for time records; choose `frequencies`, or write .npz")
     if survey.wavelet is not None or survey.empty is not None:
         raise InputError("CSV has no place for a wavelet or an empty record; write .npz or .zarr")
     arrays = to_arrays(survey)

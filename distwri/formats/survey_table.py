@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
 from distwri.formats.numpy_files import read_npy
 from distwri.formats.seismic.options import ReadingOptions
-from distwri.formats.seismic.records import fourier_weights
 from distwri.formats.survey_file import read_survey
 from distwri.formats.table import read_table
 from distwri.job.job import SurveyOptions
@@ -28,15 +28,26 @@ class SurveyTable(SurveyOptions, ReadingOptions):
 
 def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], dimensions: int) -> Survey:
     def read(names: str | tuple[str, ...]) -> Survey:
-        return read_survey([locate(name) for name in np.ravel(names).tolist()], table, dimensions)
+        locations = [locate(name) for name in np.ravel(names).tolist()]
+        return read_survey(locations, table, dimensions, in_time)
 
     if table.file is None:
         raise InputError("needs the key 'file'")
+    wavelet = None if table.wavelet is None else _wavelet(locate(table.wavelet), table)
+    in_time: dict[str, Any] = {}
+    if wavelet is not None and table.wavelet_interval is not None:
+        in_time = {"wavelet_samples": wavelet, "wavelet_interval": table.wavelet_interval}
     survey = read(table.file)
+    if not len(survey.frequencies):
+        _require_no_spectra(table)
     if table.weights is not None:
         survey = replace(survey, weights=_read_array(locate(table.weights)))
-    if table.wavelet is not None:
-        survey = replace(survey, wavelet=_wavelet(locate(table.wavelet), table, survey.frequencies))
+    if in_time:
+        survey = replace(survey, wavelet=None, **in_time)
+        if len(survey.frequencies):
+            survey = replace(survey, wavelet=survey.wavelet_at(survey.frequencies))
+    elif wavelet is not None:
+        survey = replace(survey, wavelet=wavelet, wavelet_samples=None)
     if table.calibration is not None:
         empty = read(table.calibration).at_frequencies(survey.frequencies.tolist())
         if (
@@ -49,16 +60,26 @@ def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], dimensio
     return survey
 
 
+def _require_no_spectra(table: SurveyTable) -> None:
+    if table.calibration is not None:
+        raise InputError("`calibration` works on spectra; choose `frequencies`")
+    if table.wavelet is not None and table.wavelet_interval is None:
+        raise InputError(
+            "without `frequencies`, `wavelet` must hold real samples in time, with "
+            "`wavelet_interval`"
+        )
+
+
 def _read_array(location: PathLike) -> Array:
     with reading(location) as path:
         return read_npy(path) if path.suffix.lower() == ".npy" else read_table(path)
 
 
-def _wavelet(location: PathLike, table: SurveyTable, frequencies: Reals) -> Array:
+def _wavelet(location: PathLike, table: SurveyTable) -> Array:
+    """Real samples in time, or complex strengths."""
     values = _read_array(location)
     if table.wavelet_interval is not None and values.dtype.kind != "c" and values.size:
-        samples = np.atleast_1d(values.squeeze())
-        return fourier_weights(len(samples), table.wavelet_interval, frequencies).T @ samples
+        return np.atleast_1d(values.squeeze()).astype(float)
     if table.wavelet_interval is not None or values.dtype.kind != "c":
         raise InputError(
             "`wavelet` must hold complex values, one for each frequency, or else real samples in "

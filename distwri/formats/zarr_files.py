@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.codecs import Crc32cCodec
 
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.numpy_files import require_numbers
+from distwri.job.records import Gathers, sample_type
 
 
 @contextmanager
@@ -23,14 +25,34 @@ def explaining_damage() -> Iterator[None]:
 
 
 def read_zarr_array(array: zarr.Array) -> Array:
-    label = f"array {array.basename!r} "
-    require_numbers(array.shape, array.dtype, label)
+    require_numbers(array.shape, array.dtype, f"array {array.basename!r} ")
+    require_no_pickles(array)
+    return np.asarray(array[...])
+
+
+def require_no_pickles(array: zarr.Array) -> None:
     encoding = {
         key: value for key, value in array.metadata.to_dict().items() if key != "attributes"
     }
     if "pickle" in str(encoding).lower():
-        raise InputError(f"{label}is pickled, and pickles are never loaded")
-    return np.asarray(array[...])
+        raise InputError(f"array {array.basename!r} is pickled, and pickles are never loaded")
+
+
+def write_traces(group: zarr.Group, path: str, traces: Gathers) -> zarr.Array:
+    """Write one chunk a shot. Samples hardly compress, and are read many times over."""
+    array = group.create_array(
+        path,
+        shape=traces.shape,
+        dtype=sample_type(traces),
+        chunks=(1, *traces.shape[1:]),
+        dimension_names=("shot", "receiver", "time"),
+        fill_value=np.nan,
+        compressors=Crc32cCodec(),
+        overwrite=True,
+    )
+    for shot in range(traces.shape[0]):
+        array[shot] = np.asarray(traces[shot], array.dtype)
+    return array
 
 
 def write_array(

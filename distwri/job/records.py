@@ -1,11 +1,17 @@
 """Time traces, which stay in their file and are read one shot at a time."""
 
+import hashlib
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import MOST_VALUES, Array, Reals, digest, real_array
+from distwri.errors import InputError
+from distwri.job.fourier import complex_frequencies, fourier_weights, transform
+
+MOST_TRACES = 2**24  # each has its positions, delay and channel in memory
 
 
 class Gathers(Protocol):
@@ -14,7 +20,7 @@ class Gathers(Protocol):
     @property
     def shape(self) -> tuple[int, ...]: ...
 
-    def __getitem__(self, shot: int, /) -> Array: ...
+    def __getitem__(self, shot: int, /) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +28,12 @@ class Records:
     """What K shots left in L receivers each, as T samples in time.
 
     Attributes:
-        traces: (K, L, T). A trace of NaN was not recorded.
+        traces: (K, L, T). A trace of NaN was not recorded, and one of zeros is dead.
         sample_interval: in seconds.
         delay: seconds from the shot to the first sample; one number, (K,) or (K, L).
         channels: (K, L) numbers of the instruments that recorded the traces; by default, the
             place along L. On a towed cable an instrument moves from shot to shot.
-        point_to_line: a velocity in m/s with which spectra are turned into a line source's.
+        point_to_line: a velocity in m/s with which the survey turns spectra into a line source's.
     """
 
     traces: Gathers
@@ -36,6 +42,36 @@ class Records:
     channels: Array | None = None
     point_to_line: float | None = None
 
+    def __post_init__(self) -> None:
+        if not hasattr(self.traces, "shape"):
+            object.__setattr__(self, "traces", real_array(self.traces, "traces"))  # type: ignore[arg-type]
+        require_gathers(tuple(self.traces.shape), getattr(self.traces, "dtype", float))
+        interval = positive_number(self.sample_interval, "sample_interval")
+        object.__setattr__(self, "sample_interval", interval)
+        if self.point_to_line is not None:
+            velocity = positive_number(self.point_to_line, "point_to_line")
+            object.__setattr__(self, "point_to_line", velocity)
+        shots, receivers, _ = self.shape
+        object.__setattr__(self, "delay", self._by_trace(self.delay, "delay", (shots, 1)))
+        given = np.arange(receivers) if self.channels is None else self.channels
+        channels = self._by_trace(given, "channels", (1, receivers))
+        if (
+            channels != np.rint(channels)
+        ).any() or not 0 <= channels.min() <= channels.max() < 2**53:
+            raise InputError("channels must be whole numbers, and not negative")
+        object.__setattr__(self, "channels", channels.astype(np.int64))
+
+    def _by_trace(self, given: ArrayLike, name: str, vector: tuple[int, int]) -> Reals:
+        """Spread one number, or a list that fills the shape `vector`, over (K, L)."""
+        values, shape = real_array(given, name), self.shape[:2]
+        if values.shape == (max(vector),):
+            values = values.reshape(vector)
+        if values.shape not in ((), (1,), vector, shape):
+            raise InputError(f"{name} has shape {values.shape}, not ({max(vector)},) or {shape}")
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} must not be NaN or infinite")
+        return np.array(np.broadcast_to(values, shape), order="C")
+
     @property
     def shape(self) -> tuple[int, int, int]:
         """(K, L, T)."""
@@ -43,10 +79,65 @@ class Records:
         return shots, receivers, samples
 
     def gather(self, shot: int) -> Reals:
-        """One shot's (L, T) samples."""
-        return np.array(self.traces[shot], float)
+        """One shot's (L, T) samples. A trace that is NaN or infinite anywhere is NaN throughout."""
+        with np.errstate(invalid="ignore"):
+            samples = np.array(self.traces[shot], float, order="C")
+        samples[~np.isfinite(samples).all(axis=1)] = np.nan
+        return samples
 
     def times(self, shot: int) -> Reals:
         """(L, T) seconds from the shot to each of its samples."""
-        delays = np.broadcast_to(self.delay, self.shape[:2])[shot]
+        delays = np.asarray(self.delay)[shot]
         return delays[:, None] + self.sample_interval * np.arange(self.shape[2])
+
+    def spectra(self, frequencies: ArrayLike, damping: float = 0.0) -> Array:
+        """(F, K, L) values of ∫ u(t) exp(iωt − σt) dt, for the damping σ in 1/s.
+
+        Time counts from the shot. A recorder's constant bias is taken off u where it is clear.
+        """
+        hertz, (shots, receivers, samples) = complex_frequencies(frequencies, damping), self.shape
+        if len(hertz) * max(shots * receivers, samples) > MOST_VALUES:
+            raise InputError(f"traces times frequencies are past the limit of {MOST_VALUES:,}")
+        weights = fourier_weights(samples, self.sample_interval, hertz)
+        spectra = np.empty((len(hertz), shots, receivers), complex)
+        for shot, delays in enumerate(np.asarray(self.delay)):
+            shifts = np.exp(2j * np.pi * np.outer(delays, hertz))
+            spectra[:, shot] = (transform(self.traces[shot], weights) * shifts).T
+        return spectra
+
+
+def require_gathers(shape: tuple[int, ...], dtype: Any) -> None:
+    """Refuse traces by their description, before any is read."""
+    if len(shape) != 3 or min(shape) < 1:
+        raise InputError(f"traces have shape {shape}, not (shots, receivers, samples)")
+    if np.dtype(dtype).kind not in "iuf":
+        raise InputError(f"traces must hold real numbers, not {np.dtype(dtype)}")
+    if shape[0] * shape[1] > MOST_TRACES or shape[1] * shape[2] > MOST_VALUES:
+        raise InputError(
+            f"traces have shape {shape}, past the limit of {MOST_TRACES:,} traces, or of "
+            f"{MOST_VALUES:,} samples in one shot"
+        )
+
+
+def positive_number(given: Any, name: str) -> float:
+    values = real_array(given, name)
+    if values.size != 1 or not 0 < values.item() < np.inf:
+        raise InputError(f"{name} must be one positive number")
+    return float(values.item())
+
+
+def sample_type(traces: Gathers) -> np.dtype:
+    """The smallest of single and double precision that holds the samples exactly."""
+    single = np.can_cast(np.asarray(traces[0]).dtype, np.float32)
+    return np.dtype("<f4" if single else "<f8")
+
+
+def digest_input(name: str, array: Any) -> str:
+    """Identify one of a job's arrays; the traces shot by shot, whatever their type."""
+    if name != "traces":
+        return digest(array)
+    total = hashlib.sha256()
+    for shot in range(array.shape[0]):
+        with np.errstate(invalid="ignore"):
+            total.update(digest(np.asarray(array[shot], float)).encode())
+    return total.hexdigest()

@@ -1,15 +1,20 @@
 """Where the sources and receivers are, and what was recorded."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
-from distwri.job.records import Records
+from distwri.job.fourier import complex_frequencies, fourier_weights, line_source_factors
+from distwri.job.records import Records, positive_number
 from distwri.physics.grid import AXIS_NAMES
+
+log = logging.getLogger(__name__)
 
 GEOMETRY_NAMES = (
     "frequency",
@@ -17,6 +22,9 @@ GEOMETRY_NAMES = (
 )
 _BY_FREQUENCY = ("data", "weights", "wavelet", "empty")
 ARRAY_NAMES = (*GEOMETRY_NAMES, *_BY_FREQUENCY)
+_OF_RECORDS = ("traces", "sample_interval", "delay", "channels", "point_to_line")
+_OF_WAVELET = ("wavelet_samples", "wavelet_interval")
+TIME_NAMES = (*_OF_RECORDS, *_OF_WAVELET)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +32,18 @@ class Survey:
     """K sources, each recorded by L receivers at F frequencies. Positions are in metres.
 
     Attributes:
-        frequencies: (F,) in Hz.
+        frequencies: (F,) in Hz. There may be none, given records or a wavelet in time.
         sources: (K, axes), as rows of (z), (z, x) or (z, y, x).
         receivers: (L, axes), or (K, L, axes) for a moving spread.
         data: (F, K, L), complex, with NaN where nothing was recorded; None before simulation.
-        weights: (F, K, L), (K, L) or (L,) factors on the data residuals.
+        weights: (F, K, L), (K, L) or (L,) factors on the data residuals. They are kept as
+            (F, K, L), or without frequencies as (K, L).
         wavelet: (F, K) or (F,) complex source strengths; ones by default.
         empty: (F, K, L), recorded without the target, to calibrate the data with.
+        records: the traces in time, from which any other frequency can be taken.
+        wavelet_samples: (samples,) or (samples, K), the wavelet in time from t = 0. It gives
+            `wavelet` to the frequencies that `at_frequencies` adds, and drives simulated records.
+        wavelet_interval: seconds between those samples.
     """
 
     frequencies: Reals
@@ -41,15 +54,19 @@ class Survey:
     wavelet: Array | None = None
     empty: Array | None = None
     records: Records | None = None
+    wavelet_samples: Reals | None = None
+    wavelet_interval: float | None = None
 
     def __post_init__(self) -> None:
+        in_time = self.records is not None or self.wavelet_samples is not None
         for name in ("frequencies", "sources", "receivers"):
             values = np.atleast_1d(real_array(getattr(self, name), name))
-            if values.size == 0 or not np.isfinite(values).all():
+            may_be_empty = in_time and name == "frequencies"
+            if (values.size == 0 and not may_be_empty) or not np.isfinite(values).all():
                 raise InputError(f"{name} must not be empty, NaN or infinite")
             object.__setattr__(self, name, values)
         frequencies, sources, receivers = self.frequencies, self.sources, self.receivers
-        if frequencies.ndim != 1 or frequencies.min() <= 0:
+        if frequencies.ndim != 1 or (frequencies <= 0).any():
             raise InputError("frequencies must be a list of positive numbers")
         if len(np.unique(frequencies)) < len(frequencies):
             raise InputError(f"frequencies must all differ, but are {_listed(frequencies)}")
@@ -66,7 +83,8 @@ class Survey:
             )
         self._settle("data", complex, [self.shape])
         self._settle("empty", complex, [self.shape])
-        self._settle("weights", float, [self.shape[axis:] for axis in range(3)])
+        first_axis = 0 if len(frequencies) else 1
+        self._settle("weights", float, [self.shape[axis:] for axis in range(first_axis, 3)])
         if self.wavelet is not None and np.shape(self.wavelet) == frequencies.shape:
             object.__setattr__(self, "wavelet", np.outer(np.asarray(self.wavelet), np.ones(count)))
         self._settle("wavelet", complex, [self.shape[:2], self.shape[:1]])
@@ -74,6 +92,45 @@ class Survey:
             raise InputError("weights must not be negative or NaN")
         if self.wavelet is not None and np.isnan(self.wavelet).any():
             raise InputError("the wavelet must not hold NaN")
+        self._settle_records()
+        self._settle_wavelet_samples()
+
+    def _settle_records(self) -> None:
+        if self.records is None:
+            return
+        if not isinstance(self.records, Records):
+            raise InputError("a survey's records must be a distwri.Records")
+        if self.records.point_to_line is not None and self.sources.shape[1] != 2:
+            raise InputError("`point_to_line` is for 2-D surveys")
+        if self.records.shape[:2] == self.shape[1:]:
+            return
+        finding = (
+            f"traces have shape {self.records.shape}, but the positions are those of "
+            f"{self.shape[1]} shots and {self.shape[2]} receivers"
+        )
+        if not len(self.frequencies):
+            raise InputError(f"{finding}; in a file, `trace_axes` gives another order of axes")
+        # A program that cuts down a survey's spectra need not know of its records.
+        log.info("%s; the survey keeps only its spectra", finding)
+        object.__setattr__(self, "records", None)
+
+    def _settle_wavelet_samples(self) -> None:
+        if self.wavelet_samples is None:
+            return
+        samples = real_array(self.wavelet_samples, "wavelet_samples")
+        if samples.ndim not in (1, 2) or not samples.size or not np.isfinite(samples).all():
+            raise InputError("wavelet_samples must be finite, of shape (samples,) or (samples, K)")
+        if self.wavelet_interval is None:
+            raise InputError("wavelet_samples need a wavelet_interval, in seconds")
+        interval = positive_number(self.wavelet_interval, "wavelet_interval")
+        object.__setattr__(self, "wavelet_interval", interval)
+        fits = samples.shape[1:] in ((), (len(self.sources),))
+        if not fits and self.wavelet is None:
+            raise InputError(
+                f"the wavelet has shape {samples.shape}, not (samples,) or "
+                f"(samples, {len(self.sources)})"
+            )
+        object.__setattr__(self, "wavelet_samples", samples if fits else None)
 
     def _settle(self, name: str, dtype: type, shapes: list[tuple[int, ...]]) -> None:
         """Check an optional array, and give it the type and the first of the shapes."""
@@ -104,10 +161,57 @@ class Survey:
         return np.linalg.norm(self.receivers - self.sources[:, None], axis=-1)
 
     def at_frequencies(self, frequencies: Sequence[float]) -> Self:
-        """Return the part of the survey at these frequencies."""
-        chosen = find_frequencies(frequencies, self.frequencies)
-        parts = {name: array[chosen] for name, array in _optional_arrays(self).items()}
+        """Return the survey at these frequencies: some of its own, or any that its records hold."""
+        try:
+            chosen = find_frequencies(frequencies, self.frequencies)
+        except InputError:
+            if self.records is None and len(self.frequencies):
+                raise
+            return self._at_new_frequencies(complex_frequencies(frequencies))
+        if not chosen:
+            blank: dict[str, Any] = dict.fromkeys(("data", "wavelet", "empty"))
+            return replace(self, frequencies=np.empty(0), weights=self._trace_weights(), **blank)
+        parts: dict[str, Any] = {n: array[chosen] for n, array in _optional_arrays(self).items()}
         return replace(self, frequencies=self.frequencies[chosen], **parts)
+
+    def spectra(self, frequencies: ArrayLike, damping: float = 0.0) -> Array:
+        """(F, K, L): the records' spectra, with their `point_to_line` correction."""
+        if self.records is None:
+            raise InputError("the survey has no time records")
+        spectra = self.records.spectra(frequencies, damping)
+        if self.records.point_to_line is not None:
+            hertz = complex_frequencies(frequencies, damping)
+            spectra *= line_source_factors(self.offsets, self.records.point_to_line, hertz)
+        return spectra
+
+    def wavelet_at(self, frequencies: ArrayLike, damping: float = 0.0) -> Array | None:
+        """(F, K): the spectrum of the wavelet in time, or None if the survey has none."""
+        if self.wavelet_samples is None or self.wavelet_interval is None:
+            return None
+        hertz, samples = complex_frequencies(frequencies, damping), self.wavelet_samples
+        spectrum = fourier_weights(len(samples), self.wavelet_interval, hertz).T @ samples
+        return np.outer(spectrum, np.ones(len(self.sources))) if samples.ndim == 1 else spectrum
+
+    def _at_new_frequencies(self, frequencies: Reals) -> Self:
+        if self.empty is not None or (self.wavelet is not None and self.wavelet_samples is None):
+            raise InputError(
+                f"the survey's wavelet or calibration is known only at {_listed(self.frequencies)}"
+            )
+        return replace(
+            self,
+            frequencies=frequencies,
+            weights=self._trace_weights(),
+            wavelet=self.wavelet_at(frequencies),
+            data=None if self.records is None else self.spectra(frequencies),
+        )
+
+    def _trace_weights(self) -> Reals | None:
+        """(K, L) weights that hold at any frequency."""
+        if self.weights is None or self.weights.ndim == 2:
+            return self.weights
+        if (self.weights != self.weights[0]).any():
+            raise InputError(f"the weights are known only at {_listed(self.frequencies)}")
+        return self.weights[0]
 
 
 def _optional_arrays(survey: Survey) -> dict[str, Array]:
@@ -118,6 +222,8 @@ def _optional_arrays(survey: Survey) -> dict[str, Array]:
 
 def find_frequencies(wanted: Sequence[float], present: Reals) -> list[int]:
     """Return each wanted frequency's index, allowing for single precision and short decimals."""
+    if len(wanted) and not len(present):
+        raise InputError("the survey has no frequencies of its own")
     indices = [int(np.argmin(np.abs(present - frequency))) for frequency in wanted]
     for frequency, index in zip(wanted, indices, strict=True):
         if not abs(present[index] - frequency) <= 1e-5 * frequency:
@@ -127,18 +233,37 @@ def find_frequencies(wanted: Sequence[float], present: Reals) -> list[int]:
     return indices
 
 
-def to_arrays(survey: Survey) -> dict[str, Array]:
-    """The survey under the names that files use."""
-    arrays: dict[str, Array] = {"frequency": survey.frequencies}
+def to_arrays(survey: Survey, with_time: bool = False) -> dict[str, Any]:
+    """The survey under the names that files use. `traces` is not an array, but `Gathers`.
+
+    A survey with frequencies gives its records and its wavelet in time only if asked to.
+    """
+    arrays: dict[str, Any] = {"frequency": survey.frequencies} if len(survey.frequencies) else {}
     for kind, points in (("source", survey.sources), ("receiver", survey.receivers)):
         for index, axis in enumerate(AXIS_NAMES[points.shape[-1]]):
             arrays[f"{kind}_{axis}"] = points[..., index]
+    if with_time or not len(survey.frequencies):
+        in_time: dict[str, Any] = {}
+        if survey.records is not None:
+            in_time |= {name: getattr(survey.records, name) for name in _OF_RECORDS}
+        if survey.wavelet_samples is not None:
+            in_time |= {name: getattr(survey, name) for name in _OF_WAVELET}
+        for name, value in in_time.items():
+            if value is not None:
+                arrays[name] = value if name == "traces" else np.asarray(value)
     return arrays | _optional_arrays(survey)
 
 
-def from_arrays(arrays: Mapping[str, Array]) -> Survey:
+def from_arrays(arrays: Mapping[str, Any]) -> Survey:
+    if "traces" in arrays or "wavelet_samples" in arrays:
+        arrays = {"frequency": np.empty(0), **arrays}
     sources, receivers = positions_in(arrays)
-    return Survey(arrays["frequency"], sources, receivers, *map(arrays.get, _BY_FREQUENCY))
+    parts = {name: arrays[name] for name in (*_BY_FREQUENCY, *_OF_WAVELET) if name in arrays}
+    if "traces" in arrays:
+        if "sample_interval" not in arrays:
+            raise InputError("lacks sample_interval, the seconds between the samples of `traces`")
+        parts["records"] = Records(**{name: arrays[name] for name in _OF_RECORDS if name in arrays})
+    return Survey(arrays["frequency"], sources, receivers, **parts)
 
 
 def positions_in(arrays: Mapping[str, Array]) -> tuple[Reals, Reals]:

@@ -1,5 +1,8 @@
 """Sort a flat list of traces into a survey's sources and receivers."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from distwri.arrays import MOST_VALUES, Array, Reals
@@ -27,31 +30,56 @@ def station_ids(shots: Array, receivers: Reals) -> Array:
     return first_seen_ids(np.column_stack([places, repeats(places * (shots.max() + 1) + shots)]))
 
 
-def gather_shots(
-    frequencies: Reals, shots: Array, sources: Reals, receivers: Reals, **values: Array | None
-) -> Survey:
-    """Build a survey from each trace's shot number, its positions, and (F, traces) values."""
-    stations, count, widest = (
-        station_ids(shots, receivers),
-        shots.max() + 1,
-        np.bincount(shots).max(),
-    )
-    if len(frequencies) * count * widest > MOST_VALUES:
+@dataclass(frozen=True)
+class Layout:
+    """Where each of a flat list of traces goes among K shots and L receivers."""
+
+    shots: Array
+    columns: Array
+    sources: Reals  # (K, axes)
+    receivers: Reals  # (L, axes), or (K, L, axes) for a moving spread
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.sources), self.receivers.shape[-2]
+
+    def arrange(self, flat: Array, absent: float) -> Array:
+        """Turn (..., traces) into (..., K, L)."""
+        arranged = np.full((*flat.shape[:-1], *self.shape), absent, flat.dtype)
+        arranged[..., self.shots, self.columns] = flat
+        return arranged
+
+    def fill(self, flat: Array) -> Array:
+        """Turn (traces,) into (K, L), with a shot's first value where it has no trace."""
+        first_traces = np.unique(self.shots, return_index=True)[1]
+        filled = np.repeat(flat[first_traces, None], self.shape[1], axis=1)
+        filled[self.shots, self.columns] = flat
+        return filled
+
+
+def lay_out(shots: Array, sources: Reals, receivers: Reals, frequency_count: int) -> Layout:
+    """Sort traces by their shot numbers and positions."""
+    stations, widest = station_ids(shots, receivers), np.bincount(shots).max()
+    if max(frequency_count, 1) * (shots.max() + 1) * widest > MOST_VALUES:
         raise InputError(f"frequencies × sources × receivers is past the limit of {MOST_VALUES:,}")
     first_traces = np.unique(shots, return_index=True)[1]
     if stations.max() < widest:
         columns, positions = stations, receivers[np.unique(stations, return_index=True)[1]]
     else:  # a moving spread; a short shot is filled up with unrecorded copies of its first receiver
-        columns, positions = (
-            repeats(shots),
-            np.repeat(receivers[first_traces, None], widest, axis=1),
-        )
+        columns = repeats(shots)
+        positions = np.repeat(receivers[first_traces, None], widest, axis=1)
         positions[shots, columns] = receivers
-    arrays = {}
-    for name, flat in values.items():
-        if flat is not None:
-            arrays[name] = np.full(
-                (len(frequencies), count, widest), np.nan if name == "data" else 0, flat.dtype
-            )
-            arrays[name][:, shots, columns] = flat
-    return Survey(frequencies, sources[first_traces], positions, **arrays)
+    return Layout(shots, columns, sources[first_traces], positions)
+
+
+def gather_shots(
+    frequencies: Reals, shots: Array, sources: Reals, receivers: Reals, **values: Array | None
+) -> Survey:
+    """Build a survey from each trace's shot number, its positions, and (F, traces) values."""
+    layout = lay_out(shots, sources, receivers, len(frequencies))
+    arrays: dict[str, Any] = {
+        name: layout.arrange(flat, np.nan if name == "data" else 0)
+        for name, flat in values.items()
+        if flat is not None
+    }
+    return Survey(frequencies, layout.sources, layout.receivers, **arrays)

@@ -171,7 +171,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     ("headers", "options", "message"),
     [
         (shot(1, [2, 3]), {"frequencies": [130]}, "hold 0 to 125 Hz"),
-        (shot(1, [2, 3]), {"frequencies": None}, "choose `frequencies` below 125 Hz"),
+        (shot(1, [2, 3]), {"frequencies": None, "conjugate": True}, "is for spectra"),
         (shot(1, [2, 3], CoordinateUnits=3), {}, "longitudes"),
         (shot(1, [2, 3], TRACE_SAMPLE_INTERVAL=2000), {}, "set `sample_interval`"),
         (shot(0, [100, -100], GroupY=150), {}, "off a line"),

@@ -14,6 +14,7 @@ from distwri.job.settings import unknown_name
 
 STANDARD_FIELDS = {
     "shot": TraceField.FieldRecord,
+    "channel": TraceField.TraceNumber,
     "source_x": TraceField.SourceX,
     "source_y": TraceField.SourceY,
     "source_elevation": TraceField.SourceSurfaceElevation,
@@ -25,6 +26,7 @@ STANDARD_FIELDS = {
 }
 _FOOT = 0.3048  # m
 _FEET, _DEAD, _AUXILIARY, _ANGULAR_UNITS = 2, 2, range(3, 11), (2, 3, 4)  # the standard's codes
+_GEOPHONES = range(12, 18)
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Headers:
     interval: float  # s
     dead: Array
     auxiliary: Array  # time breaks, sweeps and the like
+    numbers: Array  # within the field record
+    geophones: Array
 
 
 def read_headers(file: Any, options: ReadingOptions, su: bool) -> Headers:
@@ -87,6 +91,8 @@ def read_headers(file: Any, options: ReadingOptions, su: bool) -> Headers:
         interval,
         kinds == _DEAD,
         np.isin(kinds, _AUXILIARY),
+        raw(fields["channel"]).astype(int),
+        np.isin(kinds, _GEOPHONES),
     )
 
 

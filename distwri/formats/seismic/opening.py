@@ -23,11 +23,16 @@ def is_su(path: Path) -> bool:
     return path.suffix.lower() == ".su"
 
 
-@contextmanager
-def open_traces(path: Path) -> Iterator[Any]:
+def byte_order(path: Path) -> str:
     order = _su_order(path) if is_su(path) else segy_order(path)
     if order is None:
         raise InputError(f"is truncated, or not in {'SU' if is_su(path) else 'SEG-Y'} format")
+    return order
+
+
+@contextmanager
+def open_traces(path: Path, order: str | None = None) -> Iterator[Any]:
+    order = order or byte_order(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             file = (segyio.su.open if is_su(path) else segyio.open)(

@@ -1,15 +1,17 @@
 """How to read shot records: the keys that they add to a job's [survey] table."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from distwri.job.settings import Number, Positive, Several, Table
+from distwri.job.settings import Number, Positive, Several, Table, Word
 
 Pair = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
 
 
 class ReadingOptions(Table):
+    _later_keys: ClassVar[frozenset[str]] = frozenset({"variables", "trace_axes"})
+
     frequencies: Annotated[Several[Positive], Field(max_length=1000)] | None = None
     conjugate: bool = False
     flip_elevations: bool = False
@@ -20,13 +22,9 @@ class ReadingOptions(Table):
     sample_interval: Positive | None = None  # s
     line: Annotated[tuple[Pair, ...], Field(min_length=2, max_length=2)] | None = None
     point_to_line: Positive | None = None  # m/s
+    variables: dict[str, str] | None = None
+    trace_axes: Several[Word[Literal["shot", "receiver", "time"]]] | None = None
 
 
-RECORDS_ONLY = (
-    "headers",
-    "source_depth",
-    "receiver_depth",
-    "coordinate_scale",
-    "sample_interval",
-    "line",
-)
+SEISMIC_ONLY = ("headers", "source_depth", "receiver_depth", "coordinate_scale", "line")
+ARRAYS_ONLY = ("variables", "trace_axes")

@@ -1,4 +1,4 @@
-"""Shot records as a survey. Traces stream through in chunks; only their spectra are kept."""
+"""Shot records as a survey. Only the headers, and any spectra asked for, are held in memory."""
 
 import logging
 from collections.abc import Sequence
@@ -10,11 +10,15 @@ import numpy as np
 from distwri.arrays import MOST_VALUES, Array, Reals, batches
 from distwri.errors import InputError
 from distwri.formats.files import reading
+from distwri.formats.seismic.channels import channels_of
+from distwri.formats.seismic.gathers import SeismicGathers, TraceFile
 from distwri.formats.seismic.headers import Headers, read_headers
 from distwri.formats.seismic.opening import is_su, open_traces
 from distwri.formats.seismic.options import ReadingOptions
+from distwri.job.fourier import fourier_weights, transform
+from distwri.job.records import MOST_TRACES, Records
 from distwri.job.survey import Survey
-from distwri.job.traces import first_seen_ids, gather_shots
+from distwri.job.traces import Layout, first_seen_ids, lay_out
 
 log = logging.getLogger(__name__)
 
@@ -26,13 +30,16 @@ _ALONG_X = np.sin(np.radians(1))
 def read_records(paths: Sequence[Path], options: ReadingOptions, dimensions: int) -> Survey:
     frequencies, headers = np.array(options.frequencies or ()), []
     spectra: list[Array] = []
+    files: list[TraceFile] = []
     for path in paths:
         with reading(path), open_traces(path) as file:
             if len(frequencies) * (file.tracecount + sum(map(len, spectra))) > MOST_VALUES:
                 raise InputError(f"traces times frequencies are past the limit of {MOST_VALUES:,}")
             headers.append(read_headers(file, options, is_su(path)))
-            _require_usable(headers[-1], frequencies)
-            spectra.append(_transform(file, headers[-1], frequencies))
+            _require_usable(headers[-1])
+            files.append(TraceFile.of(path, file))
+            if len(frequencies):
+                spectra.append(_transform(file, headers[-1], frequencies))
 
     seismic = ~np.concatenate([each.auxiliary for each in headers])
     shots, sources, receivers = (
@@ -46,17 +53,29 @@ def read_records(paths: Sequence[Path], options: ReadingOptions, dimensions: int
     shots = first_seen_ids(np.column_stack([shots, sources]))
     if dimensions == 2:
         sources, receivers = np.split(project(np.vstack([sources, receivers]), options.line), 2)
-    return gather_shots(frequencies, shots, sources, receivers, data=np.vstack(spectra)[seismic].T)
-
-
-def fourier_weights(samples: int, interval: float, frequencies: Reals) -> Array:
-    """(samples, F) weights that take u(t), from t = 0, to ∫ u(t) exp(+iωt) dt."""
-    if frequencies.max() >= 0.5 / interval:
+    layout = lay_out(shots, sources, receivers, len(frequencies))
+    data = layout.arrange(np.vstack(spectra)[seismic].T, np.nan) if spectra else None
+    intervals = sorted({each.interval for each in headers})
+    if len(intervals) > 1 and data is None:
         raise InputError(
-            f"{frequencies.max():g} Hz is not below the Nyquist frequency: samples {interval:g} s "
-            f"apart hold 0 to {0.5 / interval:g} Hz"
+            f"the files have sample intervals from {intervals[0]:g} to {intervals[-1]:g} s; "
+            "resample them to one, or choose `frequencies`"
         )
-    return interval * np.exp(2j * np.pi * interval * np.outer(np.arange(samples), frequencies))
+    usable = len(intervals) == 1 and (data is None or data[0].size <= MOST_TRACES)
+    records = _records(files, headers, layout) if usable else None
+    return Survey(frequencies, layout.sources, layout.receivers, data, records=records)
+
+
+def _records(files: Sequence[TraceFile], headers: Sequence[Headers], layout: Layout) -> Records:
+    seismic = ~np.concatenate([each.auxiliary for each in headers])
+    dead, delays, numbers, geophones = (
+        np.concatenate([getattr(each, name) for each in headers])[seismic]
+        for name in ("dead", "delays", "numbers", "geophones")
+    )
+    places = layout.arrange(np.flatnonzero(seismic), -1)
+    traces = SeismicGathers(tuple(files), places, layout.arrange(dead, False))
+    channels = channels_of(layout, numbers, bool(geophones.any()))
+    return Records(traces, headers[0].interval, layout.fill(delays), channels)
 
 
 def project(points: Reals, line: Sequence[Sequence[float]] | None) -> Reals:
@@ -92,11 +111,7 @@ def project(points: Reals, line: Sequence[Sequence[float]] | None) -> Reals:
     return np.column_stack([points[:, 0], along])
 
 
-def _require_usable(headers: Headers, frequencies: Reals) -> None:
-    if not len(frequencies):
-        raise InputError(
-            f"is in the time domain; choose `frequencies` below {0.5 / headers.interval:g} Hz"
-        )
+def _require_usable(headers: Headers) -> None:
     if headers.auxiliary.all():
         raise InputError("holds only auxiliary traces")
     if not headers.receivers.any() and (len(headers.receivers) > 1 or not headers.sources.any()):
@@ -110,10 +125,6 @@ def _transform(file: Any, headers: Headers, frequencies: Reals) -> Array:
     weights = fourier_weights(len(file.samples), headers.interval, frequencies)
     spectra = np.empty((file.tracecount, len(frequencies)), complex)
     for chunk in batches(file.tracecount, max(_CHUNK_SAMPLES // len(weights), 1)):
-        with np.errstate(invalid="ignore"):
-            spectra[chunk] = (
-                file.trace.raw[chunk].reshape(-1, len(weights)) @ weights.view(float)
-            ).view(complex)
-    spectra[~np.isfinite(spectra)] = np.nan
+        spectra[chunk] = transform(file.trace.raw[chunk].reshape(-1, len(weights)), weights)
     spectra[headers.dead] = 0
     return spectra * np.exp(2j * np.pi * np.outer(headers.delays, frequencies))

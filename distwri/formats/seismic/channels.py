@@ -1,0 +1,65 @@
+"""Tell which instrument recorded each trace: a station on the ground, or a place on a cable."""
+
+import numpy as np
+
+from distwri.arrays import Array, Reals
+from distwri.job.traces import Layout, first_seen_ids, repeats, station_ids
+
+_MOST_PLACES = 1.25  # times the largest shot's traces, on a cable of which each shot lacks a few
+_MOST_DRIFT = 0.25  # of the group interval, by which a place on a cable changes its offset
+
+
+def channels_of(layout: Layout, numbers: Array, geophones: bool) -> Array | None:
+    """(K, L) channels, given the trace numbers within the field records. None on a fixed spread."""
+    if layout.receivers.ndim == 2:
+        return None
+    shots = layout.shots
+    receivers = layout.receivers[shots, layout.columns]
+    offsets = (receivers - layout.sources[shots])[:, 1:]
+    distances, stations = np.linalg.norm(offsets, axis=1), station_ids(shots, receivers)
+    interval, most_places = _group_interval(shots, distances), _MOST_PLACES * layout.shape[1]
+
+    places = numbers
+    if numbers.min() < 0 or _repeated(shots, numbers).any() or _count(numbers) > most_places:
+        places = _places_by_offset(shots, distances, np.sign(offsets[:, -1]), interval)
+    if 2 * _count(stations) > len(stations):  # few positions come twice, so receivers move
+        return layout.fill(places if _count(places) < _count(stations) else stations)
+    # A rolling spread on land can keep its offsets as a cable does, but follows the ground.
+    towed = (
+        not geophones
+        and _count(places) <= most_places
+        and _drift(places, distances) <= _MOST_DRIFT * interval
+        and _drift(places, receivers[:, 0]) == 0
+    )
+    return layout.fill(places if towed else stations)
+
+
+def _places_by_offset(shots: Array, distances: Reals, sides: Reals, interval: float) -> Array:
+    places = np.rint((distances - distances.min()) / interval).astype(int)
+    if _repeated(shots, places).any():  # a split spread, or several cables
+        places = first_seen_ids(np.column_stack([places, sides]))
+        places = first_seen_ids(np.column_stack([places, _repeated(shots, places)]))
+    return places
+
+
+def _group_interval(shots: Array, distances: Reals) -> float:
+    order = np.lexsort((distances, shots))
+    gaps = np.diff(distances[order])[np.diff(shots[order]) == 0]
+    gaps = gaps[gaps > gaps.mean() / 2] if gaps.any() else gaps[:0]  # not between two sides
+    return float(np.median(gaps)) if len(gaps) else np.inf
+
+
+def _repeated(shots: Array, ids: Array) -> Array:
+    """How often each id has appeared before in its shot."""
+    return repeats(first_seen_ids(np.column_stack([shots, ids])))
+
+
+def _drift(places: Array, values: Reals) -> float:
+    """The typical change of a value between the traces of one place."""
+    order = np.argsort(places, kind="stable")
+    changes = np.diff(values[order])[np.diff(places[order]) == 0]
+    return float(np.median(np.abs(changes))) if len(changes) else 0.0
+
+
+def _count(ids: Array) -> int:
+    return len(np.unique(ids))

@@ -1,0 +1,66 @@
+"""Find a survey's arrays in a file, under our names and in our shapes."""
+
+from typing import Any
+
+import numpy as np
+
+from distwri.errors import InputError
+from distwri.formats.array_files import Container
+from distwri.formats.gathers import TRACE_AXES, by_shot
+from distwri.formats.seismic.options import ReadingOptions
+from distwri.job.settings import unknown_name
+from distwri.job.survey import ARRAY_NAMES, TIME_NAMES
+
+
+def survey_arrays(
+    container: Container, options: ReadingOptions, in_place: bool = True
+) -> dict[str, Any]:
+    """Without `in_place` the traces are copied, for a file that is remote or about to go."""
+    found = _own_names(container, options)
+    timed = "sample_interval" in found or options.sample_interval is not None
+    has_spectra = "frequency" in found and "data" in found
+    if "traces" in found and (timed or not has_spectra):
+        unused = () if has_spectra else ("frequency", "data", "wavelet", "empty")
+    else:
+        unused = TIME_NAMES if "frequency" in found else ("traces",)  # type: ignore[assignment]
+    arrays: dict[str, Any] = {}
+    for name, own in found.items():
+        if name == "traces" and name not in unused:
+            axes = options.trace_axes or TRACE_AXES
+            arrays[name] = by_shot(container.traces(own), axes, in_place)
+        elif name not in unused:
+            arrays[name] = container.read(own)
+    if options.sample_interval is not None:
+        arrays["sample_interval"] = options.sample_interval
+    return _without_unit_axes(arrays) if container.matrices or "traces" in arrays else arrays
+
+
+def _own_names(container: Container, options: ReadingOptions) -> dict[str, str]:
+    known = [*ARRAY_NAMES, *TIME_NAMES]
+    mapped = {name.lower(): own for name, own in (options.variables or {}).items()}
+    for name, own in mapped.items():
+        if name not in known:
+            raise InputError(f"variables: {unknown_name('key', name, known)}")
+        if container.find(own) is None:
+            raise InputError(f"has no array {own!r}, which `variables` gives for {name}")
+    # A file may use one of our names for something else, such as `data` for its traces.
+    taken = {container.find(own) for own in mapped.values()}
+    found = {name: container.find(mapped.get(name, name)) for name in known}
+    return {n: own for n, own in found.items() if own and (n in mapped or own not in taken)}
+
+
+def _without_unit_axes(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Turn rows and columns into plain lists, unless the survey itself is one row or column."""
+    full_shapes = {}
+    if "traces" in arrays or "data" in arrays:
+        by_trace = arrays["traces"].shape[:2] if "traces" in arrays else arrays["data"].shape[1:]
+        names = ("receiver_z", "receiver_y", "receiver_x", "weights", "delay", "channels")
+        full_shapes = dict.fromkeys(names, by_trace) if by_trace[:1] != (1,) else {}
+    if np.size(arrays.get("frequency", ())) == 1:
+        full_shapes["wavelet"] = np.shape(arrays.get("wavelet", ()))
+    plain = {}
+    for name, array in arrays.items():
+        shape = () if name == "traces" else np.shape(array)
+        is_list = len(shape) == 2 and 1 in shape and shape != full_shapes.get(name)
+        plain[name] = array.ravel() if is_list else array
+    return plain

@@ -4,14 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.records import Records
 from distwri.job.survey import Survey
+from distwri.records.detection import detect
 from distwri.records.faults import Fault, centred, faults_of_level, faults_of_shape
-from distwri.records.filters import running_power
+from distwri.records.first_breaks import first_breaks
 from distwri.records.neighbours import nearest, predicted_times, trace_positions
-from distwri.records.noise import PowerSpectrum, SpectrumAverage, noise_levels, whitening
+from distwri.records.noise import (
+    NOISE_FLOOR,
+    PowerSpectrum,
+    SpectrumAverage,
+    biases,
+    own_levels,
+    pooled_levels,
+    whitening,
+)
+from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
+
+SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
+STEADY = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,57 +63,89 @@ def records_of(survey: Survey) -> Records:
 def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
     """Edit and pick the records. The two velocities, in m/s, bound when a wave can arrive."""
     records = records_of(survey)
-    shots, receivers, samples = records.shape
-    interval = records.sample_interval
-    delays = np.broadcast_to(records.delay, (shots, receivers))
     earliest = survey.offsets / fastest
-    counts = np.clip((earliest - delays) / interval, 0, samples).astype(int)
-    whole, early = SpectrumAverage(samples, interval), SpectrumAverage(samples, interval)
-    for shot in range(shots):
-        traces, _, _ = centred(records.gather(shot))
-        whole.add(traces, np.full(receivers, samples), 0.05)
-        early.add(traces, counts[shot])
-    period = whole.result().dominant_period
-    cycle = period / interval
-    whiten = whitening(early.result(), period)
+    faults, spectrum, early_spectrum = _first_look(records, earliest)
+    period = max(spectrum.dominant_period, 2 * records.sample_interval)
+    whitened = WhitenedRecords(records, whitening(early_spectrum, period), period)
+    faults, levels = _edited(survey, whitened, faults, earliest)
+
+    detections = detect(survey, whitened, faults == Fault.NONE, levels, slowest, fastest)
+    picks, uncertainties = first_breaks(survey, whitened, detections, levels, slowest)
+    onsets, expected = _onsets(survey, picks, detections, period, slowest, fastest)
+    ends = starts_of(records) + records.sample_interval * (records.shape[2] - 1)
+    faults[(faults == Fault.NONE) & (expected + SHORTEST_SIGNAL * period > ends)] = Fault.CUT_OFF
+    good = faults == Fault.NONE
+    picks[~good] = uncertainties[~good] = np.nan
+
+    offsets, levels, noise = _noise_ahead(survey, whitened, good, onsets - period)
+    return Inspection(
+        faults, offsets, picks, uncertainties, period, onsets, levels, noise, spectrum
+    )
+
+
+def _first_look(records: Records, earliest: Reals) -> tuple[Array, PowerSpectrum, PowerSpectrum]:
+    """The empty traces, the spectrum of the others, and that of their time before any wave."""
+    shots, receivers, samples = records.shape
+    counts = samples_before(records, earliest)
     faults = np.zeros((shots, receivers), np.int8)
-    levels = np.zeros(faults.shape)
-    picks = np.full(faults.shape, np.nan)
-    positions = trace_positions(survey)
+    whole = SpectrumAverage(samples, records.sample_interval)
+    early = SpectrumAverage(samples, records.sample_interval)
     for shot in range(shots):
         traces, _, faults[shot] = centred(records.gather(shot))
-        live = faults[shot] == Fault.NONE
-        if not live.any():
-            continue
-        white = whiten(traces[live])
-        level = levels[shot, live] = noise_levels(white, counts[shot, live], cycle)
-        near = nearest(positions[shot, live], positions[shot, live], 9)
-        odd = faults_of_level(level, np.abs(white).max(axis=1), near)
-        faults[shot, live] = np.where(odd, odd, faults_of_shape(traces[live], cycle))
-        white /= level[:, None]
-        index = np.arange(samples)
-        loud = (running_power(white, round(cycle)) > 6) & (
-            index >= counts[shot, live, None] - cycle
-        )
-        strong = (np.abs(white) > 3) & (index >= loud.argmax(axis=1)[:, None])
-        picks[shot, live] = np.where(loud.any(axis=1), strong.argmax(axis=1) - 1, np.nan)
-    picks = np.where(faults == Fault.NONE, delays + interval * picks, np.nan)
-    onsets = earliest
-    if np.isfinite(picks).any():
-        expected, errors = predicted_times(survey, picks, np.isfinite(picks), slowest)
-        picks[np.abs(picks - expected) > 0.3 * period + 2 * errors] = np.nan
-        onsets = np.where(np.isnan(picks), np.maximum(expected - period, earliest), picks)
-    late = onsets + 2 * period > delays + interval * samples
-    faults[late & (faults == Fault.NONE)] = Fault.CUT_OFF
-    uncertainties = 0.15 * period + 0 * picks
-    return Inspection(
-        faults,
-        np.zeros(faults.shape),
-        picks,
-        uncertainties,
-        period,
-        onsets,
-        levels,
-        early.result(),
-        whole.result(),
+        whole.add(traces, np.full(receivers, samples), ramps=0.05)
+        early.add(traces, counts[shot])
+    return faults, whole.result(), early.result()
+
+
+def _edited(
+    survey: Survey, whitened: WhitenedRecords, empty: Array, earliest: Reals
+) -> tuple[Array, Reals]:
+    """All faults that need no picks, and the noise levels to detect arrivals against."""
+    counts = samples_before(whitened.records, earliest)
+    positions, live = trace_positions(survey), empty == Fault.NONE
+    faults = empty.copy()
+    levels, peaks = np.zeros((2, *faults.shape))
+    for gather in whitened.gathers(live):
+        faults[gather.place] = faults_of_shape(gather.traces, whitened.cycle)
+        levels[gather.place] = own_levels(gather.white, counts[gather.place], whitened.cycle)
+        peaks[gather.place] = np.abs(gather.white).max(axis=1)
+        # Within a shot, since on sparse nodes a trace's nearest neighbours share its channel.
+        neighbours = nearest(positions[gather.place], positions[gather.place], 9)
+        odd = faults_of_level(levels[gather.place], peaks[gather.place], neighbours)
+        faults[gather.place] = np.where(faults[gather.place], faults[gather.place], odd)
+    good = faults == Fault.NONE
+    levels[good] = pooled_levels(levels[good], counts[good] / whitened.cycle, positions[good])
+    return faults, np.maximum(levels, NOISE_FLOOR * peaks)
+
+
+def _onsets(
+    survey: Survey, picks: Reals, detections: Reals, period: float, slowest: float, fastest: float
+) -> tuple[Reals, Reals]:
+    """Every trace's first arrival: a time that errs early, and the likeliest one."""
+    earliest, picked = survey.offsets / fastest, np.isfinite(picks)
+    if not picked.any():
+        return earliest, earliest
+    expected, scatter = predicted_times(survey, picks, picked, slowest)
+    expected = np.maximum(expected, earliest)
+    guesses = np.maximum(np.fmin(expected - scatter, detections) - period / 2, earliest)
+    return np.where(picked, np.minimum(picks, detections), guesses), np.where(
+        picked, picks, expected
     )
+
+
+def _noise_ahead(
+    survey: Survey, whitened: WhitenedRecords, good: Flags, quiet_until: Reals
+) -> tuple[Reals, Reals, PowerSpectrum]:
+    """The biases, and the noise's levels and spectrum, from all the time ahead of the arrivals."""
+    records, cycle = whitened.records, whitened.cycle
+    counts = samples_before(records, quiet_until)
+    average = SpectrumAverage(records.shape[2], records.sample_interval)
+    offsets, levels = np.zeros((2, *good.shape))
+    for gather in whitened.gathers(good):
+        ahead = counts[gather.place]
+        levels[gather.place] = own_levels(gather.white, ahead, cycle)
+        uncentred = gather.traces + gather.medians[:, None]
+        offsets[gather.place] = biases(uncentred, ahead, levels[gather.place], STEADY * cycle)
+        average.add(uncentred - offsets[gather.place][:, None], ahead)
+    levels[good] = pooled_levels(levels[good], counts[good] / cycle, trace_positions(survey)[good])
+    return offsets, levels, average.result()

@@ -7,6 +7,7 @@ from distwri.arrays import Array, Flags, Reals, batches
 from distwri.job.survey import Survey
 
 BATCH = 20_000  # traces whose pairs of neighbours are held at once
+HOPS = 4  # from neighbour to neighbour; a bound from further off is too slack to matter
 
 
 def nearest(known: Reals, wanted: Reals, count: int) -> Array:
@@ -51,3 +52,21 @@ def _median_slopes(spans: Reals, times: Reals) -> Reals:
     middle = np.argmax(weights >= weights[:, -1:] / 2, axis=1)
     rows = np.arange(len(slopes))
     return slopes[rows, order[rows, middle]]
+
+
+def latest_possible(survey: Survey, times: Reals, known: Flags, slowest: float) -> Reals:
+    """The latest first arrival that the known (K, L) times allow each trace.
+
+    A wave could go by way of any other trace's source and receiver, at the slowest velocity.
+    """
+    positions = trace_positions(survey)
+    wanted = positions.reshape(times.size, -1)
+    latest = np.where(known, times, np.inf).ravel()
+    neighbours = nearest(wanted, wanted, 12)
+    detours = np.empty(neighbours.shape)
+    for rows in batches(times.size, BATCH):
+        moves = (wanted[neighbours[rows]] - wanted[rows, None]).reshape(*detours[rows].shape, 2, -1)
+        detours[rows] = np.linalg.norm(moves, axis=-1).sum(axis=-1) / slowest
+    for _ in range(HOPS):
+        latest = np.minimum(latest, np.min(latest[neighbours] + detours, axis=1))
+    return latest.reshape(times.shape)

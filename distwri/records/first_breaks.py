@@ -1,0 +1,85 @@
+"""Turn detections into first breaks of one phase, and keep those that their neighbours bear out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distwri.arrays import Array, Flags, Reals
+from distwri.job.survey import Survey
+from distwri.records.neighbours import latest_possible, predicted_times
+from distwri.records.wavelet import LAGS, Matches, excerpts, match, stacked_wavelet
+from distwri.records.whitened import WhitenedRecords, some_of, starts_of
+
+STACKED_TRACES = 600  # of which the clearer half make the wavelet
+VISIBLE = 0.05  # of the wavelet's peak: where it is said to begin
+# In χ², what it costs a match to disagree with its channel's polarity or its neighbours' time.
+ODD_POLARITY = 5.0
+ODD_TIME = 5.0
+# In periods.
+TOLERANCE = 0.25  # half the step to the next swing
+LEAST_ERROR = 0.03  # a wave of finite frequency keeps to a ray's time no better than this
+MOST_ERROR = 0.5
+
+
+def first_breaks(
+    survey: Survey, whitened: WhitenedRecords, detections: Reals, levels: Reals, slowest: float
+) -> tuple[Reals, Reals]:
+    """(K, L) picks and their standard errors in seconds, with NaN where none is trusted."""
+    found, period = np.isfinite(detections), whitened.period
+    if not found.any():
+        return detections.copy(), detections.copy()
+    matches = _matches(whitened, detections, levels)
+    candidates = detections[..., None] + period * matches.lags
+    costs = matches.misfits + ODD_POLARITY * _odd_polarities(matches, whitened.records.channels)
+    choice = costs.argmin(axis=-1)
+    expected, scatter = predicted_times(survey, _chosen(candidates, choice), found, slowest)
+    strays = (candidates - expected[..., None]) / (TOLERANCE * period + scatter[..., None])
+    choice = np.argmin(costs + ODD_TIME * np.minimum(strays**2, 1), axis=-1)
+    picks = _chosen(candidates, choice)
+
+    expected, scatter = predicted_times(survey, picks, found, slowest)
+    errors = np.sqrt(
+        (period * _chosen(matches.errors, choice)) ** 2 + scatter**2 + (LEAST_ERROR * period) ** 2
+    )
+    trusted = np.abs(picks - expected) < TOLERANCE * period + 2 * scatter
+    trusted &= errors < MOST_ERROR * period
+    trusted &= picks <= latest_possible(survey, picks + TOLERANCE * period, trusted, slowest)
+    return np.where(trusted, picks, np.nan), np.where(trusted, errors, np.nan)
+
+
+def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Matches:
+    """Match every detection with the survey's wavelet; the lags are those of its beginning."""
+    records, found = whitened.records, np.isfinite(detections)
+    centres = (detections - starts_of(records)) / records.sample_interval
+
+    def pieces(wanted: Flags) -> Iterator[tuple[tuple[int, Array], Reals]]:
+        for gather in whitened.gathers(wanted):
+            white = gather.white / levels[gather.place][:, None]
+            yield gather.place, excerpts(white, centres[gather.place], whitened.cycle)
+
+    sample = np.concatenate([piece for _, piece in pieces(some_of(found, STACKED_TRACES))])
+    sizes = np.abs(sample[:, LAGS < 1]).max(axis=1)
+    wavelet = stacked_wavelet(sample[sizes >= np.median(sizes)])
+    swing = np.abs(wavelet[LAGS < 1])
+    beginning = LAGS[np.argmax(swing >= VISIBLE * swing.max())]
+    lags, misfits, errors = np.zeros((3, *found.shape, 2))
+    for place, piece in pieces(found):
+        matches = match(piece, wavelet)
+        lags[place], misfits[place], errors[place] = matches.lags, matches.misfits, matches.errors
+    return Matches(lags + beginning, misfits, errors)
+
+
+def _odd_polarities(matches: Matches, channels: Array | None) -> Flags:
+    """(K, L, 2): which match goes against the vote of its channel's and its shot's traces."""
+    votes = np.tanh((matches.misfits[..., 1] - matches.misfits[..., 0]) / ODD_POLARITY)
+    numbers = np.arange(votes.shape[1]) if channels is None else channels
+    labels = np.unique(np.broadcast_to(numbers, votes.shape), return_inverse=True)[1].ravel()
+    # Most channels are wired alike, so each starts with a share of the whole survey's vote.
+    by_channel = np.bincount(labels, votes.ravel()) + 2 * np.sign(votes.sum())
+    signs = np.sign(by_channel)[labels].reshape(votes.shape)
+    signs *= np.sign(np.sum(signs * votes, axis=1, keepdims=True) + 2)
+    return np.stack([signs < 0, signs > 0], axis=-1)
+
+
+def _chosen(pairs: Reals, choice: Array) -> Reals:
+    return np.where(choice == 0, pairs[..., 0], pairs[..., 1])

@@ -11,9 +11,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from distwri.arrays import Array, digest
+from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
+from distwri.formats.gathers import by_shot
 from distwri.formats.job_file import (
     MOST_JOB_BYTES,
     build_job,
@@ -22,7 +23,7 @@ from distwri.formats.job_file import (
     read_tables,
 )
 from distwri.formats.model_file import read_model
-from distwri.formats.numpy_files import read_npz
+from distwri.formats.numpy_files import npz_names, npz_traces, read_npz, write_members
 from distwri.formats.remote import is_url
 from distwri.formats.survey_file import corrected, select
 from distwri.formats.survey_table import build_survey
@@ -36,7 +37,8 @@ from distwri.job.job import (
     restore_model,
 )
 from distwri.job.model import MOST_NODES
-from distwri.job.survey import ARRAY_NAMES, from_arrays
+from distwri.job.records import digest_input
+from distwri.job.survey import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32
@@ -47,15 +49,16 @@ def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
     tables, arrays = describe(job) if isinstance(job, Job) else _describe_file(job)
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, json.dumps(tables))
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+        write_members(archive, arrays)
 
 
 def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float) -> Job:
-    """Read an untrusted bundle. `locate` decides whether a survey that it names may be read."""
+    """Read an untrusted bundle. `locate` decides whether a survey that it names may be read.
+
+    The job's traces stay in the bundle, which must be there for as long as they are used.
+    """
     document = _manifest(path, most_bytes)
-    arrays = read_npz(path, (*MODEL_ARRAYS, *ARRAY_NAMES))
+    arrays: dict[str, Any] = read_npz(path, {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES} - {"traces"})
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
     tables = checked_tables(document)
@@ -75,19 +78,25 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
             "an uploaded survey brings its wavelet, weights and empty record as arrays"
         )
     else:
+        if "traces" in npz_names(path):
+            arrays["traces"] = by_shot(npz_traces(path, "traces"))
         survey = corrected(select(from_arrays(arrays), options), options)
     return Job(model, survey, **options.job_arguments(), **tables)
 
 
-def identity(job: Job) -> str:
-    """The same for equal jobs, however they were packed."""
+def identity(job: Job, with_time: bool = True) -> str:
+    """The same for equal jobs, however they were packed.
+
+    The first release knew nothing of samples in time, and its ids are those without them.
+    """
     tables, arrays = describe(job)
     # The first release wrote "unit" for a source that was not named, and such a job keeps its id.
     if leaves_source_open(job):
         tables["survey"]["source"] = "unit"
     elif (job.source, job.inversion.method) == ("unit", "auto"):
         tables["survey"]["source"] = "named unit"
-    digests = {name: digest(array) for name, array in arrays.items()}
+    names = [name for name in arrays if with_time or name not in TIME_NAMES]
+    digests = {name: digest_input(name, arrays[name]) for name in names}
     return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
 
 

@@ -99,6 +99,11 @@ def leaves_source_open(job: Job) -> bool:
     return isinstance(job.source, _Unnamed) and job.inversion.method == "auto"
 
 
+def uses_records(job: Job) -> bool:
+    """Whether the job can use its survey's samples in time, so that a copy of it needs them."""
+    return job.inversion.method == "auto" or not len(job.survey.frequencies)
+
+
 def state_grid(job: Job) -> Grid:
     """Where the state lives: for diffusion, on the corners of the cells that the model fills."""
     grid = job.model.grid
@@ -134,7 +139,7 @@ def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
         del options["source"]
     settings = {name: getattr(job, name).stored() for name in SETTINGS}
     tables = {"model": model, "survey": options, **settings}
-    return tables, arrays | to_arrays(job.survey)
+    return tables, arrays | to_arrays(job.survey, with_time=uses_records(job))
 
 
 def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:

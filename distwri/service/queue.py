@@ -37,6 +37,10 @@ class Refusal(DistwriError):
         self.code = code
 
 
+def _job_id(contents: str, key: str | None) -> str:
+    return hashlib.sha256((f"key {key}" if key else contents).encode()).hexdigest()[:16]
+
+
 class JobQueue:
     def __init__(self, settings: ServiceSettings, backend: Backend) -> None:
         self._settings, self._backend, self._disk = settings, backend, Records(settings.root)
@@ -62,8 +66,11 @@ class JobQueue:
 
     def submit(self, job: Job, name: str, key: str | None) -> Status:
         """A job's id follows from its key, or else its contents, so a repeat finds the first."""
-        contents = identity(job)
-        job_id = hashlib.sha256((f"key {key}" if key else contents).encode()).hexdigest()[:16]
+        contents = identity(job, with_time=False)
+        earlier = self._records.get(_job_id(contents, key))
+        if earlier is None or earlier.format_version > 1:
+            contents = identity(job)
+        job_id = _job_id(contents, key)
         if job_id not in self._records:
             self._require_room()
             splits = partitions_of(problem_of(job), self._backend.capacity or Capacity(1, math.inf))

@@ -13,7 +13,7 @@ from distwri.status import Status
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in version 1 a job kept its spectra, but not its time records
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Record:
     identity: str  # of the job's contents
     worker_bytes: float  # the memory that it adds to each worker
     turn: int  # its place in the queue
+    format_version: int = FORMAT_VERSION  # with which the job was accepted
 
 
 class Records:
@@ -33,7 +34,7 @@ class Records:
         for path in self._folder.glob("*/record.json"):
             try:
                 fields = json.loads(path.read_bytes())
-                version = fields.pop("format_version")
+                version = fields["format_version"]
                 if version <= FORMAT_VERSION:
                     records[path.parent.name] = Record(Status(**fields.pop("status")), **fields)
             except (ValueError, KeyError, TypeError, AttributeError):
@@ -45,7 +46,7 @@ class Records:
 
     def write(self, record: Record) -> None:
         with replacing(self._folder / record.status.id / "record.json") as scratch:
-            scratch.write_text(json.dumps({"format_version": FORMAT_VERSION, **asdict(record)}))
+            scratch.write_text(json.dumps(asdict(record)))
 
     def write_job(self, job_id: str, job: Job) -> None:
         with replacing(self._folder / job_id / "job.zip") as scratch, scratch.open("wb") as file:

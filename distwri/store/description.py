@@ -6,8 +6,10 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from distwri.arrays import Array, Reals, digest
+from distwri.arrays import Reals
 from distwri.job.job import SETTINGS
+from distwri.job.records import digest_input
+from distwri.job.survey import TIME_NAMES
 from distwri.store.layout import FORMAT_VERSION
 
 _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
@@ -16,7 +18,7 @@ _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
 @dataclass(frozen=True)
 class Description:
     tables: Mapping[str, Any]  # the settings, as JSON
-    inputs: Mapping[str, Array]
+    inputs: Mapping[str, Any]  # arrays, and the traces as `Gathers`
     variable: str  # the result's name, such as "velocity"
     start: Reals  # the flat model that the optimiser sees
     present: Callable[[Reals], Reals]  # from such a model to the variable's unit and shape
@@ -26,7 +28,7 @@ class Description:
 
     @cached_property
     def digests(self) -> dict[str, str]:
-        return {name: digest(array) for name, array in self.inputs.items()}
+        return {name: digest_input(name, array) for name, array in self.inputs.items()}
 
     def attributes(self) -> dict[str, Any]:
         """The root attributes of a new store."""
@@ -50,7 +52,10 @@ class Description:
             if name == "survey" and attributes["format_version"] == 1:
                 own = {"source": "unit", **own}  # what it wrote for a source that was not named
             changed += [f"[{name}] {key}" for key in _differing_keys(own, stored)]
-        return changed + _differing_keys(self.digests, attributes["inputs"])
+        digests = self.digests
+        if attributes["format_version"] == 1:  # it kept only the spectra
+            digests = {name: value for name, value in digests.items() if name not in TIME_NAMES}
+        return changed + _differing_keys(digests, attributes["inputs"])
 
 
 def _differing_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:

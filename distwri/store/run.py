@@ -7,6 +7,7 @@ import zarr
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
+from distwri.formats.array_files import ZarrTraces
 from distwri.formats.files import PathLike
 from distwri.job.job import Job, restore
 from distwri.store.layout import read_array, read_root
@@ -24,6 +25,7 @@ class Run:
         self._store = place.store
         self._root = zarr.open_group(place.store, mode="r")
         self._attributes: dict[str, Any] = dict(self._root.attrs)
+        self._format_version: int = self._attributes["format_version"]
 
     def __repr__(self) -> str:
         return f"<Run {self.location}: {self.state}>"
@@ -77,13 +79,18 @@ class Run:
 
     @property
     def job(self) -> Job:
-        """The job, from the copy of its inputs that the store keeps."""
+        """The job, from the copy of its inputs that the store keeps. Traces stay there."""
         if "problem" in self._attributes["job"]:
             raise InputError(f"{self.location} was run from a Problem, whose code is not stored")
-        arrays = {
-            name: read_array(self._root, f"inputs/{name}") for name in self._attributes["inputs"]
-        }
+        arrays = {name: self._input(name) for name in self._attributes["inputs"]}
         return restore(self._attributes["job"], arrays)
+
+    def _input(self, name: str) -> Any:
+        if name != "traces":
+            return read_array(self._root, f"inputs/{name}")
+        traces = self._root["inputs/traces"]
+        assert isinstance(traces, zarr.Array)
+        return ZarrTraces(traces, self.location)
 
     def _open(self, group: str) -> xarray.Dataset:
         stored = xarray.open_zarr(self._store, group=group, chunks=None)

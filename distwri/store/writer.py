@@ -20,7 +20,7 @@ from distwri.arrays import Array
 from distwri.errors import DistwriError, InputError
 from distwri.formats.files import PathLike
 from distwri.formats.remote import as_os_errors
-from distwri.formats.zarr_files import write_array
+from distwri.formats.zarr_files import write_array, write_traces
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description
 from distwri.store.layout import read_root, write_root
@@ -136,8 +136,12 @@ class RunWriter:
         description = self._description
         for name in ("inputs", "history", "models"):
             self._members[name] = self._root.create_group(name, overwrite=True)
-        for name, array in description.inputs.items():
-            self._add(f"inputs/{name}", array)
+        for name in self._attributes["inputs"]:
+            path, array = f"inputs/{name}", description.inputs[name]
+            if name == "traces":
+                self._members[path] = write_traces(self._root, path, array)
+            else:
+                self._add(path, array)
         for axis, nodes in description.coordinates.items():
             for path in (axis, f"models/{axis}"):
                 self._add(path, nodes, (axis,), attributes={"units": "m"})

@@ -28,7 +28,7 @@ def test_xarray_opens_it_without_a_warning(finished):
         root, history = xarray.open_zarr(finished), xarray.open_zarr(finished, group="history")
     assert root["velocity"].dims == ("z", "x")
     assert root["x"].values.tolist() == list(range(0, 326, 25))
-    assert (root.attrs["format_version"], root.attrs["state"]) == (1, "done")
+    assert (root.attrs["format_version"], root.attrs["state"]) == (2, "done")
     assert root.attrs["job"]["inversion"]["penalty"] == 0.1
     assert root.attrs["versions"]["distwri"] == distwri.__version__
     assert history["iteration"].values.tolist() == list(range(7))

@@ -11,6 +11,7 @@ from distwri.records.faults import Fault
 from distwri.records.filters import causal_filter
 from distwri.records.inspection import Inspection, records_of
 from distwri.records.spectra import taper
+from distwri.records.whitened import some_of
 
 WINDOW = 3.0  # periods after the onset
 MOST_TRACES = 3000  # quartiles of this many are good to a few per cent
@@ -46,11 +47,9 @@ def signal_to_noise(survey: Survey, inspection: Inspection) -> Band:
     interval, period = records.sample_interval, inspection.period
     lines = int(np.ceil(LINES_PER_DOMINANT_FREQUENCY * period / interval / 2))
     frequencies = fft.rfftfreq(2 * lines, interval)[1:]
-    good = np.flatnonzero(inspection.faults == Fault.NONE)
-    if good.size == 0:
+    chosen = some_of(inspection.faults == Fault.NONE, MOST_TRACES)
+    if not chosen.any():
         return Band(frequencies, *np.zeros((4, lines)))
-    chosen = np.zeros(inspection.faults.shape, bool)
-    chosen.flat[np.random.default_rng(0).permutation(good)[:MOST_TRACES]] = True
 
     whole = inspection.spectrum
     gains = 1 / np.sqrt(whole.density + DEEPEST_FLATTENING * whole.density.max())

@@ -5,16 +5,17 @@ import numpy as np
 from distwri.arrays import Flags, Reals
 from distwri.job.survey import Survey
 from distwri.records.filters import running_power
-from distwri.records.neighbours import predicted_times
+from distwri.records.neighbours import has_company, latest_possible, predicted_times
 from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
-# The power over one period that counts as an arrival, in units of the noise's. White noise passes
-# the first about once in 3,000 periods, and the second once in 50.
-ANYWHERE = 6.0
-WHERE_EXPECTED = 3.5
-REACH = 1.0  # periods ahead of the neighbours' time in which an arrival is expected
+# The power over one period that counts as an arrival, in units of the noise's.
+ANYWHERE = 6.0  # which noise alone passes on few traces
+WHERE_EXPECTED = 3.0
+CLEAR_SWING = 3.0  # noise levels
 SEARCHES = 2  # each may carry a fading arrival a few traces further
-REL = 0.0
+# In periods, from the neighbours' time to the start of the window.
+EXPECTED_FROM, EXPECTED_UNTIL = -1.5, 0.5
+BURST_LEAD = 3.0  # what comes so much earlier than on the neighbours is a burst of noise
 
 
 def detect(
@@ -22,28 +23,35 @@ def detect(
     whitened: WhitenedRecords,
     good: Flags,
     levels: Reals,
+    earliest: Reals,
     slowest: float,
-    fastest: float,
 ) -> Reals:
-    """(K, L) seconds, with NaN where nothing arrives between the possible times.
+    """(K, L) seconds, with NaN where nothing arrives after the earliest possible time.
 
     Traces are searched alone first, and then more keenly where their neighbours have an arrival.
     """
     period = whitened.period
-    earliest = survey.offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
-    times = _first_rises(whitened, good, levels, earliest, None)
+    times = _first_rises(whitened, good, levels, earliest)
+    times[~has_company(survey, np.isfinite(times), good)] = np.nan
     for _ in range(SEARCHES):
         found = np.isfinite(times)
         if not found.any():
             break
-        expected, errors = predicted_times(survey, times, found, slowest)
-        starts = np.maximum(earliest, expected - 3 * (errors + period))
+        expected, scatter = predicted_times(survey, times, found, slowest)
+        # Where a weak arrival was missed, a whole run of neighbours may be on a later one.
+        usual = np.abs(times - expected) < period / 2
+        expected = np.minimum(expected, latest_possible(survey, times, usual, slowest))
+        starts = np.maximum(earliest, expected - BURST_LEAD * (scatter + period))
         times = _first_rises(whitened, good, levels, starts, expected)
-    return times
+    return np.where(has_company(survey, np.isfinite(times), good), times, np.nan)
 
 
 def _first_rises(
-    whitened: WhitenedRecords, good: Flags, levels: Reals, starts: Reals, expected: Reals | None
+    whitened: WhitenedRecords,
+    good: Flags,
+    levels: Reals,
+    starts: Reals,
+    expected: Reals | None = None,
 ) -> Reals:
     records, width = whitened.records, round(whitened.cycle)
     index = np.arange(records.shape[2])
@@ -54,14 +62,14 @@ def _first_rises(
         white = gather.white / levels[gather.place][:, None]
         thresholds = np.full(white.shape, ANYWHERE)
         if centres is not None:
-            ahead = (centres[gather.place][:, None] - index) / width
-            thresholds[(ahead > -0.5) & (ahead < REACH + 0.5)] = WHERE_EXPECTED
+            lags = (index - centres[gather.place][:, None]) / width
+            thresholds[(lags > EXPECTED_FROM) & (lags < EXPECTED_UNTIL)] = WHERE_EXPECTED
         loud = (running_power(white, width) > thresholds) & (index >= first[gather.place][:, None])
         opening = loud.argmax(axis=1)[:, None]
         # The window that first passes ends on the arrival, and noise may swing earlier in it.
         sizes = np.abs(white) * (index >= opening)
         largest = np.max(sizes, axis=1, where=index < opening + 1.5 * width, initial=0)
-        clear = np.maximum(np.minimum(0.6 * largest, 4.0), REL * largest)
+        clear = np.minimum(0.6 * largest, CLEAR_SWING)
         rise = np.argmax(sizes >= clear[:, None], axis=1)
         rises[gather.place] = np.where(loud.any(axis=1), rise, np.nan)
     return starts_of(records) + records.sample_interval * rises

@@ -7,11 +7,12 @@ import numpy as np
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey
 from distwri.records.neighbours import latest_possible, predicted_times
-from distwri.records.wavelet import LAGS, Matches, excerpts, match, stacked_wavelet
+from distwri.records.wavelet import LAGS, Matches, excerpts, match, sizes_of, stacked_wavelet
 from distwri.records.whitened import WhitenedRecords, some_of, starts_of
 
 STACKED_TRACES = 600  # of which the clearer half make the wavelet
 VISIBLE = 0.05  # of the wavelet's peak: where it is said to begin
+STRONG = 20.0  # noise levels
 # In χ², what it costs a match to disagree with its channel's polarity or its neighbours' time.
 ODD_POLARITY = 5.0
 ODD_TIME = 5.0
@@ -42,7 +43,8 @@ def first_breaks(
         (period * _chosen(matches.errors, choice)) ** 2 + scatter**2 + (LEAST_ERROR * period) ** 2
     )
     trusted = np.abs(picks - expected) < TOLERANCE * period + 2 * scatter
-    trusted &= errors < MOST_ERROR * period
+    # In a sparse survey even good neighbours scatter, so a strong arrival speaks for itself.
+    trusted &= (errors < MOST_ERROR * period) | (matches.sizes > STRONG)
     trusted &= picks <= latest_possible(survey, picks + TOLERANCE * period, trusted, slowest)
     return np.where(trusted, picks, np.nan), np.where(trusted, errors, np.nan)
 
@@ -58,15 +60,17 @@ def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Mat
             yield gather.place, excerpts(white, centres[gather.place], whitened.cycle)
 
     sample = np.concatenate([piece for _, piece in pieces(some_of(found, STACKED_TRACES))])
-    sizes = np.abs(sample[:, LAGS < 1]).max(axis=1)
+    sizes = sizes_of(sample)
     wavelet = stacked_wavelet(sample[sizes >= np.median(sizes)])
     swing = np.abs(wavelet[LAGS < 1])
     beginning = LAGS[np.argmax(swing >= VISIBLE * swing.max())]
     lags, misfits, errors = np.zeros((3, *found.shape, 2))
+    sizes = np.zeros(found.shape)
     for place, piece in pieces(found):
         matches = match(piece, wavelet)
+        sizes[place] = matches.sizes
         lags[place], misfits[place], errors[place] = matches.lags, matches.misfits, matches.errors
-    return Matches(lags + beginning, misfits, errors)
+    return Matches(lags + beginning, misfits, errors, sizes)
 
 
 def _odd_polarities(matches: Matches, channels: Array | None) -> Flags:

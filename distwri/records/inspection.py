@@ -24,7 +24,7 @@ from distwri.records.noise import (
 from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
-STEADY = 1.0
+FEWEST_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,38 +63,61 @@ def records_of(survey: Survey) -> Records:
 def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
     """Edit and pick the records. The two velocities, in m/s, bound when a wave can arrive."""
     records = records_of(survey)
-    earliest = survey.offsets / fastest
-    faults, spectrum, early_spectrum = _first_look(records, earliest)
+    _require_usable(records, slowest, fastest)
+    faults, spectrum = _first_look(records)
     period = max(spectrum.dominant_period, 2 * records.sample_interval)
-    whitened = WhitenedRecords(records, whitening(early_spectrum, period), period)
+    earliest = survey.offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
+    early_noise = _spectrum_before(records, earliest)
+    whitened = WhitenedRecords(records, whitening(early_noise, period), period)
     faults, levels = _edited(survey, whitened, faults, earliest)
 
-    detections = detect(survey, whitened, faults == Fault.NONE, levels, slowest, fastest)
+    detections = detect(survey, whitened, faults == Fault.NONE, levels, earliest, slowest)
+    starts = starts_of(records)
+    begun = (starts > earliest + period) & (detections < starts + period / 2)
+    faults[begun], detections[begun] = Fault.CUT_OFF, np.nan
     picks, uncertainties = first_breaks(survey, whitened, detections, levels, slowest)
-    onsets, expected = _onsets(survey, picks, detections, period, slowest, fastest)
-    ends = starts_of(records) + records.sample_interval * (records.shape[2] - 1)
+    onsets, expected = _onsets(survey, picks, detections, earliest, period, slowest)
+    ends = starts + records.sample_interval * (records.shape[2] - 1)
     faults[(faults == Fault.NONE) & (expected + SHORTEST_SIGNAL * period > ends)] = Fault.CUT_OFF
+    faults[(faults == Fault.DEAD) & (expected > ends)] = Fault.CUT_OFF  # silent, if noise-free
     good = faults == Fault.NONE
     picks[~good] = uncertainties[~good] = np.nan
 
-    offsets, levels, noise = _noise_ahead(survey, whitened, good, onsets - period)
+    offsets, levels, noise = _noise_ahead(survey, whitened, good, onsets - period, early_noise)
     return Inspection(
         faults, offsets, picks, uncertainties, period, onsets, levels, noise, spectrum
     )
 
 
-def _first_look(records: Records, earliest: Reals) -> tuple[Array, PowerSpectrum, PowerSpectrum]:
-    """The empty traces, the spectrum of the others, and that of their time before any wave."""
+def _require_usable(records: Records, slowest: float, fastest: float) -> None:
+    if not 0 < slowest <= fastest:
+        raise InputError(
+            f"the slowest and fastest velocities must be positive and in that order, "
+            f"not {slowest:g} and {fastest:g}"
+        )
+    if records.shape[2] < FEWEST_SAMPLES:
+        raise InputError(
+            f"traces of {records.shape[2]} samples are too short to pick; they need "
+            f"{FEWEST_SAMPLES}. Check that time is the last axis of the traces"
+        )
+
+
+def _first_look(records: Records) -> tuple[Array, PowerSpectrum]:
+    """The faults of the empty traces, and the spectrum of the others."""
     shots, receivers, samples = records.shape
-    counts = samples_before(records, earliest)
     faults = np.zeros((shots, receivers), np.int8)
-    whole = SpectrumAverage(samples, records.sample_interval)
-    early = SpectrumAverage(samples, records.sample_interval)
+    average = SpectrumAverage(samples, records.sample_interval)
     for shot in range(shots):
         traces, _, faults[shot] = centred(records.gather(shot))
-        whole.add(traces, np.full(receivers, samples), ramps=0.05)
-        early.add(traces, counts[shot])
-    return faults, whole.result(), early.result()
+        average.add(traces, np.full(receivers, samples), ramps=0.05)
+    return faults, average.result()
+
+
+def _spectrum_before(records: Records, times: Reals) -> PowerSpectrum:
+    average = SpectrumAverage(records.shape[2], records.sample_interval)
+    for shot, counts in enumerate(samples_before(records, times)):
+        average.add(centred(records.gather(shot))[0], counts)
+    return average.result()
 
 
 def _edited(
@@ -119,33 +142,36 @@ def _edited(
 
 
 def _onsets(
-    survey: Survey, picks: Reals, detections: Reals, period: float, slowest: float, fastest: float
+    survey: Survey, picks: Reals, detections: Reals, earliest: Reals, period: float, slowest: float
 ) -> tuple[Reals, Reals]:
     """Every trace's first arrival: a time that errs early, and the likeliest one."""
-    earliest, picked = survey.offsets / fastest, np.isfinite(picks)
+    picked = np.isfinite(picks)
     if not picked.any():
-        return earliest, earliest
+        return earliest, earliest + period
     expected, scatter = predicted_times(survey, picks, picked, slowest)
-    expected = np.maximum(expected, earliest)
     guesses = np.maximum(np.fmin(expected - scatter, detections) - period / 2, earliest)
-    return np.where(picked, np.minimum(picks, detections), guesses), np.where(
-        picked, picks, expected
+    return (
+        np.where(picked, np.minimum(picks, detections), guesses),
+        np.where(picked, picks, np.maximum(expected, earliest + period)),
     )
 
 
 def _noise_ahead(
-    survey: Survey, whitened: WhitenedRecords, good: Flags, quiet_until: Reals
+    survey: Survey, whitened: WhitenedRecords, good: Flags, quiet_until: Reals, early: PowerSpectrum
 ) -> tuple[Reals, Reals, PowerSpectrum]:
     """The biases, and the noise's levels and spectrum, from all the time ahead of the arrivals."""
     records, cycle = whitened.records, whitened.cycle
     counts = samples_before(records, quiet_until)
     average = SpectrumAverage(records.shape[2], records.sample_interval)
+    steady = (
+        early.density[early.frequencies < 0.5 / whitened.period].max() / records.sample_interval
+    )
     offsets, levels = np.zeros((2, *good.shape))
     for gather in whitened.gathers(good):
         ahead = counts[gather.place]
         levels[gather.place] = own_levels(gather.white, ahead, cycle)
         uncentred = gather.traces + gather.medians[:, None]
-        offsets[gather.place] = biases(uncentred, ahead, levels[gather.place], STEADY * cycle)
+        offsets[gather.place] = biases(uncentred, ahead, levels[gather.place], steady)
         average.add(uncentred - offsets[gather.place][:, None], ahead)
     levels[good] = pooled_levels(levels[good], counts[good] / cycle, trace_positions(survey)[good])
     return offsets, levels, average.result()

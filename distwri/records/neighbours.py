@@ -6,7 +6,9 @@ from scipy.spatial import KDTree
 from distwri.arrays import Array, Flags, Reals, batches
 from distwri.job.survey import Survey
 
+NEIGHBOURS = 12  # enough to outvote a few bad ones
 BATCH = 20_000  # traces whose pairs of neighbours are held at once
+MEDIAN_TO_DEVIATION = 1.48  # for a normal distribution
 HOPS = 4  # from neighbour to neighbour; a bound from further off is too slack to matter
 
 
@@ -22,24 +24,36 @@ def trace_positions(survey: Survey) -> Reals:
     return np.concatenate([sources, receivers], axis=-1)
 
 
+def has_company(survey: Survey, flags: Flags, good: Flags) -> Flags:
+    """The flagged traces of whose good neighbours more than a third are flagged too."""
+    kept = flags & good
+    if kept.any():
+        positions = trace_positions(survey)
+        neighbours = nearest(positions[good], positions[kept], NEIGHBOURS)
+        kept[kept.copy()] = np.mean(flags[good][neighbours], axis=1) > 1 / 3
+    return kept
+
+
 def predicted_times(
-    survey: Survey, times: Reals, known: Flags, slowest: float, count: int = 12
+    survey: Survey, times: Reals, known: Flags, slowest: float
 ) -> tuple[Reals, Reals]:
-    """Each trace's time by a robust line against offset through its known neighbours; its error."""
+    """Each trace's time on a robust line against offset through known neighbours; their scatter."""
     positions = trace_positions(survey)
     wanted = positions.reshape(times.size, -1)
-    neighbours = nearest(positions[known], wanted, count)
+    neighbours = nearest(positions[known], wanted, NEIGHBOURS)
     offsets = survey.offsets
     known_offsets, known_times = offsets[known], times[known]
-    predictions, errors = np.empty((2, times.size))
+    predictions, scatter = np.empty((2, times.size))
     for rows in batches(times.size, BATCH):
         near = neighbours[rows]
         spans = known_offsets[near] - offsets.ravel()[rows, None]
         slopes = np.clip(_median_slopes(spans, known_times[near]), 0, 1 / slowest)
         moved = known_times[near] - slopes[:, None] * spans
         predictions[rows] = np.median(moved, axis=1)
-        errors[rows] = 1.48 * np.median(np.abs(moved - predictions[rows, None]), axis=1)
-    return predictions.reshape(times.shape), errors.reshape(times.shape)
+        scatter[rows] = MEDIAN_TO_DEVIATION * np.median(
+            np.abs(moved - predictions[rows, None]), axis=1
+        )
+    return predictions.reshape(times.shape), scatter.reshape(times.shape)
 
 
 def _median_slopes(spans: Reals, times: Reals) -> Reals:
@@ -62,7 +76,7 @@ def latest_possible(survey: Survey, times: Reals, known: Flags, slowest: float) 
     positions = trace_positions(survey)
     wanted = positions.reshape(times.size, -1)
     latest = np.where(known, times, np.inf).ravel()
-    neighbours = nearest(wanted, wanted, 12)
+    neighbours = nearest(wanted, wanted, NEIGHBOURS)
     detours = np.empty(neighbours.shape)
     for rows in batches(times.size, BATCH):
         moves = (wanted[neighbours[rows]] - wanted[rows, None]).reshape(*detours[rows].shape, 2, -1)

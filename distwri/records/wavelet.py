@@ -15,7 +15,7 @@ from distwri.records.noise import SAMPLES_PER_PERIOD
 STEPS = 24  # samples a period, to which every trace is resampled around its detection
 LAGS = np.arange(-3 * STEPS, 3 * STEPS + 1) / STEPS  # of an excerpt, in periods
 SHIFTS = np.arange(-round(1.25 * STEPS), round(0.75 * STEPS) + 1) / STEPS  # tried for the wavelet
-LEADING_EDGE = 0.75  # periods after the detection; later arrivals interfere beyond it
+LEADING_EDGE = 0.6  # periods after the detection; later arrivals interfere beyond it
 SHAPE_ERROR = 0.3  # how far an arrival differs from the wavelet, as a share of its amplitude so far
 PEAK_ERROR = 0.02  # and as a share of its peak, so that faint precursors do not decide
 
@@ -28,11 +28,13 @@ class Matches:
         lags: periods from the detection to the wavelet's origin.
         misfits: χ² of the match.
         errors: the standard errors of the lags.
+        sizes: (...), each arrival's largest early swing, in noise levels.
     """
 
     lags: Reals
     misfits: Reals
     errors: Reals
+    sizes: Reals
 
 
 def excerpts(traces: Reals, centres: Reals, cycle: float) -> Reals:
@@ -62,7 +64,12 @@ def match(pieces: Reals, wavelet: Reals) -> Matches:
         lags[:, column] = SHIFTS[best] + fraction / STEPS
         misfits[:, column] = at
         errors[:, column] = np.sqrt(2 / curvature) / STEPS
-    return Matches(lags, misfits, errors)
+    return Matches(lags, misfits, errors, sizes_of(pieces))
+
+
+def sizes_of(pieces: Reals) -> Reals:
+    """The largest swing of each excerpt until a period after its detection."""
+    return np.abs(pieces[:, LAGS < 1]).max(axis=1)
 
 
 def stacked_wavelet(pieces: Reals) -> Reals:

@@ -1,0 +1,91 @@
+"""One Gauss-Newton step on the picks.
+
+With u the change of log slowness from a reference, r the residuals and c their Cauchy widths, it
+lowers Σ w c² log(1 + r²/c²) + μ uᵀ R u. The common delay is eliminated.
+"""
+
+import numpy as np
+from scipy.sparse import linalg
+
+from distwri.arrays import Reals
+from distwri.traveltime.coarsening import Coarsening, limited
+from distwri.traveltime.prediction import Prediction, Predictor
+from distwri.traveltime.residuals import pick_errors
+from distwri.traveltime.roughness import roughness
+from distwri.traveltime.scales import Scales
+
+MOST_UNKNOWNS = {2: 40_000, 3: 8_000}  # R is factorised at each step, in under a second
+ITERATIONS = 20  # of conjugate gradients, each a round trip to the workers
+LARGEST_CHANGE = 0.5  # of log slowness at one node in one step
+STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)
+
+
+def gauss_newton_step(
+    predict: Predictor, now: Prediction, reference: Reals, scales: Scales, length: float
+) -> Prediction:
+    """Resolve lengths down to `length`. Returns `now` if no step lowers the objective."""
+    picks, rays, residuals = predict.picks, now.rays, now.residuals
+    most = MOST_UNKNOWNS[len(scales.stretch)]
+    unknowns = Coarsening(
+        predict.model.grid, limited(predict.marching.coarse, most, scales.stretch)
+    )
+    free_share = unknowns.average(1.0 * predict.free)
+
+    trust = picks.fitted / pick_errors(picks) ** 2
+    trust /= trust.sum()
+    weights = trust / (1 + (residuals.values / residuals.widths) ** 2)
+
+    def centred(values: Reals) -> Reals:
+        return values - np.average(values, weights=weights)
+
+    def change_of(velocity: Reals) -> Reals:
+        ratio = np.log(reference / velocity).ravel() * predict.free
+        return unknowns.average(ratio) / np.where(free_share > 0, free_share, 1)
+
+    # Nodes that the picks press against a bound stay there, and the others must make up for them.
+    pull = predict.from_marching(rays.adjoint(weights * centred(residuals.values)))
+    velocity, (lowest, highest) = now.velocity.ravel(), predict.model.bounds or (0, np.inf)
+    movable = predict.free & np.where(pull > 0, velocity > lowest, velocity < highest)
+    slowness = movable / velocity
+
+    def to_unknowns(values: Reals) -> Reals:
+        return unknowns.interpolate_adjoint(slowness * predict.from_marching(values))
+
+    # A ripple of wavenumber k and size u delays a ray of time T and length L by u T / √(k L).
+    # μ makes its roughness, k² u² at each covered node, cost as much as that at k = 1 / length.
+    cover = to_unknowns(rays.adjoint(weights))  # its sum is T, and it spreads over the nodes
+    strength = (cover @ cover) * length**3 / scales.offset
+    if not strength > 0:
+        return now
+    change = change_of(now.velocity)
+    penalty = strength * roughness(unknowns.coarse, free_share > 0, scales, length, change)
+
+    def hessian(update: Reals) -> Reals:
+        slower = predict.to_marching(slowness * unknowns.interpolate(update))
+        delay = cover * (cover @ update) / weights.sum()
+        return to_unknowns(rays.normal(weights, slower)) - delay + penalty @ update
+
+    factors = linalg.splu(
+        penalty.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
+    update, _ = linalg.cg(
+        linalg.LinearOperator(penalty.shape, hessian, dtype=float),
+        unknowns.interpolate_adjoint(slowness * pull) - penalty @ change,
+        rtol=1e-3,
+        maxiter=ITERATIONS,
+        M=linalg.LinearOperator(penalty.shape, factors.solve, dtype=float),
+    )
+
+    def objective(trial: Prediction) -> float:
+        values = centred(np.where(picks.fitted, residuals.values + now.times - trial.times, 0))
+        misfit = trust * residuals.widths**2 * np.log1p((values / residuals.widths) ** 2)
+        change = change_of(trial.velocity)
+        return float(misfit.sum() + change @ (penalty @ change))
+
+    direction = movable * unknowns.interpolate(update)
+    for size in STEP_LENGTHS:
+        step = np.clip(size * direction, -LARGEST_CHANGE, LARGEST_CHANGE)
+        trial = predict(predict.changed(now.velocity, step))
+        if objective(trial) < objective(now):
+            return trial
+    return now

@@ -1,0 +1,108 @@
+"""What is left of the picks after a prediction: delays, robust weights and misfits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from distwri.arrays import Flags, Reals
+from distwri.traveltime.picks import Picks
+
+MAD_TO_SIGMA = 1.4826
+ERROR_FLOOR = 0.02  # periods: band-limited first breaks follow ray theory no better
+OUTLIER = 0.25  # periods: a residual beyond this counts less and less in the misfit
+CLASSES = 8  # of path length, each with a scatter of its own
+FEWEST_IN_A_CLASS = 30
+EARLY_WIDTH, LATE_WIDTH = (
+    3.0,
+    2.0,
+)  # of the Cauchy weights, in scatters; wrong picks are mostly late
+NEIGHBOURS = 6  # shots with which each is compared
+CLEARLY = 5.0  # scatters by which a shot must differ from its neighbours to have misfired
+SMALLEST_MISFIRE = 0.05  # periods
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Picks minus predictions and delays, as (shots, channels), with zeros where there is none."""
+
+    values: Reals
+    delay: float
+    shot_delays: Reals
+    errors: Reals  # the size that a residual is expected to have, in seconds
+
+    @property
+    def widths(self) -> Reals:
+        return self.errors * np.where(self.values > 0, LATE_WIDTH, EARLY_WIDTH)
+
+
+def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
+    """Fit the delays to the picks that are not held out.
+
+    `exposure` is the time that each ray spends in nodes that are free. A wrong model harms the
+    rays with little of it least, so these show the delays best.
+    """
+    fitted, floor = picks.fitted, pick_errors(picks)
+    raw = np.where(picks.picked, picks.times - times, 0)
+    exposure = np.where(picks.picked, exposure, 0)
+    count = int(np.clip(fitted.sum() // FEWEST_IN_A_CLASS, 1, CLASSES))
+    classes = np.array_split(np.argsort(exposure[fitted], kind="stable"), count)
+    lengths = [exposure[fitted][members].mean() for members in classes]
+    delay, shot_delays = float(np.median(raw[fitted][classes[0]])), np.zeros(len(raw))
+    for turn in range(8):
+        values = raw - delay - shot_delays[:, None]
+        sizes = np.abs(values[fitted])
+        scatters = [MAD_TO_SIGMA * np.median(sizes[members]) for members in classes]
+        errors = np.hypot(floor, np.interp(exposure, lengths, np.maximum.accumulate(scatters)))
+        if turn in (2, 5):
+            shot_delays = _misfires(picks, raw - delay, errors)
+            values = raw - delay - shot_delays[:, None]
+        weights = fitted / (errors**2 + (values / LATE_WIDTH) ** 2)
+        delay += float(np.average(values, weights=weights))
+    values = np.where(picks.picked, raw - delay - shot_delays[:, None], 0)
+    return Residuals(values, delay, shot_delays, errors)
+
+
+def pick_errors(picks: Picks) -> Reals:
+    return np.hypot(np.where(picks.picked, picks.uncertainties, 0), ERROR_FLOOR * picks.period)
+
+
+def typical(picks: Picks, values: Reals, chosen: Flags) -> float:
+    """The root mean square of small residuals; outliers count by their logarithm. NaN for none."""
+    if not chosen.any():
+        return np.nan
+    width = OUTLIER * picks.period
+    return float(width * np.sqrt(np.expm1(np.log1p((values[chosen] / width) ** 2).mean())))
+
+
+def cauchy_objective(picks: Picks, residuals: Residuals) -> tuple[float, Reals]:
+    """The mean of ½ log(1 + r²/c²) at the best delays, and its derivative by the predictions."""
+    width, count = OUTLIER * picks.period, picks.fitted.sum()
+    ratios = residuals.values / width * picks.fitted
+    misfired = residuals.shot_delays != 0
+    groups = misfired * np.cumsum(misfired)  # the shots that share a delay
+    for _ in range(50):
+        weights = picks.fitted / (1 + ratios**2)
+        sums = np.bincount(groups, (weights * ratios).sum(axis=1))[groups]
+        shifts = sums / np.bincount(groups, weights.sum(axis=1))[groups]
+        ratios -= shifts[:, None] * picks.fitted
+    value = np.log1p(ratios**2).sum() / (2 * count)
+    return float(value), -ratios / (1 + ratios**2) / (width * count)
+
+
+def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
+    """The delay of each shot whose picks all differ from its neighbours' by much the same time."""
+    delays = np.zeros(len(values))
+    shots = np.flatnonzero(picks.fitted.sum(axis=1) >= 3)
+    if len(shots) <= NEIGHBOURS:
+        return delays
+    values, weights = values[shots], (picks.fitted / errors**2)[shots]
+    middles = np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
+    deviations = np.abs(values - middles[:, None])
+    spreads = np.quantile(deviations, 0.5, axis=1, weights=weights, method="inverted_cdf")
+    _, nearest = KDTree(picks.sources[shots]).query(picks.sources[shots], NEIGHBOURS + 1)
+    jumps = middles - np.median(middles[nearest], axis=1)
+    usual = MAD_TO_SIGMA * np.median(np.abs(middles - middles[nearest[:, 1]])) / np.sqrt(2)
+    limit = np.maximum(max(CLEARLY * usual, SMALLEST_MISFIRE * picks.period), spreads)
+    delays[shots] = np.where(np.abs(jumps) > limit, jumps, 0)
+    return delays

@@ -1,0 +1,48 @@
+"""The lengths of a survey, from which the tomography takes its smoothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.job.model import Model
+from distwri.traveltime.picks import Picks
+
+SIDEWAYS = 4.0  # how much further the smoothing reaches along layers than across them
+FLAT_SPREAD = 0.35  # of the long offsets: stations within this range of depths lie on one side
+COARSEST = 0.25  # of the long offsets, about the depth to which rays dive
+FINEST = 0.5  # of the Fresnel zone's width, as the shortest wavelength of a change
+LEVELS = 8  # steps in which the smoothing shrinks from the one to the other
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """Lengths in metres."""
+
+    offset: float  # the mean
+    reach: float  # the long offsets
+    wavelength: float  # in the free part of the start
+    stretch: Reals  # for each axis, the length of smoothing against that in depth
+
+    @property
+    def from_above(self) -> bool:
+        return bool(self.stretch[-1] > 1)
+
+    def smoothing(self, number: int) -> float:
+        """One over the highest wavenumber that step `number` resolves."""
+        finest = FINEST * np.sqrt(self.wavelength * self.offset) / (2 * np.pi)
+        coarsest = max(COARSEST * self.reach, finest)
+        return float(coarsest * (finest / coarsest) ** min(1, (number + 1) / LEVELS))
+
+
+def scales_of(picks: Picks, model: Model) -> Scales:
+    offsets = picks.offsets[picks.fitted & (picks.offsets > 0)]
+    reach = float(np.quantile(offsets, 0.95))
+    depths = np.concatenate([side[picks.fitted][:, 0] for side in picks.ends])
+    free = model.free if model.free.any() else ~model.free
+    below = free[model.grid.coordinates()["z"] >= np.median(depths)].sum() / free.sum()
+    stretch = np.ones(len(model.grid.shape))
+    if np.ptp(np.quantile(depths, [0.02, 0.98])) < FLAT_SPREAD * reach and below > 2 / 3:
+        stretch[1:] = SIDEWAYS
+    wavelength = picks.period / np.mean(1 / model.values[free])
+    return Scales(float(offsets.mean()), reach, float(wavelength), stretch)

@@ -1,0 +1,72 @@
+"""Starts that need more than small steps: those too good to touch, and those too flat to dive in."""
+
+import numpy as np
+from scipy import ndimage
+
+from distwri.arrays import Reals
+from distwri.job.model import Model
+from distwri.traveltime.prediction import Prediction, Predictor
+from distwri.traveltime.scales import Scales
+
+# True models miss band-limited first breaks by this much, so a closer fit is not a better model.
+GOOD_MISFIT = 0.25  # periods
+GOOD_SHARE = 0.03  # of the time that the rays spend in free nodes
+# Shares of picks over half a period off. A weak first arrival can be missed, so more may be late.
+MOST_EARLY, MOST_LATE = 0.03, 0.15
+
+FLAT = 1.15  # the velocity at the rays' usual depth over that at the top, below which few dive
+TREND_STEPS = 6
+
+
+def is_good(predict: Predictor, start: Prediction) -> bool:
+    """Whether the start predicts the picks about as well as ray theory can."""
+    picks, velocities = predict.picks, start.velocity.ravel()[predict.free]
+    if np.ptp(velocities) <= 1e-6 * velocities.max():
+        return False  # a uniform start holds nothing that could be lost
+    cycles = start.residuals.values[picks.fitted] / picks.period
+    limit = min(GOOD_MISFIT * picks.period, GOOD_SHARE * start.exposure[picks.fitted].mean())
+    skips = np.mean(cycles < -0.5) > MOST_EARLY or np.mean(cycles > 0.5) > MOST_LATE
+    return start.misfit < limit and not skips
+
+
+def reference_of(predict: Predictor, scales: Scales) -> Reals:
+    """The start; or, if it is flat under a surface survey, the start times a fitted trend in depth.
+
+    Rays do not dive in a flat model, so no gradient would ever tell of the faster rock below.
+    """
+    model, picks = predict.model, predict.picks
+    if not scales.from_above:
+        return model.values
+    depths, bend = _burial(model, scales), scales.reach / 10
+    top = model.free & (depths <= np.quantile(depths[model.free], 0.05))
+    deep = model.free & (depths >= min(bend, np.median(depths[model.free]))) & (depths <= 2 * bend)
+    if not deep.any() or model.values[deep].mean() > FLAT * model.values[top].mean():
+        return model.values
+
+    # The velocity is multiplied by a (1 + depth / bend)^b, down to where the rays end.
+    rise = np.log1p(np.minimum(depths, scales.reach / 3) / bend).ravel()
+    shapes = np.array([np.ones(rise.size), -rise])
+    best = predict(model.values)
+    terms = 0.5 * np.array([np.log(2), 1])  # b = 1/2, with the start's velocity at the bend
+    for _ in range(TREND_STEPS):
+        now = predict(predict.changed(model.values, terms @ shapes))
+        best = min(best, now, key=lambda prediction: prediction.misfit)
+        changes = shapes * predict.free / now.velocity.ravel()
+        slopes = [now.rays.times(predict.to_marching(change))[1] for change in changes]
+        matrix = np.column_stack([slope[picks.fitted] for slope in [*slopes, 0 * now.times + 1]])
+        values = now.residuals.values[picks.fitted]
+        roots = 1 / np.hypot(now.residuals.widths[picks.fitted], values)
+        update = np.linalg.lstsq(roots[:, None] * matrix, roots * values)[0][:2]
+        terms += update / max(1, 2 * np.abs(update).max())
+        terms[1] = max(terms[1], 0.1)
+    return best.velocity
+
+
+def _burial(model: Model, scales: Scales) -> Reals:
+    """Each node's depth below the top of the free nodes, with that top smoothed."""
+    spacing = np.array(model.grid.spacing)
+    columns = model.free.any(axis=0)
+    cells = np.minimum(scales.reach / 50 / spacing[1:], columns.shape)
+    tops = ndimage.gaussian_filter(1.0 * model.free.argmax(axis=0), cells)
+    tops /= np.maximum(ndimage.gaussian_filter(1.0 * columns, cells), 1e-9)
+    return spacing[0] * np.maximum(np.indices(model.grid.shape)[0] - tops, 0)

@@ -1,0 +1,103 @@
+"""First-arrival tomography: Gauss-Newton steps from coarse to fine, judged by held-out picks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.errors import InputError
+from distwri.job.model import Model
+from distwri.traveltime.blocks import Total
+from distwri.traveltime.gauss_newton import gauss_newton_step
+from distwri.traveltime.picks import Picks
+from distwri.traveltime.prediction import Prediction, Predictor
+from distwri.traveltime.residuals import cauchy_objective
+from distwri.traveltime.scales import LEVELS, scales_of
+from distwri.traveltime.start import is_good, reference_of
+
+MOST_STEPS = LEVELS + 4
+LEAST_GAIN = 0.01  # of the held-out misfit, for which a step at fine smoothing is worth taking
+FEWEST_HELD_OUT = 20  # fewer cannot judge a step
+BLUR = 0.25  # wavelengths; a wave does not follow a fast layer that is thinner
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """How a model explains the picks. Times are in seconds.
+
+    Attributes:
+        times: (K, L) first arrivals without any delay, for every trace that has a position.
+        delay: that of the wavelet, common to all picks.
+        shot_delays: (K,) further delays, zero but for shots that clearly fired early or late.
+        misfit: the typical residual of the fitted picks.
+        held_out_misfit: that of the held-out picks; NaN if there are none.
+        value: the mean Cauchy loss of the fitted picks.
+        gradient: its flat derivative by the squared slowness in s²/km².
+    """
+
+    times: Reals
+    delay: float
+    shot_delays: Reals
+    misfit: float
+    held_out_misfit: float
+    value: float
+    gradient: Reals
+
+
+class Tomography:
+    """`model` is the start, and `total` sums a call over `blocks_of(picks, model.grid, parts)`."""
+
+    def __init__(self, picks: Picks, model: Model, total: Total) -> None:
+        if not (picks.offsets[picks.fitted] > 0).any():
+            raise InputError("first-arrival tomography needs picks away from the sources")
+        self._picks, self._model = picks, model
+        self._predict = Predictor(picks, model, total)
+        self._scales = scales_of(picks, model)
+
+    def fit(self, velocity: Reals) -> Fit:
+        """Judge any model, as it is or as a wave sees it, whichever explains the picks better."""
+        now = self._closest(velocity)
+        residuals = now.residuals
+        value, slopes = cauchy_objective(self._picks, residuals)
+        by_slowness = self._predict.from_marching(now.rays.adjoint(slopes), now.blur)
+        gradient = by_slowness * now.velocity.ravel() / 2e6
+        delays = residuals.delay, residuals.shot_delays
+        return Fit(now.times, *delays, now.misfit, now.held_out_misfit, value, gradient)
+
+    def step(self, velocity: Reals, number: int) -> Reals | None:
+        """The model after step `number` from `velocity`, or None when the tomography is over.
+
+        It depends on nothing that earlier calls did. A coarse step may change nothing.
+        """
+        if number >= MOST_STEPS or not self._predict.free.any():
+            return None
+        if number == 0:
+            if is_good(self._predict, self._closest(velocity)):
+                return None
+            velocity = velocity * (self._reference / self._model.values).reshape(velocity.shape)
+        now = self._predict(velocity)
+        length = self._scales.smoothing(number)
+        after = gauss_newton_step(self._predict, now, self._reference, self._scales, length)
+        gain = self._gain(now, after)
+        if number >= LEVELS - 2 and gain < LEAST_GAIN:
+            return None
+        return after.velocity if gain > 0 else now.velocity
+
+    @cached_property
+    def _reference(self) -> Reals:
+        return reference_of(self._predict, self._scales)
+
+    def _closest(self, velocity: Reals) -> Prediction:
+        both = [self._predict(velocity, blur) for blur in (0, BLUR * self._scales.wavelength)]
+        return min(both, key=lambda prediction: prediction.misfit)
+
+    def _gain(self, before: Prediction, after: Prediction) -> float:
+        """The share of the misfit that a step removes, on picks that it did not see if possible."""
+        picks = self._picks
+        if (picks.picked & picks.held_out).sum() >= FEWEST_HELD_OUT:
+            old, new = before.held_out_misfit, after.held_out_misfit
+        else:
+            scatter = float(np.median(picks.uncertainties[picks.fitted]))
+            old, new = before.misfit, max(after.misfit, scatter)
+        return 1 - new / old if old > 0 else 0.0

@@ -59,11 +59,14 @@ def simulate(
     threads: Threads = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Model the job's survey in the job's model."""
-    from distwri.formats.survey_output import require_writable_survey
+    """Model the job's survey in the job's model, as spectra or as time records."""
+    from distwri.formats.survey_output import SEGY_SUFFIXES, require_writable_survey
+    from distwri.inversion.synthesis import for_segy
 
     loaded = distwri.load_job(job)
     require_writable_survey(out, overwrite)
+    if out.lower().endswith(SEGY_SUFFIXES):
+        loaded = for_segy(loaded)
     with progress("simulating"):
         survey = distwri.simulate(loaded, **placement(workers, threads, scheduler))
     distwri.save_survey(survey, out)
@@ -84,7 +87,7 @@ def convert(
         list[str],
         typer.Argument(metavar="IN...", help="Shot records, a survey file, or a job file."),
     ],
-    out: Annotated[str, typer.Option(help="The survey to write: .npz, .zarr or .csv.")],
+    out: Annotated[str, typer.Option(help="The survey to write: .npz, .zarr, .csv or .sgy.")],
     frequencies: Annotated[
         str | None, typer.Option(help="In Hz, such as 3,4.5,6. Without them, time records.")
     ] = None,

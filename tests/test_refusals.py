@@ -7,7 +7,7 @@ import pytest
 
 from distwri import cli
 from distwri.cluster import dask_pool
-from distwri.job.survey import to_arrays
+from distwri.job.survey_names import to_arrays
 from tests.support import small_job, write_small_job
 
 START = small_job().model.values

@@ -38,7 +38,7 @@ from distwri.job.job import (
 )
 from distwri.job.model import MOST_NODES
 from distwri.job.records import digest_input
-from distwri.job.survey import ARRAY_NAMES, TIME_NAMES, from_arrays
+from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32

@@ -5,11 +5,12 @@ import math
 import shutil
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from distwri.arrays import MOST_VALUES, Array
 from distwri.errors import InputError
@@ -97,10 +98,20 @@ def scratch_file(size: int) -> IO[bytes]:
     folder = tempfile.gettempdir()
     if size > shutil.disk_usage(folder).free:
         raise InputError(
-            f"its traces need {size / 2**20:,.0f} MiB of temporary space, more than {folder} has; "
+            f"the traces need {size / 2**20:,.0f} MiB of temporary space, more than {folder} has; "
             "set TMPDIR to a larger folder"
         )
     return tempfile.TemporaryFile()
+
+
+def spooled(parts: Iterable[Array], shape: tuple[int, ...], dtype: DTypeLike) -> RawArray:
+    """Collect an array in a temporary file, from consecutive parts along its first axis."""
+    file = scratch_file(math.prod(shape) * np.dtype(dtype).itemsize)
+    whole = RawArray(file, 0, shape, np.dtype(dtype))
+    for part in parts:
+        file.write(np.asarray(part, dtype).tobytes())
+    file.flush()
+    return whole
 
 
 def _sorted_copy(array: Any, order: list[int], chunks: list[int]) -> RawArray:

@@ -9,7 +9,7 @@ from distwri.formats.array_files import Container
 from distwri.formats.gathers import TRACE_AXES, by_shot
 from distwri.formats.seismic.options import ReadingOptions
 from distwri.job.settings import unknown_name
-from distwri.job.survey import ARRAY_NAMES, TIME_NAMES
+from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES
 
 
 def survey_arrays(

@@ -7,7 +7,8 @@ import numpy as np
 from distwri.arrays import MOST_VALUES
 from distwri.errors import InputError
 from distwri.formats.table import read_columns
-from distwri.job.survey import GEOMETRY_NAMES, Survey, positions_in
+from distwri.job.survey import Survey
+from distwri.job.survey_names import GEOMETRY_NAMES, positions_in
 from distwri.job.traces import first_seen_ids, gather_shots, repeats
 
 _VALUES = ("real", "imag")

@@ -21,7 +21,8 @@ from distwri.formats.seismic.records import read_records
 from distwri.formats.survey_arrays import survey_arrays
 from distwri.formats.survey_csv import read_survey_csv
 from distwri.job.fourier import line_source_factors
-from distwri.job.survey import Survey, from_arrays
+from distwri.job.survey import Survey
+from distwri.job.survey_names import from_arrays
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 

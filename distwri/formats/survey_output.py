@@ -12,15 +12,19 @@ from distwri.errors import InputError
 from distwri.formats.files import PathLike, replacing, require_writable
 from distwri.formats.numpy_files import write_members
 from distwri.formats.remote import as_os_errors, file_system, is_url
+from distwri.formats.seismic.writing import write_segy
 from distwri.formats.zarr_files import write_array, write_traces
-from distwri.job.survey import GEOMETRY_NAMES, Survey, to_arrays
+from distwri.job.survey import Survey
+from distwri.job.survey_names import GEOMETRY_NAMES, to_arrays
+
+SEGY_SUFFIXES = (".sgy", ".segy")
 
 
 def save_survey(survey: Survey, path: PathLike) -> None:
-    """Write a survey as .npz, .csv or .zarr, on disk or at an s3:// URL.
+    """Write a survey as .npz, .csv, .zarr or .sgy, on disk or at an s3:// URL.
 
     A survey with frequencies is written as its spectra, and one without as its time records.
-    A file of that name is replaced; a Zarr folder never is.
+    SEG-Y always takes the records. A file of that name is replaced; a Zarr folder never is.
     """
     require_writable_survey(path, overwrite=True)
     suffix = Path(path).suffix.lower()
@@ -87,4 +91,5 @@ _WRITERS: dict[str, Callable[[Survey, Path], None]] = {
     ".npz": _write_npz,
     ".zarr": _write_zarr,
     ".csv": _write_csv,
+    **dict.fromkeys(SEGY_SUFFIXES, write_segy),
 }

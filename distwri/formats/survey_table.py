@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,14 +14,18 @@ from distwri.formats.seismic.options import ReadingOptions
 from distwri.formats.survey_file import read_survey
 from distwri.formats.table import read_table
 from distwri.job.job import SurveyOptions
+from distwri.job.records import Records, require_gathers
 from distwri.job.settings import Positive, Several
 from distwri.job.survey import Survey
 
 
 class SurveyTable(SurveyOptions, ReadingOptions):
+    _later_keys: ClassVar[frozenset[str]] = ReadingOptions._later_keys | {"record_length"}
+
     file: str | Several[str] | None = None
     wavelet: str | None = None
     wavelet_interval: Positive | None = None
+    record_length: Positive | None = None  # s
     weights: str | None = None
     calibration: str | Several[str] | None = None
 
@@ -48,6 +52,10 @@ def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], dimensio
             survey = replace(survey, wavelet=survey.wavelet_at(survey.frequencies))
     elif wavelet is not None:
         survey = replace(survey, wavelet=wavelet, wavelet_samples=None)
+    if table.record_length is not None:
+        survey = _to_be_recorded(survey, table, table.record_length)
+    elif table.sample_interval is not None and survey.records is None and survey.data is None:
+        raise InputError("`sample_interval` needs `record_length`, for a survey without records")
     if table.calibration is not None:
         empty = read(table.calibration).at_frequencies(survey.frequencies.tolist())
         if (
@@ -58,6 +66,28 @@ def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], dimensio
             raise InputError("`calibration` must be a record with the survey's own geometry")
         survey = replace(survey, empty=empty.data)
     return survey
+
+
+def _to_be_recorded(survey: Survey, table: SurveyTable, length: float) -> Survey:
+    """The survey with blank records, for a simulation to fill."""
+    if survey.wavelet_samples is None or table.frequencies is not None:
+        raise InputError(
+            "`record_length` is for simulating time records, which needs `wavelet` with "
+            "`wavelet_interval`, and no `frequencies`"
+        )
+    _require_no_spectra(table)
+    old = survey.records
+    interval = table.sample_interval or survey.wavelet_interval
+    assert interval is not None
+    shots, receivers = survey.shape[1:]
+    samples = max(round(length / interval), 1)
+    require_gathers((shots, receivers, samples), float)
+    levels = np.zeros((shots, receivers, 1), np.float32)
+    if old is not None:  # what was not recorded stays so
+        levels[:] = [0 * old.gather(shot)[:, :1] for shot in range(shots)]
+    traces = np.broadcast_to(levels, (shots, receivers, samples))
+    blank = Records(traces, interval, channels=None if old is None else old.channels)
+    return replace(survey.at_frequencies([]), records=blank)
 
 
 def _require_no_spectra(table: SurveyTable) -> None:

@@ -1,7 +1,8 @@
 """Model a survey's data."""
 
 import logging
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -9,14 +10,17 @@ import numpy as np
 from distributed import Client
 from numpy.typing import ArrayLike
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Reals, batches
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
+from distwri.errors import InputError
+from distwri.formats.gathers import spooled
 from distwri.inversion.media import medium_of
 from distwri.inversion.partition import Partition, partition
 from distwri.inversion.prepare import experiments_of, spread_of, wanted_traces
 from distwri.inversion.problem import Problem, require_sound_equations
 from distwri.inversion.schedule import request_of
+from distwri.inversion.synthesis import at_frequencies, band_of, blank_records
 from distwri.job.job import Job
 from distwri.job.survey import Survey
 from distwri.objectives.block import Block
@@ -24,13 +28,16 @@ from distwri.objectives.experiments import Experiments
 
 log = logging.getLogger(__name__)
 
+_GROUP_VALUES = 2**21  # nodes and traces, times the frequencies that are prepared at once
+
 
 def simulate(
     job: Job, *, workers: int | None = None, threads: int = 1, scheduler: str | Client | None = None
 ) -> Survey:
     """Return the job's survey with the data that its model predicts.
 
-    Sources have the survey's wavelet, or else unit strength.
+    Sources have the survey's wavelet, or else unit strength. A survey without frequencies needs a
+    wavelet in time, and gets time records: at the times of its own, if it has any.
     Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
     """
     with closing(open_pool(workers, threads, scheduler)) as pool:
@@ -38,9 +45,56 @@ def simulate(
 
 
 def simulate_on(pool: Pool, job: Job) -> Survey:
-    predicted, columns = _predict(forward_problem(job), pool), spread_of(job).columns
-    data = np.array([np.take_along_axis(traces, columns, axis=1) for traces in predicted])
-    return replace(job.survey, data=data, empty=None)
+    if not len(job.survey.frequencies):
+        return _simulate_records(pool, job)
+    return replace(job.survey, data=_spectra(pool, job), empty=None, records=None)
+
+
+def _spectra(pool: Pool, job: Job, damping: float = 0.0) -> Array:
+    predicted, columns = _predict(forward_problem(job, damping), pool), spread_of(job).columns
+    return np.array([np.take_along_axis(traces, columns, axis=1) for traces in predicted])
+
+
+def _simulate_records(pool: Pool, job: Job) -> Survey:
+    """Spectra and traces both go to temporary files, a few frequencies or one shot at a time."""
+    if job.survey.wavelet_samples is None or job.physics.equation != "helmholtz":
+        raise InputError(
+            "to simulate, choose `frequencies`; or for time records of waves, give `wavelet` with "
+            "`wavelet_interval`"
+        )
+    blank = blank_records(job)
+    band, (shots, receivers, samples) = band_of(job, blank), blank.shape
+    frequencies = band.frequencies
+    log.info("time records from %d frequencies, up to %.3g Hz", len(frequencies), frequencies[-1])
+    size = job.model.values.size + shots * len(spread_of(job).points)
+    groups = batches(len(frequencies), max(_GROUP_VALUES // size, pool.capacity().workers))
+    jobs = (at_frequencies(job, frequencies[group], band.damping) for group in groups)
+    with _without_sampling_warnings():
+        parts = (_spectra(pool, each, band.damping) for each in jobs)
+        spectra = spooled(parts, (len(frequencies), shots, receivers), complex)
+
+    def gather(shot: int) -> Reals:
+        delays = np.asarray(blank.delay)[shot]
+        traces = band.to_time(spectra[:, shot], delays, blank.sample_interval, samples)
+        return np.where(np.isnan(blank.gather(shot)), np.nan, traces)
+
+    traces = spooled(map(gather, range(shots)), blank.shape, np.float32)
+    return replace(job.survey, records=replace(blank, traces=traces, point_to_line=None))
+
+
+@contextmanager
+def _without_sampling_warnings() -> Iterator[None]:
+    """The grid has been judged where the wavelet is strong; its weak tail may be coarser."""
+
+    def other_news(record: logging.LogRecord) -> bool:
+        return "points per wavelength" not in record.getMessage()
+
+    source = logging.getLogger(medium_of.__module__)
+    source.addFilter(other_news)
+    try:
+        yield
+    finally:
+        source.removeFilter(other_news)
 
 
 def simulate_experiments(
@@ -61,12 +115,12 @@ def simulate_experiments(
         return replace(experiments, data=_predict(problem, pool)[0])
 
 
-def forward_problem(job: Job) -> Problem:
+def forward_problem(job: Job, damping: float = 0.0) -> Problem:
     """The job with zeros for data, and NaN where no trace is wanted."""
     wanted = np.broadcast_to(np.where(wanted_traces(job), 0j, np.nan), job.survey.shape)
     plain = replace(job, source="unit", survey=replace(job.survey, weights=None))
     model = medium_of(job).to_parameters(job.model.values)
-    return Problem(model, experiments_of(plain, wanted), solver=job.solver)
+    return Problem(model, experiments_of(plain, wanted, damping), solver=job.solver)
 
 
 def forward_partition(problem: Problem, pool: Pool) -> Partition:

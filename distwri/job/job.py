@@ -10,7 +10,8 @@ from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.job.model import Model
 from distwri.job.settings import Inversion, NotNegative, Physics, Solver, Table, Word
-from distwri.job.survey import Survey, from_arrays, to_arrays
+from distwri.job.survey import Survey
+from distwri.job.survey_names import from_arrays, to_arrays
 from distwri.physics.grid import Grid
 
 MODEL_ARRAYS = ("model", "mask", "density", "quality")

@@ -67,7 +67,10 @@ class Records:
         if values.shape == (max(vector),):
             values = values.reshape(vector)
         if values.shape not in ((), (1,), vector, shape):
-            raise InputError(f"{name} has shape {values.shape}, not ({max(vector)},) or {shape}")
+            raise InputError(
+                f"{name} has shape {values.shape}, but traces of shape {self.shape} need "
+                f"({max(vector)},) or {shape}"
+            )
         if not np.isfinite(values).all():
             raise InputError(f"{name} must not be NaN or infinite")
         return np.array(np.broadcast_to(values, shape), order="C")

@@ -1,7 +1,7 @@
 """Where the sources and receivers are, and what was recorded."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -16,15 +16,7 @@ from distwri.physics.grid import AXIS_NAMES
 
 log = logging.getLogger(__name__)
 
-GEOMETRY_NAMES = (
-    "frequency",
-    *(f"{kind}_{axis}" for kind in ("source", "receiver") for axis in "zyx"),
-)
-_BY_FREQUENCY = ("data", "weights", "wavelet", "empty")
-ARRAY_NAMES = (*GEOMETRY_NAMES, *_BY_FREQUENCY)
-_OF_RECORDS = ("traces", "sample_interval", "delay", "channels", "point_to_line")
-_OF_WAVELET = ("wavelet_samples", "wavelet_interval")
-TIME_NAMES = (*_OF_RECORDS, *_OF_WAVELET)
+BY_FREQUENCY = ("data", "weights", "wavelet", "empty")
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +163,7 @@ class Survey:
         if not chosen:
             blank: dict[str, Any] = dict.fromkeys(("data", "wavelet", "empty"))
             return replace(self, frequencies=np.empty(0), weights=self._trace_weights(), **blank)
-        parts: dict[str, Any] = {n: array[chosen] for n, array in _optional_arrays(self).items()}
+        parts: dict[str, Any] = {n: array[chosen] for n, array in optional_arrays(self).items()}
         return replace(self, frequencies=self.frequencies[chosen], **parts)
 
     def spectra(self, frequencies: ArrayLike, damping: float = 0.0) -> Array:
@@ -214,9 +206,9 @@ class Survey:
         return self.weights[0]
 
 
-def _optional_arrays(survey: Survey) -> dict[str, Array]:
+def optional_arrays(survey: Survey) -> dict[str, Array]:
     return {
-        name: getattr(survey, name) for name in _BY_FREQUENCY if getattr(survey, name) is not None
+        name: getattr(survey, name) for name in BY_FREQUENCY if getattr(survey, name) is not None
     }
 
 
@@ -231,56 +223,6 @@ def find_frequencies(wanted: Sequence[float], present: Reals) -> list[int]:
     if len(set(indices)) < len(indices):
         raise InputError(f"a frequency is named twice in {_listed(np.array(wanted))}")
     return indices
-
-
-def to_arrays(survey: Survey, with_time: bool = False) -> dict[str, Any]:
-    """The survey under the names that files use. `traces` is not an array, but `Gathers`.
-
-    A survey with frequencies gives its records and its wavelet in time only if asked to.
-    """
-    arrays: dict[str, Any] = {"frequency": survey.frequencies} if len(survey.frequencies) else {}
-    for kind, points in (("source", survey.sources), ("receiver", survey.receivers)):
-        for index, axis in enumerate(AXIS_NAMES[points.shape[-1]]):
-            arrays[f"{kind}_{axis}"] = points[..., index]
-    if with_time or not len(survey.frequencies):
-        in_time: dict[str, Any] = {}
-        if survey.records is not None:
-            in_time |= {name: getattr(survey.records, name) for name in _OF_RECORDS}
-        if survey.wavelet_samples is not None:
-            in_time |= {name: getattr(survey, name) for name in _OF_WAVELET}
-        for name, value in in_time.items():
-            if value is not None:
-                arrays[name] = value if name == "traces" else np.asarray(value)
-    return arrays | _optional_arrays(survey)
-
-
-def from_arrays(arrays: Mapping[str, Any]) -> Survey:
-    if "traces" in arrays or "wavelet_samples" in arrays:
-        arrays = {"frequency": np.empty(0), **arrays}
-    sources, receivers = positions_in(arrays)
-    parts = {name: arrays[name] for name in (*_BY_FREQUENCY, *_OF_WAVELET) if name in arrays}
-    if "traces" in arrays:
-        if "sample_interval" not in arrays:
-            raise InputError("lacks sample_interval, the seconds between the samples of `traces`")
-        parts["records"] = Records(**{name: arrays[name] for name in _OF_RECORDS if name in arrays})
-    return Survey(arrays["frequency"], sources, receivers, **parts)
-
-
-def positions_in(arrays: Mapping[str, Array]) -> tuple[Reals, Reals]:
-    named = {name[-1] for name in arrays if name.startswith(("source_", "receiver_"))}
-    axes = AXIS_NAMES[3 if "y" in named else 1 if named == {"z"} else 2]
-    names = {kind: [f"{kind}_{axis}" for axis in axes] for kind in ("source", "receiver")}
-    missing = [n for n in ("frequency", *names["source"], *names["receiver"]) if n not in arrays]
-    if missing:
-        raise InputError(f"lacks {', '.join(missing)}")
-
-    def points(kind: str) -> Reals:
-        shapes = {name: np.shape(arrays[name]) for name in names[kind]}
-        if len(set(shapes.values())) > 1:
-            raise InputError(f"these arrays must have one shape: {shapes}")
-        return np.stack([np.atleast_1d(arrays[name]) for name in names[kind]], axis=-1)
-
-    return points("source"), points("receiver")
 
 
 def _listed(frequencies: Reals) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from distwri.arrays import Reals
 from distwri.job.job import SETTINGS
 from distwri.job.records import digest_input
-from distwri.job.survey import TIME_NAMES
+from distwri.job.survey_names import TIME_NAMES
 from distwri.store.layout import FORMAT_VERSION
 
 _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import distwri
 from distwri.formats.table import read_table
 from distwri.job.job import describe
-from distwri.job.survey import to_arrays
+from distwri.job.survey_names import to_arrays
 from tests.support import SMALL_JOB_FILE, data_file, small_job, write_small_job
 
 

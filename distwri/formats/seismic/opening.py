@@ -44,6 +44,7 @@ def open_traces(path: Path, order: str | None = None) -> Iterator[Any]:
         if not file.tracecount or not len(file.samples):
             raise InputError("holds no samples")
         yield file
+    vars(file).clear()  # it refers to itself, so closed ones would pile up until a full collection
 
 
 def segy_order(path: Path) -> str | None:

@@ -1,0 +1,149 @@
+"""Write time records as SEG-Y revision 1, with the standard's geometry headers."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import segyio
+from segyio import BinField, TraceField
+
+from distwri.arrays import Array, Flags, Reals
+from distwri.errors import InputError
+from distwri.job.survey import Survey
+
+log = logging.getLogger(__name__)
+
+_MOST_SHORT, _MOST_LONG = 2**15 - 1, 2**31 - 1  # in a header's fields of two and four bytes
+_DIVISORS = (10000, 1000, 100, 10, 1)  # that the standard's scalars allow
+_IEEE_FLOAT, _METRES, _SEISMIC, _DEAD = 5, 1, 1, 2  # the standard's codes
+_NOTICEABLE = 1e-4  # of the longest offset: a hundredth of a wavelength, if that spans a hundred
+_TEXT = {
+    1: "distwri: shot records",
+    2: "lengths in metres; elevations count up from z = 0",
+    39: "SEG Y REV1",
+    40: "END TEXTUAL HEADER",
+}
+
+
+def require_segy(survey: Survey, interval: float, samples: int) -> None:
+    """Refuse what the format cannot hold."""
+    microseconds = 1e6 * interval
+    if not np.isclose(microseconds, round(microseconds), 1e-7, 0) or microseconds > _MOST_SHORT:
+        raise InputError(
+            f"SEG-Y holds sample intervals in whole microseconds up to {_MOST_SHORT:,}, not "
+            f"{microseconds:.8g}; choose another `sample_interval`, or write .npz or .zarr"
+        )
+    if samples > _MOST_SHORT:
+        raise InputError(
+            f"SEG-Y holds at most {_MOST_SHORT:,} samples a trace; write .npz or .zarr"
+        )
+    if survey.sources.shape[1] == 1:
+        raise InputError("SEG-Y has no place for a 1-D survey; write .npz or .zarr")
+
+
+def write_segy(survey: Survey, path: Path) -> None:
+    records = survey.records
+    if records is None:
+        raise InputError("SEG-Y holds time records, and the survey has none; write .npz or .zarr")
+    shots, receivers, samples = records.shape
+    require_segy(survey, records.sample_interval, samples)
+    microseconds, fields = round(1e6 * records.sample_interval), _trace_fields(survey)
+    if survey.weights is not None or records.point_to_line is not None:
+        log.warning("SEG-Y has no place for weights or `point_to_line`; name them in the job file")
+    recorded = np.array([~np.isnan(records.gather(shot)[:, 0]) for shot in range(shots)])
+    written = ~_filler(survey, recorded)
+    fields[TraceField.TraceIdentificationCode] = np.where(recorded, _SEISMIC, _DEAD)
+    fields[TraceField.TRACE_SAMPLE_COUNT] = np.array(samples)
+    fields[TraceField.TRACE_SAMPLE_INTERVAL] = np.array(microseconds)
+    by_trace = {key: np.broadcast_to(value, written.shape) for key, value in fields.items()}
+
+    specification = segyio.spec()
+    specification.format, specification.tracecount = _IEEE_FLOAT, int(written.sum())
+    specification.samples = range(samples)
+    with segyio.create(str(path), specification) as file:
+        file.text[0] = segyio.tools.create_text_header(_TEXT)
+        file.bin.update(
+            {
+                BinField.Traces: min(receivers, _MOST_SHORT),
+                BinField.AuxTraces: 0,
+                BinField.Interval: microseconds,
+                BinField.IntervalOriginal: microseconds,
+                BinField.SortingCode: 1,  # as recorded
+                BinField.MeasurementSystem: _METRES,
+                BinField.SEGYRevision: 1,
+                BinField.TraceFlag: 1,  # all traces have one length
+            }
+        )
+        index = 0
+        for shot in range(shots):
+            gather = np.nan_to_num(records.gather(shot)).astype(np.float32)
+            for column in np.flatnonzero(written[shot]):
+                header = {key: int(values[shot, column]) for key, values in by_trace.items()}
+                header[TraceField.TRACE_SEQUENCE_LINE] = index + 1
+                header[TraceField.TRACE_SEQUENCE_FILE] = index + 1
+                file.header[index], file.trace[index] = header, gather[column]
+                index += 1
+
+
+def _filler(survey: Survey, recorded: Flags) -> Flags:
+    """(K, L): what only fills up a moving spread's short shots, and reading will add again."""
+    if survey.receivers.ndim == 2:
+        return np.zeros_like(recorded)
+    filler = ~recorded & (survey.receivers == survey.receivers[:, :1]).all(axis=-1)
+    filler[:, 0] = False
+    return filler
+
+
+def _trace_fields(survey: Survey) -> dict[int, Array]:
+    """Header values that broadcast to (K, L)."""
+    assert survey.records is not None
+    sources, receivers = survey.sources[:, None], survey.receivers
+    if sources.shape[-1] == 2:
+        sources, receivers = (np.insert(points, 1, 0, axis=-1) for points in (sources, receivers))
+    (source_z, source_y, source_x), (z, y, x) = (
+        np.moveaxis(p, -1, 0) for p in (sources, receivers)
+    )
+    across = _divisor([source_y, source_x, y, x], _MOST_LONG, "coordinates")
+    down = _divisor([source_z, z], _MOST_LONG, "depths")
+    moved = max(_rounding([source_y, source_x, y, x], across), _rounding([source_z, z], down))
+    if moved > _NOTICEABLE * survey.offsets.max():
+        log.warning("SEG-Y's headers move stations by up to %.2g m; .npz and .zarr do not", moved)
+    delays = 1e3 * np.asarray(survey.records.delay)  # ms
+    timing = 1 if _rounding([delays], 1) < 1e-9 else _divisor([delays], _MOST_SHORT, "delays")
+    if (
+        _rounding([delays], timing) > survey.records.sample_interval  # a thousandth of a sample
+        or np.abs(delays).max() > _MOST_SHORT
+    ):
+        raise InputError("SEG-Y's headers cannot hold these delays; write .npz or .zarr")
+    channels = np.asarray(survey.records.channels)
+    fields = {
+        TraceField.FieldRecord: 1 + np.arange(len(sources))[:, None],
+        TraceField.TraceNumber: channels + 1 if channels.min() == 0 else channels,
+        TraceField.offset: np.copysign(np.hypot(x - source_x, y - source_y), x - source_x),
+        TraceField.ReceiverGroupElevation: -down * z,
+        TraceField.SourceSurfaceElevation: down * np.maximum(-source_z, 0),
+        TraceField.SourceDepth: down * np.maximum(source_z, 0),
+        TraceField.ElevationScalar: -down,
+        TraceField.SourceGroupScalar: -across,
+        TraceField.SourceX: across * source_x,
+        TraceField.SourceY: across * source_y,
+        TraceField.GroupX: across * x,
+        TraceField.GroupY: across * y,
+        TraceField.CoordinateUnits: 1,  # lengths
+        TraceField.DelayRecordingTime: timing * delays,
+        TraceField.ScalarTraceHeader: -timing if timing > 1 else 1,
+    }
+    return {key: np.rint(values) for key, values in fields.items()}
+
+
+def _divisor(arrays: list[Reals], most: int, what: str) -> int:
+    """The finest of the standard's scalars with which all the values fit their field."""
+    largest = max(np.abs(values).max() for values in arrays)
+    for divisor in _DIVISORS:
+        if divisor * largest <= most:
+            return divisor
+    raise InputError(f"SEG-Y's headers cannot hold these {what}; write .npz or .zarr")
+
+
+def _rounding(arrays: list[Reals], divisor: int) -> float:
+    return max(np.abs(np.rint(divisor * values) / divisor - values).max() for values in arrays)

@@ -1,0 +1,131 @@
+"""Which frequencies a record in time needs, and how they add up to it."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distwri.arrays import MOST_VALUES, Array, Reals, safe_ratio
+from distwri.errors import InputError
+from distwri.formats.seismic.writing import require_segy
+from distwri.inversion.media import medium_of, points_per_wavelength
+from distwri.job.job import Job
+from distwri.job.records import Records
+from distwri.job.survey import Survey
+
+# A sum over frequencies repeats in time. Damping weakens what wraps around, but undoing it
+# magnifies the solver's errors towards the period's end, so the record takes only a part of it.
+_WRAPPED = 0.01  # what is left of an arrival one period later
+_PERIODS = 1.5  # the period, in lengths of the record
+# Shares of the wavelet's largest amplitude:
+_NEGLIGIBLE = 1e-3  # weaker frequencies are not solved
+_ESSENTIAL = 0.05  # stronger ones must fit the grid and the sample interval
+_FEWEST_POINTS = 2.0  # a wavelength, with which a grid carries a wave at all
+_MOST_FREQUENCIES = 4096
+_SLACK = 1.25  # times the slowest straight path, for a record whose length is not given
+
+
+@dataclass(frozen=True)
+class Band:
+    frequencies: Reals  # Hz: odd multiples of 1 / (2 period), which avoids the singular 0 Hz
+    damping: float  # σ in 1/s
+    period: float  # s
+
+    def to_time(self, spectra: Array, delays: Reals, interval: float, samples: int) -> Reals:
+        """Turn (F, L) values at ω + iσ into (L, T) samples that begin at each trace's delay."""
+        rates = self.damping - 2j * np.pi * self.frequencies
+        from_delays = spectra.T * np.exp(np.outer(delays, rates))
+        waves = np.exp(np.outer(rates, interval * np.arange(samples)))
+        return 2 / self.period * (from_delays @ waves).real
+
+
+def blank_records(job: Job) -> Records:
+    """The survey's records, or else ones that last until the slowest direct wave has passed."""
+    survey = job.survey
+    if survey.records is not None:
+        return survey.records
+    assert survey.wavelet_interval is not None
+    length = _SLACK * survey.offsets.max() / job.model.values.min() + _wavelet_length(survey)
+    shape = (*survey.shape[1:], math.ceil(length / survey.wavelet_interval))
+    return Records(np.broadcast_to(np.float32(0), shape), survey.wavelet_interval)
+
+
+def for_segy(job: Job) -> Job:
+    """The job without frequencies; refused, before any solve, if SEG-Y cannot hold its records."""
+    if job.survey.wavelet_samples is None:
+        raise InputError("SEG-Y holds time records, which need `wavelet` with `wavelet_interval`")
+    job = replace(job, survey=job.survey.at_frequencies([]))
+    records = blank_records(job)
+    require_segy(job.survey, records.sample_interval, records.shape[2])
+    return job
+
+
+def band_of(job: Job, records: Records) -> Band:
+    """Cover the wavelet's band. Refuse, or warn, if the grid or the samples are too coarse."""
+    survey, delays = job.survey, np.asarray(records.delay)
+    assert survey.wavelet_interval is not None
+    end = delays.max() + records.shape[2] * records.sample_interval
+    period = _PERIODS * (max(end, _wavelet_length(survey)) - min(delays.min(), 0))
+    damping = -math.log(_WRAPPED) / period
+    frequencies, amplitudes = _wavelet_spectrum(survey, period, damping)
+
+    highest = frequencies[amplitudes >= _ESSENTIAL].max()
+    reach = f"the wavelet reaches {highest:.3g} Hz"
+    nyquist = 0.5 / records.sample_interval
+    if highest >= nyquist:
+        raise InputError(f"{reach}, so `sample_interval` must be under {0.5 / highest:.3g} s")
+    wanted = frequencies[(amplitudes >= _NEGLIGIBLE) & (frequencies < nyquist)]
+    try:
+        medium_of(job).equations(at_frequencies(job, np.array([highest]), damping), damping)
+    except InputError as error:
+        cause = str(error).replace("choose lower `frequencies`", "take a smoother wavelet")
+        raise InputError(f"{reach}: {cause}") from None
+    carried = bisect_left(wanted, True, key=lambda f: _sampling(job, f, damping) < _FEWEST_POINTS)
+    if carried > _MOST_FREQUENCIES or carried * records.shape[2] > MOST_VALUES // 8:
+        raise InputError(
+            f"records of {end:.3g} s and {records.shape[2]:,} samples need {carried:,} "
+            f"frequencies, past the limit of {_MOST_FREQUENCIES:,}, or of {MOST_VALUES // 8:,} "
+            "frequencies × samples; shorten `record_length`, or lengthen `sample_interval`"
+        )
+    return Band(wanted[:carried], damping, period)
+
+
+def at_frequencies(job: Job, frequencies: Reals, damping: float) -> Job:
+    """The job's geometry alone, with sources that have the damped wavelet's spectrum."""
+    survey = job.survey
+    wavelet = survey.wavelet_at(frequencies, damping)
+    return replace(
+        job, survey=Survey(frequencies, survey.sources, survey.receivers, wavelet=wavelet)
+    )
+
+
+def _sampling(job: Job, frequency: float, damping: float) -> float:
+    return points_per_wavelength(at_frequencies(job, np.array([frequency]), damping))
+
+
+def _wavelet_length(survey: Survey) -> float:
+    """Seconds until it has died away."""
+    samples = np.abs(np.asarray(survey.wavelet_samples))
+    envelope = samples.reshape(len(samples), -1).max(axis=1)
+    assert survey.wavelet_interval is not None
+    if not envelope.any():
+        raise InputError("the wavelet is zero throughout")
+    last = np.flatnonzero(envelope >= _WRAPPED * envelope.max())[-1]
+    return float(last + 1) * survey.wavelet_interval
+
+
+def _wavelet_spectrum(survey: Survey, period: float, damping: float) -> tuple[Reals, Reals]:
+    """Frequencies up to the wavelet's Nyquist, and its amplitudes as shares of the largest."""
+    interval, samples = survey.wavelet_interval, np.asarray(survey.wavelet_samples)
+    assert interval is not None
+    count = math.ceil(period / interval)
+    if count > MOST_VALUES // 16:
+        raise InputError(f"the record lasts {count:,} of the wavelet's intervals; shorten it")
+    frequencies = (np.arange(max((count - 1) // 2, 1)) + 0.5) / period
+    own_frequencies, amplitudes = np.fft.rfftfreq(2 * count, interval), np.zeros(len(frequencies))
+    for wavelet in samples.reshape(len(samples), -1).T:
+        damped = wavelet * np.exp(-damping * interval * np.arange(len(wavelet)))
+        own = np.interp(frequencies, own_frequencies, np.abs(np.fft.rfft(damped, 2 * count)))
+        amplitudes = np.maximum(amplitudes, safe_ratio(own, own.max()))
+    return frequencies, amplitudes

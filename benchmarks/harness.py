@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 import distwri
 from distwri.cluster.serial import SerialPool
+from distwri.inversion.dataset import problem_of
 from distwri.inversion.functional import Functional
-from distwri.inversion.prepare import problem_of
 from distwri.inversion.schedule import whole_stage
 from distwri.solvers.frontal.tree import analyse
 

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 from threadpoolctl import threadpool_limits
 
 import distwri
-from distwri.inversion.prepare import problem_of
+from distwri.inversion.dataset import problem_of
 
 ITERATIONS = 20  # of the default; the slower ways take two
 NAMED = [

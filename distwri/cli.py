@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import distwri
-from distwri import service_commands
+from distwri import picks_command, service_commands
 from distwri.errors import DistwriError, InputError
 from distwri.options import JobFile, Scheduler, Threads, Workers, placement
 from distwri.terminal import progress, say, show_messages
@@ -48,6 +48,12 @@ def invert(
     with progress("inverting") as show:
         run = distwri.invert(loaded, out, on_iteration=show, **where)
     say(f"done: {run.message}; the result is in {out}")
+    if run.verdict is not None:
+        say(
+            "\n".join(
+                [f"verdict: {run.verdict['grade']}", *(f"  {r}" for r in run.verdict["reasons"])]
+            )
+        )
 
 
 @app.command()
@@ -185,6 +191,7 @@ def reproduce(
     print(page)
 
 
+app.command()(picks_command.picks)
 app.add_typer(service_commands.app)
 
 

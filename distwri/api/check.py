@@ -8,18 +8,19 @@ import numpy as np
 from distributed import Client
 
 from distwri.arrays import Reals
+from distwri.automatic.outline import at_all_frequencies, outlined
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.serial import SerialPool
-from distwri.inversion.automatic import resolved
 from distwri.inversion.calibration import conjugate_fits_better
+from distwri.inversion.dataset import Dataset
 from distwri.inversion.media import medium_of, points_per_wavelength
 from distwri.inversion.partition import Partition, gigabytes, partition_stage
-from distwri.inversion.prepare import problem_of
 from distwri.inversion.problem import Problem
 from distwri.inversion.schedule import stages_of
 from distwri.inversion.simulate import forward_partition, forward_problem
-from distwri.job.job import Job
+from distwri.inversion.synthesis import highest_frequency_of
+from distwri.job.job import Job, mutes_records
 
 log = logging.getLogger(__name__)
 
@@ -47,20 +48,24 @@ def check(
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
     with closing(open_pool(workers, threads, scheduler)) as pool:
         used = pool
-        if job.survey.data is None:
+        if job.survey.data is None and job.survey.records is None:
+            job = job if len(job.survey.frequencies) else highest_frequency_of(job)
             splits, purpose = [forward_partition(forward_problem(job), pool)], "simulation only"
         else:
-            job = resolved(job)
-            problem, settings = problem_of(job), job.inversion
+            dataset = Dataset(job)
+            job = at_all_frequencies(outlined(dataset))
+            problem, settings = dataset.observed(job).problem(), job.inversion
+            dataset.announce_losses(job)
             used = pool_for(problem, pool)
             splits = partitions_of(problem, used.capacity())
             purpose = (
                 f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
             )
             if settings.method == "auto":
-                purpose = f"auto, {len(stages_of(problem))} stages"
+                purpose = f"auto, setting out with {len(stages_of(problem))} stages"
         capacity = used.capacity()
     waves = job.survey.data is not None and job.physics.equation == "helmholtz"
+    waves = waves and not mutes_records(job)  # samples in time have no time factor to mistake
     quick = min(plan.seconds for plan in splits[0].plans.values()) < _TRIAL_SECONDS
     if waves and quick and conjugate_fits_better(job, SerialPool(1)):
         log.warning(

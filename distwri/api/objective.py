@@ -10,12 +10,13 @@ from distributed import Client
 from numpy.typing import ArrayLike
 
 from distwri.arrays import Reals, real_array
+from distwri.automatic.outline import outlined, whole_problem
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
 from distwri.inversion import analysis
-from distwri.inversion.calibration import with_calibration
+from distwri.inversion.calibration import calibrated
+from distwri.inversion.dataset import Dataset
 from distwri.inversion.functional import Functional
-from distwri.inversion.prepare import problem_of
 from distwri.inversion.problem import Problem
 from distwri.inversion.schedule import whole_stage
 from distwri.job.job import Job
@@ -45,14 +46,16 @@ class Objective:
         threads: int = 1,
         scheduler: str | Client | None = None,
     ) -> None:
-        problem = problem_of(job)
+        problem = whole_problem(job)
         if problem.inversion.method == "all-at-once":  # its solution is the reduced method's
             problem = replace(problem, inversion=problem.inversion.replace(method="reduced"))
         stage = whole_stage(problem)
         self.start: Reals = problem.start.copy()
         with ExitStack() as resources:
             pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))
-            problem = with_calibration(problem, job, pool)
+            if isinstance(job, Job) and job.survey.empty is not None:
+                corrected = whole_problem(calibrated(outlined(Dataset(job)), pool))
+                problem = replace(problem, experiments=corrected.experiments)
             self._functional = resources.enter_context(
                 closing(Functional(problem, pool, hessians=True))
             )

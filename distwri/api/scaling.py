@@ -10,6 +10,7 @@ from operator import attrgetter
 from dask.system import CPU_COUNT
 
 from distwri.api.check import partitions_of
+from distwri.automatic.outline import whole_problem
 from distwri.cluster.dask_pool import MOST_LOCAL_WORKERS, DaskPool, LocalPool
 from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.usage import Usage
@@ -23,7 +24,6 @@ from distwri.inversion.forecast import (
     split_of,
 )
 from distwri.inversion.functional import Functional
-from distwri.inversion.prepare import problem_of
 from distwri.inversion.problem import Problem
 from distwri.inversion.schedule import whole_stage
 from distwri.job.job import Job
@@ -64,7 +64,7 @@ def measure_scaling(
     scheduler: str | None = None,
 ) -> Scaling:
     """Strong scaling keeps the job; weak scaling repeats its frequencies as workers are added."""
-    counts, problem = sorted(set(counts)), problem_of(job)
+    counts, problem = sorted(set(counts)), whole_problem(job)
     if (
         not counts
         or counts[0] < 1

@@ -42,11 +42,15 @@ from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32
+# The first release's clients send source = "unit" even if the job names none. This key tells.
+_NAMED = "source_is_named"
 
 
 def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
     """Pack a job, or a job file. A survey that only the service can reach stays a reference."""
     tables, arrays = describe(job) if isinstance(job, Job) else _describe_file(job)
+    if tables["survey"].get("source") == "unit" and tables["inversion"]["method"] == "auto":
+        tables["survey"][_NAMED] = True
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, json.dumps(tables))
         write_members(archive, arrays)
@@ -61,6 +65,13 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     arrays: dict[str, Any] = read_npz(path, {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES} - {"traces"})
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
+    survey_keys = document.get("survey")
+    if (
+        isinstance(survey_keys, dict)
+        and not survey_keys.pop(_NAMED, False)
+        and survey_keys.get("source") == "unit"
+    ):
+        del survey_keys["source"]
     tables = checked_tables(document)
     table, options = tables.pop("model"), tables.pop("survey")
     plain_keys = {"spacing", "origin", "bounds", "fixed_above"}

@@ -5,21 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from distwri.cluster.pool import Pool
-from distwri.inversion.automatic import resolved
-from distwri.inversion.prepare import problem_of, usable_data
-from distwri.inversion.problem import Problem
+from distwri.inversion.prepare import usable_data
 from distwri.inversion.simulate import simulate_on
 from distwri.job.job import Job
 from distwri.job.survey import Survey
 
 _TRIAL_SOURCES = 8
-
-
-def with_calibration(problem: Problem, job: Job | Problem, pool: Pool) -> Problem:
-    """The job's problem with its data calibrated, if its survey asks for that."""
-    if isinstance(job, Problem) or job.survey.empty is None:
-        return problem
-    return replace(problem, experiments=problem_of(calibrated(resolved(job), pool)).experiments)
 
 
 def calibrated(job: Job, pool: Pool) -> Job:
@@ -38,7 +29,8 @@ def calibrated(job: Job, pool: Pool) -> Job:
     with np.errstate(invalid="ignore"):
         factors = np.take_along_axis(modelled / empty, opposite, axis=2)
     return replace(
-        job, survey=replace(survey, data=modelled + factors * (total - empty), empty=None)
+        job,
+        survey=replace(survey, data=modelled + factors * (total - empty), empty=None, records=None),
     )
 
 

@@ -12,6 +12,7 @@ from distwri.arrays import Array, Reals, Sparse
 from distwri.cluster.pool import Pool, Team
 from distwri.errors import SolverError
 from distwri.inversion.partition import partition_stage
+from distwri.inversion.predictions import collect_predictions
 from distwri.inversion.problem import Problem, roughness_of
 from distwri.inversion.schedule import Stage
 from distwri.objectives.augmented import AugmentedBlock, BehindError
@@ -38,11 +39,12 @@ class Functional:
         self._planned_workers = 0
         self.stage = Stage((), math.inf)
 
-    def enter(self, stage: Stage) -> None:
-        """Put a stage's experiments on the workers."""
+    def enter(self, stage: Stage, problem: Problem | None = None) -> None:
+        """Put a stage's experiments on the workers; those of `problem`, if its data is new."""
+        self.problem = problem or self.problem
         before, self.stage, settings = self.stage, stage, self.problem.inversion
         self._regulariser, self.trail = roughness_of(self.problem, stage.groups, stage.penalty), ()
-        if stage.layout != before.layout:
+        if stage.layout != before.layout or problem is not None:
             self._place()
         if (
             math.isfinite(stage.penalty)
@@ -85,6 +87,10 @@ class Functional:
         for group, first, values in self.call(Block.strengths, model):
             strengths[group, first : first + len(values)] = values
         return strengths
+
+    def predictions(self, model: Reals) -> list[Array]:
+        """PA⁻¹q for each of the stage's sets; free just after a streamed evaluation there."""
+        return collect_predictions(self.team, self.problem.experiments, self.stage.groups, model)
 
     def sparse_hessian(self, model: Reals, anchor: Reals) -> Sparse:
         """λ Σ GᴴG + R″ with the states of `anchor`; where λ is infinite, μ takes its place."""
@@ -145,7 +151,7 @@ class Functional:
         self.close()
         capacity = self._pool.capacity()
         split = partition_stage(self.problem, self.stage, capacity, self._hessians)
-        log.info("%s", split.summary())
+        log.log(logging.DEBUG if self.evaluations else logging.INFO, "%s", split.summary())
         solver, streams = self.problem.solver, (plan.stream_width for plan in split.plans.values())
         if (solver.precision == "mixed" or solver.compression) and not any(streams):
             log.warning(

@@ -52,7 +52,7 @@ def _helmholtz_equations(job: Job, damping: float) -> Sequence[Any]:
     if physics.scheme == "five-point":
         _refuse_compact_features(job, 'scheme = "five-point"')
         return [FivePoint(model.grid, each, damping) for each in survey.frequencies.tolist()]
-    stations = np.vstack([survey.sources, survey.receivers.reshape(-1, survey.sources.shape[1])])
+    stations = survey.stations
     if physics.free_surface and model.grid.in_cells(stations)[:, 0].min() < 1e-6:
         raise InputError(
             f"sources or receivers lie on the free surface, at z = {model.grid.origin[0]:g} m, "

@@ -1,23 +1,18 @@
-"""Turn a job's model and survey into a problem, and a description for the store."""
+"""Turn a job's model and survey into experiments, and a description for the store."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import MOST_VALUES, Array, Flags, Reals
 from distwri.errors import InputError
-from distwri.inversion.automatic import balancing_weights, choices_as_toml, remoteness, resolved
 from distwri.inversion.grids import nearest_offsets
 from distwri.inversion.media import medium_of
 from distwri.inversion.problem import (
     Problem,
-    SurveyProblem,
     describe_problem,
-    require_sound_equations,
 )
 from distwri.job.job import Job, describe
 from distwri.job.traces import station_ids
@@ -33,6 +28,10 @@ class Spread:
 
     points: Reals
     columns: Array  # (K, L): each trace's row of `points`
+
+    def narrow(self, wide: Array) -> Array:
+        """Turn (K, points) values back into (K, L)."""
+        return np.take_along_axis(wide, self.columns, axis=1)
 
     def widen(self, traces: Array) -> Array:
         """Turn (K, L) values into (K, points), with NaN where a source has no trace."""
@@ -78,32 +77,6 @@ def experiments_of(job: Job, data: Array, damping: float = 0.0) -> list[Experime
     ]
 
 
-def problem_of(job: Job | Problem) -> Problem:
-    """Prepare a job for inversion, or check that a user's own problem is ready for it."""
-    if isinstance(job, Problem):
-        require_sound_equations(job)
-        return job
-    job = resolved(job)
-    data, model, to_parameters = usable_data(job), job.model, medium_of(job).to_parameters
-    kind: Callable[..., Problem] = Problem
-    if job.inversion.schedule is not None and job.physics.equation == "helmholtz":
-        job = replace(job, survey=replace(job.survey, weights=balancing_weights(job, data)))
-        kind = partial(SurveyProblem, grid=model.grid, remoteness=remoteness(job))
-    bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
-    return kind(
-        start=to_parameters(model.values),
-        experiments=experiments_of(job, data),
-        inversion=job.inversion,
-        solver=job.solver,
-        bounds=None if bounds is None else (bounds.min(), bounds.max()),
-        mask=model.free,
-        differences=model.grid.differences()
-        if job.inversion.smoothing or job.inversion.total_variation
-        else None,
-        positive=True,
-    )
-
-
 def description_of(job: Job | Problem) -> Description:
     if isinstance(job, Problem):
         return describe_problem(job)
@@ -119,11 +92,16 @@ def description_of(job: Job | Problem) -> Description:
         )
 
     tables, inputs = describe(job)
-    choices = choices_as_toml(job) if job.inversion.method == "auto" else ""
     coordinates = model.grid.coordinates()
     return Description(
-        tables, inputs, medium.variable, start.ravel(), present, medium.units, coordinates, choices
+        tables, inputs, medium.variable, start.ravel(), present, medium.units, coordinates
     )
+
+
+def dead_traces(data: Array) -> Flags:
+    """(K, L): those that are zero at every frequency at which they were recorded."""
+    missing = np.isnan(data)
+    return ((data == 0) | missing).all(axis=0) & ~missing.all(axis=0)
 
 
 def usable_data(job: Job) -> Array:
@@ -131,14 +109,7 @@ def usable_data(job: Job) -> Array:
     data = job.survey.data
     if data is None:
         raise InputError("the survey has no `data` to invert; `simulate` can make some")
-    missing = np.isnan(data)
-    dead = ((data == 0) | missing).all(axis=0) & ~missing.all(axis=0)
-    if missing.any() or dead.any():
-        log.info(
-            "left out %d NaN values of %d, and %d dead (all-zero) traces",
-            missing.sum(), data.size, dead.sum(),
-        )  # fmt: skip
-    usable = ~missing & ~dead & wanted_traces(job)
+    usable = ~np.isnan(data) & ~dead_traces(data) & wanted_traces(job)
     usable &= job.survey.offsets >= nearest_offsets(job)[:, None, None]
     if job.survey.weights is not None:
         usable &= job.survey.weights > 0

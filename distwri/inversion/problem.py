@@ -11,7 +11,7 @@ from distwri.errors import InputError
 from distwri.job.settings import Inversion, Solver
 from distwri.objectives.experiments import Experiments
 from distwri.optimize.region import Region
-from distwri.optimize.regulariser import Roughness
+from distwri.optimize.regulariser import LogVariation, Regulariser, Roughness, Sum
 from distwri.physics.grid import Grid
 from distwri.physics.verification import require_protocol
 from distwri.store.description import Description
@@ -87,7 +87,7 @@ class SurveyProblem(Problem):
     """With the geometry that the automatic method needs."""
 
     grid: Grid
-    remoteness: Reals
+    stations: Reals  # (count, axes)
 
 
 def require_sound_equations(problem: Problem) -> None:
@@ -139,8 +139,8 @@ def region_of(problem: Problem) -> Region:
     return Region(np.where(free, lower, start), np.where(free, upper, start), problem.positive)
 
 
-def roughness_of(problem: Problem, groups: Sequence[int], penalty: float) -> Roughness:
-    """Total variation is weighed against the objective that predicting no data would give."""
+def roughness_of(problem: Problem, groups: Sequence[int], penalty: float) -> Regulariser:
+    """Both kinds of variation are weighed against the objective that predicting no data gives."""
     settings, differences = problem.inversion, problem.differences
     if differences is None:
         return Roughness(sparse.csr_array((0, problem.start.size)), 0.0)
@@ -150,6 +150,20 @@ def roughness_of(problem: Problem, groups: Sequence[int], penalty: float) -> Rou
         (np.abs(problem.start).mean() or 1.0) * (abs(differences) @ np.ones(problem.start.size)) / 2
     )
     variation = (settings.total_variation or 0.0) * energy / (1 + 1 / penalty)
-    return Roughness(
+    roughness = Roughness(
         differences, settings.smoothing, variation, safe_ratio(np.ones_like(size), size)
     )
+    if settings.log_variation is None:
+        return roughness
+    return Sum(roughness, _log_variation(problem, energy / (1 + 1 / penalty)))
+
+
+def _log_variation(problem: Problem, scale: float) -> LogVariation:
+    """Jumps to a fixed node are free: the sea floor is no roughness."""
+    assert problem.differences is not None
+    assert problem.inversion.log_variation is not None
+    jumps, size = problem.differences.sign(), problem.start.size
+    counts = [size - size // nodes for nodes in problem.start.shape]  # of jumps along each axis
+    weights = np.repeat(problem.inversion.log_variation, counts) * scale / sum(counts)
+    between_free = abs(jumps) @ np.ravel(np.asarray(problem.mask, float)) == 2
+    return LogVariation(jumps, weights * between_free)

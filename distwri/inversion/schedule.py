@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from distwri.arrays import batches
 from distwri.errors import InputError
 from distwri.inversion.problem import Problem, SurveyProblem
 from distwri.job.settings import Inversion
@@ -17,6 +18,7 @@ from distwri.optimize.state import Point
 _AUTO_PENALTIES = tuple(10.0**power for power in range(-2, 9))
 _STALLED = 0.01  # progress at one λ counts as made once the gradient has fallen to this share
 _RELATIVE_TOLERANCE = 1e-6  # of the first gradient norm, when the job gives none
+_STEPS_BETWEEN_GAINS = 10
 _CONSTRAINED = ("reduced", "all-at-once")  # the methods that have no penalty
 
 
@@ -99,10 +101,18 @@ def stages_of(problem: Problem) -> list[Stage]:
     if settings.method in _CONSTRAINED:
         rungs = [(math.inf, tolerances[-1])]
     return [
-        Stage(groups, penalty, tolerance, continues=rung > 0)
+        Stage(groups, penalty, tolerance, continues=rung > 0, iterations=iterations)
         for groups in _frequency_groups(problem, settings.stages)
         for rung, (penalty, tolerance) in enumerate(rungs)
+        for iterations in _rounds(settings)
     ]
+
+
+def _rounds(settings: Inversion) -> Sequence[int | None]:
+    """Gains are estimated between stages, so with them a stage is cut into short ones."""
+    if settings.gains in (None, "none") or not settings.iterations:
+        return [None]
+    return [part.stop - part.start for part in batches(settings.iterations, _STEPS_BETWEEN_GAINS)]
 
 
 def whole_stage(problem: Problem) -> Stage:
@@ -115,7 +125,12 @@ def request_of(problem: Problem, reduced: bool, hessians: bool = False) -> Reque
     hessians |= settings.optimizer != "lbfgs" or settings.precondition
     hessians |= settings.method not in ("auto", "penalty", "reduced")
     # The normal equations find v as λ(Au − q), which cancels at the largest penalties.
-    route = "data" if solver.route == "auto" and settings.penalty == "auto" else solver.route
+    # And they hold the data in their matrix, which only least squares allows.
+    other_misfit = settings.misfit not in (None, "least-squares")
+    if other_misfit and solver.route == "normal" and not reduced:
+        raise InputError(f'misfit = "{settings.misfit}" needs route = "data" or "auto"')
+    needs_data_route = settings.penalty == "auto" or other_misfit
+    route = "data" if solver.route == "auto" and needs_data_route else solver.route
     return Request(
         solver.engine,
         route,
@@ -148,9 +163,9 @@ def _scheduled_stages(problem: Problem) -> list[Stage]:
         )
         for step, group in zip(settings.schedule, groups, strict=True)
     ]
-    return [
-        Stage(groups[0], math.inf, tolerance, iterations=1, scans=True)
-    ] * settings.scan + stages
+    if settings.scan:
+        stages.insert(0, Stage(groups[0], math.inf, tolerance, iterations=1, scans=True))
+    return stages
 
 
 def _frequency_groups(

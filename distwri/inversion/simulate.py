@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from distributed import Client
@@ -17,14 +16,14 @@ from distwri.errors import InputError
 from distwri.formats.gathers import spooled
 from distwri.inversion.media import medium_of
 from distwri.inversion.partition import Partition, partition
+from distwri.inversion.predictions import collect_predictions
 from distwri.inversion.prepare import experiments_of, spread_of, wanted_traces
 from distwri.inversion.problem import Problem, require_sound_equations
-from distwri.inversion.schedule import request_of
 from distwri.inversion.synthesis import at_frequencies, band_of, blank_records
 from distwri.job.job import Job
 from distwri.job.survey import Survey
-from distwri.objectives.block import Block
 from distwri.objectives.experiments import Experiments
+from distwri.objectives.plan import Request
 
 log = logging.getLogger(__name__)
 
@@ -51,8 +50,7 @@ def simulate_on(pool: Pool, job: Job) -> Survey:
 
 
 def _spectra(pool: Pool, job: Job, damping: float = 0.0) -> Array:
-    predicted, columns = _predict(forward_problem(job, damping), pool), spread_of(job).columns
-    return np.array([np.take_along_axis(traces, columns, axis=1) for traces in predicted])
+    return np.array(list(map(spread_of(job).narrow, _predict(forward_problem(job, damping), pool))))
 
 
 def _simulate_records(pool: Pool, job: Job) -> Survey:
@@ -124,26 +122,18 @@ def forward_problem(job: Job, damping: float = 0.0) -> Problem:
 
 
 def forward_partition(problem: Problem, pool: Pool) -> Partition:
-    request = request_of(problem, reduced=True)
+    request = Request(problem.solver.engine, reduced=True)
     groups = range(len(problem.experiments))
     return partition(problem.experiments, groups, problem.start.ravel(), request, pool.capacity())
 
 
+def predict(problem: Problem, model: Reals, pool: Pool, announce: bool = False) -> list[Array]:
+    """Return PA⁻¹q for a flat model, as (K, L) for each set, with NaN where its data has."""
+    split, sets = forward_partition(problem, pool), problem.experiments
+    log.log(logging.INFO if announce else logging.DEBUG, "forward modelling: %s", split.summary())
+    with closing(pool.team(split.blocks(sets))) as team:
+        return collect_predictions(team, sets, range(len(sets)), model, last=True)
+
+
 def _predict(problem: Problem, pool: Pool) -> list[Array]:
-    """Return PA⁻¹q at the problem's start, as (K, L) for each set, with NaN where its data has."""
-    split = forward_partition(problem, pool)
-    log.info("forward modelling: %s", split.summary())
-    with closing(pool.team(split.blocks(problem.experiments))) as team:
-        parts = team.total(partial(_recorded_values, problem.start.ravel()))
-    predicted = []
-    for group, experiments in enumerate(problem.experiments):
-        values = np.concatenate([part for owner, part in parts if owner == group])
-        predicted.append(np.full(experiments.data.shape, np.nan, values.dtype))
-        predicted[-1][experiments.trace_weights > 0] = values
-    return predicted
-
-
-def _recorded_values(model: Reals, block: Block) -> list[tuple[int, Array]]:
-    values = block.simulate(model)[block.experiments.trace_weights > 0]
-    block.close()  # one solve is all, so the next block may have the memory
-    return [(block.group, values)]
+    return predict(problem, problem.start.ravel(), pool, announce=True)

@@ -129,3 +129,9 @@ def _wavelet_spectrum(survey: Survey, period: float, damping: float) -> tuple[Re
         own = np.interp(frequencies, own_frequencies, np.abs(np.fft.rfft(damped, 2 * count)))
         amplitudes = np.maximum(amplitudes, safe_ratio(own, own.max()))
     return frequencies, amplitudes
+
+
+def highest_frequency_of(job: Job) -> Job:
+    """The geometry of a job that simulates time records, at the costliest of its frequencies."""
+    band = band_of(job, blank_records(job))
+    return at_frequencies(job, band.frequencies[-1:], band.damping)

@@ -102,7 +102,14 @@ def leaves_source_open(job: Job) -> bool:
 
 def uses_records(job: Job) -> bool:
     """Whether the job can use its survey's samples in time, so that a copy of it needs them."""
-    return job.inversion.method == "auto" or not len(job.survey.frequencies)
+    return job.inversion.method == "auto" or mutes_records(job)
+
+
+def mutes_records(job: Job) -> bool:
+    """Whether the job's data is muted and damped traces, and not the survey's plain spectra."""
+    settings = job.inversion
+    given = settings.damping is not None or settings.window is not None
+    return given or not len(job.survey.frequencies)
 
 
 def state_grid(job: Job) -> Grid:

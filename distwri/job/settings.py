@@ -31,12 +31,22 @@ def _no_truth_value(value: Any) -> Any:
     return value
 
 
+def _gains_from_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "channel" if value else "none"
+    return value
+
+
 Word = Annotated[Value, BeforeValidator(_fold_case)]
 Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0)]
 Several = Annotated[tuple[Value, ...], Field(min_length=1)]
+MisfitName = Word[Literal["least-squares", "robust", "phase"]]
+Gains = Annotated[
+    Word[Literal["none", "channel", "trace"]], BeforeValidator(_gains_from_truth_value)
+]
 
 
 class Table(BaseModel):
@@ -112,6 +122,16 @@ class Step(Table):
     penalty: Positive | None = None  # none: the reduced method
     iterations: Count = 30
     blur: Several[NotNegative] | None = None  # m, along each axis
+    # These take the place of the job's own keys, for this stage.
+    damping: NotNegative | None = None
+    total_variation: NotNegative | None = None
+    log_variation: Several[NotNegative] | None = None
+
+    _later_keys = frozenset({"damping", "total_variation", "log_variation"})
+
+
+# The keys of [inversion] that need a survey of waves, and not just any equation.
+SURVEY_KEYS = ("damping", "window", "gains", "edit", "held_out", "log_variation", "first_arrivals")
 
 
 class Inversion(Table):
@@ -140,6 +160,17 @@ class Inversion(Table):
     stages: Several[Several[Positive]] | None = None
     scan: bool = True
     schedule: Several[Step] | None = None
+    # Where one of these is None, the automatic method chooses, and a named method goes without.
+    misfit: MisfitName | None = None
+    damping: NotNegative | None = None  # 1/s
+    window: Positive | None = None  # s after the first break
+    gains: Gains | None = None
+    edit: bool | None = None
+    held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
+    log_variation: Several[NotNegative] | None = None  # along each axis
+    first_arrivals: bool | None = None
+
+    _later_keys = frozenset(SURVEY_KEYS) | {"misfit"}
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
@@ -147,6 +178,16 @@ class Inversion(Table):
             raise InputError('a `schedule` needs method = "auto"; a named method takes `stages`')
         if isinstance(self.tolerance, tuple) and np.shape(self.tolerance) != np.shape(self.penalty):
             raise InputError("a list of tolerances needs a list of as many penalties")
+        if self.first_arrivals and self.method != "auto":
+            raise InputError('`first_arrivals` needs method = "auto"')
+        descends = self.method in ("penalty", "reduced") and self.optimizer == "lbfgs"
+        if self.misfit not in (None, "least-squares") and not (descends or self.method == "auto"):
+            raise InputError(
+                f'misfit = "{self.misfit}" needs the automatic, penalty or reduced method, with '
+                'optimizer = "lbfgs"'
+            )
+        if self.gains not in (None, "none") and self.method not in ("auto", "penalty", "reduced"):
+            raise InputError("`gains` needs the automatic, penalty or reduced method")
 
 
 class Solver(Table):

@@ -152,6 +152,11 @@ class Survey:
         """(K, L) distances from each source to its receivers."""
         return np.linalg.norm(self.receivers - self.sources[:, None], axis=-1)
 
+    @property
+    def stations(self) -> Reals:
+        """Every source and receiver position, as (count, axes)."""
+        return np.vstack([self.sources, self.receivers.reshape(-1, self.sources.shape[1])])
+
     def at_frequencies(self, frequencies: Sequence[float]) -> Self:
         """Return the survey at these frequencies: some of its own, or any that its records hold."""
         try:

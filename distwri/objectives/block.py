@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse, batches
-from distwri.errors import SolverError
+from distwri.errors import InputError, SolverError
 from distwri.objectives import penalty as method
 from distwri.objectives import streaming
 from distwri.objectives.contribution import Contribution
 from distwri.objectives.data_space import DataSpace
-from distwri.objectives.experiments import Experiments
+from distwri.objectives.experiments import Experiments, misfit_of
 from distwri.objectives.lagrangian import estimated_squared_residuals
 from distwri.objectives.normal import NormalEquations
 from distwri.objectives.plan import BlockPlan
@@ -101,6 +101,8 @@ class Block:
     def hessian_product(
         self, model: Reals, penalty: float, direction: Reals, full: bool = False
     ) -> Reals:
+        if misfit_of(self.experiments) is not None:
+            raise InputError('Hessian products need misfit = "least-squares"')
         equation = self.experiments.equation
         derivative = derivative_of(equation, model)
         change, product = derivative.along(direction), np.zeros_like(model)
@@ -160,7 +162,7 @@ class Block:
     def load(self) -> Load:
         """Of all the experiments at once."""
         sources, data = self.experiments.sources, np.nan_to_num(self.experiments.data.T)
-        known = Load(sources, data, self._weights, misfit=self.experiments.misfit)
+        known = Load(sources, data, self._weights, misfit=misfit_of(self.experiments))
         if self.experiments.estimate_sources:
             return replace(known, sources=sparse.csc_array(sources.shape), shapes=sources)
         return known

@@ -18,6 +18,7 @@ from typing import Self
 import numpy as np
 
 from distwri.arrays import Array, Reals, batches, safe_ratio
+from distwri.objectives.misfits import Misfit
 from distwri.objectives.receiver_system import ReceiverSystem, cached_sources
 from distwri.objectives.route import Load, fit_strengths
 
@@ -61,6 +62,14 @@ def fit_data(
         system = ReceiverSystem(gram, penalty)
         fits.append(_fit(_Relaxation(load.part(part), responses[:, part], gram, system, penalty)))
     return DataFit.joined(fits)
+
+
+def source_strengths(responses: Array, data: Array, weights: Reals, misfit: Misfit | None) -> Array:
+    """(B,) factors with which (L, B) responses fit the data best, with the PDE exact."""
+    nothing = np.empty((0, data.shape[1]))
+    return fit_data(
+        Load(nothing, data, weights, shapes=nothing, misfit=misfit), responses
+    ).strengths
 
 
 @dataclass(frozen=True)

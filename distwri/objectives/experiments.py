@@ -1,14 +1,14 @@
 """Experiments that share one equation, such as the shots of a survey at one frequency."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse
 from distwri.errors import InputError
-from distwri.objectives.misfits import Misfit
+from distwri.objectives.misfits import Misfit, misfit_for
 from distwri.physics.equation import Equation
 
 
@@ -24,7 +24,6 @@ class Experiments:
         weights: (K, L) factors on the data residuals; ones by default.
         frequency: in Hz; the label by which `stages` picks these experiments.
         estimate_sources: fit one unknown factor to each source, wherever the data is fitted.
-        misfit: how the weighted residuals count; least squares by default.
     """
 
     equation: Equation
@@ -34,7 +33,6 @@ class Experiments:
     weights: Reals | None = None
     frequency: float | None = None
     estimate_sources: bool = False
-    misfit: Misfit | None = None
 
     def __post_init__(self) -> None:
         sources, receivers = sparse.csc_array(self.sources), sparse.csr_array(self.receivers)
@@ -68,7 +66,8 @@ class Experiments:
     def part(self, sources: slice) -> Self:
         """Some of the sources, with the receivers that recorded them."""
         weights = self.trace_weights[sources]
-        used = np.flatnonzero(weights.any(axis=0)) if weights.any() else np.arange(1)
+        recorded = ~np.isnan(self.data[sources])  # also held-out traces, which are predicted
+        used = np.flatnonzero(recorded.any(axis=0)) if recorded.any() else np.arange(1)
         return replace(
             self,
             sources=self.sources[:, sources],
@@ -76,3 +75,22 @@ class Experiments:
             data=self.data[sources][:, used],
             weights=None if self.weights is None else weights[:, used],
         )
+
+
+@dataclass(frozen=True, eq=False)
+class ExperimentsWithMisfit(Experiments):
+    """Their weighted residuals count by `misfit`, in place of least squares."""
+
+    misfit: Misfit | None = None
+
+
+def with_misfit(experiments: Experiments, name: str | None) -> Experiments:
+    misfit = misfit_for(name or "least-squares", experiments.data, experiments.trace_weights)
+    if misfit is None:
+        return experiments
+    fields: dict[str, Any] = {**vars(experiments), "misfit": misfit}
+    return ExperimentsWithMisfit(**fields)
+
+
+def misfit_of(experiments: Experiments) -> Misfit | None:
+    return experiments.misfit if isinstance(experiments, ExperimentsWithMisfit) else None

@@ -1,6 +1,7 @@
 """Penalties on a model's roughness."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,17 @@ from scipy import sparse
 from distwri.arrays import Reals, Sparse
 
 _ROUNDING = 0.01  # total variation is quadratic for jumps below this share of the model's size
+
+
+class Regulariser(Protocol):
+    def evaluate(self, model: Reals) -> tuple[float, Reals]:
+        """Return the value and the gradient."""
+
+    def product(self, model: Reals, direction: Reals) -> Reals:
+        """The exact Hessian times a direction."""
+
+    def hessian(self, model: Reals) -> Sparse:
+        """A positive semidefinite approximation of the Hessian."""
 
 
 @dataclass(frozen=True)
@@ -23,14 +35,12 @@ class Roughness:
     jump_scales: Reals | float = 1.0
 
     def evaluate(self, model: Reals) -> tuple[float, Reals]:
-        """Return the value and the gradient."""
         slopes = self.differences @ model
         lengths, weight = self._lengths(model), self.variation / max(len(slopes), 1)
         value = self.smoothing * (slopes @ slopes) / 2 + weight * (lengths - _ROUNDING).sum()
         return float(value), self.differences.T @ (self._stiffness(lengths) * slopes)
 
     def product(self, model: Reals, direction: Reals) -> Reals:
-        """The exact Hessian times a direction."""
         stiffness = self._stiffness(self._lengths(model) ** 3 / _ROUNDING**2)
         return self.differences.T @ (stiffness * (self.differences @ direction))
 
@@ -46,3 +56,47 @@ class Roughness:
         return (
             self.smoothing + self.variation / max(len(lengths), 1) * self.jump_scales**2 / lengths
         )
+
+
+@dataclass(frozen=True)
+class LogVariation:
+    """R(m) = Σ w (√(t² + ε²) − ε) over the jumps t = D log m, with a weight w for each.
+
+    A jump costs by its ratio, so fast rock is held as firmly as slow.
+    """
+
+    differences: Sparse
+    weights: Reals
+
+    def evaluate(self, model: Reals) -> tuple[float, Reals]:
+        jumps = self.differences @ np.log(model)
+        lengths = np.hypot(jumps, _ROUNDING)
+        slope = self.differences.T @ (self.weights * jumps / lengths)
+        return float(self.weights @ (lengths - _ROUNDING)), slope / model
+
+    def product(self, model: Reals, direction: Reals) -> Reals:
+        lengths = np.hypot(self.differences @ np.log(model), _ROUNDING)
+        change = self.weights * _ROUNDING**2 / lengths**3 * (self.differences @ (direction / model))
+        return (self.differences.T @ change - self.evaluate(model)[1] * direction) / model
+
+    def hessian(self, model: Reals) -> Sparse:
+        """That of a quadratic in log m which touches from above."""
+        lengths = np.hypot(self.differences @ np.log(model), _ROUNDING)
+        relative = self.differences @ sparse.diags_array(1 / model)
+        return relative.T @ sparse.diags_array(self.weights / lengths) @ relative
+
+
+@dataclass(frozen=True)
+class Sum:
+    first: Regulariser
+    second: Regulariser
+
+    def evaluate(self, model: Reals) -> tuple[float, Reals]:
+        (one, slope), (other, other_slope) = self.first.evaluate(model), self.second.evaluate(model)
+        return one + other, slope + other_slope
+
+    def product(self, model: Reals, direction: Reals) -> Reals:
+        return self.first.product(model, direction) + self.second.product(model, direction)
+
+    def hessian(self, model: Reals) -> Sparse:
+        return self.first.hessian(model) + self.second.hessian(model)

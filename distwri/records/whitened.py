@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,13 +19,17 @@ class Gather:
     Attributes:
         place: the index of these traces in a (K, L) array.
         traces: (N, T), less their (N,) `medians`.
-        white: (N, T), with their noise whitened.
+        whiten: the filter that makes their noise white.
     """
 
     place: tuple[int, Array]
     traces: Reals
     medians: Reals
-    white: Reals
+    whiten: Filter
+
+    @cached_property
+    def white(self) -> Reals:
+        return self.whiten(self.traces)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,7 @@ class WhitenedRecords:
         for shot in np.flatnonzero(wanted.any(axis=1)).tolist():
             rows = np.flatnonzero(wanted[shot])
             traces, medians, _ = centred(self.records.gather(shot)[rows])
-            yield Gather((shot, rows), traces, medians, self.whiten(traces))
+            yield Gather((shot, rows), traces, medians, self.whiten)
 
 
 def samples_before(records: Records, times: Reals) -> Array:
@@ -56,7 +61,7 @@ def samples_before(records: Records, times: Reals) -> Array:
 
 def starts_of(records: Records) -> Reals:
     """(K, L) seconds from the shot to each trace's first sample."""
-    return np.array([records.times(shot)[:, 0] for shot in range(records.shape[0])])
+    return np.broadcast_to(records.delay, records.shape[:2])
 
 
 def some_of(flags: Flags, count: int) -> Flags:

@@ -13,11 +13,11 @@ from typing import Any
 
 from distwri.api.check import partitions_of
 from distwri.api.invert import invert_on
+from distwri.automatic.outline import whole_problem
 from distwri.cluster.pool import Capacity
 from distwri.errors import Cancelled, ClusterError, DistwriError
 from distwri.formats.bundle import identity
 from distwri.inversion.partition import PROCESS_BYTES
-from distwri.inversion.prepare import problem_of
 from distwri.job.job import Job
 from distwri.service.backend import Backend
 from distwri.service.records import Record, Records
@@ -73,7 +73,9 @@ class JobQueue:
         job_id = _job_id(contents, key)
         if job_id not in self._records:
             self._require_room()
-            splits = partitions_of(problem_of(job), self._backend.capacity or Capacity(1, math.inf))
+            splits = partitions_of(
+                whole_problem(job), self._backend.capacity or Capacity(1, math.inf)
+            )
             needed = max(split.worker_bytes for split in splits) - PROCESS_BYTES
             with self._changed:
                 if job_id not in self._records:

@@ -24,7 +24,6 @@ class Description:
     present: Callable[[Reals], Reals]  # from such a model to the variable's unit and shape
     units: str = ""
     coordinates: Mapping[str, Reals] = field(default_factory=dict)  # in metres, in axis order
-    choices: str = ""  # the automatic method's, as TOML
 
     @cached_property
     def digests(self) -> dict[str, str]:
@@ -38,7 +37,7 @@ class Description:
             "inputs": self.digests,
             "variable": self.variable,
             "versions": {package: version(package) for package in _PACKAGES},
-            "choices": self.choices,
+            "choices": "",
             "checkpoints": [],
         }
 

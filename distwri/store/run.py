@@ -25,7 +25,6 @@ class Run:
         self._store = place.store
         self._root = zarr.open_group(place.store, mode="r")
         self._attributes: dict[str, Any] = dict(self._root.attrs)
-        self._format_version: int = self._attributes["format_version"]
 
     def __repr__(self) -> str:
         return f"<Run {self.location}: {self.state}>"
@@ -44,6 +43,11 @@ class Run:
     def choices(self) -> str:
         """What the automatic method chose, as lines for a job file; empty for other methods."""
         return self._attributes.get("choices", "")
+
+    @property
+    def verdict(self) -> dict[str, Any] | None:
+        """Once it is done: its `grade` (good, doubtful or bad), and a list of `reasons`."""
+        return self._attributes.get("verdict")
 
     @property
     def rows(self) -> int:

@@ -32,6 +32,11 @@ _HISTORY_CHUNK = 4096
 _COMMIT_SHARE = 0.05  # of the time, so that writing leaves the cores to the workers
 _PAUSE_SECONDS = 1.0, 5.0  # the least and most between commits
 _MOST_WAITING = 64  # models, before the coordinator waits for a slow store
+_ESTIMATES = {  # from a checkpoint's arrays to their places and dimensions
+    "strengths": ("sources/strength", ("frequency", "source")),
+    "frequencies": ("sources/frequency", ("frequency",)),
+    "gains": ("traces/gain", ("source", "receiver")),
+}
 
 
 class RunWriter:
@@ -42,6 +47,7 @@ class RunWriter:
         self._place, self._description = place_of(location), description
         self._attributes = self._stored_attributes()
         self._members: dict[str, Any] = {}
+        self._published: dict[str, Any] = {}  # estimates, which are written only when they change
         self._background = ThreadPoolExecutor(1, "distwri-store")
         self._writing: Future[None] | None = None
         self._models: list[Array] = []  # accepted, and not yet taken by the background thread
@@ -51,6 +57,15 @@ class RunWriter:
     @property
     def finished(self) -> bool:
         return self._attributes.get("state") == "done"
+
+    @property
+    def fixed_choices(self) -> str:
+        """In format 1, the automatic method made all its choices before the run; they stand."""
+        return (
+            self._attributes.get("choices", "")
+            if self._attributes.get("format_version") == 1
+            else ""
+        )
 
     def begin(self) -> Checkpoint | None:
         """Take the store, and return its latest sound checkpoint."""
@@ -86,11 +101,11 @@ class RunWriter:
         if idle:
             self._writing = self._background.submit(self._save, self._writing)
 
-    def finish(self, state: str, message: str) -> None:
+    def finish(self, state: str, message: str, **attributes: Any) -> None:
         self._ending.set()
         self._wait()
         with self._explaining_failure():
-            self._commit(state=state, message=message)
+            self._commit(state=state, message=message, **attributes)
 
     def close(self) -> None:
         self._ending.set()
@@ -172,7 +187,10 @@ class RunWriter:
         self._require_lock()
         write_checkpoint(self._checkpoints, name, checkpoint)
         self._publish(checkpoint, models)
-        self._commit(checkpoints=[*self._attributes["checkpoints"][-1:], name])
+        self._commit(
+            checkpoints=[*self._attributes["checkpoints"][-1:], name],
+            choices=checkpoint.facts.get("choices", ""),
+        )
         for old in collect_aiterator(store.list_dir("checkpoints")):
             if old.isdigit() and old not in self._attributes["checkpoints"]:
                 sync(store.delete_dir(f"checkpoints/{old}"))
@@ -191,12 +209,24 @@ class RunWriter:
                 self._add(path, column[:0], ("iteration",), chunks=(_HISTORY_CHUNK,))
             self._members[path].resize((rows,))
             self._members[path][:] = column
-        if (strengths := checkpoint.arrays.get("strengths")) is not None:
-            if "sources/strength" not in self._members:
-                self._members["sources"] = self._root.require_group("sources")
-                self._add("sources/strength", strengths, ("frequency", "source"))
-            self._members["sources/strength"][...] = strengths
+        for name, (path, dimensions) in _ESTIMATES.items():
+            self._publish_estimate(path, checkpoint.arrays.get(name), dimensions)
         self._members[variable][...] = results[-1]
+
+    def _publish_estimate(
+        self, path: str, values: Array | None, dimensions: tuple[str, ...]
+    ) -> None:
+        group = path.partition("/")[0]
+        if values is None:  # the automatic method may try an estimate, and go on without it
+            self._members.pop(path, None)
+            if not any(other.startswith(f"{group}/") for other in self._members):
+                self._members.pop(group, None)
+        elif path not in self._members:
+            self._members[group] = self._root.require_group(group)
+            self._add(path, values, dimensions)
+        elif not np.array_equal(self._published.get(path, ()), values):
+            self._members[path][...] = values
+        self._published[path] = values
 
     def _add(self, path: str, values: Array, *dimensions: Any, **options: Any) -> None:
         self._members[path] = write_array(self._root, path, values, *dimensions, **options)

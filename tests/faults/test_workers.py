@@ -13,7 +13,7 @@ from distributed import Client
 from distributed.core import Status
 
 import distwri
-from distwri.inversion.prepare import problem_of
+from distwri.inversion.dataset import problem_of
 from distwri.physics.five_point import FivePoint
 from tests.processes import free_port
 from tests.support import assert_same_run, small_job, wait_until, with_settings

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import distwri
 from distwri.cluster import serial
-from distwri.inversion.prepare import problem_of
+from distwri.inversion.dataset import problem_of
 from distwri.objectives.all_at_once import Iterate
 from distwri.objectives.lagrangian import residuals
 from distwri.optimize import newton

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.inversion.prepare import problem_of
+from distwri.inversion.dataset import problem_of
 from distwri.solvers.checked import CheckedSolver
 from tests.inversion.test_invert import (
     assert_same_start,

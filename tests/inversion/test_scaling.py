@@ -9,8 +9,8 @@ from dask.system import CPU_COUNT
 from distwri.api.scaling import _measure
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Capacity
+from distwri.inversion.dataset import problem_of
 from distwri.inversion.forecast import Calibration, predict, split_of
-from distwri.inversion.prepare import problem_of
 from tests.support import command, small_job, write_small_job
 
 

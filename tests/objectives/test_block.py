@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from distwri.inversion.prepare import problem_of
+from distwri.inversion.dataset import problem_of
 from distwri.objectives.block import Block
 from distwri.objectives.plan import Request, plan_block
 from distwri.objectives.workload import workload_of

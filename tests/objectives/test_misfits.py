@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from distwri.cluster.serial import SerialPool
+from distwri.inversion.dataset import problem_of
 from distwri.inversion.functional import Functional
-from distwri.inversion.prepare import problem_of
 from distwri.inversion.schedule import whole_stage
 from distwri.job.settings import Solver
 from distwri.objectives.data_fit import fit_data
@@ -22,12 +22,8 @@ def spoiled_problem(misfit, method, source, **solver):
     data = job.survey.data * np.exp(np.random.default_rng(0).normal(0, 0.3, job.survey.shape))
     data[:, 1, 2] *= -20
     data[0, 3, 4] = np.nan
-    problem = problem_of(replace(job, survey=replace(job.survey, data=data)))
-    sets = [
-        replace(each, misfit=misfit_for(misfit, each.data, each.trace_weights))
-        for each in problem.experiments
-    ]
-    return replace(problem, experiments=sets)
+    job = replace(job, survey=replace(job.survey, data=data))
+    return problem_of(with_settings(job, misfit=misfit))
 
 
 @MISFITS

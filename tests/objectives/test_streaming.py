@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distwri
-from distwri.inversion.prepare import problem_of
+from distwri.inversion.dataset import problem_of
 from distwri.objectives.block import Block
 from distwri.objectives.plan import Request, plan_block
 from distwri.objectives.workload import workload_of

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import distwri
 from distwri import Diffusion, Experiments, Grid, TimeStepping
-from distwri.inversion.prepare import problem_of
+from distwri.inversion.dataset import problem_of
 from distwri.physics.compact import Compact
 from distwri.physics.derivative import derivative_of
 from distwri.physics.resampled import Resampled

@@ -65,14 +65,7 @@ def test_the_same_job_file_gets_the_same_id(service, name):
     assert service.client.submit(service.folder / name / "job.toml") == service.stored[name]["id"]
 
 
-UNNAMED_SOURCE = pytest.mark.xfail(
-    strict=True, reason='the release uploads "unit" for no source, which is now read as named'
-)
-
-
-@pytest.mark.parametrize(
-    "name", ["done", pytest.param("cancelled", marks=UNNAMED_SOURCE), "running", "queued"]
-)
+@pytest.mark.parametrize("name", ["done", "cancelled", "running", "queued"])
 def test_the_upload_of_a_released_client_gets_the_same_id(service, name):
     job_id = service.stored[name]["id"]
     upload = (service.folder / "root" / "jobs" / job_id / "job.zip").read_bytes()

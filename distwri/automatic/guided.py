@@ -3,10 +3,11 @@
 import logging
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import KDTree
 
 from distwri.arrays import Reals
 from distwri.inversion.problem import SurveyProblem
@@ -63,7 +64,7 @@ class Guided(Descent):
         cells = np.divide(self._functional.stage.blur or 0.0, problem.grid.spacing)
         background = gaussian_filter(model.reshape(problem.start.shape), 4 * cells[0])
         # While cycles may be skipped, favouring the far nodes lets them run wild.
-        emphasis = problem.remoteness if math.isinf(self._functional.stage.penalty) else 1.0
+        emphasis = self._remoteness if math.isinf(self._functional.stage.penalty) else 1.0
         scale = np.sqrt(emphasis * background) * problem.mask
 
         def apply(vector: Reals) -> Reals:
@@ -73,7 +74,10 @@ class Guided(Descent):
         return apply
 
     def _scan(self, state: State) -> State | None:
-        """No descent leaves a skipped cycle, so try faster and slower tops, wholes and bottoms."""
+        """Try faster and slower backgrounds: at the top, throughout, and at the bottom.
+
+        No descent finds its way out of a skipped cycle, but such a search can.
+        """
         best = state.point
         depths = np.indices(self._problem.start.shape)[0].ravel()
         free = depths[np.ravel(np.asarray(self._problem.mask))]
@@ -91,6 +95,14 @@ class Guided(Descent):
         model = self._region.project(point.model * np.exp(-2 * change * pattern), point.model)
         trial = self._functional.evaluate(model)
         return trial.value * (1 + (change / _CAUTION) ** 2), trial
+
+    @cached_property
+    def _remoteness(self) -> Reals:
+        """Each node's distance from the nearest station: the data sees far nodes faintly."""
+        grid = self._problem.grid
+        nodes = np.stack(np.meshgrid(*grid.coordinates().values(), indexing="ij"), axis=-1)
+        distances = KDTree(self._problem.stations).query(nodes)[0] + max(grid.spacing)
+        return distances / distances.max()
 
     @property
     def _problem(self) -> SurveyProblem:

@@ -1,0 +1,151 @@
+"""The evidence on a result: how it and the start predict the data, with the PDE solved exactly."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from distwri.arrays import Flags, Reals
+from distwri.automatic.outline import at_all_frequencies
+from distwri.cluster.pool import Pool
+from distwri.inversion.comparison import Comparison, compare, with_gains
+from distwri.inversion.dataset import Dataset, Observed, at_frequencies, spreading
+from distwri.inversion.first_breaks import FirstBreaks
+from distwri.inversion.media import medium_of
+from distwri.inversion.problem import Problem
+from distwri.inversion.simulate import predict
+from distwri.job.job import Job, mutes_records
+from distwri.objectives.gains import median
+
+_MOST_FREQUENCIES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class PickFit:
+    """Typical residuals of the first breaks, in dominant periods."""
+
+    before: float
+    after: float
+    share_picked: float  # of the live traces
+    late_shots: Mapping[int, float]  # seconds by which each fired late, or early
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    """`before` and `after` have one comparison for each frequency, from low to high."""
+
+    frequencies: Sequence[float | None]
+    before: Sequence[Comparison]
+    after: Sequence[Comparison]
+    at_bounds: float  # the share of the free nodes that the run has pushed to a bound
+    waves: bool = False
+    left_out: Mapping[str, Flags] = field(default_factory=dict)  # (K, L), by what is wrong
+    noise_frequencies: Sequence[float] = ()
+    observed: Observed | None = None
+    picks: PickFit | None = None
+    source_factor: float = math.nan  # of the nearest traces over the start's, for known sources
+
+
+def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination:
+    """`job` has all its choices made, and `model` is flat, in the optimiser's unit."""
+    used, whole = _frequencies_used(job), at_all_frequencies(job)
+    places = np.unique(np.linspace(0, len(used) - 1, _MOST_FREQUENCIES).round().astype(int))
+    frequencies = [used[place] for place in places]
+    observed = with_gains(dataset, at_frequencies(whole, tuple(frequencies)), model, pool)
+    problem, waves = observed.problem(), job.physics.equation == "helmholtz"
+    before, after = (compare(observed, each, pool) for each in (_start_of(job), model))
+    if waves and observed.weights is None:  # or a few near traces would speak for all
+        balanced = np.broadcast_to(spreading(job), observed.data.shape)
+        before, after = (replace(each, weights=balanced) for each in (before, after))
+    unused = set(job.survey.frequencies.tolist()) - set(used)
+    return Examination(
+        frequencies,
+        _by_frequency(before),
+        _by_frequency(after),
+        _share_at_bounds(problem, model),
+        waves,
+        dataset.left_out(whole),
+        sorted(each for each in unused if each < used[0] or each > used[-1])
+        if job.inversion.held_out and not dataset.job.inversion.schedule
+        else (),
+        observed,
+        _pick_fit(dataset, job, model, pool) if mutes_records(whole) else None,
+        _source_factor(before, job) if waves and job.source == "unit" else math.nan,
+    )
+
+
+def examine_problem(problem: Problem, model: Reals, pool: Pool) -> Examination:
+    def comparisons(at: Reals) -> list[Comparison]:
+        return [
+            Comparison(
+                each.data[None],
+                each.trace_weights[None],
+                np.zeros(each.data.shape, bool),
+                predicted[None],
+                "robust",
+                each.estimate_sources,
+            )
+            for each, predicted in zip(problem.experiments, predict(problem, at, pool), strict=True)
+        ]
+
+    frequencies = [each.frequency for each in problem.experiments]
+    before, after = comparisons(problem.start.ravel()), comparisons(model)
+    return Examination(frequencies, before, after, _share_at_bounds(problem, model))
+
+
+def _frequencies_used(job: Job) -> list[float]:
+    settings = job.inversion
+    groups = [step.frequencies for step in settings.schedule or ()] or settings.stages
+    if not groups:
+        return sorted(job.survey.frequencies.tolist())
+    named = sorted({frequency for group in groups for frequency in group})
+    own = job.survey.frequencies
+    return sorted({float(own[abs(own - each).argmin()]) for each in named}) if len(own) else named
+
+
+def _start_of(job: Job) -> Reals:
+    return medium_of(job).to_parameters(job.model.values).ravel()
+
+
+def _by_frequency(comparison: Comparison) -> list[Comparison]:
+    """With a robust misfit, whatever the run's own, so that no few traces decide the verdict."""
+    misfit = "robust" if comparison.misfit == "least-squares" else comparison.misfit
+    return [
+        replace(
+            comparison, data=data[None], weights=weights[None], responses=own[None], misfit=misfit
+        )
+        for data, weights, own in zip(
+            comparison.data, comparison.weights, comparison.responses, strict=True
+        )
+    ]
+
+
+def _share_at_bounds(problem: Problem, model: Reals) -> float:
+    if problem.bounds is None:
+        return 0.0
+    free, start = np.ravel(np.asarray(problem.mask)), problem.start.ravel()
+    pushed = [
+        np.isclose(model, end, 1e-6, 0) & ~np.isclose(start, end, 1e-3, 0) for end in problem.bounds
+    ]
+    return float(np.mean(np.any(pushed, axis=0)[free]))
+
+
+def _pick_fit(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> PickFit | None:
+    inspection = dataset.inspection
+    with closing(FirstBreaks(dataset, job.inversion.held_out or 0.0, pool)) as breaks:
+        if (fit := breaks.fit(model)) is None:
+            return None
+        before = breaks.misfit(_start_of(job))
+    share = np.isfinite(inspection.picks).sum() / (inspection.faults == 0).sum()
+    late = {int(shot): float(fit.shot_delays[shot]) for shot in np.flatnonzero(fit.shot_delays)}
+    return PickFit(before, fit.misfit / inspection.period, float(share), late)
+
+
+def _source_factor(before: Comparison, job: Job) -> float:
+    sizes, offsets = np.log(abs(before.ratios)), job.survey.offsets
+    used = np.isfinite(sizes).any(axis=0)
+    if not used.any():
+        return math.nan
+    return math.exp(median(sizes[:, offsets <= np.quantile(offsets[used], 0.2)]).item())

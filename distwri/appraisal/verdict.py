@@ -1,0 +1,168 @@
+"""Grade a result as good, doubtful or bad, and say why.
+
+"Good" takes every witness's agreement, and "bad" takes a plain failure. All else is doubtful.
+"""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from distwri.appraisal.examination import Examination, PickFit
+from distwri.appraisal.measures import Measures, measures_of
+from distwri.arrays import Flags
+
+log = logging.getLogger(__name__)
+
+Grade: TypeAlias = Literal["good", "doubtful", "bad"]
+Finding: TypeAlias = tuple[Grade, str]
+
+_GRADES: tuple[Grade, ...] = ("bad", "doubtful", "good")
+# Each pair is the limit for a good result, and then the one past which it is bad.
+_EXPLAINED = 0.7, 0.1
+_EXPLAINED_WITHOUT_UNSEEN = 0.95  # fitted traces flatter a model
+_SKIPPED = 0.05, 0.3
+_OFF = 0.35, 0.9
+_PICKS = 0.25, 1.0  # periods
+_AT_BOUNDS = 0.02
+_LEFT_OUT = 0.3
+_SOURCE_FACTOR = 1.25
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    grade: Grade
+    reasons: Sequence[str]  # the gravest first
+
+    def stored(self) -> dict[str, Any]:
+        return {"grade": self.grade, "reasons": list(self.reasons)}
+
+
+def verdict_on(examination: Examination) -> Verdict:
+    measures = measures_of(examination)
+    fit = list(_on_the_fit(measures, examination))
+    if _gained_much(measures, examination.picks):  # then the model is not worthless
+        fit = [("doubtful" if grade == "bad" else grade, text) for grade, text in fit]
+    findings = [*fit, *_on_the_picks(examination.picks), *_on_the_setting(examination)]
+    findings.sort(key=lambda finding: _GRADES.index(finding[0]))
+    reasons = [text for _, text in findings]
+    if findings[0][0] != "bad":
+        reasons.append("This says nothing of the parts of the model that the data does not reach.")
+    return Verdict(findings[0][0], reasons)
+
+
+def _gained_much(measures: Measures, picks: PickFit | None) -> bool:
+    by_picks = picks is not None and picks.after < min(picks.before / 2, 2 * _PICKS[0])
+    return by_picks or np.fmin(measures.explained, measures.explained_unseen) > 0.5
+
+
+def _graded(value: float, limits: tuple[float, float]) -> Grade:
+    good, bad = limits
+    share = (value - good) / (bad - good)
+    return "good" if share <= 0 else "doubtful" if share <= 1 else "bad"
+
+
+def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:
+    yield _on_what_is_explained(measures)
+    grade = _graded(measures.off, _OFF)
+    opening = "The" if grade == "good" else "Much of the data is not fitted: the"
+    yield grade, f"{opening} median trace is {measures.off:.0%} off."
+    if not math.isnan(measures.skipped):
+        grade = _graded(measures.skipped, _SKIPPED)
+        opening = "No cycles look skipped" if grade == "good" else "Cycles look skipped"
+        where = f"of the traces at {examination.frequencies[0]:g} Hz"
+        yield grade, f"{opening}: {measures.skipped:.0%} {where} are over a quarter cycle off."
+
+
+def _on_what_is_explained(measures: Measures) -> Finding:
+    fitted, unseen = measures.explained, measures.explained_unseen
+    if not fitted > 0.005:
+        grown = f", which has grown by {-fitted:.0%}" if fitted < -0.005 else ""
+        return "bad", f"The result explains nothing of the start's misfit{grown}."
+    text = f"The result explains {_percent(fitted)} of the start's misfit"
+    if math.isnan(unseen):
+        grade = _graded(fitted, (_EXPLAINED_WITHOUT_UNSEEN, _EXPLAINED[1]))
+        return grade, f"{text}; no traces were held out to check that."
+    grade = _graded(min(fitted, unseen), _EXPLAINED)
+    text += f", and {_percent(max(unseen, 0))} on held-out traces that it was not fitted to"
+    if grade == "good":
+        return grade, f"{text}."
+    return grade, f"{text}: too little to be sure that it is better than the start."
+
+
+def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:
+    if picks is None:
+        return
+    grade = _graded(picks.after, _PICKS)
+    text = (
+        f"It misses the first breaks by {picks.after:.2f} of a period, and the start by "
+        f"{picks.before:.2f}; {picks.share_picked:.0%} of the traces were picked"
+    )
+    if grade == "bad" and picks.after < picks.before / 2:
+        grade = "doubtful"
+    yield grade, f"{text}." if grade == "good" else f"{text}. Check the geometry and the picks."
+    if picks.late_shots:
+        shots = [f"{shot} by {delay:+.3g} s" for shot, delay in picks.late_shots.items()]
+        yield "good", f"Shots that fired off time, counted from 0: {_some(shots)}."
+
+
+def _on_the_setting(examination: Examination) -> Iterator[Finding]:
+    if (share := examination.at_bounds) > _AT_BOUNDS:
+        yield "doubtful", f"{share:.1%} of the free nodes have run into the bounds."
+    elif share:
+        yield "good", f"{share:.2%} of the free nodes are at the bounds."
+    if abs(math.log(factor := examination.source_factor)) > math.log(_SOURCE_FACTOR):
+        text = (
+            f"The nearest traces are {factor:.3g} times as strong as the given source makes them "
+            'in the start; if its strength is not known, set source = "estimate".'
+        )
+        log.warning("%s", text)
+        yield "doubtful", text
+    if noise := examination.noise_frequencies:
+        yield "good", f"Left out as noise: {', '.join(f'{each:g}' for each in noise)} Hz."
+    yield from _on_the_traces(examination)
+
+
+def _on_the_traces(examination: Examination) -> Iterator[Finding]:
+    if examination.observed is None:
+        return
+    lost = sum(int(flags.sum()) for flags in examination.left_out.values())
+    kept = int((~np.isnan(examination.observed.data)).any(axis=0).sum())
+    grade: Grade = "doubtful" if lost > _LEFT_OUT * (lost + kept) else "good"
+    for words, flags in examination.left_out.items():
+        count = (
+            f"{flags.sum():,} traces were left out, which are"
+            if flags.sum() > 1
+            else "1 trace was left out, which is"
+        )
+        yield grade, f"{count} {words}{_named(flags)}."
+    if (gains := examination.observed.gains) is not None:
+        used = ~np.isnan(examination.observed.data).all(axis=0)
+        lowest, highest = np.quantile(abs(gains[used]), [0.05, 0.95])
+        text = f"Estimated gains run from {lowest:.2f} to {highest:.2f} for nine traces in ten"
+        channels = np.unique(examination.observed.channels[used & (gains < 0)])
+        reversed_ = (
+            f"; reversed channels: {_some(list(map(str, channels)))}" if len(channels) else ""
+        )
+        yield "good", f"{text}{reversed_}."
+
+
+def _named(flags: Flags) -> str:
+    places = [
+        f"source {shot}, receiver {receiver}"
+        for shot, receiver in np.argwhere(flags)[: _MOST_NAMED + 1]
+    ]
+    return "" if len(places) > _MOST_NAMED else f" ({'; '.join(places)}, counted from 0)"
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _percent(share: float) -> str:
+    return "over 99%" if share > 0.995 else f"{share:.0%}"

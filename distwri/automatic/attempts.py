@@ -1,0 +1,59 @@
+"""What passes between the strategy, which asks for stages, and the policy, which runs them."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from math import nan
+from typing import Literal, Self
+
+from distwri.job.settings import Step
+
+
+class Kind(Enum):
+    FIRST_ARRIVALS = "first-arrival tomography"
+    SCAN = "a scan of backgrounds"
+    WAVEFORMS = "waveforms"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A stage to run from an earlier result, or from the start."""
+
+    kind: Kind
+    step: Step
+    source: Literal["unit", "estimate"]
+    parent: "Result | None"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How an attempt ended. Misfits are NaN where nothing was held out or picked."""
+
+    steps: int = 1  # those that were kept
+    held_out_misfit: float = nan
+    pick_misfit: float = nan  # in dominant periods
+    pick_misfit_before: float = nan
+    source_departure: float = nan  # the median of |c − 1| over the estimated strengths c
+
+
+@dataclass(frozen=True)
+class Result:
+    number: int  # of its stage in the run's history
+    attempt: Attempt
+    outcome: Outcome
+
+    @property
+    def model_number(self) -> int | None:
+        """The stage that made its model; None for the start."""
+        return self.number if self.outcome.steps else model_number_of(self.attempt.parent)
+
+    def undone(self) -> Self:
+        return replace(self, outcome=replace(self.outcome, steps=0))
+
+    def lineage(self) -> "list[Result]":
+        """The results that led here, the first one first."""
+        parent = self.attempt.parent
+        return [self] if parent is None else [*parent.lineage(), self]
+
+
+def model_number_of(result: Result | None) -> int | None:
+    return None if result is None else result.model_number

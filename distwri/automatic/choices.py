@@ -1,0 +1,64 @@
+"""The automatic method's choices, as the lines that make a job explicit."""
+
+import json
+import tomllib
+from dataclasses import replace
+
+from distwri.automatic.attempts import Kind, Result
+from distwri.job.job import Job
+
+# Those of [inversion], in the order in which they are written, where they are set.
+_KEYS = (
+    "method",
+    "total_variation",
+    "misfit",
+    "gains",
+    "edit",
+    "held_out",
+    "first_arrivals",
+    "scan",
+)
+
+
+def job_leading_to(job: Job, result: Result) -> Job:
+    """The outlined job with the stages that led to a result, each as long as it was kept."""
+    lineage = result.lineage()
+    kept = {each.attempt.kind for each in lineage if each.outcome.steps}
+    schedule = [
+        each.attempt.step.replace(iterations=each.outcome.steps)
+        for each in lineage
+        if each.attempt.kind is Kind.WAVEFORMS
+    ]
+    settings = job.inversion.replace(
+        schedule=schedule or [result.attempt.step.replace(iterations=0)],
+        first_arrivals=job.inversion.first_arrivals and Kind.FIRST_ARRIVALS in kept,
+    )
+    return replace(job, inversion=settings, source=result.attempt.source)
+
+
+def choices_as_toml(job: Job) -> str:
+    settings = job.inversion.stored()
+    lines = ["[survey]", f"min_offset = {job.min_offset}"]
+    if job.inversion.held_out is not None:
+        lines.append(f'source = "{job.source}"')
+    lines += ["", "[physics]", f"points_per_wavelength = {job.physics.points_per_wavelength}"]
+    lines += ["", "[inversion]"]
+    lines += [f"{k} = {json.dumps(settings[k])}" for k in _KEYS if settings.get(k) is not None]
+    lines.append("schedule = [")
+    for step in job.inversion.schedule or ():
+        keys = step.model_dump(exclude_none=True).items()
+        lines.append(f"    {{{', '.join(f'{key} = {json.dumps(value)}' for key, value in keys)}}},")
+    return "\n".join([*lines, "]", ""])
+
+
+def with_choices(job: Job, choices: str) -> Job:
+    """The job with a run's stored choices in it; a named method has none."""
+    if not choices:
+        return job
+    tables = tomllib.loads(choices)
+    return replace(
+        job,
+        physics=job.physics.replace(**tables["physics"]),
+        inversion=job.inversion.replace(**tables["inversion"]),
+        **tables["survey"],
+    )

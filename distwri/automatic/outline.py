@@ -1,0 +1,101 @@
+"""The choices that the automatic method can make before it solves anything."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distwri.automatic import records_plan, spectra_plan
+from distwri.errors import InputError
+from distwri.inversion.dataset import Dataset, at_frequencies, problem_of
+from distwri.inversion.problem import Problem
+from distwri.job.job import Job, leaves_source_open, mutes_records
+from distwri.job.settings import Inversion, Step
+
+log = logging.getLogger(__name__)
+
+HELD_OUT = 0.1  # of the traces
+
+_FOR_RECORDS = {"misfit": "phase", "gains": "channel", "held_out": HELD_OUT, "scan": False}
+
+
+def outlined(dataset: Dataset) -> Job:
+    """The job with every open choice filled in. That of a named method has none."""
+    job = dataset.job
+    if job.inversion.method != "auto":
+        return job
+    if job.physics.equation != "helmholtz":
+        raise InputError(
+            'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
+        )
+    in_time = reads_records(job)
+    plan: Any = records_plan if in_time else spectra_plan
+    if job.min_offset is None:
+        muted = plan.MUTED_CELLS * max(job.model.grid.spacing)
+        job = replace(job, min_offset=muted if np.median(job.survey.offsets) > muted else 0.0)
+    if job.physics.points_per_wavelength is None:
+        points = plan.POINTS_PER_WAVELENGTH if job.physics.scheme == "compact" else 0.0
+        job = replace(job, physics=job.physics.replace(points_per_wavelength=points))
+    settings = job.inversion
+    if not in_time:
+        schedule = settings.schedule or spectra_plan.schedule_for_spectra(job)
+        settings = with_defaults(settings, total_variation=spectra_plan.TOTAL_VARIATION)
+        return replace(job, inversion=settings.replace(schedule=schedule))
+    if settings.schedule is None:
+        settings = with_defaults(settings, **_FOR_RECORDS, first_arrivals=job.model.values.ndim > 1)
+        settings = settings.replace(schedule=records_plan.schedule_for_records(dataset), scan=False)
+    source = "estimate" if leaves_source_open(job) else job.source
+    return replace(job, inversion=settings, source=source)
+
+
+def reads_records(job: Job) -> bool:
+    """Whether an automatic job is fitted to its time records, and not to its plain spectra."""
+    survey, settings = job.survey, job.inversion
+    if mutes_records(job):
+        return True
+    if settings.schedule is not None:
+        return any(step.damping is not None for step in settings.schedule)
+    if survey.records is None or survey.empty is not None or survey.data is None:
+        return False
+    if job.source == "unit" and survey.wavelet is not None and survey.wavelet_samples is None:
+        return False  # such a wavelet cannot be damped
+    if np.allclose(survey.data, survey.spectra(survey.frequencies), 1e-6, 0, equal_nan=True):
+        return True
+    log.info("the spectra have been changed since they were read, so the records are not used")
+    return False
+
+
+def with_defaults(settings: Inversion, **defaults: Any) -> Inversion:
+    """Fill in those of these keys that are None."""
+    return settings.replace(**{k: v for k, v in defaults.items() if getattr(settings, k) is None})
+
+
+def job_of_step(job: Job, step: Step) -> Job:
+    """The job of one stage: at its frequencies, and with its keys in place of the job's."""
+    keys = ("damping", "total_variation", "log_variation")
+    own = {key: getattr(step, key) for key in keys if getattr(step, key) is not None}
+    settings = job.inversion.replace(**own, schedule=[step], scan=False)
+    try:
+        return at_frequencies(replace(job, inversion=settings), step.frequencies)
+    except InputError as error:
+        raise InputError(f"stages: {error}") from None
+
+
+def at_all_frequencies(job: Job) -> Job:
+    """An outlined job at its survey's frequencies, or else all its stages'; damped as the first."""
+    schedule = job.inversion.schedule
+    if schedule is None:
+        return job
+    job = replace(job, inversion=with_defaults(job.inversion, damping=schedule[0].damping))
+    if len(job.survey.frequencies):
+        return job
+    return at_frequencies(job, tuple(sorted({f for step in schedule for f in step.frequencies})))
+
+
+def whole_problem(job: Job | Problem) -> Problem:
+    """A job's problem at all its frequencies, with any automatic choices that need no solve."""
+    if isinstance(job, Problem):
+        return problem_of(job)
+    dataset = Dataset(job)
+    return dataset.observed(at_all_frequencies(outlined(dataset))).problem()

@@ -1,0 +1,206 @@
+"""Run the stages that a strategy asks for, and remember how each one went."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from distwri.arrays import Array, Reals
+from distwri.automatic import strategy
+from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, model_number_of
+from distwri.automatic.choices import choices_as_toml, job_leading_to
+from distwri.automatic.first_arrivals import FirstArrivalStage
+from distwri.automatic.outline import at_all_frequencies, job_of_step, reads_records
+from distwri.automatic.screening import screened
+from distwri.automatic.waveform_stage import WaveformStage
+from distwri.cluster.pool import Pool
+from distwri.inversion.comparison import with_gains
+from distwri.inversion.coordinator import Snapshot
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.first_breaks import FirstBreaks
+from distwri.inversion.schedule import Ending
+from distwri.job.job import Job, leaves_source_open
+from distwri.job.model import squared_slowness
+from distwri.job.survey import find_frequencies
+from distwri.optimize.state import State
+
+log = logging.getLogger(__name__)
+
+_RECENT_RESULTS = 8  # whose models are kept; no strategy goes back further
+
+
+class AutomaticPolicy:
+    """`dataset` has the job as the user gave it, and `job` is its outline."""
+
+    def __init__(self, dataset: Dataset, job: Job, pool: Pool) -> None:
+        self._dataset, self._pool, given = dataset, pool, dataset.job.inversion
+        self._judged, self._in_time = given.schedule is None, reads_records(job)
+        if self._judged and not self._in_time:
+            job = screened(dataset, job, pool)
+        self._judged = self._judged and bool(job.inversion.held_out)
+        undecided = strategy.Open(
+            source=leaves_source_open(job) and dataset.job.survey.empty is None,
+            regulariser=given.total_variation is None and given.log_variation is None,
+        )
+        self._strategy = (
+            strategy.judged(job, undecided) if self._judged else strategy.as_scheduled(job)
+        )
+        self._job, self._attempt = job, next(self._strategy)
+        self._breaks = FirstBreaks(dataset, job.inversion.held_out or 0.0, pool)
+        self._frequencies = at_all_frequencies(job).survey.frequencies
+        self._results: list[Result] = []
+        self._models: dict[int | None, Reals] = {None: squared_slowness(job.model.values).ravel()}
+        self._kept: Result | None = None  # once the strategy has ended
+        self._stage: WaveformStage | FirstArrivalStage | None = None
+        self._strengths: Array | None = None
+
+    @property
+    def chosen(self) -> Job:
+        """A job that repeats the run so far, without its detours."""
+        if not self._judged:
+            return self._job
+        under_way = Result(
+            len(self._results), self._attempt, Outcome(self._attempt.step.iterations)
+        )
+        return job_leading_to(self._job, self._kept or under_way)
+
+    def begin(self) -> State:
+        return self._open().begin(self._origin, (0, 0))
+
+    def resume(self, state: State, snapshot: Snapshot) -> None:
+        row, arrays = snapshot.row, snapshot.arrays
+        # The first release's checkpoints hold no outcomes, which its fixed schedule does not need.
+        outcomes = snapshot.facts.get("outcomes", [{}] * int(row["stage"]))
+        with _quiet(strategy.log):
+            for outcome in outcomes:
+                self._advance(Outcome(**outcome))
+        for name, model in arrays.items():
+            if name.startswith("result/"):
+                self._models[int(name.removeprefix("result/"))] = model
+        self._strengths = arrays.get("strengths")
+        if self._kept is None:
+            number = model_number_of(self._attempt.parent)
+            self._models.setdefault(number, state.memory.get("origin", state.point.model))
+            self._open().resume(state, snapshot, (int(row["evaluations"]), int(row["pde_solves"])))
+
+    def step(self, state: State) -> tuple[State, Ending | None]:
+        if self._stage is None:
+            return state, Ending("all stages have run")
+        return self._stage.step(state)
+
+    def next_stage(self, state: State, ending: Ending) -> State | None:
+        if self._stage is None or not self._job.inversion.iterations:
+            return None
+        model, outcome = self._stage.conclude(state)
+        if self._judged and self._in_time:
+            before, after = map(self._breaks.misfit, (self._origin, model))
+            outcome = replace(outcome, pick_misfit=after, pick_misfit_before=before)
+        log.debug("stage %d: %s", len(self._results), outcome)
+        self._models[len(self._results)] = model
+        self._advance(outcome)
+        self._forget_old_models()
+        if self._kept is not None:
+            return None
+        work = self._stage.work
+        return self._open().begin(self._origin, work)
+
+    def result(self, state: State) -> State:
+        if self._stage is None or self._kept is None:
+            return state
+        model = self._models[self._kept.model_number]
+        return state if np.array_equal(model, state.point.model) else self._stage.evaluated(model)
+
+    def snapshot(self, state: State) -> Snapshot:
+        assert self._stage is not None
+        own, (evaluations, pde_solves) = self._stage.snapshot(state), self._stage.work
+        number = len(self._results) - (self._kept is not None)
+        row = {**own.row, "stage": number, "evaluations": evaluations, "pde_solves": pde_solves}
+        facts = {
+            **own.facts,
+            "outcomes": [asdict(result.outcome) for result in self._results],
+            "choices": choices_as_toml(self.chosen),
+        }
+        arrays = {f"result/{n}": model for n, model in self._models.items() if n is not None}
+        if (strengths := self._latest_strengths(state)) is not None:
+            arrays |= {"strengths": strengths, "frequencies": self._frequencies}
+        return Snapshot(row, facts, {**own.arrays, **arrays})
+
+    def close(self) -> None:
+        if self._stage is not None:
+            self._stage.close()
+        self._breaks.close()
+
+    @property
+    def _origin(self) -> Reals:
+        return self._models[model_number_of(self._attempt.parent)]
+
+    def _advance(self, outcome: Outcome) -> None:
+        self._results.append(Result(len(self._results), self._attempt, outcome))
+        try:
+            self._attempt = self._strategy.send(self._results[-1])
+        except StopIteration as end:
+            self._kept = end.value
+
+    def _open(self) -> WaveformStage | FirstArrivalStage:
+        if self._stage is not None:
+            self._stage.close()
+        attempt = self._attempt
+        log.info("stage %d: %s", len(self._results), _described(attempt))
+        if attempt.kind is Kind.FIRST_ARRIVALS:
+            self._stage = FirstArrivalStage(self._job, self._breaks)
+            return self._stage
+        job = job_of_step(replace(self._job, source=attempt.source), attempt.step)
+        observed = with_gains(self._dataset, job, self._origin, self._pool)
+        self._stage = WaveformStage(observed, attempt.kind is Kind.SCAN, self._judged, self._pool)
+        return self._stage
+
+    def _forget_old_models(self) -> None:
+        recent = self._results[-_RECENT_RESULTS:]
+        wanted = {None, *(each.model_number for each in recent)}
+        wanted |= {model_number_of(each.attempt.parent) for each in recent}
+        self._models = {n: model for n, model in self._models.items() if n in wanted}
+
+    def _latest_strengths(self, state: State) -> Array | None:
+        """(F, K) at all of the run's frequencies, with NaN where there has been no estimate."""
+        if (
+            not isinstance(self._stage, WaveformStage)
+            or (own := self._stage.strengths(state)) is None
+        ):
+            self._strengths = None
+            return None
+        shape = len(self._frequencies), own.shape[1]
+        latest = (
+            np.full(shape, np.nan, complex) if self._strengths is None else self._strengths.copy()
+        )
+        frequencies = self._stage.observed.job.survey.frequencies.tolist()
+        latest[find_frequencies(frequencies, self._frequencies)] = own
+        self._strengths = latest
+        return latest
+
+
+def _described(attempt: Attempt) -> str:
+    step, parts = attempt.step, [attempt.kind.value]
+    if attempt.kind is not Kind.FIRST_ARRIVALS:
+        parts[0] += f" at {', '.join(f'{frequency:g}' for frequency in step.frequencies)} Hz"
+    if attempt.kind is Kind.WAVEFORMS:
+        parts.append("penalty method" if step.penalty else "reduced method")
+        if step.damping:
+            parts.append(f"damping {step.damping:g}/s")
+        if weight := step.total_variation or (step.log_variation or [None])[0]:
+            parts.append(f"regulariser {weight:g}")
+    parent = attempt.parent
+    return ", ".join(
+        [*parts, "from the start" if parent is None else f"after stage {parent.number}"]
+    )
+
+
+@contextmanager
+def _quiet(logger: logging.Logger) -> Iterator[None]:
+    """Decisions were announced when they were first made."""
+    logger.disabled = True
+    try:
+        yield
+    finally:
+        logger.disabled = False

@@ -1,0 +1,122 @@
+"""Look spectra over for what would mislead a fit: noise, wild traces, gains and lost amplitudes.
+
+The start's own field takes out what any model would predict, such as spreading. The start may skip
+cycles, so each test looks for roughness from one receiver to the next, which no model gives.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from distwri.arrays import Array, Reals
+from distwri.automatic.outline import HELD_OUT, with_defaults
+from distwri.automatic.spectra_plan import schedule_for_spectra
+from distwri.cluster.pool import Pool
+from distwri.inversion.comparison import compare
+from distwri.inversion.dataset import Dataset
+from distwri.job.job import Job, leaves_source_open
+from distwri.job.model import squared_slowness
+from distwri.objectives.gains import MEDIAN_TO_DEVIATION, channel_gains, median, scatter, unit_turns
+from distwri.records.neighbourhood import of_neighbours
+
+log = logging.getLogger(__name__)
+
+_INCOHERENT, _COHERENT = 0.15, 0.5  # mean cosines between neighbouring traces' phase residuals
+_GAIN_SCATTER = 0.05  # of log gains; the ground under a receiver can explain less than this
+_WILD_GAIN = 0.5  # likewise, for a single channel
+_TRACE_SCATTER = 0.1  # of log amplitudes, if it is also well above that of the phases
+_FLAT = 0.3  # the share of the expected fall with offset, below which traces were normalised
+_LEAST_FALL = 0.25  # in log amplitude from the nearest third to the farthest, to tell that by
+
+
+def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
+    """Fill in the outlined job's misfit, gains and editing, and drop frequencies of noise."""
+    start = squared_slowness(job.model.values).ravel()
+    plain = replace(job, source="unit", inversion=job.inversion.replace(edit=False))
+    comparison, offsets = compare(dataset.observed(plain), start, pool), job.survey.offsets
+    noisy = _holds_only_noise(comparison.ratios, offsets, dataset.neighbours)
+    noise = job.survey.frequencies[noisy].tolist()
+    if noise and not job.inversion.stages:
+        listed = ", ".join(f"{frequency:g}" for frequency in noise)
+        log.warning("left out %s Hz, where the data holds only noise", listed)
+    ratios, data = comparison.ratios[~noisy], comparison.data[~noisy]
+
+    gains, misfit = "none", "least-squares"
+    wild = bool(dataset.outliers(job, data).any())
+    if wild:
+        misfit = "robust"
+    if _has_channel_gains(ratios, dataset):
+        log.warning("the channels differ in gain or polarity; both will be estimated")
+        gains, misfit = "channel", "robust"
+        ratios = ratios / channel_gains(ratios, dataset.channels, dataset.neighbours)
+    if _lost_amplitudes(data, comparison.responses[~noisy], offsets) or _has_trace_gains(
+        ratios, dataset.neighbours
+    ):
+        log.warning("the traces' amplitudes are not the waves'; mostly phase will be fitted")
+        gains, misfit = "trace", "phase"
+    settings = with_defaults(
+        job.inversion, gains=gains, misfit=misfit, edit=wild, held_out=HELD_OUT
+    )
+    job = replace(job, inversion=settings.replace(schedule=schedule_for_spectra(job, noise)))
+    if settings.gains == "trace" and leaves_source_open(job):
+        return replace(job, source="estimate")
+    return job
+
+
+def _holds_only_noise(ratios: Array, offsets: Reals, neighbours: Array) -> Array:
+    """(F,) flags. Near traces count apart, since a poor start still predicts those."""
+    turns = unit_turns(ratios) ** 2  # squared, so that reversed channels agree too
+    pairs = (turns * of_neighbours(turns, neighbours[..., :1]).sum(axis=-1).conj()).real
+    coherence, chance = np.zeros((2, len(ratios)))
+    for index, own in enumerate(pairs):
+        if (used := own != 0).any():
+            near = used & (offsets <= np.quantile(offsets[used], 0.25))
+            chance[index] = 3 / np.sqrt(near.sum())
+            coherence[index] = max(own[used].mean(), own[near].mean())
+    silent = coherence < np.maximum(_INCOHERENT, chance).clip(max=_COHERENT)
+    return silent & (coherence.max() > max(_COHERENT, 2 * coherence[silent].max(initial=0)))
+
+
+def _has_channel_gains(ratios: Array, dataset: Dataset) -> bool:
+    """Gains are real if odd and even shots agree on how a channel differs from its neighbours."""
+    channels, neighbours = dataset.channels, dataset.neighbours
+    if (channel_gains(ratios, channels, neighbours) < 0).any():
+        return True
+    halves = []
+    for first in (0, 1):
+        half = ratios.copy()
+        half[:, first::2] = np.nan
+        logs = np.log(abs(channel_gains(half, channels, neighbours)))
+        halves.append(_roughness(logs, neighbours))
+    shared = np.nan_to_num(halves[0] * halves[1])
+    typical = MEDIAN_TO_DEVIATION**2 * np.median(shared)
+    return bool(typical > _GAIN_SCATTER**2 or shared.max() > _WILD_GAIN**2)
+
+
+def _has_trace_gains(ratios: Array, neighbours: Array) -> bool:
+    """Waves and noise roughen phase as much as amplitude; gains roughen amplitude alone."""
+    turns = np.where(np.isnan(ratios), np.nan, unit_turns(ratios))
+    beside = np.nan_to_num(of_neighbours(turns, neighbours)).sum(axis=-1)
+    phase = scatter(np.angle(turns * beside.conj()))
+    amplitude = scatter(_roughness(np.log(abs(ratios)), neighbours))
+    return amplitude > max(_TRACE_SCATTER, 2 * phase)
+
+
+def _lost_amplitudes(data: Array, predicted: Array, offsets: Reals) -> bool:
+    """Whether the traces fail to weaken with offset, as after normalising each."""
+    live = (abs(data) > 0).any(axis=0)
+    nearest, farthest = np.quantile(offsets[live], [1 / 3, 2 / 3])
+
+    def fall(values: Array) -> float:
+        levels = np.log(np.sqrt(np.nansum(abs(values) ** 2, axis=0))[live])
+        near, far = levels[offsets[live] <= nearest], levels[offsets[live] >= farthest]
+        return float(np.median(near) - np.median(far))
+
+    return fall(predicted) > _LEAST_FALL and abs(fall(data)) < _FLAT * fall(predicted)
+
+
+def _roughness(values: Reals, neighbours: Array) -> Reals:
+    if not neighbours.shape[-1]:
+        return np.zeros(values.shape)
+    return values - median(of_neighbours(values, neighbours), axis=-1)[..., 0]

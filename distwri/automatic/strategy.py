@@ -1,0 +1,164 @@
+"""Which stage to try next, and which results to keep.
+
+A strategy is a generator: it yields an attempt, is sent the result, and returns the one that it
+keeps. It knows nothing but those results, so a resumed run sends it the stored ones again.
+"""
+
+import logging
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from distwri.automatic.attempts import Attempt, Kind, Result
+from distwri.automatic.lengths import rounded
+from distwri.job.job import Job
+from distwri.job.settings import Step
+
+log = logging.getLogger(__name__)
+
+Strategy: TypeAlias = Generator[Attempt, Result, Result]
+Source: TypeAlias = Literal["unit", "estimate"]
+
+_SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on another cycle
+_HOPELESS = 1.0  # likewise, past which the start is not worth a stage of its own
+_PICKS_LOST = 1.5  # a stage that also multiplies that misfit by this has done harm
+_CLEAR_GAIN = 0.85  # of the held-out misfit, which estimated sources must bring to be worth having
+_KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
+_WEIGHT_RATIO = 3.0  # between the regulariser's weights that are tried
+_MOST_WEIGHTS = 2  # more in one direction, in one contest
+
+
+@dataclass(frozen=True)
+class Open:
+    """What is left to be decided by results."""
+
+    source: bool
+    regulariser: bool
+
+
+def as_scheduled(job: Job) -> Strategy:
+    """Run the job's stages in order, and keep them all."""
+    settings, result = job.inversion, None
+    steps = _steps_of(job)
+    if settings.first_arrivals:
+        result = yield Attempt(Kind.FIRST_ARRIVALS, steps[0], job.source, None)
+    return (yield from _in_order(job, steps, job.source, result))
+
+
+def judged(job: Job, undecided: Open) -> Strategy:
+    """Follow the outlined job, but let the held-out traces and the picks decide what to keep."""
+    steps = _steps_of(job)
+    if job.inversion.first_arrivals:
+        best, steps = (yield from _opening_on_records(job, steps[0])), steps[1:]
+    else:
+        count = max(sum(step.penalty is not None for step in steps), 1)
+        best, steps = (yield from _opening(job, steps[:count], undecided.source)), steps[count:]
+    contests = _contested(steps) if undecided.regulariser else ()
+    factor = 1.0
+    for index, step in enumerate(steps):
+
+        def attempt(factor: float, step: Step = step, parent: Result = best) -> Attempt:
+            weighted = _weighted(job, step, factor)
+            return Attempt(Kind.WAVEFORMS, weighted, parent.attempt.source, parent)
+
+        result = yield attempt(factor)
+        if index in contests:
+            result, factor = yield from _best_weight(attempt, result, factor)
+        best = _unless_harmful(result)
+    return best
+
+
+def _steps_of(job: Job) -> Sequence[Step]:
+    assert job.inversion.schedule is not None
+    return job.inversion.schedule
+
+
+def _in_order(job: Job, steps: Sequence[Step], source: Source, result: Result | None) -> Strategy:
+    if job.inversion.scan:
+        result = yield Attempt(Kind.SCAN, steps[0], source, result)
+    for step in steps:
+        result = yield Attempt(Kind.WAVEFORMS, step, source, result)
+    assert result is not None
+    return result
+
+
+def _opening(job: Job, steps: Sequence[Step], source_is_open: bool) -> Strategy:
+    """Where the job names no source, open once with it as given and once with it estimated."""
+    given = yield from _in_order(job, steps, job.source, None)
+    if not source_is_open:
+        return given
+    estimated = yield from _in_order(job, steps, "estimate", None)
+    fits_better = estimated.outcome.held_out_misfit < _CLEAR_GAIN * given.outcome.held_out_misfit
+    if fits_better and estimated.outcome.source_departure > _KNOWN_SOURCE:
+        log.warning("the sources are not as the survey gives them; they will be estimated")
+        return estimated
+    log.info("the sources fit as they are given")
+    return given
+
+
+def _opening_on_records(job: Job, step: Step) -> Strategy:
+    """First arrivals, then waveforms. A start that may be as good gets the same waveform stage."""
+    arrivals = yield Attempt(Kind.FIRST_ARRIVALS, step, job.source, None)
+    result = _unless_harmful((yield Attempt(Kind.WAVEFORMS, step, job.source, arrivals)))
+    if not arrivals.outcome.steps or arrivals.outcome.pick_misfit_before > _HOPELESS:
+        return result
+    rival = yield Attempt(Kind.WAVEFORMS, step, job.source, None)
+    on_cycle = rival.outcome.pick_misfit < max(_SKIPPED, result.outcome.pick_misfit)
+    if on_cycle and rival.outcome.held_out_misfit < result.outcome.held_out_misfit:
+        log.info("the start leads to a better fit than the first arrivals; going on without them")
+        return rival
+    return result
+
+
+def _unless_harmful(result: Result) -> Result:
+    """Wrong physics can fool the held-out traces, so the picks are a second witness."""
+    outcome = result.outcome
+    if outcome.pick_misfit > max(_SKIPPED, _PICKS_LOST * outcome.pick_misfit_before):
+        log.warning("stage %d lost the fit of the first breaks, and is dropped", result.number)
+        return result.undone()
+    if not outcome.steps:
+        log.info("stage %d did not help the held-out traces, and is dropped", result.number)
+    return result
+
+
+def _contested(steps: Sequence[Step]) -> set[int]:
+    """The stages at which weights compete: the first, and the first with the finest blur."""
+    if not steps:
+        return set()
+    if steps[0].log_variation is None:
+        return {len(steps) // 2}
+    return {0, max(len(steps) - 2, 0)}
+
+
+def _best_weight(
+    attempt: Callable[[float], Attempt], result: Result, factor: float
+) -> Generator[Attempt, Result, tuple[Result, float]]:
+    """Try heavier regularisers, or else lighter ones, while the held-out traces gain by it."""
+    ratios = [_WEIGHT_RATIO]
+    if result.attempt.step.log_variation is not None:
+        ratios.append(1 / _WEIGHT_RATIO)
+    for ratio in ratios:
+        first = result
+        # The held-out misfit is flat near its lowest, and there the simpler model is the better.
+        margin = MARGINS[ratio > 1] if len(ratios) > 1 else 0.98
+        for _ in range(_MOST_WEIGHTS):
+            rival = yield attempt(factor * ratio)
+            best = min(first.outcome.held_out_misfit, result.outcome.held_out_misfit)
+            if not rival.outcome.held_out_misfit < margin * best:
+                break
+            result, factor = rival, factor * ratio
+        if result is not first:
+            break
+    log.info("the held-out traces choose the regulariser of stage %d", result.number)
+    return result, factor
+
+
+MARGINS = {True: 1.02, False: 0.95}
+
+
+def _weighted(job: Job, step: Step, factor: float) -> Step:
+    if factor == 1:
+        return step
+    if step.log_variation is not None:
+        return step.replace(log_variation=[rounded(factor * w) for w in step.log_variation])
+    return step.replace(total_variation=rounded(factor * (job.inversion.total_variation or 0.0)))

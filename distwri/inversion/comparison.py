@@ -1,0 +1,112 @@
+"""Hold a stage's data against what a model predicts, with the wave equation solved exactly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from distwri.arrays import Array, Flags, Reals
+from distwri.cluster.pool import Pool
+from distwri.inversion.dataset import Dataset, Observed
+from distwri.inversion.prepare import spread_of
+from distwri.inversion.simulate import predict
+from distwri.job.job import Job
+from distwri.objectives.data_fit import source_strengths
+from distwri.objectives.gains import channel_gains, trace_gains
+from distwri.objectives.misfits import misfit_for
+from distwri.objectives.route import Load
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Arrays are (F, K, L), with NaN for the traces that are left out."""
+
+    data: Array
+    weights: Reals
+    held_out: Flags  # (K, L)
+    responses: Array  # of the sources as they are given
+    misfit: str = "least-squares"
+    estimates_sources: bool = False
+
+    @cached_property
+    def strengths(self) -> Array:
+        """(F, K) factors on the sources, from the fitted traces alone."""
+        if not self.estimates_sources:
+            return np.ones(self.data.shape[:2])
+        return np.array(
+            [
+                source_strengths(np.nan_to_num(own.T), load.data, load.weights, load.misfit)
+                for own, load in zip(self.responses, self._loads(~self.held_out), strict=True)
+            ]
+        )
+
+    @property
+    def predicted(self) -> Array:
+        return self.responses * self.strengths[..., None]
+
+    @property
+    def ratios(self) -> Array:
+        """Recorded over predicted values."""
+        with np.errstate(all="ignore"):
+            ratios = self.data / self.predicted
+        return np.where(np.isfinite(ratios) & (ratios != 0), ratios, np.nan)
+
+    @property
+    def fitted_misfit(self) -> float:
+        return self._relative_misfit(~self.held_out)
+
+    @property
+    def held_out_misfit(self) -> float:
+        return self._relative_misfit(self.held_out)
+
+    def _relative_misfit(self, traces: Flags) -> float:
+        """As a share of what predicting nothing would give; NaN if there are no such traces."""
+        value = nothing = 0.0
+        for predicted, load in zip(self.predicted, self._loads(traces), strict=True):
+            value += load.misfits(np.nan_to_num(predicted.T))[0].sum()
+            nothing += load.misfits(np.zeros_like(load.data))[0].sum()
+        return float(value / nothing) if nothing else np.nan
+
+    def _loads(self, traces: Flags) -> list[Load]:
+        weights = np.where(np.isnan(self.data), 0.0, self.weights)
+        return [
+            Load(
+                np.empty(0),
+                np.nan_to_num(data.T),
+                (own * traces).T,
+                misfit=misfit_for(self.misfit, data, own * ~self.held_out),
+            )
+            for data, own in zip(self.data, weights, strict=True)
+        ]
+
+
+def comparison_of(observed: Observed, predictions: Sequence[Array]) -> Comparison:
+    """`predictions` are those of the sets of `observed.problem()`."""
+    job, spread = observed.job, spread_of(observed.job)
+    responses = np.array([spread.narrow(each) for each in predictions])
+    return Comparison(
+        observed.data,
+        np.ones(observed.data.shape) if observed.weights is None else observed.weights,
+        observed.held_out,
+        np.where(np.isnan(observed.data), np.nan, responses),
+        job.inversion.misfit or "least-squares",
+        job.source == "estimate",
+    )
+
+
+def compare(observed: Observed, model: Reals, pool: Pool) -> Comparison:
+    """Solve for a flat model, in the optimiser's unit."""
+    return comparison_of(observed, predict(observed.problem(), model, pool))
+
+
+def with_gains(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Observed:
+    """The job's data, less the gains and polarities that this model shows it to have."""
+    raw, kind = dataset.observed(job), job.inversion.gains
+    if kind in (None, "none"):
+        return raw
+    ratios = replace(compare(raw, model, pool), estimates_sources=False).ratios
+    gains = channel_gains(ratios, dataset.channels, dataset.neighbours)
+    if kind == "trace":
+        gains = np.sign(gains) * trace_gains(ratios)
+    return dataset.observed(job, gains)

@@ -1,0 +1,210 @@
+"""A job's data as a stage fits it: chosen, edited, weighted, and with some traces held out."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from distwri.arrays import Array, Flags, Reals
+from distwri.errors import InputError
+from distwri.inversion.media import medium_of
+from distwri.inversion.prepare import dead_traces, experiments_of, usable_data
+from distwri.inversion.problem import Problem, SurveyProblem, require_sound_equations
+from distwri.job.job import Job, mutes_records
+from distwri.job.model import Model
+from distwri.job.settings import SURVEY_KEYS
+from distwri.objectives.experiments import with_misfit
+from distwri.records.balance import balanced_weights
+from distwri.records.faults import Fault
+from distwri.records.held_out import held_out_traces
+from distwri.records.inspection import Inspection, inspect
+from distwri.records.neighbourhood import nearest_receivers
+from distwri.records.outliers import strong_traces
+from distwri.records.spectra import Spectra, windowed_spectra
+
+log = logging.getLogger(__name__)
+
+_UNBOUNDED_RANGE = 2.0  # without bounds, a wave may be this much faster or slower than the start
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """What one stage fits. Arrays are (F, K, L), at the frequencies of the job's survey."""
+
+    job: Job
+    data: Array  # NaN for the traces that are left out
+    weights: Reals | None
+    held_out: Flags  # (K, L)
+    channels: Array  # (K, L)
+    gains: Reals | None = None  # (K, L), by which the data has been divided
+
+    @property
+    def damping(self) -> float:
+        return self.job.inversion.damping or 0.0
+
+    def problem(self) -> Problem:
+        job, model, settings = self.job, self.job.model, self.job.inversion
+        weights = self.weights
+        if self.held_out.any():
+            weights = ~self.held_out * (np.ones(self.data.shape) if weights is None else weights)
+        weighted = replace(job, survey=replace(job.survey, weights=weights))
+        sets = experiments_of(weighted, self.data, self.damping)
+        to_parameters = medium_of(job).to_parameters
+        bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
+        rough = settings.smoothing or settings.total_variation or settings.log_variation
+        return SurveyProblem(
+            start=to_parameters(model.values),
+            experiments=[with_misfit(each, settings.misfit) for each in sets],
+            inversion=settings,
+            solver=job.solver,
+            bounds=None if bounds is None else (bounds.min(), bounds.max()),
+            mask=model.free,
+            differences=model.grid.differences() if rough else None,
+            positive=True,
+            grid=model.grid,
+            stations=job.survey.stations,
+        )
+
+
+class Dataset:
+    """A survey, and what is worked out about it once for all the stages of a run."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    @cached_property
+    def inspection(self) -> Inspection:
+        return inspect(self.job.survey, *velocity_range(self.job.model))
+
+    @cached_property
+    def neighbours(self) -> Array:
+        return nearest_receivers(self.job.survey.receivers, len(self.job.survey.sources))
+
+    @property
+    def channels(self) -> Array:
+        """(K, L) numbers of the instruments."""
+        records, (_, shots, receivers) = self.job.survey.records, self.job.survey.shape
+        numbers = np.arange(receivers) if records is None else np.asarray(records.channels)
+        return np.broadcast_to(numbers, (shots, receivers))
+
+    def observed(self, job: Job, gains: Reals | None = None) -> Observed:
+        """The data for a variant of the job, which may differ in its frequencies and settings."""
+        _require_suitable(job)
+        held_out = held_out_traces(*job.survey.shape[1:], job.inversion.held_out or 0.0)
+        if mutes_records(job):
+            return self._muted(job, held_out, gains)
+        data = usable_data(job)
+        if gains is not None:
+            data = data / gains
+        if job.inversion.edit:
+            data = np.where(self.outliers(job, data), np.nan, data)
+        weights = job.survey.weights
+        if job.inversion.schedule is not None:
+            weights = spreading(job) if weights is None else weights
+            weights = weights / np.sqrt(np.nansum(abs(weights * data) ** 2, (1, 2), keepdims=True))
+        return Observed(job, data, weights, held_out, self.channels, gains)
+
+    def outliers(self, job: Job, data: Array) -> Flags:
+        return strong_traces(data * spreading(job), self.neighbours)
+
+    def _muted(self, job: Job, held_out: Flags, gains: Reals | None) -> Observed:
+        survey, settings, damping = job.survey, job.inversion, job.inversion.damping or 0.0
+        spectra = windowed_spectra(
+            self.job.survey, self.inspection, survey.frequencies, damping, settings.window
+        )
+        if gains is not None:
+            spectra = Spectra(spectra.data / gains, spectra.noise / abs(gains))
+        wavelet = survey.wavelet_at(survey.frequencies, damping)
+        if wavelet is None and not damping:
+            wavelet = survey.wavelet
+        damped = replace(survey, data=spectra.data, wavelet=wavelet, records=None)
+        job = replace(job, survey=damped, inversion=settings.replace(damping=damping))
+        data, decay = usable_data(job), np.exp(-damping * self.inspection.onsets)
+        weights = balanced_weights(spectra, survey.offsets, decay, ~np.isnan(data))
+        weights *= 1.0 if survey.weights is None else survey.weights
+        weights /= np.sqrt(np.nansum(abs(weights * data) ** 2, axis=(1, 2), keepdims=True))
+        return Observed(job, data, weights, held_out, self.channels, gains)
+
+    def left_out(self, job: Job) -> dict[str, Flags]:
+        """The (K, L) traces that were recorded but are unfit, by words that follow "they are"."""
+        if mutes_records(job):
+            kinds = [kind for kind in Fault if kind not in (Fault.NONE, Fault.UNRECORDED)]
+            found = {kind.description: self.inspection.faults == kind for kind in kinds}
+        else:
+            found = {Fault.DEAD.description: dead_traces(np.asarray(job.survey.data))}
+            if job.inversion.edit:
+                strong = self.outliers(job, usable_data(job)).any(axis=0)
+                found["far stronger than their neighbours"] = strong
+        return {words: flags for words, flags in found.items() if flags.any()}
+
+    def announce_losses(self, job: Job) -> None:
+        if mutes_records(job):
+            for words, flags in self.left_out(job).items():
+                log.info("left out %d of the traces, which are %s", flags.sum(), words)
+            return
+        data = np.asarray(job.survey.data)
+        missing, dead = np.isnan(data).sum(), dead_traces(data).sum()
+        if missing or dead:
+            log.info(
+                "left out %d NaN values of %d, and %d dead (all-zero) traces",
+                missing, data.size, dead,
+            )  # fmt: skip
+
+
+def problem_of(job: Job | Problem) -> Problem:
+    """Prepare a job whose choices are made, or check that a user's own problem is ready."""
+    if isinstance(job, Job):
+        return Dataset(job).observed(job).problem()
+    require_sound_equations(job)
+    for key in SURVEY_KEYS:
+        if getattr(job.inversion, key) is not None:
+            raise InputError(f"`{key}` is for a Job, which has a survey, and not for a Problem")
+    sets = [with_misfit(each, job.inversion.misfit) for each in job.experiments]
+    return replace(job, experiments=sets)
+
+
+def at_frequencies(job: Job, frequencies: tuple[float, ...]) -> Job:
+    """The job at some frequencies, without the pass through its records that plain spectra take."""
+    survey = job.survey
+    if len(survey.frequencies):
+        return replace(job, survey=survey.at_frequencies(frequencies))
+    chosen = replace(survey, frequencies=np.array(frequencies))
+    muted = job.inversion.replace(damping=job.inversion.damping or 0.0)
+    return replace(job, survey=chosen, inversion=muted)
+
+
+def velocity_range(model: Model) -> tuple[float, float]:
+    """The slowest and fastest that a wave may travel."""
+    slowest, fastest = float(model.values.min()), float(model.values.max())
+    if model.bounds is None:
+        return slowest / _UNBOUNDED_RANGE, fastest * _UNBOUNDED_RANGE
+    return min(slowest, model.bounds[0]), max(fastest, model.bounds[1])
+
+
+def spreading(job: Job) -> Reals:
+    """(K, L) factors that undo geometric spreading."""
+    offsets = np.maximum(job.survey.offsets, min(job.model.grid.spacing))
+    return offsets ** ((job.model.values.ndim - 1) / 2)
+
+
+def _require_suitable(job: Job) -> None:
+    survey, settings = job.survey, job.inversion
+    if not len(survey.frequencies) and survey.records is not None:
+        raise InputError(
+            f'method = "{settings.method}" needs `frequencies` under [survey]; only "auto" chooses '
+            "them"
+        )
+    if not len(survey.frequencies):
+        raise InputError("the survey has no traces to invert; `simulate` can make some")
+    if settings.log_variation and len(settings.log_variation) != job.model.values.ndim:
+        raise InputError("`log_variation` needs one weight for each axis")
+    if not mutes_records(job):
+        return
+    if survey.records is None or survey.empty is not None or job.physics.equation != "helmholtz":
+        raise InputError("`damping` and `window` need time records of waves, with no `calibration`")
+    in_spectrum_only = survey.wavelet is not None and survey.wavelet_samples is None
+    if settings.damping and in_spectrum_only and job.source == "unit":
+        raise InputError(
+            '`damping` needs the wavelet in time, with `wavelet_interval`, or source = "estimate"'
+        )

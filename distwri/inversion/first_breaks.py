@@ -1,0 +1,55 @@
+"""A job's first breaks on the workers, to fit a model to them or to judge one by them."""
+
+import math
+from functools import cached_property
+
+from distwri.arrays import Reals
+from distwri.cluster.pool import Pool, Team
+from distwri.inversion.dataset import Dataset
+from distwri.job.model import velocity_of
+from distwri.records.held_out import held_out_traces
+from distwri.traveltime.blocks import blocks_of
+from distwri.traveltime.picks import Picks
+from distwri.traveltime.tomography import Fit, Tomography
+
+_FEWEST_PICKS = 20
+_FEWEST_SHARE = 0.1  # of the live traces; fewer picks are more likely noise than arrivals
+
+
+class FirstBreaks:
+    def __init__(self, dataset: Dataset, held_out: float, pool: Pool) -> None:
+        self._dataset, self._held_out, self._pool = dataset, held_out, pool
+        self._team: Team | None = None
+
+    @cached_property
+    def tomography(self) -> Tomography | None:
+        """None if there are too few picks, or the model is 1-D."""
+        job, inspection = self._dataset.job, self._dataset.inspection
+        survey, model = job.survey, job.model
+        picks = Picks(
+            survey.sources,
+            survey.receivers,
+            inspection.picks,
+            inspection.uncertainties,
+            inspection.period,
+            held_out_traces(*survey.shape[1:], self._held_out),
+        )
+        needed = max(_FEWEST_PICKS, _FEWEST_SHARE * (inspection.faults == 0).sum())
+        if (picks.fitted & (picks.offsets > 0)).sum() < needed or model.values.ndim == 1:
+            return None
+        self._team = self._pool.team(blocks_of(picks, model.grid, self._pool.capacity().workers))
+        return Tomography(picks, model, self._team.total)
+
+    def fit(self, model: Reals) -> Fit | None:
+        """For a flat model of squared slowness."""
+        velocity = velocity_of(model).reshape(self._dataset.job.model.grid.shape)
+        return None if self.tomography is None else self.tomography.fit(velocity)
+
+    def misfit(self, model: Reals) -> float:
+        """The typical residual of the picks, in dominant periods; NaN without picks."""
+        fit = self.fit(model)
+        return math.nan if fit is None else fit.misfit / self._dataset.inspection.period
+
+    def close(self) -> None:
+        if self._team is not None:
+            self._team.close()

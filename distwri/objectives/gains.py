@@ -1,0 +1,78 @@
+"""Channel gains and polarities, from recorded spectra and those that a model predicts.
+
+Everything is a median, so a few bad traces change nothing. Arrays are (F, K, L), with NaN where a
+trace is not to be used.
+"""
+
+import warnings
+
+import numpy as np
+
+from distwri.arrays import Array, Reals
+from distwri.records.neighbourhood import of_neighbours
+
+_ROUNDS = 3  # of fitting shots and channels in turn
+_OPPOSED = -0.25  # the mean cosine between a channel and its neighbours, below which it is reversed
+_FEWEST_VALUES = 4  # for a channel to be given a gain of its own
+MEDIAN_TO_DEVIATION = 1.4826  # for normal scatter, from the median absolute deviation
+
+
+def channel_gains(ratios: Array, channels: Array, neighbours: Array) -> Reals:
+    """Return each trace's (K, L) gain, negative for a reversed channel; the median one is 1.
+
+    `ratios` are recorded over predicted values, `channels` (K, L) number the instruments, and
+    `neighbours` come from `nearest_receivers`.
+    """
+    ids = np.unique(channels, return_inverse=True)[1].reshape(channels.shape)
+    logs, levels = np.log(abs(ratios)), np.zeros(ids.max() + 1)
+    for _ in range(_ROUNDS):
+        shots = median(logs - levels[ids], axis=2)
+        levels = _channel_medians(logs - shots, ids)
+    return (np.exp(levels - np.median(levels)) * _polarities(ratios, ids, neighbours))[ids]
+
+
+def trace_gains(ratios: Array) -> Reals:
+    """(K, L) gains that give each trace the predicted amplitude, on average over frequencies."""
+    logs = np.log(abs(ratios))
+    logs -= median(logs, axis=2)
+    return np.exp(np.nan_to_num(median(logs, axis=0)[0]))
+
+
+def unit_turns(ratios: Array) -> Array:
+    """exp(i phase), and zero in place of NaN."""
+    return np.nan_to_num(np.exp(1j * np.angle(ratios)))
+
+
+def median(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
+    """Of what is not NaN, keeping the axes; NaN where there is nothing."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanmedian(values, axis=axis, keepdims=True)
+
+
+def scatter(values: Array) -> float:
+    """A standard deviation about zero that outliers do not move."""
+    return MEDIAN_TO_DEVIATION * median(abs(values)).item()
+
+
+def _channel_medians(values: Reals, ids: Array) -> Reals:
+    order = np.argsort(ids, axis=None, kind="stable")
+    ends = np.cumsum(np.bincount(ids.ravel()))[:-1]
+    groups = np.split(values.reshape(len(values), -1)[:, order], ends, axis=1)
+    known = (group[np.isfinite(group)] for group in groups)
+    return np.array([np.median(each) if len(each) >= _FEWEST_VALUES else 0.0 for each in known])
+
+
+def _polarities(ratios: Array, ids: Array, neighbours: Array) -> Reals:
+    """Channels are held against their neighbours, whose phases a wrong model turns alike."""
+    turns, signs = unit_turns(ratios), np.ones(ids.max() + 1)
+    counts = np.bincount(ids.ravel(), np.isfinite(ratios).sum(axis=0).ravel())
+    for _ in range(len(signs) // 2):
+        signed = turns * signs[ids]
+        around = of_neighbours(signed, neighbours).sum(axis=-1) / max(neighbours.shape[-1], 1)
+        sums = np.bincount(ids.ravel(), (signed * around.conj()).real.sum(axis=0).ravel())
+        # Unrelated phases give a sum of about this size by chance.
+        agreement = (sums + np.sqrt(counts / 2)) / np.maximum(counts, _FEWEST_VALUES)
+        if agreement.min() > _OPPOSED:
+            break
+        signs[agreement.argmin()] *= -1
+    return signs

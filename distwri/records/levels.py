@@ -1,0 +1,78 @@
+"""Each trace's noise level and bias, from the time ahead of its arrival."""
+
+import numpy as np
+
+from distwri.arrays import Array, Flags, Reals
+from distwri.job.survey import Survey
+from distwri.records.filters import running_power
+from distwri.records.neighbours import NEIGHBOURS, nearest, trace_positions
+from distwri.records.noise import NOISE_FLOOR, SAMPLES_PER_PERIOD
+from distwri.records.whitened import WhitenedRecords, samples_before
+
+SHORTEST_NOISE = 2.0  # periods ahead of an arrival that give a level by themselves
+QUIET_TO_MEAN = 1.7  # the mean power of noise, over the lowest decile of its windows
+BURST = 50.0  # times the median square, which is nearly 5 standard deviations
+
+
+def noise_levels(survey: Survey, whitened: WhitenedRecords, good: Flags, until: Reals) -> Reals:
+    """(K, L) standard deviations of the good traces' noise, which is alone until these times."""
+    counts = samples_before(whitened.records, until)
+    levels, floors = np.zeros((2, *good.shape))
+    for gather in whitened.gathers(good):
+        levels[gather.place] = own_levels(gather.white, counts[gather.place], whitened.cycle)
+        floors[gather.place] = NOISE_FLOOR * np.abs(gather.white).max(axis=1)
+    periods = counts[good] / whitened.cycle
+    levels[good] = _pooled(levels[good], periods, trace_positions(survey)[good])
+    return np.maximum(levels, floors)
+
+
+def own_levels(white: Reals, counts: Array, cycle: float) -> Reals:
+    """Each whitened trace's noise, from its first `counts` samples; `cycle` samples are a period.
+
+    A trace with little time ahead of its arrival is judged by its quietest stretch.
+    """
+    ahead = np.arange(white.shape[1]) < counts[:, None]
+    squares = white**2
+    # A burst, such as the trigger's crosstalk, says nothing of the noise at the arrival.
+    ranked = np.sort(np.where(ahead, squares, np.inf), axis=1)
+    medians = ranked[np.arange(len(white)), counts // 2]
+    ahead &= squares <= BURST * medians[:, None]
+    power = np.sum(squares, axis=1, where=ahead) / np.maximum(ahead.sum(axis=1), 1)
+    short = counts < SHORTEST_NOISE * cycle
+    windows = running_power(white[short], round(2 * SHORTEST_NOISE * cycle))
+    power[short] = QUIET_TO_MEAN * np.quantile(windows, 0.1, axis=1)
+    return np.maximum(np.sqrt(power), NOISE_FLOOR * np.abs(white).max(axis=1))
+
+
+def _pooled(levels: Reals, periods: Reals, positions: Reals) -> Reals:
+    """Move each level towards its neighbours' by as much as chance could have moved it away.
+
+    `periods` is how long the noise of each was watched. A level that is too low makes false
+    picks, so it is raised more readily than it is lowered.
+    """
+    measured = periods >= SHORTEST_NOISE
+    if not measured.any():
+        return levels
+    neighbours = nearest(positions[measured], positions, NEIGHBOURS)
+    usual = np.median(levels[measured][neighbours], axis=1)
+    chance = np.exp(1 / np.sqrt(2 * SAMPLES_PER_PERIOD * np.maximum(periods, SHORTEST_NOISE)))
+    lowest = np.where(measured, levels / np.sqrt(chance), 0)  # a quietest stretch may be coda
+    return np.clip(usual, lowest, levels * chance**2)
+
+
+def biases(traces: Reals, counts: Array, levels: Reals, steady: float) -> Reals:
+    """Each trace's constant offset, or 0 where noise or waves could have left as much.
+
+    It is the mean of the first `counts` samples or of the whole trace, whichever is surer.
+    The mean of n samples of noise has a variance of `steady` level² / n.
+    """
+    samples = traces.shape[1]
+    ahead = np.arange(samples) < counts[:, None]
+    early = np.sum(traces, axis=1, where=ahead) / np.maximum(counts, 1)
+    early_errors = np.where(counts, levels * np.sqrt(steady / np.maximum(counts, 1)), np.inf)
+    whole = traces.mean(axis=1)
+    # Waves have no mean, but the record's end may cut off as much as one swing's area.
+    swings = np.abs(np.cumsum(traces - whole[:, None], axis=1)).max(axis=1)
+    whole_errors = np.hypot(levels * np.sqrt(steady / samples), 0.25 * swings / samples)
+    means = np.where(early_errors < whole_errors, early, whole)
+    return np.where(np.abs(means) > 5 * np.minimum(early_errors, whole_errors), means, 0.0)

@@ -58,11 +58,12 @@ class Arrivals:
     def forward(self, change: Reals) -> Reals:
         """J times a flat change of slowness."""
         apparent = downwind(*self._system, change)
-        return np.bincount(self._rows, self._shares * apparent[self._taps], len(self.times))
+        terms = self._shares * apparent[self._taps]
+        return np.bincount(self._rows, terms, len(self.times)).astype(float, copy=False)
 
     def adjoint(self, values: Reals) -> Reals:
         """Jᵀ times one value for each receiver."""
         load = np.bincount(self._taps, self._shares * values[self._rows], len(self._system[0]))
         result = np.zeros(self._size)
-        upwind(*self._system, load, result)
+        upwind(*self._system, load.astype(float, copy=False), result)
         return result

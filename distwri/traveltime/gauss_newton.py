@@ -1,7 +1,7 @@
 """One Gauss-Newton step on the picks.
 
-With u the change of log slowness from a reference, r the residuals and c their Cauchy widths, it
-lowers Σ w c² log(1 + r²/c²) + μ uᵀ R u. The common delay is eliminated.
+With u the change of log slowness from a reference, r the residuals and ρ their robust loss, it
+lowers Σ w ρ(r) + μ uᵀ R u. The common delay is eliminated.
 """
 
 import numpy as np
@@ -10,11 +10,11 @@ from scipy.sparse import linalg
 from distwri.arrays import Reals
 from distwri.traveltime.coarsening import Coarsening, limited
 from distwri.traveltime.prediction import Prediction, Predictor
-from distwri.traveltime.residuals import pick_errors
+from distwri.traveltime.residuals import trust_of
 from distwri.traveltime.roughness import roughness
 from distwri.traveltime.scales import Scales
 
-MOST_UNKNOWNS = {2: 40_000, 3: 8_000}  # R is factorised at each step, in under a second
+MOST_UNKNOWNS = {2: 40_000, 3: 8_000}  # R is factorised at each step, in a second or so
 ITERATIONS = 20  # of conjugate gradients, each a round trip to the workers
 LARGEST_CHANGE = 0.5  # of log slowness at one node in one step
 STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)
@@ -29,11 +29,10 @@ def gauss_newton_step(
     unknowns = Coarsening(
         predict.model.grid, limited(predict.marching.coarse, most, scales.stretch)
     )
-    free_share = unknowns.average(1.0 * predict.free)
+    free_share = unknowns.average(predict.free.astype(float))
 
-    trust = picks.fitted / pick_errors(picks) ** 2
-    trust /= trust.sum()
-    weights = trust / (1 + (residuals.values / residuals.widths) ** 2)
+    trust = trust_of(picks)
+    weights = trust * residuals.weights
 
     def centred(values: Reals) -> Reals:
         return values - np.average(values, weights=weights)
@@ -78,7 +77,7 @@ def gauss_newton_step(
 
     def objective(trial: Prediction) -> float:
         values = centred(np.where(picks.fitted, residuals.values + now.times - trial.times, 0))
-        misfit = trust * residuals.widths**2 * np.log1p((values / residuals.widths) ** 2)
+        misfit = trust * residuals.loss(values)
         change = change_of(trial.velocity)
         return float(misfit.sum() + change @ (penalty @ change))
 

@@ -33,7 +33,7 @@ class Predictor:
         self.picks, self.model, self._total = picks, model, total
         self.free = model.free.ravel()
         self.marching = Coarsening(model.grid, marching_grid(picks, model.grid))
-        self._wholly_free = self.marching.average(1.0 * ~self.free) == 0
+        self._wholly_free = self.marching.average((~self.free).astype(float)) == 0
 
     def __call__(self, velocity: Reals, blur: float = 0.0) -> Prediction:
         picks, velocity = self.picks, np.asarray(velocity, float)
@@ -53,7 +53,8 @@ class Predictor:
         """Add a flat change to the logarithm of the slowness, as far as the model allows."""
         result = velocity.ravel() * np.exp(-change)
         if self.model.bounds is not None:
-            result = np.clip(result, *self.model.bounds)
+            lowest, highest = self.model.bounds
+            result = np.clip(result, lowest, highest)
         return np.where(self.free, result, velocity.ravel()).reshape(velocity.shape)
 
     def to_marching(self, slowness: Reals, blur: float = 0.0) -> Reals:

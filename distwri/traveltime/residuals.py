@@ -9,17 +9,16 @@ from distwri.arrays import Flags, Reals
 from distwri.traveltime.picks import Picks
 
 MAD_TO_SIGMA = 1.4826
-ERROR_FLOOR = 0.02  # periods: band-limited first breaks follow ray theory no better
+ERROR_FLOOR = 0.02  # periods: no pick is better
+RAY_ERROR = 0.2  # periods: the sharpest first break may miss the ray's time by this much
 OUTLIER = 0.25  # periods: a residual beyond this counts less and less in the misfit
 CLASSES = 8  # of path length, each with a scatter of its own
 FEWEST_IN_A_CLASS = 30
-EARLY_WIDTH, LATE_WIDTH = (
-    3.0,
-    2.0,
-)  # of the Cauchy weights, in scatters; wrong picks are mostly late
+# In scatters. A weak first arrival is often missed for a later one, but seldom made up.
+EARLY_WIDTH, LATE_WIDTH = 3.0, 1.5
 NEIGHBOURS = 6  # shots with which each is compared
 CLEARLY = 5.0  # scatters by which a shot must differ from its neighbours to have misfired
-SMALLEST_MISFIRE = 0.05  # periods
+SMALLEST_MISFIRE = 0.15  # periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +31,17 @@ class Residuals:
     errors: Reals  # the size that a residual is expected to have, in seconds
 
     @property
-    def widths(self) -> Reals:
-        return self.errors * np.where(self.values > 0, LATE_WIDTH, EARLY_WIDTH)
+    def weights(self) -> Reals:
+        """The slope of `loss` over twice the residual."""
+        squared = (self.values / self.errors) ** 2
+        early = 1 / np.sqrt(1 + squared / EARLY_WIDTH**2)
+        return np.where(self.values < 0, early, 1 / (1 + squared / LATE_WIDTH**2))
+
+    def loss(self, values: Reals) -> Reals:
+        """The square of small residuals; then Huber's for early picks, Cauchy's for late ones."""
+        early, late = (EARLY_WIDTH * self.errors) ** 2, (LATE_WIDTH * self.errors) ** 2
+        huber = 2 * early * (np.sqrt(1 + values**2 / early) - 1)
+        return np.where(values < 0, huber, late * np.log1p(values**2 / late))
 
 
 def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
@@ -42,7 +50,7 @@ def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
     `exposure` is the time that each ray spends in nodes that are free. A wrong model harms the
     rays with little of it least, so these show the delays best.
     """
-    fitted, floor = picks.fitted, pick_errors(picks)
+    fitted, floor = picks.fitted, _pick_errors(picks)
     raw = np.where(picks.picked, picks.times - times, 0)
     exposure = np.where(picks.picked, exposure, 0)
     count = int(np.clip(fitted.sum() // FEWEST_IN_A_CLASS, 1, CLASSES))
@@ -57,13 +65,13 @@ def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
         if turn in (2, 5):
             shot_delays = _misfires(picks, raw - delay, errors)
             values = raw - delay - shot_delays[:, None]
-        weights = fitted / (errors**2 + (values / LATE_WIDTH) ** 2)
+        weights = fitted / (errors**2 + (values / 2) ** 2)  # Cauchy's, two errors wide
         delay += float(np.average(values, weights=weights))
     values = np.where(picks.picked, raw - delay - shot_delays[:, None], 0)
     return Residuals(values, delay, shot_delays, errors)
 
 
-def pick_errors(picks: Picks) -> Reals:
+def _pick_errors(picks: Picks) -> Reals:
     return np.hypot(np.where(picks.picked, picks.uncertainties, 0), ERROR_FLOOR * picks.period)
 
 
@@ -106,3 +114,9 @@ def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
     limit = np.maximum(max(CLEARLY * usual, SMALLEST_MISFIRE * picks.period), spreads)
     delays[shots] = np.where(np.abs(jumps) > limit, jumps, 0)
     return delays
+
+
+def trust_of(picks: Picks) -> Reals:
+    """Each pick's weight before its residual is known; they sum to one."""
+    trust = picks.fitted / (_pick_errors(picks) ** 2 + (RAY_ERROR * picks.period) ** 2)
+    return trust / trust.sum()

@@ -8,14 +8,14 @@ from distwri.physics.grid import Grid
 from distwri.traveltime.scales import Scales
 
 EDGE = 0.3  # of the change's strong slopes: steeper ones cost in proportion, not by their square
-CURVATURE = 0.0  # in smoothing lengths; without it single rays leave streaks
+CURVATURE = 1.5  # in smoothing lengths; without it rays gather in thin fast streaks
 
 
 def roughness(grid: Grid, free: Flags, scales: Scales, length: float, change: Reals) -> Sparse:
-    """The matrix R for which uᵀ R u sums the squared slopes of a flat change u, in 1/m².
+    """The matrix R for which uᵀ R u sums the squared slopes and curvatures of a flat change u.
 
     No slope is taken to a fixed node. Slopes count less where `change` has edges already, which
-    amounts to total variation over the steps. Far from the rays a change fades over the long offsets.
+    amounts to total variation. Away from the rays a change fades over the long offsets' length.
     """
     differences = grid.differences()
     ends = (differences != 0).astype(float)

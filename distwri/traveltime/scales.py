@@ -11,7 +11,7 @@ from distwri.traveltime.picks import Picks
 SIDEWAYS = 4.0  # how much further the smoothing reaches along layers than across them
 FLAT_SPREAD = 0.35  # of the long offsets: stations within this range of depths lie on one side
 COARSEST = 0.25  # of the long offsets, about the depth to which rays dive
-FINEST = 0.5  # of the Fresnel zone's width, as the shortest wavelength of a change
+FINEST = 0.4  # of the Fresnel zone's width, as the shortest wavelength of a change
 LEVELS = 8  # steps in which the smoothing shrinks from the one to the other
 
 

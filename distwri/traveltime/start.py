@@ -1,4 +1,4 @@
-"""Starts that need more than small steps: those too good to touch, and those too flat to dive in."""
+"""Two special starts: one that is too good to touch, and one too flat for rays to dive in."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,13 +6,14 @@ from scipy import ndimage
 from distwri.arrays import Reals
 from distwri.job.model import Model
 from distwri.traveltime.prediction import Prediction, Predictor
+from distwri.traveltime.residuals import typical
 from distwri.traveltime.scales import Scales
 
 # True models miss band-limited first breaks by this much, so a closer fit is not a better model.
 GOOD_MISFIT = 0.25  # periods
 GOOD_SHARE = 0.03  # of the time that the rays spend in free nodes
-# Shares of picks over half a period off. A weak first arrival can be missed, so more may be late.
-MOST_EARLY, MOST_LATE = 0.03, 0.15
+MOST_LATE = 0.15  # share of picks over half a period late, which may be on later arrivals
+MOST_EARLY = 0.02  # share of picks over a period early, which a missing fast body would cause
 
 FLAT = 1.15  # the velocity at the rays' usual depth over that at the top, below which few dive
 TREND_STEPS = 6
@@ -23,10 +24,28 @@ def is_good(predict: Predictor, start: Prediction) -> bool:
     picks, velocities = predict.picks, start.velocity.ravel()[predict.free]
     if np.ptp(velocities) <= 1e-6 * velocities.max():
         return False  # a uniform start holds nothing that could be lost
-    cycles = start.residuals.values[picks.fitted] / picks.period
+    values, count = start.residuals.values, picks.fitted.sum()
+    values = values - _intercept(start.exposure[picks.fitted], values[picks.fitted])
+    early, late = (
+        picks.fitted & (values < -picks.period),
+        picks.fitted & (values > picks.period / 2),
+    )
+    if early.sum() > MOST_EARLY * count or late.sum() > MOST_LATE * count:
+        return False
     limit = min(GOOD_MISFIT * picks.period, GOOD_SHARE * start.exposure[picks.fitted].mean())
-    skips = np.mean(cycles < -0.5) > MOST_EARLY or np.mean(cycles > 0.5) > MOST_LATE
-    return start.misfit < limit and not skips
+    return bool(typical(picks, values, picks.fitted & ~late) < limit)
+
+
+def _intercept(exposure: Reals, residuals: Reals) -> float:
+    """The shortest rays' residual, carried back to no length: error that the delay has hidden."""
+    nearest = np.array_split(np.argsort(exposure)[: max(2, len(exposure) // 6)], 2)
+    if not len(nearest[1]):
+        return 0.0
+    short, longer = (np.median(exposure[members]) for members in nearest)
+    first, second = (np.median(residuals[members]) for members in nearest)
+    if longer <= 1.5 * short:  # too alike to extrapolate from
+        return 0.0
+    return float(first - short * (second - first) / (longer - short))
 
 
 def reference_of(predict: Predictor, scales: Scales) -> Reals:
@@ -55,7 +74,7 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
         slopes = [now.rays.times(predict.to_marching(change))[1] for change in changes]
         matrix = np.column_stack([slope[picks.fitted] for slope in [*slopes, 0 * now.times + 1]])
         values = now.residuals.values[picks.fitted]
-        roots = 1 / np.hypot(now.residuals.widths[picks.fitted], values)
+        roots = 1 / np.hypot(2 * now.residuals.errors[picks.fitted], values)
         update = np.linalg.lstsq(roots[:, None] * matrix, roots * values)[0][:2]
         terms += update / max(1, 2 * np.abs(update).max())
         terms[1] = max(terms[1], 0.1)

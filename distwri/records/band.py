@@ -57,7 +57,7 @@ def signal_to_noise(survey: Survey, inspection: Inspection) -> Band:
     gains_at_lines = np.interp(frequencies, whole.frequencies, gains)
     density = inspection.noise_spectrum.at(frequencies)
     signals, noises = [], []
-    for shot in np.flatnonzero(chosen.any(axis=1)):
+    for shot in np.flatnonzero(chosen.any(axis=1)).tolist():
         rows = chosen[shot]
         traces = flatten(records.gather(shot)[rows] - inspection.biases[shot, rows, None])
         weights = taper(

@@ -1,49 +1,72 @@
 """Find when each trace first rises above its noise."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from distwri.arrays import Flags, Reals
 from distwri.job.survey import Survey
 from distwri.records.filters import running_power
+from distwri.records.levels import noise_levels
 from distwri.records.neighbours import has_company, latest_possible, predicted_times
 from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 # The power over one period that counts as an arrival, in units of the noise's.
-ANYWHERE = 6.0  # which noise alone passes on few traces
+ANYWHERE = 6.0  # noise alone passes it on few traces
 WHERE_EXPECTED = 3.0
 CLEAR_SWING = 3.0  # noise levels
 SEARCHES = 2  # each may carry a fading arrival a few traces further
-# In periods, from the neighbours' time to the start of the window.
-EXPECTED_FROM, EXPECTED_UNTIL = -1.5, 0.5
-BURST_LEAD = 3.0  # what comes so much earlier than on the neighbours is a burst of noise
+# In periods from the expected time to the start of a window.
+EXPECTED_FROM, EXPECTED_UNTIL = -1.0, 0.5
+BURST_LEAD = 2.0  # what comes so much earlier than on the neighbours is a burst of noise
+LATE = 1.0  # and what comes so much later is another wave
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """When waves were first seen, as (K, L) seconds.
+
+    Attributes:
+        times: on the trace itself; NaN where it shows nothing, or only a later arrival.
+        nearby: what its neighbours lead one to expect.
+        levels: the noise that they were seen against.
+    """
+
+    times: Reals
+    nearby: Reals
+    levels: Reals
 
 
 def detect(
     survey: Survey,
     whitened: WhitenedRecords,
     good: Flags,
-    levels: Reals,
     earliest: Reals,
     slowest: float,
-) -> Reals:
-    """(K, L) seconds, with NaN where nothing arrives after the earliest possible time.
-
-    Traces are searched alone first, and then more keenly where their neighbours have an arrival.
-    """
+) -> Detections:
+    """Search each trace alone first, and then more keenly where its neighbours have an arrival."""
     period = whitened.period
+    levels = noise_levels(survey, whitened, good, earliest)
     times = _first_rises(whitened, good, levels, earliest)
     times[~has_company(survey, np.isfinite(times), good)] = np.nan
-    for _ in range(SEARCHES):
+    expected = np.full(times.shape, np.nan)
+    for search in range(SEARCHES):
         found = np.isfinite(times)
         if not found.any():
             break
         expected, scatter = predicted_times(survey, times, found, slowest)
+        if search == 0:  # there is now more time to measure the noise in
+            quiet_until = np.maximum(earliest, expected - BURST_LEAD * period - scatter)
+            levels = noise_levels(survey, whitened, good, quiet_until)
         # Where a weak arrival was missed, a whole run of neighbours may be on a later one.
         usual = np.abs(times - expected) < period / 2
         expected = np.minimum(expected, latest_possible(survey, times, usual, slowest))
+        expected = np.maximum(expected, earliest)
         starts = np.maximum(earliest, expected - BURST_LEAD * (scatter + period))
         times = _first_rises(whitened, good, levels, starts, expected)
-    return np.where(has_company(survey, np.isfinite(times), good), times, np.nan)
+        times[times > expected + LATE * period + 3 * scatter] = np.nan
+    times[~has_company(survey, np.isfinite(times), good)] = np.nan
+    return Detections(times, expected, levels)
 
 
 def _first_rises(

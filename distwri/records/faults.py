@@ -8,6 +8,8 @@ from scipy import ndimage
 from distwri.arrays import Array, Flags, Reals
 
 ODD_FACTOR = 4.0  # gains and spreading make neighbours differ by less
+FEATURELESS = 6.0  # a peak over the noise level; noise alone reaches 3 or 4
+SPIKE_CONTRAST = 15.0  # over the mean roughness nearby; noise alone reaches 5
 FAINT = 0.03  # of the neighbours' amplitude: an open channel that holds only its own hum
 
 
@@ -41,20 +43,17 @@ _DESCRIPTIONS = {
 
 def centred(gather: Reals) -> tuple[Reals, Reals, Array]:
     """Return the traces less their medians, those medians, and the faults that leave no samples."""
-    finite = np.isfinite(gather)
-    traces = np.where(finite.all(axis=1, keepdims=True), gather, 0.0)
+    missing = np.isnan(gather[:, 0])  # such a trace is NaN throughout
+    traces = np.where(missing[:, None], 0.0, gather)
     medians = np.median(traces, axis=1)
-    faults = np.select(
-        [~finite.any(axis=1), ~finite.all(axis=1), np.ptp(traces, axis=1) == 0],
-        [Fault.UNRECORDED, Fault.CUT_OFF, Fault.DEAD],
-    )
+    faults = np.select([missing, np.ptp(traces, axis=1) == 0], [Fault.UNRECORDED, Fault.DEAD])
     return traces - medians[:, None], medians, faults.astype(np.int8)
 
 
 def faults_of_shape(traces: Reals, cycle: float) -> Array:
     """The faults that a live trace shows by itself; `cycle` samples are a period."""
-    found = [_goes_flat(traces, cycle), _is_clipped(traces), _has_spike(traces, cycle)]
-    return np.select(found, [Fault.CUT_OFF, Fault.CLIPPED, Fault.SPIKY]).astype(np.int8)
+    found = [_is_clipped(traces), _goes_flat(traces, cycle), _has_spike(traces, cycle)]
+    return np.select(found, [Fault.CLIPPED, Fault.CUT_OFF, Fault.SPIKY]).astype(np.int8)
 
 
 def faults_of_level(noise: Reals, peaks: Reals, neighbours: Array) -> Array:
@@ -66,10 +65,11 @@ def faults_of_level(noise: Reals, peaks: Reals, neighbours: Array) -> Array:
     unclear = 2 * clarity < np.median(clarity[neighbours], axis=1)
     faint = peaks < FAINT * np.median(peaks[neighbours], axis=1)
     loud = noise > ODD_FACTOR * np.median(noise[neighbours], axis=1)
-    featureless = clarity < 6  # noise alone peaks at 3 to 4 times its level
-    return np.select(
-        [faint & featureless, loud & (unclear | featureless)], [Fault.DEAD, Fault.NOISY]
-    ).astype(np.int8)
+    featureless = clarity < FEATURELESS
+    # Next to the source the neighbours' levels are swollen by coda, so ask the whole gather too.
+    drowned = featureless & (loud | (noise > ODD_FACTOR * np.median(noise)))
+    found = [faint & featureless, drowned | (loud & unclear)]
+    return np.select(found, [Fault.DEAD, Fault.NOISY]).astype(np.int8)
 
 
 def _goes_flat(traces: Reals, cycle: float) -> Flags:
@@ -77,31 +77,39 @@ def _goes_flat(traces: Reals, cycle: float) -> Flags:
     width = max(round(cycle), 8)
     steps = np.abs(np.diff(traces, axis=1))
     coming = ndimage.maximum_filter1d(steps, width, axis=1, origin=-(width // 2), mode="mirror")
-    abrupt = steps[:, :-1] > 1e-6 * steps.max(axis=1, keepdims=True)
+    small = np.maximum(1e-6 * steps.max(axis=1), 3 * _rounding(steps))
+    moving = ndimage.minimum_filter1d(steps, 3, axis=1, origin=1) > 0  # unlike a lone spike
+    abrupt = (moving & (steps > small[:, None]))[:, :-1]
     at_peak = np.abs(traces[:, 1:-1]) == np.abs(traces).max(axis=1, keepdims=True)
     stops = np.any(abrupt & (coming[:, 1:] == 0) & ~at_peak, axis=1)
-    if np.mean(stops) > 0.5:  # without noise, or coarsely rounded, silence is flat at both ends
-        return stops & (coming[:, 0] > 0)
+    if np.mean(stops & (coming[:, 0] == 0)) > 0.5:  # short pulses without noise
+        return np.zeros_like(stops)
     return stops
+
+
+def _rounding(steps: Reals) -> Reals:
+    """Each trace's smallest step: one count, if its samples are whole numbers."""
+    return np.min(steps, axis=1, where=steps > 0, initial=np.inf)
 
 
 def _is_clipped(traces: Reals) -> Flags:
     """Several samples at the very extreme, reached more steeply than a rounded crest would be."""
     steps = np.abs(np.diff(traces, axis=1))
-    rounding = np.min(steps, axis=1, where=steps > 0, initial=np.inf)
+    rounding = _rounding(steps)
     peaks = np.abs(traces).max(axis=1)
     clipped = np.zeros(len(traces), bool)
     for extremes in (traces.max(axis=1), traces.min(axis=1)):
         level = traces == extremes[:, None]
         approach = np.max(steps, axis=1, where=level[:, 1:], initial=0)
         held = np.sum(level[:, 1:] & level[:, :-1], axis=1) >= 2
-        clipped |= held & (approach > 5 * rounding) & (np.abs(extremes) > 0.5 * peaks)
+        clipped |= held & (approach > 5 * rounding) & (np.abs(extremes) > 0.9 * peaks)
     return clipped
 
 
 def _has_spike(traces: Reals, cycle: float) -> Flags:
     """A sample far off the smooth curve through its neighbours, where nothing near it is."""
     roughness = np.abs(ndimage.correlate1d(traces, np.array([1, -4, 6, -4, 1]) / 6, axis=1))
+    roughness[:, :2] = roughness[:, -2:] = 0  # a wave that runs off the record is no spike
     heights = roughness.max(axis=1)
     distances = np.abs(np.arange(traces.shape[1]) - roughness.argmax(axis=1)[:, None])
     around = (distances > 2) & (distances <= 2 + 2 * cycle)
@@ -109,4 +117,4 @@ def _has_spike(traces: Reals, cycle: float) -> Flags:
     sharpness = heights / np.abs(traces).max(axis=1)
     # A barely sampled wavelet is sharp too, but then it is so on every trace.
     usual = min(3 * float(np.median(sharpness)), 0.8)
-    return (heights > 15 * background) & (sharpness > max(0.2, usual))
+    return (heights > SPIKE_CONTRAST * background) & (sharpness > max(0.2, usual))

@@ -4,23 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import Array, Reals, safe_ratio
 from distwri.errors import InputError
 from distwri.job.records import Records
 from distwri.job.survey import Survey
-from distwri.records.detection import detect
+from distwri.records.detection import Detections, detect
 from distwri.records.faults import Fault, centred, faults_of_level, faults_of_shape
 from distwri.records.first_breaks import first_breaks
-from distwri.records.neighbours import nearest, predicted_times, trace_positions
-from distwri.records.noise import (
-    NOISE_FLOOR,
-    PowerSpectrum,
-    SpectrumAverage,
-    biases,
-    own_levels,
-    pooled_levels,
-    whitening,
-)
+from distwri.records.levels import biases, noise_levels, own_levels
+from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times, trace_positions
+from distwri.records.noise import PowerSpectrum, SpectrumAverage, whitening
 from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
@@ -69,23 +62,26 @@ def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
     earliest = survey.offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
     early_noise = _spectrum_before(records, earliest)
     whitened = WhitenedRecords(records, whitening(early_noise, period), period)
-    faults, levels = _edited(survey, whitened, faults, earliest)
+    faults = _edited(survey, whitened, faults, earliest)
 
-    detections = detect(survey, whitened, faults == Fault.NONE, levels, earliest, slowest)
+    seen = detect(survey, whitened, faults == Fault.NONE, earliest, slowest)
+    detections = seen.times
     starts = starts_of(records)
     begun = (starts > earliest + period) & (detections < starts + period / 2)
     faults[begun], detections[begun] = Fault.CUT_OFF, np.nan
-    picks, uncertainties = first_breaks(survey, whitened, detections, levels, slowest)
-    onsets, expected = _onsets(survey, picks, detections, earliest, period, slowest)
-    ends = starts + records.sample_interval * (records.shape[2] - 1)
-    faults[(faults == Fault.NONE) & (expected + SHORTEST_SIGNAL * period > ends)] = Fault.CUT_OFF
-    faults[(faults == Fault.DEAD) & (expected > ends)] = Fault.CUT_OFF  # silent, if noise-free
+    picks, uncertainties = first_breaks(survey, whitened, detections, seen.levels, slowest)
+    onsets, expected = _onsets(survey, picks, seen, earliest, period, slowest)
+    recorded_after = starts + records.sample_interval * (records.shape[2] - 1) - expected
+    faults[(faults == Fault.NONE) & (recorded_after < SHORTEST_SIGNAL * period)] = Fault.CUT_OFF
+    # A trace that the wave never reached may well look dead or noisy.
+    faults[(faults != Fault.UNRECORDED) & (recorded_after < 0)] = Fault.CUT_OFF
     good = faults == Fault.NONE
     picks[~good] = uncertainties[~good] = np.nan
 
-    offsets, levels, noise = _noise_ahead(survey, whitened, good, onsets - period, early_noise)
+    levels = noise_levels(survey, whitened, good, onsets - period)
+    constants, noise = _biases_and_noise(whitened, levels, onsets - period, early_noise)
     return Inspection(
-        faults, offsets, picks, uncertainties, period, onsets, levels, noise, spectrum
+        faults, constants, picks, uncertainties, period, onsets, levels, noise, spectrum
     )
 
 
@@ -109,7 +105,11 @@ def _first_look(records: Records) -> tuple[Array, PowerSpectrum]:
     average = SpectrumAverage(samples, records.sample_interval)
     for shot in range(shots):
         traces, _, faults[shot] = centred(records.gather(shot))
-        average.add(traces, np.full(receivers, samples), ramps=0.05)
+        # Steady noise has a kurtosis of 3, and arrivals a larger one. Their traces count for more.
+        squares = safe_ratio(traces, np.abs(traces).max(axis=1, keepdims=True)) ** 2
+        kurtosis = safe_ratio(np.mean(squares**2, axis=1), np.mean(squares, axis=1) ** 2)
+        weights = np.clip(kurtosis - 3, 0.05, 3)
+        average.add(traces, np.full(receivers, samples), ramps=0.05, weights=weights)
     return faults, average.result()
 
 
@@ -120,58 +120,48 @@ def _spectrum_before(records: Records, times: Reals) -> PowerSpectrum:
     return average.result()
 
 
-def _edited(
-    survey: Survey, whitened: WhitenedRecords, empty: Array, earliest: Reals
-) -> tuple[Array, Reals]:
-    """All faults that need no picks, and the noise levels to detect arrivals against."""
+def _edited(survey: Survey, whitened: WhitenedRecords, empty: Array, earliest: Reals) -> Array:
+    """All faults that need no picks."""
     counts = samples_before(whitened.records, earliest)
-    positions, live = trace_positions(survey), empty == Fault.NONE
+    positions = trace_positions(survey)
     faults = empty.copy()
-    levels, peaks = np.zeros((2, *faults.shape))
-    for gather in whitened.gathers(live):
-        faults[gather.place] = faults_of_shape(gather.traces, whitened.cycle)
-        levels[gather.place] = own_levels(gather.white, counts[gather.place], whitened.cycle)
-        peaks[gather.place] = np.abs(gather.white).max(axis=1)
+    for gather in whitened.gathers(empty == Fault.NONE):
+        of_shape = faults_of_shape(gather.traces, whitened.cycle)
+        levels = own_levels(gather.white, counts[gather.place], whitened.cycle)
         # Within a shot, since on sparse nodes a trace's nearest neighbours share its channel.
-        neighbours = nearest(positions[gather.place], positions[gather.place], 9)
-        odd = faults_of_level(levels[gather.place], peaks[gather.place], neighbours)
-        faults[gather.place] = np.where(faults[gather.place], faults[gather.place], odd)
-    good = faults == Fault.NONE
-    levels[good] = pooled_levels(levels[good], counts[good] / whitened.cycle, positions[good])
-    return faults, np.maximum(levels, NOISE_FLOOR * peaks)
+        neighbours = nearest(positions[gather.place], positions[gather.place], NEIGHBOURS)
+        of_level = faults_of_level(levels, np.abs(gather.white).max(axis=1), neighbours)
+        faults[gather.place] = np.where(of_shape == Fault.NONE, of_level, of_shape)
+    return faults
 
 
 def _onsets(
-    survey: Survey, picks: Reals, detections: Reals, earliest: Reals, period: float, slowest: float
+    survey: Survey, picks: Reals, seen: Detections, earliest: Reals, period: float, slowest: float
 ) -> tuple[Reals, Reals]:
     """Every trace's first arrival: a time that errs early, and the likeliest one."""
     picked = np.isfinite(picks)
     if not picked.any():
         return earliest, earliest + period
     expected, scatter = predicted_times(survey, picks, picked, slowest)
-    guesses = np.maximum(np.fmin(expected - scatter, detections) - period / 2, earliest)
+    guesses = np.maximum(np.fmin(expected - scatter, seen.nearby) - period / 2, earliest)
     return (
-        np.where(picked, np.minimum(picks, detections), guesses),
+        np.where(picked, np.minimum(picks, seen.times), guesses),
         np.where(picked, picks, np.maximum(expected, earliest + period)),
     )
 
 
-def _noise_ahead(
-    survey: Survey, whitened: WhitenedRecords, good: Flags, quiet_until: Reals, early: PowerSpectrum
-) -> tuple[Reals, Reals, PowerSpectrum]:
-    """The biases, and the noise's levels and spectrum, from all the time ahead of the arrivals."""
-    records, cycle = whitened.records, whitened.cycle
+def _biases_and_noise(
+    whitened: WhitenedRecords, levels: Reals, quiet_until: Reals, early_noise: PowerSpectrum
+) -> tuple[Reals, PowerSpectrum]:
+    """The biases, and the noise's spectrum from all the time ahead of the arrivals."""
+    records = whitened.records
     counts = samples_before(records, quiet_until)
+    slow = early_noise.frequencies < 0.5 / whitened.period
+    steady = early_noise.density[slow].max() / records.sample_interval
     average = SpectrumAverage(records.shape[2], records.sample_interval)
-    steady = (
-        early.density[early.frequencies < 0.5 / whitened.period].max() / records.sample_interval
-    )
-    offsets, levels = np.zeros((2, *good.shape))
-    for gather in whitened.gathers(good):
-        ahead = counts[gather.place]
-        levels[gather.place] = own_levels(gather.white, ahead, cycle)
-        uncentred = gather.traces + gather.medians[:, None]
-        offsets[gather.place] = biases(uncentred, ahead, levels[gather.place], steady)
-        average.add(uncentred - offsets[gather.place][:, None], ahead)
-    levels[good] = pooled_levels(levels[good], counts[good] / cycle, trace_positions(survey)[good])
-    return offsets, levels, average.result()
+    constants = np.zeros(levels.shape)
+    for gather in whitened.gathers(levels > 0):
+        traces, ahead = gather.traces + gather.medians[:, None], counts[gather.place]
+        constants[gather.place] = biases(traces, ahead, levels[gather.place], steady)
+        average.add(traces - constants[gather.place][:, None], ahead)
+    return constants, average.result()

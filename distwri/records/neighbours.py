@@ -9,7 +9,7 @@ from distwri.job.survey import Survey
 NEIGHBOURS = 12  # enough to outvote a few bad ones
 BATCH = 20_000  # traces whose pairs of neighbours are held at once
 MEDIAN_TO_DEVIATION = 1.48  # for a normal distribution
-HOPS = 4  # from neighbour to neighbour; a bound from further off is too slack to matter
+HOPS = 8  # from neighbour to neighbour; a bound from further off is too slack to matter
 
 
 def nearest(known: Reals, wanted: Reals, count: int) -> Array:
@@ -26,11 +26,12 @@ def trace_positions(survey: Survey) -> Reals:
 
 def has_company(survey: Survey, flags: Flags, good: Flags) -> Flags:
     """The flagged traces of whose good neighbours more than a third are flagged too."""
-    kept = flags & good
-    if kept.any():
-        positions = trace_positions(survey)
-        neighbours = nearest(positions[good], positions[kept], NEIGHBOURS)
-        kept[kept.copy()] = np.mean(flags[good][neighbours], axis=1) > 1 / 3
+    if not flags.any():
+        return flags
+    positions = trace_positions(survey)
+    neighbours = nearest(positions[good], positions[flags], NEIGHBOURS)
+    kept = flags.copy()
+    kept[flags] = np.mean(flags[good][neighbours], axis=1) > 1 / 3
     return kept
 
 

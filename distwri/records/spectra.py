@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
+from distwri.job.fourier import line_source_factors
 from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.inspection import Inspection, records_of
@@ -75,9 +76,8 @@ def windowed_spectra(
         noise[:, shot, good] = spread.T * inspection.noise_levels[shot, good]
 
     if records.point_to_line is not None:
-        # The far field of a line source over that of a point source: √(2πr/k) exp(iπ/4).
-        wavelengths = records.point_to_line / (hertz + 1j * sigma / (2 * np.pi))
-        factors = np.sqrt(1j * survey.offsets * wavelengths[:, None, None])
+        complex_hertz = hertz + 1j * sigma / (2 * np.pi)
+        factors = line_source_factors(survey.offsets, records.point_to_line, complex_hertz)
         data, noise = data * factors, noise * np.abs(factors)
     return Spectra(data, noise)
 

@@ -13,7 +13,15 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
 th, td { border-bottom: 1px solid #ccc; padding: 0.2rem 0.8rem; text-align: left; }
-img { max-width: 100%; }
+img { display: block; max-width: 100%; margin: 0.5rem 0; }
+h1 { overflow-wrap: anywhere; }
+pre { background: #f4f4f4; padding: 0.8rem; overflow-x: auto; }
+section { border-left: 0.6rem solid; padding: 0.1rem 1.2rem; }
+section h2 { font-size: 1.8rem; margin: 0.6rem 0; }
+section ul { color: black; padding-left: 1.2rem; }
+.good { color: #1a7432; background: #e9f6ec; }
+.doubtful { color: #8a5a00; background: #fff4d9; }
+.bad { color: #b3261e; background: #fde9e7; }
 """
 
 
@@ -25,6 +33,12 @@ class Heading:
 @dataclass(frozen=True)
 class Code:
     text: str
+
+
+@dataclass(frozen=True)
+class Grade:
+    grade: str
+    reasons: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -45,7 +59,7 @@ class Picture:
         return cls(name, buffer.getvalue())
 
 
-Part: TypeAlias = Heading | Code | Table | Picture | str  # a string is a paragraph
+Part: TypeAlias = Heading | Code | Grade | Table | Picture | str  # a string is a paragraph
 
 
 def render(title: str, parts: Iterable[Part]) -> str:
@@ -60,6 +74,9 @@ def _render_part(part: Part) -> str:
             return _tag("h2", text)
         case Code(text):
             return _tag("pre", text)
+        case Grade(grade, reasons):
+            title, items = _tag("h2", f"Verdict: {grade}"), (_tag("li", r) for r in reasons)
+            return f'<section class="{escape(grade)}">{title}<ul>{"".join(items)}</ul></section>'
         case Picture(name, png):
             source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
             return f'<img alt="{escape(name)}" src="{source}">'

@@ -6,9 +6,27 @@ from collections.abc import Mapping
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.ticker import EngFormatter
 
 from distwri.arrays import Reals
 from distwri.physics.grid import Grid
+
+
+def in_units(unit: str) -> EngFormatter:
+    """Writes 250 kHz or 40 µs, as the scale of the survey has it."""
+    return EngFormatter(unit)
+
+
+def shared_legend(figure: Figure, columns: int) -> None:
+    """One legend under all the panels, with each label once."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
+    )
 
 
 def draw_model(axes: Axes, values: Reals, grid: Grid, limits: tuple[float, float]) -> AxesImage:

@@ -1,22 +1,49 @@
-"""The pictures of a run that the web page and the report share."""
+"""The pictures of a run's models, for the web page and the report. 3-D is cut in the middle."""
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from xarray import DataArray
 
+from distwri.arrays import Reals
 from distwri.physics.grid import Grid
 from distwri.report.pictures import draw_model
 from distwri.store.run import Run
 
+_SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 
-def model_figure(run: Run, iteration: int) -> Figure:
-    """One stored model, on a scale that fits the start and the latest; 3-D is cut in the middle."""
-    models, title = run.models, f"iteration {iteration}"
-    if models.ndim > 3:
-        axis = models.dims[2]
-        models = models.isel({axis: models.sizes[axis] // 2})
-        title += f", at {axis} = {models[axis].item():g} m" if axis in models.coords else ""
-    values, ends = models[iteration].values, models[[0, -1]].values
+
+def model_figure(run: Run, iteration: int, title: str | None = None) -> Figure:
+    """One stored model, on a scale that fits the start and the latest."""
+    models, where = _section(run)
+    ends, title = models[[0, -1]].values, title or f"iteration {iteration}"
+    return _figure(models, models[iteration].values, title + where, (ends.min(), ends.max()))
+
+
+def change_figure(run: Run) -> Figure:
+    """The latest model minus the start, on a scale with white for no change."""
+    models, where = _section(run)
+    change = models[-1].values - models[0].values
+    sizes = abs(change[change != 0])
+    reach = float(np.quantile(sizes, 1 - _SATURATED)) if sizes.size else 1.0
+    return _figure(models, change, f"result minus start{where}", (-reach, reach), "RdBu_r")
+
+
+def _section(run: Run) -> tuple[DataArray, str]:
+    models = run.models
+    if models.ndim <= 3:
+        return models, ""
+    axis = models.dims[2]
+    models = models.isel({axis: models.sizes[axis] // 2})
+    return models, f", at {axis} = {models[axis].item():g} m" if axis in models.coords else ""
+
+
+def _figure(
+    models: DataArray,
+    values: Reals,
+    title: str,
+    limits: tuple[float, float],
+    colours: str = "viridis",
+) -> Figure:
     label = f"{models.name} ({models.attrs['units']})".removesuffix(" ()")
     nodes = [models[axis].values for axis in models.dims[1:]]
     if values.ndim != 2 or min(values.shape) < 3:
@@ -33,21 +60,7 @@ def model_figure(run: Run, iteration: int) -> Figure:
         figsize=(min(max(height * width / depth, 2) + 1.9, 9.5), max(height, 1.2) + 0.9),
         layout="constrained",
     )
-    axes = figure.add_subplot(title=title)
-    figure.colorbar(draw_model(axes, values, grid, (ends.min(), ends.max())), label=label)
-    return figure
-
-
-def convergence_figure(run: Run) -> Figure:
-    """One line for each stage, since their objectives cannot be compared."""
-    history, figure = run.history, Figure(figsize=(10, 2.8), layout="constrained")
-    for axes, name in zip(
-        figure.subplots(1, 3), ("objective", "gradient_norm", "data_misfit"), strict=True
-    ):
-        for stage in np.unique(history["stage"]):
-            part = history[name][history["stage"] == stage]
-            axes.plot(part["iteration"], part, ".-" if len(history["stage"]) < 80 else "-")
-        axes.set(title=name.replace("_", " "), xlabel="iteration")
-        axes.set_yscale("log" if (history[name] > 0).any() else "linear")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    image = draw_model(figure.add_subplot(title=title), values, grid, limits)
+    image.set_cmap(colours)
+    figure.colorbar(image, label=label)
     return figure

@@ -1,30 +1,29 @@
-"""A stored run as one page: its settings, models, convergence and data fit."""
+"""A stored run as one page: the verdict, the models, and the evidence."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-from matplotlib.figure import Figure
-
-from distwri.arrays import Array, safe_ratio
-from distwri.cluster.serial import SerialPool
-from distwri.errors import InputError
+from distwri.appraisal.examination import examine
+from distwri.appraisal.verdict import verdict_on
+from distwri.errors import InputError, SolverError
 from distwri.formats.files import PathLike, require_writable
-from distwri.inversion.automatic import resolved
-from distwri.inversion.calibration import calibrated
-from distwri.inversion.prepare import usable_data
-from distwri.inversion.simulate import simulate
+from distwri.inversion import media
 from distwri.job.job import Job, describe
-from distwri.report.page import Code, Heading, Part, Picture, Table
-from distwri.report.run_figures import convergence_figure, model_figure
-from distwri.report.verdict import verdict
+from distwri.report import data_quality
+from distwri.report.convergence import convergence_figure
+from distwri.report.data_fit import data_fit
+from distwri.report.gathers import gathers
+from distwri.report.page import Code, Grade, Heading, Part, Picture, Table
+from distwri.report.review import Review
+from distwri.report.run_figures import change_figure, model_figure
+from distwri.report.waveform_figures import modelled_traces
 from distwri.report.write import write_page
-from distwri.store.run import open_run
+from distwri.status import verdict_text
+from distwri.store.run import Run, open_run
 
 log = logging.getLogger(__name__)
-
-_MOST_PICTURED = 4  # frequencies
 
 
 def write_report(location: PathLike, out: PathLike) -> Path:
@@ -33,109 +32,120 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     require_writable(Path(out, "index.html"), overwrite=True)
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
-    first, last = (run.history.isel(iteration=row) for row in (0, -1))
-    parts: list[Part] = [
-        f"The run is {run.state}{': ' * bool(run.message)}{run.message}. It has taken "
-        f"{run.rows - 1} iterations, {last['pde_solves'].item()} PDE solves and "
-        f"{last['seconds'].item():.1f} s. The objective went from {first['objective'].item():.4e} "
-        f"to {last['objective'].item():.4e}.",
-        Heading("Model"),
-        Picture.of("start", model_figure(run, 0)),
-        Picture.of("model", model_figure(run, run.rows - 1)),
-        Heading("Convergence"),
-        Picture.of("convergence", convergence_figure(run)),
-        Heading("Data fit"),
-    ]
-    try:
-        job = run.job
-    except InputError as error:
-        parts.append(f"None can be computed: {error}.")
-    else:
-        tables = describe(job)[0]
-        rows = [
-            [n, key, value]
-            for n, table in tables.items()
-            for key, value in table.items()
-            if value is not None and key != "schedule"
-        ]
-        parts += [
-            *_data_fit(job, run.model),
-            Heading("Settings"),
-            Table(["Table", "Key", "Value"], rows),
-        ]
-        if run.choices:
-            parts += [
-                Heading("Automatic choices"),
-                "Copy these into the job to edit them.",
-                Code(run.choices),
-            ]
+    with _without_sampling_warnings():
+        try:
+            review = Review(run, run.job)
+        except (InputError, SolverError) as error:
+            verdict = _verdict(run, None)
+            evidence: list[Part] = [Heading("Data fit"), f"None can be computed: {error}."]
+        else:
+            verdict = _verdict(run, review)
+            evidence = [*_evidence(review), *_settings(review.dataset.job), *_choices(run)]
+    parts = [*verdict, _summary(run), *_models(run), *_convergence(run), *evidence]
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
 
 
-def _data_fit(job: Job, model: Array) -> list[Part]:
-    job = resolved(job)
-    observed = usable_data(calibrated(job, SerialPool(1)))
-    before, after = (_predicted(job, values, observed) for values in (job.model.values, model))
+def _verdict(run: Run, review: Review | None) -> list[Part]:
+    verdict, notes = run.verdict, []
+    if verdict is None:
+        if review is None:
+            return ["The run has stored no verdict, and without its job none can be computed."]
+        try:
+            examination = examine(review.dataset, review.job, review.result, review.pool)
+        except (InputError, SolverError) as error:
+            return [f"The run has stored no verdict, and none can be computed: {error}."]
+        verdict = verdict_on(examination).stored()
+        cause = "has stored no verdict" if run.state == "done" else "has not finished"
+        notes = [f"The run {cause}, so this verdict was computed now, on its latest model."]
+    log.info("%s", "\n".join([verdict_text(verdict), *notes]))
+    return [Grade(verdict["grade"], verdict["reasons"]), *notes]
 
-    def misfits(predicted: Array) -> list[str]:
-        squares = (
-            np.nansum(abs(each) ** 2, axis=(1, 2)) for each in (predicted - observed, observed)
-        )
-        return [f"{share:.2%}" for share in np.sqrt(np.divide(*squares))]
 
-    frequencies = job.survey.frequencies
-    rows = zip(
-        (f"{frequency:g}" for frequency in frequencies),
-        misfits(before),
-        misfits(after),
-        strict=True,
+def _summary(run: Run) -> str:
+    history = run.history
+    first, last = (history.isel(iteration=row) for row in (0, -1))
+    text = (
+        f"The run is {run.state}{': ' * bool(run.message)}{run.message}. It has taken "
+        f"{run.rows - 1} iterations, {last['pde_solves'].item()} PDE solves and "
+        f"{last['seconds'].item():.1f} s."
     )
-    shown = np.unique(np.linspace(0, len(frequencies) - 1, _MOST_PICTURED).round().astype(int))
-    figure = Figure(figsize=(10, 0.3 + 2.5 * len(shown)), layout="constrained")
-    for row, index in zip(figure.subplots(len(shown), 3, squeeze=False), shown, strict=True):
-        data = observed[index]
-        panels = {
-            "observed phase": data,
-            "residual at the start": data * before[index].conj(),
-            "residual now": data * after[index].conj(),
-        }
-        for axes, (title, values) in zip(row, panels.items(), strict=True):
-            image = axes.imshow(
-                np.angle(values),
-                "twilight_shifted",
-                vmin=-np.pi,
-                vmax=np.pi,
-                aspect="auto",
-                interpolation="nearest",
-            )
-            axes.set(
-                title=f"{frequencies[index]:g} Hz: {title}",
-                xlabel="receiver",
-                ylabel="source",
-                facecolor="green",
-            )
-            axes.label_outer()
-    figure.colorbar(image, ax=figure.axes, label="phase (rad)")
-    findings = verdict(frequencies, observed, after)
-    log.info("%s", " ".join(findings))
+    if first["stage"] != last["stage"]:
+        return text
+    before, after = first["objective"].item(), last["objective"].item()
+    return f"{text} The objective went from {before:.4e} to {after:.4e}."
+
+
+def _models(run: Run) -> list[Part]:
     return [
-        *findings,
-        "‖PA⁻¹q − d‖/‖d‖ with the equation solved exactly, whichever method ran. In the pictures, "
-        "a phase residual that reaches ±π is a skipped cycle, and unused traces are green.",
-        Table(["Hz", "At the start", "Now"], list(rows)),
-        Picture.of("data-fit", figure),
+        Heading("Model"),
+        Picture.of("start", model_figure(run, 0, "start")),
+        Picture.of("model", model_figure(run, run.rows - 1, f"result (iteration {run.rows - 1})")),
+        Picture.of("change", change_figure(run)),
     ]
 
 
-def _predicted(job: Job, model: Array, observed: Array) -> Array:
-    data = np.asarray(simulate(replace(job, model=replace(job.model, values=model))).data)
-    if job.source == "unit":
-        return data
-    weighted = (
-        data.conj()
-        * ~np.isnan(observed)
-        * (1 if job.survey.weights is None else job.survey.weights**2)
-    )
-    return data * safe_ratio(
-        *(np.nansum(weighted * each, axis=2, keepdims=True) for each in (observed, data))
-    )
+def _convergence(run: Run) -> list[Part]:
+    history, notes = run.history, []
+    if history["stage"].max() > 0:
+        notes.append("Each stage has an objective of its own, so compare values within a stage.")
+    if "held_out_misfit" in history:
+        notes.append(
+            "The held-out traces are never fitted: where their misfit rises while the others' "
+            "falls, the model is fitting noise. Stages that start again from the same level are "
+            "rivals, of which one is kept."
+        )
+    text = [" ".join(notes)] if notes else []
+    return [Heading("Convergence"), *text, Picture.of("convergence", convergence_figure(run))]
+
+
+def _evidence(review: Review) -> Iterator[Part]:
+    sections: dict[str, tuple[Callable[[Review], list[Part]], bool]] = {
+        "Recorded and modelled traces": (modelled_traces, review.in_time),
+        "Data fit": (data_fit, True),
+        "Gathers, picks and mutes": (gathers, review.in_time),
+        "Gains and polarities": (data_quality.gains, review.gains is not None),
+        "Signal and noise": (data_quality.noise, review.in_time),
+    }
+    for title, (section, applies) in sections.items():
+        if applies:
+            yield Heading(title)
+            try:
+                yield from section(review)
+            except (InputError, SolverError) as error:
+                yield f"This is left out: {error}."
+
+
+def _settings(job: Job) -> list[Part]:
+    rows = [
+        [name, key, value]
+        for name, table in describe(job)[0].items()
+        for key, value in table.items()
+        if value is not None and key != "schedule"
+    ]
+    return [Heading("Settings"), Table(["Table", "Key", "Value"], rows)]
+
+
+def _choices(run: Run) -> list[Part]:
+    if not run.choices:
+        return []
+    return [
+        Heading("Automatic choices"),
+        "These are the stages that were kept. To repeat or edit them, merge the keys into the job "
+        "file's tables of the same names, in place of any that are there already, and run the job "
+        "into a new store. Do not paste them at the file's end: a table may appear only once.",
+        Code(run.choices),
+    ]
+
+
+@contextmanager
+def _without_sampling_warnings() -> Iterator[None]:
+    """The run has given those on its own frequencies, and the pictures' are no news."""
+
+    def no_warning(record: logging.LogRecord) -> bool:
+        return record.levelno != logging.WARNING
+
+    media.log.addFilter(no_warning)
+    try:
+        yield
+    finally:
+        media.log.removeFilter(no_warning)

@@ -17,8 +17,9 @@ from starlette.requests import ClientDisconnect
 import distwri
 from distwri.errors import DistwriError, InputError
 from distwri.formats.bundle import read_bundle
+from distwri.report.convergence import convergence_figure
 from distwri.report.page import Picture
-from distwri.report.run_figures import convergence_figure, model_figure
+from distwri.report.run_figures import model_figure
 from distwri.service.backend import Backend, WorkerStatus
 from distwri.service.guard import TokenGuard, web_page
 from distwri.service.queue import JobQueue, Refusal

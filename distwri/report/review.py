@@ -1,0 +1,88 @@
+"""A stored run of a job, set up again so that its data can be looked at as the run saw it."""
+
+from contextlib import closing
+from functools import cached_property
+
+import numpy as np
+import zarr
+
+from distwri.arrays import Array, Flags, Reals
+from distwri.automatic.choices import with_choices
+from distwri.automatic.outline import at_all_frequencies, outlined
+from distwri.cluster.serial import SerialPool
+from distwri.inversion.calibration import calibrated
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.first_breaks import FirstBreaks
+from distwri.inversion.media import medium_of
+from distwri.inversion.prepare import wanted_traces
+from distwri.job.job import Job, mutes_records
+from distwri.records.faults import Fault
+from distwri.store.layout import read_array
+from distwri.store.place import place_of
+from distwri.store.run import Run
+
+_SHOT_PLACES = 1 / 6, 1 / 2, 5 / 6  # along the survey
+
+
+class Review:
+    """`job` has all its choices made. `start` and `result` are flat, in the optimiser's unit."""
+
+    def __init__(self, run: Run, given: Job) -> None:
+        self.run, self.dataset, self.pool = run, Dataset(given), SerialPool(1)
+        explicit = outlined(Dataset(with_choices(given, run.choices)))
+        self.job = calibrated(explicit, self.pool)
+        self.whole = at_all_frequencies(self.job)
+        self.in_time = mutes_records(self.whole)
+        self.start, self.result = (
+            medium_of(given).to_parameters(values).ravel()
+            for values in (given.model.values, run.model)
+        )
+
+    @cached_property
+    def frequencies(self) -> list[float]:
+        """Those that led to the result, from low to high."""
+        settings = self.job.inversion
+        groups = [step.frequencies for step in settings.schedule or ()] or settings.stages
+        return sorted(
+            {float(f) for group in groups or [self.job.survey.frequencies] for f in group}
+        )
+
+    @cached_property
+    def gains(self) -> Reals | None:
+        """(K, L), by which the latest stage divided the data."""
+        root = zarr.open_group(place_of(self.run.location).store, mode="r")
+        return read_array(root, "traces/gain") if "traces" in root else None
+
+    @cached_property
+    def used(self) -> Flags:
+        """(K, L): the traces that were fitted or held out."""
+        survey = self.job.survey
+        used = wanted_traces(self.job)
+        if survey.weights is not None:
+            used &= (survey.weights > 0).reshape(-1, *used.shape).any(axis=0)
+        if self.in_time:
+            return used & (self.dataset.inspection.faults == Fault.NONE)
+        return used & ~np.isnan(self.dataset.observed(self.whole).data).all(axis=0)
+
+    @cached_property
+    def shots(self) -> Array:
+        """A few that stand for the survey."""
+        counts = self.used.sum(axis=1)
+        full = np.flatnonzero(counts >= counts.max() / 2)
+        return np.unique(full[np.multiply(_SHOT_PLACES, len(full)).astype(int)])
+
+    @cached_property
+    def arrivals(self) -> tuple[Reals, Reals] | None:
+        """(K, L) first arrivals of the start and the result, with the picks' delays."""
+        held_out = self.job.inversion.held_out or 0.0
+        with closing(FirstBreaks(self.dataset, held_out, self.pool)) as breaks:
+            before, after = breaks.fit(self.start), breaks.fit(self.result)
+        if before is None or after is None:
+            return None
+        delays = after.delay + after.shot_delays[:, None]
+        return before.times + delays, after.times + delays
+
+
+def spread_over(count: int, most: int) -> Array:
+    """Up to `most` evenly spaced indices, the first and the last among them."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))

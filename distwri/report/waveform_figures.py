@@ -1,0 +1,82 @@
+"""Recorded against modelled traces, and the wavelet that was estimated for them."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from distwri.arrays import Array, Reals, safe_ratio
+from distwri.report.page import Heading, Part, Picture
+from distwri.report.pictures import in_units, shared_legend
+from distwri.report.review import Review, spread_over
+from distwri.report.waveforms import Waveforms, waveforms_of
+
+_MOST_SHOTS = 2
+_MOST_TRACES = 20  # more wiggles than this hide one another
+_SWING = 0.6  # of the distance between two of them
+
+
+def modelled_traces(review: Review) -> list[Part]:
+    waves, hertz = waveforms_of(review), in_units("Hz")
+    lowest, highest = review.frequencies[0], review.frequencies[-1]
+    band = hertz(lowest) if lowest == highest else f"{hertz(lowest)} to {hertz(highest)}"
+    parts: list[Part] = [
+        f"Both are filtered to the band that was inverted, {band}, lined up on the recorded first "
+        "breaks, and scaled to their own peaks. Red should lie on black. Where it drifts off by "
+        "half a cycle or more, a cycle is skipped. The filter rings a little ahead of an arrival.",
+        Picture.of("traces", _traces_figure(waves)),
+    ]
+    if waves.wavelets is None or waves.spectra is None:
+        return [*parts, "The source is taken as the survey gives it."]
+    return [
+        *parts,
+        Heading("Estimated wavelet"),
+        "It is estimated shot by shot in the result, through the same filter, and drives the "
+        "modelled traces of both the start and the result. Shots of one source should agree in "
+        "shape; a long, ragged wavelet is making up for a wrong model.",
+        Picture.of("wavelet", _wavelet_figure(waves, waves.wavelets, waves.spectra, review)),
+    ]
+
+
+def _traces_figure(waves: Waveforms) -> Figure:
+    count = min(len(waves.shots), _MOST_SHOTS)
+    figure = Figure(figsize=(10, 0.5 + 4.4 * count), layout="constrained")
+    for index, row in enumerate(figure.subplots(count, 2, sharey=True, squeeze=False)):
+        present = np.flatnonzero(np.isfinite(waves.recorded[index]).any(axis=1))
+        chosen = present[spread_over(len(present), _MOST_TRACES)]
+        models = {"the start": waves.start, "the result": waves.result}
+        for axes, (name, modelled) in zip(row, models.items(), strict=True):
+            _wiggles(axes, waves.times, waves.recorded[index, chosen], "black", "recorded")
+            _wiggles(axes, waves.times, modelled[index, chosen], "#e02020", "modelled")
+            axes.set_xticks(range(len(chosen))[::2], chosen[::2])
+            axes.set(title=f"source {waves.shots[index]} in {name}", xlabel="receiver")
+            axes.set(xlim=(-1, len(chosen)), ylim=(waves.times[-1], waves.times[0]))
+        row[0].set_ylabel("time after the first break")
+        row[0].yaxis.set_major_formatter(in_units("s"))
+    shared_legend(figure, columns=2)
+    return figure
+
+
+def _wiggles(axes: Axes, times: Reals, traces: Reals, colour: str, label: str) -> None:
+    peaks = np.nan_to_num(abs(traces)).max(axis=1, keepdims=True)
+    for place, trace in enumerate(_SWING * safe_ratio(traces, peaks)):
+        axes.plot(place + trace, times, color=colour, linewidth=0.9, label=label)
+        axes.fill_betweenx(times, place, place + trace.clip(0), color=colour, alpha=0.25, lw=0)
+
+
+def _wavelet_figure(waves: Waveforms, wavelets: Reals, spectra: Array, review: Review) -> Figure:
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    in_time, spectrum = figure.subplots(1, 2)
+    for shot, wavelet, values in zip(waves.shots, wavelets, spectra.T, strict=True):
+        in_time.plot(waves.times, wavelet, label=f"source {shot}")
+        spectrum.plot(waves.frequencies, abs(values), ".-")
+    spectrum.axvspan(
+        review.frequencies[0], review.frequencies[-1], color="0.9", zorder=0, label="band inverted"
+    )
+    in_time.set(title="wavelet", xlabel="time after the shot")
+    spectrum.set(title="its amplitude spectrum, before the filter", xlabel="frequency")
+    spectrum.set_ylim(bottom=0)
+    for axes, unit in ((in_time, "s"), (spectrum, "Hz")):
+        axes.xaxis.set_major_formatter(in_units(unit))
+        axes.locator_params("x", nbins=5)
+    shared_legend(figure, columns=4)
+    return figure

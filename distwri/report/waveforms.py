@@ -1,0 +1,149 @@
+"""The early arrivals of a few shots in time, recorded and modelled, in the band that was inverted.
+
+Each trace is made only around its own first break, so a few dozen frequencies are enough.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distwri.arrays import Array, Flags, Reals, safe_ratio
+from distwri.errors import InputError
+from distwri.inversion.comparison import Comparison
+from distwri.inversion.grids import grids_of
+from distwri.inversion.prepare import spread_of
+from distwri.inversion.simulate import forward_problem, predict
+from distwri.inversion.synthesis import Band
+from distwri.job.job import Job
+from distwri.job.records import Records
+from distwri.job.survey import Survey
+from distwri.records.inspection import records_of
+from distwri.records.spectra import windowed_spectra
+from distwri.report.review import Review
+
+_FLANKS = 0.5, 1.3  # the filter is whole within the band, and zero at these multiples of its ends
+# In periods of the band's middle:
+_AHEAD, _AFTER = 3.0, 6.0  # of the first break
+_MOST_AHEAD = 12.0  # for a model whose waves arrive far too early
+_SAMPLES = 24  # in each
+_PERIOD = 1.5  # that of the sum over frequencies, in lengths of the window
+_WRAPPED = 0.03  # what the damping leaves of an arrival one such period later
+_WORK_POWERS = {1: 1.0, 2: 1.5, 3: 1.8}  # of the nodes, as a factorisation's time grows
+_MOST_WORK = 1e9  # over the frequencies: about a minute of one core
+
+
+@dataclass(frozen=True, eq=False)
+class Waveforms:
+    """Traces are (shots, L, T), with NaN where there is none."""
+
+    shots: Array
+    times: Reals  # (T,) seconds after each trace's first break, or for a wavelet after the shot
+    recorded: Reals
+    start: Reals
+    result: Reals
+    frequencies: Reals
+    spectra: Array | None  # (F, shots) of the estimated wavelets
+    wavelets: Reals | None  # (shots, T)
+
+
+def waveforms_of(review: Review) -> Waveforms:
+    shots, used = review.shots, review.used[review.shots]
+    onsets = review.dataset.inspection.onsets[shots]
+    lowest, highest = review.frequencies[0], review.frequencies[-1]
+    cycle = 2 / (lowest + highest)
+    ahead = min(_AHEAD * cycle + _earliness(review), _MOST_AHEAD * cycle)
+    interval = cycle / _SAMPLES
+    times = np.arange(-ahead, _AFTER * cycle, interval)
+    band = _band(review, _PERIOD * (ahead + _AFTER * cycle))
+    job = _job_of_shots(review, band)
+    _require_affordable(job)
+
+    data = np.where(used, _recorded(review, job.survey, band), np.nan)
+    problem, spread = forward_problem(job, band.damping), spread_of(job)
+    start, result = (
+        np.array([spread.narrow(each) for each in predict(problem, model, review.pool)])
+        for model in (review.start, review.result)
+    )
+    given = review.job.survey
+    known = job.source == "unit" and (given.wavelet is None or given.wavelet_samples is not None)
+    strengths = np.ones(data.shape[:2]) if known else _strengths(data, result, used)
+    passed = _filter(band.frequencies, lowest, highest)[:, None]
+
+    def in_time(spectra: Array, delays: Reals) -> Reals:
+        return band.to_time(passed * np.nan_to_num(spectra), delays - ahead, interval, len(times))
+
+    records = records_of(job.survey)
+    ends = np.asarray(records.delay) + records.sample_interval * records.shape[2]
+    shown = used[..., None] & (onsets[..., None] + times < ends[..., None])
+    recorded, before, after = (
+        np.where(shown, [in_time(each[:, k], onsets[k]) for k in range(len(shots))], np.nan)
+        for each in (data, start * strengths[..., None], result * strengths[..., None])
+    )
+    spectra = strengths * (1 if job.survey.wavelet is None else job.survey.wavelet)
+    estimates = (None, None) if known else (spectra, in_time(spectra, np.zeros(len(shots))))
+    return Waveforms(shots, times, recorded, before, after, band.frequencies, *estimates)
+
+
+def _earliness(review: Review) -> float:
+    """Seconds by which a model's waves may come before the recorded ones."""
+    if review.arrivals is None:
+        return 0.0
+    leads = review.dataset.inspection.onsets - np.minimum(*review.arrivals)
+    return float(np.nanmax(leads[review.shots][review.used[review.shots]], initial=0.0))
+
+
+def _band(review: Review, period: float) -> Band:
+    nyquist = 0.5 / records_of(review.dataset.job.survey).sample_interval
+    lowest, highest = np.multiply(_FLANKS, [review.frequencies[0], review.frequencies[-1]])
+    frequencies = np.arange(0.5 / period, min(highest, nyquist), 1 / period)
+    return Band(frequencies[frequencies > lowest], -math.log(_WRAPPED) / period, period)
+
+
+def _filter(frequencies: Reals, lowest: float, highest: float) -> Reals:
+    corners = _FLANKS[0] * lowest, lowest, highest, _FLANKS[1] * highest
+    return np.sin(np.pi / 2 * np.interp(frequencies, corners, [0, 1, 1, 0])) ** 2
+
+
+def _job_of_shots(review: Review, band: Band) -> Job:
+    survey, shots = review.dataset.job.survey, review.shots
+    records, wavelet = records_of(survey), survey.wavelet_at(band.frequencies, band.damping)
+    few = Survey(
+        band.frequencies,
+        survey.sources[shots],
+        survey.receivers if survey.receivers.ndim == 2 else survey.receivers[shots],
+        wavelet=None if wavelet is None else wavelet[:, shots],
+        records=Records(
+            np.array([records.gather(shot) for shot in shots.tolist()]),
+            records.sample_interval,
+            np.asarray(records.delay)[shots],
+            point_to_line=records.point_to_line,
+        ),
+    )
+    return replace(review.job, survey=few)
+
+
+def _require_affordable(job: Job) -> None:
+    power = _WORK_POWERS[job.model.values.ndim]
+    if sum(math.prod(grid.shape) ** power for grid in grids_of(job)) > _MOST_WORK:
+        raise InputError(
+            f"{len(job.survey.frequencies)} more frequencies on a model of "
+            f"{job.model.values.size:,} nodes would take too long; `simulate` can make time "
+            "records on workers"
+        )
+
+
+def _recorded(review: Review, few: Survey, band: Band) -> Array:
+    whole, shots = review.dataset.inspection, review.shots
+    by_trace = ("faults", "biases", "picks", "uncertainties", "onsets", "noise_levels")
+    inspection = replace(whole, **{name: getattr(whole, name)[shots] for name in by_trace})
+    window = review.job.inversion.window
+    data = windowed_spectra(few, inspection, band.frequencies, band.damping, window).data
+    return data if review.gains is None else data / review.gains[shots]
+
+
+def _strengths(data: Array, responses: Array, used: Flags) -> Array:
+    """(F, shots). Every trace counts alike, whatever its offset."""
+    sizes = np.sqrt(np.nansum(abs(data) ** 2, axis=0))
+    weights = np.broadcast_to(safe_ratio(1.0 * used, sizes), data.shape)
+    return Comparison(data, weights, np.zeros_like(used), responses, "robust", True).strengths

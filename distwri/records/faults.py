@@ -66,9 +66,7 @@ def faults_of_level(noise: Reals, peaks: Reals, neighbours: Array) -> Array:
     faint = peaks < FAINT * np.median(peaks[neighbours], axis=1)
     loud = noise > ODD_FACTOR * np.median(noise[neighbours], axis=1)
     featureless = clarity < FEATURELESS
-    # Next to the source the neighbours' levels are swollen by coda, so ask the whole gather too.
-    drowned = featureless & (loud | (noise > ODD_FACTOR * np.median(noise)))
-    found = [faint & featureless, drowned | (loud & unclear)]
+    found = [faint & featureless, loud & (unclear | featureless)]
     return np.select(found, [Fault.DEAD, Fault.NOISY]).astype(np.int8)
 
 

@@ -37,15 +37,7 @@ def gauss_newton_step(
     def centred(values: Reals) -> Reals:
         return values - np.average(values, weights=weights)
 
-    def change_of(velocity: Reals) -> Reals:
-        ratio = np.log(reference / velocity).ravel() * predict.free
-        return unknowns.average(ratio) / np.where(free_share > 0, free_share, 1)
-
-    # Nodes that the picks press against a bound stay there, and the others must make up for them.
-    pull = predict.from_marching(rays.adjoint(weights * centred(residuals.values)))
-    velocity, (lowest, highest) = now.velocity.ravel(), predict.model.bounds or (0, np.inf)
-    movable = predict.free & np.where(pull > 0, velocity > lowest, velocity < highest)
-    slowness = movable / velocity
+    slowness = predict.free / now.velocity.ravel()
 
     def to_unknowns(values: Reals) -> Reals:
         return unknowns.interpolate_adjoint(slowness * predict.from_marching(values))
@@ -56,7 +48,8 @@ def gauss_newton_step(
     strength = (cover @ cover) * length**3 / scales.offset
     if not strength > 0:
         return now
-    change = change_of(now.velocity)
+    ratio = np.log(reference / now.velocity).ravel() * predict.free
+    change = unknowns.average(ratio) / np.where(free_share > 0, free_share, 1)
     penalty = strength * roughness(unknowns.coarse, free_share > 0, scales, length, change)
 
     def hessian(update: Reals) -> Reals:
@@ -69,22 +62,22 @@ def gauss_newton_step(
     )
     update, _ = linalg.cg(
         linalg.LinearOperator(penalty.shape, hessian, dtype=float),
-        unknowns.interpolate_adjoint(slowness * pull) - penalty @ change,
+        to_unknowns(rays.adjoint(weights * centred(residuals.values))) - penalty @ change,
         rtol=1e-3,
         maxiter=ITERATIONS,
         M=linalg.LinearOperator(penalty.shape, factors.solve, dtype=float),
     )
 
-    def objective(trial: Prediction) -> float:
+    def objective(trial: Prediction, change: Reals) -> float:
+        """`change` is taken before the bounds cut it: their kinks must not count as rough."""
         values = centred(np.where(picks.fitted, residuals.values + now.times - trial.times, 0))
         misfit = trust * residuals.loss(values)
-        change = change_of(trial.velocity)
         return float(misfit.sum() + change @ (penalty @ change))
 
-    direction = movable * unknowns.interpolate(update)
+    direction = unknowns.interpolate(update)
     for size in STEP_LENGTHS:
         step = np.clip(size * direction, -LARGEST_CHANGE, LARGEST_CHANGE)
         trial = predict(predict.changed(now.velocity, step))
-        if objective(trial) < objective(now):
+        if objective(trial, change + size * update) < objective(now, change):
             return trial
     return now

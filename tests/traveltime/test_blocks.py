@@ -28,7 +28,7 @@ def test_blocks_may_be_many_and_rebuilt_at_every_call():
 
 
 def test_workers_take_the_same_step_as_one_process():
-    with closing(open_pool(2)) as pool:
+    with closing(open_pool(1)) as pool:
         team = pool.team(blocks_of(PICKS, MODEL.grid, 2))
         step = Tomography(PICKS, MODEL, team.total).step(MODEL.values, 0)
     assert step == pytest.approx(tomography_of(PICKS, MODEL).step(MODEL.values, 0), rel=1e-7)

@@ -36,7 +36,11 @@ def test_a_lens_and_the_delays_are_found_despite_late_picks_and_a_late_shot():
     assert np.abs(fit.times + fit.delay - PICKS.times).max() < 0.25 * PICKS.period
 
 
-@pytest.mark.parametrize("start", [1.25 * TRUTH, 2500.0], ids=["fast", "uniform"])
+@pytest.mark.parametrize(
+    "start",
+    [np.minimum(1.5 * TRUTH, 4000), np.maximum(0.65 * TRUTH, 1400), 2500.0],
+    ids=["fast up to the bound", "slow down to the bound", "uniform"],
+)
 def test_other_starts_lead_there_too(start):
     model = replace(MODEL, values=np.where(MODEL.free, start, 1500))
     velocity, fit = inverted(PICKS, model)

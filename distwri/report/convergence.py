@@ -77,7 +77,7 @@ def _draw(axes: Axes, history: Dataset, name: str) -> None:
 
 def _draw_picks(axes: Axes, history: Dataset) -> None:
     _draw(axes, history, "objective")
-    axes.set_title("stage 0: first-\narrival tomography", fontsize="medium")
+    axes.set_title("stage 0:\ntomography", fontsize="medium")
     axes.set(xlabel="iteration", ylabel="misfit of the picks")
 
 

@@ -35,6 +35,7 @@ def _draw_traces(axes: Axes, review: Review, shot: int) -> None:
     records, inspection = records_of(review.dataset.job.survey), review.dataset.inspection
     times, traces = records.times(shot), centred(records.gather(shot))[0]
     traces = safe_ratio(traces, abs(traces).max(axis=1, keepdims=True))
+    traces[inspection.faults[shot] == Fault.UNRECORDED] = np.nan
     kept = taper(times, inspection.onsets[shot], inspection.period, review.job.inversion.window)
     first, last = times.min(), times.max()
     rows = np.linspace(
@@ -85,6 +86,6 @@ def _draw_marks(axes: Axes, review: Review, shot: int) -> None:
             )
     if review.arrivals is not None:
         arrivals = np.where(faults == Fault.UNRECORDED, np.nan, review.arrivals[1][shot])
-        axes.plot(arrivals, color="#b0f", linewidth=1.3, label="first arrivals in the result")
+        axes.plot(arrivals, color="#b0f", lw=1.1, zorder=3, label="first arrivals in the result")
     size = np.clip(500 / len(faults), 2, 6)
     axes.plot(inspection.picks[shot], "o", color="gold", mec="k", mew=0.3, ms=size, label="picks")

@@ -15,7 +15,7 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
 th, td { border-bottom: 1px solid #ccc; padding: 0.2rem 0.8rem; text-align: left; }
 img { display: block; max-width: 100%; margin: 0.5rem 0; }
 h1 { overflow-wrap: anywhere; }
-pre { background: #f4f4f4; padding: 0.8rem; overflow-x: auto; }
+pre { background: #f4f4f4; padding: 0.8rem; font-size: 0.8rem; white-space: pre-wrap; }
 section { border-left: 0.6rem solid; padding: 0.1rem 1.2rem; }
 section h2 { font-size: 1.8rem; margin: 0.6rem 0; }
 section ul { color: black; padding-left: 1.2rem; }

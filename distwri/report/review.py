@@ -44,7 +44,7 @@ class Review:
         settings = self.job.inversion
         groups = [step.frequencies for step in settings.schedule or ()] or settings.stages
         return sorted(
-            {float(f) for group in groups or [self.job.survey.frequencies] for f in group}
+            {float(f) for group in groups or [self.job.survey.frequencies.tolist()] for f in group}
         )
 
     @cached_property

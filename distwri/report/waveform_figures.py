@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import fft
 
-from distwri.arrays import Array, Reals, safe_ratio
+from distwri.arrays import Reals, safe_ratio
 from distwri.report.page import Heading, Part, Picture
 from distwri.report.pictures import in_units, shared_legend
 from distwri.report.review import Review, spread_over
@@ -25,7 +26,7 @@ def modelled_traces(review: Review) -> list[Part]:
         "half a cycle or more, a cycle is skipped. The filter rings a little ahead of an arrival.",
         Picture.of("traces", _traces_figure(waves)),
     ]
-    if waves.wavelets is None or waves.spectra is None:
+    if waves.wavelets is None:
         return [*parts, "The source is taken as the survey gives it."]
     return [
         *parts,
@@ -33,7 +34,7 @@ def modelled_traces(review: Review) -> list[Part]:
         "It is estimated shot by shot in the result, through the same filter, and drives the "
         "modelled traces of both the start and the result. Shots of one source should agree in "
         "shape; a long, ragged wavelet is making up for a wrong model.",
-        Picture.of("wavelet", _wavelet_figure(waves, waves.wavelets, waves.spectra, review)),
+        Picture.of("wavelet", _wavelet_figure(waves, waves.wavelets, review)),
     ]
 
 
@@ -45,8 +46,8 @@ def _traces_figure(waves: Waveforms) -> Figure:
         chosen = present[spread_over(len(present), _MOST_TRACES)]
         models = {"the start": waves.start, "the result": waves.result}
         for axes, (name, modelled) in zip(row, models.items(), strict=True):
-            _wiggles(axes, waves.times, waves.recorded[index, chosen], "black", "recorded")
-            _wiggles(axes, waves.times, modelled[index, chosen], "#e02020", "modelled")
+            _wiggles(axes, waves.times, waves.recorded[index, chosen], "black", "recorded", 1.6)
+            _wiggles(axes, waves.times, modelled[index, chosen], "#f02020", "modelled", 0.8)
             axes.set_xticks(range(len(chosen))[::2], chosen[::2])
             axes.set(title=f"source {waves.shots[index]} in {name}", xlabel="receiver")
             axes.set(xlim=(-1, len(chosen)), ylim=(waves.times[-1], waves.times[0]))
@@ -56,25 +57,28 @@ def _traces_figure(waves: Waveforms) -> Figure:
     return figure
 
 
-def _wiggles(axes: Axes, times: Reals, traces: Reals, colour: str, label: str) -> None:
+def _wiggles(
+    axes: Axes, times: Reals, traces: Reals, colour: str, label: str, width: float
+) -> None:
     peaks = np.nan_to_num(abs(traces)).max(axis=1, keepdims=True)
     for place, trace in enumerate(_SWING * safe_ratio(traces, peaks)):
-        axes.plot(place + trace, times, color=colour, linewidth=0.9, label=label)
+        axes.plot(place + trace, times, color=colour, linewidth=width, label=label)
         axes.fill_betweenx(times, place, place + trace.clip(0), color=colour, alpha=0.25, lw=0)
 
 
-def _wavelet_figure(waves: Waveforms, wavelets: Reals, spectra: Array, review: Review) -> Figure:
+def _wavelet_figure(waves: Waveforms, wavelets: Reals, review: Review) -> Figure:
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     in_time, spectrum = figure.subplots(1, 2)
-    for shot, wavelet, values in zip(waves.shots, wavelets, spectra.T, strict=True):
+    interval, padded = waves.times[1] - waves.times[0], 8 * len(waves.times)
+    for shot, wavelet in zip(waves.shots, wavelets, strict=True):
         in_time.plot(waves.times, wavelet, label=f"source {shot}")
-        spectrum.plot(waves.frequencies, abs(values), ".-")
+        spectrum.plot(fft.rfftfreq(padded, interval), interval * abs(fft.rfft(wavelet, padded)))
     spectrum.axvspan(
         review.frequencies[0], review.frequencies[-1], color="0.9", zorder=0, label="band inverted"
     )
     in_time.set(title="wavelet", xlabel="time after the shot")
-    spectrum.set(title="its amplitude spectrum, before the filter", xlabel="frequency")
-    spectrum.set_ylim(bottom=0)
+    spectrum.set(title="its amplitude spectrum", xlabel="frequency")
+    spectrum.set(xlim=(0, 1.5 * review.frequencies[-1]), ylim=(0, None))
     for axes, unit in ((in_time, "s"), (spectrum, "Hz")):
         axes.xaxis.set_major_formatter(in_units(unit))
         axes.locator_params("x", nbins=5)

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import erf
 
 from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.errors import InputError
@@ -15,6 +16,7 @@ from distwri.inversion.grids import grids_of
 from distwri.inversion.prepare import spread_of
 from distwri.inversion.simulate import forward_problem, predict
 from distwri.inversion.synthesis import Band
+from distwri.job.fourier import complex_frequencies
 from distwri.job.job import Job
 from distwri.job.records import Records
 from distwri.job.survey import Survey
@@ -22,15 +24,16 @@ from distwri.records.inspection import records_of
 from distwri.records.spectra import windowed_spectra
 from distwri.report.review import Review
 
-_FLANKS = 0.5, 1.3  # the filter is whole within the band, and zero at these multiples of its ends
+_FLANK = 0.1  # the width of the filter's edges, as a share of the band's middle
 # In periods of the band's middle:
 _AHEAD, _AFTER = 3.0, 6.0  # of the first break
 _MOST_AHEAD = 12.0  # for a model whose waves arrive far too early
 _SAMPLES = 24  # in each
 _PERIOD = 1.5  # that of the sum over frequencies, in lengths of the window
 _WRAPPED = 0.03  # what the damping leaves of an arrival one such period later
+_FEWEST_POINTS = 4.0  # a wavelength, with which the compact scheme keeps the phase
 _WORK_POWERS = {1: 1.0, 2: 1.5, 3: 1.8}  # of the nodes, as a factorisation's time grows
-_MOST_WORK = 1e9  # over the frequencies: about a minute of one core
+_MOST_WORK = 5e8  # over the frequencies: under a minute of one core
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,7 @@ class Waveforms:
     recorded: Reals
     start: Reals
     result: Reals
-    frequencies: Reals
-    spectra: Array | None  # (F, shots) of the estimated wavelets
-    wavelets: Reals | None  # (shots, T)
+    wavelets: Reals | None  # (shots, T), if they were estimated
 
 
 def waveforms_of(review: Review) -> Waveforms:
@@ -56,8 +57,7 @@ def waveforms_of(review: Review) -> Waveforms:
     interval = cycle / _SAMPLES
     times = np.arange(-ahead, _AFTER * cycle, interval)
     band = _band(review, _PERIOD * (ahead + _AFTER * cycle))
-    job = _job_of_shots(review, band)
-    _require_affordable(job)
+    job = _on_affordable_grids(_job_of_shots(review, band), highest)
 
     data = np.where(used, _recorded(review, job.survey, band), np.nan)
     problem, spread = forward_problem(job, band.damping), spread_of(job)
@@ -68,7 +68,7 @@ def waveforms_of(review: Review) -> Waveforms:
     given = review.job.survey
     known = job.source == "unit" and (given.wavelet is None or given.wavelet_samples is not None)
     strengths = np.ones(data.shape[:2]) if known else _strengths(data, result, used)
-    passed = _filter(band.frequencies, lowest, highest)[:, None]
+    passed = _filter(complex_frequencies(band.frequencies, band.damping), lowest, highest)[:, None]
 
     def in_time(spectra: Array, delays: Reals) -> Reals:
         return band.to_time(passed * np.nan_to_num(spectra), delays - ahead, interval, len(times))
@@ -81,8 +81,8 @@ def waveforms_of(review: Review) -> Waveforms:
         for each in (data, start * strengths[..., None], result * strengths[..., None])
     )
     spectra = strengths * (1 if job.survey.wavelet is None else job.survey.wavelet)
-    estimates = (None, None) if known else (spectra, in_time(spectra, np.zeros(len(shots))))
-    return Waveforms(shots, times, recorded, before, after, band.frequencies, *estimates)
+    wavelets = None if known else in_time(spectra, np.zeros(len(shots)))
+    return Waveforms(shots, times, recorded, before, after, wavelets)
 
 
 def _earliness(review: Review) -> float:
@@ -95,14 +95,21 @@ def _earliness(review: Review) -> float:
 
 def _band(review: Review, period: float) -> Band:
     nyquist = 0.5 / records_of(review.dataset.job.survey).sample_interval
-    lowest, highest = np.multiply(_FLANKS, [review.frequencies[0], review.frequencies[-1]])
-    frequencies = np.arange(0.5 / period, min(highest, nyquist), 1 / period)
-    return Band(frequencies[frequencies > lowest], -math.log(_WRAPPED) / period, period)
+    low, high, width = _edges(review.frequencies[0], review.frequencies[-1])
+    frequencies = np.arange(0.5 / period, min(high + 2 * width, nyquist), 1 / period)
+    return Band(frequencies[frequencies > low - 2 * width], -math.log(_WRAPPED) / period, period)
 
 
-def _filter(frequencies: Reals, lowest: float, highest: float) -> Reals:
-    corners = _FLANKS[0] * lowest, lowest, highest, _FLANKS[1] * highest
-    return np.sin(np.pi / 2 * np.interp(frequencies, corners, [0, 1, 1, 0])) ** 2
+def _edges(lowest: float, highest: float) -> tuple[float, float, float]:
+    """Where the filter passes half, and the width of its flanks. It stays clear of 0 Hz."""
+    width = _FLANK * (lowest + highest) / 2
+    return max(lowest - width, 2 * width), highest + width, width
+
+
+def _filter(frequencies: Array, lowest: float, highest: float) -> Array:
+    """Zero-phase, and analytic: at complex frequencies it is the same filter for damped traces."""
+    low, high, width = _edges(lowest, highest)
+    return (erf((frequencies - low) / width) - erf((frequencies - high) / width)) / 2
 
 
 def _job_of_shots(review: Review, band: Band) -> Job:
@@ -123,14 +130,19 @@ def _job_of_shots(review: Review, band: Band) -> Job:
     return replace(review.job, survey=few)
 
 
-def _require_affordable(job: Job) -> None:
-    power = _WORK_POWERS[job.model.values.ndim]
-    if sum(math.prod(grid.shape) ** power for grid in grids_of(job)) > _MOST_WORK:
-        raise InputError(
-            f"{len(job.survey.frequencies)} more frequencies on a model of "
-            f"{job.model.values.size:,} nodes would take too long; `simulate` can make time "
-            "records on workers"
-        )
+def _on_affordable_grids(job: Job, highest: float) -> Job:
+    """The model's own grid if it will do: one that changes with frequency makes traces ring."""
+    model, power = job.model, _WORK_POWERS[job.model.values.ndim]
+    choices = [job]
+    if model.values.min() / highest >= _FEWEST_POINTS * max(model.grid.spacing):
+        choices.insert(0, replace(job, physics=job.physics.replace(points_per_wavelength=0.0)))
+    for choice in choices:
+        if sum(math.prod(grid.shape) ** power for grid in grids_of(choice)) <= _MOST_WORK:
+            return choice
+    raise InputError(
+        f"{len(job.survey.frequencies)} more frequencies on a model of {model.values.size:,} nodes "
+        "would take too long; `simulate` can make time records on workers"
+    )
 
 
 def _recorded(review: Review, few: Survey, band: Band) -> Array:

@@ -160,5 +160,5 @@ def _path(job_id: str) -> str:
 
 
 def _status(answer: dict[str, Any]) -> Status:
-    """A later service may say more than this client knows of."""
-    return Status(**{field.name: answer[field.name] for field in fields(Status)})
+    """A later service may say more than this client knows of, and an earlier one less."""
+    return Status(**{f.name: answer[f.name] for f in fields(Status) if f.name in answer})

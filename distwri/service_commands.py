@@ -10,7 +10,7 @@ import typer
 import distwri
 from distwri.errors import DistwriError
 from distwri.options import JobFile, Scheduler, Threads, Workers, placement
-from distwri.status import Status
+from distwri.status import Status, verdict_text
 from distwri.terminal import plain, say
 
 app = typer.Typer()
@@ -83,6 +83,8 @@ def watch(job_id: JobId, url: Url = _LOCAL_URL) -> None:
     """Follow a job until it ends; the exit status is 0 only if it is done."""
     for latest in distwri.Client(url).watch(job_id):
         say(_line(latest))
+    if latest.verdict is not None:
+        say(verdict_text(latest.verdict))
     if latest.state != "done":
         raise DistwriError(f"job {job_id} is {latest.state}")
 
@@ -96,6 +98,8 @@ def fetch(
     """Download a job's run as it stands."""
     run = distwri.Client(url).fetch(job_id, out)
     say(f"{out} holds the run, which is {run.state}, up to iteration {run.rows - 1}")
+    if run.verdict is not None:
+        say(verdict_text(run.verdict))
 
 
 @app.command()
@@ -114,5 +118,6 @@ def _line(job: Status) -> str:
     reached = (
         "" if job.iteration is None else f"iteration {job.iteration}  objective {job.objective:.6e}"
     )
-    parts = job.id, f"{job.state:<9}", job.name, reached, job.message
+    grade = "" if job.verdict is None else f"verdict: {job.verdict['grade']}"
+    parts = job.id, f"{job.state:<9}", job.name, reached, grade, job.message
     return plain("  ".join(filter(None, parts)).replace("\n", " "))

@@ -144,7 +144,7 @@ class JobQueue:
                 job, out = self._disk.read_job(job_id), self._settings.run_location(job_id)
                 run = invert_on(pool, job, out, partial(self._progress, job_id))
             self._progress(job_id, run.history.isel(iteration=-1).variables)
-            outcome = {"state": "done", "message": run.message}
+            outcome = {"state": "done", "message": run.message, "verdict": run.verdict}
         except Cancelled:
             pass
         except ClusterError:

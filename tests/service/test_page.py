@@ -24,7 +24,8 @@ def page():
 
 def test_a_user_signs_in_follows_a_job_and_cancels_it(tmp_path, processes, page):
     service, requested, errors = processes.service("--workers", 1), [], []
-    service.client.result(service.client.submit(small_job(), name="short"), tmp_path / "short")
+    short = service.client.submit(small_job(), name="short")
+    verdict = service.client.result(short, tmp_path / "short").verdict
     job_id = service.client.submit(endless_job(), name=NAME)
     page.on("request", lambda request: requested.append(request.url))
     page.on("pageerror", errors.append)
@@ -46,6 +47,7 @@ def test_a_user_signs_in_follows_a_job_and_cancels_it(tmp_path, processes, page)
     expect(page.locator("#convergence")).not_to_have_attribute("data-path", drawn)
     expect(page.locator("#model")).not_to_have_js_property("naturalWidth", 0)
     expect(page.locator("#shown")).to_have_text(re.compile(r"of \d\d"))
+    expect(page.locator("#verdict")).to_be_hidden()
     page.screenshot(path=tmp_path / "running.png", full_page=True)
 
     page.locator("#iteration").fill("1")
@@ -59,5 +61,11 @@ def test_a_user_signs_in_follows_a_job_and_cancels_it(tmp_path, processes, page)
     page.reload()
     page.locator("#jobs tr", has_text="short").click()
     expect(page.locator("#shown")).to_have_text("6 of 6")
+    expect(page.locator("#jobs tr", has_text=short)).to_contain_text(f"done: {verdict['grade']}")
+    expect(page.locator("#grade")).to_have_text(f"Verdict: {verdict['grade']}")
+    expect(page.locator("#reasons li")).to_have_text(verdict["reasons"])
+    expect(page.locator("#verdict")).to_be_visible()
+    expect(page.locator("#model")).to_be_visible()
+    page.screenshot(path=tmp_path / "done.png", full_page=True)
     assert (page.title(), errors) == ("distwri", [])
     assert all(url.removeprefix("blob:").startswith(service.url) for url in requested)

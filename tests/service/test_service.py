@@ -68,19 +68,27 @@ def test_the_commands_from_submit_to_report(tmp_path, service):
     job_id = submitted.stdout.removesuffix("\n")
     assert (submitted.returncode, job_id.isalnum()) == (0, True), submitted.stderr
     assert service.client.submit(small_job()) == job_id
-    assert command("watch", job_id, *url).returncode == 0
+    watched = command("watch", job_id, *url)
+    assert watched.returncode == 0
     status = json.loads(command("status", job_id, *url, "--json").stdout)
     assert (status["state"], status["name"], status["iteration"]) == ("done", "job", 6)
-    assert job_id in command("jobs", *url).stdout
+    grade = f"verdict: {status['verdict']['grade']}"
+    listed = command("jobs", *url).stdout
+    assert job_id in listed
+    assert grade in listed
     assert "done" in command("cancel", job_id, *url).stdout
     assert "done" in command("resume", job_id, *url).stdout
     assert command("status", "absent", *url).returncode == 2
 
-    assert command("fetch", job_id, *url, "--out", tmp_path / "run.zarr").returncode == 0
+    fetched = command("fetch", job_id, *url, "--out", tmp_path / "run.zarr")
+    assert fetched.returncode == 0
     expected = distwri.invert(small_job(), tmp_path / "serial.zarr")
     assert_same_run(distwri.open_run(tmp_path / "run.zarr"), expected, tolerance=1e-11)
+    assert status["verdict"] == expected.verdict
+    for output in (watched.stderr, fetched.stderr):
+        assert output.endswith("\n  ".join([grade, *expected.verdict["reasons"]]) + "\n")
     assert command("report", tmp_path / "run.zarr").stdout == f"{tmp_path}/run-report/index.html\n"
-    assert (tmp_path / "run-report" / "index.html").read_text().count("data:image/png") == 4
+    assert (tmp_path / "run-report" / "index.html").read_text().count("data:image/png") == 5
 
 
 def test_the_example(tmp_path, service):

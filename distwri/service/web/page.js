@@ -46,8 +46,10 @@ function showJobs(jobs) {
   for (const job of jobs) {
     const row = rows.get(job.id) ?? newRow(job.id);
     const objective = job.objective?.toExponential(4) ?? "";
-    fill(row, [job.name, job.state, job.iteration ?? "", objective, job.message], 1);
+    const state = job.verdict ? `${job.state}: ${job.verdict.grade}` : job.state;
+    fill(row, [job.name, state, job.iteration ?? "", objective, job.message], 1);
     row.dataset.state = job.state;
+    row.dataset.grade = job.verdict?.grade ?? "";
     row.classList.toggle("chosen", job.id === chosen);
     const button = row.querySelector("button");
     const stopped = ["failed", "cancelled"].includes(job.state);
@@ -91,8 +93,22 @@ function showModel() {
   return load(element("model"), `jobs/${drawn.id}/model.png?iteration=${slider.value}`);
 }
 
+function showVerdict(verdict) {
+  const box = element("verdict");
+  const shown = JSON.stringify(verdict ?? null);
+  if (box.shown === shown) return; // drawing it again would undo a selection of its text
+  box.shown = shown;
+  box.hidden = !verdict;
+  if (!verdict) return;
+  box.dataset.grade = verdict.grade;
+  element("grade").textContent = `Verdict: ${verdict.grade}`;
+  const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
+  element("reasons").replaceChildren(...verdict.reasons.map(item));
+}
+
 async function showDetail(job) {
   if (!job || job.iteration === null) return void (element("detail").hidden = true);
+  showVerdict(job.verdict);
   if (drawn.id === job.id && drawn.last === job.iteration) return;
   const last = (await (await call(`jobs/${job.id}/history`)).json()).iteration.at(-1);
   const following = drawn.id !== job.id || slider.value === slider.max;

@@ -14,7 +14,7 @@ from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.calibration import conjugate_fits_better
 from distwri.inversion.dataset import Dataset
-from distwri.inversion.media import medium_of, points_per_wavelength
+from distwri.inversion.media import check_sampling, medium_of, points_per_wavelength
 from distwri.inversion.partition import Partition, gigabytes, partition_stage
 from distwri.inversion.problem import Problem
 from distwri.inversion.schedule import stages_of
@@ -49,13 +49,16 @@ def check(
     with closing(open_pool(workers, threads, scheduler)) as pool:
         used = pool
         if job.survey.data is None and job.survey.records is None:
-            job = job if len(job.survey.frequencies) else highest_frequency_of(job)
+            if len(job.survey.frequencies):
+                check_sampling(job)
+            else:
+                job = highest_frequency_of(job)
             splits, purpose = [forward_partition(forward_problem(job), pool)], "simulation only"
         else:
             dataset = Dataset(job)
             job = at_all_frequencies(outlined(dataset))
             problem, settings = dataset.observed(job).problem(), job.inversion
-            dataset.announce_losses(job)
+            dataset.announce(job)
             used = pool_for(problem, pool)
             splits = partitions_of(problem, used.capacity())
             purpose = (

@@ -104,7 +104,7 @@ class _JobCourse:
         self._dataset = Dataset(job)
         self._job = outlined(self._dataset)
         self.problem = self._dataset.observed(whole := at_all_frequencies(self._job)).problem()
-        self._dataset.announce_losses(whole)
+        self._dataset.announce(whole)
         self._automatic: AutomaticPolicy | None = None
 
     def policy(self, pool: Pool) -> Policy:

@@ -23,7 +23,7 @@ class Measures:
 
 def measures_of(examination: Examination) -> Measures:
     before, after = examination.before, examination.after
-    residuals = np.concatenate([np.ravel(abs(1 / each.ratios - 1)) for each in after])
+    residuals = np.concatenate([np.ravel(abs(e.ratios - 1) / abs(e.ratios)) for e in after])
     return Measures(
         _explained([[each.fitted_misfit for each in model] for model in (before, after)]),
         _explained([[each.held_out_misfit for each in model] for model in (before, after)]),

@@ -91,7 +91,7 @@ def _on_what_is_explained(measures: Measures) -> Finding:
     text += f", and {_percent(max(unseen, 0))} on held-out traces that it was not fitted to"
     if grade == "good":
         return grade, f"{text}."
-    return grade, f"{text}: too little to be sure that it is better than the start."
+    return grade, f"{text}; so parts of it may be no better than the start."
 
 
 def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 HELD_OUT = 0.1  # of the traces
 
-_FOR_RECORDS = {"misfit": "phase", "gains": "channel", "held_out": HELD_OUT, "scan": False}
+_FOR_RECORDS = {"misfit": "phase", "gains": "channel", "held_out": HELD_OUT}
 
 
 def outlined(dataset: Dataset) -> Job:
@@ -29,24 +29,39 @@ def outlined(dataset: Dataset) -> Job:
         raise InputError(
             'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
         )
-    in_time = reads_records(job)
-    plan: Any = records_plan if in_time else spectra_plan
+    return _for_records(dataset) if reads_records(job) else _for_spectra(job)
+
+
+def _for_spectra(job: Job) -> Job:
+    settings = with_defaults(job.inversion, total_variation=spectra_plan.TOTAL_VARIATION)
+    schedule = settings.schedule or spectra_plan.schedule_for_spectra(job)
+    job = replace(job, inversion=settings.replace(schedule=schedule))
+    return _with_grid(job, spectra_plan.MUTED_CELLS, spectra_plan.POINTS_PER_WAVELENGTH)
+
+
+def _for_records(dataset: Dataset) -> Job:
+    job, settings = dataset.job, dataset.job.inversion
+    if (schedule := settings.schedule) is None:
+        schedule = tuple(records_plan.schedule_for_records(dataset))
+        settings = with_defaults(settings, **_FOR_RECORDS, first_arrivals=job.model.values.ndim > 1)
+        settings = settings.replace(schedule=schedule, scan=False)
+    job = replace(
+        job, inversion=settings, source="estimate" if leaves_source_open(job) else job.source
+    )
+    points = records_plan.points_per_wavelength(
+        job, max(max(step.frequencies) for step in schedule)
+    )
+    return _with_grid(job, records_plan.MUTED_CELLS, points)
+
+
+def _with_grid(job: Job, muted_cells: int, points_per_wavelength: float) -> Job:
     if job.min_offset is None:
-        muted = plan.MUTED_CELLS * max(job.model.grid.spacing)
+        muted = muted_cells * max(job.model.grid.spacing)
         job = replace(job, min_offset=muted if np.median(job.survey.offsets) > muted else 0.0)
     if job.physics.points_per_wavelength is None:
-        points = plan.POINTS_PER_WAVELENGTH if job.physics.scheme == "compact" else 0.0
+        points = points_per_wavelength if job.physics.scheme == "compact" else 0.0
         job = replace(job, physics=job.physics.replace(points_per_wavelength=points))
-    settings = job.inversion
-    if not in_time:
-        schedule = settings.schedule or spectra_plan.schedule_for_spectra(job)
-        settings = with_defaults(settings, total_variation=spectra_plan.TOTAL_VARIATION)
-        return replace(job, inversion=settings.replace(schedule=schedule))
-    if settings.schedule is None:
-        settings = with_defaults(settings, **_FOR_RECORDS, first_arrivals=job.model.values.ndim > 1)
-        settings = settings.replace(schedule=records_plan.schedule_for_records(dataset), scan=False)
-    source = "estimate" if leaves_source_open(job) else job.source
-    return replace(job, inversion=settings, source=source)
+    return job
 
 
 def reads_records(job: Job) -> bool:
@@ -98,4 +113,6 @@ def whole_problem(job: Job | Problem) -> Problem:
     if isinstance(job, Problem):
         return problem_of(job)
     dataset = Dataset(job)
-    return dataset.observed(at_all_frequencies(outlined(dataset))).problem()
+    problem = dataset.observed(whole := at_all_frequencies(outlined(dataset))).problem()
+    dataset.announce(whole)
+    return problem

@@ -117,6 +117,9 @@ class AutomaticPolicy:
         own, (evaluations, pde_solves) = self._stage.snapshot(state), self._stage.work
         number = len(self._results) - (self._kept is not None)
         row = {**own.row, "stage": number, "evaluations": evaluations, "pde_solves": pde_solves}
+        if self._job.inversion.held_out:
+            parent = model_number_of(self._kept or self._attempt.parent)
+            row["parent_stage"] = -1 if parent is None else parent
         facts = {
             **own.facts,
             "outcomes": [asdict(result.outcome) for result in self._results],

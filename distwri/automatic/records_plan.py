@@ -19,19 +19,20 @@ from distwri.records.band import Band, signal_to_noise
 
 log = logging.getLogger(__name__)
 
-POINTS_PER_WAVELENGTH = 6.0  # the scheme's error is then far below the noise of a recording
 MUTED_CELLS = 3
 
 _LEAST_SIGNAL_TO_NOISE = 2.5
 _FAINTEST = 0.02  # of the strongest frequency; below it, a mute's leakage outweighs the signal
 _CELLS_PER_WAVELENGTH = 4.5  # waves see down to half a wavelength, and the grid holds two cells
 _COARSEST_CELLS_PER_WAVELENGTH = 3.0  # to which it is stretched if the signal lies higher
+_OWN_GRID = 4.4, 10.0  # points a wavelength at the highest frequency, for which it is kept
+_REFINED_POINTS = 6.0
 _STEP_RATIOS = 1.12, 1.27  # the least and most between neighbouring frequencies
 _MOST_FREQUENCIES = 8  # in the climb
-_DAMPINGS = 0.66, 0.25  # first and last, in 1/s for each Hz of the lowest frequency
+_DAMPINGS = 0.75, 0.33  # first and last, in 1/s for each Hz of the lowest frequency
 _LOG_VARIATION, _LAYERING = 0.6, 3.0  # the first weight, and how much more it is sideways
 _PENALTY = None
-_CLIMB = 0.08, 2.0, 20  # blur in wavelengths, its stretch along a surface survey, and iterations
+_CLIMB = 0.08, 2.0, 16  # blur in wavelengths, its stretch along a surface survey, and iterations
 _POLISH = 0.05, 2.0, 25
 _POLISH_FREQUENCIES, _POLISH_STAGES = 4, 2
 
@@ -64,6 +65,13 @@ def schedule_for_records(dataset: Dataset) -> list[Step]:
         )
         steps.append(step)
     return steps
+
+
+def points_per_wavelength(job: Job, highest_frequency: float) -> float:
+    """0 keeps the model's grid. That is done where it can be: resampling blurs the sea floor."""
+    own = job.model.values.min() / highest_frequency / max(job.model.grid.spacing)
+    fewest, most = _OWN_GRID
+    return _REFINED_POINTS if own < fewest else most if own > most else 0.0
 
 
 def _audible(band: Band) -> Flags:

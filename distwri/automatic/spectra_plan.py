@@ -29,7 +29,11 @@ def schedule_for_spectra(job: Job, noise: Sequence[float] = ()) -> list[Step]:
     frequencies = sorted(set(job.survey.frequencies.tolist()) - set(noise))
 
     def step(
-        group: list[float], share: float, stretch: float, iterations: int, penalty: float | None = None
+        group: list[float],
+        share: float,
+        stretch: float,
+        iterations: int,
+        penalty: float | None = None,
     ) -> Step:
         blur = blur_of(job, max(group), share, stretch)
         return Step(frequencies=tuple(group), blur=blur, iterations=iterations, penalty=penalty)

@@ -20,12 +20,15 @@ Strategy: TypeAlias = Generator[Attempt, Result, Result]
 Source: TypeAlias = Literal["unit", "estimate"]
 
 _SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on another cycle
-_HOPELESS = 1.0  # likewise, past which the start is not worth a stage of its own
+_HOPELESS = 0.5  # likewise, past which the start is not worth a stage of its own
 _PICKS_LOST = 1.5  # a stage that also multiplies that misfit by this has done harm
 _CLEAR_GAIN = 0.85  # of the held-out misfit, which estimated sources must bring to be worth having
 _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
-_WEIGHT_RATIO = 3.0  # between the regulariser's weights that are tried
-_MOST_WEIGHTS = 2  # more in one direction, in one contest
+# A rival's weight over the present one, and the share of the held-out misfit that it must beat.
+# That misfit is flat near its lowest, and on noisy records the simpler model is then the better.
+_RIVALS = (2.5, 1.01), (0.4, 0.95)
+_RIVALS_ON_SPECTRA = ((8.0, 0.98),)  # they set out with next to no weight, as for clean data
+_MOST_RIVALS = 2  # in one direction, at one stage
 
 
 @dataclass(frozen=True)
@@ -122,38 +125,26 @@ def _unless_harmful(result: Result) -> Result:
 
 
 def _contested(steps: Sequence[Step]) -> set[int]:
-    """The stages at which weights compete: the first, and the first with the finest blur."""
-    if not steps:
-        return set()
-    if steps[0].log_variation is None:
-        return {len(steps) // 2}
-    return {0, max(len(steps) - 2, 0)}
+    """The stages at which weights compete: the first, and one half-way."""
+    return {0, len(steps) // 2}
 
 
 def _best_weight(
     attempt: Callable[[float], Attempt], result: Result, factor: float
 ) -> Generator[Attempt, Result, tuple[Result, float]]:
     """Try heavier regularisers, or else lighter ones, while the held-out traces gain by it."""
-    ratios = [_WEIGHT_RATIO]
-    if result.attempt.step.log_variation is not None:
-        ratios.append(1 / _WEIGHT_RATIO)
-    for ratio in ratios:
-        first = result
-        # The held-out misfit is flat near its lowest, and there the simpler model is the better.
-        margin = MARGINS[ratio > 1] if len(ratios) > 1 else 0.98
-        for _ in range(_MOST_WEIGHTS):
+    first = result
+    for ratio, margin in _RIVALS if first.attempt.step.log_variation else _RIVALS_ON_SPECTRA:
+        for _ in range(_MOST_RIVALS):
             rival = yield attempt(factor * ratio)
-            best = min(first.outcome.held_out_misfit, result.outcome.held_out_misfit)
-            if not rival.outcome.held_out_misfit < margin * best:
+            lowest = min(first.outcome.held_out_misfit, result.outcome.held_out_misfit)
+            if not rival.outcome.steps or not rival.outcome.held_out_misfit < margin * lowest:
                 break
             result, factor = rival, factor * ratio
         if result is not first:
             break
     log.info("the held-out traces choose the regulariser of stage %d", result.number)
     return result, factor
-
-
-MARGINS = {True: 1.02, False: 0.95}
 
 
 def _weighted(job: Job, step: Step, factor: float) -> Step:

@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, digest
 from distwri.cluster.pool import Pool, Team
 from distwri.inversion.dataset import Dataset
 from distwri.job.model import velocity_of
@@ -20,6 +20,7 @@ class FirstBreaks:
     def __init__(self, dataset: Dataset, held_out: float, pool: Pool) -> None:
         self._dataset, self._held_out, self._pool = dataset, held_out, pool
         self._team: Team | None = None
+        self._misfits: dict[str, float] = {}  # by the model's digest
 
     @cached_property
     def tomography(self) -> Tomography | None:
@@ -42,13 +43,17 @@ class FirstBreaks:
 
     def fit(self, model: Reals) -> Fit | None:
         """For a flat model of squared slowness."""
-        velocity = velocity_of(model).reshape(self._dataset.job.model.grid.shape)
-        return None if self.tomography is None else self.tomography.fit(velocity)
+        if self.tomography is None:
+            return None
+        fit = self.tomography.fit(velocity_of(model).reshape(self._dataset.job.model.grid.shape))
+        self._misfits[digest(model)] = fit.misfit / self._dataset.inspection.period
+        return fit
 
     def misfit(self, model: Reals) -> float:
         """The typical residual of the picks, in dominant periods; NaN without picks."""
-        fit = self.fit(model)
-        return math.nan if fit is None else fit.misfit / self._dataset.inspection.period
+        if (key := digest(model)) not in self._misfits:
+            self.fit(model)
+        return self._misfits.get(key, math.nan)
 
     def close(self) -> None:
         if self._team is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.inversion.grids import grids_of
-from distwri.job.job import Job, state_grid
+from distwri.job.job import Job, mutes_records, state_grid
 from distwri.job.model import squared_slowness, velocity_of
 from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _FEWEST_POINTS = 2.0  # a wavelength; below this a grid cannot carry the wave at all
 _GOOD_POINTS = {"compact": 5.0, "five-point": 10.0}
+_RECORDED_SHARE = 0.88  # of those, which do beside the noise of a recording
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def points_per_wavelength(job: Job) -> float:
 
 def _helmholtz_equations(job: Job, damping: float) -> Sequence[Any]:
     model, survey, physics = job.model, job.survey, job.physics
-    _check_sampling(job, physics.scheme)
+    _require_sampling(job)
     if physics.scheme == "five-point":
         _refuse_compact_features(job, 'scheme = "five-point"')
         return [FivePoint(model.grid, each, damping) for each in survey.frequencies.tolist()]
@@ -94,7 +95,7 @@ def _compact(
 
 def _diffusion_equations(job: Job, damping: float) -> list[Diffusion]:
     _refuse_compact_features(job, 'equation = "diffusion"')
-    _check_sampling(job, "five-point")
+    _require_sampling(job)
     return [Diffusion(state_grid(job), frequency) for frequency in job.survey.frequencies.tolist()]
 
 
@@ -111,18 +112,34 @@ def _refuse_compact_features(job: Job, choice: str) -> None:
             raise InputError(f"`{name}` needs the compact Helmholtz scheme, not {choice}")
 
 
-def _check_sampling(job: Job, scheme: str) -> None:
+def check_sampling(job: Job) -> None:
+    """Refuse a grid that cannot carry the waves, and warn of one that is inaccurate."""
+    _require_sampling(job)
+    good = _GOOD_POINTS[_scheme_of(job)] * (_RECORDED_SHARE if mutes_records(job) else 1.0)
+    if points_per_wavelength(job) < good * (1 - 1e-9):
+        log.warning("%s", _sampling_finding(job))
+
+
+def _require_sampling(job: Job) -> None:
+    if points_per_wavelength(job) < _FEWEST_POINTS:
+        raise InputError(
+            f"{_sampling_finding(job)}. Refine the model, or choose lower `frequencies`"
+        )
+
+
+def _sampling_finding(job: Job) -> str:
+    scheme = _scheme_of(job)
     points, good = points_per_wavelength(job), _GOOD_POINTS[scheme]
     spacing = max(grids_of(job)[job.survey.frequencies.argmax()].spacing)
-    finding = (
+    return (
         f"the grid has {points:.1f} points per wavelength at {job.survey.frequencies.max():g} Hz; "
         f"the {scheme} scheme needs {good:g} to be accurate, a spacing of "
         f"{spacing * points / good:.3g} m"
     )
-    if points < _FEWEST_POINTS:
-        raise InputError(f"{finding}. Refine the model, or choose lower `frequencies`")
-    if points < good * (1 - 1e-9):
-        log.warning("%s", finding)
+
+
+def _scheme_of(job: Job) -> str:
+    return job.physics.scheme if job.physics.equation == "helmholtz" else "five-point"
 
 
 _MEDIA = {

@@ -1,8 +1,7 @@
 """Model a survey's data."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.formats.gathers import spooled
-from distwri.inversion.media import medium_of
+from distwri.inversion.media import check_sampling, medium_of
 from distwri.inversion.partition import Partition, partition
 from distwri.inversion.predictions import collect_predictions
 from distwri.inversion.prepare import experiments_of, spread_of, wanted_traces
@@ -40,6 +39,8 @@ def simulate(
     Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
     """
     with closing(open_pool(workers, threads, scheduler)) as pool:
+        if len(job.survey.frequencies):
+            check_sampling(job)
         return simulate_on(pool, job)
 
 
@@ -67,9 +68,8 @@ def _simulate_records(pool: Pool, job: Job) -> Survey:
     size = job.model.values.size + shots * len(spread_of(job).points)
     groups = batches(len(frequencies), max(_GROUP_VALUES // size, pool.capacity().workers))
     jobs = (at_frequencies(job, frequencies[group], band.damping) for group in groups)
-    with _without_sampling_warnings():
-        parts = (_spectra(pool, each, band.damping) for each in jobs)
-        spectra = spooled(parts, (len(frequencies), shots, receivers), complex)
+    parts = (_spectra(pool, each, band.damping) for each in jobs)
+    spectra = spooled(parts, (len(frequencies), shots, receivers), complex)
 
     def gather(shot: int) -> Reals:
         delays = np.asarray(blank.delay)[shot]
@@ -78,21 +78,6 @@ def _simulate_records(pool: Pool, job: Job) -> Survey:
 
     traces = spooled(map(gather, range(shots)), blank.shape, np.float32)
     return replace(job.survey, records=replace(blank, traces=traces, point_to_line=None))
-
-
-@contextmanager
-def _without_sampling_warnings() -> Iterator[None]:
-    """The grid has been judged where the wavelet is strong; its weak tail may be coarser."""
-
-    def other_news(record: logging.LogRecord) -> bool:
-        return "points per wavelength" not in record.getMessage()
-
-    source = logging.getLogger(medium_of.__module__)
-    source.addFilter(other_news)
-    try:
-        yield
-    finally:
-        source.removeFilter(other_news)
 
 
 def simulate_experiments(

@@ -9,7 +9,7 @@ import numpy as np
 from distwri.arrays import MOST_VALUES, Array, Reals, safe_ratio
 from distwri.errors import InputError
 from distwri.formats.seismic.writing import require_segy
-from distwri.inversion.media import medium_of, points_per_wavelength
+from distwri.inversion.media import check_sampling, points_per_wavelength
 from distwri.job.job import Job
 from distwri.job.records import Records
 from distwri.job.survey import Survey
@@ -77,7 +77,7 @@ def band_of(job: Job, records: Records) -> Band:
         raise InputError(f"{reach}, so `sample_interval` must be under {0.5 / highest:.3g} s")
     wanted = frequencies[(amplitudes >= _NEGLIGIBLE) & (frequencies < nyquist)]
     try:
-        medium_of(job).equations(at_frequencies(job, np.array([highest]), damping), damping)
+        check_sampling(at_frequencies(job, np.array([highest]), damping))
     except InputError as error:
         cause = str(error).replace("choose lower `frequencies`", "take a smoother wavelet")
         raise InputError(f"{reach}: {cause}") from None

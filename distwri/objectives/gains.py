@@ -63,15 +63,25 @@ def _channel_medians(values: Reals, ids: Array) -> Reals:
 
 
 def _polarities(ratios: Array, ids: Array, neighbours: Array) -> Reals:
-    """Channels are held against their neighbours, whose phases a wrong model turns alike."""
+    """Reverse the channel that disagrees most with what is expected of it, until none does.
+
+    A wrong model turns the phases of neighbours alike, so they set the expectation. The whole shot
+    adds to it as far as it agrees with itself, which finds several reversed channels in a row.
+    """
     turns, signs = unit_turns(ratios), np.ones(ids.max() + 1)
-    counts = np.bincount(ids.ravel(), np.isfinite(ratios).sum(axis=0).ravel())
+    recorded = turns != 0
+
+    def by_channel(values: Array) -> Array:
+        return np.bincount(ids.ravel(), values.sum(axis=0).ravel())
+
+    counts = np.maximum(by_channel(recorded), _FEWEST_VALUES)
     for _ in range(len(signs) // 2):
         signed = turns * signs[ids]
-        around = of_neighbours(signed, neighbours).sum(axis=-1) / max(neighbours.shape[-1], 1)
-        sums = np.bincount(ids.ravel(), (signed * around.conj()).real.sum(axis=0).ravel())
-        # Unrelated phases give a sum of about this size by chance.
-        agreement = (sums + np.sqrt(counts / 2)) / np.maximum(counts, _FEWEST_VALUES)
+        expected = of_neighbours(signed, neighbours).sum(axis=-1) / max(neighbours.shape[-1], 1)
+        expected += signed.sum(axis=2, keepdims=True) / recorded.sum(axis=2, keepdims=True).clip(1)
+        expected /= abs(expected).clip(1)
+        chance = np.sqrt(by_channel(recorded * abs(expected) ** 2) / 2)  # for unrelated phases
+        agreement = (by_channel((signed * expected.conj()).real) + chance) / counts
         if agreement.min() > _OPPOSED:
             break
         signs[agreement.argmin()] *= -1

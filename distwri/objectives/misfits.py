@@ -1,5 +1,6 @@
 """Measures of data misfit other than least squares. Each acts on weighted traces, one by one."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from distwri.arrays import Array, Reals
+from distwri.compiled import kernel
 
 # As shares of the typical weighted amplitude:
 _OUTLIER = 0.7  # a residual this large counts half; it is a phase error of 40°
@@ -46,28 +48,42 @@ class Phase:
     """
 
     typical: float
-    robust: Robust
+    threshold: float
     power: float = _AMPLITUDE_POWER  # α
 
     def evaluate(self, predicted: Array, observed: Array) -> tuple[Reals, Array]:
-        levels = self._levels(predicted)
-        factors = levels ** ((self.power - 1) / 2)
-        target = observed * np.sqrt(self.stiffness(observed))
-        values, slopes = self.robust.evaluate(factors * predicted, target)
-        radial = (slopes.conj() * predicted).real * (self.power - 1) / (levels * self.typical**2)
-        return values, factors * (slopes + radial * predicted)
+        own, wanted = (np.ravel(each).astype(complex, copy=False) for each in (predicted, observed))
+        values, slopes = _phase_misfit(own, wanted, self.typical, self.threshold, self.power)
+        return values.reshape(observed.shape), slopes.reshape(observed.shape)
 
     def stiffness(self, observed: Array) -> Reals:
-        return self._levels(observed) ** (self.power - 1)
+        return (_squares(observed) / self.typical**2 + _WEAK**2) ** (self.power - 1)
 
-    def _levels(self, values: Array) -> Reals:
-        return _squares(values) / self.typical**2 + _WEAK**2
+
+@kernel
+def _phase_misfit(
+    predicted: Array, observed: Array, typical: float, threshold: float, power: float
+) -> tuple[Reals, Array]:
+    values, slopes = np.zeros(len(predicted)), np.zeros_like(predicted)
+    for trace in range(len(predicted)):
+        own, wanted = predicted[trace] / typical, observed[trace] / typical
+        if own == wanted:  # as on every trace that has no weight
+            continue
+        level = own.real**2 + own.imag**2 + _WEAK**2
+        factor = level ** ((power - 1) / 2)
+        wanted_factor = (wanted.real**2 + wanted.imag**2 + _WEAK**2) ** ((power - 1) / 2)
+        residual = typical * (factor * own - wanted_factor * wanted)
+        share = (residual.real**2 + residual.imag**2) / threshold**2
+        values[trace], pull = threshold**2 * math.log1p(share) / 2, residual / (1 + share)
+        radial = (pull.conjugate() * own).real * (power - 1) / level
+        slopes[trace] = factor * (pull + radial * own)
+    return values, slopes
 
 
 MISFITS: dict[str, Callable[[float], Misfit | None]] = {  # each takes the typical amplitude
     "least-squares": lambda typical: None,
     "robust": lambda typical: Robust(_OUTLIER * typical),
-    "phase": lambda typical: Phase(typical, Robust(_OUTLIER * typical)),
+    "phase": lambda typical: Phase(typical, _OUTLIER * typical),
 }
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distwri.arrays import Flags, Reals
+from distwri.arrays import Array, Flags, Reals
 from distwri.records.spectra import Spectra
 
 _OFFSET_BINS = 24
@@ -23,7 +23,7 @@ def balanced_weights(spectra: Spectra, offsets: Reals, decay: Reals, usable: Fla
     return weights
 
 
-def _typical(amplitudes: Reals, shots: Reals, offsets: Reals) -> Reals:
+def _typical(amplitudes: Reals, shots: Array, offsets: Reals) -> Reals:
     """A level for each shot times a curve in offset, by medians, for each of these traces."""
     logs, order = np.log(amplitudes), np.argsort(offsets, kind="stable")
     bins = np.array_split(order, min(_OFFSET_BINS, max(len(order) // 20, 1)))

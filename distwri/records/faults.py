@@ -34,9 +34,9 @@ _DESCRIPTIONS = {
     Fault.NONE: "good",
     Fault.UNRECORDED: "not recorded",
     Fault.DEAD: "dead",
-    Fault.NOISY: "far noisier than their neighbours",
+    Fault.NOISY: "too noisy beside the neighbours",
     Fault.SPIKY: "spoilt by spikes",
-    Fault.CUT_OFF: "cut off before their waves have passed",
+    Fault.CUT_OFF: "cut off before the waves have passed",
     Fault.CLIPPED: "clipped",
 }
 

@@ -2,14 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from distwri.appraisal.examination import examine
 from distwri.appraisal.verdict import verdict_on
 from distwri.errors import InputError, SolverError
 from distwri.formats.files import PathLike, require_writable
-from distwri.inversion import media
 from distwri.job.job import Job, describe
 from distwri.report import data_quality
 from distwri.report.convergence import convergence_figure
@@ -32,15 +30,14 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     require_writable(Path(out, "index.html"), overwrite=True)
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
-    with _without_sampling_warnings():
-        try:
-            review = Review(run, run.job)
-        except (InputError, SolverError) as error:
-            verdict = _verdict(run, None)
-            evidence: list[Part] = [Heading("Data fit"), f"None can be computed: {error}."]
-        else:
-            verdict = _verdict(run, review)
-            evidence = [*_evidence(review), *_settings(review.dataset.job), *_choices(run)]
+    try:
+        review = Review(run, run.job)
+    except (InputError, SolverError) as error:
+        verdict = _verdict(run, None)
+        evidence: list[Part] = [Heading("Data fit"), f"None can be computed: {error}."]
+    else:
+        verdict = _verdict(run, review)
+        evidence = [*_evidence(review), *_settings(review.dataset.job), *_choices(run)]
     parts = [*verdict, _summary(run), *_models(run), *_convergence(run), *evidence]
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
 
@@ -135,17 +132,3 @@ def _choices(run: Run) -> list[Part]:
         "into a new store. Do not paste them at the file's end: a table may appear only once.",
         Code(run.choices),
     ]
-
-
-@contextmanager
-def _without_sampling_warnings() -> Iterator[None]:
-    """The run has given those on its own frequencies, and the pictures' are no news."""
-
-    def no_warning(record: logging.LogRecord) -> bool:
-        return record.levelno != logging.WARNING
-
-    media.log.addFilter(no_warning)
-    try:
-        yield
-    finally:
-        media.log.removeFilter(no_warning)

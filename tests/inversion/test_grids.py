@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.inversion.automatic import resolved
+from distwri.automatic.outline import outlined
+from distwri.inversion.dataset import Dataset
 from distwri.inversion.grids import grids_of
 from distwri.inversion.prepare import usable_data
 from tests.physics.test_compact import exact_field
@@ -19,7 +20,7 @@ def line_survey(frequencies, **physics):
 
 
 def test_each_frequency_gets_a_grid_that_suits_it():
-    job = resolved(line_survey([1, 7.5, 19, 32, 60]))
+    job = outlined(Dataset(line_survey([1, 7.5, 19, 32, 60])))
     spacings = [grid.spacing[0] for grid in grids_of(job)]
     assert spacings == pytest.approx([25, 25, 10, 6.25, 5])
     assert grids_of(job)[2] is job.model.grid
@@ -29,7 +30,7 @@ def test_each_frequency_gets_a_grid_that_suits_it():
 def test_named_methods_and_zero_keep_the_models_grid():
     named = replace(line_survey([3]), inversion=distwri.Inversion(method="penalty"))
     for job in (named, line_survey([3], points_per_wavelength=0)):
-        assert grids_of(resolved(job)) == [job.model.grid]
+        assert grids_of(outlined(Dataset(job))) == [job.model.grid]
 
 
 @pytest.mark.parametrize("hertz", [7.5, 40])

@@ -3,10 +3,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from distwri.report.verdict import verdict
 
 import distwri
 from distwri.inversion import guided
-from distwri.report.verdict import verdict
 from tests.inversion.test_invert import stop_at
 from tests.support import assert_same_run, relative_error, small_job, with_settings, write_small_job
 

@@ -145,7 +145,7 @@ def main():
         return distwri.invert(job, options.out / f"{name}.zarr", workers=options.workers)
 
     print(
-        "| Trial | Variant | E after first arrivals | E | Verdict | Seconds |\n|---|---|---|---|---|---|"
+        f"| Trial | Variant | E after first arrivals | E | Verdict | Seconds |\n|{'---|' * 6}"
     )
     rows = []
     for trial in load_trials(options.folders, options.trials):

@@ -28,6 +28,7 @@ _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source
 # That misfit is flat near its lowest, and on noisy records the simpler model is then the better.
 _RIVALS = (2.5, 1.01), (0.4, 0.95)
 _RIVALS_ON_SPECTRA = ((8.0, 0.98),)  # they set out with next to no weight, as for clean data
+_SAME_BLUR = 1.05  # in wavelengths; blurs are rounded
 _MOST_RIVALS = 2  # in one direction, at one stage
 
 
@@ -64,9 +65,10 @@ def judged(job: Job, undecided: Open) -> Strategy:
             weighted = _weighted(job, step, factor)
             return Attempt(Kind.WAVEFORMS, weighted, parent.attempt.source, parent)
 
-        result = yield attempt(factor)
         if index in contests:
-            result, factor = yield from _best_weight(attempt, result, factor)
+            result, factor = yield from _best_weight(attempt)
+        else:
+            result = yield attempt(factor)
         best = _unless_harmful(result)
     return best
 
@@ -125,15 +127,16 @@ def _unless_harmful(result: Result) -> Result:
 
 
 def _contested(steps: Sequence[Step]) -> set[int]:
-    """The stages at which weights compete: the first, and one half-way."""
-    return {0, len(steps) // 2}
+    """The stages at which weights compete: the first, and the first with the finest blur."""
+    blurs = [(step.blur or (0.0,))[0] * max(step.frequencies) for step in steps]
+    finest = [index for index, blur in enumerate(blurs) if blur < _SAME_BLUR * min(blurs)]
+    return {0, *finest[:1]}
 
 
-def _best_weight(
-    attempt: Callable[[float], Attempt], result: Result, factor: float
-) -> Generator[Attempt, Result, tuple[Result, float]]:
+def _best_weight(attempt: Callable[[float], Attempt]) -> Generator[Attempt, Result, tuple[Result, float]]:
     """Try heavier regularisers, or else lighter ones, while the held-out traces gain by it."""
-    first = result
+    factor = 1.0
+    first = result = yield attempt(factor)
     for ratio, margin in _RIVALS if first.attempt.step.log_variation else _RIVALS_ON_SPECTRA:
         for _ in range(_MOST_RIVALS):
             rival = yield attempt(factor * ratio)

@@ -69,12 +69,6 @@ def each_step(job, **keys):
     return settings(job, schedule=[step.replace(**keys) for step in job.inversion.schedule])
 
 
-def penalty_opening(job, count):
-    steps = job.inversion.schedule
-    relaxed = [step.replace(penalty=1.0) for step in steps[:count]]
-    return settings(job, schedule=[*relaxed, *steps[count:]])
-
-
 # Each takes the trial, and a function that gives the explicit job of its plain run.
 VARIANTS = {
     "plain": lambda trial, chosen: trial.job,
@@ -88,8 +82,8 @@ VARIANTS = {
     "least-squares": lambda trial, chosen: settings(chosen(), misfit="least-squares"),
     "no-gains": lambda trial, chosen: settings(chosen(), gains="none"),
     "no-regulariser": lambda trial, chosen: each_step(chosen(), log_variation=None),
-    "penalty-opening": lambda trial, chosen: penalty_opening(chosen(), 2),
-    "penalty-throughout": lambda trial, chosen: penalty_opening(chosen(), 100),
+    "reduced-only": lambda trial, chosen: each_step(chosen(), penalty=None),
+    "penalty-only": lambda trial, chosen: each_step(chosen(), penalty=0.1),
 }
 
 
@@ -144,9 +138,7 @@ def main():
         """A run that is stored already is not repeated."""
         return distwri.invert(job, options.out / f"{name}.zarr", workers=options.workers)
 
-    print(
-        f"| Trial | Variant | E after first arrivals | E | Verdict | Seconds |\n|{'---|' * 6}"
-    )
+    print(f"| Trial | Variant | E after first arrivals | E | Verdict | Seconds |\n|{'---|' * 6}")
     rows = []
     for trial in load_trials(options.folders, options.trials):
 

@@ -16,6 +16,7 @@ def test_the_tutorial_recovers_its_model(tmp_path, monkeypatch):
         for line in code.splitlines() if language == "sh" else ():
             result = command(*shlex.split(line)[1:])
             assert result.returncode == 0, result.stderr
-    run, truth = distwri.open_run("run.zarr"), names["truth"][::2, ::2]
+    run, truth = distwri.open_run("run.zarr"), names["truth"]
     assert relative_error(run.velocity, truth) < 0.3 * relative_error(run.models[0], truth)
-    assert "The data is fitted" in (tmp_path / "run-report/index.html").read_text(encoding="utf-8")
+    assert "reversed channels: 12." in " ".join(run.verdict["reasons"])  # SEG-Y counts from 1
+    assert "Verdict: good" in (tmp_path / "run-report/index.html").read_text(encoding="utf-8")

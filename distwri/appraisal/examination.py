@@ -41,6 +41,7 @@ class Examination:
     after: Sequence[Comparison]
     at_bounds: float  # the share of the free nodes that the run has pushed to a bound
     waves: bool = False
+    guided: bool = False  # by the automatic method, which smooths its steps and judges them
     left_out: Mapping[str, Flags] = field(default_factory=dict)  # (K, L), by what is wrong
     noise_frequencies: Sequence[float] = ()
     observed: Observed | None = None
@@ -59,17 +60,15 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
     if waves and observed.weights is None:  # or a few near traces would speak for all
         balanced = np.broadcast_to(spreading(job), observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))
-    unused = set(job.survey.frequencies.tolist()) - set(used)
     return Examination(
         frequencies,
         _by_frequency(before),
         _by_frequency(after),
         _share_at_bounds(problem, model),
         waves,
+        job.inversion.method == "auto",
         dataset.left_out(whole),
-        sorted(each for each in unused if each < used[0] or each > used[-1])
-        if job.inversion.held_out and not dataset.job.inversion.schedule
-        else (),
+        _noise_frequencies(dataset, job, used),
         observed,
         _pick_fit(dataset, job, model, pool) if mutes_records(whole) else None,
         _source_factor(before, job) if waves and job.source == "unit" else math.nan,
@@ -103,6 +102,14 @@ def _frequencies_used(job: Job) -> list[float]:
     named = sorted({frequency for group in groups for frequency in group})
     own = job.survey.frequencies
     return sorted({float(own[abs(own - each).argmin()]) for each in named}) if len(own) else named
+
+
+def _noise_frequencies(dataset: Dataset, job: Job, used: Sequence[float]) -> list[float]:
+    """The survey's own that lie outside the band which the automatic method chose."""
+    given = dataset.job.inversion
+    if given.method != "auto" or given.schedule or given.stages:
+        return []
+    return sorted(f for f in job.survey.frequencies.tolist() if not used[0] <= f <= used[-1])
 
 
 def _start_of(job: Job) -> Reals:

@@ -23,14 +23,21 @@ Finding: TypeAlias = tuple[Grade, str]
 _GRADES: tuple[Grade, ...] = ("bad", "doubtful", "good")
 # Each pair is the limit for a good result, and then the one past which it is bad.
 _EXPLAINED = 0.7, 0.1
-_EXPLAINED_WITHOUT_UNSEEN = 0.95  # fitted traces flatter a model
+# With fewer witnesses the data must be fitted more closely, since a wrong model can fit much of it.
+_EXPLAINED_WITHOUT_PICKS, _EXPLAINED_UNGUIDED, _EXPLAINED_WITHOUT_UNSEEN = 0.85, 0.95, 0.99
 _SKIPPED = 0.05, 0.3
 _OFF = 0.35, 0.9
 _PICKS = 0.25, 1.0  # periods
+_PICKS_GAINED = 0.85  # of the start's misfit to them
 _AT_BOUNDS = 0.02
 _LEFT_OUT = 0.3
 _SOURCE_FACTOR = 1.25
 _MOST_NAMED = 5
+_ON_SKIPPING = {
+    "good": "No cycles look skipped",
+    "doubtful": "Some cycles look skipped",
+    "bad": "Many cycles look skipped",
+}
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,7 @@ def verdict_on(examination: Examination) -> Verdict:
 
 
 def _gained_much(measures: Measures, picks: PickFit | None) -> bool:
-    by_picks = picks is not None and picks.after < min(picks.before / 2, 2 * _PICKS[0])
+    by_picks = picks is not None and picks.after < min(_PICKS_GAINED * picks.before, 2 * _PICKS[0])
     return by_picks or np.fmin(measures.explained, measures.explained_unseen) > 0.5
 
 
@@ -67,18 +74,18 @@ def _graded(value: float, limits: tuple[float, float]) -> Grade:
 
 
 def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:
-    yield _on_what_is_explained(measures)
+    yield _on_what_is_explained(measures, examination)
     grade = _graded(measures.off, _OFF)
     opening = "The" if grade == "good" else "Much of the data is not fitted: the"
     yield grade, f"{opening} median trace is {measures.off:.0%} off."
     if not math.isnan(measures.skipped):
         grade = _graded(measures.skipped, _SKIPPED)
-        opening = "No cycles look skipped" if grade == "good" else "Cycles look skipped"
+        opening = _ON_SKIPPING[grade]
         where = f"of the traces at {examination.frequencies[0]:g} Hz"
         yield grade, f"{opening}: {measures.skipped:.0%} {where} are over a quarter cycle off."
 
 
-def _on_what_is_explained(measures: Measures) -> Finding:
+def _on_what_is_explained(measures: Measures, examination: Examination) -> Finding:
     fitted, unseen = measures.explained, measures.explained_unseen
     if not fitted > 0.005:
         grown = f", which has grown by {-fitted:.0%}" if fitted < -0.005 else ""
@@ -87,10 +94,14 @@ def _on_what_is_explained(measures: Measures) -> Finding:
     if math.isnan(unseen):
         grade = _graded(fitted, (_EXPLAINED_WITHOUT_UNSEEN, _EXPLAINED[1]))
         return grade, f"{text}; no traces were held out to check that."
-    grade = _graded(min(fitted, unseen), _EXPLAINED)
+    needed = _EXPLAINED[0] if examination.picks else _EXPLAINED_WITHOUT_PICKS
+    needed = needed if examination.guided else _EXPLAINED_UNGUIDED
+    grade = _graded(min(fitted, unseen), (needed, _EXPLAINED[1]))
     text += f", and {_percent(max(unseen, 0))} on held-out traces that it was not fitted to"
     if grade == "good":
         return grade, f"{text}."
+    if grade == "bad":
+        return grade, f"{text}: next to nothing."
     return grade, f"{text}; so parts of it may be no better than the start."
 
 

@@ -33,6 +33,10 @@ def outlined(dataset: Dataset) -> Job:
 
 
 def _for_spectra(job: Job) -> Job:
+    if job.inversion.first_arrivals:
+        raise InputError(
+            "`first_arrivals` needs time records, and with a `schedule`, `damping` too"
+        )
     settings = with_defaults(job.inversion, total_variation=spectra_plan.TOTAL_VARIATION)
     schedule = settings.schedule or spectra_plan.schedule_for_spectra(job)
     job = replace(job, inversion=settings.replace(schedule=schedule))

@@ -31,7 +31,7 @@ _STEP_RATIOS = 1.12, 1.27  # the least and most between neighbouring frequencies
 _MOST_FREQUENCIES = 8  # in the climb
 _DAMPINGS = 0.75, 0.33  # first and last, in 1/s for each Hz of the lowest frequency
 _LOG_VARIATION, _LAYERING = 0.6, 3.0  # the first weight, and how much more it is sideways
-_PENALTY = None
+_PENALTY, _PENALTY_STAGES = 0.1, 2  # it opens, while cycles may still be skipped
 _CLIMB = 0.08, 2.0, 16  # blur in wavelengths, its stretch along a surface survey, and iterations
 _POLISH = 0.05, 2.0, 25
 _POLISH_FREQUENCIES, _POLISH_STAGES = 4, 2
@@ -57,7 +57,7 @@ def schedule_for_records(dataset: Dataset) -> list[Step]:
         share, stretch, iterations = _CLIMB if number < len(climb) else _POLISH
         step = Step(
             frequencies=tuple(group),
-            penalty=_PENALTY if number == 0 else None,
+            penalty=_PENALTY if number < min(_PENALTY_STAGES, len(climb)) else None,
             iterations=iterations,
             blur=blur_of(job, max(group), share, stretch),
             damping=rounded(damping * lowest) if settings.damping is None else None,
@@ -97,7 +97,11 @@ def _chosen_frequencies(dataset: Dataset, band: Band) -> list[float]:
     heard = band.frequencies[_audible(band)]
     if not len(heard):
         log.warning("at no frequency do the first arrivals stand out from the noise")
-        heard = np.array([1 / dataset.inspection.period])
+        return [
+            rounded(
+                min(1 / dataset.inspection.period, slowest / (2 * _CELLS_PER_WAVELENGTH * cell))
+            )
+        ]
     # A wave longer than the spread measures no velocity along it.
     lowest = min(max(heard[0], slowest / max(offsets.max(), cell)), heard[-1])
     highest = min(

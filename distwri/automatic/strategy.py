@@ -127,13 +127,19 @@ def _unless_harmful(result: Result) -> Result:
 
 
 def _contested(steps: Sequence[Step]) -> set[int]:
-    """The stages at which weights compete: the first, and the first with the finest blur."""
-    blurs = [(step.blur or (0.0,))[0] * max(step.frequencies) for step in steps]
-    finest = [index for index, blur in enumerate(blurs) if blur < _SAME_BLUR * min(blurs)]
-    return {0, *finest[:1]}
+    """Where weights compete: at the first reduced stage, and the first with the finest blur."""
+    blurs = {
+        index: (step.blur or (0.0,))[0] * max(step.frequencies)
+        for index, step in enumerate(steps)
+        if step.penalty is None
+    }
+    finest = [index for index, blur in blurs.items() if blur < _SAME_BLUR * min(blurs.values())]
+    return {*list(blurs)[:1], *finest[:1]}
 
 
-def _best_weight(attempt: Callable[[float], Attempt]) -> Generator[Attempt, Result, tuple[Result, float]]:
+def _best_weight(
+    attempt: Callable[[float], Attempt],
+) -> Generator[Attempt, Result, tuple[Result, float]]:
     """Try heavier regularisers, or else lighter ones, while the held-out traces gain by it."""
     factor = 1.0
     first = result = yield attempt(factor)

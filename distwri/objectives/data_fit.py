@@ -139,11 +139,12 @@ def _minimised(problem: _Relaxation) -> _Estimate:
     values, slopes = problem.evaluate(point)
     round_off = np.finfo(float).eps * _dots(observed, observed)
     before: tuple[_Estimate, _Estimate, Reals] | None = None
+    unsettled = np.ones(len(values), bool)
     for _ in range(_MOST_STEPS):
         wanted = point.predicted - safe_ratio(slopes, weights**2)
-        descent = direction = problem.least_squares(wanted, weights).plus(point, -1.0)
+        descent = direction = problem.least_squares(wanted, weights * unsettled).plus(point, -1.0)
         gain = -_slope(point, slopes, descent)
-        unsettled = gain > _TOLERANCE * (values + round_off)
+        unsettled &= gain > _TOLERANCE * (values + round_off)
         if not unsettled.any():
             break
         if before is not None:

@@ -77,6 +77,11 @@ class Run:
         return read_array(self._root, "sources/strength") if "sources" in self._root else None
 
     @property
+    def gains(self) -> Reals | None:
+        """The latest (K, L) gains, negative for a reversed channel; None if none are estimated."""
+        return read_array(self._root, "traces/gain") if "traces" in self._root else None
+
+    @property
     def history(self) -> xarray.Dataset:
         """One row for the start and one for each iteration."""
         return self._open("history").load()

@@ -3,11 +3,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from distwri.report.verdict import verdict
 
 import distwri
 from distwri.inversion import guided
 from tests.inversion.test_invert import stop_at
+from tests.recorded import reasons_of
 from tests.support import assert_same_run, relative_error, small_job, with_settings, write_small_job
 
 
@@ -23,33 +23,32 @@ def skipping_case():
     return distwri.Job(distwri.Model(1650 + 1.45 * z, 50, bounds=(1400, 4000)), survey), truth
 
 
-def test_the_default_recovers_where_the_reduced_method_fails_and_the_report_judges(tmp_path):
+def test_the_default_recovers_where_the_reduced_method_fails_and_the_verdict_says_so(tmp_path):
     job, truth = skipping_case()
-    errors, pages = [], []
+    errors, grades = [], []
     for method in ("auto", "reduced"):
         run = distwri.invert(with_settings(job, method=method), tmp_path / method)
         errors.append(relative_error(run.velocity, truth) / relative_error(job.model.values, truth))
-        pages.append(
-            distwri.write_report(run.location, tmp_path / "report").read_text(encoding="utf-8")
-        )
+        grades.append(run.verdict["grade"])
     assert errors[0] < 0.4 < errors[1]
-    assert "The data is fitted" in pages[0]
+    assert grades[0] == "good" != grades[1]
     start = distwri.invert(with_settings(job, iterations=0), tmp_path / "start")
-    page = distwri.write_report(start.location, tmp_path / "report").read_text(encoding="utf-8")
-    assert "cycles look skipped" in page
+    assert "Many cycles look skipped" in reasons_of(start)
 
 
-def test_the_recorded_choices_are_a_job_that_gives_the_same_run(tmp_path, placement):
+def test_the_recorded_choices_are_a_job_that_gives_the_same_model(tmp_path, placement):
     run = distwri.invert(with_settings(small_job(), method="auto", iterations=2), tmp_path / "auto")
     survey, physics, inversion = run.choices.split("\n\n")
     edits = "[survey]", survey, "[physics]", physics, '[inversion]\nmethod = "penalty"', inversion
     path = write_small_job(tmp_path, *edits, "= 6", "= 2")
     explicit = distwri.load_job(path)
     assert [step.penalty for step in explicit.inversion.schedule] == [0.01] * 2 + [None] * 2
-    assert_same_run(distwri.invert(explicit, tmp_path / "explicit", **placement), run, 1e-6)
+    again = distwri.invert(explicit, tmp_path / "explicit", **placement)
+    np.testing.assert_allclose(again.velocity, run.velocity, rtol=1e-6)
+    assert again.rows < run.rows  # the rivals that lost are not run again
 
 
-@pytest.mark.parametrize("iteration", [1, 3, 6])
+@pytest.mark.parametrize("iteration", [1, 3, 6, 13])
 def test_it_resumes(tmp_path, iteration):
     job = with_settings(skipping_case()[0], iterations=2)
     with pytest.raises(KeyboardInterrupt):
@@ -79,10 +78,3 @@ def test_other_equations_must_name_a_method(tmp_path):
         distwri.invert(
             replace(job, model=distwri.Model(np.full((11, 14), 1e6), (20, 25))), tmp_path
         )
-
-
-def test_the_verdict_on_data_that_is_in_phase_but_not_fitted():
-    data = small_job().survey.data
-    assert verdict(np.array([5, 7]), data, 0.1 * data) == [
-        "Warning: the data is not fitted: the median trace is 90% off."
-    ]

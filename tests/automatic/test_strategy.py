@@ -1,0 +1,54 @@
+"""The decisions, given made-up outcomes; the other tests run the stages themselves."""
+
+import pytest
+
+from distwri.automatic.attempts import Kind, Outcome, Result
+from distwri.automatic.choices import job_leading_to
+from distwri.automatic.strategy import Open, judged
+from distwri.job.settings import Step
+from tests.support import small_job, with_settings
+
+STEPS = [Step(frequencies=[f], blur=[100 / f] * 2, log_variation=[1, 3]) for f in (2, 3, 4)]
+
+
+def decide(outcome_of, regulariser=False):
+    """Return the explicit job that the strategy ends with."""
+    job = with_settings(small_job(), method="auto", schedule=STEPS, first_arrivals=True, scan=False)
+    strategy, number = judged(job, Open(False, regulariser)), 0
+    try:
+        attempt = next(strategy)
+        while True:
+            attempt = strategy.send(Result(number, attempt, outcome_of(attempt)))
+            number += 1
+    except StopIteration as end:
+        return job_leading_to(job, end.value).inversion
+
+
+def outcome(held_out=0.1, picks=0.1, before=0.1):
+    return Outcome(5, held_out, picks, before)
+
+
+@pytest.mark.parametrize(
+    ("from_start", "kept"),
+    [(outcome(0.05), False), (outcome(0.2), True), (outcome(0.05, picks=0.8, before=0.8), True)],
+)
+def test_the_first_arrivals_must_beat_a_start_that_fits_the_picks(from_start, kept):
+    def outcome_of(attempt):
+        return from_start if attempt.kind is Kind.WAVEFORMS and not attempt.parent else outcome()
+
+    assert decide(outcome_of).first_arrivals is kept
+
+
+def test_a_stage_that_loses_the_picks_is_dropped():
+    settings = decide(lambda attempt: outcome(picks=0.9 if attempt.step == STEPS[1] else 0.1))
+    assert [step.iterations for step in settings.schedule] == [5, 0, 5]
+
+
+@pytest.mark.parametrize("best", [0.16, 1.0, 6.25])
+def test_the_held_out_traces_choose_the_weight(best):
+    def outcome_of(attempt):
+        weight = attempt.step.log_variation[0]
+        return outcome(weight / best + best / weight)
+
+    weights = [step.log_variation for step in decide(outcome_of, regulariser=True).schedule]
+    assert weights[1] == weights[2] == pytest.approx((best, 3 * best), rel=0.01)

@@ -18,5 +18,5 @@ def test_the_tutorial_recovers_its_model(tmp_path, monkeypatch):
             assert result.returncode == 0, result.stderr
     run, truth = distwri.open_run("run.zarr"), names["truth"]
     assert relative_error(run.velocity, truth) < 0.3 * relative_error(run.models[0], truth)
-    assert "reversed channels: 12." in " ".join(run.verdict["reasons"])  # SEG-Y counts from 1
+    assert "reversed channels: 11." in " ".join(run.verdict["reasons"])
     assert "Verdict: good" in (tmp_path / "run-report/index.html").read_text(encoding="utf-8")

@@ -8,7 +8,7 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
-from distwri.inversion.media import check_sampling, medium_of
+from distwri.inversion.media import check_sampling, check_water, medium_of
 from distwri.inversion.prepare import dead_traces, experiments_of, usable_data
 from distwri.inversion.problem import Problem, SurveyProblem, require_sound_equations
 from distwri.job.job import Job, mutes_records
@@ -139,8 +139,9 @@ class Dataset:
         return {words: flags for words, flags in found.items() if flags.any()}
 
     def announce(self, job: Job) -> None:
-        """Say once what is amiss with the whole job: its sampling, and the traces left out."""
+        """Say once what is amiss with the whole job: its sampling, its water, and the traces left out."""
         check_sampling(job)
+        check_water(job.model)
         if mutes_records(job):
             for words, flags in self.left_out(job).items():
                 log.info("left out %d of the traces, which are %s", flags.sum(), words)

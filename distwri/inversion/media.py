@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from distwri.arrays import Reals
+from distwri.arrays import Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.grids import grids_of
 from distwri.job.job import Job, mutes_records, state_grid
-from distwri.job.model import squared_slowness, velocity_of
+from distwri.job.model import Model, squared_slowness, velocity_of
 from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint
@@ -69,7 +69,7 @@ def _compact(
     job: Job, stations: Reals, frequency: float, damping: float, grid: Grid
 ) -> Compact | Resampled | Gardner:
     model, physics = job.model, job.physics
-    water = ~model.free & (model.values < FASTEST_WATER)
+    water = _water(model)
     density: Any = gardner_density(model.values, water) if model.follows_gardner else model.density
 
     def on_grid(values: Reals | float) -> Reals:
@@ -91,6 +91,18 @@ def _compact(
     if model.follows_gardner:
         return Gardner(equation, model.grid, water)
     return equation if grid is model.grid else Resampled(equation, model.grid)
+
+
+def _water(model: Model) -> Flags:
+    return ~model.free & (model.values < FASTEST_WATER)
+
+
+def check_water(model: Model) -> None:
+    if model.follows_gardner and (model.values[0] < FASTEST_WATER).all() and not _water(model).any():
+        log.warning(
+            "the top of the model is as slow as water, but is free and so gets the density of rock; "
+            "if it is water, hold it with `fixed_above` or `mask`"
+        )
 
 
 def _diffusion_equations(job: Job, damping: float) -> list[Diffusion]:

@@ -1,6 +1,6 @@
 """The compact scheme with a density that follows the velocity, by Gardner's rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from distwri.solvers.cost import Sparsity
 WATER_DENSITY = 1020.0  # kg/m³
 FASTEST_WATER = 1560.0  # m/s
 _FACTOR, _EXPONENT = 310.0, 0.25  # ρ = 310 v^¼, in kg/m³ and m/s
+_NUMBERS_PER_ENTRY = 24  # T has up to ten entries for each of A's, each with its indices
 
 
 def gardner_density(velocity: Reals, water: Flags) -> Reals:
@@ -39,7 +40,7 @@ class Gardner:
 
     @property
     def sparsity(self) -> Sparsity:
-        return self.inner.sparsity
+        return replace(self.inner.sparsity, numbers_per_entry=_NUMBERS_PER_ENTRY)
 
     def receivers(self, points: Reals) -> Sparse:
         return self.inner.receivers(points)

@@ -18,6 +18,7 @@ class Sparsity:
     row_entries: float
     on_grid: bool  # complex symmetric, and the unknowns really do fill `shape`
     time_stepped: bool = False  # block lower triangular along the first axis
+    numbers_per_entry: float = 4  # kept for each of the matrix's: its copies, and its derivative
 
     @property
     def unknowns(self) -> int:
@@ -74,7 +75,7 @@ def estimate(engine: str, sparsity: Sparsity, squared: bool) -> Cost:
         factor_seconds=rates.factor_per_unknown * unknowns
         + rates.factor_per_operation * operations,
         column_seconds=rates.column_per_unknown * unknowns + rates.column_per_entry * entries,
-        factor_bytes=NUMBER_BYTES * (rates.stored_per_entry * entries + 4 * matrix_entries),
+        factor_bytes=NUMBER_BYTES * (rates.stored_per_entry * entries + sparsity.numbers_per_entry * matrix_entries),
         scratch_bytes=NUMBER_BYTES * 3 * widest**2,
     )
 

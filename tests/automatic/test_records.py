@@ -11,7 +11,7 @@ from distwri.automatic.outline import outlined, reads_records
 from distwri.inversion.dataset import Dataset
 from tests.inversion.test_invert import stop_at
 from tests.recorded import reasons_of, trial_job
-from tests.support import assert_same_run
+from tests.support import assert_same_run, relative_error
 from tests.trial import marine_trial
 
 
@@ -46,7 +46,8 @@ def test_it_recovers_the_trial_with_no_settings_and_finds_its_bad_channels(tmp_p
 
 def test_traces_that_end_before_their_arrival_are_counted(tmp_path):
     trial = marine_trial()
-    run = distwri.invert(trial_job(trial.spoiled[..., :110], iterations=4), tmp_path)
+    job = trial_job(trial.spoiled[..., :110], stages=[[2.5, 3.5]], log_variation=[0.6, 1.8])
+    run = distwri.invert(job, tmp_path)
     assert trial.error(run.velocity) < 0.6
     assert "traces were left out, which are cut off" in reasons_of(run)
 
@@ -100,3 +101,24 @@ def test_spectra_that_a_program_has_changed_are_not_replaced_by_the_records():
     survey = job.survey.at_frequencies([3.0])
     assert reads_records(replace(job, survey=survey))
     assert not reads_records(replace(job, survey=replace(survey, data=2 * survey.data)))
+
+
+def test_it_works_in_three_dimensions(tmp_path):
+    z = 50.0 * np.indices((9, 11, 11))[0]
+    stations = [(z, y, x) for z in (30, 370) for y in (40, 250, 460) for x in (40, 250, 460)]
+    time = 0.01 * np.arange(30)
+    geometry = distwri.Survey(
+        [],
+        stations[::3],
+        stations,
+        records=distwri.Records(np.zeros((6, 18, 90)), 0.01),
+        wavelet_samples=np.sin(2 * np.pi * time / 0.15) * np.sin(np.pi * time / 0.3) ** 2,
+        wavelet_interval=0.01,
+    )
+    truth = 2900 + 0.5 * z
+    survey = distwri.simulate(distwri.Job(distwri.Model(truth, 50), geometry))
+    start = distwri.Model(0 * z + 2500, 50, bounds=(2000, 4000))
+    settings = distwri.Inversion(iterations=5, stages=[[5.0]], log_variation=[0.6] * 3)
+    run = distwri.invert(distwri.Job(start, survey, inversion=settings), tmp_path)
+    assert "first_arrivals = true" in run.choices
+    assert relative_error(run.velocity, truth) < 0.5 * relative_error(start.values, truth)

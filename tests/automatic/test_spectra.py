@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.inversion import guided
+from distwri.automatic import guided
 from tests.inversion.test_invert import stop_at
 from tests.recorded import reasons_of
 from tests.support import assert_same_run, relative_error, small_job, with_settings, write_small_job

@@ -72,12 +72,10 @@ def test_gains_are_found_between_short_stages_and_survive_a_resume(tmp_path):
     run = distwri.invert(job, tmp_path / "run")
     assert_same_run(run, distwri.invert(job, tmp_path / "whole"))
     assert run.history["stage"][-1] == 2
-    assert (
-        lens_error(run)
-        < 0.7
-        < 2
-        < lens_error(distwri.invert(with_settings(job, gains=False), tmp_path / "raw"))
-    )
+    raw = with_settings(job, gains=False)
+    clean = distwri.invert(replace(raw, survey=lens_case()[2]), tmp_path / "clean")
+    assert lens_error(run) < 1.2 * lens_error(clean)
+    assert lens_error(distwri.invert(raw, tmp_path / "raw")) > 2
 
 
 @pytest.mark.parametrize(

@@ -72,3 +72,12 @@ def test_laplace_damping_is_the_exact_field_at_a_complex_frequency(scheme, bound
     modelled = distwri.simulate_experiments(experiments, squared_slowness(job.model.values)).data
     exact = 0.25j * hankel1(0, (10 * np.pi + 12j) / 2000 * survey.offsets)
     assert abs(modelled / exact - 1).max() < bound
+
+
+def test_water_that_is_not_fixed_draws_a_warning(caplog):
+    job = marine_job((9, 12))
+    job = replace(job, survey=distwri.simulate(job))
+    distwri.check(job)
+    assert "as slow as water" not in caplog.text
+    distwri.check(replace(job, model=replace(job.model, fixed_above=None)))
+    assert "as slow as water" in caplog.text

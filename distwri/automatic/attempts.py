@@ -26,10 +26,10 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How an attempt ended. Misfits are NaN where nothing was held out or picked."""
+    """How an attempt ended. Misfits are NaN where the run is not judged by them."""
 
     steps: int = 1  # those that were kept
-    held_out_misfit: float = nan
+    held_out_misfit: float = nan  # that of all traces, in a stage that holds none out
     pick_misfit: float = nan  # in dominant periods
     pick_misfit_before: float = nan
     source_departure: float = nan  # the median of |c − 1| over the estimated strengths c

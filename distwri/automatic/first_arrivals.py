@@ -47,13 +47,11 @@ class FirstArrivalStage:
         return self.evaluated(moved), None
 
     def evaluated(self, model: Reals) -> State:
-        fit, settings = self._breaks.fit(model), self._job.inversion
+        fit = self._breaks.fit(model)
         value, gradient = (0.0, 0 * model) if fit is None else (fit.value, fit.gradient)
         details = {"data_misfit": value, **dict.fromkeys(_NO_WAVES, 0.0)}
         if self._job.solver.precision == "mixed":
             details["rounding"] = 0.0
-        if settings.held_out:
-            details["held_out_misfit"] = math.nan
         self.work = self.work[0] + 1, self.work[1]
         return State(Point(model, value, gradient, details), step=1.0 if self._steps else 0.0)
 

@@ -11,7 +11,7 @@ from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset, at_frequencies, problem_of
 from distwri.inversion.problem import Problem
 from distwri.job.job import Job, leaves_source_open, mutes_records
-from distwri.job.settings import Inversion, Step
+from distwri.job.settings import STEP_KEYS, Inversion, Step
 
 log = logging.getLogger(__name__)
 
@@ -92,8 +92,7 @@ def with_defaults(settings: Inversion, **defaults: Any) -> Inversion:
 
 def job_of_step(job: Job, step: Step) -> Job:
     """The job of one stage: at its frequencies, and with its keys in place of the job's."""
-    keys = ("damping", "total_variation", "log_variation")
-    own = {key: getattr(step, key) for key in keys if getattr(step, key) is not None}
+    own = {key: getattr(step, key) for key in STEP_KEYS if getattr(step, key) is not None}
     settings = job.inversion.replace(**own, schedule=[step], scan=False)
     try:
         return at_frequencies(replace(job, inversion=settings), step.frequencies)

@@ -1,6 +1,7 @@
 """Run the stages that a strategy asks for, and remember how each one went."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -117,7 +118,9 @@ class AutomaticPolicy:
         own, (evaluations, pde_solves) = self._stage.snapshot(state), self._stage.work
         number = len(self._results) - (self._kept is not None)
         row = {**own.row, "stage": number, "evaluations": evaluations, "pde_solves": pde_solves}
+        held_out_misfit = row.pop("held_out_misfit", math.nan)  # every row has the same columns
         if self._job.inversion.held_out:
+            row["held_out_misfit"] = held_out_misfit
             parent = model_number_of(self._kept or self._attempt.parent)
             row["parent_stage"] = -1 if parent is None else parent
         facts = {

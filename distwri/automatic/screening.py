@@ -53,12 +53,17 @@ def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
     if _lost_amplitudes(data, comparison.responses[~noisy], offsets) or _has_trace_gains(
         ratios, dataset.neighbours
     ):
-        log.warning("the traces' amplitudes are not the waves'; mostly phase will be fitted")
-        gains, misfit = "trace", "phase"
+        log.warning("the traces' amplitudes are not the waves'; only phase will be fitted")
+        gains, misfit = "trace", "phase-only"
     settings = with_defaults(
         job.inversion, gains=gains, misfit=misfit, edit=wild, held_out=HELD_OUT
     )
-    job = replace(job, inversion=settings.replace(schedule=schedule_for_spectra(job, noise)))
+    # The opening decides which cycle the run is on, with little data, and so it takes every trace.
+    schedule = [
+        step.replace(held_out=0.0) if step.penalty else step
+        for step in schedule_for_spectra(job, noise)
+    ]
+    job = replace(job, inversion=settings.replace(schedule=schedule))
     if settings.gains == "trace" and leaves_source_open(job):
         return replace(job, source="estimate")
     return job

@@ -41,12 +41,12 @@ class WaveformStage:
     """If it is `judged`, it stops when the held-out traces lose, and goes back to their best."""
 
     def __init__(self, observed: Observed, scans: bool, judged: bool, pool: Pool) -> None:
-        self.observed, problem = observed, observed.problem()
+        self.observed, self._compared, problem = observed, judged, observed.problem()
         (stage,) = stages_of(problem)
         if scans:
             stage = replace(stage, penalty=math.inf, iterations=1, blur=None, scans=True)
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
-        self._judged = judged and math.isinf(stage.penalty) and not scans
+        self._stops_early = judged and math.isinf(stage.penalty) and not scans
         self._functional, self._stage, self._watch = Functional(problem, pool), stage, _Watch()
 
     @property
@@ -67,7 +67,7 @@ class WaveformStage:
         self._best = snapshot.arrays.get("best", state.point.model)
 
     def step(self, state: State) -> tuple[State, Ending | None]:
-        if self._judged and self._watch.worse_steps >= _PATIENCE:
+        if self._stops_early and self._watch.worse_steps >= _PATIENCE:
             return state, Ending("the held-out traces gain no more")
         state, ending = self._run.step(state)
         if ending is None:
@@ -81,19 +81,22 @@ class WaveformStage:
 
     def conclude(self, state: State) -> tuple[Reals, Outcome]:
         model, steps = self._run.conclude(state), self._run.steps
-        if self._judged and self._watch.worse_steps:
+        if self._stops_early and self._watch.worse_steps:
             model, steps = self._best, self._watch.lowest_step
         if np.array_equal(model, state.memory["origin"]):
             steps = 0
-        if not self.observed.held_out.any():
+        if not self._compared:
             return model, Outcome(steps)
         comparison = self._comparison(model)
+        misfit = (
+            comparison.held_out_misfit if comparison.held_out.any() else comparison.fitted_misfit
+        )
         departure = float(np.median(abs(comparison.strengths - 1)))
-        return model, Outcome(steps, comparison.held_out_misfit, source_departure=departure)
+        return model, Outcome(steps, misfit, source_departure=departure)
 
     def snapshot(self, state: State) -> Snapshot:
         row, arrays = self._run.row(state), {}
-        if self.observed.job.inversion.held_out:
+        if self.observed.held_out.any():
             row["held_out_misfit"], arrays["best"] = self._watch.latest, self._best
         if self.observed.gains is not None:
             arrays["gains"] = self.observed.gains

@@ -139,7 +139,7 @@ class Dataset:
         return {words: flags for words, flags in found.items() if flags.any()}
 
     def announce(self, job: Job) -> None:
-        """Say once what is amiss with the whole job: its sampling, its water, and the traces left out."""
+        """Say once what is amiss with the whole job's sampling, water and traces."""
         check_sampling(job)
         check_water(job.model)
         if mutes_records(job):

@@ -98,9 +98,13 @@ def _water(model: Model) -> Flags:
 
 
 def check_water(model: Model) -> None:
-    if model.follows_gardner and (model.values[0] < FASTEST_WATER).all() and not _water(model).any():
+    if (
+        model.follows_gardner
+        and (model.values[0] < FASTEST_WATER).all()
+        and not _water(model).any()
+    ):
         log.warning(
-            "the top of the model is as slow as water, but is free and so gets the density of rock; "
+            "the top of the model is as slow as water, but is free and so gets rock's density; "
             "if it is water, hold it with `fixed_above` or `mask`"
         )
 

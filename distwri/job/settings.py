@@ -43,7 +43,7 @@ Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0)]
 Several = Annotated[tuple[Value, ...], Field(min_length=1)]
-MisfitName = Word[Literal["least-squares", "robust", "phase"]]
+MisfitName = Word[Literal["least-squares", "robust", "phase", "phase-only"]]
 Gains = Annotated[
     Word[Literal["none", "channel", "trace"]], BeforeValidator(_gains_from_truth_value)
 ]
@@ -115,6 +115,9 @@ class Physics(Table):
             raise InputError("points_per_wavelength must be 4 or more, or 0 for the model's grid")
 
 
+STEP_KEYS = ("damping", "total_variation", "log_variation", "held_out")
+
+
 class Step(Table):
     """One stage of the automatic method's schedule."""
 
@@ -126,8 +129,9 @@ class Step(Table):
     damping: NotNegative | None = None
     total_variation: NotNegative | None = None
     log_variation: Several[NotNegative] | None = None
+    held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
 
-    _later_keys = frozenset({"damping", "total_variation", "log_variation"})
+    _later_keys = frozenset(STEP_KEYS)
 
 
 # The keys of [inversion] that need a survey of waves, and not just any equation.

@@ -13,6 +13,7 @@ from distwri.compiled import kernel
 # As shares of the typical weighted amplitude:
 _OUTLIER = 0.7  # a residual this large counts half; it is a phase error of 40°
 _WEAK = 0.3  # below this a trace is not amplified any further, since its phase means little
+_VANISHING = 0.03  # the same where amplitudes mean nothing, and so must leave no mark
 _AMPLITUDE_POWER = 0.25  # so an error in amplitude counts a quarter of one in phase
 
 
@@ -50,28 +51,31 @@ class Phase:
     typical: float
     threshold: float
     power: float = _AMPLITUDE_POWER  # α
+    weak: float = _WEAK  # ε
 
     def evaluate(self, predicted: Array, observed: Array) -> tuple[Reals, Array]:
         own, wanted = (np.ravel(each).astype(complex, copy=False) for each in (predicted, observed))
-        values, slopes = _phase_misfit(own, wanted, self.typical, self.threshold, self.power)
+        values, slopes = _phase_misfit(
+            own, wanted, self.typical, self.threshold, self.power, self.weak
+        )
         return values.reshape(observed.shape), slopes.reshape(observed.shape)
 
     def stiffness(self, observed: Array) -> Reals:
-        return (_squares(observed) / self.typical**2 + _WEAK**2) ** (self.power - 1)
+        return (_squares(observed) / self.typical**2 + self.weak**2) ** (self.power - 1)
 
 
 @kernel
 def _phase_misfit(
-    predicted: Array, observed: Array, typical: float, threshold: float, power: float
+    predicted: Array, observed: Array, typical: float, threshold: float, power: float, weak: float
 ) -> tuple[Reals, Array]:
     values, slopes = np.zeros(len(predicted)), np.zeros_like(predicted)
     for trace in range(len(predicted)):
         own, wanted = predicted[trace] / typical, observed[trace] / typical
         if own == wanted:  # as on every trace that has no weight
             continue
-        level = own.real**2 + own.imag**2 + _WEAK**2
+        level = own.real**2 + own.imag**2 + weak**2
         factor = level ** ((power - 1) / 2)
-        wanted_factor = (wanted.real**2 + wanted.imag**2 + _WEAK**2) ** ((power - 1) / 2)
+        wanted_factor = (wanted.real**2 + wanted.imag**2 + weak**2) ** ((power - 1) / 2)
         residual = typical * (factor * own - wanted_factor * wanted)
         share = (residual.real**2 + residual.imag**2) / threshold**2
         values[trace], pull = threshold**2 * math.log1p(share) / 2, residual / (1 + share)
@@ -84,6 +88,7 @@ MISFITS: dict[str, Callable[[float], Misfit | None]] = {  # each takes the typic
     "least-squares": lambda typical: None,
     "robust": lambda typical: Robust(_OUTLIER * typical),
     "phase": lambda typical: Phase(typical, _OUTLIER * typical),
+    "phase-only": lambda typical: Phase(typical, _OUTLIER * typical, 0.0, _VANISHING),
 }
 
 

@@ -75,7 +75,8 @@ def estimate(engine: str, sparsity: Sparsity, squared: bool) -> Cost:
         factor_seconds=rates.factor_per_unknown * unknowns
         + rates.factor_per_operation * operations,
         column_seconds=rates.column_per_unknown * unknowns + rates.column_per_entry * entries,
-        factor_bytes=NUMBER_BYTES * (rates.stored_per_entry * entries + sparsity.numbers_per_entry * matrix_entries),
+        factor_bytes=NUMBER_BYTES
+        * (rates.stored_per_entry * entries + sparsity.numbers_per_entry * matrix_entries),
         scratch_bytes=NUMBER_BYTES * 3 * widest**2,
     )
 

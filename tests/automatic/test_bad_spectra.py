@@ -41,7 +41,7 @@ def test_gains_and_reversed_channels_are_estimated(data, clean_error, tmp_path):
 
 def test_normalised_traces_are_fitted_by_their_phase(data, clean_error, tmp_path):
     run = distwri.invert(lens_job(data / np.linalg.norm(data, axis=0)), tmp_path)
-    assert 'misfit = "phase"\ngains = "trace"' in run.choices
+    assert 'misfit = "phase-only"\ngains = "trace"' in run.choices
     assert lens_error(run) < 1.4 * clean_error  # half of what was recorded is gone
 
 

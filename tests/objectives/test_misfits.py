@@ -14,7 +14,7 @@ from distwri.objectives.misfits import misfit_for
 from distwri.objectives.route import Load
 from tests.support import relative_error, small_job, taylor_order, with_settings
 
-MISFITS = pytest.mark.parametrize("misfit", ["robust", "phase"])
+MISFITS = pytest.mark.parametrize("misfit", ["robust", "phase", "phase-only"])
 
 
 def spoiled_problem(misfit, method, source, **solver):

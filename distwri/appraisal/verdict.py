@@ -23,8 +23,7 @@ Finding: TypeAlias = tuple[Grade, str]
 _GRADES: tuple[Grade, ...] = ("bad", "doubtful", "good")
 # Each pair is the limit for a good result, and then the one past which it is bad.
 _EXPLAINED = 0.7, 0.1
-# With fewer witnesses the data must be fitted more closely, since a wrong model can fit much of it.
-_EXPLAINED_WITHOUT_PICKS, _EXPLAINED_UNGUIDED, _EXPLAINED_WITHOUT_UNSEEN = 0.85, 0.95, 0.99
+_EXPLAINED_WITHOUT_PICKS = 0.85  # with one witness fewer, the fit must be closer
 _SKIPPED = 0.05, 0.3
 _OFF = 0.35, 0.9
 _PICKS = 0.25, 1.0  # periods
@@ -75,6 +74,12 @@ def _graded(value: float, limits: tuple[float, float]) -> Grade:
 
 def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:
     yield _on_what_is_explained(measures, examination)
+    if not examination.guided or math.isnan(measures.explained_unseen):
+        text = (
+            "A wrong model can fit the data too. Only the automatic method, with traces held out, "
+            "guards against that well enough to be called good."
+        )
+        yield "doubtful", text
     grade = _graded(measures.off, _OFF)
     opening = "The" if grade == "good" else "Much of the data is not fitted: the"
     yield grade, f"{opening} median trace is {measures.off:.0%} off."
@@ -91,18 +96,16 @@ def _on_what_is_explained(measures: Measures, examination: Examination) -> Findi
         grown = f", which has grown by {-fitted:.0%}" if fitted < -0.005 else ""
         return "bad", f"The result explains nothing of the start's misfit{grown}."
     text = f"The result explains {_percent(fitted)} of the start's misfit"
-    if math.isnan(unseen):
-        grade = _graded(fitted, (_EXPLAINED_WITHOUT_UNSEEN, _EXPLAINED[1]))
-        return grade, f"{text}; no traces were held out to check that."
+    if not math.isnan(unseen):
+        text += f", and {_percent(max(unseen, 0))} on held-out traces that it was not fitted to"
     needed = _EXPLAINED[0] if examination.picks else _EXPLAINED_WITHOUT_PICKS
-    needed = needed if examination.guided else _EXPLAINED_UNGUIDED
-    grade = _graded(min(fitted, unseen), (needed, _EXPLAINED[1]))
-    text += f", and {_percent(max(unseen, 0))} on held-out traces that it was not fitted to"
-    if grade == "good":
-        return grade, f"{text}."
-    if grade == "bad":
-        return grade, f"{text}: next to nothing."
-    return grade, f"{text}; so parts of it may be no better than the start."
+    grade = _graded(float(np.fmin(fitted, unseen)), (needed, _EXPLAINED[1]))
+    endings = {
+        "good": ".",
+        "doubtful": "; so parts of it may be no better than the start.",
+        "bad": ": next to nothing.",
+    }
+    return grade, text + endings[grade]
 
 
 def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:

@@ -45,13 +45,13 @@ def test_normalised_traces_are_fitted_by_their_phase(data, clean_error, tmp_path
     assert lens_error(run) < 1.4 * clean_error  # half of what was recorded is gone
 
 
-@pytest.mark.parametrize("factor", [1.5, 1.1, 1j])
-def test_a_source_that_is_not_named_is_estimated_where_it_must_be(
-    data, clean_error, tmp_path, factor
-):
-    run = distwri.invert(lens_job(factor * data), tmp_path)
-    assert lens_error(run) < 1.1 * clean_error
-    np.testing.assert_allclose(run.strengths, factor, rtol=0.05)
+def test_a_source_that_is_not_named_is_estimated_where_it_must_be(data, tmp_path):
+    clean = distwri.invert(lens_job(source="estimate"), tmp_path / "clean")
+    assert lens_error(clean) < 0.45
+    for factor in (1.5, 1.1, 1j):
+        run = distwri.invert(lens_job(factor * data), tmp_path / str(factor))
+        np.testing.assert_allclose(run.velocity, clean.velocity, rtol=1e-6)
+        np.testing.assert_allclose(run.strengths, factor, rtol=0.05)
 
 
 def test_a_source_that_is_named_stays_and_draws_a_warning(data, tmp_path, caplog):

@@ -63,7 +63,7 @@ def test_held_out_traces_do_not_reach_the_model(tmp_path):
 def test_gains_are_found_between_short_stages_and_survive_a_resume(tmp_path):
     gains = np.exp(0.3 * np.random.default_rng(1).normal(size=31))
     gains[9] *= -1
-    keys = {"method": "reduced", "iterations": 25, "total_variation": 0.02}
+    keys = {"method": "reduced", "iterations": 50, "total_variation": 0.02}
     job = replace(
         lens_job(gains * lens_case()[2].data, "estimate", gains=True, **keys), min_offset=125
     )
@@ -71,7 +71,7 @@ def test_gains_are_found_between_short_stages_and_survive_a_resume(tmp_path):
         distwri.invert(job, tmp_path / "run", on_iteration=stop_at(12))
     run = distwri.invert(job, tmp_path / "run")
     assert_same_run(run, distwri.invert(job, tmp_path / "whole"))
-    assert run.history["stage"][-1] == 2
+    assert run.history["stage"][-1] == 4
     raw = with_settings(job, gains=False)
     clean = distwri.invert(replace(raw, survey=lens_case()[2]), tmp_path / "clean")
     assert lens_error(run) < 1.2 * lens_error(clean)

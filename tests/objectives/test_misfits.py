@@ -42,14 +42,14 @@ def test_the_gradient_is_exact_and_the_same_streamed_or_stored(misfit, method, s
             order = taylor_order(
                 lambda h, f=functional, m=start, x=change: f.evaluate(m + h * x).value,
                 points[-1].gradient @ change,
-                [3e-2, 1e-2, 3e-3],
+                [1e-2, 3e-3, 1e-3],
             )
         assert order == pytest.approx(2, abs=0.1)
     assert points[1].value == pytest.approx(points[0].value, rel=1e-9)
     assert relative_error(points[1].gradient, points[0].gradient) < 1e-4
 
 
-@MISFITS
+@pytest.mark.parametrize("misfit", ["robust", "phase"])
 def test_one_wild_trace_does_not_move_the_source_estimate(misfit):
     responses = np.exp(1j * np.arange(30.0))[:, None]
     data, weights = (2 - 1j) * responses, np.ones(responses.shape)

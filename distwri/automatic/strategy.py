@@ -24,12 +24,22 @@ _HOPELESS = 0.5  # likewise, past which the start is not worth a stage of its ow
 _PICKS_LOST = 1.5  # a stage that also multiplies that misfit by this has done harm
 _CLEAR_GAIN = 0.85  # of the held-out misfit, which estimated sources must bring to be worth having
 _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
-# A rival's weight over the present one, and the share of the held-out misfit that it must beat.
-# That misfit is flat near its lowest, and on noisy records the simpler model is then the better.
-_RIVALS = (2.5, 1.01), (0.4, 0.95)
-_RIVALS_ON_SPECTRA = ((8.0, 0.98),)  # they set out with next to no weight, as for clean data
 _SAME_BLUR = 1.05  # in wavelengths; blurs are rounded
-_MOST_RIVALS = 2  # in one direction, at one stage
+
+
+@dataclass(frozen=True)
+class _Rivals:
+    """Other weights of the regulariser to try, each `ratio` times the one before."""
+
+    ratio: float
+    count: int
+    margin: float  # the share of the held-out misfit that each must beat
+
+
+# That misfit is flat near its lowest, and on noisy records the simpler model is then the better.
+_ON_RECORDS = _Rivals(2.5, 2, 1.01), _Rivals(0.4, 2, 0.95)
+# Spectra set out with next to no weight. Much more than this flattens what the data does not reach.
+_ON_SPECTRA = (_Rivals(8.0, 1, 0.98),)
 
 
 @dataclass(frozen=True)
@@ -143,13 +153,13 @@ def _best_weight(
     """Try heavier regularisers, or else lighter ones, while the held-out traces gain by it."""
     factor = 1.0
     first = result = yield attempt(factor)
-    for ratio, margin in _RIVALS if first.attempt.step.log_variation else _RIVALS_ON_SPECTRA:
-        for _ in range(_MOST_RIVALS):
-            rival = yield attempt(factor * ratio)
+    for rivals in _ON_RECORDS if first.attempt.step.log_variation else _ON_SPECTRA:
+        for _ in range(rivals.count):
+            rival = yield attempt(factor * rivals.ratio)
             lowest = min(first.outcome.held_out_misfit, result.outcome.held_out_misfit)
-            if not rival.outcome.steps or not rival.outcome.held_out_misfit < margin * lowest:
+            if not rival.outcome.steps or not rival.outcome.held_out_misfit < rivals.margin * lowest:
                 break
-            result, factor = rival, factor * ratio
+            result, factor = rival, factor * rivals.ratio
         if result is not first:
             break
     log.info("the held-out traces choose the regulariser of stage %d", result.number)

@@ -25,7 +25,7 @@ from distwri.objectives.route import Load, fit_strengths
 _TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
 _MOST_STEPS = 300
 _MOST_HALVINGS = 30
-_LONGEST_STEP = 20.0  # in preconditioned steps, where the misfit curves down or hardly at all
+_LONGEST_STEP = 500.0  # in preconditioned steps, where the misfit curves down or hardly at all
 
 
 @dataclass(frozen=True)

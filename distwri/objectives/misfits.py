@@ -15,6 +15,7 @@ _OUTLIER = 0.7  # a residual this large counts half; it is a phase error of 40°
 _WEAK = 0.3  # below this a trace is not amplified any further, since its phase means little
 _VANISHING = 0.03  # the same where amplitudes mean nothing, and so must leave no mark
 _AMPLITUDE_POWER = 0.25  # so an error in amplitude counts a quarter of one in phase
+_FAINT_POWER = 0.05  # with none, nothing would settle the size of an estimated source
 
 
 class Misfit(Protocol):
@@ -88,7 +89,7 @@ MISFITS: dict[str, Callable[[float], Misfit | None]] = {  # each takes the typic
     "least-squares": lambda typical: None,
     "robust": lambda typical: Robust(_OUTLIER * typical),
     "phase": lambda typical: Phase(typical, _OUTLIER * typical),
-    "phase-only": lambda typical: Phase(typical, _OUTLIER * typical, 0.0, _VANISHING),
+    "phase-only": lambda typical: Phase(typical, _OUTLIER * typical, _FAINT_POWER, _VANISHING),
 }
 
 

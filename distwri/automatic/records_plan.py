@@ -33,6 +33,7 @@ _DAMPINGS = 0.75, 0.33  # first and last, in 1/s for each Hz of the lowest frequ
 _LOG_VARIATION, _LAYERING = 0.6, 3.0  # the first weight, and how much more it is sideways
 _PENALTY, _PENALTY_STAGES = 0.1, 2  # it opens, while cycles may still be skipped
 _CLIMB = 0.08, 2.0, 16  # blur in wavelengths, its stretch along a surface survey, and iterations
+_OPENING = 0.08, 2.0, 10  # a step of the penalty method costs two or three of the reduced one
 _POLISH = 0.05, 2.0, 25
 _POLISH_FREQUENCIES, _POLISH_STAGES = 4, 2
 
@@ -54,10 +55,13 @@ def schedule_for_records(dataset: Dataset) -> list[Step]:
     regularised = settings.total_variation is not None or settings.log_variation is not None
     steps = []
     for number, (group, damping) in enumerate(zip(climb + polish, dampings, strict=True)):
-        share, stretch, iterations = _CLIMB if number < len(climb) else _POLISH
+        opens = number < min(_PENALTY_STAGES, len(climb))
+        share, stretch, iterations = (
+            _OPENING if opens else _CLIMB if number < len(climb) else _POLISH
+        )
         step = Step(
             frequencies=tuple(group),
-            penalty=_PENALTY if number < min(_PENALTY_STAGES, len(climb)) else None,
+            penalty=_PENALTY if opens else None,
             iterations=iterations,
             blur=blur_of(job, max(group), share, stretch),
             damping=rounded(damping * lowest) if settings.damping is None else None,

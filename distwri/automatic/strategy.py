@@ -29,7 +29,7 @@ _SAME_BLUR = 1.05  # in wavelengths; blurs are rounded
 
 @dataclass(frozen=True)
 class _Rivals:
-    """Other weights of the regulariser to try, each `ratio` times the one before."""
+    """Heavier weights of the regulariser to try, each `ratio` times the one before."""
 
     ratio: float
     count: int
@@ -37,9 +37,10 @@ class _Rivals:
 
 
 # That misfit is flat near its lowest, and on noisy records the simpler model is then the better.
-_ON_RECORDS = _Rivals(2.5, 2, 1.01), _Rivals(0.4, 2, 0.95)
+# Lighter weights are not tried: with wrong physics, the held-out traces would gain by the artefacts.
+_ON_RECORDS = _Rivals(2.5, 2, 1.01)
 # Spectra set out with next to no weight. Much more than this flattens what the data does not reach.
-_ON_SPECTRA = (_Rivals(8.0, 1, 0.98),)
+_ON_SPECTRA = _Rivals(8.0, 1, 0.98)
 
 
 @dataclass(frozen=True)
@@ -150,18 +151,17 @@ def _contested(steps: Sequence[Step]) -> set[int]:
 def _best_weight(
     attempt: Callable[[float], Attempt],
 ) -> Generator[Attempt, Result, tuple[Result, float]]:
-    """Try heavier regularisers, or else lighter ones, while the held-out traces gain by it."""
+    """Try heavier regularisers for as long as the held-out traces gain by them."""
     factor = 1.0
-    first = result = yield attempt(factor)
-    for rivals in _ON_RECORDS if first.attempt.step.log_variation else _ON_SPECTRA:
-        for _ in range(rivals.count):
-            rival = yield attempt(factor * rivals.ratio)
-            lowest = min(first.outcome.held_out_misfit, result.outcome.held_out_misfit)
-            if not rival.outcome.steps or not rival.outcome.held_out_misfit < rivals.margin * lowest:
-                break
-            result, factor = rival, factor * rivals.ratio
-        if result is not first:
+    result = yield attempt(factor)
+    rivals = _ON_RECORDS if result.attempt.step.log_variation else _ON_SPECTRA
+    lowest = result.outcome.held_out_misfit
+    for _ in range(rivals.count):
+        rival = yield attempt(factor * rivals.ratio)
+        if not rival.outcome.steps or not rival.outcome.held_out_misfit < rivals.margin * lowest:
             break
+        result, factor = rival, factor * rivals.ratio
+        lowest = min(lowest, rival.outcome.held_out_misfit)
     log.info("the held-out traces choose the regulariser of stage %d", result.number)
     return result, factor
 

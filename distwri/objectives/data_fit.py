@@ -23,6 +23,7 @@ from distwri.objectives.receiver_system import ReceiverSystem, cached_sources
 from distwri.objectives.route import Load, fit_strengths
 
 _TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
+_ROUGH_TOLERANCE = 1e-4  # where only the misfit is wanted, to judge a model by
 _MOST_STEPS = 300
 _MOST_HALVINGS = 30
 _LONGEST_STEP = 500.0  # in preconditioned steps, where the misfit curves down or hardly at all
@@ -67,9 +68,8 @@ def fit_data(
 def source_strengths(responses: Array, data: Array, weights: Reals, misfit: Misfit | None) -> Array:
     """(B,) factors with which (L, B) responses fit the data best, with the PDE exact."""
     nothing = np.empty((0, data.shape[1]))
-    return fit_data(
-        Load(nothing, data, weights, shapes=nothing, misfit=misfit), responses
-    ).strengths
+    load = Load(nothing, data, weights, shapes=nothing, misfit=misfit)
+    return _fit(_Relaxation(load, responses, None, None, tolerance=_ROUGH_TOLERANCE)).strengths
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,7 @@ class _Relaxation:
     gram: Array | None
     system: ReceiverSystem | None
     penalty: float = math.inf
+    tolerance: float = _TOLERANCE
 
     def least_squares(self, data: Array, weights: Reals) -> _Estimate:
         weigh: Callable[[Array], Array] = partial(np.multiply, weights**2)
@@ -144,7 +145,7 @@ def _minimised(problem: _Relaxation) -> _Estimate:
         wanted = point.predicted - safe_ratio(slopes, weights**2)
         descent = direction = problem.least_squares(wanted, weights * unsettled).plus(point, -1.0)
         gain = -_slope(point, slopes, descent)
-        unsettled &= gain > _TOLERANCE * (values + round_off)
+        unsettled &= gain > problem.tolerance * (values + round_off)
         if not unsettled.any():
             break
         if before is not None:

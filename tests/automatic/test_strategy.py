@@ -44,7 +44,7 @@ def test_a_stage_that_loses_the_picks_is_dropped():
     assert [step.iterations for step in settings.schedule] == [5, 0, 5]
 
 
-@pytest.mark.parametrize("best", [0.16, 1.0, 6.25])
+@pytest.mark.parametrize("best", [1.0, 2.5, 6.25])
 def test_the_held_out_traces_choose_the_weight(best):
     def outcome_of(attempt):
         weight = attempt.step.log_variation[0]

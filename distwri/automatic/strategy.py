@@ -37,7 +37,7 @@ class _Rivals:
 
 
 # That misfit is flat near its lowest, and on noisy records the simpler model is then the better.
-# Lighter weights are not tried: with wrong physics, the held-out traces would gain by the artefacts.
+# Lighter weights are not tried: under wrong physics the held-out traces gain by artefacts too.
 _ON_RECORDS = _Rivals(2.5, 2, 1.01)
 # Spectra set out with next to no weight. Much more than this flattens what the data does not reach.
 _ON_SPECTRA = _Rivals(8.0, 1, 0.98)

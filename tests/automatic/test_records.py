@@ -11,7 +11,7 @@ from distwri.automatic.outline import outlined, reads_records
 from distwri.inversion.dataset import Dataset
 from tests.inversion.test_invert import stop_at
 from tests.recorded import reasons_of, trial_job
-from tests.support import assert_same_run, relative_error
+from tests.support import assert_same_run
 from tests.trial import marine_trial
 
 
@@ -104,21 +104,16 @@ def test_spectra_that_a_program_has_changed_are_not_replaced_by_the_records():
 
 
 def test_it_works_in_three_dimensions(tmp_path):
-    z = 50.0 * np.indices((9, 11, 11))[0]
-    stations = [(z, y, x) for z in (30, 370) for y in (40, 250, 460) for x in (40, 250, 460)]
-    time = 0.01 * np.arange(30)
-    geometry = distwri.Survey(
-        [],
-        stations[::3],
-        stations,
-        records=distwri.Records(np.zeros((6, 18, 90)), 0.01),
-        wavelet_samples=np.sin(2 * np.pi * time / 0.15) * np.sin(np.pi * time / 0.3) ** 2,
-        wavelet_interval=0.01,
+    receivers = np.array(
+        [(z, y, x) for z in (30, 370) for y in (40, 250, 460) for x in (40, 250, 460)]
     )
-    truth = 2900 + 0.5 * z
-    survey = distwri.simulate(distwri.Job(distwri.Model(truth, 50), geometry))
-    start = distwri.Model(0 * z + 2500, 50, bounds=(2000, 4000))
-    settings = distwri.Inversion(iterations=5, stages=[[5.0]], log_variation=[0.6] * 3)
+    sources = receivers[::3] + 10
+    distances = np.linalg.norm(receivers - sources[:, None], axis=-1)[..., None]
+    time = (0.01 * np.arange(120) - distances / 3000).clip(0, 0.3)  # exact in a uniform medium
+    traces = np.sin(2 * np.pi * time / 0.15) * np.sin(np.pi * time / 0.3) ** 2 / distances
+    survey = distwri.Survey([], sources, receivers, records=distwri.Records(traces, 0.01))
+    start = distwri.Model(np.full((9, 11, 11), 2500), 50, bounds=(2000, 4000))
+    settings = distwri.Inversion(iterations=4, stages=[[5.0]], log_variation=[0.6] * 3)
     run = distwri.invert(distwri.Job(start, survey, inversion=settings), tmp_path)
-    assert "first_arrivals = true" in run.choices
-    assert relative_error(run.velocity, truth) < 0.5 * relative_error(start.values, truth)
+    assert run.history["pde_solves"][1] == 0  # a step of the tomography
+    assert np.sqrt(np.mean((run.velocity - 3000) ** 2)) < 250

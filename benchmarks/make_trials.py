@@ -1,7 +1,7 @@
 """Make field trials with another simulator, so that the automatic method meets unseen records.
 
     pip install deepwave scipy h5py segyio matplotlib
-    python benchmarks/make_trials.py DATA --out trials
+    python benchmarks/make_trials.py DATA --out made-trials
 
 DATA holds models/ with the public files that `trial_cases.py` names. Each trial is a folder with
 what a user would have (job.toml, time records, a start) and truth.npz, with `velocity` and

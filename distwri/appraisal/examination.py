@@ -18,6 +18,7 @@ from distwri.inversion.problem import Problem
 from distwri.inversion.simulate import predict
 from distwri.job.job import Job, mutes_records
 from distwri.objectives.gains import median
+from distwri.records.faults import Fault
 
 _MOST_FREQUENCIES = 4
 
@@ -145,7 +146,7 @@ def _pick_fit(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> PickFit |
         if (fit := breaks.fit(model)) is None:
             return None
         before = breaks.misfit(_start_of(job))
-    share = np.isfinite(inspection.picks).sum() / (inspection.faults == 0).sum()
+    share = np.isfinite(inspection.picks).sum() / (inspection.faults == Fault.NONE).sum()
     late = {int(shot): float(fit.shot_delays[shot]) for shot in np.flatnonzero(fit.shot_delays)}
     return PickFit(before, fit.misfit / inspection.period, float(share), late)
 

@@ -7,6 +7,7 @@ from distwri.arrays import Reals, digest
 from distwri.cluster.pool import Pool, Team
 from distwri.inversion.dataset import Dataset
 from distwri.job.model import velocity_of
+from distwri.records.faults import Fault
 from distwri.records.held_out import held_out_traces
 from distwri.traveltime.blocks import blocks_of
 from distwri.traveltime.picks import Picks
@@ -35,7 +36,7 @@ class FirstBreaks:
             inspection.period,
             held_out_traces(*survey.shape[1:], self._held_out),
         )
-        needed = max(_FEWEST_PICKS, _FEWEST_SHARE * (inspection.faults == 0).sum())
+        needed = max(_FEWEST_PICKS, _FEWEST_SHARE * (inspection.faults == Fault.NONE).sum())
         if (picks.fitted & (picks.offsets > 0)).sum() < needed or model.values.ndim == 1:
             return None
         self._team = self._pool.team(blocks_of(picks, model.grid, self._pool.capacity().workers))

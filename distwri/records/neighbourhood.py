@@ -1,9 +1,9 @@
 """Each trace's nearest others in its own shot."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from distwri.arrays import Array, Reals
+from distwri.records.neighbours import nearest
 
 _NEIGHBOURS = 4
 
@@ -13,7 +13,7 @@ def nearest_receivers(receivers: Reals, shots: int) -> Array:
     count = min(_NEIGHBOURS, receivers.shape[-2] - 1)
 
     def within(points: Reals) -> Array:
-        return KDTree(points).query(points, list(range(1, count + 2)))[1][:, 1:]
+        return nearest(points, points, count + 1)[:, 1:]
 
     if receivers.ndim == 2:
         return np.broadcast_to(within(receivers), (shots, len(receivers), count))

@@ -11,7 +11,7 @@ from pathlib import Path
 import httpx
 
 import distwri
-from distwri.demo import anticline
+from distwri.cli.demo import anticline
 from tests.processes import TOKEN, wait_for_output
 from tests.support import ROOT, relative_error, small_job
 

@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 import distwri
+from distwri.cli.options import JobFile, Scheduler, Threads, Workers, placement
+from distwri.cli.terminal import plain, say
 from distwri.errors import DistwriError
-from distwri.options import JobFile, Scheduler, Threads, Workers, placement
 from distwri.status import Status, verdict_text
-from distwri.terminal import plain, say
 
 app = typer.Typer()
 

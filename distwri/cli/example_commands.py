@@ -1,0 +1,35 @@
+"""The commands that run built-in cases."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from distwri.cli.terminal import progress
+
+
+def demo(
+    out: Annotated[Path, typer.Option(help="The folder for its files.")] = Path("distwri-demo"),
+    workers: Annotated[int, typer.Option(help="Local worker processes.")] = 2,
+) -> None:
+    """Invert a built-in case with the penalty and reduced methods, and draw both results."""
+    from distwri.cli.demo import run_demo
+
+    with progress("inverting") as show:
+        picture = run_demo(out, workers, show)
+    print(picture)
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(help="The folder for the page.")] = Path("distwri-paper"),
+    overthrust: Annotated[
+        Path | None, typer.Option(help="The Overthrust model at 25 m, as CSV.")
+    ] = None,
+    workers: Annotated[int, typer.Option(help="Local worker processes.")] = 2,
+) -> None:
+    """Run the paper's experiments, and write its tables and figures beside the printed ones."""
+    from distwri.paper import reproduce as paper
+
+    with progress("reproducing"):
+        page = paper.reproduce(out, overthrust, workers)
+    print(page)

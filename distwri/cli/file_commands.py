@@ -1,0 +1,103 @@
+"""The commands that turn records or a run store into other files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import distwri
+from distwri.cli.options import JobFile
+from distwri.cli.terminal import say
+from distwri.errors import InputError
+
+
+def convert(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="IN...", help="Shot records, a survey file, or a job file."),
+    ],
+    out: Annotated[str, typer.Option(help="The survey to write: .npz, .zarr, .csv or .sgy.")],
+    frequencies: Annotated[
+        str | None, typer.Option(help="In Hz, such as 3,4.5,6. Without them, time records.")
+    ] = None,
+    dimensions: Annotated[int, typer.Option(help="2 projects records to a line; 3 does not.")] = 2,
+    flip_elevations: Annotated[
+        bool, typer.Option("--flip-elevations", help="Elevations are depths.")
+    ] = False,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="Another reading key, as TOML: 'source_depth = 6'."),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output.")] = False,
+) -> None:
+    """Read shot records once, and write them as a survey file."""
+    from distwri.formats.job_file import parse_toml
+    from distwri.formats.survey_output import require_writable_survey
+
+    require_writable_survey(out, overwrite)
+    options = parse_toml("\n".join(settings or ()))
+    options |= {"frequencies": frequencies.split(",")} if frequencies else {}
+    options |= {"flip_elevations": True} if flip_elevations else {}
+    if not files[0].lower().endswith(".toml"):
+        survey = distwri.load_survey(files, **{"dimensions": dimensions} | options)
+    elif options or len(files) > 1:
+        raise InputError("a job file says itself how its survey is read; give it alone")
+    else:
+        survey = distwri.load_job(files[0]).survey
+    distwri.save_survey(survey, out)
+    count, shots, receivers = survey.shape
+    held = f"{count} frequencies" if count else "time records"
+    say(f"done: {held}, {shots} sources and {receivers} receivers each are in {out}")
+
+
+def export(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The run store.")],
+    out: Annotated[Path, typer.Option(help="The file to write: .npy, .sgy or .segy.")],
+    iteration: Annotated[int | None, typer.Option(help="By default the latest.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+) -> None:
+    """Write a run's model for other programs."""
+    distwri.export(run, out, iteration=iteration, overwrite=overwrite)
+    say(f"done: the model is in {out}")
+
+
+def report(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The run store.")],
+    out: Annotated[Path | None, typer.Option(help="The folder; by default RUN-report.")] = None,
+) -> None:
+    """Write a run's pictures, its data fit and one self-contained HTML page."""
+    store = Path(Path(run).name if "://" in run else run).absolute()
+    print(distwri.write_report(run, out or store.with_name(f"{store.stem}-report")))
+
+
+def picks(
+    job: JobFile,
+    out: Annotated[Path, typer.Option(help="The file to write, such as picks.csv.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+) -> None:
+    """Pick the first arrivals in the job's time records, and write them as CSV."""
+    import numpy as np
+
+    from distwri.formats.files import replacing, require_writable
+    from distwri.inversion.dataset import Dataset
+    from distwri.physics.grid import AXIS_NAMES
+    from distwri.records.faults import Fault
+    from distwri.records.neighbours import trace_positions
+
+    require_writable(out, overwrite)
+    loaded = distwri.load_job(job)
+    inspection = Dataset(loaded).inspection
+    picked = np.isfinite(inspection.picks)
+    axes = AXIS_NAMES[loaded.survey.sources.shape[1]]
+    names = [f"{kind}_{axis}" for kind in ("source", "receiver") for axis in axes]
+    rows = np.column_stack([trace_positions(loaded.survey)[picked], inspection.picks[picked]])
+    with replacing(out) as scratch:
+        np.savetxt(scratch, rows, "%.12g", ",", header=",".join([*names, "time"]), comments="")
+
+    for fault in Fault:
+        count = np.count_nonzero((inspection.faults == fault) & ~picked)
+        if count and fault != Fault.UNRECORDED:
+            reason = "without a trusted first break" if fault == Fault.NONE else fault.description
+            say(f"left out: {count} {reason}")
+    recorded = np.count_nonzero(inspection.faults != Fault.UNRECORDED)
+    say(f"done: picks of {len(rows)} of {recorded} traces are in {out}")

@@ -1,0 +1,82 @@
+"""The commands that compute on a job, here or on a cluster."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import distwri
+from distwri.cli.options import JobFile, Scheduler, Threads, Workers, placement
+from distwri.cli.terminal import progress, say
+from distwri.errors import InputError
+from distwri.status import verdict_text
+
+
+def invert(
+    job: JobFile,
+    out: Annotated[str, typer.Option(help="The run store, such as run.zarr.")],
+    workers: Workers = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a job. The same command again resumes it."""
+    loaded, where = distwri.load_job(job), placement(workers, threads, scheduler)
+    with progress("inverting") as show:
+        run = distwri.invert(loaded, out, on_iteration=show, **where)
+    say(f"done: {run.message}; the result is in {out}")
+    if run.verdict is not None:
+        say(verdict_text(run.verdict))
+
+
+def simulate(
+    job: JobFile,
+    out: Annotated[str, typer.Option(help="The survey file to write, such as data.npz.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+    workers: Workers = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Model the job's survey in the job's model, as spectra or as time records."""
+    from distwri.formats.survey_output import SEGY_SUFFIXES, require_writable_survey
+    from distwri.inversion.synthesis import for_segy
+
+    loaded = distwri.load_job(job)
+    require_writable_survey(out, overwrite)
+    if out.lower().endswith(SEGY_SUFFIXES):
+        loaded = for_segy(loaded)
+    with progress("simulating"):
+        survey = distwri.simulate(loaded, **placement(workers, threads, scheduler))
+    distwri.save_survey(survey, out)
+    say(f"done: the data is in {out}")
+
+
+def check(
+    job: JobFile, workers: Workers = None, threads: Threads = 1, scheduler: Scheduler = None
+) -> None:
+    """Validate a job; print its geometry, sampling, plan and memory estimate."""
+    print(distwri.check(distwri.load_job(job), **placement(workers, threads, scheduler)))
+
+
+def scaling(
+    job: JobFile,
+    workers: Annotated[str, typer.Option(help="Worker counts, such as 1,2,4.")] = "1,2",
+    out: Annotated[Path, typer.Option(help="The folder for JSON and plot.")] = Path(
+        "distwri-scaling"
+    ),
+    repeats: Annotated[int, typer.Option(help="Timed evaluations for each count.")] = 5,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Measure strong and weak scaling of one evaluation, and predict it for 1,000 workers."""
+    from distwri.api.scaling import measure_scaling
+    from distwri.formats.files import require_writable
+    from distwri.report.scaling_report import scaling_tables, write_scaling
+
+    if not all(count.strip().isdecimal() for count in workers.split(",")):
+        raise InputError(f"--workers takes counts between commas, such as 1,2,4, not {workers!r}")
+    require_writable(out / "scaling.json", overwrite=True)
+    counts = [int(count) for count in workers.split(",")]
+    results = measure_scaling(distwri.load_job(job), counts, repeats, threads, scheduler)
+    print(scaling_tables(results))
+    write_scaling(results, out)
+    say(f"done: scaling.json and scaling.png are in {out}")

@@ -16,6 +16,7 @@ Sparse: TypeAlias = sparse.sparray
 Columns: TypeAlias = Array | Sparse  # (unknowns, experiments); point sources stay sparse
 
 MOST_VALUES = 2**28  # in one array that is held in memory
+MEDIAN_TO_DEVIATION = 1.4826  # standard deviation over median absolute deviation, if normal
 
 
 def dense(columns: Columns, dtype: Any = None) -> Array:

@@ -5,7 +5,7 @@ import pytest
 import distwri
 from tests.support import ROOT
 
-SHARED = ["errors", "arrays", "compiled", "status", "threads"]
+SHARED = ["errors", "arrays", "compiled", "status", "threads", "wording"]
 LAYERS = [
     "solvers",
     "optimize",

@@ -26,9 +26,17 @@ def show_messages() -> None:
     log = logging.getLogger("distwri")
     log.handlers, log.propagate = [_Handler()], False
     log.setLevel(logging.INFO)
-    for noisy in ("distributed", "tornado", "asyncio"):  # we report a lost connection ourselves
-        logging.getLogger(noisy).setLevel(logging.CRITICAL)
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")  # read when Dask is imported
+    if os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical") == "critical":
+        _mute_dask()
+
+
+def _mute_dask() -> None:
+    """We report a lost connection ourselves."""
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    # Importing Dask, which comes later, gives these a level and a handler of their own.
+    for name in ("distributed.client", "distributed.gc", "tornado.application"):
+        logging.getLogger(name).disabled = True
 
 
 @contextmanager

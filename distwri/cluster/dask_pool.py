@@ -94,7 +94,7 @@ class DaskPool:
         try:
             with ThreadPoolExecutor(1) as thread:  # the caller may have an event loop of its own
                 thread.submit(asyncio.run, _knock(self._scheduler)).result()
-            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = _OwnClient(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (
             OSError,
             TypeError,
@@ -103,6 +103,11 @@ class DaskPool:
             raise ClusterError(
                 f"no Dask scheduler answers at {self._scheduler} ({error})"
             ) from None
+        return self._keep(client)
+
+    def _keep(self, client: Client) -> Client:
+        """Take charge of a client that this pool has opened."""
+        self._resources.enter_context(_without_connection_tracebacks())
         self._resources.callback(_disconnect, client)
         return client
 
@@ -136,13 +141,16 @@ class LocalPool(DaskPool):
         finally:
             _restore_environment(environment)
         self._resources.callback(cluster.close)
-        client = Client(cluster, set_as_default=False)
-        self._resources.callback(client.close)
-        return client
+        return self._keep(_OwnClient(cluster, set_as_default=False))
+
+
+class _OwnClient(Client):
+    def __del__(self) -> None:
+        """Its pool closes it. If that timed out, Dask would try again here, and fail aloud."""
 
 
 async def _knock(address: str) -> None:
-    """Try the connection first: a client that fails to start hangs and complains when freed."""
+    """Try the connection first: a client that fails to start leaves its thread running."""
     connection = await connect(
         address, _CONNECT_SECONDS, **Security().get_connection_args("client")
     )
@@ -151,7 +159,26 @@ async def _knock(address: str) -> None:
 
 def _disconnect(client: Client) -> None:
     with suppress(OSError):  # a dead scheduler cannot say goodbye
-        client.close(timeout=2)
+        client.close(timeout=_CONNECT_SECONDS)
+
+
+@contextmanager
+def _without_connection_tracebacks() -> Iterator[None]:
+    """Drop Dask's own logs of a lost scheduler, which we report as a `ClusterError`.
+
+    It logs a traceback when a message meets a closed connection, and when closing a client
+    cancels its attempt to reconnect.
+    """
+
+    def is_news(record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        return not isinstance(error, OSError | asyncio.CancelledError)
+
+    with ExitStack() as filters:
+        for name in ("distributed.client", "tornado.application", "asyncio"):
+            logging.getLogger(name).addFilter(is_news)
+            filters.callback(logging.getLogger(name).removeFilter, is_news)
+        yield
 
 
 @contextmanager

@@ -108,6 +108,9 @@ class Roster:
             return transfer.result()
         except OSError:
             return None
+        except Exception:
+            self.refresh()  # names a lost scheduler as the cause
+            raise
         finally:
             transfer.cancel()
 

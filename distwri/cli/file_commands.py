@@ -31,15 +31,17 @@ def convert(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output.")] = False,
 ) -> None:
     """Read shot records once, and write them as a survey file."""
-    from distwri.formats.job_file import parse_toml
+    from distwri.formats.job_file import is_job_file, parse_toml
     from distwri.formats.survey_output import require_writable_survey
 
     require_writable_survey(out, overwrite)
     options = parse_toml("\n".join(settings or ()))
-    options |= {"frequencies": frequencies.split(",")} if frequencies else {}
-    options |= {"flip_elevations": True} if flip_elevations else {}
-    if not files[0].lower().endswith(".toml"):
-        survey = distwri.load_survey(files, **{"dimensions": dimensions} | options)
+    if frequencies:
+        options["frequencies"] = frequencies.split(",")
+    if flip_elevations:
+        options["flip_elevations"] = True
+    if not is_job_file(files[0]):
+        survey = distwri.load_survey(files, **{"dimensions": dimensions, **options})
     elif options or len(files) > 1:
         raise InputError("a job file says itself how its survey is read; give it alone")
     else:

@@ -1,5 +1,6 @@
 """The commands that compute on a job, here or on a cluster."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -37,13 +38,19 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Model the job's survey in the job's model, as spectra or as time records."""
-    from distwri.formats.survey_output import SEGY_SUFFIXES, require_writable_survey
-    from distwri.inversion.synthesis import for_segy
+    from distwri.formats.survey_output import require_writable_survey
+    from distwri.inversion.synthesis import blank_records
 
     loaded = distwri.load_job(job)
-    require_writable_survey(out, overwrite)
-    if out.lower().endswith(SEGY_SUFFIXES):
-        loaded = for_segy(loaded)
+    kind = require_writable_survey(out, overwrite)
+    if kind.require_records is not None:  # refuse before any solve what the file cannot hold
+        if loaded.survey.wavelet_samples is None:
+            raise InputError(
+                f"{kind.name} holds time records, which need `wavelet` with `wavelet_interval`"
+            )
+        loaded = replace(loaded, survey=loaded.survey.at_frequencies([]))
+        records = blank_records(loaded)
+        kind.require_records(loaded.survey, records.sample_interval, records.shape[2])
     with progress("simulating"):
         survey = distwri.simulate(loaded, **placement(workers, threads, scheduler))
     distwri.save_survey(survey, out)

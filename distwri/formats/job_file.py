@@ -19,6 +19,13 @@ MOST_JOB_BYTES = 2**20
 
 
 _TABLES: dict[str, type[Table]] = {"model": ModelTable, "survey": SurveyTable, **SETTINGS}
+_TOML_HINTS = {  # by what the faulty line holds
+    r"\d,\d": "decimals take a point, not a comma",
+    r"\\": "write paths with / or in 'single quotes'",
+    "\xa0": "replace the non-breaking space with a plain one",
+    "[“”‘’]": "use straight quotes",
+    r"\b(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+}
 
 
 def load_job(path: PathLike) -> Job:
@@ -27,11 +34,17 @@ def load_job(path: PathLike) -> Job:
         return build_job(read_tables(file), locator(file))
 
 
+def is_job_file(path: PathLike) -> bool:
+    return str(path).lower().endswith(".toml")
+
+
 def read_tables(file: Path) -> dict[str, Any]:
     return checked_tables(parse_toml(read_text(file, MOST_JOB_BYTES)))
 
 
 def locator(job_file: Path) -> Callable[[str], PathLike]:
+    """Return a function that finds the files which a job file names, relative to it."""
+
     def locate(name: str) -> PathLike:
         if not name.isprintable():
             raise InputError(f"{name!r} holds a control character; write paths with / not \\")
@@ -60,14 +73,8 @@ def parse_toml(text: str) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        hints = {
-            r"\d,\d": "decimals take a point, not a comma",
-            r"\\": "write paths with / or in 'single quotes'",
-            "\xa0": "replace the non-breaking space with a plain one",
-            "[“”‘’]": "use straight quotes",
-            r"\b(True|False|TRUE|FALSE)\b": "write true and false in lower case",
-        }
-        hint = next((f"; {h}" for pattern, h in hints.items() if re.search(pattern, line)), "")
+        hints = [hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, line)]
+        hint = f"; {hints[0]}" if hints else ""
         raise InputError(f"is not valid TOML: {error}: {line[:80]!r}{hint}") from None
 
 
@@ -88,6 +95,7 @@ def checked_tables(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _misplaced(key: str) -> str | None:
+    """Advice for a known key or table in the wrong place; None for an unknown one."""
     if key in _TABLES:
         return f"{key!r} must be a table, begun with [{key}]"
     homes = [f"[{name}]" for name, kind in _TABLES.items() if key in kind.model_fields]

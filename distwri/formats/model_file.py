@@ -10,7 +10,8 @@ import numpy as np
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
-from distwri.formats.model_formats import DEPTH_FASTEST, READERS, Hints, format_of
+from distwri.formats.format import ModelHints
+from distwri.formats.registry import model_format
 from distwri.formats.remote import is_url
 from distwri.job.model import MOST_NODES, Model
 from distwri.job.settings import Count, Number, Physics, Positive, Several, Table, Word
@@ -46,9 +47,8 @@ class ModelTable(Table):
 def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Physics) -> Model:
     """Build the model. `locate` turns a name in the job file into a path."""
     waves = physics.equation == "helmholtz"
-    uniform, foreign = (
-        ("velocity", ["diffusivity"]) if waves else ("diffusivity", ["velocity", "units"])
-    )
+    uniform = "velocity" if waves else "diffusivity"
+    foreign = ["diffusivity"] if waves else ["velocity", "units"]
     if wrong := table.model_fields_set.intersection(foreign):
         raise InputError(f"`{wrong.pop()}` does not go with the `equation` under [physics]")
     if table.shape is not None and math.prod(table.shape) > MOST_NODES:
@@ -77,35 +77,36 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
 def _convert_to_velocity(values: Reals, table: ModelTable) -> None:
     usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
     if table.units is None and usable.all() and 0 < values.max(initial=0) < _SLOWEST_UNSTATED:
-        likely = "km/s" if values.max() > 1 else "s2/km2" if values.max() > 1e-4 else "s2/m2"
         raise InputError(
             f"the values run from {values.min():g} to {values.max():g}, too slow for m/s; "
-            f'add units = "{likely}" (or "m/s" if they are meant)'
+            f'add units = "{_likely_units(values.max())}" (or "m/s" if they are meant)'
         )
     values[usable] = _TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
+
+
+def _likely_units(largest: float) -> str:
+    """Guess the units of a model that is too slow for m/s."""
+    if largest > 1:  # as a squared slowness in s²/km², it would be slower than 1 km/s
+        return "km/s"
+    return "s2/km2" if largest > 1e-4 else "s2/m2"  # 1e-4 s²/m² is as slow as 100 m/s
 
 
 def _read_grid(location: PathLike, table: ModelTable, variable: str | None) -> Array:
     with reading(location) as path:
         if is_url(location):
             raise InputError("only surveys and run stores can be at a URL; download the model")
-        hints = Hints(table.shape, variable, table.dtype)
-        kind = format_of(path, hints)
-        values = READERS[kind](path, hints).squeeze()  # a column of text is a 1-D model
+        hints = ModelHints(table.shape, variable, table.dtype)
+        kind = model_format(path, hints)
+        assert kind.read_model is not None
+        values = kind.read_model(path, hints).squeeze()  # a column of text is a 1-D model
         if values.size > MOST_NODES:
             raise InputError(f"has shape {values.shape}, past the limit of {MOST_NODES:,} nodes")
-        if (
-            kind == "segy"
-            and table.shape
-            and (values.size, values.shape[-1]) == (math.prod(table.shape), table.shape[-1])
-        ):
-            values = values.reshape(table.shape)  # traces into lines
         if table.shape is not None and values.shape != table.shape:
             raise InputError(
                 f"has shape {values.shape}, but shape = {list(table.shape)} would need "
                 f"{table.shape}; reshape the file, or correct `shape` and `axes`"
             )
-        if table.axes is None and kind in DEPTH_FASTEST and values.ndim:
+        if table.axes is None and kind.depth_fastest and values.ndim:
             return np.moveaxis(values, -1, 0)
         return _in_grid_order(values, table)
 

@@ -5,48 +5,55 @@ from typing import Any
 import numpy as np
 
 from distwri.errors import InputError
-from distwri.formats.array_files import Container
 from distwri.formats.gathers import TRACE_AXES, by_shot
-from distwri.formats.seismic.options import ReadingOptions
+from distwri.formats.named_arrays import NamedArrays
+from distwri.formats.options import ReadingOptions
 from distwri.job.settings import unknown_name
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES
 
 
 def survey_arrays(
-    container: Container, options: ReadingOptions, in_place: bool = True
+    file: NamedArrays, options: ReadingOptions, in_place: bool = True
 ) -> dict[str, Any]:
-    """Without `in_place` the traces are copied, for a file that is remote or about to go."""
-    found = _own_names(container, options)
+    """Read the survey's arrays: its time records if they are usable, and its spectra.
+
+    Without `in_place` the traces are copied, for a file that is remote or about to go.
+    """
+    found = _own_names(file, options)
     timed = "sample_interval" in found or options.sample_interval is not None
     has_spectra = "frequency" in found and "data" in found
+    unused: tuple[str, ...]
     if "traces" in found and (timed or not has_spectra):
         unused = () if has_spectra else ("frequency", "data", "wavelet", "empty")
     else:
-        unused = TIME_NAMES if "frequency" in found else ("traces",)  # type: ignore[assignment]
+        unused = TIME_NAMES if "frequency" in found else ("traces",)
     arrays: dict[str, Any] = {}
     for name, own in found.items():
         if name == "traces" and name not in unused:
             axes = options.trace_axes or TRACE_AXES
-            arrays[name] = by_shot(container.traces(own), axes, in_place)
+            arrays[name] = by_shot(file.traces(own), axes, in_place)
         elif name not in unused:
-            arrays[name] = container.read(own)
+            arrays[name] = file.read(own)
     if options.sample_interval is not None:
         arrays["sample_interval"] = options.sample_interval
-    return _without_unit_axes(arrays) if container.matrices or "traces" in arrays else arrays
+    return _without_unit_axes(arrays) if file.matrices or "traces" in arrays else arrays
 
 
-def _own_names(container: Container, options: ReadingOptions) -> dict[str, str]:
+def _own_names(file: NamedArrays, options: ReadingOptions) -> dict[str, str]:
+    """For each of our names that the file has an array for, the file's name for it."""
     known = [*ARRAY_NAMES, *TIME_NAMES]
     mapped = {name.lower(): own for name, own in (options.variables or {}).items()}
     for name, own in mapped.items():
         if name not in known:
             raise InputError(f"variables: {unknown_name('key', name, known)}")
-        if container.find(own) is None:
+        if file.find(own) is None:
             raise InputError(f"has no array {own!r}, which `variables` gives for {name}")
     # A file may use one of our names for something else, such as `data` for its traces.
-    taken = {container.find(own) for own in mapped.values()}
-    found = {name: container.find(mapped.get(name, name)) for name in known}
-    return {n: own for n, own in found.items() if own and (n in mapped or own not in taken)}
+    taken = {file.find(own) for own in mapped.values()}
+    found = {name: file.find(mapped.get(name, name)) for name in known}
+    return {
+        name: own for name, own in found.items() if own and (name in mapped or own not in taken)
+    }
 
 
 def _without_unit_axes(arrays: dict[str, Any]) -> dict[str, Any]:

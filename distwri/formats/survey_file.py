@@ -2,7 +2,6 @@
 
 import os
 import re
-import stat
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,19 +11,18 @@ from typing import Any
 import numpy as np
 
 from distwri.errors import InputError
-from distwri.formats.array_files import CONTAINERS, zarr_container
 from distwri.formats.files import PathLike, reading
+from distwri.formats.options import ARRAYS_ONLY, RECORDS_ONLY, ReadingOptions
+from distwri.formats.registry import record_formats, record_opener, survey_format
 from distwri.formats.remote import downloaded, file_system, is_url
-from distwri.formats.seismic.opening import SUFFIXES
-from distwri.formats.seismic.options import ARRAYS_ONLY, SEISMIC_ONLY, ReadingOptions
-from distwri.formats.seismic.records import read_records
+from distwri.formats.shots.assembly import read_records
 from distwri.formats.survey_arrays import survey_arrays
-from distwri.formats.survey_csv import read_survey_csv
 from distwri.job.fourier import line_source_factors
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays
+from distwri.wording import listed
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_MOST_DIGITS = 20  # of a number in a file's name
 
 
 def load_survey(
@@ -48,15 +46,20 @@ def read_survey(
     dimensions: int,
     time_wavelet: Mapping[str, Any] | None = None,
 ) -> Survey:
-    """With the arrays of a wavelet in time, a file may hold nothing but positions."""
+    """Read files of shot records, or one file of any other kind.
+
+    Given `time_wavelet`, the arrays of a wavelet in time, a file may hold nothing but positions.
+    """
     paths = [match for location in locations for match in _matching(location)]
-    if paths and all(Path(path).suffix.lower() in SUFFIXES and not is_url(path) for path in paths):
+    openers = [opener for path in paths if (opener := record_opener(path))]
+    records = f"{listed(kind.name for kind in record_formats())} records"
+    if paths and len(openers) == len(paths):
         _refuse_keys(options, ARRAYS_ONLY, "files of arrays")
-        survey = read_records(list(map(Path, paths)), options, dimensions)
+        survey = read_records(list(map(Path, paths)), openers, options, dimensions)
     elif len(paths) != 1:
-        raise InputError(f"{len(paths)} files are named; only SEG-Y and SU records may be several")
+        raise InputError(f"{len(paths)} files are named; only {records} may be several")
     else:
-        _refuse_keys(options, SEISMIC_ONLY, "SEG-Y and SU records")
+        _refuse_keys(options, RECORDS_ONLY, records)
         survey = _read_file(paths[0], options, time_wavelet or {})
         if survey.records is None and not time_wavelet:
             _refuse_keys(options, ("sample_interval", "trace_axes"), "time records")
@@ -70,8 +73,10 @@ def _refuse_keys(options: ReadingOptions, keys: Sequence[str], purpose: str) -> 
 
 
 def select(survey: Survey, options: ReadingOptions) -> Survey:
+    """Apply `flip_elevations` and `frequencies`."""
     if options.flip_elevations:
-        signs = np.where(np.arange(survey.sources.shape[1]), 1, -1)
+        signs = np.ones(survey.sources.shape[1])
+        signs[0] = -1
         survey = replace(survey, sources=survey.sources * signs, receivers=survey.receivers * signs)
     if options.frequencies is None:
         return survey
@@ -82,6 +87,7 @@ def select(survey: Survey, options: ReadingOptions) -> Survey:
 
 
 def corrected(survey: Survey, options: ReadingOptions) -> Survey:
+    """Apply `conjugate` and `point_to_line`."""
     factors, records = np.ones(()), survey.records
     if options.conjugate:
         if not len(survey.frequencies):
@@ -93,7 +99,8 @@ def corrected(survey: Survey, options: ReadingOptions) -> Survey:
         if records is not None and records.point_to_line is not None:
             raise InputError("the file has its own `point_to_line`; leave the key out")
         factors = line_source_factors(survey.offsets, options.point_to_line, survey.frequencies)
-        records = records and replace(records, point_to_line=options.point_to_line)
+        if records is not None:
+            records = replace(records, point_to_line=options.point_to_line)
     changes = {}
     for name in ("data", "empty", "wavelet"):
         if (values := getattr(survey, name)) is not None:
@@ -109,30 +116,29 @@ def _matching(location: PathLike) -> list[PathLike]:
         return [location]
     if not (found := list(path.parent.glob(re.sub(r"\*+", "*", path.name)))):
         raise InputError(f"{location}: no such files")
-    return sorted(
-        found, key=lambda each: re.sub(r"\d+", lambda number: number[0].zfill(20), Path(each).name)
-    )
+    return sorted(found, key=_with_padded_numbers)
+
+
+def _with_padded_numbers(path: PathLike) -> str:
+    """A file's name in a form that sorts shot9 before shot10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(_MOST_DIGITS), Path(path).name)
 
 
 def _read_file(
     location: PathLike, options: ReadingOptions, time_wavelet: Mapping[str, Any]
 ) -> Survey:
     with reading(location) as path, ExitStack() as stack:
-        remote = is_url(location)
-        kind = ".zarr" if not remote and stat.S_ISDIR(path.stat().st_mode) else path.suffix.lower()
-        if kind not in (*CONTAINERS, *_TEXT_SUFFIXES):
-            raise InputError(
-                f"is not a known kind of survey file: {', '.join((*CONTAINERS, *_TEXT_SUFFIXES))}, "
-                f"or on disk {', '.join(SUFFIXES)}"
-            )
-        if remote and kind == ".zarr":
-            file_system(str(location))  # refuses other schemes
-            container = stack.enter_context(zarr_container(str(location)))
-        else:
-            path = stack.enter_context(downloaded(str(location))) if remote else path
-            if kind in _TEXT_SUFFIXES:
-                _refuse_keys(options, ARRAYS_ONLY, "files of arrays")
-                return read_survey_csv(path)
-            container = stack.enter_context(CONTAINERS[kind](path))
-        arrays = survey_arrays(container, options, in_place=not remote)
+        kind, remote = survey_format(location), is_url(location)
+        source: PathLike = path
+        if remote and kind.is_folder:
+            source = str(location)
+            file_system(source)  # refuses other schemes
+        elif remote:
+            source = stack.enter_context(downloaded(str(location)))
+        if kind.read_survey is not None:
+            _refuse_keys(options, ARRAYS_ONLY, "files of arrays")
+            return kind.read_survey(Path(source))
+        assert kind.open_arrays is not None
+        file = stack.enter_context(kind.open_arrays(source))
+        arrays = survey_arrays(file, options, in_place=not remote)
         return from_arrays(arrays if "frequency" in arrays else {**arrays, **time_wavelet})

@@ -9,10 +9,9 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
-from distwri.formats.numpy_files import read_npy
-from distwri.formats.seismic.options import ReadingOptions
+from distwri.formats.options import ReadingOptions
+from distwri.formats.registry import array_reader
 from distwri.formats.survey_file import read_survey
-from distwri.formats.table import read_table
 from distwri.job.job import SurveyOptions
 from distwri.job.records import Records, require_gathers
 from distwri.job.settings import Positive, Several
@@ -83,7 +82,7 @@ def _to_be_recorded(survey: Survey, table: SurveyTable, length: float) -> Survey
     samples = max(round(length / interval), 1)
     require_gathers((shots, receivers, samples), float)
     levels = np.zeros((shots, receivers, 1), np.float32)
-    if old is not None:  # what was not recorded stays so
+    if old is not None:  # what was not recorded stays so, since zero times NaN is NaN
         levels[:] = [0 * old.gather(shot)[:, :1] for shot in range(shots)]
     traces = np.broadcast_to(levels, (shots, receivers, samples))
     blank = Records(traces, interval, channels=None if old is None else old.channels)
@@ -102,7 +101,7 @@ def _require_no_spectra(table: SurveyTable) -> None:
 
 def _read_array(location: PathLike) -> Array:
     with reading(location) as path:
-        return read_npy(path) if path.suffix.lower() == ".npy" else read_table(path)
+        return array_reader(path)(path)
 
 
 def _wavelet(location: PathLike, table: SurveyTable) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from zarr.codecs import Crc32cCodec
 
 from distwri.arrays import Array
 from distwri.errors import InputError
+from distwri.formats.files import reading
 from distwri.formats.numpy_files import require_numbers
+from distwri.formats.remote import as_os_errors
 from distwri.job.records import Gathers, sample_type
 
 
@@ -22,6 +25,26 @@ def explaining_damage() -> Iterator[None]:
         raise
     except (ValueError, TypeError, KeyError, RuntimeError) as error:
         raise InputError(f"is damaged, or not in Zarr format ({error})") from None
+
+
+@dataclass(frozen=True, eq=False)
+class ZarrTraces:
+    """Traces that stay in a Zarr array. An error in reading them names its location."""
+
+    array: zarr.Array
+    location: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype
+
+    def __getitem__(self, index: Any) -> Array:
+        with reading(self.location), as_os_errors(), explaining_damage():
+            return np.asarray(self.array[index])
 
 
 def read_zarr_array(array: zarr.Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from distwri.arrays import MOST_VALUES, Array, Reals, safe_ratio
 from distwri.errors import InputError
-from distwri.formats.seismic.writing import require_segy
+from distwri.formats.kinds.segy.writing import require_segy
 from distwri.inversion.media import check_sampling, points_per_wavelength
 from distwri.job.job import Job
 from distwri.job.records import Records

@@ -1,10 +1,8 @@
 """Write a run's model for other programs."""
 
-import numpy as np
-
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, replacing, require_writable
-from distwri.formats.seismic.volumes import write_volume
+from distwri.formats.registry import model_writer
 from distwri.store.run import open_run
 
 
@@ -12,9 +10,7 @@ def export(
     location: PathLike, out: PathLike, *, iteration: int | None = None, overwrite: bool = False
 ) -> None:
     """Write a run's latest model, or that of one iteration, as .npy, .sgy or .segy."""
-    run, suffix = open_run(location), str(out).rpartition(".")[2].lower()
-    if suffix not in ("npy", "sgy", "segy"):
-        raise InputError(f"{out}: a model is exported as .npy, .sgy or .segy")
+    run, write = open_run(location), model_writer(out)
     require_writable(out, overwrite)
     row = run.rows - 1 if iteration is None else iteration
     if not 0 <= row < run.rows:
@@ -23,10 +19,4 @@ def export(
         )
     model = run.models[row]
     with replacing(out) as scratch:
-        if suffix == "npy":
-            with scratch.open("wb") as file:
-                np.save(file, model.values)
-        else:
-            write_volume(
-                scratch, model.values, run.job.model.grid, f"{model.name} in {model.attrs['units']}"
-            )
+        write(scratch, model.values, run.job.model.grid, f"{model.name} in {model.attrs['units']}")

@@ -7,8 +7,8 @@ import zarr
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
-from distwri.formats.array_files import ZarrTraces
 from distwri.formats.files import PathLike
+from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.job import Job, restore
 from distwri.store.layout import read_array, read_root
 from distwri.store.place import place_of

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import distwri
+from distwri.formats.kinds.segy.volumes import write_volume
 from distwri.formats.model_file import ModelTable, read_model
-from distwri.formats.seismic.volumes import write_volume
 from tests.support import command, data_file, small_job
 
 

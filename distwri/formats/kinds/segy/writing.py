@@ -28,7 +28,10 @@ _TEXT = {
 def require_segy(survey: Survey, interval: float, samples: int) -> None:
     """Refuse what the format cannot hold."""
     microseconds = 1e6 * interval
-    if not np.isclose(microseconds, round(microseconds), 1e-7, 0) or microseconds > _MOST_SHORT:
+    if (
+        not np.isclose(microseconds, round(microseconds), rtol=1e-7, atol=0)
+        or microseconds > _MOST_SHORT
+    ):
         raise InputError(
             f"SEG-Y holds sample intervals in whole microseconds up to {_MOST_SHORT:,}, not "
             f"{microseconds:.8g}; choose another `sample_interval`, or write .npz or .zarr"
@@ -100,9 +103,8 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
     sources, receivers = survey.sources[:, None], survey.receivers
     if sources.shape[-1] == 2:
         sources, receivers = (np.insert(points, 1, 0, axis=-1) for points in (sources, receivers))
-    (source_z, source_y, source_x), (z, y, x) = (
-        np.moveaxis(p, -1, 0) for p in (sources, receivers)
-    )
+    source_z, source_y, source_x = np.moveaxis(sources, -1, 0)
+    z, y, x = np.moveaxis(receivers, -1, 0)
     across = _divisor([source_y, source_x, y, x], _MOST_LONG, "coordinates")
     down = _divisor([source_z, z], _MOST_LONG, "depths")
     moved = max(_rounding([source_y, source_x, y, x], across), _rounding([source_z, z], down))
@@ -110,10 +112,8 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
         log.warning("SEG-Y's headers move stations by up to %.2g m; .npz and .zarr do not", moved)
     delays = 1e3 * np.asarray(survey.records.delay)  # ms
     timing = 1 if _rounding([delays], 1) < 1e-9 else _divisor([delays], _MOST_SHORT, "delays")
-    if (
-        _rounding([delays], timing) > survey.records.sample_interval  # a thousandth of a sample
-        or np.abs(delays).max() > _MOST_SHORT
-    ):
+    tolerance = survey.records.sample_interval  # s read as ms: a thousandth of a sample
+    if _rounding([delays], timing) > tolerance or np.abs(delays).max() > _MOST_SHORT:
         raise InputError("SEG-Y's headers cannot hold these delays; write .npz or .zarr")
     channels = np.asarray(survey.records.channels)
     fields = {
@@ -146,4 +146,5 @@ def _divisor(arrays: list[Reals], most: int, what: str) -> int:
 
 
 def _rounding(arrays: list[Reals], divisor: int) -> float:
+    """The most that a value moves when it is stored as a whole number with this divisor."""
     return max(np.abs(np.rint(divisor * values) / divisor - values).max() for values in arrays)

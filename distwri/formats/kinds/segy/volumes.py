@@ -1,5 +1,6 @@
 """Models as SEG-Y: one vertical trace for each position, x fastest."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,23 @@ from segyio import BinField, TraceField
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
+from distwri.formats.kinds.segy.opening import Dialect, open_traces
 from distwri.formats.numpy_files import require_numbers
-from distwri.formats.seismic.opening import open_traces
 from distwri.physics.grid import Grid
 
 _MOST_SAMPLES = _LONGEST_INTERVAL = 2**15 - 1
-_IEEE_FLOAT = 5
+_MOST_COORDINATE = 2**31 - 1
+_IEEE_FLOAT, _METRES = 5, 1  # the standard's codes
 
 
-def read_volume(path: Path) -> Array:
-    """Return (traces, samples)."""
-    with open_traces(path) as file:
+def read_volume(path: Path, dialect: Dialect, shape: tuple[int, ...] | None) -> Array:
+    """Return (traces, samples); or the traces sorted into lines, if they just fill `shape`."""
+    with open_traces(path, dialect) as file:
         require_numbers((file.tracecount, len(file.samples)), file.dtype)
-        return file.trace.raw[:].reshape(file.tracecount, -1)
+        traces = file.trace.raw[:].reshape(file.tracecount, -1)
+    if shape and math.prod(shape) == traces.size and shape[-1] == traces.shape[-1]:
+        return traces.reshape(shape)
+    return traces
 
 
 def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
@@ -29,7 +34,8 @@ def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
     nodes = grid.coordinates()
     y, x = np.meshgrid(nodes.get("y", [0.0]), nodes.get("x", [0.0]), indexing="ij")
     # The finest of the standard's scalars with which every coordinate fits in 32 bits.
-    scalar = next((s for s in (10000, 1000, 100, 10) if s * np.abs([x, y]).max() < 2**31 - 1), 1)
+    largest = np.abs([x, y]).max()
+    scalar = next((s for s in (10000, 1000, 100, 10) if s * largest < _MOST_COORDINATE), 1)
     millimetres = round(1e3 * grid.spacing[0])
     interval = millimetres if 0 < millimetres <= _LONGEST_INTERVAL else 0
     specification = segyio.spec()
@@ -48,7 +54,7 @@ def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
             {
                 BinField.Interval: interval,
                 BinField.IntervalOriginal: interval,
-                BinField.MeasurementSystem: 1,
+                BinField.MeasurementSystem: _METRES,
             }
         )
         file.trace = np.ascontiguousarray(values.reshape(len(values), -1).T, np.float32)

@@ -1,4 +1,4 @@
-"""How to read shot records: the keys that they add to a job's [survey] table."""
+"""How to read a survey's files: the keys that this adds to a job's [survey] table."""
 
 from typing import Annotated, ClassVar, Literal
 
@@ -26,5 +26,5 @@ class ReadingOptions(Table):
     trace_axes: Several[Word[Literal["shot", "receiver", "time"]]] | None = None
 
 
-SEISMIC_ONLY = ("headers", "source_depth", "receiver_depth", "coordinate_scale", "line")
+RECORDS_ONLY = ("headers", "source_depth", "receiver_depth", "coordinate_scale", "line")
 ARRAYS_ONLY = ("variables", "trace_axes")

@@ -1,0 +1,1 @@
+"""One file for each format. Each defines `FORMAT`, and has one line in ../registry.py."""

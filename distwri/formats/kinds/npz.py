@@ -1,0 +1,29 @@
+"""NumPy's .npz: a zip of named arrays."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from distwri.formats.format import Format
+from distwri.formats.named_arrays import NamedArrays, in_any_case
+from distwri.formats.numpy_files import npz_names, npz_traces, read_npz, write_members
+from distwri.job.survey import Survey
+from distwri.job.survey_names import to_arrays
+
+
+@contextmanager
+def _open_arrays(path: Path) -> Iterator[NamedArrays]:
+    yield NamedArrays(
+        find=in_any_case(npz_names(path)),
+        read=lambda name: read_npz(path, [name])[name],
+        traces=lambda name: npz_traces(path, name),
+    )
+
+
+def _write_survey(survey: Survey, path: Path) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        write_members(archive, to_arrays(survey))
+
+
+FORMAT = Format("NPZ", (".npz",), open_arrays=_open_arrays, write_survey=_write_survey)

@@ -1,0 +1,1 @@
+"""Make one survey from files of shot records, whatever their format."""

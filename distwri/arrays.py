@@ -31,9 +31,14 @@ def even_slices(count: int, parts: int) -> list[slice]:
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
+def ceil_divide(count: int, size: int) -> int:
+    """How many parts of this size it takes to hold `count` things."""
+    return (count + size - 1) // size
+
+
 def batches(count: int, largest: int) -> list[slice]:
     """Cut range(count) into the fewest even slices that are no longer than `largest`."""
-    return even_slices(count, -(-count // largest))
+    return even_slices(count, ceil_divide(count, largest))
 
 
 def real_array(values: ArrayLike, label: str) -> Reals:

@@ -18,7 +18,7 @@ from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, leaves_source_open
 from distwri.job.model import squared_slowness
 from distwri.objectives.gains import MEDIAN_TO_DEVIATION, channel_gains, median, scatter, unit_turns
-from distwri.records.neighbourhood import of_neighbours
+from distwri.records.neighbours import of_neighbours
 
 log = logging.getLogger(__name__)
 

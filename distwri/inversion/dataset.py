@@ -19,7 +19,7 @@ from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
 from distwri.records.held_out import held_out_traces
 from distwri.records.inspection import Inspection, inspect
-from distwri.records.neighbourhood import nearest_receivers
+from distwri.records.neighbours import nearest_receivers
 from distwri.records.outliers import strong_traces
 from distwri.records.spectra import Spectra, windowed_spectra
 

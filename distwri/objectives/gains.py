@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 from distwri.arrays import Array, Reals
-from distwri.records.neighbourhood import of_neighbours
+from distwri.records.neighbours import of_neighbours
 
 _ROUNDS = 3  # of fitting shots and channels in turn
 _OPPOSED = -0.25  # the mean cosine between a channel and its neighbours, below which it is reversed

@@ -6,6 +6,8 @@ from distwri.arrays import Array, Flags, Reals
 from distwri.records.spectra import Spectra
 
 _OFFSET_BINS = 24
+_FEWEST_IN_A_BIN = 20
+_SWEEPS = 2  # of fitting the curve and the levels in turn
 _MODELLING_ERROR = 0.2  # of a trace's amplitude: noise below this is not what limits the fit
 
 
@@ -24,12 +26,12 @@ def balanced_weights(spectra: Spectra, offsets: Reals, decay: Reals, usable: Fla
 
 
 def _typical(amplitudes: Reals, shots: Array, offsets: Reals) -> Reals:
-    """A level for each shot times a curve in offset, by medians, for each of these traces."""
+    """Each trace's typical amplitude: its shot's level times a curve in offset, by medians."""
     logs, order = np.log(amplitudes), np.argsort(offsets, kind="stable")
-    bins = np.array_split(order, min(_OFFSET_BINS, max(len(order) // 20, 1)))
+    bins = np.array_split(order, min(_OFFSET_BINS, max(len(order) // _FEWEST_IN_A_BIN, 1)))
     gathers = np.split(np.arange(len(shots)), np.flatnonzero(np.diff(shots)) + 1)
     centres, levels = [np.median(offsets[each]) for each in bins], np.zeros(len(logs))
-    for _ in range(2):
+    for _ in range(_SWEEPS):
         curve = np.interp(offsets, centres, [np.median((logs - levels)[each]) for each in bins])
         for gather in gathers:
             levels[gather] = np.median((logs - curve)[gather])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, ceil_divide
 from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.filters import causal_filter
@@ -38,9 +38,10 @@ class Band:
 
 
 def signal_to_noise(survey: Survey, inspection: Inspection) -> Band:
-    """Compare a short window on each onset with what noise alone would leave in it.
+    """Measure the signal-to-noise ratio of the first arrivals at each frequency.
 
-    A short window leaks the strong band into the weak frequencies. So the traces' spectrum is
+    A short window on each onset is compared with what noise alone would leave in it.
+    Such a window leaks the strong band into the weak frequencies. So the traces' spectrum is
     flattened by a causal filter before they are windowed, and its shape is put back afterwards.
     """
     records = records_of(survey)
@@ -76,5 +77,5 @@ def signal_to_noise(survey: Survey, inspection: Inspection) -> Band:
 
 def _amplitudes(traces: Reals, lines: int) -> Reals:
     """Fourier amplitudes at `lines` even steps up to the Nyquist frequency."""
-    stride = -(-traces.shape[1] // (2 * lines))
+    stride = ceil_divide(traces.shape[1], 2 * lines)
     return np.abs(fft.rfft(traces, 2 * lines * stride)[:, stride::stride])

@@ -20,6 +20,9 @@ SEARCHES = 2  # each may carry a fading arrival a few traces further
 EXPECTED_FROM, EXPECTED_UNTIL = -1.0, 0.5
 BURST_LEAD = 2.0  # what comes so much earlier than on the neighbours is a burst of noise
 LATE = 1.0  # and what comes so much later is another wave
+LATE_SCATTERS = 3  # of the neighbours' times, which are allowed on top of that
+RISE_WITHIN = 1.5  # periods from the start of the first loud window
+RISE_SHARE = 0.6  # of the largest swing in that time: enough, where that swing is not clear
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,10 @@ def detect(
     earliest: Reals,
     slowest: float,
 ) -> Detections:
-    """Search each trace alone first, and then more keenly where its neighbours have an arrival."""
+    """Detect each good trace's first arrival, no sooner than the (K, L) `earliest` times.
+
+    Each trace is searched alone first, and then more keenly where its neighbours have an arrival.
+    """
     period = whitened.period
     levels = noise_levels(survey, whitened, good, earliest)
     times = _first_rises(whitened, good, levels, earliest)
@@ -64,7 +70,7 @@ def detect(
         expected = np.maximum(expected, earliest)
         starts = np.maximum(earliest, expected - BURST_LEAD * (scatter + period))
         times = _first_rises(whitened, good, levels, starts, expected)
-        times[times > expected + LATE * period + 3 * scatter] = np.nan
+        times[times > expected + LATE * period + LATE_SCATTERS * scatter] = np.nan
     times[~has_company(survey, np.isfinite(times), good)] = np.nan
     return Detections(times, expected, levels)
 
@@ -76,6 +82,7 @@ def _first_rises(
     starts: Reals,
     expected: Reals | None = None,
 ) -> Reals:
+    """(K, L) times of the first clear swing after `starts`; NaN where a trace stays quiet."""
     records, width = whitened.records, round(whitened.cycle)
     index = np.arange(records.shape[2])
     first = samples_before(records, starts)
@@ -90,9 +97,9 @@ def _first_rises(
         loud = (running_power(white, width) > thresholds) & (index >= first[gather.place][:, None])
         opening = loud.argmax(axis=1)[:, None]
         # The window that first passes ends on the arrival, and noise may swing earlier in it.
-        sizes = np.abs(white) * (index >= opening)
-        largest = np.max(sizes, axis=1, where=index < opening + 1.5 * width, initial=0)
-        clear = np.minimum(0.6 * largest, CLEAR_SWING)
+        sizes = np.where(index >= opening, np.abs(white), 0)
+        largest = np.max(sizes, axis=1, where=index < opening + RISE_WITHIN * width, initial=0)
+        clear = np.minimum(RISE_SHARE * largest, CLEAR_SWING)
         rise = np.argmax(sizes >= clear[:, None], axis=1)
         rises[gather.place] = np.where(loud.any(axis=1), rise, np.nan)
     return starts_of(records) + records.sample_interval * rises

@@ -12,6 +12,19 @@ FEATURELESS = 6.0  # a peak over the noise level; noise alone reaches 3 or 4
 SPIKE_CONTRAST = 15.0  # over the mean roughness nearby; noise alone reaches 5
 FAINT = 0.03  # of the neighbours' amplitude: an open channel that holds only its own hum
 
+SHORTEST_FLAT = 8  # samples, however short a period is
+SMALL_STEP, SMALL_COUNTS = 1e-6, 3  # of the largest step, and of the smallest: a trace at rest
+CLIPPED_STEEPNESS = 5  # counts a sample; a crest that is only rounded flat is reached more gently
+CLIPPED_LEVEL = 0.9  # of the trace's peak, so that a flat baseline is no clipping
+CLIPPED_REPEATS = 2  # samples at the extreme that follow another such
+
+# A sample less the cubic through the two on each side of it.
+_OFF_THE_CURVE = np.array([1, -4, 6, -4, 1]) / 6
+_CURVE_REACH = 2  # samples
+# A spike's sharpness is its roughness over the trace's peak.
+LEAST_SHARPNESS, SURE_SHARPNESS = 0.2, 0.8
+ODD_SHARPNESS = 3  # times the gather's median
+
 
 class Fault(IntEnum):
     """Why a trace is left out."""
@@ -71,11 +84,11 @@ def faults_of_level(noise: Reals, peaks: Reals, neighbours: Array) -> Array:
 
 
 def _goes_flat(traces: Reals, cycle: float) -> Flags:
-    """A period or more of equal samples, straight after samples that were not small."""
-    width = max(round(cycle), 8)
+    """Flag traces that are cut off: a period of equal samples, straight after lively ones."""
+    width = max(round(cycle), SHORTEST_FLAT)
     steps = np.abs(np.diff(traces, axis=1))
     coming = ndimage.maximum_filter1d(steps, width, axis=1, origin=-(width // 2), mode="mirror")
-    small = np.maximum(1e-6 * steps.max(axis=1), 3 * _rounding(steps))
+    small = np.maximum(SMALL_STEP * steps.max(axis=1), SMALL_COUNTS * _rounding(steps))
     moving = ndimage.minimum_filter1d(steps, 3, axis=1, origin=1) > 0  # unlike a lone spike
     abrupt = (moving & (steps > small[:, None]))[:, :-1]
     at_peak = np.abs(traces[:, 1:-1]) == np.abs(traces).max(axis=1, keepdims=True)
@@ -91,7 +104,7 @@ def _rounding(steps: Reals) -> Reals:
 
 
 def _is_clipped(traces: Reals) -> Flags:
-    """Several samples at the very extreme, reached more steeply than a rounded crest would be."""
+    """Flag clipping: several samples at the very extreme, reached too steeply for a crest."""
     steps = np.abs(np.diff(traces, axis=1))
     rounding = _rounding(steps)
     peaks = np.abs(traces).max(axis=1)
@@ -99,20 +112,22 @@ def _is_clipped(traces: Reals) -> Flags:
     for extremes in (traces.max(axis=1), traces.min(axis=1)):
         level = traces == extremes[:, None]
         approach = np.max(steps, axis=1, where=level[:, 1:], initial=0)
-        held = np.sum(level[:, 1:] & level[:, :-1], axis=1) >= 2
-        clipped |= held & (approach > 5 * rounding) & (np.abs(extremes) > 0.9 * peaks)
+        held = np.sum(level[:, 1:] & level[:, :-1], axis=1) >= CLIPPED_REPEATS
+        steep = approach > CLIPPED_STEEPNESS * rounding
+        clipped |= held & steep & (np.abs(extremes) > CLIPPED_LEVEL * peaks)
     return clipped
 
 
 def _has_spike(traces: Reals, cycle: float) -> Flags:
-    """A sample far off the smooth curve through its neighbours, where nothing near it is."""
-    roughness = np.abs(ndimage.correlate1d(traces, np.array([1, -4, 6, -4, 1]) / 6, axis=1))
-    roughness[:, :2] = roughness[:, -2:] = 0  # a wave that runs off the record is no spike
+    """Flag spikes: a sample far off the curve through its neighbours, where no other near it is."""
+    roughness = np.abs(ndimage.correlate1d(traces, _OFF_THE_CURVE, axis=1))
+    # A wave that runs off the record is no spike.
+    roughness[:, :_CURVE_REACH] = roughness[:, -_CURVE_REACH:] = 0
     heights = roughness.max(axis=1)
     distances = np.abs(np.arange(traces.shape[1]) - roughness.argmax(axis=1)[:, None])
-    around = (distances > 2) & (distances <= 2 + 2 * cycle)
+    around = (distances > _CURVE_REACH) & (distances <= _CURVE_REACH + 2 * cycle)
     background = np.sum(roughness, axis=1, where=around) / np.maximum(around.sum(axis=1), 1)
     sharpness = heights / np.abs(traces).max(axis=1)
     # A barely sampled wavelet is sharp too, but then it is so on every trace.
-    usual = min(3 * float(np.median(sharpness)), 0.8)
-    return (heights > SPIKE_CONTRAST * background) & (sharpness > max(0.2, usual))
+    usual = min(ODD_SHARPNESS * float(np.median(sharpness)), SURE_SHARPNESS)
+    return (heights > SPIKE_CONTRAST * background) & (sharpness > max(LEAST_SHARPNESS, usual))

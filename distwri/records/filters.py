@@ -11,7 +11,10 @@ Filter = Callable[[Reals], Reals]
 
 
 def causal_filter(gains: Reals) -> Filter:
-    """The minimum-phase filter with these gains, which run evenly from 0 Hz to Nyquist."""
+    """The minimum-phase filter with these gains, which run evenly from 0 Hz to Nyquist.
+
+    It is found by Kolmogorov's method: the cepstrum is folded onto its causal half.
+    """
     cepstrum = fft.irfft(np.log(gains))
     half = len(cepstrum) // 2
     cepstrum[1:half] *= 2

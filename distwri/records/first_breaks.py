@@ -16,6 +16,8 @@ STRONG = 20.0  # noise levels
 # In χ², what it costs a match to disagree with its channel's polarity or its neighbours' time.
 ODD_POLARITY = 5.0
 ODD_TIME = 5.0
+PRIOR_VOTES = 2  # that a channel or a shot is wired as most are, before its own traces vote
+ALLOWED_SCATTERS = 2  # of the neighbours' times, on top of the tolerance
 # In periods.
 TOLERANCE = 0.25  # half the step to the next swing
 LEAST_ERROR = 0.03  # a wave of finite frequency keeps to a ray's time no better than this
@@ -25,7 +27,11 @@ MOST_ERROR = 0.5
 def first_breaks(
     survey: Survey, whitened: WhitenedRecords, detections: Reals, levels: Reals, slowest: float
 ) -> tuple[Reals, Reals]:
-    """(K, L) picks and their standard errors in seconds, with NaN where none is trusted."""
+    """Pick the first breaks: (K, L) times and standard errors, with NaN where none is trusted.
+
+    Each trace has a candidate of either polarity. The choice goes by the match with the wavelet,
+    the channel's usual polarity, and the neighbours' times.
+    """
     found, period = np.isfinite(detections), whitened.period
     if not found.any():
         return detections.copy(), detections.copy()
@@ -42,7 +48,7 @@ def first_breaks(
     errors = np.sqrt(
         (period * _chosen(matches.errors, choice)) ** 2 + scatter**2 + (LEAST_ERROR * period) ** 2
     )
-    trusted = np.abs(picks - expected) < TOLERANCE * period + 2 * scatter
+    trusted = np.abs(picks - expected) < TOLERANCE * period + ALLOWED_SCATTERS * scatter
     # In a sparse survey even good neighbours scatter, so a strong arrival speaks for itself.
     trusted &= (errors < MOST_ERROR * period) | (matches.sizes > STRONG)
     trusted &= picks <= latest_possible(survey, picks + TOLERANCE * period, trusted, slowest)
@@ -79,11 +85,12 @@ def _odd_polarities(matches: Matches, channels: Array | None) -> Flags:
     numbers = np.arange(votes.shape[1]) if channels is None else channels
     labels = np.unique(np.broadcast_to(numbers, votes.shape), return_inverse=True)[1].ravel()
     # Most channels are wired alike, so each starts with a share of the whole survey's vote.
-    by_channel = np.bincount(labels, votes.ravel()) + 2 * np.sign(votes.sum())
+    by_channel = np.bincount(labels, votes.ravel()) + PRIOR_VOTES * np.sign(votes.sum())
     signs = np.sign(by_channel)[labels].reshape(votes.shape)
-    signs *= np.sign(np.sum(signs * votes, axis=1, keepdims=True) + 2)
+    signs *= np.sign(np.sum(signs * votes, axis=1, keepdims=True) + PRIOR_VOTES)
     return np.stack([signs < 0, signs > 0], axis=-1)
 
 
 def _chosen(pairs: Reals, choice: Array) -> Reals:
+    """Take from (..., 2) values those of the chosen polarity."""
     return np.where(choice == 0, pairs[..., 0], pairs[..., 1])

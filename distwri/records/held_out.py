@@ -13,7 +13,6 @@ def held_out_traces(shots: int, receivers: int, share: float) -> Flags:
     Single traces would be no test, since their neighbours say nearly the same. Whole shots would
     cost a small survey too much.
     """
-    places = (np.arange(receivers) + 0.5) / receivers + _GOLDEN_STEP * np.arange(1, shots + 1)[
-        :, None
-    ]
-    return places % 1 < share
+    places = (np.arange(receivers) + 0.5) / receivers  # along the spread, from 0 to 1
+    shifts = _GOLDEN_STEP * np.arange(1, shots + 1)
+    return (places + shifts[:, None]) % 1 < share

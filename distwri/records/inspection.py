@@ -18,6 +18,9 @@ from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
 FEWEST_SAMPLES = 16
+NOISE_KURTOSIS = 3  # of a normal distribution; a trace with arrivals has more
+TRACE_WEIGHTS = 0.05, 3  # the least and the most, by the excess over that
+END_RAMPS = 0.05  # of a whole trace, at each end
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,7 @@ def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
     seen = detect(survey, whitened, faults == Fault.NONE, earliest, slowest)
     detections = seen.times
     starts = starts_of(records)
+    # On these traces the wave was there already when the recording began.
     begun = (starts > earliest + period) & (detections < starts + period / 2)
     faults[begun], detections[begun] = Fault.CUT_OFF, np.nan
     picks, uncertainties = first_breaks(survey, whitened, detections, seen.levels, slowest)
@@ -105,15 +109,16 @@ def _first_look(records: Records) -> tuple[Array, PowerSpectrum]:
     average = SpectrumAverage(samples, records.sample_interval)
     for shot in range(shots):
         traces, _, faults[shot] = centred(records.gather(shot))
-        # Steady noise has a kurtosis of 3, and arrivals a larger one. Their traces count for more.
+        # Traces with arrivals count for more than those of steady noise.
         squares = safe_ratio(traces, np.abs(traces).max(axis=1, keepdims=True)) ** 2
         kurtosis = safe_ratio(np.mean(squares**2, axis=1), np.mean(squares, axis=1) ** 2)
-        weights = np.clip(kurtosis - 3, 0.05, 3)
-        average.add(traces, np.full(receivers, samples), ramps=0.05, weights=weights)
+        weights = np.clip(kurtosis - NOISE_KURTOSIS, *TRACE_WEIGHTS)
+        average.add(traces, np.full(receivers, samples), ramps=END_RAMPS, weights=weights)
     return faults, average.result()
 
 
 def _spectrum_before(records: Records, times: Reals) -> PowerSpectrum:
+    """The spectrum of what the traces hold ahead of these (K, L) times."""
     average = SpectrumAverage(records.shape[2], records.sample_interval)
     for shot, counts in enumerate(samples_before(records, times)):
         average.add(centred(records.gather(shot))[0], counts)
@@ -156,6 +161,7 @@ def _biases_and_noise(
     """The biases, and the noise's spectrum from all the time ahead of the arrivals."""
     records = whitened.records
     counts = samples_before(records, quiet_until)
+    # The lowest frequencies decide how far the mean of the noise strays from zero.
     slow = early_noise.frequencies < 0.5 / whitened.period
     steady = early_noise.density[slow].max() / records.sample_interval
     average = SpectrumAverage(records.shape[2], records.sample_interval)

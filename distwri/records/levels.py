@@ -10,8 +10,11 @@ from distwri.records.noise import NOISE_FLOOR, SAMPLES_PER_PERIOD
 from distwri.records.whitened import WhitenedRecords, samples_before
 
 SHORTEST_NOISE = 2.0  # periods ahead of an arrival that give a level by themselves
-QUIET_TO_MEAN = 1.7  # the mean power of noise, over the lowest decile of its windows
+QUIET_SHARE = 0.1  # of a trace's windows, which are taken to hold only noise
+QUIET_TO_MEAN = 1.7  # the mean power of noise, over that quantile of its windows
 BURST = 50.0  # times the median square, which is nearly 5 standard deviations
+CLEAR_BIAS = 5  # standard errors
+CUT_SWING = 0.25  # of the largest swing's area: what the record's end typically leaves in a mean
 
 
 def noise_levels(survey: Survey, whitened: WhitenedRecords, good: Flags, until: Reals) -> Reals:
@@ -40,7 +43,7 @@ def own_levels(white: Reals, counts: Array, cycle: float) -> Reals:
     power = np.sum(squares, axis=1, where=ahead) / np.maximum(ahead.sum(axis=1), 1)
     short = counts < SHORTEST_NOISE * cycle
     windows = running_power(white[short], round(2 * SHORTEST_NOISE * cycle))
-    power[short] = QUIET_TO_MEAN * np.quantile(windows, 0.1, axis=1)
+    power[short] = QUIET_TO_MEAN * np.quantile(windows, QUIET_SHARE, axis=1)
     return np.maximum(np.sqrt(power), NOISE_FLOOR * np.abs(white).max(axis=1))
 
 
@@ -73,6 +76,6 @@ def biases(traces: Reals, counts: Array, levels: Reals, steady: float) -> Reals:
     whole = traces.mean(axis=1)
     # Waves have no mean, but the record's end may cut off as much as one swing's area.
     swings = np.abs(np.cumsum(traces - whole[:, None], axis=1)).max(axis=1)
-    whole_errors = np.hypot(levels * np.sqrt(steady / samples), 0.25 * swings / samples)
+    whole_errors = np.hypot(levels * np.sqrt(steady / samples), CUT_SWING * swings / samples)
     means = np.where(early_errors < whole_errors, early, whole)
-    return np.where(np.abs(means) > 5 * np.minimum(early_errors, whole_errors), means, 0.0)
+    return np.where(np.abs(means) > CLEAR_BIAS * np.minimum(early_errors, whole_errors), means, 0.0)

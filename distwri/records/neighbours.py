@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from distwri.arrays import Array, Flags, Reals, batches
+from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Flags, Reals, batches
 from distwri.job.survey import Survey
 
 NEIGHBOURS = 12  # enough to outvote a few bad ones
 BATCH = 20_000  # traces whose pairs of neighbours are held at once
-MEDIAN_TO_DEVIATION = 1.48  # for a normal distribution
+NEAREST_RECEIVERS = 4  # in a trace's own shot
+COMPANY = 1 / 3  # of a trace's neighbours
 HOPS = 8  # from neighbour to neighbour; a bound from further off is too slack to matter
 
 
@@ -24,6 +25,23 @@ def trace_positions(survey: Survey) -> Reals:
     return np.concatenate([sources, receivers], axis=-1)
 
 
+def nearest_receivers(receivers: Reals, shots: int) -> Array:
+    """(K, L, some): the places along L of each trace's nearest others in its own shot."""
+    count = min(NEAREST_RECEIVERS, receivers.shape[-2] - 1)
+
+    def within(points: Reals) -> Array:
+        return nearest(points, points, count + 1)[:, 1:]  # the nearest is the point itself
+
+    if receivers.ndim == 2:
+        return np.broadcast_to(within(receivers), (shots, len(receivers), count))
+    return np.array([within(points) for points in receivers])
+
+
+def of_neighbours(values: Array, neighbours: Array) -> Array:
+    """Look up (..., K, L) values at each trace's `nearest_receivers`, as (..., K, L, some)."""
+    return values[..., np.arange(len(neighbours))[:, None, None], neighbours]
+
+
 def has_company(survey: Survey, flags: Flags, good: Flags) -> Flags:
     """The flagged traces of whose good neighbours more than a third are flagged too."""
     if not flags.any():
@@ -31,14 +49,17 @@ def has_company(survey: Survey, flags: Flags, good: Flags) -> Flags:
     positions = trace_positions(survey)
     neighbours = nearest(positions[good], positions[flags], NEIGHBOURS)
     kept = flags.copy()
-    kept[flags] = np.mean(flags[good][neighbours], axis=1) > 1 / 3
+    kept[flags] = np.mean(flags[good][neighbours], axis=1) > COMPANY
     return kept
 
 
 def predicted_times(
     survey: Survey, times: Reals, known: Flags, slowest: float
 ) -> tuple[Reals, Reals]:
-    """Each trace's time on a robust line against offset through known neighbours; their scatter."""
+    """Predict each trace's first break from its known neighbours; also return their scatter.
+
+    The prediction lies on a robust line of time against offset through those neighbours.
+    """
     positions = trace_positions(survey)
     wanted = positions.reshape(times.size, -1)
     neighbours = nearest(positions[known], wanted, NEIGHBOURS)
@@ -51,15 +72,15 @@ def predicted_times(
         slopes = np.clip(_median_slopes(spans, known_times[near]), 0, 1 / slowest)
         moved = known_times[near] - slopes[:, None] * spans
         predictions[rows] = np.median(moved, axis=1)
-        scatter[rows] = MEDIAN_TO_DEVIATION * np.median(
-            np.abs(moved - predictions[rows, None]), axis=1
-        )
+        deviations = np.abs(moved - predictions[rows, None])
+        scatter[rows] = MEDIAN_TO_DEVIATION * np.median(deviations, axis=1)
     return predictions.reshape(times.shape), scatter.reshape(times.shape)
 
 
 def _median_slopes(spans: Reals, times: Reals) -> Reals:
     """Theil and Sen's slope for each row, with every pair weighted by its span."""
-    first, second = np.triu_indices(spans.shape[1], 0 if spans.shape[1] == 1 else 1)
+    count = spans.shape[1]
+    first, second = np.triu_indices(count, 0 if count == 1 else 1)  # a lone one pairs with itself
     runs, rises = spans[:, second] - spans[:, first], times[:, second] - times[:, first]
     slopes = np.divide(rises, runs, out=np.zeros_like(rises), where=runs != 0)
     order = np.argsort(slopes, axis=1)

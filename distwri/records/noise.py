@@ -13,6 +13,12 @@ NOISE_FLOOR = 3e-4
 HIGH_CUT = 2.0  # of the whitened traces, in dominant frequencies; wavelets hold little above it
 LOW_CUT = 0.2  # likewise; below it a drifting baseline would pass for an arrival
 SAMPLES_PER_PERIOD = 2 * HIGH_CUT  # that are independent in whitened noise
+HIGH_CUT_POWER = 8  # a Butterworth filter of order four
+LEAST_LOW_GAIN = 1e-4  # in power, at 0 Hz: a minimum-phase filter can have no zero gain
+FAINTEST_WEIGHT = 0.02  # of the largest, in the centroid; a floor of noise can be very wide
+SILENCE_BELOW_FLOOR = 100  # in power: the white noise that silence counts as
+SMOOTHED_LINES = 5
+LEAST_DENSITY = 1e-12  # of the largest, so that a spectrum can be divided by
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +33,9 @@ class PowerSpectrum:
 
     @property
     def dominant_period(self) -> float:
-        """From a centroid that favours the peak, so that noise and swell hardly move it."""
+        """In seconds, from a centroid that favours the peak, so that noise hardly moves it."""
         weights = (self.density * np.sqrt(self.frequencies)) ** 2
-        weights[weights < 0.02 * weights.max()] = 0  # a floor of noise can be very wide
+        weights[weights < FAINTEST_WEIGHT * weights.max()] = 0
         return float(weights.sum() / (weights @ self.frequencies))
 
 
@@ -50,15 +56,15 @@ class SpectrumAverage:
         windows = np.sin(0.5 * np.pi * edges) ** 2
         power = np.abs(fft.rfft(traces * windows, self.length)) ** 2
         floors = (NOISE_FLOOR * np.abs(traces).max(axis=1)) ** 2 * np.sum(windows**2, axis=1)
-        power += floors[:, None] / 100  # silence counts as white noise
+        power += floors[:, None] / SILENCE_BELOW_FLOOR
         # Long pieces resolve the low frequencies, so they count for more.
         self.total += safe_ratio(weights * counts**2.0, power.sum(axis=1)) @ power
 
     def result(self) -> PowerSpectrum:
-        """White, if nothing was added."""
+        """The smoothed average; a white spectrum if nothing was added."""
         total = self.total if self.total.any() else np.ones_like(self.total)
-        total = ndimage.uniform_filter1d(total, 5, mode="mirror")
-        total = np.maximum(total, 1e-12 * total.max())
+        total = ndimage.uniform_filter1d(total, SMOOTHED_LINES, mode="mirror")
+        total = np.maximum(total, LEAST_DENSITY * total.max())
         frequencies = fft.rfftfreq(self.length, self.interval)
         return PowerSpectrum(frequencies, total / (2 * np.trapezoid(total, frequencies)))
 
@@ -66,7 +72,7 @@ class SpectrumAverage:
 def whitening(noise: PowerSpectrum, period: float) -> Filter:
     """A causal filter that makes the noise white in the signal's band and keeps its variance."""
     relative = noise.frequencies * period
-    low_cut = 1e-4 + relative**2 / (relative**2 + LOW_CUT**2)  # a causal filter has no zero gain
-    gains = np.sqrt(low_cut / (1 + (relative / HIGH_CUT) ** 8) / noise.density)
+    low_cut = LEAST_LOW_GAIN + relative**2 / (relative**2 + LOW_CUT**2)
+    gains = np.sqrt(low_cut / (1 + (relative / HIGH_CUT) ** HIGH_CUT_POWER) / noise.density)
     variance = 2 * np.trapezoid(gains**2 * noise.density, noise.frequencies)
     return causal_filter(gains / np.sqrt(variance))

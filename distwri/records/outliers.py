@@ -3,7 +3,7 @@
 import numpy as np
 
 from distwri.arrays import Array, Flags
-from distwri.records.neighbourhood import of_neighbours
+from distwri.records.neighbours import of_neighbours
 
 _TOO_STRONG = 4.0  # interference and gains make no trace stand this far above its neighbours
 

@@ -12,6 +12,7 @@ from distwri.errors import InputError
 from distwri.physics.grid import Grid
 
 MOST_NODES = 2**27
+_BOUNDS_SLACK = 1e-6  # a start that touches a bound may pass it by a conversion's rounding
 
 
 def squared_slowness(velocity: ArrayLike) -> Reals:
@@ -60,13 +61,10 @@ class Model:
             if self.density.strip().lower() != "gardner":
                 raise InputError(f'density must be numbers or "gardner", not {self.density!r}')
             object.__setattr__(self, "density", "gardner")
-        for name, limit in (("density", np.finfo(float).max), ("quality", np.inf)):
-            if getattr(self, name) is not None and not (name == "density" and self.follows_gardner):
-                known = real_array(getattr(self, name), name)
-                if known.shape not in ((), values.shape):
-                    raise InputError(f"{name} has shape {known.shape}, the model {values.shape}")
-                object.__setattr__(self, name, known := np.broadcast_to(known, values.shape).copy())
-                self._refuse(~((known > 0) & (known <= limit)), "must be positive and finite", name)
+        if self.density is not None and not self.follows_gardner:
+            self._settle_known("density", largest=np.finfo(float).max)
+        if self.quality is not None:
+            self._settle_known("quality", largest=np.inf)
         if self.mask is not None:
             mask = np.asarray(self.mask)
             if mask.shape != values.shape:
@@ -78,8 +76,8 @@ class Model:
             if len(self.bounds) != 2 or not 0 < self.bounds[0] < self.bounds[1] < np.inf:
                 raise InputError(f"bounds must be [lowest, highest], not {list(self.bounds)}")
             lowest, highest = self.bounds
-            # A start that touches a bound may pass it by a conversion's rounding.
-            outside = (values < lowest * (1 - 1e-6)) | (values > highest * (1 + 1e-6))
+            outside = values < lowest * (1 - _BOUNDS_SLACK)
+            outside |= values > highest * (1 + _BOUNDS_SLACK)
             self._refuse(outside & self.free, f"must be within bounds, {lowest:g} to {highest:g}")
 
     @property
@@ -95,12 +93,23 @@ class Model:
     def follows_gardner(self) -> bool:
         return isinstance(self.density, str)
 
+    def _settle_known(self, name: str, largest: float) -> None:
+        """Check a property that is not inverted for, and give it a value at every node."""
+        known, shape = real_array(getattr(self, name), name), self.values.shape
+        if known.shape not in ((), shape):
+            raise InputError(f"{name} has shape {known.shape}, the model {shape}")
+        known = np.broadcast_to(known, shape).copy()
+        object.__setattr__(self, name, known)
+        self._refuse(~((known > 0) & (known <= largest)), "must be positive and finite", name)
+
     def _refuse(self, wrong: Flags, rule: str, name: str = "values") -> None:
+        """Raise an error that names the first wrong node, if there is one."""
         if wrong.any():
             index = tuple(int(i) for i in np.unravel_index(np.argmax(wrong), wrong.shape))
             axes = zip(self.grid.coordinates().items(), index, strict=True)
             place = ", ".join(f"{axis} = {nodes[i]:.10g} m" for (axis, nodes), i in axes)
+            label = "model" if name == "values" else name
             raise InputError(
-                f"the {name.replace('values', 'model')} {rule}, but is "
+                f"the {label} {rule}, but is "
                 f"{getattr(self, name)[index]:g} at index {index} ({place})"
             )

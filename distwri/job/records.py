@@ -12,6 +12,7 @@ from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, transform
 
 MOST_TRACES = 2**24  # each has its positions, delay and channel in memory
+_CHANNEL_LIMIT = 2**53  # below it, doubles hold whole numbers exactly
 
 
 class Gathers(Protocol):
@@ -55,9 +56,8 @@ class Records:
         object.__setattr__(self, "delay", self._by_trace(self.delay, "delay", (shots, 1)))
         given = np.arange(receivers) if self.channels is None else self.channels
         channels = self._by_trace(given, "channels", (1, receivers))
-        if (
-            channels != np.rint(channels)
-        ).any() or not 0 <= channels.min() <= channels.max() < 2**53:
+        whole = (channels == np.rint(channels)).all()
+        if not whole or channels.min() < 0 or channels.max() >= _CHANNEL_LIMIT:
             raise InputError("channels must be whole numbers, and not negative")
         object.__setattr__(self, "channels", channels.astype(np.int64))
 

@@ -17,6 +17,7 @@ from distwri.physics.grid import AXIS_NAMES
 log = logging.getLogger(__name__)
 
 BY_FREQUENCY = ("data", "weights", "wavelet", "empty")
+_SAME_FREQUENCY = 1e-5  # relative: room for single precision and short decimals
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,12 +219,12 @@ def optional_arrays(survey: Survey) -> dict[str, Array]:
 
 
 def find_frequencies(wanted: Sequence[float], present: Reals) -> list[int]:
-    """Return each wanted frequency's index, allowing for single precision and short decimals."""
+    """Return each wanted frequency's index among those present."""
     if len(wanted) and not len(present):
         raise InputError("the survey has no frequencies of its own")
     indices = [int(np.argmin(np.abs(present - frequency))) for frequency in wanted]
     for frequency, index in zip(wanted, indices, strict=True):
-        if not abs(present[index] - frequency) <= 1e-5 * frequency:
+        if not abs(present[index] - frequency) <= _SAME_FREQUENCY * frequency:
             raise InputError(f"there is no {frequency:g} Hz in the survey, only {_listed(present)}")
     if len(set(indices)) < len(indices):
         raise InputError(f"a frequency is named twice in {_listed(np.array(wanted))}")

@@ -55,8 +55,14 @@ def from_arrays(arrays: Mapping[str, Any]) -> Survey:
 
 
 def positions_in(arrays: Mapping[str, Array]) -> tuple[Reals, Reals]:
+    """The sources and the receivers, with as many axes as the arrays' names show."""
     named = {name[-1] for name in arrays if name.startswith(("source_", "receiver_"))}
-    axes = AXIS_NAMES[3 if "y" in named else 1 if named == {"z"} else 2]
+    if "y" in named:
+        axes = AXIS_NAMES[3]
+    elif named == {"z"}:
+        axes = AXIS_NAMES[1]
+    else:
+        axes = AXIS_NAMES[2]
     names = {kind: [f"{kind}_{axis}" for axis in axes] for kind in ("source", "receiver")}
     missing = [n for n in ("frequency", *names["source"], *names["receiver"]) if n not in arrays]
     if missing:

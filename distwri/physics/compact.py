@@ -16,6 +16,8 @@ from distwri.solvers.cost import Sparsity
 # β = 1/12 + (kh)²/240 cancels dispersion along an axis; this share of it balances all directions.
 _DISPERSION_TUNING = 0.85 / 240
 _SAMPLED_STATIONS = 200
+_LAYER_CELLS, _LAYER_CELLS_3D = 10, 5  # thinner in 3-D, where each cell is costly
+_CELLS_PER_E_FOLD = 2  # more, for each factor e by which 1/kh passes one
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +61,15 @@ class Compact:
                 phase = omega * step / velocity.take(end, axis).max()
                 cells = absorbing_cells or _usual_cells(len(grid.shape), phase)
                 plain = max(int(overhang), 0)
-                wall = nodes - 1 + plain + cells if end else -plain - cells
+                wall = -plain - cells if end == 0 else nodes - 1 + plain + cells
                 cosine = _shallowest_cosine(stations, axis, grid.origin[axis] + step * wall)
                 may_grow = absorbing_cells is None and len(grid.shape) < 3
                 layers.append(Layer.fitted(plain, cells, phase, cosine, may_grow))
             before, after = layers
+            if free_surface and axis == 0:
+                before = Layer()
             beta = 1 / 12 + _DISPERSION_TUNING * (omega * step / typical) ** 2
-            axes.append(
-                PaddedAxis(
-                    nodes, step, Layer() if free_surface and not axis else before, after, beta
-                )
-            )
+            axes.append(PaddedAxis(nodes, step, before, after, beta))
         return cls(grid, frequency, tuple(axes), density, quality, damping)
 
     @property
@@ -115,29 +115,30 @@ class Compact:
 
     @property
     def _buoyancy(self) -> Reals:
-        return (
-            np.ones(self.grid.shape) if self.density is None else self.density.min() / self.density
-        )
+        if self.density is None:
+            return np.ones(self.grid.shape)
+        return self.density.min() / self.density
 
     def _mass_columns(self, unknowns: Array) -> Sparse:
         """Some columns of B, without the memory that all of it takes."""
         places, nodes, weights = np.unravel_index(unknowns, self.shape), [], []
         for axis, place in zip(self.axes, places, strict=True):
-            mass, around = axis.operators()[2], place[:, None] + np.arange(-1, 2)
+            mass, around = axis.operators().mass, place[:, None] + np.arange(-1, 2)
             nodes.append(around.clip(0, mass.shape[0] - 1))
-            weights.append(mass[nodes[-1], place[:, None]].toarray() * (nodes[-1] == around))
+            inside = nodes[-1] == around
+            weights.append(np.where(inside, mass[nodes[-1], place[:, None]].toarray(), 0))
         return separable_sampling(self.shape, nodes, weights).T
 
     def mass_terms(self) -> tuple[Sparse, Array, Array]:
         """Return B, whose pattern is A's; each entry's two nodes, and factors on their b m."""
-        mass = kronecker([axis.operators()[2] for axis in self.axes])
+        mass = kronecker([axis.operators().mass for axis in self.axes])
         mass.sort_indices()
         rows, columns = mass.tocoo().coords
         numbers = np.arange(self.grid.size, dtype=rows.dtype).reshape(self.grid.shape)
         nearest = numbers[np.ix_(*(axis.nearest_nodes[1:-1] for axis in self.axes))].ravel()
         nodes = np.column_stack([nearest[rows], nearest[columns]])
         omega = 2 * np.pi * self.frequency + 1j * self.damping
-        factors = 0.5e-6 * omega**2 * mass.data[:, None]
+        factors = 0.5e-6 * omega**2 * mass.data[:, None]  # 10⁻⁶ turns m into s²/m²
         if self.quality is None:
             return mass, nodes, factors.repeat(2, axis=1)
         return mass, nodes, factors * ((1 + 0.5j / self.quality.ravel()) ** 2)[nodes]
@@ -149,7 +150,7 @@ class Compact:
         """
         differences, stretch, _ = self.axes[along].operators()
         slopes = [sparse.eye_array(count) for count in self.shape]
-        across = [axis.operators()[2] for axis in self.axes]
+        across = [axis.operators().mass for axis in self.axes]
         slopes[along] = differences
         across[along] = sparse.diags_array(1 / (stretch * self.axes[along].spacing ** 2))
         return kronecker(slopes), kronecker(across)
@@ -180,7 +181,7 @@ class Compact:
 
 
 def _shallowest_cosine(stations: Reals, axis: int, wall: float) -> float:
-    """Of the angle at which an echo between two stations meets a wall across this axis."""
+    """The cosine of the most grazing angle at which an echo between stations meets a wall."""
     extremes = np.append(stations.argmin(axis=0), stations.argmax(axis=0))
     some = np.vstack([stations[:: len(stations) // _SAMPLED_STATIONS + 1], stations[extremes]])
     images = some.copy()
@@ -190,5 +191,6 @@ def _shallowest_cosine(stations: Reals, axis: int, wall: float) -> float:
 
 
 def _usual_cells(axes: int, phase_per_cell: float) -> int:
-    """Thinner in 3-D, where each cell is costly; thicker where waves are long beside a cell."""
-    return (5 if axes == 3 else 10) + round(2 * math.log(max(1 / phase_per_cell, 1.0)))
+    """An absorbing layer's thickness, which grows where waves are long beside a cell."""
+    cells = _LAYER_CELLS_3D if axes == 3 else _LAYER_CELLS
+    return cells + round(_CELLS_PER_E_FOLD * math.log(max(1 / phase_per_cell, 1.0)))

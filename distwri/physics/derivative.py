@@ -16,6 +16,8 @@ from distwri.physics.gardner import Gardner
 from distwri.physics.resampled import Resampled
 from distwri.solvers.frontal.branches import RowTensor
 
+_RELATIVE_STEP = 1e-5  # of a central difference: near the cube root of the machine's precision
+
 
 @dataclass(frozen=True, eq=False)
 class Derivative:
@@ -66,7 +68,7 @@ class Derivative:
 
     @cached_property
     def by_row(self) -> RowTensor:
-        """In fixed types, so that the kernel is compiled only once."""
+        """The tensor sorted by row, in fixed types so that the kernel is compiled only once."""
         rows, columns, parameters = (
             axis.astype(np.int32, copy=False) for axis in self.tensor.coords
         )
@@ -93,7 +95,7 @@ def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> 
         return Derivative(inner.tensor, resampling)
     if own := getattr(equation, "second_derivative", None):
         return Derivative(own(model, direction))
-    step = 1e-5 * (np.abs(model).max() or 1.0) / (np.abs(direction).max() or 1.0)
+    step = _RELATIVE_STEP * (np.abs(model).max() or 1.0) / (np.abs(direction).max() or 1.0)
     if isinstance(equation, Gardner):
         ahead, behind = (equation.coefficient_slopes(model + h * direction) for h in (step, -step))
         return Derivative(equation.tensor, (ahead - behind) / (2 * step))
@@ -105,6 +107,7 @@ def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> 
 
 @kernel
 def _row_products(rows: Array, columns: Array, states: Array, multipliers: Array) -> Array:
+    """For each entry, Σ conj(multipliers[row]) states[column] over the experiments."""
     products = np.empty(len(rows), np.complex128)
     for entry in range(len(rows)):
         if entry and rows[entry] == rows[entry - 1] and columns[entry] == columns[entry - 1]:

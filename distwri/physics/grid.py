@@ -14,6 +14,10 @@ from distwri.errors import InputError
 
 AXIS_NAMES = {1: ("z",), 2: ("z", "x"), 3: ("z", "y", "x")}
 
+# Positions that were kept in single precision may miss an edge by their rounding.
+_SINGLE_ROUNDING = 1e-7  # of a coordinate
+_LEAST_SLACK, _MOST_SLACK = 1e-6, 1e-3  # cells
+
 
 @dataclass(frozen=True, init=False)
 class Grid:
@@ -65,8 +69,9 @@ class Grid:
         return (points - np.array(self.origin)) / np.array(self.spacing)
 
     def contains(self, points: Reals) -> bool:
-        # Positions that were kept in single precision may miss an edge by their rounding.
-        slack = 1e-6 + np.minimum(1e-7 * np.abs(points) / self.spacing, 1e-3)
+        slack = _LEAST_SLACK + np.minimum(
+            _SINGLE_ROUNDING * np.abs(points) / self.spacing, _MOST_SLACK
+        )
         cells = self.in_cells(points)
         return bool(((cells >= -slack) & (cells <= np.array(self.shape) - 1 + slack)).all())
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -10,7 +11,23 @@ from distwri.arrays import Array, Reals, Sparse
 
 _SINC_RADIUS, _KAISER_SHAPE = 4, 6.31
 _NEGLIGIBLE_TAP = 1e-9
-_GRAZING_DAMPING, _MOST_DAMPING = 2.0, 20.0
+
+# Damping is in e-foldings of amplitude, one way through a layer.
+_GRAZING_DAMPING, _MOST_DAMPING = 2.0, 20.0  # for the most grazing echo, and head on
+_BASE_DAMPING, _USUAL_PER_CELL = 2, 0.3  # a thicker layer takes more without reflecting
+_MOST_PER_CELL = 1.5
+_PER_ADDED_CELL = 3  # a layer that may grow gains a cell for so much more than the usual
+# The stretch grows with a power of the depth into the layer, a higher one for longer waves.
+_BASE_POWER, _POWER_PER_E_FOLD = 2.5, 0.25
+_STRETCH_DIRECTION = 0.4 + 1j  # the real part damps evanescent waves
+
+
+class AxisOperators(NamedTuple):
+    """The stiffness along an axis is DᵀD/(s h²)."""
+
+    differences: Sparse  # D
+    stretch: Array  # s, on each edge
+    mass: Sparse
 
 
 @dataclass(frozen=True)
@@ -26,10 +43,11 @@ class Layer:
     def fitted(
         cls, plain_cells: int, cells: int, phase_per_cell: float, cosine: float, may_grow: bool
     ) -> "Layer":
-        """A wave that meets the layer at an angle is damped less by the angle's `cosine`."""
+        """A layer that absorbs a grazing wave too, which is damped less by its angle's `cosine`."""
         needed = min(_GRAZING_DAMPING / cosine, _MOST_DAMPING)
-        cells += may_grow * round(max(needed - _usual_damping(cells), 0) / 3)
-        damping = min(max(needed, _usual_damping(cells)), 1.5 * cells)
+        if may_grow:
+            cells += round(max(needed - _usual_damping(cells), 0) / _PER_ADDED_CELL)
+        damping = min(max(needed, _usual_damping(cells)), _MOST_PER_CELL * cells)
         return cls(plain_cells, cells, phase_per_cell, damping)
 
     @property
@@ -46,13 +64,16 @@ class Layer:
             return np.zeros(len(depth), complex)
         share = np.maximum(depth - self.plain_cells, 0) / self.absorbing_cells
         length = self.damping / self.phase_per_cell
-        power = 2.5 + 0.25 * math.log(max(length / self.absorbing_cells, 1.0))
-        return (0.4 + 1j) * length * share**power  # the real part damps evanescent waves
+        power = _BASE_POWER + _POWER_PER_E_FOLD * math.log(max(length / self.absorbing_cells, 1.0))
+        return _STRETCH_DIRECTION * length * share**power
 
 
 @dataclass(frozen=True)
 class PaddedAxis:
-    """The field is zero on each layer's last node, so those two are not among the unknowns."""
+    """The user's nodes along one axis, with a layer beyond each end.
+
+    The field is zero on each layer's last node, so those two are not among the unknowns.
+    """
 
     nodes: int  # the user's
     spacing: float
@@ -70,14 +91,13 @@ class PaddedAxis:
         """The user's node whose medium each unknown takes, the two zero nodes included."""
         return np.arange(-self.before.cells, self.nodes + self.after.cells).clip(0, self.nodes - 1)
 
-    def operators(self) -> tuple[Sparse, Array, Sparse]:
-        """Return differences D, each edge's stretch s, and the mass M; stiffness is DᵀD/(s h²)."""
+    def operators(self) -> AxisOperators:
         count = len(self.positions)
         differences = sparse.diags_array([-1.0, 1.0], offsets=[-1, 0], shape=(count + 1, count))
         edges = np.diff(self._stretched(np.arange(count + 2) + self.positions[0] - 1.0))
         lumped = sparse.diags_array((edges[1:] + edges[:-1]) / 2)
         spread = differences.T @ sparse.diags_array(self.off_diagonal_mass * edges) @ differences
-        return differences, edges, sparse.csr_array(lumped - spread)
+        return AxisOperators(differences, edges, sparse.csr_array(lumped - spread))
 
     def taps(self, cells: Reals) -> tuple[Array, Reals]:
         """Return (points, taps) unknowns and weights; a free surface mirrors and negates them."""
@@ -86,15 +106,14 @@ class PaddedAxis:
             nodes, weights = np.abs(nodes), weights * np.sign(nodes)
         places = nodes - self.positions[0]
         inside = (places >= 0) & (places < len(self.positions))
-        return np.where(inside, places, 0), weights * inside
+        return np.where(inside, places, 0), np.where(inside, weights, 0)
 
     def _stretched(self, cells: Reals) -> Array:
         return cells - self.before.path(-cells) + self.after.path(cells - self.nodes + 1)
 
 
 def _usual_damping(cells: int) -> float:
-    """A thicker layer takes more without reflecting."""
-    return 2 + 0.3 * cells
+    return _BASE_DAMPING + _USUAL_PER_CELL * cells
 
 
 def sinc_taps(cells: Reals) -> tuple[Array, Reals]:

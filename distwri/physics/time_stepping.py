@@ -15,6 +15,7 @@ from distwri.solvers.cost import Sparsity
 
 # Weights on the time levels n + 1, n and n − 1.
 _ACCELERATION, _VELOCITY = np.array([1.0, -2.0, 1.0]), np.array([0.5, 0.0, -0.5])
+_STABLE_PRODUCT = 1e6 * (1 - 1e-12)  # m v² is 10⁶ at the limit, less some room for round-off
 
 
 @dataclass(frozen=True)
@@ -64,16 +65,16 @@ class TimeStepping:
         return sparse.kron(one_step_earlier, weights, format="csc")
 
     def matrix(self, model: Reals) -> Sparse:
-        if not model.min() * self.fastest**2 >= 1e6 * (1 - 1e-12):
+        stable = model.min() * self.fastest**2 >= _STABLE_PRODUCT
+        if not stable:
             raise InputError(
                 f"time stepping is unstable above {self.fastest:.0f} m/s, which the model passes; "
                 "shorten the time step, or set bounds"
             )
         rows, columns, _ = self._places
         local = sparse.csr_array((self._values(model, np.sqrt(model)), (rows, columns)))
-        return local + sparse.kron(
-            sparse.eye_array(self.steps, k=-1), self._stencil[2], format="csr"
-        )
+        _, _, stiffness = self._stencil
+        return local + sparse.kron(sparse.eye_array(self.steps, k=-1), stiffness, format="csr")
 
     def derivative(self, model: Reals) -> sparse.coo_array:
         return self._tensor(self._values(np.ones_like(model), 0.5 / np.sqrt(model)))
@@ -94,7 +95,7 @@ class TimeStepping:
     def _places(self) -> tuple[Array, ...]:
         """The row, column and parameter of each entry that depends on the model."""
         (levels, lags), size = self._lags, self.grid.size
-        blocks = levels, levels - lags, 0 * levels
+        blocks = levels, levels - lags, np.zeros_like(levels)
         return tuple((size * block[:, None] + np.arange(size)).ravel() for block in blocks)
 
     def _values(self, inertia: Reals, friction: Reals) -> Reals:

@@ -48,7 +48,7 @@ class CheckedSolver:
         self._shortcuts_hold: bool | None = None
 
     def factor(self, matrix: Sparse, single: bool = False) -> None:
-        """Factors in `single` precision, which only the frontal engine makes, serve a skeleton."""
+        """Factor the matrix. Only the frontal engine heeds `single`, which suits its skeleton."""
         matrix = sparse.csr_array(matrix)
         matrix.sum_duplicates()
         if not np.isfinite(matrix.data).all():
@@ -81,7 +81,8 @@ class CheckedSolver:
         mixed_rhs = rhs @ weights
         solution = self._factors.solve(rhs, adjoint)
         for _ in range(_REFINEMENTS):
-            if self.residual(solution @ weights, mixed_rhs, adjoint)[1]:
+            _, accurate = self.residual(solution @ weights, mixed_rhs, adjoint)
+            if accurate:
                 return solution
             residual = dense(build()) - self._apply(solution, adjoint)
             solution += self._factors.solve(residual, adjoint)
@@ -99,7 +100,9 @@ class CheckedSolver:
         if frontal := self._shortcuts(rhs):
             skeleton = frontal.skeleton(rhs.tocoo().row, rhs.shape[1], coupled=True)
             loads = skeleton.restrict(rhs)
-            return skeleton.products(loads, loads[:, :0], batch)[0]
+            no_others = loads[:, :0]
+            gram, _ = skeleton.products(loads, no_others, batch)
+            return gram
         rhs, adjoint_rhs = sparse.csc_array(rhs), rhs.conj().T
         parts = batches(rhs.shape[1], batch)
         return np.hstack([adjoint_rhs @ self.solve(self.solve(rhs[:, p], True)) for p in parts])
@@ -129,7 +132,7 @@ class CheckedSolver:
         if self._shortcuts_hold is None:
             trial = rhs @ mixing_weights(rhs.shape[1])
             solution = self._factors.solve(trial[:, None].copy(), adjoint=False)
-            self._shortcuts_hold = self.residual(solution[:, 0], trial, adjoint=False)[1]
+            _, self._shortcuts_hold = self.residual(solution[:, 0], trial, adjoint=False)
         return self._factors if self._shortcuts_hold else None
 
     def _apply(self, columns: Array, adjoint: bool) -> Array:

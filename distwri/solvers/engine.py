@@ -5,6 +5,8 @@ from typing import Protocol
 
 from distwri.arrays import Array, Columns, Sparse
 
+_ROUND_OFF = 1e-15  # of the largest entry
+
 
 class Structure(Enum):
     """The symmetry that an engine may rely on."""
@@ -33,4 +35,4 @@ class Engine(Protocol):
 def structure_of(matrix: Sparse) -> Structure:
     """Tell a matrix that is symmetric to round-off from a general one."""
     asymmetry = abs(matrix - matrix.T).max()
-    return Structure.SYMMETRIC if asymmetry <= 1e-15 * abs(matrix).max() else Structure.GENERAL
+    return Structure.SYMMETRIC if asymmetry <= _ROUND_OFF * abs(matrix).max() else Structure.GENERAL

@@ -48,10 +48,8 @@ class IterativeEngine:
                 matrix, lambda columns: self._inverse(columns, adjoint), solution, residual, goals
             )
         )
-        if (
-            solution.nbytes + sum(kept.nbytes for kept in self._earlier.values())
-            <= WARM_START_BYTES
-        ):
+        kept_bytes = sum(kept.nbytes for kept in self._earlier.values())
+        if kept_bytes + solution.nbytes <= WARM_START_BYTES:
             self._earlier[place] = solution.copy()
         return solution
 
@@ -76,20 +74,20 @@ def _bicgstab(
             return iteration
         move = precondition(direction)
         image = matrix @ move
-        length = unfinished * safe_ratio(alignment, shadow @ image)
+        length = np.where(unfinished, safe_ratio(alignment, shadow @ image), 0)
         solution += length * move
         residual -= length * image
 
         move = precondition(residual)
         smoothed = matrix @ move
-        weight = unfinished * safe_ratio(_dots(smoothed, residual), _dots(smoothed, smoothed))
+        weight = safe_ratio(_dots(smoothed, residual), _dots(smoothed, smoothed))
+        weight[~unfinished] = 0
         solution += weight * move
         residual -= weight * smoothed
 
         alignment, previous = shadow @ residual, alignment
-        direction = residual + safe_ratio(alignment * length, previous * weight) * (
-            direction - weight * image
-        )
+        momentum = safe_ratio(alignment * length, previous * weight)
+        direction = residual + momentum * (direction - weight * image)
         if not np.isfinite(alignment).all():
             break
     left = np.max(safe_ratio(np.linalg.norm(residual, axis=0), goals / _TOLERANCE))

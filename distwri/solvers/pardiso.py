@@ -24,6 +24,9 @@ _ERRORS = {-2: "out of memory", -4: "zero pivot", -8: "more than 2³¹ entries"}
 _OWN_SETTINGS, _ORDERING, _PIVOT_EXPONENT, _SCALING, _TRANSPOSE = 0, 1, 9, 10, 11
 _MATCHING, _BUNCH_KAUFMAN, _ZERO_BASED = 12, 20, 34
 _METIS = 2
+_CONJUGATE_TRANSPOSED, _TRANSPOSED = 1, 2
+_SYMMETRIC_PIVOTS, _GENERAL_PIVOTS = 8, 13  # a pivot below 10⁻ⁿ is perturbed
+_ARRAY_LENGTH = 64  # of the handle, and of `iparm`
 
 
 @cache
@@ -47,9 +50,10 @@ class PardisoEngine:
         self._pardiso = library["pardiso"]
         self._pardiso.restype = None
         self._lock = threading.Lock()
-        self._handle = np.zeros(64, np.int64)
+        self._handle = np.zeros(_ARRAY_LENGTH, np.int64)
         self._structure = structure
-        self._type = _MATRIX_TYPES[structure][matrix.dtype.kind == "c"]
+        real_type, complex_type = _MATRIX_TYPES[structure]
+        self._type = complex_type if matrix.dtype.kind == "c" else real_type
         self._settings = _settings(structure)
         self._sources, self._indptr, self._indices = _stored_pattern(matrix, structure)
         self._load(matrix)
@@ -63,7 +67,8 @@ class PardisoEngine:
         conjugate = adjoint and self._structure is Structure.SYMMETRIC
         self._settings[_TRANSPOSE] = 0
         if adjoint and self._structure is Structure.GENERAL:
-            self._settings[_TRANSPOSE] = 1 if self._values.dtype.kind == "c" else 2
+            is_complex = self._values.dtype.kind == "c"
+            self._settings[_TRANSPOSE] = _CONJUGATE_TRANSPOSED if is_complex else _TRANSPOSED
         rows = dense(rhs.T, self._values.dtype)  # PARDISO wants each right-hand side contiguous
         if conjugate:
             np.conjugate(rows, out=rows)
@@ -105,12 +110,12 @@ class PardisoEngine:
 
 def _settings(structure: Structure) -> Array:
     """PARDISO's defaults add two refinement steps to every solve; we check residuals ourselves."""
-    settings = np.zeros(64, np.int32)
+    settings = np.zeros(_ARRAY_LENGTH, np.int32)
     settings[[_OWN_SETTINGS, _BUNCH_KAUFMAN, _ZERO_BASED]] = 1
     settings[_ORDERING] = _METIS
-    settings[_PIVOT_EXPONENT] = 8
+    settings[_PIVOT_EXPONENT] = _SYMMETRIC_PIVOTS
     if structure is Structure.GENERAL:
-        settings[_PIVOT_EXPONENT] = 13
+        settings[_PIVOT_EXPONENT] = _GENERAL_PIVOTS
         settings[[_SCALING, _MATCHING]] = 1
     return settings
 
@@ -120,6 +125,7 @@ def _stored_pattern(matrix: Sparse, structure: Structure) -> tuple[Array, Array,
 
     Symmetric types take the upper triangle with its whole diagonal; place -1 means a zero.
     """
+    # Places are counted from one and doubled, so that halving undoes the identity added below.
     places = np.arange(1, matrix.nnz + 1)
     pattern = sparse.csr_array((2 * places, matrix.indices, matrix.indptr), matrix.shape)
     if structure is not Structure.GENERAL:

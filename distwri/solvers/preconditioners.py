@@ -16,12 +16,13 @@ Inverse: TypeAlias = Callable[[Array, bool], Array]  # (columns, adjoint)
 _SHIFT = 0.5  # of the mass term; with less, smoothing diverges on the coarse grids
 _COARSEST = 1000  # unknowns
 _JACOBI_WEIGHT = 0.6
+_DROP_TOLERANCE, _MOST_FILL = 1e-4, 15  # of the incomplete LU
 
 
 def approximate_inverse(matrix: Sparse, grid: tuple[int, ...] | None) -> Inverse:
     if grid is None:
         try:
-            factors = spilu(matrix.tocsc(), drop_tol=1e-4, fill_factor=15)
+            factors = spilu(matrix.tocsc(), drop_tol=_DROP_TOLERANCE, fill_factor=_MOST_FILL)
         except RuntimeError as error:
             raise SolverError(f"the incomplete factorisation failed: {error}") from None
         return lambda columns, adjoint: factors.solve(columns, "H" if adjoint else "N")

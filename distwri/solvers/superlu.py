@@ -8,6 +8,7 @@ from distwri.errors import SolverError
 from distwri.solvers.engine import Structure
 
 _LARGEST_INDEX = 2**31 - 1  # SuperLU also indexes its right-hand sides with 32 bits
+_PIVOT_THRESHOLD = 1e-3  # of its column's largest entry, above which the diagonal is the pivot
 
 
 class SuperLUEngine:
@@ -22,7 +23,7 @@ class SuperLUEngine:
         # Keeping to the diagonal preserves the symmetric ordering, which halves the fill.
         symmetric_mode = {
             "permc_spec": "MMD_AT_PLUS_A",
-            "diag_pivot_thresh": 0.0 if structure is Structure.DEFINITE else 1e-3,
+            "diag_pivot_thresh": 0.0 if structure is Structure.DEFINITE else _PIVOT_THRESHOLD,
             "options": {"SymmetricMode": True},
         }
         self._options = {} if structure is Structure.GENERAL else symmetric_mode

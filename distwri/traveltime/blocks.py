@@ -64,7 +64,9 @@ class Block:
     def _marches(self, slowness: Reals) -> Iterator[tuple[Array, Arrivals]]:
         key = slowness.tobytes()
         kept = self._kept.pop(key, {})
-        self._kept = dict([*self._kept.items()][-1:]) | {key: kept}
+        for older in list(self._kept)[:-1]:  # of the other models, only the latest stays
+            del self._kept[older]
+        self._kept[key] = kept
         room = self._budget - sum(march.nbytes for march in kept.values())
         for number, gather in enumerate(self._gathers):
             march = kept.get(number)
@@ -80,16 +82,20 @@ def blocks_of(picks: Picks, grid: Grid, parts: int) -> list[Block]:
     """Cut the survey into at most `parts` blocks. `grid` is the model's."""
     coarse = marching_grid(picks, grid)
     traces = np.flatnonzero(np.isfinite(picks.offsets))
-    sides = [side.reshape(-1, len(grid.shape))[traces] for side in picks.ends]
-    if not len(traces) or not all(grid.contains(side) for side in sides):
+    sources, receivers = (side.reshape(-1, len(grid.shape))[traces] for side in picks.ends)
+    if not len(traces) or not (grid.contains(sources) and grid.contains(receivers)):
         raise InputError("the picks need sources and receivers that all lie inside the model")
     # By reciprocity either end will do, so march from the side that has fewer places.
-    places = [np.unique(side, axis=0, return_inverse=True) for side in sides]
-    side = 0 if len(places[0][0]) <= len(places[1][0]) else 1
-    origins, owners = places[side][0], places[side][1].ravel()
+    by_source = np.unique(sources, axis=0, return_inverse=True)
+    by_receiver = np.unique(receivers, axis=0, return_inverse=True)
+    if len(by_source[0]) <= len(by_receiver[0]):
+        (origins, owners), ends = by_source, receivers
+    else:
+        (origins, owners), ends = by_receiver, sources
+    owners = owners.ravel()
     members = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
     gathers = [
-        Gather(origin, sides[1 - side][rows], traces[rows])
+        Gather(origin, ends[rows], traces[rows])
         for origin, rows in zip(origins, members, strict=True)
     ]
     cuts = even_slices(len(gathers), max(1, min(parts, len(gathers))))

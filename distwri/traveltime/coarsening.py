@@ -13,6 +13,8 @@ from distwri.traveltime.picks import Picks
 CELLS_PER_WAVELENGTH = 16  # finer cells change no first break that can be measured
 FEWEST_ON_AN_AXIS = 24  # nodes that the wavelength alone does not thin further
 MOST_NODES = 2**18  # a march on so many takes about a fifth of a second
+SLOW_QUANTILE = 0.1  # of the picks' apparent velocities, which sets the wavelength
+GROWTH = 1.02  # of the spacing, from one try to the next
 
 
 def marching_grid(picks: Picks, grid: Grid) -> Grid:
@@ -23,7 +25,7 @@ def marching_grid(picks: Picks, grid: Grid) -> Grid:
         raise InputError(f"the picks' positions must be rows of ({', '.join(grid.axes)})")
     timed = picks.fitted & (picks.times > 0) & (picks.offsets > 0)
     if timed.any():
-        slow = np.quantile(picks.offsets[timed] / picks.times[timed], 0.1)
+        slow = np.quantile(picks.offsets[timed] / picks.times[timed], SLOW_QUANTILE)
         grid = thinned(grid, slow * picks.period / CELLS_PER_WAVELENGTH, FEWEST_ON_AN_AXIS)
     return limited(grid, MOST_NODES)
 
@@ -41,7 +43,7 @@ def limited(grid: Grid, nodes: int, proportions: Reals | float = 1.0) -> Grid:
     """The same box with at most so many nodes, in cells that tend to the given proportions."""
     result, spacing = grid, min(grid.spacing) * proportions / np.max(proportions)
     while math.prod(result.shape) > nodes:
-        spacing = 1.02 * spacing
+        spacing = GROWTH * spacing
         result = thinned(grid, spacing)
     return result
 

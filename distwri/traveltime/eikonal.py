@@ -40,7 +40,7 @@ class Arrivals:
         nodes = order[upstream(order, parents, weights, wanted)[order]]
         ranks = np.zeros(grid.size, np.uint32)  # unsigned indices need no test for wrapping
         ranks[nodes] = np.arange(len(nodes))
-        self._system = (
+        self._system = (  # the arguments that `downwind` and `upwind` begin with
             nodes.astype(np.uint32),
             ranks.take(parents.take(nodes, axis=0)),
             weights.take(nodes, axis=0),

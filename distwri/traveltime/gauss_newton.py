@@ -16,6 +16,7 @@ from distwri.traveltime.scales import Scales
 
 MOST_UNKNOWNS = {2: 40_000, 3: 8_000}  # R is factorised at each step, in a second or so
 ITERATIONS = 20  # of conjugate gradients, each a round trip to the workers
+TOLERANCE = 1e-3  # on their relative residual
 LARGEST_CHANGE = 0.5  # of log slowness at one node in one step
 STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)
 
@@ -23,7 +24,7 @@ STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)
 def gauss_newton_step(
     predict: Predictor, now: Prediction, reference: Reals, scales: Scales, length: float
 ) -> Prediction:
-    """Resolve lengths down to `length`. Returns `now` if no step lowers the objective."""
+    """Update the model, with detail down to `length`. Returns `now` if no step helps."""
     picks, rays, residuals = predict.picks, now.rays, now.residuals
     most = MOST_UNKNOWNS[len(scales.stretch)]
     unknowns = Coarsening(
@@ -37,7 +38,7 @@ def gauss_newton_step(
     def centred(values: Reals) -> Reals:
         return values - np.average(values, weights=weights)
 
-    slowness = predict.free / now.velocity.ravel()
+    slowness = np.where(predict.free, 1 / now.velocity.ravel(), 0)
 
     def to_unknowns(values: Reals) -> Reals:
         return unknowns.interpolate_adjoint(slowness * predict.from_marching(values))
@@ -48,7 +49,7 @@ def gauss_newton_step(
     strength = (cover @ cover) * length**3 / scales.offset
     if not strength > 0:
         return now
-    ratio = np.log(reference / now.velocity).ravel() * predict.free
+    ratio = np.where(predict.free, np.log(reference / now.velocity).ravel(), 0)
     change = unknowns.average(ratio) / np.where(free_share > 0, free_share, 1)
     penalty = strength * roughness(unknowns.coarse, free_share > 0, scales, length, change)
 
@@ -63,7 +64,7 @@ def gauss_newton_step(
     update, _ = linalg.cg(
         linalg.LinearOperator(penalty.shape, hessian, dtype=float),
         to_unknowns(rays.adjoint(weights * centred(residuals.values))) - penalty @ change,
-        rtol=1e-3,
+        rtol=TOLERANCE,
         maxiter=ITERATIONS,
         M=linalg.LinearOperator(penalty.shape, factors.solve, dtype=float),
     )

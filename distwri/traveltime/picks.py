@@ -35,11 +35,9 @@ class Picks:
         shape = self.times.shape
         if len(shape) != 2 or {self.uncertainties.shape, self.held_out.shape} != {shape}:
             raise InputError("picks, uncertainties and held_out need one shape: (shots, channels)")
-        full = (*shape, *self.sources.shape[1:])
-        if self.sources.shape != (shape[0], full[-1]) or self.receivers.shape not in (
-            full,
-            full[1:],
-        ):
+        moving = (*shape, *self.sources.shape[1:])  # the receivers' shape, if each shot has its own
+        sources_fit = self.sources.shape == (shape[0], moving[-1])
+        if not sources_fit or self.receivers.shape not in (moving, moving[1:]):
             raise InputError(
                 f"sources {self.sources.shape} and receivers {self.receivers.shape} "
                 f"do not match picks of shape {shape}"

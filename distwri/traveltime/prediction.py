@@ -42,7 +42,7 @@ class Predictor:
             raise InputError(f"the velocity must be positive and finite on the grid {shape}")
         slowness = 1 / velocity.ravel()
         rays = Rays(self._total, self.to_marching(slowness, blur), picks.times.shape)
-        times, exposure = rays.times(self.to_marching(slowness * self.free, blur))
+        times, exposure = rays.times(self.to_marching(np.where(self.free, slowness, 0), blur))
         residuals = residuals_of(picks, times, exposure)
         misfit = typical(picks, residuals.values, picks.fitted)
         held_out = typical(picks, residuals.values, picks.picked & picks.held_out)
@@ -61,14 +61,14 @@ class Predictor:
         """A linear map from the job's grid. Fixed nodes take no part in the blur."""
         coarse, free = self.marching.average(slowness), self._wholly_free
         if blur:
-            coarse[free] = self._gaussian(coarse, blur) / self._gaussian(1.0 * free, blur)
+            coarse[free] = self._gaussian(coarse, blur) / self._gaussian(np.ones(free.size), blur)
         return coarse
 
     def from_marching(self, values: Reals, blur: float = 0.0) -> Reals:
         """The transpose of `to_marching`."""
         values, free = values.copy(), self._wholly_free
         if blur:
-            values[free] /= self._gaussian(1.0 * free, blur)
+            values[free] /= self._gaussian(np.ones(free.size), blur)
             values[free] = self._gaussian(values, blur)
         return self.marching.average_adjoint(values)
 
@@ -76,5 +76,5 @@ class Predictor:
         """Smooth the free nodes' values, and return those."""
         grid, free = self.marching.coarse, self._wholly_free
         cells = np.minimum(width / np.array(grid.spacing), grid.shape)
-        masked = (values * free).reshape(grid.shape)
+        masked = np.where(free, values, 0).reshape(grid.shape)
         return ndimage.gaussian_filter(masked, cells, mode="constant").ravel()[free]

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from distwri.arrays import Flags, Reals
+from distwri.arrays import MEDIAN_TO_DEVIATION, Flags, Reals
 from distwri.traveltime.picks import Picks
 
-MAD_TO_SIGMA = 1.4826
 ERROR_FLOOR = 0.02  # periods: no pick is better
 RAY_ERROR = 0.2  # periods: the sharpest first break may miss the ray's time by this much
 OUTLIER = 0.25  # periods: a residual beyond this counts less and less in the misfit
@@ -19,6 +18,10 @@ EARLY_WIDTH, LATE_WIDTH = 3.0, 1.5
 NEIGHBOURS = 6  # shots with which each is compared
 CLEARLY = 5.0  # scatters by which a shot must differ from its neighbours to have misfired
 SMALLEST_MISFIRE = 0.15  # periods
+FEWEST_IN_A_SHOT = 3  # picks, to tell a misfire by
+DELAY_ROUNDS = 8  # of reweighting
+MISFIRE_ROUNDS = (2, 5)  # among those, in which the shots' own delays are found anew
+CAUCHY_ROUNDS = 50  # of reweighting; the derivative is exact only at the best delays
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +60,16 @@ def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
     classes = np.array_split(np.argsort(exposure[fitted], kind="stable"), count)
     lengths = [exposure[fitted][members].mean() for members in classes]
     delay, shot_delays = float(np.median(raw[fitted][classes[0]])), np.zeros(len(raw))
-    for turn in range(8):
+    for turn in range(DELAY_ROUNDS):
         values = raw - delay - shot_delays[:, None]
         sizes = np.abs(values[fitted])
-        scatters = [MAD_TO_SIGMA * np.median(sizes[members]) for members in classes]
+        scatters = [MEDIAN_TO_DEVIATION * np.median(sizes[members]) for members in classes]
         errors = np.hypot(floor, np.interp(exposure, lengths, np.maximum.accumulate(scatters)))
-        if turn in (2, 5):
+        if turn in MISFIRE_ROUNDS:
             shot_delays = _misfires(picks, raw - delay, errors)
             values = raw - delay - shot_delays[:, None]
-        weights = fitted / (errors**2 + (values / 2) ** 2)  # Cauchy's, two errors wide
+        cauchy = 1 / (errors**2 + (values / 2) ** 2)  # two errors wide
+        weights = np.where(fitted, cauchy, 0)
         delay += float(np.average(values, weights=weights))
     values = np.where(picks.picked, raw - delay - shot_delays[:, None], 0)
     return Residuals(values, delay, shot_delays, errors)
@@ -86,14 +90,15 @@ def typical(picks: Picks, values: Reals, chosen: Flags) -> float:
 def cauchy_objective(picks: Picks, residuals: Residuals) -> tuple[float, Reals]:
     """The mean of ½ log(1 + r²/c²) at the best delays, and its derivative by the predictions."""
     width, count = OUTLIER * picks.period, picks.fitted.sum()
-    ratios = residuals.values / width * picks.fitted
+    ratios = np.where(picks.fitted, residuals.values / width, 0)
+    presence = picks.fitted.astype(float)  # 1 for a fitted pick, else 0
     misfired = residuals.shot_delays != 0
-    groups = misfired * np.cumsum(misfired)  # the shots that share a delay
-    for _ in range(50):
-        weights = picks.fitted / (1 + ratios**2)
+    groups = np.where(misfired, np.cumsum(misfired), 0)  # all other shots share delay 0
+    for _ in range(CAUCHY_ROUNDS):
+        weights = presence / (1 + ratios**2)
         sums = np.bincount(groups, (weights * ratios).sum(axis=1))[groups]
         shifts = sums / np.bincount(groups, weights.sum(axis=1))[groups]
-        ratios -= shifts[:, None] * picks.fitted
+        ratios -= shifts[:, None] * presence
     value = np.log1p(ratios**2).sum() / (2 * count)
     return float(value), -ratios / (1 + ratios**2) / (width * count)
 
@@ -101,16 +106,17 @@ def cauchy_objective(picks: Picks, residuals: Residuals) -> tuple[float, Reals]:
 def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
     """The delay of each shot whose picks all differ from its neighbours' by much the same time."""
     delays = np.zeros(len(values))
-    shots = np.flatnonzero(picks.fitted.sum(axis=1) >= 3)
+    shots = np.flatnonzero(picks.fitted.sum(axis=1) >= FEWEST_IN_A_SHOT)
     if len(shots) <= NEIGHBOURS:
         return delays
-    values, weights = values[shots], (picks.fitted / errors**2)[shots]
+    values, weights = values[shots], np.where(picks.fitted, 1 / errors**2, 0)[shots]
     middles = np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
     deviations = np.abs(values - middles[:, None])
     spreads = np.quantile(deviations, 0.5, axis=1, weights=weights, method="inverted_cdf")
     _, nearest = KDTree(picks.sources[shots]).query(picks.sources[shots], NEIGHBOURS + 1)
     jumps = middles - np.median(middles[nearest], axis=1)
-    usual = MAD_TO_SIGMA * np.median(np.abs(middles - middles[nearest[:, 1]])) / np.sqrt(2)
+    steps = np.abs(middles - middles[nearest[:, 1]])  # each holds the scatter of two shots
+    usual = MEDIAN_TO_DEVIATION * np.median(steps) / np.sqrt(2)
     limit = np.maximum(max(CLEARLY * usual, SMALLEST_MISFIRE * picks.period), spreads)
     delays[shots] = np.where(np.abs(jumps) > limit, jumps, 0)
     return delays
@@ -118,5 +124,6 @@ def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
 
 def trust_of(picks: Picks) -> Reals:
     """Each pick's weight before its residual is known; they sum to one."""
-    trust = picks.fitted / (_pick_errors(picks) ** 2 + (RAY_ERROR * picks.period) ** 2)
+    variances = _pick_errors(picks) ** 2 + (RAY_ERROR * picks.period) ** 2
+    trust = np.where(picks.fitted, 1 / variances, 0)
     return trust / trust.sum()

@@ -21,7 +21,8 @@ def roughness(grid: Grid, free: Flags, scales: Scales, length: float, change: Re
     ends = (differences != 0).astype(float)
     counts = [grid.size // nodes * (nodes - 1) for nodes in grid.shape]
     factors = np.repeat(scales.stretch / np.sqrt(scales.stretch.max()), counts)
-    slopes = sparse.diags_array(factors * (ends @ free == 2)) @ differences
+    between_free_nodes = ends @ free == 2
+    slopes = sparse.diags_array(np.where(between_free_nodes, factors, 0)) @ differences
     squared = ends.T @ (slopes @ change) ** 2 / 2  # at the nodes
     weights = np.ones(slopes.shape[0])
     if squared.any():

@@ -13,6 +13,9 @@ FLAT_SPREAD = 0.35  # of the long offsets: stations within this range of depths 
 COARSEST = 0.25  # of the long offsets, about the depth to which rays dive
 FINEST = 0.4  # of the Fresnel zone's width, as the shortest wavelength of a change
 LEVELS = 8  # steps in which the smoothing shrinks from the one to the other
+LONG_QUANTILE = 0.95  # of the offsets
+DEPTH_QUANTILES = (0.02, 0.98)  # of the stations, so that a few odd ones do not count
+MOSTLY_BELOW = 2 / 3  # of the free nodes, under the stations of a surface survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Scales:
 
     @property
     def from_above(self) -> bool:
+        """Whether this is a surface survey."""
         return bool(self.stretch[-1] > 1)
 
     def smoothing(self, number: int) -> float:
@@ -37,12 +41,13 @@ class Scales:
 
 def scales_of(picks: Picks, model: Model) -> Scales:
     offsets = picks.offsets[picks.fitted & (picks.offsets > 0)]
-    reach = float(np.quantile(offsets, 0.95))
+    reach = float(np.quantile(offsets, LONG_QUANTILE))
     depths = np.concatenate([side[picks.fitted][:, 0] for side in picks.ends])
     free = model.free if model.free.any() else ~model.free
     below = free[model.grid.coordinates()["z"] >= np.median(depths)].sum() / free.sum()
     stretch = np.ones(len(model.grid.shape))
-    if np.ptp(np.quantile(depths, [0.02, 0.98])) < FLAT_SPREAD * reach and below > 2 / 3:
+    depth_range = np.ptp(np.quantile(depths, DEPTH_QUANTILES))
+    if depth_range < FLAT_SPREAD * reach and below > MOSTLY_BELOW:
         stretch[1:] = SIDEWAYS
     wavelength = picks.period / np.mean(1 / model.values[free])
     return Scales(float(offsets.mean()), reach, float(wavelength), stretch)

@@ -14,22 +14,28 @@ GOOD_MISFIT = 0.25  # periods
 GOOD_SHARE = 0.03  # of the time that the rays spend in free nodes
 MOST_LATE = 0.15  # share of picks over half a period late, which may be on later arrivals
 MOST_EARLY = 0.02  # share of picks over a period early, which a missing fast body would cause
+UNIFORM = 1e-6  # the range of a start's velocities, over the largest
+SHORTEST_PART = 6  # one ray in so many counts as short
+DISTINCT_LENGTHS = 1.5  # the ratio that two groups of rays need, to extrapolate from them
 
 FLAT = 1.15  # the velocity at the rays' usual depth over that at the top, below which few dive
 TREND_STEPS = 6
+TOP_SHARE = 0.05  # the shallowest free nodes, which stand for the top
+FIRST_EXPONENT, LEAST_EXPONENT = 0.5, 0.1  # b in the trend
+LARGEST_UPDATE = 0.5  # of log a or b in one step
+# The long offsets' length over: the rays' usual depth, their greatest, and the top's smoothing.
+REACH_TO_BEND, REACH_TO_BOTTOM, REACH_TO_SMOOTHING = 10, 3, 50
 
 
 def is_good(predict: Predictor, start: Prediction) -> bool:
     """Whether the start predicts the picks about as well as ray theory can."""
     picks, velocities = predict.picks, start.velocity.ravel()[predict.free]
-    if np.ptp(velocities) <= 1e-6 * velocities.max():
+    if np.ptp(velocities) <= UNIFORM * velocities.max():
         return False  # a uniform start holds nothing that could be lost
     values, count = start.residuals.values, picks.fitted.sum()
     values = values - _intercept(start.exposure[picks.fitted], values[picks.fitted])
-    early, late = (
-        picks.fitted & (values < -picks.period),
-        picks.fitted & (values > picks.period / 2),
-    )
+    early = picks.fitted & (values < -picks.period)
+    late = picks.fitted & (values > picks.period / 2)
     if early.sum() > MOST_EARLY * count or late.sum() > MOST_LATE * count:
         return False
     limit = min(GOOD_MISFIT * picks.period, GOOD_SHARE * start.exposure[picks.fitted].mean())
@@ -38,46 +44,48 @@ def is_good(predict: Predictor, start: Prediction) -> bool:
 
 def _intercept(exposure: Reals, residuals: Reals) -> float:
     """The shortest rays' residual, carried back to no length: error that the delay has hidden."""
-    nearest = np.array_split(np.argsort(exposure)[: max(2, len(exposure) // 6)], 2)
+    nearest = np.array_split(np.argsort(exposure)[: max(2, len(exposure) // SHORTEST_PART)], 2)
     if not len(nearest[1]):
         return 0.0
     short, longer = (np.median(exposure[members]) for members in nearest)
     first, second = (np.median(residuals[members]) for members in nearest)
-    if longer <= 1.5 * short:  # too alike to extrapolate from
+    if longer <= DISTINCT_LENGTHS * short:
         return 0.0
     return float(first - short * (second - first) / (longer - short))
 
 
 def reference_of(predict: Predictor, scales: Scales) -> Reals:
-    """The start; or, if it is flat under a surface survey, the start times a fitted trend in depth.
+    """The model that the tomography starts from and smooths towards.
 
-    Rays do not dive in a flat model, so no gradient would ever tell of the faster rock below.
+    That is the start; or, if it is flat under a surface survey, the start times a fitted trend in
+    depth. Rays do not dive in a flat model, so no gradient would tell of the faster rock below.
     """
     model, picks = predict.model, predict.picks
     if not scales.from_above:
         return model.values
-    depths, bend = _burial(model, scales), scales.reach / 10
-    top = model.free & (depths <= np.quantile(depths[model.free], 0.05))
+    depths, bend = _burial(model, scales), scales.reach / REACH_TO_BEND
+    top = model.free & (depths <= np.quantile(depths[model.free], TOP_SHARE))
     deep = model.free & (depths >= min(bend, np.median(depths[model.free]))) & (depths <= 2 * bend)
     if not deep.any() or model.values[deep].mean() > FLAT * model.values[top].mean():
         return model.values
 
     # The velocity is multiplied by a (1 + depth / bend)^b, down to where the rays end.
-    rise = np.log1p(np.minimum(depths, scales.reach / 3) / bend).ravel()
+    rise = np.log1p(np.minimum(depths, scales.reach / REACH_TO_BOTTOM) / bend).ravel()
     shapes = np.array([np.ones(rise.size), -rise])
     best = predict(model.values)
-    terms = 0.5 * np.array([np.log(2), 1])  # b = 1/2, with the start's velocity at the bend
+    terms = FIRST_EXPONENT * np.array([np.log(2), 1])  # −log a and b; no change at the bend
     for _ in range(TREND_STEPS):
         now = predict(predict.changed(model.values, terms @ shapes))
         best = min(best, now, key=lambda prediction: prediction.misfit)
-        changes = shapes * predict.free / now.velocity.ravel()
+        changes = np.where(predict.free, shapes / now.velocity.ravel(), 0)
         slopes = [now.rays.times(predict.to_marching(change))[1] for change in changes]
-        matrix = np.column_stack([slope[picks.fitted] for slope in [*slopes, 0 * now.times + 1]])
+        slopes.append(np.ones_like(now.times))  # by the common delay, which is fitted too
+        matrix = np.column_stack([slope[picks.fitted] for slope in slopes])
         values = now.residuals.values[picks.fitted]
         roots = 1 / np.hypot(2 * now.residuals.errors[picks.fitted], values)
         update = np.linalg.lstsq(roots[:, None] * matrix, roots * values)[0][:2]
-        terms += update / max(1, 2 * np.abs(update).max())
-        terms[1] = max(terms[1], 0.1)
+        terms += update / max(1, np.abs(update).max() / LARGEST_UPDATE)
+        terms[1] = max(terms[1], LEAST_EXPONENT)
     return best.velocity
 
 
@@ -85,7 +93,7 @@ def _burial(model: Model, scales: Scales) -> Reals:
     """Each node's depth below the top of the free nodes, with that top smoothed."""
     spacing = np.array(model.grid.spacing)
     columns = model.free.any(axis=0)
-    cells = np.minimum(scales.reach / 50 / spacing[1:], columns.shape)
-    tops = ndimage.gaussian_filter(1.0 * model.free.argmax(axis=0), cells)
-    tops /= np.maximum(ndimage.gaussian_filter(1.0 * columns, cells), 1e-9)
+    cells = np.minimum(scales.reach / REACH_TO_SMOOTHING / spacing[1:], columns.shape)
+    tops = ndimage.gaussian_filter(model.free.argmax(axis=0).astype(float), cells)
+    tops /= np.maximum(ndimage.gaussian_filter(columns.astype(float), cells), 1e-9)
     return spacing[0] * np.maximum(np.indices(model.grid.shape)[0] - tops, 0)

@@ -17,6 +17,7 @@ from distwri.traveltime.scales import LEVELS, scales_of
 from distwri.traveltime.start import is_good, reference_of
 
 MOST_STEPS = LEVELS + 4
+FIRST_FINE_STEP = LEVELS - 2  # from here on, a step that gains little ends the tomography
 LEAST_GAIN = 0.01  # of the held-out misfit, for which a step at fine smoothing is worth taking
 FEWEST_HELD_OUT = 20  # fewer cannot judge a step
 BLUR = 0.25  # wavelengths; a wave does not follow a fast layer that is thinner
@@ -61,7 +62,7 @@ class Tomography:
         residuals = now.residuals
         value, slopes = cauchy_objective(self._picks, residuals)
         by_slowness = self._predict.from_marching(now.rays.adjoint(slopes), now.blur)
-        gradient = by_slowness * now.velocity.ravel() / 2e6
+        gradient = by_slowness * now.velocity.ravel() / 2e6  # the slowness is √(m / 10⁶)
         delays = residuals.delay, residuals.shot_delays
         return Fit(now.times, *delays, now.misfit, now.held_out_misfit, value, gradient)
 
@@ -80,7 +81,7 @@ class Tomography:
         length = self._scales.smoothing(number)
         after = gauss_newton_step(self._predict, now, self._reference, self._scales, length)
         gain = self._gain(now, after)
-        if number >= LEVELS - 2 and gain < LEAST_GAIN:
+        if number >= FIRST_FINE_STEP and gain < LEAST_GAIN:
             return None
         return after.velocity if gain > 0 else now.velocity
 

@@ -60,7 +60,7 @@ def _gauss_jordan(panel: Array) -> bool:
         chosen[step], reciprocal = best, 1 / panel[best, step]
         for column in range(size):
             saved[0, column] = panel[best, column]
-        for column in range(size if best != step else 0):
+        for column in range(size if best != step else 0):  # only if rows are swapped
             panel[best, column] = panel[step, column]
         panel[step, :] = 0
         for row in range(pivots):

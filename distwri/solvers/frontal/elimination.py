@@ -123,6 +123,8 @@ def _eliminate(
 @kernel
 def _take_on_pivots(analysed: Tree, tree: Tree, front: int, waiting: Waiting, room: Array) -> bool:
     """Put the pivots that a front's children left before its own. False if there is no room."""
+    # `[0][:0]` is an empty list whose type Numba can tell.
+    # `room` has a row for spare nodes and one for spare panel entries: the next, and the end.
     nodes, place = [0][:0], len(waiting) - 1
     while place and tree.parents[waiting[place][0]] == front:
         child = waiting[place][0]

@@ -34,7 +34,7 @@ class FrontalEngine:
         self.close()
 
     def factor(self, matrix: Sparse) -> None:
-        """The factors take the matrix's precision."""
+        """Factor in the matrix's precision: with a limit on growth, or failing that without."""
         if not len(self._panels) or self._panels.dtype != matrix.dtype:
             self.close()
             # Half of it is spare, and takes no memory until it is written to.
@@ -65,9 +65,13 @@ class FrontalEngine:
         return receivers @ columns
 
     def skeleton(self, stations: Array, columns: int, coupled: bool) -> Skeleton:
-        """`coupled` if the multipliers are loads of the states. It outdates any earlier one."""
+        """The factors' skeleton for loads on these nodes, which outdates any earlier one.
+
+        `coupled` says that the multipliers are loads of the states.
+        """
         assert self._symmetric
-        return Skeleton(self._factors, stations, columns, self._responses[: None if coupled else 0])
+        responses = self._responses if coupled else self._responses[:0]
+        return Skeleton(self._factors, stations, columns, responses)
 
     def close(self) -> None:
         self._panels = self._responses = np.empty(0)

@@ -4,13 +4,12 @@ The skeleton is the fronts that hold those nodes, with everything above them: a 
 grid. Fields are stored on it alone, as (rows, columns), and `branches` accounts for the rest.
 """
 
-from collections import deque
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse, batches
+from distwri.arrays import Array, Reals, Sparse, batches, ceil_divide
 from distwri.solvers.frontal import branches
 from distwri.solvers.frontal.branches import RowTensor
 from distwri.solvers.frontal.rows import aligned_zeros
@@ -95,7 +94,8 @@ class Skeleton:
         """Return Re Σ T[i, j, p] v̄ᵢuⱼ over nodes and columns, and (2, N) u @ mix and v @ mix."""
         tree, panels = self._factors.tree, self._factors.panels
         depth = np.max(self._path_starts + tree.pivots, where=~self._fronts, initial=0)
-        path, weights = (aligned_zeros(rows, len(mix), panels.dtype) for rows in (2 * depth, 1))
+        path = aligned_zeros(2 * depth, len(mix), panels.dtype)  # a row of u and one of v a node
+        weights = aligned_zeros(1, len(mix), panels.dtype)
         weights[0, : len(mix)] = mix
         mixed, total = np.empty((2, len(self._slots)), complex), np.zeros(tensor.parameter_count)
         branches.descend(
@@ -105,9 +105,12 @@ class Skeleton:
         return total, mixed
 
     def _climb(self) -> None:
+        """Work out every branch's M and Y, as `branches` defines them."""
         tree, panels = self._factors.tree, self._factors.panels
-        tops = ~self._fronts & np.append(self._fronts, True)[tree.parents]
-        entries = tops * (tree.sizes - tree.pivots) ** 2
+        # A root's parent, −1, reads the True at the end.
+        hangs_from_skeleton = np.append(self._fronts, True)[tree.parents]
+        tops = ~self._fronts & hangs_from_skeleton
+        entries = np.where(tops, (tree.sizes - tree.pivots) ** 2, 0)
         self._mass_starts = np.where(tops, np.cumsum(entries) - entries, -1)
         self._masses = np.empty(entries.sum(), panels.dtype)
         fronts = np.flatnonzero(~self._fronts)
@@ -118,7 +121,7 @@ class Skeleton:
             climb = partial(
                 branches.climb, tree, panels, self._mass_starts, self._masses, self._responses
             )
-            deque(in_parallel(climb, runs), maxlen=0)
+            list(in_parallel(climb, runs))  # waits for them all
 
     def _solve(self, loads: Sparse, adjoint: bool) -> Array:
         fields = aligned_zeros(loads.shape[0], loads.shape[1], self._factors.panels.dtype)
@@ -141,8 +144,8 @@ class Skeleton:
 def shares(count: int, width: int) -> list[slice]:
     """Cut columns into batches no wider than `width`, the same number for each thread."""
     threads = thread_count()
-    rounds = -(-count // (width * threads))
-    return batches(count, -(-count // (rounds * threads)))
+    rounds = ceil_divide(count, width * threads)
+    return batches(count, ceil_divide(count, rounds * threads))
 
 
 def _sampled(sampling: Sparse, fields: Array) -> Array:

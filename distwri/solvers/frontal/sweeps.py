@@ -4,7 +4,6 @@ Right-hand sides are C-ordered (rows, columns). Node n lives in row `slots[n]`, 
 part of the tree needs rows for that part only.
 """
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +47,8 @@ class Factors:
             _backward(self.tree, self.panels, conjugate, loaded, wanted, *rows)
 
         count = columns.shape[1]
-        deque(in_parallel(both_ways, even_slices(count, min(thread_count(), count))), maxlen=0)
+        shares = even_slices(count, min(thread_count(), count))
+        list(in_parallel(both_ways, shares))  # waits for them all
 
 
 @kernel

@@ -135,7 +135,7 @@ def _borders(
     indptr: Array, indices: Array, order: Array, ranks: Array, ends: Array, parents: Array
 ) -> tuple[Array, Array]:
     """Return each front's nodes as places in `order`, and where they start."""
-    members = [0][:0]
+    members = [0][:0]  # an empty list whose type Numba can tell, as are the two below
     starts = np.zeros(len(ends) + 1, np.int64)
     seen_by = np.full(len(order), -1)
     waiting = [(0, 0)][:0]  # (front, size of its border)

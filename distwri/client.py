@@ -23,6 +23,8 @@ _RETRY_SECONDS = 5.0
 _WATCH_RETRY_SECONDS = 600.0  # long enough for a restart of the service
 _TIMEOUT = httpx.Timeout(600.0, connect=10.0)
 _BAD_INPUT = (400, 401, 404, 409, 413, 422)
+_FROM_A_PROXY = (502, 503, 504)  # while the service restarts
+_LONGEST_NAME = 200  # that the service takes
 
 
 class Client:
@@ -55,10 +57,12 @@ class Client:
         from distwri.formats.bundle import write_bundle
 
         if name is None:
-            name = Path(job).stem[:200] if isinstance(job, str | os.PathLike) else ""
+            name = Path(job).stem[:_LONGEST_NAME] if isinstance(job, str | os.PathLike) else ""
         with tempfile.TemporaryFile() as upload:
             write_bundle(job, upload)
-            parameters = {"name": name} | ({"key": key} if key else {})
+            parameters = {"name": name}
+            if key:
+                parameters["key"] = key
             return self._request("POST", "/jobs", upload=upload, params=parameters)["id"]
 
     def jobs(self) -> list[Status]:
@@ -78,12 +82,14 @@ class Client:
 
     def watch(self, job_id: str) -> Iterator[Status]:
         """Yield the status whenever it changes, until the job ends. It outlasts a restart."""
-        yield (shown := self.status(job_id))
+        shown = self.status(job_id)
+        yield shown
         while not shown.ended:
             time.sleep(_POLL_SECONDS)
             latest = _status(self._request("GET", _path(job_id), patience=_WATCH_RETRY_SECONDS))
             if latest != shown:
-                yield (shown := latest)
+                shown = latest
+                yield shown
 
     def fetch(self, job_id: str, out: PathLike) -> "Run":
         """Download the run as it stands. `out` may hold an earlier copy of it."""
@@ -137,9 +143,10 @@ class Client:
             if response.is_success and download is not None:
                 download.seek(0)
                 download.truncate()
-                return download.writelines(response.iter_bytes())
+                download.writelines(response.iter_bytes())
+                return None
             response.read()
-        if response.status_code in (502, 503, 504):  # from a proxy, while the service restarts
+        if response.status_code in _FROM_A_PROXY:
             raise httpx.TransportError(response.reason_phrase)
         try:
             answer = response.json()
@@ -150,7 +157,9 @@ class Client:
             raise DistwriError(
                 f"{self.url} is not a distwri service, or failed (HTTP {response.status_code})"
             ) from None
-        raise (InputError if response.status_code in _BAD_INPUT else DistwriError)(str(detail))
+        if response.status_code in _BAD_INPUT:
+            raise InputError(str(detail))
+        raise DistwriError(str(detail))
 
 
 def _path(job_id: str) -> str:

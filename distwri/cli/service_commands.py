@@ -46,7 +46,8 @@ def serve(
     from distwri.service import server
     from distwri.service.settings import ServiceSettings
 
-    settings = ServiceSettings(root, runs, allow or (), max_upload << 20, max_queued, max_running)
+    upload_bytes = max_upload * 2**20
+    settings = ServiceSettings(root, runs, allow or (), upload_bytes, max_queued, max_running)
     server.serve(settings, host, port, **placement(workers, threads, scheduler))
 
 
@@ -74,8 +75,11 @@ def status(job_id: JobId, url: Url = _LOCAL_URL, as_json: AsJson = False) -> Non
 def jobs(url: Url = _LOCAL_URL, as_json: AsJson = False) -> None:
     """List the service's jobs."""
     found = distwri.Client(url).jobs()
-    for line in [json.dumps(list(map(asdict, found)))] if as_json else map(_line, found):
-        print(line)
+    if as_json:
+        print(json.dumps([asdict(job) for job in found]))
+    else:
+        for job in found:
+            print(_line(job))
 
 
 @app.command()

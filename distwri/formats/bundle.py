@@ -42,6 +42,7 @@ from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32
+_BOUNDED_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack unbounded
 # The first release's clients send source = "unit" even if the job names none. This key tells.
 _NAMED = "source_is_named"
 
@@ -96,7 +97,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
 
 
 def identity(job: Job, with_time: bool = True) -> str:
-    """The same for equal jobs, however they were packed.
+    """A digest that is the same for equal jobs, however they were packed.
 
     The first release knew nothing of samples in time, and its ids are those without them.
     """
@@ -136,13 +137,8 @@ def _manifest(path: Path, most_bytes: float) -> dict[str, Any]:
                     f"the upload unpacks to more than the limit of {most_bytes / 2**20:,.0f} MiB "
                     f"or {_MOST_MEMBERS} files"
                 )
-            if any(
-                each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-                for each in members
-            ):
-                raise InputError(
-                    "the upload must be stored or deflated"
-                )  # the others unpack unbounded
+            if any(each.compress_type not in _BOUNDED_COMPRESSION for each in members):
+                raise InputError("the upload must be stored or deflated")
             with archive.open(_MANIFEST) as member:
                 document = json.loads(member.read(MOST_JOB_BYTES))
     except InputError:

@@ -59,7 +59,8 @@ def read_text(path: Path, most_bytes: int) -> str:
     """Decode a file however an editor or spreadsheet saved it; lines end in a bare newline."""
     with path.open("rb") as file:
         too_large = path.stat().st_size > most_bytes
-        if too_large or len(raw := file.read(most_bytes + 1)) > most_bytes:
+        raw = b"" if too_large else file.read(most_bytes + 1)  # a pipe has no size to go by
+        if too_large or len(raw) > most_bytes:
             raise InputError(f"is larger than the limit of {most_bytes >> 20} MiB for such a file")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:2]:  # UTF-16 without its mark

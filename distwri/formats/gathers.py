@@ -50,7 +50,7 @@ class RawArray:
             return self._copy_from(path, index)
 
     def _copy_from(self, file: Any, index: Any) -> Array:
-        """A map that stayed open would count as the process's memory, page by page."""
+        """Map the file only for this read: an open map counts as the process's memory."""
         return np.array(np.memmap(file, self.dtype, "r", self.offset, self.shape)[index])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -77,7 +77,10 @@ class _TimeMajor:
 def by_shot(
     stored: StoredTraces, axes: Sequence[str] = TRACE_AXES, in_place: bool = True
 ) -> Gathers:
-    """`axes` names the array's axes. Without `in_place`, its file is not needed afterwards."""
+    """Give a stored array the order (shots, receivers, samples), copying it only if need be.
+
+    `axes` names the array's axes. Without `in_place`, its file is not needed afterwards.
+    """
     array, names = stored.array, list(axes[::-1] if stored.reversed_axes else axes)
     if sorted(names) != sorted(TRACE_AXES):
         raise InputError(f"`trace_axes` must name each of {', '.join(TRACE_AXES)} once")
@@ -88,7 +91,8 @@ def by_shot(
     chunks = np.minimum(stored.chunks or (1, 1, 1), array.shape).tolist()
     if math.prod(stored.chunks or ()) > MOST_VALUES:
         raise InputError(f"one chunk of the traces is past the limit of {MOST_VALUES:,} values")
-    if in_place and order[0] == 0 and chunks[0] == 1 and not isinstance(array, np.ndarray):
+    shots_lie_apart = order[0] == 0 and chunks[0] == 1
+    if in_place and shots_lie_apart and not isinstance(array, np.ndarray):
         return array if order[1] == 1 else _TimeMajor(array)
     return _sorted_copy(array, order, chunks)
 
@@ -124,7 +128,8 @@ def _sorted_copy(array: Any, order: list[int], chunks: list[int]) -> RawArray:
         tile[axis] = min(tile[axis] * room, array.shape[axis])
     file = scratch_file(shots * receivers * samples * dtype.itemsize)
     copy = RawArray(file, 0, shape, dtype)
-    for corner in itertools.product(*map(range, (0, 0, 0), array.shape, tile)):
+    starts = [range(0, length, size) for length, size in zip(array.shape, tile, strict=True)]
+    for corner in itertools.product(*starts):
         index = tuple(slice(first, first + size) for first, size in zip(corner, tile, strict=True))
         block = np.asarray(array[index]).transpose(order)
         first_shot, first_receiver, first_sample = (corner[axis] for axis in order)

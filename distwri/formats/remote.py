@@ -19,8 +19,11 @@ def is_url(location: PathLike) -> bool:
 
 
 def file_system(url: str) -> Any:
-    """Only plain S3: fsspec's other schemes and chains can reach local files or run code."""
-    if not url.startswith("s3://") or "::" in url or not url[5:].strip("/"):
+    """The file system of a plain S3 URL.
+
+    fsspec's other schemes, and its chains, can reach local files or run code.
+    """
+    if not url.startswith("s3://") or "::" in url or not url.removeprefix("s3://").strip("/"):
         raise InputError(f"{url}: the only URLs that can be used are s3://bucket/path")
     try:
         return fsspec.filesystem("s3", use_listings_cache=False)
@@ -45,5 +48,6 @@ def downloaded(url: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder, as_os_errors():
         if files.size(url) > MOST_DOWNLOAD_BYTES:
             raise InputError(f"is larger than the limit of {MOST_DOWNLOAD_BYTES >> 30} GiB")
-        files.get_file(url, path := str(Path(folder, "download")))
-        yield Path(path)
+        path = Path(folder, "download")
+        files.get_file(url, str(path))
+        yield path

@@ -16,7 +16,10 @@ MOST_TABLE_BYTES = 2**28
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}
 )
-_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"  # such as 1,500,000, for a given mark
+_NUMBER_LIKE = re.compile(r"(?i)[-+]?([\d.,' ]+([de][-+]?\d+)?|nan|inf)")
+# Beside these, a tab only lines up columns: a comma, or numbers with spaces between them.
+_TAB_AS_PADDING = re.compile(r",\t|\t,|\d +[-+]?\d+\.")
 # A spreadsheet's error values, such as #N/A and #DIV/0!, also start with a hash.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
@@ -40,6 +43,7 @@ def read_table(path: Path) -> Reals:
                 f"line {number} has {len(cells)} values, but line {rows[0][0]} has "
                 f"{len(rows[0][1])}; is the file cut short?"
             )
+    # Empty columns on the left are a margin.
     margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
     rows = [(number, cells[margin:]) for number, cells in rows]
     decimal = _decimal_mark(rows)
@@ -90,8 +94,9 @@ def read_columns(path: Path, names: Sequence[str], may_be_blank: Sequence[str]) 
 
 
 def _column_name(cell: str) -> str:
-    """ "Source X (m)" is source_x. Another unit stays in the name, so it cannot pass unnoticed."""
-    return re.sub(r"[\s-]+", "_", re.sub(r"\s*[(\[](m|hz)[)\]]$", "", cell.lower()))
+    """Turn "Source X (m)" into source_x. Any other unit stays in the name, to be noticed."""
+    without_unit = re.sub(r"\s*[(\[](m|hz)[)\]]$", "", cell.lower())
+    return re.sub(r"[\s-]+", "_", without_unit)
 
 
 def _filled_lines(path: Path) -> list[tuple[int, str]]:
@@ -104,9 +109,10 @@ def _filled_lines(path: Path) -> list[tuple[int, str]]:
 
 def _delimiter(line: str) -> str | None:
     """The mark between cells, or None for white space."""
-    bare = re.sub(r'"[^"]*"', "0", line).strip()
+    bare = re.sub(r'"[^"]*"', "0", line).strip()  # marks inside quotes do not count
     for mark in ";|\t":
-        if mark in bare and (mark != "\t" or not re.search(r",\t|\t,|\d +[-+]?\d+\.", bare)):
+        is_padding = mark == "\t" and _TAB_AS_PADDING.search(bare)
+        if mark in bare and not is_padding:
             return mark
     spaced_numbers = re.search(r"\d\s+[-+]?\d", bare)  # then a comma is a decimal mark
     return "," if "," in bare and not spaced_numbers else None
@@ -125,9 +131,10 @@ def _cells(number: int, line: str, delimiter: str | None) -> list[str]:
 
 
 def _is_title(cells: list[str]) -> bool:
-    """A row of words. One that starts with or is mostly numbers is mistyped data."""
-    numbers = [c for c in cells if re.fullmatch(r"(?i)[-+]?([\d.,' ]+([de][-+]?\d+)?|nan|inf)", c)]
-    return cells[0] not in numbers and 2 * len(numbers) <= sum(map(bool, cells))
+    """Whether a row is words. One that starts with or is mostly numbers is mistyped data."""
+    numbers = [cell for cell in cells if _NUMBER_LIKE.fullmatch(cell)]
+    filled = [cell for cell in cells if cell]
+    return cells[0] not in numbers and len(numbers) <= len(filled) / 2
 
 
 def _decimal_mark(rows: list[_Row]) -> str:
@@ -159,6 +166,7 @@ def _numbers(number: int, cells: list[str], decimal: str) -> Reals:
         if re.fullmatch(_GROUPED.format(groups) + rf"(?:[{decimal}]\d*)?", cell):
             plain = re.sub(groups, "", cell)
         try:
+            # Fortran writes the exponent of a double with a D.
             values.append(float(plain.replace(decimal, ".").lower().replace("d", "e")))
         except ValueError:
             raise InputError(f"line {number}: {cell[:40]!r} is not a number") from None

@@ -1,5 +1,7 @@
 """A run's history as a picture. Each stage has its own line, since their objectives differ."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -36,8 +38,12 @@ def convergence_figure(run: Run) -> Figure:
             _draw(axes, waves, name)
             axes.set(title=title, xlabel="iteration")
         return figure
-    layout = [["picks"] * bool(on_picks.any()) + [name] for name in panels]
-    places = figure.subplot_mosaic(layout, width_ratios=[1, 6][-len(layout[0]) :])  # type: ignore[arg-type]
+    layout: list[list[Any]]
+    if on_picks.any():  # a narrow panel down the left side
+        layout, widths = [["picks", name] for name in panels], [1, 6]
+    else:
+        layout, widths = [[name] for name in panels], [1]
+    places = figure.subplot_mosaic(layout, width_ratios=widths)
     if on_picks.any():
         _draw_picks(places["picks"], picks)
     for name, title in panels.items():
@@ -52,7 +58,7 @@ def convergence_figure(run: Run) -> Figure:
 
 
 def lost_stages(history: Dataset) -> set[int]:
-    """Those that the latest model does not descend from, if the history names their parents."""
+    """The stages that the latest model does not descend from, if the history names parents."""
     if "parent_stage" not in history:
         return set()
     stages, parents = history["stage"].values, history["parent_stage"].values

@@ -57,15 +57,15 @@ def data_fit(review: Review) -> list[Part]:
 
 
 def _jobs(review: Review) -> Iterator[Job]:
-    """Of the many frequencies of time records a few, each damped as its last stage damped it."""
+    """The jobs whose fit is shown: for time records a few frequencies, as last damped."""
     schedule = review.job.inversion.schedule
     if not review.in_time or schedule is None:
         yield review.whole
         return
     for place in spread_over(len(review.frequencies), _MOST_PICTURED):
         frequency = review.frequencies[place]
-        *_, step = (step for step in schedule if frequency in step.frequencies)
-        yield at_frequencies(job_of_step(review.job, step), (frequency,))
+        steps = [step for step in schedule if frequency in step.frequencies]
+        yield at_frequencies(job_of_step(review.job, steps[-1]), (frequency,))
 
 
 def _fits(review: Review, job: Job) -> Iterator[_Fit]:

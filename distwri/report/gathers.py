@@ -14,6 +14,7 @@ from distwri.report.review import Review
 
 _MOST_ROWS = 2000  # of a picture
 _CLIP = 0.5  # of a trace's peak, so that weak first breaks show
+_MUTE_COLOUR, _MUTE_OPACITY = (0.3, 0.6, 1.0), 0.35
 
 
 def gathers(review: Review) -> list[Part]:
@@ -43,7 +44,7 @@ def _draw_traces(axes: Axes, review: Review, shot: int) -> None:
     )
 
     def on_rows(values: Reals) -> Reals:
-        """Traces may begin at different times."""
+        """Resample onto the picture's rows, since traces may begin at different times."""
         pairs = zip(times, values, strict=True)
         return np.transpose([np.interp(rows, *pair, left=np.nan, right=np.nan) for pair in pairs])
 
@@ -57,10 +58,11 @@ def _draw_traces(axes: Axes, review: Review, shot: int) -> None:
         extent=extent,
         interpolation="nearest",
     )
-    tint = np.zeros((len(rows), len(traces), 4)) + np.array([0.3, 0.6, 1.0, 0.0])
-    tint[..., 3] = 0.35 * np.nan_to_num(1 - on_rows(kept)) * review.used[shot]
+    muted = np.where(review.used[shot], np.nan_to_num(1 - on_rows(kept)), 0)
+    tint = np.empty((*muted.shape, 4))  # red, green, blue and opacity
+    tint[..., :3], tint[..., 3] = _MUTE_COLOUR, _MUTE_OPACITY * muted
     axes.imshow(tint, aspect="auto", extent=extent, interpolation="nearest")
-    axes.fill_between([], [], color=(0.3, 0.6, 1.0, 0.5), label="muted")
+    axes.fill_between([], [], color=(*_MUTE_COLOUR, 0.5), label="muted")
     axes.set(title=f"source {shot}", xlabel="receiver", xlim=extent[:2], ylim=extent[2:])
     axes.locator_params("x", integer=True, min_n_ticks=1)
     axes.yaxis.set_major_formatter(in_units("s"))
@@ -85,7 +87,8 @@ def _draw_marks(axes: Axes, review: Review, shot: int) -> None:
                 label=label,
             )
     if review.arrivals is not None:
-        arrivals = np.where(faults == Fault.UNRECORDED, np.nan, review.arrivals[1][shot])
+        _, in_result = review.arrivals
+        arrivals = np.where(faults == Fault.UNRECORDED, np.nan, in_result[shot])
         axes.plot(arrivals, color="#b0f", lw=1.1, zorder=3, label="first arrivals in the result")
-    size = np.clip(500 / len(faults), 2, 6)
+    size = np.clip(500 / len(faults), 2, 6)  # points: smaller on a crowded gather
     axes.plot(inspection.picks[shot], "o", color="gold", mec="k", mew=0.3, ms=size, label="picks")

@@ -45,6 +45,7 @@ def compare_models(models: Mapping[str, Reals], grid: Grid, columns: int = 2) ->
     """Draw titled velocity models on the colour scale of the first."""
     rows, first = math.ceil(len(models) / columns), next(iter(models.values()))
     depth, width = (count * step for count, step in zip(grid.shape, grid.spacing, strict=True))
+    # In inches: each row keeps the model's proportions, up to a limit, and has room for a title.
     height = rows * (9 / columns * min(depth / width, 1.5) + 0.5) + 0.4
     figure = Figure(figsize=(11, height), dpi=110, layout="constrained")
     for place, (title, velocity) in enumerate(models.items(), 1):

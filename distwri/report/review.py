@@ -40,12 +40,15 @@ class Review:
 
     @cached_property
     def frequencies(self) -> list[float]:
-        """Those that led to the result, from low to high."""
+        """The frequencies that led to the result, from low to high."""
         settings = self.job.inversion
-        groups = [step.frequencies for step in settings.schedule or ()] or settings.stages
-        return sorted(
-            {float(f) for group in groups or [self.job.survey.frequencies.tolist()] for f in group}
-        )
+        if settings.schedule:
+            used = [frequency for step in settings.schedule for frequency in step.frequencies]
+        elif settings.stages:
+            used = [frequency for stage in settings.stages for frequency in stage]
+        else:
+            used = self.job.survey.frequencies.tolist()
+        return sorted({float(frequency) for frequency in used})
 
     @cached_property
     def gains(self) -> Reals | None:
@@ -66,7 +69,7 @@ class Review:
 
     @cached_property
     def shots(self) -> Array:
-        """A few that stand for the survey."""
+        """A few shots that stand for the survey, from those with most of their traces in use."""
         counts = self.used.sum(axis=1)
         full = np.flatnonzero(counts >= counts.max() / 2)
         return np.unique(full[np.multiply(_SHOT_PLACES, len(full)).astype(int)])

@@ -29,6 +29,7 @@ def change_figure(run: Run) -> Figure:
 
 
 def _section(run: Run) -> tuple[DataArray, str]:
+    """The models, in 3-D their middle section; and words for a title that say where it is."""
     models = run.models
     if models.ndim <= 3:
         return models, ""
@@ -55,6 +56,7 @@ def _figure(
         return figure
     grid = Grid(values.shape, [axis[1] - axis[0] for axis in nodes], [axis[0] for axis in nodes])
     depth, width = np.multiply(grid.shape, grid.spacing)
+    # In inches: the model keeps its proportions, with margins for the labels and the colour bar.
     height = min(7.6 * depth / width, 4.2)
     figure = Figure(
         figsize=(min(max(height * width / depth, 2) + 1.9, 9.5), max(height, 1.2) + 0.9),

@@ -61,8 +61,9 @@ def _verdict(run: Run, review: Review | None) -> list[Part]:
 def _summary(run: Run) -> str:
     history = run.history
     first, last = (history.isel(iteration=row) for row in (0, -1))
+    reason = f": {run.message}" if run.message else ""
     text = (
-        f"The run is {run.state}{': ' * bool(run.message)}{run.message}. It has taken "
+        f"The run is {run.state}{reason}. It has taken "
         f"{run.rows - 1} iterations, {last['pde_solves'].item()} PDE solves and "
         f"{last['seconds'].item():.1f} s."
     )

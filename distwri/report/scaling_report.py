@@ -43,13 +43,16 @@ def _measurements(results: dict[str, list[Measurement]]) -> list[str]:
     lines = [header] + [
         [
             kind, _workers(row), str(row.experiments), f"{row.seconds:.3f}", f"{row.speed_up:.2f}",
-            f"{row.efficiency:.0%}", *(f"{getattr(row, f'{part}_seconds'):.3f}" for part in _PARTS),
+            f"{row.efficiency:.0%}", *(f"{_seconds(row, part):.3f}" for part in _PARTS),
             f"{row.bytes_moved / 1e6:.2f}", f"{row.peak_bytes / 1e9:.2f}",
         ]
         for kind, rows in results.items()
         for row in rows
     ]  # fmt: skip
-    return _aligned(lines) + [_BEYOND] * results["strong"][-1].beyond_cores
+    table = _aligned(lines)
+    if results["strong"][-1].beyond_cores:
+        table.append(_BEYOND)
+    return table
 
 
 def _aligned(lines: list[list[str]]) -> list[str]:
@@ -76,7 +79,7 @@ def _figure(scaling: Scaling) -> Figure:
         speed.plot(counts, [row.speed_up for row in rows], "o-", label=kind)
         below = np.zeros(len(rows))
         for part in _PARTS:
-            seconds = [getattr(row, f"{part}_seconds") for row in rows]
+            seconds = [_seconds(row, part) for row in rows]
             axes.bar(labels, seconds, bottom=below, label=part)
             below += seconds
         axes.set(title=f"{kind} scaling", xlabel="workers", ylabel="seconds an evaluation")
@@ -94,5 +97,9 @@ def _figure(scaling: Scaling) -> Figure:
     return figure
 
 
+def _seconds(row: Measurement, part: str) -> float:
+    return getattr(row, f"{part}_seconds")
+
+
 def _workers(row: Measurement) -> str:
-    return f"{row.workers}{'*' * row.beyond_cores}"
+    return f"{row.workers}*" if row.beyond_cores else str(row.workers)

@@ -14,6 +14,7 @@ from distwri.report.waveforms import Waveforms, waveforms_of
 _MOST_SHOTS = 2
 _MOST_TRACES = 20  # more wiggles than this hide one another
 _SWING = 0.6  # of the distance between two of them
+_PADDING = 8  # times a wavelet's length, for a smooth spectrum
 
 
 def modelled_traces(review: Review) -> list[Part]:
@@ -69,7 +70,7 @@ def _wiggles(
 def _wavelet_figure(waves: Waveforms, wavelets: Reals, review: Review) -> Figure:
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     in_time, spectrum = figure.subplots(1, 2)
-    interval, padded = waves.times[1] - waves.times[0], 8 * len(waves.times)
+    interval, padded = waves.times[1] - waves.times[0], _PADDING * len(waves.times)
     for shot, wavelet in zip(waves.shots, wavelets, strict=True):
         in_time.plot(waves.times, wavelet, label=f"source {shot}")
         spectrum.plot(fft.rfftfreq(padded, interval), interval * abs(fft.rfft(wavelet, padded)))

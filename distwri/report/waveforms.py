@@ -107,7 +107,7 @@ def _edges(lowest: float, highest: float) -> tuple[float, float, float]:
 
 
 def _filter(frequencies: Array, lowest: float, highest: float) -> Array:
-    """Zero-phase, and analytic: at complex frequencies it is the same filter for damped traces."""
+    """A zero-phase band-pass. It is analytic, so at complex frequencies it suits damped traces."""
     low, high, width = _edges(lowest, highest)
     return (erf((frequencies - low) / width) - erf((frequencies - high) / width)) / 2
 
@@ -131,7 +131,10 @@ def _job_of_shots(review: Review, band: Band) -> Job:
 
 
 def _on_affordable_grids(job: Job, highest: float) -> Job:
-    """The model's own grid if it will do: one that changes with frequency makes traces ring."""
+    """The job on grids that are quick to solve on, if there are any.
+
+    The model's own grid comes first: one that changes with frequency makes traces ring.
+    """
     model, power = job.model, _WORK_POWERS[job.model.values.ndim]
     choices = [job]
     if model.values.min() / highest >= _FEWEST_POINTS * max(model.grid.spacing):
@@ -155,7 +158,7 @@ def _recorded(review: Review, few: Survey, band: Band) -> Array:
 
 
 def _strengths(data: Array, responses: Array, used: Flags) -> Array:
-    """(F, shots). Every trace counts alike, whatever its offset."""
+    """Estimate (F, shots) source strengths. Every trace counts alike, whatever its offset."""
     sizes = np.sqrt(np.nansum(abs(data) ** 2, axis=0))
-    weights = np.broadcast_to(safe_ratio(1.0 * used, sizes), data.shape)
+    weights = np.broadcast_to(safe_ratio(used.astype(float), sizes), data.shape)
     return Comparison(data, weights, np.zeros_like(used), responses, "robust", True).strengths

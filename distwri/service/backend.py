@@ -1,8 +1,10 @@
 """The service's workers: a pool for each job, and a view of them all that never blocks."""
 
 import threading
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from distwri.cluster.dask_pool import DaskPool, LocalPool, capacity_of, open_pool
 from distwri.cluster.pool import Capacity, Pool
@@ -19,6 +21,17 @@ class WorkerStatus:
     threads: int
     memory: int  # bytes in use
     memory_limit: int
+
+
+def _status_of(address: str, facts: Mapping[str, Any]) -> WorkerStatus:
+    """`facts` is what Dask's scheduler says of the worker."""
+    return WorkerStatus(
+        address=address,
+        status=facts["status"],
+        threads=facts["nthreads"],
+        memory=facts["metrics"]["memory"],
+        memory_limit=facts["memory_limit"] or 0,
+    )
 
 
 class Backend:
@@ -50,16 +63,8 @@ class Backend:
                 closing(DaskPool(self._address, self._closing)) as pool,
             ):
                 while True:
-                    self.workers = [
-                        WorkerStatus(
-                            address,
-                            w["status"],
-                            w["nthreads"],
-                            w["metrics"]["memory"],
-                            w["memory_limit"] or 0,
-                        )
-                        for address, w in sorted(pool.roster.workers().items())
-                    ]
+                    workers = sorted(pool.roster.workers().items())
+                    self.workers = [_status_of(address, facts) for address, facts in workers]
                     healthy = pool.roster.healthy()
                     self.capacity = capacity_of(healthy) if healthy else None
                     self._closing.wait(_WATCH_SECONDS)

@@ -9,7 +9,8 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any
+from http import HTTPStatus
+from typing import Any, NamedTuple
 
 from distwri.api.check import partitions_of
 from distwri.api.invert import invert_on
@@ -27,6 +28,7 @@ from distwri.status import Status
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.5
+_ID_DIGITS = 16
 
 
 class Refusal(DistwriError):
@@ -37,15 +39,23 @@ class Refusal(DistwriError):
         self.code = code
 
 
+class _Active(NamedTuple):
+    """A job whose coordinator is running."""
+
+    thread: threading.Thread
+    stop: threading.Event
+
+
 def _job_id(contents: str, key: str | None) -> str:
-    return hashlib.sha256((f"key {key}" if key else contents).encode()).hexdigest()[:16]
+    text = f"key {key}" if key else contents
+    return hashlib.sha256(text.encode()).hexdigest()[:_ID_DIGITS]
 
 
 class JobQueue:
     def __init__(self, settings: ServiceSettings, backend: Backend) -> None:
         self._settings, self._backend, self._disk = settings, backend, Records(settings.root)
         self._records = self._disk.read_all()
-        self._active: dict[str, tuple[threading.Thread, threading.Event]] = {}
+        self._active: dict[str, _Active] = {}
         self._changed, self._closing = threading.Condition(), False
         for status in self.statuses():
             if status.state == "running":
@@ -61,11 +71,12 @@ class JobQueue:
 
     def status(self, job_id: str) -> Status:
         if job_id not in self._records:
-            raise Refusal(404, f"there is no job {job_id!r}")
+            raise Refusal(HTTPStatus.NOT_FOUND, f"there is no job {job_id!r}")
         return self._records[job_id].status
 
     def submit(self, job: Job, name: str, key: str | None) -> Status:
-        """A job's id follows from its key, or else its contents, so a repeat finds the first."""
+        """Queue a job. Its id follows from its key or its contents, so a repeat finds the first."""
+        # A job that was accepted in format version 1 is known by its contents without time records.
         contents = identity(job, with_time=False)
         earlier = self._records.get(_job_id(contents, key))
         if earlier is None or earlier.format_version > 1:
@@ -84,7 +95,9 @@ class JobQueue:
                     self._disk.write_job(job_id, job)
                     self._store(Record(status, contents, needed, self._next_turn()))
         if self._records[job_id].identity != contents:
-            raise Refusal(409, f"the key {key!r} belongs to a different job, {job_id}")
+            raise Refusal(
+                HTTPStatus.CONFLICT, f"the key {key!r} belongs to a different job, {job_id}"
+            )
         return self.resume(job_id)
 
     def cancel(self, job_id: str) -> Status:
@@ -92,7 +105,7 @@ class JobQueue:
             if not self.status(job_id).ended:
                 self._update(job_id, state="cancelled", message="cancelled on request")
                 if job_id in self._active:
-                    self._active[job_id][1].set()
+                    self._active[job_id].stop.set()
             return self.status(job_id)
 
     def resume(self, job_id: str) -> Status:
@@ -127,10 +140,11 @@ class JobQueue:
                 thread = threading.Thread(
                     target=self._run, args=(job_id, stop), name=f"job {job_id}", daemon=True
                 )
-                self._active[job_id] = thread, stop
+                self._active[job_id] = _Active(thread, stop)
                 thread.start()
 
     def _fits(self, record: Record) -> bool:
+        """Whether the workers have room for this job. One that would run alone always may."""
         capacity = self._backend.capacity
         if capacity is None or len(self._active) >= self._settings.most_running:
             return False
@@ -156,10 +170,12 @@ class JobQueue:
             outcome = {"state": "failed", "message": str(error) or type(error).__name__}
         with self._changed:
             del self._active[job_id]
-            self._update(job_id, **({} if stop.is_set() else outcome))
+            if stop.is_set():  # whoever stopped the job has said what state it is in
+                outcome = {}
+            self._update(job_id, **outcome)
 
     def _progress(self, job_id: str, row: Mapping[Any, Any]) -> None:
-        """In memory only: the run store has the same on disk."""
+        """Note a job's latest iteration, in memory only: the run store has the same on disk."""
         with self._changed:
             record = self._records[job_id]
             status = replace(
@@ -197,5 +213,6 @@ class JobQueue:
     def _require_room(self) -> None:
         if len(self._queued()) >= self._settings.most_queued:
             raise Refusal(
-                429, f"the queue is full, at its limit of {self._settings.most_queued} jobs"
+                HTTPStatus.TOO_MANY_REQUESTS,
+                f"the queue is full, at its limit of {self._settings.most_queued} jobs",
             )

@@ -4,6 +4,7 @@ import math
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from http import HTTPStatus
 from pathlib import Path
 from typing import IO, Annotated
 
@@ -29,6 +30,7 @@ from distwri.store.archive import pack_run
 from distwri.store.run import Run, open_run
 
 _ZIP = {"content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}}}
+_CHUNK_BYTES = 2**20
 _drawing = threading.Lock()  # Matplotlib's text layout is not safe across threads
 _validating = threading.Lock()  # so that uploads do not multiply the memory that one may take
 
@@ -48,13 +50,13 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
     app.router.dependencies.append(Depends(HTTPBearer()))  # for OpenAPI; the guard does the check
 
     def stored_run(job_id: str) -> Run:
-        queue.status(job_id)
+        queue.status(job_id)  # refuses an unknown id
         try:
             run = open_run(settings.run_location(job_id))
         except InputError:
             run = None
         if run is None or not run.rows:
-            raise Refusal(409, f"job {job_id} has stored no result yet")
+            raise Refusal(HTTPStatus.CONFLICT, f"job {job_id} has stored no result yet")
         return run
 
     def accept(upload: Path, name: str, key: str | None) -> Status:
@@ -76,7 +78,8 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
     ) -> Status:
         """Queue a job, given as a zip of job.json and .npy arrays. A repeat returns the first."""
         too_large = Refusal(
-            413, f"the upload is past the limit of {settings.upload_bytes >> 20:,} MiB"
+            HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+            f"the upload is past the limit of {settings.upload_bytes >> 20:,} MiB",
         )
         if content_length > settings.upload_bytes:
             raise too_large
@@ -111,7 +114,8 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
         """The stored history by column, with null for an infinite penalty."""
         columns = stored_run(job_id).history.variables.items()
         return {
-            str(n): [v if math.isfinite(v) else None for v in c.values.tolist()] for n, c in columns
+            str(name): [value if math.isfinite(value) else None for value in column.values.tolist()]
+            for name, column in columns
         }
 
     @app.get("/jobs/{job_id}/model.png", response_class=Response)
@@ -120,7 +124,9 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
     ) -> Response:
         run = stored_run(job_id)
         if iteration is not None and iteration >= run.rows:
-            raise Refusal(404, f"job {job_id} has stored iterations up to {run.rows - 1}")
+            raise Refusal(
+                HTTPStatus.NOT_FOUND, f"job {job_id} has stored iterations up to {run.rows - 1}"
+            )
         return _png(lambda: model_figure(run, run.rows - 1 if iteration is None else iteration))
 
     @app.get("/jobs/{job_id}/convergence.png", response_class=Response)
@@ -145,9 +151,12 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
 
 
 def _explain(request: Request, error: Exception) -> JSONResponse:
-    code = (
-        error.code if isinstance(error, Refusal) else 400 if isinstance(error, InputError) else 500
-    )
+    if isinstance(error, Refusal):
+        code = error.code
+    elif isinstance(error, InputError):
+        code = HTTPStatus.BAD_REQUEST
+    else:
+        code = HTTPStatus.INTERNAL_SERVER_ERROR
     return JSONResponse({"detail": str(error)}, code)
 
 
@@ -159,5 +168,5 @@ def _png(draw: Callable[[], Figure]) -> Response:
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
     with file:
         file.seek(0)
-        while chunk := file.read(2**20):
+        while chunk := file.read(_CHUNK_BYTES):
             yield chunk

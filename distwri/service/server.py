@@ -76,15 +76,17 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _token(root: Path) -> str:
-    """A generated token is kept, so that clients still work after a restart."""
+    """DISTWRI_TOKEN, or else a generated token, which is kept for after a restart."""
     if token := os.environ.get("DISTWRI_TOKEN", "").strip():
         if not (token.isascii() and token.isprintable()):
             raise InputError("DISTWRI_TOKEN must be printable ASCII")
         return token
     path = root / "token"
-    if not (path.exists() and (token := path.read_text().strip())):
+    token = path.read_text().strip() if path.exists() else ""
+    if not token:
+        token = secrets.token_urlsafe(24)
         with replacing(path) as scratch:
             scratch.touch(mode=0o600)
-            scratch.write_text(token := secrets.token_urlsafe(24))
+            scratch.write_text(token)
     log.info("clients need DISTWRI_TOKEN=%s", token)
     return token

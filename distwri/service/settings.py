@@ -24,21 +24,21 @@ class ServiceSettings:
         return f"{self.runs.rstrip('/')}/{job_id}.zarr"
 
     def locate(self, name: str) -> PathLike:
-        """Refuse alike every survey outside the allowed roots, whether it exists or not."""
+        """Find a survey that a job names, if it lies under one of the allowed roots.
+
+        Any other is refused in the same words, whether it exists or not.
+        """
         literal = name.isprintable() and not set(name) & set("*?")  # matches would escape the check
         if literal and is_url(name):
-            plain = not {".", "..", ""} & set(name.rstrip("/").split("/")[2:])
-            if plain and any(
-                name.startswith(root.rstrip("/") + "/") for root in self.allowed if is_url(root)
-            ):
+            steps = name.rstrip("/").split("/")[2:]  # after the scheme
+            plain = not {".", "..", ""} & set(steps)
+            prefixes = tuple(root.rstrip("/") + "/" for root in self.allowed if is_url(root))
+            if plain and name.startswith(prefixes):
                 return name
         elif literal and Path(name).is_absolute():
             path = Path(name).resolve()
-            if any(
-                path.is_relative_to(Path(root).resolve())
-                for root in self.allowed
-                if not is_url(root)
-            ):
+            folders = (Path(root).resolve() for root in self.allowed if not is_url(root))
+            if any(path.is_relative_to(folder) for folder in folders):
                 return path
         raise InputError(
             f"{name!r} is neither in the upload nor under a root that the service allows"

@@ -22,7 +22,7 @@ def channels_of(layout: Layout, numbers: Array, geophones: bool) -> Array | None
     places = numbers
     if numbers.min() < 0 or _repeated(shots, numbers).any() or _count(numbers) > most_places:
         places = _places_by_offset(shots, distances, np.sign(offsets[:, -1]), interval)
-    if 2 * _count(stations) > len(stations):  # few positions come twice, so receivers move
+    if _count(stations) > len(stations) / 2:  # few positions come twice, so receivers move
         return layout.fill(places if _count(places) < _count(stations) else stations)
     # A rolling spread on land can keep its offsets as a cable does, but follows the ground.
     towed = (
@@ -35,6 +35,7 @@ def channels_of(layout: Layout, numbers: Array, geophones: bool) -> Array | None
 
 
 def _places_by_offset(shots: Array, distances: Reals, sides: Reals, interval: float) -> Array:
+    """Number the places on a cable by their offsets, where the trace numbers cannot tell."""
     places = np.rint((distances - distances.min()) / interval).astype(int)
     if _repeated(shots, places).any():  # a split spread, or several cables
         places = first_seen_ids(np.column_stack([places, sides]))
@@ -43,6 +44,7 @@ def _places_by_offset(shots: Array, distances: Reals, sides: Reals, interval: fl
 
 
 def _group_interval(shots: Array, distances: Reals) -> float:
+    """The usual distance between neighbouring receivers; infinite if no shot has two."""
     order = np.lexsort((distances, shots))
     gaps = np.diff(distances[order])[np.diff(shots[order]) == 0]
     gaps = gaps[gaps > gaps.mean() / 2] if gaps.any() else gaps[:0]  # not between two sides

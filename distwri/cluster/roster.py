@@ -20,12 +20,13 @@ log = logging.getLogger(__name__)
 Workers: TypeAlias = dict[str, dict[str, Any]]  # the scheduler's account of each, by address
 
 _FRESH_SECONDS = 0.25
+_USUAL_SILENCE_SECONDS = 20
 _PATIENCE_SECONDS = 24 * 3600.0  # with no worker at all; a batch queue can take that long
 
 
 def silence_seconds() -> float:
-    """How long a worker or the scheduler may give no sign of life before it counts as hung."""
-    text = os.environ.get("DISTWRI_SILENCE_SECONDS", "20")
+    """How long a worker may give no sign of life before it counts as hung."""
+    text = os.environ.get("DISTWRI_SILENCE_SECONDS", str(_USUAL_SILENCE_SECONDS))
     if not text.replace(".", "", 1).isdecimal() or float(text) < 1:
         raise InputError(f"DISTWRI_SILENCE_SECONDS must be a number from 1 up, not {text!r}")
     return float(text)
@@ -36,6 +37,8 @@ class Roster:
         """Setting `stop` cancels any wait. Only the first `most` healthy workers are offered."""
         self._client, self._stop, self._most = client, stop, most
         self._silence = silence_seconds()
+        # Giving up on a worker only moves its blocks; giving up on the scheduler ends the run.
+        self._scheduler_silence = max(self._silence, _USUAL_SILENCE_SECONDS)
         self._workers: Workers = {}
         self._heard: dict[str, tuple[float, float]] = {}  # a heartbeat's stamp, and when we saw it
         self._refreshed = -float("inf")
@@ -44,10 +47,10 @@ class Roster:
         client = self._client
         try:
             answer = client.sync(
-                client.scheduler.identity, n_workers=-1, callback_timeout=self._silence
+                client.scheduler.identity, n_workers=-1, callback_timeout=self._scheduler_silence
             )
             if answer["workers"].keys() - self._workers.keys():
-                _stop_keeping_messages(client, self._silence)
+                _stop_keeping_messages(client, self._scheduler_silence)
         except (OSError, AttributeError, RuntimeError):  # a closed client has no scheduler
             answer = None
         if answer is None or client.status != "running":

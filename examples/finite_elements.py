@@ -75,13 +75,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, default=Path("finite-element-run"))
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--iterations", type=int, default=15)
     options = parser.parse_args()
 
     mesh, truth, experiments = set_up(4)
     print("derivative errors:", distwri.check_derivatives(experiments.equation, truth))
     recorded = distwri.simulate_experiments(experiments, truth)
     settings = distwri.Inversion(
-        method="penalty", optimizer="gauss-newton", penalty=1, smoothing=1e-8, iterations=15
+        method="penalty",
+        optimizer="gauss-newton",
+        penalty=1,
+        smoothing=1e-8,
+        iterations=options.iterations,
     )
     problem = distwri.Problem(np.zeros_like(truth), [recorded], settings, differences=jumps(mesh))
     model = distwri.invert(problem, options.out / "run.zarr", workers=options.workers).model

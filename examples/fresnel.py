@@ -22,7 +22,7 @@ RINGS = {
     8: (1.67, 1.67, 1),
 }  # by sources: both radii in m, receivers' step in °
 GIGAHERTZ = (2, 4, 6, 8)
-SPACING = 0.005  # m
+SPACING, QUICK_SPACING = 0.005, 0.008  # m
 HALF_WIDTH = 0.08  # m, of the square in which the target is sought
 
 
@@ -51,31 +51,35 @@ def main():
     parser.add_argument("file", type=Path)
     parser.add_argument("--out", type=Path, default=Path("fresnel-runs"))
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--quick", action="store_true", help="stop at 4 GHz, on a coarser grid")
     options = parser.parse_args()
     if not options.file.is_file():
         parser.error(f"{options.file}: no such file")
 
-    survey = read_survey(options.file)
-    half = int(np.ceil(np.abs(survey.receivers).max() / SPACING))
-    nodes = SPACING * np.arange(-half, half + 1)
+    survey, spacing, folder = read_survey(options.file), SPACING, options.out
+    if options.quick:
+        survey, spacing = survey.at_frequencies(survey.frequencies[:2]), QUICK_SPACING
+        folder /= "quick"
+    half = int(np.ceil(np.abs(survey.receivers).max() / spacing))
+    nodes = spacing * np.arange(-half, half + 1)
     inside = np.abs(nodes) <= HALF_WIDTH + 1e-9
     air = distwri.Model(
         np.full((len(nodes),) * 2, LIGHT),
-        SPACING,
+        spacing,
         origin=(nodes[0], nodes[0]),
         bounds=(LIGHT / np.sqrt(6), LIGHT),
         mask=np.outer(inside, inside),
     )
-    stages = survey.frequencies.reshape(2, 2)  # in pairs, one for each worker
+    stages = survey.frequencies.reshape(-1, 2)  # in pairs, one for each worker
     settings = distwri.Inversion(method="reduced", stages=stages, iterations=10)
-    store = options.out / f"{options.file.stem}.zarr"
+    store = folder / f"{options.file.stem}.zarr"
     run = distwri.invert(
         distwri.Job(air, survey, inversion=settings), store, workers=options.workers
     )
 
     permittivity, edge = (
         (LIGHT / run.velocity[np.ix_(inside, inside)]) ** 2,
-        1e3 * (HALF_WIDTH + SPACING / 2),
+        1e3 * (HALF_WIDTH + spacing / 2),
     )
     figure = Figure(figsize=(5.6, 4.6), layout="constrained")
     axes = figure.add_subplot(title=options.file.name, xlabel="x (mm)", ylabel="y (mm)")

@@ -18,6 +18,23 @@ TOKEN = "a-token-for-tests"
 BIN = Path(sys.executable).parent
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
+# The service holds each job at one iteration until it is told to stop, so that none ends too soon.
+HOLDING_SERVICE = """
+from distwri.cli import main
+from distwri.service.queue import JobQueue
+
+report = JobQueue._progress
+
+def report_and_hold(queue, job_id, row):
+    report(queue, job_id, row)
+    if row["iteration"] == {iteration}:
+        _, stop = queue._active[job_id]
+        stop.wait()
+
+JobQueue._progress = report_and_hold
+main()
+"""
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
@@ -75,9 +92,12 @@ class Processes:
             **options,
         )
 
-    def service(self, *arguments, port=0, **options):
-        process = self.distwri(
-            "serve", "--root", self.folder / "root", "--port", port, *arguments, **options
+    def service(self, *arguments, port=0, hold_at=None, **options):
+        program = COMMAND
+        if hold_at is not None:
+            program = [sys.executable, "-c", HOLDING_SERVICE.format(iteration=hold_at)]
+        process = self.start(
+            *program, "serve", "--root", self.folder / "root", "--port", port, *arguments, **options
         )
         process.url = wait_for_output(process, r"serving on (\S+)")[1]
         process.client = distwri.Client(process.url, TOKEN)
@@ -97,3 +117,10 @@ def wait_for_output(process, pattern):
     found = re.search(pattern, process.output())
     assert found, process.output()
     return found
+
+
+def cancel_and_fetch(client, job_id, out):
+    """The run as it stands once its coordinator has stopped."""
+    client.cancel(job_id)
+    wait_until(lambda: client.fetch(job_id, out).state == "cancelled")
+    return distwri.open_run(out)

@@ -1,19 +1,25 @@
 """Cases and checks that many tests share."""
 
+import io
+import logging
 import os
 import runpy
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import distwri
+from distwri import cli
 from distwri.solvers.pardiso import mkl_library
 
 ROOT = Path(__file__).parents[1]
@@ -21,6 +27,7 @@ DATA = Path(os.environ.get("DISTWRI_DATA", ROOT.parent / "shared" / "data"))
 FIVE_POINT = distwri.Physics(scheme="five-point")
 ENGINES = ["frontal", "pardiso", "superlu"]
 COMMAND = [sys.executable, "-m", "distwri"]
+PATIENCE_SECONDS = 600  # only ends a wait that would never end; no machine is this slow
 
 
 def require(present, what):
@@ -38,14 +45,43 @@ def data_file(name):
     return DATA / name
 
 
-def command(*arguments, **options):
+@contextmanager
+def _as_a_program(*words):
+    """Give a program its arguments, take its output, and undo what it does to this process."""
+    result = subprocess.CompletedProcess(list(map(str, words)), 0)
+    log, on_terminate = logging.getLogger("distwri"), signal.getsignal(signal.SIGTERM)
+    handlers, propagate, level = log.handlers, log.propagate, log.level
+    with (
+        mock.patch.object(sys, "argv", result.args),
+        redirect_stdout(io.StringIO()) as stdout,
+        redirect_stderr(io.StringIO()) as stderr,
+    ):
+        try:
+            yield result
+        except SystemExit as stop:
+            result.returncode = stop.code or 0
+        finally:
+            signal.signal(signal.SIGTERM, on_terminate)
+            log.handlers, log.propagate = handlers, propagate
+            log.setLevel(level)
+    result.stdout, result.stderr = stdout.getvalue(), stderr.getvalue()
+
+
+def command(*arguments):
+    """Run `distwri` in this process, which spares the seconds that its imports take."""
+    with _as_a_program("distwri", *arguments) as result:
+        cli.main()
+    return result
+
+
+def command_in_new_process(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
     )
 
 
-def wait_until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.05)
@@ -124,8 +160,12 @@ def example(name):
 
 
 def run_example(name, *arguments):
-    script = [sys.executable, ROOT / "examples" / f"{name}.py", *arguments]
-    return subprocess.run(script, check=True, stdout=subprocess.PIPE, text=True).stdout
+    """Run an example as the main program, and return what it prints."""
+    script = str(ROOT / "examples" / f"{name}.py")
+    with _as_a_program(script, *arguments) as result:
+        runpy.run_path(script, run_name="__main__")
+    assert result.returncode == 0, result.stderr
+    return result.stdout
 
 
 def endless_job(**settings):
@@ -134,8 +174,26 @@ def endless_job(**settings):
     return with_settings(small_job(), **slow | settings)
 
 
-def write_slow_job(folder, iterations):
-    """The same as a file, with an end."""
-    return write_small_job(
-        folder, '"penalty"', '"alternating"', "0.1", "1e3", "= 6", f"= {iterations}\ntolerance = 0"
-    )
+def write_endless_job(folder):
+    edits = '"penalty"', '"alternating"', "0.1", "1e3", "= 6", "= 1000000\ntolerance = 0"
+    return write_small_job(folder, *edits)
+
+
+def run_until(iteration, job, store):
+    """Run or resume a job, and interrupt it once it has reached this iteration."""
+
+    def observer(row):
+        if row["iteration"] >= iteration:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        distwri.invert(job, store, on_iteration=observer)
+    return distwri.open_run(store)
+
+
+def assert_goes_on_undisturbed(job, store, scratch):
+    """An endless job is still running whenever a fault strikes, on a machine of any speed."""
+    stopped = distwri.open_run(store)
+    assert stopped.state != "done"
+    goal = stopped.rows + 5
+    assert_same_run(run_until(goal, job, store), run_until(goal, job, scratch), 1e-11)

@@ -96,7 +96,7 @@ def test_the_slurm_launcher_with_a_stand_in_for_sbatch(tmp_path, processes, seri
         "--memory", "4GB", "--", "invert", write_small_job(tmp_path), "--out", "run.zarr",
         env={"PATH": f"{tmp_path}:{os.environ['PATH']}"},
     )  # fmt: skip
-    assert launcher.wait(120) == 0, launcher.output()
+    assert launcher.wait() == 0, launcher.output()
     assert "#SBATCH --cpus-per-task=2" in (tmp_path / "job.sh").read_text()
     assert (tmp_path / "cancelled").exists()
     assert_same_run(distwri.open_run(tmp_path / "run.zarr"), serial, 1e-11)
@@ -117,6 +117,6 @@ def test_a_cluster_under_tls(tmp_path, processes, serial):
     processes.worker(address, env=env)
     arguments = ("invert", write_small_job(tmp_path), "--out", "run.zarr", "--scheduler", address)
     without, with_keys = processes.distwri(*arguments), processes.distwri(*arguments, env=env)
-    assert (without.wait(90), with_keys.wait(90)) == (1, 0), without.output() + with_keys.output()
+    assert (without.wait(), with_keys.wait()) == (1, 0), without.output() + with_keys.output()
     assert "Traceback" not in without.output()
     assert_same_run(distwri.open_run(tmp_path / "run.zarr"), serial, 1e-11)

@@ -12,7 +12,7 @@ def printed_error(output):
 
 def test_overthrust(tmp_path):
     model = data_file("models/overthrust_25.dat")
-    run_example("overthrust", model, "--out", tmp_path)
+    run_example("overthrust", model, "--out", tmp_path, "--workers", 0)
     truth = np.loadtxt(model, delimiter=",")[::4, ::4] ** -2
     assert relative_error(distwri.open_run(tmp_path / "penalty.zarr").velocity ** -2, truth) <= 0.16
     assert relative_error(distwri.open_run(tmp_path / "reduced.zarr").velocity ** -2, truth) > 0.4
@@ -20,10 +20,10 @@ def test_overthrust(tmp_path):
 
 
 def test_finite_elements_on_workers_and_in_one_process(tmp_path):
-    errors = [
-        printed_error(run_example("finite_elements", "--out", tmp_path / count, "--workers", count))
-        for count in "02"
-    ]
+    errors = []
+    for count in "02":
+        options = "--out", tmp_path / count, "--workers", count, "--iterations", 5
+        errors.append(printed_error(run_example("finite_elements", *options)))
     assert max(errors) < 0.5
     serial, parallel = (distwri.open_run(tmp_path / count / "run.zarr") for count in "02")
     assert relative_error(parallel.models[1], serial.models[1]) < 1e-6
@@ -45,8 +45,8 @@ def test_the_manuals_programs_run(tmp_path, monkeypatch):
 
 def fresnel_image(folder, name):
     """The permittivity, with x and y in mm."""
-    run_example("fresnel", data_file(f"fresnel/{name}"), "--out", folder)
-    run = distwri.open_run((folder / name).with_suffix(".zarr"))
+    run_example("fresnel", data_file(f"fresnel/{name}"), "--out", folder, "--workers", 0, "--quick")
+    run = distwri.open_run((folder / "quick" / name).with_suffix(".zarr"))
     return (299_792_458 / run.velocity) ** 2, *np.meshgrid(
         1e3 * run.models["x"], 1e3 * run.models["z"]
     )

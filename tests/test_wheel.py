@@ -9,8 +9,10 @@ import venv
 from pathlib import Path
 
 import httpx
+from numba.core.caching import UserProvidedCacheLocator
 
 import distwri
+from distwri import compiled
 from distwri.cli.demo import anticline
 from tests.processes import TOKEN, wait_for_output
 from tests.support import ROOT, relative_error, small_job
@@ -33,9 +35,24 @@ def install_wheel(folder):
     return packages
 
 
+def lend_the_compiled_solver(packages, cache):
+    """The solver takes half a minute to compile. The wheel still compiles its other kernels."""
+    part = Path("distwri/solvers/frontal")
+    distwri.simulate(small_job())  # so that there is something to lend
+    ours, theirs = (
+        UserProvidedCacheLocator.get_suitable_cache_subpath(root / part / "__init__.py")
+        for root in (ROOT, packages)
+    )
+    folder = Path(compiled._cache_folder(ROOT / part))
+    unfinished = shutil.ignore_patterns("*.tmp.*")
+    shutil.copytree(folder / ours, cache / "distwri" / folder.name / theirs, ignore=unfinished)
+    return set(cache.rglob("*.nbc"))
+
+
 def test_the_demo_the_service_and_its_page_work_from_the_wheel(tmp_path, processes):
     packages, program = install_wheel(tmp_path), tmp_path / "venv/bin/distwri"
     installed = set(packages.rglob("*"))
+    lent = lend_the_compiled_solver(packages, tmp_path / "cache")
     settings = {
         "PYPARDISO_MKL_RT": str(tmp_path / "no-such-library"),
         "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
@@ -64,7 +81,7 @@ def test_the_demo_the_service_and_its_page_work_from_the_wheel(tmp_path, process
         assert packages / asset.relative_to(ROOT) in installed
 
     assert set(packages.rglob("*")) == installed  # so it may be read-only
-    assert list(Path(settings["NUMBA_CACHE_DIR"]).rglob("*.nbc"))
+    assert set((tmp_path / "cache").rglob("*.nbc")) > lent
 
 
 def test_help_loads_no_numerical_library():

@@ -17,6 +17,8 @@ from distwri.report.write import write_page
 
 log = logging.getLogger(__name__)
 
+LANDSCAPE_POINTS = 50  # along each side; every point costs a factorisation
+
 _INTRODUCTION = (
     "The experiments of T. van Leeuwen and F. J. Herrmann, A penalty method for PDE-constrained "
     "optimization in inverse problems, as distwri runs them. Nothing is tuned to match. The error "
@@ -32,7 +34,7 @@ def reproduce(folder: Path, overthrust_file: Path | None, workers: int) -> Path:
         "DC resistivity": sections.resistivity,
         "ultrasound": sections.ultrasound,
         "noise": sections.noise,
-        "landscapes": sections.landscapes,
+        "landscapes": partial(sections.landscapes, LANDSCAPE_POINTS),
     }
     ending: list[Part] = [Heading("Overthrust"), "Not run: name the model file with --overthrust."]
     if overthrust_file is not None:

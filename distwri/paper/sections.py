@@ -88,12 +88,10 @@ def noise() -> list[Part]:
     ]
 
 
-def landscapes() -> list[Part]:
-    case, steps, penalties = (
-        cases.ultrasound(refinement=1),
-        np.linspace(-10, 10, 50),
-        (math.inf, 0.01, 1, 100),
-    )
+def landscapes(points: int) -> list[Part]:
+    """The objectives on a square of points × points models."""
+    case, steps = cases.ultrasound(refinement=1), np.linspace(-10, 10, points)
+    penalties = math.inf, 0.01, 1, 100
     z, x = np.pi * np.indices(case.truth.shape) / 50
     first, second = (wave / np.linalg.norm(wave) for wave in (np.sin(z), np.cos(x)))
     with Objective(case.at(math.inf)) as objective:

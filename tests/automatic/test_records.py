@@ -59,11 +59,13 @@ def test_its_choices_give_the_same_model_on_workers(short_run, tmp_path, placeme
     np.testing.assert_allclose(again.velocity, short_run.velocity, rtol=1e-5)
 
 
-@pytest.mark.parametrize("iteration", [1, 9, -1])
-def test_it_resumes_from_the_stores_own_copy_of_the_records(short_run, tmp_path, iteration):
-    with pytest.raises(KeyboardInterrupt):
-        distwri.invert(short_job(), tmp_path, on_iteration=stop_at(iteration % short_run.rows))
-    run = distwri.invert(distwri.open_run(tmp_path).job, tmp_path)
+def test_it_resumes_from_the_stores_own_copy_of_the_records(short_run, tmp_path):
+    job = short_job()
+    for iteration in (1, 9, short_run.rows - 1):
+        with pytest.raises(KeyboardInterrupt):
+            distwri.invert(job, tmp_path, on_iteration=stop_at(iteration))
+        job = distwri.open_run(tmp_path).job
+    run = distwri.invert(job, tmp_path)
     assert_same_run(run, short_run)
     assert (run.choices, run.verdict) == (short_run.choices, short_run.verdict)
 

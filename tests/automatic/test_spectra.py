@@ -48,11 +48,11 @@ def test_the_recorded_choices_are_a_job_that_gives_the_same_model(tmp_path, plac
     assert again.rows < run.rows  # the rivals that lost are not run again
 
 
-@pytest.mark.parametrize("iteration", [1, 3, 6, 13])
-def test_it_resumes(tmp_path, iteration):
+def test_it_resumes(tmp_path):
     job = with_settings(skipping_case()[0], iterations=2)
-    with pytest.raises(KeyboardInterrupt):
-        distwri.invert(job, tmp_path / "run", on_iteration=stop_at(iteration))
+    for iteration in (1, 3, 6, 13):
+        with pytest.raises(KeyboardInterrupt):
+            distwri.invert(job, tmp_path / "run", on_iteration=stop_at(iteration))
     assert_same_run(distwri.invert(job, tmp_path / "run"), distwri.invert(job, tmp_path / "whole"))
 
 

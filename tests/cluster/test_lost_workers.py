@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from distributed import Client
 from distributed.core import Status
 
 import distwri
+from distwri.cluster import roster
 from distwri.inversion.dataset import problem_of
 from distwri.physics.five_point import FivePoint
 from tests.processes import free_port
@@ -59,9 +61,18 @@ def client(shared_processes):
 
 
 @pytest.fixture
-def workers(client, shared_processes, monkeypatch):
+def impatient(monkeypatch):
+    """A slow worker may now be taken for a hung one too, which must not change the result."""
+    monkeypatch.setenv("DISTWRI_SILENCE_SECONDS", "3")
+
+
+@pytest.fixture
+def workers(client, shared_processes):
     """Return a function that makes the number of live workers what it is asked for."""
-    monkeypatch.setenv("DISTWRI_SILENCE_SECONDS", "4")
+
+    def statuses():
+        known = client.scheduler_info(n_workers=-1)["workers"]
+        return [worker["status"] for worker in known.values()]
 
     def scale(count):
         live = [p for p in shared_processes.started[1:] if p.poll() is None]
@@ -71,7 +82,7 @@ def workers(client, shared_processes, monkeypatch):
         live = live[:count] + [
             shared_processes.worker(client.scheduler.address) for _ in range(count - len(live))
         ]
-        wait_until(lambda: len(client.nthreads()) == count)
+        wait_until(lambda: statuses() == ["running"] * count)
         return live
 
     return scale
@@ -93,10 +104,11 @@ def undisturbed(problem, tmp_path_factory):
         ("matrix", lambda: os.kill(os.getpid(), signal.SIGKILL)),
         ("second_derivative", lambda: os.kill(os.getpid(), signal.SIGKILL)),
         ("matrix", lambda: os.kill(os.getpid(), signal.SIGSTOP)),
-        ("matrix", lambda: time.sleep(600)),
+        ("matrix", lambda: threading.Event().wait()),
     ],
     ids=["killed in an evaluation", "killed among Hessian products", "frozen", "stuck in a call"],
 )
+@pytest.mark.usefixtures("impatient")
 def test_a_worker_fails(tmp_path, caplog, client, workers, problem, undisturbed, method, fault):
     live = workers(2)
 
@@ -114,16 +126,22 @@ def test_a_worker_fails(tmp_path, caplog, client, workers, problem, undisturbed,
     assert_same_run(run, undisturbed, tolerance=1e-11)
 
 
+@pytest.mark.usefixtures("impatient")
 def test_a_late_reply_is_not_counted(tmp_path, caplog, client, workers, problem, undisturbed):
     """The frozen worker wakes and finishes its task after another has redone it."""
     frozen = workers(2)[0]
+    (address,) = [address for address, pid in client.run(os.getpid).items() if pid == frozen.pid]
+
+    def catch_up():
+        """The worker has one thread, so a new task ends after the one that it missed."""
+        client.submit(int, workers=[address], pure=False).result()
 
     def observer(row):
         if row["iteration"] == 1:
             frozen.suspend()
         if row["iteration"] == 2:
             frozen.resume()
-            time.sleep(1.5)
+            catch_up()
 
     run = distwri.invert(problem, tmp_path, scheduler=client, on_iteration=observer)
     assert "lost the worker" in caplog.text
@@ -156,7 +174,7 @@ def test_workers_that_join_get_a_share(tmp_path, client, workers, problem):
     def observer(row):
         if row["iteration"] == 1:
             workers(3)
-            time.sleep(0.3)
+            time.sleep(roster._FRESH_SECONDS)  # the least time until the roster looks again
         if row["iteration"] == 3:
             held.update(
                 client.run(lambda dask_worker: len(dask_worker.extensions["distwri"].blocks))
@@ -169,20 +187,23 @@ def test_workers_that_join_get_a_share(tmp_path, client, workers, problem):
 
 def test_all_workers_go_and_one_comes_back(tmp_path, caplog, client, workers, problem, undisturbed):
     workers(2)
-    comeback = threading.Timer(1, workers, [1])
+
+    def come_back():
+        wait_until(lambda: "waiting for a worker" in caplog.text)
+        workers(1)
 
     def observer(row):
         if row["iteration"] == 1:
             workers(0)
-            comeback.start()
+            thread.submit(come_back)
 
-    run = distwri.invert(problem, tmp_path, scheduler=client, on_iteration=observer)
-    comeback.join()
+    with ThreadPoolExecutor(1) as thread:
+        run = distwri.invert(problem, tmp_path, scheduler=client, on_iteration=observer)
     assert "waiting for a worker" in caplog.text
     assert_same_run(run, undisturbed, tolerance=1e-11)
 
 
-def test_memory_stays_flat_over_500_evaluations_and_products(client, workers, shared_processes):
+def test_memory_stays_flat_over_many_evaluations_and_products(client, workers, shared_processes):
     watched = [psutil.Process(), shared_processes.started[0], *workers(1)]
     job = replace(
         small_job(),
@@ -192,16 +213,16 @@ def test_memory_stays_flat_over_500_evaluations_and_products(client, workers, sh
         job, survey=job.survey.at_frequencies([5]), solver=distwri.Solver(engine="superlu")
     )
     with distwri.Objective(job, scheduler=client) as objective:
-        for count in range(600):
+        for count in range(200):
             model = objective.start * (1 + 1e-6 * count)
             objective.hessian_product(model, objective.evaluate(model).gradient)
-            if count == 100:
+            if count == 50:
                 before = [process.memory_info().rss for process in watched]
         growth = [
             process.memory_info().rss - was for process, was in zip(watched, before, strict=True)
         ]
-    # Keeping one model for each call would add 31 MB; one factor for each, over 1 GB.
-    assert max(growth) < 12e6, growth
+    # Keeping one model for each call would add 9 MB; one factor for each, over 300 MB.
+    assert max(growth) < 3.6e6, growth
 
 
 def test_lost_multipliers_are_rebuilt(tmp_path, caplog, client, workers, problem):

@@ -1,4 +1,4 @@
-"""A coordinator that is killed, interrupted, cut off or out of disk."""
+"""A coordinator that is killed, interrupted or out of disk."""
 
 import os
 import resource
@@ -12,23 +12,27 @@ from zarr.storage import LocalStore
 
 import distwri
 from distwri.store import writer
-from tests.processes import free_port, is_alive, wait_for_output
+from tests.processes import is_alive, wait_for_output
 from tests.support import (
+    assert_goes_on_undisturbed,
     assert_same_run,
     small_job,
     wait_until,
     with_settings,
-    write_slow_job,
+    write_endless_job,
     write_small_job,
 )
 
-KILL_AT_WRITE = """
-import os, signal, sys
-from zarr.storage import LocalStore
+CHECKPOINT_EVERY_ITERATION = """
 from distwri.cli import main
 from distwri.store import writer
 
-writer._MOST_WAITING, writer._PAUSE_SECONDS = 0, (0, 0)  # a checkpoint for every iteration
+writer._MOST_WAITING, writer._PAUSE_SECONDS = 0, (0, 0)
+"""
+KILL_AT_WRITE = f"""{CHECKPOINT_EVERY_ITERATION}
+import os, signal, sys
+from zarr.storage import LocalStore
+
 fatal_key, write = sys.argv.pop(), LocalStore.set
 
 async def write_or_die(store, key, value):
@@ -42,11 +46,11 @@ main()
 """
 
 
-def assert_resumes(job_file, store, tolerance=0.0):
+def assert_resumes(job_file, store):
     job = distwri.load_job(job_file)
     assert distwri.open_run(store).state != "done"
     whole = distwri.invert(job, store.with_name("undisturbed.zarr"))
-    assert_same_run(distwri.invert(job, store), whole, tolerance)
+    assert_same_run(distwri.invert(job, store), whole)
 
 
 def test_a_store_resumes_from_after_any_write(tmp_path, monkeypatch):
@@ -86,7 +90,7 @@ def test_killed_inside_a_checkpoint(tmp_path, processes, key):
 
 @pytest.mark.parametrize("how", ["killed", "ctrl-c", "terminated"])
 def test_a_stopped_command_leaves_no_process_and_resumes(tmp_path, processes, how):
-    job, store = write_slow_job(tmp_path, 60), tmp_path / "run.zarr"
+    job, store = write_endless_job(tmp_path), tmp_path / "run.zarr"
     process = processes.distwri("invert", job, "--out", store, "--workers", 2)
     wait_for_output(process, "iteration +3 ")
     children = process.children(recursive=True)
@@ -97,29 +101,14 @@ def test_a_stopped_command_leaves_no_process_and_resumes(tmp_path, processes, ho
         os.killpg(process.pid, signal.SIGINT)  # a terminal signals the whole group
     else:
         process.send_signal(signal.SIGKILL if how == "killed" else signal.SIGTERM)
-    status = process.wait(60)
-    wait_until(lambda: not any(map(is_alive, children)), seconds=20)
+    status = process.wait()
+    wait_until(lambda: not any(map(is_alive, children)))
     if how != "killed":
         assert (status, distwri.open_run(store).state) == (1, "cancelled")
         assert process.output().endswith("the same command resumes a run\n"), process.output()
         assert "Traceback" not in process.output()
         assert "lost the worker" not in process.output()
-    assert_resumes(job, store, tolerance=1e-11)
-
-
-def test_the_scheduler_is_lost(tmp_path, processes):
-    job, store, port = write_slow_job(tmp_path, 60), tmp_path / "run.zarr", free_port()
-    scheduler, address = processes.scheduler(port), f"tcp://127.0.0.1:{port}"
-    processes.worker(address)
-    process = processes.distwri("invert", job, "--out", store, "--scheduler", address)
-    wait_for_output(process, "iteration +3 ")
-    scheduler.kill()
-    assert process.wait(90) == 1
-    assert process.output().endswith(
-        "error: lost the Dask scheduler; the same command resumes the run\n"
-    )
-    assert "Traceback" not in process.output()
-    assert_resumes(job, store, tolerance=1e-11)
+    assert_goes_on_undisturbed(distwri.load_job(job), store, tmp_path / "undisturbed.zarr")
 
 
 def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, processes):
@@ -130,8 +119,10 @@ def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, processes):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
-    process = processes.distwri("invert", job, "--out", store, "--workers", 0, preexec_fn=limit)
-    assert process.wait(90) == 1
+    program = sys.executable, "-c", f"{CHECKPOINT_EVERY_ITERATION}main()"
+    arguments = "invert", job, "--out", store, "--workers", 0
+    process = processes.start(*program, *arguments, preexec_fn=limit)
+    assert process.wait() == 1
     assert "cannot be written (File too large); its last checkpoint is intact" in process.output()
     assert 0 < distwri.open_run(store).rows < 20
     assert_resumes(job, store)

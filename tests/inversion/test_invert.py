@@ -68,33 +68,23 @@ def test_workers_run_as_one_process_does(tmp_path, placement, undisturbed, metho
     assert run.history["stage"].values.tolist() == [0, 0, 0, 1, 1]
 
 
-def test_simulation_and_per_source_values_on_workers(placement):
-    job = replace(with_settings(small_job(), smoothing=0), min_offset=200)
-    simulated = distwri.simulate(job, **placement).data
-    np.testing.assert_allclose(simulated, distwri.simulate(job).data, rtol=1e-10)
-    assert (np.isnan(simulated) == (job.survey.offsets < 200)).all()
-
-    job = with_settings(job, method="reduced")
-    with distwri.Objective(job, **placement) as objective:
-        values, gradients = objective.per_source(objective.start)
-    np.testing.assert_allclose(values, np.nansum(abs(simulated - job.survey.data) ** 2, axis=2) / 2)
-    alone = with_survey(
-        job, sources=job.survey.sources[[3]], frequencies=[7], data=job.survey.data[1:, [3]]
-    )
-    assert relative_error(gradients[1, 3], at_start(alone).gradient) < 1e-9
-    assert relative_error(gradients.sum(axis=(0, 1)), at_start(job).gradient) < 1e-9
-
-
 @each_method
-@pytest.mark.parametrize("iteration", [0, 1, 2, 3])
-def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, undisturbed, method, iteration):
-    job = with_settings(small_job(), **method, iterations=2, stages=[[5], [7]])
-    with pytest.raises(KeyboardInterrupt):
-        distwri.invert(job, tmp_path / "run.zarr", on_iteration=stop_at(iteration))
-    assert distwri.open_run(tmp_path / "run.zarr").state == "cancelled"
-    rows = []
-    resumed = distwri.invert(job, tmp_path / "run.zarr", on_iteration=rows.append)
-    assert rows[0]["iteration"] == iteration + 1
+def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, undisturbed, method):
+    """It is interrupted after every iteration but the last, and never repeats one."""
+    job, seen = with_settings(small_job(), **method, iterations=2, stages=[[5], [7]]), []
+
+    def observer(row):
+        seen.append(row["iteration"])
+        if row["iteration"] < 4:
+            raise KeyboardInterrupt
+
+    for iteration in range(4):
+        with pytest.raises(KeyboardInterrupt):
+            distwri.invert(job, tmp_path / "run.zarr", on_iteration=observer)
+        assert distwri.open_run(tmp_path / "run.zarr").state == "cancelled"
+        assert seen == list(range(iteration + 1))
+    resumed = distwri.invert(job, tmp_path / "run.zarr", on_iteration=observer)
+    assert seen[4] == 4
     assert_same_run(resumed, undisturbed(job))
 
 

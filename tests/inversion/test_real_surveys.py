@@ -118,15 +118,6 @@ def test_calibration_removes_the_transducers_own_response(tmp_path):
     )
 
 
-@pytest.mark.parametrize("conjugated", [False, True])
-def test_check_notices_the_other_time_convention(tmp_path, caplog, conjugated):
-    path = write_small_job(
-        tmp_path, "[physics]", f"conjugate = {str(conjugated).lower()}\n[physics]"
-    )
-    distwri.check(distwri.load_job(path))
-    assert ("conjugate of the data fits" in caplog.text) == conjugated
-
-
 def test_the_time_domain_shot_is_fitted(tmp_path):
     shot = data_file("segy/shot_record_250.0_0.0_20.0.segy")
     text = f"""

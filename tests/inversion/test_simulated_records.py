@@ -56,11 +56,11 @@ def test_records_match_the_exact_solution(records, free_surface, caplog):
         assert abs(expected[-1]) < 0.1 * scale
 
 
-def test_workers_and_groups_give_the_same_records(monkeypatch):
+def test_workers_and_groups_give_the_same_records(monkeypatch, shared_pool):
     job = replace(job_for(blank()), min_offset=150)
     serial = distwri.simulate(job).records.gather(0)
     monkeypatch.setattr(simulation, "_GROUP_VALUES", 1500)
-    spread = distwri.simulate(job, workers=2).records.gather(0)
+    spread = distwri.simulate(job, scheduler=shared_pool(3).client).records.gather(0)
     assert np.isnan([serial[0], spread[0]]).all()
     assert relative_error(spread[1], serial[1]) < 1e-6
 

@@ -28,7 +28,7 @@ def service(request, tmp_path_factory):
         process.folder, process.first_listing = folder, process.client.jobs()
         process.stored = {record["status"]["name"]: record["status"] for record in records}
         with httpx.Client(
-            base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=60
+            base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=None
         ) as process.http:
             yield process
 

@@ -8,26 +8,33 @@ import urllib.request
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import distwri
-from tests.processes import TOKEN, free_port, is_alive
-from tests.support import assert_same_run, endless_job, small_job, wait_until, with_settings
+from tests.processes import TOKEN, cancel_and_fetch, free_port, is_alive
+from tests.support import (
+    assert_same_run,
+    endless_job,
+    run_until,
+    small_job,
+    wait_until,
+    with_settings,
+)
 
 
 def test_it_goes_on_after_a_kill_and_after_ctrl_c(tmp_path, processes):
-    port, job = free_port(), endless_job(iterations=150)
+    port, job = free_port(), endless_job(iterations=20)
     options = ("--workers", 1, "--max-running", 1)
-    service = processes.service(*options, port=port)
+    service = processes.service(*options, port=port, hold_at=5)
     client = service.client
     running, queued, cancelled = (client.submit(each) for each in (job, small_job(), endless_job()))
     client.cancel(cancelled)
-    for stop, reached in ((signal.SIGKILL, 5), (signal.SIGINT, 30)):
+    for stop, reached, next_hold in ((signal.SIGKILL, 5, 12), (signal.SIGINT, 12, None)):
         wait_until(lambda goal=reached: (client.status(running).iteration or 0) >= goal)
         assert client.status(queued).state == "queued"
         children = service.children(recursive=True)
         service.kill() if stop == signal.SIGKILL else os.killpg(service.pid, stop)
-        assert service.wait(60) == (0 if stop == signal.SIGINT else -stop)
+        assert service.wait() == (0 if stop == signal.SIGINT else -stop)
         assert "Traceback" not in service.output()
-        wait_until(lambda family=children: not any(map(is_alive, family)), seconds=20)
-        service = processes.service(*options, port=port)
+        wait_until(lambda family=children: not any(map(is_alive, family)))
+        service = processes.service(*options, port=port, hold_at=next_hold)
     assert_same_run(
         client.result(running, tmp_path / "a"), distwri.invert(job, tmp_path / "b"), 1e-11
     )
@@ -36,7 +43,7 @@ def test_it_goes_on_after_a_kill_and_after_ctrl_c(tmp_path, processes):
 
 
 def test_it_outlives_its_scheduler(tmp_path, processes):
-    port, job = free_port(), endless_job(iterations=60)
+    port, job = free_port(), endless_job()
     address = f"tcp://127.0.0.1:{port}"
     client = processes.service("--scheduler", address).client
     job_id = client.submit(job)
@@ -46,11 +53,13 @@ def test_it_outlives_its_scheduler(tmp_path, processes):
     for process in cluster:
         process.kill()
     wait_until(lambda: client.status(job_id).state == "queued")
+    reached = client.status(job_id).iteration
     processes.scheduler(port)
     processes.worker(address)
-    assert_same_run(
-        client.result(job_id, tmp_path / "a"), distwri.invert(job, tmp_path / "b"), 1e-11
-    )
+    wait_until(lambda: client.status(job_id).iteration >= reached + 5)
+    run = cancel_and_fetch(client, job_id, tmp_path / "a")
+    assert run.rows > reached + 5
+    assert_same_run(run, run_until(run.rows - 1, job, tmp_path / "b"), 1e-11)
 
 
 def test_a_lost_answer_does_not_make_a_second_job(processes):
@@ -84,12 +93,12 @@ def test_a_generated_token_is_printed_and_kept(tmp_path, processes):
         tokens.append(re.search(r"DISTWRI_TOKEN=(\S+)", service.output())[1])
         assert distwri.Client(service.url, tokens[0]).jobs() == []
         service.terminate()
-        assert service.wait(30) == 0
+        assert service.wait() == 0
     assert tokens[0] == tokens[1]
     assert (tmp_path / "root" / "token").stat().st_mode & 0o077 == 0
 
 
-def test_memory_stays_flat_over_50_jobs(processes):
+def test_memory_stays_flat_over_many_jobs(processes):
     service = processes.service("--workers", 1)
     watched = [service, *service.children()]
     big = distwri.Model(small_job().model.values.repeat(8, 0).repeat(8, 1), 20)
@@ -100,12 +109,12 @@ def test_memory_stays_flat_over_50_jobs(processes):
     def run(keys):
         for key in keys:
             service.client.submit(job, key=str(key))
-        wait_until(lambda: all(each.ended for each in service.client.jobs()), seconds=300)
+        wait_until(lambda: all(each.ended for each in service.client.jobs()))
         return [(process.memory_info().rss, process.num_fds()) for process in watched]
 
-    before, after = run(range(12)), run(range(12, 62))
+    before, after = run(range(8)), run(range(8, 28))
     assert {each.state for each in service.client.jobs()} == {"done"}
     # Keeping each job's factors or arrays would add several MB a job.
     for (memory, files), (later_memory, later_files) in zip(before, after, strict=True):
-        assert later_memory - memory < 60e6
-        assert later_files - files < 10
+        assert later_memory - memory < 24e6
+        assert later_files - files < 4

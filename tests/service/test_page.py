@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.processes import TOKEN
-from tests.support import endless_job, require, small_job
+from tests.support import PATIENCE_SECONDS, endless_job, require, small_job
 
 NAME = "<img src=x onerror=\"document.title='broken'\"> & <b>line 7</b>"
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -17,8 +17,10 @@ def page():
     require(browser_path, "Chromium on the PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path, args=QUIET)
-        expect.set_options(timeout=60_000)
-        yield browser.new_page(viewport={"width": 1150, "height": 900})
+        expect.set_options(timeout=1000 * PATIENCE_SECONDS)
+        page = browser.new_page(viewport={"width": 1150, "height": 900})
+        page.set_default_timeout(1000 * PATIENCE_SECONDS)
+        yield page
         browser.close()
 
 

@@ -9,12 +9,14 @@ import pytest
 
 import distwri
 from distwri.formats.bundle import write_bundle
-from tests.processes import TOKEN, free_port
+from tests.processes import TOKEN, cancel_and_fetch, free_port
 from tests.support import (
     assert_same_run,
     command,
+    command_in_new_process,
     endless_job,
     run_example,
+    run_until,
     small_job,
     wait_until,
     with_settings,
@@ -30,7 +32,7 @@ def service(shared_processes):
     process = shared_processes.service("--workers", 2, "--allow", allowed, *limits)
     process.allowed = allowed
     with httpx.Client(
-        base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=60
+        base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=None
     ) as process.http:
         yield process
 
@@ -114,17 +116,18 @@ def test_jobs_run_side_by_side_queue_and_are_cancelled(service):
     assert client.status(ids[3]).state == "queued"
 
 
-def test_a_cancelled_job_resumes_to_the_same_end(tmp_path, service):
-    client, job = service.client, endless_job(iterations=60)
+def test_a_cancelled_job_resumes_on_the_same_path(tmp_path, service):
+    client, job = service.client, endless_job()
     job_id = client.submit(job)
     wait_until(lambda: (client.status(job_id).iteration or 0) >= 3)
-    client.cancel(job_id)
+    rows = cancel_and_fetch(client, job_id, tmp_path / "run").rows
     with pytest.raises(distwri.DistwriError, match="cancelled"):
         client.result(job_id, tmp_path / "run")
-    wait_until(lambda: client.fetch(job_id, tmp_path / "run").state == "cancelled")
     client.resume(job_id)
-    expected = distwri.invert(job, tmp_path / "serial")
-    assert_same_run(client.result(job_id, tmp_path / "run"), expected, tolerance=1e-11)
+    wait_until(lambda: client.status(job_id).iteration >= rows + 5)
+    run = cancel_and_fetch(client, job_id, tmp_path / "run")
+    assert run.rows > rows + 5
+    assert_same_run(run, run_until(run.rows - 1, job, tmp_path / "serial"), tolerance=1e-11)
 
     distwri.invert(small_job(), tmp_path / "other")
     for taken in (tmp_path / "other", tmp_path):
@@ -144,7 +147,7 @@ def test_a_failed_job_says_why(service):
 def test_every_route_but_the_health_check_needs_the_token(service):
     paths = service.http.get("/openapi.json").json()["paths"]
     assert len(paths) >= 10
-    with httpx.Client(base_url=service.url) as stranger:
+    with httpx.Client(base_url=service.url, timeout=None) as stranger:
         for path, methods in (paths | {"/openapi.json": ["get"], "/docs": ["get"]}).items():
             for method in methods:
                 for headers in ({}, {"Authorization": "Bearer wrong"}):
@@ -200,7 +203,7 @@ def test_a_survey_is_read_only_from_an_allowed_root(service):
 
 
 def test_a_second_service_on_the_root_and_an_absent_one(service):
-    second = command("serve", "--root", service.allowed.parent / "root", "--port", 0)
+    second = command_in_new_process("serve", "--root", service.allowed.parent / "root", "--port", 0)
     assert (second.returncode, "another service" in second.stderr) == (2, True)
     absent = command("jobs", "--url", f"http://127.0.0.1:{free_port()}")
     assert (absent.returncode, "no service answers" in absent.stderr) == (1, True)

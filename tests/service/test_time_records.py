@@ -10,7 +10,8 @@ from tests.support import wait_until
 
 
 def test_time_records_alone_survive_a_restart_and_end_as_a_local_run(tmp_path, processes):
-    job, first = trial_job(iterations=2, stages=[[3.0]]), processes.service("--workers", 2)
+    job = trial_job(iterations=2, stages=[[3.0]])
+    first = processes.service("--workers", 2, hold_at=3)
     job_id = first.client.submit(job)
     wait_until(lambda: (first.client.status(job_id).iteration or 0) >= 3)
     first.terminate()
@@ -18,7 +19,7 @@ def test_time_records_alone_survive_a_restart_and_end_as_a_local_run(tmp_path, p
     stopped = distwri.open_run(next((tmp_path / "root").rglob("*.zarr")))
     assert (stopped.state != "done", stopped.rows > 3, stopped.verdict) == (True, True, None)
 
-    client = processes.service("--workers", 1).client
+    client = processes.service("--workers", 0).client
     run, local = client.result(job_id, tmp_path / "run"), distwri.invert(job, tmp_path / "local")
     assert (run.choices, run.verdict["grade"]) == (local.choices, local.verdict["grade"])
     np.testing.assert_allclose(run.models, local.models, rtol=1e-6)

@@ -1,16 +1,42 @@
 import os
-import signal
 import sys
 from unittest import mock
 
 import fsspec
 import numpy as np
+import psutil
 import pytest
 
 import distwri
 from distwri.store import lease
 from tests.processes import free_port, wait_for_output
-from tests.support import assert_same_run, small_job, wait_until, write_slow_job, write_small_job
+from tests.support import (
+    PATIENCE_SECONDS,
+    assert_goes_on_undisturbed,
+    assert_same_run,
+    small_job,
+    wait_until,
+    write_endless_job,
+    write_small_job,
+)
+
+# It stops itself between two commits, as a laptop does whose lid is closed.
+FALL_SILENT = """
+import os, signal
+from distwri.cli import main
+from distwri.store.writer import RunWriter
+
+save = RunWriter.save
+
+def save_and_stop(writer, checkpoint):
+    save(writer, checkpoint)
+    if checkpoint.iteration == 1:
+        writer._wait()
+        os.kill(os.getpid(), signal.SIGSTOP)
+
+RunWriter.save = save_and_stop
+main()
+"""
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -56,33 +82,34 @@ def test_refusals(action, message):
         action()
 
 
-def test_one_writer_at_a_time_and_a_resume_after_a_kill(tmp_path, processes):
-    job_file, url = write_slow_job(tmp_path, 150), "s3://seismic/killed.zarr"
+def test_one_writer_at_a_time_and_a_resume_after_a_kill(tmp_path, processes, monkeypatch):
+    monkeypatch.setattr(lease, "EXPIRY_SECONDS", PATIENCE_SECONDS)  # however slow the holder is
+    job_file, url = write_endless_job(tmp_path), "s3://seismic/killed.zarr"
     job = distwri.load_job(job_file)
     process = processes.distwri("invert", job_file, "--out", url, "--workers", 1)
     wait_for_output(process, "iteration +1 ")
     wait_until(lambda: distwri.open_run(url).rows)
     (worker,) = [child for child in process.children() if "spawn_main" in str(child.cmdline())]
-    worker.suspend()  # the coordinator stays alive, but cannot finish
+    worker.suspend()  # the coordinator stays alive, but makes no more rows
     with pytest.raises(distwri.InputError, match="another run"):
         distwri.invert(job, url)
     for each in (process, worker):
         each.kill()
     process.wait()
-    assert_same_run(distwri.invert(job, url), distwri.invert(job, tmp_path / "local"), 1e-11)
+    assert_goes_on_undisturbed(job, url, tmp_path / "local")
 
 
 def test_a_silent_holder_is_succeeded_and_then_writes_no_more(tmp_path, processes, monkeypatch):
-    job_file, url = write_slow_job(tmp_path, 150), "s3://seismic/suspended.zarr"
-    process = processes.distwri("invert", job_file, "--out", url, "--workers", 0)
-    wait_for_output(process, "iteration +1 ")
-    process.send_signal(signal.SIGSTOP)
-    monkeypatch.setattr(lease, "EXPIRY_SECONDS", 2)
+    job_file, url = write_small_job(tmp_path), "s3://seismic/suspended.zarr"
+    arguments = "invert", job_file, "--out", url, "--workers", 0
+    process = processes.start(sys.executable, "-c", FALL_SILENT, *arguments)
+    wait_until(lambda: process.status() == psutil.STATUS_STOPPED)
+    monkeypatch.setattr(lease, "EXPIRY_SECONDS", 1)
     distwri.invert(distwri.load_job(job_file), url)
     process.resume()
-    assert process.wait(90) == 1
+    assert process.wait() == 1
     assert "another run has taken over" in process.output()
-    assert (distwri.open_run(url).state, distwri.open_run(url).rows) == ("done", 151)
+    assert (distwri.open_run(url).state, distwri.open_run(url).rows) == ("done", 7)
 
 
 def test_a_service_with_its_surveys_and_runs_there(tmp_path, processes):

@@ -1,11 +1,9 @@
 import pickle
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from distwri.cluster.dask_pool import open_pool
 from distwri.physics.grid import Grid
 from distwri.traveltime.blocks import Block, blocks_of
 from distwri.traveltime.coarsening import MOST_NODES, Coarsening, marching_grid
@@ -27,10 +25,10 @@ def test_blocks_may_be_many_and_rebuilt_at_every_call():
     assert step == pytest.approx(tomography_of(PICKS, MODEL).step(MODEL.values, 0), rel=1e-7)
 
 
-def test_workers_take_the_same_step_as_one_process():
-    with closing(open_pool(1)) as pool:
-        team = pool.team(blocks_of(PICKS, MODEL.grid, 2))
-        step = Tomography(PICKS, MODEL, team.total).step(MODEL.values, 0)
+def test_workers_take_the_same_step_as_one_process(shared_pool):
+    team = shared_pool(1).team(blocks_of(PICKS, MODEL.grid, 2))
+    step = Tomography(PICKS, MODEL, team.total).step(MODEL.values, 0)
+    team.close()
     assert step == pytest.approx(tomography_of(PICKS, MODEL).step(MODEL.values, 0), rel=1e-7)
 
 

@@ -1,0 +1,27 @@
+import math
+
+import numpy as np
+
+from distwri.paper import cases, reproduce
+from distwri.paper.comparison import run_case
+from tests.support import command, data_file
+
+
+def test_reproduce_writes_its_tables_and_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduce, "LANDSCAPE_POINTS", 5)
+    result = command("reproduce", "--out", tmp_path, "--workers", 1)
+    assert result.returncode == 0, result.stderr
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert (page.count("<table>"), page.count("<img"), len(list(tmp_path.glob("*.png")))) == (
+        5,
+        9,
+        9,
+    )
+    assert "differ from the printed ones for: reduced" in page  # as the L-BFGS counts do
+    assert "name the model file with --overthrust" in page
+
+
+def test_the_papers_overthrust_error():
+    case = cases.overthrust(np.loadtxt(data_file("models/overthrust_25.dat"), delimiter=","), False)
+    errors = run_case(case, case.at(math.inf)).errors
+    np.testing.assert_allclose([errors[0], errors[-1]], [0.2655, 0.472], atol=0.01)

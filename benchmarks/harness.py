@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,10 +14,7 @@ from scipy.ndimage import gaussian_filter
 from threadpoolctl import threadpool_limits
 
 import distwri
-from distwri.cluster.serial import SerialPool
-from distwri.inversion.dataset import problem_of
-from distwri.inversion.functional import Functional
-from distwri.inversion.schedule import whole_stage
+from distwri.api.preparation import prepare
 from distwri.solvers.frontal.tree import analyse
 
 JOB = """
@@ -71,7 +68,7 @@ class Case:
 
     def multiply_adds(self, columns, factorisations=1):
         """Of factoring A by nested dissection, and of solving for so many dense columns."""
-        problem = problem_of(distwri.load_job(self.job_file()))
+        problem = prepare(distwri.load_job(self.job_file())).course.problem
         equation = problem.experiments[0].equation
         tree = analyse(equation.matrix(problem.start.ravel()), equation.sparsity.shape)
         pivots, borders = tree.pivots.astype(float), tree.sizes - tree.pivots
@@ -119,12 +116,10 @@ def time_invert(job_file, workers=1, threads=1):
 
 def gradient_error(job_file):
     """How far the job's `precision` and `compression` move the gradient at the start."""
-    problem, gradients = problem_of(distwri.load_job(job_file)), []
-    for solver in (problem.solver, distwri.Solver()):
-        with closing(Functional(replace(problem, solver=solver), SerialPool(1))) as functional:
-            functional.enter(whole_stage(problem))
-            functional.single = solver.precision == "mixed"
-            gradients.append(functional.evaluate(problem.start.ravel()).gradient)
+    job, gradients = distwri.load_job(job_file), []
+    for solver in (job.solver, distwri.Solver()):
+        with distwri.Objective(replace(job, solver=solver)) as objective:
+            gradients.append(objective.evaluate(objective.start).gradient)
     return np.linalg.norm(gradients[0] - gradients[1]) / np.linalg.norm(gradients[1])
 
 

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 from threadpoolctl import threadpool_limits
 
 import distwri
-from distwri.inversion.dataset import problem_of
+from distwri.api.preparation import prepare
 
 ITERATIONS = 20  # of the default; the slower ways take two
 NAMED = [
@@ -28,7 +28,7 @@ NAMED = [
 
 def time_baseline(job_file, repeats):
     """The normal equations through `splu` with its defaults. Return two times and the value."""
-    problem = problem_of(distwri.load_job(job_file))
+    problem = prepare(distwri.load_job(job_file)).course.problem
     (shots,), model = problem.experiments, problem.start.ravel()
     sampling, sources, data = shots.receivers, shots.sources.toarray(), shots.data.T
     factors = splu(shots.equation.matrix(model).tocsc())

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from distwri.formats.job_file import load_job
     from distwri.formats.survey_file import load_survey
     from distwri.formats.survey_output import save_survey
-    from distwri.inversion.problem import Problem
     from distwri.inversion.simulate import simulate, simulate_experiments
     from distwri.job.job import Job
     from distwri.job.model import Model
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from distwri.job.settings import Inversion, Physics, Solver, Step
     from distwri.job.survey import Survey
     from distwri.objectives.experiments import Experiments
+    from distwri.objectives.problem import Problem
     from distwri.physics.diffusion import Diffusion
     from distwri.physics.equation import Equation
     from distwri.physics.grid import Grid
@@ -40,7 +40,7 @@ _HOMES = {
     "api.check": "Plan check",
     "api.invert": "invert",
     "api.objective": "Evaluation Objective",
-    "inversion.problem": "Problem",
+    "objectives.problem": "Problem",
     "inversion.simulate": "simulate simulate_experiments",
     "store.export": "export",
     "job.job": "Job",

@@ -20,6 +20,7 @@ import pytest
 
 import distwri
 from distwri import cli
+from distwri.inversion.dataset import Dataset
 from distwri.solvers.pardiso import mkl_library
 
 ROOT = Path(__file__).parents[1]
@@ -197,3 +198,8 @@ def assert_goes_on_undisturbed(job, store, scratch):
     assert stopped.state != "done"
     goal = stopped.rows + 5
     assert_same_run(run_until(goal, job, store), run_until(goal, job, scratch), 1e-11)
+
+
+def problem_of(job):
+    """The problem of a job as it stands, with no automatic choice made."""
+    return Dataset(job).observed(job).problem()

@@ -1,11 +1,12 @@
 import ast
+import re
 
 import pytest
 
 import distwri
 from tests.support import ROOT
 
-SHARED = ["errors", "arrays", "compiled", "status", "threads", "wording"]
+SHARED = ["arrays", "catalogue", "compiled", "errors", "status", "threads", "wording"]
 LAYERS = [
     "solvers",
     "optimize",
@@ -16,13 +17,17 @@ LAYERS = [
     "records",
     "traveltime",
     "objectives",
+    "planning",
     "cluster",
+    "methods",
     "inversion",
     "automatic",
     "appraisal",
     "api",
     "report",
     "paper",
+    "service",
+    "cli",
 ]
 UNAWARE = {
     "optimize": {"solvers", "distributed", "dask"},
@@ -33,6 +38,8 @@ UNAWARE = {
     "records": {"formats", "store", "distributed", "dask", "zarr"},
     "traveltime": {"formats", "store", "distributed", "dask", "zarr"},
     "objectives": {"formats", "store", "distributed", "dask", "zarr"},
+    "planning": {"formats", "store", "distributed", "dask", "zarr"},
+    "methods": {"formats", "store", "records", "distributed", "dask", "zarr"},
     "cluster": {"solvers", "optimize", "physics", "objectives", "job", "formats", "store"},
     "inversion": {"fastapi", "httpx"},
 }
@@ -42,7 +49,7 @@ def imports_of(layer):
     for path in (ROOT / "distwri" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                yield node.module.split(".")
+                yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
             elif isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)
 
@@ -50,9 +57,30 @@ def imports_of(layer):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_part_imports_only_from_those_before_it(layer):
     names = list(imports_of(layer))
-    own = {name[1] for name in names if name[0] == "distwri"}
-    assert own <= {*SHARED, *LAYERS[: LAYERS.index(layer) + 1]}
+    own = {name[1] for name in names if name[0] == "distwri" and len(name) > 1}
+    allowed = {*SHARED, *LAYERS[: LAYERS.index(layer) + 1]}
+    assert own <= allowed
     assert not (own | {name[0] for name in names}) & UNAWARE.get(layer, set())
+
+
+def test_every_part_is_a_layer_with_its_own_tests_and_a_row_in_the_manual():
+    parts = {path.parent.name for path in (ROOT / "distwri").glob("*/__init__.py")}
+    assert parts == set(LAYERS)
+    manual = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| `(\w+)/`", manual, re.MULTILINE) == LAYERS
+    assert [part for part in LAYERS if not any((ROOT / "tests" / part).glob("test_*.py"))] == []
+
+
+def test_no_code_compares_the_name_of_a_method():
+    """Each declares what it needs. The one exception tells the automatic method from the rest."""
+    found = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path in (ROOT / "distwri").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Compare)
+        and re.search(r"""\.method\b|\['method'\]""", ast.unparse(node))
+    ]
+    assert found == ["settings.py: settings.method == AUTOMATIC"]
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -7,20 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 from distributed import Client
 
+from distwri.api.preparation import PreparedJob, prepare_job
 from distwri.arrays import Reals
-from distwri.automatic.outline import at_all_frequencies, outlined
 from distwri.cluster.dask_pool import open_pool
-from distwri.cluster.pool import Capacity, Pool
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.calibration import conjugate_fits_better
-from distwri.inversion.dataset import Dataset
 from distwri.inversion.media import check_sampling, medium_of, points_per_wavelength
-from distwri.inversion.partition import Partition, gigabytes, partition_stage
-from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import stages_of
-from distwri.inversion.simulate import forward_partition, forward_problem
+from distwri.inversion.simulate import forward_problem, forward_split
 from distwri.inversion.synthesis import highest_frequency_of
 from distwri.job.job import Job, mutes_records
+from distwri.job.settings import is_automatic
+from distwri.planning.capacity import Capacity, gigabytes
+from distwri.planning.split import Split
+from distwri.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -47,37 +46,45 @@ def check(
 ) -> Plan:
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
     with closing(open_pool(workers, threads, scheduler)) as pool:
-        used = pool
         if job.survey.data is None and job.survey.records is None:
-            if len(job.survey.frequencies):
-                check_sampling(job)
-            else:
-                job = highest_frequency_of(job)
-            splits, purpose = [forward_partition(forward_problem(job), pool)], "simulation only"
-        else:
-            dataset = Dataset(job)
-            job = at_all_frequencies(outlined(dataset))
-            problem, settings = dataset.observed(job).problem(), job.inversion
-            dataset.announce(job)
-            used = pool_for(problem, pool)
-            splits = partitions_of(problem, used.capacity())
-            purpose = (
-                f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
-            )
-            if settings.method == "auto":
-                purpose = f"auto, setting out with {len(stages_of(problem))} stages"
-        capacity = used.capacity()
-    waves = job.survey.data is not None and job.physics.equation == "helmholtz"
-    waves = waves and not mutes_records(job)  # samples in time have no time factor to mistake
-    quick = min(plan.seconds for plan in splits[0].plans.values()) < _TRIAL_SECONDS
-    if waves and quick and conjugate_fits_better(job, SerialPool(1)):
+            return _simulation_plan(job, pool.capacity())
+        prepared = prepare_job(job)
+        capacity = prepared.course.pool_within(pool).capacity()
+    splits = prepared.course.splits(capacity)
+    _check_time_convention(prepared.whole, splits[0])
+    largest = max(splits, key=lambda each: each.worker_bytes)
+    return _plan(prepared.whole, _purpose(prepared), largest, capacity)
+
+
+def _simulation_plan(job: Job, capacity: Capacity) -> Plan:
+    if len(job.survey.frequencies):
+        check_sampling(job)
+    else:
+        job = highest_frequency_of(job)
+    return _plan(job, "simulation only", forward_split(forward_problem(job), capacity), capacity)
+
+
+def _purpose(prepared: PreparedJob) -> str:
+    settings = prepared.job.inversion
+    if is_automatic(settings):
+        return f"auto, setting out with {len(prepared.course.stages)} stages"
+    return f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
+
+
+def _check_time_convention(job: Job, split: Split) -> None:
+    if job.survey.data is None or job.physics.equation != "helmholtz" or mutes_records(job):
+        return  # samples in time have no time factor to mistake
+    quick = min(each.seconds for each in split.estimates.values()) < _TRIAL_SECONDS
+    if quick and conjugate_fits_better(job, SerialPool(1)):
         log.warning(
             "the conjugate of the data fits the start far better; if the data has the time factor "
             "exp(+iωt), switch `conjugate` under [survey]"
         )
-    split = max(splits, key=lambda each: each.worker_bytes)
+
+
+def _plan(job: Job, purpose: str, split: Split, capacity: Capacity) -> Plan:
     model, survey, sampling = job.model, job.survey, points_per_wavelength(job)
-    grid, medium, block = model.grid, medium_of(job), next(iter(split.plans.values()))
+    grid, medium, setup = model.grid, medium_of(job), next(iter(split.estimates.values())).setup
 
     def extent(points: Reals) -> str:
         columns = zip(grid.axes, points.reshape(-1, len(grid.axes)).T, strict=True)
@@ -96,26 +103,9 @@ def check(
         "method": purpose,
         "plan": split.summary(),
         "memory": f"about {gigabytes(split.worker_bytes)} of the {gigabytes(capacity.memory)} "
-        f"open to each of {capacity.workers} worker{'s' * (capacity.workers > 1)}",
+        f"open to each of {counted(capacity.workers, 'worker')}",
     }
+    summary = "\n".join(f"{label:<12} {text}" for label, text in lines.items())
     return Plan(
-        block.engine,
-        block.route,
-        split.parts * len(split.plans),
-        int(split.worker_bytes),
-        sampling,
-        "\n".join(f"{label:<12} {text}" for label, text in lines.items()),
+        setup.engine, setup.route, split.block_count, int(split.worker_bytes), sampling, summary
     )
-
-
-def partitions_of(problem: Problem, capacity: Capacity) -> list[Partition]:
-    """Plan every stage, or refuse one that cannot run."""
-    distinct = {stage.layout: stage for stage in stages_of(problem)}
-    return [partition_stage(problem, stage, capacity) for stage in distinct.values()]
-
-
-def pool_for(problem: Problem, pool: Pool) -> Pool:
-    if problem.inversion.method != "all-at-once" or isinstance(pool, SerialPool):
-        return pool
-    log.info("all-at-once keeps every state in the coordinator, so it uses no workers")
-    return SerialPool(1, pool.stop)

@@ -2,25 +2,23 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from distributed import Client
 from numpy.typing import ArrayLike
 
+from distwri.api.preparation import prepare
+from distwri.appraisal import landscapes
 from distwri.arrays import Reals, real_array
-from distwri.automatic.outline import outlined, whole_problem
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
-from distwri.inversion import analysis
-from distwri.inversion.calibration import calibrated
-from distwri.inversion.dataset import Dataset
-from distwri.inversion.functional import Functional
-from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import whole_stage
 from distwri.job.job import Job
-from distwri.objectives.block import Block
+from distwri.methods.evaluator import Evaluator, rounding_matters
+from distwri.objectives.analysis import per_source
+from distwri.objectives.problem import Problem
+from distwri.planning.request import Hessians, Needs
 
 
 @dataclass(frozen=True)
@@ -46,20 +44,14 @@ class Objective:
         threads: int = 1,
         scheduler: str | Client | None = None,
     ) -> None:
-        problem = whole_problem(job)
-        if problem.inversion.method == "all-at-once":  # its solution is the reduced method's
-            problem = replace(problem, inversion=problem.inversion.replace(method="reduced"))
-        stage = whole_stage(problem)
-        self.start: Reals = problem.start.copy()
+        prepared = prepare(job)
+        self.start: Reals = prepared.course.problem.start.copy()
         with ExitStack() as resources:
             pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))
-            if isinstance(job, Job) and job.survey.empty is not None:
-                corrected = whole_problem(calibrated(outlined(Dataset(job)), pool))
-                problem = replace(problem, experiments=corrected.experiments)
-            self._functional = resources.enter_context(
-                closing(Functional(problem, pool, hessians=True))
-            )
-            self._functional.enter(stage)
+            course = prepared.calibrated(pool).course
+            self._evaluator = Evaluator(course.problem, pool, Needs(hessians=Hessians.ON_REQUEST))
+            resources.callback(self._evaluator.close)
+            self._evaluator.enter(course.whole_stage)
             self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:
@@ -73,24 +65,27 @@ class Objective:
         self._resources.close()
 
     def evaluate(self, model: ArrayLike) -> Evaluation:
-        """Return the value and gradient, the regulariser included."""
-        point = self._functional.evaluate(self._model(model))
+        """Return the value and gradient, the regulariser included.
+
+        In mixed precision, an evaluation whose rounding would matter is repeated in double.
+        """
+        point = self._evaluator.evaluate(self._model(model))
+        if rounding_matters(point):
+            point = self._evaluator.evaluate(point.model, double=True)
         details, gradient = point.details, point.gradient.reshape(np.shape(model))
-        return Evaluation(point.value, gradient, details["data_misfit"], details["pde_residual"])
+        return Evaluation(point.value, gradient, details.data_misfit, details.pde_residual)
 
     def hessian_product(
         self, model: ArrayLike, direction: ArrayLike, *, full: bool = False
     ) -> Reals:
         """Return the Gauss-Newton or the full Hessian times a direction, from the kept factors."""
-        product = self._functional.hessian_product(self._model(model), self._flat(direction), full)
+        product = self._evaluator.hessian_product(self._model(model), self._flat(direction), full)
         return product.reshape(np.shape(direction))
 
     def per_source(self, model: ArrayLike) -> tuple[Reals, Reals]:
         """Return each experiment's value (F, K) and gradient (F, K, *shape), unregularised."""
-        values, gradients = zip(
-            *self._functional.call(Block.per_source, self._model(model)), strict=True
-        )
-        counts = [len(each.data) for each in self._functional.problem.experiments]
+        values, gradients = zip(*self._evaluator.call(per_source, self._model(model)), strict=True)
+        counts = [len(each.data) for each in self._evaluator.problem.experiments]
         shape = (len(counts), counts[0]) if len(set(counts)) == 1 else (sum(counts),)
         return np.reshape(values, shape), np.reshape(gradients, (*shape, *np.shape(model)))
 
@@ -111,8 +106,8 @@ class Objective:
         scaled, lengths = real_array(penalties, "penalties"), real_array(steps, "steps")
         if not (scaled > 0).all() or scaled.ndim != 1 or lengths.ndim != 1:
             raise InputError("a landscape needs a list of steps and a list of positive penalties")
-        return analysis.landscape(
-            self._functional, self._model(centre), directions, lengths, scaled
+        return landscapes.landscape(
+            self._evaluator, self._model(centre), directions, lengths, scaled
         )
 
     def error_bound(self, model: ArrayLike) -> float:
@@ -121,7 +116,7 @@ class Objective:
         The bound is ‖H⁻¹‖(ε + ‖J‖η/λ̃), with ε the gradient norm, J the data's Jacobian, η the
         reduced data residual and H = JᴴJ + R″, which is dense: at most 5,000 parameters.
         """
-        return analysis.error_bound(self._functional, self._model(model))
+        return landscapes.error_bound(self._evaluator, self._model(model))
 
     def _flat(self, values: ArrayLike) -> Reals:
         array = real_array(values, "a model or direction")
@@ -136,6 +131,6 @@ class Objective:
 
     def _model(self, values: ArrayLike) -> Reals:
         model = self._flat(values)
-        if self._functional.problem.positive and model.min() <= 0:
+        if self._evaluator.problem.positive and model.min() <= 0:
             raise InputError("the model must be positive everywhere")
         return model

@@ -9,24 +9,23 @@ from operator import attrgetter
 
 from dask.system import CPU_COUNT
 
-from distwri.api.check import partitions_of
-from distwri.automatic.outline import whole_problem
+from distwri.api.preparation import prepare_job
 from distwri.cluster.dask_pool import MOST_LOCAL_WORKERS, DaskPool, LocalPool
-from distwri.cluster.pool import Capacity, Pool
+from distwri.cluster.pool import Pool
 from distwri.cluster.usage import Usage
 from distwri.errors import InputError
-from distwri.inversion.forecast import (
-    FORECAST_WORKERS,
-    Calibration,
-    Prediction,
-    block_estimate,
-    predict,
-    split_of,
-)
-from distwri.inversion.functional import Functional
-from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import whole_stage
+from distwri.inversion.course import Course
 from distwri.job.job import Job
+from distwri.methods.evaluator import Evaluator
+from distwri.objectives.experiments import Experiments
+from distwri.planning.capacity import Capacity
+from distwri.planning.forecast import (
+    FORECAST_WORKERS,
+    Forecast,
+    Timing,
+    forecast,
+    mean_block_seconds,
+)
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +52,7 @@ class Measurement:
 @dataclass(frozen=True)
 class Scaling:
     measured: dict[str, list[Measurement]]  # "strong" and "weak"
-    predicted: list[Prediction]  # of strong scaling, from the fewest workers' times alone
+    predicted: list[Forecast]  # of strong scaling, from the fewest workers' times alone
 
 
 def measure_scaling(
@@ -64,7 +63,7 @@ def measure_scaling(
     scheduler: str | None = None,
 ) -> Scaling:
     """Strong scaling keeps the job; weak scaling repeats its frequencies as workers are added."""
-    counts, problem = sorted(set(counts)), whole_problem(job)
+    counts, course = sorted(set(counts)), prepare_job(job).course
     if (
         not counts
         or counts[0] < 1
@@ -74,24 +73,22 @@ def measure_scaling(
         raise InputError(
             f"worker counts must be from 1 to {MOST_LOCAL_WORKERS}; repeats and threads at least 1"
         )
-    if problem.inversion.method == "all-at-once":
-        raise InputError("all-at-once uses no workers, so it has no scaling to measure")
-    problem, sets = (
-        replace(problem, inversion=problem.inversion.replace(stages=None)),
-        problem.experiments,
-    )
+    if not course.needs.workers:
+        raise InputError(f"{job.inversion.method} uses no workers, so it has no scaling to measure")
+    sets = course.problem.experiments
 
     def pool_of(count: int) -> Pool:
         return DaskPool(scheduler, most=count) if scheduler else LocalPool(count, threads)
 
-    def sized(kind: str, count: int) -> Problem:
+    def sized(kind: str, count: int) -> Course:
         wanted = len(sets) if kind == "strong" else round(len(sets) * count / counts[0])
-        return replace(problem, experiments=[sets[n % len(sets)] for n in range(wanted)])
+        return _with_sets(course, [sets[n % len(sets)] for n in range(wanted)])
 
     with closing(pool_of(counts[-1])) as pool:
         if (capacity := pool.capacity()).workers < counts[-1]:
             raise InputError(f"the scheduler has {capacity.workers} workers, not {counts[-1]}")
-        partitions_of(sized("weak", counts[-1]), capacity)
+        largest = sized("weak", counts[-1])
+        largest.split(largest.whole_stage, capacity)  # refuses what would not fit
 
     results: dict[str, list[Measurement]] = {"strong": [], "weak": []}
     for count in counts:
@@ -104,24 +101,33 @@ def measure_scaling(
                 beyond = not scheduler and count * threads > CPU_COUNT
                 rows.append(_compared(_measure(sized(kind, count), pool, repeats, beyond), rows))
     log.info("timing one source, for the prediction")
-    lone = replace(problem, experiments=[each.part(slice(1)) for each in sets])
+    lone = _with_sets(course, [each.part(slice(1)) for each in sets])
     with closing(pool_of(counts[0])) as pool:
         base = pool.capacity()
         timed = [
-            _calibration(lone, base, _measure(lone, pool, repeats, False)),
-            _calibration(problem, base, results["strong"][0]),
+            _timing(lone, base, _measure(lone, pool, repeats, False)),
+            _timing(course, base, results["strong"][0]),
         ]
     seconds = {row.workers: row.seconds for row in results["strong"] if not row.beyond_cores}
     predicted = [
-        predict(problem, replace(base, workers=count), timed, seconds.get(count))
+        forecast(
+            course.split(course.whole_stage, replace(base, workers=count)),
+            count,
+            timed,
+            seconds.get(count),
+        )
         for count in sorted({*seconds, *(n for n in FORECAST_WORKERS if n > counts[0])})
     ]
     return Scaling(results, predicted)
 
 
-def _calibration(problem: Problem, capacity: Capacity, row: Measurement) -> Calibration:
-    return Calibration(
-        block_estimate(split_of(problem, capacity)),
+def _with_sets(course: Course, sets: Sequence[Experiments]) -> Course:
+    return replace(course, problem=replace(course.problem, experiments=sets))
+
+
+def _timing(course: Course, capacity: Capacity, row: Measurement) -> Timing:
+    return Timing(
+        mean_block_seconds(course.split(course.whole_stage, capacity)),
         (row.factor_seconds + row.solve_seconds) * row.workers / row.blocks,
         row.transfer_seconds / min(row.workers, row.blocks),
     )
@@ -133,18 +139,19 @@ def _compared(row: Measurement, earlier: list[Measurement]) -> Measurement:
     return replace(row, speed_up=speed_up, efficiency=speed_up * base.workers / row.workers)
 
 
-def _measure(problem: Problem, pool: Pool, repeats: int, beyond_cores: bool) -> Measurement:
+def _measure(course: Course, pool: Pool, repeats: int, beyond_cores: bool) -> Measurement:
+    problem = course.problem
     start, workers, samples = problem.start.ravel(), pool.capacity().workers, []
-    with closing(Functional(problem, pool)) as functional:
-        functional.enter(whole_stage(problem))
-        functional.evaluate(start)  # loads, compiles and analyses
+    with closing(Evaluator(problem, pool, course.needs)) as evaluator:
+        evaluator.enter(course.whole_stage)
+        evaluator.evaluate(start)  # loads, compiles and analyses
         for repeat in range(1, repeats + 1):
-            factored = functional.total(attrgetter("factor_seconds"))
-            functional.team.usage = usage = Usage()
+            factored = evaluator.total(attrgetter("factor_seconds"))
+            evaluator.team.usage = usage = Usage()
             began = time.perf_counter()
-            functional.evaluate(start * (1 + 1e-6 * repeat))  # a new model, so nothing is reused
-            seconds, functional.team.usage = time.perf_counter() - began, Usage()
-            factor = (functional.total(attrgetter("factor_seconds")) - factored) / workers
+            evaluator.evaluate(start * (1 + 1e-6 * repeat))  # a new model, so nothing is reused
+            seconds, evaluator.team.usage = time.perf_counter() - began, Usage()
+            factor = (evaluator.total(attrgetter("factor_seconds")) - factored) / workers
             mean, slowest = (
                 sum(usage.busy_seconds.values()) / workers,
                 max(usage.busy_seconds.values()),
@@ -154,7 +161,7 @@ def _measure(problem: Problem, pool: Pool, repeats: int, beyond_cores: bool) -> 
                     workers,
                     beyond_cores,
                     experiments=sum(len(each.data) for each in problem.experiments),
-                    blocks=len(functional.local_blocks),
+                    blocks=len(evaluator.local_blocks),
                     seconds=seconds,
                     factor_seconds=factor,
                     solve_seconds=mean - factor,

@@ -14,10 +14,11 @@ from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset, Observed, at_frequencies, spreading
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.media import medium_of
-from distwri.inversion.problem import Problem
 from distwri.inversion.simulate import predict
 from distwri.job.job import Job, mutes_records
+from distwri.job.settings import LEAST_SQUARES, is_automatic
 from distwri.objectives.gains import median
+from distwri.objectives.problem import Problem
 from distwri.records.faults import Fault
 
 _MOST_FREQUENCIES = 4
@@ -67,7 +68,7 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
         _by_frequency(after),
         _share_at_bounds(problem, model),
         waves,
-        job.inversion.method == "auto",
+        is_automatic(job.inversion),
         dataset.left_out(whole),
         _noise_frequencies(dataset, job, used),
         observed,
@@ -108,7 +109,7 @@ def _frequencies_used(job: Job) -> list[float]:
 def _noise_frequencies(dataset: Dataset, job: Job, used: Sequence[float]) -> list[float]:
     """The survey's own that lie outside the band which the automatic method chose."""
     given = dataset.job.inversion
-    if given.method != "auto" or given.schedule or given.stages:
+    if not is_automatic(given) or given.schedule or given.stages:
         return []
     return sorted(f for f in job.survey.frequencies.tolist() if not used[0] <= f <= used[-1])
 
@@ -119,7 +120,7 @@ def _start_of(job: Job) -> Reals:
 
 def _by_frequency(comparison: Comparison) -> list[Comparison]:
     """With a robust misfit, whatever the run's own, so that no few traces decide the verdict."""
-    misfit = "robust" if comparison.misfit == "least-squares" else comparison.misfit
+    misfit = "robust" if comparison.misfit == LEAST_SQUARES else comparison.misfit
     return [
         replace(
             comparison, data=data[None], weights=weights[None], responses=own[None], misfit=misfit

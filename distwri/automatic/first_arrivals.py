@@ -1,37 +1,39 @@
-"""First-arrival tomography as a stage of a run, and the picks as a witness of other stages."""
+"""First-arrival tomography as a stage of a run."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from distwri.arrays import Reals
 from distwri.automatic.attempts import Outcome
-from distwri.inversion.coordinator import Snapshot
 from distwri.inversion.first_breaks import FirstBreaks
-from distwri.inversion.schedule import Ending
+from distwri.inversion.history import Row
+from distwri.inversion.snapshot import Snapshot, saved_state
+from distwri.inversion.stage_run import StageProgress
 from distwri.job.job import Job
 from distwri.job.model import squared_slowness, velocity_of
-from distwri.optimize.state import Point, State
-
-_NO_WAVES = ("adjoint_residual", "pde_residual", "scaled_pde_residual")
+from distwri.methods.evaluator import Work
+from distwri.methods.stage import Ending
+from distwri.optimize.state import Details, NoMemory, Point, State
+from distwri.store.checkpoint import Checkpoint, Published
 
 
 class FirstArrivalStage:
     """Its objective is the picks' misfit, and it solves no wave equation."""
 
-    def __init__(self, job: Job, breaks: FirstBreaks) -> None:
-        self._job, self._breaks = job, breaks
+    def __init__(self, job: Job, breaks: FirstBreaks, work: Work) -> None:
+        self._job, self._breaks, self._work = job, breaks, work
         self._steps = 0
-        self.work = 0, 0
 
-    def begin(self, model: Reals, work: tuple[int, int]) -> State:
-        self.work = work
+    def begin(self, model: Reals) -> State[NoMemory]:
         return self.evaluated(model)
 
-    def resume(self, state: State, snapshot: Snapshot, work: tuple[int, int]) -> None:
-        self._steps, self.work = snapshot.facts["steps"], work
+    def resume(self, checkpoint: Checkpoint) -> State[NoMemory]:
+        self._steps = checkpoint.read(StageProgress).steps
+        return saved_state(checkpoint, NoMemory)
 
-    def step(self, state: State) -> tuple[State, Ending | None]:
+    def step(self, state: State[NoMemory]) -> tuple[State[NoMemory], Ending | None]:
         if self._steps == self._job.inversion.iterations:
             return state, Ending("all iterations have run")
         model, tomography = state.point.model, self._breaks.tomography
@@ -46,23 +48,21 @@ class FirstArrivalStage:
         )
         return self.evaluated(moved), None
 
-    def evaluated(self, model: Reals) -> State:
+    def evaluated(self, model: Reals) -> State[NoMemory]:
         fit = self._breaks.fit(model)
         value, gradient = (0.0, 0 * model) if fit is None else (fit.value, fit.gradient)
-        details = {"data_misfit": value, **dict.fromkeys(_NO_WAVES, 0.0)}
-        if self._job.solver.precision == "mixed":
-            details["rounding"] = 0.0
-        self.work = self.work[0] + 1, self.work[1]
-        return State(Point(model, value, gradient, details), step=1.0 if self._steps else 0.0)
+        details = Details(value, rounding=0.0 if self._job.solver.precision == "mixed" else None)
+        self._work.evaluations += 1
+        point = Point(model, value, gradient, details)
+        return State(point, NoMemory(), step=1.0 if self._steps else 0.0)
 
-    def conclude(self, state: State) -> tuple[Reals, Outcome]:
+    def conclude(self, state: State[NoMemory]) -> tuple[Reals, Outcome]:
         return state.point.model, Outcome(self._steps)
 
-    def snapshot(self, state: State) -> Snapshot:
-        point = state.point
-        norm = float(np.linalg.norm(point.gradient[self._job.model.free.ravel()]))
-        row = {"objective": point.value, "gradient_norm": norm, **point.details}
-        return Snapshot(row | {"penalty": math.inf, "step": state.step}, {"steps": self._steps})
+    def snapshot(self, state: State[NoMemory], number: int) -> Snapshot:
+        norm = float(np.linalg.norm(state.point.gradient[self._job.model.free.ravel()]))
+        row = replace(Row.of(state, norm, math.inf, number, self._work), held_out_misfit=math.nan)
+        return Snapshot(row, Published(state.point.model), [StageProgress(self._steps)])
 
     def close(self) -> None:
-        """The picks stay on the workers, as a witness."""
+        """The picks stay on the workers, as a witness of the later stages."""

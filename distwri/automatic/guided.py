@@ -1,8 +1,8 @@
-"""The steps of `method = "auto"`: a scan of backgrounds, then blurred L-BFGS under a safeguard."""
+"""The automatic method's descent: L-BFGS with smoothed steps, under a safeguard."""
 
 import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,61 +10,80 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
 from distwri.arrays import Reals
-from distwri.inversion.problem import SurveyProblem
-from distwri.inversion.steppers import Descent
+from distwri.job.settings import Inversion
+from distwri.methods.evaluator import Evaluator
+from distwri.methods.method import Method
 from distwri.objectives.analysis import objective_values
+from distwri.objectives.problem import SurveyProblem
 from distwri.optimize import lbfgs
-from distwri.optimize.state import Operator, Point, State
+from distwri.optimize.state import Operator, State
+from distwri.planning.request import Needs
 
 log = logging.getLogger(__name__)
 
-_FITTED = 0.25  # a relative squared misfit below which the start is taken to skip no cycle
-_CHANGES = np.linspace(-0.4, 0.4, 17)  # of the velocity's logarithm
-_CAUTION = 0.5  # a change this large must halve the misfit to be worth making
-_CLEAR_GAIN = 0.8
 _WINDOW, _STAGNANT = 6, 0.99  # a stage ends when that many steps leave this share of the objective
-_DIVERGED = 1.2
+_DIVERGED = 1.2  # times the misfit at the stage's start
+_BACKGROUND_BLURS = 4  # the model is smoothed over this many, to scale the steps by
 
 
-class Guided(Descent):
-    def begin(self, model: Reals) -> State:
-        point = self._functional.evaluate(model)
-        return State(point, {"origin": model, "values": np.array([point.value])})
+@dataclass(frozen=True, kw_only=True)
+class GuidedMemory(lbfgs.Pairs):
+    origin: Reals  # the stage's first model
+    values: Reals  # the objective, there and after each step
 
-    def step(self, state: State) -> State | None:
-        functional = self._functional
-        values, origin = state.memory["values"], state.memory["origin"]
-        if functional.stage.scans:
-            return self._scan(state)
+
+class Guided(Method[GuidedMemory]):
+    memory_type = GuidedMemory
+
+    def __init__(self, evaluator: Evaluator, blur: tuple[float, ...] | None = None) -> None:
+        """`blur` is in metres, along each axis."""
+        super().__init__(evaluator)
+        assert isinstance(evaluator.problem, SurveyProblem)
+        self.problem, self._blur = evaluator.problem, blur
+
+    @staticmethod
+    def needs(settings: Inversion) -> Needs:
+        return Needs()
+
+    def begin(self, model: Reals) -> State[GuidedMemory]:
+        point = self.evaluator.evaluate(model)
+        return State(point, GuidedMemory(origin=model, values=np.array([point.value])))
+
+    def step(self, state: State[GuidedMemory]) -> State[GuidedMemory] | None:
+        origin, values = state.memory.origin, state.memory.values
         if len(values) > _WINDOW and values[-1] > _STAGNANT * values[-1 - _WINDOW]:
             return None
-        history = functional.problem.inversion.history
-        following = lbfgs.step(
-            functional.evaluate, self._region, state, history, self._blur(origin)
+        smoother = self._smoother(origin)
+        found = lbfgs.step(
+            self.evaluator.evaluate, self.region, state, self.settings.history, smoother
         )
-        if following is None:
+        if found is None:
             return None
-        own = {"origin": origin, "values": np.append(values, following.point.value)}
-        return replace(following, memory={**following.memory, **own})
+        pairs, values = found.memory, np.append(values, found.point.value)
+        memory = GuidedMemory(pairs.moves, pairs.changes, origin=origin, values=values)
+        return State(found.point, memory, found.step)
 
-    def conclude(self, state: State) -> Reals:
+    def conclude(self, state: State[GuidedMemory]) -> Reals:
         """A penalty stage can fit the data by bending the PDE, so judge it with the PDE exact."""
-        models = [state.memory["origin"], state.point.model]
-        if math.isfinite(self._functional.stage.penalty):
-            misfits = partial(objective_values, models=models, penalties=np.array([math.inf]))
-            before, after = self._functional.total(misfits).ravel()
-            if after > _DIVERGED * before:
-                log.warning("that stage made the data fit worse; going back to the model before it")
-                return models[0]
-        return models[1]
+        first, last = state.memory.origin, state.point.model
+        if self.stage.reduced:
+            return last
+        misfits = partial(objective_values, models=[first, last], penalties=np.array([math.inf]))
+        before, after = self.evaluator.total(misfits).ravel()
+        if after > _DIVERGED * before:
+            log.warning("that stage made the data fit worse; going back to the model before it")
+            return first
+        return last
 
-    def _blur(self, model: Reals) -> Operator:
+    def _smoother(self, model: Reals) -> Operator:
         """L-BFGS's first inverse Hessian: smooth, and larger where the data sees less."""
-        problem = self._problem
-        cells = np.divide(self._functional.stage.blur or 0.0, problem.grid.spacing)
-        background = gaussian_filter(model.reshape(problem.start.shape), 4 * cells[0])
+        problem = self.problem
+        cells = np.divide(self._blur or 0.0, problem.grid.spacing)
+        background = gaussian_filter(
+            model.reshape(problem.start.shape), _BACKGROUND_BLURS * cells[0]
+        )
         # While cycles may be skipped, favouring the far nodes lets them run wild.
-        emphasis = self._remoteness if math.isinf(self._functional.stage.penalty) else 1.0
+        emphasis = self._remoteness if self.stage.reduced else 1.0
         scale = np.sqrt(emphasis * background) * problem.mask
 
         def apply(vector: Reals) -> Reals:
@@ -73,38 +92,10 @@ class Guided(Descent):
 
         return apply
 
-    def _scan(self, state: State) -> State | None:
-        """Try faster and slower backgrounds: at the top, throughout, and at the bottom.
-
-        No descent finds its way out of a skipped cycle, but such a search can.
-        """
-        best = state.point
-        depths = np.indices(self._problem.start.shape)[0].ravel()
-        free = depths[np.ravel(np.asarray(self._problem.mask))]
-        lower = ((depths - free.min()) / max(np.ptp(free), 1)).clip(0, 1)
-        for pattern in (1 - lower, np.ones_like(lower), lower):
-            if 2 * best.details["data_misfit"] < _FITTED * len(self._functional.stage.groups):
-                break
-            score, found = min(
-                (self._try(best, pattern, c) for c in _CHANGES if c), key=lambda t: t[0]
-            )
-            best = found if score < _CLEAR_GAIN * best.value else best
-        return None if best is state.point else replace(state, point=best, step=1.0)
-
-    def _try(self, point: Point, pattern: Reals, change: float) -> tuple[float, Point]:
-        model = self._region.project(point.model * np.exp(-2 * change * pattern), point.model)
-        trial = self._functional.evaluate(model)
-        return trial.value * (1 + (change / _CAUTION) ** 2), trial
-
     @cached_property
     def _remoteness(self) -> Reals:
         """Each node's distance from the nearest station: the data sees far nodes faintly."""
-        grid = self._problem.grid
+        grid = self.problem.grid
         nodes = np.stack(np.meshgrid(*grid.coordinates().values(), indexing="ij"), axis=-1)
-        distances = KDTree(self._problem.stations).query(nodes)[0] + max(grid.spacing)
+        distances = KDTree(self.problem.stations).query(nodes)[0] + max(grid.spacing)
         return distances / distances.max()
-
-    @property
-    def _problem(self) -> SurveyProblem:
-        assert isinstance(self._functional.problem, SurveyProblem)
-        return self._functional.problem

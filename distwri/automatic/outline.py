@@ -8,14 +8,16 @@ import numpy as np
 
 from distwri.automatic import records_plan, spectra_plan
 from distwri.errors import InputError
-from distwri.inversion.dataset import Dataset, at_frequencies, problem_of
-from distwri.inversion.problem import Problem
+from distwri.inversion.dataset import Dataset, at_frequencies
 from distwri.job.job import Job, leaves_source_open, mutes_records
-from distwri.job.settings import STEP_KEYS, Inversion, Step
+from distwri.job.settings import STEP_KEYS, Inversion, Step, is_automatic
 
 log = logging.getLogger(__name__)
 
 HELD_OUT = 0.1  # of the traces
+ONLY_FOR_WAVES = (
+    'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
+)
 
 _FOR_RECORDS = {"misfit": "phase", "gains": "channel", "held_out": HELD_OUT}
 
@@ -23,12 +25,10 @@ _FOR_RECORDS = {"misfit": "phase", "gains": "channel", "held_out": HELD_OUT}
 def outlined(dataset: Dataset) -> Job:
     """The job with every open choice filled in. That of a named method has none."""
     job = dataset.job
-    if job.inversion.method != "auto":
+    if not is_automatic(job.inversion):
         return job
     if job.physics.equation != "helmholtz":
-        raise InputError(
-            'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
-        )
+        raise InputError(ONLY_FOR_WAVES)
     return _for_records(dataset) if reads_records(job) else _for_spectra(job)
 
 
@@ -109,13 +109,3 @@ def at_all_frequencies(job: Job) -> Job:
     if len(job.survey.frequencies):
         return job
     return at_frequencies(job, tuple(sorted({f for step in schedule for f in step.frequencies})))
-
-
-def whole_problem(job: Job | Problem) -> Problem:
-    """A job's problem at all its frequencies, with any automatic choices that need no solve."""
-    if isinstance(job, Problem):
-        return problem_of(job)
-    dataset = Dataset(job)
-    problem = dataset.observed(whole := at_all_frequencies(outlined(dataset))).problem()
-    dataset.announce(whole)
-    return problem

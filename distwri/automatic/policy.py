@@ -1,10 +1,11 @@
 """Run the stages that a strategy asks for, and remember how each one went."""
 
 import logging
-import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +14,33 @@ from distwri.automatic import strategy
 from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, model_number_of
 from distwri.automatic.choices import choices_as_toml, job_leading_to
 from distwri.automatic.first_arrivals import FirstArrivalStage
+from distwri.automatic.guided import GuidedMemory
 from distwri.automatic.outline import at_all_frequencies, job_of_step, reads_records
 from distwri.automatic.screening import screened
 from distwri.automatic.waveform_stage import WaveformStage
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import with_gains
-from distwri.inversion.coordinator import Snapshot
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
-from distwri.inversion.schedule import Ending
+from distwri.inversion.history import last_row
+from distwri.inversion.snapshot import Snapshot, saved_state
 from distwri.job.job import Job, leaves_source_open
 from distwri.job.model import squared_slowness
 from distwri.job.survey import find_frequencies
-from distwri.optimize.state import State
+from distwri.methods.evaluator import Work
+from distwri.methods.stage import Ending
+from distwri.optimize.state import NoMemory, State
+from distwri.store.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 
 _RECENT_RESULTS = 8  # whose models are kept; no strategy goes back further
+
+
+@dataclass(frozen=True)
+class _Progress:
+    outcomes: list[Outcome] = field(default_factory=list)
+    result: dict[int, Reals] = field(default_factory=dict)  # the models of recent stages
 
 
 class AutomaticPolicy:
@@ -56,6 +67,7 @@ class AutomaticPolicy:
         self._kept: Result | None = None  # once the strategy has ended
         self._stage: WaveformStage | FirstArrivalStage | None = None
         self._strengths: Array | None = None
+        self._work = Work()
 
     @property
     def chosen(self) -> Job:
@@ -67,31 +79,30 @@ class AutomaticPolicy:
         )
         return job_leading_to(self._job, self._kept or under_way)
 
-    def begin(self) -> State:
-        return self._open().begin(self._origin, (0, 0))
+    def begin(self) -> State[Any]:
+        return self._open().begin(self._origin)
 
-    def resume(self, state: State, snapshot: Snapshot) -> None:
-        row, arrays = snapshot.row, snapshot.arrays
+    def resume(self, checkpoint: Checkpoint) -> State[Any]:
+        row, progress = last_row(checkpoint.history), checkpoint.read(_Progress)
+        self._work, self._strengths = row.work, checkpoint.published.strengths
+        self._models |= progress.result.items()
         # The first release's checkpoints hold no outcomes, which its fixed schedule does not need.
-        outcomes = snapshot.facts.get("outcomes", [{}] * int(row["stage"]))
         with _quiet(strategy.log):
-            for outcome in outcomes:
-                self._advance(Outcome(**outcome))
-        for name, model in arrays.items():
-            if name.startswith("result/"):
-                self._models[int(name.removeprefix("result/"))] = model
-        self._strengths = arrays.get("strengths")
-        if self._kept is None:
-            number = model_number_of(self._attempt.parent)
-            self._models.setdefault(number, state.memory.get("origin", state.point.model))
-            self._open().resume(state, snapshot, (int(row["evaluations"]), int(row["pde_solves"])))
+            for outcome in progress.outcomes or [Outcome()] * row.stage:
+                self._advance(outcome)
+        if self._kept is not None:
+            return saved_state(checkpoint, NoMemory)
+        parent = model_number_of(self._attempt.parent)
+        if parent not in self._models:  # nor do they hold earlier models
+            self._models[parent] = saved_state(checkpoint, GuidedMemory).memory.origin
+        return self._open().resume(checkpoint)
 
-    def step(self, state: State) -> tuple[State, Ending | None]:
+    def step(self, state: State[Any]) -> tuple[State[Any], Ending | None]:
         if self._stage is None:
             return state, Ending("all stages have run")
         return self._stage.step(state)
 
-    def next_stage(self, state: State, ending: Ending) -> State | None:
+    def next_stage(self, state: State[Any], ending: Ending) -> State[Any] | None:
         if self._stage is None or not self._job.inversion.iterations:
             return None
         model, outcome = self._stage.conclude(state)
@@ -104,34 +115,31 @@ class AutomaticPolicy:
         self._forget_old_models()
         if self._kept is not None:
             return None
-        work = self._stage.work
-        return self._open().begin(self._origin, work)
+        return self._open().begin(self._origin)
 
-    def result(self, state: State) -> State:
+    def result(self, state: State[Any]) -> State[Any]:
         if self._stage is None or self._kept is None:
             return state
         model = self._models[self._kept.model_number]
         return state if np.array_equal(model, state.point.model) else self._stage.evaluated(model)
 
-    def snapshot(self, state: State) -> Snapshot:
+    def snapshot(self, state: State[Any]) -> Snapshot:
         assert self._stage is not None
-        own, (evaluations, pde_solves) = self._stage.snapshot(state), self._stage.work
-        number = len(self._results) - (self._kept is not None)
-        row = {**own.row, "stage": number, "evaluations": evaluations, "pde_solves": pde_solves}
-        held_out_misfit = row.pop("held_out_misfit", math.nan)  # every row has the same columns
+        number = len(self._results) if self._kept is None else len(self._results) - 1
+        own = self._stage.snapshot(state, number)
         if self._job.inversion.held_out:
-            row["held_out_misfit"] = held_out_misfit
             parent = model_number_of(self._kept or self._attempt.parent)
-            row["parent_stage"] = -1 if parent is None else parent
-        facts = {
-            **own.facts,
-            "outcomes": [asdict(result.outcome) for result in self._results],
-            "choices": choices_as_toml(self.chosen),
-        }
-        arrays = {f"result/{n}": model for n, model in self._models.items() if n is not None}
+            row = replace(own.row, parent_stage=-1 if parent is None else parent)
+        else:
+            row = replace(own.row, held_out_misfit=None)
+        published = replace(own.published, choices=choices_as_toml(self.chosen))
         if (strengths := self._latest_strengths(state)) is not None:
-            arrays |= {"strengths": strengths, "frequencies": self._frequencies}
-        return Snapshot(row, facts, {**own.arrays, **arrays})
+            published = replace(published, strengths=strengths, frequencies=self._frequencies)
+        progress = _Progress(
+            [result.outcome for result in self._results],
+            {number: model for number, model in self._models.items() if number is not None},
+        )
+        return Snapshot(row, published, [*own.records, progress])
 
     def close(self) -> None:
         if self._stage is not None:
@@ -155,11 +163,11 @@ class AutomaticPolicy:
         attempt = self._attempt
         log.info("stage %d: %s", len(self._results), _described(attempt))
         if attempt.kind is Kind.FIRST_ARRIVALS:
-            self._stage = FirstArrivalStage(self._job, self._breaks)
+            self._stage = FirstArrivalStage(self._job, self._breaks, self._work)
             return self._stage
         job = job_of_step(replace(self._job, source=attempt.source), attempt.step)
         observed = with_gains(self._dataset, job, self._origin, self._pool)
-        self._stage = WaveformStage(observed, attempt.kind is Kind.SCAN, self._judged, self._pool)
+        self._stage = WaveformStage(observed, attempt, self._judged, self._pool, self._work)
         return self._stage
 
     def _forget_old_models(self) -> None:
@@ -168,7 +176,7 @@ class AutomaticPolicy:
         wanted |= {model_number_of(each.attempt.parent) for each in recent}
         self._models = {n: model for n, model in self._models.items() if n in wanted}
 
-    def _latest_strengths(self, state: State) -> Array | None:
+    def _latest_strengths(self, state: State[Any]) -> Array | None:
         """(F, K) at all of the run's frequencies, with NaN where there has been no estimate."""
         if (
             not isinstance(self._stage, WaveformStage)
@@ -204,9 +212,14 @@ def _described(attempt: Attempt) -> str:
 
 @contextmanager
 def _quiet(logger: logging.Logger) -> Iterator[None]:
-    """Decisions were announced when they were first made."""
-    logger.disabled = True
+    """Mute this thread's decisions, which were announced when they were first made."""
+    thread = threading.get_ident()
+
+    def from_other_threads(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(from_other_threads)
     try:
         yield
     finally:
-        logger.disabled = False
+        logger.removeFilter(from_other_threads)

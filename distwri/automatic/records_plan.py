@@ -56,9 +56,8 @@ def schedule_for_records(dataset: Dataset) -> list[Step]:
     steps = []
     for number, (group, damping) in enumerate(zip(climb + polish, dampings, strict=True)):
         opens = number < min(_PENALTY_STAGES, len(climb))
-        share, stretch, iterations = (
-            _OPENING if opens else _CLIMB if number < len(climb) else _POLISH
-        )
+        later = _CLIMB if number < len(climb) else _POLISH
+        share, stretch, iterations = _OPENING if opens else later
         step = Step(
             frequencies=tuple(group),
             penalty=_PENALTY if opens else None,
@@ -75,14 +74,16 @@ def points_per_wavelength(job: Job, highest_frequency: float) -> float:
     """0 keeps the model's grid. That is done where it can be: resampling blurs the sea floor."""
     own = job.model.values.min() / highest_frequency / max(job.model.grid.spacing)
     fewest, most = _OWN_GRID
-    return _REFINED_POINTS if own < fewest else most if own > most else 0.0
+    if own < fewest:
+        return _REFINED_POINTS
+    return most if own > most else 0.0
 
 
 def _audible(band: Band) -> Flags:
     """The unbroken run of frequencies, around the clearest, at which the signal stands out."""
     clear = (band.ratios >= _LEAST_SIGNAL_TO_NOISE) & (band.signal >= _FAINTEST * band.signal.max())
     runs = np.cumsum(~clear)
-    return clear & (runs == runs[np.argmax(clear * band.signal)])
+    return clear & (runs == runs[np.argmax(np.where(clear, band.signal, 0))])
 
 
 def _given_frequencies(job: Job, band: Band) -> list[float]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Reals
 from distwri.automatic.outline import HELD_OUT, with_defaults
 from distwri.automatic.spectra_plan import schedule_for_spectra
 from distwri.cluster.pool import Pool
@@ -17,7 +17,7 @@ from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, leaves_source_open
 from distwri.job.model import squared_slowness
-from distwri.objectives.gains import MEDIAN_TO_DEVIATION, channel_gains, median, scatter, unit_turns
+from distwri.objectives.gains import channel_gains, median, scatter, unit_turns
 from distwri.records.neighbours import of_neighbours
 
 log = logging.getLogger(__name__)

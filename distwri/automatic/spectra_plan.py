@@ -3,6 +3,7 @@
 Every length is a share of the wavelength or the cell, so nothing depends on a survey's scale.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -41,7 +42,7 @@ def schedule_for_spectra(job: Job, noise: Sequence[float] = ()) -> list[Step]:
     given = [list(group) for group in job.inversion.stages or ()]
     opening = given[0] if given else frequencies[:1]
     steps = [step(opening, *settings, penalty=_PENALTY) for settings in _OPENING]
-    stride = -(-len(frequencies) // _MOST_FREQUENCIES)
+    stride = math.ceil(len(frequencies) / _MOST_FREQUENCIES)
     for number, settings in enumerate(_PASSES):  # with many frequencies, each pass takes others
         chosen = sorted({*frequencies[number % stride :: stride], frequencies[-1]})
         groups = given or [list(pair) for pair in pairwise(chosen)] or [chosen]

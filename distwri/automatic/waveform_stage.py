@@ -1,21 +1,25 @@
 """A waveform stage of the automatic method, watched through its held-out traces."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from distwri.arrays import Array, Reals
-from distwri.automatic.attempts import Outcome
-from distwri.automatic.guided import Guided
+from distwri.automatic.attempts import Attempt, Kind, Outcome
+from distwri.automatic.course import scan_before, scheduled_course
+from distwri.automatic.guided import Guided, GuidedMemory
+from distwri.automatic.scan import Scan
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, comparison_of
-from distwri.inversion.coordinator import Snapshot
 from distwri.inversion.dataset import Observed
-from distwri.inversion.functional import Functional
-from distwri.inversion.schedule import Ending, stages_of
+from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
-from distwri.optimize.state import State
+from distwri.methods.evaluator import Evaluator, Work
+from distwri.methods.stage import Ending
+from distwri.optimize.state import NoMemory, State
+from distwri.store.checkpoint import Checkpoint, Published
 
 _WORSE = 1.03  # times the lowest held-out misfit so far; less is within its own scatter
 _PATIENCE = 4  # steps in a row that are worse, after which the stage ends
@@ -37,36 +41,42 @@ class _Watch:
         return replace(self, latest=misfit, worse_steps=worse)
 
 
+@dataclass(frozen=True)
+class _Progress:
+    watch: _Watch = _Watch()
+    best: Reals | None = None  # the model at the lowest held-out misfit
+
+
 class WaveformStage:
     """If it is `judged`, it stops when the held-out traces lose, and goes back to their best."""
 
-    def __init__(self, observed: Observed, scans: bool, judged: bool, pool: Pool) -> None:
-        self.observed, self._compared, problem = observed, judged, observed.problem()
-        (stage,) = stages_of(problem)
-        if scans:
-            stage = replace(stage, penalty=math.inf, iterations=1, blur=None, scans=True)
+    def __init__(
+        self, observed: Observed, attempt: Attempt, judged: bool, pool: Pool, work: Work
+    ) -> None:
+        self.observed, self._judged = observed, judged
+        self._scans, self._blur = attempt.kind is Kind.SCAN, attempt.step.blur
+        course = scheduled_course(observed.problem())
+        (stage,) = course.stages
+        self._stage = scan_before(stage) if self._scans else stage
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
-        self._stops_early = judged and math.isinf(stage.penalty) and not scans
-        self._functional, self._stage, self._watch = Functional(problem, pool), stage, _Watch()
+        self._stops_early = judged and stage.reduced and not self._scans
+        self._evaluator = Evaluator(course.problem, pool, course.needs, work)
+        self._watch = _Watch()
 
-    @property
-    def work(self) -> tuple[int, int]:
-        """Evaluations and PDE solves."""
-        return self._functional.evaluations, self._functional.pde_solves
-
-    def begin(self, model: Reals, work: tuple[int, int]) -> State:
-        self._enter(work)
+    def begin(self, model: Reals) -> State[GuidedMemory]:
+        self._enter()
         state, self._best = self._run.begin(model), model
         self._look(state)
         return state
 
-    def resume(self, state: State, snapshot: Snapshot, work: tuple[int, int]) -> None:
-        self._enter(work)
-        self._run.resume(state, snapshot.facts)
-        self._watch = _Watch(**snapshot.facts.get("watch", {}))
-        self._best = snapshot.arrays.get("best", state.point.model)
+    def resume(self, checkpoint: Checkpoint) -> State[GuidedMemory]:
+        self._enter()
+        state, progress = self._run.resume(checkpoint), checkpoint.read(_Progress)
+        self._watch = progress.watch
+        self._best = state.point.model if progress.best is None else progress.best
+        return state
 
-    def step(self, state: State) -> tuple[State, Ending | None]:
+    def step(self, state: State[GuidedMemory]) -> tuple[State[GuidedMemory], Ending | None]:
         if self._stops_early and self._watch.worse_steps >= _PATIENCE:
             return state, Ending("the held-out traces gain no more")
         state, ending = self._run.step(state)
@@ -74,18 +84,18 @@ class WaveformStage:
             self._look(state)
         return state, ending
 
-    def evaluated(self, model: Reals) -> State:
+    def evaluated(self, model: Reals) -> State[NoMemory]:
         """Another model in this stage's terms."""
         self._watch = replace(self._watch, latest=self._held_out_misfit(model))
-        return State(self._functional.evaluate(model))
+        return State(self._evaluator.evaluate(model), NoMemory())
 
-    def conclude(self, state: State) -> tuple[Reals, Outcome]:
-        model, steps = self._run.conclude(state), self._run.steps
+    def conclude(self, state: State[GuidedMemory]) -> tuple[Reals, Outcome]:
+        model, steps = self._run.method.conclude(state), self._run.progress.steps
         if self._stops_early and self._watch.worse_steps:
             model, steps = self._best, self._watch.lowest_step
-        if np.array_equal(model, state.memory["origin"]):
+        if np.array_equal(model, state.memory.origin):
             steps = 0
-        if not self._compared:
+        if not self._judged:
             return model, Outcome(steps)
         comparison = self._comparison(model)
         misfit = (
@@ -94,33 +104,32 @@ class WaveformStage:
         departure = float(np.median(abs(comparison.strengths - 1)))
         return model, Outcome(steps, misfit, source_departure=departure)
 
-    def snapshot(self, state: State) -> Snapshot:
-        row, arrays = self._run.row(state), {}
-        if self.observed.held_out.any():
-            row["held_out_misfit"], arrays["best"] = self._watch.latest, self._best
-        if self.observed.gains is not None:
-            arrays["gains"] = self.observed.gains
-        return Snapshot(row, self._run.facts() | {"watch": asdict(self._watch)}, arrays)
+    def snapshot(self, state: State[Any], number: int) -> Snapshot:
+        row = replace(self._run.row(state, number), held_out_misfit=self._watch.latest)
+        progress = _Progress(self._watch, self._best if self.observed.held_out.any() else None)
+        published = Published(state.point.model, gains=self.observed.gains)
+        return Snapshot(row, published, [self._run.progress, progress])
 
-    def strengths(self, state: State) -> Array | None:
+    def strengths(self, state: State[Any]) -> Array | None:
         """(F, K) at the stage's own frequencies, if sources are estimated."""
-        return self._functional.strengths(state.point.model, None)
+        return self._evaluator.strengths(state.point.model, None)
 
     def close(self) -> None:
-        self._functional.close()
+        self._evaluator.close()
 
-    def _enter(self, work: tuple[int, int]) -> None:
-        self._functional.evaluations, self._functional.pde_solves = work
-        self._functional.enter(self._stage)
-        self._run = StageRun(self._functional, Guided)
+    def _enter(self) -> None:
+        self._evaluator.enter(self._stage)
+        method = Scan(self._evaluator) if self._scans else Guided(self._evaluator, self._blur)
+        self._run = StageRun(method)
 
-    def _look(self, state: State) -> None:
-        self._watch = self._watch.after(self._held_out_misfit(state.point.model), self._run.steps)
-        if self._watch.lowest_step == self._run.steps:
+    def _look(self, state: State[GuidedMemory]) -> None:
+        steps = self._run.progress.steps
+        self._watch = self._watch.after(self._held_out_misfit(state.point.model), steps)
+        if self._watch.lowest_step == steps:
             self._best = state.point.model
 
     def _held_out_misfit(self, model: Reals) -> float:
         return self._comparison(model).held_out_misfit if self.observed.held_out.any() else math.nan
 
     def _comparison(self, model: Reals) -> Comparison:
-        return comparison_of(self.observed, self._functional.predictions(model))
+        return comparison_of(self.observed, self._evaluator.predictions(model))

@@ -20,11 +20,12 @@ from distributed.comm import connect
 from distributed.comm.addressing import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
-from distwri.cluster.pool import MEMORY_SHARE, Capacity, Pool, Resident
+from distwri.cluster.pool import Pool, Resident
 from distwri.cluster.roster import Roster, Workers, silence_seconds
 from distwri.cluster.serial import SerialPool
 from distwri.cluster.team import DaskTeam
 from distwri.errors import ClusterError, DistwriError, InputError
+from distwri.planning.capacity import MEMORY_SHARE, Capacity
 
 MOST_LOCAL_WORKERS = 256
 

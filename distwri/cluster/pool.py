@@ -1,20 +1,12 @@
 """What the coordinator sees of its workers, wherever they run."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from threading import Event
 from typing import Any, Protocol
 
 from distwri.cluster.usage import Usage
 from distwri.errors import Cancelled
-
-MEMORY_SHARE = 0.7  # Dask pauses a worker at 80% of its limit, and cannot spill our factors
-
-
-@dataclass(frozen=True)
-class Capacity:
-    workers: int
-    memory: float  # bytes that each worker may fill
+from distwri.planning.capacity import Capacity
 
 
 class Resident(Protocol):

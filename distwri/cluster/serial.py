@@ -6,9 +6,10 @@ from typing import Any
 
 from distributed.system import MEMORY_LIMIT
 
-from distwri.cluster.pool import MEMORY_SHARE, Capacity, Resident, raise_if_set
+from distwri.cluster.pool import Resident, raise_if_set
 from distwri.cluster.summation import TreeSum
 from distwri.cluster.usage import Usage
+from distwri.planning.capacity import MEMORY_SHARE, Capacity
 from distwri.threads import using_threads
 
 

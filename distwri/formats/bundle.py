@@ -38,6 +38,7 @@ from distwri.job.job import (
 )
 from distwri.job.model import MOST_NODES
 from distwri.job.records import digest_input
+from distwri.job.settings import Inversion, is_automatic
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
@@ -50,7 +51,7 @@ _NAMED = "source_is_named"
 def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
     """Pack a job, or a job file. A survey that only the service can reach stays a reference."""
     tables, arrays = describe(job) if isinstance(job, Job) else _describe_file(job)
-    if tables["survey"].get("source") == "unit" and tables["inversion"]["method"] == "auto":
+    if tables["survey"].get("source") == "unit" and is_automatic(Inversion(**tables["inversion"])):
         tables["survey"][_NAMED] = True
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, json.dumps(tables))
@@ -105,7 +106,7 @@ def identity(job: Job, with_time: bool = True) -> str:
     # The first release wrote "unit" for a source that was not named, and such a job keeps its id.
     if leaves_source_open(job):
         tables["survey"]["source"] = "unit"
-    elif (job.source, job.inversion.method) == ("unit", "auto"):
+    elif job.source == "unit" and is_automatic(job.inversion):
         tables["survey"]["source"] = "named unit"
     names = [name for name in arrays if with_time or name not in TIME_NAMES]
     digests = {name: digest_input(name, arrays[name]) for name in names}

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from distwri.cluster.pool import Pool
-from distwri.inversion.prepare import usable_data
+from distwri.inversion.experiments import usable_data
 from distwri.inversion.simulate import simulate_on
 from distwri.job.job import Job
 from distwri.job.survey import Survey
 
 _TRIAL_SOURCES = 8
+_CLEAR_MARGIN = 0.01  # of coherence, so that data which fits either way raises no alarm
 
 
 def calibrated(job: Job, pool: Pool) -> Job:
@@ -42,15 +43,14 @@ def conjugate_fits_better(job: Job, pool: Pool) -> bool:
     trial = Survey(survey.frequencies[[lowest]], survey.sources[shots], receivers)
     modelled = np.asarray(simulate_on(pool, replace(job, survey=trial)).data)[0]
     data = usable_data(job)[lowest, shots]
-    near = ~np.isnan(data) & (
-        trial.offsets <= np.median(trial.offsets[~np.isnan(data)])
-        if np.isfinite(data).any()
-        else False
-    )
+    recorded = ~np.isnan(data)
+    if not recorded.any():
+        return False
+    near = recorded & (trial.offsets <= np.median(trial.offsets[recorded]))
 
     def coherence(values: np.ndarray) -> float:
         """1 if the phases differ from the modelled ones by only a constant for each source."""
         turns = np.where(near, np.exp(1j * np.angle(np.nan_to_num(values * modelled.conj()))), 0)
         return float(np.abs(turns.sum(axis=1)).sum() / max(near.sum(), 1))
 
-    return 1 - coherence(data.conj()) < (1 - coherence(data)) / 2 - 0.01
+    return 1 - coherence(data.conj()) < (1 - coherence(data)) / 2 - _CLEAR_MARGIN

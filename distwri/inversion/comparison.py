@@ -9,12 +9,13 @@ import numpy as np
 from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.pool import Pool
 from distwri.inversion.dataset import Dataset, Observed
-from distwri.inversion.prepare import spread_of
+from distwri.inversion.experiments import spread_of
 from distwri.inversion.simulate import predict
 from distwri.job.job import Job
+from distwri.job.settings import LEAST_SQUARES, estimates_gains
 from distwri.objectives.data_fit import source_strengths
 from distwri.objectives.gains import channel_gains, trace_gains
-from distwri.objectives.misfits import misfit_for
+from distwri.objectives.misfits.misfit import misfit_for
 from distwri.objectives.route import Load
 
 
@@ -26,7 +27,7 @@ class Comparison:
     weights: Reals
     held_out: Flags  # (K, L)
     responses: Array  # of the sources as they are given
-    misfit: str = "least-squares"
+    misfit: str = LEAST_SQUARES
     estimates_sources: bool = False
 
     @cached_property
@@ -74,8 +75,8 @@ class Comparison:
             Load(
                 np.empty(0),
                 np.nan_to_num(data.T),
-                (own * traces).T,
-                misfit=misfit_for(self.misfit, data, own * ~self.held_out),
+                np.where(traces, own, 0.0).T,
+                misfit=misfit_for(self.misfit, data, np.where(self.held_out, 0.0, own)),
             )
             for data, own in zip(self.data, weights, strict=True)
         ]
@@ -90,7 +91,7 @@ def comparison_of(observed: Observed, predictions: Sequence[Array]) -> Compariso
         np.ones(observed.data.shape) if observed.weights is None else observed.weights,
         observed.held_out,
         np.where(np.isnan(observed.data), np.nan, responses),
-        job.inversion.misfit or "least-squares",
+        job.inversion.misfit or LEAST_SQUARES,
         job.source == "estimate",
     )
 
@@ -102,11 +103,11 @@ def compare(observed: Observed, model: Reals, pool: Pool) -> Comparison:
 
 def with_gains(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Observed:
     """The job's data, less the gains and polarities that this model shows it to have."""
-    raw, kind = dataset.observed(job), job.inversion.gains
-    if kind in (None, "none"):
+    raw = dataset.observed(job)
+    if not estimates_gains(job.inversion):
         return raw
     ratios = replace(compare(raw, model, pool), estimates_sources=False).ratios
     gains = channel_gains(ratios, dataset.channels, dataset.neighbours)
-    if kind == "trace":
+    if job.inversion.gains == "trace":
         gains = np.sign(gains) * trace_gains(ratios)
     return dataset.observed(job, gains)

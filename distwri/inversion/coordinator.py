@@ -3,14 +3,16 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from distwri.arrays import Array
-from distwri.inversion.schedule import Ending
-from distwri.optimize.state import Point, State
+from distwri.inversion.history import last_row, with_row
+from distwri.inversion.snapshot import Snapshot, checkpoint_of
+from distwri.methods.stage import Ending
+from distwri.optimize.state import State
 from distwri.store.checkpoint import Checkpoint
 from distwri.store.writer import RunWriter
 
@@ -18,37 +20,26 @@ log = logging.getLogger(__name__)
 
 Observer: TypeAlias = Callable[[Mapping[str, float]], None]
 
-_MEMORY = "memory/"
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """A policy's share of a checkpoint."""
-
-    row: Mapping[str, float]  # of the history, but for the seconds
-    facts: Mapping[str, Any]
-    arrays: Mapping[str, Array] = field(default_factory=dict)
-
 
 class Policy(Protocol):
     """Chooses the stages, and takes their steps."""
 
-    def begin(self) -> State:
+    def begin(self) -> State[Any]:
         """Open the first stage."""
 
-    def resume(self, state: State, snapshot: Snapshot) -> None:
-        """Open the stage in which this state was saved."""
+    def resume(self, checkpoint: Checkpoint) -> State[Any]:
+        """Open the stage in which this checkpoint was made."""
 
-    def step(self, state: State) -> tuple[State, Ending | None]:
+    def step(self, state: State[Any]) -> tuple[State[Any], Ending | None]:
         """Return the next state; or else the same one, and why its stage is over."""
 
-    def next_stage(self, state: State, ending: Ending) -> State | None:
+    def next_stage(self, state: State[Any], ending: Ending) -> State[Any] | None:
         """Open the stage that follows one which has ended in this state, if any does."""
 
-    def result(self, state: State) -> State:
+    def result(self, state: State[Any]) -> State[Any]:
         """The run's result, given its last state: that, unless an earlier model was better."""
 
-    def snapshot(self, state: State) -> Snapshot: ...
+    def snapshot(self, state: State[Any]) -> Snapshot: ...
 
     def close(self) -> None: ...
 
@@ -58,10 +49,10 @@ class Coordinator:
 
     def __init__(self, policy: Policy, writer: RunWriter, observer: Observer | None) -> None:
         self._policy, self._writer, self._observer = policy, writer, observer
-        self._history: dict[str, Array] = {}
+        self._history: Mapping[str, Array] = {}
         self._started = time.perf_counter()
 
-    def run(self, checkpoint: Checkpoint | None) -> tuple[State, str]:
+    def run(self, checkpoint: Checkpoint | None) -> tuple[State[Any], str]:
         """Iterate to the end; return the last state, and the reason for stopping."""
         policy = self._policy
         if checkpoint is None:
@@ -81,29 +72,17 @@ class Coordinator:
             self._record(result)
         return result, ending.reason
 
-    def _record(self, state: State) -> None:
-        point, snapshot = state.point, self._policy.snapshot(state)
-        row = {**snapshot.row, "seconds": time.perf_counter() - self._started}
-        self._history = {
-            name: np.append(self._history.get(name, np.empty(0, type(value))), value)
-            for name, value in row.items()
-        }
-        arrays = {"model": point.model, "gradient": point.gradient, **snapshot.arrays}
-        arrays |= {_MEMORY + name: array for name, array in state.memory.items()}
-        facts = {**snapshot.facts, "details": dict(point.details)}
-        checkpoint, self._recorded = Checkpoint(self._history, arrays, facts), point.model
+    def _record(self, state: State[Any]) -> None:
+        snapshot = self._policy.snapshot(state)
+        row = replace(snapshot.row, seconds=time.perf_counter() - self._started)
+        self._history, self._recorded = with_row(self._history, row), state.point.model
+        checkpoint = checkpoint_of(self._history, state, snapshot)
         self._writer.save(checkpoint)
         if self._observer is not None:
-            self._observer({"iteration": checkpoint.iteration, **row})
+            self._observer({"iteration": checkpoint.iteration, **row.columns()})
 
-    def _resume(self, checkpoint: Checkpoint) -> State:
+    def _resume(self, checkpoint: Checkpoint) -> State[Any]:
         log.info("resuming after iteration %d", checkpoint.iteration)
-        arrays, facts = checkpoint.arrays, checkpoint.facts
-        row = {name: column[-1].item() for name, column in checkpoint.history.items()}
-        self._history, self._recorded = dict(checkpoint.history), arrays["model"]
-        self._started = time.perf_counter() - row["seconds"]
-        memory = {n.removeprefix(_MEMORY): a for n, a in arrays.items() if n.startswith(_MEMORY)}
-        point = Point(arrays["model"], row["objective"], arrays["gradient"], facts["details"])
-        state = State(point, memory, row["step"])
-        self._policy.resume(state, Snapshot(row, facts, arrays))
-        return state
+        self._history, self._recorded = checkpoint.history, checkpoint.published.model
+        self._started = time.perf_counter() - last_row(checkpoint.history).seconds
+        return self._policy.resume(checkpoint)

@@ -8,13 +8,12 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
+from distwri.inversion.experiments import dead_traces, experiments_of, usable_data
 from distwri.inversion.media import check_sampling, check_water, medium_of
-from distwri.inversion.prepare import dead_traces, experiments_of, usable_data
-from distwri.inversion.problem import Problem, SurveyProblem, require_sound_equations
 from distwri.job.job import Job, mutes_records
 from distwri.job.model import Model
-from distwri.job.settings import SURVEY_KEYS
 from distwri.objectives.experiments import with_misfit
+from distwri.objectives.problem import Problem, SurveyProblem
 from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
 from distwri.records.held_out import held_out_traces
@@ -47,7 +46,8 @@ class Observed:
         job, model, settings = self.job, self.job.model, self.job.inversion
         weights = self.weights
         if self.held_out.any():
-            weights = ~self.held_out * (np.ones(self.data.shape) if weights is None else weights)
+            fitted = np.ones(self.data.shape) if weights is None else weights
+            weights = np.where(self.held_out, 0.0, fitted)
         weighted = replace(job, survey=replace(job.survey, weights=weights))
         sets = experiments_of(weighted, self.data, self.damping)
         to_parameters = medium_of(job).to_parameters
@@ -153,18 +153,6 @@ class Dataset:
                 "left out %d NaN values of %d, and %d dead (all-zero) traces",
                 missing, data.size, dead,
             )  # fmt: skip
-
-
-def problem_of(job: Job | Problem) -> Problem:
-    """Prepare a job whose choices are made, or check that a user's own problem is ready."""
-    if isinstance(job, Job):
-        return Dataset(job).observed(job).problem()
-    require_sound_equations(job)
-    for key in SURVEY_KEYS:
-        if getattr(job.inversion, key) is not None:
-            raise InputError(f"`{key}` is for a Job, which has a survey, and not for a Problem")
-    sets = [with_misfit(each, job.inversion.misfit) for each in job.experiments]
-    return replace(job, experiments=sets)
 
 
 def at_frequencies(job: Job, frequencies: tuple[float, ...]) -> Job:

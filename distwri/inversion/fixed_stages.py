@@ -1,107 +1,86 @@
 """The policy of a named method: the job's own stages, in order."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 from distwri.arrays import Array, Reals
 from distwri.cluster.pool import Pool
-from distwri.inversion.all_at_once import AllAtOnce
-from distwri.inversion.coordinator import Snapshot
+from distwri.inversion.course import Course
 from distwri.inversion.dataset import Observed
-from distwri.inversion.functional import Functional
-from distwri.inversion.problem import Problem
-from distwri.inversion.schedule import Ending, stages_of
+from distwri.inversion.history import last_row
+from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
-from distwri.inversion.steppers import (
-    Alternating,
-    AugmentedLagrangian,
-    Descent,
-    EquationError,
-    Stepper,
-)
+from distwri.methods.stage import Ending
 from distwri.optimize.state import State
+from distwri.store.checkpoint import Checkpoint, Published
 
-STEPPERS: dict[str, type[Stepper]] = {
-    "penalty": Descent,
-    "reduced": Descent,
-    "equation-error": EquationError,
-    "alternating": Alternating,
-    "augmented-lagrangian": AugmentedLagrangian,
-    "all-at-once": AllAtOnce,
-}
+
+@dataclass(frozen=True)
+class _Progress:
+    scales: list[tuple[int, float]]  # each set's μ
+    origin: Reals | None = None  # the model from which the stage's gains were estimated
 
 
 class FixedStages:
     def __init__(
-        self, problem: Problem, pool: Pool, regain: Callable[[Reals], Observed] | None = None
+        self, course: Course, pool: Pool, regain: Callable[[Reals], Observed] | None = None
     ) -> None:
         """`regain` gives the data less its gains, as the first model of a stage shows them."""
-        self._functional, self._stages, self._regain = (
-            Functional(problem, pool),
-            stages_of(problem),
-            regain,
-        )
-        self._settings, self._index = problem.inversion, 0
+        self._course, self._regain, self._index = course, regain, 0
+        self._evaluator = course.method.evaluator_type(course.problem, pool, course.needs)
         self._strengths: Array | None = None
-        self._gain_arrays: dict[str, Array] = {}
+        self._gains: Reals | None = None
+        self._origin: Reals | None = None
 
-    def begin(self) -> State:
-        start = self._functional.problem.start.ravel()
+    def begin(self) -> State[Any]:
+        start = self._course.problem.start.ravel()
         self._open(0, start)
         return self._run.begin(start)
 
-    def resume(self, state: State, snapshot: Snapshot) -> None:
-        functional, row = self._functional, snapshot.row
-        functional.scales = dict(snapshot.facts["scales"])
-        functional.evaluations, functional.pde_solves = (
-            int(row["evaluations"]),
-            int(row["pde_solves"]),
-        )
-        self._strengths = snapshot.arrays.get("strengths")
-        self._open(int(row["stage"]), snapshot.arrays.get("origin", state.point.model))
-        self._run.resume(state, snapshot.facts)
+    def resume(self, checkpoint: Checkpoint) -> State[Any]:
+        row, progress = last_row(checkpoint.history), checkpoint.read(_Progress)
+        self._evaluator.scales, self._evaluator.work = dict(progress.scales), row.work
+        self._strengths = checkpoint.published.strengths
+        origin = checkpoint.published.model if progress.origin is None else progress.origin
+        self._open(row.stage, origin)
+        return self._run.resume(checkpoint)
 
-    def step(self, state: State) -> tuple[State, Ending | None]:
+    def step(self, state: State[Any]) -> tuple[State[Any], Ending | None]:
         return self._run.step(state)
 
-    def next_stage(self, state: State, ending: Ending) -> State | None:
+    def next_stage(self, state: State[Any], ending: Ending) -> State[Any] | None:
         later = [
             index
-            for index, stage in enumerate(self._stages)
+            for index, stage in enumerate(self._course.stages)
             if index > self._index and not (ending.converged and stage.continues)
         ]
-        if not later or not self._settings.iterations:
+        if not later or not self._course.problem.inversion.iterations:
             return None
-        model, yardstick = self._run.conclude(state), self._run.yardstick
+        model, yardstick = self._run.method.conclude(state), self._run.progress.yardstick
         self._open(later[0], model)
         return self._run.begin(model, yardstick)
 
-    def result(self, state: State) -> State:
+    def result(self, state: State[Any]) -> State[Any]:
         return state
 
-    def snapshot(self, state: State) -> Snapshot:
-        functional, arrays = self._functional, dict(self._gain_arrays)
-        row = self._run.row(state) | {
-            "stage": self._index,
-            "evaluations": functional.evaluations,
-            "pde_solves": functional.pde_solves,
-        }
-        anchor = state.memory.get("anchor", state.point.model)
-        self._strengths = functional.strengths(anchor, self._strengths)
-        if self._strengths is not None:
-            arrays["strengths"] = self._strengths
-        facts = self._run.facts() | {"scales": list(functional.scales.items())}
-        return Snapshot(row, facts, arrays)
+    def snapshot(self, state: State[Any]) -> Snapshot:
+        solved = self._run.method.solved_model(state)
+        self._strengths = self._evaluator.strengths(solved, self._strengths)
+        return Snapshot(
+            self._run.row(state, self._index),
+            Published(state.point.model, strengths=self._strengths, gains=self._gains),
+            [self._run.progress, _Progress(list(self._evaluator.scales.items()), self._origin)],
+        )
 
     def close(self) -> None:
-        self._functional.close()
+        self._evaluator.close()
 
     def _open(self, index: int, origin: Reals) -> None:
         self._index, problem = index, None
         if self._regain is not None:
-            self._functional.close()  # to make room for the solves that find the gains
+            self._evaluator.close()  # to make room for the solves that find the gains
             observed = self._regain(origin)
-            assert observed.gains is not None
-            problem = observed.problem()
-            self._gain_arrays = {"origin": origin, "gains": observed.gains}
-        self._functional.enter(self._stages[index], problem)
-        self._run = StageRun(self._functional, STEPPERS[self._settings.method])
+            problem, self._gains, self._origin = observed.problem(), observed.gains, origin
+        self._evaluator.enter(self._course.stages[index], problem)
+        self._run = StageRun(self._course.method(self._evaluator))

@@ -13,16 +13,17 @@ from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.formats.gathers import spooled
+from distwri.inversion.experiments import experiments_of, spread_of, wanted_traces
 from distwri.inversion.media import check_sampling, medium_of
-from distwri.inversion.partition import Partition, partition
-from distwri.inversion.predictions import collect_predictions
-from distwri.inversion.prepare import experiments_of, spread_of, wanted_traces
-from distwri.inversion.problem import Problem, require_sound_equations
-from distwri.inversion.synthesis import at_frequencies, band_of, blank_records
+from distwri.inversion.synthesis import band_of, blank_records, geometry_at
 from distwri.job.job import Job
 from distwri.job.survey import Survey
 from distwri.objectives.experiments import Experiments
-from distwri.objectives.plan import Request
+from distwri.objectives.predictions import collect_predictions
+from distwri.objectives.problem import Problem, require_sound_equations
+from distwri.planning.capacity import Capacity
+from distwri.planning.request import Request
+from distwri.planning.split import Split, split_of
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,7 @@ def _simulate_records(pool: Pool, job: Job) -> Survey:
     log.info("time records from %d frequencies, up to %.3g Hz", len(frequencies), frequencies[-1])
     size = job.model.values.size + shots * len(spread_of(job).points)
     groups = batches(len(frequencies), max(_GROUP_VALUES // size, pool.capacity().workers))
-    jobs = (at_frequencies(job, frequencies[group], band.damping) for group in groups)
+    jobs = (geometry_at(job, frequencies[group], band.damping) for group in groups)
     parts = (_spectra(pool, each, band.damping) for each in jobs)
     spectra = spooled(parts, (len(frequencies), shots, receivers), complex)
 
@@ -106,18 +107,17 @@ def forward_problem(job: Job, damping: float = 0.0) -> Problem:
     return Problem(model, experiments_of(plain, wanted, damping), solver=job.solver)
 
 
-def forward_partition(problem: Problem, pool: Pool) -> Partition:
+def forward_split(problem: Problem, capacity: Capacity) -> Split:
     request = Request(problem.solver.engine, reduced=True)
-    groups = range(len(problem.experiments))
-    return partition(problem.experiments, groups, problem.start.ravel(), request, pool.capacity())
+    return split_of(problem, range(len(problem.experiments)), request, capacity)
 
 
 def predict(problem: Problem, model: Reals, pool: Pool, announce: bool = False) -> list[Array]:
     """Return PA⁻¹q for a flat model, as (K, L) for each set, with NaN where its data has."""
-    split, sets = forward_partition(problem, pool), problem.experiments
+    split, sets = forward_split(problem, pool.capacity()), problem.experiments
     log.log(logging.INFO if announce else logging.DEBUG, "forward modelling: %s", split.summary())
     with closing(pool.team(split.blocks(sets))) as team:
-        return collect_predictions(team, sets, range(len(sets)), model, last=True)
+        return collect_predictions(team.total, sets, range(len(sets)), model, last=True)
 
 
 def _predict(problem: Problem, pool: Pool) -> list[Array]:

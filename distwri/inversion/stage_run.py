@@ -1,91 +1,81 @@
-"""One stage under way: its steps, its precision, and the rules that end it."""
+"""One stage under way: its count of steps, its precision, and its end."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import SolverError
-from distwri.inversion.functional import Functional
-from distwri.inversion.problem import region_of
-from distwri.inversion.schedule import Ending, Yardstick, ending_of
-from distwri.inversion.steppers import Stepper
-from distwri.optimize.state import Point, State
+from distwri.inversion.history import Row
+from distwri.inversion.snapshot import saved_state
+from distwri.methods.evaluator import rounding_matters
+from distwri.methods.method import Method
+from distwri.methods.stage import Ending, Yardstick
+from distwri.optimize.state import State
+from distwri.store.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 
-# Single precision ends when rounding passes these shares of the objective, or of a step's gain.
-_ROUNDING_OF_VALUE, _ROUNDING_OF_GAIN = 3e-4, 0.1
+Memory = TypeVar("Memory")
 
 
-class StageRun:
-    """The stage that the functional has entered. Call `begin` or `resume` first."""
+@dataclass(frozen=True)
+class StageProgress:
+    steps: int = 0
+    yardstick: Yardstick = field(default_factory=Yardstick)
 
-    def __init__(self, functional: Functional, kind: type[Stepper]) -> None:
-        self._functional, self._stage = functional, functional.stage
-        self._settings, self._region = functional.problem.inversion, region_of(functional.problem)
-        self._stepper = kind(functional, self._region)
-        self.steps, self.yardstick = 0, Yardstick()
 
-    def begin(self, model: Reals, before: Yardstick | None = None) -> State:
+class StageRun(Generic[Memory]):
+    """Call `begin` or `resume` first."""
+
+    def __init__(self, method: Method[Memory]) -> None:
+        self.method, self._evaluator, self._stage = method, method.evaluator, method.stage
+        self.progress = StageProgress()
+
+    def begin(self, model: Reals, before: Yardstick | None = None) -> State[Memory]:
         """`before` is the yardstick of the stage before, which a larger penalty goes on with."""
-        self._functional.single = self._functional.problem.solver.precision == "mixed"
-        state = self._stepper.begin(model)
-        if self._rounding_matters(state.point):
+        state = self.method.begin(model)
+        if rounding_matters(state.point):
             state = self._in_double(state)
         if not np.isfinite(state.point.value):
             raise SolverError("the objective is not finite; rescale the data")
-        norm = self._region.gradient_norm(state.point)
-        self.yardstick = (before or Yardstick()).at_start_of(self._stage, state.point, norm)
+        yardstick = (before or Yardstick()).at_start_of(self._stage, state.point, self._norm(state))
+        self.progress = StageProgress(0, yardstick)
         return state
 
-    def resume(self, state: State, facts: Mapping[str, Any]) -> None:
-        self.steps, self.yardstick = facts["steps"], Yardstick(**facts["yardstick"])
-        self._functional.single = bool(state.point.details.get("rounding"))
+    def resume(self, checkpoint: Checkpoint) -> State[Memory]:
+        self.progress = checkpoint.read(StageProgress)
+        state = saved_state(checkpoint, self.method.memory_type)
+        self._evaluator.single = bool(state.point.details.rounding)
+        return state
 
-    def step(self, state: State) -> tuple[State, Ending | None]:
+    def step(self, state: State[Memory]) -> tuple[State[Memory], Ending | None]:
         """Return the next state; or else the same one, and why the stage is over."""
+        limits = self.method.settings.iterations, self._stage.iterations
         while True:
-            norm = self._region.gradient_norm(state.point)
-            ending = ending_of(self._settings, self._stage, self.yardstick, state.point, norm)
-            if not ending and self.steps in (self._settings.iterations, self._stage.iterations):
+            ending = self.method.ending(self.progress.yardstick, state.point)
+            if not ending and self.progress.steps in limits:
                 return state, Ending("all iterations have run")
-            self._functional.spread_out()
-            if not ending and norm and (following := self._stepper.step(state)):
-                if self._rounding_matters(following.point, state.point.value):
+            self._evaluator.spread_out()
+            if not ending and self._norm(state) and (following := self.method.step(state)):
+                if rounding_matters(following.point, state.point.value):
                     following = self._in_double(following)
-                self.steps += 1
+                self.progress = replace(self.progress, steps=self.progress.steps + 1)
                 return following, None
-            if not state.point.details.get("rounding") or self._stage.scans:
+            if not (state.point.details.rounding and self.method.sensitive_to_rounding):
                 return state, ending or Ending("no step lowers the objective any further")
             state = self._in_double(state)  # only double precision may say that it is over
 
-    def conclude(self, state: State) -> Reals:
-        """Return the model from which the next stage starts."""
-        return self._stepper.conclude(state)
+    def row(self, state: State[Memory], stage_number: int) -> Row:
+        work = self._evaluator.work
+        return Row.of(state, self._norm(state), self._stage.penalty, stage_number, work)
 
-    def row(self, state: State) -> dict[str, float]:
-        """The columns of the history that depend on the stage."""
-        return {
-            "objective": state.point.value,
-            "gradient_norm": self._region.gradient_norm(state.point),
-            **state.point.details,
-            "penalty": self._stage.penalty,
-            "step": state.step,
-        }
+    def _norm(self, state: State[Memory]) -> float:
+        return self.method.region.gradient_norm(state.point)
 
-    def facts(self) -> dict[str, Any]:
-        return {"steps": self.steps, "yardstick": asdict(self.yardstick)}
-
-    def _rounding_matters(self, point: Point, value_before: float = np.inf) -> bool:
-        gain = value_before - point.value
-        allowed = min(_ROUNDING_OF_VALUE * point.value, _ROUNDING_OF_GAIN * gain)
-        return point.details.get("rounding", 0.0) > max(allowed, 0.0)
-
-    def _in_double(self, state: State) -> State:
+    def _in_double(self, state: State[Memory]) -> State[Memory]:
         log.info("going on in double precision")
-        self._functional.single = False
-        return replace(state, point=self._functional.evaluate(state.point.model))
+        self._evaluator.single = False
+        return replace(state, point=self._evaluator.evaluate(state.point.model))

@@ -77,7 +77,7 @@ def band_of(job: Job, records: Records) -> Band:
         raise InputError(f"{reach}, so `sample_interval` must be under {0.5 / highest:.3g} s")
     wanted = frequencies[(amplitudes >= _NEGLIGIBLE) & (frequencies < nyquist)]
     try:
-        check_sampling(at_frequencies(job, np.array([highest]), damping))
+        check_sampling(geometry_at(job, np.array([highest]), damping))
     except InputError as error:
         cause = str(error).replace("choose lower `frequencies`", "take a smoother wavelet")
         raise InputError(f"{reach}: {cause}") from None
@@ -91,7 +91,7 @@ def band_of(job: Job, records: Records) -> Band:
     return Band(wanted[:carried], damping, period)
 
 
-def at_frequencies(job: Job, frequencies: Reals, damping: float) -> Job:
+def geometry_at(job: Job, frequencies: Reals, damping: float) -> Job:
     """The job's geometry alone, with sources that have the damped wavelet's spectrum."""
     survey = job.survey
     wavelet = survey.wavelet_at(frequencies, damping)
@@ -101,7 +101,7 @@ def at_frequencies(job: Job, frequencies: Reals, damping: float) -> Job:
 
 
 def _sampling(job: Job, frequency: float, damping: float) -> float:
-    return points_per_wavelength(at_frequencies(job, np.array([frequency]), damping))
+    return points_per_wavelength(geometry_at(job, np.array([frequency]), damping))
 
 
 def _wavelet_length(survey: Survey) -> float:
@@ -134,4 +134,4 @@ def _wavelet_spectrum(survey: Survey, period: float, damping: float) -> tuple[Re
 def highest_frequency_of(job: Job) -> Job:
     """The geometry of a job that simulates time records, at the costliest of its frequencies."""
     band = band_of(job, blank_records(job))
-    return at_frequencies(job, band.frequencies[-1:], band.damping)
+    return geometry_at(job, band.frequencies[-1:], band.damping)

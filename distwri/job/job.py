@@ -9,7 +9,7 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.job.model import Model
-from distwri.job.settings import Inversion, NotNegative, Physics, Solver, Table, Word
+from distwri.job.settings import Inversion, NotNegative, Physics, Solver, Table, Word, is_automatic
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
 from distwri.physics.grid import Grid
@@ -97,12 +97,12 @@ class Job:
 
 def leaves_source_open(job: Job) -> bool:
     """Whether the automatic method may decide between known and estimated sources."""
-    return isinstance(job.source, _Unnamed) and job.inversion.method == "auto"
+    return isinstance(job.source, _Unnamed) and is_automatic(job.inversion)
 
 
 def uses_records(job: Job) -> bool:
     """Whether the job can use its survey's samples in time, so that a copy of it needs them."""
-    return job.inversion.method == "auto" or mutes_records(job)
+    return is_automatic(job.inversion) or mutes_records(job)
 
 
 def mutes_records(job: Job) -> bool:

@@ -13,12 +13,17 @@ from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
     ValidationError,
+    WithJsonSchema,
     model_serializer,
 )
 
+from distwri.catalogue import METHODS, MISFITS
 from distwri.errors import InputError
 
 Value = TypeVar("Value")
+
+AUTOMATIC = "auto"  # a policy that chooses among the methods
+LEAST_SQUARES = "least-squares"
 
 
 def _fold_case(value: Any) -> Any:
@@ -37,13 +42,37 @@ def _gains_from_truth_value(value: Any) -> Any:
     return value
 
 
+def _methods() -> list[str]:
+    return [AUTOMATIC, *METHODS]
+
+
+def _misfits() -> list[str]:
+    return [LEAST_SQUARES, *MISFITS]
+
+
+def _method_name(value: Any) -> str:
+    return _one_of(_methods(), value)
+
+
+def _misfit_name(value: Any) -> str:
+    return _one_of(_misfits(), value)
+
+
+def _one_of(names: list[str], value: Any) -> str:
+    name = _fold_case(value)
+    if not isinstance(name, str) or name not in names:
+        raise ValueError(f"should be {', '.join(map(repr, names[:-1]))} or {names[-1]!r}")
+    return name
+
+
 Word = Annotated[Value, BeforeValidator(_fold_case)]
 Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0)]
 Several = Annotated[tuple[Value, ...], Field(min_length=1)]
-MisfitName = Word[Literal["least-squares", "robust", "phase", "phase-only"]]
+MethodName = Annotated[str, BeforeValidator(_method_name), WithJsonSchema({"enum": _methods()})]
+MisfitName = Annotated[str, BeforeValidator(_misfit_name), WithJsonSchema({"enum": _misfits()})]
 Gains = Annotated[
     Word[Literal["none", "channel", "trace"]], BeforeValidator(_gains_from_truth_value)
 ]
@@ -141,17 +170,7 @@ SURVEY_KEYS = ("damping", "window", "gains", "edit", "held_out", "log_variation"
 class Inversion(Table):
     """The method, and when it stops."""
 
-    method: Word[
-        Literal[
-            "auto",
-            "penalty",
-            "reduced",
-            "alternating",
-            "equation-error",
-            "augmented-lagrangian",
-            "all-at-once",
-        ]
-    ] = "auto"
+    method: MethodName = AUTOMATIC
     optimizer: Word[Literal["lbfgs", "gauss-newton", "newton"]] = "lbfgs"
     penalty: Positive | Several[Positive] | Word[Literal["auto"]] = 0.01
     iterations: Count = 50
@@ -178,20 +197,24 @@ class Inversion(Table):
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
-        if self.schedule is not None and self.method != "auto":
+        if self.schedule is not None and not is_automatic(self):
             raise InputError('a `schedule` needs method = "auto"; a named method takes `stages`')
         if isinstance(self.tolerance, tuple) and np.shape(self.tolerance) != np.shape(self.penalty):
             raise InputError("a list of tolerances needs a list of as many penalties")
-        if self.first_arrivals and self.method != "auto":
+        if self.first_arrivals and not is_automatic(self):
             raise InputError('`first_arrivals` needs method = "auto"')
-        descends = self.method in ("penalty", "reduced") and self.optimizer == "lbfgs"
-        if self.misfit not in (None, "least-squares") and not (descends or self.method == "auto"):
-            raise InputError(
-                f'misfit = "{self.misfit}" needs the automatic, penalty or reduced method, with '
-                'optimizer = "lbfgs"'
-            )
-        if self.gains not in (None, "none") and self.method not in ("auto", "penalty", "reduced"):
-            raise InputError("`gains` needs the automatic, penalty or reduced method")
+
+
+def is_automatic(settings: Inversion) -> bool:
+    return settings.method == AUTOMATIC
+
+
+def is_least_squares(settings: Inversion) -> bool:
+    return settings.misfit in (None, LEAST_SQUARES)
+
+
+def estimates_gains(settings: Inversion) -> bool:
+    return settings.gains not in (None, "none")
 
 
 class Solver(Table):

@@ -20,7 +20,7 @@ from distwri.objectives import penalty as method
 from distwri.objectives.block import Block
 from distwri.objectives.lagrangian import residuals
 from distwri.objectives.route import Fields
-from distwri.physics.derivative import Derivative, derivative_of, second_derivative_of
+from distwri.physics.derivative import Derivative, second_derivative_of
 
 
 @dataclass(frozen=True)
@@ -91,4 +91,4 @@ class Iterate:
 
     @property
     def _derivative(self) -> Derivative:
-        return derivative_of(self.block.experiments.equation, self.model)
+        return self.block.derivative(self.model)

@@ -7,16 +7,25 @@ import numpy as np
 from distwri.arrays import Reals, safe_ratio
 from distwri.objectives.block import Block
 from distwri.objectives.data_space import DataSpace
-from distwri.objectives.penalty import data_misfits
+from distwri.objectives.penalty import data_misfits, gradient, pde_misfits
 from distwri.objectives.reduced import Reduced
-from distwri.physics.derivative import derivative_of
+
+
+def per_source(block: Block, model: Reals, penalty: float) -> list[tuple[float, Reals]]:
+    """Return each experiment's value and gradient."""
+    derivative, results = block.derivative(model), []
+    for load, fields in block.solved(model, penalty):
+        values = data_misfits(block.experiments.receivers, load, fields)
+        for index, value in enumerate(values + pde_misfits(penalty, fields)):
+            results.append((float(value), gradient(derivative, fields.column(index))))
+    return results
 
 
 def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) -> Reals:
     """Return (models, penalties) values. One factorisation a model serves every λ, ∞ included."""
     values = []
     with block.plain_solver() as solver:
-        route = DataSpace(solver, block.experiments.receivers, block.plan.batch, keep_greens=False)
+        route = DataSpace(solver, block.experiments.receivers, block.setup.batch, keep_greens=False)
         for model in models:
             route.factor(block.matrix(model), np.inf)
             values.append(route.values(block.load, penalties))
@@ -26,7 +35,7 @@ def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) ->
 def reduced_hessian(block: Block, model: Reals) -> tuple[float, Reals]:
     """Return ‖w(PA⁻¹q − d)‖², and Re JᴴJ as a dense matrix for the Jacobian J of those data."""
     receivers = block.experiments.receivers
-    derivative = derivative_of(block.experiments.equation, model)
+    derivative = block.derivative(model)
     squared_residual, hessian = 0.0, np.zeros((len(model), len(model)))
     with block.plain_solver() as solver:
         route = Reduced(solver, receivers)

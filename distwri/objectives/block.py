@@ -1,7 +1,6 @@
 """A block: some experiments on one equation, with the factors and states kept between calls."""
 
 import time
-from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
@@ -13,39 +12,34 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse, batches
-from distwri.errors import InputError, SolverError
+from distwri.errors import SolverError
 from distwri.objectives import penalty as method
 from distwri.objectives import streaming
 from distwri.objectives.contribution import Contribution
-from distwri.objectives.data_space import DataSpace
 from distwri.objectives.experiments import Experiments, misfit_of
 from distwri.objectives.lagrangian import estimated_squared_residuals
-from distwri.objectives.normal import NormalEquations
-from distwri.objectives.plan import BlockPlan
-from distwri.objectives.reduced import Reduced
 from distwri.objectives.route import Fields, Load, Route, add_columns
 from distwri.objectives.scale import penalty_scale
-from distwri.physics.derivative import Derivative, derivative_of, second_derivative_of
+from distwri.objectives.setup import SolverSetup
+from distwri.physics.derivative import Derivative, derivative_of
 from distwri.solvers.checked import CheckedSolver
-from distwri.solvers.engine import Structure
 from distwri.threads import serial_blas
 
 _Setting = tuple[Reals, float]  # a model and a penalty
-_LONG_SECONDS = 5.0  # shorter evaluations have no product that is worth the threads of BLAS
 
 
 class Block:
     """Every call says which model it is for, so a lost or repeated call changes nothing."""
 
     def __init__(
-        self, experiments: Experiments, plan: BlockPlan, group: int = 0, first_source: int = 0
+        self, experiments: Experiments, setup: SolverSetup, group: int = 0, first_source: int = 0
     ) -> None:
         """The last two say where these experiments stand among the coordinator's."""
-        self.experiments, self.plan = experiments, plan
+        self.experiments, self.setup = experiments, setup
         self.group, self.first_source = group, first_source
         self.factor_seconds = 0.0
         self._weights = experiments.trace_weights.T
-        self._batches = batches(len(experiments.data), plan.batch)
+        self._batches = batches(len(experiments.data), setup.batch)
         self._route: Route | None = None
         self._factored: _Setting | None = None
         self._assembled: tuple[Reals, Sparse] | None = None
@@ -54,22 +48,23 @@ class Block:
         self._kept: dict[int, Fields] = {}
 
     def evaluate(self, model: Reals, penalty: float, single: bool = False) -> Contribution:
-        """`single` precision is used where the plan streams, and where it works at all."""
-        if self.plan.stream_width and single:
-            with suppress(SolverError), np.errstate(all="ignore"):
-                if streamed := self._streamed(model, penalty, single):
-                    return streamed
-            return replace(self.evaluate(model, penalty), rounding=np.inf)
-        if self.plan.stream_width and (streamed := self._streamed(model, penalty, single)):
-            return streamed
-        matrix, derivative = self.matrix(model), self._derivative(model)
-        share = partial(self._contribution, matrix, derivative, penalty)
-        # Unlike a loop's variables, starmap lets go of each batch before the next is solved.
-        return reduce(add, starmap(share, self.solved(model, penalty)))
+        """Return the block's share of the value and the gradient.
+
+        It streams where the set-up says so, and solves for whole fields otherwise, or where a
+        stream fails its check. Only a stream can work in `single` precision.
+        """
+        if not self.setup.streams:
+            return self._from_fields(model, penalty)
+        if not single:
+            return self._streamed(model, penalty, single) or self._from_fields(model, penalty)
+        with suppress(SolverError), np.errstate(all="ignore"):
+            if streamed := self._streamed(model, penalty, single):
+                return streamed
+        return replace(self.evaluate(model, penalty), rounding=np.inf)  # so the caller gives it up
 
     def equation_error(self, anchor: Reals, penalty: float, model: Reals) -> Contribution:
         """Evaluate at `model`, but with the states of `anchor` and v = λ(A(model)u − q)."""
-        matrix, derivative = self.matrix(model), self._derivative(model)
+        matrix, derivative = self.matrix(model), self.derivative(model)
 
         def share(load: Load, fields: Fields) -> Contribution:
             multipliers = penalty * add_columns(
@@ -81,47 +76,15 @@ class Block:
 
         return reduce(add, starmap(share, self.solved(anchor, penalty)))
 
-    def sparse_hessian(self, anchor: Reals, penalty: float, model: Reals) -> Sparse:
-        """Σ GᴴG at `model`, with the states of `anchor`."""
-        derivative = self._derivative(model)
-        solved = self.solved(anchor, penalty)
-        return reduce(add, (derivative.squared_jacobians(fields.states) for _, fields in solved))
-
-    def per_source(self, model: Reals, penalty: float) -> list[tuple[float, Reals]]:
-        """Return each experiment's value and gradient."""
-        derivative = self._derivative(model)
-        results = []
-        for load, fields in self.solved(model, penalty):
-            values = method.data_misfits(self.experiments.receivers, load, fields)
-            for index, value in enumerate(values + method.pde_misfits(penalty, fields)):
-                own = Fields(*(array[..., [index]] for array in vars(fields).values()))
-                results.append((float(value), method.gradient(derivative, own)))
-        return results
-
-    def hessian_product(
-        self, model: Reals, penalty: float, direction: Reals, full: bool = False
-    ) -> Reals:
-        if misfit_of(self.experiments) is not None:
-            raise InputError('Hessian products need misfit = "least-squares"')
-        equation = self.experiments.equation
-        derivative = derivative_of(equation, model)
-        change, product = derivative.along(direction), np.zeros_like(model)
-        curvature = second_derivative_of(equation, model, direction) if full else None
-        for load, fields in self.solved(model, penalty):
-            if curvature is None:
-                product += method.gauss_newton_product(self.route, derivative, change, load, fields)
-            else:
-                product += method.newton_product(
-                    self.route, derivative, curvature, change, load, fields
-                )
-        return product
-
     def strengths(self, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:
         """Return the estimated sources, with their place; free just after an evaluation there."""
+        if not self.experiments.estimate_sources:
+            return []
         if not _is_at(self._strengths[0], model, penalty):
-            deque(self.solved(model, penalty), maxlen=0)
+            for _ in self.solved(model, penalty):
+                pass  # solving notes them
         found = np.where(self._weights.any(axis=0), self._strengths[1], np.nan)
-        return [(self.group, self.first_source, found)] if self.experiments.estimate_sources else []
+        return [(self.group, self.first_source, found)]
 
     def simulate(self, model: Reals) -> Array:
         """Return the (K, L) data of the sources as given; free just after an evaluation there."""
@@ -136,7 +99,7 @@ class Block:
         """Return μ for these receivers, which may be more than the block's own."""
         with self.plain_solver() as solver:
             solver.factor(self.matrix(model))
-            return penalty_scale(solver, receivers, self.plan.batch)
+            return penalty_scale(solver, receivers, self.setup.batch)
 
     def close(self) -> None:
         """Free the factors and states; the next call rebuilds them."""
@@ -147,15 +110,7 @@ class Block:
     @property
     def route(self) -> Route:
         if self._route is None:
-            plan, receivers = self.plan, self.experiments.receivers
-            structure = Structure.DEFINITE if plan.route == "normal" else None
-            solver = CheckedSolver(plan.engine, plan.grid, structure)
-            if plan.route == "normal":
-                self._route = NormalEquations(solver, receivers, plan.batch, self._weights)
-            elif plan.route == "data":
-                self._route = DataSpace(solver, receivers, plan.batch, plan.keep_greens)
-            else:
-                self._route = Reduced(solver, receivers)
+            self._route = self.setup.new_route(self.experiments.receivers, self._weights)
         return self._route
 
     @cached_property
@@ -177,7 +132,7 @@ class Block:
 
         def fields_of(index: int, load: Load) -> Fields:
             fields = self._kept.get(index) or self.route.solve(load)
-            if self.plan.keep_states:
+            if self.setup.keep_states:
                 self._kept[index] = fields
             strengths.append(fields.strengths)
             return fields
@@ -185,17 +140,17 @@ class Block:
         for index, load in enumerate(self.loads()):
             yield load, fields_of(index, load)
         self._strengths = self._factored, np.concatenate(strengths)
-        if not self.plan.keep_factors:
+        if not self.setup.keep_factors:
             self.close()
 
     @contextmanager
     def plain_solver(self) -> Iterator[CheckedSolver]:
         """A solver for A itself: the route's own where that fits, to share its analysis."""
-        if self.plan.keep_factors and self.plan.route != "normal":
+        if self.setup.keep_factors and self.setup.route != "normal":
             self._factored, self._kept = None, {}
             yield self.route.solver
         else:
-            with closing(CheckedSolver(self.plan.engine, self.plan.grid)) as solver:
+            with closing(CheckedSolver(self.setup.engine, self.setup.grid)) as solver:
                 yield solver
 
     def matrix(self, model: Reals) -> Sparse:
@@ -208,7 +163,7 @@ class Block:
             self._assembled = model.copy(), matrix.astype(dtype, copy=False)
         return self._assembled[1]
 
-    def _derivative(self, model: Reals) -> Derivative:
+    def derivative(self, model: Reals) -> Derivative:
         return derivative_of(self.experiments.equation, model)
 
     def _factor(self, model: Reals, penalty: float, single: bool = False) -> None:
@@ -223,20 +178,26 @@ class Block:
             self._factored = model.copy(), penalty
         self.factor_seconds += time.perf_counter() - began
 
+    def _from_fields(self, model: Reals, penalty: float) -> Contribution:
+        share = partial(self._contribution, self.matrix(model), self.derivative(model), penalty)
+        # Unlike a loop's variables, starmap lets go of each batch before the next is solved.
+        return reduce(add, starmap(share, self.solved(model, penalty)))
+
     def _streamed(self, model: Reals, penalty: float, single: bool) -> Contribution | None:
-        receivers, derivative = self.experiments.receivers, self._derivative(model)
-        with serial_blas() if self.plan.seconds < _LONG_SECONDS else nullcontext():
+        receivers, derivative = self.experiments.receivers, self.derivative(model)
+        with nullcontext() if self.setup.threaded_blas else serial_blas():
             self._factor(model, penalty, single)
             found = streaming.evaluate(
-                self.route.solver, receivers, self.load, derivative, penalty, self.plan, single
+                self.route.solver, receivers, self.load, derivative, penalty, self.setup, single
             )
         if found is None:
             return None
-        self._strengths = (model.copy(), penalty), found[1].strengths
-        self._responses = model.copy(), found[1].responses
-        if not self.plan.keep_factors:
+        contribution, fit = found
+        self._strengths = (model.copy(), penalty), fit.strengths
+        self._responses = model.copy(), fit.responses
+        if not self.setup.keep_factors:
             self.close()
-        return found[0]
+        return contribution
 
     def _contribution(
         self, matrix: Sparse, derivative: Derivative, penalty: float, load: Load, fields: Fields

@@ -1,7 +1,6 @@
 """What a block returns for one model."""
 
 from dataclasses import dataclass
-from typing import Self
 
 from distwri.arrays import Reals
 
@@ -17,5 +16,12 @@ class Contribution:
     gradient: Reals
     rounding: float = 0.0  # the estimated error of the misfits in single precision
 
-    def __add__(self, other: Self) -> Self:
-        return type(self)(**{name: own + vars(other)[name] for name, own in vars(self).items()})
+    def __add__(self, other: "Contribution") -> "Contribution":
+        return Contribution(
+            self.data_misfit + other.data_misfit,
+            self.pde_misfit + other.pde_misfit,
+            self.squared_adjoint_residual + other.squared_adjoint_residual,
+            self.squared_pde_residual + other.squared_pde_residual,
+            self.gradient + other.gradient,
+            self.rounding + other.rounding,
+        )

@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 
 from distwri.arrays import Array, Reals, batches, safe_ratio
-from distwri.objectives.misfits import Misfit
+from distwri.objectives.misfits.misfit import Misfit
 from distwri.objectives.receiver_system import ReceiverSystem, cached_sources
 from distwri.objectives.route import Load, fit_strengths
 
@@ -82,7 +82,12 @@ class _Estimate:
     predicted: Array
 
     def plus(self, other: "_Estimate", factors: Reals | float) -> "_Estimate":
-        return _Estimate(*(own + factors * vars(other)[name] for name, own in vars(self).items()))
+        return _Estimate(
+            self.strengths + factors * other.strengths,
+            self.residuals + factors * other.residuals,
+            self.bent + factors * other.bent,
+            self.predicted + factors * other.predicted,
+        )
 
 
 @dataclass(frozen=True)
@@ -143,7 +148,8 @@ def _minimised(problem: _Relaxation) -> _Estimate:
     unsettled = np.ones(len(values), bool)
     for _ in range(_MOST_STEPS):
         wanted = point.predicted - safe_ratio(slopes, weights**2)
-        descent = direction = problem.least_squares(wanted, weights * unsettled).plus(point, -1.0)
+        active = np.where(unsettled, weights, 0.0)
+        descent = direction = problem.least_squares(wanted, active).plus(point, -1.0)
         gain = -_slope(point, slopes, descent)
         unsettled &= gain > problem.tolerance * (values + round_off)
         if not unsettled.any():
@@ -152,7 +158,7 @@ def _minimised(problem: _Relaxation) -> _Estimate:
             last_descent, last_direction, last_gain = before
             share = safe_ratio(gain + _slope(point, slopes, last_descent), last_gain).clip(0)
             downhill = share * _slope(point, slopes, last_direction) < gain / 2
-            direction = descent.plus(last_direction, share * downhill)
+            direction = descent.plus(last_direction, np.where(downhill, share, 0.0))
         before = descent, direction, gain
         point, values, slopes = _searched(problem, point, values, slopes, direction, unsettled)
     return point
@@ -172,7 +178,8 @@ def _searched(
         _slope(point, slopes, direction),
         _slope(ahead, problem.evaluate(ahead)[1], direction),
     )
-    lengths = moving * safe_ratio(first, np.minimum(first - second, first / _LONGEST_STEP))
+    secants = safe_ratio(first, np.minimum(first - second, first / _LONGEST_STEP))
+    lengths = np.where(moving, secants, 0.0)
     for _ in range(_MOST_HALVINGS):
         trial = point.plus(direction, lengths)
         trial_values, trial_slopes = problem.evaluate(trial)

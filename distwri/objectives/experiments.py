@@ -1,14 +1,14 @@
 """Experiments that share one equation, such as the shots of a survey at one frequency."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse
 from distwri.errors import InputError
-from distwri.objectives.misfits import Misfit, misfit_for
+from distwri.objectives.misfits.misfit import Misfit, misfit_for
 from distwri.physics.equation import Equation
 
 
@@ -55,7 +55,7 @@ class Experiments:
     @property
     def trace_weights(self) -> Reals:
         """(K, L) weights, zero where nothing was recorded."""
-        return ~np.isnan(self.data) * np.asarray(1.0 if self.weights is None else self.weights)
+        return np.where(np.isnan(self.data), 0.0, 1.0 if self.weights is None else self.weights)
 
     @property
     def weighted_receivers(self) -> Sparse:
@@ -85,11 +85,11 @@ class ExperimentsWithMisfit(Experiments):
 
 
 def with_misfit(experiments: Experiments, name: str | None) -> Experiments:
-    misfit = misfit_for(name or "least-squares", experiments.data, experiments.trace_weights)
+    misfit = misfit_for(name, experiments.data, experiments.trace_weights)
     if misfit is None:
         return experiments
-    fields: dict[str, Any] = {**vars(experiments), "misfit": misfit}
-    return ExperimentsWithMisfit(**fields)
+    own = {each.name: getattr(experiments, each.name) for each in fields(Experiments)}
+    return ExperimentsWithMisfit(**own, misfit=misfit)
 
 
 def misfit_of(experiments: Experiments) -> Misfit | None:

@@ -8,13 +8,12 @@ import warnings
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Reals
 from distwri.records.neighbours import of_neighbours
 
 _ROUNDS = 3  # of fitting shots and channels in turn
 _OPPOSED = -0.25  # the mean cosine between a channel and its neighbours, below which it is reversed
 _FEWEST_VALUES = 4  # for a channel to be given a gain of its own
-MEDIAN_TO_DEVIATION = 1.4826  # for normal scatter, from the median absolute deviation
 
 
 def channel_gains(ratios: Array, channels: Array, neighbours: Array) -> Reals:

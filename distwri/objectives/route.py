@@ -10,14 +10,14 @@ sᴴv = 0, so it is one more unknown of the same system: variable projection, wi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse, safe_ratio
-from distwri.objectives.misfits import Misfit
+from distwri.objectives.misfits.misfit import Misfit
 from distwri.solvers.checked import CheckedSolver
 
 
@@ -53,8 +53,14 @@ class Load:
         return self.sources + self.shapes @ sparse.diags_array(strengths)
 
     def part(self, batch: slice) -> "Load":
-        columns = {name: field for name, field in vars(self).items() if hasattr(field, "shape")}
-        return replace(self, **{name: field[:, batch] for name, field in columns.items()})
+        """Some of the experiments."""
+
+        def columns(values: Any) -> Any:
+            return None if values is None else values[:, batch]
+
+        arrays = self.sources, self.data, self.weights, self.forcing, self.shapes, self.shift
+        sources, data, weights, forcing, shapes, shift = map(columns, arrays)
+        return Load(sources, data, weights, forcing, shapes, shift, self.misfit)
 
     def scattering(self, sources: Columns, forcing: Array | None = None) -> "Load":
         """The same experiments with other sources and no data, as their derivatives obey."""
@@ -73,7 +79,16 @@ class Fields:
     strengths: Array  # c, (B,); zeros where the sources are known
 
     def plus(self, other: "Fields", factor: float | Array = 1.0) -> "Fields":
-        return Fields(*(own + factor * vars(other)[name] for name, own in vars(self).items()))
+        return Fields(
+            self.states + factor * other.states,
+            self.multipliers + factor * other.multipliers,
+            self.strengths + factor * other.strengths,
+        )
+
+    def column(self, index: int) -> "Fields":
+        """Those of one experiment."""
+        own = [index]
+        return Fields(self.states[:, own], self.multipliers[:, own], self.strengths[own])
 
 
 class Route(Protocol):
@@ -115,8 +130,8 @@ def fit_strengths(
         return np.zeros(residuals.shape[1]), residuals
     responses = sample(load.shapes)
     weighted = weigh(responses)
-    above = np.sum(responses.conj() * residuals, axis=0) + (
-        0 if forced is None else load.overlaps(forced)
-    )
+    above = np.sum(responses.conj() * residuals, axis=0)
+    if forced is not None:
+        above = above + load.overlaps(forced)
     strengths = safe_ratio(above, np.sum(responses.conj() * weighted, axis=0))
     return strengths, residuals - strengths * weighted

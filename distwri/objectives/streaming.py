@@ -12,7 +12,6 @@ import math
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Self
 
 import numpy as np
 from scipy import linalg, sparse
@@ -20,8 +19,8 @@ from scipy import linalg, sparse
 from distwri.arrays import Array, Reals, Sparse
 from distwri.objectives.contribution import Contribution
 from distwri.objectives.data_fit import DataFit, fit_data
-from distwri.objectives.plan import BlockPlan
 from distwri.objectives.route import Load
+from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative
 from distwri.solvers.checked import CheckedSolver, mixing_weights
 from distwri.solvers.frontal.skeleton import Skeleton, shares
@@ -39,8 +38,10 @@ class _Sums:
     fields: Array  # u and v, (2, N)
     loads: Array  # q and Pᴴy, (2, skeleton's rows)
 
-    def __add__(self, other: Self) -> Self:
-        return type(self)(*(own + vars(other)[name] for name, own in vars(self).items()))
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(
+            self.gradient + other.gradient, self.fields + other.fields, self.loads + other.loads
+        )
 
 
 def evaluate(
@@ -49,7 +50,7 @@ def evaluate(
     load: Load,
     derivative: Derivative,
     penalty: float,
-    plan: BlockPlan,
+    setup: SolverSetup,
     single: bool,
 ) -> tuple[Contribution, DataFit] | None:
     """Return the share and the fit on the receivers, or None if the solves fail their check.
@@ -61,12 +62,12 @@ def evaluate(
     skeleton = solver.skeleton(stations, sum(load.data.shape), coupled=math.isfinite(penalty))
     if skeleton is None:
         return None
-    stream = _Stream(skeleton, skeleton.restrict(receivers.conj().T), derivative, penalty, plan)
+    stream = _Stream(skeleton, skeleton.restrict(receivers.conj().T), derivative, penalty, setup)
     shapes = skeleton.restrict(shapes)
-    if math.isinf(penalty) and plan.compression is None:
+    if math.isinf(penalty) and setup.compression is None:
         fit, sums = stream.reduced(load, shapes)
     else:
-        gram, responses = skeleton.products(stream.injection, shapes, plan.stream_width)
+        gram, responses = skeleton.products(stream.injection, shapes, setup.stream_width)
         fit = fit_data(load, responses, gram, penalty)
         sources = shapes if load.shapes is None else shapes @ sparse.diags_array(fit.strengths)
         sums = stream.descend(sources, fit.residuals)
@@ -80,13 +81,14 @@ def evaluate(
             return None
     elif not (state_holds and multiplier_holds):
         return None
+    relaxed = 2 * fit.pde_misfit / penalty  # zero without a penalty, where only round-off is left
     contribution = Contribution(
         data_misfit=fit.data_misfit,
         pde_misfit=fit.pde_misfit,
         squared_adjoint_residual=_squared_norm(unmet_adjoint),
-        squared_pde_residual=2 * fit.pde_misfit / penalty or _squared_norm(unmet),
+        squared_pde_residual=relaxed or _squared_norm(unmet),
         gradient=derivative.to_model(sums.gradient),
-        rounding=abs(np.vdot(multipliers, unmet)) * single,  # to first order, δφ = vᴴ δA u
+        rounding=abs(np.vdot(multipliers, unmet)) if single else 0.0,  # δφ = vᴴ δA u
     )
     return contribution, fit
 
@@ -99,13 +101,13 @@ class _Stream:
     injection: Sparse  # Pᴴ
     derivative: Derivative
     penalty: float
-    plan: BlockPlan
+    setup: SolverSetup
 
     def descend(self, sources: Sparse, residuals: Array) -> _Sums:
         """Solve for v and then u, a batch of columns at a time."""
         mixes = None
-        if self.plan.compression is not None:
-            residuals, mixes = _compressed(residuals, self.plan.compression)
+        if self.setup.compression is not None:
+            residuals, mixes = _compressed(residuals, self.setup.compression)
         count = residuals.shape[1]
 
         def of_batch(batch: slice) -> _Sums:
@@ -114,7 +116,7 @@ class _Stream:
             )
             return self._sums(own, residuals[:, batch], mixing_weights(count)[batch])
 
-        return reduce(add, in_parallel(of_batch, shares(count, self.plan.stream_width)))
+        return reduce(add, in_parallel(of_batch, shares(count, self.setup.stream_width)))
 
     def reduced(self, load: Load, shapes: Sparse) -> tuple[DataFit, _Sums]:
         """With no penalty u comes first, and gives the data on its way."""
@@ -130,17 +132,15 @@ class _Stream:
             mix = mixing_weights(count)[batch]
             return self._sums(own, factors * fit.residuals, mix, states)
 
-        sums = reduce(add, in_parallel(of_batch, shares(count, self.plan.stream_width)))
+        sums = reduce(add, in_parallel(of_batch, shares(count, self.setup.stream_width)))
         return DataFit.joined([fits[start] for start in sorted(fits)]), sums
 
     def _sums(
         self, sources: Sparse, residuals: Array, mix: Reals, states: Array | None = None
     ) -> _Sums:
         """Fields are solved for in units that keep them within single precision's range."""
-        injected, coupled = (
-            self.injection @ sparse.csc_array(residuals),
-            math.isfinite(self.penalty),
-        )
+        injected = self.injection @ sparse.csc_array(residuals)
+        coupled = math.isfinite(self.penalty)
         state_unit = _size(sources)
         multiplier_unit = self.penalty * state_unit if coupled else _size(injected)
         multipliers = self.skeleton.multipliers(injected / multiplier_unit)

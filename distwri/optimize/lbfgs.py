@@ -1,5 +1,7 @@
 """Limited-memory BFGS, on the parameters that no bound holds."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from distwri.arrays import Reals
@@ -7,17 +9,22 @@ from distwri.optimize.line_search import search_from_scratch, weak_wolfe
 from distwri.optimize.region import Region
 from distwri.optimize.state import Evaluate, Operator, State
 
+_LEAST_COSINE = 1e-10  # between a move and its change of gradient, for the pair to be kept
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The latest steps of the model, and the changes of the gradient over them; oldest first."""
+
+    moves: Reals = field(default_factory=lambda: np.empty(0))
+    changes: Reals = field(default_factory=lambda: np.empty(0))
+
 
 def step(
-    evaluate: Evaluate, region: Region, state: State, history: int, precondition: Operator
-) -> State | None:
-    """Take one step, or return None if not even steepest descent finds a decrease.
-
-    The memory holds the last `history` model steps and gradient changes, oldest first.
-    """
-    point = state.point
-    moves = list(state.memory.get("moves", ()))
-    changes = list(state.memory.get("changes", ()))
+    evaluate: Evaluate, region: Region, state: State[Pairs], history: int, precondition: Operator
+) -> State[Pairs] | None:
+    """Take one step, or return None if not even steepest descent finds a decrease."""
+    point, moves, changes = state.point, list(state.memory.moves), list(state.memory.changes)
     free = region.free(point)
 
     def on_free(vector: Reals) -> Reals:
@@ -29,15 +36,15 @@ def step(
     else:
         found = search_from_scratch(evaluate, region, point, -on_free(point.gradient))
     if found is None:
-        return step(evaluate, region, State(point), history, precondition) if moves else None
+        afresh = State(point, Pairs())
+        return step(evaluate, region, afresh, history, precondition) if moves else None
 
     accepted, length = found
     move, change = accepted.model - point.model, free * (accepted.gradient - point.gradient)
-    if move @ change > 1e-10 * np.linalg.norm(move) * np.linalg.norm(change):
+    if move @ change > _LEAST_COSINE * np.linalg.norm(move) * np.linalg.norm(change):
         moves.append(move)
         changes.append(change)
-    memory = {"moves": np.array(moves[-history:]), "changes": np.array(changes[-history:])}
-    return State(accepted, memory, length)
+    return State(accepted, Pairs(np.array(moves[-history:]), np.array(changes[-history:])), length)
 
 
 def _inverse_hessian(

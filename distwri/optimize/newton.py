@@ -7,7 +7,7 @@ import numpy as np
 from distwri.arrays import Flags, Reals
 from distwri.optimize.line_search import search_from_scratch, weak_wolfe
 from distwri.optimize.region import Region
-from distwri.optimize.state import Evaluate, Operator, State
+from distwri.optimize.state import Evaluate, NoMemory, Operator, Point, State
 
 _CG_STEPS = 100
 
@@ -15,19 +15,18 @@ _CG_STEPS = 100
 def step(
     evaluate: Evaluate,
     region: Region,
-    state: State,
+    point: Point,
     hessians: Sequence[Operator],
     cg_tolerance: float,
     precondition: Operator,
-) -> State | None:
+) -> State[NoMemory] | None:
     """Take one step, or return None if not even steepest descent finds a decrease."""
-    point = state.point
     free = region.free(point)
     newton = direction(hessians, point.gradient, free, cg_tolerance, precondition)
     found = weak_wolfe(evaluate, region, point, newton) or search_from_scratch(
         evaluate, region, point, -point.gradient * free
     )
-    return State(found[0], step=found[1]) if found else None
+    return State(found[0], NoMemory(), found[1]) if found else None
 
 
 def direction(

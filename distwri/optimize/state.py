@@ -1,10 +1,23 @@
 """What an optimiser sees of the objective, and what it carries between steps."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeAlias, TypeVar
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Reals
+
+Memory = TypeVar("Memory", covariant=True)
+
+
+@dataclass(frozen=True)
+class Details:
+    """What an evaluation finds beside its value. Optimisers pass it on, for the history."""
+
+    data_misfit: float = 0.0
+    adjoint_residual: float = 0.0  # ‖ℒ_u‖
+    pde_residual: float = 0.0  # ‖Au − q‖
+    scaled_pde_residual: float = 0.0  # √μ ‖Au − q‖, in the unit of the data
+    rounding: float | None = None  # of the value, in mixed precision: zero where it was in double
 
 
 @dataclass(frozen=True)
@@ -14,15 +27,20 @@ class Point:
     model: Reals
     value: float
     gradient: Reals
-    details: Mapping[str, float] = field(default_factory=dict)  # passed through to the history
+    details: Details = Details()
 
 
 @dataclass(frozen=True)
-class State:
-    """Everything that the next step depends on."""
+class NoMemory:
+    """Of an optimiser whose next step depends on the point alone."""
+
+
+@dataclass(frozen=True)
+class State(Generic[Memory]):
+    """Everything that the next step depends on. The memory is a dataclass, which is stored."""
 
     point: Point
-    memory: Mapping[str, Array] = field(default_factory=dict)
+    memory: Memory
     step: float = 0.0  # the step length that led here
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from distwri.arrays import Array, Reals
-from distwri.inversion.problem import Problem
 from distwri.inversion.simulate import simulate_experiments
 from distwri.job.model import squared_slowness
 from distwri.job.settings import Inversion
 from distwri.objectives.experiments import Experiments
+from distwri.objectives.problem import Problem
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint
 from distwri.physics.grid import Grid

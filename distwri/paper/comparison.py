@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from distwri.api.invert import invert
 from distwri.arrays import Reals
-from distwri.inversion.problem import Problem
 from distwri.job.model import velocity_of
+from distwri.objectives.problem import Problem
 from distwri.paper.cases import Case
 from distwri.physics.grid import Grid
 from distwri.report.page import Part, Table

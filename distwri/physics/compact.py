@@ -11,7 +11,7 @@ from scipy import sparse
 from distwri.arrays import Array, Reals, Sparse
 from distwri.physics.grid import Grid, kronecker, separable_sampling
 from distwri.physics.padding import Layer, PaddedAxis, sinc_taps
-from distwri.solvers.cost import Sparsity
+from distwri.solvers.sparsity import Sparsity
 
 # β = 1/12 + (kh)²/240 cancels dispersion along an axis; this share of it balances all directions.
 _DISPERSION_TUNING = 0.85 / 240

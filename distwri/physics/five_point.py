@@ -8,7 +8,7 @@ from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.physics.grid import Grid
-from distwri.solvers.cost import Sparsity
+from distwri.solvers.sparsity import Sparsity
 
 
 @dataclass(frozen=True)

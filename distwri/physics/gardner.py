@@ -10,7 +10,7 @@ from distwri.arrays import Flags, Reals, Sparse
 from distwri.physics.compact import Compact
 from distwri.physics.grid import Grid
 from distwri.physics.resampled import multiplied_out, resampling
-from distwri.solvers.cost import Sparsity
+from distwri.solvers.sparsity import Sparsity
 
 WATER_DENSITY = 1020.0  # kg/m³
 FASTEST_WATER = 1560.0  # m/s

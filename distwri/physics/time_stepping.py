@@ -11,7 +11,7 @@ from distwri.arrays import Array, Reals, Sparse
 from distwri.errors import InputError
 from distwri.physics.five_point import absorbing_stencil
 from distwri.physics.grid import Grid
-from distwri.solvers.cost import Sparsity
+from distwri.solvers.sparsity import Sparsity
 
 # Weights on the time levels n + 1, n and n − 1.
 _ACCELERATION, _VELOCITY = np.array([1.0, -2.0, 1.0]), np.array([0.5, 0.0, -0.5])

@@ -12,9 +12,9 @@ from distwri.automatic.outline import at_all_frequencies, outlined
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.calibration import calibrated
 from distwri.inversion.dataset import Dataset
+from distwri.inversion.experiments import wanted_traces
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.media import medium_of
-from distwri.inversion.prepare import wanted_traces
 from distwri.job.job import Job, mutes_records
 from distwri.records.faults import Fault
 from distwri.store.layout import read_array

@@ -12,8 +12,8 @@ from scipy.special import erf
 from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.errors import InputError
 from distwri.inversion.comparison import Comparison
+from distwri.inversion.experiments import spread_of
 from distwri.inversion.grids import grids_of
-from distwri.inversion.prepare import spread_of
 from distwri.inversion.simulate import forward_problem, predict
 from distwri.inversion.synthesis import Band
 from distwri.job.fourier import complex_frequencies

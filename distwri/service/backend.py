@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from distwri.cluster.dask_pool import DaskPool, LocalPool, capacity_of, open_pool
-from distwri.cluster.pool import Capacity, Pool
+from distwri.cluster.pool import Pool
 from distwri.cluster.serial import SerialPool
 from distwri.errors import Cancelled, ClusterError
+from distwri.planning.capacity import Capacity
 
 _WATCH_SECONDS = 0.5
 

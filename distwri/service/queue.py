@@ -12,14 +12,12 @@ from functools import partial
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
-from distwri.api.check import partitions_of
 from distwri.api.invert import invert_on
-from distwri.automatic.outline import whole_problem
-from distwri.cluster.pool import Capacity
+from distwri.api.preparation import prepare_job
 from distwri.errors import Cancelled, ClusterError, DistwriError
 from distwri.formats.bundle import identity
-from distwri.inversion.partition import PROCESS_BYTES
 from distwri.job.job import Job
+from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from distwri.service.backend import Backend
 from distwri.service.records import Record, Records
 from distwri.service.settings import ServiceSettings
@@ -84,9 +82,7 @@ class JobQueue:
         job_id = _job_id(contents, key)
         if job_id not in self._records:
             self._require_room()
-            splits = partitions_of(
-                whole_problem(job), self._backend.capacity or Capacity(1, math.inf)
-            )
+            splits = prepare_job(job).course.splits(self._backend.capacity or Capacity(1, math.inf))
             needed = max(split.worker_bytes for split in splits) - PROCESS_BYTES
             with self._changed:
                 if job_id not in self._records:

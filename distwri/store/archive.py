@@ -25,9 +25,8 @@ def pack_run(location: PathLike, file: IO[bytes]) -> None:
 
         add(ROOT_KEY)
         keys = [key for key in collect_aiterator(store.list()) if key != ROOT_KEY]
-        for key in sorted(
-            keys, key=lambda key: not key.startswith("checkpoints")
-        ):  # they go soonest
+        keys.sort(key=lambda key: not key.startswith("checkpoints"))  # a run deletes those soonest
+        for key in keys:
             if not key.startswith(LOCK_KEY) and not key.endswith(".partial"):
                 add(key)
 

@@ -5,16 +5,29 @@ import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import zarr
 
-from distwri.arrays import Array
+from distwri.arrays import Array, Reals
 from distwri.formats.zarr_files import write_array
 from distwri.store.layout import read_array
+from distwri.store.packing import Record, unpack
 
 _CHUNK_BYTES = 2**26
+
+
+@dataclass(frozen=True)
+class Published:
+    """The part of a checkpoint that users can read in the store."""
+
+    model: Reals  # flat, in the optimiser's unit
+    strengths: Array | None = None  # (F, K)
+    frequencies: Reals | None = None  # of the strengths, where the run chose them
+    gains: Reals | None = None  # (K, L)
+    choices: str = ""
 
 
 @dataclass(frozen=True)
@@ -22,8 +35,14 @@ class Checkpoint:
     """All that the coordinator needs to go on from one row of the history."""
 
     history: Mapping[str, Array]
-    arrays: Mapping[str, Array]
-    facts: Mapping[str, Any]  # JSON values
+    entries: Mapping[str, Any]  # the packed fields of several records
+
+    def read(self, kind: type[Record], prefix: str = "") -> Record:
+        return unpack(kind, self.entries, prefix)
+
+    @cached_property
+    def published(self) -> Published:
+        return self.read(Published)
 
     @property
     def iteration(self) -> int:
@@ -31,11 +50,14 @@ class Checkpoint:
 
 
 def write_checkpoint(group: zarr.Group, name: str, checkpoint: Checkpoint) -> None:
-    sections = {"history": checkpoint.history, "arrays": checkpoint.arrays}
+    entries = checkpoint.entries
+    facts = {key: value for key, value in entries.items() if not isinstance(value, np.ndarray)}
+    named_arrays = {key: value for key, value in entries.items() if key not in facts}
+    sections = {"history": checkpoint.history, "arrays": named_arrays}
     arrays = [(section, key, a) for section, named in sections.items() for key, a in named.items()]
     contents = [[section, key, array.dtype.str, array.shape] for section, key, array in arrays]
     # A string, because Zarr's attributes are strict JSON and the facts may hold infinity.
-    manifest = json.dumps({"contents": contents, "facts": checkpoint.facts})
+    manifest = json.dumps({"contents": contents, "facts": facts})
     packed = np.concatenate([np.ravel(array).view(np.uint8) for _, _, array in arrays])
     attributes = {"manifest": manifest, "crc32": _checksum(manifest, packed)}
     chunks = (min(len(packed), _CHUNK_BYTES),)
@@ -56,7 +78,7 @@ def read_checkpoint(group: zarr.Group, name: str) -> Checkpoint | None:
     for section, key, dtype, shape in described["contents"]:
         end = start + math.prod(shape) * np.dtype(dtype).itemsize
         sections[section][key], start = packed[start:end].copy().view(dtype).reshape(shape), end
-    return Checkpoint(sections["history"], sections["arrays"], described["facts"])
+    return Checkpoint(sections["history"], sections["arrays"] | described["facts"])
 
 
 def _checksum(manifest: str, packed: Array) -> int:

@@ -32,11 +32,6 @@ _HISTORY_CHUNK = 4096
 _COMMIT_SHARE = 0.05  # of the time, so that writing leaves the cores to the workers
 _PAUSE_SECONDS = 1.0, 5.0  # the least and most between commits
 _MOST_WAITING = 64  # models, before the coordinator waits for a slow store
-_ESTIMATES = {  # from a checkpoint's arrays to their places and dimensions
-    "strengths": ("sources/strength", ("frequency", "source")),
-    "frequencies": ("sources/frequency", ("frequency",)),
-    "gains": ("traces/gain", ("source", "receiver")),
-}
 
 
 class RunWriter:
@@ -84,7 +79,7 @@ class RunWriter:
             self._checkpoints = self._root.require_group("checkpoints")
             checkpoint = self._latest_checkpoint()
             if checkpoint is not None:
-                self._publish(checkpoint, [checkpoint.arrays["model"]])
+                self._publish(checkpoint, [checkpoint.published.model])
             self._commit(state="running", message="")
         return checkpoint
 
@@ -96,7 +91,7 @@ class RunWriter:
             self._wait()
         with self._handing_over:
             idle = not self._models
-            self._models.append(checkpoint.arrays["model"])
+            self._models.append(checkpoint.published.model)
             self._newest = checkpoint
         if idle:
             self._writing = self._background.submit(self._save, self._writing)
@@ -189,7 +184,7 @@ class RunWriter:
         self._publish(checkpoint, models)
         self._commit(
             checkpoints=[*self._attributes["checkpoints"][-1:], name],
-            choices=checkpoint.facts.get("choices", ""),
+            choices=checkpoint.published.choices,
         )
         for old in collect_aiterator(store.list_dir("checkpoints")):
             if old.isdigit() and old not in self._attributes["checkpoints"]:
@@ -209,8 +204,10 @@ class RunWriter:
                 self._add(path, column[:0], ("iteration",), chunks=(_HISTORY_CHUNK,))
             self._members[path].resize((rows,))
             self._members[path][:] = column
-        for name, (path, dimensions) in _ESTIMATES.items():
-            self._publish_estimate(path, checkpoint.arrays.get(name), dimensions)
+        published = checkpoint.published
+        self._publish_estimate("sources/strength", published.strengths, ("frequency", "source"))
+        self._publish_estimate("sources/frequency", published.frequencies, ("frequency",))
+        self._publish_estimate("traces/gain", published.gains, ("source", "receiver"))
         self._members[variable][...] = results[-1]
 
     def _publish_estimate(

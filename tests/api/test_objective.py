@@ -1,10 +1,67 @@
+"""`Objective` evaluates as a run does: streamed, and in mixed precision or compressed if asked."""
+
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import distwri
+from distwri.objectives.block import Block
 from tests.inversion.test_invert import at_start, with_survey
+from tests.objectives.test_streaming import surface_survey
 from tests.support import relative_error, small_job, with_settings
+
+
+def evaluated(problem, **solver):
+    problem = replace(problem, solver=distwri.Solver(**solver))
+    with distwri.Objective(problem) as objective:
+        found = objective.evaluate(objective.start)
+        return found, objective.hessian_product(objective.start, objective.start)
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return surface_survey(sources=40, receivers=40)
+
+
+@pytest.fixture(scope="module")
+def exact(problem):
+    return evaluated(problem, engine="superlu")
+
+
+def test_an_evaluation_stores_no_field_and_products_solve_for_them_once(
+    problem, exact, monkeypatch
+):
+    with distwri.Objective(problem) as objective:
+        with monkeypatch.context() as patched:
+            patched.delattr(Block, "solved")
+            gradient = objective.evaluate(objective.start).gradient
+        first = objective.hessian_product(objective.start, objective.start)
+        monkeypatch.delattr("distwri.objectives.data_space.DataSpace.solve")
+        again = objective.hessian_product(objective.start, objective.start)
+    assert relative_error(gradient, exact[0].gradient) < 1e-9
+    assert relative_error(first, exact[1]) < 1e-9
+    np.testing.assert_array_equal(again, first)
+
+
+@pytest.mark.parametrize(
+    ("solver", "bound"), [({"precision": "mixed"}, 1e-3), ({"compression": 0.05}, 0.1)]
+)
+def test_short_cuts_reach_the_gradient_but_not_the_products(problem, exact, solver, bound):
+    found, product = evaluated(problem, **solver)
+    assert found.value == pytest.approx(exact[0].value, rel=3e-4)
+    assert 1e-8 < relative_error(found.gradient, exact[0].gradient) < bound
+    assert relative_error(product, exact[1]) < 1e-9
+
+
+def test_mixed_precision_gives_way_to_double_where_the_data_all_but_fits():
+    job = with_settings(small_job(), smoothing=0)
+    job = replace(job, survey=distwri.simulate(job))
+    values = []
+    for precision in ("mixed", "double"):
+        with distwri.Objective(replace(job, solver=distwri.Solver(precision=precision))) as each:
+            values.append(each.evaluate(each.start * (1 + 1e-7)).value)
+    assert values[0] == pytest.approx(values[1], rel=1e-9, abs=0)
 
 
 def test_simulation_and_per_source_values_on_workers(placement):

@@ -15,10 +15,9 @@ from distributed.core import Status
 
 import distwri
 from distwri.cluster import roster
-from distwri.inversion.dataset import problem_of
 from distwri.physics.five_point import FivePoint
 from tests.processes import free_port
-from tests.support import assert_same_run, small_job, wait_until, with_settings
+from tests.support import assert_same_run, problem_of, small_job, wait_until, with_settings
 
 
 def tripwired(problem, trigger, method, calls, fault):

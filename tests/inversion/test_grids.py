@@ -6,8 +6,8 @@ import pytest
 import distwri
 from distwri.automatic.outline import outlined
 from distwri.inversion.dataset import Dataset
+from distwri.inversion.experiments import usable_data
 from distwri.inversion.grids import grids_of
-from distwri.inversion.prepare import usable_data
 from tests.physics.test_compact import exact_field
 from tests.support import relative_error
 

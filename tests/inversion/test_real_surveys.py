@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.inversion.dataset import problem_of
 from distwri.solvers.checked import CheckedSolver
 from tests.inversion.test_invert import (
     assert_same_start,
@@ -18,6 +17,7 @@ from tests.inversion.test_invert import (
 from tests.support import (
     assert_same_run,
     data_file,
+    problem_of,
     require_engine,
     small_job,
     with_settings,

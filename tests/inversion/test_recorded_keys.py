@@ -6,10 +6,16 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.inversion.dataset import problem_of
 from tests.inversion.test_invert import stop_at
 from tests.recorded import lens_case, lens_error, lens_job, trial_job
-from tests.support import assert_same_run, relative_error, small_job, taylor_order, with_settings
+from tests.support import (
+    assert_same_run,
+    problem_of,
+    relative_error,
+    small_job,
+    taylor_order,
+    with_settings,
+)
 
 
 def damped_job(**keys):

@@ -3,12 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from distwri.inversion.dataset import problem_of
 from distwri.objectives.block import Block
-from distwri.objectives.plan import Request, plan_block
-from distwri.objectives.workload import workload_of
+from distwri.objectives.hessians import hessian_product
 from distwri.physics.derivative import derivative_of
-from tests.support import ENGINES, relative_error, require_engine, small_job, taylor_order
+from distwri.planning.choice import choose_setup
+from distwri.planning.request import Hessians, Needs, Request
+from distwri.planning.workload import workload_of
+from tests.support import (
+    ENGINES,
+    problem_of,
+    relative_error,
+    require_engine,
+    small_job,
+    taylor_order,
+)
 
 PENALTY = 3e3
 WAYS = [(engine, route) for engine in ENGINES for route in ("data", "normal", "reduced")]
@@ -23,12 +31,16 @@ def uneven_experiments():
     return replace(experiments, data=data, weights=weights)
 
 
-def make_block(engine, route, **plan_changes):
+def make_block(engine, route, **setup_changes):
     require_engine(engine)
     experiments, model = uneven_experiments(), problem_of(small_job()).start.ravel()
-    request = Request(engine, route, reduced=route == "reduced", hessians=True)
-    plan = replace(plan_block(workload_of(experiments, model), request, 1e9, 1), **plan_changes)
-    return Block(experiments, plan), model, np.inf if route == "reduced" else PENALTY
+    request = Request(
+        engine, route, reduced=route == "reduced", needs=Needs(hessians=Hessians.EVERY_STEP)
+    )
+    setup = replace(
+        choose_setup(workload_of(experiments, model), request, 1e9, 1).setup, **setup_changes
+    )
+    return Block(experiments, setup), model, np.inf if route == "reduced" else PENALTY
 
 
 def dense_reference(experiments, model, penalty):
@@ -73,7 +85,7 @@ def test_value_and_hessian_match_a_dense_computation(engine, route):
     value, hessian = dense_reference(block.experiments, model, penalty)
     assert value_of(block, model, penalty) == pytest.approx(value, rel=1e-9)
     directions = np.random.default_rng(0).standard_normal((3, len(model)))
-    products = np.array([block.hessian_product(model, penalty, x) for x in directions])
+    products = np.array([hessian_product(block, model, penalty, x) for x in directions])
     assert relative_error(products, directions @ hessian) < 1e-8
     assert relative_error(products @ directions.T, directions @ products.T) < 1e-9
     assert (block.route.solver.analyses, block.route.solver.factorisations) == (1, 1)
@@ -96,5 +108,5 @@ def test_saving_memory_changes_no_result(dropped):
     tight, _, _ = make_block("superlu", "data", batch=2, **{dropped: False})
     gradient = roomy.evaluate(model, penalty).gradient
     assert relative_error(tight.evaluate(model, penalty).gradient, gradient) < 1e-10
-    products = [block.hessian_product(model, penalty, gradient) for block in (tight, roomy)]
+    products = [hessian_product(block, model, penalty, gradient) for block in (tight, roomy)]
     assert relative_error(*products) < 1e-10

@@ -4,26 +4,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from distwri.api.preparation import prepare
 from distwri.cluster.serial import SerialPool
-from distwri.inversion.dataset import problem_of
-from distwri.inversion.functional import Functional
-from distwri.inversion.schedule import whole_stage
 from distwri.job.settings import Solver
+from distwri.methods.evaluator import Evaluator
 from distwri.objectives.data_fit import fit_data
-from distwri.objectives.misfits import misfit_for
+from distwri.objectives.misfits.misfit import misfit_for
 from distwri.objectives.route import Load
 from tests.support import relative_error, small_job, taylor_order, with_settings
 
 MISFITS = pytest.mark.parametrize("misfit", ["robust", "phase", "phase-only"])
 
 
-def spoiled_problem(misfit, method, source, **solver):
+def spoiled_course(misfit, method, source, **solver):
     job = replace(with_settings(small_job(), method=method), source=source, solver=Solver(**solver))
     data = job.survey.data * np.exp(np.random.default_rng(0).normal(0, 0.3, job.survey.shape))
     data[:, 1, 2] *= -20
     data[0, 3, 4] = np.nan
     job = replace(job, survey=replace(job.survey, data=data))
-    return problem_of(with_settings(job, misfit=misfit))
+    return prepare(with_settings(job, misfit=misfit)).course
 
 
 @MISFITS
@@ -32,15 +31,15 @@ def spoiled_problem(misfit, method, source, **solver):
 def test_the_gradient_is_exact_and_the_same_streamed_or_stored(misfit, method, source):
     points = []
     for engine in ("superlu", "frontal"):
-        problem = spoiled_problem(misfit, method, source, engine=engine, route="data")
-        start = problem.start.ravel()
-        with closing(Functional(problem, SerialPool(1))) as functional:
-            functional.enter(whole_stage(problem))
-            points.append(functional.evaluate(start))
-            assert bool(functional.local_blocks[0].plan.stream_width) == (engine == "frontal")
+        course = spoiled_course(misfit, method, source, engine=engine, route="data")
+        start = course.problem.start.ravel()
+        with closing(Evaluator(course.problem, SerialPool(1), course.needs)) as evaluator:
+            evaluator.enter(course.whole_stage)
+            points.append(evaluator.evaluate(start))
+            assert evaluator.local_blocks[0].setup.streams == (engine == "frontal")
             change = start * np.random.default_rng(1).standard_normal(len(start))
             order = taylor_order(
-                lambda h, f=functional, m=start, x=change: f.evaluate(m + h * x).value,
+                lambda h, f=evaluator, m=start, x=change: f.evaluate(m + h * x).value,
                 points[-1].gradient @ change,
                 [1e-2, 3e-3, 1e-3],
             )

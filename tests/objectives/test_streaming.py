@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distwri
-from distwri.inversion.dataset import problem_of
 from distwri.objectives.block import Block
-from distwri.objectives.plan import Request, plan_block
-from distwri.objectives.workload import workload_of
+from distwri.planning.choice import choose_setup
+from distwri.planning.request import Request
+from distwri.planning.workload import workload_of
 from distwri.threads import using_threads
 from tests.physics.test_equations import problem_and_model
-from tests.support import relative_error, taylor_order
+from tests.support import problem_of, relative_error, taylor_order
 
 
 def surface_survey(shape=(30, 70), sources=9, receivers=14, seed=0, source="unit", **physics):
@@ -39,9 +39,9 @@ def blocks_of(problem, reduced, **request):
     experiments, start = problem.experiments[0], problem.start.ravel()
     work, blocks = workload_of(experiments, start), []
     for engine in ("frontal", "superlu"):
-        plan = plan_block(work, Request(engine, "data", reduced, **request), 1e9, 1)
-        assert bool(plan.stream_width) == (engine == "frontal")
-        blocks.append(Block(experiments, plan))
+        setup = choose_setup(work, Request(engine, "data", reduced, **request), 1e9, 1).setup
+        assert setup.streams == (engine == "frontal")
+        blocks.append(Block(experiments, setup))
     scale = blocks[1].penalty_scale(start, experiments.weighted_receivers)
     return *blocks, np.inf if reduced else 0.05 * scale
 
@@ -52,7 +52,7 @@ def value_of(share):
 
 def assert_agree(problem, reduced, width=120, threads=1):
     streaming, plain, penalty = blocks_of(problem, reduced)
-    streaming.plan, model = replace(streaming.plan, stream_width=width), problem.start.ravel()
+    streaming.setup, model = replace(streaming.setup, stream_width=width), problem.start.ravel()
     streaming.solved = None  # so that it cannot fall back unseen
     with using_threads(threads):
         found = streaming.evaluate(model, penalty)

@@ -21,14 +21,14 @@ def lbfgs_step(state, region):
 
 def newton_step(state, region):
     hessian = optimize.rosen_hess(state.point.model)
-    return newton.step(rosenbrock, region, state, [hessian.dot], 1e-6, np.copy)
+    return newton.step(rosenbrock, region, state.point, [hessian.dot], 1e-6, np.copy)
 
 
 @pytest.mark.parametrize("step", [lbfgs_step, newton_step])
 @pytest.mark.parametrize("upper", [np.inf, 0.7])
 def test_the_minimum_matches_scipy(step, upper):
     start, region = np.array([-1.2, 0.5, -0.3]), Region(upper=upper)
-    state = State(rosenbrock(start))
+    state = State(rosenbrock(start), lbfgs.Pairs())
     for _ in range(300):
         if region.gradient_norm(state.point) < 1e-7 or not (following := step(state, region)):
             break
@@ -52,7 +52,7 @@ def test_no_decrease_ends_the_iteration():
     def lying(model):
         return Point(model, float(model @ model), np.ones(1))
 
-    assert lbfgs.step(lying, Region(), State(lying(np.zeros(1))), 5, np.copy) is None
+    assert lbfgs.step(lying, Region(), State(lying(np.zeros(1)), lbfgs.Pairs()), 5, np.copy) is None
 
 
 def test_a_positive_model_is_never_tried_near_zero_or_infinity():
@@ -84,5 +84,5 @@ def test_regulariser_derivatives(variation):
 
 
 def test_a_start_very_near_the_minimum_still_improves():
-    start = State(rosenbrock(np.array([1, 1, 1 + 1e-6])))
+    start = State(rosenbrock(np.array([1, 1, 1 + 1e-6])), lbfgs.Pairs())
     assert lbfgs_step(start, Region()).point.value < start.point.value / 2

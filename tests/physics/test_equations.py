@@ -9,11 +9,10 @@ from scipy import sparse
 
 import distwri
 from distwri import Diffusion, Experiments, Grid, TimeStepping
-from distwri.inversion.dataset import problem_of
 from distwri.physics.compact import Compact
 from distwri.physics.derivative import derivative_of
 from distwri.physics.resampled import Resampled
-from tests.support import example, relative_error, small_job, taylor_order
+from tests.support import example, problem_of, relative_error, small_job, taylor_order
 
 
 def ricker(times, hertz=10.0):

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import hankel1
 
 import distwri
-from distwri.inversion.prepare import experiments_of
+from distwri.inversion.experiments import experiments_of
 from distwri.job.model import squared_slowness
 from tests.support import relative_error, taylor_order
 

@@ -16,7 +16,7 @@ import zarr
 import distwri
 from distwri.formats.bundle import identity, read_bundle, write_bundle
 from distwri.formats.numpy_files import write_members
-from distwri.inversion.prepare import description_of
+from distwri.inversion.description import description_of
 from distwri.job.job import describe
 from distwri.service.backend import Backend
 from distwri.service.queue import JobQueue

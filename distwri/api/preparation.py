@@ -1,0 +1,93 @@
+"""A job made ready to run, in one pass: its choices, its data, its problem and its stages."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from distwri.appraisal.examination import Examination, examine, examine_problem
+from distwri.arrays import Reals
+from distwri.automatic.course import scheduled_course
+from distwri.automatic.outline import ONLY_FOR_WAVES, at_all_frequencies, outlined
+from distwri.automatic.policy import AutomaticPolicy
+from distwri.cluster.pool import Pool
+from distwri.errors import InputError
+from distwri.inversion.calibration import calibrated
+from distwri.inversion.comparison import with_gains
+from distwri.inversion.coordinator import Policy
+from distwri.inversion.course import Course, named_course
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.fixed_stages import FixedStages
+from distwri.job.job import Job
+from distwri.job.settings import SURVEY_KEYS, estimates_gains, is_automatic
+from distwri.objectives.experiments import with_misfit
+from distwri.objectives.problem import Problem, require_sound_equations
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedProblem:
+    """A user's own equations."""
+
+    course: Course
+
+    def calibrated(self, pool: Pool) -> "PreparedProblem":
+        return self
+
+    def policy(self, pool: Pool) -> Policy:
+        return FixedStages(self.course, pool)
+
+    def examine(self, policy: Policy, model: Reals, pool: Pool) -> Examination:
+        return examine_problem(self.course.problem, model, pool)
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedJob:
+    course: Course
+    dataset: Dataset  # with the job as it was given
+    job: Job  # with every choice filled in that needs no solve
+    whole: Job  # the same, at the frequencies of all its stages
+
+    def calibrated(self, pool: Pool) -> "PreparedJob":
+        """With the survey's record of the empty medium applied, which takes a solve."""
+        if self.job.survey.empty is None:
+            return self
+        job = calibrated(self.job, pool)
+        course = replace(self.course, problem=self.dataset.observed(job).problem())
+        return PreparedJob(course, self.dataset, job, whole=job)
+
+    def policy(self, pool: Pool) -> Policy:
+        if is_automatic(self.job.inversion):
+            return AutomaticPolicy(self.dataset, self.job, pool)
+        if not estimates_gains(self.job.inversion):
+            return FixedStages(self.course, pool)
+        return FixedStages(
+            self.course, pool, partial(with_gains, self.dataset, self.job, pool=pool)
+        )
+
+    def examine(self, policy: Policy, model: Reals, pool: Pool) -> Examination:
+        job = policy.chosen if isinstance(policy, AutomaticPolicy) else self.job
+        return examine(self.dataset, job, model, pool)
+
+
+def prepare(job: Job | Problem) -> PreparedJob | PreparedProblem:
+    return prepare_job(job) if isinstance(job, Job) else _prepare_problem(job)
+
+
+def prepare_job(given: Job) -> PreparedJob:
+    dataset = Dataset(given)
+    job = outlined(dataset)
+    whole = at_all_frequencies(job)
+    problem = dataset.observed(whole).problem()
+    dataset.announce(whole)
+    course = scheduled_course(problem) if is_automatic(job.inversion) else named_course(problem)
+    return PreparedJob(course, dataset, job, whole)
+
+
+def _prepare_problem(problem: Problem) -> PreparedProblem:
+    settings = problem.inversion
+    require_sound_equations(problem)
+    for key in SURVEY_KEYS:
+        if getattr(settings, key) is not None:
+            raise InputError(f"`{key}` is for a Job, which has a survey, and not for a Problem")
+    if is_automatic(settings):
+        raise InputError(ONLY_FOR_WAVES)
+    sets = [with_misfit(each, settings.misfit) for each in problem.experiments]
+    return PreparedProblem(named_course(replace(problem, experiments=sets)))

@@ -1,0 +1,31 @@
+"""The stages of an automatic job's schedule, in the form that the planner and the methods take."""
+
+import math
+
+from distwri.automatic.guided import Guided
+from distwri.errors import InputError
+from distwri.inversion.course import Course, frequency_groups
+from distwri.methods.stage import Stage
+from distwri.objectives.problem import Problem
+
+
+def scheduled_course(problem: Problem) -> Course:
+    """For the problem of an outlined job. The results may yet add stages, or drop some."""
+    settings, axes = problem.inversion, problem.start.ndim
+    assert settings.schedule is not None
+    if any(step.blur is not None and len(step.blur) != axes for step in settings.schedule):
+        raise InputError("schedule: `blur` needs one length for each axis")
+    groups = frequency_groups(problem, [step.frequencies for step in settings.schedule])
+    given = settings.tolerance
+    tolerance = given[-1] if isinstance(given, tuple) else given
+    stages = [
+        Stage(group, step.penalty or math.inf, tolerance, iterations=step.iterations)
+        for step, group in zip(settings.schedule, groups, strict=True)
+    ]
+    if settings.scan:
+        stages.insert(0, scan_before(stages[0]))
+    return Course(problem, Guided, stages)
+
+
+def scan_before(stage: Stage) -> Stage:
+    return Stage(stage.groups, math.inf, stage.tolerance, iterations=1)

@@ -1,0 +1,20 @@
+"""The methods and misfits that a job can name. A new one is one more line here.
+
+Each is given as "module:name", and is imported when it is first used. So a job's settings can be
+checked without loading the solvers.
+"""
+
+METHODS = {  # subclasses of `methods.method.Method`
+    "penalty": "distwri.methods.penalty:Penalty",
+    "reduced": "distwri.methods.reduced:Reduced",
+    "alternating": "distwri.methods.alternating:Alternating",
+    "equation-error": "distwri.methods.equation_error:EquationError",
+    "augmented-lagrangian": "distwri.methods.augmented_lagrangian:AugmentedLagrangian",
+    "all-at-once": "distwri.methods.all_at_once:AllAtOnce",
+}
+
+MISFITS = {  # functions from the data's typical weighted amplitude to a `Misfit`
+    "robust": "distwri.objectives.misfits.robust:robust",
+    "phase": "distwri.objectives.misfits.phase:phase",
+    "phase-only": "distwri.objectives.misfits.phase:phase_only",
+}

@@ -1,0 +1,1 @@
+"""One file for each method, which declares what it needs and takes its steps."""

@@ -1,0 +1,195 @@
+"""The objective as a method sees it: the blocks' sum from the workers, plus the regulariser."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from distwri.arrays import Array, Reals, Sparse
+from distwri.cluster.pool import Pool, Team
+from distwri.errors import SolverError
+from distwri.methods.stage import Stage
+from distwri.objectives import hessians
+from distwri.objectives.block import Block
+from distwri.objectives.contribution import Contribution
+from distwri.objectives.predictions import collect_predictions
+from distwri.objectives.problem import Problem
+from distwri.objectives.regularisation import regulariser_of
+from distwri.optimize.state import Details, Point
+from distwri.planning.request import Needs, request_of
+from distwri.planning.split import split_of
+
+log = logging.getLogger(__name__)
+
+# Single precision will not do where rounding passes these shares of the value, or of a step's gain.
+_ROUNDING_OF_VALUE, _ROUNDING_OF_GAIN = 3e-4, 0.1
+
+
+@dataclass
+class Work:
+    """What a run has cost so far."""
+
+    evaluations: int = 0
+    pde_solves: int = 0  # the paper's unit: one solve for all the experiments
+
+
+class Evaluator:
+    """Evaluates one stage's objective at a time, on flat models. Call `enter` first."""
+
+    block_type: ClassVar[type[Block]] = Block
+
+    def __init__(
+        self, problem: Problem, pool: Pool, needs: Needs, work: Work | None = None
+    ) -> None:
+        self.problem, self._pool, self._needs, self.work = problem, pool, needs, work or Work()
+        self.stage = Stage((), math.inf)
+        self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
+        self.single = False  # whether evaluations run in single precision
+        self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
+        self._team: Team | None = None
+        self._planned_workers = 0
+
+    def enter(self, stage: Stage, problem: Problem | None = None) -> None:
+        """Put a stage's experiments on the workers; those of `problem`, if its data is new."""
+        self.problem = problem or self.problem
+        before, self.stage = self.stage, stage
+        self.regulariser = regulariser_of(self.problem, stage.groups, stage.penalty)
+        self.single = self.problem.solver.precision == "mixed"
+        if stage.layout != before.layout or problem is not None:
+            self._place()
+        if self._needs.scales or not stage.reduced:
+            self.find_scales()
+
+    def spread_out(self) -> None:
+        """Split the experiments anew if workers have joined. Fewer just share the blocks."""
+        if self._pool.capacity().workers > self._planned_workers:
+            self._place()
+
+    @property
+    def team(self) -> Team:
+        assert self._team is not None
+        return self._team
+
+    def evaluate(self, model: Reals, double: bool = False) -> Point:
+        """In the stage's present precision, unless `double`."""
+        self.work.evaluations += 1
+        self.count_solve()
+        return self._point(model, self.call(Block.evaluate, model, self.single and not double))
+
+    def evaluate_with_states_of(self, anchor: Reals, model: Reals) -> Point:
+        """The penalty objective with the states held at another model's. No PDE is solved."""
+        return self._point(model, self.call(Block.equation_error, anchor, model))
+
+    def hessian_product(self, model: Reals, direction: Reals, full: bool = False) -> Reals:
+        self.count_solve()
+        product = self.call(hessians.hessian_product, model, direction, full)
+        return product + self.regulariser.product(model, direction)
+
+    def sparse_hessian(self, model: Reals, anchor: Reals) -> Sparse:
+        """λ Σ GᴴG + R″ with the states of `anchor`; where λ is infinite, μ takes its place."""
+        weight = 1.0 if self.stage.reduced else self.stage.penalty
+        weights = {group: weight * self.scales[group] for group in self.stage.groups}
+        return self.call(_sparse_hessian, anchor, model, weights) + self.regulariser.hessian(model)
+
+    def strengths(self, model: Reals, earlier: Array | None) -> Array | None:
+        """Update the (sets, sources) estimated strengths; NaN where there has been no estimate."""
+        sets = self.problem.experiments
+        if not any(each.estimate_sources for each in sets):
+            return None
+        shape = len(sets), max(len(each.data) for each in sets)
+        strengths = np.full(shape, np.nan, complex) if earlier is None else earlier.copy()
+        for group, first, values in self.call(Block.strengths, model):
+            strengths[group, first : first + len(values)] = values
+        return strengths
+
+    def predictions(self, model: Reals) -> list[Array]:
+        """PA⁻¹q for each of the stage's sets; free just after a streamed evaluation there."""
+        return collect_predictions(self.total, self.problem.experiments, self.stage.groups, model)
+
+    def call(self, function: Callable[..., Any], model: Reals, *arguments: Any) -> Any:
+        """Return the sum over the blocks of `function(block, model, λ, *arguments)`."""
+        penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
+        return self.total(partial(_with_penalty, function, model, penalties, arguments))
+
+    def total(self, function: Callable[[Block], Any]) -> Any:
+        return self.team.total(function)
+
+    def count_solve(self) -> None:
+        """Without a penalty, the state and the adjoint state take one solve each."""
+        self.work.pde_solves += 2 if self.stage.reduced else 1
+
+    def find_scales(self) -> None:
+        """μ takes all of a set's receivers, so that it does not depend on the split."""
+        sets = self.problem.experiments
+        lacking = {g: sets[g].weighted_receivers for g in self.stage.groups if g not in self.scales}
+        if lacking:
+            self.scales |= dict(self.total(partial(_scale, self.problem.start.ravel(), lacking)))
+        if not all(0 < scale < np.inf for scale in self.scales.values()):
+            raise SolverError("the receivers see nothing of the state, so the penalty has no scale")
+
+    def close(self) -> None:
+        if self._team is not None:
+            self._team.close()
+        self._team = None
+
+    def _place(self) -> None:
+        self.close()
+        problem, capacity = self.problem, self._pool.capacity()
+        request = request_of(problem, self._needs, self.stage.reduced)
+        split = split_of(problem, self.stage.groups, request, capacity)
+        log.log(logging.DEBUG if self.work.evaluations else logging.INFO, "%s", split.summary())
+        if (request.single or request.compression) and not split.streams:
+            log.warning(
+                "`precision` and `compression` have no effect here: they need L-BFGS with no "
+                "preconditioner, on the frontal engine and the data-space route"
+            )
+        self.local_blocks = split.blocks(problem.experiments, self.block_type)
+        self._planned_workers = capacity.workers
+        self._team = self._pool.team(self.local_blocks)
+
+    def _point(self, model: Reals, total: Contribution) -> Point:
+        roughness, slope = self.regulariser.evaluate(model)
+        value = float(total.data_misfit + total.pde_misfit + roughness)
+        mixed = self.problem.solver.precision == "mixed"
+        details = Details(
+            data_misfit=float(total.data_misfit),
+            adjoint_residual=math.sqrt(total.squared_adjoint_residual),
+            pde_residual=math.sqrt(total.squared_pde_residual),
+            scaled_pde_residual=math.sqrt(2 * total.pde_misfit / self.stage.penalty),
+            rounding=float(np.fmin(total.rounding, value)) if mixed else None,
+        )
+        return Point(model, value, total.gradient + slope, details)
+
+
+def rounding_matters(point: Point, value_before: float = math.inf) -> bool:
+    """Whether single precision has blurred the value, or the gain of the step that led to it."""
+    gain = value_before - point.value
+    allowed = min(_ROUNDING_OF_VALUE * point.value, _ROUNDING_OF_GAIN * gain)
+    return (point.details.rounding or 0.0) > max(allowed, 0.0)
+
+
+def _with_penalty(
+    function: Callable[..., Any],
+    model: Reals,
+    penalties: dict[int, float],
+    arguments: tuple[Any, ...],
+    block: Block,
+) -> Any:
+    return function(block, model, penalties[block.group], *arguments)
+
+
+def _sparse_hessian(
+    block: Block, anchor: Reals, penalty: float, model: Reals, weights: dict[int, float]
+) -> Sparse:
+    return weights[block.group] * hessians.sparse_hessian(block, anchor, penalty, model)
+
+
+def _scale(model: Reals, receivers: dict[int, Sparse], block: Block) -> list[tuple[int, float]]:
+    """Only a set's first block answers."""
+    if block.first_source > 0 or block.group not in receivers:
+        return []
+    return [(block.group, block.penalty_scale(model, receivers[block.group]))]

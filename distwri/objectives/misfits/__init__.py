@@ -1,0 +1,1 @@
+"""Measures of data misfit other than least squares, one to a file."""

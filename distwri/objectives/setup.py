@@ -1,0 +1,39 @@
+"""How a block solves its systems, and what it keeps between calls."""
+
+from dataclasses import dataclass
+
+from distwri.arrays import Reals, Sparse
+from distwri.objectives.data_space import DataSpace
+from distwri.objectives.normal import NormalEquations
+from distwri.objectives.reduced import Reduced
+from distwri.objectives.route import Route
+from distwri.solvers.checked import CheckedSolver
+from distwri.solvers.engine import Structure
+
+
+@dataclass(frozen=True)
+class SolverSetup:
+    engine: str
+    route: str  # "data", "normal" or "reduced"
+    grid: tuple[int, ...] | None  # the shape that the unknowns fill, if they fill one
+    batch: int  # sources whose whole fields are solved for together
+    keep_factors: bool = True
+    keep_greens: bool = False  # Z, on the data-space route
+    keep_states: bool = False  # u and v, once they have been solved for
+    stream_width: int = 0  # if not zero, evaluations store no field, and take this many sources
+    compression: float | None = None  # the share of the residuals that a stream may leave out
+    threaded_blas: bool = False  # in a stream
+
+    @property
+    def streams(self) -> bool:
+        return self.stream_width > 0
+
+    def new_route(self, receivers: Sparse, weights: Reals) -> Route:
+        """`weights` is (L, K)."""
+        if self.route == "normal":
+            solver = CheckedSolver(self.engine, self.grid, Structure.DEFINITE)
+            return NormalEquations(solver, receivers, self.batch, weights)
+        solver = CheckedSolver(self.engine, self.grid)
+        if self.route == "data":
+            return DataSpace(solver, receivers, self.batch, self.keep_greens)
+        return Reduced(solver, receivers)

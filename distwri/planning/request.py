@@ -1,0 +1,52 @@
+"""What a method and a job ask of the solvers."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from distwri.errors import InputError
+from distwri.job.settings import is_least_squares
+from distwri.objectives.problem import Problem
+
+
+class Hessians(Enum):
+    """How often the fields are needed again, for Hessian products or the sparse Hessian."""
+
+    NEVER = auto()
+    ON_REQUEST = auto()
+    EVERY_STEP = auto()
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method declares about itself."""
+
+    penalty: bool = True  # else the PDE is a constraint
+    scales: bool = False  # μ, even where there is no penalty
+    hessians: Hessians = Hessians.NEVER
+    multipliers: bool = False  # kept on the workers, from step to step
+    kept_states: bool = False  # every source's state and multiplier, all at once
+    workers: bool = True  # else it runs in the coordinator's process
+    least_squares: bool = False  # its steps hold for no other misfit
+    fixed_data: bool = False  # it cannot go on after gains have been estimated anew
+
+
+@dataclass(frozen=True)
+class Request:
+    engine: str = "auto"
+    route: str = "auto"
+    reduced: bool = False  # the PDE is a constraint
+    needs: Needs = Needs()
+    single: bool = False  # precision
+    compression: float = 0.0
+
+
+def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
+    solver, settings = problem.solver, problem.inversion
+    # The normal equations hold the data in their matrix, which only least squares allows.
+    if solver.route == "normal" and not (reduced or is_least_squares(settings)):
+        raise InputError(f'misfit = "{settings.misfit}" needs route = "data" or "auto"')
+    # And they find v as λ(Au − q), which cancels at the largest penalties.
+    needs_data_route = settings.penalty == "auto" or not is_least_squares(settings)
+    route = "data" if solver.route == "auto" and needs_data_route else solver.route
+    single = solver.precision == "mixed"
+    return Request(solver.engine, route, reduced, needs, single, solver.compression)

@@ -1,0 +1,136 @@
+"""The cost of an evaluation that stores no field, on the frontal engine's skeleton."""
+
+from dataclasses import dataclass, replace
+
+from distwri.objectives.setup import SolverSetup
+from distwri.planning.engines import NUMBER_BYTES, EngineCost, engine_cost
+from distwri.planning.estimate import (
+    DENSE_SECONDS,
+    GRAM_ARRAYS,
+    LARGEST_BATCH,
+    SMALLEST_BATCH,
+    TRACE_ARRAYS,
+    WORKING_FIELDS,
+    Estimate,
+    batch_overhead,
+    cholesky_seconds,
+    field_bytes,
+    state_bytes,
+)
+from distwri.planning.fill import fill_of
+from distwri.planning.request import Request
+from distwri.planning.workload import Workload
+from distwri.solvers.sparsity import Sparsity
+
+_SINGLE_SHARE = 0.6  # timed: of what double precision takes
+_LONG_SECONDS = 5.0  # shorter evaluations have no product that is worth the threads of BLAS
+_SKELETON_DEPTH = 20  # nodes, from the face that holds the stations
+# The skeleton holds the widest fronts, so its share of the factor is that of the nodes to a power.
+_FACTOR_SHARE_POWER_2D, _FACTOR_SHARE_POWER_3D = 0.6, 0.2
+_RESPONSE_NUMBERS = 1.5  # that the pass up the tree keeps, for each entry of the branches' factor
+_SURPLUS_SOURCES = 1.2  # times the receivers; past this, mixing them down to that many saves time
+_SVD_OPERATIONS = 8  # multiply-adds, for each entry of a matrix and each singular value
+_SKELETON_FIELDS = 3  # u, v and a load
+_FIT_ARRAYS = 6  # (K, L) arrays that the fit on the receivers works with
+_SIDE_BYTES = 2**27  # for the whole fields of a streaming block's other calls
+
+
+@dataclass(frozen=True)
+class _Skeleton:
+    """What streaming adds to the factorisation, with the stations on one face."""
+
+    rows: float
+    climb_seconds: float  # the pass up the tree, which only the penalty needs
+    sweep_seconds: float  # one column, over the skeleton
+    descent_seconds: float  # one product with one column, over the branches
+    response_bytes: float
+
+
+def streamed_estimate(work: Workload, request: Request, width: int, keep_factors: bool) -> Estimate:
+    """For `width` sources at a time."""
+    engine = engine_cost("frontal", work.sparsity)
+    skeleton, traces = _skeleton(work.sparsity, engine), work.sources * work.receivers
+    seconds = _sparse_seconds(work, request, width, engine, skeleton) + _dense_seconds(
+        work, request
+    )
+    if not keep_factors:
+        seconds += engine.factor_seconds  # the analysis is repeated too
+
+    width = min(width, max(work.sources, work.receivers))
+    kept = engine.factor_bytes + NUMBER_BYTES * TRACE_ARRAYS * traces
+    working_numbers = _SKELETON_FIELDS * skeleton.rows * width + _FIT_ARRAYS * traces
+    if not request.reduced:
+        kept += skeleton.response_bytes
+        working_numbers += GRAM_ARRAYS * work.receivers**2
+
+    side_batch = int(_SIDE_BYTES // field_bytes(work, WORKING_FIELDS))
+    setup = SolverSetup(
+        "frontal",
+        "reduced" if request.reduced else "data",
+        work.sparsity.shape,
+        batch=min(max(side_batch, SMALLEST_BATCH), LARGEST_BATCH),
+        keep_factors=keep_factors,
+        stream_width=width,
+        compression=request.compression if _compresses(work, request) else None,
+        threaded_blas=seconds >= _LONG_SECONDS,
+    )
+    return Estimate(setup, seconds, kept, engine.scratch_bytes + NUMBER_BYTES * working_numbers)
+
+
+def also_keeping_states(streamed: Estimate, work: Workload) -> Estimate:
+    """Evaluations still stream. The first Hessian product at a model keeps its whole fields."""
+    batch = min(LARGEST_BATCH, work.sources)
+    return Estimate(
+        replace(streamed.setup, batch=batch, keep_states=True, keep_factors=True),
+        streamed.seconds,
+        streamed.kept_bytes + state_bytes(work),
+        streamed.working_bytes + field_bytes(work, WORKING_FIELDS * batch),
+    )
+
+
+def _skeleton(sparsity: Sparsity, engine: EngineCost) -> _Skeleton:
+    of_nodes = min(_SKELETON_DEPTH / min(sparsity.shape), 1.0)
+    power = _FACTOR_SHARE_POWER_2D if len(sparsity.shape) < 3 else _FACTOR_SHARE_POWER_3D
+    of_factor = of_nodes**power
+    branch_entries = (1 - of_factor) * fill_of(sparsity, squared=False).entries
+    return _Skeleton(
+        rows=of_nodes * sparsity.unknowns,
+        climb_seconds=(1 - of_factor) * engine.factor_seconds,
+        sweep_seconds=of_factor * engine.column_seconds,
+        descent_seconds=(1 - of_factor) * engine.column_seconds / 2,  # a solve's second half
+        response_bytes=NUMBER_BYTES * _RESPONSE_NUMBERS * branch_entries,
+    )
+
+
+def _sparse_seconds(
+    work: Workload, request: Request, width: int, engine: EngineCost, skeleton: _Skeleton
+) -> float:
+    columns = _columns(work, request)
+    once, sweeps, descents = engine.factor_seconds, 2 * columns, 2 * columns  # for u and v
+    if not request.reduced:
+        once += skeleton.climb_seconds
+        sweeps += 2 * work.receivers  # for ZᴴZ
+        descents += columns  # u also answers to v
+    elif _compresses(work, request):
+        sweeps += work.receivers  # for the responses, which must come before any state
+    solves = sweeps * skeleton.sweep_seconds + descents * skeleton.descent_seconds
+    return (once + batch_overhead(width) * solves) * (_SINGLE_SHARE if request.single else 1)
+
+
+def _dense_seconds(work: Workload, request: Request) -> float:
+    """The small problem on the receivers, and the compression of its residuals."""
+    operations_per_trace = 2 * work.receivers
+    if _compresses(work, request):
+        operations_per_trace += _SVD_OPERATIONS * _columns(work, request)
+    seconds = DENSE_SECONDS * work.sources * work.receivers * operations_per_trace
+    if not request.reduced:
+        seconds += cholesky_seconds(work, work.traces_per_source)
+    return seconds
+
+
+def _compresses(work: Workload, request: Request) -> bool:
+    return request.compression > 0 or work.sources > _SURPLUS_SOURCES * work.receivers
+
+
+def _columns(work: Workload, request: Request) -> int:
+    return min(work.sources, work.receivers) if _compresses(work, request) else work.sources

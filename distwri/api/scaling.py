@@ -147,10 +147,10 @@ def _measure(course: Course, pool: Pool, repeats: int, beyond_cores: bool) -> Me
         evaluator.evaluate(start)  # loads, compiles and analyses
         for repeat in range(1, repeats + 1):
             factored = evaluator.total(attrgetter("factor_seconds"))
-            evaluator.team.usage = usage = Usage()
+            evaluator.placed.usage = usage = Usage()
             began = time.perf_counter()
             evaluator.evaluate(start * (1 + 1e-6 * repeat))  # a new model, so nothing is reused
-            seconds, evaluator.team.usage = time.perf_counter() - began, Usage()
+            seconds, evaluator.placed.usage = time.perf_counter() - began, Usage()
             factor = (evaluator.total(attrgetter("factor_seconds")) - factored) / workers
             mean, slowest = (
                 sum(usage.busy_seconds.values()) / workers,

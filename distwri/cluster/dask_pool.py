@@ -20,10 +20,10 @@ from distributed.comm import connect
 from distributed.comm.addressing import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
+from distwri.cluster.dask_blocks import DaskBlocks
+from distwri.cluster.health import WorkerHealth, Workers, silence_seconds
 from distwri.cluster.pool import Pool, Resident
-from distwri.cluster.roster import Roster, Workers, silence_seconds
 from distwri.cluster.serial import SerialPool
-from distwri.cluster.team import DaskTeam
 from distwri.errors import ClusterError, DistwriError, InputError
 from distwri.planning.capacity import MEMORY_SHARE, Capacity
 
@@ -77,14 +77,14 @@ class DaskPool:
         return self._connect()
 
     @cached_property
-    def roster(self) -> Roster:
-        return Roster(self.client, self.stop, self._most)
+    def health(self) -> WorkerHealth:
+        return WorkerHealth(self.client, self.stop, self._most)
 
     def capacity(self) -> Capacity:
-        return capacity_of(self.roster.wait_for_workers())
+        return capacity_of(self.health.wait_for_workers())
 
-    def team(self, blocks: Sequence[Resident]) -> DaskTeam:
-        return DaskTeam(self.client, self.roster, blocks)
+    def place(self, blocks: Sequence[Resident]) -> DaskBlocks:
+        return DaskBlocks(self.client, self.health, blocks)
 
     def close(self) -> None:
         self._resources.close()

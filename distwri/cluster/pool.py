@@ -15,7 +15,7 @@ class Resident(Protocol):
     def close(self) -> None: ...
 
 
-class Team(Protocol):
+class PlacedBlocks(Protocol):
     """Blocks that live on the workers."""
 
     usage: Usage
@@ -28,13 +28,13 @@ class Team(Protocol):
 
 
 class Pool(Protocol):
-    """Workers. No process starts until the first team needs one."""
+    """Workers. No process starts until the first blocks are placed."""
 
     stop: Event | None  # setting it cancels the work
 
     def capacity(self) -> Capacity: ...
 
-    def team(self, blocks: Sequence[Resident]) -> Team: ...
+    def place(self, blocks: Sequence[Resident]) -> PlacedBlocks: ...
 
     def close(self) -> None: ...
 

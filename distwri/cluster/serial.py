@@ -16,7 +16,7 @@ from distwri.threads import using_threads
 def sum_blocks(
     blocks: Mapping[int, Resident], terms: int, call: Callable[[Any], Any], threads: int
 ) -> TreeSum:
-    """Call some of a team's `terms` blocks and add up what can be added."""
+    """Call some of the `terms` blocks and add up what can be added."""
     partial = TreeSum(terms)
     with using_threads(threads):
         for index, block in blocks.items():
@@ -24,7 +24,7 @@ def sum_blocks(
     return partial
 
 
-class SerialTeam:
+class SerialBlocks:
     def __init__(self, blocks: Sequence[Resident], threads: int, stop: Event | None) -> None:
         self._blocks, self._threads, self.stop = dict(enumerate(blocks)), threads, stop
         self.usage = Usage()  # nothing travels
@@ -45,8 +45,8 @@ class SerialPool:
     def capacity(self) -> Capacity:
         return Capacity(1, MEMORY_SHARE * MEMORY_LIMIT)
 
-    def team(self, blocks: Sequence[Resident]) -> SerialTeam:
-        return SerialTeam(blocks, self._threads, self.stop)
+    def place(self, blocks: Sequence[Resident]) -> SerialBlocks:
+        return SerialBlocks(blocks, self._threads, self.stop)
 
     def close(self) -> None:
         """There is nothing to stop."""

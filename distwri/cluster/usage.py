@@ -1,4 +1,4 @@
-"""What a team's calls cost: time, traffic and memory."""
+"""What the calls to placed blocks cost: time, traffic and memory."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 from distwri.arrays import Reals, digest
-from distwri.cluster.pool import Pool, Team
+from distwri.cluster.pool import PlacedBlocks, Pool
 from distwri.inversion.dataset import Dataset
 from distwri.job.model import velocity_of
 from distwri.records.faults import Fault
@@ -20,7 +20,7 @@ _FEWEST_SHARE = 0.1  # of the live traces; fewer picks are more likely noise tha
 class FirstBreaks:
     def __init__(self, dataset: Dataset, held_out: float, pool: Pool) -> None:
         self._dataset, self._held_out, self._pool = dataset, held_out, pool
-        self._team: Team | None = None
+        self._placed: PlacedBlocks | None = None
         self._misfits: dict[str, float] = {}  # by the model's digest
 
     @cached_property
@@ -39,8 +39,8 @@ class FirstBreaks:
         needed = max(_FEWEST_PICKS, _FEWEST_SHARE * (inspection.faults == Fault.NONE).sum())
         if (picks.fitted & (picks.offsets > 0)).sum() < needed or model.values.ndim == 1:
             return None
-        self._team = self._pool.team(blocks_of(picks, model.grid, self._pool.capacity().workers))
-        return Tomography(picks, model, self._team.total)
+        self._placed = self._pool.place(blocks_of(picks, model.grid, self._pool.capacity().workers))
+        return Tomography(picks, model, self._placed.total)
 
     def fit(self, model: Reals) -> Fit | None:
         """For a flat model of squared slowness."""
@@ -57,5 +57,5 @@ class FirstBreaks:
         return self._misfits.get(key, math.nan)
 
     def close(self) -> None:
-        if self._team is not None:
-            self._team.close()
+        if self._placed is not None:
+            self._placed.close()

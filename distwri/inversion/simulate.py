@@ -116,8 +116,8 @@ def predict(problem: Problem, model: Reals, pool: Pool, announce: bool = False) 
     """Return PA⁻¹q for a flat model, as (K, L) for each set, with NaN where its data has."""
     split, sets = forward_split(problem, pool.capacity()), problem.experiments
     log.log(logging.INFO if announce else logging.DEBUG, "forward modelling: %s", split.summary())
-    with closing(pool.team(split.blocks(sets))) as team:
-        return collect_predictions(team.total, sets, range(len(sets)), model, last=True)
+    with closing(pool.place(split.blocks(sets))) as placed:
+        return collect_predictions(placed.total, sets, range(len(sets)), model, last=True)
 
 
 def _predict(problem: Problem, pool: Pool) -> list[Array]:

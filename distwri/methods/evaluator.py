@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from distwri.arrays import Array, Reals, Sparse
-from distwri.cluster.pool import Pool, Team
+from distwri.cluster.pool import PlacedBlocks, Pool
 from distwri.errors import SolverError
 from distwri.methods.stage import Stage
 from distwri.objectives import hessians
@@ -50,7 +50,7 @@ class Evaluator:
         self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
         self.single = False  # whether evaluations run in single precision
         self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
-        self._team: Team | None = None
+        self._placed: PlacedBlocks | None = None
         self._planned_workers = 0
 
     def enter(self, stage: Stage, problem: Problem | None = None) -> None:
@@ -70,9 +70,9 @@ class Evaluator:
             self._place()
 
     @property
-    def team(self) -> Team:
-        assert self._team is not None
-        return self._team
+    def placed(self) -> PlacedBlocks:
+        assert self._placed is not None
+        return self._placed
 
     def evaluate(self, model: Reals, double: bool = False) -> Point:
         """In the stage's present precision, unless `double`."""
@@ -116,7 +116,7 @@ class Evaluator:
         return self.total(partial(_with_penalty, function, model, penalties, arguments))
 
     def total(self, function: Callable[[Block], Any]) -> Any:
-        return self.team.total(function)
+        return self.placed.total(function)
 
     def count_solve(self) -> None:
         """Without a penalty, the state and the adjoint state take one solve each."""
@@ -132,9 +132,9 @@ class Evaluator:
             raise SolverError("the receivers see nothing of the state, so the penalty has no scale")
 
     def close(self) -> None:
-        if self._team is not None:
-            self._team.close()
-        self._team = None
+        if self._placed is not None:
+            self._placed.close()
+        self._placed = None
 
     def _place(self) -> None:
         self.close()
@@ -149,7 +149,7 @@ class Evaluator:
             )
         self.local_blocks = split.blocks(problem.experiments, self.block_type)
         self._planned_workers = capacity.workers
-        self._team = self._pool.team(self.local_blocks)
+        self._placed = self._pool.place(self.local_blocks)
 
     def _point(self, model: Reals, total: Contribution) -> Point:
         roughness, slope = self.regulariser.evaluate(model)

@@ -64,9 +64,9 @@ class Backend:
                 closing(DaskPool(self._address, self._closing)) as pool,
             ):
                 while True:
-                    workers = sorted(pool.roster.workers().items())
+                    workers = sorted(pool.health.workers().items())
                     self.workers = [_status_of(address, facts) for address, facts in workers]
-                    healthy = pool.roster.healthy()
+                    healthy = pool.health.healthy()
                     self.capacity = capacity_of(healthy) if healthy else None
                     self._closing.wait(_WATCH_SECONDS)
             self.workers, self.capacity = [], None

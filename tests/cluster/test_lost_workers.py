@@ -14,7 +14,7 @@ from distributed import Client
 from distributed.core import Status
 
 import distwri
-from distwri.cluster import roster
+from distwri.cluster import health
 from distwri.physics.five_point import FivePoint
 from tests.processes import free_port
 from tests.support import assert_same_run, problem_of, small_job, wait_until, with_settings
@@ -173,7 +173,7 @@ def test_workers_that_join_get_a_share(tmp_path, client, workers, problem):
     def observer(row):
         if row["iteration"] == 1:
             workers(3)
-            time.sleep(roster._FRESH_SECONDS)  # the least time until the roster looks again
+            time.sleep(health._FRESH_SECONDS)  # the least time until the health looks again
         if row["iteration"] == 3:
             held.update(
                 client.run(lambda dask_worker: len(dask_worker.extensions["distwri"].blocks))

@@ -43,8 +43,8 @@ def marine():
 
 
 def tomography_of(picks, model, parts=1):
-    team = SerialPool(1).team(blocks_of(picks, model.grid, parts))
-    return Tomography(picks, model, team.total)
+    placed = SerialPool(1).place(blocks_of(picks, model.grid, parts))
+    return Tomography(picks, model, placed.total)
 
 
 def inverted(picks, model):

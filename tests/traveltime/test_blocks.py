@@ -26,9 +26,9 @@ def test_blocks_may_be_many_and_rebuilt_at_every_call():
 
 
 def test_workers_take_the_same_step_as_one_process(shared_pool):
-    team = shared_pool(1).team(blocks_of(PICKS, MODEL.grid, 2))
-    step = Tomography(PICKS, MODEL, team.total).step(MODEL.values, 0)
-    team.close()
+    placed = shared_pool(1).place(blocks_of(PICKS, MODEL.grid, 2))
+    step = Tomography(PICKS, MODEL, placed.total).step(MODEL.values, 0)
+    placed.close()
     assert step == pytest.approx(tomography_of(PICKS, MODEL).step(MODEL.values, 0), rel=1e-7)
 
 

@@ -13,8 +13,8 @@ import cloudpickle
 from distributed import Client, Future, KilledWorker
 
 from distwri.arrays import even_slices
+from distwri.cluster.health import WorkerHealth
 from distwri.cluster.pool import Resident
-from distwri.cluster.roster import Roster
 from distwri.cluster.summation import TreeSum
 from distwri.cluster.usage import Usage
 from distwri.cluster.worker import Reply, call_blocks, load_block
@@ -33,14 +33,14 @@ class _Task:
     future: Future
 
 
-class DaskTeam:
+class DaskBlocks:
     """Tasks are pinned strictly, since a loose pin lets Dask move work away from its factors.
 
-    A pinned task would wait for ever for a dead worker, so the team watches them itself.
+    A pinned task would wait for ever for a dead worker, so the workers are watched from here.
     """
 
-    def __init__(self, client: Client, roster: Roster, blocks: Sequence[Resident]) -> None:
-        self._client, self._roster, self._blocks = client, roster, blocks
+    def __init__(self, client: Client, health: WorkerHealth, blocks: Sequence[Resident]) -> None:
+        self._client, self._health, self._blocks = client, health, blocks
         self._homes: dict[int, tuple[str, Future]] = {}  # each block's worker and loading task
         self.usage = Usage()
 
@@ -82,7 +82,7 @@ class DaskTeam:
             return []
         blocks, tasks = sorted(blocks), []
         homes = list(dict.fromkeys(self._homes[b][0] for b in blocks if b in self._homes))
-        healthy = self._roster.wait_for_workers()
+        healthy = self._health.wait_for_workers()
         workers = [w for w in homes if w in healthy] + [w for w in healthy if w not in homes]
         workers = workers[: len(blocks)]
         for worker, share in zip(workers, even_slices(len(blocks), len(workers)), strict=True):
@@ -103,7 +103,7 @@ class DaskTeam:
         try:
             return self._client.submit(function, *arguments, key=key, workers=[worker])
         except Exception:
-            self._roster.refresh()  # names a lost scheduler as the cause
+            self._health.refresh()  # names a lost scheduler as the cause
             raise
 
     def _collect(
@@ -113,7 +113,7 @@ class DaskTeam:
         try:
             task = running.pop(finished.get(timeout=_POLL_SECONDS).key, None)
         except queue.Empty:
-            lost = [key for key, task in running.items() if self._roster.is_lost(task.worker)]
+            lost = [key for key, task in running.items() if self._health.is_lost(task.worker)]
             return [(running.pop(key), None) for key in lost]
         return [] if task is None else [(task, self._fetch(task))]
 
@@ -121,7 +121,7 @@ class DaskTeam:
         try:
             if task.future.status == "error":
                 task.future.result()
-            return self._roster.fetch(task.future, task.worker)
+            return self._health.fetch(task.future, task.worker)
         except (KilledWorker, CancelledError):
             return None
         finally:
@@ -130,7 +130,7 @@ class DaskTeam:
     def _abandon(self, task: _Task, losses: list[int]) -> list[int]:
         """Forget a lost task, so that a late reply is never counted, and return its blocks."""
         task.future.release()
-        self._roster.refresh()
+        self._health.refresh()
         log.warning("lost the worker at %s; moving its experiments", task.worker)
         for index in task.blocks:
             self._homes.pop(index)[1].release()

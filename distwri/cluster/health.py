@@ -32,7 +32,7 @@ def silence_seconds() -> float:
     return float(text)
 
 
-class Roster:
+class WorkerHealth:
     def __init__(self, client: Client, stop: Event | None = None, most: int | None = None) -> None:
         """Setting `stop` cancels any wait. Only the first `most` healthy workers are offered."""
         self._client, self._stop, self._most = client, stop, most

@@ -70,7 +70,7 @@ def test_a_workers_error_reaches_the_caller(pool):
         raise distwri.SolverError(f"cannot do {block.getvalue()}")
 
     with pytest.raises(distwri.SolverError, match="cannot do this"):
-        pool.team([StringIO("this")]).total(fail)
+        pool.place([StringIO("this")]).total(fail)
 
 
 def test_a_script_without_the_main_guard_is_told_so(tmp_path):

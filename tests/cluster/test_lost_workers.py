@@ -125,6 +125,26 @@ def test_a_worker_fails(tmp_path, caplog, client, workers, problem, undisturbed,
     assert_same_run(run, undisturbed, tolerance=1e-11)
 
 
+def test_workers_that_join_get_a_share(tmp_path, client, workers, problem):
+    problem = replace(problem, experiments=problem.experiments[:1])
+    undisturbed = distwri.invert(problem, tmp_path / "undisturbed")
+    workers(1)
+    held = {}
+
+    def observer(row):
+        if row["iteration"] == 1:
+            workers(3)
+            time.sleep(health._FRESH_SECONDS)  # the least time until the workers are looked at again
+        if row["iteration"] == 3:
+            held.update(
+                client.run(lambda dask_worker: len(dask_worker.extensions["distwri"].blocks))
+            )
+
+    run = distwri.invert(problem, tmp_path / "run", scheduler=client, on_iteration=observer)
+    assert [count > 0 for count in held.values()] == [True] * 3
+    assert_same_run(run, undisturbed, tolerance=1e-8)  # the sources are summed in other groups
+
+
 @pytest.mark.usefixtures("impatient")
 def test_a_late_reply_is_not_counted(tmp_path, caplog, client, workers, problem, undisturbed):
     """The frozen worker wakes and finishes its task after another has redone it."""
@@ -164,24 +184,18 @@ def test_a_worker_pauses(tmp_path, client, workers, problem, undisturbed):
     assert_same_run(run, undisturbed, tolerance=1e-11)
 
 
-def test_workers_that_join_get_a_share(tmp_path, client, workers, problem):
-    problem = replace(problem, experiments=problem.experiments[:1])
-    undisturbed = distwri.invert(problem, tmp_path / "undisturbed")
-    workers(1)
-    held = {}
-
-    def observer(row):
-        if row["iteration"] == 1:
-            workers(3)
-            time.sleep(health._FRESH_SECONDS)  # the least time until the health looks again
-        if row["iteration"] == 3:
-            held.update(
-                client.run(lambda dask_worker: len(dask_worker.extensions["distwri"].blocks))
-            )
-
-    run = distwri.invert(problem, tmp_path / "run", scheduler=client, on_iteration=observer)
-    assert [count > 0 for count in held.values()] == [True] * 3
-    assert_same_run(run, undisturbed, tolerance=1e-8)  # the sources are summed in other groups
+def test_lost_multipliers_are_rebuilt(tmp_path, caplog, client, workers, problem):
+    problem = replace(problem, inversion=problem.inversion.replace(method="augmented-lagrangian"))
+    workers(2)
+    with caplog.at_level("INFO", "distwri"):
+        run = distwri.invert(
+            problem,
+            tmp_path / "run",
+            scheduler=client,
+            on_iteration=lambda row: row["iteration"] == 2 and workers(1),
+        )
+    assert "rebuilding the multipliers" in caplog.text
+    assert_same_run(run, distwri.invert(problem, tmp_path / "undisturbed"), tolerance=1e-11)
 
 
 def test_all_workers_go_and_one_comes_back(tmp_path, caplog, client, workers, problem, undisturbed):
@@ -222,17 +236,3 @@ def test_memory_stays_flat_over_many_evaluations_and_products(client, workers, s
         ]
     # Keeping one model for each call would add 9 MB; one factor for each, over 300 MB.
     assert max(growth) < 3.6e6, growth
-
-
-def test_lost_multipliers_are_rebuilt(tmp_path, caplog, client, workers, problem):
-    problem = replace(problem, inversion=problem.inversion.replace(method="augmented-lagrangian"))
-    workers(2)
-    with caplog.at_level("INFO", "distwri"):
-        run = distwri.invert(
-            problem,
-            tmp_path / "run",
-            scheduler=client,
-            on_iteration=lambda row: row["iteration"] == 2 and workers(1),
-        )
-    assert "rebuilding the multipliers" in caplog.text
-    assert_same_run(run, distwri.invert(problem, tmp_path / "undisturbed"), tolerance=1e-11)

@@ -88,13 +88,13 @@ def test_killed_inside_a_checkpoint(tmp_path, processes, key):
     assert_resumes(job, tmp_path / "run.zarr")
 
 
-@pytest.mark.parametrize("how", ["killed", "ctrl-c", "terminated"])
-def test_a_stopped_command_leaves_no_process_and_resumes(tmp_path, processes, how):
+@pytest.mark.parametrize(("how", "workers"), [("killed", 1), ("ctrl-c", 2), ("terminated", 1)])
+def test_a_stopped_command_leaves_no_process_and_resumes(tmp_path, processes, how, workers):
     job, store = write_endless_job(tmp_path), tmp_path / "run.zarr"
-    process = processes.distwri("invert", job, "--out", store, "--workers", 2)
+    process = processes.distwri("invert", job, "--out", store, "--workers", workers)
     wait_for_output(process, "iteration +3 ")
     children = process.children(recursive=True)
-    assert len(children) >= 2
+    assert len(children) > workers  # with the resource tracker
     with pytest.raises(distwri.InputError, match="another run"):
         distwri.invert(distwri.load_job(job), store)
     if how == "ctrl-c":

@@ -8,7 +8,6 @@ import numpy as np
 
 from distwri.arrays import MOST_VALUES, Array, Reals, safe_ratio
 from distwri.errors import InputError
-from distwri.formats.kinds.segy.writing import require_segy
 from distwri.inversion.media import check_sampling, points_per_wavelength
 from distwri.job.job import Job
 from distwri.job.records import Records
@@ -49,16 +48,6 @@ def blank_records(job: Job) -> Records:
     length = _SLACK * survey.offsets.max() / job.model.values.min() + _wavelet_length(survey)
     shape = (*survey.shape[1:], math.ceil(length / survey.wavelet_interval))
     return Records(np.broadcast_to(np.float32(0), shape), survey.wavelet_interval)
-
-
-def for_segy(job: Job) -> Job:
-    """The job without frequencies; refused, before any solve, if SEG-Y cannot hold its records."""
-    if job.survey.wavelet_samples is None:
-        raise InputError("SEG-Y holds time records, which need `wavelet` with `wavelet_interval`")
-    job = replace(job, survey=job.survey.at_frequencies([]))
-    records = blank_records(job)
-    require_segy(job.survey, records.sample_interval, records.shape[2])
-    return job
 
 
 def band_of(job: Job, records: Records) -> Band:

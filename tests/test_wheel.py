@@ -36,7 +36,7 @@ def install_wheel(folder):
 
 
 def lend_the_compiled_solver(packages, cache):
-    """The solver takes half a minute to compile. The wheel still compiles its other kernels."""
+    """Its kernels take half a minute to compile. The wheel still compiles those of `tree.py`."""
     part = Path("distwri/solvers/frontal")
     distwri.simulate(small_job())  # so that there is something to lend
     ours, theirs = (
@@ -44,8 +44,8 @@ def lend_the_compiled_solver(packages, cache):
         for root in (ROOT, packages)
     )
     folder = Path(compiled._cache_folder(ROOT / part))
-    unfinished = shutil.ignore_patterns("*.tmp.*")
-    shutil.copytree(folder / ours, cache / "distwri" / folder.name / theirs, ignore=unfinished)
+    left_out = shutil.ignore_patterns("tree.*", "*.tmp.*")  # the second are being written
+    shutil.copytree(folder / ours, cache / "distwri" / folder.name / theirs, ignore=left_out)
     return set(cache.rglob("*.nbc"))
 
 

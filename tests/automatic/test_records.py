@@ -116,6 +116,7 @@ def test_it_works_in_three_dimensions(tmp_path):
     survey = distwri.Survey([], sources, receivers, records=distwri.Records(traces, 0.01))
     start = distwri.Model(np.full((9, 11, 11), 2500), 50, bounds=(2000, 4000))
     settings = distwri.Inversion(iterations=4, stages=[[5.0]], log_variation=[0.6] * 3)
-    run = distwri.invert(distwri.Job(start, survey, inversion=settings), tmp_path)
+    thin_layers = distwri.Physics(absorbing_cells=3)  # the usual ones are most of so small a grid
+    run = distwri.invert(distwri.Job(start, survey, thin_layers, settings), tmp_path)
     assert run.history["pde_solves"][1] == 0  # a step of the tomography
     assert np.sqrt(np.mean((run.velocity - 3000) ** 2)) < 250

@@ -17,6 +17,7 @@ from distwri.report.write import write_page
 
 log = logging.getLogger(__name__)
 
+NOISE_PERCENTS = 10, 20  # of the data's norm
 LANDSCAPE_POINTS = 50  # along each side; every point costs a factorisation
 
 _INTRODUCTION = (
@@ -33,7 +34,7 @@ def reproduce(folder: Path, overthrust_file: Path | None, workers: int) -> Path:
         "condition numbers": conditioning.section,
         "DC resistivity": sections.resistivity,
         "ultrasound": sections.ultrasound,
-        "noise": sections.noise,
+        "noise": partial(sections.noise, NOISE_PERCENTS),
         "landscapes": partial(sections.landscapes, LANDSCAPE_POINTS),
     }
     ending: list[Part] = [Heading("Overthrust"), "Not run: name the model file with --overthrust."]

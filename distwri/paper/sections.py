@@ -1,6 +1,7 @@
 """The paper's inversions, one function for each part of the page."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -67,12 +68,12 @@ def ultrasound() -> list[Part]:
     ]
 
 
-def noise() -> list[Part]:
+def noise(percents: Sequence[int]) -> list[Part]:
     clean, rows, pictures = cases.ultrasound(), [], []
     (experiments,) = clean.problem.experiments
     pattern = np.random.default_rng(0).standard_normal(experiments.data.shape)
     pattern *= np.linalg.norm(experiments.data) / np.linalg.norm(pattern)
-    for percent in (10, 20):
+    for percent in percents:
         noisy = replace(experiments, data=experiments.data + percent / 100 * pattern)
         case = replace(clean, problem=replace(clean.problem, experiments=[noisy]))
         results = _at_each_penalty(case)

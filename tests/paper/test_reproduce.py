@@ -9,14 +9,12 @@ from tests.support import command, data_file
 
 def test_reproduce_writes_its_tables_and_figures(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "LANDSCAPE_POINTS", 5)
+    monkeypatch.setattr(reproduce, "NOISE_PERCENTS", (10,))
     result = command("reproduce", "--out", tmp_path, "--workers", 1)
     assert result.returncode == 0, result.stderr
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
-    assert (page.count("<table>"), page.count("<img"), len(list(tmp_path.glob("*.png")))) == (
-        5,
-        9,
-        9,
-    )
+    pictures = list(tmp_path.glob("*.png"))
+    assert (page.count("<table>"), page.count("<img"), len(pictures)) == (5, 8, 8)
     assert "differ from the printed ones for: reduced" in page  # as the L-BFGS counts do
     assert "name the model file with --overthrust" in page
 

@@ -134,7 +134,7 @@ def test_workers_that_join_get_a_share(tmp_path, client, workers, problem):
     def observer(row):
         if row["iteration"] == 1:
             workers(3)
-            time.sleep(health._FRESH_SECONDS)  # the least time until the workers are looked at again
+            time.sleep(health._FRESH_SECONDS)  # at least, until the workers are looked at again
         if row["iteration"] == 3:
             held.update(
                 client.run(lambda dask_worker: len(dask_worker.extensions["distwri"].blocks))

@@ -1,11 +1,12 @@
 """The threads of one worker. Compiled kernels release the GIL, so Python's own are enough."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, lru_cache
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -17,16 +18,24 @@ _HELPER_NAME = "distwri-helper"
 
 # A helper starts at the defaults, so they never nest.
 _allowed = ContextVar("threads", default=1)
-_libraries = ContextVar[ThreadpoolController]("libraries")  # finding them takes milliseconds
+
+
+def _libraries() -> ThreadpoolController:
+    """Finding them takes 10 ms, so look again only after an import, which may have loaded one."""
+    return _libraries_with(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _libraries_with(module_count: int) -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
     """Let BLAS, MKL and `in_parallel` use this many threads."""
-    _libraries.set(ThreadpoolController())
     token = _allowed.set(count)
     try:
-        with _libraries.get().limit(limits=count):
+        with _libraries().limit(limits=count):
             yield
     finally:
         _allowed.reset(token)
@@ -34,7 +43,7 @@ def using_threads(count: int) -> Iterator[None]:
 
 def serial_blas() -> AbstractContextManager[object]:
     """After a call, BLAS's threads spin for a tenth of a second, on the cores that ours need."""
-    return _libraries.get().limit(limits=1) if thread_count() > 1 else nullcontext()
+    return _libraries().limit(limits=1) if thread_count() > 1 else nullcontext()
 
 
 def thread_count() -> int:

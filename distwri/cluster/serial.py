@@ -31,7 +31,15 @@ class SerialBlocks:
 
     def total(self, call: Callable[[Any], Any]) -> Any:
         raise_if_set(self.stop)
-        return sum_blocks(self._blocks, len(self._blocks), call, self._threads).total()
+        try:
+            return sum_blocks(self._blocks, len(self._blocks), call, self._threads).total()
+        except SystemError as error:  # how Numba passes on a Ctrl-C that meets a kernel's return
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
 
     def close(self) -> None:
         for block in self._blocks.values():

@@ -1,12 +1,10 @@
 import json
-from contextlib import closing
 
 import pytest
 from dask.system import CPU_COUNT
 
 from distwri.api.preparation import prepare
 from distwri.api.scaling import _measure
-from distwri.cluster.dask_pool import open_pool
 from tests.planning.test_split import with_many_sources
 from tests.support import command, small_job, write_small_job
 
@@ -31,11 +29,11 @@ def test_the_command_writes_a_table_json_and_a_plot(tmp_path):
     assert command("scaling", tmp_path / "job.toml", "--workers", "1,two").returncode == 2
 
 
-def test_traffic_does_not_grow_with_the_sources():
+def test_traffic_does_not_grow_with_the_sources(shared_pool):
     job = small_job()
-    with closing(open_pool(2)) as pool:
-        rows = [
-            _measure(prepare(each).course, pool, 1, False) for each in (job, with_many_sources(job))
-        ]
+    pool = shared_pool(2)
+    rows = [
+        _measure(prepare(each).course, pool, 1, False) for each in (job, with_many_sources(job))
+    ]
     assert rows[0].bytes_moved == rows[1].bytes_moved
     assert 4 < rows[0].bytes_moved / job.model.values.nbytes < 6  # out and back, for two workers

@@ -79,3 +79,14 @@ def test_a_script_without_the_main_guard_is_told_so(tmp_path):
     result = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert result.returncode == 1
     assert '__name__ == "__main__"' in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("cause", "raised"), [(KeyboardInterrupt, KeyboardInterrupt), (ValueError, SystemError)]
+)
+def test_an_interrupt_inside_a_kernel_stays_an_interrupt(cause, raised):
+    def kernel(block):
+        raise SystemError("returned a result with an exception set") from cause()
+
+    with pytest.raises(raised):
+        open_pool(0).place([StringIO()]).total(kernel)

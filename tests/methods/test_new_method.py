@@ -15,7 +15,7 @@ def job(monkeypatch, tmp_path):
     return distwri.load_job(write_small_job(tmp_path, '"penalty"', '"steepest"'))
 
 
-def test_it_is_planned_runs_on_workers_and_resumes_with_its_memory(tmp_path, job):
+def test_it_is_planned_runs_on_workers_and_resumes_with_its_memory(tmp_path, job, shared_pool):
     assert "steepest" in str(distwri.check(job))
     whole = distwri.invert(job, tmp_path / "whole")
     assert whole.rows == 7
@@ -23,7 +23,9 @@ def test_it_is_planned_runs_on_workers_and_resumes_with_its_memory(tmp_path, job
     assert whole.verdict["grade"] in ("doubtful", "bad")
     with pytest.raises(KeyboardInterrupt):
         distwri.invert(job, tmp_path / "run", on_iteration=stop_at(3))
-    assert_same_run(distwri.invert(job, tmp_path / "run", workers=1), whole, 1e-9)
+    assert_same_run(
+        distwri.invert(job, tmp_path / "run", scheduler=shared_pool(1).client), whole, 1e-9
+    )
 
 
 def test_what_it_declares_is_enforced(job):

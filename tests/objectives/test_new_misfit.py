@@ -35,7 +35,9 @@ def test_its_gradient_is_exact(job, method):
         assert first.value < plain.evaluate(start).value / 2
 
 
-def test_it_runs_on_workers(tmp_path, job):
+def test_it_runs_on_workers(tmp_path, job, shared_pool):
     serial = distwri.invert(job, tmp_path / "serial")
     assert serial.rows == 4
-    assert_same_run(distwri.invert(job, tmp_path / "worker", workers=1), serial, 1e-7)
+    assert_same_run(
+        distwri.invert(job, tmp_path / "worker", scheduler=shared_pool(1).client), serial, 1e-7
+    )

@@ -15,7 +15,7 @@ from distwri.inversion.calibration import conjugate_fits_better
 from distwri.inversion.media import check_sampling, medium_of, points_per_wavelength
 from distwri.inversion.simulate import forward_problem, forward_split
 from distwri.inversion.synthesis import highest_frequency_of
-from distwri.job.job import Job, mutes_records
+from distwri.job.job import Job, grounded, mutes_records
 from distwri.job.settings import is_automatic
 from distwri.planning.capacity import Capacity, gigabytes
 from distwri.planning.split import Split
@@ -47,7 +47,7 @@ def check(
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
     with closing(open_pool(workers, threads, scheduler)) as pool:
         if job.survey.data is None and job.survey.records is None:
-            return _simulation_plan(job, pool.capacity())
+            return _simulation_plan(grounded(job), pool.capacity())
         prepared = prepare_job(job)
         capacity = prepared.course.pool_within(pool).capacity()
     splits = prepared.course.splits(capacity)

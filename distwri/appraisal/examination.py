@@ -18,7 +18,7 @@ from distwri.inversion.simulate import predict
 from distwri.job.job import Job, mutes_records
 from distwri.job.settings import LEAST_SQUARES, is_automatic
 from distwri.objectives.gains import median
-from distwri.objectives.problem import Problem
+from distwri.objectives.problem import Problem, region_of
 from distwri.records.faults import Fault
 
 _MOST_FREQUENCIES = 4
@@ -135,8 +135,10 @@ def _share_at_bounds(problem: Problem, model: Reals) -> float:
     if problem.bounds is None:
         return 0.0
     free, start = np.ravel(np.asarray(problem.mask)), problem.start.ravel()
+    region = region_of(problem)
     pushed = [
-        np.isclose(model, end, 1e-6, 0) & ~np.isclose(start, end, 1e-3, 0) for end in problem.bounds
+        np.isclose(model, end, 1e-6, 0) & ~np.isclose(start, end, 1e-3, 0)
+        for end in (region.lower, region.upper)
     ]
     return float(np.mean(np.any(pushed, axis=0)[free]))
 

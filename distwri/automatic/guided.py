@@ -17,6 +17,7 @@ from distwri.objectives.analysis import objective_values
 from distwri.objectives.problem import SurveyProblem
 from distwri.optimize import lbfgs
 from distwri.optimize.state import Operator, State
+from distwri.physics.grid import nodes_of
 from distwri.planning.request import Needs
 
 log = logging.getLogger(__name__)
@@ -96,6 +97,5 @@ class Guided(Method[GuidedMemory]):
     def _remoteness(self) -> Reals:
         """Each node's distance from the nearest station: the data sees far nodes faintly."""
         grid = self.problem.grid
-        nodes = np.stack(np.meshgrid(*grid.coordinates().values(), indexing="ij"), axis=-1)
-        distances = KDTree(self.problem.stations).query(nodes)[0] + max(grid.spacing)
+        distances = KDTree(self.problem.stations).query(nodes_of(grid))[0] + max(grid.spacing)
         return distances / distances.max()

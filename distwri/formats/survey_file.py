@@ -18,7 +18,7 @@ from distwri.formats.remote import downloaded, file_system, is_url
 from distwri.formats.shots.assembly import read_records
 from distwri.formats.survey_arrays import survey_arrays
 from distwri.job.fourier import line_source_factors
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, bare_survey
 from distwri.job.survey_names import from_arrays
 from distwri.wording import listed
 
@@ -82,7 +82,7 @@ def select(survey: Survey, options: ReadingOptions) -> Survey:
         return survey
     bare = survey.data is None and survey.wavelet is None and len(survey.frequencies) > 0
     if bare:  # a geometry suits any frequency
-        return Survey(np.array(options.frequencies), survey.sources, survey.receivers)
+        return bare_survey(survey, options.frequencies)
     return survey.at_frequencies(options.frequencies)
 
 

@@ -8,7 +8,7 @@ from distwri.cluster.pool import Pool
 from distwri.inversion.experiments import usable_data
 from distwri.inversion.simulate import simulate_on
 from distwri.job.job import Job
-from distwri.job.survey import Survey
+from distwri.job.survey import bare_survey
 
 _TRIAL_SOURCES = 8
 _CLEAR_MARGIN = 0.01  # of coherence, so that data which fits either way raises no alarm
@@ -39,8 +39,7 @@ def conjugate_fits_better(job: Job, pool: Pool) -> bool:
     """Compare phases at the lowest frequency on the nearer traces, where a poor start holds."""
     survey, lowest = job.survey, int(np.argmin(job.survey.frequencies))
     shots = np.unique(np.linspace(0, len(survey.sources) - 1, _TRIAL_SOURCES).astype(int))
-    receivers = survey.receivers if survey.receivers.ndim == 2 else survey.receivers[shots]
-    trial = Survey(survey.frequencies[[lowest]], survey.sources[shots], receivers)
+    trial = bare_survey(survey, survey.frequencies[[lowest]], shots)
     modelled = np.asarray(simulate_on(pool, replace(job, survey=trial)).data)[0]
     data = usable_data(job)[lowest, shots]
     recorded = ~np.isnan(data)

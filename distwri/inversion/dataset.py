@@ -9,9 +9,10 @@ import numpy as np
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.experiments import dead_traces, experiments_of, usable_data
+from distwri.inversion.instruments import announce_instruments
 from distwri.inversion.media import check_sampling, check_water, medium_of
-from distwri.job.job import Job, mutes_records
-from distwri.job.model import Model
+from distwri.job.job import Job, grounded, mutes_records
+from distwri.job.model import Model, limits_of
 from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, SurveyProblem
 from distwri.records.balance import balanced_weights
@@ -64,6 +65,7 @@ class Observed:
             positive=True,
             grid=model.grid,
             stations=job.survey.stations,
+            node_bounds=_node_bounds(job),
         )
 
 
@@ -71,7 +73,7 @@ class Dataset:
     """A survey, and what is worked out about it once for all the stages of a run."""
 
     def __init__(self, job: Job) -> None:
-        self.job = job
+        self.job = grounded(job)
 
     @cached_property
     def inspection(self) -> Inspection:
@@ -142,6 +144,7 @@ class Dataset:
         """Say once what is amiss with the whole job's sampling, water and traces."""
         check_sampling(job)
         check_water(job.model)
+        announce_instruments(job)
         if mutes_records(job):
             for words, flags in self.left_out(job).items():
                 log.info("left out %d of the traces, which are %s", flags.sum(), words)
@@ -153,6 +156,13 @@ class Dataset:
                 "left out %d NaN values of %d, and %d dead (all-zero) traces",
                 missing, data.size, dead,
             )  # fmt: skip
+
+
+def _node_bounds(job: Job) -> Reals | None:
+    """In the optimiser's unit, in which the order of the two may turn."""
+    if job.model.node_bounds is None:
+        return None
+    return np.sort(medium_of(job).to_parameters(np.array(limits_of(job.model))), axis=0)
 
 
 def at_frequencies(job: Job, frequencies: tuple[float, ...]) -> Job:

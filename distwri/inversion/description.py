@@ -5,6 +5,7 @@ import numpy as np
 from distwri.arrays import Reals, Sparse, digest
 from distwri.inversion.media import medium_of
 from distwri.job.job import Job, describe
+from distwri.job.model import limits_of
 from distwri.objectives.problem import Problem
 from distwri.store.description import Description
 
@@ -14,13 +15,15 @@ def description_of(job: Job | Problem) -> Description:
         return _describe_problem(job)
     model, medium = job.model, medium_of(job)
     start = medium.to_parameters(model.values)
-    lowest, highest = (0, np.inf) if model.bounds is None else model.bounds
+    lowest, highest = limits_of(model) or (0, np.inf)
 
     def present(flat: Reals) -> Reals:
         """Converting back must neither move a fixed node nor cross a bound by its rounding."""
         current = flat.reshape(start.shape)
         return np.where(
-            current == start, model.values, medium.to_values(current).clip(lowest, highest)
+            (current == start) | model.air,
+            model.values,
+            medium.to_values(current).clip(lowest, highest),
         )
 
     tables, inputs = describe(job)

@@ -8,6 +8,7 @@ from scipy import sparse
 from distwri.arrays import MOST_VALUES, Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.grids import nearest_offsets
+from distwri.inversion.instruments import station_matrices
 from distwri.inversion.media import medium_of
 from distwri.job.job import Job
 from distwri.job.traces import station_ids
@@ -55,18 +56,21 @@ def experiments_of(job: Job, data: Array, damping: float = 0.0) -> list[Experime
     """One set of experiments for each frequency, given the (F, K, L) data to use."""
     spread, survey = spread_of(job), job.survey
     wavelet = np.ones(survey.shape[:2]) if survey.wavelet is None else survey.wavelet
-    return [
-        Experiments(
+    sets = []
+    for index, equation in enumerate(medium_of(job).equations(job, damping)):
+        sources, receivers = station_matrices(job, equation, spread.points)
+        weights = survey.weights
+        experiments = Experiments(
             equation,
-            equation.sources(survey.sources) @ sparse.diags_array(wavelet[index]),
-            equation.receivers(spread.points),
+            sources @ sparse.diags_array(wavelet[index]),
+            receivers,
             spread.widen(data[index]),
-            None if survey.weights is None else np.nan_to_num(spread.widen(survey.weights[index])),
+            None if weights is None else np.nan_to_num(spread.widen(weights[index])),
             equation.frequency,
             estimate_sources=job.source == "estimate",
         )
-        for index, equation in enumerate(medium_of(job).equations(job, damping))
-    ]
+        sets.append(experiments)
+    return sets
 
 
 def dead_traces(data: Array) -> Flags:

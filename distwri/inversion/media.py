@@ -6,21 +6,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from distwri.arrays import Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.grids import grids_of
+from distwri.inversion.instruments import is_directional, require_audible_stations
 from distwri.job.job import Job, mutes_records, state_grid
-from distwri.job.model import Model, squared_slowness, velocity_of
+from distwri.job.model import Model, squared_slowness, surface_of, velocity_of
 from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint
 from distwri.physics.gardner import FASTEST_WATER, Gardner, gardner_density
 from distwri.physics.grid import Grid
+from distwri.physics.layered_taps import REACH
 from distwri.physics.resampled import Resampled, resampling
 
 log = logging.getLogger(__name__)
 
+_AIR_CONTRAST = 20.0  # of densities; rock under water has 3, and under air 2,000
 _FEWEST_POINTS = 2.0  # a wavelength; below this a grid cannot carry the wave at all
 _GOOD_POINTS = {"compact": 5.0, "five-point": 10.0}
 _RECORDED_SHARE = 0.88  # of those, which do beside the noise of a recording
@@ -53,12 +57,9 @@ def _helmholtz_equations(job: Job, damping: float) -> Sequence[Any]:
     if physics.scheme == "five-point":
         _refuse_compact_features(job, 'scheme = "five-point"')
         return [FivePoint(model.grid, each, damping) for each in survey.frequencies.tolist()]
+    require_audible_stations(job)
+    _refuse_air_as_density(job)
     stations = survey.stations
-    if physics.free_surface and model.grid.in_cells(stations)[:, 0].min() < 1e-6:
-        raise InputError(
-            f"sources or receivers lie on the free surface, at z = {model.grid.origin[0]:g} m, "
-            "where the pressure is zero; give them their true depths"
-        )
     return [
         _compact(job, stations, frequency, damping, grid)
         for frequency, grid in zip(survey.frequencies.tolist(), grids_of(job), strict=True)
@@ -87,19 +88,38 @@ def _compact(
         density=None if density is None else on_grid(density),
         quality=None if model.quality is None else 1 / on_grid(1 / model.quality),
         damping=damping,
+        surface=surface_of(model),
+        directional=is_directional(job),
     )
+    air = None if model.surface is None else model.air
     if model.follows_gardner:
-        return Gardner(equation, model.grid, water)
-    return equation if grid is model.grid else Resampled(equation, model.grid)
+        return Gardner(equation, model.grid, water, air)
+    return equation if grid is model.grid and air is None else Resampled(equation, model.grid, air)
+
+
+def _refuse_air_as_density(job: Job) -> None:
+    """The scheme cannot follow so large a jump, and the field beside it would be far off."""
+    model = job.model
+    if not isinstance(model.density, np.ndarray):
+        return
+    window = 2 * REACH + 1
+    contrast = maximum_filter(model.density, window) / minimum_filter(model.density, window)
+    largest = (model.grid.interpolation(job.survey.stations) @ contrast.ravel()).max()
+    if largest > _AIR_CONTRAST:
+        raise InputError(
+            f"the density changes {largest:,.0f} times within {REACH} cells of a station; if that "
+            "is air, give the ground's shape as `surface` under [model]"
+        )
 
 
 def _water(model: Model) -> Flags:
-    return ~model.free & (model.values < FASTEST_WATER)
+    return ~model.free & ~model.air & (model.values < FASTEST_WATER)
 
 
 def check_water(model: Model) -> None:
     if (
         model.follows_gardner
+        and model.surface is None
         and (model.values[0] < FASTEST_WATER).all()
         and not _water(model).any()
     ):
@@ -120,6 +140,9 @@ def _refuse_compact_features(job: Job, choice: str) -> None:
         "free_surface": job.physics.free_surface or None,
         "absorbing_cells": job.physics.absorbing_cells,
         "points_per_wavelength": job.physics.points_per_wavelength or None,
+        "surface": job.model.surface,
+        "receiver": None if job.survey.receiver == "pressure" else job.survey.receiver,
+        "source_type": None if job.survey.source_type == "explosion" else job.survey.source_type,
         "density": job.model.density,
         "quality": job.model.quality,
     }

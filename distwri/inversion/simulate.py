@@ -16,7 +16,7 @@ from distwri.formats.gathers import spooled
 from distwri.inversion.experiments import experiments_of, spread_of, wanted_traces
 from distwri.inversion.media import check_sampling, medium_of
 from distwri.inversion.synthesis import band_of, blank_records, geometry_at
-from distwri.job.job import Job
+from distwri.job.job import Job, grounded
 from distwri.job.survey import Survey
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.predictions import collect_predictions
@@ -39,6 +39,7 @@ def simulate(
     wavelet in time, and gets time records: at the times of its own, if it has any.
     Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
     """
+    job = grounded(job)
     with closing(open_pool(workers, threads, scheduler)) as pool:
         if len(job.survey.frequencies):
             check_sampling(job)

@@ -11,7 +11,7 @@ from distwri.errors import InputError
 from distwri.inversion.media import check_sampling, points_per_wavelength
 from distwri.job.job import Job
 from distwri.job.records import Records
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, bare_survey
 
 # A sum over frequencies repeats in time. Damping weakens what wraps around, but undoing it
 # magnifies the solver's errors towards the period's end, so the record takes only a part of it.
@@ -84,9 +84,7 @@ def geometry_at(job: Job, frequencies: Reals, damping: float) -> Job:
     """The job's geometry alone, with sources that have the damped wavelet's spectrum."""
     survey = job.survey
     wavelet = survey.wavelet_at(frequencies, damping)
-    return replace(
-        job, survey=Survey(frequencies, survey.sources, survey.receivers, wavelet=wavelet)
-    )
+    return replace(job, survey=replace(bare_survey(survey, frequencies), wavelet=wavelet))
 
 
 def _sampling(job: Job, frequency: float, damping: float) -> float:

@@ -1,21 +1,22 @@
 """A job: a model, a survey, and the settings with which to simulate or invert."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.job.model import Model
+from distwri.job.model import Model, surface_of, without_air
 from distwri.job.settings import Inversion, NotNegative, Physics, Solver, Table, Word, is_automatic
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
 from distwri.physics.grid import Grid
 
-MODEL_ARRAYS = ("model", "mask", "density", "quality")
+MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
+_HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
 
 
 class _Unnamed(str):
@@ -62,7 +63,9 @@ class Job:
         if axes != len(grid.shape):
             raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")
         for name in ("sources", "receivers"):
-            self._require_inside(name, getattr(self.survey, name).reshape(-1, axes))
+            points = getattr(self.survey, name).reshape(-1, axes)
+            self._require_inside(name, points)
+            self._require_in_ground(name, points)
 
     @property
     def _options(self) -> SurveyOptions:
@@ -80,10 +83,7 @@ class Job:
 
         advice = "correct `origin` or `spacing`"
         if points[:, 0].max() < grid.origin[0] <= -points[:, 0].max():
-            advice = (
-                f"all the {kind} lie above it: if the file stores depths as positive elevations, "
-                "set flip_elevations = true under [survey]"
-            )
+            advice = f"all the {kind} lie above it: {_advice_on_heights(points, grid)}"
         elif Grid(grid.shape[::-1], grid.spacing, grid.origin).contains(points):
             advice = (
                 f"the shape {self.model.grid.shape[::-1]} would fit: if the model is "
@@ -93,6 +93,38 @@ class Job:
             f"the {kind} ({extent(points.T)}) reach outside the model "
             f"({extent(grid.coordinates().values())}); {advice}"
         )
+
+    def _require_in_ground(self, kind: str, points: Array) -> None:
+        if (surface := surface_of(self.model)) is None:
+            return
+        heights = -surface.burial(points)
+        if heights.max() > _HIGHEST_STATION * self.model.grid.spacing[0]:
+            pairs = zip(self.model.grid.axes, points[heights.argmax()], strict=True)
+            place = ", ".join(f"{axis} = {value:.10g}" for axis, value in pairs)
+            raise InputError(
+                f"{kind} lie in the air: that at {place} m "
+                f"is {heights.max():.4g} m above the surface; z points down, so correct the "
+                "stations' depths or the `surface`"
+            )
+
+
+def _advice_on_heights(points: Array, grid: Grid) -> str:
+    """Hills have many heights, and a marine survey's depths are much the same."""
+    on_land = (
+        f"if they stand on land above the datum, start the model there, with the first number of "
+        f"`origin` at {points[:, 0].min():,.10g} or less, and give the ground as `surface`"
+    )
+    if np.ptp(points[:, 0]) > grid.spacing[0]:
+        return on_land
+    return (
+        "if the file stores depths as positive elevations, set flip_elevations = true under "
+        f"[survey]; {on_land}"
+    )
+
+
+def grounded(job: Job) -> Job:
+    """The job as the solvers take it, with the air's own values out of the way."""
+    return job if job.model.surface is None else replace(job, model=without_air(job.model))
 
 
 def leaves_source_open(job: Job) -> bool:

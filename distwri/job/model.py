@@ -1,8 +1,9 @@
 """A model on its grid, with the limits within which an inversion may change it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from distwri.arrays import Flags, Reals, real_array
 from distwri.errors import InputError
 from distwri.physics.grid import Grid
+from distwri.physics.surface import Surface, ground_nodes
 
 MOST_NODES = 2**27
 _BOUNDS_SLACK = 1e-6  # a start that touches a bound may pass it by a conversion's rounding
@@ -40,6 +42,9 @@ class Model:
         density: known, in any unit; one number or one for each node. Or "gardner", which
             follows the velocity: 310 v^¼ kg/m³, and 1020 in fixed nodes slower than 1560 m/s.
         quality: the known quality factor Q, likewise. Infinity means no attenuation.
+        surface: the ground, as rows of (z, x) or (z, y, x). It is a free surface, and the nodes
+            above it are air, whose values are ignored and may be NaN.
+        node_bounds: (2, *shape), the lowest and the highest value of each node, within `bounds`.
     """
 
     values: Reals
@@ -50,12 +55,16 @@ class Model:
     fixed_above: float | None = None
     density: Reals | float | Literal["gardner"] | None = None
     quality: Reals | float | None = None
+    surface: Reals | None = None
+    node_bounds: Reals | None = None
     grid: Grid = field(init=False)
 
     def __post_init__(self) -> None:
         values = real_array(self.values, "the model")
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "grid", Grid(values.shape, self.spacing, self.origin))
+        self._settle_surface()
+        self._fill_blank_air(values)
         self._refuse(~(np.isfinite(values) & (values > 0)), "must be positive and finite")
         if isinstance(self.density, str):
             if self.density.strip().lower() != "gardner":
@@ -72,6 +81,7 @@ class Model:
             if not np.isin(mask, (0, 1)).all():
                 raise InputError("the mask may hold only true and false, or 1 and 0")
             object.__setattr__(self, "mask", mask.astype(bool))
+        self._settle_node_bounds()
         if self.bounds is not None:
             if len(self.bounds) != 2 or not 0 < self.bounds[0] < self.bounds[1] < np.inf:
                 raise InputError(f"bounds must be [lowest, highest], not {list(self.bounds)}")
@@ -79,11 +89,20 @@ class Model:
             outside = values < lowest * (1 - _BOUNDS_SLACK)
             outside |= values > highest * (1 + _BOUNDS_SLACK)
             self._refuse(outside & self.free, f"must be within bounds, {lowest:g} to {highest:g}")
+        if self.node_bounds is not None:
+            outside = abs(values.clip(*self.node_bounds) / values - 1) > _BOUNDS_SLACK
+            self._refuse(outside & self.free, "must be within each node's own bounds")
+
+    @cached_property
+    def air(self) -> Flags:
+        """True above the `surface`."""
+        surface = surface_of(self)
+        return np.zeros(self.grid.shape, bool) if surface is None else surface.air(self.grid)
 
     @property
     def free(self) -> Flags:
-        """True where neither `mask` nor `fixed_above` holds the model."""
-        free = np.ones(self.grid.shape, bool) if self.mask is None else self.mask.copy()
+        """True in the ground, where neither `mask` nor `fixed_above` holds the model."""
+        free = ~self.air if self.mask is None else self.mask & ~self.air
         if self.fixed_above is not None:
             depths = self.grid.coordinates()["z"]
             free[depths < self.fixed_above - 1e-9 * self.grid.spacing[0]] = False
@@ -93,12 +112,51 @@ class Model:
     def follows_gardner(self) -> bool:
         return isinstance(self.density, str)
 
+    def _settle_surface(self) -> None:
+        if self.surface is None:
+            return
+        points, axes = real_array(self.surface, "the surface"), self.grid.axes
+        if len(axes) == 1:
+            raise InputError("`surface` needs a 2-D or 3-D model; in 1-D, use `free_surface`")
+        if points.shape[1:] != (len(axes),) or not points.size or not np.isfinite(points).all():
+            raise InputError(f"the surface must be rows of finite ({', '.join(axes)})")
+        object.__setattr__(self, "surface", points)
+        levels, depths = Surface(points).cell_means(self.grid), self.grid.coordinates()["z"]
+        if self.air.all() or levels.min() < depths[0] - np.ptp(depths):
+            raise InputError(
+                f"the surface runs from z = {levels.min():g} to {levels.max():g} m, far outside "
+                f"the model's {depths[0]:g} to {depths[-1]:g} m; z points down, so correct its "
+                "sign, or `origin`"
+            )
+
+    def _fill_blank_air(self, values: Reals) -> None:
+        if self.surface is not None:
+            blank = self.air & ~(np.isfinite(values) & (values > 0))
+            values[blank] = values.flat[ground_nodes(self.air)[blank]]
+
+    def _settle_node_bounds(self) -> None:
+        if self.node_bounds is None:
+            return
+        ends, shape = real_array(self.node_bounds, "node_bounds"), self.values.shape
+        if ends.shape != (2, *shape):
+            raise InputError(f"node_bounds have shape {ends.shape}, not {(2, *shape)}")
+        for end in ends:
+            self._fill_blank_air(end)
+        self._refuse(
+            ~((ends[0] > 0) & (ends[0] <= ends[1]) & (ends[1] < np.inf)),
+            "needs bounds that are positive, finite and in order",
+        )
+        object.__setattr__(self, "node_bounds", ends)
+        if self.bounds is None:
+            object.__setattr__(self, "bounds", (float(ends.min()), float(ends.max())))
+
     def _settle_known(self, name: str, largest: float) -> None:
         """Check a property that is not inverted for, and give it a value at every node."""
         known, shape = real_array(getattr(self, name), name), self.values.shape
         if known.shape not in ((), shape):
             raise InputError(f"{name} has shape {known.shape}, the model {shape}")
         known = np.broadcast_to(known, shape).copy()
+        self._fill_blank_air(known)
         object.__setattr__(self, name, known)
         self._refuse(~((known > 0) & (known <= largest)), "must be positive and finite", name)
 
@@ -113,3 +171,35 @@ class Model:
                 f"the {label} {rule}, but is "
                 f"{getattr(self, name)[index]:g} at index {index} ({place})"
             )
+
+
+def surface_of(model: Model) -> Surface | None:
+    return None if model.surface is None else Surface(model.surface)
+
+
+def burial_of(model: Model, points: Reals) -> Reals:
+    """How far (..., axes) points lie below the surface, or else below the model's top."""
+    surface = surface_of(model)
+    return points[..., 0] - model.grid.origin[0] if surface is None else surface.burial(points)
+
+
+def limits_of(model: Model) -> tuple[Reals | float, Reals | float] | None:
+    """The lowest and highest value that each node may reach."""
+    if model.bounds is None:
+        return None
+    lowest, highest = model.bounds
+    if model.node_bounds is None:
+        return lowest, highest
+    return model.node_bounds[0].clip(lowest, highest), model.node_bounds[1].clip(lowest, highest)
+
+
+def without_air(model: Model) -> Model:
+    """The model with the ground continued upwards, so that the air's values count nowhere."""
+    if model.surface is None:
+        return model
+    below = ground_nodes(model.air)
+    arrays = {name: getattr(model, name) for name in ("values", "density", "quality")}
+    continued: dict[str, Any] = {
+        name: array.flat[below] for name, array in arrays.items() if isinstance(array, np.ndarray)
+    }
+    return replace(model, **continued)

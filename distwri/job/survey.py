@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, line_source_factors
+from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES, ReceiverKind, SourceKind
 from distwri.job.records import Records, positive_number
 from distwri.physics.grid import AXIS_NAMES
+from distwri.wording import listed
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,12 @@ class Survey:
         wavelet_samples: (samples,) or (samples, K), the wavelet in time from t = 0. It gives
             `wavelet` to the frequencies that `at_frequencies` adds, and drives simulated records.
         wavelet_interval: seconds between those samples.
+        receiver: "pressure", the default; or a geophone's axis: "vertical" (down), "horizontal"
+            (along x) or "crossline" (along y).
+        source_type: "explosion", "force" (down), "horizontal-force" or "crossline-force". By
+            default explosions, but forces on the surface of land.
+        reciprocal: `sources` are where the receivers stood, and `receivers` where the shots were
+            fired, as for node gathers. The two kinds above are still those used in the field.
     """
 
     frequencies: Reals
@@ -49,6 +57,9 @@ class Survey:
     records: Records | None = None
     wavelet_samples: Reals | None = None
     wavelet_interval: float | None = None
+    receiver: ReceiverKind | None = None
+    source_type: SourceKind | None = None
+    reciprocal: bool = False
 
     def __post_init__(self) -> None:
         in_time = self.records is not None or self.wavelet_samples is not None
@@ -85,6 +96,10 @@ class Survey:
             raise InputError("weights must not be negative or NaN")
         if self.wavelet is not None and np.isnan(self.wavelet).any():
             raise InputError("the wavelet must not hold NaN")
+        for name, kinds in (("receiver", RECEIVER_AXES), ("source_type", SOURCE_AXES)):
+            if getattr(self, name) not in (None, *kinds):
+                known = listed(map(repr, kinds), "or")
+                raise InputError(f"{name} must be {known}, not {getattr(self, name)!r}")
         self._settle_records()
         self._settle_wavelet_samples()
 
@@ -210,6 +225,18 @@ class Survey:
         if (self.weights != self.weights[0]).any():
             raise InputError(f"the weights are known only at {_listed(self.frequencies)}")
         return self.weights[0]
+
+
+def bare_survey(survey: Survey, frequencies: ArrayLike, shots: Any = slice(None)) -> Survey:
+    """The stations and their kinds alone, for some of the shots, at any frequencies."""
+    return Survey(
+        np.asarray(frequencies),
+        survey.sources[shots],
+        survey.receivers if survey.receivers.ndim == 2 else survey.receivers[shots],
+        receiver=survey.receiver,
+        source_type=survey.source_type,
+        reciprocal=survey.reciprocal,
+    )
 
 
 def optional_arrays(survey: Survey) -> dict[str, Array]:

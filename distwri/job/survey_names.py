@@ -7,6 +7,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
+from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES
 from distwri.job.records import Records
 from distwri.job.survey import BY_FREQUENCY, Survey, optional_arrays
 from distwri.physics.grid import AXIS_NAMES
@@ -15,7 +16,12 @@ GEOMETRY_NAMES = (
     "frequency",
     *(f"{kind}_{axis}" for kind in ("source", "receiver") for axis in "zyx"),
 )
-ARRAY_NAMES = (*GEOMETRY_NAMES, *BY_FREQUENCY)
+# Each kind is stored as its place in a list, and only where it is given.
+_KINDS = {
+    "sensor": ("receiver", list(RECEIVER_AXES)),
+    "emitter": ("source_type", list(SOURCE_AXES)),
+}
+ARRAY_NAMES = (*GEOMETRY_NAMES, *BY_FREQUENCY, *_KINDS, "reciprocal")
 _OF_RECORDS = ("traces", "sample_interval", "delay", "channels", "point_to_line")
 _OF_WAVELET = ("wavelet_samples", "wavelet_interval")
 TIME_NAMES = (*_OF_RECORDS, *_OF_WAVELET)
@@ -39,6 +45,11 @@ def to_arrays(survey: Survey, with_time: bool = False) -> dict[str, Any]:
         for name, value in in_time.items():
             if value is not None:
                 arrays[name] = value if name == "traces" else np.asarray(value)
+    for name, (field, kinds) in _KINDS.items():
+        if getattr(survey, field) is not None:
+            arrays[name] = np.array(kinds.index(getattr(survey, field)))
+    if survey.reciprocal:
+        arrays["reciprocal"] = np.array(1)
     return arrays | optional_arrays(survey)
 
 
@@ -51,7 +62,18 @@ def from_arrays(arrays: Mapping[str, Any]) -> Survey:
         if "sample_interval" not in arrays:
             raise InputError("lacks sample_interval, the seconds between the samples of `traces`")
         parts["records"] = Records(**{name: arrays[name] for name in _OF_RECORDS if name in arrays})
+    for name, (field, kinds) in _KINDS.items():
+        if name in arrays:
+            parts[field] = kinds[_code(arrays, name, len(kinds))]
+    parts["reciprocal"] = "reciprocal" in arrays and _code(arrays, "reciprocal", 2) == 1
     return Survey(arrays["frequency"], sources, receivers, **parts)
+
+
+def _code(arrays: Mapping[str, Any], name: str, count: int) -> int:
+    values = np.ravel(arrays[name]).tolist()
+    if len(values) != 1 or values[0] not in range(count):
+        raise InputError(f"{name} must be one whole number from 0 to {count - 1}")
+    return int(values[0])
 
 
 def positions_in(arrays: Mapping[str, Array]) -> tuple[Reals, Reals]:

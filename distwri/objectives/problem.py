@@ -86,6 +86,7 @@ class SurveyProblem(Problem):
 
     grid: Grid
     stations: Reals  # (count, axes)
+    node_bounds: Reals | None = None  # (2, *shape), in place of `bounds`
 
 
 def require_sound_equations(problem: Problem) -> None:
@@ -103,7 +104,11 @@ def require_sound_equations(problem: Problem) -> None:
 
 def region_of(problem: Problem) -> Region:
     start = problem.start.ravel()
+    lower: Reals | float
+    upper: Reals | float
     lower, upper = problem.bounds or (-np.inf, np.inf)
+    if isinstance(problem, SurveyProblem) and problem.node_bounds is not None:
+        lower, upper = problem.node_bounds.reshape(2, -1)
     if problem.positive and problem.bounds is None:
         lower, upper = start.min() / _WIDEST_RANGE, start.max() * _WIDEST_RANGE
     free = True if problem.mask is None else problem.mask.ravel()

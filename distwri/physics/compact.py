@@ -4,18 +4,23 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
-from distwri.physics.grid import Grid, kronecker, separable_sampling
+from distwri.physics.grid import Grid, kronecker
+from distwri.physics.immersed import ImmersedSurface
 from distwri.physics.padding import Layer, PaddedAxis, sinc_taps
+from distwri.physics.stations import Stations
+from distwri.physics.surface import Surface
 from distwri.solvers.sparsity import Sparsity
 
 # β = 1/12 + (kh)²/240 cancels dispersion along an axis; this share of it balances all directions.
 _DISPERSION_TUNING = 0.85 / 240
 _SAMPLED_STATIONS = 200
+_CELLS_OF_AIR = 2  # above the highest ground, so that every stencil there has its air nodes
 _LAYER_CELLS, _LAYER_CELLS_3D = 10, 5  # thinner in 3-D, where each cell is costly
 _CELLS_PER_E_FOLD = 2  # more, for each factor e by which 1/kh passes one
 
@@ -36,6 +41,7 @@ class Compact:
     density: Reals | None = None
     quality: Reals | None = None
     damping: float = 0.0  # σ, in 1/s
+    surface: Surface | None = None
 
     @classmethod
     def tuned(
@@ -49,13 +55,18 @@ class Compact:
         density: Reals | None = None,
         quality: Reals | None = None,
         damping: float = 0.0,
+        surface: Surface | None = None,
+        directional: bool = False,
     ) -> "Compact":
-        """Fit the layers and β to a model in m/s, and leave room for the stations' taps."""
+        """Fit the layers and β to a model in m/s, and leave room for the stations' taps.
+
+        Those are wider for `directional` stations: geophones and forces.
+        """
         omega, axes = 2 * np.pi * frequency, []
         typical = np.mean(velocity**-4.0) ** -0.25  # dispersion is worst where waves are slow
         for axis, (nodes, step) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
             taps, weights = sinc_taps(grid.in_cells(stations)[:, axis])
-            used = taps[weights != 0]
+            used = taps if directional or surface is not None else taps[weights != 0]
             layers = []
             for end, overhang in ((0, -used.min()), (-1, used.max() - nodes + 1)):
                 phase = omega * step / velocity.take(end, axis).max()
@@ -66,11 +77,14 @@ class Compact:
                 may_grow = absorbing_cells is None and len(grid.shape) < 3
                 layers.append(Layer.fitted(plain, cells, phase, cosine, may_grow))
             before, after = layers
-            if free_surface and axis == 0:
+            if surface is not None and axis == 0:
+                above = (grid.origin[0] - surface.cell_means(grid).min()) / step
+                before = Layer(plain_cells=_CELLS_OF_AIR + max(math.ceil(above), 0))
+            elif free_surface and axis == 0:
                 before = Layer()
             beta = 1 / 12 + _DISPERSION_TUNING * (omega * step / typical) ** 2
             axes.append(PaddedAxis(nodes, step, before, after, beta))
-        return cls(grid, frequency, tuple(axes), density, quality, damping)
+        return cls(grid, frequency, tuple(axes), density, quality, damping, surface)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -81,29 +95,20 @@ class Compact:
     def sparsity(self) -> Sparsity:
         return Sparsity(self.shape, 3 ** len(self.axes), on_grid=True)
 
+    @cached_property
+    def stations(self) -> Stations:
+        lightest = 1.0 if self.density is None else self.density.min()
+        factor = 1 / (1j * self._omega * lightest)
+        return Stations(self.grid, self.axes, self._buoyancy, self._immersed, factor)
+
     def receivers(self, points: Reals) -> Sparse:
-        taps = [
-            axis.taps(cells)
-            for axis, cells in zip(self.axes, self.grid.in_cells(points).T, strict=True)
-        ]
-        return separable_sampling(
-            self.shape, [nodes for nodes, _ in taps], [weights for _, weights in taps]
-        )
+        return self.stations.receivers(points, None)
 
     def sources(self, points: Reals) -> Sparse:
-        """Unit sources whatever the density there. A is about B(∇² + k²), so they need B too."""
-        strengths = (
-            -self.grid.interpolation(points) @ self._buoyancy.ravel() / self.grid.cell_volume
-        )
-        spikes = self.receivers(points).T @ sparse.diags_array(strengths)
-        used = np.unique(spikes.tocoo().row)
-        return self._mass_columns(used) @ sparse.csr_array(spikes)[used]
+        return self.stations.sources(points, None)
 
     def matrix(self, model: Reals) -> Sparse:
-        derivative, stiffness = self._operators
-        parameters = derivative.coords[2]
-        pairs = np.arange(0, len(parameters) + 1, 2, dtype=parameters.dtype)
-        masses = sparse.csr_array((derivative.data, parameters, pairs), (stiffness.nnz, len(model)))
+        _, masses, stiffness = self._operators
         values = masses @ model - stiffness.data
         return sparse.csr_array((values, stiffness.indices, stiffness.indptr))
 
@@ -114,20 +119,14 @@ class Compact:
         return sparse.coo_array(self._operators[0].shape)
 
     @property
+    def _omega(self) -> complex:
+        return 2 * np.pi * self.frequency + 1j * self.damping
+
+    @property
     def _buoyancy(self) -> Reals:
         if self.density is None:
             return np.ones(self.grid.shape)
         return self.density.min() / self.density
-
-    def _mass_columns(self, unknowns: Array) -> Sparse:
-        """Some columns of B, without the memory that all of it takes."""
-        places, nodes, weights = np.unravel_index(unknowns, self.shape), [], []
-        for axis, place in zip(self.axes, places, strict=True):
-            mass, around = axis.operators().mass, place[:, None] + np.arange(-1, 2)
-            nodes.append(around.clip(0, mass.shape[0] - 1))
-            inside = nodes[-1] == around
-            weights.append(np.where(inside, mass[nodes[-1], place[:, None]].toarray(), 0))
-        return separable_sampling(self.shape, nodes, weights).T
 
     def mass_terms(self) -> tuple[Sparse, Array, Array]:
         """Return B, whose pattern is A's; each entry's two nodes, and factors on their b m."""
@@ -137,8 +136,7 @@ class Compact:
         numbers = np.arange(self.grid.size, dtype=rows.dtype).reshape(self.grid.shape)
         nearest = numbers[np.ix_(*(axis.nearest_nodes[1:-1] for axis in self.axes))].ravel()
         nodes = np.column_stack([nearest[rows], nearest[columns]])
-        omega = 2 * np.pi * self.frequency + 1j * self.damping
-        factors = 0.5e-6 * omega**2 * mass.data[:, None]  # 10⁻⁶ turns m into s²/m²
+        factors = 0.5e-6 * self._omega**2 * mass.data[:, None]  # 10⁻⁶ turns m into s²/m²
         if self.quality is None:
             return mass, nodes, factors.repeat(2, axis=1)
         return mass, nodes, factors * ((1 + 0.5j / self.quality.ravel()) ** 2)[nodes]
@@ -163,16 +161,32 @@ class Compact:
             factors.append((nearest[:-1] + nearest[1:]) / 2 if number == along else nearest[1:-1])
         return kronecker(factors)
 
+    def under_surface(self, pattern: Sparse, entries: Any) -> Any:
+        """Apply any surface to an array or matrix that has a row for each entry of `pattern`."""
+        return entries if self._immersed is None else self._immersed.folding(pattern) @ entries
+
     @cached_property
-    def _operators(self) -> tuple[sparse.coo_array, Sparse]:
-        """The derivative, with two entries for each of A's, and S; both in A's order."""
+    def _immersed(self) -> ImmersedSurface | None:
+        return None if self.surface is None else ImmersedSurface(self.surface, self.grid, self.axes)
+
+    @cached_property
+    def _operators(self) -> tuple[sparse.coo_array, Sparse, Sparse]:
+        """The derivative; the same as a matrix from m to A's entries; and S. All in A's order."""
         stiffness = reduce(add, map(self._stiffness, range(len(self.axes))))
-        mass, nodes, factors = self.mass_terms()
-        rows, columns = mass.tocoo().coords
-        stiffness = sparse.csr_array((stiffness[rows, columns], mass.indices, mass.indptr))
+        pattern, nodes, factors = self.mass_terms()
+        rows, columns = pattern.tocoo().coords
+        values = self.under_surface(pattern, stiffness[rows, columns])
+        stiffness = sparse.csr_array((values, pattern.indices, pattern.indptr))
         factors *= self._buoyancy.ravel()[nodes]
-        places = rows.repeat(2), columns.repeat(2), nodes.ravel()
-        return sparse.coo_array((factors.ravel(), places), (*mass.shape, self.grid.size)), stiffness
+        pairs = np.arange(0, nodes.size + 1, 2, dtype=nodes.dtype)
+        masses = sparse.csr_array(
+            (factors.ravel(), nodes.ravel(), pairs), (len(rows), self.grid.size)
+        )
+        masses = self.under_surface(pattern, masses)
+        counts = np.diff(masses.indptr)
+        places = rows.repeat(counts), columns.repeat(counts), masses.indices
+        derivative = sparse.coo_array((masses.data, places), (*pattern.shape, self.grid.size))
+        return derivative, masses, stiffness
 
     def _stiffness(self, along: int) -> Sparse:
         slopes, across = self.flux_operators(along)

@@ -10,6 +10,7 @@ from distwri.arrays import Flags, Reals, Sparse
 from distwri.physics.compact import Compact
 from distwri.physics.grid import Grid
 from distwri.physics.resampled import multiplied_out, resampling
+from distwri.physics.stations import Stations
 from distwri.solvers.sparsity import Sparsity
 
 WATER_DENSITY = 1020.0  # kg/m³
@@ -33,6 +34,7 @@ class Gardner:
     inner: Compact
     grid: Grid  # of the model
     water: Flags
+    air: Flags | None = None
 
     @property
     def frequency(self) -> float:
@@ -41,6 +43,10 @@ class Gardner:
     @property
     def sparsity(self) -> Sparsity:
         return replace(self.inner.sparsity, numbers_per_entry=_NUMBERS_PER_ENTRY)
+
+    @property
+    def stations(self) -> Stations:
+        return self.inner.stations
 
     def receivers(self, points: Reals) -> Sparse:
         return self.inner.receivers(points)
@@ -83,7 +89,7 @@ class Gardner:
 
     @cached_property
     def _resampling(self) -> Sparse:
-        return resampling(self.grid, self.inner.grid)
+        return resampling(self.grid, self.inner.grid, self.air)
 
     @cached_property
     def _means(self) -> Sparse:
@@ -101,7 +107,7 @@ class Gardner:
         numbers = sparse.csr_array((np.arange(pattern.nnz), pattern.indices, pattern.indptr))
         for axis in range(len(self.grid.shape)):
             parts.append(-_stiffness_entries(numbers, *self.inner.flux_operators(axis)))
-        entries = sparse.hstack(parts, format="csr")
+        entries = self.inner.under_surface(pattern, sparse.hstack(parts, format="csr"))
         entries.sum_duplicates()
         return pattern, entries
 

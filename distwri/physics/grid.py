@@ -99,6 +99,11 @@ class Grid:
         return separable_sampling(self.shape, nodes, weights)
 
 
+def nodes_of(grid: Grid) -> Reals:
+    """(*shape, axes) positions."""
+    return np.stack(np.meshgrid(*grid.coordinates().values(), indexing="ij"), axis=-1)
+
+
 def kronecker(factors: Sequence[Sparse]) -> Sparse:
     """The operator on a grid that applies one factor along each axis."""
     return sparse.csr_array(reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors))

@@ -99,9 +99,8 @@ class PaddedAxis:
         spread = differences.T @ sparse.diags_array(self.off_diagonal_mass * edges) @ differences
         return AxisOperators(differences, edges, sparse.csr_array(lumped - spread))
 
-    def taps(self, cells: Reals) -> tuple[Array, Reals]:
-        """Return (points, taps) unknowns and weights; a free surface mirrors and negates them."""
-        nodes, weights = sinc_taps(cells)
+    def placed(self, nodes: Array, weights: Reals) -> tuple[Array, Reals]:
+        """Turn taps at nodes into taps at unknowns; a free surface mirrors and negates them."""
         if not self.before.cells:
             nodes, weights = np.abs(nodes), weights * np.sign(nodes)
         places = nodes - self.positions[0]
@@ -119,7 +118,11 @@ def _usual_damping(cells: int) -> float:
 def sinc_taps(cells: Reals) -> tuple[Array, Reals]:
     """Nodes and weights of a Kaiser-windowed sinc around each fractional node index."""
     nodes = np.floor(cells).astype(int)[:, None] + np.arange(1 - _SINC_RADIUS, _SINC_RADIUS + 1)
-    distances = nodes - cells[:, None]
+    return nodes, windowed_sinc(nodes - cells[:, None])
+
+
+def windowed_sinc(distances: Reals) -> Reals:
     window = special.i0(_KAISER_SHAPE * np.sqrt((1 - (distances / _SINC_RADIUS) ** 2).clip(0)))
     weights = np.sinc(distances) * window / special.i0(_KAISER_SHAPE)
-    return nodes, np.where(np.abs(weights) > _NEGLIGIBLE_TAP, weights, 0.0)
+    counts = (np.abs(weights) > _NEGLIGIBLE_TAP) & (np.abs(distances) < _SINC_RADIUS)
+    return np.where(counts, weights, 0.0)

@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Reals, Sparse
+from distwri.arrays import Flags, Reals, Sparse
 from distwri.physics.compact import Compact
 from distwri.physics.grid import Grid, kronecker
+from distwri.physics.stations import Stations
+from distwri.physics.surface import continuation
 from distwri.solvers.sparsity import Sparsity
 
 
@@ -18,6 +20,7 @@ class Resampled:
 
     inner: Compact
     grid: Grid
+    air: Flags | None = None  # R gives these nodes the medium below them
 
     @property
     def frequency(self) -> float:
@@ -29,7 +32,11 @@ class Resampled:
 
     @cached_property
     def resampling(self) -> Sparse:
-        return resampling(self.grid, self.inner.grid)
+        return resampling(self.grid, self.inner.grid, self.air)
+
+    @property
+    def stations(self) -> Stations:
+        return self.inner.stations
 
     def receivers(self, points: Reals) -> Sparse:
         return self.inner.receivers(points)
@@ -59,7 +66,7 @@ def respaced(grid: Grid, spacing: Reals) -> Grid:
     return Grid(cells + 1, extents / cells, grid.origin)
 
 
-def resampling(grid: Grid, onto: Grid) -> Sparse:
+def resampling(grid: Grid, onto: Grid, air: Flags | None = None) -> Sparse:
     """Tent-shaped means over the same box. Onto a finer grid that is linear interpolation."""
     factors = []
     for nodes, new_nodes in zip(grid.shape, onto.shape, strict=True):
@@ -73,4 +80,4 @@ def resampling(grid: Grid, onto: Grid) -> Sparse:
         factors.append(
             sparse.csr_array((weights[kept], (rows[kept], columns[kept])), (new_nodes, nodes))
         )
-    return kronecker(factors)
+    return kronecker(factors) if air is None else kronecker(factors) @ continuation(air)

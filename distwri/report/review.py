@@ -35,7 +35,7 @@ class Review:
         self.in_time = mutes_records(self.whole)
         self.start, self.result = (
             medium_of(given).to_parameters(values).ravel()
-            for values in (given.model.values, run.model)
+            for values in (self.job.model.values, run.model)
         )
 
     @cached_property

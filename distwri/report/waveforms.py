@@ -19,7 +19,7 @@ from distwri.inversion.synthesis import Band
 from distwri.job.fourier import complex_frequencies
 from distwri.job.job import Job
 from distwri.job.records import Records
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, bare_survey
 from distwri.records.inspection import records_of
 from distwri.records.spectra import windowed_spectra
 from distwri.report.review import Review
@@ -115,10 +115,8 @@ def _filter(frequencies: Array, lowest: float, highest: float) -> Array:
 def _job_of_shots(review: Review, band: Band) -> Job:
     survey, shots = review.dataset.job.survey, review.shots
     records, wavelet = records_of(survey), survey.wavelet_at(band.frequencies, band.damping)
-    few = Survey(
-        band.frequencies,
-        survey.sources[shots],
-        survey.receivers if survey.receivers.ndim == 2 else survey.receivers[shots],
+    few = replace(
+        bare_survey(survey, band.frequencies, shots),
         wavelet=None if wavelet is None else wavelet[:, shots],
         records=Records(
             np.array([records.gather(shot) for shot in shots.tolist()]),

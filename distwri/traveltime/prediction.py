@@ -7,11 +7,15 @@ from scipy import ndimage
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.job.model import Model
+from distwri.job.model import Model, limits_of, surface_of
+from distwri.physics.grid import Grid
+from distwri.physics.surface import continuation
 from distwri.traveltime.blocks import Rays, Total
 from distwri.traveltime.coarsening import Coarsening, marching_grid
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.residuals import Residuals, residuals_of, typical
+
+AIR_SLOWING = 3.0  # enough that no ray crosses a valley through the air
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,9 @@ class Predictor:
         self.picks, self.model, self._total = picks, model, total
         self.free = model.free.ravel()
         self.marching = Coarsening(model.grid, marching_grid(picks, model.grid))
-        self._wholly_free = self.marching.average((~self.free).astype(float)) == 0
+        self._continuation = continuation(model.air)
+        self._wholly_free = self.marching.average(self._continuation @ (1.0 - self.free)) == 0
+        self._slowing = _slowing_in_air(model, self.marching.coarse)
 
     def __call__(self, velocity: Reals, blur: float = 0.0) -> Prediction:
         picks, velocity = self.picks, np.asarray(velocity, float)
@@ -52,25 +58,24 @@ class Predictor:
     def changed(self, velocity: Reals, change: Reals) -> Reals:
         """Add a flat change to the logarithm of the slowness, as far as the model allows."""
         result = velocity.ravel() * np.exp(-change)
-        if self.model.bounds is not None:
-            lowest, highest = self.model.bounds
-            result = np.clip(result, lowest, highest)
+        if (limits := limits_of(self.model)) is not None:
+            result = np.clip(result, np.ravel(limits[0]), np.ravel(limits[1]))
         return np.where(self.free, result, velocity.ravel()).reshape(velocity.shape)
 
     def to_marching(self, slowness: Reals, blur: float = 0.0) -> Reals:
         """A linear map from the job's grid. Fixed nodes take no part in the blur."""
-        coarse, free = self.marching.average(slowness), self._wholly_free
+        coarse, free = self.marching.average(self._continuation @ slowness), self._wholly_free
         if blur:
             coarse[free] = self._gaussian(coarse, blur) / self._gaussian(np.ones(free.size), blur)
-        return coarse
+        return self._slowing * coarse
 
     def from_marching(self, values: Reals, blur: float = 0.0) -> Reals:
         """The transpose of `to_marching`."""
-        values, free = values.copy(), self._wholly_free
+        values, free = self._slowing * values, self._wholly_free
         if blur:
             values[free] /= self._gaussian(np.ones(free.size), blur)
             values[free] = self._gaussian(values, blur)
-        return self.marching.average_adjoint(values)
+        return self._continuation.T @ self.marching.average_adjoint(values)
 
     def _gaussian(self, values: Reals, width: float) -> Reals:
         """Smooth the free nodes' values, and return those."""
@@ -78,3 +83,12 @@ class Predictor:
         cells = np.minimum(width / np.array(grid.spacing), grid.shape)
         masked = np.where(free, values, 0).reshape(grid.shape)
         return ndimage.gaussian_filter(masked, cells, mode="constant").ravel()[free]
+
+
+def _slowing_in_air(model: Model, grid: Grid) -> Reals:
+    """Factors on the slowness. Air nodes beside the ground keep its own, for the stations there."""
+    if (surface := surface_of(model)) is None:
+        return np.ones(grid.size)
+    beside = np.ones([3] * len(grid.shape), bool)
+    in_reach = ndimage.binary_dilation(~surface.air(grid), beside)
+    return np.where(in_reach, 1.0, AIR_SLOWING).ravel()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from distwri.arrays import Reals
-from distwri.job.model import Model
+from distwri.job.model import Model, burial_of
+from distwri.physics.grid import nodes_of
 from distwri.traveltime.picks import Picks
 
 SIDEWAYS = 4.0  # how much further the smoothing reaches along layers than across them
@@ -42,9 +43,9 @@ class Scales:
 def scales_of(picks: Picks, model: Model) -> Scales:
     offsets = picks.offsets[picks.fitted & (picks.offsets > 0)]
     reach = float(np.quantile(offsets, LONG_QUANTILE))
-    depths = np.concatenate([side[picks.fitted][:, 0] for side in picks.ends])
+    depths = np.concatenate([burial_of(model, side[picks.fitted]) for side in picks.ends])
     free = model.free if model.free.any() else ~model.free
-    below = free[model.grid.coordinates()["z"] >= np.median(depths)].sum() / free.sum()
+    below = np.mean(burial_of(model, nodes_of(model.grid))[free] >= np.median(depths))
     stretch = np.ones(len(model.grid.shape))
     depth_range = np.ptp(np.quantile(depths, DEPTH_QUANTILES))
     if depth_range < FLAT_SPREAD * reach and below > MOSTLY_BELOW:

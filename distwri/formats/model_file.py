@@ -13,9 +13,10 @@ from distwri.formats.files import PathLike, reading
 from distwri.formats.format import ModelHints
 from distwri.formats.registry import model_format
 from distwri.formats.remote import is_url
+from distwri.formats.surface_file import read_surface
 from distwri.job.model import MOST_NODES, Model
 from distwri.job.settings import Count, Number, Physics, Positive, Several, Table, Word
-from distwri.physics.grid import AXIS_NAMES
+from distwri.physics.grid import AXIS_NAMES, Grid
 
 _TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
     "m/s": lambda values: values,
@@ -40,6 +41,8 @@ class ModelTable(Table):
     mask: str | None = None
     density: Positive | str | None = None
     quality: Positive | str | None = None
+    surface: str | None = None
+    surface_columns: Several[Word[str]] | None = None
     variable: str | None = None
     dtype: Literal["<f4", ">f4", "<f8", ">f8"] = "<f4"
 
@@ -69,6 +72,9 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
         if isinstance(given, str):  # "file.mat:rho" names an array inside a file
             file, *inner = re.split(r":(?=\w[\w/]*$)", given)
             known[name] = _read_grid(locate(file), table, inner[0] if inner else None)
+    if table.surface is not None:
+        grid = Grid(values.shape, table.spacing, table.origin)
+        known["surface"] = read_surface(locate(table.surface), grid, table.surface_columns)
     return Model(
         values, table.spacing, table.origin, table.bounds, fixed_above=table.fixed_above, **known
     )

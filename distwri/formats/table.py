@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,12 +24,17 @@ _TAB_AS_PADDING = re.compile(r",\t|\t,|\d +[-+]?\d+\.")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
 _MOST_TITLE_LINES = 50
+_Line = tuple[int, str]  # a line's number and its text
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def read_table(path: Path) -> Reals:
+class NoHeaderError(InputError):
+    """No row names the columns that were asked for."""
+
+
+def read_table(path: Path, most_bytes: int = MOST_TABLE_BYTES) -> Reals:
     """Return the rows of numbers, passing over comments, blank rows and titles above them."""
-    filled = _filled_lines(path)
+    filled = _filled(_lines(path, most_bytes))
     delimiter = _delimiter(filled[len(filled) // 2][1])
     rows = [(number, _cells(number, line, delimiter)) for number, line in filled]
     for _, cells in rows:
@@ -50,19 +55,18 @@ def read_table(path: Path) -> Reals:
     return np.array([_numbers(number, cells, decimal) for number, cells in rows])
 
 
-def read_columns(path: Path, names: Sequence[str], may_be_blank: Sequence[str]) -> dict[str, Reals]:
-    """Return those of the named columns that the header has. The first name must be among them."""
-    filled = _filled_lines(path)
-    for place, (number, line) in enumerate(filled[:_MOST_TITLE_LINES]):
-        delimiter = next((mark for mark in ";|\t," if mark in line.strip()), None)
-        header = [_column_name(cell) for cell in _cells(number, line, delimiter)]
-        if names[0] in header and len(set(header) & set(names)) > 1:
-            body = [
-                (n, _cells(n, text, delimiter)) for n, text in filled[place + 1 :] if text != line
-            ]
-            break
-    else:
-        raise InputError(f"has no header row with the columns {', '.join(names[:2])} and so on")
+def read_columns(
+    path: Path,
+    names: Sequence[str],
+    may_be_blank: Sequence[str],
+    aliases: Mapping[str, str] | None = None,
+    most_bytes: int = MOST_TABLE_BYTES,
+) -> dict[str, Reals]:
+    """Return those of the named columns that the header has. The first name must be among them.
+
+    `aliases` maps other spellings, in lower case and with _ for a space, to the names.
+    """
+    header, body = _header_and_body(_lines(path, most_bytes), names, aliases or {})
     places = {name: header.index(name) for name in names if name in header}
     if repeated := [name for name in places if header.count(name) > 1]:
         raise InputError(f"has two columns named {repeated[0]}")
@@ -93,14 +97,48 @@ def read_columns(path: Path, names: Sequence[str], may_be_blank: Sequence[str]) 
     return dict(zip(places, values.T, strict=True))
 
 
+def _header_and_body(
+    lines: list[_Line], names: Sequence[str], aliases: Mapping[str, str]
+) -> tuple[list[str], list[_Row]]:
+    def as_header(number: int, line: str) -> list[str]:
+        """Empty unless the line has the names."""
+        delimiter = _header_delimiter(line)
+        if delimiter is None:
+            line = re.sub(r"\s(?=[(\[])", "", line)  # a unit stays with its name
+        cells = [_column_name(cell) for cell in _cells(number, line, delimiter)]
+        header = [aliases.get(cell, cell) for cell in cells]
+        return header if names[0] in header and len(set(header) & set(names)) > 1 else []
+
+    filled = _filled(lines)
+    for place, (number, line) in enumerate(filled[:_MOST_TITLE_LINES]):
+        if header := as_header(number, line):
+            delimiter = _header_delimiter(line)
+            rest = filled[place + 1 :]
+            return header, [(n, _cells(n, text, delimiter)) for n, text in rest if text != line]
+    # NumPy and GMT write the header as a comment. It counts if it has a name for each column.
+    delimiter = _delimiter(filled[len(filled) // 2][1])
+    first_row = _cells(*filled[0], delimiter)
+    for number, line in reversed(lines[: filled[0][0] - 1][-_MOST_TITLE_LINES:]):
+        if len(header := as_header(number, line.lstrip(" \t#%"))) == len(first_row):
+            return header, [(n, _cells(n, text, delimiter)) for n, text in filled]
+    raise NoHeaderError(f"has no header row with the columns {', '.join(names[:2])} and so on")
+
+
+def _header_delimiter(line: str) -> str | None:
+    return next((mark for mark in ";|\t," if mark in line.strip()), None)
+
+
 def _column_name(cell: str) -> str:
     """Turn "Source X (m)" into source_x. Any other unit stays in the name, to be noticed."""
-    without_unit = re.sub(r"\s*[(\[](m|hz)[)\]]$", "", cell.lower())
+    without_unit = re.sub(r"[(\[](m|hz)[)\]]$", "", cell.lower()).rstrip()
     return re.sub(r"[\s-]+", "_", without_unit)
 
 
-def _filled_lines(path: Path) -> list[tuple[int, str]]:
-    lines = enumerate(read_text(path, MOST_TABLE_BYTES).translate(_SPELLINGS).split("\n"), 1)
+def _lines(path: Path, most_bytes: int) -> list[_Line]:
+    return list(enumerate(read_text(path, most_bytes).translate(_SPELLINGS).split("\n"), 1))
+
+
+def _filled(lines: list[_Line]) -> list[_Line]:
     filled = [(n, line) for n, line in lines if line.strip(' \t,;|"') and not _COMMENT.match(line)]
     if not filled:
         raise InputError("holds no numbers")

@@ -1,12 +1,14 @@
 """Validate a job and say how it would run, without running it."""
 
 import logging
+import math
 from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 from distributed import Client
 
+from distwri.api.picks_alone import prepare_picks
 from distwri.api.preparation import PreparedJob, prepare_job
 from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
@@ -17,6 +19,7 @@ from distwri.inversion.simulate import forward_problem, forward_split
 from distwri.inversion.synthesis import highest_frequency_of
 from distwri.job.job import Job, grounded, mutes_records
 from distwri.job.settings import is_automatic
+from distwri.job.survey import has_only_picks
 from distwri.planning.capacity import Capacity, gigabytes
 from distwri.planning.split import Split
 from distwri.wording import counted
@@ -46,6 +49,8 @@ def check(
 ) -> Plan:
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
     with closing(open_pool(workers, threads, scheduler)) as pool:
+        if has_only_picks(job.survey):
+            return _picks_plan(grounded(job), pool.capacity())
         if job.survey.data is None and job.survey.records is None:
             return _simulation_plan(grounded(job), pool.capacity())
         prepared = prepare_job(job)
@@ -62,6 +67,19 @@ def _simulation_plan(job: Job, capacity: Capacity) -> Plan:
     else:
         job = highest_frequency_of(job)
     return _plan(job, "simulation only", forward_split(forward_problem(job), capacity), capacity)
+
+
+def _picks_plan(job: Job, capacity: Capacity) -> Plan:
+    prepared = prepare_picks(job)
+    picks, blocks = prepared.picks, len(prepared.blocks(capacity))
+    times, peak = picks.times[picks.picked], prepared.worker_bytes(capacity)
+    lines = {
+        "picks": f"{len(times):,}; {times.min():.4g} to {times.max():.4g} s",
+        "method": "first-arrival tomography alone",
+        "plan": f"fast marching in {counted(blocks, 'block')}",
+    }
+    summary = _summary(job, lines, peak, capacity)
+    return Plan("fast marching", "reduced", blocks, int(peak), math.nan, summary)
 
 
 def _purpose(prepared: PreparedJob) -> str:
@@ -83,8 +101,21 @@ def _check_time_convention(job: Job, split: Split) -> None:
 
 
 def _plan(job: Job, purpose: str, split: Split, capacity: Capacity) -> Plan:
-    model, survey, sampling = job.model, job.survey, points_per_wavelength(job)
-    grid, medium, setup = model.grid, medium_of(job), next(iter(split.estimates.values())).setup
+    sampling, setup = points_per_wavelength(job), next(iter(split.estimates.values())).setup
+    lines = {
+        "frequencies": ", ".join(f"{frequency:g}" for frequency in job.survey.frequencies) + " Hz",
+        "sampling": f"{sampling:.1f} points per wavelength or more",
+        "method": purpose,
+        "plan": split.summary(),
+    }
+    summary = _summary(job, lines, split.worker_bytes, capacity)
+    return Plan(
+        setup.engine, setup.route, split.block_count, int(split.worker_bytes), sampling, summary
+    )
+
+
+def _summary(job: Job, own_lines: dict[str, str], worker_bytes: float, capacity: Capacity) -> str:
+    model, survey, grid, medium = job.model, job.survey, job.model.grid, medium_of(job)
 
     def extent(points: Reals) -> str:
         columns = zip(grid.axes, points.reshape(-1, len(grid.axes)).T, strict=True)
@@ -98,14 +129,8 @@ def _plan(job: Job, purpose: str, split: Split, capacity: Capacity) -> Plan:
         f"{model.free.sum():,} nodes free",
         "sources": f"{survey.shape[1]}; {extent(survey.sources)}",
         "receivers": f"{survey.shape[2]} a source; {extent(survey.receivers)}",
-        "frequencies": ", ".join(f"{frequency:g}" for frequency in survey.frequencies) + " Hz",
-        "sampling": f"{sampling:.1f} points per wavelength or more",
-        "method": purpose,
-        "plan": split.summary(),
-        "memory": f"about {gigabytes(split.worker_bytes)} of the {gigabytes(capacity.memory)} "
+        **own_lines,
+        "memory": f"about {gigabytes(worker_bytes)} of the {gigabytes(capacity.memory)} "
         f"open to each of {counted(capacity.workers, 'worker')}",
     }
-    summary = "\n".join(f"{label:<12} {text}" for label, text in lines.items())
-    return Plan(
-        setup.engine, setup.route, split.block_count, int(split.worker_bytes), sampling, summary
-    )
+    return "\n".join(f"{label:<12} {text}" for label, text in lines.items())

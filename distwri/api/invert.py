@@ -8,9 +8,8 @@ from typing import Any
 
 from distributed import Client
 
-from distwri.api.preparation import prepare
-from distwri.appraisal.examination import Examination
-from distwri.appraisal.verdict import Verdict, verdict_on
+from distwri.api.preparation import prepare_run
+from distwri.appraisal.verdict import Verdict
 from distwri.automatic.choices import choices_as_toml, with_choices
 from distwri.automatic.policy import AutomaticPolicy
 from distwri.cluster.dask_pool import open_pool
@@ -56,9 +55,11 @@ def invert_on(
         if writer.finished:
             log.info("%s already holds the finished run", out)
             return open_run(out)
-        prepared = prepare(with_choices(job, writer.fixed_choices) if isinstance(job, Job) else job)
-        pool = prepared.course.pool_within(pool)
-        prepared.course.splits(pool.capacity())  # refuses what cannot run, before any write
+        if isinstance(job, Job):
+            job = with_choices(job, writer.fixed_choices)
+        prepared = prepare_run(job)
+        pool = prepared.pool_within(pool)
+        prepared.worker_bytes(pool.capacity())  # refuses what cannot run, before any write
         checkpoint = writer.begin()
         try:
             # The coordinator's BLAS threads would spin on the cores of local workers.
@@ -66,7 +67,7 @@ def invert_on(
                 prepared = prepared.calibrated(pool)
                 with closing(prepared.policy(pool)) as policy:
                     state, reason = Coordinator(policy, writer, observer).run(checkpoint)
-                verdict = _verdict(partial(prepared.examine, policy, state.point.model, pool))
+                verdict = _verdict(partial(prepared.verdict, policy, state.point.model, pool))
             choices = choices_as_toml(policy.chosen) if isinstance(policy, AutomaticPolicy) else ""
             writer.finish("done", reason, verdict=verdict, choices=choices)
         except BaseException as error:
@@ -77,9 +78,9 @@ def invert_on(
     return open_run(out)
 
 
-def _verdict(examination: Callable[[], Examination]) -> dict[str, Any]:
+def _verdict(judge: Callable[[], Verdict]) -> dict[str, Any]:
     """A result that cannot be judged is still kept."""
     try:
-        return verdict_on(examination()).stored()
+        return judge().stored()
     except (InputError, SolverError) as error:
         return Verdict("doubtful", [f"The result could not be judged: {error}."]).stored()

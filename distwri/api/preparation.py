@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from distwri.appraisal.examination import Examination, examine, examine_problem
+from distwri.api.picks_alone import PreparedPicks, prepare_picks
+from distwri.appraisal.examination import examine, examine_problem
+from distwri.appraisal.verdict import Verdict, verdict_on
 from distwri.arrays import Reals
 from distwri.automatic.course import scheduled_course
 from distwri.automatic.outline import ONLY_FOR_WAVES, at_all_frequencies, outlined
@@ -18,15 +20,27 @@ from distwri.inversion.dataset import Dataset
 from distwri.inversion.fixed_stages import FixedStages
 from distwri.job.job import Job
 from distwri.job.settings import SURVEY_KEYS, estimates_gains, is_automatic
+from distwri.job.survey import has_only_picks
 from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, require_sound_equations
+from distwri.planning.capacity import Capacity
 
 
 @dataclass(frozen=True, eq=False)
-class PreparedProblem:
-    """A user's own equations."""
-
+class _PreparedCourse:
     course: Course
+
+    def pool_within(self, pool: Pool) -> Pool:
+        return self.course.pool_within(pool)
+
+    def worker_bytes(self, capacity: Capacity) -> float:
+        """The peak over all stages. It refuses one that cannot run."""
+        return max(split.worker_bytes for split in self.course.splits(capacity))
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedProblem(_PreparedCourse):
+    """A user's own equations."""
 
     def calibrated(self, pool: Pool) -> "PreparedProblem":
         return self
@@ -34,13 +48,12 @@ class PreparedProblem:
     def policy(self, pool: Pool) -> Policy:
         return FixedStages(self.course, pool)
 
-    def examine(self, policy: Policy, model: Reals, pool: Pool) -> Examination:
-        return examine_problem(self.course.problem, model, pool)
+    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> Verdict:
+        return verdict_on(examine_problem(self.course.problem, model, pool))
 
 
 @dataclass(frozen=True, eq=False)
-class PreparedJob:
-    course: Course
+class PreparedJob(_PreparedCourse):
     dataset: Dataset  # with the job as it was given
     job: Job  # with every choice filled in that needs no solve
     whole: Job  # the same, at the frequencies of all its stages
@@ -62,9 +75,15 @@ class PreparedJob:
             self.course, pool, partial(with_gains, self.dataset, self.job, pool=pool)
         )
 
-    def examine(self, policy: Policy, model: Reals, pool: Pool) -> Examination:
+    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> Verdict:
         job = policy.chosen if isinstance(policy, AutomaticPolicy) else self.job
-        return examine(self.dataset, job, model, pool)
+        return verdict_on(examine(self.dataset, job, model, pool))
+
+
+def prepare_run(job: Job | Problem) -> PreparedJob | PreparedProblem | PreparedPicks:
+    if isinstance(job, Job) and has_only_picks(job.survey):
+        return prepare_picks(job)
+    return prepare(job)
 
 
 def prepare(job: Job | Problem) -> PreparedJob | PreparedProblem:
@@ -72,6 +91,8 @@ def prepare(job: Job | Problem) -> PreparedJob | PreparedProblem:
 
 
 def prepare_job(given: Job) -> PreparedJob:
+    if has_only_picks(given.survey):
+        raise InputError("this needs waveforms or spectra, and the survey holds only picks")
     dataset = Dataset(given)
     job = outlined(dataset)
     whole = at_all_frequencies(job)

@@ -80,21 +80,20 @@ def picks(
     """Pick the first arrivals in the job's time records, and write them as CSV."""
     import numpy as np
 
-    from distwri.formats.files import replacing, require_writable
+    from distwri.formats.files import require_writable
+    from distwri.formats.picks import write_picks
     from distwri.inversion.dataset import Dataset
-    from distwri.physics.grid import AXIS_NAMES
     from distwri.records.faults import Fault
-    from distwri.records.neighbours import trace_positions
 
     require_writable(out, overwrite)
     loaded = distwri.load_job(job)
+    if (given := loaded.survey.picks) is not None:
+        write_picks(loaded.survey, given, out)
+        say(f"done: the job's own {np.isfinite(given).sum()} picks are in {out}")
+        return
     inspection = Dataset(loaded).inspection
     picked = np.isfinite(inspection.picks)
-    axes = AXIS_NAMES[loaded.survey.sources.shape[1]]
-    names = [f"{kind}_{axis}" for kind in ("source", "receiver") for axis in axes]
-    rows = np.column_stack([trace_positions(loaded.survey)[picked], inspection.picks[picked]])
-    with replacing(out) as scratch:
-        np.savetxt(scratch, rows, "%.12g", ",", header=",".join([*names, "time"]), comments="")
+    write_picks(loaded.survey, inspection.picks, out)
 
     for fault in Fault:
         count = np.count_nonzero((inspection.faults == fault) & ~picked)
@@ -102,4 +101,4 @@ def picks(
             reason = "without a trusted first break" if fault == Fault.NONE else fault.description
             say(f"left out: {count} {reason}")
     recorded = np.count_nonzero(inspection.faults != Fault.UNRECORDED)
-    say(f"done: picks of {len(rows)} of {recorded} traces are in {out}")
+    say(f"done: picks of {picked.sum()} of {recorded} traces are in {out}")

@@ -13,6 +13,7 @@ import numpy as np
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
 from distwri.formats.options import ARRAYS_ONLY, RECORDS_ONLY, ReadingOptions
+from distwri.formats.picks import holds_picks, read_picks
 from distwri.formats.registry import record_formats, record_opener, survey_format
 from distwri.formats.remote import downloaded, file_system, is_url
 from distwri.formats.shots.assembly import read_records
@@ -58,6 +59,9 @@ def read_survey(
         survey = read_records(list(map(Path, paths)), openers, options, dimensions)
     elif len(paths) != 1:
         raise InputError(f"{len(paths)} files are named; only {records} may be several")
+    elif holds_picks(paths[0]):
+        _refuse_keys(options, (*RECORDS_ONLY, *ARRAYS_ONLY), "files of records")
+        survey = select(read_picks(paths[0], dimensions), options)
     else:
         _refuse_keys(options, RECORDS_ONLY, records)
         survey = _read_file(paths[0], options, time_wavelet or {})

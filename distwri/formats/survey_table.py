@@ -10,6 +10,8 @@ from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
 from distwri.formats.options import ReadingOptions
+from distwri.formats.picks import read_picks
+from distwri.formats.picks_matching import with_picks
 from distwri.formats.registry import array_reader
 from distwri.formats.survey_file import read_survey
 from distwri.job.job import SurveyOptions
@@ -19,9 +21,10 @@ from distwri.job.survey import Survey
 
 
 class SurveyTable(SurveyOptions, ReadingOptions):
-    _later_keys: ClassVar[frozenset[str]] = ReadingOptions._later_keys | {"record_length"}
+    _later_keys: ClassVar[frozenset[str]] = ReadingOptions._later_keys | {"record_length", "picks"}
 
     file: str | Several[str] | None = None
+    picks: str | None = None
     wavelet: str | None = None
     wavelet_interval: Positive | None = None
     record_length: Positive | None = None  # s
@@ -34,13 +37,18 @@ def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], dimensio
         locations = [locate(name) for name in np.ravel(names).tolist()]
         return read_survey(locations, table, dimensions, in_time)
 
+    picked = None if table.picks is None else read_picks(locate(table.picks), dimensions)
     if table.file is None:
-        raise InputError("needs the key 'file'")
+        if picked is None:
+            raise InputError("needs the key 'file', or 'picks' for first arrivals alone")
+        return picked
     wavelet = None if table.wavelet is None else _wavelet(locate(table.wavelet), table)
     in_time: dict[str, Any] = {}
     if wavelet is not None and table.wavelet_interval is not None:
         in_time = {"wavelet_samples": wavelet, "wavelet_interval": table.wavelet_interval}
     survey = read(table.file)
+    if picked is not None:
+        survey = with_picks(survey, picked)
     if not len(survey.frequencies):
         _require_no_spectra(table)
     if table.weights is not None:

@@ -1,19 +1,25 @@
 """A job's first breaks on the workers, to fit a model to them or to judge one by them."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from distwri.arrays import Reals, digest
 from distwri.cluster.pool import PlacedBlocks, Pool
 from distwri.inversion.dataset import Dataset
 from distwri.job.model import velocity_of
+from distwri.job.survey import has_only_picks
 from distwri.records.faults import Fault
+from distwri.records.given_picks import nominal_period, pick_errors
 from distwri.records.held_out import held_out_traces
 from distwri.traveltime.blocks import blocks_of
+from distwri.traveltime.delay import has_delay
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.tomography import Fit, Tomography
 
-_FEWEST_PICKS = 20
+FEWEST_PICKS = 20
 _FEWEST_SHARE = 0.1  # of the live traces; fewer picks are more likely noise than arrivals
 
 
@@ -24,20 +30,31 @@ class FirstBreaks:
         self._misfits: dict[str, float] = {}  # by the model's digest
 
     @cached_property
+    def picks(self) -> Picks:
+        survey = self._dataset.job.survey
+        if has_only_picks(survey):
+            times, errors, period = survey.picks, pick_errors(survey), nominal_period(survey)
+        else:
+            found = self._dataset.inspection
+            times, errors, period = found.picks, found.uncertainties, found.period
+        held_out = held_out_traces(*survey.shape[1:], self._held_out)
+        picks = Picks(survey.sources, survey.receivers, np.asarray(times), errors, period, held_out)
+        # People pick the onset and mend the trigger's time; automatic picks follow the wavelet.
+        return replace(picks, delayed=has_delay(picks, presumed=survey.picks is None))
+
+    @property
+    def are_enough(self) -> bool:
+        count = np.count_nonzero(self.picks.fitted & (self.picks.offsets > 0))
+        if count < FEWEST_PICKS or self._dataset.job.survey.picks is not None:
+            return bool(count >= FEWEST_PICKS)
+        live = np.count_nonzero(self._dataset.inspection.faults == Fault.NONE)
+        return bool(count >= _FEWEST_SHARE * live)
+
+    @cached_property
     def tomography(self) -> Tomography | None:
         """None if there are too few picks, or the model is 1-D."""
-        job, inspection = self._dataset.job, self._dataset.inspection
-        survey, model = job.survey, job.model
-        picks = Picks(
-            survey.sources,
-            survey.receivers,
-            inspection.picks,
-            inspection.uncertainties,
-            inspection.period,
-            held_out_traces(*survey.shape[1:], self._held_out),
-        )
-        needed = max(_FEWEST_PICKS, _FEWEST_SHARE * (inspection.faults == Fault.NONE).sum())
-        if (picks.fitted & (picks.offsets > 0)).sum() < needed or model.values.ndim == 1:
+        picks, model = self.picks, self._dataset.job.model
+        if not self.are_enough or model.values.ndim == 1:
             return None
         self._placed = self._pool.place(blocks_of(picks, model.grid, self._pool.capacity().workers))
         return Tomography(picks, model, self._placed.total)
@@ -47,7 +64,7 @@ class FirstBreaks:
         if self.tomography is None:
             return None
         fit = self.tomography.fit(velocity_of(model).reshape(self._dataset.job.model.grid.shape))
-        self._misfits[digest(model)] = fit.misfit / self._dataset.inspection.period
+        self._misfits[digest(model)] = fit.misfit / self.picks.period
         return fit
 
     def misfit(self, model: Reals) -> float:

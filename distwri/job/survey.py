@@ -27,7 +27,7 @@ class Survey:
     """K sources, each recorded by L receivers at F frequencies. Positions are in metres.
 
     Attributes:
-        frequencies: (F,) in Hz. There may be none, given records or a wavelet in time.
+        frequencies: (F,) in Hz. There may be none, given records, picks or a wavelet in time.
         sources: (K, axes), as rows of (z), (z, x) or (z, y, x).
         receivers: (L, axes), or (K, L, axes) for a moving spread.
         data: (F, K, L), complex, with NaN where nothing was recorded; None before simulation.
@@ -45,6 +45,9 @@ class Survey:
             default explosions, but forces on the surface of land.
         reciprocal: `sources` are where the receivers stood, and `receivers` where the shots were
             fired, as for node gathers. The two kinds above are still those used in the field.
+        picks: (K, L) first arrivals in seconds from the shot, with NaN where there is none. They
+            take the place of automatic picks. A survey may hold nothing else.
+        pick_errors: (K, L) or one number, their standard errors in seconds.
     """
 
     frequencies: Reals
@@ -60,9 +63,11 @@ class Survey:
     receiver: ReceiverKind | None = None
     source_type: SourceKind | None = None
     reciprocal: bool = False
+    picks: Reals | None = None
+    pick_errors: Reals | None = None
 
     def __post_init__(self) -> None:
-        in_time = self.records is not None or self.wavelet_samples is not None
+        in_time = any(part is not None for part in (self.records, self.wavelet_samples, self.picks))
         for name in ("frequencies", "sources", "receivers"):
             values = np.atleast_1d(real_array(getattr(self, name), name))
             may_be_empty = in_time and name == "frequencies"
@@ -102,6 +107,17 @@ class Survey:
                 raise InputError(f"{name} must be {known}, not {getattr(self, name)!r}")
         self._settle_records()
         self._settle_wavelet_samples()
+        self._settle_picks()
+
+    def _settle_picks(self) -> None:
+        self._settle("picks", float, [self.shape[1:]])
+        self._settle("pick_errors", float, [self.shape[1:], ()])
+        if self.pick_errors is None:
+            return
+        if self.picks is None:
+            raise InputError("pick_errors need picks")
+        if not (self.pick_errors[np.isfinite(self.picks)] >= 0).all():
+            raise InputError("pick_errors must not be negative, nor NaN where there is a pick")
 
     def _settle_records(self) -> None:
         if self.records is None:
@@ -237,6 +253,10 @@ def bare_survey(survey: Survey, frequencies: ArrayLike, shots: Any = slice(None)
         source_type=survey.source_type,
         reciprocal=survey.reciprocal,
     )
+
+
+def has_only_picks(survey: Survey) -> bool:
+    return survey.picks is not None and survey.records is None and survey.data is None
 
 
 def optional_arrays(survey: Survey) -> dict[str, Array]:

@@ -21,7 +21,8 @@ _KINDS = {
     "sensor": ("receiver", list(RECEIVER_AXES)),
     "emitter": ("source_type", list(SOURCE_AXES)),
 }
-ARRAY_NAMES = (*GEOMETRY_NAMES, *BY_FREQUENCY, *_KINDS, "reciprocal")
+_OF_PICKS = {"pick_times": "picks", "pick_errors": "pick_errors"}
+ARRAY_NAMES = (*GEOMETRY_NAMES, *BY_FREQUENCY, *_KINDS, "reciprocal", *_OF_PICKS)
 _OF_RECORDS = ("traces", "sample_interval", "delay", "channels", "point_to_line")
 _OF_WAVELET = ("wavelet_samples", "wavelet_interval")
 TIME_NAMES = (*_OF_RECORDS, *_OF_WAVELET)
@@ -50,14 +51,18 @@ def to_arrays(survey: Survey, with_time: bool = False) -> dict[str, Any]:
             arrays[name] = np.array(kinds.index(getattr(survey, field)))
     if survey.reciprocal:
         arrays["reciprocal"] = np.array(1)
+    for name, field in _OF_PICKS.items():
+        if getattr(survey, field) is not None:
+            arrays[name] = getattr(survey, field)
     return arrays | optional_arrays(survey)
 
 
 def from_arrays(arrays: Mapping[str, Any]) -> Survey:
-    if "traces" in arrays or "wavelet_samples" in arrays:
+    if any(name in arrays for name in ("traces", "wavelet_samples", "pick_times")):
         arrays = {"frequency": np.empty(0), **arrays}
     sources, receivers = positions_in(arrays)
     parts = {name: arrays[name] for name in (*BY_FREQUENCY, *_OF_WAVELET) if name in arrays}
+    parts |= {field: arrays[name] for name, field in _OF_PICKS.items() if name in arrays}
     if "traces" in arrays:
         if "sample_interval" not in arrays:
             raise InputError("lacks sample_interval, the seconds between the samples of `traces`")

@@ -11,6 +11,7 @@ from distwri.job.survey import Survey
 from distwri.records.detection import Detections, detect
 from distwri.records.faults import Fault, centred, faults_of_level, faults_of_shape
 from distwri.records.first_breaks import first_breaks
+from distwri.records.given_picks import pick_errors
 from distwri.records.levels import biases, noise_levels, own_levels
 from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times, trace_positions
 from distwri.records.noise import PowerSpectrum, SpectrumAverage, whitening
@@ -73,14 +74,19 @@ def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
     # On these traces the wave was there already when the recording began.
     begun = (starts > earliest + period) & (detections < starts + period / 2)
     faults[begun], detections[begun] = Fault.CUT_OFF, np.nan
-    picks, uncertainties = first_breaks(survey, whitened, detections, seen.levels, slowest)
+    if survey.picks is None:
+        picks, uncertainties = first_breaks(survey, whitened, detections, seen.levels, slowest)
+    else:
+        picks, uncertainties = survey.picks.copy(), pick_errors(survey)
+        seen = Detections(picks, np.full(picks.shape, np.nan), seen.levels)
     onsets, expected = _onsets(survey, picks, seen, earliest, period, slowest)
     recorded_after = starts + records.sample_interval * (records.shape[2] - 1) - expected
     faults[(faults == Fault.NONE) & (recorded_after < SHORTEST_SIGNAL * period)] = Fault.CUT_OFF
     # A trace that the wave never reached may well look dead or noisy.
     faults[(faults != Fault.UNRECORDED) & (recorded_after < 0)] = Fault.CUT_OFF
     good = faults == Fault.NONE
-    picks[~good] = uncertainties[~good] = np.nan
+    if survey.picks is None:
+        picks[~good] = uncertainties[~good] = np.nan
 
     levels = noise_levels(survey, whitened, good, onsets - period)
     constants, noise = _biases_and_noise(whitened, levels, onsets - period, early_noise)

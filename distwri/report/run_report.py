@@ -5,15 +5,21 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from distwri.appraisal.examination import examine
+from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import verdict_on
+from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError, SolverError
 from distwri.formats.files import PathLike, require_writable
+from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, describe
+from distwri.job.model import squared_slowness
+from distwri.job.survey import has_only_picks
 from distwri.report import data_quality
 from distwri.report.convergence import convergence_figure
 from distwri.report.data_fit import data_fit
 from distwri.report.gathers import gathers
 from distwri.report.page import Code, Grade, Heading, Part, Picture, Table
+from distwri.report.pick_fit import pick_fit
 from distwri.report.review import Review
 from distwri.report.run_figures import change_figure, model_figure
 from distwri.report.waveform_figures import modelled_traces
@@ -30,16 +36,30 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     require_writable(Path(out, "index.html"), overwrite=True)
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
-    try:
-        review = Review(run, run.job)
-    except (InputError, SolverError) as error:
-        verdict = _verdict(run, None)
-        evidence: list[Part] = [Heading("Data fit"), f"None can be computed: {error}."]
-    else:
-        verdict = _verdict(run, review)
-        evidence = [*_evidence(review), *_settings(review.dataset.job), *_choices(run)]
+    verdict, evidence = _findings(run)
     parts = [*verdict, _summary(run), *_models(run), *_convergence(run), *evidence]
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
+
+
+def _findings(run: Run) -> tuple[list[Part], list[Part]]:
+    """The verdict, and the evidence."""
+    try:
+        if has_only_picks((job := run.job).survey):
+            return _findings_on_picks(run, Dataset(job))
+        review = Review(run, job)
+    except (InputError, SolverError) as error:
+        return _verdict(run, None), [Heading("Data fit"), f"None can be computed: {error}."]
+    verdict = _verdict(run, review)
+    return verdict, [*_evidence(review), *_settings(review.dataset.job), *_choices(run)]
+
+
+def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Part]]:
+    evidence = [*pick_fit(dataset, run.model), *_settings(dataset.job)]
+    if run.verdict is not None:
+        return _verdict(run, None), evidence
+    verdict = verdict_on_picks(dataset, squared_slowness(run.model).ravel(), SerialPool(1))
+    note = "The run has not finished, so this verdict was computed now, on its latest model."
+    return [Grade(verdict.grade, verdict.reasons), note], evidence
 
 
 def _verdict(run: Run, review: Review | None) -> list[Part]:

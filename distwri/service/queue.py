@@ -13,7 +13,7 @@ from http import HTTPStatus
 from typing import Any, NamedTuple
 
 from distwri.api.invert import invert_on
-from distwri.api.preparation import prepare_job
+from distwri.api.preparation import prepare_run
 from distwri.errors import Cancelled, ClusterError, DistwriError
 from distwri.formats.bundle import identity
 from distwri.job.job import Job
@@ -82,8 +82,8 @@ class JobQueue:
         job_id = _job_id(contents, key)
         if job_id not in self._records:
             self._require_room()
-            splits = prepare_job(job).course.splits(self._backend.capacity or Capacity(1, math.inf))
-            needed = max(split.worker_bytes for split in splits) - PROCESS_BYTES
+            capacity = self._backend.capacity or Capacity(1, math.inf)
+            needed = prepare_run(job).worker_bytes(capacity) - PROCESS_BYTES
             with self._changed:
                 if job_id not in self._records:
                     self._require_room()

@@ -16,6 +16,7 @@ from distwri.traveltime.picks import Picks
 
 # A block keeps so much of its marches for each of its last two models, and marches the rest again.
 KEPT_BYTES = 2**28
+_MARCH_BYTES = 128  # for each node, while a march is under way; half of that is kept
 
 Total = Callable[[Callable[[Any], Any]], Any]
 
@@ -38,6 +39,11 @@ class Block:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Block, (self._grid, self._gathers, self._budget)
+
+    @property
+    def most_bytes(self) -> int:
+        one = _MARCH_BYTES * self._grid.size
+        return one + 2 * min(self._budget, len(self._gathers) * one // 2)
 
     def close(self) -> None:
         self._kept: dict[bytes, dict[int, Arrivals]] = {}  # by slowness, the latest last

@@ -1,7 +1,7 @@
 """One Gauss-Newton step on the picks.
 
 With u the change of log slowness from a reference, r the residuals and ρ their robust loss, it
-lowers Σ w ρ(r) + μ uᵀ R u. The common delay is eliminated.
+lowers Σ w ρ(r) + μ uᵀ R u. A common delay is eliminated.
 """
 
 import numpy as np
@@ -36,7 +36,7 @@ def gauss_newton_step(
     weights = trust * residuals.weights
 
     def centred(values: Reals) -> Reals:
-        return values - np.average(values, weights=weights)
+        return values - np.average(values, weights=weights) if picks.delayed else values
 
     slowness = np.where(predict.free, 1 / now.velocity.ravel(), 0)
 
@@ -55,7 +55,7 @@ def gauss_newton_step(
 
     def hessian(update: Reals) -> Reals:
         slower = predict.to_marching(slowness * unknowns.interpolate(update))
-        delay = cover * (cover @ update) / weights.sum()
+        delay = cover * (cover @ update) / weights.sum() if picks.delayed else 0.0
         return to_unknowns(rays.normal(weights, slower)) - delay + penalty @ update
 
     factors = linalg.splu(

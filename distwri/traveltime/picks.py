@@ -15,10 +15,11 @@ class Picks:
     Attributes:
         sources: (K, axes) positions.
         receivers: (L, axes) or (K, L, axes) positions; NaN where a shot has no such channel.
-        times: (K, L) in seconds, with the wavelet's delay; NaN where nothing was picked.
+        times: (K, L) in seconds; NaN where nothing was picked.
         uncertainties: (K, L) in seconds.
         period: the dominant period of the first arrivals, in seconds.
         held_out: (K, L), true for picks that judge the fit and are not fitted.
+        delayed: whether the times share an unknown delay, or count from the shot.
     """
 
     sources: Reals
@@ -27,6 +28,7 @@ class Picks:
     uncertainties: Reals
     period: float
     held_out: Flags
+    delayed: bool = True
 
     def __post_init__(self) -> None:
         for name in ("sources", "receivers", "times", "uncertainties"):

@@ -59,7 +59,8 @@ def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
     count = int(np.clip(fitted.sum() // FEWEST_IN_A_CLASS, 1, CLASSES))
     classes = np.array_split(np.argsort(exposure[fitted], kind="stable"), count)
     lengths = [exposure[fitted][members].mean() for members in classes]
-    delay, shot_delays = float(np.median(raw[fitted][classes[0]])), np.zeros(len(raw))
+    delay = float(np.median(raw[fitted][classes[0]])) if picks.delayed else 0.0
+    shot_delays = np.zeros(len(raw))
     for turn in range(DELAY_ROUNDS):
         values = raw - delay - shot_delays[:, None]
         sizes = np.abs(values[fitted])
@@ -68,9 +69,9 @@ def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
         if turn in MISFIRE_ROUNDS:
             shot_delays = _misfires(picks, raw - delay, errors)
             values = raw - delay - shot_delays[:, None]
-        cauchy = 1 / (errors**2 + (values / 2) ** 2)  # two errors wide
-        weights = np.where(fitted, cauchy, 0)
-        delay += float(np.average(values, weights=weights))
+        if picks.delayed:
+            cauchy = 1 / (errors**2 + (values / 2) ** 2)  # two errors wide
+            delay += float(np.average(values, weights=np.where(fitted, cauchy, 0)))
     values = np.where(picks.picked, raw - delay - shot_delays[:, None], 0)
     return Residuals(values, delay, shot_delays, errors)
 
@@ -98,7 +99,7 @@ def cauchy_objective(picks: Picks, residuals: Residuals) -> tuple[float, Reals]:
         weights = presence / (1 + ratios**2)
         sums = np.bincount(groups, (weights * ratios).sum(axis=1))[groups]
         shifts = sums / np.bincount(groups, weights.sum(axis=1))[groups]
-        ratios -= shifts[:, None] * presence
+        ratios -= np.where(misfired | picks.delayed, shifts, 0)[:, None] * presence
     value = np.log1p(ratios**2).sum() / (2 * count)
     return float(value), -ratios / (1 + ratios**2) / (width * count)
 

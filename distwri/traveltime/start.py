@@ -33,7 +33,8 @@ def is_good(predict: Predictor, start: Prediction) -> bool:
     if np.ptp(velocities) <= UNIFORM * velocities.max():
         return False  # a uniform start holds nothing that could be lost
     values, count = start.residuals.values, picks.fitted.sum()
-    values = values - _intercept(start.exposure[picks.fitted], values[picks.fitted])
+    if picks.delayed:
+        values = values - _intercept(start.exposure[picks.fitted], values[picks.fitted])
     early = picks.fitted & (values < -picks.period)
     late = picks.fitted & (values > picks.period / 2)
     if early.sum() > MOST_EARLY * count or late.sum() > MOST_LATE * count:
@@ -79,7 +80,8 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
         best = min(best, now, key=lambda prediction: prediction.misfit)
         changes = np.where(predict.free, shapes / now.velocity.ravel(), 0)
         slopes = [now.rays.times(predict.to_marching(change))[1] for change in changes]
-        slopes.append(np.ones_like(now.times))  # by the common delay, which is fitted too
+        if picks.delayed:
+            slopes.append(np.ones_like(now.times))
         matrix = np.column_stack([slope[picks.fitted] for slope in slopes])
         values = now.residuals.values[picks.fitted]
         roots = 1 / np.hypot(2 * now.residuals.errors[picks.fitted], values)

@@ -45,6 +45,11 @@ class Fit:
     value: float
     gradient: Reals
 
+    @property
+    def delayed_times(self) -> Reals:
+        """(K, L): what the picks should be."""
+        return self.times + self.delay + self.shot_delays[:, None]
+
 
 class Tomography:
     """`model` is the start, and `total` sums a call over `blocks_of(picks, model.grid, parts)`."""

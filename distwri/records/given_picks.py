@@ -1,0 +1,35 @@
+"""What a user's picks leave unsaid: their errors, and without records the waves' period."""
+
+import numpy as np
+
+from distwri.arrays import MEDIAN_TO_DEVIATION, Reals
+from distwri.job.survey import Survey
+
+ERRORS_IN_A_PERIOD = 15.0  # a careful pick is good to about a quarter of the first swing's rise
+PERIOD_SHARES = 0.03, 0.3  # of the median time: surveys span from a few wavelengths to some dozens
+
+
+def pick_errors(survey: Survey) -> Reals:
+    """(K, L) standard errors: the survey's own, or else the picks' jitter from trace to trace."""
+    assert survey.picks is not None
+    errors = _jitter(survey) if survey.pick_errors is None else survey.pick_errors
+    return np.where(np.isfinite(survey.picks), errors, np.nan)
+
+
+def nominal_period(survey: Survey) -> float:
+    """A period that such picks could come from. It sets the finest detail that is sought."""
+    assert survey.picks is not None
+    usual = float(np.nanmedian(np.abs(survey.picks)))
+    period = ERRORS_IN_A_PERIOD * np.nanmedian(pick_errors(survey))
+    return float(np.clip(period, *np.multiply(PERIOD_SHARES, usual)))
+
+
+def _jitter(survey: Survey) -> float:
+    """From the third differences along each shot, which a smooth curve does not have."""
+    assert survey.picks is not None
+    differences = np.abs(np.diff(survey.picks, 3, axis=1))
+    differences = differences[np.isfinite(differences)]
+    if not len(differences):
+        return 0.0
+    gain = np.linalg.norm([1, -3, 3, -1])
+    return float(MEDIAN_TO_DEVIATION * np.median(differences) / gain)

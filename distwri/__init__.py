@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from distwri.api.check import Plan, check
     from distwri.api.invert import invert
     from distwri.api.objective import Evaluation, Objective
+    from distwri.api.pick import pick
     from distwri.client import Client
     from distwri.errors import DistwriError, InputError, SolverError
     from distwri.formats.job_file import load_job
@@ -40,6 +41,7 @@ _HOMES = {
     "api.check": "Plan check",
     "api.invert": "invert",
     "api.objective": "Evaluation Objective",
+    "api.pick": "pick",
     "objectives.problem": "Problem",
     "inversion.simulate": "simulate simulate_experiments",
     "store.export": "export",
@@ -94,6 +96,7 @@ __all__ = [
     "load_job",
     "load_survey",
     "open_run",
+    "pick",
     "save_survey",
     "simulate",
     "simulate_experiments",

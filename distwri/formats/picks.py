@@ -44,14 +44,15 @@ def read_picks(location: PathLike, dimensions: int) -> Survey:
         return _survey_of(*(read_sgt(path, dimensions) if is_sgt else _read_table(path)))
 
 
-def write_picks(survey: Survey, times: Reals, path: PathLike) -> None:
+def write_picks(survey: Survey, times: Reals, path: PathLike, errors: Reals | None = None) -> None:
     """Write one row for each of the (K, L) times that is not NaN."""
     picked, axes = np.isfinite(times), AXIS_NAMES[survey.sources.shape[1]]
     names = [f"{kind}_{axis}" for kind in ("source", "receiver") for axis in axes]
     ends = np.broadcast_arrays(survey.sources[:, None], survey.receivers)
-    rows = np.column_stack([*(end[picked] for end in ends), times[picked]])
+    values = {"time": times} if errors is None else {"time": times, "error": errors}
+    rows = np.column_stack([part[picked] for part in (*ends, *values.values())])
     with replacing(path) as scratch:
-        np.savetxt(scratch, rows, "%.12g", ",", header=",".join([*names, "time"]), comments="")
+        np.savetxt(scratch, rows, "%.12g", ",", header=",".join([*names, *values]), comments="")
 
 
 def _read_table(path: Path) -> tuple[Reals, Reals, Reals, Reals | None]:

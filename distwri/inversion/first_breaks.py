@@ -1,6 +1,7 @@
 """A job's first breaks on the workers, to fit a model to them or to judge one by them."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from distwri.arrays import Reals, digest
 from distwri.cluster.pool import PlacedBlocks, Pool
+from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset
+from distwri.job.job import Job
 from distwri.job.model import velocity_of
 from distwri.job.survey import has_only_picks
 from distwri.records.faults import Fault
@@ -17,6 +20,7 @@ from distwri.records.held_out import held_out_traces
 from distwri.traveltime.blocks import blocks_of
 from distwri.traveltime.delay import has_delay
 from distwri.traveltime.picks import Picks
+from distwri.traveltime.prediction import Predictor
 from distwri.traveltime.tomography import Fit, Tomography
 
 FEWEST_PICKS = 20
@@ -76,3 +80,18 @@ class FirstBreaks:
     def close(self) -> None:
         if self._placed is not None:
             self._placed.close()
+
+
+def modelled_picks(job: Job, pool: Pool) -> Reals:
+    """(K, L) first arrivals in the job's model, with no delay, where its survey has picks."""
+    survey = job.survey
+    assert survey.picks is not None
+    picked = np.isfinite(survey.picks)
+    if not picked.any():
+        raise InputError("first arrivals are modelled where the survey has picks, and it has none")
+    # Picks at time zero show no wavelength, so the marches keep to the model's own grid.
+    zeros, period = np.where(picked, 0.0, np.nan), 1.0
+    picks = Picks(survey.sources, survey.receivers, zeros, zeros, period, np.zeros_like(picked))
+    with closing(pool.place(blocks_of(picks, job.model.grid, pool.capacity().workers))) as placed:
+        times = Predictor(picks, job.model, placed.total)(job.model.values).times
+    return np.where(picked, times, np.nan)

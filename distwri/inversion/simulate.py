@@ -14,10 +14,11 @@ from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.formats.gathers import spooled
 from distwri.inversion.experiments import experiments_of, spread_of, wanted_traces
+from distwri.inversion.first_breaks import modelled_picks
 from distwri.inversion.media import check_sampling, medium_of
 from distwri.inversion.synthesis import band_of, blank_records, geometry_at
 from distwri.job.job import Job, grounded
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, has_only_picks
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.predictions import collect_predictions
 from distwri.objectives.problem import Problem, require_sound_equations
@@ -36,7 +37,8 @@ def simulate(
     """Return the job's survey with the data that its model predicts.
 
     Sources have the survey's wavelet, or else unit strength. A survey without frequencies needs a
-    wavelet in time, and gets time records: at the times of its own, if it has any.
+    wavelet in time, and gets time records: at the times of its own, if it has any. A survey of
+    picks alone gets the model's first arrivals in their place.
     Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
     """
     job = grounded(job)
@@ -48,6 +50,9 @@ def simulate(
 
 def simulate_on(pool: Pool, job: Job) -> Survey:
     if not len(job.survey.frequencies):
+        if has_only_picks(job.survey) and job.survey.wavelet_samples is None:
+            times = modelled_picks(job, pool)
+            return replace(job.survey, picks=times, pick_errors=None)
         return _simulate_records(pool, job)
     return replace(job.survey, data=_spectra(pool, job), empty=None, records=None)
 

@@ -9,8 +9,9 @@ import numpy as np
 from distwri.arrays import MOST_VALUES, Array
 from distwri.errors import InputError
 from distwri.formats.format import Format, ModelHints, start_of
+from distwri.formats.picks import write_picks
 from distwri.formats.table import read_columns, read_table
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, has_only_picks
 from distwri.job.survey_names import GEOMETRY_NAMES, positions_in, to_arrays
 from distwri.job.traces import first_seen_ids, gather_shots, repeats
 
@@ -60,6 +61,9 @@ def _read_survey(path: Path) -> Survey:
 
 
 def _write_survey(survey: Survey, path: Path) -> None:
+    if has_only_picks(survey):
+        write_picks(survey, np.asarray(survey.picks), path, survey.pick_errors)
+        return
     if not len(survey.frequencies):
         raise InputError("CSV has no place for time records; choose `frequencies`, or write .npz")
     if survey.wavelet is not None or survey.empty is not None:

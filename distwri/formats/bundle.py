@@ -85,7 +85,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         )
     model = restore_model(table.model_dump(include=table.model_fields_set), arrays)
     if options.file is not None:
-        survey = build_survey(options, locate, model.values.ndim)
+        survey = build_survey(options, locate, model)
     elif options.wavelet or options.weights or options.calibration or options.picks:
         raise InputError(
             "an uploaded survey brings its wavelet, weights, picks and empty record as arrays"

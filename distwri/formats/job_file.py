@@ -61,7 +61,7 @@ def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
     with _in_table("model"):
         model = read_model(tables["model"], locate, tables["physics"])
     with _in_table("survey"):
-        survey = build_survey(options, locate, model.values.ndim)
+        survey = build_survey(options, locate, model)
     return Job(model, survey, **options.job_arguments(), **settings)
 
 

@@ -4,13 +4,16 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from distwri.job.instruments import ReceiverKind, SourceKind
 from distwri.job.settings import Number, Positive, Several, Table, Word
 
 Pair = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
 
 
 class ReadingOptions(Table):
-    _later_keys: ClassVar[frozenset[str]] = frozenset({"variables", "trace_axes"})
+    _later_keys: ClassVar[frozenset[str]] = frozenset(
+        {"variables", "trace_axes", "geometry", "receiver", "source_type", "reciprocal"}
+    )
 
     frequencies: Annotated[Several[Positive], Field(max_length=1000)] | None = None
     conjugate: bool = False
@@ -23,8 +26,13 @@ class ReadingOptions(Table):
     line: Annotated[tuple[Pair, ...], Field(min_length=2, max_length=2)] | None = None
     point_to_line: Positive | None = None  # m/s
     variables: dict[str, str] | None = None
-    trace_axes: Several[Word[Literal["shot", "receiver", "time"]]] | None = None
+    trace_axes: Several[Word[Literal["shot", "receiver", "time", "frequency"]]] | None = None
+    geometry: str | None = None
+    receiver: Word[ReceiverKind] | None = None
+    source_type: Word[SourceKind] | None = None
+    reciprocal: Word[Literal[True, False, "swapped"]] | None = None
 
 
-RECORDS_ONLY = ("headers", "source_depth", "receiver_depth", "coordinate_scale", "line")
+HEADERS_ONLY = ("headers", "coordinate_scale")
+RECORDS_ONLY = (*HEADERS_ONLY, "source_depth", "receiver_depth", "line", "geometry")
 ARRAYS_ONLY = ("variables", "trace_axes")

@@ -33,6 +33,7 @@ register("distwri.formats.kinds.text")
 register("distwri.formats.kinds.rsf")
 register("distwri.formats.kinds.segy")
 register("distwri.formats.kinds.su")
+register("distwri.formats.kinds.seg2")
 
 
 def model_format(path: Path, hints: ModelHints) -> Format:

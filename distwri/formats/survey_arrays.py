@@ -1,5 +1,6 @@
 """Find a survey's arrays in a file, under our names and in our shapes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from distwri.formats.named_arrays import NamedArrays
 from distwri.formats.options import ReadingOptions
 from distwri.job.settings import unknown_name
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES
+
+_SPECTRUM_AXES = ("frequency", "shot", "receiver")
+_CODED_NAMES = ("sensor", "emitter", "reciprocal")
 
 
 def survey_arrays(
@@ -34,9 +38,28 @@ def survey_arrays(
             arrays[name] = by_shot(file.traces(own), axes, in_place)
         elif name not in unused:
             arrays[name] = file.read(own)
+    for name in _CODED_NAMES:  # such words may well name something else, which is not one number
+        if name in arrays and np.size(arrays[name]) != 1:
+            del arrays[name]
+    if options.trace_axes is not None and "traces" not in arrays:
+        arrays |= _spectra_in_our_order(arrays, options.trace_axes)
     if options.sample_interval is not None:
         arrays["sample_interval"] = options.sample_interval
     return _without_unit_axes(arrays) if file.matrices or "traces" in arrays else arrays
+
+
+def _spectra_in_our_order(arrays: dict[str, Any], axes: Sequence[str]) -> dict[str, Any]:
+    if sorted(axes) != sorted(_SPECTRUM_AXES):
+        raise InputError(
+            f"holds no time records, so `trace_axes` must name {', '.join(_SPECTRUM_AXES)}"
+        )
+    order, turned = [axes.index(axis) for axis in _SPECTRUM_AXES], {}
+    for name in arrays.keys() & {"data", "empty", "weights"}:
+        values = arrays[name]
+        if name != "weights" and values.ndim == 2:  # MATLAB drops a last axis of length one
+            values = values[..., None]
+        turned[name] = values.transpose(order) if values.ndim == 3 else values
+    return turned
 
 
 def _own_names(file: NamedArrays, options: ReadingOptions) -> dict[str, str]:

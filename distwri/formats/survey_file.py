@@ -12,15 +12,19 @@ import numpy as np
 
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
-from distwri.formats.options import ARRAYS_ONLY, RECORDS_ONLY, ReadingOptions
+from distwri.formats.node_gathers import SWAPPED, exchanged
+from distwri.formats.options import ARRAYS_ONLY, HEADERS_ONLY, RECORDS_ONLY, ReadingOptions
 from distwri.formats.picks import holds_picks, read_picks
 from distwri.formats.registry import record_formats, record_opener, survey_format
 from distwri.formats.remote import downloaded, file_system, is_url
+from distwri.formats.shots.array_positions import with_tabled_positions
 from distwri.formats.shots.assembly import read_records
+from distwri.formats.shots.placement import draped
 from distwri.formats.survey_arrays import survey_arrays
 from distwri.job.fourier import line_source_factors
 from distwri.job.survey import Survey, bare_survey
 from distwri.job.survey_names import from_arrays
+from distwri.physics.surface import Surface
 from distwri.wording import listed
 
 _MOST_DIGITS = 20  # of a number in a file's name
@@ -29,15 +33,17 @@ _MOST_DIGITS = 20  # of a number in a file's name
 def load_survey(
     path: PathLike | Sequence[PathLike], *, dimensions: int = 2, **options: Any
 ) -> Survey:
-    """Read spectra or time records from NPZ, Zarr, MATLAB, HDF5, CSV, SEG-Y or SU.
+    """Read spectra or time records from NPZ, Zarr, MATLAB, HDF5, CSV, SEG-Y, SU or SEG-2.
 
-    SEG-Y and SU records may be many files, or a pattern with `*`, and are projected to a line
+    The last three may be many files, or a pattern with `*`, and are projected to a line
     unless `dimensions` is 3. The other kinds may be at an s3:// URL. Traces stay in their files.
     The options are a job's [survey] keys for reading.
     """
     if dimensions not in (2, 3):
         raise InputError(f"dimensions must be 2 or 3, not {dimensions}")
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if isinstance(options.get("geometry"), os.PathLike):
+        options["geometry"] = os.fspath(options["geometry"])
     return read_survey(paths, ReadingOptions(**options), dimensions)
 
 
@@ -46,28 +52,32 @@ def read_survey(
     options: ReadingOptions,
     dimensions: int,
     time_wavelet: Mapping[str, Any] | None = None,
+    surface: Surface | None = None,
 ) -> Survey:
     """Read files of shot records, or one file of any other kind.
 
     Given `time_wavelet`, the arrays of a wavelet in time, a file may hold nothing but positions.
+    Stations that have no elevations are laid on the `surface`.
     """
     paths = [match for location in locations for match in _matching(location)]
     openers = [opener for path in paths if (opener := record_opener(path))]
     records = f"{listed(kind.name for kind in record_formats())} records"
     if paths and len(openers) == len(paths):
         _refuse_keys(options, ARRAYS_ONLY, "files of arrays")
-        survey = read_records(list(map(Path, paths)), openers, options, dimensions)
+        survey = read_records(list(map(Path, paths)), openers, options, dimensions, surface)
     elif len(paths) != 1:
         raise InputError(f"{len(paths)} files are named; only {records} may be several")
     elif holds_picks(paths[0]):
         _refuse_keys(options, (*RECORDS_ONLY, *ARRAYS_ONLY), "files of records")
-        survey = select(read_picks(paths[0], dimensions), options)
+        survey = on_the_ground(select(read_picks(paths[0], dimensions), options), surface)
     else:
-        _refuse_keys(options, RECORDS_ONLY, records)
-        survey = _read_file(paths[0], options, time_wavelet or {})
+        _refuse_keys(options, RECORDS_ONLY if options.geometry is None else HEADERS_ONLY, records)
+        survey = _read_file(paths[0], options, time_wavelet or {}, dimensions, surface)
+        if options.geometry is not None:  # which has seen to the elevations
+            options, surface = options.replace(flip_elevations=False), None
         if survey.records is None and not time_wavelet:
-            _refuse_keys(options, ("sample_interval", "trace_axes"), "time records")
-        survey = select(survey, options)
+            _refuse_keys(options, ["sample_interval"], "time records")
+        survey = on_the_ground(select(survey, options), surface)
     return corrected(survey, options)
 
 
@@ -76,8 +86,31 @@ def _refuse_keys(options: ReadingOptions, keys: Sequence[str], purpose: str) -> 
         raise InputError(f"`{misplaced[0]}` is only for {purpose}")
 
 
+def on_the_ground(survey: Survey, surface: Surface | None) -> Survey:
+    """Lay the stations on the surface if z is zero for all, which means that none was surveyed."""
+    stations = survey.stations
+    if surface is None or surface.points.shape[1] != stations.shape[1] or stations[:, 0].any():
+        return survey
+    return replace(
+        survey,
+        sources=draped(survey.sources, 0.0, surface, "source"),
+        receivers=draped(survey.receivers, 0.0, surface, "receiver"),
+    )
+
+
+def with_instruments(survey: Survey, options: ReadingOptions) -> Survey:
+    """Apply `receiver`, `source_type` and `reciprocal`, which override what the file says."""
+    kinds = {key: kind for key in ("receiver", "source_type") if (kind := getattr(options, key))}
+    if options.reciprocal == SWAPPED:
+        return replace(survey, reciprocal=True, **kinds)
+    if options.reciprocal not in (None, survey.reciprocal):
+        survey = exchanged(survey)
+    return replace(survey, **kinds) if kinds else survey
+
+
 def select(survey: Survey, options: ReadingOptions) -> Survey:
-    """Apply `flip_elevations` and `frequencies`."""
+    """Apply the keys for instruments, `flip_elevations` and `frequencies`."""
+    survey = with_instruments(survey, options)
     if options.flip_elevations:
         signs = np.ones(survey.sources.shape[1])
         signs[0] = -1
@@ -129,7 +162,11 @@ def _with_padded_numbers(path: PathLike) -> str:
 
 
 def _read_file(
-    location: PathLike, options: ReadingOptions, time_wavelet: Mapping[str, Any]
+    location: PathLike,
+    options: ReadingOptions,
+    time_wavelet: Mapping[str, Any],
+    dimensions: int,
+    surface: Surface | None,
 ) -> Survey:
     with reading(location) as path, ExitStack() as stack:
         kind, remote = survey_format(location), is_url(location)
@@ -141,8 +178,11 @@ def _read_file(
             source = stack.enter_context(downloaded(str(location)))
         if kind.read_survey is not None:
             _refuse_keys(options, ARRAYS_ONLY, "files of arrays")
+            _refuse_keys(options, ["geometry"], "shot records and files of arrays")
             return kind.read_survey(Path(source))
         assert kind.open_arrays is not None
         file = stack.enter_context(kind.open_arrays(source))
         arrays = survey_arrays(file, options, in_place=not remote)
+        if options.geometry is not None:
+            arrays = with_tabled_positions(arrays, path, options, dimensions, surface)
         return from_arrays(arrays if "frequency" in arrays else {**arrays, **time_wavelet})

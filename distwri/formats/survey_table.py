@@ -13,8 +13,9 @@ from distwri.formats.options import ReadingOptions
 from distwri.formats.picks import read_picks
 from distwri.formats.picks_matching import with_picks
 from distwri.formats.registry import array_reader
-from distwri.formats.survey_file import read_survey
+from distwri.formats.survey_file import on_the_ground, read_survey, with_instruments
 from distwri.job.job import SurveyOptions
+from distwri.job.model import Model, surface_of
 from distwri.job.records import Records, require_gathers
 from distwri.job.settings import Positive, Several
 from distwri.job.survey import Survey
@@ -32,16 +33,20 @@ class SurveyTable(SurveyOptions, ReadingOptions):
     calibration: str | Several[str] | None = None
 
 
-def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], dimensions: int) -> Survey:
+def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], model: Model) -> Survey:
+    dimensions, surface = model.values.ndim, surface_of(model)
+    if table.geometry is not None:
+        table = table.replace(geometry=str(locate(table.geometry)))
+
     def read(names: str | tuple[str, ...]) -> Survey:
         locations = [locate(name) for name in np.ravel(names).tolist()]
-        return read_survey(locations, table, dimensions, in_time)
+        return read_survey(locations, table, dimensions, in_time, surface)
 
     picked = None if table.picks is None else read_picks(locate(table.picks), dimensions)
     if table.file is None:
         if picked is None:
             raise InputError("needs the key 'file', or 'picks' for first arrivals alone")
-        return picked
+        return on_the_ground(with_instruments(picked, table), surface)
     wavelet = None if table.wavelet is None else _wavelet(locate(table.wavelet), table)
     in_time: dict[str, Any] = {}
     if wavelet is not None and table.wavelet_interval is not None:

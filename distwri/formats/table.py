@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ _TAB_AS_PADDING = re.compile(r",\t|\t,|\d +[-+]?\d+\.")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
 _MOST_TITLE_LINES = 50
+_MOST_HEADER_CHARACTERS = 10_000
 _Line = tuple[int, str]  # a line's number and its text
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -95,6 +97,42 @@ def read_columns(
                 f"line {rows[np.argmin(np.isfinite(column))][0]}: {name} must be finite"
             )
     return dict(zip(places, values.T, strict=True))
+
+
+def read_cells(
+    path: Path, labels: Sequence[str], is_wanted: Callable[[str], bool], most_bytes: int
+) -> tuple[list[str], list[_Row]]:
+    """The header and the rows as text. A header has one of the labels, and a wanted column."""
+    lines = _lines(path, most_bytes)
+    words = {
+        _column_name(cell.strip(' "#%'))
+        for _, line in lines[: 2 * _MOST_TITLE_LINES]
+        for marks in (r"[;|\t,]", r"[;|,]|\s(?![(\[])")
+        for cell in re.split(marks, line[:_MOST_HEADER_CHARACTERS])
+    }
+    wanted = [word for word in words if is_wanted(word)]
+    for label in (label for label in labels if label in words):
+        with suppress(NoHeaderError):
+            header, body = _header_and_body(lines, [label, *wanted], {})
+            break
+    else:
+        raise NoHeaderError("has no header row")
+    if not body:
+        raise InputError("has a header but no rows")
+    last = max(place for place, name in enumerate(header) if name in (*labels, *wanted))
+    for number, cells in body:
+        if len(cells) <= last or any(cells[len(header) :]):
+            raise InputError(
+                f"line {number} has {len(cells)} values, but the header has {len(header)}"
+            )
+        cells[:] = ["" if cell.lower() in (*_BLANKS, "nan", "-") else cell for cell in cells]
+    return header, body
+
+
+def as_numbers(rows: list[_Row]) -> Reals:
+    """Cells from `read_cells`, with NaN for the blank ones."""
+    decimal = _decimal_mark(rows)
+    return np.array([_numbers(n, [cell or "nan" for cell in cells], decimal) for n, cells in rows])
 
 
 def _header_and_body(

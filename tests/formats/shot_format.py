@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distwri.formats.format import Format
-from distwri.formats.shots.trace_file import Headers
+from distwri.formats.shots.trace_file import Headers, Sensor
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class ShotFile:
             interval=0.004,
             dead=none,
             auxiliary=none,
-            geophones=none,
+            sensors=np.full(self.count, Sensor.UNSTATED),
         )
 
     def read(self, traces):
@@ -43,4 +43,4 @@ def open_records(path):
     return ShotFile(path, rows, columns - 2)
 
 
-FORMAT = Format("shot table", (".shot", ".dat"), open_records=open_records)
+FORMAT = Format("shot table", (".shot", ".asc"), open_records=open_records)

@@ -60,13 +60,13 @@ def test_files_of_one_shot_each_make_one_survey(new_formats, tmp_path):
     traces = np.random.default_rng(0).normal(size=(2, 3, 20))
     for number, source_x, gather in zip((9, 10), (50, 75), traces, strict=True):
         rows = np.column_stack([np.full(3, source_x), [100, 125, 150], gather])
-        np.savetxt(tmp_path / f"shot{number}.dat", rows)
-    np.savetxt(tmp_path / "model.dat", np.full((11, 14), 2000))  # the suffix is free for models
-    job = load_job(tmp_path, "model.dat", "shot*.dat")
+        np.savetxt(tmp_path / f"shot{number}.asc", rows)
+    np.savetxt(tmp_path / "model.asc", np.full((11, 14), 2000))  # the suffix is free for models
+    job = load_job(tmp_path, "model.asc", "shot*.asc")
     assert (job.model.values == 2000).all()
     np.testing.assert_array_equal(job.survey.sources, [[0, 50], [0, 75]])
     np.testing.assert_array_equal([job.survey.records.gather(shot) for shot in (0, 1)], traces)
-    spectra = distwri.load_survey(tmp_path / "shot*.dat", frequencies=[5]).data
+    spectra = distwri.load_survey(tmp_path / "shot*.asc", frequencies=[5]).data
     expected = 0.004 * traces @ np.exp(2j * np.pi * 5 * 0.004 * np.arange(20))
     np.testing.assert_allclose(spectra[0], expected)
 
@@ -74,7 +74,7 @@ def test_files_of_one_shot_each_make_one_survey(new_formats, tmp_path):
 def test_messages_know_of_it(new_formats, tmp_path):
     for name in ("a.png", "a.json"):
         (tmp_path / name).write_text("?")
-    with pytest.raises(distwri.InputError, match=r"\.json, or on disk .*\.shot, \.dat$"):
+    with pytest.raises(distwri.InputError, match=r"\.json, or on disk .*\.shot, \.asc$"):
         distwri.load_survey(tmp_path / "a.png")
     with pytest.raises(distwri.InputError, match=r"written as .*\.json$"):
         distwri.save_survey(small_job().survey, tmp_path / "b.png")

@@ -12,7 +12,7 @@ from scipy.special import hankel1
 from segyio import TraceField as Field
 
 import distwri
-from distwri.formats.kinds.segy.opening import Dialect, open_traces
+from distwri.formats.kinds.segy.layout import segy_layout
 from tests.support import command, data_file, relative_error, small_job
 
 TIMES = 0.004 * np.arange(200)
@@ -210,13 +210,12 @@ def test_public_files_read_alike_in_every_encoding(names):
 
 
 def test_public_files_without_a_geometry():
-    with open_traces(data_file("segy/multi-text.sgy"), Dialect("big")) as file:
-        assert file.tracecount == 1
+    assert segy_layout(data_file("segy/multi-text.sgy")).count == 1
     with pytest.raises(distwri.InputError, match="no receiver coordinates"):
         load(data_file("segy/shot-gather.sgy"))
     path = data_file("segy/delay-scalar.sgy")
     survey = load(path, frequencies=[5.25], headers={"source_x": "CDP_X", "receiver_x": "CDP_X"})
-    with open_traces(path, Dialect("big")) as file:
+    with segyio.open(path, ignore_geometry=True) as file:
         expected = 0.004 * file.trace[0] @ np.exp(2j * np.pi * 5.25 * (1 + 0.004 * np.arange(251)))
     assert (survey.sources[0, 1], survey.data.item()) == pytest.approx((467093.36, expected))
 

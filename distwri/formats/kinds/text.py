@@ -68,6 +68,9 @@ def _write_survey(survey: Survey, path: Path) -> None:
         raise InputError("CSV has no place for time records; choose `frequencies`, or write .npz")
     if survey.wavelet is not None or survey.empty is not None:
         raise InputError("CSV has no place for a wavelet or an empty record; write .npz or .zarr")
+    pushes = survey.source_type not in (None, "explosion")
+    if pushes or survey.receiver not in (None, "pressure") or survey.reciprocal:
+        raise InputError("CSV has no place for geophones, forces or `reciprocal`; write .npz")
     arrays = to_arrays(survey)
     # Each column is shaped so that it broadcasts to (F, K, L).
     shapes = {"frequency": (-1, 1, 1), "source": (-1, 1), "receiver": survey.receivers.shape[:-1]}

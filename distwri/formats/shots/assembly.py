@@ -6,18 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from distwri.arrays import MOST_VALUES, Array, Reals, batches
+from distwri.arrays import Array, Reals, batches
 from distwri.errors import InputError
 from distwri.formats.files import reading
+from distwri.formats.node_gathers import SWAPPED, lay_out_by_node
 from distwri.formats.options import ReadingOptions
 from distwri.formats.shots.channels import channels_of
+from distwri.formats.shots.components import choose_component
 from distwri.formats.shots.gathers import FileGathers
-from distwri.formats.shots.line import project
-from distwri.formats.shots.trace_file import Headers, TraceFile
+from distwri.formats.shots.placement import placed
+from distwri.formats.shots.trace_file import Headers, Sensor, TraceFile
+from distwri.formats.shots.trace_list import TraceList
 from distwri.job.fourier import fourier_weights, transform
 from distwri.job.records import MOST_TRACES, Records
 from distwri.job.survey import Survey
-from distwri.job.traces import Layout, first_seen_ids, lay_out
+from distwri.job.traces import lay_out
+from distwri.physics.surface import Surface
 
 log = logging.getLogger(__name__)
 
@@ -29,76 +33,99 @@ def read_records(
     openers: Sequence[Callable[[Path], TraceFile]],
     options: ReadingOptions,
     dimensions: int,
+    surface: Surface | None = None,
 ) -> Survey:
     """Join the files' traces in one survey. Each path has the `open_records` of its format."""
-    frequencies = np.array(options.frequencies or ())
-    files: list[TraceFile] = []
-    headers: list[Headers] = []
-    spectra: list[Array] = []
-    trace_count = 0
-    for path, open_records in zip(paths, openers, strict=True):
-        with reading(path):
-            files.append(open_records(path))
-            trace_count += files[-1].count
-            if len(frequencies) * trace_count > MOST_VALUES:
-                raise InputError(f"traces times frequencies are past the limit of {MOST_VALUES:,}")
-            headers.append(files[-1].headers(options))
-            _require_usable(headers[-1])
-            if len(frequencies):
-                spectra.append(_transform(files[-1], headers[-1], frequencies))
+    files, headers = _open_all(paths, openers, options)
+    if unsaid := {k: v for k, v in headers[0].keys.items() if getattr(options, k) is None}:
+        options = options.replace(**unsaid)
+    traces = _seismic_traces(headers)
+    kept, receiver = choose_component(traces, options.receiver, headers[0].usual_sensor)
+    traces = traces.only(kept)
+    if options.reciprocal == SWAPPED:
+        traces = traces.exchanged()
+    traces = placed(traces, paths, options, dimensions, surface)
 
-    seismic = ~np.concatenate([each.auxiliary for each in headers])
-    shots, sources, receivers = (
-        np.concatenate([getattr(each, name) for each in headers])[seismic]
-        for name in ("shots", "sources", "receivers")
-    )
-    if not seismic.all():
-        log.info("left out %d auxiliary traces", (~seismic).sum())
-    if len(np.unique(shots)) == len(shots):  # a record number for every trace names no shots
-        shots[:] = 0
-    shots = first_seen_ids(np.column_stack([shots, sources]))
-    if dimensions == 2:
-        sources, receivers = np.split(project(np.vstack([sources, receivers]), options.line), 2)
-    layout = lay_out(shots, sources, receivers, len(frequencies))
-    data = layout.arrange(np.vstack(spectra)[seismic].T, np.nan) if spectra else None
+    frequencies = np.array(options.frequencies or ())
+    stations = traces.shot_ids(), traces.sources, traces.receivers
+    if options.reciprocal:
+        layout, channels = lay_out_by_node(*stations, len(frequencies))
+    else:
+        layout = lay_out(*stations, len(frequencies))
+        channels = channels_of(layout, traces.numbers, receiver not in (None, "pressure"))
+    signs, data = _signs(traces, dimensions), None
+    if len(frequencies):
+        spectra = _spectra(files, headers, traces, frequencies)
+        spectra[traces.dead] = 0
+        spectra[signs < 0] *= -1
+        data = layout.arrange(spectra.T, np.nan)
     intervals = sorted({each.interval for each in headers})
     if len(intervals) > 1 and data is None:
         raise InputError(
             f"the files have sample intervals from {intervals[0]:g} to {intervals[-1]:g} s; "
             "resample them to one, or choose `frequencies`"
         )
-    keeps_records = len(intervals) == 1 and (data is None or data[0].size <= MOST_TRACES)
-    records = _records(files, headers, layout) if keeps_records else None
-    return Survey(frequencies, layout.sources, layout.receivers, data, records=records)
-
-
-def _records(files: Sequence[TraceFile], headers: Sequence[Headers], layout: Layout) -> Records:
-    seismic = ~np.concatenate([each.auxiliary for each in headers])
-    dead, delays, numbers, geophones = (
-        np.concatenate([getattr(each, name) for each in headers])[seismic]
-        for name in ("dead", "delays", "numbers", "geophones")
+    records = None
+    if len(intervals) == 1 and (data is None or data[0].size <= MOST_TRACES):
+        gathers = FileGathers(files, layout.arrange(traces.places, -1), layout.arrange(signs, 0))
+        records = Records(gathers, intervals[0], layout.fill(traces.delays), channels)
+    return Survey(
+        frequencies,
+        layout.sources,
+        layout.receivers,
+        data,
+        records=records,
+        receiver=receiver,
+        source_type=options.source_type,
+        reciprocal=bool(options.reciprocal),
     )
-    places = layout.arrange(np.flatnonzero(seismic), -1)
-    traces = FileGathers(tuple(files), places, layout.arrange(dead, False))
-    channels = channels_of(layout, numbers, bool(geophones.any()))
-    return Records(traces, headers[0].interval, layout.fill(delays), channels)
 
 
-def _require_usable(headers: Headers) -> None:
-    if headers.auxiliary.all():
-        raise InputError("holds only auxiliary traces")
-    if not headers.receivers.any() and (len(headers.receivers) > 1 or not headers.sources.any()):
+def _open_all(
+    paths: Sequence[Path], openers: Sequence[Callable[[Path], TraceFile]], options: ReadingOptions
+) -> tuple[tuple[TraceFile, ...], list[Headers]]:
+    files, headers = [], []
+    for path, open_records in zip(paths, openers, strict=True):
+        with reading(path):
+            files.append(open_records(path))
+            headers.append(files[-1].headers(options))
+            if headers[-1].auxiliary.all():
+                raise InputError("holds only auxiliary traces")
+    return tuple(files), headers
+
+
+def _seismic_traces(headers: Sequence[Headers]) -> TraceList:
+    traces = TraceList.of(headers)
+    if traces.auxiliary.any():
+        count = traces.auxiliary.sum()
+        log.info("left out %d auxiliary traces, such as pilots and time breaks", count)
+    return traces.only(~traces.auxiliary)
+
+
+def _signs(traces: TraceList, dimensions: int) -> Array:
+    """0 for a dead trace, −1 for a radial one that points against x, and else 1."""
+    if dimensions == 3 and np.isin(traces.sensors, (Sensor.RADIAL, Sensor.TRANSVERSE)).any():
         raise InputError(
-            "its trace headers hold no receiver coordinates; say where they are with `headers`, "
-            'such as headers = {receiver_x = "offset"}'
+            "radial and transverse components point another way for each shot; rotate them to x "
+            "and y, or choose another `receiver`"
         )
+    behind = (traces.sensors == Sensor.RADIAL) & (traces.receivers[:, -1] < traces.sources[:, -1])
+    return np.select([traces.dead, behind], [0, -1], 1).astype(np.int8)
 
 
-def _transform(file: TraceFile, headers: Headers, frequencies: Reals) -> Array:
-    """(traces, F) spectra, with time counted from the shot."""
-    weights = fourier_weights(file.samples, headers.interval, frequencies)
-    spectra = np.empty((file.count, len(frequencies)), complex)
-    for chunk in batches(file.count, max(_CHUNK_SAMPLES // file.samples, 1)):
-        spectra[chunk] = transform(file.read(np.arange(chunk.start, chunk.stop)), weights)
-    spectra[headers.dead] = 0
-    return spectra * np.exp(2j * np.pi * np.outer(headers.delays, frequencies))
+def _spectra(
+    files: Sequence[TraceFile], headers: Sequence[Headers], traces: TraceList, frequencies: Reals
+) -> Array:
+    """(traces, F), with time counted from the shot."""
+    spectra = np.empty((len(traces.places), len(frequencies)), complex)
+    ends = np.searchsorted(traces.files, np.arange(len(files) + 1))
+    first_place = 0
+    for index, file in enumerate(files):
+        rows = np.arange(ends[index], ends[index + 1])
+        weights = fourier_weights(file.samples, headers[index].interval, frequencies)
+        for chunk in batches(len(rows), max(_CHUNK_SAMPLES // file.samples, 1)):
+            own = traces.places[rows[chunk]] - first_place
+            spectra[rows[chunk]] = transform(file.read(own), weights)
+        first_place += file.count
+    spectra *= np.exp(2j * np.pi * np.outer(traces.delays, frequencies))
+    return spectra

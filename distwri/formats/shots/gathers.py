@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.arrays import Array, Flags
+from distwri.arrays import Array
 from distwri.formats.shots.trace_file import TraceFile
 
 
@@ -14,7 +14,7 @@ class FileGathers:
 
     files: tuple[TraceFile, ...]
     places: Array  # (K, L): each trace's index in the files laid end to end, or −1 for none
-    dead: Flags  # (K, L)
+    signs: Array  # (K, L): 1, −1 for a trace that is to be reversed, or 0 for a dead one
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -25,10 +25,11 @@ class FileGathers:
         dtype = np.result_type(np.float32, *{file.dtype for file in self.files})
         gather = np.zeros(self.shape[1:], dtype)
         gather[places < 0] = np.nan
-        live = np.flatnonzero((places >= 0) & ~self.dead[shot])
+        live = np.flatnonzero((places >= 0) & (self.signs[shot] != 0))
         live = live[np.argsort(places[live])]
         owners = np.searchsorted(starts, places[live], side="right") - 1
         for owner in np.unique(owners):
             file, rows = self.files[owner], live[owners == owner]
             gather[rows, : file.samples] = file.read(places[rows] - starts[owner])
+        gather[self.signs[shot] < 0] *= -1
         return gather

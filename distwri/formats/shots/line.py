@@ -13,12 +13,21 @@ log = logging.getLogger(__name__)
 _CROOKED, _AREAL = 0.02, 0.25  # distance from the line, as a share of its length
 _ROUNDING = 1e-6  # m
 _ONE_DEGREE = np.sin(np.radians(1))  # a line this close to an axis runs along it
+_MOST_FEATHER = np.sin(np.radians(15))  # beyond it, offsets along x would be over 3% short
+_ROUGHLY_ALONG_X = np.sin(np.radians(30))  # a model of such a line may well use the file's x
+_EAST = np.array([1.0, 0.0])
 
 
-def project(points: Reals, line: Sequence[Sequence[float]] | None) -> Reals:
+def project(
+    sources: Reals, receivers: Reals, line: Sequence[Sequence[float]] | None
+) -> list[Reals]:
     """Turn (z, y, x) into (z, distance along the line), by default the line that fits best."""
+    points = np.vstack([sources, receivers])
     plane = points[:, [2, 1]]  # (x, y)
     origin, direction = _best_line(plane) if line is None else _line_through(*line)
+    askew = line is None and _ONE_DEGREE <= abs(direction[1]) < _MOST_FEATHER
+    if askew and any(map(_runs_along_x, np.split(plane, [len(sources)]))):
+        direction = _EAST  # the others stray from the line, as a cable does in a current
     normal = np.array([-direction[1], direction[0]])
     along, aside = (plane - origin) @ direction, (plane - origin) @ normal
     stray, length = np.abs(aside).max(), np.ptp(along)
@@ -31,16 +40,35 @@ def project(points: Reals, line: Sequence[Sequence[float]] | None) -> Reals:
         along = plane[:, 0]  # a line along x keeps its coordinates
     elif line is None:
         start, along = origin + along.min() * direction, along - along.min()
-        azimuth = np.degrees(np.arctan2(*direction)) % 360
-        log.info("x runs from (%.2f, %.2f) on the map, at an azimuth of %.2f°", *start, azimuth)
-    return np.column_stack([points[:, 0], along])
+        _announce(start, direction, along - plane[:, 0])
+    return np.split(np.column_stack([points[:, 0], along]), [len(sources)])
+
+
+def _announce(start: Reals, direction: Reals, shifts: Reals) -> None:
+    azimuth = np.degrees(np.arctan2(*direction)) % 360
+    x, y = start
+    frame = f"x runs from ({x:.2f}, {y:.2f}) on the map, at an azimuth of {azimuth:.2f}°"
+    if abs(direction[1]) < _ROUGHLY_ALONG_X:
+        log.warning(
+            "%s, which shifts the file's own x by %.6g to %.6g m; if the model has another x, "
+            "set `line`",
+            frame,
+            shifts.min(),
+            shifts.max(),
+        )
+    else:
+        log.info("%s", frame)
+
+
+def _runs_along_x(plane: Reals) -> bool:
+    return bool(np.ptp(plane[:, 0])) and abs(_best_line(plane)[1][1]) < _ONE_DEGREE
 
 
 def _best_line(plane: Reals) -> tuple[Reals, Reals]:
     """The stations' centre and principal axis, which points east, or else north."""
     centre = plane.mean(axis=0)
     if not np.ptp(plane[:, 1]):
-        return centre, np.array([1.0, 0.0])
+        return centre, _EAST
     _, axes = np.linalg.eigh((plane - centre).T @ (plane - centre))
     east, north = direction = axes[:, -1]
     return centre, direction * np.sign(east if abs(east) > _ONE_DEGREE else north)

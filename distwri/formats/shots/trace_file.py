@@ -1,12 +1,29 @@
 """What a format of shot records provides for each of its files."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Protocol
 
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.formats.options import ReadingOptions
+
+LARGEST_NUMBER = 1e15  # in a header or a table; doubles hold whole numbers exactly up to here
+
+
+class Sensor(IntEnum):
+    """What recorded a trace. The numbers are SEG-Y's trace identification codes."""
+
+    UNSTATED = 0
+    PRESSURE = 11
+    VERTICAL = 12
+    CROSSLINE = 13
+    INLINE = 14
+    ROTATED_VERTICAL = 15
+    TRANSVERSE = 16
+    RADIAL = 17  # away from the source
 
 
 @dataclass(frozen=True)
@@ -15,13 +32,17 @@ class Headers:
 
     shots: Array  # field record numbers; traces from different source positions differ anyway
     numbers: Array  # whole numbers of the traces within their field record
-    sources: Reals  # (traces, 3) as (z, y, x) in metres, z down
+    sources: Reals  # (traces, 3) as (z, y, x) in metres, z down; NaN where x is not given
     receivers: Reals
     delays: Reals  # s, of each first sample
     interval: float  # s
     dead: Flags
     auxiliary: Flags  # time breaks, sweeps and the like
-    geophones: Flags
+    sensors: Array  # of `Sensor`
+    usual_sensor: Sensor = Sensor.PRESSURE  # in this format, where a trace states none
+    source_depths: Reals | float = 0.0  # the part of a source's z that lies below the ground
+    whole_shots: bool = False  # no shot goes on in another file
+    keys: Mapping[str, Any] = field(default_factory=dict)  # for reading, that the file itself gives
 
 
 class TraceFile(Protocol):

@@ -1,32 +1,24 @@
-"""SEG-Y, through segyio: shot records, and models as vertical traces."""
+"""SEG-Y: shot records, and models as vertical traces."""
 
 import math
 from pathlib import Path
 
 import numpy as np
 
-from distwri.arrays import Array
-from distwri.errors import InputError
 from distwri.formats.format import Format, ModelHints
-from distwri.formats.kinds.segy.opening import Dialect, segy_order
+from distwri.formats.kinds.segy.layout import segy_layout, segy_order
 from distwri.formats.kinds.segy.reading import SegyFile
 from distwri.formats.kinds.segy.volumes import read_volume, write_volume
 from distwri.formats.kinds.segy.writing import require_segy, write_segy
+from distwri.formats.labelled import Labelled
 
 
-def _read_model(path: Path, hints: ModelHints) -> Array:
-    return read_volume(path, _dialect(path), hints.shape)
+def _read_model(path: Path, hints: ModelHints) -> Labelled:
+    return read_volume(path, segy_layout(path), hints.shape)
 
 
 def _open_records(path: Path) -> SegyFile:
-    return SegyFile.of(path, _dialect(path))
-
-
-def _dialect(path: Path) -> Dialect:
-    order = segy_order(path)
-    if order is None:
-        raise InputError("is truncated, or not in SEG-Y format")
-    return Dialect(order)
+    return SegyFile.of(path, segy_layout(path))
 
 
 def _resembles_segy(path: Path, hints: ModelHints) -> bool:

@@ -1,16 +1,22 @@
 """Each trace's geometry and timing, from its header."""
 
-from typing import Any
+import logging
+from pathlib import Path
 
 import numpy as np
 import segyio
-from segyio import BinField, TraceField
+from segyio import TraceField
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
+from distwri.formats.kinds.segy.decoding import read_fields
+from distwri.formats.kinds.segy.layout import TRACE_HEADER_BYTES, FileLayout
+from distwri.formats.kinds.segy.text_header import noted_keys
 from distwri.formats.options import ReadingOptions
-from distwri.formats.shots.trace_file import Headers
+from distwri.formats.shots.trace_file import LARGEST_NUMBER, Headers, Sensor
 from distwri.job.settings import unknown_name
+
+log = logging.getLogger(__name__)
 
 STANDARD_FIELDS = {
     "shot": TraceField.FieldRecord,
@@ -24,81 +30,145 @@ STANDARD_FIELDS = {
     "receiver_elevation": TraceField.ReceiverGroupElevation,
     "delay": TraceField.DelayRecordingTime,
 }
-_FOOT = 0.3048  # m
-_SHORT_RANGE = 2**16  # segyio reads two unsigned bytes as signed; a remainder by this undoes it
+_FIXED_FIELDS = (
+    TraceField.TraceIdentificationCode,
+    TraceField.offset,
+    TraceField.ElevationScalar,
+    TraceField.SourceGroupScalar,
+    TraceField.CoordinateUnits,
+    TraceField.TRACE_SAMPLE_INTERVAL,
+    TraceField.ScalarTraceHeader,
+)
+FOOT = 0.3048  # m
+_SHORT_RANGE = 2**16  # two unsigned bytes are read as signed; a remainder by this undoes it
 _OFFSET_TOLERANCE, _OFFSET_ROUNDING = 0.02, 2  # a share, and metres: offsets are whole numbers
 
 # The standard's codes.
-_FEET = 2
+_SCALARS = (0, 1, 10, 100, 1000, 10000)  # of either sign
 _ANGULAR_UNITS = (2, 3, 4)
-_DEAD, _AUXILIARY, _GEOPHONES = 2, range(3, 11), range(12, 18)
+_DEAD, _AUXILIARY = 2, (*range(3, 11), *range(18, 25))  # from 18, vibrator signals and tables
+# Revision 2's first extra trace header ends in this name. Its doubles, by their first byte in it,
+# need no scalar, and override the standard header's fields where they are not zero.
+_EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+_EXTENDED = {
+    TraceField.ReceiverGroupElevation: 33,
+    TraceField.SourceSurfaceElevation: 49,
+    TraceField.SourceDepth: 57,
+    TraceField.SourceX: 97,
+    TraceField.SourceY: 105,
+    TraceField.GroupX: 113,
+    TraceField.GroupY: 121,
+}
 
 
-def read_headers(file: Any, options: ReadingOptions, su: bool) -> Headers:
+def read_headers(path: Path, layout: FileLayout, options: ReadingOptions) -> Headers:
     fields = _fields(options)
-
-    def raw(field: int) -> Reals:
-        return file.attributes(field)[:].astype(float)
-
-    def scale(field: int) -> Reals:
-        """A positive scalar multiplies, a negative one divides, and zero means one."""
-        scalars = raw(field)
-        return np.maximum(np.abs(scalars), 1) ** np.sign(scalars)
-
-    unit = _FOOT if not su and file.bin[BinField.MeasurementSystem] == _FEET else 1.0
-    across = options.coordinate_scale or unit * scale(TraceField.SourceGroupScalar)
-    down = unit * scale(TraceField.ElevationScalar)
-
-    def positions(kind: str, header_depths: Reals, stated_depth: float | None) -> Reals:
-        z = header_depths if stated_depth is None else np.full_like(header_depths, stated_depth)
-        y, x = (across * raw(fields[f"{kind}_{axis}"]) for axis in "yx")
-        return np.column_stack([z, y, x]) + 0.0  # adding zero turns −0 into 0
-
-    elevation_sign = 1 if options.flip_elevations else -1
-    source_z = elevation_sign * raw(fields["source_elevation"]) + raw(fields["source_depth"])
-    receiver_z = elevation_sign * raw(fields["receiver_elevation"])
-    sources = positions("source", down * source_z, options.source_depth)
-    receivers = positions("receiver", down * receiver_z, options.receiver_depth)
-    offsets = unit * raw(TraceField.offset)
-    if fields["receiver_x"] == TraceField.offset:
-        receivers[:, 1:] = sources[:, 1:] + np.outer(offsets, [0, 1])
-
-    # Files often claim degrees but hold lengths; the offsets tell which it is.
-    distances = np.linalg.norm((receivers - sources)[:, 1:], axis=1)
-    are_lengths = options.coordinate_scale is not None or (
-        offsets.any() and np.allclose(distances, abs(offsets), _OFFSET_TOLERANCE, _OFFSET_ROUNDING)
-    )
-    if not are_lengths and np.isin(raw(TraceField.CoordinateUnits), _ANGULAR_UNITS).any():
-        raise InputError(
-            "its headers give longitudes and latitudes; project them to metres, or set "
-            "`coordinate_scale` if they are lengths after all"
-        )
-    kinds = raw(TraceField.TraceIdentificationCode)
-    delays = 1e-3 * raw(fields["delay"]) * (1.0 if su else scale(TraceField.ScalarTraceHeader))
-    interval = options.sample_interval or _interval(file, su)
+    raw = read_fields(path, layout, [*fields.values(), *_FIXED_FIELDS])
+    sources, receivers, source_depths = _positions(path, layout, raw, options)
+    codes, delays = raw[TraceField.TraceIdentificationCode], 1e-3 * raw[fields["delay"]]
+    if not layout.su and delays.any():
+        delays *= factors_of(_powers_of_ten(raw[TraceField.ScalarTraceHeader], path, "time"))
     return Headers(
-        shots=raw(fields["shot"]),
-        numbers=raw(fields["channel"]).astype(int),
+        shots=raw[fields["shot"]],
+        numbers=raw[fields["channel"]].astype(int),
         sources=sources,
         receivers=receivers,
         delays=delays,
-        interval=interval,
-        dead=kinds == _DEAD,
-        auxiliary=np.isin(kinds, _AUXILIARY),
-        geophones=np.isin(kinds, _GEOPHONES),
+        interval=options.sample_interval or _interval(raw, layout),
+        dead=codes == _DEAD,
+        auxiliary=np.isin(codes, _AUXILIARY),
+        sensors=np.where(np.isin(codes, list(Sensor)), codes, Sensor.UNSTATED).astype(np.int8),
+        source_depths=source_depths,
+        keys=noted_keys(layout.text),
     )
 
 
-def _interval(file: Any, su: bool) -> float:
+def factors_of(scalars: Reals) -> Reals:
+    """A positive scalar multiplies, a negative one divides, and zero means one."""
+    return np.maximum(np.abs(scalars), 1) ** np.sign(scalars)
+
+
+def _powers_of_ten(scalars: Reals, path: Path, what: str) -> Reals:
+    """Any other value is someone's private use of the field."""
+    if (odd := ~np.isin(np.abs(scalars), _SCALARS)).any():
+        log.warning(
+            "%s: its %s scalar of %d is not a power of ten, and is ignored",
+            *(path.name, what, scalars[odd][0]),
+        )
+    return np.where(odd, 0.0, scalars)
+
+
+def _positions(
+    path: Path, layout: FileLayout, raw: dict[int, Reals], options: ReadingOptions
+) -> tuple[Reals, Reals, Reals]:
+    """(z, y, x) of the sources and the receivers, and the sources' depths below the ground."""
+    fields, unit = _fields(options), FOOT if layout.in_feet else 1.0
+    doubles, offsets = _extended_fields(path, layout), unit * raw[TraceField.offset]
+
+    def length(name: str, scale: Reals | float) -> Reals:
+        double = doubles.get(fields[name], 0.0)
+        return np.where(double, unit * double, scale * raw[fields[name]])
+
+    def on_map(scalars: Reals) -> tuple[Reals, Reals, bool]:
+        """(y, x) of both stations, and whether the offsets bear them out."""
+        scale = options.coordinate_scale or unit * factors_of(scalars)
+        sources, receivers = (
+            np.column_stack([length(f"{side}_{axis}", scale) for axis in "yx"])
+            for side in ("source", "receiver")
+        )
+        if fields["receiver_x"] == TraceField.offset:
+            receivers = sources + np.outer(offsets, [0, 1])
+        distances = np.linalg.norm(receivers - sources, axis=1)
+        agree = np.allclose(distances, abs(offsets), _OFFSET_TOLERANCE, _OFFSET_ROUNDING)
+        return sources, receivers, bool(offsets.any() and agree)
+
+    across, down = raw[TraceField.SourceGroupScalar], raw[TraceField.ElevationScalar]
+    sources, receivers, borne_out = on_map(across)
+    if not borne_out and options.coordinate_scale is None:
+        sources, receivers, _ = on_map(_powers_of_ten(across, path, "coordinate"))
+        # Files often claim degrees but hold lengths; the offsets tell which it is.
+        angles = np.isin(raw[TraceField.CoordinateUnits], _ANGULAR_UNITS).any()
+        if angles and options.geometry is None:
+            raise InputError(
+                "its headers give longitudes and latitudes; give metres in a `geometry` table, or "
+                "set `coordinate_scale` if they are lengths after all"
+            )
+    if not (borne_out and np.array_equal(down, across)):
+        down = _powers_of_ten(down, path, "elevation")
+    scale, sign = unit * factors_of(down), 1 if options.flip_elevations else -1
+    depths = length("source_depth", scale)
+    if doubles:
+        source_z = sign * length("source_elevation", scale) + depths
+    else:  # summed as whole numbers, so that equal depths are equal to the last bit
+        source_z = scale * (sign * raw[fields["source_elevation"]] + raw[fields["source_depth"]])
+    receiver_z = sign * length("receiver_elevation", scale)
+    # Adding zero turns −0 into 0.
+    return np.c_[source_z, sources] + 0.0, np.c_[receiver_z, receivers] + 0.0, depths
+
+
+def _extended_fields(path: Path, layout: FileLayout) -> dict[int, Reals]:
+    """The doubles that stand for standard fields, by those fields' first bytes."""
+    with path.open("rb") as file:
+        file.seek(layout.start)
+        first_two = file.read(2 * TRACE_HEADER_BYTES)
+    if not layout.extra_headers or not first_two.endswith(_EXTENSION_NAMES):
+        return {}
+    found = read_fields(path, layout, (TRACE_HEADER_BYTES + byte for byte in _EXTENDED.values()))
+    if not all((np.abs(values) < LARGEST_NUMBER).all() for values in found.values()):
+        raise InputError("its extra trace headers hold positions that are not usable numbers")
+    return {field: found[TRACE_HEADER_BYTES + byte] for field, byte in _EXTENDED.items()}
+
+
+def _interval(raw: dict[int, Reals], layout: FileLayout) -> float:
     """The sample interval in seconds, on which all headers that give one must agree."""
-    stated = set((file.attributes(TraceField.TRACE_SAMPLE_INTERVAL)[:] % _SHORT_RANGE).tolist())
-    if not su:
-        stated.add(file.bin[BinField.Interval] % _SHORT_RANGE)
-    stated.discard(0)
+    if layout.exact_interval:
+        return 1e-6 * layout.exact_interval
+    in_traces = np.unique(raw[TraceField.TRACE_SAMPLE_INTERVAL] % _SHORT_RANGE).astype(int)
+    stated = sorted({*in_traces.tolist(), layout.interval} - {0})
     if len(stated) != 1:
-        found = f"sample intervals of {sorted(stated)} µs" if stated else "no sample interval"
+        found = f"sample intervals of {stated[:5]} µs" if stated else "no sample interval"
         raise InputError(f"its headers give {found}; set `sample_interval`, in seconds")
-    return 1e-6 * stated.pop()
+    return 1e-6 * stated[0]
 
 
 def _fields(options: ReadingOptions) -> dict[str, int]:

@@ -5,27 +5,34 @@ from pathlib import Path
 
 import numpy as np
 import segyio
-from segyio import BinField, TraceField
+from segyio import TraceField
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Reals, batches
 from distwri.errors import InputError
-from distwri.formats.kinds.segy.opening import Dialect, open_traces
+from distwri.formats.kinds.segy.decoding import read_samples, sample_type
+from distwri.formats.kinds.segy.layout import IEEE_FLOAT, FileLayout
+from distwri.formats.kinds.segy.model_axes import grid_notes, model_axes
+from distwri.formats.kinds.segy.text_header import text_header
+from distwri.formats.kinds.segy.writing import LENGTHS, SEISMIC, file_header
+from distwri.formats.labelled import Labelled
 from distwri.formats.numpy_files import require_numbers
 from distwri.physics.grid import Grid
 
 _MOST_SAMPLES = _LONGEST_INTERVAL = 2**15 - 1
 _MOST_COORDINATE = 2**31 - 1
-_IEEE_FLOAT, _METRES = 5, 1  # the standard's codes
+_CHUNK_SAMPLES = 2**20
+_STACKED = 4  # the standard's code for one trace at each place
 
 
-def read_volume(path: Path, dialect: Dialect, shape: tuple[int, ...] | None) -> Array:
+def read_volume(path: Path, layout: FileLayout, shape: tuple[int, ...] | None) -> Labelled:
     """Return (traces, samples); or the traces sorted into lines, if they just fill `shape`."""
-    with open_traces(path, dialect) as file:
-        require_numbers((file.tracecount, len(file.samples)), file.dtype)
-        traces = file.trace.raw[:].reshape(file.tracecount, -1)
+    require_numbers((layout.count, layout.samples), sample_type(layout))
+    traces = np.empty((layout.count, layout.samples), sample_type(layout))
+    for chunk in batches(layout.count, max(_CHUNK_SAMPLES // layout.samples, 1)):
+        traces[chunk] = read_samples(path, layout, np.arange(chunk.start, chunk.stop))
     if shape and math.prod(shape) == traces.size and shape[-1] == traces.shape[-1]:
-        return traces.reshape(shape)
-    return traces
+        traces = traces.reshape(shape)
+    return Labelled(traces, model_axes(path, layout, traces.shape))
 
 
 def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
@@ -35,32 +42,27 @@ def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
     y, x = np.meshgrid(nodes.get("y", [0.0]), nodes.get("x", [0.0]), indexing="ij")
     # The finest of the standard's scalars with which every coordinate fits in 32 bits.
     largest = np.abs([x, y]).max()
+    if largest >= _MOST_COORDINATE:
+        raise InputError("SEG-Y's headers cannot hold these coordinates; export to .npy")
     scalar = next((s for s in (10000, 1000, 100, 10) if s * largest < _MOST_COORDINATE), 1)
     millimetres = round(1e3 * grid.spacing[0])
     interval = millimetres if 0 < millimetres <= _LONGEST_INTERVAL else 0
     specification = segyio.spec()
-    specification.format, specification.tracecount = _IEEE_FLOAT, x.size
+    specification.format, specification.tracecount = IEEE_FLOAT, x.size
     specification.samples = range(grid.shape[0])
-    lines = [
-        f"distwri: {label}, in depth",
-        f"axes {' '.join(grid.axes)}; nodes {' '.join(map(str, grid.shape))}",
-        f"spacing in m: {' '.join(f'{step:.10g}' for step in grid.spacing)}",
-        f"origin in m: {' '.join(f'{first:.12g}' for first in grid.origin)}",
-        "the sample interval is the depth step in mm, or 0 if that does not fit",
-    ]
+    notes = [*grid_notes(grid), "the sample interval is the depth step in mm, or 0 if too long"]
     with segyio.create(str(path), specification) as file:
-        file.text[0] = segyio.tools.create_text_header(dict(enumerate(lines, 1)))
-        file.bin.update(
-            {
-                BinField.Interval: interval,
-                BinField.IntervalOriginal: interval,
-                BinField.MeasurementSystem: _METRES,
-            }
-        )
+        file.text[0] = text_header(f"{label}, in depth", notes)
+        file.bin.update(file_header(interval, ensemble=1, sorting=_STACKED))
         file.trace = np.ascontiguousarray(values.reshape(len(values), -1).T, np.float32)
         for trace, (inline, crossline) in enumerate(np.ndindex(x.shape)):
             file.header[trace] = {
+                TraceField.TRACE_SEQUENCE_LINE: crossline + 1,
+                TraceField.TRACE_SEQUENCE_FILE: trace + 1,
                 TraceField.CDP: trace + 1,
+                TraceField.CDP_TRACE: 1,
+                TraceField.TraceIdentificationCode: SEISMIC,
+                TraceField.CoordinateUnits: LENGTHS,
                 TraceField.INLINE_3D: inline + 1,
                 TraceField.CROSSLINE_3D: crossline + 1,
                 TraceField.SourceGroupScalar: -scalar,

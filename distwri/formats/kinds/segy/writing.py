@@ -9,20 +9,40 @@ from segyio import BinField, TraceField
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
+from distwri.formats.kinds.segy.layout import IEEE_FLOAT
+from distwri.formats.kinds.segy.text_header import survey_notes, text_header
+from distwri.formats.shots.trace_file import Sensor
 from distwri.job.survey import Survey
 
 log = logging.getLogger(__name__)
 
 _MOST_SHORT, _MOST_LONG = 2**15 - 1, 2**31 - 1  # in a header's fields of two and four bytes
 _DIVISORS = (10000, 1000, 100, 10, 1)  # that the standard's scalars allow
-_IEEE_FLOAT, _METRES, _SEISMIC, _DEAD = 5, 1, 1, 2  # the standard's codes
+SEISMIC, _DEAD, LENGTHS, _METRES, _AS_RECORDED, _BY_RECEIVER = 1, 2, 1, 1, 1, 6  # standard codes
 _NOTICEABLE = 1e-4  # of the longest offset: a hundredth of a wavelength, if that spans a hundred
-_TEXT = {
-    1: "distwri: shot records",
-    2: "lengths in metres; elevations count up from z = 0",
-    39: "SEG Y REV1",
-    40: "END TEXTUAL HEADER",
+_UNITS = "lengths in metres; elevations count up from z = 0"
+_CODES = {
+    None: SEISMIC,
+    "pressure": Sensor.PRESSURE,
+    "vertical": Sensor.VERTICAL,
+    "horizontal": Sensor.INLINE,
+    "crossline": Sensor.CROSSLINE,
 }
+
+
+def file_header(interval: int, ensemble: int, sorting: int) -> dict[int, int]:
+    """The fields that revision 1 demands, beside those for the samples that segyio fills in."""
+    return {
+        BinField.Traces: min(ensemble, _MOST_SHORT),
+        BinField.AuxTraces: 0,
+        BinField.Interval: interval,
+        BinField.IntervalOriginal: interval,
+        BinField.EnsembleFold: 1,
+        BinField.SortingCode: sorting,
+        BinField.MeasurementSystem: _METRES,
+        BinField.SEGYRevision: 1,
+        BinField.TraceFlag: 1,  # all traces have one length
+    }
 
 
 def require_segy(survey: Survey, interval: float, samples: int) -> None:
@@ -55,28 +75,18 @@ def write_segy(survey: Survey, path: Path) -> None:
         log.warning("SEG-Y has no place for weights or `point_to_line`; name them in the job file")
     recorded = np.array([~np.isnan(records.gather(shot)[:, 0]) for shot in range(shots)])
     written = ~_filler(survey, recorded)
-    fields[TraceField.TraceIdentificationCode] = np.where(recorded, _SEISMIC, _DEAD)
+    fields[TraceField.TraceIdentificationCode] = np.where(recorded, _CODES[survey.receiver], _DEAD)
     fields[TraceField.TRACE_SAMPLE_COUNT] = np.array(samples)
     fields[TraceField.TRACE_SAMPLE_INTERVAL] = np.array(microseconds)
     by_trace = {key: np.broadcast_to(value, written.shape) for key, value in fields.items()}
 
     specification = segyio.spec()
-    specification.format, specification.tracecount = _IEEE_FLOAT, int(written.sum())
+    specification.format, specification.tracecount = IEEE_FLOAT, int(written.sum())
     specification.samples = range(samples)
     with segyio.create(str(path), specification) as file:
-        file.text[0] = segyio.tools.create_text_header(_TEXT)
-        file.bin.update(
-            {
-                BinField.Traces: min(receivers, _MOST_SHORT),
-                BinField.AuxTraces: 0,
-                BinField.Interval: microseconds,
-                BinField.IntervalOriginal: microseconds,
-                BinField.SortingCode: 1,  # as recorded
-                BinField.MeasurementSystem: _METRES,
-                BinField.SEGYRevision: 1,
-                BinField.TraceFlag: 1,  # all traces have one length
-            }
-        )
+        file.text[0] = text_header("shot records", [_UNITS, *survey_notes(survey)])
+        sorting = _BY_RECEIVER if survey.reciprocal else _AS_RECORDED
+        file.bin.update(file_header(microseconds, receivers, sorting))
         index = 0
         for shot in range(shots):
             gather = np.nan_to_num(records.gather(shot)).astype(np.float32)
@@ -98,9 +108,14 @@ def _filler(survey: Survey, recorded: Flags) -> Flags:
 
 
 def _trace_fields(survey: Survey) -> dict[int, Array]:
-    """Header values that broadcast to (K, L)."""
+    """Header values that broadcast to (K, L). Sources and receivers are those of the field."""
     assert survey.records is not None
     sources, receivers = survey.sources[:, None], survey.receivers
+    channels = np.asarray(survey.records.channels)
+    shots = 1 + np.arange(len(sources))[:, None]
+    channels = channels + 1 if channels.min() == 0 else channels
+    if survey.reciprocal:
+        sources, receivers, shots, channels = receivers, sources, channels, shots
     if sources.shape[-1] == 2:
         sources, receivers = (np.insert(points, 1, 0, axis=-1) for points in (sources, receivers))
     source_z, source_y, source_x = np.moveaxis(sources, -1, 0)
@@ -115,10 +130,9 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
     tolerance = survey.records.sample_interval  # s read as ms: a thousandth of a sample
     if _rounding([delays], timing) > tolerance or np.abs(delays).max() > _MOST_SHORT:
         raise InputError("SEG-Y's headers cannot hold these delays; write .npz or .zarr")
-    channels = np.asarray(survey.records.channels)
     fields = {
-        TraceField.FieldRecord: 1 + np.arange(len(sources))[:, None],
-        TraceField.TraceNumber: channels + 1 if channels.min() == 0 else channels,
+        TraceField.FieldRecord: shots,
+        TraceField.TraceNumber: channels,
         TraceField.offset: np.copysign(np.hypot(x - source_x, y - source_y), x - source_x),
         TraceField.ReceiverGroupElevation: -down * z,
         TraceField.SourceSurfaceElevation: down * np.maximum(-source_z, 0),
@@ -129,7 +143,7 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
         TraceField.SourceY: across * source_y,
         TraceField.GroupX: across * x,
         TraceField.GroupY: across * y,
-        TraceField.CoordinateUnits: 1,  # lengths
+        TraceField.CoordinateUnits: LENGTHS,
         TraceField.DelayRecordingTime: timing * delays,
         TraceField.ScalarTraceHeader: -timing if timing > 1 else 1,
     }

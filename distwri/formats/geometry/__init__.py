@@ -1,0 +1,1 @@
+"""The `geometry` table: positions by shot and channel, beside the records."""

@@ -1,0 +1,113 @@
+"""Read a geometry table's columns, under whichever of their usual names they have."""
+
+import difflib
+import logging
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from distwri.arrays import Array, Reals
+from distwri.errors import InputError
+from distwri.formats.shots.trace_file import LARGEST_NUMBER
+from distwri.formats.table import NoHeaderError, as_numbers, read_cells
+
+log = logging.getLogger(__name__)
+
+MOST_GEOMETRY_BYTES = 2**26
+QUANTITIES = ("x", "y", "z", "elevation", "depth")
+
+# Where a table has two spellings of one label, the earlier counts.
+_LABELS = {
+    "shot": "shot shot_number shot_no shot_id record field_record ffid fldr source source_id",
+    "channel": "channel channel_number channel_no chan trace_number tracf trace receiver "
+    "receiver_id geophone",
+    "file": "file file_name filename",
+    "kind": "kind type",
+    "number": "number id no station",  # of a shot or a channel, as the row's kind says
+}
+_QUANTITIES = {"x": "x easting", "y": "y northing", "z": "z", "elevation": "elevation elev"}
+_QUANTITIES |= {"depth": "depth"}
+SIDE_WORDS = {
+    "source": ("source", "shot", "src", "s", "tx", "transmitter"),
+    "receiver": ("receiver", "geophone", "hydrophone", "channel", "group", "rec", "r", "g", "rx"),
+}
+_POSITIONS = {word: name for name, words in _QUANTITIES.items() for word in words.split()}
+_POSITIONS |= {
+    spelling: f"{side}_{name}"
+    for word, name in _POSITIONS.items()
+    for side, prefixes in SIDE_WORDS.items()
+    for prefix in prefixes
+    for spelling in (f"{prefix}_{word}", f"{prefix}{word}", f"{word}_{prefix}")
+}
+_UNIT = re.compile(r"(.+?)_?(?:[(\[](\w+)[)\]]|_(m|km|cm|mm|ft|feet))")
+_METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
+_NEAR_MISS = 0.85  # difflib's ratio, for one or two wrong letters in receiver_x
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Each array has a row for every line of the table. A blank is NaN, or empty text."""
+
+    lines: Array
+    labels: dict[str, Array]  # text, by the names in `_LABELS`
+    positions: dict[str, Reals]  # metres, by names such as x and source_x
+
+
+def read_geometry_columns(path: Path) -> Columns:
+    label_words = " ".join(_LABELS.values()).split()
+    try:
+        header, rows = read_cells(path, label_words, _is_position, MOST_GEOMETRY_BYTES)
+    except NoHeaderError:
+        raise InputError(
+            "needs a header row that names shot, file, channel or kind, and positions such as "
+            "source_x, receiver_x or x"
+        ) from None
+    labels = {}
+    for name, words in _LABELS.items():
+        if found := [word for word in words.split() if word in header]:
+            if header.count(found[0]) > 1:
+                raise InputError(f"has two columns named {found[0]}")
+            place = header.index(found[0])
+            labels[name] = np.array([cells[place] for _, cells in rows], object)
+    places, scales = _position_columns(header, label_words)
+    values = as_numbers([(line, [cells[at] for at in places.values()]) for line, cells in rows])
+    lines = np.array([line for line, _ in rows])
+    if (absurd := (np.abs(values) >= LARGEST_NUMBER).any(axis=1)).any():
+        raise InputError(f"line {lines[absurd][0]}: a position is infinite, or too large to be one")
+    return Columns(lines, labels, dict(zip(places, (values * scales).T, strict=True)))
+
+
+def _position_columns(
+    header: list[str], label_words: list[str]
+) -> tuple[dict[str, int], list[float]]:
+    """Each position's place in the header, and the metres in its unit."""
+    places, scales = {}, []
+    for place, column in enumerate(header):
+        stem, unit = _stem_and_unit(column)
+        if (name := _POSITIONS.get(stem)) is None:
+            if column not in label_words:
+                _warn_of_a_near_miss(column)
+            continue
+        if name in places:
+            raise InputError(f"has two columns for {name}: {header[places[name]]} and {column}")
+        if unit not in _METRES:
+            raise InputError(f"the unit of {column} is not one of {', '.join(_METRES)}")
+        places[name] = place
+        scales.append(_METRES[unit])
+    return places, scales
+
+
+def _is_position(column: str) -> bool:
+    return _stem_and_unit(column)[0] in _POSITIONS
+
+
+def _stem_and_unit(column: str) -> tuple[str, str]:
+    parts = _UNIT.fullmatch(column[:80])
+    return (parts[1], parts[2] or parts[3]) if parts else (column, "m")
+
+
+def _warn_of_a_near_miss(column: str) -> None:
+    if near := difflib.get_close_matches(column[:80], set(_POSITIONS.values()), 1, _NEAR_MISS):
+        log.warning("the geometry table's column %r is ignored; did you mean %r?", column, near[0])

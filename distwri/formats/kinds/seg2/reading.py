@@ -1,0 +1,55 @@
+"""A SEG-2 file of one shot's traces."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from distwri.arrays import MOST_VALUES, Array, Reals
+from distwri.errors import InputError
+from distwri.formats.files import KeptFile
+from distwri.formats.kinds.seg2.blocks import DataBlock, read_descriptors
+from distwri.formats.kinds.seg2.headers import first_numbers, read_headers
+from distwri.formats.options import ReadingOptions
+from distwri.formats.shots.trace_file import Headers
+
+
+@dataclass(frozen=True, eq=False)
+class Seg2File:
+    """A `TraceFile`. Traces shorter than its longest are filled up with zeros."""
+
+    kept: KeptFile
+    blocks: tuple[DataBlock, ...]
+    scales: Reals  # millivolts for each count
+    samples: int
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        blocks, strings = read_descriptors(path)
+        samples = max(block.samples for block in blocks)
+        if not samples:
+            raise InputError("holds no samples")
+        if len(blocks) * samples > MOST_VALUES:
+            raise InputError(f"traces times samples are past the limit of {MOST_VALUES:,}")
+        scales = first_numbers(strings, "DESCALING_FACTOR", 1.0)
+        scales[scales == 0] = 1  # some programs write zero for none
+        return cls(KeptFile.of(path), tuple(blocks), scales, samples)
+
+    @property
+    def count(self) -> int:
+        return len(self.blocks)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(float)
+
+    def headers(self, options: ReadingOptions) -> Headers:
+        return read_headers(self.kept.path, read_descriptors(self.kept.path)[1], options)
+
+    def read(self, traces: Array) -> Array:
+        values = np.zeros((len(traces), self.samples))
+        with self.kept.reading() as path, path.open("rb") as file, np.errstate(all="ignore"):
+            for row, trace in zip(values, traces, strict=True):
+                row[: self.blocks[trace].samples] = self.blocks[trace].read(file)
+            return values * self.scales[traces, None]

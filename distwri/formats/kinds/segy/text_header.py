@@ -1,0 +1,43 @@
+"""Our own text header, which also notes what the standard has no field for."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import segyio
+
+from distwri.job.instruments import SOURCE_AXES
+from distwri.job.survey import Survey
+
+_MARK = "distwri: "
+_LINE_LENGTH, _NUMBERING = 80, len("C 1 ")
+_LAST_LINES = {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}  # as revision 1 demands
+_RECIPROCAL = "reciprocal = true: sorted by receiver; the headers are those of the field"
+
+
+def text_header(title: str, lines: Sequence[str]) -> str:
+    cut = [line[: _LINE_LENGTH - _NUMBERING] for line in (_MARK + title, *lines)]
+    return segyio.tools.create_text_header(dict(enumerate(cut, 1)) | _LAST_LINES)
+
+
+def own_lines(text: str) -> list[str]:
+    """None at all, unless we wrote the header."""
+    starts = range(0, len(text), _LINE_LENGTH)
+    lines = [text[start + _NUMBERING : start + _LINE_LENGTH].strip() for start in starts]
+    return lines if lines and lines[0].startswith(_MARK) else []
+
+
+def survey_notes(survey: Survey) -> list[str]:
+    notes = [] if survey.source_type is None else [f"source_type = {survey.source_type}"]
+    return [*notes, _RECIPROCAL] if survey.reciprocal else notes
+
+
+def noted_keys(text: str) -> dict[str, Any]:
+    """The reading keys that `survey_notes` stand for."""
+    keys: dict[str, Any] = {}
+    for line in own_lines(text):
+        if line.startswith("reciprocal = true"):
+            keys["reciprocal"] = True
+        if (found := re.fullmatch(r"source_type = (\S+)", line)) and found[1] in SOURCE_AXES:
+            keys["source_type"] = found[1]
+    return keys

@@ -71,6 +71,8 @@ def _by_receiver(
 ) -> tuple[Layout, Array]:
     nodes = station_ids(shots, receivers)
     layout = lay_out(nodes, receivers, sources, frequency_count)
+    if layout.receivers.ndim == 2:  # all nodes have the same shots, if not a trace of each
+        return layout, np.indices(layout.shape)[1]
     return layout, layout.fill(station_ids(nodes, sources))
 
 

@@ -84,8 +84,10 @@ def _without_unit_axes(arrays: dict[str, Any]) -> dict[str, Any]:
     full_shapes = {}
     if "traces" in arrays or "data" in arrays:
         by_trace = arrays["traces"].shape[:2] if "traces" in arrays else arrays["data"].shape[1:]
-        names = ("receiver_z", "receiver_y", "receiver_x", "weights", "delay", "channels")
-        full_shapes = dict.fromkeys(names, by_trace) if by_trace[:1] != (1,) else {}
+        names = ["receiver_z", "receiver_y", "receiver_x", "weights", "channels"]
+        if by_trace[:1] == (1,):  # one shot's row is as good as a list
+            names = []
+        full_shapes = dict.fromkeys([*names, "delay", "pick_times", "pick_errors"], by_trace)
     if np.size(arrays.get("frequency", ())) == 1:
         full_shapes["wavelet"] = np.shape(arrays.get("wavelet", ()))
     plain = {}

@@ -9,7 +9,8 @@ from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.formats.geometry.columns import QUANTITIES, SIDE_WORDS, Columns
 
-_NUMBER = re.compile(r"[-+]?\d{1,15}([.,]0*)?")
+# A comma before three digits could as well mark thousands.
+_NUMBER = re.compile(r"[-+]?\d{1,15}(\.\d{0,30}|,(?!\d{3}$)\d{0,30})?([eE][-+]?\d\d?)?")
 _SIDES = {word: side for side, words in SIDE_WORDS.items() for word in words}
 
 
@@ -93,7 +94,7 @@ def _whole_numbers(texts: Array, lines: Array, name: str) -> Reals:
     numbers = {"": np.nan}
     for text, line in zip(texts, lines, strict=True):
         if text not in numbers:
-            if not _NUMBER.fullmatch(text):
+            numbers[text] = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else np.nan
+            if not numbers[text].is_integer():
                 raise InputError(f"line {line}: the {name} {text[:40]!r} is not a whole number")
-            numbers[text] = float(text.replace(",", "."))
     return np.array([numbers[text] for text in texts])

@@ -42,7 +42,8 @@ def choose_component(
     sensors = np.where(unstated & ~traces.dead, usual, traces.sensors)
     present = [sensor for sensor in _KINDS if (sensors == sensor).any()]
     held = listed(dict.fromkeys(_KINDS[sensor] for sensor in present))
-    kind = wanted or _KINDS[present[0]]
+    stated = [sensor for sensor in present if (traces.sensors == sensor).any()]
+    kind = wanted or _KINDS[stated[0]]
     matching = [sensor for sensor in present if _KINDS[sensor] == kind]
     if len(present) == 1:
         kept = np.ones(len(sensors), bool)

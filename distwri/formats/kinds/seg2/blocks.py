@@ -97,8 +97,8 @@ def _data_block(file: IO[bytes], pointer: int, order: str) -> DataBlock:
 def _require_apart(pointers: tuple[int, ...], blocks: list[DataBlock], file_size: int) -> None:
     """No byte belongs to two traces, so a small file cannot claim a large survey."""
     spans = sorted(zip(pointers, (block.start + block.size for block in blocks), strict=True))
-    if spans[-1][1] > file_size:
-        raise InputError(f"is truncated: it has {file_size:,} bytes of {spans[-1][1]:,}")
+    if (needed := max(end for _, end in spans)) > file_size:
+        raise InputError(f"is truncated: it has {file_size:,} bytes of {needed:,}")
     for (_, end), (start, _) in itertools.pairwise(spans):
         if end > start:
             raise InputError(f"is damaged: two traces overlap at byte {start:,}")

@@ -84,7 +84,7 @@ def _filler(survey: Survey) -> Flags:
     if survey.data is not None:
         filler &= np.isnan(survey.data).all(axis=0)
     elif survey.records is not None:
-        for shot in np.flatnonzero(filler.any(axis=1)):
+        for shot in np.flatnonzero(filler.any(axis=1)).tolist():
             filler[shot] &= np.isnan(survey.records.gather(shot)[:, 0])
     return filler
 

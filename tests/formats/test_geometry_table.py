@@ -74,6 +74,16 @@ def test_each_trace_finds_its_row_in_any_order(tmp_path_factory, seed, numbered,
     )
 
 
+def test_longitudes_must_be_replaced(tmp_path):
+    headers = [at(5, x, channel=n) | {89: ("h", 3)} for n, x in ((1, 6), (2, 7))]
+    (path := tmp_path / "a.sgy").write_bytes(segy_bytes(np.ones((2, 8)), headers))
+    (table := tmp_path / "a.csv").write_text("channel,sx,gx\n1,0,10\n2,0,20")
+    assert distwri.load_survey(path, geometry=table).offsets.tolist() == [[10, 20]]
+    table.write_text("channel,z\n1,5\n2,6")
+    with pytest.raises(distwri.InputError, match="give source_x"):
+        distwri.load_survey(path, geometry=table)
+
+
 def test_arrays_without_positions(tmp_path):
     savemat(tmp_path / "a.mat", {"traces": np.ones((2, 2, 5)), "sample_interval": 0.001})
     (tmp_path / "a.csv").write_text(BY_TRACE.replace("11,", "1,").replace("12,", "2,"))
@@ -108,6 +118,11 @@ def test_a_doubtful_table_is_refused(tmp_path, table, options, message):
 def test_a_misspelt_column_is_named(tmp_path, caplog):
     load(tmp_path, BY_TRACE.replace("receiver_z", "reciever_z"))
     assert "did you mean 'receiver_z'" in caplog.text
+
+
+def test_elevations_for_one_side_alone_draw_a_warning(tmp_path, caplog):
+    load(tmp_path, "channel,elevation\n1,5\n2,6", 3, (10, 20))
+    assert "the receivers have elevations, but the sources none" in caplog.text
 
 
 def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):

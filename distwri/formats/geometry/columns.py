@@ -83,7 +83,8 @@ def _position_columns(
     header: list[str], label_words: list[str]
 ) -> tuple[dict[str, int], list[float]]:
     """Each position's place in the header, and the metres in its unit."""
-    places, scales = {}, []
+    places: dict[str, int] = {}
+    scales = []
     for place, column in enumerate(header):
         stem, unit = _stem_and_unit(column)
         if (name := _POSITIONS.get(stem)) is None:

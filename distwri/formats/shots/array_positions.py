@@ -24,7 +24,8 @@ def with_tabled_positions(
     dimensions: int,
     surface: Surface | None,
 ) -> dict[str, Any]:
-    shape = arrays["traces"].shape[:2] if "traces" in arrays else np.shape(arrays.get("data"))[1:]
+    spectra_shape = np.shape(arrays.get("data", ()))
+    shape = arrays["traces"].shape[:2] if "traces" in arrays else spectra_shape[1:]
     if len(shape) != 2 or not 0 < shape[0] * shape[1] <= MOST_TRACES:
         raise InputError(f"`geometry` needs `traces` or `data`, of up to {MOST_TRACES:,} traces")
     shots, channels = 1 + np.indices(shape).reshape(2, -1)

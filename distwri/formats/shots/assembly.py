@@ -48,6 +48,7 @@ def read_records(
 
     frequencies = np.array(options.frequencies or ())
     stations = traces.shot_ids(), traces.sources, traces.receivers
+    channels: Array | None
     if options.reciprocal:
         layout, channels = lay_out_by_node(*stations, len(frequencies))
     else:

@@ -52,6 +52,11 @@ def placed(
     if surface is not None:
         for side, depth in burials.items():
             points[side] = draped(points[side], depth, surface, side)
+    else:
+        for side, other in (SIDES, SIDES[::-1]):
+            forgotten = side in burials and getattr(options, f"{side}_depth") is None
+            if forgotten and "ground" in given[other]:
+                log.warning("the %ss have elevations, but the %ss none; add them", other, side)
     return replace(traces, sources=points["source"], receivers=points["receiver"])
 
 
@@ -99,7 +104,7 @@ def _require_positions(
     blank = (counts > 0) & ~located["receiver"] & ((counts > 1) | ~located["source"])
     if blank.any() and not tabled_receivers:
         raise InputError(
-            f"{paths[np.argmax(blank)]}: its trace headers hold no receiver coordinates; give them "
+            f"{paths[int(blank.argmax())]}: its trace headers hold no receiver coordinates; give them "
             'in a `geometry` table, or name other `headers`, such as {receiver_x = "offset"}'
         )
     if tabled_receivers and not points["source"][:, 1:].any() and np.ptp(traces.shots):

@@ -133,6 +133,8 @@ def _positions(
                 "its headers give longitudes and latitudes; give metres in a `geometry` table, or "
                 "set `coordinate_scale` if they are lengths after all"
             )
+        if angles:  # the table must then give them all
+            sources[:] = receivers[:] = np.nan
     if not (borne_out and np.array_equal(down, across)):
         down = _powers_of_ten(down, path, "elevation")
     scale, sign = unit * factors_of(down), 1 if options.flip_elevations else -1

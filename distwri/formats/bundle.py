@@ -18,13 +18,14 @@ from distwri.formats.gathers import by_shot
 from distwri.formats.job_file import (
     MOST_JOB_BYTES,
     build_job,
+    build_model,
     checked_tables,
     locator,
     read_tables,
 )
-from distwri.formats.model_file import read_model
 from distwri.formats.numpy_files import npz_names, npz_traces, read_npz, write_members
 from distwri.formats.remote import is_url
+from distwri.formats.surface_file import MOST_SURFACE_POINTS
 from distwri.formats.survey_file import corrected, select
 from distwri.formats.survey_table import build_survey
 from distwri.job.job import (
@@ -83,6 +84,10 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         raise InputError(
             f"[model] `{min(extra)}` has no place in an upload, which holds its arrays"
         )
+    if table.spacing is None or any(isinstance(end, str) for end in table.bounds or ()):
+        raise InputError("[model] needs the key 'spacing' in an upload, and `bounds` as numbers")
+    if "surface" in arrays and arrays["surface"].shape[:1] > (MOST_SURFACE_POINTS,):
+        raise InputError(f"the surface is past the limit of {MOST_SURFACE_POINTS:,} points")
     model = restore_model(table.model_dump(include=table.model_fields_set), arrays)
     if options.file is not None:
         survey = build_survey(options, locate, model)
@@ -122,7 +127,7 @@ def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]
         )
         if not is_url(first) and not elsewhere:
             return describe(build_job(tables, locate))
-        model, arrays = describe_model(read_model(tables["model"], locate, tables["physics"]))
+        model, arrays = describe_model(build_model(tables, locate))
     settings = {name: tables[name].stored() for name in ("survey", *SETTINGS)}
     if settings["survey"]["source"] is None:
         del settings["survey"]["source"]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from distwri.arrays import Array, Reals
+from distwri.formats.labelled import Labelled
 from distwri.formats.named_arrays import NamedArrays
 from distwri.formats.shots.trace_file import TraceFile
 from distwri.job.survey import Survey
@@ -22,6 +23,8 @@ class ModelHints:
     shape: tuple[int, ...] | None = None
     variable: str | None = None
     dtype: str = "<f4"
+    states_dtype: bool = False
+    axes: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Format:
         read_only_suffixes: further ones, under which nothing is written.
         is_folder: it is opened where it lies, at a URL too, and is never replaced.
 
-        read_model: returns a grid of values, with the file's own order of axes.
+        read_model: returns a grid of values, with the file's own order of axes; as `Labelled`
+            if the file gives their names, spacing or origin.
         signatures: first bytes that mark a model file, whatever its name.
         resembles: guesses at a model file that neither a signature nor a suffix gives away.
         depth_fastest: by the format's convention, a model's last axis is depth.
@@ -54,7 +58,7 @@ class Format:
     read_only_suffixes: tuple[str, ...] = ()
     is_folder: bool = False
 
-    read_model: Callable[[Path, ModelHints], Array] | None = None
+    read_model: Callable[[Path, ModelHints], Array | Labelled] | None = None
     signatures: tuple[bytes, ...] = ()
     resembles: Callable[[Path, ModelHints], bool] | None = None
     depth_fastest: bool = False

@@ -9,14 +9,23 @@ from typing import Any
 
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, read_text, reading
-from distwri.formats.model_file import ModelTable, read_model
+from distwri.formats.model_file import read_model
+from distwri.formats.model_table import ModelTable, has_only_bounds
 from distwri.formats.remote import is_url
 from distwri.formats.survey_table import SurveyTable, build_survey
 from distwri.job.job import SETTINGS, Job
-from distwri.job.settings import Table, unknown_name
+from distwri.job.model import Model
+from distwri.job.settings import Table, is_automatic, unknown_name
+from distwri.job.survey import Survey
 
 MOST_JOB_BYTES = 2**20
+MOST_KEY_PARTS = 16  # of a dotted key; the parser's time and memory grow as their square
 
+# Each ends at the text's or the line's end if it is not closed, so the search takes linear time.
+_STRING_OR_COMMENT = re.compile(
+    r'''"""(?:\\.|.)*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\n])*+"?|'[^'\n]*'?|#[^\n]*''',
+    re.DOTALL,
+)
 
 _TABLES: dict[str, type[Table]] = {"model": ModelTable, "survey": SurveyTable, **SETTINGS}
 _TOML_HINTS = {  # by what the faulty line holds
@@ -57,15 +66,49 @@ def locator(job_file: Path) -> Callable[[str], PathLike]:
 
 
 def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
-    options, settings = tables["survey"], {name: tables[name] for name in SETTINGS}
+    return joined(tables, *build_parts(tables, locate))
+
+
+def build_model(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Model:
     with _in_table("model"):
         model = read_model(tables["model"], locate, tables["physics"])
+    settings = tables["inversion"]
+    if has_only_bounds(tables["model"]):
+        if not is_automatic(settings) or settings.first_arrivals is False:
+            raise _no_start('only the first arrivals of method = "auto" can find one')
+        if model.values.ndim == 1:
+            raise _no_start("first arrivals can find one only in 2-D and 3-D")
+    return model
+
+
+def build_parts(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> tuple[Model, Survey]:
+    """The model and the survey, which are not yet known to fit together."""
+    model, options = build_model(tables, locate), tables["survey"]
     with _in_table("survey"):
         survey = build_survey(options, locate, model)
-    return Job(model, survey, **options.job_arguments(), **settings)
+    has_times = survey.picks is not None or (
+        survey.records is not None and not options.record_length
+    )
+    if has_only_bounds(tables["model"]) and not has_times:
+        raise _no_start("the survey has no time records or picks from which to find one")
+    return model, survey
+
+
+def joined(tables: dict[str, Any], model: Model, survey: Survey) -> Job:
+    settings = {name: tables[name] for name in SETTINGS}
+    return Job(model, survey, **tables["survey"].job_arguments(), **settings)
+
+
+def _no_start(reason: str) -> InputError:
+    return InputError(f"[model] gives no start, and {reason}; give `velocity` or `file`")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    keys_and_values = re.split(r"[\n=,]", _STRING_OR_COMMENT.sub("", text))
+    if any(each.count(".") >= MOST_KEY_PARTS for each in keys_and_values):
+        raise InputError(
+            f"has a key of more than {MOST_KEY_PARTS} dotted parts, or a list without commas"
+        )
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -74,8 +117,10 @@ def parse_toml(text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         hints = [hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, line)]
+        if str(error).startswith("Cannot declare"):
+            hints = ["a table may appear only once, so merge the two into one table"]
         hint = f"; {hints[0]}" if hints else ""
-        raise InputError(f"is not valid TOML: {error}: {line[:80]!r}{hint}") from None
+        raise InputError(f"is not valid TOML: {error!s:.200}: {line[:80]!r}{hint}") from None
 
 
 def checked_tables(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,22 +1,32 @@
-"""The job file's [model] table, and the files that it names."""
+"""The model that a job file's [model] table describes."""
 
-import math
 import re
 from collections.abc import Callable
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
-from distwri.formats.files import PathLike, reading
-from distwri.formats.format import ModelHints
-from distwri.formats.registry import model_format
-from distwri.formats.remote import is_url
+from distwri.formats.files import PathLike
+from distwri.formats.model_array import Gridded, read_array
+from distwri.formats.model_grid import (
+    compare_header,
+    grids_for,
+    has_spacing,
+    header_grid,
+    stated_grid,
+)
+from distwri.formats.model_table import ModelTable, quantity_of, require_consistent
+from distwri.formats.profile_file import Profile
+from distwri.formats.regridding import Site, nearest, resampled, spread
 from distwri.formats.surface_file import read_surface
-from distwri.job.model import MOST_NODES, Model
-from distwri.job.settings import Count, Number, Physics, Positive, Several, Table, Word
-from distwri.physics.grid import AXIS_NAMES, Grid
+from distwri.job.model import Model
+from distwri.job.settings import Physics
+from distwri.physics.grid import Grid
+from distwri.physics.surface import Surface
 
 _TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
     "m/s": lambda values: values,
@@ -27,67 +37,137 @@ _TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
 _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
 
 
-class ModelTable(Table):
-    file: str | None = None
-    velocity: Positive | None = None
-    diffusivity: Positive | None = None
-    shape: Several[Count] | None = None
-    spacing: Positive | Several[Positive]
-    origin: Several[Number] | None = None
-    units: Word[Literal["m/s", "km/s", "s2/km2", "s2/m2"]] | None = None
-    axes: Several[Word[Literal["z", "y", "x"]]] | None = None
-    bounds: Several[Positive] | None = None
-    fixed_above: Number | None = None
-    mask: str | None = None
-    density: Positive | str | None = None
-    quality: Positive | str | None = None
-    surface: str | None = None
-    surface_columns: Several[Word[str]] | None = None
-    variable: str | None = None
-    dtype: Literal["<f4", ">f4", "<f8", ">f8"] = "<f4"
-
-
 def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Physics) -> Model:
     """Build the model. `locate` turns a name in the job file into a path."""
-    waves = physics.equation == "helmholtz"
-    uniform = "velocity" if waves else "diffusivity"
-    foreign = ["diffusivity"] if waves else ["velocity", "units"]
-    if wrong := table.model_fields_set.intersection(foreign):
-        raise InputError(f"`{wrong.pop()}` does not go with the `equation` under [physics]")
-    if table.shape is not None and math.prod(table.shape) > MOST_NODES:
-        raise InputError(f"shape = {list(table.shape)} is past the limit of {MOST_NODES:,} nodes")
-    value = getattr(table, uniform)
-    if table.file is not None and value is None:
-        values = real_array(_read_grid(locate(table.file), table, table.variable), table.file)
-    elif table.file is None and value is not None and table.shape is not None:
-        values = _in_grid_order(np.full(table.shape, value), table)
-    else:
-        raise InputError(f"needs either `file`, or `{uniform}` and `shape`")
-    if waves:
-        _convert_to_velocity(values, table)
-    known: dict[str, Any] = {name: getattr(table, name) for name in ("mask", "density", "quality")}
-    for name, given in known.items():
-        if name == "density" and str(given).strip().lower() == "gardner":
-            continue
-        if isinstance(given, str):  # "file.mat:rho" names an array inside a file
-            file, *inner = re.split(r":(?=\w[\w/]*$)", given)
-            known[name] = _read_grid(locate(file), table, inner[0] if inner else None)
-    if table.surface is not None:
-        grid = Grid(values.shape, table.spacing, table.origin)
-        known["surface"] = read_surface(locate(table.surface), grid, table.surface_columns)
-    return Model(
-        values, table.spacing, table.origin, table.bounds, fixed_above=table.fixed_above, **known
+    require_consistent(table, physics)
+    quantity, start = quantity_of(physics), None
+    if table.file is not None:
+        start = read_array(locate(table.file), table, quantity, table.variable)
+        start = replace(
+            start, values=_in_units(real_array(start.values, table.file), table, physics)
+        )
+        if isinstance(start, Gridded) and start.values.ndim == 1 < len(table.shape or ()):
+            start = _column_as_profile(
+                start, stated_grid(table), table.file_spacing, table.file_origin
+            )
+    grid, own = (
+        grids_for(table, start) if isinstance(start, Gridded) else (stated_grid(table), None)
     )
+    known: dict[str, Any] = {"fixed_above": table.fixed_above}
+    if table.surface is not None:
+        known["surface"] = read_surface(locate(table.surface), grid, table.surface_columns)
+    site = Site(grid, None if table.surface is None else Surface(known["surface"]))
+    files = _Files(table, locate, site, own)
+    for name in ("mask", "density", "quality"):
+        given = getattr(table, name)
+        is_rule = name == "density" and str(given).strip().lower() == "gardner"
+        known[name] = files.read(given, name) if isinstance(given, str) and not is_rule else given
+    known |= _bounds(table, files)
+    if isinstance(start, Gridded) and own is None:
+        values = start.values
+    elif start is not None:
+        values = files.placed(start, quantity)
+    elif (uniform := getattr(table, quantity)) is not None:
+        depths = site.depths(from_ground=table.depth_from != "datum")
+        values = _in_units(np.array([uniform]), table, physics) + (table.gradient or 0) * depths
+    else:
+        values = _between(known.get("node_bounds", table.bounds), table, grid)
+    return Model(values, grid.spacing, grid.origin, **known)
 
 
-def _convert_to_velocity(values: Reals, table: ModelTable) -> None:
-    usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
-    if table.units is None and usable.all() and 0 < values.max(initial=0) < _SLOWEST_UNSTATED:
+@dataclass(frozen=True, eq=False)
+class _Files:
+    """Puts the files that the table names on the job's grid."""
+
+    table: ModelTable
+    locate: Callable[[str], PathLike]
+    site: Site
+    start_grid: Grid | None  # that of the start's file, if it is not the job's
+
+    def read(self, name: str, quantity: str) -> Array:
+        file, *inner = re.split(r":(?=\w[\w/]*$)", name)  # "file.mat:rho" names an array inside
+        found = read_array(self.locate(file), self.table, quantity, inner[0] if inner else None)
+        return self.placed(found, quantity)
+
+    def placed(self, array: Gridded | Profile, quantity: str) -> Array:
+        grid = self.site.grid
+        if isinstance(array, Profile):
+            on_land = array.measure == "depth" and self.site.surface is not None
+            given = self.table.depth_from
+            return spread(array, self.site, on_land if given is None else given == "ground")
+        shape = array.values.shape
+        if self.start_grid is not None and shape == self.start_grid.shape:
+            own = self.start_grid
+        elif shape == grid.shape:
+            compare_header(array, grid)
+            return array.values
+        elif len(shape) == 1 < len(grid.shape) and quantity != "mask":
+            return self.placed(_column_as_profile(array, grid), quantity)
+        elif len(shape) == len(grid.shape) and has_spacing(array):
+            own = header_grid(array)
+        else:
+            raise InputError(
+                f"{array.location}: has shape {shape}, but the model {grid.shape}; give it on the "
+                "model's grid"
+            )
+        if quantity == "mask":
+            return nearest(array.location, array.values, own, self.site)
+        return resampled(array.location, real_array(array.values, quantity), own, self.site)
+
+
+def _column_as_profile(column: Gridded, grid: Grid, step: Any = None, top: Any = None) -> Profile:
+    """Values at even depths: those of the grid's rows, unless a header or the job has others."""
+    values = real_array(column.values, str(column.location))
+    if step is None and has_spacing(column):
+        step, top = column.spacing, top or np.nan_to_num(column.origin)
+    if step is None and len(values) != grid.shape[0]:
         raise InputError(
-            f"the values run from {values.min():g} to {values.max():g}, too slow for m/s; "
-            f'add units = "{_likely_units(values.max())}" (or "m/s" if they are meant)'
+            f"{column.location}: has shape {values.shape}, but the model has {grid.shape[0]} rows; "
+            "for a profile, give a value for each row, or two columns of depth and value"
+        )
+    own = Grid(values.shape, step or grid.spacing[0], grid.origin[0] if top is None else top)
+    return Profile(Path(column.location), own.coordinates()["z"], values, "z")
+
+
+def _bounds(table: ModelTable, files: _Files) -> dict[str, Any]:
+    if table.bounds is None or not any(isinstance(end, str) for end in table.bounds):
+        return {"bounds": table.bounds}
+    lowest, highest = (
+        real_array(files.read(end, name), end)
+        if isinstance(end, str)
+        else np.full(files.site.grid.shape, end)
+        for name, end in zip(("lowest", "highest"), table.bounds, strict=True)
+    )
+    if np.array_equal(lowest, highest, equal_nan=True):
+        raise InputError('the two `bounds` are the same; "file.npz:low" names an array in a file')
+    return {"node_bounds": np.array([lowest, highest])}
+
+
+def _between(bounds: Any, table: ModelTable, grid: Grid) -> Reals:
+    """The geometric mean, which is off by the least factor whatever the truth."""
+    with np.errstate(invalid="ignore"):  # the model refuses such bounds
+        mean = np.sqrt(bounds[0]) * np.sqrt(bounds[1])
+    if table.units not in (None, "m/s") or (
+        table.units is None and np.all(mean < _SLOWEST_UNSTATED)
+    ):
+        raise InputError('`bounds` are in m/s; if such slow ones are meant, add units = "m/s"')
+    return np.broadcast_to(mean, grid.shape)
+
+
+def _in_units(values: Reals, table: ModelTable, physics: Physics) -> Reals:
+    """Turn the values into m/s, in place."""
+    if physics.equation != "helmholtz":
+        return values
+    usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
+    sound = usable.all() or table.surface is not None  # air may be blank
+    if table.units is None and sound and 0 < values[usable].max(initial=0) < _SLOWEST_UNSTATED:
+        slowest, fastest = values[usable].min(), values[usable].max()
+        raise InputError(
+            f"the values run from {slowest:g} to {fastest:g}, too slow for m/s; "
+            f'add units = "{_likely_units(fastest)}" (or "m/s" if they are meant)'
         )
     values[usable] = _TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
+    return values
 
 
 def _likely_units(largest: float) -> str:
@@ -95,33 +175,3 @@ def _likely_units(largest: float) -> str:
     if largest > 1:  # as a squared slowness in s²/km², it would be slower than 1 km/s
         return "km/s"
     return "s2/km2" if largest > 1e-4 else "s2/m2"  # 1e-4 s²/m² is as slow as 100 m/s
-
-
-def _read_grid(location: PathLike, table: ModelTable, variable: str | None) -> Array:
-    with reading(location) as path:
-        if is_url(location):
-            raise InputError("only surveys and run stores can be at a URL; download the model")
-        hints = ModelHints(table.shape, variable, table.dtype)
-        kind = model_format(path, hints)
-        assert kind.read_model is not None
-        values = kind.read_model(path, hints).squeeze()  # a column of text is a 1-D model
-        if values.size > MOST_NODES:
-            raise InputError(f"has shape {values.shape}, past the limit of {MOST_NODES:,} nodes")
-        if table.shape is not None and values.shape != table.shape:
-            raise InputError(
-                f"has shape {values.shape}, but shape = {list(table.shape)} would need "
-                f"{table.shape}; reshape the file, or correct `shape` and `axes`"
-            )
-        if table.axes is None and kind.depth_fastest and values.ndim:
-            return np.moveaxis(values, -1, 0)
-        return _in_grid_order(values, table)
-
-
-def _in_grid_order(values: Array, table: ModelTable) -> Array:
-    if table.axes is None:
-        return values
-    names = AXIS_NAMES.get(values.ndim, ())
-    if sorted(table.axes) != sorted(names):
-        raise InputError(f"axes = {list(table.axes)} does not fit the shape {values.shape}")
-    given: tuple[str, ...] = table.axes
-    return values.transpose([given.index(name) for name in names])

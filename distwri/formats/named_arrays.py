@@ -2,18 +2,23 @@
 
 import logging
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
+from posixpath import basename, dirname, join
 
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.gathers import StoredTraces
+from distwri.formats.labelled import AXIS_WORDS, Axis, Labelled, Variable, axis_of
+from distwri.physics.grid import AXIS_NAMES
 
 log = logging.getLogger(__name__)
 
 _USUAL_MODEL_NAMES = ("velocity", "vp", "v", "m", "model")
 _FEWEST_NODES = 3  # a smaller array is a spacing, an origin or the like
 _MOST_NAMES_SHOWN = 20
+Shapes = Mapping[str, tuple[int, ...]]  # of a file's arrays; a / in a name leads into a group
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,80 @@ def in_any_case(names: Collection[str]) -> Callable[[str], str | None]:
     return lambda name: name if name in names else spellings.get(name.lower().lstrip("/"))
 
 
-def choose_model(shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
+def choose_model(shapes: Shapes, variable: str | None) -> str:
     """The array that the job names; else the only one with a usual name, or the only grid."""
-    grids = [name for name, shape in shapes.items() if math.prod(shape) >= _FEWEST_NODES]
+    grids = grids_among(shapes) or [n for n, s in shapes.items() if math.prod(s) >= _FEWEST_NODES]
     if variable:
-        found = [name for name in shapes if name == variable]
+        find = in_any_case(shapes)
+        named = find(variable) or find(variable.replace(".", "/"))  # MATLAB writes model.vp
+        found = [named] if named else []
     else:
-        found = [name for name in grids if name.lower() in _USUAL_MODEL_NAMES] or grids
+        found = (
+            [name for name in grids if name.lower() in _USUAL_MODEL_NAMES]
+            or [name for name in grids if basename(name).lower() in _USUAL_MODEL_NAMES]
+            or grids
+        )
     if len(found) != 1:
         choices = ", ".join(grids[:_MOST_NAMES_SHOWN]) or "it has none"
         raise InputError(f"choose one of its arrays with `variable`: {choices}")
     if not variable and len(grids) > 1:
         log.info("reading the array %r; `variable` chooses another", found[0])
     return found[0]
+
+
+def grids_among(shapes: Shapes) -> list[str]:
+    """The arrays that are neither a few numbers nor the coordinates along an axis."""
+    return [
+        name
+        for name, shape in shapes.items()
+        if math.prod(shape) >= _FEWEST_NODES and not _is_coordinate(name, shape)
+    ]
+
+
+def labelled(
+    name: str,
+    shapes: Shapes,
+    read: Callable[[str], Variable],
+    dimensions: Sequence[str] = (),
+    order: Sequence[str] | None = None,
+) -> Labelled:
+    """Decode an array, and describe its axes by their names and the coordinates beside it.
+
+    `dimensions` are the names that the file gives them, and `order` is the job's `axes`.
+    """
+    shape, group = shapes[name], dirname(name)
+    if len(dimensions) != len(shape) or not any(dimensions):
+        dimensions = _matching_coordinates(name, shapes, order) or [""] * len(shape)
+
+    def axis(dimension: str, count: int) -> Axis:
+        for place in (join(group, dimension), dimension):
+            if place != name and _length(shapes.get(place, ())) == count > 1:
+                return axis_of(dimension, read(place))
+        return axis_of(dimension, None)
+
+    return Labelled(read(name).decoded(), tuple(map(axis, dimensions, shape)))
+
+
+def _matching_coordinates(name: str, shapes: Shapes, order: Sequence[str] | None) -> list[str]:
+    """Name the dimensions after vectors such as x and z of the same lengths, if all have one."""
+    vectors = {
+        AXIS_WORDS[basename(other).lower()]: other
+        for other, shape in shapes.items()
+        if dirname(other) == dirname(name) and other != name and _is_coordinate(other, shape)
+    }
+    counts = [count for count in shapes[name] if count != 1]
+    usual = AXIS_NAMES.get(len(counts), ())
+    for axes in [order] if order and len(counts) > 1 else permutations(usual):  # the usual first
+        if [_length(shapes[vectors[axis]]) for axis in axes if axis in vectors] == counts:
+            found = (basename(vectors[axis]) for axis in axes if axis in vectors)
+            return ["" if count == 1 else next(found) for count in shapes[name]]
+    return []
+
+
+def _is_coordinate(name: str, shape: tuple[int, ...]) -> bool:
+    return basename(name).lower() in AXIS_WORDS and _length(shape) > 1
+
+
+def _length(shape: tuple[int, ...]) -> int:
+    """Of a list, a row or a column; zero for anything else."""
+    return max(shape) if shape and math.prod(shape) == max(shape) else 0

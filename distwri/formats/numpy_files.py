@@ -45,6 +45,20 @@ def npz_names(path: Path) -> list[str]:
         return [_array_name(member) for member in archive.infolist()]
 
 
+def npz_shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """Those of the archive's arrays of numbers, from their headers alone."""
+    shapes = {}
+    with _archive(path) as archive:
+        for member in archive.infolist():
+            if member.filename.lower().endswith(".npy"):
+                name = _array_name(member)
+                with archive.open(member) as file:
+                    shape, _, dtype = _read_header(file, member.file_size, f"array {name!r} ")
+                if dtype.kind not in "SU":
+                    shapes[name] = shape
+    return shapes
+
+
 def npz_traces(path: Path, name: str) -> StoredTraces:
     """Find an array without loading it. A compressed one is unpacked to a temporary file."""
     with _archive(path) as archive:

@@ -24,6 +24,7 @@ _TAB_AS_PADDING = re.compile(r",\t|\t,|\d +[-+]?\d+\.")
 # A spreadsheet's error values, such as #N/A and #DIV/0!, also start with a hash.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
+_EMPTY_CELLS = ' \t,;|"'
 _MOST_TITLE_LINES = 50
 _MOST_HEADER_CHARACTERS = 10_000
 _Line = tuple[int, str]  # a line's number and its text
@@ -55,6 +56,16 @@ def read_table(path: Path, most_bytes: int = MOST_TABLE_BYTES) -> Reals:
     rows = [(number, cells[margin:]) for number, cells in rows]
     decimal = _decimal_mark(rows)
     return np.array([_numbers(number, cells, decimal) for number, cells in rows])
+
+
+def read_title(path: Path) -> str:
+    """The last line of words above a table's numbers, be it a comment or not."""
+    title = ""
+    for _, line in _lines(path, MOST_TABLE_BYTES)[:_MOST_TITLE_LINES]:
+        if re.match(r'[\s,;|"]*[-+.]?\d', line):
+            break
+        title = line if line.strip(_EMPTY_CELLS) else title
+    return title
 
 
 def read_columns(
@@ -177,7 +188,9 @@ def _lines(path: Path, most_bytes: int) -> list[_Line]:
 
 
 def _filled(lines: list[_Line]) -> list[_Line]:
-    filled = [(n, line) for n, line in lines if line.strip(' \t,;|"') and not _COMMENT.match(line)]
+    filled = [
+        (n, line) for n, line in lines if line.strip(_EMPTY_CELLS) and not _COMMENT.match(line)
+    ]
     if not filled:
         raise InputError("holds no numbers")
     return filled

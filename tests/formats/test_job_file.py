@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distwri
+from distwri.formats.job_file import parse_toml
 from distwri.formats.table import read_table
 from distwri.job.job import describe
 from distwri.job.survey_names import to_arrays
@@ -103,3 +104,22 @@ def test_a_doubtful_table_is_refused(tmp_path, text, message):
 )
 def test_public_models_in_text(name, shape):
     assert read_table(data_file(f"models/{name}")).shape == shape
+
+
+@pytest.mark.parametrize("part", ["a.", '"a,=".', "'#' . "])
+@pytest.mark.parametrize("line", ["{}a = 1", "[{}a]", "a = {{{}a = 1}}"])
+def test_a_long_dotted_key_never_reaches_the_parser(monkeypatch, part, line):
+    monkeypatch.setattr("tomllib.loads", None)
+    with pytest.raises(distwri.InputError, match="dotted parts"):
+        parse_toml(line.format(part * 1000))
+
+
+def test_dots_elsewhere_are_free():
+    dots = "." * 40
+    text = f"a = '{dots}' # {dots}\nb = \"\\\"{dots}\"\nc = '''\n{dots}'''\nd = [{'0.5, ' * 40}]"
+    assert parse_toml(text) == {"a": dots, "b": f'"{dots}', "c": dots, "d": [0.5] * 40}
+
+
+def test_a_table_pasted_twice_gets_advice():
+    with pytest.raises(distwri.InputError, match="merge the two"):
+        parse_toml(SMALL_JOB_FILE + "[survey]\nmin_offset = 5")

@@ -8,7 +8,8 @@ from scipy.io import savemat
 
 import distwri
 from distwri.formats.kinds.segy.volumes import write_volume
-from distwri.formats.model_file import ModelTable, read_model
+from distwri.formats.model_file import read_model
+from distwri.formats.model_table import ModelTable
 from tests.support import command, data_file, small_job
 
 

@@ -1,9 +1,11 @@
 """HDF5: named arrays, in groups, and attributes."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from posixpath import basename
 from typing import Any
 
 import h5py
@@ -14,8 +16,11 @@ from distwri.errors import InputError
 from distwri.formats.files import KeptFile
 from distwri.formats.format import Format, ModelHints
 from distwri.formats.gathers import StoredTraces
-from distwri.formats.named_arrays import NamedArrays, choose_model, in_any_case
+from distwri.formats.labelled import CF_ATTRIBUTES, Labelled, Variable, as_text
+from distwri.formats.named_arrays import NamedArrays, choose_model, in_any_case, labelled
 from distwri.formats.numpy_files import require_numbers
+
+_LISTS_OF_DIMENSIONS = ("_ARRAY_DIMENSIONS", "dimension_names", "dimensions", "dims")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +40,50 @@ class _Hdf5Traces:
             return file[self.name][index]
 
 
-def read_model(path: Path, hints: ModelHints) -> Array:
-    with h5py.File(path) as file:
-        shapes = {name: file[name].shape or () for name in _dataset_names(file)}
-        dataset = file[choose_model(shapes, hints.variable)]
-        require_numbers(dataset.shape, dataset.dtype)
-        return np.asarray(dataset[()])
+def read_model(path: Path, hints: ModelHints, from_matlab: bool = False) -> Labelled:
+    def read(name: str) -> Variable:
+        dataset = file[name]
+        require_numbers(dataset.shape or (), dataset.dtype)
+        values = np.asarray(dataset[()])
+        attributes = {key: dataset.attrs[key] for key in CF_ATTRIBUTES if key in dataset.attrs}
+        return Variable(values.T if from_matlab else values, attributes)
+
+    with _explaining_damage(), h5py.File(path) as file:
+        names = [name for name in _dataset_names(file) if not _is_no_array(file[name])]
+        shapes = {name: (file[name].shape or ())[:: -1 if from_matlab else 1] for name in names}
+        name = choose_model(shapes, hints.variable)
+        return labelled(name, shapes, read, _dimensions(file[name]), hints.axes)
+
+
+def _is_no_array(dataset: h5py.Dataset) -> bool:
+    """MATLAB's text and cells, and NetCDF's dimensions without coordinates."""
+    return (
+        as_text(dataset.attrs.get("MATLAB_class", "")) in ("char", "cell")
+        or dataset.name.startswith("/#refs#")
+        or as_text(dataset.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
+    )
+
+
+def _dimensions(dataset: h5py.Dataset) -> list[str]:
+    """By the attached scales, as in NetCDF; or by labels, or an attribute that lists them."""
+    names = [
+        (basename(dimension[0].name or "") if len(dimension) else "") or dimension.label
+        for dimension in dataset.dims
+    ]
+    for key in _LISTS_OF_DIMENSIONS:
+        if not any(names) and key in dataset.attrs:
+            names = re.findall(r"\w+", " ".join(map(as_text, np.ravel(dataset.attrs[key]))))
+    return names
+
+
+@contextmanager
+def _explaining_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"is damaged, or not an HDF5 file ({error})") from None
 
 
 @contextmanager

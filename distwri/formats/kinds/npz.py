@@ -5,11 +5,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from distwri.formats.format import Format
-from distwri.formats.named_arrays import NamedArrays, in_any_case
-from distwri.formats.numpy_files import npz_names, npz_traces, read_npz, write_members
+from distwri.formats.format import Format, ModelHints
+from distwri.formats.labelled import Labelled, Variable
+from distwri.formats.named_arrays import NamedArrays, choose_model, in_any_case, labelled
+from distwri.formats.numpy_files import npz_names, npz_shapes, npz_traces, read_npz, write_members
 from distwri.job.survey import Survey
 from distwri.job.survey_names import to_arrays
+
+
+def _read_model(path: Path, hints: ModelHints) -> Labelled:
+    def read(name: str) -> Variable:
+        return Variable(read_npz(path, [name])[name])
+
+    shapes = npz_shapes(path)
+    return labelled(choose_model(shapes, hints.variable), shapes, read, order=hints.axes)
 
 
 @contextmanager
@@ -26,4 +35,6 @@ def _write_survey(survey: Survey, path: Path) -> None:
         write_members(archive, to_arrays(survey))
 
 
-FORMAT = Format("NPZ", (".npz",), open_arrays=_open_arrays, write_survey=_write_survey)
+FORMAT = Format(
+    "NPZ", (".npz",), read_model=_read_model, open_arrays=_open_arrays, write_survey=_write_survey
+)

@@ -1,5 +1,7 @@
 """Raw floats with no header: what a model file is when no registered format claims it."""
 
+import json
+import logging
 import math
 from pathlib import Path
 
@@ -8,12 +10,15 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.format import Format, ModelHints
-from distwri.formats.numpy_files import (
-    require_numbers,
-)
+from distwri.formats.numpy_files import require_numbers
+from distwri.physics.grid import AXIS_NAMES
+
+log = logging.getLogger(__name__)
 
 _PLAUSIBLE_SIZES = 1e-20, 1e20
 _CLEAR_MARGIN = 0.1  # in the share of implausible values, by which the other byte order must win
+_FAR_SMOOTHER = 4.0  # times
+_EXAMINED_VALUES = 2**22
 
 
 def read_raw(path: Path, hints: ModelHints, offset: int = 0) -> Array:
@@ -43,4 +48,45 @@ def implausible_share(values: Array) -> float:
     return float(np.mean(~plausible))
 
 
-FORMAT = Format("raw", (), read_model=read_raw)
+def _read_model(path: Path, hints: ModelHints) -> Array:
+    values = read_raw(path, hints)
+    if _other_order_is_smoother(values.squeeze()):
+        axes = hints.axes or AXIS_NAMES[values.squeeze().ndim]
+        log.warning(
+            "%s is far smoother with its axes in the other order; if it looks scrambled in "
+            "`check --plot`, set shape = %s and axes = %s",
+            *(path, list(values.shape[::-1]), json.dumps(axes[::-1])),
+        )
+    return values
+
+
+def _other_order_is_smoother(values: Array) -> bool:
+    """Whether the values come in runs as long as the first axis, and not as the last."""
+    if values.ndim not in (2, 3) or min(values.shape) < 3 or values.shape[0] == values.shape[-1]:
+        return False
+    other, given = values.shape[0], values.shape[-1]
+    with np.errstate(invalid="ignore"):
+        flat = np.nan_to_num(values.ravel()[:_EXAMINED_VALUES].astype(float), posinf=0, neginf=0)
+    strides = (1, *values.shape[1:-1])  # in runs, along the slower axes
+    if len(flat) <= 2 * strides[-1] * max(other, given):
+        return False
+
+    def change(lag: int) -> float:
+        return float(np.mean(abs(flat[lag:] - flat[:-lag])))
+
+    # Each run is like its neighbour along some axis, and far less like the values half a run on.
+    repeats = any(
+        change(runs * other)
+        < min(change(runs * given), change(runs * other - other // 2) / _FAR_SMOOTHER)
+        for runs in strides
+    )
+    # Or each run ends with a jump, as from a model's bottom to its top, inside the given rows.
+    ends = np.arange(other, len(flat), other)
+    ends = ends[ends % given != 0]
+    jumps = len(ends) > 0 and np.median(abs(flat[ends] - flat[ends - 1])) > _FAR_SMOOTHER * change(
+        1
+    )
+    return bool(repeats or jumps)
+
+
+FORMAT = Format("raw", (), read_model=_read_model)

@@ -1,36 +1,54 @@
 """Madagascar's RSF: a header of keys in text, and raw values after it or in a second file."""
 
+import math
 import re
 from pathlib import Path
 
-from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.format import Format, ModelHints
 from distwri.formats.kinds.raw import read_raw
+from distwri.formats.labelled import Axis, Labelled, in_metres
 
 _END_OF_HEADER = b"\x0c\x0c\x04"  # present if the values follow in the same file
 _MOST_HEADER_BYTES = 2**20
-_TYPES = {"native_float": "<f4", "xdr_float": ">f4", "native_double": "<f8"}
+_TYPES = {"native_float": "<f4", "xdr_float": ">f4", "native_double": "<f8", "xdr_double": ">f8"}
+_AXES = 3, 2, 1  # from the slowest to the fastest
+_COUNT = re.compile(r"[0-9]{1,18}")
 
 
-def _read_model(path: Path, hints: ModelHints) -> Array:
+def _read_model(path: Path, hints: ModelHints) -> Labelled:
     with path.open("rb") as file:
         header, mark, _ = file.read(_MOST_HEADER_BYTES).partition(_END_OF_HEADER)
-    pairs = re.findall(r'(\w+)=("[^"\n]*"|\S+)', header.decode(errors="replace"))
+    pairs = re.findall(r'\b(\w+)=("[^"\n]*"|\S+)', header.decode(errors="replace"))
     # Each program appends to the header, so the last value of a key counts.
     keys = {key: value.strip('"') for key, value in pairs}
-    counts = [keys.get(f"n{axis}", "1") for axis in (3, 2, 1)]
+    counts = [keys.get(f"n{axis}", "1") for axis in _AXES]
     dtype = _TYPES.get(keys.get("data_format", "native_float"))
-    if "n1" not in keys or dtype is None or not all(count.isdecimal() for count in counts):
+    if "n1" not in keys or dtype is None or not all(map(_COUNT.fullmatch, counts)):
         raise InputError(f"is not an RSF header with n1, n2 and one of {', '.join(_TYPES)}")
+    # "Native" is the writer's byte order, which the header does not tell; the job may.
+    if hints.states_dtype and not keys.get("data_format", "").startswith("xdr"):
+        dtype = hints.dtype[0] + dtype[1:] if "data_format" in keys else hints.dtype
     layout = ModelHints(tuple(map(int, counts)), dtype=dtype)
+    axes = tuple(_axis(keys, number) for number in _AXES)
     if mark:
-        return read_raw(path, layout, len(header) + len(mark))
+        return Labelled(read_raw(path, layout, len(header) + len(mark)), axes)
     named = path.parent / keys.get("in", "")
     for binary in (named, path.parent / named.name):  # the pair may have been moved together
         if binary.is_file():
-            return read_raw(binary, layout)
+            return Labelled(read_raw(binary, layout), axes)
     raise InputError(f"its binary file {keys.get('in')!r} is missing")
+
+
+def _axis(keys: dict[str, str], number: int) -> Axis:
+    def length(key: str) -> float:
+        try:
+            return float(keys[f"{key}{number}"]) * in_metres(keys.get(f"unit{number}", ""))
+        except (KeyError, ValueError):
+            return math.nan
+
+    step, first = length("d"), length("o")
+    return Axis(None, abs(step), first if step > 0 and math.isfinite(first) else math.nan)
 
 
 FORMAT = Format("RSF", (".rsf", ".hh"), read_model=_read_model, depth_fastest=True)

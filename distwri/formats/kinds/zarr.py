@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
@@ -10,7 +11,8 @@ import zarr
 from distwri.arrays import Array
 from distwri.formats.format import Format, ModelHints
 from distwri.formats.gathers import StoredTraces
-from distwri.formats.named_arrays import NamedArrays, choose_model
+from distwri.formats.labelled import Labelled, Variable
+from distwri.formats.named_arrays import NamedArrays, choose_model, labelled
 from distwri.formats.remote import as_os_errors
 from distwri.formats.zarr_files import (
     ZarrTraces,
@@ -23,15 +25,30 @@ from distwri.formats.zarr_files import (
 from distwri.job.survey import Survey
 from distwri.job.survey_names import to_arrays
 
+_DIMENSIONS = "_ARRAY_DIMENSIONS"  # the attribute that names them in Zarr 2
+
 
 @explaining_damage()
-def _read_model(path: Path, hints: ModelHints) -> Array:
+def _read_model(path: Path, hints: ModelHints) -> Labelled:
     node = zarr.open(path, mode="r")
-    if isinstance(node, zarr.Array):
-        return read_zarr_array(node)
-    arrays = dict(node.arrays())
+    arrays = {"": node} if isinstance(node, zarr.Array) else dict(node.arrays())
     shapes = {name: array.shape for name, array in arrays.items()}
-    return read_zarr_array(arrays[choose_model(shapes, hints.variable)])
+    name = "" if isinstance(node, zarr.Array) else choose_model(shapes, hints.variable)
+    dimensions = _dimensions(arrays[name])
+    return labelled(name, shapes, lambda each: _variable(arrays[each]), dimensions, hints.axes)
+
+
+def _dimensions(array: zarr.Array) -> list[str]:
+    names: Any = getattr(array.metadata, "dimension_names", None) or array.attrs.get(_DIMENSIONS)
+    return [str(name or "") for name in names] if isinstance(names, list | tuple) else []
+
+
+def _variable(array: zarr.Array) -> Variable:
+    attributes = dict(array.attrs)
+    # In Zarr 2, xarray keeps its fill value as the array's own; other writers leave zero there.
+    if array.metadata.zarr_format == 2 and _DIMENSIONS in attributes and array.metadata.fill_value:
+        attributes.setdefault("_FillValue", array.metadata.fill_value)
+    return Variable(read_zarr_array(array), attributes)
 
 
 @contextmanager

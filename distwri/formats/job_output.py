@@ -1,0 +1,65 @@
+"""Write a job as a job file, with its model in files beside it."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distwri.formats.files import replacing
+from distwri.job.job import SETTINGS, Job, describe
+
+_MODEL_FILES = ("mask", "density", "quality")
+
+
+def write_job(job: Job, folder: Path, survey: str) -> str:
+    """Write `job.toml` and return its text, which holds wherever it is copied to.
+
+    `survey` is the absolute path or URL of a file that holds the job's survey.
+    """
+    folder, (tables, arrays) = folder.absolute(), describe(job)
+
+    def saved(name: str, values: Any) -> str:
+        with replacing(folder / f"{name}.npy") as scratch:
+            np.save(scratch, values)
+        return str(folder / f"{name}.npy")
+
+    model = {"file": saved("start", arrays["model"]), **tables["model"]}
+    if job.physics.equation == "helmholtz":
+        model["units"] = "m/s"
+    model |= {name: saved(name, arrays[name]) for name in _MODEL_FILES if name in arrays}
+    if job.model.node_bounds is not None:
+        ends = job.model.node_bounds.clip(*model["bounds"])
+        model["bounds"] = [saved("lowest", ends[0]), saved("highest", ends[1])]
+    if job.model.surface is not None:
+        model["surface"] = str(folder / "surface.csv")
+        with replacing(model["surface"]) as scratch:
+            header = ",".join(job.model.grid.axes)
+            np.savetxt(scratch, job.model.surface, "%.17g", ",", header=header, comments="")
+    document = {"model": model, "survey": {"file": survey, **tables["survey"]}}
+    document |= {
+        name: getattr(job, name).model_dump(mode="json", exclude_defaults=True) for name in SETTINGS
+    }
+    if job.inversion.schedule is not None:
+        document["inversion"] = {"method": job.inversion.method, **document["inversion"]}
+    text = "\n".join(
+        f"[{name}]\n" + "".join(f"{pair}\n" for pair in _pairs(keys))
+        for name, keys in document.items()
+        if keys
+    )
+    with replacing(folder / "job.toml") as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="replace")
+    return text
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_toml(value)}" for key, value in table.items() if value is not None]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(_pairs(value))}}}"
+    if isinstance(value, list) and any(isinstance(each, dict) for each in value):
+        return "[\n" + "".join(f"    {_toml(each)},\n" for each in value) + "]"
+    return json.dumps(value, ensure_ascii=False)  # TOML spells the rest as JSON does

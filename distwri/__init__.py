@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from distwri.api.check import Plan, check
+    from distwri.api.check import Plan
     from distwri.api.invert import invert
     from distwri.api.objective import Evaluation, Objective
     from distwri.api.pick import pick
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from distwri.physics.grid import Grid
     from distwri.physics.time_stepping import TimeStepping
     from distwri.physics.verification import check_derivatives
+    from distwri.report.check import check
     from distwri.report.run_report import write_report
     from distwri.status import Status
     from distwri.store.export import export
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "client": "Client",
     "errors": "DistwriError InputError SolverError",
-    "api.check": "Plan check",
+    "api.check": "Plan",
     "api.invert": "invert",
     "api.objective": "Evaluation Objective",
     "api.pick": "pick",
@@ -60,6 +61,7 @@ _HOMES = {
     "physics.grid": "Grid",
     "physics.time_stepping": "TimeStepping",
     "physics.verification": "check_derivatives",
+    "report.check": "check",
     "report.run_report": "write_report",
     "status": "Status",
 }

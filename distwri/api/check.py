@@ -14,10 +14,12 @@ from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.calibration import conjugate_fits_better
+from distwri.inversion.instruments import describe_instruments
 from distwri.inversion.media import check_sampling, medium_of, points_per_wavelength
 from distwri.inversion.simulate import forward_problem, forward_split
 from distwri.inversion.synthesis import highest_frequency_of
 from distwri.job.job import Job, grounded, mutes_records
+from distwri.job.model import surface_of
 from distwri.job.settings import is_automatic
 from distwri.job.survey import has_only_picks
 from distwri.planning.capacity import Capacity, gigabytes
@@ -44,9 +46,7 @@ class Plan:
         return self.summary
 
 
-def check(
-    job: Job, *, workers: int | None = None, threads: int = 1, scheduler: str | Client | None = None
-) -> Plan:
+def plan_of(job: Job, workers: int | None, threads: int, scheduler: str | Client | None) -> Plan:
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
     with closing(open_pool(workers, threads, scheduler)) as pool:
         if has_only_picks(job.survey):
@@ -114,6 +114,19 @@ def _plan(job: Job, purpose: str, split: Split, capacity: Capacity) -> Plan:
     )
 
 
+def _surface(job: Job) -> str:
+    model = job.model
+    if (surface := surface_of(model)) is not None:
+        depths = surface.cell_means(model.grid)
+        return (
+            f"free, from {counted(len(surface.points), 'point')}; z {depths.min():.6g} to "
+            f"{depths.max():.6g} m; {model.air.sum():,} nodes are air"
+        )
+    if job.physics.free_surface:
+        return f"free and level, at z = {model.grid.origin[0]:.10g} m"
+    return "none"
+
+
 def _summary(job: Job, own_lines: dict[str, str], worker_bytes: float, capacity: Capacity) -> str:
     model, survey, grid, medium = job.model, job.survey, job.model.grid, medium_of(job)
 
@@ -129,6 +142,8 @@ def _summary(job: Job, own_lines: dict[str, str], worker_bytes: float, capacity:
         f"{model.free.sum():,} nodes free",
         "sources": f"{survey.shape[1]}; {extent(survey.sources)}",
         "receivers": f"{survey.shape[2]} a source; {extent(survey.receivers)}",
+        "instruments": describe_instruments(job),
+        "surface": _surface(job),
         **own_lines,
         "memory": f"about {gigabytes(worker_bytes)} of the {gigabytes(capacity.memory)} "
         f"open to each of {counted(capacity.workers, 'worker')}",

@@ -11,7 +11,7 @@ import typer
 
 import distwri
 from distwri.cli import example_commands, file_commands, job_commands, service_commands
-from distwri.cli.terminal import say, show_messages
+from distwri.cli.terminal import accept_any_encoding, say, show_messages
 from distwri.errors import DistwriError, InputError
 
 app = typer.Typer(
@@ -53,6 +53,7 @@ def _options(
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
+    accept_any_encoding()
     try:
         app(prog_name="distwri")
     except (DistwriError, OSError, MemoryError) as error:

@@ -58,10 +58,16 @@ def simulate(
 
 
 def check(
-    job: JobFile, workers: Workers = None, threads: Threads = 1, scheduler: Scheduler = None
+    job: JobFile,
+    workers: Workers = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the model and its stations into this .png file.")
+    ] = None,
 ) -> None:
     """Validate a job; print its geometry, sampling, plan and memory estimate."""
-    print(distwri.check(distwri.load_job(job), **placement(workers, threads, scheduler)))
+    print(distwri.check(job, plot=plot, **placement(workers, threads, scheduler)))
 
 
 def scaling(

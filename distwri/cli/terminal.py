@@ -1,10 +1,26 @@
 """Messages and progress on standard error."""
 
+import codecs
+import io
 import logging
 import os
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+
+_PLAIN_SIGNS = {
+    "×": "x",
+    "−": "-",
+    "–": "-",
+    "…": "...",
+    "µ": "u",
+    "°": " deg",
+    "²": "^2",
+    "±": "+-",
+}
+_PLAIN_SIGNS |= {"ω": "omega", "λ": "lambda", "σ": "sigma", "≈": "~", "·": "*"}
+_RAW_BYTES = range(0xDC80, 0xDD00)  # how Python keeps those of a file's name that it cannot decode
 
 
 class _Handler(logging.Handler):
@@ -16,6 +32,23 @@ class _Handler(logging.Handler):
 def plain(text: str) -> str:
     """Spell out control characters, so that a user's text cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def accept_any_encoding() -> None:
+    """Let a terminal with a narrow code page, such as cp1251, show any text in some form."""
+    codecs.register_error("distwri-spell", _spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="distwri-spell")
+
+
+def _spelled(error: UnicodeError) -> tuple[str | bytes, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    sign, following = error.object[error.start], error.start + 1
+    if ord(sign) in _RAW_BYTES:
+        return sign.encode("ascii", "surrogateescape"), following
+    bare = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
+    return _PLAIN_SIGNS.get(sign) or bare or ascii(sign)[1:-1], following
 
 
 def say(text: str) -> None:
@@ -52,8 +85,9 @@ def progress(title: str) -> Iterator[Callable[[Mapping[str, float]], None]]:
             f"{row['pde_solves']:>5} solves  {row['seconds']:.1f} s"
         )
 
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     console = Console(stderr=True)
+    spinner = SpinnerColumn("dots" if console.encoding.startswith("utf") else "line")
+    columns = spinner, TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:

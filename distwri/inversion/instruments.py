@@ -63,6 +63,17 @@ def announce_instruments(job: Job) -> None:
         log.info("%s on the surface will be vertical forces", counted(forces, "source"))
 
 
+def describe_instruments(job: Job) -> str:
+    """The kinds of the real sources and receivers, in words."""
+    axes, pushed = job.model.grid.axes, dict.fromkeys(_source_axes(job))
+    along = {axes.index(axis): kind for kind, axis in RECEIVER_AXES.items() if axis in axes}
+    sources = ["explosions" if axis is None else f"{along[axis]} forces" for axis in pushed]
+    sensed = _receiver_axis(job)
+    receivers = "pressure receivers" if sensed is None else f"{along[sensed]} geophones"
+    exchanged = ", exchanged by reciprocity" if job.survey.reciprocal else ""
+    return f"{' and '.join(sources)} into {receivers}{exchanged}"
+
+
 def _sources(job: Job, stations: Stations) -> Sparse:
     points, axes = job.survey.sources, _source_axes(job)
     groups = {axis: np.flatnonzero([own == axis for own in axes]) for axis in dict.fromkeys(axes)}

@@ -12,6 +12,7 @@ from distwri.arrays import Flags, Reals
 from distwri.errors import InputError
 from distwri.inversion.grids import grids_of
 from distwri.inversion.instruments import is_directional, require_audible_stations
+from distwri.inversion.units import check_scale
 from distwri.job.job import Job, mutes_records, state_grid
 from distwri.job.model import Model, squared_slowness, surface_of, velocity_of
 from distwri.physics.compact import Compact
@@ -154,6 +155,7 @@ def _refuse_compact_features(job: Job, choice: str) -> None:
 def check_sampling(job: Job) -> None:
     """Refuse a grid that cannot carry the waves, and warn of one that is inaccurate."""
     _require_sampling(job)
+    check_scale(job)
     good = _GOOD_POINTS[_scheme_of(job)] * (_RECORDED_SHARE if mutes_records(job) else 1.0)
     if points_per_wavelength(job) < good * (1 - 1e-9):
         log.warning("%s", _sampling_finding(job))

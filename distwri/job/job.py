@@ -16,7 +16,7 @@ from distwri.physics.grid import Grid
 
 MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
-_HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
+HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
 
 
 class _Unnamed(str):
@@ -98,7 +98,7 @@ class Job:
         if (surface := surface_of(self.model)) is None:
             return
         heights = -surface.burial(points)
-        if heights.max() > _HIGHEST_STATION * self.model.grid.spacing[0]:
+        if heights.max() > HIGHEST_STATION * self.model.grid.spacing[0]:
             pairs = zip(self.model.grid.axes, points[heights.argmax()], strict=True)
             place = ", ".join(f"{axis} = {value:.10g}" for axis, value in pairs)
             raise InputError(

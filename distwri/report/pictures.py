@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from operator import itemgetter
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
@@ -10,6 +12,9 @@ from matplotlib.ticker import EngFormatter
 
 from distwri.arrays import Reals
 from distwri.physics.grid import Grid
+from distwri.physics.surface import Surface
+
+_SURFACE_POINTS = 2000  # along a section; more than a picture has pixels
 
 
 def in_units(unit: str) -> EngFormatter:
@@ -29,8 +34,27 @@ def shared_legend(figure: Figure, columns: int) -> None:
     )
 
 
+def colour_limits(values: Reals) -> tuple[float, float]:
+    """Of the values that are not NaN, as air is."""
+    return float(np.nanmin(values)), float(np.nanmax(values))
+
+
+def section_of(grid: Grid) -> Grid:
+    """The (z, x) grid of a 2-D or 3-D one."""
+    ends = itemgetter(0, -1)
+    return Grid(ends(grid.shape), ends(grid.spacing), ends(grid.origin))
+
+
+def draw_surface(axes: Axes, surface: Surface, grid: Grid, y: float | None = None) -> None:
+    """Draw the ground's line over a section's grid; in 3-D, at this y."""
+    nodes = grid.coordinates()["x"]
+    x = np.linspace(nodes[0], nodes[-1], _SURFACE_POINTS)
+    places = x[:, None] if y is None else np.column_stack([np.full(len(x), y), x])
+    axes.plot(x, surface.depth_at(places), color="black", linewidth=1, label="free surface")
+
+
 def draw_model(axes: Axes, values: Reals, grid: Grid, limits: tuple[float, float]) -> AxesImage:
-    """Draw a 2-D model with depth downwards."""
+    """Draw a 2-D model with depth downwards. NaN is left blank."""
     (top, bottom), (left, right) = (
         (nodes[0] - step / 2, nodes[-1] + step / 2)
         for nodes, step in zip(grid.coordinates().values(), grid.spacing, strict=True)

@@ -1,50 +1,89 @@
 """The pictures of a run's models, for the web page and the report. 3-D is cut in the middle."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import zarr
 from matplotlib.figure import Figure
 from xarray import DataArray
 
-from distwri.arrays import Reals
+from distwri.arrays import Flags, Reals
 from distwri.physics.grid import Grid
-from distwri.report.pictures import draw_model
+from distwri.physics.surface import Surface
+from distwri.report.pictures import colour_limits, draw_model, draw_surface
+from distwri.store.layout import read_array
+from distwri.store.place import place_of
 from distwri.store.run import Run
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 
 
+@dataclass(frozen=True, eq=False)
+class _Section:
+    """A run's models; in 3-D their middle section."""
+
+    models: DataArray
+    where: str = ""  # words for a title
+    y: float | None = None
+    surface: Surface | None = None
+    air: Flags | bool = False
+
+    def values(self, iteration: int) -> Reals:
+        """NaN in the air."""
+        return np.where(self.air, np.nan, self.models[iteration].values)
+
+
 def model_figure(run: Run, iteration: int, title: str | None = None) -> Figure:
     """One stored model, on a scale that fits the start and the latest."""
-    models, where = _section(run)
-    ends, title = models[[0, -1]].values, title or f"iteration {iteration}"
-    return _figure(models, models[iteration].values, title + where, (ends.min(), ends.max()))
+    section, title = _section(run), title or f"iteration {iteration}"
+    limits = colour_limits(np.array([section.values(0), section.values(-1)]))
+    return _figure(section, section.values(iteration), title, limits)
 
 
 def change_figure(run: Run) -> Figure:
     """The latest model minus the start, on a scale with white for no change."""
-    models, where = _section(run)
-    change = models[-1].values - models[0].values
-    sizes = abs(change[change != 0])
+    section = _section(run)
+    change = section.values(-1) - section.values(0)
+    sizes = abs(change[abs(change) > 0])
     reach = float(np.quantile(sizes, 1 - _SATURATED)) if sizes.size else 1.0
-    return _figure(models, change, f"result minus start{where}", (-reach, reach), "RdBu_r")
+    return _figure(section, change, "result minus start", (-reach, reach), "RdBu_r")
 
 
-def _section(run: Run) -> tuple[DataArray, str]:
-    """The models, in 3-D their middle section; and words for a title that say where it is."""
-    models = run.models
-    if models.ndim <= 3:
-        return models, ""
-    axis = models.dims[2]
-    models = models.isel({axis: models.sizes[axis] // 2})
-    return models, f", at {axis} = {models[axis].item():g} m" if axis in models.coords else ""
+def _section(run: Run) -> _Section:
+    models, where, y = run.models, "", None
+    if models.ndim > 3:
+        axis = models.dims[2]
+        models = models.isel({axis: models.sizes[axis] // 2})
+        if axis in models.coords:
+            y = models[axis].item()
+            where = f", at {axis} = {y:g} m"
+    root = zarr.open_group(place_of(run.location).store, mode="r")
+    if "inputs/surface" not in root:  # the whole job would be slow to read
+        return _Section(models, where)
+    surface = Surface(read_array(root, "inputs/surface"))
+    grid = _grid_of(models)
+    if y is None:
+        return _Section(models, where, y, surface, surface.air(grid))
+    (depths, columns), (top, left), (down, across) = grid.shape, grid.origin, grid.spacing
+    slab = Grid((depths, 3, columns), (down, across, across), (top, y, left))
+    return _Section(models, where, y, surface, surface.air(slab)[:, 0])
+
+
+def _grid_of(models: DataArray) -> Grid:
+    nodes = [models[axis].values for axis in models.dims[1:]]
+    return Grid(
+        models.shape[1:], [axis[1] - axis[0] for axis in nodes], [axis[0] for axis in nodes]
+    )
 
 
 def _figure(
-    models: DataArray,
+    section: _Section,
     values: Reals,
     title: str,
     limits: tuple[float, float],
     colours: str = "viridis",
 ) -> Figure:
+    models, title = section.models, title + section.where
     label = f"{models.name} ({models.attrs['units']})".removesuffix(" ()")
     nodes = [models[axis].values for axis in models.dims[1:]]
     if values.ndim != 2 or min(values.shape) < 3:
@@ -54,7 +93,7 @@ def _figure(
         )
         axes.plot(nodes[0] if values.ndim == 1 else np.arange(values.size), values.ravel())
         return figure
-    grid = Grid(values.shape, [axis[1] - axis[0] for axis in nodes], [axis[0] for axis in nodes])
+    grid = _grid_of(models)
     depth, width = np.multiply(grid.shape, grid.spacing)
     # In inches: the model keeps its proportions, with margins for the labels and the colour bar.
     height = min(7.6 * depth / width, 4.2)
@@ -62,7 +101,10 @@ def _figure(
         figsize=(min(max(height * width / depth, 2) + 1.9, 9.5), max(height, 1.2) + 0.9),
         layout="constrained",
     )
-    image = draw_model(figure.add_subplot(title=title), values, grid, limits)
+    axes = figure.add_subplot(title=title)
+    image = draw_model(axes, values, grid, limits)
+    if section.surface is not None:
+        draw_surface(axes, section.surface, grid, section.y)
     image.set_cmap(colours)
     figure.colorbar(image, label=label)
     return figure

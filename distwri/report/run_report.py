@@ -7,9 +7,12 @@ from pathlib import Path
 from distwri.appraisal.examination import examine
 from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import verdict_on
+from distwri.automatic.choices import with_choices
 from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError, SolverError
 from distwri.formats.files import PathLike, require_writable
+from distwri.formats.job_output import write_job
+from distwri.formats.remote import is_url
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, describe
 from distwri.job.model import squared_slowness
@@ -36,12 +39,12 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     require_writable(Path(out, "index.html"), overwrite=True)
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
-    verdict, evidence = _findings(run)
+    verdict, evidence = _findings(run, Path(out))
     parts = [*verdict, _summary(run), *_models(run), *_convergence(run), *evidence]
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
 
 
-def _findings(run: Run) -> tuple[list[Part], list[Part]]:
+def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part]]:
     """The verdict, and the evidence."""
     try:
         if has_only_picks((job := run.job).survey):
@@ -50,7 +53,7 @@ def _findings(run: Run) -> tuple[list[Part], list[Part]]:
     except (InputError, SolverError) as error:
         return _verdict(run, None), [Heading("Data fit"), f"None can be computed: {error}."]
     verdict = _verdict(run, review)
-    return verdict, [*_evidence(review), *_settings(review.dataset.job), *_choices(run)]
+    return verdict, [*_evidence(review), *_settings(review.dataset.job), *_choices(run, out)]
 
 
 def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Part]]:
@@ -143,13 +146,15 @@ def _settings(job: Job) -> list[Part]:
     return [Heading("Settings"), Table(["Table", "Key", "Value"], rows)]
 
 
-def _choices(run: Run) -> list[Part]:
+def _choices(run: Run, out: Path) -> list[Part]:
     if not run.choices:
         return []
+    store = run.location if is_url(run.location) else Path(run.location).absolute()
+    text = write_job(with_choices(run.job, run.choices), out / "chosen-job", f"{store}/inputs")
     return [
         Heading("Automatic choices"),
-        "These are the stages that were kept. To repeat or edit them, merge the keys into the job "
-        "file's tables of the same names, in place of any that are there already, and run the job "
-        "into a new store. Do not paste them at the file's end: a table may appear only once.",
-        Code(run.choices),
+        "This is a whole job with the stages that were kept. It runs as it is, into a new store, "
+        "and any of it can be edited. It reads the survey from this run's store, and the model "
+        "from the folder chosen-job beside this page, which also holds this text as job.toml.",
+        Code(text),
     ]

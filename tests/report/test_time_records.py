@@ -1,10 +1,14 @@
+import re
 from dataclasses import replace
+from html import unescape
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import distwri
+from distwri.automatic.choices import with_choices
+from distwri.formats.bundle import identity
 from distwri.job.model import squared_slowness
 from distwri.report import waveforms
 from distwri.report.data_fit import data_fit
@@ -31,7 +35,10 @@ def test_the_page_has_every_picture(tmp_path, run):
         *("start", "model", "change", "convergence", "data-fit"),
         *("traces", "wavelet", "gathers", "gains", "signal-to-noise"),
     }
-    assert "merge the keys" in page
+    (pasted := tmp_path / "pasted.toml").write_text(
+        unescape(re.search("(?s)<pre>(.*)</pre>", page)[1])
+    )
+    assert identity(distwri.load_job(pasted)) == identity(with_choices(run.job, run.choices))
 
 
 def test_the_true_model_gives_the_recorded_traces_and_the_true_wavelet(run):

@@ -1,0 +1,55 @@
+"""The public `check`: a job's plan, after a picture of its geometry if one is asked for."""
+
+import logging
+from pathlib import Path
+
+from distributed import Client
+
+from distwri.api.check import Plan, plan_of
+from distwri.errors import InputError
+from distwri.formats.files import PathLike, reading, replacing, require_writable
+from distwri.formats.job_file import build_parts, joined, load_job, locator, read_tables
+from distwri.job.job import Job
+from distwri.job.model import Model
+from distwri.job.settings import Physics
+from distwri.job.survey import Survey
+
+log = logging.getLogger(__name__)
+
+
+def check(
+    job: Job | PathLike,
+    *,
+    workers: int | None = None,
+    threads: int = 1,
+    scheduler: str | Client | None = None,
+    plot: PathLike | None = None,
+) -> Plan:
+    """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data).
+
+    `plot` names a .png file, which gets the model with its stations, surface and fixed nodes.
+    Given the path of a job file, it is drawn even if the stations are then refused.
+    """
+    if plot is None:
+        return plan_of(job if isinstance(job, Job) else load_job(job), workers, threads, scheduler)
+    if Path(plot).suffix.lower() != ".png":
+        raise InputError(f"{plot}: the picture is written as .png")
+    require_writable(plot, overwrite=True)
+    if isinstance(job, Job):
+        _draw(job.model, job.survey, job.physics, plot)
+        return plan_of(job, workers, threads, scheduler)
+    with reading(job) as file:
+        tables = read_tables(file)
+        model, survey = build_parts(tables, locator(file))
+    _draw(model, survey, tables["physics"], plot)
+    with reading(job):
+        whole = joined(tables, model, survey)
+    return plan_of(whole, workers, threads, scheduler)
+
+
+def _draw(model: Model, survey: Survey, physics: Physics, plot: PathLike) -> None:
+    from distwri.report.geometry import geometry_figure  # Matplotlib is slow to import
+
+    with replacing(plot) as scratch:
+        geometry_figure(model, survey, physics).savefig(scratch, format="png")
+    log.info("the picture of the geometry is in %s", plot)

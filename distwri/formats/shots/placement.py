@@ -104,8 +104,8 @@ def _require_positions(
     blank = (counts > 0) & ~located["receiver"] & ((counts > 1) | ~located["source"])
     if blank.any() and not tabled_receivers:
         raise InputError(
-            f"{paths[int(blank.argmax())]}: its trace headers hold no receiver coordinates; give them "
-            'in a `geometry` table, or name other `headers`, such as {receiver_x = "offset"}'
+            f"{paths[int(blank.argmax())]}: its trace headers hold no receiver coordinates; give "
+            'them in a `geometry` table, or name other `headers`, such as {receiver_x = "offset"}'
         )
     if tabled_receivers and not points["source"][:, 1:].any() and np.ptp(traces.shots):
         log.warning("all shots lie at x = 0; if they did not, give source_x in `geometry`")

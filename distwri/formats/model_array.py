@@ -16,6 +16,7 @@ from distwri.formats.model_table import ModelTable, grid_order
 from distwri.formats.profile_file import Profile, profile_in_text, profile_of_pairs
 from distwri.formats.registry import model_format
 from distwri.formats.remote import is_url
+from distwri.formats.table import read_title
 from distwri.job.model import MOST_NODES
 from distwri.physics.grid import AXIS_NAMES
 
@@ -52,7 +53,10 @@ def read_array(
         if values.size > MOST_NODES:
             raise InputError(f"has shape {values.shape}, past the limit of {MOST_NODES:,} nodes")
         if values.shape[1:] == (2,):  # too narrow for a grid
-            return profile_of_pairs(path, values, kind is text.FORMAT)
+            if kind is text.FORMAT and variable:
+                raise InputError(f"has no header row with the columns depth and {variable}")
+            title = read_title(path) if kind is text.FORMAT else ""
+            return profile_of_pairs(path, values, quantity, title)
         order = _order(values.shape, axes, table, kind.depth_fastest, location)
         return _ascending(location, values, axes, order)
 

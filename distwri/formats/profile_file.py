@@ -9,7 +9,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
-from distwri.formats.table import NoHeaderError, read_columns, read_title
+from distwri.formats.table import NoHeaderError, read_columns
 
 MOST_PROFILE_BYTES = 2**24
 MOST_PROFILE_ROWS = 500_000
@@ -24,13 +24,14 @@ _COLUMNS = {  # for each use, in the order of preference
     "highest": ("highest", "max", "vmax", "upper", *_VELOCITY),
 }
 _POSITIONS = ("depth", "tvd", "z", "elevation")
+_HEIGHTS = ("elev", "height", "altitude")
 # A velocity in km/s is too slow to pass for one in m/s, so the job is asked for its `units`.
 _UNITS = ("m/s", "km/s", "m_s", "km_s", "kg/m3", "g/cm3", "g/cc")
 _UNIT_SPELLINGS = ("_{}", "({})", "_({})", "[{}]", "_[{}]")
 _NULLS = (-999.25, -999.0, -9999.0, -99999.0)  # what logging programs write for no reading
-_OTHER_MEASURES = re.compile(
-    r"(?i)(?<![a-z])(ft|feet|km(?![/_]s)|time|twt|owt|dt|sonic|slowness|[uµ]s)(?![a-z])"
-)
+# In the title of two columns, these show that they are not depths in metres and the values.
+_OTHER_MEASURES = {"ft", "feet", "km", "time", "twt", "owt", "ms", "dt", "sonic", "slowness", "us"}
+_OTHER_MEASURES |= {"µs", "vs", "vrms", "elevation", *_HEIGHTS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ def profile_in_text(path: Path, quantity: str, variable: str | None) -> Profile 
     if not wanted or path.stat().st_size > MOST_PROFILE_BYTES:
         return None
     aliases = {f"{name}_m": name for name in _POSITIONS}
+    aliases |= {name + unit: "elevation" for name in _HEIGHTS for unit in ("", "_m")}
     suffixes = [spelling.format(unit) for spelling in _UNIT_SPELLINGS for unit in _UNITS]
     aliases |= {name + suffix: name for name in wanted for suffix in suffixes}
     for position in _POSITIONS:
@@ -60,15 +62,17 @@ def profile_in_text(path: Path, quantity: str, variable: str | None) -> Profile 
     return None
 
 
-def profile_of_pairs(path: Path, pairs: Array, is_text: bool) -> Profile:
+def profile_of_pairs(path: Path, pairs: Array, quantity: str, title: str) -> Profile:
     """Two columns without known names are depth and value, unless something speaks against it."""
     depths, values = real_array(pairs, "a profile").T
-    advice = "name its columns in a header row: depth, in metres, and velocity (or density, …)"
-    if len(depths) <= MOST_PROFILE_ROWS:
-        if is_text and (other := _OTHER_MEASURES.search(read_title(path))):
-            raise InputError(f"its title speaks of {other[0]!r}; convert it, and {advice}")
-        if not np.isfinite(depths).all() or not _is_in_order(depths):
-            raise InputError(f"has two columns, but the first is not depths in order; {advice}")
+    own = _COLUMNS.get(quantity, (quantity,))
+    advice = f"give it the columns depth, in metres, and {own[0]}, named in a header row"
+    words = set(re.findall(r"[^\W\d_]+", re.sub(r"km[/_]s", "", title.lower())))
+    foreign = _OTHER_MEASURES.union(*_COLUMNS.values()) - set(own)
+    if found := words & (_OTHER_MEASURES if words.intersection(own) else foreign):
+        raise InputError(f"its title speaks of {min(found)!r}; {advice}")
+    if not np.isfinite(depths).all() or not _is_in_order(depths):
+        raise InputError(f"has two columns, but the first is not depths in order; {advice}")
     return _profile(path, depths, values, "depth")
 
 

@@ -25,6 +25,8 @@ _TAB_AS_PADDING = re.compile(r",\t|\t,|\d +[-+]?\d+\.")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
 _EMPTY_CELLS = ' \t,;|"'
+# A row of these under the header is passed over. Any other unit is noticed, as no number.
+_UNITS = ("", "-", "m", "s", "hz", "m/s", "km/s", "kg/m3", "g/cm3", "g/cc")
 _MOST_TITLE_LINES = 50
 _MOST_HEADER_CHARACTERS = 10_000
 _Line = tuple[int, str]  # a line's number and its text
@@ -163,7 +165,9 @@ def _header_and_body(
         if header := as_header(number, line):
             delimiter = _header_delimiter(line)
             rest = filled[place + 1 :]
-            return header, [(n, _cells(n, text, delimiter)) for n, text in rest if text != line]
+            body = [(n, _cells(n, text, delimiter)) for n, text in rest if text != line]
+            has_units = body and all(cell.lower().strip("()[]") in _UNITS for cell in body[0][1])
+            return header, body[1:] if has_units else body
     # NumPy and GMT write the header as a comment. It counts if it has a name for each column.
     delimiter = _delimiter(filled[len(filled) // 2][1])
     first_row = _cells(*filled[0], delimiter)

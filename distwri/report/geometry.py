@@ -27,10 +27,11 @@ _WIDTH, _PANEL_HEIGHTS = 11.0, (2.6, 6.0)  # inches; a flatter section is stretc
 _MOST_MARKERS = 4000  # of one kind; more would only hide each other
 _EDGE_ROUNDING = 1e-3  # cells
 _UNITS = {"velocity": "m/s", "diffusivity": "m²/s"}
+_MISPLACED = "outside the model or in the air"
 _STYLES = {
     "receivers": {"marker": "v", "s": 22, "color": "white", "edgecolors": "black"},
     "sources": {"marker": "*", "s": 70, "color": "orange", "edgecolors": "black"},
-    "outside the model or in the air": {"marker": "x", "s": 45, "color": "red", "linewidths": 1.2},
+    _MISPLACED: {"marker": "x", "s": 45, "color": "red", "linewidths": 1.2},
 }
 _HATCH = "///"
 
@@ -64,7 +65,7 @@ def geometry_figure(model: Model, survey: Survey, physics: Physics) -> Figure:
     places = figure.subplots(len(panels), 1, squeeze=False, height_ratios=heights)[:, 0]
     for axes, draw in zip(places, panels, strict=True):
         draw(figure, axes, scene)
-    shared_legend(figure, columns=6)
+    shared_legend(figure, columns=7)
     return figure
 
 
@@ -120,8 +121,8 @@ def _profile(figure: Figure, axes: Axes, scene: _Scene) -> None:
         axes.fill_betweenx(edges, 0, 1, where, color="0.9", transform=across, label="fixed nodes")
     if scene.level_top:
         axes.axhline(depths[0], color="black", label="free surface")
-    for place, (name, points) in zip((0.95, 0.9, 0.85), scene.stations.items(), strict=False):
-        _mark(axes, name, np.full(len(points), place), points[:, 0], transform=across)
+    for name, points in scene.stations.items():
+        _mark(axes, name, np.full(len(points), 0.98), points[:, 0], transform=across)
     axes.set(xlabel=scene.label, ylabel="z (m)", ylim=_extent(scene)[::-1, 0])
 
 
@@ -151,14 +152,15 @@ def _section(figure: Figure, axes: Axes, scene: _Scene) -> None:
 
 
 def _section_row(scene: _Scene) -> int | None:
-    """In 3-D, the row of nodes through the station that is nearest to the middle."""
+    """In 3-D, the row of nodes through the most central station, a misplaced one first."""
     grid = scene.model.grid
     if len(grid.shape) < 3:
         return None
     middle, last = grid.shape[1] // 2, grid.shape[1] - 1
     if not scene.stations:
         return middle
-    rows = grid.in_cells(np.vstack(list(scene.stations.values())))[:, 1]
+    points = scene.stations.get(_MISPLACED, np.vstack(list(scene.stations.values())))
+    rows = grid.in_cells(points)[:, 1]
     return int(np.clip(rows[abs(rows - middle).argmin()], 0, last).round())
 
 
@@ -168,7 +170,7 @@ def _map(figure: Figure, axes: Axes, scene: _Scene) -> None:
     if (surface := surface_of(model)) is not None:
         depths = surface.cell_means(whole)
         image = draw_model(axes, depths, grid, colour_limits(depths))
-        image.set_cmap("YlOrBr")
+        image.set_cmap("YlGnBu")
         figure.colorbar(image, label="z of the surface (m)").ax.invert_yaxis()
         axes.set_title("map of the surface")
     else:

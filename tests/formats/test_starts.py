@@ -27,7 +27,9 @@ def from_log(folder, text, **keys):
 
 @given(
     depths=st.sets(st.sampled_from([20, 40, 60, 80])).map(lambda some: [0, *sorted(some), 100]),
-    header=st.sampled_from(["", "depth|velocity", "Depth (m)|Vp (m/s)", "# z|v", "elevation|vp"]),
+    header=st.sampled_from(
+        ["", "depth|velocity\nm|m/s", "Depth (m)|Vp (m/s)", "# z|v", "elevation|vp"]
+    ),
     mark=st.sampled_from(",;\t "),
     upwards=st.booleans(),
     shape=st.sampled_from([[11], [11, 6], [11, 3, 6]]),
@@ -99,7 +101,10 @@ def test_a_gradient(tmp_path, keys, depths):
     ("text", "keys", "message"),
     [
         ("depth (ft),vp\n0,1500\n330,2000", {}, "speaks of 'ft'"),
-        ("# TWT vrms\n0 1500\n100 2000", {}, "speaks of 'TWT'"),
+        ("# TWT vrms\n0 1500\n100 2000", {}, "speaks of 'twt'"),
+        ("depth,vp\n0,1500\n100,2000", {"density": "log.csv"}, "speaks of 'vp'"),
+        ("depth,vp\n0,1500\n100,2000", {"variable": "vs"}, "columns depth and vs"),
+        ("depth,vp\nft,m/s\n0,1500\n330,2000", {}, "'ft' is not a number"),
         ("0,1500\n0.1,2000", {}, "covers depths 0 to 0.1 m, but the model 0 to 100 m"),
         ("1500,0\n1400,50\n2000,100", {}, "not depths in order"),
         ("depth,vp\n0,1500\n100,0", {}, "is 0 at 100 m"),

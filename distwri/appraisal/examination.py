@@ -49,6 +49,8 @@ class Examination:
     observed: Observed | None = None
     picks: PickFit | None = None
     source_factor: float = math.nan  # of the nearest traces over the start's, for known sources
+    stages_kept: int | None = None  # of waveforms, where the method judged them on time records
+    window: float | None = None  # s after the first break, where the method chose one
 
 
 def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination:
@@ -74,6 +76,8 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
         observed,
         _pick_fit(dataset, job, model, pool) if mutes_records(whole) else None,
         _source_factor(before, job) if waves and job.source == "unit" else math.nan,
+        _stages_kept(dataset, job) if mutes_records(whole) else None,
+        whole.inversion.window if dataset.job.inversion.window is None else None,
     )
 
 
@@ -112,6 +116,13 @@ def _noise_frequencies(dataset: Dataset, job: Job, used: Sequence[float]) -> lis
     if not is_automatic(given) or given.schedule or given.stages:
         return []
     return sorted(f for f in job.survey.frequencies.tolist() if not used[0] <= f <= used[-1])
+
+
+def _stages_kept(dataset: Dataset, job: Job) -> int | None:
+    given, chosen = dataset.job.inversion, job.inversion
+    if chosen.schedule is None or given.schedule or not (chosen.held_out and given.iterations):
+        return None
+    return sum(step.iterations > 0 for step in chosen.schedule)
 
 
 def _start_of(job: Job) -> Reals:

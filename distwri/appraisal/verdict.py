@@ -14,6 +14,7 @@ import numpy as np
 from distwri.appraisal.examination import Examination, PickFit
 from distwri.appraisal.measures import Measures, measures_of
 from distwri.arrays import Flags
+from distwri.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +54,12 @@ def verdict_on(examination: Examination) -> Verdict:
     fit = list(_on_the_fit(measures, examination))
     if _gained_much(measures, examination.picks):  # then the model is not worthless
         fit = [("doubtful" if grade == "bad" else grade, text) for grade, text in fit]
-    findings = [*fit, *_on_the_picks(examination.picks), *_on_the_setting(examination)]
+    findings = [
+        *_on_the_stages(examination),
+        *fit,
+        *_on_the_picks(examination.picks),
+        *_on_the_setting(examination),
+    ]
     findings.sort(key=lambda finding: _GRADES.index(finding[0]))
     reasons = [text for _, text in findings]
     if findings[0][0] != "bad":
@@ -70,6 +76,27 @@ def _graded(value: float, limits: tuple[float, float]) -> Grade:
     good, bad = limits
     share = (value - good) / (bad - good)
     return "good" if share <= 0 else "doubtful" if share <= 1 else "bad"
+
+
+def _on_the_stages(examination: Examination) -> Iterator[Finding]:
+    kept = examination.stages_kept
+    if kept == 0:
+        result = "the start" if examination.picks is None else "the first-arrival model"
+        text = (
+            f"The waveforms were not used: no stage helped on held-out traces and also kept the "
+            f"fit of the first breaks, so the result is {result}. The records may hold waves that "
+            "this physics lacks, such as ground roll or those from outside the plane."
+        )
+        yield "doubtful", text
+    elif kept:
+        stages = counted(kept, "waveform stage")
+        yield "good", f"Kept after a test on held-out traces and the first breaks: {stages}."
+    if examination.window and kept != 0:
+        text = (
+            f"Only the early arrivals are acoustic, so only the first {examination.window:g} s "
+            "after each first break were fitted; the rest may be shear or surface waves."
+        )
+        yield "doubtful", text
 
 
 def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:

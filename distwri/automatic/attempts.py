@@ -1,9 +1,10 @@
 """What passes between the strategy, which asks for stages, and the policy, which runs them."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from enum import Enum
 from math import nan
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 from distwri.job.settings import Step
 
@@ -32,6 +33,7 @@ class Outcome:
     held_out_misfit: float = nan  # that of all traces, in a stage that holds none out
     pick_misfit: float = nan  # in dominant periods
     pick_misfit_before: float = nan
+    held_out_misfit_before: float = nan
     source_departure: float = nan  # the median of |c − 1| over the estimated strengths c
 
 
@@ -57,3 +59,7 @@ class Result:
 
 def model_number_of(result: Result | None) -> int | None:
     return None if result is None else result.model_number
+
+
+# A generator that yields an attempt, is sent its result, and returns the result that it keeps.
+Strategy: TypeAlias = Generator[Attempt, Result, Result]

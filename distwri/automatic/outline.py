@@ -74,7 +74,7 @@ def reads_records(job: Job) -> bool:
     if mutes_records(job):
         return True
     if settings.schedule is not None:
-        return any(step.damping is not None for step in settings.schedule)
+        return any(step.damping is not None or step.window for step in settings.schedule)
     if survey.records is None or survey.empty is not None or survey.data is None:
         return False
     if job.source == "unit" and survey.wavelet is not None and survey.wavelet_samples is None:
@@ -101,11 +101,12 @@ def job_of_step(job: Job, step: Step) -> Job:
 
 
 def at_all_frequencies(job: Job) -> Job:
-    """An outlined job at its survey's frequencies, or else all its stages'; damped as the first."""
+    """An outlined job at its survey's frequencies, or else all its stages'; muted as the first."""
     schedule = job.inversion.schedule
     if schedule is None:
         return job
-    job = replace(job, inversion=with_defaults(job.inversion, damping=schedule[0].damping))
+    first = {"damping": schedule[0].damping, "window": schedule[0].window}
+    job = replace(job, inversion=with_defaults(job.inversion, **first))
     if len(job.survey.frequencies):
         return job
     return at_frequencies(job, tuple(sorted({f for step in schedule for f in step.frequencies})))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from distwri.arrays import Array, Reals
-from distwri.automatic import strategy
+from distwri.automatic import early_arrivals, strategy
 from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, model_number_of
 from distwri.automatic.choices import choices_as_toml, job_leading_to
 from distwri.automatic.first_arrivals import FirstArrivalStage
@@ -56,9 +56,15 @@ class AutomaticPolicy:
             source=leaves_source_open(job) and dataset.job.survey.empty is None,
             regulariser=given.total_variation is None and given.log_variation is None,
         )
-        self._strategy = (
-            strategy.judged(job, undecided) if self._judged else strategy.as_scheduled(job)
-        )
+        if self._judged:
+            early = (
+                early_arrivals.early_schedule(job, dataset.inspection.period)
+                if self._in_time
+                else []
+            )
+            self._strategy = strategy.judged(job, undecided, early)
+        else:
+            self._strategy = strategy.as_scheduled(job)
         self._job, self._attempt = job, next(self._strategy)
         self._breaks = FirstBreaks(dataset, job.inversion.held_out or 0.0, pool)
         self._frequencies = at_all_frequencies(job).survey.frequencies
@@ -87,7 +93,7 @@ class AutomaticPolicy:
         self._work, self._strengths = row.work, checkpoint.published.strengths
         self._models |= progress.result.items()
         # The first release's checkpoints hold no outcomes, which its fixed schedule does not need.
-        with _quiet(strategy.log):
+        with _quiet(strategy.log), _quiet(early_arrivals.log):
             for outcome in progress.outcomes or [Outcome()] * row.stage:
                 self._advance(outcome)
         if self._kept is not None:
@@ -202,6 +208,8 @@ def _described(attempt: Attempt) -> str:
         parts.append("penalty method" if step.penalty else "reduced method")
         if step.damping:
             parts.append(f"damping {step.damping:g}/s")
+        if step.window:
+            parts.append(f"window {step.window:g} s")
         if weight := step.total_variation or (step.log_variation or [None])[0]:
             parts.append(f"regulariser {weight:g}")
     parent = attempt.parent

@@ -9,14 +9,14 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from distwri.automatic.attempts import Attempt, Kind, Result
+from distwri.automatic.attempts import Attempt, Kind, Result, Strategy
+from distwri.automatic.early_arrivals import UNEXPLAINED, with_caution
 from distwri.automatic.lengths import rounded
 from distwri.job.job import Job
 from distwri.job.settings import Step
 
 log = logging.getLogger(__name__)
 
-Strategy: TypeAlias = Generator[Attempt, Result, Result]
 Source: TypeAlias = Literal["unit", "estimate"]
 
 _SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on another cycle
@@ -60,11 +60,18 @@ def as_scheduled(job: Job) -> Strategy:
     return (yield from _in_order(job, steps, job.source, result))
 
 
-def judged(job: Job, undecided: Open) -> Strategy:
-    """Follow the outlined job, but let the held-out traces and the picks decide what to keep."""
+def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
+    """Follow the outlined job, but let the held-out traces and the picks decide what to keep.
+
+    `early` are the stages for time records whose first waveform stage explains too little.
+    """
     steps = _steps_of(job)
     if job.inversion.first_arrivals:
-        best, steps = (yield from _opening_on_records(job, steps[0])), steps[1:]
+        arrivals = yield Attempt(Kind.FIRST_ARRIVALS, steps[0], job.source, None)
+        best, steps = (yield from _opening_on_records(job, steps[0], arrivals)), steps[1:]
+        if early and best.outcome.held_out_misfit > UNEXPLAINED:
+            log.info("the waveforms are poorly explained; going back to the first-arrival model")
+            return (yield from with_caution(job, arrivals, early))
     else:
         count = max(sum(step.penalty is not None for step in steps), 1)
         best, steps = (yield from _opening(job, steps[:count], undecided.source)), steps[count:]
@@ -112,9 +119,8 @@ def _opening(job: Job, steps: Sequence[Step], source_is_open: bool) -> Strategy:
     return given
 
 
-def _opening_on_records(job: Job, step: Step) -> Strategy:
-    """First arrivals, then waveforms. A start that may be as good gets the same waveform stage."""
-    arrivals = yield Attempt(Kind.FIRST_ARRIVALS, step, job.source, None)
+def _opening_on_records(job: Job, step: Step, arrivals: Result) -> Strategy:
+    """Waveforms after the first arrivals. A start that may be as good gets the same stage."""
     result = _unless_harmful((yield Attempt(Kind.WAVEFORMS, step, job.source, arrivals)))
     if not arrivals.outcome.steps or arrivals.outcome.pick_misfit_before > _HOPELESS:
         return result

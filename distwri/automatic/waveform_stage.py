@@ -27,16 +27,17 @@ _PATIENCE = 4  # steps in a row that are worse, after which the stage ends
 
 @dataclass(frozen=True)
 class _Watch:
-    """The held-out misfit now, and at its lowest."""
+    """The held-out misfit now, at its lowest, and at the stage's start."""
 
     latest: float = math.nan
     lowest: float = math.inf
     lowest_step: int = 0
     worse_steps: int = 0
+    first: float = math.nan
 
     def after(self, misfit: float, step: int) -> "_Watch":
         if misfit < self.lowest:
-            return _Watch(misfit, misfit, step)
+            return _Watch(misfit, misfit, step, first=self.first if step else misfit)
         worse = self.worse_steps + 1 if misfit > _WORSE * self.lowest else 0
         return replace(self, latest=misfit, worse_steps=worse)
 
@@ -102,7 +103,9 @@ class WaveformStage:
             comparison.held_out_misfit if comparison.held_out.any() else comparison.fitted_misfit
         )
         departure = float(np.median(abs(comparison.strengths - 1)))
-        return model, Outcome(steps, misfit, source_departure=departure)
+        return model, Outcome(
+            steps, misfit, held_out_misfit_before=self._watch.first, source_departure=departure
+        )
 
     def snapshot(self, state: State[Any], number: int) -> Snapshot:
         row = replace(self._run.row(state, number), held_out_misfit=self._watch.latest)

@@ -144,7 +144,7 @@ class Physics(Table):
             raise InputError("points_per_wavelength must be 4 or more, or 0 for the model's grid")
 
 
-STEP_KEYS = ("damping", "total_variation", "log_variation", "held_out")
+STEP_KEYS = ("damping", "window", "total_variation", "log_variation", "held_out")
 
 
 class Step(Table):
@@ -156,6 +156,7 @@ class Step(Table):
     blur: Several[NotNegative] | None = None  # m, along each axis
     # These take the place of the job's own keys, for this stage.
     damping: NotNegative | None = None
+    window: Positive | None = None
     total_variation: NotNegative | None = None
     log_variation: Several[NotNegative] | None = None
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None

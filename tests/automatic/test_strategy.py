@@ -4,6 +4,7 @@ import pytest
 
 from distwri.automatic.attempts import Kind, Outcome, Result
 from distwri.automatic.choices import job_leading_to
+from distwri.automatic.early_arrivals import early_schedule
 from distwri.automatic.strategy import Open, judged
 from distwri.job.settings import Step
 from tests.support import small_job, with_settings
@@ -11,10 +12,11 @@ from tests.support import small_job, with_settings
 STEPS = [Step(frequencies=[f], blur=[100 / f] * 2, log_variation=[1, 3]) for f in (2, 3, 4)]
 
 
-def decide(outcome_of, regulariser=False):
+def decide(outcome_of, regulariser=False, cautious=False):
     """Return the explicit job that the strategy ends with."""
     job = with_settings(small_job(), method="auto", schedule=STEPS, first_arrivals=True, scan=False)
-    strategy, number = judged(job, Open(False, regulariser)), 0
+    early = early_schedule(job, period=0.2) if cautious else ()
+    strategy, number = judged(job, Open(False, regulariser), early), 0
     try:
         attempt = next(strategy)
         while True:
@@ -25,7 +27,7 @@ def decide(outcome_of, regulariser=False):
 
 
 def outcome(held_out=0.1, picks=0.1, before=0.1):
-    return Outcome(5, held_out, picks, before)
+    return Outcome(5, held_out, picks, before, held_out_misfit_before=0.85)
 
 
 @pytest.mark.parametrize(
@@ -52,3 +54,25 @@ def test_the_held_out_traces_choose_the_weight(best):
 
     weights = [step.log_variation for step in decide(outcome_of, regulariser=True).schedule]
     assert weights[1] == weights[2] == pytest.approx((best, 3 * best), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("whole", "early", "stages"),
+    [
+        (outcome(0.2), outcome(0.1), [(2, None), (3, None), (4, None)]),
+        (outcome(0.75), outcome(0.5), [(3, 0.2), (4, 0.2)]),
+        (outcome(0.55), outcome(0.5), [(3, None), (4, None)]),
+        (outcome(0.95), outcome(0.9), []),
+        (outcome(0.95), outcome(0.5, picks=0.2), []),
+    ],
+    ids=["acoustic", "ground roll", "noisy", "nothing fits", "it loses the picks"],
+)
+def test_waveforms_are_used_as_far_as_they_are_acoustic(whole, early, stages):
+    def outcome_of(attempt):
+        if attempt.kind is Kind.FIRST_ARRIVALS:
+            return outcome(before=0.9)
+        return early if attempt.step.window else whole
+
+    settings = decide(outcome_of, cautious=True)
+    kept = [(step.frequencies[0], step.window) for step in settings.schedule if step.iterations]
+    assert (kept, settings.first_arrivals) == (stages, True)

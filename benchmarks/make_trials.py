@@ -7,7 +7,7 @@ DATA holds models/ with the public files that `trial_cases.py` names. Each trial
 what a user would have (job.toml, time records, a start) and truth.npz, with `velocity` and
 `judged`. A picture of it is drawn beside the folder. distwri itself is not used.
 
-Three cases are for tuning. The other three are set aside until the method is settled.
+Some cases are for tuning. The others are set aside until the method is settled.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from trial_recording import record, spoil
 
 CASES = FOR_TUNING | SET_ASIDE
 JOB_NODES = np.s_[::2, ::2]
-SEGY_FILE_HEADER_BYTES, IEEE_FLOATS, PRESSURE, METRES = 3600, 5, 11, 1
+SEGY_FILE_HEADER_BYTES, IEEE_FLOATS, PRESSURE, VERTICAL, METRES = 3600, 5, 11, 12, 1
 
 
 def write_job(case, folder):
@@ -44,6 +44,10 @@ def write_job(case, folder):
             model.append('mask = "free.npy"')
         model.append('density = "gardner"')
         tables["physics"] = ["free_surface = true"]
+    if case.ground is not None:
+        points = case.cell * np.column_stack([np.arange(len(case.ground)), case.ground - 0.5])
+        np.savetxt(folder / "surface.csv", points, "%g", ",", header="x,z", comments="")
+        model.append('surface = "surface.csv"')
     text = "\n".join("\n".join([f"[{name}]", *lines, ""]) for name, lines in tables.items())
     (folder / "job.toml").write_text(text)
 
@@ -62,8 +66,10 @@ def write_arrays(case, traces, path):
 def write_seismic(case, traces, path):
     """SEG-Y, or SU, which is the same without the file's header. Lengths are in centimetres."""
     recorded = np.argwhere(np.isfinite(traces).all(axis=-1))
-    sources = np.rint(100 * case.cell * case.sources).astype(int)
-    receivers = np.rint(100 * case.cell * case.receivers).astype(int)
+    on_land, half_down = case.ground is not None, np.array([0.5, 0])  # where vertical motion lies
+    sources = case.sources + half_down if case.hammered else case.sources
+    receivers = case.receivers + half_down if on_land else case.receivers
+    sources, receivers = (np.rint(100 * case.cell * a).astype(int) for a in (sources, receivers))
     receivers = np.broadcast_to(receivers, (*traces.shape[:2], 2))
     samples, microseconds = traces.shape[-1], round(1e6 * case.sample_interval)
     layout = segyio.spec()
@@ -77,7 +83,7 @@ def write_seismic(case, traces, path):
             file.header[number] = {
                 segyio.su.fldr: shot + 1,
                 segyio.su.tracf: channel + 1,
-                segyio.su.trid: PRESSURE,
+                segyio.su.trid: VERTICAL if on_land else PRESSURE,
                 segyio.su.offset: round((receiver_x - source_x) / 100),
                 segyio.su.gelev: -receiver_z,
                 segyio.su.sdepth: source_z,
@@ -125,7 +131,8 @@ def main():
         traces, flaws = spoil(case, record(case), random)
         folder.mkdir(parents=True, exist_ok=True)
         write_job(case, folder)
-        (write_arrays if case.water is None else write_seismic)(case, traces, folder / case.file)
+        in_arrays = case.water is None and case.ground is None
+        (write_arrays if in_arrays else write_seismic)(case, traces, folder / case.file)
         draw(case, traces, arguments.out / f"{name}.png")
         seconds = time.perf_counter() - began
         print(f"{name}: {traces.shape} in {seconds:.0f} s; counted from 0, {flaws}", flush=True)

@@ -30,6 +30,9 @@ class Case:
     file: str
     water: np.ndarray | None = None  # the sea, under a free surface
     quality: np.ndarray | None = None
+    ground: np.ndarray | None = None  # on land: each column's first row of rock
+    shear: np.ndarray | None = None  # m/s
+    hammered: bool = False  # the sources are vertical forces on the surface
 
 
 def gardner(velocity):
@@ -158,6 +161,89 @@ def layers_streamer(data, random):
     )
 
 
+def on_land(rock, ground, start, judged_rows, shots, burial, poisson_ratio):
+    """Hang the rock from the hills. Geophones, and shots of no `burial`, stand on the surface."""
+    rows, columns = np.indices(rock.shape)
+    depth, margin = (rows - ground).clip(0), rock.shape[1] // 10
+    level = rows - np.rint(gaussian_filter(1.0 * ground, 25, mode="nearest")).astype(int)
+    velocity = rock[np.maximum(level, 0), columns]
+    geophones = np.arange(2, rock.shape[1] - 2, 2)
+    return {
+        "velocity": velocity,
+        "density": gardner(velocity),
+        "shear": velocity * np.sqrt((0.5 - poisson_ratio) / (1 - poisson_ratio)),
+        "start": start[0] + (start[1] - start[0]) * depth / depth.max(),
+        "judged": (rows >= ground)
+        & (rows < judged_rows)
+        & (abs(columns - 5 * margin) < 4 * margin),
+        "ground": ground,
+        "sources": np.stack([ground[shots] - 1 + burial, shots], axis=-1),
+        "receivers": np.stack([ground[geophones] - 1, geophones], axis=-1),
+        "hammered": burial == 0,
+    }
+
+
+def hills(random, columns, lowest_row, highest_row):
+    shape = smooth_noise(random, columns, columns / 25)
+    return np.rint(np.interp(shape, [shape.min(), shape.max()], [highest_row, lowest_row])).astype(
+        int
+    )
+
+
+def overthrust_hills(data, random):
+    """Buried charges, with shear and surface waves."""
+    rock = np.loadtxt(data / "models/overthrust_25.dat", delimiter=",")[:96, 200:500]
+    ground, shots = hills(random, 300, 20, 6), np.arange(8, 296, 13)
+    return Case(
+        **on_land(rock, ground, (2500, 4400), 58, shots, burial=3, poisson_ratio=0.27),
+        cell=25.0,
+        bounds=(2000.0, 6200.0),
+        band=(4.0, 9.0),
+        bubble=0.0,
+        duration=3.2,
+        sample_interval=0.008,
+        noise=0.02,
+        file="records.sgy",
+    )
+
+
+def marmousi_vibrators(data, random):
+    """Forces on the surface, which put most of their energy into ground roll."""
+    rock = np.fromfile(data / "models/marmousi_II_marine.vp", "<f4").reshape(500, 174).T
+    rock, ground = rock[40:136, 120:420] + 700.0, hills(random, 300, 16, 5)
+    return Case(
+        **on_land(rock, ground, (2300, 4600), 54, np.arange(6, 296, 12), 0, poisson_ratio=0.25),
+        cell=20.0,
+        bounds=(1900.0, 5600.0),
+        band=(4.0, 10.0),
+        bubble=0.0,
+        duration=2.8,
+        sample_interval=0.008,
+        noise=0.01,
+        file="records.sgy",
+    )
+
+
+def folds_land(data, random):
+    """No shear waves, steep hills, and a start that is too fast."""
+    z, x = 10.0 * np.indices((96, 300))
+    age = z + 70 * np.sin(x / 260) * np.minimum(z / 200, 1)
+    tops = np.cumsum(random.uniform(40, 110, 20)) - 80
+    rock = (1900 + 2.6 * tops.clip(0) + random.normal(0, 220, 20))[np.searchsorted(tops, age)]
+    ground, shots = hills(random, 300, 24, 5), np.arange(8, 296, 13)
+    return Case(
+        **on_land(rock, ground, (2600, 5000), 60, shots, burial=2, poisson_ratio=0.5),
+        cell=10.0,
+        bounds=(1400.0, 5500.0),
+        band=(8.0, 20.0),
+        bubble=0.0,
+        duration=1.5,
+        sample_interval=0.004,
+        noise=0.1,
+        file="records.sgy",
+    )
+
+
 def in_a_ring(random, size, tissues, lumps, transducers, every):
     """A lobed body in water. `tissues` are the speeds of fat, gland and skin.
 
@@ -221,9 +307,12 @@ FOR_TUNING = {
     "overthrust-streamer": overthrust_streamer,
     "seg-salt-nodes": seg_salt_nodes,
     "ring-b": ring_b,
+    "overthrust-hills": overthrust_hills,
 }
 SET_ASIDE = {
     "marmousi-nodes": marmousi_nodes,
     "layers-streamer": layers_streamer,
     "ring-c": ring_c,
+    "marmousi-vibrators": marmousi_vibrators,
+    "folds-land": folds_land,
 }

@@ -21,7 +21,7 @@ def wavelet(case, step, samples):
 
 
 def record(case):
-    """Pressure as (K, L, T). A channel that lies outside the model gets NaN."""
+    """Pressure, or on land vertical motion, as (K, L, T). A channel outside the model gets NaN."""
     if case.receivers.ndim == 2 and len(case.receivers) < len(case.sources):  # by reciprocity
         return np.stack([shoot(case, node, case.sources) for node in case.receivers], axis=1)
     spreads = np.broadcast_to(case.receivers, (len(case.sources), *case.receivers.shape[-2:]))
@@ -45,7 +45,18 @@ def shoot(case, source, receivers):
         "pml_width": [0 if at_sea else 20, 20, 20, 20],
         "pml_freq": centre,
     }
-    if case.quality is None:
+    if case.ground is not None:  # in a vacuum. Vertical motion lies half a cell below its row
+        air = np.indices(case.velocity.shape)[0] < case.ground
+        medium = (tensor(np.where(air, 0, a)) for a in (case.velocity, case.shear, case.density))
+        options |= {"receivers": {"y": options["receivers"]["p"]}, "accuracy": 4}
+        result = deepwave.elastic(
+            *deepwave.vpvsrho_to_lambmubuoyancy(*medium),
+            case.cell,
+            step,
+            sources={"y" if case.hammered else "pressure_rate": shot},
+            **options,
+        )
+    elif case.quality is None:
         medium = map(tensor, (case.velocity, case.density))
         result = deepwave.acoustic(
             *medium, case.cell, step, sources={"volume_rate": shot}, **options
@@ -57,7 +68,8 @@ def shoot(case, source, receivers):
             *medium, case.cell, step, sources={"pressure_rate": shot}, q_freq=centre, **options
         )
     traces = np.full((len(receivers), samples), np.nan)
-    traces[inside] = signal.resample_poly(result.receiver_amplitudes_p[0], 1, substeps, axis=-1)
+    heard = result.receiver_amplitudes_p if case.ground is None else result.receiver_amplitudes_y
+    traces[inside] = signal.resample_poly(heard[0], 1, substeps, axis=-1)
     return traces
 
 

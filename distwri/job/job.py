@@ -82,8 +82,9 @@ class Job:
             return ", ".join(f"{a} = {min(v):,.10g} to {max(v):,.10g} m" for a, v in axes)
 
         advice = "correct `origin` or `spacing`"
-        if points[:, 0].max() < grid.origin[0] <= -points[:, 0].max():
-            advice = f"all the {kind} lie above it: {_advice_on_heights(points, grid)}"
+        if (above := points[:, 0] < grid.origin[0]).any():
+            which = f"all the {kind}" if above.all() else f"some {kind}"
+            advice = f"{which} lie above it: {_advice_on_heights(self.survey, grid)}"
         elif Grid(grid.shape[::-1], grid.spacing, grid.origin).contains(points):
             advice = (
                 f"the shape {self.model.grid.shape[::-1]} would fit: if the model is "
@@ -108,13 +109,17 @@ class Job:
             )
 
 
-def _advice_on_heights(points: Array, grid: Grid) -> str:
-    """Hills have many heights, and a marine survey's depths are much the same."""
+def _advice_on_heights(survey: Survey, grid: Grid) -> str:
+    """Turning the signs would make hills valleys, so that is advised only for a level line."""
+    depths = survey.stations[:, 0]
     on_land = (
-        f"if they stand on land above the datum, start the model there, with the first number of "
-        f"`origin` at {points[:, 0].min():,.10g} or less, and give the ground as `surface`"
+        "if they stand on high ground, start the model there, with the first number of `origin` at "
+        f"{depths.min():,.10g} or less, and give the ground's shape as `surface`"
     )
-    if np.ptp(points[:, 0]) > grid.spacing[0]:
+    lines = survey.sources[:, 0], survey.receivers[..., 0]
+    spreads = [np.ptp(line) for line in lines if line.size > 1]
+    on_hills = min(spreads, default=0.0) > grid.spacing[0]
+    if on_hills or -depths.max() < grid.origin[0]:
         return on_land
     return (
         "if the file stores depths as positive elevations, set flip_elevations = true under "

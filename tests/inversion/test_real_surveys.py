@@ -167,3 +167,13 @@ def test_the_viking_field_data(tmp_path):
         for v in run.models[[0, -1]].values
     )
     assert after < 0.9 * before
+
+
+def test_each_node_keeps_to_its_own_bounds(tmp_path):
+    job = with_settings(small_job(), iterations=4)
+    start = job.model.values
+    room = np.where(np.indices(start.shape)[1] < 7, 5.0, 500.0)
+    model = replace(job.model, node_bounds=np.array([start - room, start + room]))
+    change = abs(distwri.invert(replace(job, model=model), tmp_path).velocity - start)
+    assert change[:, :7].max() == pytest.approx(5)
+    assert change[:, 7:].max() > 50

@@ -23,7 +23,6 @@ class ModelHints:
     shape: tuple[int, ...] | None = None
     variable: str | None = None
     dtype: str = "<f4"
-    states_dtype: bool = False
     axes: tuple[str, ...] | None = None
 
 

@@ -39,8 +39,7 @@ def read_array(
     with reading(location) as path:
         if is_url(location):
             raise InputError("only surveys and run stores can be at a URL; download the model")
-        shape, states_dtype = table.file_shape or table.shape, "dtype" in table.model_fields_set
-        hints = ModelHints(shape, variable, table.dtype, states_dtype, table.axes)
+        hints = ModelHints(table.file_shape or table.shape, variable, table.dtype, table.axes)
         kind = model_format(path, hints)
         if kind is text.FORMAT and (profile := profile_in_text(path, quantity, variable)):
             return profile

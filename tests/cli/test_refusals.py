@@ -51,7 +51,7 @@ def refusal(tmp_path, monkeypatch, capsys):
         ('method = "penalty"', "schedule = [{frequency = 5}]", "did you mean 'frequencies'"),
         ("[inversion]", "free_surface = true\n[inversion]", "needs the compact Helmholtz scheme"),
         ("[survey]", "quality = 0\n[survey]", "quality"),
-        ("[physics]", "source_depth = 5\n[physics]", "only for SEG-Y and SU"),
+        ("[physics]", "source_depth = 5\n[physics]", "only for SEG-Y"),
         ("[physics]", 'weights = "start.npy"\n[physics]', "weights has shape (11, 14)"),
         ("[physics]", 'wavelet = "start.npy"\n[physics]', "wavelet_interval"),
         ("start.npy", "gone.npy", "gone.npy: no such file"),

@@ -91,6 +91,7 @@ def test_a_table_reads_the_same_in_every_dialect(
         ("1,x\n4,5", "line 1: 'x' is not a number"),
         ("#N/A,2,3\n4,5,6", "line 1: '#N/A' is not a number"),
         ("\n\n", "no numbers"),
+        ("\f\n\x1d", "no numbers"),
     ],
 )
 def test_a_doubtful_table_is_refused(tmp_path, text, message):

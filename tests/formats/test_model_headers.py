@@ -110,6 +110,8 @@ def test_the_job_overrides_names_and_uneven_coordinates_are_named(tmp_path, capl
 
 
 def test_rsf_from_a_big_endian_machine(tmp_path):
+    write_rsf(tmp_path / "a.rsf")  # a `dtype` that is meant for another file does no harm
+    np.testing.assert_array_equal(model_from(tmp_path, file="a.rsf", dtype="<f8").values, VELOCITY)
     write_rsf(tmp_path / "a.rsf", 'data_format="native_float"')
     with pytest.raises(distwri.InputError, match='set dtype = ">f4"'):
         model_from(tmp_path, file="a.rsf")

@@ -26,17 +26,23 @@ def _read_model(path: Path, hints: ModelHints) -> Labelled:
     dtype = _TYPES.get(keys.get("data_format", "native_float"))
     if "n1" not in keys or dtype is None or not all(map(_COUNT.fullmatch, counts)):
         raise InputError(f"is not an RSF header with n1, n2 and one of {', '.join(_TYPES)}")
-    # "Native" is the writer's byte order, which the header does not tell; the job may.
-    if hints.states_dtype and not keys.get("data_format", "").startswith("xdr"):
-        dtype = hints.dtype[0] + dtype[1:] if "data_format" in keys else hints.dtype
-    layout = ModelHints(tuple(map(int, counts)), dtype=dtype)
-    axes = tuple(_axis(keys, number) for number in _AXES)
-    if mark:
-        return Labelled(read_raw(path, layout, len(header) + len(mark)), axes)
+    binary, offset = (path, len(header) + len(mark)) if mark else (_binary_file(path, keys), 0)
+    shape, axes = tuple(map(int, counts)), tuple(_axis(keys, number) for number in _AXES)
+    try:
+        return Labelled(read_raw(binary, ModelHints(shape, dtype=dtype), offset), axes)
+    except InputError:
+        # "Native" does not tell the writer's byte order. The job's `dtype` comes second, since
+        # it may be meant for a raw file beside this one.
+        if hints.dtype in (dtype, ModelHints.dtype):
+            raise
+        return Labelled(read_raw(binary, ModelHints(shape, dtype=hints.dtype), offset), axes)
+
+
+def _binary_file(path: Path, keys: dict[str, str]) -> Path:
     named = path.parent / keys.get("in", "")
     for binary in (named, path.parent / named.name):  # the pair may have been moved together
         if binary.is_file():
-            return Labelled(read_raw(binary, layout), axes)
+            return binary
     raise InputError(f"its binary file {keys.get('in')!r} is missing")
 
 

@@ -11,8 +11,9 @@ install: .venv/.installed
 demo: .venv/.installed
 	$(BIN)/distwri demo
 
-test: .venv/.developer
-	$(BIN)/pytest -n 2 --dist worksteal
+# A third process fills the time in which the others wait for a worker, a lease or a browser.
+test: .venv/.compiled
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.developer
 	$(BIN)/ruff check .
@@ -32,3 +33,7 @@ $(BIN)/python:
 	$(INSTALL) "boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
 	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/.installed
+
+.venv/.compiled: .venv/.developer $(shell grep -rl --include='*.py' @kernel distwri)
+	$(BIN)/python -m tests.compile_kernels
+	touch $@

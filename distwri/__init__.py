@@ -4,6 +4,7 @@ The names in `__all__` are the public interface; every submodule is private. The
 on first use, so that the command line starts quickly.
 """
 
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -111,7 +112,13 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("distwri")
     if name not in _MODULES:
         raise AttributeError(f"module 'distwri' has no attribute {name!r}")
-    return getattr(import_module(f"distwri.{_MODULES[name]}"), name)
+    collecting = gc.isenabled()
+    gc.disable()  # the libraries make no garbage as they load, and looking for it takes a sixth
+    try:
+        return getattr(import_module(f"distwri.{_MODULES[name]}"), name)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def __dir__() -> list[str]:

@@ -3,6 +3,8 @@
 Each command imports what is heavy inside its own body, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -54,6 +56,7 @@ def _options(
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
     accept_any_encoding()
+    atexit.register(gc.freeze)  # a last search for garbage would take half a second
     try:
         app(prog_name="distwri")
     except (DistwriError, OSError, MemoryError) as error:

@@ -6,21 +6,17 @@ import threading
 from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from pathlib import Path
-from typing import IO, Annotated
+from typing import IO, Annotated, Any
 
 from fastapi import Depends, FastAPI, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 from fastapi.security import HTTPBearer
-from matplotlib.figure import Figure
 from starlette.requests import ClientDisconnect
 
 import distwri
 from distwri.errors import DistwriError, InputError
 from distwri.formats.bundle import read_bundle
-from distwri.report.convergence import convergence_figure
-from distwri.report.page import Picture
-from distwri.report.run_figures import model_figure
 from distwri.service.backend import Backend, WorkerStatus
 from distwri.service.guard import TokenGuard, web_page
 from distwri.service.queue import JobQueue, Refusal
@@ -127,11 +123,15 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
             raise Refusal(
                 HTTPStatus.NOT_FOUND, f"job {job_id} has stored iterations up to {run.rows - 1}"
             )
+        from distwri.report.run_figures import model_figure
+
         return _png(lambda: model_figure(run, run.rows - 1 if iteration is None else iteration))
 
     @app.get("/jobs/{job_id}/convergence.png", response_class=Response)
     def convergence_picture(job_id: str) -> Response:
         run = stored_run(job_id)
+        from distwri.report.convergence import convergence_figure
+
         return _png(lambda: convergence_figure(run))
 
     @app.get("/jobs/{job_id}/run.zip", response_class=Response, responses={200: _ZIP})
@@ -160,7 +160,10 @@ def _explain(request: Request, error: Exception) -> JSONResponse:
     return JSONResponse({"detail": str(error)}, code)
 
 
-def _png(draw: Callable[[], Figure]) -> Response:
+def _png(draw: Callable[[], Any]) -> Response:
+    """Matplotlib is imported only for the first picture, so that the service starts sooner."""
+    from distwri.report.page import Picture
+
     with _drawing:
         return Response(Picture.of("", draw()).png, media_type="image/png")
 

@@ -1,8 +1,7 @@
 """Read a stored run, finished or not."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray
 import zarr
 
 from distwri.arrays import Array, Reals
@@ -12,6 +11,9 @@ from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.job import Job, restore
 from distwri.store.layout import read_array, read_root
 from distwri.store.place import place_of
+
+if TYPE_CHECKING:
+    import xarray
 
 
 class Run:
@@ -67,7 +69,7 @@ class Run:
         return read_array(self._root, self._attributes["variable"])
 
     @property
-    def models(self) -> xarray.DataArray:
+    def models(self) -> "xarray.DataArray":
         """Every accepted model along `iteration`, the start first; read on demand."""
         return self._open("models")[self._attributes["variable"]]
 
@@ -82,7 +84,7 @@ class Run:
         return read_array(self._root, "traces/gain") if "traces" in self._root else None
 
     @property
-    def history(self) -> xarray.Dataset:
+    def history(self) -> "xarray.Dataset":
         """One row for the start and one for each iteration."""
         return self._open("history").load()
 
@@ -101,7 +103,9 @@ class Run:
         assert isinstance(traces, zarr.Array)
         return ZarrTraces(traces, self.location)
 
-    def _open(self, group: str) -> xarray.Dataset:
+    def _open(self, group: str) -> "xarray.Dataset":
+        import xarray  # with pandas it takes half a second, which a run itself can spare
+
         stored = xarray.open_zarr(self._store, group=group, chunks=None)
         return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
 

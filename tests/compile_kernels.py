@@ -1,0 +1,26 @@
+"""Fill Numba's cache once, or each of the suite's processes would compile the same kernels."""
+
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+
+import distwri
+from tests.recorded import trial_job
+from tests.support import small_job, with_settings
+
+
+def main():
+    job = with_settings(small_job(), iterations=1)
+    jobs = [
+        job,
+        replace(job, solver=distwri.Solver(precision="mixed")),
+        replace(job, solver=distwri.Solver(engine="frontal", route="normal")),
+        with_settings(job, optimizer="newton", precondition=True),
+        trial_job(iterations=1, stages=[[3.0]]),
+    ]
+    for each in jobs:
+        with TemporaryDirectory() as folder:
+            distwri.invert(each, folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import closing
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +17,7 @@ from distwri.records.faults import Fault
 from distwri.records.given_picks import nominal_period, pick_errors
 from distwri.records.held_out import held_out_traces
 from distwri.traveltime.blocks import blocks_of
-from distwri.traveltime.delay import has_delay
+from distwri.traveltime.delay import with_delay_settled
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.prediction import Predictor
 from distwri.traveltime.tomography import Fit, Tomography
@@ -38,13 +37,14 @@ class FirstBreaks:
         survey = self._dataset.job.survey
         if has_only_picks(survey):
             times, errors, period = survey.picks, pick_errors(survey), nominal_period(survey)
+            at_onsets = True
         else:
             found = self._dataset.inspection
             times, errors, period = found.picks, found.uncertainties, found.period
+            at_onsets = found.at_onsets
         held_out = held_out_traces(*survey.shape[1:], self._held_out)
         picks = Picks(survey.sources, survey.receivers, np.asarray(times), errors, period, held_out)
-        # People pick the onset and mend the trigger's time; automatic picks follow the wavelet.
-        return replace(picks, delayed=has_delay(picks, presumed=survey.picks is None))
+        return with_delay_settled(picks, at_onsets)
 
     @property
     def are_enough(self) -> bool:

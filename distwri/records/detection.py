@@ -8,7 +8,12 @@ from distwri.arrays import Flags, Reals
 from distwri.job.survey import Survey
 from distwri.records.filters import running_power
 from distwri.records.levels import noise_levels
-from distwri.records.neighbours import has_company, latest_possible, predicted_times
+from distwri.records.neighbours import (
+    has_company,
+    latest_possible,
+    predicted_times,
+    slowest_shown,
+)
 from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 # The power over one period that counts as an arrival, in units of the noise's.
@@ -66,7 +71,8 @@ def detect(
             levels = noise_levels(survey, whitened, good, quiet_until)
         # Where a weak arrival was missed, a whole run of neighbours may be on a later one.
         usual = np.abs(times - expected) < period / 2
-        expected = np.minimum(expected, latest_possible(survey, times, usual, slowest))
+        shown = slowest_shown(survey, np.where(usual, times, np.nan), slowest)
+        expected = np.minimum(expected, latest_possible(survey, times, usual, shown))
         expected = np.maximum(expected, earliest)
         starts = np.maximum(earliest, expected - BURST_LEAD * (scatter + period))
         times = _first_rises(whitened, good, levels, starts, expected)

@@ -10,10 +10,11 @@ from distwri.arrays import Reals
 Filter = Callable[[Reals], Reals]
 
 
-def causal_filter(gains: Reals) -> Filter:
+def causal_filter(gains: Reals, opening: int = 1) -> Filter:
     """The minimum-phase filter with these gains, which run evenly from 0 Hz to Nyquist.
 
     It is found by Kolmogorov's method: the cepstrum is folded onto its causal half.
+    Ahead of a trace it assumes the mean of the `opening` samples.
     """
     cepstrum = fft.irfft(np.log(gains))
     half = len(cepstrum) // 2
@@ -25,7 +26,7 @@ def causal_filter(gains: Reals) -> Filter:
         # A record starts in the midst of noise. Continued backwards, it has no step to ring at.
         samples = traces.shape[1]
         lead = min(samples - 1, half) // 4
-        padded = np.pad(traces, ((0, 0), (lead, 0)), mode="edge")
+        padded = np.pad(traces, ((0, 0), (lead, 0)), mode="mean", stat_length=opening)
         length = fft.next_fast_len(lead + samples + half, real=True)
         filtered = fft.irfft(fft.rfft(padded, length) * fft.rfft(response, length), length)
         return filtered[:, lead : lead + samples]

@@ -6,7 +6,7 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey
-from distwri.records.neighbours import latest_possible, predicted_times
+from distwri.records.neighbours import has_company, latest_possible, predicted_times, slowest_shown
 from distwri.records.wavelet import LAGS, Matches, excerpts, match, sizes_of, stacked_wavelet
 from distwri.records.whitened import WhitenedRecords, some_of, starts_of
 
@@ -33,11 +33,13 @@ def first_breaks(
     the channel's usual polarity, and the neighbours' times.
     """
     found, period = np.isfinite(detections), whitened.period
+    live = levels > 0
     if not found.any():
         return detections.copy(), detections.copy()
     matches = _matches(whitened, detections, levels)
     candidates = detections[..., None] + period * matches.lags
-    costs = matches.misfits + ODD_POLARITY * _odd_polarities(matches, whitened.records.channels)
+    votes = np.tanh((matches.misfits[..., 1] - matches.misfits[..., 0]) / ODD_POLARITY)
+    costs = matches.misfits + ODD_POLARITY * odd_polarities(votes, whitened.records.channels)
     choice = costs.argmin(axis=-1)
     expected, scatter = predicted_times(survey, _chosen(candidates, choice), found, slowest)
     strays = (candidates - expected[..., None]) / (TOLERANCE * period + scatter[..., None])
@@ -51,7 +53,11 @@ def first_breaks(
     trusted = np.abs(picks - expected) < TOLERANCE * period + ALLOWED_SCATTERS * scatter
     # In a sparse survey even good neighbours scatter, so a strong arrival speaks for itself.
     trusted &= (errors < MOST_ERROR * period) | (matches.sizes > STRONG)
-    trusted &= picks <= latest_possible(survey, picks + TOLERANCE * period, trusted, slowest)
+    # A pick that is earlier than its neighbours may be right, but is no ground to doubt them.
+    usual = trusted & (picks > expected - TOLERANCE * period)
+    slowest = slowest_shown(survey, np.where(usual, picks, np.nan), slowest)
+    trusted &= picks <= latest_possible(survey, picks + TOLERANCE * period, usual, slowest)
+    trusted = has_company(survey, trusted, live)
     return np.where(trusted, picks, np.nan), np.where(trusted, errors, np.nan)
 
 
@@ -79,9 +85,11 @@ def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Mat
     return Matches(lags + beginning, misfits, errors, sizes)
 
 
-def _odd_polarities(matches: Matches, channels: Array | None) -> Flags:
-    """(K, L, 2): which match goes against the vote of its channel's and its shot's traces."""
-    votes = np.tanh((matches.misfits[..., 1] - matches.misfits[..., 0]) / ODD_POLARITY)
+def odd_polarities(votes: Reals, channels: Array | None) -> Flags:
+    """(K, L, 2): whether upright and reversed go against a trace's channel and shot.
+
+    Each trace votes from 1, for upright, to −1.
+    """
     numbers = np.arange(votes.shape[1]) if channels is None else channels
     labels = np.unique(np.broadcast_to(numbers, votes.shape), return_inverse=True)[1].ravel()
     # Most channels are wired alike, so each starts with a share of the whole survey's vote.

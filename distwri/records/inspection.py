@@ -15,6 +15,7 @@ from distwri.records.given_picks import pick_errors
 from distwri.records.levels import biases, noise_levels, own_levels
 from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times, trace_positions
 from distwri.records.noise import PowerSpectrum, SpectrumAverage, whitening
+from distwri.records.onsets import is_short_spread, onset_picks
 from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
@@ -22,6 +23,8 @@ FEWEST_SAMPLES = 16
 NOISE_KURTOSIS = 3  # of a normal distribution; a trace with arrivals has more
 TRACE_WEIGHTS = 0.05, 3  # the least and the most, by the excess over that
 END_RAMPS = 0.05  # of a whole trace, at each end
+ONSET_SHARE = 0.9  # of the matched picks; where fewer onsets are found, the arrivals are emergent
+_WITH_SOUND_ONSETS = Fault.NONE, Fault.CLIPPED
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class Inspection:
         noise_levels: the standard deviation of each trace's noise.
         noise_spectrum: the shape of that noise's spectrum.
         spectrum: the shape of the spectrum of whole traces.
+        at_onsets: the picks mark where the waves begin, as people's do, and not a wavelet's phase.
     """
 
     faults: Array
@@ -49,6 +53,7 @@ class Inspection:
     noise_levels: Reals
     noise_spectrum: PowerSpectrum
     spectrum: PowerSpectrum
+    at_onsets: bool = False
 
 
 def records_of(survey: Survey) -> Records:
@@ -69,15 +74,12 @@ def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
     faults = _edited(survey, whitened, faults, earliest)
 
     seen = detect(survey, whitened, faults == Fault.NONE, earliest, slowest)
-    detections = seen.times
     starts = starts_of(records)
     # On these traces the wave was there already when the recording began.
-    begun = (starts > earliest + period) & (detections < starts + period / 2)
-    faults[begun], detections[begun] = Fault.CUT_OFF, np.nan
-    if survey.picks is None:
-        picks, uncertainties = first_breaks(survey, whitened, detections, seen.levels, slowest)
-    else:
-        picks, uncertainties = survey.picks.copy(), pick_errors(survey)
+    begun = (starts > earliest + period) & (seen.times < starts + period / 2)
+    faults[begun], seen.times[begun] = Fault.CUT_OFF, np.nan
+    picks, uncertainties, at_onsets = _picks(survey, whitened, faults, seen, earliest, slowest)
+    if at_onsets:  # these need no detection to say where the wave begins
         seen = Detections(picks, np.full(picks.shape, np.nan), seen.levels)
     onsets, expected = _onsets(survey, picks, seen, earliest, period, slowest)
     recorded_after = starts + records.sample_interval * (records.shape[2] - 1) - expected
@@ -86,12 +88,13 @@ def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
     faults[(faults != Fault.UNRECORDED) & (recorded_after < 0)] = Fault.CUT_OFF
     good = faults == Fault.NONE
     if survey.picks is None:
-        picks[~good] = uncertainties[~good] = np.nan
+        unfit = ~np.isin(faults, _WITH_SOUND_ONSETS)
+        picks[unfit] = uncertainties[unfit] = np.nan
 
     levels = noise_levels(survey, whitened, good, onsets - period)
     constants, noise = _biases_and_noise(whitened, levels, onsets - period, early_noise)
     return Inspection(
-        faults, constants, picks, uncertainties, period, onsets, levels, noise, spectrum
+        faults, constants, picks, uncertainties, period, onsets, levels, noise, spectrum, at_onsets
     )
 
 
@@ -146,6 +149,26 @@ def _edited(survey: Survey, whitened: WhitenedRecords, empty: Array, earliest: R
     return faults
 
 
+def _picks(
+    survey: Survey,
+    whitened: WhitenedRecords,
+    faults: Array,
+    seen: Detections,
+    earliest: Reals,
+    slowest: float,
+) -> tuple[Reals, Reals, bool]:
+    """The picks, their uncertainties, and whether they lie at the onsets."""
+    if survey.picks is not None:
+        return survey.picks.copy(), pick_errors(survey), True
+    matched = first_breaks(survey, whitened, seen.times, seen.levels, slowest)
+    if is_short_spread(survey, seen.times, whitened.period):
+        live = np.isin(faults, _WITH_SOUND_ONSETS)
+        picks, errors = onset_picks(survey, whitened, live, earliest, seen.times, slowest)
+        if np.isfinite(picks).sum() > ONSET_SHARE * np.isfinite(matched[0]).sum():
+            return picks, errors, True
+    return *matched, False
+
+
 def _onsets(
     survey: Survey, picks: Reals, seen: Detections, earliest: Reals, period: float, slowest: float
 ) -> tuple[Reals, Reals]:
@@ -156,7 +179,7 @@ def _onsets(
     expected, scatter = predicted_times(survey, picks, picked, slowest)
     guesses = np.maximum(np.fmin(expected - scatter, seen.nearby) - period / 2, earliest)
     return (
-        np.where(picked, np.minimum(picks, seen.times), guesses),
+        np.where(picked, np.fmin(picks, seen.times), guesses),
         np.where(picked, picks, np.maximum(expected, earliest + period)),
     )
 

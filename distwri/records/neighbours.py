@@ -10,6 +10,7 @@ NEIGHBOURS = 12  # enough to outvote a few bad ones
 BATCH = 20_000  # traces whose pairs of neighbours are held at once
 NEAREST_RECEIVERS = 4  # in a trace's own shot
 COMPANY = 1 / 3  # of a trace's neighbours
+SLOW_QUANTILE, SLOW_MARGIN = 0.02, 0.9  # of offset over time, and the share of it that is allowed
 HOPS = 8  # from neighbour to neighbour; a bound from further off is too slack to matter
 
 
@@ -42,19 +43,20 @@ def of_neighbours(values: Array, neighbours: Array) -> Array:
     return values[..., np.arange(len(neighbours))[:, None, None], neighbours]
 
 
-def has_company(survey: Survey, flags: Flags, good: Flags) -> Flags:
-    """The flagged traces of whose good neighbours more than a third are flagged too."""
-    if not flags.any():
-        return flags
+def has_company(survey: Survey, flags: Flags, good: Flags, asked: Flags | None = None) -> Flags:
+    """The flagged traces, or the `asked`, of whose good neighbours over a third are flagged."""
+    asked = flags if asked is None else asked
+    if not asked.any():
+        return asked
     positions = trace_positions(survey)
-    neighbours = nearest(positions[good], positions[flags], NEIGHBOURS)
-    kept = flags.copy()
-    kept[flags] = np.mean(flags[good][neighbours], axis=1) > COMPANY
+    neighbours = nearest(positions[good], positions[asked], NEIGHBOURS)
+    kept = asked.copy()
+    kept[asked] = np.mean(flags[good][neighbours], axis=1) > COMPANY
     return kept
 
 
 def predicted_times(
-    survey: Survey, times: Reals, known: Flags, slowest: float
+    survey: Survey, times: Reals, known: Flags, slowest: float, count: int = NEIGHBOURS
 ) -> tuple[Reals, Reals]:
     """Predict each trace's first break from its known neighbours; also return their scatter.
 
@@ -62,7 +64,7 @@ def predicted_times(
     """
     positions = trace_positions(survey)
     wanted = positions.reshape(times.size, -1)
-    neighbours = nearest(positions[known], wanted, NEIGHBOURS)
+    neighbours = nearest(positions[known], wanted, count)
     offsets = survey.offsets
     known_offsets, known_times = offsets[known], times[known]
     predictions, scatter = np.empty((2, times.size))
@@ -88,6 +90,15 @@ def _median_slopes(spans: Reals, times: Reals) -> Reals:
     middle = np.argmax(weights >= weights[:, -1:] / 2, axis=1)
     rows = np.arange(len(slopes))
     return slopes[rows, order[rows, middle]]
+
+
+def slowest_shown(survey: Survey, times: Reals, bound: float) -> float:
+    """A velocity that the (K, L) times keep above, where a job's `bound` is needlessly low."""
+    timed = times > 0
+    if not timed.any():
+        return bound
+    slow = np.quantile(survey.offsets[timed] / times[timed], SLOW_QUANTILE)
+    return max(bound, SLOW_MARGIN * float(slow))
 
 
 def latest_possible(survey: Survey, times: Reals, known: Flags, slowest: float) -> Reals:

@@ -18,6 +18,7 @@ LEAST_LOW_GAIN = 1e-4  # in power, at 0 Hz: a minimum-phase filter can have no z
 FAINTEST_WEIGHT = 0.02  # of the largest, in the centroid; a floor of noise can be very wide
 SILENCE_BELOW_FLOOR = 100  # in power: the white noise that silence counts as
 SMOOTHED_LINES = 5
+OPENING = 0.35  # periods that give a record's first level; one sample's hiss would ring as a step
 LEAST_DENSITY = 1e-12  # of the largest, so that a spectrum can be divided by
 
 
@@ -75,4 +76,5 @@ def whitening(noise: PowerSpectrum, period: float) -> Filter:
     low_cut = LEAST_LOW_GAIN + relative**2 / (relative**2 + LOW_CUT**2)
     gains = np.sqrt(low_cut / (1 + (relative / HIGH_CUT) ** HIGH_CUT_POWER) / noise.density)
     variance = 2 * np.trapezoid(gains**2 * noise.density, noise.frequencies)
-    return causal_filter(gains / np.sqrt(variance))
+    cycle = 2 * noise.frequencies[-1] * period  # samples
+    return causal_filter(gains / np.sqrt(variance), max(round(OPENING * cycle), 1))

@@ -4,6 +4,8 @@ With u the change of log slowness from a reference, r the residuals and ρ their
 lowers Σ w ρ(r) + μ uᵀ R u. A common delay is eliminated.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import linalg
 
@@ -25,6 +27,19 @@ def gauss_newton_step(
     predict: Predictor, now: Prediction, reference: Reals, scales: Scales, length: float
 ) -> Prediction:
     """Update the model, with detail down to `length`. Returns `now` if no step helps."""
+    after = _step(predict, now, reference, scales, length)
+    if not now.residuals.delay_is_free or after.residuals.delay_is_free:
+        return after
+    # The step counted on a delay past its limit, so it is taken again with the delay held there.
+    picks, residuals = predict.picks, now.residuals
+    values = residuals.values + picks.picked * (residuals.delay - picks.least_delay)
+    held = replace(residuals, values=values, delay=picks.least_delay, delay_is_free=False)
+    return _step(predict, replace(now, residuals=held), reference, scales, length)
+
+
+def _step(
+    predict: Predictor, now: Prediction, reference: Reals, scales: Scales, length: float
+) -> Prediction:
     picks, rays, residuals = predict.picks, now.rays, now.residuals
     most = MOST_UNKNOWNS[len(scales.stretch)]
     unknowns = Coarsening(
@@ -36,7 +51,7 @@ def gauss_newton_step(
     weights = trust * residuals.weights
 
     def centred(values: Reals) -> Reals:
-        return values - np.average(values, weights=weights) if picks.delayed else values
+        return values - np.average(values, weights=weights) if residuals.delay_is_free else values
 
     slowness = np.where(predict.free, 1 / now.velocity.ravel(), 0)
 
@@ -55,7 +70,7 @@ def gauss_newton_step(
 
     def hessian(update: Reals) -> Reals:
         slower = predict.to_marching(slowness * unknowns.interpolate(update))
-        delay = cover * (cover @ update) / weights.sum() if picks.delayed else 0.0
+        delay = cover * (cover @ update) / weights.sum() if residuals.delay_is_free else 0.0
         return to_unknowns(rays.normal(weights, slower)) - delay + penalty @ update
 
     factors = linalg.splu(

@@ -20,6 +20,7 @@ class Picks:
         period: the dominant period of the first arrivals, in seconds.
         held_out: (K, L), true for picks that judge the fit and are not fitted.
         delayed: whether the times share an unknown delay, or count from the shot.
+        least_delay: the lowest that it may be, in seconds.
     """
 
     sources: Reals
@@ -29,6 +30,7 @@ class Picks:
     period: float
     held_out: Flags
     delayed: bool = True
+    least_delay: float = -np.inf
 
     def __post_init__(self) -> None:
         for name in ("sources", "receivers", "times", "uncertainties"):

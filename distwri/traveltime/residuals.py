@@ -16,8 +16,12 @@ FEWEST_IN_A_CLASS = 30
 # In scatters. A weak first arrival is often missed for a later one, but seldom made up.
 EARLY_WIDTH, LATE_WIDTH = 3.0, 1.5
 NEIGHBOURS = 6  # shots with which each is compared
+COMPARISONS = 3  # each without the misfires of the last, since a trigger may drift for some shots
 CLEARLY = 5.0  # scatters by which a shot must differ from its neighbours to have misfired
 SMALLEST_MISFIRE = 0.15  # periods
+# Picks that count from the shot are taken at their word for longer: slow ground looks much alike.
+SMALLEST_UNDELAYED_MISFIRE = 0.5  # periods
+SHOWN_AT_THE_SOURCE = 0.75  # of it, by the shot's nearest pick
 FEWEST_IN_A_SHOT = 3  # picks, to tell a misfire by
 DELAY_ROUNDS = 8  # of reweighting
 MISFIRE_ROUNDS = (2, 5)  # among those, in which the shots' own delays are found anew
@@ -32,6 +36,7 @@ class Residuals:
     delay: float
     shot_delays: Reals
     errors: Reals  # the size that a residual is expected to have, in seconds
+    delay_is_free: bool  # it was fitted, and is not held at its limit
 
     @property
     def weights(self) -> Reals:
@@ -60,7 +65,7 @@ def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
     classes = np.array_split(np.argsort(exposure[fitted], kind="stable"), count)
     lengths = [exposure[fitted][members].mean() for members in classes]
     delay = float(np.median(raw[fitted][classes[0]])) if picks.delayed else 0.0
-    shot_delays = np.zeros(len(raw))
+    delay, shot_delays = max(delay, picks.least_delay), np.zeros(len(raw))
     for turn in range(DELAY_ROUNDS):
         values = raw - delay - shot_delays[:, None]
         sizes = np.abs(values[fitted])
@@ -72,8 +77,10 @@ def residuals_of(picks: Picks, times: Reals, exposure: Reals) -> Residuals:
         if picks.delayed:
             cauchy = 1 / (errors**2 + (values / 2) ** 2)  # two errors wide
             delay += float(np.average(values, weights=np.where(fitted, cauchy, 0)))
+            delay = max(delay, picks.least_delay)
     values = np.where(picks.picked, raw - delay - shot_delays[:, None], 0)
-    return Residuals(values, delay, shot_delays, errors)
+    is_free = picks.delayed and delay > picks.least_delay
+    return Residuals(values, delay, shot_delays, errors, is_free)
 
 
 def _pick_errors(picks: Picks) -> Reals:
@@ -99,7 +106,7 @@ def cauchy_objective(picks: Picks, residuals: Residuals) -> tuple[float, Reals]:
         weights = presence / (1 + ratios**2)
         sums = np.bincount(groups, (weights * ratios).sum(axis=1))[groups]
         shifts = sums / np.bincount(groups, weights.sum(axis=1))[groups]
-        ratios -= np.where(misfired | picks.delayed, shifts, 0)[:, None] * presence
+        ratios -= np.where(misfired | residuals.delay_is_free, shifts, 0)[:, None] * presence
     value = np.log1p(ratios**2).sum() / (2 * count)
     return float(value), -ratios / (1 + ratios**2) / (width * count)
 
@@ -114,12 +121,23 @@ def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
     middles = np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
     deviations = np.abs(values - middles[:, None])
     spreads = np.quantile(deviations, 0.5, axis=1, weights=weights, method="inverted_cdf")
-    _, nearest = KDTree(picks.sources[shots]).query(picks.sources[shots], NEIGHBOURS + 1)
-    jumps = middles - np.median(middles[nearest], axis=1)
+    sources = picks.sources[shots]
+    _, nearest = KDTree(sources).query(sources, NEIGHBOURS + 1)
     steps = np.abs(middles - middles[nearest[:, 1]])  # each holds the scatter of two shots
     usual = MEDIAN_TO_DEVIATION * np.median(steps) / np.sqrt(2)
     limit = np.maximum(max(CLEARLY * usual, SMALLEST_MISFIRE * picks.period), spreads)
-    delays[shots] = np.where(np.abs(jumps) > limit, jumps, 0)
+    misfired = np.zeros(len(shots), bool)
+    for _ in range(COMPARISONS):
+        if (~misfired).sum() <= NEIGHBOURS:
+            break
+        _, nearest = KDTree(sources[~misfired]).query(sources, NEIGHBOURS + 1)
+        jumps = middles - np.median(middles[~misfired][nearest], axis=1)
+        misfired = np.abs(jumps) > limit
+    if not picks.delayed:
+        closest = np.argmin(np.where(picks.fitted, picks.offsets, np.inf)[shots], axis=1)
+        misfired &= values[np.arange(len(shots)), closest] * jumps > SHOWN_AT_THE_SOURCE * jumps**2
+        misfired &= np.abs(jumps) > SMALLEST_UNDELAYED_MISFIRE * picks.period
+    delays[shots] = np.where(misfired, jumps, 0)
     return delays
 
 

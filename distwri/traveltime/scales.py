@@ -17,6 +17,7 @@ LEVELS = 8  # steps in which the smoothing shrinks from the one to the other
 LONG_QUANTILE = 0.95  # of the offsets
 DEPTH_QUANTILES = (0.02, 0.98)  # of the stations, so that a few odd ones do not count
 MOSTLY_BELOW = 2 / 3  # of the free nodes, under the stations of a surface survey
+UNIFORM = 1e-6  # the range of a start's velocities, over the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,5 +51,11 @@ def scales_of(picks: Picks, model: Model) -> Scales:
     depth_range = np.ptp(np.quantile(depths, DEPTH_QUANTILES))
     if depth_range < FLAT_SPREAD * reach and below > MOSTLY_BELOW:
         stretch[1:] = SIDEWAYS
-    wavelength = picks.period / np.mean(1 / model.values[free])
-    return Scales(float(offsets.mean()), reach, float(wavelength), stretch)
+    slowness = np.mean(1 / model.values[free])
+    if is_uniform(model.values[free]):  # a mere guess
+        slowness = max(picks.times[picks.fitted].mean(), picks.period) / offsets.mean()
+    return Scales(float(offsets.mean()), reach, float(picks.period / slowness), stretch)
+
+
+def is_uniform(velocities: Reals) -> bool:
+    return bool(np.ptp(velocities) <= UNIFORM * velocities.max())

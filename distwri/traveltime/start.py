@@ -1,20 +1,21 @@
-"""Two special starts: one that is too good to touch, and one too flat for rays to dive in."""
+"""Special starts: one too good to touch, one too flat for rays to dive in, and a uniform one."""
 
 import numpy as np
 from scipy import ndimage
 
 from distwri.arrays import Reals
-from distwri.job.model import Model
+from distwri.job.model import Model, burial_of
+from distwri.physics.grid import nodes_of
 from distwri.traveltime.prediction import Prediction, Predictor
+from distwri.traveltime.profile import fitted_start
 from distwri.traveltime.residuals import typical
-from distwri.traveltime.scales import Scales
+from distwri.traveltime.scales import Scales, is_uniform
 
 # True models miss band-limited first breaks by this much, so a closer fit is not a better model.
 GOOD_MISFIT = 0.25  # periods
 GOOD_SHARE = 0.03  # of the time that the rays spend in free nodes
 MOST_LATE = 0.15  # share of picks over half a period late, which may be on later arrivals
 MOST_EARLY = 0.02  # share of picks over a period early, which a missing fast body would cause
-UNIFORM = 1e-6  # the range of a start's velocities, over the largest
 SHORTEST_PART = 6  # one ray in so many counts as short
 DISTINCT_LENGTHS = 1.5  # the ratio that two groups of rays need, to extrapolate from them
 
@@ -29,8 +30,8 @@ REACH_TO_BEND, REACH_TO_BOTTOM, REACH_TO_SMOOTHING = 10, 3, 50
 
 def is_good(predict: Predictor, start: Prediction) -> bool:
     """Whether the start predicts the picks about as well as ray theory can."""
-    picks, velocities = predict.picks, start.velocity.ravel()[predict.free]
-    if np.ptp(velocities) <= UNIFORM * velocities.max():
+    picks = predict.picks
+    if is_uniform(start.velocity.ravel()[predict.free]):
         return False  # a uniform start holds nothing that could be lost
     values, count = start.residuals.values, picks.fitted.sum()
     if picks.delayed:
@@ -60,8 +61,11 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
 
     That is the start; or, if it is flat under a surface survey, the start times a fitted trend in
     depth. Rays do not dive in a flat model, so no gradient would tell of the faster rock below.
+    A uniform start is taken to be no more than a guess, and is replaced.
     """
     model, picks = predict.model, predict.picks
+    if is_uniform(model.values[model.free]):
+        return fitted_start(predict, scales, _burial(model, scales) if scales.from_above else None)
     if not scales.from_above:
         return model.values
     depths, bend = _burial(model, scales), scales.reach / REACH_TO_BEND
@@ -80,7 +84,7 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
         best = min(best, now, key=lambda prediction: prediction.misfit)
         changes = np.where(predict.free, shapes / now.velocity.ravel(), 0)
         slopes = [now.rays.times(predict.to_marching(change))[1] for change in changes]
-        if picks.delayed:
+        if now.residuals.delay_is_free:
             slopes.append(np.ones_like(now.times))
         matrix = np.column_stack([slope[picks.fitted] for slope in slopes])
         values = now.residuals.values[picks.fitted]
@@ -93,6 +97,8 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
 
 def _burial(model: Model, scales: Scales) -> Reals:
     """Each node's depth below the top of the free nodes, with that top smoothed."""
+    if model.surface is not None and np.array_equal(model.free, ~model.air):
+        return np.maximum(burial_of(model, nodes_of(model.grid)), 0)
     spacing = np.array(model.grid.spacing)
     columns = model.free.any(axis=0)
     cells = np.minimum(scales.reach / REACH_TO_SMOOTHING / spacing[1:], columns.shape)

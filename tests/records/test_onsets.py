@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import distwri
+from distwri.formats.picks_matching import with_picks
+from distwri.job.survey import Survey
+from distwri.records.faults import Fault
+from distwri.records.inspection import inspect
+from tests.records.synthetic import BOUNDS, PERIOD, coloured_noise, recorded, with_traces
+from tests.support import data_file
+
+MILLISECOND = 1e-3
+
+
+def hammer_line(scale=1.0):
+    """Pulses that widen and fade with offset, ahead of slow and strong ground roll."""
+    sources, receivers = ([(0, x) for x in xs] for xs in ([-2, 47, 94], np.arange(24) * 4))
+    survey = Survey([5.0], sources, receivers)
+    offsets, times = survey.offsets[..., None], np.arange(600) * MILLISECOND / 2
+
+    def pulse(start, period):
+        phase = np.maximum(times - start, 0) / period
+        return np.sin(2 * np.pi * phase) * phase * np.exp(-2.5 * phase)
+
+    arrivals = np.minimum(offsets / 450, 0.03 + offsets / 1900)
+    traces = pulse(arrivals, 0.014 + offsets / 6000) + 5 * pulse(0.01 + offsets / 200, 0.045)
+    traces = traces / offsets + 2e-5 * coloured_noise(traces.shape)
+    traces[:, 5] *= -1
+    survey = replace(survey, sources=scale * survey.sources, receivers=scale * survey.receivers)
+    clipped = np.clip(traces, -0.1, 0.1)
+    return with_traces(survey, clipped, scale * MILLISECOND / 2), scale * arrivals[..., 0]
+
+
+@pytest.mark.parametrize(("scale", "bounds"), [(1, (200, 5000)), (1e-4, (50, 9000))])
+def test_onsets_are_picked_on_a_short_spread(scale, bounds):
+    survey, arrivals = hammer_line(scale)
+    found = inspect(survey, *bounds)
+    errors = (found.picks - arrivals) / (scale * MILLISECOND)
+    assert found.at_onsets
+    assert np.isfinite(errors).mean() > 0.9
+    assert np.nanquantile(np.abs(errors), 0.9) < 1.5
+    assert np.isfinite(found.picks[found.faults == Fault.CLIPPED]).any()
+
+
+def test_the_measured_hammer_line_is_picked_as_its_authors_did():
+    folder = data_file("measured/refraction")
+    survey = distwri.load_survey(folder / "*.dat")
+    authors = with_picks(survey, distwri.load_survey(folder / "picks.sgt")).picks
+    picks = inspect(survey, 200, 5000).picks
+    assert np.isfinite(picks).mean() >= 0.8
+    assert np.sum(np.abs(picks - authors) <= 2 * MILLISECOND) >= np.isfinite(picks).sum() / 2
+
+
+def test_a_users_picks_set_the_mutes():
+    survey, arrivals = recorded()
+    given = arrivals + 2 * PERIOD
+    given[:, 20] = np.nan
+    found = inspect(replace(survey, picks=given, pick_errors=0.004), *BOUNDS)
+    np.testing.assert_array_equal(found.picks, given)
+    np.testing.assert_array_equal(found.onsets[:, :20], given[:, :20])
+    assert (found.uncertainties[:, :20] == 0.004).all()
+    np.testing.assert_allclose(found.onsets[:, 20], arrivals[:, 20] + 1.5 * PERIOD, atol=PERIOD / 2)

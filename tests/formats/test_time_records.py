@@ -124,6 +124,17 @@ def test_spectra_in_hdf5_and_matlab(tmp_path, name):
     )
 
 
+def test_records_and_spectra_in_a_matlab_struct(tmp_path):
+    for arrays in (ARRAYS, to_arrays(small_job().survey)):
+        savemat(tmp_path / "a.mat", {"scan": arrays})
+        variables = {name: f"scan.{name}" for name in arrays}
+        survey = distwri.load_survey(tmp_path / "a.mat", variables=variables)
+        if survey.records is None:
+            np.testing.assert_array_equal(survey.data, small_job().survey.data)
+        else:
+            assert_same(survey, plain_survey())
+
+
 @pytest.mark.parametrize("name", [*list(WRITERS)[:7], "written.sgy"])
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, name):
     monkeypatch.setattr(gathers, "_TILE_VALUES", 2**16)

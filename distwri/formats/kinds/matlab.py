@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import h5py
@@ -47,12 +48,12 @@ def _read_model(path: Path, hints: ModelHints) -> Labelled:
     return labelled(choose_model(shapes, hints.variable), shapes, read, order=hints.axes)
 
 
-def _load(path: Path, name: str) -> Array:
+def _load(path: Path, name: str, mat_dtype: bool = True) -> Array:
     with _explaining_damage():
-        return np.asarray(matlab.loadmat(path, variable_names=[name], mat_dtype=True)[name])
+        return np.asarray(matlab.loadmat(path, variable_names=[name], mat_dtype=mat_dtype)[name])
 
 
-def _struct_fields(path: Path) -> dict[str, Array]:
+def _struct_fields(path: Path, mat_dtype: bool = True) -> dict[str, Array]:
     """The arrays of numbers in the file's structs, by names such as model/vp."""
     with _explaining_damage():
         contents = matlab.whosmat(path)
@@ -61,9 +62,9 @@ def _struct_fields(path: Path) -> dict[str, Array]:
     if unpacked > MOST_STRUCT_BYTES:
         raise InputError(
             f"unpacks to more than the limit of {MOST_STRUCT_BYTES >> 20} MiB for a file with "
-            "structs; save the model as a plain array, or with -v7.3"
+            "structs; save plain arrays, or with -v7.3"
         )
-    fields, pending = {}, [(name, _load(path, name)) for name in names]
+    fields, pending = {}, [(name, _load(path, name, mat_dtype)) for name in names]
     for name, value in pending:
         if not isinstance(value, np.ndarray):
             continue
@@ -95,7 +96,17 @@ def _unpacked_bytes(path: Path) -> int:
 def _open_arrays(path: Path) -> Iterator[NamedArrays]:
     """Before version 7.3 an array can only be read whole."""
 
+    @cache
+    def fields() -> dict[str, Array]:
+        return _struct_fields(path, mat_dtype=False)  # True would drop imaginary parts
+
+    def find(name: str) -> str | None:
+        name = name.replace(".", "/")  # MATLAB writes scan.rf
+        return in_any_case(fields() if "/" in name.lstrip("/") else shapes)(name)
+
     def read(name: str) -> Array:
+        if name not in shapes:
+            return fields()[name]
         require_numbers(shapes[name], np.dtype(float), f"array {name!r} ")
         with _explaining_damage():
             return np.asarray(matlab.loadmat(path, variable_names=[name])[name])
@@ -108,7 +119,7 @@ def _open_arrays(path: Path) -> Iterator[NamedArrays]:
             yield arrays
     else:
         shapes = _array_shapes(path, (*_NOT_NUMBERS, "object"))
-        yield NamedArrays(in_any_case(shapes), read, traces, matrices=True)
+        yield NamedArrays(find, read, traces, matrices=True)
 
 
 def _array_shapes(path: Path, ignored_classes: Sequence[str]) -> dict[str, tuple[int, ...]]:

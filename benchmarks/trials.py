@@ -45,6 +45,13 @@ def good_start(trial, chosen):
     return replace(trial.job, model=replace(model, values=values))
 
 
+def bounds_only(trial, chosen):
+    """What a job gets that gives no start. E is still measured against the trial's own."""
+    model = trial.job.model
+    values = np.where(model.free, np.sqrt(np.prod(model.bounds)), model.values)
+    return replace(trial.job, model=replace(model, values=values))
+
+
 def wrong_geometry(trial, chosen):
     """Every source is a fortieth of the model's width further along x than the headers say."""
     survey, x = trial.job.survey, trial.job.model.grid.coordinates()["x"]
@@ -73,6 +80,7 @@ def each_step(job, **keys):
 VARIANTS = {
     "plain": lambda trial, chosen: trial.job,
     "good-start": good_start,
+    "bounds-only": bounds_only,
     "wrong-geometry": wrong_geometry,
     "wrong-surface": wrong_surface,
     "pure-noise": pure_noise,
@@ -115,9 +123,10 @@ def draw(rows):
     figure = Figure(figsize=(13, sum(heights)), dpi=90, layout="constrained")
     grid_of_axes = figure.subplots(len(rows), 3, squeeze=False, height_ratios=heights)
     for row, (trial, panels) in zip(grid_of_axes, rows, strict=True):
-        grid, limits = trial.job.model.grid, (trial.truth.min(), trial.truth.max())
+        grid, air = trial.job.model.grid, trial.job.model.air
+        limits = trial.truth[~air].min(), trial.truth[~air].max()
         for axes, (title, velocity) in zip(row, panels.items(), strict=True):
-            image = draw_model(axes, velocity, grid, limits)
+            image = draw_model(axes, np.where(air, np.nan, velocity), grid, limits)
             axes.set(title=title, xlabel="", ylabel="z (m)" if axes is row[0] else "")
         depths, across = grid.coordinates().values()
         row[0].contour(across, depths, trial.judged, [0.5], colors="white", linewidths=0.6)
@@ -148,6 +157,8 @@ def main():
         for variant in options.variants:
             job = VARIANTS[variant](trial, chosen)
             began, start = time.perf_counter(), job.model.values
+            if variant == "bounds-only":
+                start = trial.job.model.values
             run = invert(job, f"{trial.name}-{variant}")
             seconds = max(time.perf_counter() - began, run.history["seconds"][-1].item())
             error, early = trial.error(run.velocity, start), after_first_arrivals(run)

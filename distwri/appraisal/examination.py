@@ -160,7 +160,7 @@ def _pick_fit(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> PickFit |
         if (fit := breaks.fit(model)) is None:
             return None
         before = breaks.misfit(_start_of(job))
-    share = np.isfinite(inspection.picks).sum() / (inspection.faults == Fault.NONE).sum()
+    share = np.isfinite(inspection.picks)[inspection.faults == Fault.NONE].mean()
     late = {int(shot): float(fit.shot_delays[shot]) for shot in np.flatnonzero(fit.shot_delays)}
     return PickFit(before, fit.misfit / inspection.period, float(share), late)
 

@@ -21,7 +21,11 @@ _SGT_SUFFIX, _TABLE_SUFFIXES = ".sgt", (".csv", ".tsv", ".txt")
 _POSITIONS = tuple(name for name in GEOMETRY_NAMES if name != "frequency")
 _SECONDS = {"": 1.0, "_(s)": 1.0, "_(ms)": 1e-3, "_(µs)": 1e-6, "_(us)": 1e-6, "_(ns)": 1e-9}
 _TIMES = {f"time{unit}": seconds for unit, seconds in _SECONDS.items()}
-_ERRORS = {f"error{unit}": seconds for unit, seconds in _SECONDS.items()}
+_ERRORS = {
+    name + unit: seconds
+    for name in ("error", "err", "uncertainty")
+    for unit, seconds in _SECONDS.items()
+}
 
 
 def holds_picks(location: PathLike) -> bool:

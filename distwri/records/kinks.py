@@ -75,8 +75,8 @@ def _contrasts(traces: Reals, cycle: float) -> tuple[Reals, Reals]:
 def _swings(pieces: Reals, kink: int) -> tuple[Reals, Array, Reals]:
     """The start, the top and the sign of the swing that follows each piece's kink.
 
-    It starts where the line along its flank meets zero. Unlike a threshold, that is
-    as early on a weak trace as on a strong one.
+    It starts where the line along its flank meets zero. Unlike a threshold's crossing, that is as
+    early on a weak trace as on a strong one.
     """
     index = np.arange(pieces.shape[-1])
     signs = np.where(pieces[..., kink : kink + kink // 2 + 1].sum(axis=-1) < 0, -1.0, 1.0)

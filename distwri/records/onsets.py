@@ -18,11 +18,13 @@ from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 CLEAR, VISIBLE = np.log(8.0), np.log(3.0)  # contrasts; noise alone seldom reaches the first
 SUFFICIENT = np.log(30.0)  # a sharper kink is no likelier to be the first
-ODD_POLARITY = 1.5  # in contrast: what it costs a kink to go against its channel's polarity
+ODD_POLARITY = 2.5  # in contrast: what it costs a kink to go against its channel's polarity
 NEIGHBOURS = 5  # few, since the times curve strongly near a source
 TOLERANCE = 0.2  # periods from the neighbours' time
 LATEST = 2.0  # times what the detections lead one to expect, beyond which nothing is sought
 RISES_IN_A_PERIOD = 3.5  # a swing from rest takes a little longer than a sine's quarter
+SHORTEST_PERIOD = 0.25  # of the records'
+LEAD = 0.075  # rise times from a swing's start to its flank's: 0 for a sine, 0.15 for its square
 ROUNDS, SAME_PERIOD = 4, 0.1  # of picking and measuring the period, until it changes by less
 SHORT_SPREAD = 5.0  # periods, within which the median arrival comes
 NEAR_QUANTILE, NEAR = 0.05, 0.25  # so many offsets are under this share of the median
@@ -59,7 +61,9 @@ def onset_picks(
         )
         if not np.isfinite(picks).any():
             break
-        own = max(RISES_IN_A_PERIOD * np.median(rises[np.isfinite(picks)]), whitened.period / 4)
+        rise = float(np.median(rises[np.isfinite(picks)]))
+        picks -= LEAD * rise
+        own = max(RISES_IN_A_PERIOD * rise, SHORTEST_PERIOD * whitened.period)
         if abs(np.log(own / period)) < SAME_PERIOD:
             break
         period = own
@@ -74,11 +78,12 @@ def _picks_among(
     choice, _ = _tracked(survey, live, kinks.times / period, merits)
     votes = np.where(_at(kinks.contrasts, choice) > CLEAR, _at(kinks.signs, choice), 0)
     odd = odd_polarities(votes, channels)
-    merits = merits - ODD_POLARITY * np.where(kinks.signs > 0, odd[..., :1], odd[..., 1:])
-    choice, leaps = _tracked(survey, live, kinks.times / period, merits)
+    odd = np.where(kinks.signs > 0, odd[..., :1], odd[..., 1:])
+    choice, leaps = _tracked(survey, live, kinks.times / period, merits - ODD_POLARITY * odd)
 
     picks, contrasts = _at(kinks.times, choice), _at(kinks.contrasts, choice)
-    trusted = has_company(survey, contrasts > CLEAR, live, (contrasts > VISIBLE) & ~leaps)
+    likely = (contrasts > VISIBLE) & ~leaps & ~_at(odd, choice)
+    trusted = has_company(survey, contrasts > CLEAR, live, likely)
     errors = period * np.maximum(np.exp(-contrasts) / 2, LEAST_ERROR)
     if trusted.any():
         expected, scatter = predicted_times(survey, picks, trusted, slowest, NEIGHBOURS)

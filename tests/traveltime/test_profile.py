@@ -53,6 +53,12 @@ def test_a_delay_is_fitted_only_as_far_as_the_picks_call_for(shift, at_onsets, d
     assert (picks.delayed, picks.least_delay) == (delayed, least)
 
 
+def test_the_bend_of_a_steep_gradient_is_not_taken_for_a_delay():
+    times = 2 / 100 * np.arcsinh(100 * PICKS.offsets / (2 * 300))  # in 300 + 100 z m/s
+    picks = replace(PICKS, times=times, period=0.005)
+    assert not with_delay_settled(picks, at_onsets=True).delayed
+
+
 @pytest.mark.parametrize("keys", [{"delayed": False}, {"least_delay": 0.03}])
 def test_the_gradient_with_a_held_delay_passes_the_taylor_test(keys):
     model = Model(sampled(weathered, GRID), 2.0)

@@ -122,5 +122,5 @@ def _tracked(survey: Survey, live: Flags, times: Reals, merits: Reals) -> tuple[
     return choice, leaps
 
 
-def _at(values: Reals, choice: Array) -> Reals:
+def _at(values: Array, choice: Array) -> Array:
     return np.take_along_axis(values, choice[..., None], axis=-1)[..., 0]

@@ -102,7 +102,7 @@ def _update(
     if now.residuals.delay_is_free:
         table -= np.average(table, axis=0, weights=weights**2)
     table = np.vstack([weights[:, None] * table, np.column_stack([kinks, -kinks @ terms])])
-    table = np.linalg.qr(table, "r")  # the same least squares, in a few rows
+    table = np.asarray(np.linalg.qr(table, "r"))  # the same least squares, in a few rows
     lowest = np.append(-np.inf, LEAST_RISE - terms[1:])
     update = optimize.lsq_linear(table[:, :-1], table[:, -1], (lowest, np.inf), "bvls").x
     return update / max(1, np.abs(np.cumsum(update)).max() / LARGEST_UPDATE)

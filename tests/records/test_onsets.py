@@ -9,7 +9,7 @@ from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.inspection import inspect
 from tests.records.synthetic import BOUNDS, PERIOD, coloured_noise, recorded, with_traces
-from tests.support import data_file
+from tests.support import data_file, example
 
 MILLISECOND = 1e-3
 
@@ -46,11 +46,19 @@ def test_onsets_are_picked_on_a_short_spread(scale, bounds):
 
 def test_the_measured_hammer_line_is_picked_as_its_authors_did():
     folder = data_file("measured/refraction")
-    survey = distwri.load_survey(folder / "*.dat")
-    authors = with_picks(survey, distwri.load_survey(folder / "picks.sgt")).picks
-    picks = inspect(survey, 200, 5000).picks
+    job = example("refraction").build_job(folder)
+    authors = with_picks(job.survey, distwri.load_survey(folder / "picks.sgt")).picks
+    picks = distwri.pick(job).picks
     assert np.isfinite(picks).mean() >= 0.8
     assert np.sum(np.abs(picks - authors) <= 2 * MILLISECOND) >= np.isfinite(picks).sum() / 2
+
+
+def test_the_measured_radar_panel_is_picked_as_its_authors_did_but_for_a_delay():
+    radar, folder = example("crosshole_radar"), data_file("measured/radar")
+    survey = radar.read_survey(folder)
+    gaps = inspect(survey, *radar.BOUNDS).picks - radar.read_deep_picks(folder, survey).picks
+    assert np.isfinite(gaps).sum() > 500
+    assert np.nanmedian(np.abs(gaps - np.nanmedian(gaps))) < 1e-9
 
 
 def test_a_users_picks_set_the_mutes():

@@ -21,6 +21,7 @@ Source: TypeAlias = Literal["unit", "estimate"]
 
 _SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on another cycle
 _HOPELESS = 0.5  # likewise, past which the start is not worth a stage of its own
+_WRECKED = 1.0  # likewise, past which a stage's fit to the traces is no sign of the right physics
 _PICKS_LOST = 1.5  # a stage that also multiplies that misfit by this has done harm
 _CLEAR_GAIN = 0.85  # of the held-out misfit, which estimated sources must bring to be worth having
 _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
@@ -69,7 +70,8 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
     if job.inversion.first_arrivals:
         arrivals = yield Attempt(Kind.FIRST_ARRIVALS, steps[0], job.source, None)
         best, steps = (yield from _opening_on_records(job, steps[0], arrivals)), steps[1:]
-        if early and best.outcome.held_out_misfit > UNEXPLAINED:
+        wrecked = not best.outcome.steps and best.outcome.pick_misfit > _WRECKED
+        if early and (wrecked or best.outcome.held_out_misfit > UNEXPLAINED):
             log.info("the waveforms are poorly explained; going back to the first-arrival model")
             return (yield from with_caution(job, arrivals, early))
     else:

@@ -20,6 +20,7 @@ SHORTEST_PART = 6  # one ray in so many counts as short
 DISTINCT_LENGTHS = 1.5  # the ratio that two groups of rays need, to extrapolate from them
 
 FLAT = 1.15  # the velocity at the rays' usual depth over that at the top, below which few dive
+FAR_BETTER = 0.75  # of the start's misfit, below which a fitted profile takes its place
 TREND_STEPS = 6
 TOP_SHARE = 0.05  # the shallowest free nodes, which stand for the top
 FIRST_EXPONENT, LEAST_EXPONENT = 0.5, 0.1  # b in the trend
@@ -61,7 +62,8 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
 
     That is the start; or, if it is flat under a surface survey, the start times a fitted trend in
     depth. Rays do not dive in a flat model, so no gradient would tell of the faster rock below.
-    A uniform start is taken to be no more than a guess, and is replaced.
+    A uniform start is taken to be no more than a guess, and is replaced. So is one that misses
+    undelayed picks by far more than a mere profile does.
     """
     model, picks = predict.model, predict.picks
     if is_uniform(model.values[model.free]):
@@ -69,6 +71,12 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
     if not scales.from_above:
         return model.values
     depths, bend = _burial(model, scales), scales.reach / REACH_TO_BEND
+    if not picks.delayed:  # then the picks fix the top too, and a profile is well determined
+        profile = fitted_start(predict, scales, depths)
+        below_the_rays = depths > scales.reach / REACH_TO_BOTTOM
+        profile = np.where(below_the_rays, np.maximum(profile, model.values), profile)
+        if predict(profile).misfit < FAR_BETTER * predict(model.values).misfit:
+            return profile
     top = model.free & (depths <= np.quantile(depths[model.free], TOP_SHARE))
     deep = model.free & (depths >= min(bend, np.median(depths[model.free]))) & (depths <= 2 * bend)
     if not deep.any() or model.values[deep].mean() > FLAT * model.values[top].mean():

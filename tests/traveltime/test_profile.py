@@ -27,8 +27,8 @@ PICKS = picks_in(weathered, GRID, on_the_hill(4), on_the_hill(25), 0.02)
 ONSETS = replace(PICKS, times=PICKS.times - DELAY * PICKS.period)
 
 
-@pytest.mark.parametrize("guess", [300.0, 3000.0])
-def test_a_uniform_start_gives_way_to_a_profile_under_the_ground(guess):
+@pytest.mark.parametrize("guess", [300.0, 3000.0, sampled(lambda z, x: 900 + 15 * z, GRID)])
+def test_a_uniform_or_poor_start_gives_way_to_a_profile_under_the_ground(guess):
     model = Model(np.full(GRID.shape, guess), 2.0, bounds=(150, 6000), surface=on_the_hill(25))
     first = tomography_of(with_delay_settled(ONSETS, True), model).step(model.values, 0)
     burial = sampled(lambda z, x: z - hill(x), GRID)

@@ -181,7 +181,8 @@ def _on_the_traces(examination: Examination) -> Iterator[Finding]:
             else "1 trace was left out, which is"
         )
         yield grade, f"{count} {words}{_named(flags)}."
-    if (gains := examination.observed.gains) is not None:
+    gains = examination.observed.gains
+    if gains is not None and examination.stages_kept != 0:  # they come from fitted waveforms
         used = ~np.isnan(examination.observed.data).all(axis=0)
         lowest, highest = np.quantile(abs(gains[used]), [0.05, 0.95])
         text = f"Estimated gains run from {lowest:.2f} to {highest:.2f} for nine traces in ten"

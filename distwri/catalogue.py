@@ -10,6 +10,7 @@ METHODS = {  # subclasses of `methods.method.Method`
     "alternating": "distwri.methods.alternating:Alternating",
     "equation-error": "distwri.methods.equation_error:EquationError",
     "augmented-lagrangian": "distwri.methods.augmented_lagrangian:AugmentedLagrangian",
+    "multipliers": "distwri.methods.multipliers:Multipliers",
     "all-at-once": "distwri.methods.all_at_once:AllAtOnce",
 }
 

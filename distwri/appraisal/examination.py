@@ -122,7 +122,7 @@ def _stages_kept(dataset: Dataset, job: Job) -> int | None:
     given, chosen = dataset.job.inversion, job.inversion
     if chosen.schedule is None or given.schedule or not (chosen.held_out and given.iterations):
         return None
-    return sum(step.iterations > 0 for step in chosen.schedule)
+    return sum(step.iterations > 0 and not step.opening for step in chosen.schedule)
 
 
 def _start_of(job: Job) -> Reals:
@@ -132,14 +132,8 @@ def _start_of(job: Job) -> Reals:
 def _by_frequency(comparison: Comparison) -> list[Comparison]:
     """With a robust misfit, whatever the run's own, so that no few traces decide the verdict."""
     misfit = "robust" if comparison.misfit == LEAST_SQUARES else comparison.misfit
-    return [
-        replace(
-            comparison, data=data[None], weights=weights[None], responses=own[None], misfit=misfit
-        )
-        for data, weights, own in zip(
-            comparison.data, comparison.weights, comparison.responses, strict=True
-        )
-    ]
+    robust = replace(comparison, misfit=misfit)
+    return [robust.at_frequency(index) for index in range(len(comparison.data))]
 
 
 def _share_at_bounds(problem: Problem, model: Reals) -> float:

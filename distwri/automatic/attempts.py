@@ -12,6 +12,7 @@ from distwri.job.settings import Step
 class Kind(Enum):
     FIRST_ARRIVALS = "first-arrival tomography"
     SCAN = "a scan of backgrounds"
+    OPENING = "an opening"
     WAVEFORMS = "waveforms"
 
 
@@ -23,6 +24,8 @@ class Attempt:
     step: Step
     source: Literal["unit", "estimate"]
     parent: "Result | None"
+    witness: float | None = None  # the frequency on which an opening is judged
+    beside: "tuple[Attempt, ...]" = ()  # the openings that come next, and can run at the same time
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def job_leading_to(job: Job, result: Result) -> Job:
     schedule = [
         each.attempt.step.replace(iterations=each.outcome.steps)
         for each in lineage
-        if each.attempt.kind is Kind.WAVEFORMS
+        if each.attempt.kind in (Kind.OPENING, Kind.WAVEFORMS)
     ]
     settings = job.inversion.replace(
         schedule=schedule or [result.attempt.step.replace(iterations=0)],

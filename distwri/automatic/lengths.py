@@ -1,7 +1,6 @@
 """Lengths and weights along each axis, which differ for a survey on the surface."""
 
-from distwri.job.job import Job
-from distwri.job.model import burial_of
+from distwri.job.job import Job, is_on_surface
 
 
 def blur_of(job: Job, frequency: float, wavelengths: float, stretch: float) -> tuple[float, ...]:
@@ -11,12 +10,8 @@ def blur_of(job: Job, frequency: float, wavelengths: float, stretch: float) -> t
 
 def by_axis(job: Job, down: float, stretch: float) -> tuple[float, ...]:
     """One value for depth, and `stretch` times it sideways if the stations all lie near the top."""
-    grid = job.model.grid
-    on_surface = (
-        burial_of(job.model, job.survey.stations).max() < grid.spacing[0] * grid.shape[0] / 4
-    )
-    across = down * stretch if on_surface else down
-    return tuple(map(rounded, [down] + [across] * (len(grid.shape) - 1)))
+    across = down * stretch if is_on_surface(job) else down
+    return tuple(map(rounded, [down] + [across] * (job.model.values.ndim - 1)))
 
 
 def rounded(value: float) -> float:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, model_num
 from distwri.automatic.choices import choices_as_toml, job_leading_to
 from distwri.automatic.first_arrivals import FirstArrivalStage
 from distwri.automatic.guided import GuidedMemory
+from distwri.automatic.openings import contest
+from distwri.automatic.openings.stage import Openings, OpeningStage
 from distwri.automatic.outline import at_all_frequencies, job_of_step, reads_records
 from distwri.automatic.screening import screened
 from distwri.automatic.waveform_stage import WaveformStage
@@ -36,6 +38,8 @@ log = logging.getLogger(__name__)
 
 _RECENT_RESULTS = 8  # whose models are kept; no strategy goes back further
 
+_Stage: TypeAlias = WaveformStage | FirstArrivalStage | OpeningStage
+
 
 @dataclass(frozen=True)
 class _Progress:
@@ -49,13 +53,18 @@ class AutomaticPolicy:
     def __init__(self, dataset: Dataset, job: Job, pool: Pool) -> None:
         self._dataset, self._pool, given = dataset, pool, dataset.job.inversion
         self._judged, self._in_time = given.schedule is None, reads_records(job)
+        start_fits = False
         if self._judged and not self._in_time:
-            job = screened(dataset, job, pool)
+            job, start_fits = screened(dataset, job, pool)
         self._judged = self._judged and bool(job.inversion.held_out)
         undecided = strategy.Open(
             source=leaves_source_open(job) and dataset.job.survey.empty is None,
             regulariser=given.total_variation is None and given.log_variation is None,
+            opening=self._judged and not start_fits and job.model.values.ndim > 1,
+            profile=given.scan,
         )
+        if undecided.opening:  # its search among profiles takes the scan's place
+            job = replace(job, inversion=job.inversion.replace(scan=False))
         if self._judged:
             early = (
                 early_arrivals.early_schedule(job, dataset.inspection.period)
@@ -71,9 +80,10 @@ class AutomaticPolicy:
         self._results: list[Result] = []
         self._models: dict[int | None, Reals] = {None: squared_slowness(job.model.values).ravel()}
         self._kept: Result | None = None  # once the strategy has ended
-        self._stage: WaveformStage | FirstArrivalStage | None = None
+        self._stage: _Stage | None = None
         self._strengths: Array | None = None
         self._work = Work()
+        self._openings = Openings(dataset, job, pool, self._origin_of, [])
 
     @property
     def chosen(self) -> Job:
@@ -93,7 +103,7 @@ class AutomaticPolicy:
         self._work, self._strengths = row.work, checkpoint.published.strengths
         self._models |= progress.result.items()
         # The first release's checkpoints hold no outcomes, which its fixed schedule does not need.
-        with _quiet(strategy.log), _quiet(early_arrivals.log):
+        with _quiet(strategy.log), _quiet(early_arrivals.log), _quiet(contest.log):
             for outcome in progress.outcomes or [Outcome()] * row.stage:
                 self._advance(outcome)
         if self._kept is not None:
@@ -154,7 +164,10 @@ class AutomaticPolicy:
 
     @property
     def _origin(self) -> Reals:
-        return self._models[model_number_of(self._attempt.parent)]
+        return self._origin_of(self._attempt)
+
+    def _origin_of(self, attempt: Attempt) -> Reals:
+        return self._models[model_number_of(attempt.parent)]
 
     def _advance(self, outcome: Outcome) -> None:
         self._results.append(Result(len(self._results), self._attempt, outcome))
@@ -163,7 +176,7 @@ class AutomaticPolicy:
         except StopIteration as end:
             self._kept = end.value
 
-    def _open(self) -> WaveformStage | FirstArrivalStage:
+    def _open(self) -> _Stage:
         if self._stage is not None:
             self._stage.close()
         attempt = self._attempt
@@ -171,14 +184,20 @@ class AutomaticPolicy:
         if attempt.kind is Kind.FIRST_ARRIVALS:
             self._stage = FirstArrivalStage(self._job, self._breaks, self._work)
             return self._stage
+        if attempt.kind is Kind.OPENING:
+            self._stage = OpeningStage(self._openings, attempt, self._work)
+            return self._stage
         job = job_of_step(replace(self._job, source=attempt.source), attempt.step)
         observed = with_gains(self._dataset, job, self._origin, self._pool)
         self._stage = WaveformStage(observed, attempt, self._judged, self._pool, self._work)
         return self._stage
 
     def _forget_old_models(self) -> None:
+        if self._judged and self._results[-1].attempt.kind is Kind.OPENING:
+            return  # any of them may yet win, or what came before them
         recent = self._results[-_RECENT_RESULTS:]
-        wanted = {None, *(each.model_number for each in recent)}
+        wanted = {None, model_number_of(self._attempt.parent)}
+        wanted |= {each.model_number for each in recent}
         wanted |= {model_number_of(each.attempt.parent) for each in recent}
         self._models = {n: model for n, model in self._models.items() if n in wanted}
 
@@ -202,6 +221,8 @@ class AutomaticPolicy:
 
 def _described(attempt: Attempt) -> str:
     step, parts = attempt.step, [attempt.kind.value]
+    if attempt.kind is Kind.OPENING:
+        parts[0] += f" ({step.opening})"
     if attempt.kind is not Kind.FIRST_ARRIVALS:
         parts[0] += f" at {', '.join(f'{frequency:g}' for frequency in step.frequencies)} Hz"
     if attempt.kind is Kind.WAVEFORMS:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Reals
+from distwri.automatic.openings.need import start_fits
 from distwri.automatic.outline import HELD_OUT, with_defaults
 from distwri.automatic.spectra_plan import schedule_for_spectra
 from distwri.cluster.pool import Pool
@@ -17,6 +18,7 @@ from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, leaves_source_open
 from distwri.job.model import squared_slowness
+from distwri.job.survey import find_frequencies
 from distwri.objectives.gains import channel_gains, median, scatter, unit_turns
 from distwri.records.neighbours import of_neighbours
 
@@ -26,12 +28,15 @@ _INCOHERENT, _COHERENT = 0.15, 0.5  # mean cosines between neighbouring traces' 
 _GAIN_SCATTER = 0.05  # of log gains; the ground under a receiver can explain less than this
 _WILD_GAIN = 0.5  # likewise, for a single channel
 _TRACE_SCATTER = 0.1  # of log amplitudes, if it is also well above that of the phases
-_FLAT = 0.3  # the share of the expected fall with offset, below which traces were normalised
-_LEAST_FALL = 0.25  # in log amplitude from the nearest third to the farthest, to tell that by
+_FLAT = 0.2  # the share of the expected fall with offset, below which traces were normalised
+_LEAST_FALL = 0.25  # in log amplitude from the nearest tenth to the farthest third, to tell that by
 
 
-def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
-    """Fill in the outlined job's misfit, gains and editing, and drop frequencies of noise."""
+def screened(dataset: Dataset, job: Job, pool: Pool) -> tuple[Job, bool]:
+    """Fill in the outlined job's misfit, gains and editing, and drop frequencies of noise.
+
+    Also say whether the start fits the lowest of the others.
+    """
     start = squared_slowness(job.model.values).ravel()
     plain = replace(job, source="unit", inversion=job.inversion.replace(edit=False))
     comparison, offsets = compare(dataset.observed(plain), start, pool), job.survey.offsets
@@ -65,8 +70,11 @@ def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
     ]
     job = replace(job, inversion=settings.replace(schedule=schedule))
     if settings.gains == "trace" and leaves_source_open(job):
-        return replace(job, source="estimate")
-    return job
+        job = replace(job, source="estimate")
+    lowest = min(schedule[0].frequencies)
+    (index,) = find_frequencies([lowest], job.survey.frequencies)
+    at_lowest = replace(comparison.at_frequency(index), misfit=misfit, estimates_sources=True)
+    return job, start_fits(job, lowest, at_lowest)
 
 
 def _holds_only_noise(ratios: Array, offsets: Reals, neighbours: Array) -> Array:
@@ -111,7 +119,8 @@ def _has_trace_gains(ratios: Array, neighbours: Array) -> bool:
 def _lost_amplitudes(data: Array, predicted: Array, offsets: Reals) -> bool:
     """Whether the traces fail to weaken with offset, as after normalising each."""
     live = (abs(data) > 0).any(axis=0)
-    nearest, farthest = np.quantile(offsets[live], [1 / 3, 2 / 3])
+    # Diving waves that the start lacks can hold the far traces up, but not to the very nearest.
+    nearest, farthest = np.quantile(offsets[live], [0.1, 2 / 3])
 
     def fall(values: Array) -> float:
         levels = np.log(np.sqrt(np.nansum(abs(values) ** 2, axis=0))[live])

@@ -12,6 +12,7 @@ from typing import Literal, TypeAlias
 from distwri.automatic.attempts import Attempt, Kind, Result, Strategy
 from distwri.automatic.early_arrivals import UNEXPLAINED, with_caution
 from distwri.automatic.lengths import rounded
+from distwri.automatic.openings.contest import contest
 from distwri.job.job import Job
 from distwri.job.settings import Step
 
@@ -22,8 +23,10 @@ Source: TypeAlias = Literal["unit", "estimate"]
 _SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on another cycle
 _HOPELESS = 0.5  # likewise, past which the start is not worth a stage of its own
 _WRECKED = 1.0  # likewise, past which a stage's fit to the traces is no sign of the right physics
+_SCATTERED = 0.25  # likewise, past which the picks fit no model
+_BORNE_OUT = 0.1  # of the held-out misfit; a first stage that leaves less needs no rival
 _PICKS_LOST = 1.5  # a stage that also multiplies that misfit by this has done harm
-_CLEAR_GAIN = 0.85  # of the held-out misfit, which estimated sources must bring to be worth having
+_CLEAR_GAIN = 0.85  # of the held-out misfit, which estimated sources or another start must bring
 _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
 _SAME_BLUR = 1.05  # in wavelengths; blurs are rounded
 
@@ -50,6 +53,8 @@ class Open:
 
     source: bool
     regulariser: bool
+    opening: bool = False  # whether openings may compete
+    profile: bool = True  # and one that forgets the start may be among them
 
 
 def as_scheduled(job: Job) -> Strategy:
@@ -70,13 +75,17 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
     if job.inversion.first_arrivals:
         arrivals = yield Attempt(Kind.FIRST_ARRIVALS, steps[0], job.source, None)
         best, steps = (yield from _opening_on_records(job, steps[0], arrivals)), steps[1:]
+        if undecided.opening and _picks_are_poor(arrivals, best):
+            best = yield from _against_openings(job, best, undecided.profile)
         wrecked = not best.outcome.steps and best.outcome.pick_misfit > _WRECKED
         if early and (wrecked or best.outcome.held_out_misfit > UNEXPLAINED):
             log.info("the waveforms are poorly explained; going back to the first-arrival model")
             return (yield from with_caution(job, arrivals, early))
     else:
         count = max(sum(step.penalty is not None for step in steps), 1)
-        best, steps = (yield from _opening(job, steps[:count], undecided.source)), steps[count:]
+        opened = (yield from contest(job, steps, undecided.profile)) if undecided.opening else None
+        best = yield from _first_stages(job, steps[:count], undecided.source, opened)
+        steps = steps[count:]
     contests = _contested(steps) if undecided.regulariser else ()
     factor = 1.0
     for index, step in enumerate(steps):
@@ -102,17 +111,21 @@ def _in_order(job: Job, steps: Sequence[Step], source: Source, result: Result | 
     if job.inversion.scan:
         result = yield Attempt(Kind.SCAN, steps[0], source, result)
     for step in steps:
-        result = yield Attempt(Kind.WAVEFORMS, step, source, result)
+        result = yield Attempt(
+            Kind.OPENING if step.opening else Kind.WAVEFORMS, step, source, result
+        )
     assert result is not None
     return result
 
 
-def _opening(job: Job, steps: Sequence[Step], source_is_open: bool) -> Strategy:
-    """Where the job names no source, open once with it as given and once with it estimated."""
-    given = yield from _in_order(job, steps, job.source, None)
+def _first_stages(
+    job: Job, steps: Sequence[Step], source_is_open: bool, origin: Result | None
+) -> Strategy:
+    """Where the job names no source, run them once with it as given and once with it estimated."""
+    given = yield from _in_order(job, steps, job.source, origin)
     if not source_is_open:
         return given
-    estimated = yield from _in_order(job, steps, "estimate", None)
+    estimated = yield from _in_order(job, steps, "estimate", origin)
     fits_better = estimated.outcome.held_out_misfit < _CLEAR_GAIN * given.outcome.held_out_misfit
     if fits_better and estimated.outcome.source_departure > _KNOWN_SOURCE:
         log.warning("the sources are not as the survey gives them; they will be estimated")
@@ -132,6 +145,24 @@ def _opening_on_records(job: Job, step: Step, arrivals: Result) -> Strategy:
         log.info("the start leads to a better fit than the first arrivals; going on without them")
         return rival
     return result
+
+
+def _picks_are_poor(arrivals: Result, first_stage: Result) -> bool:
+    """Too few or too scattered to be trusted, and not borne out by the waveforms either."""
+    trusted = arrivals.outcome.pick_misfit < _SCATTERED
+    return not trusted and not first_stage.outcome.held_out_misfit < _BORNE_OUT
+
+
+def _against_openings(job: Job, holder: Result, with_profile: bool) -> Strategy:
+    """Give the best opening the same waveform stage as the holder had."""
+    log.info("the first arrivals are poor, so other openings will be tried")
+    opened = yield from contest(job, _steps_of(job), with_profile)
+    rival = yield Attempt(Kind.WAVEFORMS, holder.attempt.step, job.source, opened)
+    needed = min(_CLEAR_GAIN * holder.outcome.held_out_misfit, UNEXPLAINED)
+    if rival.outcome.held_out_misfit < needed:
+        log.warning("the waveforms found a better start than the first arrivals, which are dropped")
+        return rival
+    return holder
 
 
 def _unless_harmful(result: Result) -> Result:

@@ -47,11 +47,14 @@ class SerialBlocks:
 
 
 class SerialPool:
-    def __init__(self, threads: int, stop: Event | None = None) -> None:
-        self._threads, self.stop = threads, stop
+    def __init__(
+        self, threads: int, stop: Event | None = None, memory: float | None = None
+    ) -> None:
+        """`memory` is the bytes that it may fill, if not the usual share of the machine's."""
+        self._threads, self.stop, self._memory = threads, stop, memory
 
     def capacity(self) -> Capacity:
-        return Capacity(1, MEMORY_SHARE * MEMORY_LIMIT)
+        return Capacity(1, self._memory or MEMORY_SHARE * MEMORY_LIMIT)
 
     def place(self, blocks: Sequence[Resident]) -> SerialBlocks:
         return SerialBlocks(blocks, self._threads, self.stop)

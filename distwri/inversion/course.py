@@ -66,6 +66,7 @@ def named_course(problem: Problem) -> Course:
     method = method_named(settings.method)
     needs = method.needs(settings)
     _require_supported(settings, needs)
+    method.require(problem)
     stages = [
         Stage(groups, penalty, tolerance, continues=rung > 0, iterations=iterations)
         for groups in frequency_groups(problem, settings.stages)
@@ -106,6 +107,8 @@ def _penalties(settings: Inversion, needs: Needs) -> list[tuple[float, float | N
         tolerances: Sequence[float | None] = settings.tolerance
     else:
         tolerances = [settings.tolerance] * len(given)
+    if needs.carries_residuals and isinstance(settings.penalty, str):  # it finds its own, once
+        return [(_AUTO_PENALTIES[0], tolerances[0])]
     if not needs.penalty:
         return [(math.inf, tolerances[-1])]
     return list(zip(map(float, given), tolerances, strict=True))

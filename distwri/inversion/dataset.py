@@ -11,8 +11,9 @@ from distwri.errors import InputError
 from distwri.inversion.experiments import dead_traces, experiments_of, usable_data
 from distwri.inversion.instruments import announce_instruments
 from distwri.inversion.media import check_sampling, check_water, medium_of
-from distwri.job.job import Job, grounded, mutes_records
+from distwri.job.job import Job, grounded, is_on_surface, mutes_records
 from distwri.job.model import Model, limits_of
+from distwri.job.settings import has_log_variation
 from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, SurveyProblem
 from distwri.records.balance import balanced_weights
@@ -53,7 +54,7 @@ class Observed:
         sets = experiments_of(weighted, self.data, self.damping)
         to_parameters = medium_of(job).to_parameters
         bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
-        rough = settings.smoothing or settings.total_variation or settings.log_variation
+        rough = settings.smoothing or settings.total_variation or has_log_variation(settings)
         return SurveyProblem(
             start=to_parameters(model.values),
             experiments=[with_misfit(each, settings.misfit) for each in sets],
@@ -66,6 +67,8 @@ class Observed:
             grid=model.grid,
             stations=job.survey.stations,
             node_bounds=_node_bounds(job),
+            on_surface=is_on_surface(job),
+            wave_speed=float(model.values.mean()) if job.physics.equation == "helmholtz" else None,
         )
 
 
@@ -200,6 +203,8 @@ def _require_suitable(job: Job) -> None:
         raise InputError("the survey has no traces to invert; `simulate` can make some")
     if settings.log_variation and len(settings.log_variation) != job.model.values.ndim:
         raise InputError("`log_variation` needs one weight for each axis")
+    if settings.falling_variation is not None and job.physics.equation != "helmholtz":
+        raise InputError("`falling_variation` is for the velocity of waves")
     if not mutes_records(job):
         return
     if survey.records is None or survey.empty is not None or job.physics.equation != "helmholtz":

@@ -1,6 +1,7 @@
 """One stage under way: its count of steps, its precision, and its end."""
 
 import logging
+import math
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
@@ -60,7 +61,8 @@ class StageRun(Generic[Memory]):
                 return state, Ending("all iterations have run")
             self._evaluator.spread_out()
             if not ending and self._norm(state) and (following := self.method.step(state)):
-                if rounding_matters(following.point, state.point.value):
+                before = state.point.value if self.method.sensitive_to_rounding else math.inf
+                if rounding_matters(following.point, before):
                     following = self._in_double(following)
                 self.progress = replace(self.progress, steps=self.progress.steps + 1)
                 return following, None
@@ -69,8 +71,8 @@ class StageRun(Generic[Memory]):
             state = self._in_double(state)  # only double precision may say that it is over
 
     def row(self, state: State[Memory], stage_number: int) -> Row:
-        work = self._evaluator.work
-        return Row.of(state, self._norm(state), self._stage.penalty, stage_number, work)
+        penalty, work = self._evaluator.stage.penalty, self._evaluator.work
+        return Row.of(state, self._norm(state), penalty, stage_number, work)
 
     def _norm(self, state: State[Memory]) -> float:
         return self.method.region.gradient_norm(state.point)

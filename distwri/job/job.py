@@ -8,7 +8,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.job.model import Model, surface_of, without_air
+from distwri.job.model import Model, burial_of, surface_of, without_air
 from distwri.job.settings import Inversion, NotNegative, Physics, Solver, Table, Word, is_automatic
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
@@ -192,3 +192,9 @@ def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:
     model = restore_model(tables["model"], arrays)
     options = SurveyOptions(**tables["survey"]).job_arguments()
     return Job(model, from_arrays(arrays), **settings, **options)
+
+
+def is_on_surface(job: Job) -> bool:
+    """Whether all the stations lie in the top quarter of the model."""
+    grid, deepest = job.model.grid, burial_of(job.model, job.survey.stations).max()
+    return bool(deepest < grid.spacing[0] * grid.shape[0] / 4)

@@ -144,7 +144,14 @@ class Physics(Table):
             raise InputError("points_per_wavelength must be 4 or more, or 0 for the model's grid")
 
 
-STEP_KEYS = ("damping", "window", "total_variation", "log_variation", "held_out")
+STEP_KEYS = (
+    "damping",
+    "window",
+    "total_variation",
+    "log_variation",
+    "falling_variation",
+    "held_out",
+)
 
 
 class Step(Table):
@@ -154,18 +161,29 @@ class Step(Table):
     penalty: Positive | None = None  # none: the reduced method
     iterations: Count = 30
     blur: Several[NotNegative] | None = None  # m, along each axis
+    opening: Word[Literal["profile", "slopes", "multipliers", "reduced"]] | None = None
     # These take the place of the job's own keys, for this stage.
     damping: NotNegative | None = None
     window: Positive | None = None
     total_variation: NotNegative | None = None
     log_variation: Several[NotNegative] | None = None
+    falling_variation: NotNegative | None = None
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
 
-    _later_keys = frozenset(STEP_KEYS)
+    _later_keys = frozenset(STEP_KEYS) | {"opening"}
 
 
 # The keys of [inversion] that need a survey of waves, and not just any equation.
-SURVEY_KEYS = ("damping", "window", "gains", "edit", "held_out", "log_variation", "first_arrivals")
+SURVEY_KEYS = (
+    "damping",
+    "window",
+    "gains",
+    "edit",
+    "held_out",
+    "log_variation",
+    "falling_variation",
+    "first_arrivals",
+)
 
 
 class Inversion(Table):
@@ -192,6 +210,7 @@ class Inversion(Table):
     edit: bool | None = None
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
     log_variation: Several[NotNegative] | None = None  # along each axis
+    falling_variation: NotNegative | None = None  # on velocity that falls with depth
     first_arrivals: bool | None = None
 
     _later_keys = frozenset(SURVEY_KEYS) | {"misfit"}
@@ -208,6 +227,10 @@ class Inversion(Table):
 
 def is_automatic(settings: Inversion) -> bool:
     return settings.method == AUTOMATIC
+
+
+def has_log_variation(settings: Inversion) -> bool:
+    return settings.log_variation is not None or settings.falling_variation is not None
 
 
 def is_least_squares(settings: Inversion) -> bool:

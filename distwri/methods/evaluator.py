@@ -49,6 +49,7 @@ class Evaluator:
         self.stage = Stage((), math.inf)
         self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
         self.single = False  # whether evaluations run in single precision
+        self.announces = True  # how the work is split, before the run's first evaluation
         self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
         self._placed: PlacedBlocks | None = None
         self._planned_workers = 0
@@ -76,13 +77,12 @@ class Evaluator:
 
     def evaluate(self, model: Reals, double: bool = False) -> Point:
         """In the stage's present precision, unless `double`."""
-        self.work.evaluations += 1
-        self.count_solve()
-        return self._point(model, self.call(Block.evaluate, model, self.single and not double))
+        self.count_evaluation()
+        return self.point_of(model, self.call(Block.evaluate, model, self.single and not double))
 
     def evaluate_with_states_of(self, anchor: Reals, model: Reals) -> Point:
         """The penalty objective with the states held at another model's. No PDE is solved."""
-        return self._point(model, self.call(Block.equation_error, anchor, model))
+        return self.point_of(model, self.call(Block.equation_error, anchor, model))
 
     def hessian_product(self, model: Reals, direction: Reals, full: bool = False) -> Reals:
         self.count_solve()
@@ -118,6 +118,10 @@ class Evaluator:
     def total(self, function: Callable[[Block], Any]) -> Any:
         return self.placed.total(function)
 
+    def count_evaluation(self) -> None:
+        self.work.evaluations += 1
+        self.count_solve()
+
     def count_solve(self) -> None:
         """Without a penalty, the state and the adjoint state take one solve each."""
         self.work.pde_solves += 2 if self.stage.reduced else 1
@@ -131,27 +135,8 @@ class Evaluator:
         if not all(0 < scale < np.inf for scale in self.scales.values()):
             raise SolverError("the receivers see nothing of the state, so the penalty has no scale")
 
-    def close(self) -> None:
-        if self._placed is not None:
-            self._placed.close()
-        self._placed = None
-
-    def _place(self) -> None:
-        self.close()
-        problem, capacity = self.problem, self._pool.capacity()
-        request = request_of(problem, self._needs, self.stage.reduced)
-        split = split_of(problem, self.stage.groups, request, capacity)
-        log.log(logging.DEBUG if self.work.evaluations else logging.INFO, "%s", split.summary())
-        if (request.single or request.compression) and not split.streams:
-            log.warning(
-                "`precision` and `compression` have no effect here: they need L-BFGS with no "
-                "preconditioner, on the frontal engine and the data-space route"
-            )
-        self.local_blocks = split.blocks(problem.experiments, self.block_type)
-        self._planned_workers = capacity.workers
-        self._placed = self._pool.place(self.local_blocks)
-
-    def _point(self, model: Reals, total: Contribution) -> Point:
+    def point_of(self, model: Reals, total: Contribution) -> Point:
+        """Add the regulariser to the blocks' sum."""
         roughness, slope = self.regulariser.evaluate(model)
         value = float(total.data_misfit + total.pde_misfit + roughness)
         mixed = self.problem.solver.precision == "mixed"
@@ -163,6 +148,27 @@ class Evaluator:
             rounding=float(np.fmin(total.rounding, value)) if mixed else None,
         )
         return Point(model, value, total.gradient + slope, details)
+
+    def close(self) -> None:
+        if self._placed is not None:
+            self._placed.close()
+        self._placed = None
+
+    def _place(self) -> None:
+        self.close()
+        problem, capacity = self.problem, self._pool.capacity()
+        request = request_of(problem, self._needs, self.stage.reduced)
+        split = split_of(problem, self.stage.groups, request, capacity)
+        first = self.announces and not self.work.evaluations
+        log.log(logging.INFO if first else logging.DEBUG, "%s", split.summary())
+        if (request.single or request.compression) and not split.streams:
+            log.warning(
+                "`precision` and `compression` have no effect here: they need L-BFGS with no "
+                "preconditioner, on the frontal engine and the data-space route"
+            )
+        self.local_blocks = split.blocks(problem.experiments, self.block_type)
+        self._planned_workers = capacity.workers
+        self._placed = self._pool.place(self.local_blocks)
 
 
 def rounding_matters(point: Point, value_before: float = math.inf) -> bool:

@@ -9,7 +9,7 @@ from distwri.catalogue import METHODS
 from distwri.job.settings import Inversion
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.stage import Ending, Yardstick, gradient_ending, lagrangian_ending
-from distwri.objectives.problem import region_of
+from distwri.objectives.problem import Problem, region_of
 from distwri.optimize.state import Point, State
 from distwri.planning.request import Needs
 
@@ -36,6 +36,10 @@ class Method(ABC, Generic[Memory]):
     @abstractmethod
     def needs(settings: Inversion) -> Needs:
         """What the planner and the coordinator must provide for."""
+
+    @staticmethod
+    def require(problem: Problem) -> None:
+        """Raise InputError for a problem that the method cannot take."""
 
     @abstractmethod
     def begin(self, model: Reals) -> State[Memory]:

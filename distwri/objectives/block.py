@@ -1,7 +1,7 @@
 """A block: some experiments on one equation, with the factors and states kept between calls."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property, partial, reduce
@@ -16,6 +16,7 @@ from distwri.errors import SolverError
 from distwri.objectives import penalty as method
 from distwri.objectives import streaming
 from distwri.objectives.contribution import Contribution
+from distwri.objectives.data_fit import DataFit
 from distwri.objectives.experiments import Experiments, misfit_of
 from distwri.objectives.lagrangian import estimated_squared_residuals
 from distwri.objectives.route import Fields, Load, Route, add_columns
@@ -61,6 +62,36 @@ class Block:
             if streamed := self._streamed(model, penalty, single):
                 return streamed
         return replace(self.evaluate(model, penalty), rounding=np.inf)  # so the caller gives it up
+
+    def evaluate_pulled(
+        self, model: Reals, penalty: float, single: bool, carried: Array, share: float
+    ) -> tuple[Contribution, Array]:
+        """Return the share and the (L, K) residuals y, with `carried` + `share` · y for the
+        residuals in the gradient. The states are those of the plain penalty objective."""
+        if self.setup.streams:
+            for precision in dict.fromkeys([single, False]):
+                with suppress(SolverError), np.errstate(all="ignore"):
+                    if found := self._stream(
+                        model, penalty, precision, lambda residuals: carried + share * residuals
+                    ):
+                        return found[0], found[1].residuals
+        matrix, derivative = self.matrix(model), self.derivative(model)
+        receivers, shares, residuals = self.experiments.receivers, [], []
+        for (load, fields), batch in zip(self.solved(model, penalty), self._batches, strict=True):
+            residuals.append(-load.misfits(receivers @ fields.states)[1])
+            injected = receivers.conj().T @ (carried[:, batch] + share * residuals[-1])
+            gradient = derivative.correlate(fields.states, self.route.solver.solve(injected, True))
+            plain = self._contribution(matrix, derivative, penalty, load, fields)
+            shares.append(replace(plain, gradient=gradient))
+        return reduce(add, shares), np.hstack(residuals)
+
+    def some_states(self, model: Reals, penalty: float, sources: slice) -> Array:
+        """The whole states of a few of the sources, which must fit in a batch."""
+        self._factor(model, penalty)
+        states = self.route.solve(self.load.part(sources)).states
+        if not self.setup.keep_factors:
+            self.close()
+        return states
 
     def equation_error(self, anchor: Reals, penalty: float, model: Reals) -> Contribution:
         """Evaluate at `model`, but with the states of `anchor` and v = λ(A(model)u − q)."""
@@ -184,20 +215,31 @@ class Block:
         return reduce(add, starmap(share, self.solved(model, penalty)))
 
     def _streamed(self, model: Reals, penalty: float, single: bool) -> Contribution | None:
+        found = self._stream(model, penalty, single)
+        return None if found is None else found[0]
+
+    def _stream(
+        self,
+        model: Reals,
+        penalty: float,
+        single: bool,
+        pull: Callable[[Array], Array] | None = None,
+    ) -> tuple[Contribution, DataFit] | None:
         receivers, derivative = self.experiments.receivers, self.derivative(model)
         with nullcontext() if self.setup.threaded_blas else serial_blas():
             self._factor(model, penalty, single)
             found = streaming.evaluate(
-                self.route.solver, receivers, self.load, derivative, penalty, self.setup, single
-            )
+                self.route.solver, receivers, self.load, derivative, penalty, self.setup, single,
+                pull,
+            )  # fmt: skip
         if found is None:
             return None
-        contribution, fit = found
+        _, fit = found
         self._strengths = (model.copy(), penalty), fit.strengths
         self._responses = model.copy(), fit.responses
         if not self.setup.keep_factors:
             self.close()
-        return contribution
+        return found
 
     def _contribution(
         self, matrix: Sparse, derivative: Derivative, penalty: float, load: Load, fields: Fields

@@ -137,6 +137,8 @@ def _minimised(problem: _Relaxation) -> _Estimate:
     """Polak and Ribière's conjugate gradients, for all the sources at once."""
     load = problem.load
     assert load.misfit is not None
+    if problem.gram is None and load.shapes is None:  # nothing is left to find
+        return problem.least_squares(load.data, load.weights)
     observed = load.weights * load.data
     weights = load.weights * np.sqrt(load.misfit.stiffness(observed))
     # The first guess takes each trace as far as the misfit would pull it from zero: not an outlier.

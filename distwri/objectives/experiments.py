@@ -9,6 +9,7 @@ from scipy import sparse
 from distwri.arrays import Array, Columns, Reals, Sparse
 from distwri.errors import InputError
 from distwri.objectives.misfits.misfit import Misfit, misfit_for
+from distwri.objectives.misfits.slopes import Slopes
 from distwri.physics.equation import Equation
 
 
@@ -65,9 +66,13 @@ class Experiments:
 
     def part(self, sources: slice) -> Self:
         """Some of the sources, with the receivers that recorded them."""
-        weights = self.trace_weights[sources]
         recorded = ~np.isnan(self.data[sources])  # also held-out traces, which are predicted
         used = np.flatnonzero(recorded.any(axis=0)) if recorded.any() else np.arange(1)
+        return self.at_stations(sources, used)
+
+    def at_stations(self, sources: slice | Array, used: Array) -> Self:
+        """Some of the sources, and the receivers of these rising numbers."""
+        weights = self.trace_weights[sources]
         return replace(
             self,
             sources=self.sources[:, sources],
@@ -83,11 +88,19 @@ class ExperimentsWithMisfit(Experiments):
 
     misfit: Misfit | None = None
 
+    def at_stations(self, sources: slice | Array, used: Array) -> Self:
+        part = super().at_stations(sources, used)
+        if isinstance(self.misfit, Slopes):  # the one misfit that knows where the receivers are
+            return replace(part, misfit=self.misfit.at_receivers(used))
+        return part
+
 
 def with_misfit(experiments: Experiments, name: str | None) -> Experiments:
     misfit = misfit_for(name, experiments.data, experiments.trace_weights)
-    if misfit is None:
-        return experiments
+    return experiments if misfit is None else counted_by(misfit, experiments)
+
+
+def counted_by(misfit: Misfit, experiments: Experiments) -> Experiments:
     own = {each.name: getattr(experiments, each.name) for each in fields(Experiments)}
     return ExperimentsWithMisfit(**own, misfit=misfit)
 

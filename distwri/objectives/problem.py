@@ -82,11 +82,13 @@ class Problem:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurveyProblem(Problem):
-    """With the geometry that the automatic method needs."""
+    """With the geometry by which steps are smoothed."""
 
     grid: Grid
     stations: Reals  # (count, axes)
     node_bounds: Reals | None = None  # (2, *shape), in place of `bounds`
+    on_surface: bool = False  # all the stations lie near the top
+    wave_speed: float | None = None  # the start's mean, in m/s; None if the equation has no waves
 
 
 def require_sound_equations(problem: Problem) -> None:

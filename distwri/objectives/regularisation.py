@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import safe_ratio
+from distwri.arrays import Reals, safe_ratio
+from distwri.job.settings import has_log_variation
 from distwri.objectives.problem import Problem
 from distwri.optimize.regulariser import LogVariation, Regulariser, Roughness, Sum
 
@@ -15,8 +16,8 @@ def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> R
     settings, differences = problem.inversion, problem.differences
     if differences is None:
         return Roughness(sparse.csr_array((0, problem.start.size)), 0.0)
-    sets = [problem.experiments[group] for group in groups]
-    energy = sum(np.nansum(abs(each.trace_weights * each.data) ** 2) for each in sets) / 2
+    energy = energy_of(problem, groups)
+    scale = energy / (1 + 1 / penalty)
     # The slope that a jump as large as the model itself would have.
     size = (
         (np.abs(problem.start).mean() or 1.0) * (abs(differences) @ np.ones(problem.start.size)) / 2
@@ -25,17 +26,31 @@ def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> R
     roughness = Roughness(
         differences, settings.smoothing, variation, safe_ratio(np.ones_like(size), size)
     )
-    if settings.log_variation is None:
+    if not has_log_variation(settings):
         return roughness
-    return Sum(roughness, _log_variation(problem, energy / (1 + 1 / penalty)))
+    return Sum(roughness, log_variation_of(problem, scale))
 
 
-def _log_variation(problem: Problem, scale: float) -> LogVariation:
+def energy_of(problem: Problem, groups: Sequence[int]) -> float:
+    """The least-squares misfit of predicting no data."""
+    sets = [problem.experiments[group] for group in groups]
+    return sum(np.nansum(abs(each.trace_weights * each.data) ** 2) for each in sets) / 2
+
+
+def log_variation_of(problem: Problem, scale: float) -> LogVariation:
     """Jumps to a fixed node are free: the sea floor is no roughness."""
-    assert problem.differences is not None
-    assert problem.inversion.log_variation is not None
-    jumps, size = problem.differences.sign(), problem.start.size
+    settings, size, axes = problem.inversion, problem.start.size, problem.start.ndim
+    if problem.differences is None:
+        return LogVariation(sparse.csr_array((0, size)), np.empty(0))
+    jumps = problem.differences.sign()
     counts = [size - size // nodes for nodes in problem.start.shape]  # of jumps along each axis
-    weights = np.repeat(problem.inversion.log_variation, counts) * scale / sum(counts)
     between_free = abs(jumps) @ np.ravel(np.asarray(problem.mask, float)) == 2
-    return LogVariation(jumps, np.where(between_free, weights, 0.0))
+
+    def for_each_jump(by_axis: Sequence[float]) -> Reals:
+        return np.where(between_free, np.repeat(by_axis, counts) * scale / sum(counts), 0.0)
+
+    # Where velocity falls with depth, squared slowness rises.
+    biases = for_each_jump([(settings.falling_variation or 0.0) / 2] + [0.0] * (axes - 1))
+    return LogVariation(
+        jumps, for_each_jump(settings.log_variation or [0.0] * axes) + biases, biases
+    )

@@ -9,6 +9,7 @@ unitary mix of the sources gives the same one, and no more than L of the mixes h
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -52,10 +53,12 @@ def evaluate(
     penalty: float,
     setup: SolverSetup,
     single: bool,
+    pull: Callable[[Array], Array] | None = None,
 ) -> tuple[Contribution, DataFit] | None:
     """Return the share and the fit on the receivers, or None if the solves fail their check.
 
     `solver` has factored A, in `single` precision or not, and `load` holds all the experiments.
+    With a penalty, `pull` turns y into the residuals whose multipliers enter the gradient.
     """
     shapes = sparse.csc_array(load.emitted)
     stations = np.append(shapes.indices, receivers.indices)
@@ -70,7 +73,7 @@ def evaluate(
         gram, responses = skeleton.products(stream.injection, shapes, setup.stream_width)
         fit = fit_data(load, responses, gram, penalty)
         sources = shapes if load.shapes is None else shapes @ sparse.diags_array(fit.strengths)
-        sums = stream.descend(sources, fit.residuals)
+        sums = stream.descend(sources, fit.residuals, None if pull is None else pull(fit.residuals))
 
     (states, multipliers), (source, injected) = sums.fields, map(skeleton.extend, sums.loads)
     source += multipliers / penalty
@@ -103,10 +106,10 @@ class _Stream:
     penalty: float
     setup: SolverSetup
 
-    def descend(self, sources: Sparse, residuals: Array) -> _Sums:
+    def descend(self, sources: Sparse, residuals: Array, pulls: Array | None) -> _Sums:
         """Solve for v and then u, a batch of columns at a time."""
         mixes = None
-        if self.setup.compression is not None:
+        if self.setup.compression is not None and pulls is None:
             residuals, mixes = _compressed(residuals, self.setup.compression)
         count = residuals.shape[1]
 
@@ -114,7 +117,8 @@ class _Stream:
             own = (
                 sources[:, batch] if mixes is None else sources @ sparse.csc_array(mixes[:, batch])
             )
-            return self._sums(own, residuals[:, batch], mixing_weights(count)[batch])
+            pulled = None if pulls is None else pulls[:, batch]
+            return self._sums(own, residuals[:, batch], mixing_weights(count)[batch], pulls=pulled)
 
         return reduce(add, in_parallel(of_batch, shares(count, self.setup.stream_width)))
 
@@ -136,7 +140,12 @@ class _Stream:
         return DataFit.joined([fits[start] for start in sorted(fits)]), sums
 
     def _sums(
-        self, sources: Sparse, residuals: Array, mix: Reals, states: Array | None = None
+        self,
+        sources: Sparse,
+        residuals: Array,
+        mix: Reals,
+        states: Array | None = None,
+        pulls: Array | None = None,
     ) -> _Sums:
         """Fields are solved for in units that keep them within single precision's range."""
         injected = self.injection @ sparse.csc_array(residuals)
@@ -146,7 +155,12 @@ class _Stream:
         multipliers = self.skeleton.multipliers(injected / multiplier_unit)
         if states is None:
             states = self.skeleton.states(sources / state_unit, multipliers if coupled else None)
-        total, mixed = self.skeleton.contract(self.derivative.by_row, states, multipliers, mix)
+        partners = None
+        if pulls is not None:
+            pulled = self.injection @ sparse.csc_array(pulls)
+            partners = self.skeleton.multipliers(pulled / multiplier_unit)
+        tensor = self.derivative.by_row
+        total, mixed = self.skeleton.contract(tensor, states, multipliers, mix, partners)
         return _Sums(
             state_unit * multiplier_unit * total,
             mixed * [[state_unit], [multiplier_unit]],

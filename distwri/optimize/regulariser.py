@@ -60,19 +60,22 @@ class Roughness:
 
 @dataclass(frozen=True)
 class LogVariation:
-    """R(m) = Σ w (√(t² + ε²) − ε) over the jumps t = D log m, with a weight w for each.
+    """R(m) = Σ w (√(t² + ε²) − ε) + b (t + ε) over the jumps t = D log m, each with its w and b.
 
-    A jump costs by its ratio, so fast rock is held as firmly as slow.
+    A jump costs by its ratio, so fast rock is held as firmly as slow. With a bias b, a rise of m
+    costs w + b and a drop only w − b.
     """
 
     differences: Sparse
     weights: Reals
+    biases: Reals | float = 0.0
 
     def evaluate(self, model: Reals) -> tuple[float, Reals]:
         jumps = self.differences @ np.log(model)
         lengths = np.hypot(jumps, _ROUNDING)
-        slope = self.differences.T @ (self.weights * jumps / lengths)
-        return float(self.weights @ (lengths - _ROUNDING)), slope / model
+        slope = self.differences.T @ (self.weights * jumps / lengths + self.biases)
+        value = self.weights @ (lengths - _ROUNDING) + np.sum(self.biases * (jumps + _ROUNDING))
+        return float(value), slope / model
 
     def product(self, model: Reals, direction: Reals) -> Reals:
         lengths = np.hypot(self.differences @ np.log(model), _ROUNDING)

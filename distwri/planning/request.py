@@ -24,6 +24,7 @@ class Needs:
     scales: bool = False  # μ, even where there is no penalty
     hessians: Hessians = Hessians.NEVER
     multipliers: bool = False  # kept on the workers, from step to step
+    carries_residuals: bool = False  # on the receivers, from step to step
     kept_states: bool = False  # every source's state and multiplier, all at once
     workers: bool = True  # else it runs in the coordinator's process
     least_squares: bool = False  # its steps hold for no other misfit
@@ -47,6 +48,9 @@ def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
         raise InputError(f'misfit = "{settings.misfit}" needs route = "data" or "auto"')
     # And they find v as λ(Au − q), which cancels at the largest penalties.
     needs_data_route = settings.penalty == "auto" or not is_least_squares(settings)
+    if needs.carries_residuals and (solver.route == "normal" or solver.compression):
+        raise InputError('the multipliers need route = "data" or "auto", and no `compression`')
+    needs_data_route = needs_data_route or needs.carries_residuals
     route = "data" if solver.route == "auto" and needs_data_route else solver.route
     single = solver.precision == "mixed"
     return Request(solver.engine, route, reduced, needs, single, solver.compression)

@@ -59,6 +59,8 @@ def streamed_estimate(work: Workload, request: Request, width: int, keep_factors
     width = min(width, max(work.sources, work.receivers))
     kept = engine.factor_bytes + NUMBER_BYTES * TRACE_ARRAYS * traces
     working_numbers = _SKELETON_FIELDS * skeleton.rows * width + _FIT_ARRAYS * traces
+    if request.needs.carries_residuals:
+        working_numbers += skeleton.rows * width
     if not request.reduced:
         kept += skeleton.response_bytes
         working_numbers += GRAM_ARRAYS * work.receivers**2
@@ -129,6 +131,8 @@ def _dense_seconds(work: Workload, request: Request) -> float:
 
 
 def _compresses(work: Workload, request: Request) -> bool:
+    if request.needs.carries_residuals:
+        return False
     return request.compression > 0 or work.sources > _SURPLUS_SOURCES * work.receivers
 
 

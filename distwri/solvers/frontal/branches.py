@@ -95,7 +95,7 @@ def descend(
     responses: Array,
     in_skeleton: Flags,
     slots: Array,
-    fields: tuple[Array, Array],
+    fields: tuple[Array, Array, Array],
     path: Array,
     path_starts: Array,
     tensor: RowTensor,
@@ -103,36 +103,36 @@ def descend(
     mixed: Array,
     total: Reals,
 ) -> None:
-    """Extend `fields`, u and v, from the skeleton to every node, and use each row at once.
+    """Extend `fields`, u, v and w, from the skeleton to every node, and use each row at once.
 
     Only the rows from a front up to its branch's top are held, in `path`, which stays in the
-    cache. `total` gains Re Σ T[i, j, p] v̄ᵢ·uⱼ, and `mixed` is set to u @ mix and v @ mix.
-    Without `responses`, v is no load of u.
+    cache. `total` gains Re Σ T[i, j, p] w̄ᵢ·uⱼ, and `mixed` is set to each field @ mix. If that
+    has only two rows, w is v. Without `responses`, v is no load of u.
     """
-    count = len(mix)
-    homes = np.empty((2, len(slots)), np.int64)  # the address of each node's row of u, and of v
-    rows = np.empty((2, tree.sizes.max()), np.int64)
+    count, kinds = len(mix), len(mixed)
+    homes = np.empty((kinds, len(slots)), np.int64)  # the address of each node's row of each field
+    rows = np.empty((kinds, tree.sizes.max()), np.int64)
     for front in range(len(tree.pivots) - 1, -1, -1):
         nodes, pivots = nodes_of(tree, front), tree.pivots[front]
-        for field in range(2):
+        for field in range(kinds):
             for place, node in enumerate(nodes):
                 if place < pivots and in_skeleton[front]:
                     homes[field, node] = address_of(fields[field][slots[node]])
                 elif place < pivots:
-                    homes[field, node] = address_of(path[2 * (path_starts[front] + place) + field])
+                    row = kinds * (path_starts[front] + place) + field
+                    homes[field, node] = address_of(path[row])
                 rows[field, place] = homes[field, node]
         if not in_skeleton[front]:
             start, size = tree.panel_starts[front], len(nodes)
             extension = block_of(panels, start, pivots, size)[:, pivots:]
-            own_u, border_u = rows[0, :pivots], rows[0, pivots:size]
-            own_v, border_v = rows[1, :pivots], rows[1, pivots:size]
-            combine_rows(extension, True, border_v, own_v, count, False)
-            combine_rows(extension, False, border_u, own_u, count, False)
+            for field in range(kinds - 1, -1, -1):
+                own, border = rows[field, :pivots], rows[field, pivots:size]
+                combine_rows(extension, field > 0, border, own, count, False)
             if len(responses):
                 response = block_of(responses, start, pivots, size - pivots)[:, :]
-                combine_rows(response, True, border_v, own_u, count, True)
+                combine_rows(response, True, rows[1, pivots:size], rows[0, :pivots], count, True)
         for node in nodes[:pivots]:
-            for field in range(2):
+            for field in range(kinds):
                 mixed[field, node] = row_product(mix, address_of(mix), homes[field, node])
         _contract(tree.owners, nodes[:pivots], homes, tensor, mix, total)
 
@@ -148,6 +148,7 @@ def _contract(
 ) -> None:
     """Each pair of nodes is taken once, at the one that is reached last."""
     row_starts, columns, parameters, values, _ = tensor
+    last = len(homes) - 1
     for row in nodes:
         previous, product = -1, 0j
         for entry in range(row_starts[row], row_starts[row + 1]):
@@ -155,9 +156,9 @@ def _contract(
             if owners[column] < owners[row] or (owners[column] == owners[row] and column < row):
                 continue
             if column != previous:
-                previous, product = column, row_product(like, homes[1, row], homes[0, column])
+                previous, product = column, row_product(like, homes[last, row], homes[0, column])
                 if column != row:
-                    product += row_product(like, homes[1, column], homes[0, row])
+                    product += row_product(like, homes[last, column], homes[0, row])
             total[parameters[entry]] += (values[entry] * product).real
 
 

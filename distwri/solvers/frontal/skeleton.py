@@ -89,20 +89,31 @@ class Skeleton:
         return _sampled(sparse.csr_array(loads.conj().T), fields)
 
     def contract(
-        self, tensor: RowTensor, states: Array, multipliers: Array, mix: Reals
+        self,
+        tensor: RowTensor,
+        states: Array,
+        multipliers: Array,
+        mix: Reals,
+        partners: Array | None = None,
     ) -> tuple[Reals, Array]:
-        """Return Re Σ T[i, j, p] v̄ᵢuⱼ over nodes and columns, and (2, N) u @ mix and v @ mix."""
+        """Return Re Σ T[i, j, p] v̄ᵢuⱼ over nodes and columns, and (2, N) u @ mix and v @ mix.
+
+        `partners` are other multipliers, which take the place of v in the sum but are no load of u.
+        """
         tree, panels = self._factors.tree, self._factors.panels
+        fields = states, multipliers, multipliers if partners is None else partners
+        kinds = 2 if partners is None else 3
         depth = np.max(self._path_starts + tree.pivots, where=~self._fronts, initial=0)
-        path = aligned_zeros(2 * depth, len(mix), panels.dtype)  # a row of u and one of v a node
+        path = aligned_zeros(kinds * depth, len(mix), panels.dtype)  # a row of each field a node
         weights = aligned_zeros(1, len(mix), panels.dtype)
         weights[0, : len(mix)] = mix
-        mixed, total = np.empty((2, len(self._slots)), complex), np.zeros(tensor.parameter_count)
+        mixed = np.empty((kinds, len(self._slots)), complex)
+        total = np.zeros(tensor.parameter_count)
         branches.descend(
-            tree, panels, self._responses, self._fronts, self._slots, (states, multipliers),
+            tree, panels, self._responses, self._fronts, self._slots, fields,
             path, self._path_starts, tensor, weights[0], mixed, total,
         )  # fmt: skip
-        return total, mixed
+        return total, mixed[:2]
 
     def _climb(self) -> None:
         """Work out every branch's M and Y, as `branches` defines them."""

@@ -1,0 +1,1 @@
+"""Ways out of a skipped cycle, which compete on coarse grids."""

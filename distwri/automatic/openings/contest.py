@@ -1,0 +1,124 @@
+"""Which openings compete, and which of them wins."""
+
+import logging
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from distwri.automatic.attempts import Attempt, Kind, Result, Strategy
+from distwri.automatic.lengths import blur_of, by_axis, rounded
+from distwri.job.job import Job, is_on_surface
+from distwri.job.settings import Step
+
+log = logging.getLogger(__name__)
+
+_NEXT = 1.1, 1.6  # the least and most ratio of a frequency to the one that it follows
+_LOYALTY = 0.9  # an opening that has forgotten the start must leave this share of the misfit
+
+
+@dataclass(frozen=True)
+class _Way:
+    opening: Literal["profile", "slopes", "multipliers"]
+    iterations: int
+    blur: float  # in wavelengths
+    stretch: float  # of the blur, along a surface survey
+    # The log of the factor by which the misfit must fall, to pay for a layer across the whole
+    # model at which the velocity changes by a factor e; and the same again, if it falls there.
+    variation: float
+    falling: float = 0.0
+    layering: float = 3.0  # how much more a change costs sideways, on a surface survey
+
+
+_PROFILE = _Way("profile", 16, 0.15, 40.0, 0.3, layering=30.0)
+_FIRM_SLOPES = _Way("slopes", 32, 0.15, 4.0, 0.6)
+_LOOSE_SLOPES = _Way("slopes", 32, 0.1, 8.0, 0.15)
+_MULTIPLIERS = _Way("multipliers", 50, 0.06, 4.0, 0.6)
+_LAYERED_MULTIPLIERS = _Way("multipliers", 50, 0.06, 8.0, 0.3)
+_FLOODING_MULTIPLIERS = _Way("multipliers", 50, 0.06, 4.0, 0.3, falling=1.0)
+
+
+def contest(job: Job, schedule: Sequence[Step], with_profile: bool) -> Strategy:
+    """Try several openings at the schedule's lowest frequencies, and keep one."""
+    entries = _Entries(job, schedule)
+    if not with_profile:
+        firm, loose = yield from entries.round((_FIRM_SLOPES, None), (_LOOSE_SLOPES, None))
+        results = yield from entries.round(
+            (_MULTIPLIERS, _best([firm, loose])), (_FLOODING_MULTIPLIERS, None)
+        )
+        return _winner([firm, loose, *results])
+    profile, from_start = yield from entries.round((_PROFILE, None), (_FIRM_SLOPES, None))
+    firm, loose = yield from entries.round((_FIRM_SLOPES, profile), (_LOOSE_SLOPES, profile))
+    results = yield from entries.round(
+        (_MULTIPLIERS, _best([firm, loose])),
+        (_LAYERED_MULTIPLIERS, profile),
+        (_MULTIPLIERS, from_start),
+        (_FLOODING_MULTIPLIERS, None),
+    )
+    return _winner([from_start, firm, loose, *results])
+
+
+class _Entries:
+    def __init__(self, job: Job, schedule: Sequence[Step]) -> None:
+        self._job, self._first = job, schedule[0]
+        ladder = _ladder(sorted({each for step in schedule for each in step.frequencies}))
+        # The last of these is the witness. With only one, the held-out traces stand in for it.
+        self._witness = ladder.pop() if len(ladder) > 1 else None
+        self._fitted = ladder
+
+    def round(
+        self, *entries: tuple[_Way, Result | None]
+    ) -> Generator[Attempt, Result, list[Result]]:
+        attempts = [
+            Attempt(Kind.OPENING, self._step(way), self._job.source, parent, self._witness)
+            for way, parent in entries
+        ]
+        results = []
+        for place, attempt in enumerate(attempts):
+            results.append((yield replace(attempt, beside=tuple(attempts[place + 1 :]))))
+        return results
+
+    def _step(self, way: _Way) -> Step:
+        job, grid = self._job, self._job.model.grid
+        frequencies = self._fitted[:1] if way.opening == "multipliers" else self._fitted
+        # The job's weights are for the mean jump in squared slowness, over all the axes.
+        unit = grid.shape[0] * len(grid.shape) / 2
+        sideways = way.layering * grid.spacing[0] / grid.spacing[-1]
+        return Step(
+            opening=way.opening,
+            frequencies=tuple(frequencies),
+            iterations=way.iterations,
+            blur=blur_of(job, max(frequencies), way.blur, way.stretch),
+            damping=self._first.damping,
+            window=self._first.window,
+            log_variation=by_axis(job, way.variation * unit, sideways),
+            falling_variation=rounded(way.falling * unit)
+            if way.falling and is_on_surface(job)
+            else None,
+            held_out=None if self._witness is None else 0.0,
+        )
+
+
+def _ladder(frequencies: Sequence[float]) -> list[float]:
+    """Up to three from the lowest, each far enough on to be news and near enough to foresee."""
+    ladder = [frequencies[0]]
+    for frequency in frequencies:
+        if _NEXT[0] <= frequency / ladder[-1] <= _NEXT[1] and len(ladder) < 3:
+            ladder.append(frequency)
+    return ladder
+
+
+def _best(results: Sequence[Result]) -> Result:
+    def score(result: Result) -> float:
+        forgot = any(each.attempt.step.opening == "profile" for each in result.lineage())
+        return result.outcome.held_out_misfit / (_LOYALTY if forgot else 1.0)
+
+    return min(results, key=score)
+
+
+def _winner(results: Sequence[Result]) -> Result:
+    best = _best(results)
+    log.info(
+        "the opening of stage %d goes on: it leaves %.2g of the misfit on unseen data",
+        best.number, best.outcome.held_out_misfit,
+    )  # fmt: skip
+    return best

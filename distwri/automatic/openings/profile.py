@@ -1,0 +1,46 @@
+"""A search among velocity profiles that are linear in depth, which forgets the start."""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.job.model import squared_slowness
+from distwri.objectives.problem import SurveyProblem, region_of
+
+_TOPS, _RISES = 8, 6  # the first grid
+_REFINEMENTS = 2  # each halves its steps about the best
+_HIGHEST_TOP = 0.8  # of the fastest velocity
+_LEAST_RISE = 1.1
+_HIGHEST_BOTTOM = 1.35  # of the fastest velocity, at which the profile is cut off
+
+
+def best_profile(
+    problem: SurveyProblem, velocities: tuple[float, float], misfit: Callable[[Reals], float]
+) -> Reals:
+    """Return the flat model of least misfit, with velocities from the slowest to the fastest."""
+    (slowest, fastest), region, depths = velocities, region_of(problem), _depths(problem)
+
+    def model(place: tuple[float, float]) -> Reals:
+        top = slowest * (_HIGHEST_TOP * fastest / slowest) ** place[0]
+        rise = _LEAST_RISE * (_HIGHEST_BOTTOM * fastest / (_LEAST_RISE * top)) ** place[1]
+        profile = (top * (1 + (rise - 1) * depths)).clip(slowest, fastest)
+        return squared_slowness(profile).clip(region.lower, region.upper)
+
+    score = cache(lambda place: misfit(model(place)))
+    best = min(product(np.linspace(0, 1, _TOPS), np.linspace(0, 1, _RISES)), key=score)
+    steps = 1 / np.array([_TOPS - 1, _RISES - 1])
+    for _ in range(_REFINEMENTS):
+        steps /= 2
+        around = [[at, at - step, at + step] for at, step in zip(best, steps, strict=True)]
+        best = min(product(*around), key=score)
+    return model(best)
+
+
+def _depths(problem: SurveyProblem) -> Reals:
+    """Below each column's highest free node, as a share of the greatest."""
+    free = np.asarray(problem.mask)
+    below = (np.indices(free.shape)[0] - free.argmax(axis=0)).clip(0)
+    return (below / max(below[free].max(), 1)).ravel()

@@ -76,8 +76,10 @@ class PreparedJob(_PreparedCourse):
         )
 
     def verdict(self, policy: Policy, model: Reals, pool: Pool) -> Verdict:
-        job = policy.chosen if isinstance(policy, AutomaticPolicy) else self.job
-        return verdict_on(examine(self.dataset, job, model, pool))
+        if not isinstance(policy, AutomaticPolicy):
+            return verdict_on(examine(self.dataset, self.job, model, pool))
+        examination = examine(self.dataset, policy.chosen, model, pool)
+        return verdict_on(replace(examination, opening_misfit=policy.opening_misfit))
 
 
 def prepare_run(job: Job | Problem) -> PreparedJob | PreparedProblem | PreparedPicks:

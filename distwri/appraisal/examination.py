@@ -51,6 +51,8 @@ class Examination:
     source_factor: float = math.nan  # of the nearest traces over the start's, for known sources
     stages_kept: int | None = None  # of waveforms, where the method judged them on time records
     window: float | None = None  # s after the first break, where the method chose one
+    forgot_start: bool = False  # for a profile that was searched for
+    opening_misfit: float = math.nan  # the share that the winning opening left on unseen data
 
 
 def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination:
@@ -78,6 +80,7 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
         _source_factor(before, job) if waves and job.source == "unit" else math.nan,
         _stages_kept(dataset, job) if mutes_records(whole) else None,
         whole.inversion.window if dataset.job.inversion.window is None else None,
+        any(step.opening == "profile" for step in job.inversion.schedule or ()),
     )
 
 
@@ -132,8 +135,14 @@ def _start_of(job: Job) -> Reals:
 def _by_frequency(comparison: Comparison) -> list[Comparison]:
     """With a robust misfit, whatever the run's own, so that no few traces decide the verdict."""
     misfit = "robust" if comparison.misfit == LEAST_SQUARES else comparison.misfit
-    robust = replace(comparison, misfit=misfit)
-    return [robust.at_frequency(index) for index in range(len(comparison.data))]
+    return [
+        replace(
+            comparison, data=data[None], weights=weights[None], responses=own[None], misfit=misfit
+        )
+        for data, weights, own in zip(
+            comparison.data, comparison.weights, comparison.responses, strict=True
+        )
+    ]
 
 
 def _share_at_bounds(problem: Problem, model: Reals) -> float:

@@ -29,6 +29,7 @@ _SKIPPED = 0.05, 0.3
 _OFF = 0.35, 0.9
 _PICKS = 0.25, 1.0  # periods
 _PICKS_GAINED = 0.85  # of the start's misfit to them
+_OPENING = 0.15  # of the misfit on unseen data; those on the right cycle have left under half this
 _AT_BOUNDS = 0.02
 _LEFT_OUT = 0.3
 _SOURCE_FACTOR = 1.25
@@ -56,6 +57,7 @@ def verdict_on(examination: Examination) -> Verdict:
         fit = [("doubtful" if grade == "bad" else grade, text) for grade, text in fit]
     findings = [
         *_on_the_stages(examination),
+        *_on_the_opening(examination),
         *fit,
         *_on_the_picks(examination.picks),
         *_on_the_setting(examination),
@@ -97,6 +99,21 @@ def _on_the_stages(examination: Examination) -> Iterator[Finding]:
             "after each first break were fitted; the rest may be shear or surface waves."
         )
         yield "doubtful", text
+
+
+def _on_the_opening(examination: Examination) -> Iterator[Finding]:
+    if examination.forgot_start:
+        yield (
+            "good",
+            "The start was set aside for a searched profile, and has no part in the result.",
+        )
+    if math.isnan(left := examination.opening_misfit):
+        return
+    text = f"The best opening left {left:.1%} of the misfit on data that it was not fitted to"
+    if left > _OPENING:
+        yield "doubtful", f"{text}, so the later stages may have fitted the wrong cycle."
+    else:
+        yield "good", f"{text}."
 
 
 def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:

@@ -27,6 +27,12 @@ class Attempt:
     witness: float | None = None  # the frequency on which an opening is judged
     beside: "tuple[Attempt, ...]" = ()  # the openings that come next, and can run at the same time
 
+    @property
+    def forgets_start(self) -> bool:
+        """Whether it searches for a profile, or descends from a stage that did."""
+        inherited = self.parent is not None and self.parent.attempt.forgets_start
+        return inherited or self.step.opening == "profile"
+
 
 @dataclass(frozen=True)
 class Outcome:

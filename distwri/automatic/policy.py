@@ -1,6 +1,7 @@
 """Run the stages that a strategy asks for, and remember how each one went."""
 
 import logging
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from distwri.automatic.choices import choices_as_toml, job_leading_to
 from distwri.automatic.first_arrivals import FirstArrivalStage
 from distwri.automatic.guided import GuidedMemory
 from distwri.automatic.openings import contest
+from distwri.automatic.openings.need import start_fits
 from distwri.automatic.openings.stage import Openings, OpeningStage
 from distwri.automatic.outline import at_all_frequencies, job_of_step, reads_records
 from distwri.automatic.screening import screened
@@ -53,14 +55,14 @@ class AutomaticPolicy:
     def __init__(self, dataset: Dataset, job: Job, pool: Pool) -> None:
         self._dataset, self._pool, given = dataset, pool, dataset.job.inversion
         self._judged, self._in_time = given.schedule is None, reads_records(job)
-        start_fits = False
         if self._judged and not self._in_time:
-            job, start_fits = screened(dataset, job, pool)
+            job = screened(dataset, job, pool)
         self._judged = self._judged and bool(job.inversion.held_out)
+        may_open = self._judged and job.model.values.ndim > 1
         undecided = strategy.Open(
             source=leaves_source_open(job) and dataset.job.survey.empty is None,
             regulariser=given.total_variation is None and given.log_variation is None,
-            opening=self._judged and not start_fits and job.model.values.ndim > 1,
+            opening=may_open and (self._in_time or not start_fits(dataset, job, pool)),
             profile=given.scan,
         )
         if undecided.opening:  # its search among profiles takes the scan's place
@@ -83,7 +85,7 @@ class AutomaticPolicy:
         self._stage: _Stage | None = None
         self._strengths: Array | None = None
         self._work = Work()
-        self._openings = Openings(dataset, job, pool, self._origin_of, [])
+        self._openings = Openings(dataset, job, pool, self._origin_of)
 
     @property
     def chosen(self) -> Job:
@@ -94,6 +96,13 @@ class AutomaticPolicy:
             len(self._results), self._attempt, Outcome(self._attempt.step.iterations)
         )
         return job_leading_to(self._job, self._kept or under_way)
+
+    @property
+    def opening_misfit(self) -> float:
+        """What the opening that won left of the misfit on unseen data; NaN if none did."""
+        lineage = self._kept.lineage() if self._judged and self._kept else []
+        opened = [each for each in lineage if each.attempt.kind is Kind.OPENING]
+        return opened[-1].outcome.held_out_misfit if opened else math.nan
 
     def begin(self) -> State[Any]:
         return self._open().begin(self._origin)

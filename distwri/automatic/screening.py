@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Reals
-from distwri.automatic.openings.need import start_fits
 from distwri.automatic.outline import HELD_OUT, with_defaults
 from distwri.automatic.spectra_plan import schedule_for_spectra
 from distwri.cluster.pool import Pool
@@ -18,7 +17,6 @@ from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, leaves_source_open
 from distwri.job.model import squared_slowness
-from distwri.job.survey import find_frequencies
 from distwri.objectives.gains import channel_gains, median, scatter, unit_turns
 from distwri.records.neighbours import of_neighbours
 
@@ -32,11 +30,8 @@ _FLAT = 0.2  # the share of the expected fall with offset, below which traces we
 _LEAST_FALL = 0.25  # in log amplitude from the nearest tenth to the farthest third, to tell that by
 
 
-def screened(dataset: Dataset, job: Job, pool: Pool) -> tuple[Job, bool]:
-    """Fill in the outlined job's misfit, gains and editing, and drop frequencies of noise.
-
-    Also say whether the start fits the lowest of the others.
-    """
+def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
+    """Fill in the outlined job's misfit, gains and editing, and drop frequencies of noise."""
     start = squared_slowness(job.model.values).ravel()
     plain = replace(job, source="unit", inversion=job.inversion.replace(edit=False))
     comparison, offsets = compare(dataset.observed(plain), start, pool), job.survey.offsets
@@ -70,11 +65,8 @@ def screened(dataset: Dataset, job: Job, pool: Pool) -> tuple[Job, bool]:
     ]
     job = replace(job, inversion=settings.replace(schedule=schedule))
     if settings.gains == "trace" and leaves_source_open(job):
-        job = replace(job, source="estimate")
-    lowest = min(schedule[0].frequencies)
-    (index,) = find_frequencies([lowest], job.survey.frequencies)
-    at_lowest = replace(comparison.at_frequency(index), misfit=misfit, estimates_sources=True)
-    return job, start_fits(job, lowest, at_lowest)
+        return replace(job, source="estimate")
+    return job
 
 
 def _holds_only_noise(ratios: Array, offsets: Reals, neighbours: Array) -> Array:

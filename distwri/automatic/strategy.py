@@ -84,7 +84,9 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
     else:
         count = max(sum(step.penalty is not None for step in steps), 1)
         opened = (yield from contest(job, steps, undecided.profile)) if undecided.opening else None
-        best = yield from _first_stages(job, steps[:count], undecided.source, opened)
+        # After an opening, one stage is enough to settle the sources.
+        first = steps[: count if opened is None else 1]
+        best = yield from _first_stages(job, first, undecided.source, opened)
         steps = steps[count:]
     contests = _contested(steps) if undecided.regulariser else ()
     factor = 1.0
@@ -157,6 +159,8 @@ def _against_openings(job: Job, holder: Result, with_profile: bool) -> Strategy:
     """Give the best opening the same waveform stage as the holder had."""
     log.info("the first arrivals are poor, so other openings will be tried")
     opened = yield from contest(job, _steps_of(job), with_profile)
+    if opened is None:
+        return holder
     rival = yield Attempt(Kind.WAVEFORMS, holder.attempt.step, job.source, opened)
     needed = min(_CLEAR_GAIN * holder.outcome.held_out_misfit, UNEXPLAINED)
     if rival.outcome.held_out_misfit < needed:

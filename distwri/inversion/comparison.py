@@ -42,12 +42,6 @@ class Comparison:
             ]
         )
 
-    def at_frequency(self, index: int) -> "Comparison":
-        own = slice(index, index + 1)
-        return replace(
-            self, data=self.data[own], weights=self.weights[own], responses=self.responses[own]
-        )
-
     @property
     def predicted(self) -> Array:
         return self.responses * self.strengths[..., None]

@@ -161,7 +161,7 @@ class Step(Table):
     penalty: Positive | None = None  # none: the reduced method
     iterations: Count = 30
     blur: Several[NotNegative] | None = None  # m, along each axis
-    opening: Word[Literal["profile", "slopes", "multipliers", "reduced"]] | None = None
+    opening: Word[Literal["profile", "slopes", "outward", "multipliers", "reduced"]] | None = None
     # These take the place of the job's own keys, for this stage.
     damping: NotNegative | None = None
     window: Positive | None = None
@@ -171,6 +171,13 @@ class Step(Table):
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
 
     _later_keys = frozenset(STEP_KEYS) | {"opening"}
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        if self.opening and self.total_variation is not None:
+            raise InputError("an `opening` takes `log_variation`, and not `total_variation`")
+        if self.opening not in (None, "multipliers") and self.penalty is not None:
+            raise InputError('of the openings, only "multipliers" takes a `penalty`')
 
 
 # The keys of [inversion] that need a survey of waves, and not just any equation.

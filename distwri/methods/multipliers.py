@@ -58,15 +58,20 @@ class Multipliers(Method[Carried]):
     sensitive_to_rounding = False
 
     def __init__(
-        self, evaluator: Evaluator, blur: tuple[float, ...] | None = None, relative: bool = False
+        self,
+        evaluator: Evaluator,
+        blur: tuple[float, ...] | None = None,
+        relative: bool = False,
+        reference: Reals | float = 1.0,
     ) -> None:
-        """`blur` is the last step's, in metres along each axis.
+        """`blur` is the last step's, in metres along each axis. The variation is of m/`reference`.
 
-        A `relative` variation is weighed against the objective as it stands, not against the data.
+        A `relative` one is weighed against the objective as it stands, and not against the data.
         """
         super().__init__(evaluator)
         assert isinstance(evaluator.problem, SurveyProblem)
         self._problem, self._relative = evaluator.problem, relative
+        self._reference = reference
         self._blur = np.divide(blur or self._usual_blur(), self._problem.grid.spacing)
         self._variation = log_variation_of(self._problem, 1.0)
         self._free = np.ravel(np.asarray(self._problem.mask))
@@ -138,7 +143,8 @@ class Multipliers(Method[Carried]):
             return model, memory.dual
         gradient = free * model * (point.gradient - slope)
         change = -filtered(filtered(gradient, half_blur) / stiffness, half_blur)
-        target = np.log(model) + free * change.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+        change = free * change.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+        target = np.log(model / self._reference) + change
         if self._relative:
             scale = point.value - roughness
         else:
@@ -146,7 +152,7 @@ class Multipliers(Method[Carried]):
         logs, dual = denoised(
             target, free / stiffness, self._variation, memory.pull * scale, memory.dual
         )
-        return self.region.project(np.exp(logs), model), dual
+        return self.region.project(self._reference * np.exp(logs), model), dual
 
     def _half_blur(self, steps: int) -> Reals:
         """The response of a Gaussian that gives the step's blur when it is applied twice."""

@@ -7,7 +7,7 @@ import pytest
 import distwri
 from distwri.automatic import guided
 from tests.inversion.test_invert import stop_at
-from tests.recorded import reasons_of
+from tests.recorded import lens_job, reasons_of
 from tests.support import assert_same_run, relative_error, small_job, with_settings, write_small_job
 
 
@@ -49,7 +49,7 @@ def test_the_recorded_choices_are_a_job_that_gives_the_same_model(tmp_path, plac
 
 
 def test_it_resumes(tmp_path):
-    job = with_settings(skipping_case()[0], iterations=2)
+    job = lens_job(iterations=2)
     for iteration in (1, 3, 6, 13):
         with pytest.raises(KeyboardInterrupt):
             distwri.invert(job, tmp_path / "run", on_iteration=stop_at(iteration))

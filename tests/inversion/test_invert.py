@@ -42,6 +42,7 @@ each_method = pytest.mark.parametrize(
         {"method": "equation-error", "tolerance": 0},
         {"method": "all-at-once"},
         {"method": "augmented-lagrangian", "total_variation": 0.01},
+        {"method": "multipliers", "penalty": "auto", "smoothing": 0, "falling_variation": 0.1},
     ],
     ids=lambda settings: " ".join(f"{key}={value}" for key, value in settings.items()),
 )

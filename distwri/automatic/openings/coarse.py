@@ -1,8 +1,10 @@
 """The small problem on which an opening works: a coarse grid, and some of the stations."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from distwri.arrays import Array, Reals
 from distwri.automatic.outline import job_of_step
@@ -15,63 +17,95 @@ from distwri.objectives.misfits.slopes import Slopes
 from distwri.objectives.problem import SurveyProblem
 from distwri.physics.spacing import spaced_apart
 
-_POINTS_PER_WAVELENGTH = 5.5
+_POINTS_PER_WAVELENGTH = 6.0
 _SOURCE_SPACING = 0.4  # in mean wavelengths
 _RECEIVER_SPACING = 0.25  # in the shortest wavelengths
 _FEWEST_SOURCES, _FEWEST_RECEIVERS = 16, 48
-_WINDOW, _WINDOW_3D = 2.0, 1.0  # in mean wavelengths; on a sheet its cost goes as the square
+_WINDOW_3D = 0.5  # of that in 2-D, since on a sheet a window's cost goes as its square
 _SLOWNESS_MARGIN = 1.1
 
 
-def coarse_job(job: Job, step: Step) -> Job:
+@dataclass(frozen=True)
+class _View:
+    """How slopes are compared in one part of a step."""
+
+    window: float  # in mean wavelengths
+    reach: float = math.inf  # the share of the longest offset over which the weights fade
+
+
+_VIEWS = {
+    "profile": [_View(1.5)],
+    "slopes": [_View(1.0)],
+    # Near offsets settle the shallow part, through which the far ones must pass.
+    "outward": [_View(2.0, 0.2), _View(2.0, 0.45), _View(3.0)],
+}
+
+
+def opening_job(job: Job, step: Step) -> Job:
     """Sources are always estimated, so that an opening is the same whatever is decided later."""
-    plain = job.inversion.replace(
-        smoothing=0.0, total_variation=None, log_variation=None, falling_variation=None
+    settings = job.inversion.replace(
+        smoothing=0.0,
+        total_variation=None,
+        log_variation=None,
+        falling_variation=None,
+        penalty=step.penalty or "auto",
+        tolerance=None,
     )
-    job = replace(
-        job,
-        inversion=plain.replace(penalty=step.penalty or "auto", tolerance=None),
-        solver=job.solver.replace(route="auto", precision="double", compression=0.0),
-        source="estimate",
-    )
-    if job.physics.scheme == "compact":
-        job = replace(
-            job, physics=job.physics.replace(points_per_wavelength=_POINTS_PER_WAVELENGTH)
-        )
-    return job_of_step(job, step)
+    solver = job.solver.replace(route="auto", precision="double", compression=0.0)
+    return job_of_step(replace(job, inversion=settings, solver=solver, source="estimate"), step)
 
 
-def thinned_problem(observed: Observed, by_slopes: bool) -> SurveyProblem:
-    """With no more stations than its waves need. A moving spread keeps all its receivers."""
+def on_coarse_grids(job: Job) -> Job:
+    if job.physics.scheme != "compact":
+        return job
+    return replace(job, physics=job.physics.replace(points_per_wavelength=_POINTS_PER_WAVELENGTH))
+
+
+def problems_of(observed: Observed, opening: str) -> list[SurveyProblem]:
+    """Those that a step solves in turn, with no more stations than their waves need."""
     job, problem = observed.job, observed.problem()
     assert isinstance(problem, SurveyProblem)
-    points, highest = spread_of(job).points, job.survey.frequencies.max()
-    mean, shortest = job.model.values.mean() / highest, velocity_range(job.model)[0] / highest
-    sets = []
-    for each in problem.experiments:
-        live = each.trace_weights > 0
-        receivers = np.flatnonzero(live.any(axis=0))
-        if job.survey.receivers.ndim == 2:
-            receivers = _some(points, receivers, _RECEIVER_SPACING * shortest, _FEWEST_RECEIVERS)
-        shots = np.flatnonzero(live[:, receivers].any(axis=1))
-        shots = _some(job.survey.sources, shots, _SOURCE_SPACING * mean, _FEWEST_SOURCES)
-        some = each.at_stations(shots, receivers)
-        sets.append(_by_slopes(some, points[receivers], job) if by_slopes else some)
-    return replace(problem, experiments=sets)
+    points = spread_of(job).points
+    thinned = [_thinned(each, job, points) for each in problem.experiments]
+    if opening not in _VIEWS:
+        return [replace(problem, experiments=[some for some, _, _ in thinned])]
+    return [
+        replace(problem, experiments=[_by_slopes(*each, job, view) for each in thinned])
+        for view in _VIEWS[opening]
+    ]
 
 
-def slopes_misfit(job: Job, frequency: float, places: Reals, observed: Array) -> Slopes:
-    """For (L, K) weighted data at these places."""
-    window = _WINDOW if job.model.values.ndim < 3 else _WINDOW_3D
+def slopes_misfit(
+    job: Job, frequency: float, places: Reals, observed: Array, window: float
+) -> Slopes:
+    """For (L, K) weighted data at these places, and a window in mean wavelengths."""
+    window *= 1.0 if job.model.values.ndim < 3 else _WINDOW_3D
     wavenumber = _SLOWNESS_MARGIN * 2 * np.pi * frequency / velocity_range(job.model)[0]
     return Slopes.of(places, observed, window * job.model.values.mean() / frequency, wavenumber)
 
 
-def _by_slopes(experiments: Experiments, places: Reals, job: Job) -> Experiments:
+def _thinned(experiments: Experiments, job: Job, points: Reals) -> tuple[Experiments, Reals, Reals]:
+    """Return them with the places of their sources and receivers."""
+    highest, live = job.survey.frequencies.max(), experiments.trace_weights > 0
+    mean, shortest = job.model.values.mean() / highest, velocity_range(job.model)[0] / highest
+    receivers = np.flatnonzero(live.any(axis=0))
+    if job.survey.receivers.ndim == 2:  # the shots of a moving spread might share none of the rest
+        receivers = _some(points, receivers, _RECEIVER_SPACING * shortest, _FEWEST_RECEIVERS)
+    shots = np.flatnonzero(live[:, receivers].any(axis=1))
+    shots = _some(job.survey.sources, shots, _SOURCE_SPACING * mean, _FEWEST_SOURCES)
+    return experiments.at_stations(shots, receivers), job.survey.sources[shots], points[receivers]
+
+
+def _by_slopes(
+    experiments: Experiments, sources: Reals, receivers: Reals, job: Job, view: _View
+) -> Experiments:
     assert experiments.frequency is not None
-    observed = np.nan_to_num(experiments.trace_weights * experiments.data).T
-    misfit = slopes_misfit(job, experiments.frequency, places, observed)
-    return counted_by(misfit, replace(experiments, estimate_sources=False))
+    weights = experiments.trace_weights
+    offsets = np.where(weights > 0, cdist(sources, receivers), 0.0)
+    weights = weights * np.exp(-((offsets / (view.reach * (offsets.max() or 1.0))) ** 2))
+    observed = np.nan_to_num(weights * experiments.data).T
+    misfit = slopes_misfit(job, experiments.frequency, receivers, observed, view.window)
+    return counted_by(misfit, replace(experiments, weights=weights, estimate_sources=False))
 
 
 def _some(places: Reals, numbers: Array, distance: float, fewest: int) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from distwri.automatic.attempts import Attempt, Kind, Result, Strategy
+from distwri.automatic.attempts import Attempt, Kind, Result
 from distwri.automatic.lengths import blur_of, by_axis, rounded
 from distwri.job.job import Job, is_on_surface
 from distwri.job.settings import Step
@@ -13,12 +13,12 @@ from distwri.job.settings import Step
 log = logging.getLogger(__name__)
 
 _NEXT = 1.1, 1.6  # the least and most ratio of a frequency to the one that it follows
-_LOYALTY = 0.9  # an opening that has forgotten the start must leave this share of the misfit
+_LOYALTY = 0.2  # of the misfit, by which an opening that has forgotten the start must win
 
 
 @dataclass(frozen=True)
 class _Way:
-    opening: Literal["profile", "slopes", "multipliers"]
+    opening: Literal["profile", "slopes", "outward", "multipliers"]
     iterations: int
     blur: float  # in wavelengths
     stretch: float  # of the blur, along a surface survey
@@ -30,31 +30,31 @@ class _Way:
 
 
 _PROFILE = _Way("profile", 16, 0.15, 40.0, 0.3, layering=30.0)
-_FIRM_SLOPES = _Way("slopes", 32, 0.15, 4.0, 0.6)
-_LOOSE_SLOPES = _Way("slopes", 32, 0.1, 8.0, 0.15)
+_SLOPES = _Way("slopes", 36, 0.12, 6.0, 0.5)
+_OUTWARD = _Way("outward", 54, 0.11, 4.0, 0.4)
 _MULTIPLIERS = _Way("multipliers", 50, 0.06, 4.0, 0.6)
 _LAYERED_MULTIPLIERS = _Way("multipliers", 50, 0.06, 8.0, 0.3)
 _FLOODING_MULTIPLIERS = _Way("multipliers", 50, 0.06, 4.0, 0.3, falling=1.0)
 
 
-def contest(job: Job, schedule: Sequence[Step], with_profile: bool) -> Strategy:
-    """Try several openings at the schedule's lowest frequencies, and keep one."""
+def contest(
+    job: Job, schedule: Sequence[Step], with_profile: bool
+) -> Generator[Attempt, Result, Result | None]:
+    """Try openings at the schedule's lowest frequencies, and keep one if it beats the start."""
     entries = _Entries(job, schedule)
     if not with_profile:
-        firm, loose = yield from entries.round((_FIRM_SLOPES, None), (_LOOSE_SLOPES, None))
-        results = yield from entries.round(
-            (_MULTIPLIERS, _best([firm, loose])), (_FLOODING_MULTIPLIERS, None)
-        )
-        return _winner([firm, loose, *results])
-    profile, from_start = yield from entries.round((_PROFILE, None), (_FIRM_SLOPES, None))
-    firm, loose = yield from entries.round((_FIRM_SLOPES, profile), (_LOOSE_SLOPES, profile))
-    results = yield from entries.round(
-        (_MULTIPLIERS, _best([firm, loose])),
+        near = yield from entries.round((_OUTWARD, None), (_SLOPES, None))
+        last = yield from entries.round((_MULTIPLIERS, _best(near)), (_FLOODING_MULTIPLIERS, None))
+        return _winner([*near, *last])
+    profile, from_start = yield from entries.round((_PROFILE, None), (_OUTWARD, None))
+    from_profile = yield from entries.round((_OUTWARD, profile), (_SLOPES, profile))
+    last = yield from entries.round(
+        (_MULTIPLIERS, _best(from_profile)),
         (_LAYERED_MULTIPLIERS, profile),
         (_MULTIPLIERS, from_start),
         (_FLOODING_MULTIPLIERS, None),
     )
-    return _winner([from_start, firm, loose, *results])
+    return _winner([profile, from_start, *from_profile, *last])
 
 
 class _Entries:
@@ -108,15 +108,25 @@ def _ladder(frequencies: Sequence[float]) -> list[float]:
 
 
 def _best(results: Sequence[Result]) -> Result:
-    def score(result: Result) -> float:
-        forgot = any(each.attempt.step.opening == "profile" for each in result.lineage())
-        return result.outcome.held_out_misfit / (_LOYALTY if forgot else 1.0)
-
-    return min(results, key=score)
+    return min(results, key=lambda result: result.outcome.held_out_misfit)
 
 
-def _winner(results: Sequence[Result]) -> Result:
-    best = _best(results)
+def _winner(results: Sequence[Result]) -> Result | None:
+    """The start may know what the data does not, so it is forgotten only for a clear gain."""
+    best, loyal = (
+        _best(results),
+        _best([each for each in results if not each.attempt.forgets_start]),
+    )
+    at_start, left = (
+        loyal.lineage()[0].outcome.held_out_misfit_before,
+        loyal.outcome.held_out_misfit,
+    )
+    # Noise is in every misfit, so where little was gained, the margin is a share of that.
+    if left - best.outcome.held_out_misfit < _LOYALTY * min(left, at_start - left):
+        best = loyal
+    if not best.outcome.held_out_misfit < at_start:
+        log.info("no opening predicts unseen data better than the start")
+        return None
     log.info(
         "the opening of stage %d goes on: it leaves %.2g of the misfit on unseen data",
         best.number, best.outcome.held_out_misfit,

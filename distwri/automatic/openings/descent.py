@@ -22,9 +22,13 @@ _EMPHASIS = 0.25  # the power of the distance from the stations by which steps g
 
 
 def descended(
-    evaluator: Evaluator, origin: Reals, blur: tuple[float, ...] | None, iterations: int
+    evaluator: Evaluator,
+    origin: Reals,
+    blur: tuple[float, ...] | None,
+    iterations: int,
+    reference: Reals | float = 1.0,
 ) -> Reals:
-    """Minimise log(misfit) + R. So R keeps its say, however much of the data is direct wave."""
+    """Minimise log(misfit) + R(m/reference). So R has its say, however much is direct wave."""
     problem = evaluator.problem
     assert isinstance(problem, SurveyProblem)
     variation, region = log_variation_of(problem, 1.0), region_of(problem)
@@ -33,8 +37,8 @@ def descended(
         point = evaluator.evaluate(model)
         misfit = point.details.data_misfit + np.finfo(float).tiny
         slope = point.gradient - evaluator.regulariser.evaluate(model)[1]
-        roughness, rough_slope = variation.evaluate(model)
-        value, gradient = math.log(misfit) + roughness, slope / misfit + rough_slope
+        roughness, rough_slope = variation.evaluate(model / reference)
+        value, gradient = math.log(misfit) + roughness, slope / misfit + rough_slope / reference
         return replace(point, value=value, gradient=gradient)
 
     state, smoother = State(evaluate(origin), lbfgs.Pairs()), _smoother(problem, origin, blur)

@@ -4,10 +4,11 @@ It is never split, so its arithmetic is the same however many workers there are.
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, ceil_divide
 from distwri.automatic.openings.descent import descended
 from distwri.automatic.openings.profile import best_profile
 from distwri.cluster.serial import SerialPool
@@ -29,45 +30,52 @@ class Arrival:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    problem: SurveyProblem
+    problems: Sequence[SurveyProblem]  # which share the step's iterations
     step: Step
     origin: Reals
+    reference: Reals | None  # the variation is that of the model over this
     velocities: tuple[float, float]  # the slowest and fastest that a profile may have
     memory: float  # bytes that the worker may fill
 
     def run(self) -> list[Arrival]:
         """A list of one, since the workers' replies are added up."""
-        step, pool = self.step, SerialPool(thread_count(), memory=self.memory)
-        iterations = min(step.iterations, self.problem.inversion.iterations)
-        relaxed = step.opening == "multipliers"
-        needs = Multipliers.needs(self.problem.inversion) if relaxed else Needs()
-        groups = tuple(range(len(self.problem.experiments)))
-        penalty = step.penalty or 1.0 if relaxed else math.inf
-        with closing(Evaluator(self.problem, pool, needs)) as evaluator:
-            evaluator.announces = False
-            evaluator.enter(Stage(groups, penalty, iterations=iterations))
-            model = (
-                self._relaxed(evaluator, iterations)
-                if relaxed
-                else self._exact(evaluator, iterations)
+        pool, work, model = SerialPool(thread_count(), memory=self.memory), Work(), self.origin
+        settings = self.problems[0].inversion
+        iterations = min(ceil_divide(self.step.iterations, len(self.problems)), settings.iterations)
+        if self.step.opening == "multipliers":
+            needs, penalty, solve = (
+                Multipliers.needs(settings),
+                self.step.penalty or 1.0,
+                self._relax,
             )
-        return [Arrival(model, evaluator.stage.penalty, evaluator.work)]
+        else:
+            needs, penalty, solve = Needs(), math.inf, self._descend
+        for problem in self.problems:
+            with closing(Evaluator(problem, pool, needs, work)) as evaluator:
+                evaluator.announces = False
+                groups = tuple(range(len(problem.experiments)))
+                evaluator.enter(Stage(groups, penalty, iterations=iterations))
+                model = solve(evaluator, model, iterations)
+        return [Arrival(model, evaluator.stage.penalty, work)]
 
     def close(self) -> None:
         """It holds nothing between calls."""
 
-    def _relaxed(self, evaluator: Evaluator, iterations: int) -> Reals:
-        method = Multipliers(evaluator, self.step.blur, relative=True)
-        state = method.begin(self.origin)
+    def _relax(self, evaluator: Evaluator, origin: Reals, iterations: int) -> Reals:
+        reference = 1.0 if self.reference is None else self.reference
+        method = Multipliers(evaluator, self.step.blur, relative=True, reference=reference)
+        state = method.begin(origin)
         for _ in range(iterations):
             state = method.step(state)
         return state.point.model
 
-    def _exact(self, evaluator: Evaluator, iterations: int) -> Reals:
+    def _descend(self, evaluator: Evaluator, origin: Reals, iterations: int) -> Reals:
         def misfit(model: Reals) -> float:
             return evaluator.evaluate(model).details.data_misfit
 
-        origin = self.origin
         if self.step.opening == "profile":
-            origin = best_profile(self.problem, self.velocities, misfit)
-        return descended(evaluator, origin, self.step.blur, iterations)
+            origin = best_profile(self.problems[0], self.velocities, misfit)
+        # Near offsets do not see the depths, which a variation of the model itself would flatten.
+        own = 1.0 if evaluator.problem is self.problems[-1] else self.origin
+        reference = own if self.reference is None else self.reference
+        return descended(evaluator, origin, self.step.blur, iterations, reference)

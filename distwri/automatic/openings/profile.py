@@ -12,9 +12,8 @@ from distwri.objectives.problem import SurveyProblem, region_of
 
 _TOPS, _RISES = 8, 6  # the first grid
 _REFINEMENTS = 2  # each halves its steps about the best
-_HIGHEST_TOP = 0.8  # of the fastest velocity
-_LEAST_RISE = 1.1
-_HIGHEST_BOTTOM = 1.35  # of the fastest velocity, at which the profile is cut off
+# As powers of the fastest velocity over the slowest. A profile is cut off at the fastest.
+_HIGHEST_TOP, _LEAST_RISE, _HIGHEST_BOTTOM = 0.8, 0.08, 1.25
 
 
 def best_profile(
@@ -22,10 +21,12 @@ def best_profile(
 ) -> Reals:
     """Return the flat model of least misfit, with velocities from the slowest to the fastest."""
     (slowest, fastest), region, depths = velocities, region_of(problem), _depths(problem)
+    span = fastest / slowest
 
     def model(place: tuple[float, float]) -> Reals:
-        top = slowest * (_HIGHEST_TOP * fastest / slowest) ** place[0]
-        rise = _LEAST_RISE * (_HIGHEST_BOTTOM * fastest / (_LEAST_RISE * top)) ** place[1]
+        top = slowest * span ** (_HIGHEST_TOP * place[0])
+        least, most = span**_LEAST_RISE, span**_HIGHEST_BOTTOM * slowest / top
+        rise = least * (most / least) ** place[1]
         profile = (top * (1 + (rise - 1) * depths)).clip(slowest, fastest)
         return squared_slowness(profile).clip(region.lower, region.upper)
 

@@ -3,56 +3,67 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, digest
 from distwri.automatic.attempts import Attempt, Outcome
-from distwri.automatic.openings.coarse import coarse_job, thinned_problem
+from distwri.automatic.openings.coarse import on_coarse_grids, opening_job, problems_of
 from distwri.automatic.openings.leg import Arrival, Leg
 from distwri.cluster.pool import Pool
-from distwri.inversion.comparison import Comparison, compare, with_gains
+from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.dataset import Dataset, velocity_range
 from distwri.inversion.history import Row, last_row
 from distwri.inversion.snapshot import Snapshot, saved_state
 from distwri.inversion.stage_run import StageProgress
 from distwri.job.job import Job
-from distwri.job.settings import Step
 from distwri.methods.evaluator import Work
 from distwri.methods.stage import Ending
 from distwri.optimize.state import Details, NoMemory, Point, State
 from distwri.store.checkpoint import Checkpoint, Published
 
 
-@dataclass(frozen=True)
 class Openings:
     """Runs the legs of a round together, and hands their results out one stage at a time."""
 
-    dataset: Dataset
-    job: Job
-    pool: Pool
-    origin_of: Callable[[Attempt], Reals]
-    waiting: list[Arrival]  # of the attempts that come next
+    def __init__(
+        self, dataset: Dataset, job: Job, pool: Pool, origin_of: Callable[[Attempt], Reals]
+    ) -> None:
+        self.job, self._dataset, self._pool, self.origin_of = job, dataset, pool, origin_of
+        self._waiting: list[Arrival] = []  # of the attempts that come next
+        self._misfits: dict[tuple[str, tuple[float, ...]], float] = {}
 
     def arrival(self, attempt: Attempt) -> Arrival:
-        if not self.waiting:
+        if not self._waiting:
             legs = [self._leg(each) for each in (attempt, *attempt.beside)]
-            with closing(self.pool.place(legs)) as placed:
-                self.waiting.extend(placed.total(Leg.run))
-        return self.waiting.pop(0)
+            with closing(self._pool.place(legs)) as placed:
+                self._waiting = placed.total(Leg.run)
+        return self._waiting.pop(0)
 
-    def comparison(self, step: Step, model: Reals) -> Comparison:
-        """With all the stations."""
-        observed = with_gains(self.dataset, coarse_job(self.job, step), model, self.pool)
-        return compare(observed, model, self.pool)
+    def unseen_misfit(self, attempt: Attempt, model: Reals) -> float:
+        """With all the stations, on the job's usual grid."""
+        step = attempt.step
+        if attempt.witness is not None:
+            step = step.replace(frequencies=[attempt.witness])
+        if (key := (digest(model), step.frequencies)) not in self._misfits:
+            observed = with_gains(self._dataset, opening_job(self.job, step), model, self._pool)
+            found = compare(observed, model, self._pool)
+            self._misfits[key] = (
+                found.held_out_misfit if found.held_out.any() else found.fitted_misfit
+            )
+        return self._misfits[key]
 
     def _leg(self, attempt: Attempt) -> Leg:
         step, origin = attempt.step, self.origin_of(attempt)
-        observed = with_gains(self.dataset, coarse_job(self.job, step), origin, self.pool)
-        problem = thinned_problem(observed, by_slopes=step.opening in ("profile", "slopes"))
-        velocities = velocity_range(self.job.model)
-        return Leg(problem, step, origin, velocities, self.pool.capacity().memory)
+        assert step.opening is not None
+        job = on_coarse_grids(opening_job(self.job, step))
+        problems = problems_of(with_gains(self._dataset, job, origin, self._pool), step.opening)
+        # What the start knows of the depths is kept. A one-sided variation is of the model itself.
+        keeps_start = not (attempt.forgets_start or step.falling_variation)
+        reference = problems[0].start.ravel() if keeps_start else None
+        velocities, memory = velocity_range(job.model), self._pool.capacity().memory
+        return Leg(problems, step, origin, reference, velocities, memory)
 
 
 class OpeningStage:
@@ -81,21 +92,21 @@ class OpeningStage:
         return replace(self.evaluated(arrival.model), step=1.0), None
 
     def evaluated(self, model: Reals) -> State[NoMemory]:
-        attempt, solver = self._attempt, self._openings.job.solver
-        step = attempt.step
-        if attempt.witness is not None:
-            step = step.replace(frequencies=[attempt.witness])
-        comparison = self._openings.comparison(step, model)
-        value = (
-            comparison.held_out_misfit if comparison.held_out.any() else comparison.fitted_misfit
-        )
+        value = self._openings.unseen_misfit(self._attempt, model)
         self._work.evaluations += 1
         self._work.pde_solves += 1
-        details = Details(value, rounding=0.0 if solver.precision == "mixed" else None)
+        details = Details(
+            value, rounding=0.0 if self._openings.job.solver.precision == "mixed" else None
+        )
         return State(Point(model, value, np.zeros_like(model), details), NoMemory())
 
     def conclude(self, state: State[NoMemory]) -> tuple[Reals, Outcome]:
-        return state.point.model, Outcome(self._steps, state.point.value)
+        before = self._openings.unseen_misfit(
+            self._attempt, self._openings.origin_of(self._attempt)
+        )
+        return state.point.model, Outcome(
+            self._steps, state.point.value, held_out_misfit_before=before
+        )
 
     def snapshot(self, state: State[NoMemory], number: int) -> Snapshot:
         row = Row.of(state, 0.0, self._penalty, number, self._work)

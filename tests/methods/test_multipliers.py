@@ -8,7 +8,7 @@ import distwri
 from distwri.objectives.block import Block
 from distwri.objectives.setup import SolverSetup
 from tests.recorded import lens_case, lens_error, lens_job
-from tests.support import problem_of, relative_error, run_until, taylor_order
+from tests.support import problem_of, relative_error, run_until, taylor_order, with_settings
 
 
 @pytest.mark.parametrize(
@@ -37,12 +37,12 @@ def test_the_gradient_is_that_of_the_data_along_the_multipliers(engine, stream_w
     assert order == pytest.approx(2, abs=0.05)
 
 
-def test_it_meets_the_pde_at_a_small_penalty_with_one_solve_a_step_in_either_precision(tmp_path):
+def test_it_finds_the_lens_with_one_evaluation_a_step_in_either_precision(tmp_path):
     job = lens_job(method="multipliers", iterations=30, stages=[[5]], log_variation=[0.001, 0.003])
     run = distwri.invert(job, tmp_path / "double")
     assert run.history["evaluations"][-1] == 31
-    assert run.history["pde_residual"][-1] < 0.1 * run.history["pde_residual"][0]
-    assert lens_error(run) < 0.5
+    plain = distwri.invert(with_settings(job, method="penalty"), tmp_path / "plain")
+    assert lens_error(run) < min(0.5, lens_error(plain))
     mixed = distwri.invert(
         replace(job, solver=distwri.Solver(precision="mixed")), tmp_path / "mixed"
     )

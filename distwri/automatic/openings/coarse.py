@@ -36,8 +36,9 @@ class _View:
 _VIEWS = {
     "profile": [_View(1.5)],
     "slopes": [_View(1.0)],
-    # Near offsets settle the shallow part, through which the far ones must pass.
-    "outward": [_View(2.0, 0.2), _View(2.0, 0.45), _View(3.0)],
+    # Near offsets settle the shallow part, through which the far ones must pass. Wide windows
+    # let the depths drift, so it ends with a narrow one.
+    "outward": [_View(2.0, 0.2), _View(2.0, 0.45), _View(3.0), _View(1.0)],
 }
 
 

@@ -31,7 +31,7 @@ class _Way:
 
 _PROFILE = _Way("profile", 16, 0.15, 40.0, 0.3, layering=30.0)
 _SLOPES = _Way("slopes", 36, 0.12, 6.0, 0.5)
-_OUTWARD = _Way("outward", 54, 0.11, 4.0, 0.4)
+_OUTWARD = _Way("outward", 72, 0.11, 4.0, 0.4)
 _MULTIPLIERS = _Way("multipliers", 50, 0.06, 4.0, 0.6)
 _LAYERED_MULTIPLIERS = _Way("multipliers", 50, 0.06, 8.0, 0.3)
 _FLOODING_MULTIPLIERS = _Way("multipliers", 50, 0.06, 4.0, 0.3, falling=1.0)

@@ -27,6 +27,7 @@ class Trial:
     job: distwri.Job
     truth: np.ndarray
     judged: np.ndarray
+    quality: np.ndarray | None
 
     def error(self, velocity, start):
         now, before = ((model - self.truth)[self.judged] for model in (velocity, start))
@@ -84,6 +85,7 @@ VARIANTS = {
     "wrong-geometry": wrong_geometry,
     "wrong-surface": wrong_surface,
     "pure-noise": pure_noise,
+    "quality": lambda trial, chosen: settings(trial.job, unknowns=["velocity", "quality"]),
     "no-iterations": lambda trial, chosen: settings(trial.job, iterations=0),
     "no-first-arrivals": lambda trial, chosen: settings(chosen(), first_arrivals=False),
     "no-damping": lambda trial, chosen: each_step(chosen(), damping=0.0),
@@ -106,7 +108,8 @@ def load_trials(folders, names):
                 print(f"| {path.parent.name} | | | refused: {str(error).partition(': ')[2]} |")
                 continue
             known = np.load(path.with_name("truth.npz"))
-            yield Trial(path.parent.name, job, known["velocity"].astype(float), known["judged"])
+            truth = known["velocity"].astype(float)
+            yield Trial(path.parent.name, job, truth, known["judged"], known.get("quality"))
 
 
 def after_first_arrivals(run):
@@ -134,13 +137,18 @@ def draw(rows):
     return figure
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def parser_for_trials(description):
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--out", type=Path, default=Path("trials"))
     parser.add_argument("--trials", nargs="+", help="their names; by default all")
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=["plain"])
     parser.add_argument("--workers", type=int, default=2)
+    return parser
+
+
+def main():
+    parser = parser_for_trials(__doc__)
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=["plain"])
     options = parser.parse_args()
 
     def invert(job, name):

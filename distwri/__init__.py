@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from distwri.api.invert import invert
     from distwri.api.objective import Evaluation, Objective
     from distwri.api.pick import pick
+    from distwri.api.uncertainty import Uncertainty, uncertainty
     from distwri.client import Client
     from distwri.errors import DistwriError, InputError, SolverError
     from distwri.formats.job_file import load_job
@@ -44,6 +45,7 @@ _HOMES = {
     "api.invert": "invert",
     "api.objective": "Evaluation Objective",
     "api.pick": "pick",
+    "api.uncertainty": "Uncertainty uncertainty",
     "objectives.problem": "Problem",
     "inversion.simulate": "simulate simulate_experiments",
     "store.export": "export",
@@ -92,6 +94,7 @@ __all__ = [
     "Step",
     "Survey",
     "TimeStepping",
+    "Uncertainty",
     "check",
     "check_derivatives",
     "export",
@@ -103,6 +106,7 @@ __all__ = [
     "save_survey",
     "simulate",
     "simulate_experiments",
+    "uncertainty",
     "write_report",
 ]
 

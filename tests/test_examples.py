@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pytest
 
 import distwri
 from tests.support import ROOT, data_file, relative_error, run_example
@@ -31,6 +32,11 @@ def test_finite_elements_on_workers_and_in_one_process(tmp_path):
 
 def test_time_stepping(tmp_path):
     assert printed_error(run_example("time_stepping", "--out", tmp_path)) < 0.2
+
+
+def test_pytorch_function():
+    pytest.importorskip("torch", reason="needs PyTorch, which is no dependency")
+    assert printed_error(run_example("pytorch_function")) < 0.5
 
 
 def test_the_manuals_programs_run(tmp_path, monkeypatch):

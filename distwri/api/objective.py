@@ -3,21 +3,26 @@
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from distributed import Client
 from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+from scipy.sparse.linalg import LinearOperator
 
 from distwri.api.preparation import prepare
+from distwri.api.residuals import Residuals
 from distwri.appraisal import landscapes
 from distwri.arrays import Reals, real_array
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
+from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job
 from distwri.methods.evaluator import Evaluator, rounding_matters
 from distwri.objectives.analysis import per_source
-from distwri.objectives.problem import Problem
+from distwri.objectives.problem import Problem, region_of
 from distwri.planning.request import Hessians, Needs
 
 
@@ -33,7 +38,8 @@ class Objective:
     """The objective over all of a job's frequencies, at its first penalty. Use it in a `with`.
 
     Models are shaped like `start` or flat; for waves they are squared slowness in s²/km².
-    Derivatives ignore bounds and masks. The arguments are those of `invert`.
+    Other unknowns add layers, which `values` decodes. Derivatives ignore bounds and masks, but
+    `bounds` holds both for an optimiser. The arguments are those of `invert`.
     """
 
     def __init__(
@@ -46,13 +52,16 @@ class Objective:
     ) -> None:
         prepared = prepare(job)
         self.start: Reals = prepared.course.problem.start.copy()
+        region = region_of(prepared.course.problem)
+        self.bounds = Bounds(region.lower, region.upper)
+        self._unknowns = Unknowns(job) if isinstance(job, Job) else None
         with ExitStack() as resources:
             pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))
             course = prepared.calibrated(pool).course
             self._evaluator = Evaluator(course.problem, pool, Needs(hessians=Hessians.ON_REQUEST))
             resources.callback(self._evaluator.close)
             self._evaluator.enter(course.whole_stage)
-            self._resources = resources.pop_all()
+            self._pool, self._resources = pool, resources.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -63,6 +72,17 @@ class Objective:
     def close(self) -> None:
         """Free the factors, and stop any workers that were started."""
         self._resources.close()
+
+    def __call__(self, model: ArrayLike) -> tuple[float, Reals]:
+        """Return the value and the gradient, as `scipy.optimize.minimize` wants with jac=True."""
+        found = self.evaluate(model)
+        return found.value, found.gradient
+
+    def values(self, model: ArrayLike) -> dict[str, Reals]:
+        """Return each unknown of a model by name, as a run stores it: velocity in m/s, and Q."""
+        if self._unknowns is None:
+            return {"model": self._flat(model).reshape(self.start.shape)}
+        return self._unknowns.values_of(self._model(model))
 
     def evaluate(self, model: ArrayLike) -> Evaluation:
         """Return the value and gradient, the regulariser included.
@@ -81,6 +101,26 @@ class Objective:
         """Return the Gauss-Newton or the full Hessian times a direction, from the kept factors."""
         product = self._evaluator.hessian_product(self._model(model), self._flat(direction), full)
         return product.reshape(np.shape(direction))
+
+    def hessian(self, model: ArrayLike, *, full: bool = False) -> LinearOperator:
+        """Return `hessian_product` at this model as an operator on flat directions."""
+        at = self._model(model)
+
+        def product(direction: Reals) -> Reals:
+            return self.hessian_product(at, np.ravel(direction), full=full)
+
+        return LinearOperator((len(at), len(at)), product, product, dtype=float)
+
+    def residuals(self, model: ArrayLike) -> Reals:
+        """Return w(PA⁻¹q − d) on the recorded traces, as real and imaginary parts in turn.
+
+        The PDE is exact here, whatever the penalty. Estimated sources take their best strengths.
+        """
+        return self._residuals.at(self._model(model))
+
+    def jacobian(self, model: ArrayLike) -> LinearOperator:
+        """Return the derivative of `residuals` by the flat model, as a real operator."""
+        return self._residuals.jacobian(self._model(model))
 
     def per_source(self, model: ArrayLike) -> tuple[Reals, Reals]:
         """Return each experiment's value (F, K) and gradient (F, K, *shape), unregularised."""
@@ -117,6 +157,12 @@ class Objective:
         reduced data residual and H = JᴴJ + R″, which is dense: at most 5,000 parameters.
         """
         return landscapes.error_bound(self._evaluator, self._model(model))
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return self._resources.enter_context(
+            closing(Residuals(self._evaluator.problem, self._pool))
+        )
 
     def _flat(self, values: ArrayLike) -> Reals:
         array = real_array(values, "a model or direction")

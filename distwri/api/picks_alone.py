@@ -8,9 +8,11 @@ from distwri.arrays import Reals
 from distwri.automatic.picks_alone import PicksAlonePolicy, first_breaks_of
 from distwri.cluster.pool import Pool
 from distwri.cluster.serial import SerialPool
+from distwri.errors import InputError
 from distwri.inversion.coordinator import Policy
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
+from distwri.job.settings import other_unknowns
 from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from distwri.traveltime.blocks import Block, blocks_of
 from distwri.traveltime.picks import Picks
@@ -41,5 +43,7 @@ class PreparedPicks:
 
 
 def prepare_picks(job: Job) -> PreparedPicks:
+    if other_unknowns(job.inversion):
+        raise InputError("picks alone show only the velocity; other `unknowns` need waveforms")
     dataset = Dataset(job)
     return PreparedPicks(dataset, first_breaks_of(dataset, SerialPool(1)).picks)

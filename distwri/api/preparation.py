@@ -19,7 +19,7 @@ from distwri.inversion.course import Course, named_course
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.fixed_stages import FixedStages
 from distwri.job.job import Job
-from distwri.job.settings import SURVEY_KEYS, estimates_gains, is_automatic
+from distwri.job.settings import SURVEY_KEYS, Inversion, estimates_gains, is_automatic
 from distwri.job.survey import has_only_picks
 from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, require_sound_equations
@@ -108,7 +108,7 @@ def _prepare_problem(problem: Problem) -> PreparedProblem:
     settings = problem.inversion
     require_sound_equations(problem)
     for key in SURVEY_KEYS:
-        if getattr(settings, key) is not None:
+        if getattr(settings, key) != getattr(Inversion(), key):
             raise InputError(f"`{key}` is for a Job, which has a survey, and not for a Problem")
     if is_automatic(settings):
         raise InputError(ONLY_FOR_WAVES)

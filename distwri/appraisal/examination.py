@@ -13,12 +13,12 @@ from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset, Observed, at_frequencies, spreading
 from distwri.inversion.first_breaks import FirstBreaks
-from distwri.inversion.media import medium_of
 from distwri.inversion.simulate import predict
+from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, mutes_records
-from distwri.job.settings import LEAST_SQUARES, is_automatic
+from distwri.job.settings import LEAST_SQUARES, is_automatic, other_unknowns
 from distwri.objectives.gains import median
-from distwri.objectives.problem import Problem, region_of
+from distwri.objectives.problem import Problem, layer_scales, region_of
 from distwri.records.faults import Fault
 
 _MOST_FREQUENCIES = 4
@@ -53,11 +53,14 @@ class Examination:
     window: float | None = None  # s after the first break, where the method chose one
     forgot_start: bool = False  # for a profile that was searched for
     opening_misfit: float = math.nan  # the share that the winning opening left on unseen data
+    others: Sequence[str] = ()  # the unknowns beside velocity
+    others_moved: bool = False
 
 
 def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination:
     """`job` has all its choices made, and `model` is flat, in the optimiser's unit."""
-    used, whole = _frequencies_used(job), at_all_frequencies(job)
+    used, whole = frequencies_used(job), at_all_frequencies(job)
+    model = Unknowns(job).widened(model)
     places = np.unique(np.linspace(0, len(used) - 1, _MOST_FREQUENCIES).round().astype(int))
     frequencies = [used[place] for place in places]
     observed = with_gains(dataset, at_frequencies(whole, tuple(frequencies)), model, pool)
@@ -70,7 +73,7 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
         frequencies,
         _by_frequency(before),
         _by_frequency(after),
-        _share_at_bounds(problem, model),
+        0.0 if job.model.bounds is None else _share_at_bounds(problem, model),
         waves,
         is_automatic(job.inversion),
         dataset.left_out(whole),
@@ -81,6 +84,8 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
         _stages_kept(dataset, job) if mutes_records(whole) else None,
         whole.inversion.window if dataset.job.inversion.window is None else None,
         any(step.opening == "profile" for step in job.inversion.schedule or ()),
+        others=other_unknowns(job.inversion),
+        others_moved=bool((model != _start_of(job))[job.model.grid.size :].any()),
     )
 
 
@@ -100,10 +105,11 @@ def examine_problem(problem: Problem, model: Reals, pool: Pool) -> Examination:
 
     frequencies = [each.frequency for each in problem.experiments]
     before, after = comparisons(problem.start.ravel()), comparisons(model)
-    return Examination(frequencies, before, after, _share_at_bounds(problem, model))
+    at_bounds = 0.0 if problem.bounds is None else _share_at_bounds(problem, model)
+    return Examination(frequencies, before, after, at_bounds)
 
 
-def _frequencies_used(job: Job) -> list[float]:
+def frequencies_used(job: Job) -> list[float]:
     settings = job.inversion
     groups = [step.frequencies for step in settings.schedule or ()] or settings.stages
     if not groups:
@@ -129,7 +135,7 @@ def _stages_kept(dataset: Dataset, job: Job) -> int | None:
 
 
 def _start_of(job: Job) -> Reals:
-    return medium_of(job).to_parameters(job.model.values).ravel()
+    return Unknowns(job).start.ravel()
 
 
 def _by_frequency(comparison: Comparison) -> list[Comparison]:
@@ -146,9 +152,11 @@ def _by_frequency(comparison: Comparison) -> list[Comparison]:
 
 
 def _share_at_bounds(problem: Problem, model: Reals) -> float:
-    if problem.bounds is None:
+    """Of the first layer. It is usual for quality to end where nothing is lost."""
+    free, start = np.ravel(np.asarray(problem.mask)).copy(), problem.start.ravel()
+    free[len(free) // len(layer_scales(problem)) :] = False
+    if not free.any():
         return 0.0
-    free, start = np.ravel(np.asarray(problem.mask)), problem.start.ravel()
     region = region_of(problem)
     pushed = [
         np.isclose(model, end, 1e-6, 0) & ~np.isclose(start, end, 1e-3, 0)

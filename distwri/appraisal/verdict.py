@@ -58,6 +58,7 @@ def verdict_on(examination: Examination) -> Verdict:
     findings = [
         *_on_the_stages(examination),
         *_on_the_opening(examination),
+        *_on_the_other_unknowns(examination),
         *fit,
         *_on_the_picks(examination.picks),
         *_on_the_setting(examination),
@@ -114,6 +115,24 @@ def _on_the_opening(examination: Examination) -> Iterator[Finding]:
         yield "doubtful", f"{text}, so the later stages may have fitted the wrong cycle."
     else:
         yield "good", f"{text}."
+
+
+def _on_the_other_unknowns(examination: Examination) -> Iterator[Finding]:
+    if not examination.others:
+        return
+    names = " and ".join(examination.others)
+    if examination.others_moved:
+        text = (
+            f"The result's {names} rests on amplitudes, which gains, shear waves and the third "
+            "dimension change too; trust its pattern more than its values."
+        )
+        yield "good", text
+    else:
+        text = (
+            f"The result's {names} is only the start's: the amplitudes could not be used, or "
+            "fitting them did not help."
+        )
+        yield "doubtful", text
 
 
 def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:

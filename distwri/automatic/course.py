@@ -6,12 +6,13 @@ from distwri.automatic.guided import Guided
 from distwri.errors import InputError
 from distwri.inversion.course import Course, frequency_groups
 from distwri.methods.stage import Stage
-from distwri.objectives.problem import Problem
+from distwri.objectives.problem import Problem, SurveyProblem
 
 
 def scheduled_course(problem: Problem) -> Course:
     """For the problem of an outlined job. The results may yet add stages, or drop some."""
-    settings, axes = problem.inversion, problem.start.ndim
+    assert isinstance(problem, SurveyProblem)
+    settings, axes = problem.inversion, len(problem.grid.shape)
     assert settings.schedule is not None
     if any(step.blur is not None and len(step.blur) != axes for step in settings.schedule):
         raise InputError("schedule: `blur` needs one length for each axis")

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from distwri.automatic.attempts import Attempt, Kind, Result, Strategy
 from distwri.automatic.lengths import rounded
+from distwri.automatic.other_unknowns import is_joint
 from distwri.job.job import Job
 from distwri.job.settings import Step
 
@@ -42,7 +43,7 @@ def early_schedule(job: Job, period: float) -> list[Step]:
     steps = []
     for step in settings.schedule:
         frequencies = [each for each in step.frequencies if each >= lowest]
-        if len(frequencies) >= min(len(step.frequencies), 2):
+        if len(frequencies) >= min(len(step.frequencies), 2) and not is_joint(step):
             iterations = min(step.iterations, _MOST_ITERATIONS)
             steps.append(step.replace(frequencies=frequencies, iterations=iterations, **keys))
     return steps

@@ -14,7 +14,7 @@ from distwri.job.settings import Inversion
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.method import Method
 from distwri.objectives.analysis import objective_values
-from distwri.objectives.problem import SurveyProblem
+from distwri.objectives.problem import SurveyProblem, layer_scales
 from distwri.optimize import lbfgs
 from distwri.optimize.state import Operator, State
 from distwri.physics.grid import nodes_of
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _WINDOW, _STAGNANT = 6, 0.99  # a stage ends when that many steps leave this share of the objective
 _DIVERGED = 1.2  # times the misfit at the stage's start
 _BACKGROUND_BLURS = 4  # the model is smoothed over this many, to scale the steps by
+_OTHER_BLURS = 2.0  # amplitudes resolve less than phases, so the other unknowns get longer ones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,18 +79,24 @@ class Guided(Method[GuidedMemory]):
 
     def _smoother(self, model: Reals) -> Operator:
         """L-BFGS's first inverse Hessian: smooth, and larger where the data sees less."""
-        problem = self.problem
+        problem, shape = self.problem, self.problem.grid.shape
         cells = np.divide(self._blur or 0.0, problem.grid.spacing)
-        background = gaussian_filter(
-            model.reshape(problem.start.shape), _BACKGROUND_BLURS * cells[0]
+        layers, free = (
+            np.reshape(each, (-1, *shape)) for each in (model, np.asarray(problem.mask))
         )
+        background = gaussian_filter(layers[0], _BACKGROUND_BLURS * cells[0])
         # While cycles may be skipped, favouring the far nodes lets them run wild.
         emphasis = self._remoteness if self.stage.reduced else 1.0
-        scale = np.sqrt(emphasis * background) * problem.mask
+        scales = np.sqrt(emphasis * background) * free
+        for index, own in enumerate(layer_scales(problem)[1:], 1):  # alike in relative terms
+            scales[index] *= own * layers[index].mean() / background
+        blurs = [cells] + [_OTHER_BLURS * cells] * (len(layers) - 1)
+
+        def smoothed(layer: Reals, scale: Reals, blur: Reals) -> Reals:
+            return scale * gaussian_filter(gaussian_filter(scale * layer, blur), blur)
 
         def apply(vector: Reals) -> Reals:
-            once = gaussian_filter(scale * vector.reshape(scale.shape), cells)
-            return (scale * gaussian_filter(once, cells)).ravel()
+            return np.ravel(list(map(smoothed, vector.reshape(scales.shape), scales, blurs)))
 
         return apply
 

@@ -9,8 +9,8 @@ import numpy as np
 from distwri.automatic import records_plan, spectra_plan
 from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset, at_frequencies
-from distwri.job.job import Job, leaves_source_open, mutes_records
-from distwri.job.settings import STEP_KEYS, Inversion, Step, is_automatic
+from distwri.job.job import Job, for_velocity_alone, leaves_source_open, mutes_records
+from distwri.job.settings import STEP_KEYS, VELOCITY_ALONE, Inversion, Step, is_automatic
 
 log = logging.getLogger(__name__)
 
@@ -93,6 +93,8 @@ def with_defaults(settings: Inversion, **defaults: Any) -> Inversion:
 def job_of_step(job: Job, step: Step) -> Job:
     """The job of one stage: at its frequencies, and with its keys in place of the job's."""
     own = {key: getattr(step, key) for key in STEP_KEYS if getattr(step, key) is not None}
+    if step.unknowns == VELOCITY_ALONE:
+        job = for_velocity_alone(job)
     settings = job.inversion.replace(**own, schedule=[step], scan=False)
     try:
         return at_frequencies(replace(job, inversion=settings), step.frequencies)

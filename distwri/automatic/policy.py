@@ -19,6 +19,7 @@ from distwri.automatic.guided import GuidedMemory
 from distwri.automatic.openings import contest
 from distwri.automatic.openings.need import start_fits
 from distwri.automatic.openings.stage import Openings, OpeningStage
+from distwri.automatic.other_unknowns import is_joint
 from distwri.automatic.outline import at_all_frequencies, job_of_step, reads_records
 from distwri.automatic.screening import screened
 from distwri.automatic.waveform_stage import WaveformStage
@@ -28,7 +29,8 @@ from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.history import last_row
 from distwri.inversion.snapshot import Snapshot, saved_state
-from distwri.job.job import Job, leaves_source_open
+from distwri.inversion.unknowns import Unknowns
+from distwri.job.job import Job, for_velocity_alone, leaves_source_open
 from distwri.job.model import squared_slowness
 from distwri.job.survey import find_frequencies
 from distwri.methods.evaluator import Work
@@ -59,10 +61,11 @@ class AutomaticPolicy:
             job = screened(dataset, job, pool)
         self._judged = self._judged and bool(job.inversion.held_out)
         may_open = self._judged and job.model.values.ndim > 1
+        alone = for_velocity_alone(job)
         undecided = strategy.Open(
             source=leaves_source_open(job) and dataset.job.survey.empty is None,
             regulariser=given.total_variation is None and given.log_variation is None,
-            opening=may_open and (self._in_time or not start_fits(dataset, job, pool)),
+            opening=may_open and (self._in_time or not start_fits(dataset, alone, pool)),
             profile=given.scan,
         )
         if undecided.opening:  # its search among profiles takes the scan's place
@@ -85,7 +88,7 @@ class AutomaticPolicy:
         self._stage: _Stage | None = None
         self._strengths: Array | None = None
         self._work = Work()
-        self._openings = Openings(dataset, job, pool, self._origin_of)
+        self._openings = Openings(dataset, for_velocity_alone(job), pool, self._origin_of)
 
     @property
     def chosen(self) -> Job:
@@ -146,6 +149,8 @@ class AutomaticPolicy:
         if self._stage is None or self._kept is None:
             return state
         model = self._models[self._kept.model_number]
+        if len(model) < len(state.point.model):  # no stage with the other unknowns was kept
+            model = Unknowns(self._job).widened(model)
         return state if np.array_equal(model, state.point.model) else self._stage.evaluated(model)
 
     def snapshot(self, state: State[Any]) -> Snapshot:
@@ -176,7 +181,11 @@ class AutomaticPolicy:
         return self._origin_of(self._attempt)
 
     def _origin_of(self, attempt: Attempt) -> Reals:
-        return self._models[model_number_of(attempt.parent)]
+        """Until the other unknowns come in, a model has only its first layer."""
+        model = self._models[model_number_of(attempt.parent)]
+        if attempt.kind is Kind.WAVEFORMS and is_joint(attempt.step):
+            return Unknowns(self._job).widened(model)
+        return model
 
     def _advance(self, outcome: Outcome) -> None:
         self._results.append(Result(len(self._results), self._attempt, outcome))
@@ -197,6 +206,8 @@ class AutomaticPolicy:
             self._stage = OpeningStage(self._openings, attempt, self._work)
             return self._stage
         job = job_of_step(replace(self._job, source=attempt.source), attempt.step)
+        if attempt.kind is Kind.SCAN:
+            job = for_velocity_alone(job)
         observed = with_gains(self._dataset, job, self._origin, self._pool)
         self._stage = WaveformStage(observed, attempt, self._judged, self._pool, self._work)
         return self._stage
@@ -236,6 +247,8 @@ def _described(attempt: Attempt) -> str:
         parts[0] += f" at {', '.join(f'{frequency:g}' for frequency in step.frequencies)} Hz"
     if attempt.kind is Kind.WAVEFORMS:
         parts.append("penalty method" if step.penalty else "reduced method")
+        if is_joint(step):
+            parts.append(f"with {' and '.join(step.unknowns[1:])}")
         if step.damping:
             parts.append(f"damping {step.damping:g}/s")
         if step.window:

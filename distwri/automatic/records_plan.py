@@ -12,6 +12,7 @@ import numpy as np
 
 from distwri.arrays import Flags
 from distwri.automatic.lengths import blur_of, by_axis, rounded
+from distwri.automatic.other_unknowns import joint_steps
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
 from distwri.job.settings import Step
@@ -67,7 +68,8 @@ def schedule_for_records(dataset: Dataset) -> list[Step]:
             log_variation=None if regularised else by_axis(job, _LOG_VARIATION, _LAYERING),
         )
         steps.append(step)
-    return steps
+    # Loss and density show in the amplitudes, which the usual misfit all but ignores.
+    return steps + joint_steps(job, steps, "robust" if settings.misfit is None else None)
 
 
 def points_per_wavelength(job: Job, highest_frequency: float) -> float:

@@ -15,7 +15,7 @@ from distwri.automatic.spectra_plan import schedule_for_spectra
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import Dataset
-from distwri.job.job import Job, leaves_source_open
+from distwri.job.job import Job, for_velocity_alone, leaves_source_open
 from distwri.job.model import squared_slowness
 from distwri.objectives.gains import channel_gains, median, scatter, unit_turns
 from distwri.records.neighbours import of_neighbours
@@ -34,6 +34,7 @@ def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
     """Fill in the outlined job's misfit, gains and editing, and drop frequencies of noise."""
     start = squared_slowness(job.model.values).ravel()
     plain = replace(job, source="unit", inversion=job.inversion.replace(edit=False))
+    plain = for_velocity_alone(plain)
     comparison, offsets = compare(dataset.observed(plain), start, pool), job.survey.offsets
     noisy = _holds_only_noise(comparison.ratios, offsets, dataset.neighbours)
     noise = job.survey.frequencies[noisy].tolist()
@@ -61,7 +62,7 @@ def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
     # The opening decides which cycle the run is on, with little data, and so it takes every trace.
     schedule = [
         step.replace(held_out=0.0) if step.penalty else step
-        for step in schedule_for_spectra(job, noise)
+        for step in schedule_for_spectra(replace(job, inversion=settings), noise)
     ]
     job = replace(job, inversion=settings.replace(schedule=schedule))
     if settings.gains == "trace" and leaves_source_open(job):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from distwri.automatic.lengths import blur_of
+from distwri.automatic.other_unknowns import joint_steps
 from distwri.job.job import Job
 from distwri.job.settings import Step
 
@@ -49,4 +50,4 @@ def schedule_for_spectra(job: Job, noise: Sequence[float] = ()) -> list[Step]:
         steps += [step(group, *settings) for group in groups]
     if not given and len(chosen) > 2:  # so that the result fits the low frequencies too
         steps.append(step(chosen, *_PASSES[-1]))
-    return steps
+    return steps + joint_steps(job, steps)

@@ -57,10 +57,13 @@ def export(
     out: Annotated[Path, typer.Option(help="The file to write: .npy, .sgy or .segy.")],
     iteration: Annotated[int | None, typer.Option(help="By default the latest.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+    variable: Annotated[
+        str | None, typer.Option(help="In place of the velocity: quality, density or uncertainty.")
+    ] = None,
 ) -> None:
     """Write a run's model for other programs."""
-    distwri.export(run, out, iteration=iteration, overwrite=overwrite)
-    say(f"done: the model is in {out}")
+    distwri.export(run, out, iteration=iteration, overwrite=overwrite, variable=variable)
+    say(f"done: the {variable or 'model'} is in {out}")
 
 
 def report(

@@ -70,6 +70,31 @@ def check(
     print(distwri.check(job, plot=plot, **placement(workers, threads, scheduler)))
 
 
+def uncertainty(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The store of a finished run.")],
+    prior: Annotated[
+        float | None, typer.Option(help="The velocity's deviation without the data, such as 0.1.")
+    ] = None,
+    lengths: Annotated[
+        str | None, typer.Option(help="Its correlation lengths in metres, such as 200,800.")
+    ] = None,
+    rank: Annotated[int, typer.Option(help="The number of patterns to examine.")] = 3000,
+    workers: Workers = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Add one standard deviation of velocity, for each node, to a finished run."""
+    try:
+        metres = None if lengths is None else [float(each) for each in lengths.split(",")]
+    except ValueError:
+        raise InputError(f"--lengths takes numbers between commas, not {lengths!r}") from None
+    where = placement(workers, threads, scheduler)
+    with progress("assessing"):
+        found = distwri.uncertainty(run, prior=prior, lengths=metres, rank=rank, **where)
+    print(found)
+    say(f"done: the uncertainty is in {run}; `distwri report` draws it")
+
+
 def scaling(
     job: JobFile,
     workers: Annotated[str, typer.Option(help="Worker counts, such as 1,2,4.")] = "1,2",

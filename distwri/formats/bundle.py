@@ -30,6 +30,7 @@ from distwri.formats.survey_file import corrected, select
 from distwri.formats.survey_table import build_survey
 from distwri.job.job import (
     MODEL_ARRAYS,
+    OTHER_BOUNDS,
     SETTINGS,
     Job,
     describe,
@@ -77,7 +78,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         del survey_keys["source"]
     tables = checked_tables(document)
     table, options = tables.pop("model"), tables.pop("survey")
-    plain_keys = {"spacing", "origin", "bounds", "fixed_above"}
+    plain_keys = {"spacing", "origin", "bounds", "fixed_above", *OTHER_BOUNDS}
     if table.density == "gardner":
         plain_keys.add("density")
     if extra := table.model_fields_set - plain_keys:

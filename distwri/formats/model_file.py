@@ -23,6 +23,7 @@ from distwri.formats.model_table import ModelTable, quantity_of, require_consist
 from distwri.formats.profile_file import Profile
 from distwri.formats.regridding import Site, nearest, resampled, spread
 from distwri.formats.surface_file import read_surface
+from distwri.job.job import OTHER_BOUNDS
 from distwri.job.model import Model
 from distwri.job.settings import Physics
 from distwri.physics.grid import Grid
@@ -53,7 +54,7 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
     grid, own = (
         grids_for(table, start) if isinstance(start, Gridded) else (stated_grid(table), None)
     )
-    known: dict[str, Any] = {"fixed_above": table.fixed_above}
+    known: dict[str, Any] = {key: getattr(table, key) for key in ("fixed_above", *OTHER_BOUNDS)}
     if table.surface is not None:
         known["surface"] = read_surface(locate(table.surface), grid, table.surface_columns)
     site = Site(grid, None if table.surface is None else Surface(known["surface"]))

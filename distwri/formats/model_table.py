@@ -38,6 +38,8 @@ class ModelTable(Table):
     mask: str | None = None
     density: Positive | str | None = None
     quality: Positive | str | None = None
+    quality_bounds: Several[Positive] | None = None
+    density_bounds: Several[Positive] | None = None
     surface: str | None = None
     surface_columns: Several[Word[str]] | None = None
     variable: str | None = None

@@ -12,7 +12,7 @@ from distwri.arrays import batches
 from distwri.cluster.pool import Pool
 from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
-from distwri.job.settings import Inversion, estimates_gains, is_least_squares
+from distwri.job.settings import Inversion, estimates_gains, is_least_squares, other_unknowns
 from distwri.job.survey import find_frequencies
 from distwri.methods.method import Method, method_named
 from distwri.methods.stage import Stage
@@ -98,6 +98,8 @@ def _require_supported(settings: Inversion, needs: Needs) -> None:
         )
     if needs.fixed_data and estimates_gains(settings):
         raise InputError("`gains` needs the automatic, penalty or reduced method")
+    if other_unknowns(settings) and not needs.several_unknowns:
+        raise InputError("`unknowns` needs the automatic, penalty or reduced method")
 
 
 def _penalties(settings: Inversion, needs: Needs) -> list[tuple[float, float | None]]:

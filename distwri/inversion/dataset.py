@@ -11,9 +11,10 @@ from distwri.errors import InputError
 from distwri.inversion.experiments import dead_traces, experiments_of, usable_data
 from distwri.inversion.instruments import announce_instruments
 from distwri.inversion.media import check_sampling, check_water, medium_of
+from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, grounded, is_on_surface, mutes_records
-from distwri.job.model import Model, limits_of
-from distwri.job.settings import has_log_variation
+from distwri.job.model import Model
+from distwri.job.settings import has_log_variation, is_automatic, other_unknowns, uses_amplitudes
 from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, SurveyProblem
 from distwri.records.balance import balanced_weights
@@ -52,21 +53,23 @@ class Observed:
             weights = np.where(self.held_out, 0.0, fitted)
         weighted = replace(job, survey=replace(job.survey, weights=weights))
         sets = experiments_of(weighted, self.data, self.damping)
-        to_parameters = medium_of(job).to_parameters
+        to_parameters, unknowns = medium_of(job).to_parameters, Unknowns(job)
         bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
         rough = settings.smoothing or settings.total_variation or has_log_variation(settings)
+        if unknowns.others:  # each has its own bounds, and may have its own regulariser
+            bounds, rough = None, True
         return SurveyProblem(
-            start=to_parameters(model.values),
+            start=unknowns.start,
             experiments=[with_misfit(each, settings.misfit) for each in sets],
             inversion=settings,
             solver=job.solver,
             bounds=None if bounds is None else (bounds.min(), bounds.max()),
-            mask=model.free,
+            mask=unknowns.free,
             differences=model.grid.differences() if rough else None,
             positive=True,
             grid=model.grid,
             stations=job.survey.stations,
-            node_bounds=_node_bounds(job),
+            node_bounds=unknowns.node_bounds,
             on_surface=is_on_surface(job),
             wave_speed=float(model.values.mean()) if job.physics.equation == "helmholtz" else None,
         )
@@ -161,13 +164,6 @@ class Dataset:
             )  # fmt: skip
 
 
-def _node_bounds(job: Job) -> Reals | None:
-    """In the optimiser's unit, in which the order of the two may turn."""
-    if job.model.node_bounds is None:
-        return None
-    return np.sort(medium_of(job).to_parameters(np.array(limits_of(job.model))), axis=0)
-
-
 def at_frequencies(job: Job, frequencies: tuple[float, ...]) -> Job:
     """The job at some frequencies, without the pass through its records that plain spectra take."""
     survey = job.survey
@@ -201,8 +197,14 @@ def _require_suitable(job: Job) -> None:
         )
     if not len(survey.frequencies):
         raise InputError("the survey has no traces to invert; `simulate` can make some")
-    if settings.log_variation and len(settings.log_variation) != job.model.values.ndim:
-        raise InputError("`log_variation` needs one weight for each axis")
+    for key in ("log_variation", "quality_variation", "density_variation"):
+        if (weights := getattr(settings, key)) and len(weights) != job.model.values.ndim:
+            raise InputError(f"`{key}` needs one weight for each axis")
+    if other_unknowns(settings) and not (is_automatic(settings) or uses_amplitudes(settings)):
+        raise InputError(
+            'quality and density show in the amplitudes, which misfit = "phase-only" and '
+            'gains = "trace" leave out'
+        )
     if settings.falling_variation is not None and job.physics.equation != "helmholtz":
         raise InputError("`falling_variation` is for the velocity of waves")
     if not mutes_records(job):

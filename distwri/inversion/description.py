@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from distwri.arrays import Reals, Sparse, digest
+from distwri.arrays import Sparse, digest
 from distwri.inversion.media import medium_of
+from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, describe
-from distwri.job.model import limits_of
 from distwri.objectives.problem import Problem
 from distwri.store.description import Description
 
@@ -13,23 +13,12 @@ from distwri.store.description import Description
 def description_of(job: Job | Problem) -> Description:
     if isinstance(job, Problem):
         return _describe_problem(job)
-    model, medium = job.model, medium_of(job)
-    start = medium.to_parameters(model.values)
-    lowest, highest = limits_of(model) or (0, np.inf)
-
-    def present(flat: Reals) -> Reals:
-        """Converting back must neither move a fixed node nor cross a bound by its rounding."""
-        current = flat.reshape(start.shape)
-        return np.where(
-            (current == start) | model.air,
-            model.values,
-            medium.to_values(current).clip(lowest, highest),
-        )
-
+    medium, unknowns = medium_of(job), Unknowns(job)
+    units = {medium.variable: medium.units, **unknowns.units}
+    coordinates = job.model.grid.coordinates()
     tables, inputs = describe(job)
-    coordinates = model.grid.coordinates()
     return Description(
-        tables, inputs, medium.variable, start.ravel(), present, medium.units, coordinates
+        tables, inputs, units, unknowns.start.ravel(), unknowns.values_of, coordinates
     )
 
 
@@ -50,7 +39,11 @@ def _describe_problem(problem: Problem) -> Description:
     }
     start = problem.start
     return Description(
-        tables, inputs, "model", start.ravel(), lambda flat: flat.reshape(start.shape)
+        tables,
+        inputs,
+        {"model": ""},
+        start.ravel(),
+        lambda flat: {"model": flat.reshape(start.shape)},
     )
 
 

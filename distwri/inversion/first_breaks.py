@@ -64,10 +64,11 @@ class FirstBreaks:
         return Tomography(picks, model, self._placed.total)
 
     def fit(self, model: Reals) -> Fit | None:
-        """For a flat model of squared slowness."""
+        """For a flat model, of which only the squared slowness counts."""
         if self.tomography is None:
             return None
-        fit = self.tomography.fit(velocity_of(model).reshape(self._dataset.job.model.grid.shape))
+        grid = self._dataset.job.model.grid
+        fit = self.tomography.fit(velocity_of(model[: grid.size]).reshape(grid.shape))
         self._misfits[digest(model)] = fit.misfit / self.picks.period
         return fit
 

@@ -15,13 +15,15 @@ from distwri.inversion.instruments import is_directional, require_audible_statio
 from distwri.inversion.units import check_scale
 from distwri.job.job import Job, mutes_records, state_grid
 from distwri.job.model import Model, squared_slowness, surface_of, velocity_of
+from distwri.job.settings import other_unknowns
 from distwri.physics.compact import Compact
 from distwri.physics.diffusion import Diffusion
 from distwri.physics.five_point import FivePoint
-from distwri.physics.gardner import FASTEST_WATER, Gardner, gardner_density
 from distwri.physics.grid import Grid
 from distwri.physics.layered_taps import REACH
+from distwri.physics.material import FASTEST_WATER, Material, gardner_density
 from distwri.physics.resampled import Resampled, resampling
+from distwri.physics.varying import Varying
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +44,14 @@ class Medium:
 
 def medium_of(job: Job) -> Medium:
     return _MEDIA[job.physics.equation]
+
+
+def material_of(job: Job) -> Material:
+    model, layers = job.model, ("velocity", *other_unknowns(job.inversion))
+    unit = float(squared_slowness(model.values[~model.air]).mean())
+    if model.follows_gardner:
+        return Material(layers, unit, water=_water(model).ravel())
+    return Material(layers, unit, 1.0 if model.density is None else np.ravel(model.density))
 
 
 def points_per_wavelength(job: Job) -> float:
@@ -69,8 +79,9 @@ def _helmholtz_equations(job: Job, damping: float) -> Sequence[Any]:
 
 def _compact(
     job: Job, stations: Reals, frequency: float, damping: float, grid: Grid
-) -> Compact | Resampled | Gardner:
-    model, physics = job.model, job.physics
+) -> Compact | Resampled | Varying:
+    model, physics, material = job.model, job.physics, material_of(job)
+    quality = None if "quality" in material.layers else model.quality
     water = _water(model)
     density: Any = gardner_density(model.values, water) if model.follows_gardner else model.density
 
@@ -87,14 +98,15 @@ def _compact(
         physics.absorbing_cells,
         physics.free_surface,
         density=None if density is None else on_grid(density),
-        quality=None if model.quality is None else 1 / on_grid(1 / model.quality),
+        quality=None if quality is None else 1 / on_grid(1 / quality),
         damping=damping,
         surface=surface_of(model),
         directional=is_directional(job),
+        reference_frequency=physics.reference_frequency,
     )
     air = None if model.surface is None else model.air
-    if model.follows_gardner:
-        return Gardner(equation, model.grid, water, air)
+    if model.follows_gardner or other_unknowns(job.inversion):
+        return Varying(equation, model.grid, material, air)
     return equation if grid is model.grid and air is None else Resampled(equation, model.grid, air)
 
 
@@ -146,6 +158,8 @@ def _refuse_compact_features(job: Job, choice: str) -> None:
         "source_type": None if job.survey.source_type == "explosion" else job.survey.source_type,
         "density": job.model.density,
         "quality": job.model.quality,
+        "reference_frequency": job.physics.reference_frequency,
+        "unknowns": other_unknowns(job.inversion) or None,
     }
     for name, value in features.items():
         if value is not None:

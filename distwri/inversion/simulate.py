@@ -15,9 +15,10 @@ from distwri.errors import InputError
 from distwri.formats.gathers import spooled
 from distwri.inversion.experiments import experiments_of, spread_of, wanted_traces
 from distwri.inversion.first_breaks import modelled_picks
-from distwri.inversion.media import check_sampling, medium_of
+from distwri.inversion.media import check_sampling
 from distwri.inversion.synthesis import band_of, blank_records, geometry_at
-from distwri.job.job import Job, grounded
+from distwri.inversion.unknowns import Unknowns
+from distwri.job.job import Job, for_velocity_alone, grounded
 from distwri.job.survey import Survey, has_only_picks
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.predictions import collect_predictions
@@ -49,6 +50,7 @@ def simulate(
 
 
 def simulate_on(pool: Pool, job: Job) -> Survey:
+    job = for_velocity_alone(job)
     if not len(job.survey.frequencies):
         if has_only_picks(job.survey) and job.survey.wavelet_samples is None:
             times = modelled_picks(job, pool)
@@ -109,8 +111,7 @@ def forward_problem(job: Job, damping: float = 0.0) -> Problem:
     """The job with zeros for data, and NaN where no trace is wanted."""
     wanted = np.broadcast_to(np.where(wanted_traces(job), 0j, np.nan), job.survey.shape)
     plain = replace(job, source="unit", survey=replace(job.survey, weights=None))
-    model = medium_of(job).to_parameters(job.model.values)
-    return Problem(model, experiments_of(plain, wanted, damping), solver=job.solver)
+    return Problem(Unknowns(job).start, experiments_of(plain, wanted, damping), solver=job.solver)
 
 
 def forward_split(problem: Problem, capacity: Capacity) -> Split:

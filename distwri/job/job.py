@@ -9,12 +9,23 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.job.model import Model, burial_of, surface_of, without_air
-from distwri.job.settings import Inversion, NotNegative, Physics, Solver, Table, Word, is_automatic
+from distwri.job.settings import (
+    UNKNOWNS,
+    VELOCITY_ALONE,
+    Inversion,
+    NotNegative,
+    Physics,
+    Solver,
+    Table,
+    Word,
+    is_automatic,
+)
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
 from distwri.physics.grid import Grid
 
 MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds")
+OTHER_BOUNDS = ("quality_bounds", "density_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
 
@@ -132,6 +143,17 @@ def grounded(job: Job) -> Job:
     return job if job.model.surface is None else replace(job, model=without_air(job.model))
 
 
+def for_velocity_alone(job: Job) -> Job:
+    """The job with any other unknowns held as they are given."""
+    settings = job.inversion
+    if settings.unknowns == VELOCITY_ALONE:
+        return job
+    unset = {f"{name}_{key}": None for name in UNKNOWNS[1:] for key in ("scale", "variation")}
+    steps = [step.replace(unknowns=VELOCITY_ALONE) for step in settings.schedule or ()]
+    alone = settings.replace(unknowns=VELOCITY_ALONE, schedule=steps or None, **unset)
+    return replace(job, inversion=alone)
+
+
 def leaves_source_open(job: Job) -> bool:
     """Whether the automatic method may decide between known and estimated sources."""
     return isinstance(job.source, _Unnamed) and is_automatic(job.inversion)
@@ -165,6 +187,9 @@ def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
         "bounds": None if model.bounds is None else [float(bound) for bound in model.bounds],
         "fixed_above": None if model.fixed_above is None else float(model.fixed_above),
     }
+    for key in OTHER_BOUNDS:
+        if (bounds := getattr(model, key)) is not None:
+            table[key] = [float(bound) for bound in bounds]
     arrays = {name: getattr(model, "values" if name == "model" else name) for name in MODEL_ARRAYS}
     if model.follows_gardner:
         table["density"] = arrays.pop("density")

@@ -39,12 +39,14 @@ class Model:
         bounds: the lowest and highest value that an inversion may reach.
         mask: true where the model may change.
         fixed_above: nodes shallower than this depth keep their start.
-        density: known, in any unit; one number or one for each node. Or "gardner", which
-            follows the velocity: 310 v^¼ kg/m³, and 1020 in fixed nodes slower than 1560 m/s.
-        quality: the known quality factor Q, likewise. Infinity means no attenuation.
+        density: known or a start, in any unit; one number or one for each node. Or "gardner",
+            which follows the velocity: 310 v^¼ kg/m³, and 1020 in fixed nodes under 1560 m/s.
+        quality: the quality factor Q, likewise. Infinity means no attenuation.
         surface: the ground, as rows of (z, x) or (z, y, x). It is a free surface, and the nodes
             above it are air, whose values are ignored and may be NaN.
         node_bounds: (2, *shape), the lowest and the highest value of each node, within `bounds`.
+        quality_bounds: the lowest and highest Q, where it is among the unknowns.
+        density_bounds: likewise.
     """
 
     values: Reals
@@ -57,6 +59,8 @@ class Model:
     quality: Reals | float | None = None
     surface: Reals | None = None
     node_bounds: Reals | None = None
+    quality_bounds: Sequence[float] | None = None
+    density_bounds: Sequence[float] | None = None
     grid: Grid = field(init=False)
 
     def __post_init__(self) -> None:
@@ -82,13 +86,11 @@ class Model:
                 raise InputError("the mask may hold only true and false, or 1 and 0")
             object.__setattr__(self, "mask", mask.astype(bool))
         self._settle_node_bounds()
-        if self.bounds is not None:
-            if len(self.bounds) != 2 or not 0 < self.bounds[0] < self.bounds[1] < np.inf:
-                raise InputError(f"bounds must be [lowest, highest], not {list(self.bounds)}")
-            lowest, highest = self.bounds
-            outside = values < lowest * (1 - _BOUNDS_SLACK)
-            outside |= values > highest * (1 + _BOUNDS_SLACK)
-            self._refuse(outside & self.free, f"must be within bounds, {lowest:g} to {highest:g}")
+        if self.density_bounds is not None and (self.density is None or self.follows_gardner):
+            raise InputError("`density_bounds` needs a `density` in numbers, to start from")
+        self._require_within("bounds", "values")
+        self._require_within("quality_bounds", "quality")
+        self._require_within("density_bounds", "density")
         if self.node_bounds is not None:
             outside = abs(values.clip(*self.node_bounds) / values - 1) > _BOUNDS_SLACK
             self._refuse(outside & self.free, "must be within each node's own bounds")
@@ -111,6 +113,19 @@ class Model:
     @property
     def follows_gardner(self) -> bool:
         return isinstance(self.density, str)
+
+    def _require_within(self, key: str, name: str) -> None:
+        bounds, values = getattr(self, key), getattr(self, name)
+        if bounds is None:
+            return
+        if len(bounds) != 2 or not 0 < bounds[0] < bounds[1] < np.inf:
+            raise InputError(f"{key} must be [lowest, highest], not {list(bounds)}")
+        if values is not None:
+            lowest, highest = bounds
+            outside = values < lowest * (1 - _BOUNDS_SLACK)
+            outside |= values > highest * (1 + _BOUNDS_SLACK)
+            rule = f"must be within {key}, {lowest:g} to {highest:g}"
+            self._refuse(outside & self.free, rule, name)
 
     def _settle_surface(self) -> None:
         if self.surface is None:
@@ -151,7 +166,7 @@ class Model:
             object.__setattr__(self, "bounds", (float(ends.min()), float(ends.max())))
 
     def _settle_known(self, name: str, largest: float) -> None:
-        """Check a property that is not inverted for, and give it a value at every node."""
+        """Check a property beside velocity, and give it a value at every node."""
         known, shape = real_array(getattr(self, name), name), self.values.shape
         if known.shape not in ((), shape):
             raise InputError(f"{name} has shape {known.shape}, the model {shape}")

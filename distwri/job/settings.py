@@ -3,10 +3,12 @@
 import difflib
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from itertools import dropwhile, product
+from typing import Annotated, Any, ClassVar, Final, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -24,6 +26,8 @@ Value = TypeVar("Value")
 
 AUTOMATIC = "auto"  # a policy that chooses among the methods
 LEAST_SQUARES = "least-squares"
+UNKNOWNS = "velocity", "quality", "density"
+VELOCITY_ALONE: Final = ("velocity",)
 
 
 def _fold_case(value: Any) -> Any:
@@ -65,6 +69,10 @@ def _one_of(names: list[str], value: Any) -> str:
     return name
 
 
+def _in_usual_order(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in UNKNOWNS if name in names)
+
+
 Word = Annotated[Value, BeforeValidator(_fold_case)]
 Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -73,6 +81,9 @@ Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0)]
 Several = Annotated[tuple[Value, ...], Field(min_length=1)]
 MethodName = Annotated[str, BeforeValidator(_method_name), WithJsonSchema({"enum": _methods()})]
 MisfitName = Annotated[str, BeforeValidator(_misfit_name), WithJsonSchema({"enum": _misfits()})]
+UnknownNames = Annotated[
+    Several[Word[Literal["velocity", "quality", "density"]]], AfterValidator(_in_usual_order)
+]
 Gains = Annotated[
     Word[Literal["none", "channel", "trace"]], BeforeValidator(_gains_from_truth_value)
 ]
@@ -137,6 +148,9 @@ class Physics(Table):
     free_surface: bool = False
     absorbing_cells: Annotated[Count, Field(ge=2, le=200)] | None = None
     points_per_wavelength: Annotated[NotNegative, Field(le=1000)] | None = None
+    reference_frequency: Positive | None = None  # Hz, at which a lossy medium has its velocity
+
+    _later_keys = frozenset({"reference_frequency"})
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
@@ -151,6 +165,7 @@ STEP_KEYS = (
     "log_variation",
     "falling_variation",
     "held_out",
+    "misfit",
 )
 
 
@@ -169,8 +184,10 @@ class Step(Table):
     log_variation: Several[NotNegative] | None = None
     falling_variation: NotNegative | None = None
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
+    misfit: MisfitName | None = None
+    unknowns: UnknownNames = VELOCITY_ALONE  # or else all of the job's
 
-    _later_keys = frozenset(STEP_KEYS) | {"opening"}
+    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns"}
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
@@ -190,6 +207,11 @@ SURVEY_KEYS = (
     "log_variation",
     "falling_variation",
     "first_arrivals",
+    "unknowns",
+    "quality_scale",
+    "density_scale",
+    "quality_variation",
+    "density_variation",
 )
 
 
@@ -219,6 +241,12 @@ class Inversion(Table):
     log_variation: Several[NotNegative] | None = None  # along each axis
     falling_variation: NotNegative | None = None  # on velocity that falls with depth
     first_arrivals: bool | None = None
+    unknowns: UnknownNames = VELOCITY_ALONE
+    # How freely each other unknown moves beside velocity, and the `log_variation` of its own.
+    quality_scale: Positive | None = None
+    density_scale: Positive | None = None
+    quality_variation: Several[NotNegative] | None = None
+    density_variation: Several[NotNegative] | None = None
 
     _later_keys = frozenset(SURVEY_KEYS) | {"misfit"}
 
@@ -230,10 +258,36 @@ class Inversion(Table):
             raise InputError("a list of tolerances needs a list of as many penalties")
         if self.first_arrivals and not is_automatic(self):
             raise InputError('`first_arrivals` needs method = "auto"')
+        self._require_sound_unknowns()
+
+    def _require_sound_unknowns(self) -> None:
+        for name, key in product(UNKNOWNS[1:], ("scale", "variation")):
+            if name not in self.unknowns and getattr(self, f"{name}_{key}") is not None:
+                raise InputError(f'`{name}_{key}` needs "{name}" among the `unknowns`')
+        if is_automatic(self) and "velocity" not in self.unknowns:
+            raise InputError(
+                'method = "auto" always finds the velocity, so add it to `unknowns`; to hold it, '
+                'use method = "reduced" or "penalty"'
+            )
+        later = dropwhile(lambda step: step.unknowns == VELOCITY_ALONE, self.schedule or ())
+        if any(step.unknowns != self.unknowns or step.opening for step in later):
+            raise InputError(
+                "schedule: from the first step that names `unknowns` on, each must name all of "
+                "the job's, and none may be an opening"
+            )
 
 
 def is_automatic(settings: Inversion) -> bool:
     return settings.method == AUTOMATIC
+
+
+def other_unknowns(settings: Inversion) -> tuple[str, ...]:
+    """Those beside velocity."""
+    return tuple(name for name in settings.unknowns if name != "velocity")
+
+
+def uses_amplitudes(settings: Inversion) -> bool:
+    return settings.misfit != "phase-only" and settings.gains != "trace"
 
 
 def has_log_variation(settings: Inversion) -> bool:

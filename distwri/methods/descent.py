@@ -8,6 +8,7 @@ from distwri.arrays import Flags, Reals
 from distwri.job.settings import Inversion
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.method import Method
+from distwri.objectives.problem import layer_scales
 from distwri.optimize import lbfgs, newton
 from distwri.optimize.preconditioner import sparse_inverse
 from distwri.optimize.state import Operator, State
@@ -41,11 +42,13 @@ def descent_needs(settings: Inversion, penalty: bool) -> Needs:
         scales=settings.precondition,
         hessians=Hessians.EVERY_STEP if second_order or settings.precondition else Hessians.NEVER,
         least_squares=second_order,
+        several_unknowns=True,
     )
 
 
 def preconditioner(evaluator: Evaluator, model: Reals, free: Flags) -> Operator:
-    """The inverse of the sparse Hessian, if the job asks for it."""
+    """The inverse of the sparse Hessian, if the job asks for it; else the unknowns' scales."""
     if not evaluator.problem.inversion.precondition:
-        return np.copy
+        scales = layer_scales(evaluator.problem)
+        return partial(np.multiply, np.repeat(scales**2, len(model) // len(scales)))
     return sparse_inverse(evaluator.sparse_hessian(model, model), free)

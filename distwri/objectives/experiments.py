@@ -64,7 +64,7 @@ class Experiments:
         largest = self.trace_weights.max(axis=0)
         return sparse.diags_array(largest[largest > 0]) @ self.receivers[largest > 0]
 
-    def part(self, sources: slice) -> Self:
+    def part(self, sources: slice | Array) -> Self:
         """Some of the sources, with the receivers that recorded them."""
         recorded = ~np.isnan(self.data[sources])  # also held-out traces, which are predicted
         used = np.flatnonzero(recorded.any(axis=0)) if recorded.any() else np.arange(1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from distwri.arrays import Flags, Reals, Sparse, real_array
 from distwri.errors import InputError
-from distwri.job.settings import Inversion, Solver
+from distwri.job.settings import Inversion, Solver, other_unknowns
 from distwri.objectives.experiments import Experiments
 from distwri.optimize.region import Region
 from distwri.physics.grid import Grid
@@ -68,7 +68,7 @@ class Problem:
             raise InputError(
                 "a regulariser needs `differences`, the matrix that measures roughness"
             )
-        if self.differences is not None and self.differences.shape[1:] != (start.size,):
+        if self.differences is not None and self.differences.shape[1:] != (self._layer_size,):
             raise InputError(f"`differences` needs {start.size} columns, one for each parameter")
         bounds = None if self.bounds is None else (lower, upper)
         for name, value in {
@@ -79,16 +79,34 @@ class Problem:
         }.items():
             object.__setattr__(self, name, value)
 
+    @property
+    def _layer_size(self) -> int:
+        return np.size(self.start)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurveyProblem(Problem):
-    """With the geometry by which steps are smoothed."""
+    """With the geometry by which steps are smoothed.
+
+    With several unknowns the start has a layer for each, and `differences` suits one layer.
+    """
 
     grid: Grid
     stations: Reals  # (count, axes)
     node_bounds: Reals | None = None  # (2, *shape), in place of `bounds`
     on_surface: bool = False  # all the stations lie near the top
     wave_speed: float | None = None  # the start's mean, in m/s; None if the equation has no waves
+
+    @property
+    def _layer_size(self) -> int:
+        return self.grid.size
+
+
+def layer_scales(problem: Problem) -> Reals:
+    """For each layer, how freely it moves beside the first."""
+    settings = problem.inversion
+    own = (getattr(settings, f"{name}_scale") or 1.0 for name in other_unknowns(settings))
+    return np.array([1.0, *own])
 
 
 def require_sound_equations(problem: Problem) -> None:
@@ -111,7 +129,7 @@ def region_of(problem: Problem) -> Region:
     lower, upper = problem.bounds or (-np.inf, np.inf)
     if isinstance(problem, SurveyProblem) and problem.node_bounds is not None:
         lower, upper = problem.node_bounds.reshape(2, -1)
-    if problem.positive and problem.bounds is None:
+    elif problem.positive and problem.bounds is None:
         lower, upper = start.min() / _WIDEST_RANGE, start.max() * _WIDEST_RANGE
     free = True if problem.mask is None else problem.mask.ravel()
     return Region(np.where(free, lower, start), np.where(free, upper, start), problem.positive)

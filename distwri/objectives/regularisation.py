@@ -1,22 +1,42 @@
 """The regulariser that a problem's settings ask for, weighed against its data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Reals, safe_ratio
-from distwri.job.settings import has_log_variation
+from distwri.job.settings import has_log_variation, other_unknowns
 from distwri.objectives.problem import Problem
-from distwri.optimize.regulariser import LogVariation, Regulariser, Roughness, Sum
+from distwri.optimize.regulariser import Layered, LogVariation, Regulariser, Roughness, Sum
 
 
 def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> Regulariser:
     """Both kinds of variation are weighed against the objective that predicting no data gives."""
-    settings, differences = problem.inversion, problem.differences
-    if differences is None:
+    if problem.differences is None:
         return Roughness(sparse.csr_array((0, problem.start.size)), 0.0)
     energy = energy_of(problem, groups)
+    if not other_unknowns(problem.inversion):
+        return _of_one_layer(problem, energy, penalty)
+    return Layered([_of_one_layer(layer, energy, penalty) for layer in _layers_of(problem)])
+
+
+def _layers_of(problem: Problem) -> Iterator[Problem]:
+    """Another unknown is held as smooth as velocity, unless it has weights of its own."""
+    shared = problem.inversion
+    for index, name in enumerate(("velocity", *other_unknowns(shared))):
+        settings = shared if index == 0 else shared.replace(falling_variation=None)
+        if index and (own := getattr(shared, f"{name}_variation")) is not None:
+            settings = settings.replace(smoothing=0.0, total_variation=None, log_variation=own)
+        free = np.asarray(problem.mask)[index]
+        mask = free if free.any() else None
+        start, differences = problem.start[index], problem.differences
+        yield Problem(start, problem.experiments, settings, mask=mask, differences=differences)
+
+
+def _of_one_layer(problem: Problem, energy: float, penalty: float) -> Regulariser:
+    settings, differences = problem.inversion, problem.differences
+    assert differences is not None
     scale = energy / (1 + 1 / penalty)
     # The slope that a jump as large as the model itself would have.
     size = (

@@ -1,7 +1,8 @@
 """Penalties on a model's roughness."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -103,3 +104,24 @@ class Sum:
 
     def hessian(self, model: Reals) -> Sparse:
         return self.first.hessian(model) + self.second.hessian(model)
+
+
+@dataclass(frozen=True)
+class Layered:
+    """One regulariser for each of the model's equal parts."""
+
+    parts: Sequence[Regulariser]
+
+    def evaluate(self, model: Reals) -> tuple[float, Reals]:
+        values, slopes = zip(*(part.evaluate(own) for part, own in self._with(model)), strict=True)
+        return sum(values), np.concatenate(slopes)
+
+    def product(self, model: Reals, direction: Reals) -> Reals:
+        pairs = self._with(model, direction)
+        return np.concatenate([part.product(own, along) for part, own, along in pairs])
+
+    def hessian(self, model: Reals) -> Sparse:
+        return sparse.block_diag([part.hessian(own) for part, own in self._with(model)], "csr")
+
+    def _with(self, *vectors: Reals) -> Iterator[tuple[Any, ...]]:
+        return zip(self.parts, *(np.split(each, len(self.parts)) for each in vectors), strict=True)

@@ -1,5 +1,6 @@
 """The default Helmholtz scheme: nine points in 2-D, 27 in 3-D, accurate at six a wavelength."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -30,7 +31,7 @@ class Compact:
     """A = ½ω²(B diag(c m) + diag(c m) B) − S, with m in s²/km².
 
     B is the product of the axes' mass matrices [β, 1 − 2β, β], and S sums each axis's stiffness
-    times the other axes' masses. With buoyancy b = 1/ρ in S, and c = b (1 + i/2Q)², this is
+    times the other axes' masses. With buoyancy b = 1/ρ in S, and c = b (1 + κ/Q)², this is
     ∇·(b∇u) + ω² c m u. It is complex symmetric and linear in m. Laplace damping by
     exp(−σt) makes ω the complex ω + iσ.
     """
@@ -42,6 +43,7 @@ class Compact:
     quality: Reals | None = None
     damping: float = 0.0  # σ, in 1/s
     surface: Surface | None = None
+    reference_frequency: float | None = None  # Hz; without one, loss brings no dispersion
 
     @classmethod
     def tuned(
@@ -57,6 +59,7 @@ class Compact:
         damping: float = 0.0,
         surface: Surface | None = None,
         directional: bool = False,
+        reference_frequency: float | None = None,
     ) -> "Compact":
         """Fit the layers and β to a model in m/s, and leave room for the stations' taps.
 
@@ -84,7 +87,9 @@ class Compact:
                 before = Layer()
             beta = 1 / 12 + _DISPERSION_TUNING * (omega * step / typical) ** 2
             axes.append(PaddedAxis(nodes, step, before, after, beta))
-        return cls(grid, frequency, tuple(axes), density, quality, damping, surface)
+        return cls(
+            grid, frequency, tuple(axes), density, quality, damping, surface, reference_frequency
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -119,6 +124,13 @@ class Compact:
         return sparse.coo_array(self._operators[0].shape)
 
     @property
+    def loss_factor(self) -> complex:
+        """κ is i/2. Kolsky and Futterman's causal form adds −ln(ω/ω₀)/π to it."""
+        if self.reference_frequency is None:
+            return 0.5j
+        return -cmath.log(-1j * self._omega / (2 * np.pi * self.reference_frequency)) / np.pi
+
+    @property
     def _omega(self) -> complex:
         return 2 * np.pi * self.frequency + 1j * self.damping
 
@@ -139,7 +151,7 @@ class Compact:
         factors = 0.5e-6 * self._omega**2 * mass.data[:, None]  # 10⁻⁶ turns m into s²/m²
         if self.quality is None:
             return mass, nodes, factors.repeat(2, axis=1)
-        return mass, nodes, factors * ((1 + 0.5j / self.quality.ravel()) ** 2)[nodes]
+        return mass, nodes, factors * ((1 + self.loss_factor / self.quality.ravel()) ** 2)[nodes]
 
     def flux_operators(self, along: int) -> tuple[Sparse, Sparse]:
         """Return D, from the unknowns to the edges along one axis, and X, among those edges.
@@ -152,6 +164,11 @@ class Compact:
         slopes[along] = differences
         across[along] = sparse.diags_array(1 / (stretch * self.axes[along].spacing ** 2))
         return kronecker(slopes), kronecker(across)
+
+    def stiffness_entries(self, pattern: Sparse) -> Array:
+        """Those of S, in the order of B's."""
+        stiffness = reduce(add, map(self._stiffness, range(len(self.axes))))
+        return self.under_surface(pattern, stiffness[pattern.tocoo().coords])
 
     def edge_means(self, along: int) -> Sparse:
         """From nodes to edges. Flux is continuous, so an edge takes its ends' mean density."""
@@ -172,10 +189,9 @@ class Compact:
     @cached_property
     def _operators(self) -> tuple[sparse.coo_array, Sparse, Sparse]:
         """The derivative; the same as a matrix from m to A's entries; and S. All in A's order."""
-        stiffness = reduce(add, map(self._stiffness, range(len(self.axes))))
         pattern, nodes, factors = self.mass_terms()
         rows, columns = pattern.tocoo().coords
-        values = self.under_surface(pattern, stiffness[rows, columns])
+        values = self.stiffness_entries(pattern)
         stiffness = sparse.csr_array((values, pattern.indices, pattern.indptr))
         factors *= self._buoyancy.ravel()[nodes]
         pairs = np.arange(0, nodes.size + 1, 2, dtype=nodes.dtype)

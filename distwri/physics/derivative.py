@@ -12,8 +12,8 @@ from scipy import sparse
 from distwri.arrays import Array, Reals, Sparse
 from distwri.compiled import kernel
 from distwri.physics.equation import Equation
-from distwri.physics.gardner import Gardner
 from distwri.physics.resampled import Resampled
+from distwri.physics.varying import Varying
 from distwri.solvers.frontal.branches import RowTensor
 
 _RELATIVE_STEP = 1e-5  # of a central difference: near the cube root of the machine's precision
@@ -45,26 +45,29 @@ class Derivative:
 
     def jacobian(self, state: Array) -> Sparse:
         """Return G(u) for one state."""
-        rows, columns, parameters = self.tensor.coords
-        values = self.tensor.data * state[columns]
-        own = sparse.csr_array((values, (rows, parameters)), self.tensor.shape[1:])
+        rows, parameters, spread = self._jacobian_pattern
+        starts = np.searchsorted(rows, np.arange(self.tensor.shape[0] + 1))
+        own = sparse.csr_array((spread @ state, parameters, starts), self.tensor.shape[1:])
         return own if self.chain is None else own @ self.chain
 
     def squared_jacobians(self, states: Array) -> Sparse:
         """Return Re Σ G(u)ᴴG(u) over the columns u of `states`."""
-        (rows, columns, parameters), count = self.tensor.coords, self.tensor.shape[2]
-        # All the G(u) share one pattern, so one product gives the entries of them all.
-        places, entries = np.unique(rows.astype(np.int64) * count + parameters, return_inverse=True)
-        spread = sparse.csr_array(
-            (self.tensor.data, (entries, columns)), (len(places), len(states))
-        )
+        (rows, parameters, spread), count = self._jacobian_pattern, self.tensor.shape[2]
         values = spread @ states
-        rows, parameters = np.divmod(places, count)
-        in_row = sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), rows)))
+        in_row = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
         first, second = (in_row @ in_row.T).tocoo().coords
         products = _row_products(first, second, values, values).real
         own = sparse.csr_array((products, (parameters[first], parameters[second])), (count, count))
         return own if self.chain is None else self.chain.T @ own @ self.chain
+
+    @cached_property
+    def _jacobian_pattern(self) -> tuple[Array, Array, Sparse]:
+        """The rows and columns that all the G(u) share, and the matrix from u to their entries."""
+        (rows, columns, parameters), (_, unknowns, count) = self.tensor.coords, self.tensor.shape
+        places, entries = np.unique(rows.astype(np.int64) * count + parameters, return_inverse=True)
+        spread = sparse.csr_array((self.tensor.data, (entries, columns)), (len(places), unknowns))
+        rows, parameters = np.divmod(places, count)
+        return rows, parameters, spread
 
     @cached_property
     def by_row(self) -> RowTensor:
@@ -82,7 +85,7 @@ def derivative_of(equation: Equation, model: Reals) -> Derivative:
     if isinstance(equation, Resampled):
         resampling = equation.resampling
         return Derivative(equation.inner.derivative(resampling @ model), resampling)
-    if isinstance(equation, Gardner):
+    if isinstance(equation, Varying):
         return Derivative(equation.tensor, equation.coefficient_slopes(model))
     return Derivative(equation.derivative(model))
 
@@ -96,7 +99,7 @@ def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> 
     if own := getattr(equation, "second_derivative", None):
         return Derivative(own(model, direction))
     step = _RELATIVE_STEP * (np.abs(model).max() or 1.0) / (np.abs(direction).max() or 1.0)
-    if isinstance(equation, Gardner):
+    if isinstance(equation, Varying):
         ahead, behind = (equation.coefficient_slopes(model + h * direction) for h in (step, -step))
         return Derivative(equation.tensor, (ahead - behind) / (2 * step))
     ahead, behind = (equation.derivative(model + h * direction) for h in (step, -step))

@@ -29,6 +29,7 @@ class Needs:
     workers: bool = True  # else it runs in the coordinator's process
     least_squares: bool = False  # its steps hold for no other misfit
     fixed_data: bool = False  # it cannot go on after gains have been estimated anew
+    several_unknowns: bool = False  # it can find quality and density too
 
 
 @dataclass(frozen=True)

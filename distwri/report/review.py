@@ -14,12 +14,12 @@ from distwri.inversion.calibration import calibrated
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.experiments import wanted_traces
 from distwri.inversion.first_breaks import FirstBreaks
-from distwri.inversion.media import medium_of
+from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, mutes_records
 from distwri.records.faults import Fault
 from distwri.store.layout import read_array
 from distwri.store.place import place_of
-from distwri.store.run import Run
+from distwri.store.run import Run, results_of
 
 _SHOT_PLACES = 1 / 6, 1 / 2, 5 / 6  # along the survey
 
@@ -33,10 +33,8 @@ class Review:
         self.job = calibrated(explicit, self.pool)
         self.whole = at_all_frequencies(self.job)
         self.in_time = mutes_records(self.whole)
-        self.start, self.result = (
-            medium_of(given).to_parameters(values).ravel()
-            for values in (self.job.model.values, run.model)
-        )
+        unknowns = Unknowns(self.job)
+        self.start, self.result = unknowns.start.ravel(), unknowns.model_of(results_of(run)).ravel()
 
     @cached_property
     def frequencies(self) -> list[float]:

@@ -13,9 +13,11 @@ from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, draw_model, draw_surface
 from distwri.store.layout import read_array
 from distwri.store.place import place_of
-from distwri.store.run import Run
+from distwri.store.run import Run, models_of, narrowing_of
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
+_VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
+_GREY = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +31,18 @@ class _Section:
     air: Flags | bool = False
 
     def values(self, iteration: int) -> Reals:
-        """NaN in the air."""
-        return np.where(self.air, np.nan, self.models[iteration].values)
+        """NaN in the air. Q is drawn as 1/Q, which shows where the loss is."""
+        values = self.models[iteration].values
+        return np.where(self.air, np.nan, 1 / values if self.models.name == "quality" else values)
 
 
-def model_figure(run: Run, iteration: int, title: str | None = None) -> Figure:
+def model_figure(
+    run: Run, iteration: int, title: str | None = None, variable: str | None = None
+) -> Figure:
     """One stored model, on a scale that fits the start and the latest."""
-    section, title = _section(run), title or f"iteration {iteration}"
+    if variable == "uncertainty":
+        return uncertainty_figure(run)
+    section, title = _section(run, variable), title or f"iteration {iteration}"
     limits = colour_limits(np.array([section.values(0), section.values(-1)]))
     return _figure(section, section.values(iteration), title, limits)
 
@@ -49,8 +56,35 @@ def change_figure(run: Run) -> Figure:
     return _figure(section, change, "result minus start", (-reach, reach), "RdBu_r")
 
 
-def _section(run: Run) -> _Section:
-    models, where, y = run.models, "", None
+def uncertainty_figure(run: Run) -> Figure:
+    section = _section(run, "uncertainty")
+    deviations = section.values(0)
+    limits = 0.0, float(np.nanmax(deviations))
+    return _figure(section, deviations, "one standard deviation", limits, "magma")
+
+
+def seen_figure(run: Run) -> Figure:
+    """The result, under a veil of grey that thickens where the data sees less."""
+    section, narrowing = _section(run), narrowing_of(run)
+    assert narrowing is not None
+    if narrowing.ndim == 3:
+        narrowing = narrowing[:, narrowing.shape[1] // 2]
+    values, veil = section.values(-1), np.interp(np.nan_to_num(narrowing), _VEIL, (0, 1))
+    title = "result, grey where the data says little"
+    figure = _figure(section, values, title, colour_limits(values))
+    axes = figure.axes[0]
+    if axes.images:
+        grey = np.stack([np.full(veil.shape, _GREY)] * 3 + [veil], axis=-1)
+        axes.imshow(grey, extent=axes.images[0].get_extent())
+    else:
+        places, span = axes.lines[0].get_xdata(), axes.get_xaxis_transform()
+        dark = veil.ravel() > 0.5
+        axes.fill_between(places, 0, 1, where=dark, color=str(_GREY), transform=span)
+    return figure
+
+
+def _section(run: Run, variable: str | None = None) -> _Section:
+    models, where, y = models_of(run, variable), "", None
     if models.ndim > 3:
         axis = models.dims[2]
         models = models.isel({axis: models.sizes[axis] // 2})
@@ -85,6 +119,7 @@ def _figure(
 ) -> Figure:
     models, title = section.models, title + section.where
     label = f"{models.name} ({models.attrs['units']})".removesuffix(" ()")
+    label = "attenuation, 1/Q" if label == "quality" else label
     nodes = [models[axis].values for axis in models.dims[1:]]
     if values.ndim != 2 or min(values.shape) < 3:
         figure = Figure(figsize=(9.5, 3.5), layout="constrained")

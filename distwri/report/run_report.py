@@ -24,11 +24,11 @@ from distwri.report.gathers import gathers
 from distwri.report.page import Code, Grade, Heading, Part, Picture, Table
 from distwri.report.pick_fit import pick_fit
 from distwri.report.review import Review
-from distwri.report.run_figures import change_figure, model_figure
+from distwri.report.run_figures import change_figure, model_figure, seen_figure, uncertainty_figure
 from distwri.report.waveform_figures import modelled_traces
 from distwri.report.write import write_page
 from distwri.status import verdict_text
-from distwri.store.run import Run, open_run
+from distwri.store.run import Run, models_of, open_run, unknowns_of
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,14 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
     verdict, evidence = _findings(run, Path(out))
-    parts = [*verdict, _summary(run), *_models(run), *_convergence(run), *evidence]
+    parts = [
+        *verdict,
+        _summary(run),
+        *_models(run),
+        *_uncertainty(run),
+        *_convergence(run),
+        *evidence,
+    ]
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
 
 
@@ -102,6 +109,21 @@ def _models(run: Run) -> list[Part]:
         Picture.of("start", model_figure(run, 0, "start")),
         Picture.of("model", model_figure(run, run.rows - 1, f"result (iteration {run.rows - 1})")),
         Picture.of("change", change_figure(run)),
+        *(
+            Picture.of(name, model_figure(run, run.rows - 1, f"{name} of the result", name))
+            for name in unknowns_of(run)[1:]
+        ),
+    ]
+
+
+def _uncertainty(run: Run) -> list[Part]:
+    if run.uncertainty is None:
+        return []
+    return [
+        Heading("Uncertainty"),
+        *models_of(run, "uncertainty").attrs["notes"],
+        Picture.of("uncertainty", uncertainty_figure(run)),
+        Picture.of("seen", seen_figure(run)),
     ]
 
 

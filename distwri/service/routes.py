@@ -23,7 +23,7 @@ from distwri.service.queue import JobQueue, Refusal
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
 from distwri.store.archive import pack_run
-from distwri.store.run import Run, open_run
+from distwri.store.run import Run, open_run, variables_of
 
 _ZIP = {"content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}}}
 _CHUNK_BYTES = 2**20
@@ -114,18 +114,28 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
             for name, column in columns
         }
 
+    @app.get("/jobs/{job_id}/variables")
+    def variables(job_id: str) -> list[str]:
+        """What `model.png` can draw; the first is its default."""
+        return variables_of(stored_run(job_id))
+
     @app.get("/jobs/{job_id}/model.png", response_class=Response)
     def model_picture(
-        job_id: str, iteration: Annotated[int | None, Query(ge=0)] = None
+        job_id: str,
+        iteration: Annotated[int | None, Query(ge=0)] = None,
+        variable: str | None = None,
     ) -> Response:
         run = stored_run(job_id)
+        if variable not in (None, *variables_of(run)):
+            raise Refusal(HTTPStatus.NOT_FOUND, f"job {job_id} has no variable of that name")
         if iteration is not None and iteration >= run.rows:
             raise Refusal(
                 HTTPStatus.NOT_FOUND, f"job {job_id} has stored iterations up to {run.rows - 1}"
             )
         from distwri.report.run_figures import model_figure
 
-        return _png(lambda: model_figure(run, run.rows - 1 if iteration is None else iteration))
+        row = run.rows - 1 if iteration is None else iteration
+        return _png(lambda: model_figure(run, row, variable=variable))
 
     @app.get("/jobs/{job_id}/convergence.png", response_class=Response)
     def convergence_picture(job_id: str) -> Response:

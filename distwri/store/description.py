@@ -19,10 +19,9 @@ _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
 class Description:
     tables: Mapping[str, Any]  # the settings, as JSON
     inputs: Mapping[str, Any]  # arrays, and the traces as `Gathers`
-    variable: str  # the result's name, such as "velocity"
+    variables: Mapping[str, str]  # each result's name and unit; the main one first
     start: Reals  # the flat model that the optimiser sees
-    present: Callable[[Reals], Reals]  # from such a model to the variable's unit and shape
-    units: str = ""
+    present: Callable[[Reals], Mapping[str, Reals]]  # from such a model to the variables
     coordinates: Mapping[str, Reals] = field(default_factory=dict)  # in metres, in axis order
 
     @cached_property
@@ -31,11 +30,13 @@ class Description:
 
     def attributes(self) -> dict[str, Any]:
         """The root attributes of a new store."""
+        main, *others = self.variables
         return {
             "format_version": FORMAT_VERSION,
             "job": dict(self.tables),
             "inputs": self.digests,
-            "variable": self.variable,
+            "variable": main,
+            **({"other_variables": others} if others else {}),
             "versions": {package: version(package) for package in _PACKAGES},
             "choices": "",
             "checkpoints": [],

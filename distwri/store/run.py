@@ -69,9 +69,24 @@ class Run:
         return read_array(self._root, self._attributes["variable"])
 
     @property
+    def quality(self) -> Reals | None:
+        """The latest accepted Q, or None if it was not among the unknowns."""
+        return self._optional("quality")
+
+    @property
+    def density(self) -> Reals | None:
+        """Likewise, in the unit of the job's own."""
+        return self._optional("density")
+
+    @property
+    def uncertainty(self) -> Reals | None:
+        """One standard deviation of velocity in m/s, or None until `uncertainty` has been run."""
+        return self._optional("uncertainty")
+
+    @property
     def models(self) -> "xarray.DataArray":
         """Every accepted model along `iteration`, the start first; read on demand."""
-        return self._open("models")[self._attributes["variable"]]
+        return models_of(self)
 
     @property
     def strengths(self) -> Array | None:
@@ -96,6 +111,9 @@ class Run:
         arrays = {name: self._input(name) for name in self._attributes["inputs"]}
         return restore(self._attributes["job"], arrays)
 
+    def _optional(self, name: str) -> Reals | None:
+        return read_array(self._root, name) if name in self._root else None
+
     def _input(self, name: str) -> Any:
         if name != "traces":
             return read_array(self._root, f"inputs/{name}")
@@ -103,11 +121,42 @@ class Run:
         assert isinstance(traces, zarr.Array)
         return ZarrTraces(traces, self.location)
 
-    def _open(self, group: str) -> "xarray.Dataset":
+    def _open(self, group: str | None) -> "xarray.Dataset":
         import xarray  # with pandas it takes half a second, which a run itself can spare
 
         stored = xarray.open_zarr(self._store, group=group, chunks=None)
         return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
+
+
+def unknowns_of(run: Run) -> list[str]:
+    """The names of a run's results, the main one first."""
+    return [run._attributes["variable"], *run._attributes.get("other_variables", ())]
+
+
+def results_of(run: Run) -> dict[str, Reals]:
+    """The latest value of each unknown."""
+    return {name: read_array(run._root, name) for name in unknowns_of(run)}
+
+
+def variables_of(run: Run) -> list[str]:
+    """The names of all that can be drawn or exported."""
+    return unknowns_of(run) + (["uncertainty"] if "uncertainty" in run._root else [])
+
+
+def models_of(run: Run, name: str | None = None) -> "xarray.DataArray":
+    """As `Run.models`, for any variable. The uncertainty has one row, which is the result's."""
+    names = variables_of(run)
+    if name not in (None, *names):
+        advice = "; `distwri uncertainty` adds it" if name == "uncertainty" else ""
+        raise InputError(f"{run.location} holds no {name!r:.40}, only {', '.join(names)}{advice}")
+    if name == "uncertainty":
+        return run._open(None)[name].expand_dims("iteration")
+    return run._open("models")[name or names[0]]
+
+
+def narrowing_of(run: Run) -> Reals | None:
+    """The uncertainty over that of the prior."""
+    return run._optional("narrowing")
 
 
 def open_run(location: PathLike) -> Run:

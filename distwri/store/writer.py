@@ -155,12 +155,12 @@ class RunWriter:
         for axis, nodes in description.coordinates.items():
             for path in (axis, f"models/{axis}"):
                 self._add(path, nodes, (axis,), attributes={"units": "m"})
-        start = description.present(description.start)
-        axes = tuple(description.coordinates) or tuple(f"axis_{n}" for n in range(start.ndim))
-        units = {"units": description.units}
-        self._add(description.variable, start, axes, attributes=units)
-        path, one_model = f"models/{description.variable}", (1, *start.shape)
-        self._add(path, start[None][:0], ("iteration", *axes), chunks=one_model, attributes=units)
+        for name, start in description.present(description.start).items():
+            axes = tuple(description.coordinates) or tuple(f"axis_{n}" for n in range(start.ndim))
+            units = {"units": description.variables[name]}
+            self._add(name, start, axes, attributes=units)
+            path, chunks = f"models/{name}", (1, *start.shape)
+            self._add(path, start[None][:0], ("iteration", *axes), chunks=chunks, attributes=units)
 
     def _latest_checkpoint(self) -> Checkpoint | None:
         names = self._attributes["checkpoints"]
@@ -194,10 +194,11 @@ class RunWriter:
 
     def _publish(self, checkpoint: Checkpoint, models: list[Array]) -> None:
         """Make the arrays that users read end at this checkpoint, and with these models."""
-        variable, rows = self._description.variable, checkpoint.iteration + 1
-        results = np.array([self._description.present(model) for model in models])
-        self._members[f"models/{variable}"].resize((rows, *results.shape[1:]))
-        self._members[f"models/{variable}"][rows - len(results) :] = results
+        rows, results = checkpoint.iteration + 1, list(map(self._description.present, models))
+        for name, latest in results[-1].items():
+            stored = self._members[f"models/{name}"]
+            stored.resize((rows, *latest.shape))
+            stored[rows - len(results) :] = np.array([each[name] for each in results])
         for name, column in {"iteration": np.arange(rows), **checkpoint.history}.items():
             path = f"history/{name}"
             if path not in self._members:
@@ -208,7 +209,8 @@ class RunWriter:
         self._publish_estimate("sources/strength", published.strengths, ("frequency", "source"))
         self._publish_estimate("sources/frequency", published.frequencies, ("frequency",))
         self._publish_estimate("traces/gain", published.gains, ("source", "receiver"))
-        self._members[variable][...] = results[-1]
+        for name, latest in results[-1].items():
+            self._members[name][...] = latest
 
     def _publish_estimate(
         self, path: str, values: Array | None, dimensions: tuple[str, ...]

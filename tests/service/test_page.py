@@ -4,8 +4,9 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.inversion.test_unknowns import ring_job
 from tests.processes import TOKEN
-from tests.support import PATIENCE_SECONDS, endless_job, require, small_job
+from tests.support import PATIENCE_SECONDS, endless_job, require, small_job, with_settings
 
 NAME = "<img src=x onerror=\"document.title='broken'\"> & <b>line 7</b>"
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -28,6 +29,8 @@ def test_a_user_signs_in_follows_a_job_and_cancels_it(tmp_path, processes, page)
     service, requested, errors = processes.service("--workers", 1), [], []
     short = service.client.submit(small_job(), name="short")
     verdict = service.client.result(short, tmp_path / "short").verdict
+    lossy = service.client.submit(with_settings(ring_job(), iterations=3), name="lossy")
+    assert service.client.result(lossy, tmp_path / "lossy").quality.min() < 200
     job_id = service.client.submit(endless_job(), name=NAME)
     page.on("request", lambda request: requested.append(request.url))
     page.on("pageerror", errors.append)
@@ -68,6 +71,14 @@ def test_a_user_signs_in_follows_a_job_and_cancels_it(tmp_path, processes, page)
     expect(page.locator("#reasons li")).to_have_text(verdict["reasons"])
     expect(page.locator("#verdict")).to_be_visible()
     expect(page.locator("#model")).to_be_visible()
+    expect(page.get_by_label("Show")).to_be_hidden()
     page.screenshot(path=tmp_path / "done.png", full_page=True)
+
+    page.locator("#jobs tr", has_text="lossy").click()
+    page.get_by_label("Show").select_option("quality")
+    expect(page.locator("#model")).to_have_attribute(
+        "data-path", f"jobs/{lossy}/model.png?iteration=3&variable=quality"
+    )
+    page.screenshot(path=tmp_path / "quality.png", full_page=True)
     assert (page.title(), errors) == ("distwri", [])
     assert all(url.removeprefix("blob:").startswith(service.url) for url in requested)

@@ -2,6 +2,7 @@
 // Text from the service goes into textContent only, so a job's name can never become markup.
 const element = (id) => document.getElementById(id);
 const slider = element("iteration");
+const variable = element("variable");
 const rows = new Map();
 let chosen = null;
 let drawn = { id: null, last: -1 };
@@ -90,7 +91,14 @@ async function load(image, path) {
 
 function showModel() {
   element("shown").textContent = `${slider.value} of ${slider.max}`;
-  return load(element("model"), `jobs/${drawn.id}/model.png?iteration=${slider.value}`);
+  const other = variable.selectedIndex > 0 ? `&variable=${encodeURIComponent(variable.value)}` : "";
+  return load(element("model"), `jobs/${drawn.id}/model.png?iteration=${slider.value}${other}`);
+}
+
+function showVariables(names) {
+  element("choice").hidden = names.length < 2;
+  if (String(names) === String([...variable.options].map((option) => option.value))) return;
+  variable.replaceChildren(...names.map((name) => new Option(name)));
 }
 
 function showVerdict(verdict) {
@@ -111,6 +119,7 @@ async function showDetail(job) {
   showVerdict(job.verdict);
   if (drawn.id === job.id && drawn.last === job.iteration) return;
   const last = (await (await call(`jobs/${job.id}/history`)).json()).iteration.at(-1);
+  showVariables(await (await call(`jobs/${job.id}/variables`)).json());
   const following = drawn.id !== job.id || slider.value === slider.max;
   drawn = { id: job.id, last };
   slider.max = last;
@@ -144,7 +153,7 @@ element("sign-in").onsubmit = (event) => {
   sessionStorage.token = element("token").value.trim();
   refresh();
 };
-slider.oninput = showModel;
+slider.oninput = variable.onchange = showModel;
 
 const given = new URLSearchParams(location.hash.slice(1) || location.search).get("token");
 if (given) {

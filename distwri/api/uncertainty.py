@@ -1,0 +1,160 @@
+"""How far each part of a finished run's velocity can be trusted."""
+
+from collections.abc import Sequence
+from contextlib import closing
+
+import numpy as np
+from distributed import Client
+from numpy.typing import ArrayLike
+
+from distwri.appraisal.uncertainty.assessment import (
+    SLOWNESS_PER_VELOCITY,
+    Assessment,
+    Beliefs,
+    assess,
+)
+from distwri.arrays import Reals, real_array
+from distwri.automatic.choices import with_choices
+from distwri.automatic.outline import outlined
+from distwri.cluster.dask_pool import open_pool
+from distwri.errors import InputError
+from distwri.formats.files import PathLike
+from distwri.inversion.calibration import calibrated
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.unknowns import Unknowns
+from distwri.job.job import Job
+from distwri.job.survey import has_only_picks
+from distwri.store.additions import Addition, adding_to
+from distwri.store.run import Run, open_run, results_of
+from distwri.threads import using_threads
+
+_USUAL_RANK, _HIGHEST_RANK = 3000, 12_000  # a few matrices of rank² numbers are held at once
+_CROWDED = 0.7  # of the rank; if the data settles more, it would also settle what is left out
+
+
+class Uncertainty:
+    """A Gaussian about a run's result. Make one with `uncertainty`; printing it says what it is.
+
+    Attributes:
+        deviation: one standard deviation of velocity at each node, in m/s. Fixed nodes have zero.
+        narrowing: that over the prior's: near 1 where the data sees nothing. Fixed nodes have NaN.
+        prior: the prior's standard deviation, as a share of the velocity.
+        lengths: its correlation lengths in metres, along each axis.
+    """
+
+    def __init__(self, assessment: Assessment, velocity: Reals, grade: str | None) -> None:
+        self._posterior, self._velocity = assessment.posterior, velocity
+        self._prior = prior = self._posterior.basis.priors[0]
+        spreads = np.sqrt(self._posterior.variance)
+        self.deviation: Reals = np.where(prior.free, velocity * spreads / SLOWNESS_PER_VELOCITY, 0)
+        self.narrowing: Reals = np.where(prior.free, spreads / prior.spread, np.nan)
+        self.prior: float = prior.spread / SLOWNESS_PER_VELOCITY
+        self.lengths: tuple[float, ...] = tuple(map(float, prior.lengths))
+        self._sentences = self._described(assessment, grade)
+
+    def __str__(self) -> str:
+        return "\n".join(self._sentences)
+
+    def samples(self, count: int, seed: int = 0) -> Reals:
+        """Return (count, *shape) velocities drawn from the Gaussian. They ignore the bounds."""
+        if count < 1:
+            raise InputError(f"the count of samples must be 1 or more, not {count}")
+        changes = self._posterior.samples(count, np.random.default_rng(seed))
+        return self._velocity * np.exp(-changes / SLOWNESS_PER_VELOCITY)
+
+    def point_spread(self, place: ArrayLike) -> Reals:
+        """Return what the inversion would show of 1 m/s more at the node nearest to (z, x)."""
+        grid, point = self._prior.grid, real_array(place, "the place")
+        if point.shape != (len(grid.shape),) or not grid.contains(point[None]):
+            raise InputError(f"the place must be ({', '.join(grid.axes)}) inside the model")
+        node = tuple(np.rint(grid.in_cells(point[None])[0]).astype(int))
+        if not self._prior.free[node]:
+            raise InputError("the model is fixed at that place, so the inversion shows nothing")
+        spike = np.zeros(grid.shape)
+        spike[node] = 1 / self._velocity[node]
+        return self._velocity * self._posterior.recovered(spike)
+
+    def _described(self, assessment: Assessment, grade: str | None) -> list[str]:
+        noise, basis, settled = assessment.noise, self._posterior.basis, self._posterior.settled
+        low, middle, high = np.quantile(self.deviation[self._prior.free], [0.05, 0.5, 0.95])
+        lengths = zip(self.lengths, self._prior.grid.axes, strict=True)
+        levels = zip(noise.shares, assessment.frequencies, strict=True)
+        sentences = [
+            f"One standard deviation is {middle:.3g} m/s at the median free node, and from "
+            f"{low:.3g} to {high:.3g} m/s at nine in ten.",
+            f"Without the data it would be {self.prior:.1%} of the velocity, correlated over "
+            + " and ".join(f"{length:.3g} m in {axis}" for length, axis in lengths)
+            + ".",
+            f"The noise, from the {'held-out' if noise.unseen else 'fitted'} traces' residuals, is "
+            + ", ".join(f"{share:.1%} at {frequency:g} Hz" for share, frequency in levels)
+            + f"; about {np.median(noise.repeats):.1f} neighbouring traces count as one.",
+            f"The data settles {settled:,.0f} of the {basis.rank:,} patterns that were examined.",
+            "This leaves out skipped cycles and wrong physics, which can make the model wrong by "
+            "far more.",
+        ]
+        if settled > _CROWDED * basis.rank and not basis.chosen.all():
+            sentences[3] += " A higher rank would lower the deviations."
+        if grade in ("doubtful", "bad"):
+            sentences.insert(0, f"The run's verdict is {grade}, so its error may be far larger.")
+        return sentences
+
+
+def uncertainty(
+    run: Run | PathLike,
+    *,
+    prior: float | None = None,
+    lengths: float | Sequence[float] | None = None,
+    rank: int = _USUAL_RANK,
+    workers: int | None = None,
+    threads: int = 1,
+    scheduler: str | Client | None = None,
+) -> Uncertainty:
+    """Work out a finished run's uncertainty, add it to the store, and return it.
+
+    Args:
+        prior: the velocity's standard deviation without the data, as a share such as 0.1.
+        lengths: the prior's correlation length in metres; one, or one for each axis. Both are
+            otherwise measured from the change that the run made.
+        rank: the number of patterns in the model for which the Hessian is formed.
+
+    The other arguments are those of `invert`.
+    """
+    run = open_run(run.location if isinstance(run, Run) else run)
+    given = _job_of(run)
+    beliefs = _beliefs(given, prior, lengths)
+    if not 1 <= rank <= _HIGHEST_RANK:
+        raise InputError(f"the rank must be from 1 to {_HIGHEST_RANK:,}, not {rank}")
+    with adding_to(run.location) as add, closing(open_pool(workers, threads, scheduler)) as pool:
+        with using_threads(1):  # the coordinator's BLAS threads would spin beside local workers
+            job = calibrated(outlined(Dataset(with_choices(given, run.choices))), pool)
+            model = Unknowns(job).model_of(results_of(run)).ravel()
+            assessment = assess(Dataset(given), job, model, beliefs, rank, pool)
+        found = Uncertainty(assessment, run.velocity, (run.verdict or {}).get("grade"))
+        notes = {"units": "m/s", "notes": str(found).splitlines()}
+        add(
+            Addition("uncertainty", found.deviation, notes),
+            Addition("narrowing", found.narrowing, {"units": ""}),
+        )
+    return found
+
+
+def _job_of(run: Run) -> Job:
+    if run.state != "done":
+        raise InputError(f"{run.location} is {run.state}; only a finished run has an uncertainty")
+    job = run.job
+    if job.physics.equation != "helmholtz" or "velocity" not in job.inversion.unknowns:
+        raise InputError("an uncertainty is that of velocity, for which this run did not invert")
+    if has_only_picks(job.survey):
+        raise InputError("an uncertainty needs waveforms or spectra, and this run had only picks")
+    return job
+
+
+def _beliefs(job: Job, prior: float | None, lengths: float | Sequence[float] | None) -> Beliefs:
+    if prior is not None and not 0 < prior <= 1:
+        raise InputError(f"the prior is a share of the velocity, such as 0.1, and not {prior}")
+    if lengths is None:
+        return Beliefs(prior)
+    axes, given = job.model.grid.axes, real_array(lengths, "lengths").ravel()
+    if len(given) not in (1, len(axes)) or not (np.isfinite(given) & (given > 0)).all():
+        raise InputError(f"give one positive length, or one for each of {', '.join(axes)}")
+    return Beliefs(prior, np.broadcast_to(given, len(axes)).tolist())

@@ -1,0 +1,67 @@
+"""What the waveforms say about the model: their Gauss-Newton Hessian, in a basis."""
+
+import math
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from distwri.appraisal.uncertainty.basis import Basis
+from distwri.arrays import Array, Flags, Reals
+from distwri.cluster.pool import Pool
+from distwri.inversion.simulate import forward_split
+from distwri.objectives.experiments import Experiments
+from distwri.objectives.jacobian import projected_hessian
+from distwri.objectives.problem import Problem
+
+_TRACES_PER_RANK = 5  # each is two numbers, so there are ten for each coordinate
+_ALL_TRACES = 10_000  # up to here none is left out
+_FEWEST_IN_A_SHOT = 32  # beside which its unknown strength takes little
+_GOLDEN_STEP = (3 - 5**0.5) / 2
+
+
+def waveform_hessian(
+    problem: Problem, basis: Basis, strengths: Array, deviations: Reals, pool: Pool
+) -> Reals:
+    """For (F, K) strengths of the sources, and (F,) deviations of the weighted complex traces."""
+    traces = sum(np.count_nonzero(each.trace_weights) for each in problem.experiments)
+    share = min(max(_TRACES_PER_RANK * basis.rank, _ALL_TRACES) / traces, 1.0)
+    sets = [
+        _whitened(each, strengths[index], deviations[index], share, index * _GOLDEN_STEP)
+        for index, each in enumerate(problem.experiments)
+    ]
+    blocks = forward_split(replace(problem, experiments=sets), pool.capacity()).blocks(sets)
+    with closing(pool.place(blocks)) as placed:
+        return placed.total(partial(projected_hessian, basis.model.ravel(), basis.slopes))
+
+
+def _whitened(
+    experiments: Experiments, strengths: Array, deviation: float, share: float, shift: float
+) -> Experiments:
+    """An even sample of the traces, weighted to stand for all, and for noise of unit variance."""
+    weights = experiments.trace_weights
+    live, kept = weights > 0, np.zeros(weights.shape, bool)
+    shots = np.flatnonzero(live.any(axis=1))
+    if share < 1 and experiments.estimate_sources:
+        shot_share = min(share * live.sum() / len(shots) / _FEWEST_IN_A_SHOT, 1.0)
+        shots = shots[_evenly(len(shots), shot_share, shift)]
+    trace_share = share * live.sum() / live[shots].sum()
+    for shot in shots:
+        own = np.flatnonzero(live[shot])
+        kept[shot, own[_evenly(len(own), trace_share, shift + shot * _GOLDEN_STEP)]] = True
+    # The real and the imaginary part each have half of the noise.
+    factor = math.sqrt(2 * live.sum() / kept.sum()) / deviation
+    return replace(
+        experiments,
+        sources=experiments.sources @ sparse.diags_array(strengths),
+        data=np.where(kept, experiments.data, np.nan),
+        weights=factor * weights,
+    ).part(shots)
+
+
+def _evenly(count: int, share: float, shift: float) -> Flags:
+    """Flag this share of so many things, and at least one."""
+    steps = np.arange(count + 1) * max(share, 1 / count) + shift % 1
+    return np.diff(np.floor(steps + 1e-9)) > 0

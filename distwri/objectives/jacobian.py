@@ -1,0 +1,95 @@
+"""A block's share of J, the derivative of the data PA⁻¹q by the model: J = −PA⁻¹G(u)."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dsyrk
+
+from distwri.arrays import Array, Reals, batches, safe_ratio
+from distwri.objectives.block import Block
+
+_BATCH_VALUES = 2**23  # in the rows of J, or the receivers' fields, that are held at once
+_WAITING_ROWS = 512  # enough for a fast product
+
+
+def jacobian_product(model: Reals, direction: Reals, block: Block) -> list[tuple[int, Array]]:
+    """Return the block's set, and J times the direction on its recorded traces."""
+    change, experiments = block.derivative(model).along(direction), block.experiments
+    parts = [
+        block.route.solver.sample(experiments.receivers, -change @ fields.states).T
+        for _, fields in block.solved(model, math.inf)
+    ]
+    return [(block.group, np.vstack(parts)[~np.isnan(experiments.data)])]
+
+
+def adjoint_product(model: Reals, values: Mapping[int, list[Array]], block: Block) -> Reals:
+    """Return Re Jᴴy, given y on each recorded trace, by set and then by source."""
+    derivative, experiments = block.derivative(model), block.experiments
+    own = values[block.group][block.first_source :][: len(experiments.data)]
+    traces = np.zeros(experiments.data.shape, own[0].dtype)
+    traces[~np.isnan(experiments.data)] = np.concatenate(own)
+    product, first = np.zeros_like(model), 0
+    for _, fields in block.solved(model, math.inf):
+        batch, first = traces[first:][: fields.states.shape[1]], first + fields.states.shape[1]
+        injected = experiments.receivers.conj().T @ sparse.csc_array(batch.T)
+        product -= derivative.correlate(fields.states, block.route.solver.solve(injected, True))
+    return product
+
+
+def projected_hessian(model: Reals, project: Callable[[Reals], Reals], block: Block) -> Reals:
+    """Return Re (wJS)ᴴ(wJS), less what unknown source strengths absorb. `project` is X ↦ XS.
+
+    A row of J is the product of its source's field and its receiver's. So this takes one solve for
+    each station, however many columns S has.
+    """
+    experiments, derivative = block.experiments, block.derivative(model)
+    weights, receivers = experiments.trace_weights, experiments.receivers
+    gram = _Gram(project(np.zeros((1, len(model)))).shape[1])
+    overlaps, energies = np.zeros((len(weights), gram.size), complex), np.zeros(len(weights))
+    width = max(_BATCH_VALUES // max(len(model), receivers.shape[1]), 1)
+    with block.plain_solver() as solver:
+        solver.factor(block.matrix(model))
+        for shots in batches(len(weights), min(width, block.setup.batch)):
+            states = solver.solve(experiments.sources[:, shots])
+            predicted = weights[shots] * (receivers @ states).T
+            energies[shots] = np.linalg.norm(predicted, axis=1) ** 2
+            used = np.flatnonzero(weights[shots].any(axis=0))
+            for part in batches(len(used), width) if len(used) else ():
+                some = used[part]
+                greens = solver.solve(receivers[some].conj().T, adjoint=True).conj()
+                for index, own in enumerate(weights[shots][:, some]):
+                    if len(live := np.flatnonzero(own)):
+                        rows = (derivative.jacobian(states[:, index]).T @ greens[:, live]).T
+                        rows = own[live, None] * (project(rows.real) + 1j * project(rows.imag))
+                        gram.add(rows)
+                        overlaps[shots.start + index] += predicted[index, some[live]].conj() @ rows
+    block.close()
+    if experiments.estimate_sources:
+        gram.add(safe_ratio(overlaps, np.sqrt(energies)[:, None]), sign=-1.0)
+    return gram.total()
+
+
+class _Gram:
+    """Sums Re XᴴX over batches of rows X."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self._upper = size, np.zeros((size, size), order="F")
+        self._waiting: list[Array] = []
+        self._sign = 1.0
+
+    def add(self, rows: Array, sign: float = 1.0) -> None:
+        if sign != self._sign or sum(map(len, self._waiting)) >= _WAITING_ROWS:
+            self._flush()
+        self._waiting += [rows.real, rows.imag]
+        self._sign = sign
+
+    def total(self) -> Reals:
+        self._flush()
+        return self._upper + np.triu(self._upper, 1).T
+
+    def _flush(self) -> None:
+        if self._waiting:
+            rows, self._waiting = np.vstack(self._waiting), []
+            self._upper = dsyrk(self._sign, rows.T, 1.0, self._upper, overwrite_c=True)

@@ -1,0 +1,56 @@
+"""Add arrays on the model's grid to a finished run."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import zarr
+
+from distwri.arrays import Reals
+from distwri.errors import DistwriError, InputError
+from distwri.formats.files import PathLike
+from distwri.formats.remote import as_os_errors
+from distwri.formats.zarr_files import write_array
+from distwri.store.layout import read_root, write_root
+from distwri.store.place import Place, place_of
+
+
+@dataclass(frozen=True, eq=False)
+class Addition:
+    name: str
+    values: Reals
+    attributes: Mapping[str, Any]
+
+
+@contextmanager
+def adding_to(location: PathLike) -> Iterator[Callable[..., None]]:
+    """Hold the store, so that no work is done in vain, and yield a function that adds to it."""
+    place = place_of(location)
+    if not place.try_lock():
+        raise InputError(f"{place.name} is being written by another program")
+    try:
+        yield partial(_add, place)
+    finally:
+        place.unlock()
+
+
+def _add(place: Place, *additions: Addition) -> None:
+    """Earlier arrays of these names are withdrawn first, so that none is read half written."""
+    try:
+        with as_os_errors():
+            attributes = read_root(place.store, place.name) or {}
+            root = zarr.open_group(place.store, mode="r+", use_consolidated=False)
+            listed = {path for path, _ in zarr.open_consolidated(place.store).members(None)}
+            kept = listed - {each.name for each in additions}
+            members: dict[str, Any] = {path: root[path] for path in kept}
+            write_root(place.store, attributes, members)
+            axes = members[attributes["variable"]].metadata.dimension_names
+            for each in additions:
+                members[each.name] = write_array(
+                    root, each.name, each.values, axes, attributes=dict(each.attributes)
+                )
+            write_root(place.store, attributes, members)
+    except OSError as error:
+        raise DistwriError(f"{place.name} cannot be written ({error.strerror or error})") from None

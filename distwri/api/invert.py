@@ -18,6 +18,7 @@ from distwri.errors import DistwriError, InputError, SolverError
 from distwri.formats.files import PathLike
 from distwri.inversion.coordinator import Coordinator, Observer
 from distwri.inversion.description import description_of
+from distwri.inversion.precision import with_default_precision
 from distwri.job.job import Job
 from distwri.objectives.problem import Problem
 from distwri.store.run import Run, open_run
@@ -55,8 +56,8 @@ def invert_on(
         if writer.finished:
             log.info("%s already holds the finished run", out)
             return open_run(out)
-        if isinstance(job, Job):
-            job = with_choices(job, writer.fixed_choices)
+        if isinstance(job, Job) and (fixed := writer.fixed_choices) is not None:
+            job = with_default_precision(with_choices(job, fixed), "double")
         prepared = prepare_run(job)
         pool = prepared.pool_within(pool)
         prepared.worker_bytes(pool.capacity())  # refuses what cannot run, before any write

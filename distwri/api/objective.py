@@ -18,6 +18,7 @@ from distwri.appraisal import landscapes
 from distwri.arrays import Reals, real_array
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
+from distwri.inversion.precision import with_default_precision
 from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job
 from distwri.methods.evaluator import Evaluator, rounding_matters
@@ -50,7 +51,7 @@ class Objective:
         threads: int = 1,
         scheduler: str | Client | None = None,
     ) -> None:
-        prepared = prepare(job)
+        prepared = prepare(with_default_precision(job, "double"))
         self.start: Reals = prepared.course.problem.start.copy()
         region = region_of(prepared.course.problem)
         self.bounds = Bounds(region.lower, region.upper)

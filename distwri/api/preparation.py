@@ -18,6 +18,7 @@ from distwri.inversion.coordinator import Policy
 from distwri.inversion.course import Course, named_course
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.fixed_stages import FixedStages
+from distwri.inversion.precision import with_chosen_precision
 from distwri.job.job import Job
 from distwri.job.settings import SURVEY_KEYS, Inversion, estimates_gains, is_automatic
 from distwri.job.survey import has_only_picks
@@ -95,7 +96,7 @@ def prepare(job: Job | Problem) -> PreparedJob | PreparedProblem:
 def prepare_job(given: Job) -> PreparedJob:
     if has_only_picks(given.survey):
         raise InputError("this needs waveforms or spectra, and the survey holds only picks")
-    dataset = Dataset(given)
+    dataset = Dataset(with_chosen_precision(given))
     job = outlined(dataset)
     whole = at_all_frequencies(job)
     problem = dataset.observed(whole).problem()

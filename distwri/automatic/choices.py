@@ -42,6 +42,10 @@ def choices_as_toml(job: Job) -> str:
     if job.inversion.held_out is not None:
         lines.append(f'source = "{job.source}"')
     lines += ["", "[physics]", f"points_per_wavelength = {job.physics.points_per_wavelength}"]
+    if job.physics.local_stencil:
+        lines.append("local_stencil = true")
+    if job.solver.precision == "mixed":
+        lines += ["", "[solver]", 'precision = "mixed"']
     lines += ["", "[inversion]"]
     lines += [f"{k} = {json.dumps(settings[k])}" for k in _KEYS if settings.get(k) is not None]
     lines.append("schedule = [")
@@ -59,6 +63,7 @@ def with_choices(job: Job, choices: str) -> Job:
     return replace(
         job,
         physics=job.physics.replace(**tables["physics"]),
+        solver=job.solver.replace(**tables.get("solver", {})),
         inversion=job.inversion.replace(**tables["inversion"]),
         **tables["survey"],
     )

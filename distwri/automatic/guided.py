@@ -23,6 +23,7 @@ from distwri.planning.request import Needs
 log = logging.getLogger(__name__)
 
 _WINDOW, _STAGNANT = 6, 0.99  # a stage ends when that many steps leave this share of the objective
+_FIRST_GAIN = 0.5  # of the objective; the best step along a line promises at most twice all of it
 _DIVERGED = 1.2  # times the misfit at the stage's start
 _BACKGROUND_BLURS = 4  # the model is smoothed over this many, to scale the steps by
 _OTHER_BLURS = 2.0  # amplitudes resolve less than phases, so the other unknowns get longer ones
@@ -36,6 +37,7 @@ class GuidedMemory(lbfgs.Pairs):
 
 class Guided(Method[GuidedMemory]):
     memory_type = GuidedMemory
+    sensitive_to_rounding = False  # a stage ends long before its steps are lost in it
 
     def __init__(self, evaluator: Evaluator, blur: tuple[float, ...] | None = None) -> None:
         """`blur` is in metres, along each axis."""
@@ -55,9 +57,9 @@ class Guided(Method[GuidedMemory]):
         origin, values = state.memory.origin, state.memory.values
         if len(values) > _WINDOW and values[-1] > _STAGNANT * values[-1 - _WINDOW]:
             return None
-        smoother = self._smoother(origin)
+        smoother, gain = self._smoother(origin), _FIRST_GAIN * state.point.value
         found = lbfgs.step(
-            self.evaluator.evaluate, self.region, state, self.settings.history, smoother
+            self.evaluator.evaluate, self.region, state, self.settings.history, smoother, gain
         )
         if found is None:
             return None

@@ -29,7 +29,11 @@ def outlined(dataset: Dataset) -> Job:
         return job
     if job.physics.equation != "helmholtz":
         raise InputError(ONLY_FOR_WAVES)
-    return _for_records(dataset) if reads_records(job) else _for_spectra(job)
+    physics = job.physics
+    # A job that brings its schedule also says which stencil that was made for.
+    if physics.local_stencil is None and physics.scheme == "compact" and not job.inversion.schedule:
+        job = replace(job, physics=physics.replace(local_stencil=True))
+    return _for_records(job, dataset) if reads_records(job) else _for_spectra(job)
 
 
 def _for_spectra(job: Job) -> Job:
@@ -39,12 +43,13 @@ def _for_spectra(job: Job) -> Job:
         )
     settings = with_defaults(job.inversion, total_variation=spectra_plan.TOTAL_VARIATION)
     schedule = settings.schedule or spectra_plan.schedule_for_spectra(job)
+    points = spectra_plan.points_per_wavelength(job)
     job = replace(job, inversion=settings.replace(schedule=schedule))
-    return _with_grid(job, spectra_plan.MUTED_CELLS, spectra_plan.POINTS_PER_WAVELENGTH)
+    return _with_grid(job, spectra_plan.MUTED_CELLS, points)
 
 
-def _for_records(dataset: Dataset) -> Job:
-    job, settings = dataset.job, dataset.job.inversion
+def _for_records(job: Job, dataset: Dataset) -> Job:
+    settings = job.inversion
     if (schedule := settings.schedule) is None:
         schedule = tuple(records_plan.schedule_for_records(dataset))
         settings = with_defaults(settings, **_FOR_RECORDS, first_arrivals=job.model.values.ndim > 1)

@@ -12,15 +12,19 @@ from distwri.automatic.other_unknowns import joint_steps
 from distwri.job.job import Job
 from distwri.job.settings import Step
 
-POINTS_PER_WAVELENGTH = 8.0
 MUTED_CELLS = 5  # nearer than this, a trace says more about the grid than about the medium
 TOTAL_VARIATION = 0.02
 
+_LOCAL_POINTS, _PLAIN_POINTS = 5.0, 8.0  # a wavelength; the two stencils are as accurate with these
 _PENALTY = 0.01
 # Blur in wavelengths, its stretch along a surface survey, and iterations.
 _OPENING = ((0.18, 3.0, 15), (0.09, 2.5, 20))
 _PASSES = ((0.08, 2.0, 25), (0.045, 2.0, 35))
 _MOST_FREQUENCIES = 6  # in one pass
+
+
+def points_per_wavelength(job: Job) -> float:
+    return _LOCAL_POINTS if job.physics.local_stencil else _PLAIN_POINTS
 
 
 def schedule_for_spectra(job: Job, noise: Sequence[float] = ()) -> list[Step]:

@@ -103,11 +103,14 @@ def _compact(
         surface=surface_of(model),
         directional=is_directional(job),
         reference_frequency=physics.reference_frequency,
+        local=bool(physics.local_stencil),
     )
     air = None if model.surface is None else model.air
     if model.follows_gardner or other_unknowns(job.inversion):
         return Varying(equation, model.grid, material, air)
-    return equation if grid is model.grid and air is None else Resampled(equation, model.grid, air)
+    if grid is model.grid and air is None and not physics.local_stencil:
+        return equation
+    return Resampled(equation, model.grid, air)
 
 
 def _refuse_air_as_density(job: Job) -> None:
@@ -153,6 +156,7 @@ def _refuse_compact_features(job: Job, choice: str) -> None:
         "free_surface": job.physics.free_surface or None,
         "absorbing_cells": job.physics.absorbing_cells,
         "points_per_wavelength": job.physics.points_per_wavelength or None,
+        "local_stencil": job.physics.local_stencil or None,
         "surface": job.model.surface,
         "receiver": None if job.survey.receiver == "pressure" else job.survey.receiver,
         "source_type": None if job.survey.source_type == "explosion" else job.survey.source_type,

@@ -93,8 +93,8 @@ class Table(BaseModel):
     """Settings that are checked when they are made, with errors that name the key."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
-    # Keys that came after the first release. They are stored only where they are used, so that
-    # a job without them keeps its identity, and an older service still takes it.
+    # Keys, or their defaults, that came after the first release. They are stored only where they
+    # are used, so that a job without them keeps its identity, and an older service still takes it.
     _later_keys: ClassVar[frozenset[str]] = frozenset()
 
     def __init__(self, /, **values: Any) -> None:
@@ -149,8 +149,9 @@ class Physics(Table):
     absorbing_cells: Annotated[Count, Field(ge=2, le=200)] | None = None
     points_per_wavelength: Annotated[NotNegative, Field(le=1000)] | None = None
     reference_frequency: Positive | None = None  # Hz, at which a lossy medium has its velocity
+    local_stencil: bool | None = None  # none: the automatic method has it, and a named one not
 
-    _later_keys = frozenset({"reference_frequency"})
+    _later_keys = frozenset({"reference_frequency", "local_stencil"})
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
@@ -305,7 +306,13 @@ def estimates_gains(settings: Inversion) -> bool:
 class Solver(Table):
     """How the linear systems are solved."""
 
-    engine: Word[Literal["auto", "frontal", "pardiso", "superlu", "iterative"]] = "auto"
+    engine: Word[Literal["auto", "frontal", "low-rank", "pardiso", "superlu", "iterative"]] = "auto"
     route: Word[Literal["auto", "normal", "data"]] = "auto"
-    precision: Word[Literal["double", "mixed"]] = "double"
+    precision: Word[Literal["auto", "double", "mixed"]] = "auto"
     compression: Annotated[NotNegative, Field(lt=1)] = 0.0
+
+    _later_keys = frozenset({"precision"})
+
+
+def allows_streaming(solver: Solver) -> bool:
+    return solver.engine in ("auto", "frontal", "low-rank") and solver.route != "normal"

@@ -12,6 +12,7 @@ import numpy as np
 from distwri.arrays import Array, Reals, Sparse
 from distwri.cluster.pool import PlacedBlocks, Pool
 from distwri.errors import SolverError
+from distwri.job.settings import allows_streaming, is_automatic
 from distwri.methods.stage import Stage
 from distwri.objectives import hessians
 from distwri.objectives.block import Block
@@ -161,7 +162,9 @@ class Evaluator:
         split = split_of(problem, self.stage.groups, request, capacity)
         first = self.announces and not self.work.evaluations
         log.log(logging.INFO if first else logging.DEBUG, "%s", split.summary())
-        if (request.single or request.compression) and not split.streams:
+        # The automatic method is content with whatever is fastest.
+        is_content = is_automatic(problem.inversion) and allows_streaming(problem.solver)
+        if (request.single or request.compression) and not (split.streams or is_content):
             log.warning(
                 "`precision` and `compression` have no effect here: they need L-BFGS with no "
                 "preconditioner, on the frontal engine and the data-space route"

@@ -21,9 +21,17 @@ class Pairs:
 
 
 def step(
-    evaluate: Evaluate, region: Region, state: State[Pairs], history: int, precondition: Operator
+    evaluate: Evaluate,
+    region: Region,
+    state: State[Pairs],
+    history: int,
+    precondition: Operator,
+    most_gain: float = np.inf,
 ) -> State[Pairs] | None:
-    """Take one step, or return None if not even steepest descent finds a decrease."""
+    """Take one step, or return None if not even steepest descent finds a decrease.
+
+    `most_gain` bounds the first trial, where there are no pairs to give it a length.
+    """
     point, moves, changes = state.point, list(state.memory.moves), list(state.memory.changes)
     free = region.free(point)
 
@@ -34,10 +42,10 @@ def step(
         direction = -_inverse_hessian(free * point.gradient, moves, changes, on_free) * free
         found = weak_wolfe(evaluate, region, point, direction)
     else:
-        found = search_from_scratch(evaluate, region, point, -on_free(point.gradient))
+        found = search_from_scratch(evaluate, region, point, -on_free(point.gradient), most_gain)
     if found is None:
         afresh = State(point, Pairs())
-        return step(evaluate, region, afresh, history, precondition) if moves else None
+        return step(evaluate, region, afresh, history, precondition, most_gain) if moves else None
 
     accepted, length = found
     move, change = accepted.model - point.model, free * (accepted.gradient - point.gradient)

@@ -36,10 +36,15 @@ def weak_wolfe(
 
 
 def search_from_scratch(
-    evaluate: Evaluate, region: Region, start: Point, direction: Reals
+    evaluate: Evaluate, region: Region, start: Point, direction: Reals, most_gain: float = np.inf
 ) -> tuple[Point, float] | None:
-    """Search a direction whose scale is unknown. Near a minimum a unit step is far too long."""
+    """Search a direction whose scale is unknown. Near a minimum a unit step is far too long.
+
+    The first trial promises, by its slope, no more than `most_gain`.
+    """
     first = region.first_step(start.model, direction)
+    if (promised := -start.gradient @ first) > most_gain:
+        first = first * (most_gain / promised)
     for scale in (1.0, 0.5**_TRIALS, 0.25**_TRIALS):
         if found := weak_wolfe(evaluate, region, start, scale * first):
             return found[0], scale * found[1]

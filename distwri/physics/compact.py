@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
+from distwri.physics.dispersion import NO_CORRECTION, Correction, balanced_betas
 from distwri.physics.grid import Grid, kronecker
 from distwri.physics.immersed import ImmersedSurface
 from distwri.physics.padding import Layer, PaddedAxis, sinc_taps
@@ -44,6 +45,7 @@ class Compact:
     damping: float = 0.0  # σ, in 1/s
     surface: Surface | None = None
     reference_frequency: float | None = None  # Hz; without one, loss brings no dispersion
+    correction: Correction = NO_CORRECTION  # which whoever passes a model must apply to it
 
     @classmethod
     def tuned(
@@ -60,13 +62,21 @@ class Compact:
         surface: Surface | None = None,
         directional: bool = False,
         reference_frequency: float | None = None,
+        local: bool = False,
     ) -> "Compact":
         """Fit the layers and β to a model in m/s, and leave room for the stations' taps.
 
-        Those are wider for `directional` stations: geophones and forces.
+        Those are wider for `directional` stations: geophones and forces. A `local` stencil comes
+        with a correction for each node's own wavelength.
         """
-        omega, axes = 2 * np.pi * frequency, []
-        typical = np.mean(velocity**-4.0) ** -0.25  # dispersion is worst where waves are slow
+        omega, axes, spacing = 2 * np.pi * frequency, [], np.array(grid.spacing)
+        if local:
+            betas = balanced_betas(omega * spacing / velocity.min())
+            correction = Correction.fitted(frequency, spacing, betas)
+        else:
+            typical = np.mean(velocity**-4.0) ** -0.25  # dispersion is worst where waves are slow
+            betas = 1 / 12 + _DISPERSION_TUNING * (omega * spacing / typical) ** 2
+            correction = NO_CORRECTION
         for axis, (nodes, step) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
             taps, weights = sinc_taps(grid.in_cells(stations)[:, axis])
             used = taps if directional or surface is not None else taps[weights != 0]
@@ -85,11 +95,11 @@ class Compact:
                 before = Layer(plain_cells=_CELLS_OF_AIR + max(math.ceil(above), 0))
             elif free_surface and axis == 0:
                 before = Layer()
-            beta = 1 / 12 + _DISPERSION_TUNING * (omega * step / typical) ** 2
-            axes.append(PaddedAxis(nodes, step, before, after, beta))
+            axes.append(PaddedAxis(nodes, step, before, after, float(betas[axis])))
         return cls(
-            grid, frequency, tuple(axes), density, quality, damping, surface, reference_frequency
-        )
+            grid, frequency, tuple(axes), density, quality, damping, surface, reference_frequency,
+            correction,
+        )  # fmt: skip
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -117,11 +127,16 @@ class Compact:
         values = masses @ model - stiffness.data
         return sparse.csr_array((values, stiffness.indices, stiffness.indptr))
 
-    def derivative(self, model: Reals) -> sparse.coo_array:
+    @property
+    def tensor(self) -> sparse.coo_array:
+        """The derivative, which is the same at every model."""
         return self._operators[0]
 
+    def derivative(self, model: Reals) -> sparse.coo_array:
+        return self.tensor
+
     def second_derivative(self, model: Reals, direction: Reals) -> sparse.coo_array:
-        return sparse.coo_array(self._operators[0].shape)
+        return sparse.coo_array(self.tensor.shape)
 
     @property
     def loss_factor(self) -> complex:

@@ -83,8 +83,7 @@ class Derivative:
 
 def derivative_of(equation: Equation, model: Reals) -> Derivative:
     if isinstance(equation, Resampled):
-        resampling = equation.resampling
-        return Derivative(equation.inner.derivative(resampling @ model), resampling)
+        return Derivative(equation.inner.tensor, equation.slopes(model))
     if isinstance(equation, Varying):
         return Derivative(equation.tensor, equation.coefficient_slopes(model))
     return Derivative(equation.derivative(model))
@@ -93,9 +92,7 @@ def derivative_of(equation: Equation, model: Reals) -> Derivative:
 def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> Derivative:
     """The equation's own if it has one; else a central difference of its derivative."""
     if isinstance(equation, Resampled):
-        resampling = equation.resampling
-        inner = second_derivative_of(equation.inner, resampling @ model, resampling @ direction)
-        return Derivative(inner.tensor, resampling)
+        return Derivative(equation.inner.tensor, equation.change_of_slopes(model, direction))
     if own := getattr(equation, "second_derivative", None):
         return Derivative(own(model, direction))
     step = _RELATIVE_STEP * (np.abs(model).max() or 1.0) / (np.abs(direction).max() or 1.0)

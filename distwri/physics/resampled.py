@@ -16,7 +16,7 @@ from distwri.solvers.sparsity import Sparsity
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """A(m) = inner.matrix(R m), where R takes a model on `grid` to the inner equation's grid."""
+    """A(m) = inner.matrix(g(R m)): R takes m to the inner grid, and g is the inner correction."""
 
     inner: Compact
     grid: Grid
@@ -32,7 +32,7 @@ class Resampled:
 
     @cached_property
     def resampling(self) -> Sparse:
-        return resampling(self.grid, self.inner.grid, self.air)
+        return sparse.csr_array(resampling(self.grid, self.inner.grid, self.air))
 
     @property
     def stations(self) -> Stations:
@@ -45,10 +45,23 @@ class Resampled:
         return self.inner.sources(points)
 
     def matrix(self, model: Reals) -> Sparse:
-        return self.inner.matrix(self.resampling @ model)
+        return self.inner.matrix(self.inner.correction(self.resampling @ model))
 
     def derivative(self, model: Reals) -> sparse.coo_array:
-        return multiplied_out(self.inner.derivative(self.resampling @ model), self.resampling)
+        return multiplied_out(self.inner.tensor, self.slopes(model))
+
+    def slopes(self, model: Reals) -> Sparse:
+        """Of the inner equation's model."""
+        return self._scaled(self.inner.correction.slopes(self.resampling @ model))
+
+    def change_of_slopes(self, model: Reals, direction: Reals) -> Sparse:
+        curvatures = self.inner.correction.curvatures(self.resampling @ model)
+        return self._scaled(curvatures * (self.resampling @ direction))
+
+    def _scaled(self, factors: Reals) -> Sparse:
+        rows = self.resampling
+        values = rows.data * factors.repeat(np.diff(rows.indptr))
+        return sparse.csr_array((values, rows.indices, rows.indptr), rows.shape)
 
 
 def multiplied_out(tensor: sparse.coo_array, slopes: Sparse) -> sparse.coo_array:

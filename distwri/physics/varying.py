@@ -56,7 +56,7 @@ class Varying:
     def matrix(self, model: Reals) -> Sparse:
         pattern, entries, constant = self._linear_form
         density = self._density(model)
-        masses = self._resampling @ self.material.slowness(model) / density
+        masses = self.inner.correction(self._resampling @ self.material.slowness(model)) / density
         parts = [masses]
         if self._lossy:
             lossy = masses * self._lengthening(model) ** 2
@@ -80,10 +80,12 @@ class Varying:
     def coefficient_slopes(self, model: Reals) -> Sparse:
         """∂θ/∂m."""
         diagonal, material, onto = sparse.diags_array, self.material, self._resampling
-        density = self._density(model)
-        masses = onto @ material.slowness(model) / density
+        density, correction = self._density(model), self.inner.correction
+        slowness = onto @ material.slowness(model)
+        masses = correction(slowness) / density
         of_density = onto @ material.density_slopes(model) / self._density_unit
-        of_masses = diagonal(1 / density) @ onto @ material.slowness_slopes(model)
+        of_slowness = onto @ material.slowness_slopes(model)
+        of_masses = diagonal(correction.slopes(slowness) / density) @ of_slowness
         of_masses -= diagonal(masses / density) @ of_density
         parts = [of_masses]
         if self._lossy:

@@ -51,6 +51,8 @@ class Description:
                 stored = SETTINGS[name](**stored).stored()
             if name == "survey" and attributes["format_version"] == 1:
                 own = {"source": "unit", **own}  # what it wrote for a source that was not named
+            if name == "solver" and attributes["format_version"] == 1:
+                own = {"precision": "double", **own}  # likewise
             changed += [f"[{name}] {key}" for key in _differing_keys(own, stored)]
         digests = self.digests
         if attributes["format_version"] == 1:  # it kept only the spectra

@@ -54,13 +54,11 @@ class RunWriter:
         return self._attributes.get("state") == "done"
 
     @property
-    def fixed_choices(self) -> str:
-        """In format 1, the automatic method made all its choices before the run; they stand."""
-        return (
-            self._attributes.get("choices", "")
-            if self._attributes.get("format_version") == 1
-            else ""
-        )
+    def fixed_choices(self) -> str | None:
+        """In format 1 all choices were made before the run, and they stand. Later there are none."""
+        if self._attributes.get("format_version") != 1:
+            return None
+        return self._attributes.get("choices", "")
 
     def begin(self) -> Checkpoint | None:
         """Take the store, and return its latest sound checkpoint."""

@@ -17,7 +17,7 @@ from distwri.objectives.misfits.slopes import Slopes
 from distwri.objectives.problem import SurveyProblem
 from distwri.physics.spacing import spaced_apart
 
-_POINTS_PER_WAVELENGTH = 6.0
+_POINTS_PER_WAVELENGTH = 5.0
 _SOURCE_SPACING = 0.4  # in mean wavelengths
 _RECEIVER_SPACING = 0.25  # in the shortest wavelengths
 _FEWEST_SOURCES, _FEWEST_RECEIVERS = 16, 48
@@ -52,7 +52,7 @@ def opening_job(job: Job, step: Step) -> Job:
         penalty=step.penalty or "auto",
         tolerance=None,
     )
-    solver = job.solver.replace(route="auto", precision="double", compression=0.0)
+    solver = job.solver.replace(route="auto", compression=0.0)
     return job_of_step(replace(job, inversion=settings, solver=solver, source="estimate"), step)
 
 

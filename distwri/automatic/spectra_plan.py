@@ -20,6 +20,7 @@ _PENALTY = 0.01
 # Blur in wavelengths, its stretch along a surface survey, and iterations.
 _OPENING = ((0.18, 3.0, 15), (0.09, 2.5, 20))
 _PASSES = ((0.08, 2.0, 25), (0.045, 2.0, 35))
+_CLOSING = 0.045, 2.0, 15
 _MOST_FREQUENCIES = 6  # in one pass
 
 
@@ -53,5 +54,5 @@ def schedule_for_spectra(job: Job, noise: Sequence[float] = ()) -> list[Step]:
         groups = given or [list(pair) for pair in pairwise(chosen)] or [chosen]
         steps += [step(group, *settings) for group in groups]
     if not given and len(chosen) > 2:  # so that the result fits the low frequencies too
-        steps.append(step(chosen, *_PASSES[-1]))
+        steps.append(step(chosen, *_CLOSING))
     return steps + joint_steps(job, steps)

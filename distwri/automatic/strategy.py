@@ -125,7 +125,8 @@ def _first_stages(
 ) -> Strategy:
     """Where the job names no source, run them once with it as given and once with it estimated."""
     given = yield from _in_order(job, steps, job.source, origin)
-    if not source_is_open:
+    # A wrong source would leave the square of its error.
+    if not source_is_open or given.outcome.held_out_misfit < _KNOWN_SOURCE**2:
         return given
     estimated = yield from _in_order(job, steps, "estimate", origin)
     fits_better = estimated.outcome.held_out_misfit < _CLEAR_GAIN * given.outcome.held_out_misfit

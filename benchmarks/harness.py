@@ -87,6 +87,7 @@ def usual_case(folder, truth, **changes):
 class Timing:
     seconds: float  # for one evaluation: the median between the history's rows
     fastest: float
+    first: float  # with the set-up and the scale of the penalty
     objective: float  # at the start
     worker_bytes: int
     all_bytes: int  # the sum of every process's own peak
@@ -109,9 +110,10 @@ def time_invert(job_file, workers=1, threads=1):
         run, total = distwri.open_run(store), sum(peaks.values())
         del peaks[process.pid]
         seconds = np.diff(run.history["seconds"]) / np.diff(run.history["evaluations"])
-        first = float(run.history["objective"][0])
-        times = np.median(seconds), seconds.min()
-        return Timing(*times, first, max(peaks.values()), total, run.velocity)
+        seconds = seconds if len(seconds) else np.array([np.nan])
+        objective = float(run.history["objective"][0])
+        times = np.median(seconds), seconds.min(), float(run.history["seconds"][0])
+        return Timing(*times, objective, max(peaks.values()), total, run.velocity)
 
 
 def gradient_error(job_file):

@@ -104,6 +104,11 @@ def with_settings(job, **inversion):
     return replace(job, inversion=job.inversion.replace(**inversion))
 
 
+def in_double(job):
+    """For comparisons to round-off, which the automatic method's single precision would blur."""
+    return replace(job, solver=job.solver.replace(precision="double"))
+
+
 def assert_same_run(run, expected, tolerance=0.0):
     np.testing.assert_allclose(run.models, expected.models, rtol=tolerance)
     history, expected_history = run.history, expected.history

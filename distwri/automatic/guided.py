@@ -58,6 +58,8 @@ class Guided(Method[GuidedMemory]):
         if len(values) > _WINDOW and values[-1] > _STAGNANT * values[-1 - _WINDOW]:
             return None
         smoother, gain = self._smoother(origin), _FIRST_GAIN * state.point.value
+        if self.settings.held_out is None:  # a schedule of the first release keeps its steps
+            gain = math.inf
         found = lbfgs.step(
             self.evaluator.evaluate, self.region, state, self.settings.history, smoother, gain
         )

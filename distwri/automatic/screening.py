@@ -111,7 +111,9 @@ def _has_trace_gains(ratios: Array, neighbours: Array) -> bool:
 
 def _lost_amplitudes(data: Array, predicted: Array, offsets: Reals) -> bool:
     """Whether the traces fail to weaken with offset, as after normalising each."""
-    live = (abs(data) > 0).any(axis=0)
+    # Near traces may be left out at the lower frequencies alone, which would make them look weak.
+    counts = np.count_nonzero(abs(data) > 0, axis=0)
+    live = counts >= np.median(counts[counts > 0])
     # Diving waves that the start lacks can hold the far traces up, but not to the very nearest.
     nearest, farthest = np.quantile(offsets[live], [0.1, 2 / 3])
 

@@ -13,6 +13,7 @@ from distwri.automatic.attempts import Attempt, Kind, Result, Strategy
 from distwri.automatic.early_arrivals import UNEXPLAINED, with_caution
 from distwri.automatic.lengths import rounded
 from distwri.automatic.openings.contest import contest
+from distwri.automatic.other_unknowns import is_joint
 from distwri.job.job import Job
 from distwri.job.settings import Step
 
@@ -88,6 +89,8 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
         first = steps[: count if opened is None else 1]
         best = yield from _first_stages(job, first, undecided.source, opened)
         steps = steps[count:]
+        if opened is not None:  # such a start has further to go
+            steps = [*(step for step in steps if not is_joint(step)), *steps]
     contests = _contested(steps) if undecided.regulariser else ()
     factor = 1.0
     for index, step in enumerate(steps):
@@ -125,8 +128,7 @@ def _first_stages(
 ) -> Strategy:
     """Where the job names no source, run them once with it as given and once with it estimated."""
     given = yield from _in_order(job, steps, job.source, origin)
-    # A wrong source would leave the square of its error.
-    if not source_is_open or given.outcome.held_out_misfit < _KNOWN_SOURCE**2:
+    if not source_is_open:
         return given
     estimated = yield from _in_order(job, steps, "estimate", origin)
     fits_better = estimated.outcome.held_out_misfit < _CLEAR_GAIN * given.outcome.held_out_misfit

@@ -114,9 +114,18 @@ def identity(job: Job, with_time: bool = True) -> str:
         tables["survey"]["source"] = "unit"
     elif job.source == "unit" and is_automatic(job.inversion):
         tables["survey"]["source"] = "named unit"
+    tables["solver"] = _solver_as_first_written(job)
     names = [name for name in arrays if with_time or name not in TIME_NAMES]
     digests = {name: digest_input(name, arrays[name]) for name in names}
     return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
+
+
+def _solver_as_first_written(job: Job) -> dict[str, Any]:
+    """Likewise, that release wrote "double" for a precision that was not named."""
+    table = {"precision": "double", **job.solver.stored()}
+    if job.solver.precision == "double" and is_automatic(job.inversion):
+        table["precision"] = "named double"
+    return table
 
 
 def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]:

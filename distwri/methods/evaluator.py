@@ -167,7 +167,7 @@ class Evaluator:
         if (request.single or request.compression) and not (split.streams or is_content):
             log.warning(
                 "`precision` and `compression` have no effect here: they need L-BFGS with no "
-                "preconditioner, on the frontal engine and the data-space route"
+                "preconditioner, on the frontal or low-rank engine and the data-space route"
             )
         self.local_blocks = split.blocks(problem.experiments, self.block_type)
         self._planned_workers = capacity.workers

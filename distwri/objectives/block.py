@@ -130,7 +130,7 @@ class Block:
         """Return μ for these receivers, which may be more than the block's own."""
         with self.plain_solver() as solver:
             solver.factor(self.matrix(model))
-            return penalty_scale(solver, receivers, self.setup.batch)
+            return penalty_scale(solver, receivers, self.setup)
 
     def close(self) -> None:
         """Free the factors and states; the next call rebuilds them."""

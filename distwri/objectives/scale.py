@@ -5,18 +5,24 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from distwri.arrays import Array, Sparse
+from distwri.objectives.setup import SolverSetup
 from distwri.solvers.checked import CheckedSolver
 
 _FEW_RECEIVERS = 64  # up to here the whole Gram matrix costs less than Lanczos iteration
 _DENSE_LIMIT = 2000  # past this, even the frontal engine's Gram matrix costs more
 
 
-def penalty_scale(solver: CheckedSolver, receivers: Sparse, batch: int) -> float:
+def penalty_scale(solver: CheckedSolver, receivers: Sparse, setup: SolverSetup) -> float:
     """Return the largest eigenvalue of PA⁻¹A⁻ᴴPᴴ, given a solver that has factored A."""
     injection, count = sparse.csc_array(receivers.conj().T), receivers.shape[0]
+    if setup.streams and solver.engine == "low-rank":  # a scale needs no refinement
+        fields = solver.skeleton(injection.indices, count, coupled=True, single=True)
+        assert fields is not None
+        unit = abs(injection).max()
+        gram, _ = fields.products(injection / unit, injection[:, :0], setup.stream_width)
+        return unit**2 * _largest_eigenvalue(gram)
     if count <= (_DENSE_LIMIT if solver.engine == "frontal" else _FEW_RECEIVERS):
-        gram = solver.gram(injection, batch)
-        return float(linalg.eigvalsh(gram, subset_by_index=[count - 1, count - 1])[0])
+        return _largest_eigenvalue(solver.gram(injection, setup.batch))
 
     def product(vector: Array) -> Array:
         return solver.sample(receivers, solver.solve(injection @ vector.reshape(-1, 1), True))
@@ -24,3 +30,7 @@ def penalty_scale(solver: CheckedSolver, receivers: Sparse, batch: int) -> float
     first = product(np.random.default_rng(0).standard_normal(count))[:, 0]
     operator = LinearOperator((count, count), product, dtype=first.dtype)
     return float(eigsh(operator, 1, v0=first, tol=1e-10, return_eigenvectors=False)[0])
+
+
+def _largest_eigenvalue(gram: Array) -> float:
+    return float(linalg.eigvalsh(gram, subset_by_index=[len(gram) - 1, len(gram) - 1])[0])

@@ -1,4 +1,6 @@
-"""The value and gradient from the frontal engine's skeleton, with no field ever stored whole.
+"""The value and gradient from a few sources at a time, with no field kept.
+
+On the frontal engine's skeleton, no field is even formed whole.
 
 The mathematics is that of `data_space`: with Z = A⁻ᴴPᴴ and residuals y on the receivers,
 
@@ -25,6 +27,7 @@ from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative
 from distwri.solvers.checked import CheckedSolver, mixing_weights
 from distwri.solvers.frontal.skeleton import Skeleton, shares
+from distwri.solvers.low_rank.whole_fields import WholeFields
 from distwri.threads import in_parallel
 
 _ROUND_OFF = 1e-14
@@ -38,10 +41,14 @@ class _Sums:
     gradient: Reals
     fields: Array  # u and v, (2, N)
     loads: Array  # q and Pᴴy, (2, skeleton's rows)
+    excess: float  # what compressed factors add to the value
 
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(
-            self.gradient + other.gradient, self.fields + other.fields, self.loads + other.loads
+            self.gradient + other.gradient,
+            self.fields + other.fields,
+            self.loads + other.loads,
+            self.excess + other.excess,
         )
 
 
@@ -62,12 +69,13 @@ def evaluate(
     """
     shapes = sparse.csc_array(load.emitted)
     stations = np.append(shapes.indices, receivers.indices)
-    skeleton = solver.skeleton(stations, sum(load.data.shape), coupled=math.isfinite(penalty))
+    skeleton = solver.skeleton(stations, sum(load.data.shape), math.isfinite(penalty), single)
     if skeleton is None:
         return None
     stream = _Stream(skeleton, skeleton.restrict(receivers.conj().T), derivative, penalty, setup)
     shapes = skeleton.restrict(shapes)
-    if math.isinf(penalty) and setup.compression is None:
+    states_come_first = math.isinf(penalty) and setup.compression is None
+    if states_come_first:
         fit, sums = stream.reduced(load, shapes)
     else:
         gram, responses = skeleton.products(stream.injection, shapes, setup.stream_width)
@@ -84,14 +92,23 @@ def evaluate(
             return None
     elif not (state_holds and multiplier_holds):
         return None
+    rounding, kept = abs(np.vdot(multipliers, unmet)) if single else 0.0, 1.0  # δφ = vᴴ δA u
+    if isinstance(skeleton, WholeFields):
+        # That error of first order is known here and taken out, which leaves those of the second.
+        kept = max(1 - sums.excess / (fit.data_misfit + fit.pde_misfit or 1.0), 0.0)
+        error = skeleton.error_of(unmet)
+        on_traces = np.sqrt(np.mean(load.weights**2, axis=1)) * (receivers @ error)
+        if states_come_first and load.shapes is not None:  # and so lack their sources' strengths
+            on_traces *= np.sqrt(np.mean(abs(fit.strengths) ** 2))
+        rounding = abs(np.vdot(unmet_adjoint, error)) + _squared_norm(on_traces) / 2
     relaxed = 2 * fit.pde_misfit / penalty  # zero without a penalty, where only round-off is left
     contribution = Contribution(
-        data_misfit=fit.data_misfit,
-        pde_misfit=fit.pde_misfit,
+        data_misfit=kept * fit.data_misfit,
+        pde_misfit=kept * fit.pde_misfit,
         squared_adjoint_residual=_squared_norm(unmet_adjoint),
         squared_pde_residual=relaxed or _squared_norm(unmet),
         gradient=derivative.to_model(sums.gradient),
-        rounding=abs(np.vdot(multipliers, unmet)) if single else 0.0,  # δφ = vᴴ δA u
+        rounding=rounding,
     )
     return contribution, fit
 
@@ -100,7 +117,7 @@ def evaluate(
 class _Stream:
     """Sparse columns here have the skeleton's rows."""
 
-    skeleton: Skeleton
+    skeleton: Skeleton | WholeFields
     injection: Sparse  # Pᴴ
     derivative: Derivative
     penalty: float
@@ -161,10 +178,14 @@ class _Stream:
             partners = self.skeleton.multipliers(pulled / multiplier_unit)
         tensor = self.derivative.by_row
         total, mixed = self.skeleton.contract(tensor, states, multipliers, mix, partners)
+        excess = 0.0
+        if isinstance(self.skeleton, WholeFields):
+            excess = self.skeleton.excess(sources / state_unit, states, multipliers)
         return _Sums(
             state_unit * multiplier_unit * total,
             mixed * [[state_unit], [multiplier_unit]],
             np.array([sources @ mix, injected @ mix]),
+            state_unit * multiplier_unit * excess,
         )
 
 

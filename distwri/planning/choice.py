@@ -9,12 +9,14 @@ from distwri.objectives.setup import SolverSetup
 from distwri.planning.estimate import LARGEST_BATCH, SMALLEST_BATCH, Estimate
 from distwri.planning.request import Hessians, Request
 from distwri.planning.stored import stored_estimate
-from distwri.planning.streamed import also_keeping_states, streamed_estimate
+from distwri.planning.streamed import also_keeping_states, low_rank_estimate, streamed_estimate
 from distwri.planning.workload import Workload
 from distwri.solvers.pardiso import mkl_library
 
 _BATCHES = (LARGEST_BATCH, 24, SMALLEST_BATCH)
 _STREAM_WIDTHS = (120, 48, 12)  # the widest still keeps a branch's rows in the cache
+_LOW_RANK_WIDTHS = (56, 24, 8)  # timed: wider ones take more memory, and little less time
+_LOW_RANK_UNKNOWNS = 40_000  # in 3-D; fewer leave next to nothing to compress
 # The normal equations square the condition number, so they must win by a clear margin.
 _NORMAL_MARGIN, _NORMAL_MARGIN_SECONDS = 1.1, 0.01
 
@@ -33,6 +35,9 @@ def choose_setup(work: Workload, request: Request, memory: float, blocks: int) -
     # Loading MKL takes a second, so it is looked for only if PARDISO wins.
     ranked = sorted(options, key=rank)
     best = next(each for each in ranked if each.setup.engine != "pardiso" or mkl_library())
+    if best.peak_bytes(blocks) > memory and _may_iterate(work, request):
+        iterative = choose_setup(work, replace(request, engine="iterative"), memory, blocks)
+        return iterative if iterative.peak_bytes(blocks) <= memory else best
     if request.needs.hessians is Hessians.ON_REQUEST and best.setup.streams:
         roomy = also_keeping_states(best, work)
         return roomy if roomy.peak_bytes(blocks) <= memory else best
@@ -40,21 +45,39 @@ def choose_setup(work: Workload, request: Request, memory: float, blocks: int) -
 
 
 def _require_usable_engine(work: Workload, request: Request) -> None:
-    if request.engine == "frontal" and not work.sparsity.on_grid:
+    if request.engine in ("frontal", "low-rank") and not work.sparsity.on_grid:
         raise InputError(
-            'engine "frontal" serves only the built-in frequency-domain equations; use "auto"'
+            f'engine "{request.engine}" serves only the built-in frequency-domain equations; '
+            'use "auto"'
         )
     if request.engine == "pardiso" and mkl_library() is None:
         raise InputError('engine "pardiso" needs Intel MKL, which is not installed; use "auto"')
-    if (request.engine, request.route) == ("iterative", "normal"):
-        raise InputError('engine "iterative" works on the data-space route; use route = "auto"')
+    if request.engine in ("iterative", "low-rank") and request.route == "normal":
+        raise InputError(
+            f'engine "{request.engine}" works on the data-space route; use route = "auto"'
+        )
+
+
+def _is_large_cube(work: Workload) -> bool:
+    sparsity = work.sparsity
+    return sparsity.on_grid and len(sparsity.shape) == 3 and sparsity.unknowns >= _LOW_RANK_UNKNOWNS
+
+
+def _may_iterate(work: Workload, request: Request) -> bool:
+    """As a last resort. In 2-D a factor takes little more memory than the preconditioner."""
+    return request.engine == "auto" and request.route != "normal" and _is_large_cube(work)
 
 
 def _options(work: Workload, request: Request) -> Iterator[Estimate]:
     # Streaming would only add to the work of a method that needs the whole fields at every step.
     may_stream = request.needs.hessians is not Hessians.EVERY_STEP
     for engine, route in product(_engines(work, request), _routes(work, request)):
-        if may_stream and engine == "frontal" and route != "normal":
+        if engine == "low-rank" and route == "normal":
+            continue
+        if may_stream and engine == "low-rank" and request.single:
+            for width, keep_factors in product(_LOW_RANK_WIDTHS, (True, False)):
+                yield low_rank_estimate(work, request, width, keep_factors)
+        elif may_stream and engine == "frontal" and route != "normal":
             for width, keep_factors in product(_STREAM_WIDTHS, (True, False)):
                 yield streamed_estimate(work, request, width, keep_factors)
         else:
@@ -67,6 +90,8 @@ def _engines(work: Workload, request: Request) -> list[str]:
         return [request.engine]
     if work.sparsity.time_stepped:
         return ["thomas"]
+    if _is_large_cube(work):
+        return ["frontal", "low-rank", "pardiso", "superlu"]
     return ["frontal", "pardiso", "superlu"] if work.sparsity.on_grid else ["pardiso", "superlu"]
 
 

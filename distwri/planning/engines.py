@@ -1,7 +1,7 @@
 """The time and memory that each engine takes to factor a matrix and to solve with it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distwri.planning.fill import fill_of
 from distwri.solvers.iterative import WARM_START_BYTES
@@ -38,6 +38,15 @@ _RATES = {
 _SQUARED_ENTRIES = 3.6  # AᴴA's entries over A's: 25/7 for a stencil of seven points
 _FRONTS_AT_ONCE = 3  # a parent, and the updates of its two children
 
+_SINGLE_BYTES = 8
+# Timed. A low-rank factor keeps a share of the entries and operations that falls with these powers
+# of its widest front, beyond this width.
+_INCOMPRESSIBLE_FRONT, _KEPT_ENTRIES_POWER, _KEPT_OPERATIONS_POWER = 1700, 0.3, 0.7
+_LOW_RANK_RATES = _Rates(4e-6, 1.25e-10, 3e-8, 1.9e-10, 1.2)
+_LOW_RANK_FRONTS = 1.0  # the triangles of a parent and a child, and a chunk's working arrays
+_REFINED_SOLVES = 3  # of a low-rank factor, for one that is accurate to double precision
+_RESIDUAL_SECONDS = 2e-9  # for each entry of the matrix
+
 _PRECONDITIONER_SECONDS = 1e-7  # to build, for each entry of the matrix
 _ITERATION_SECONDS = 3e-8  # for each entry, and each node across the grid
 _MULTIGRID_NUMBERS, _INCOMPLETE_FACTOR_NUMBERS = 6, 24  # stored for each entry
@@ -54,7 +63,26 @@ def engine_cost(engine: str, sparsity: Sparsity, squared: bool = False) -> Engin
         return _iterative_cost(sparsity)
     if engine == "thomas":
         return _thomas_cost(sparsity, squared)
+    if engine == "low-rank":
+        plain = low_rank_cost(sparsity)
+        step = plain.column_seconds + _RESIDUAL_SECONDS * sparsity.entries
+        return replace(plain, column_seconds=_REFINED_SOLVES * step)
     return _direct_cost(_RATES[engine], sparsity, squared)
+
+
+def low_rank_cost(sparsity: Sparsity) -> EngineCost:
+    """Of solves that are not refined."""
+    fill, rates, unknowns = fill_of(sparsity, squared=False), _LOW_RANK_RATES, sparsity.unknowns
+    narrowing = min(_INCOMPRESSIBLE_FRONT / fill.widest_front, 1.0)
+    entries = narrowing**_KEPT_ENTRIES_POWER * fill.entries
+    operations = narrowing**_KEPT_OPERATIONS_POWER * fill.operations
+    matrix_bytes = NUMBER_BYTES * sparsity.numbers_per_entry * sparsity.entries
+    return EngineCost(
+        rates.factor_per_unknown * unknowns + rates.factor_per_operation * operations,
+        rates.column_per_unknown * unknowns + rates.column_per_entry * entries,
+        factor_bytes=_SINGLE_BYTES * rates.stored_per_entry * entries + matrix_bytes,
+        scratch_bytes=_SINGLE_BYTES * (_LOW_RANK_FRONTS * fill.widest_front**2 + sparsity.entries),
+    )
 
 
 def _direct_cost(rates: _Rates, sparsity: Sparsity, squared: bool) -> EngineCost:

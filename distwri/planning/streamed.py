@@ -1,9 +1,9 @@
-"""The cost of an evaluation that stores no field, on the frontal engine's skeleton."""
+"""The cost of an evaluation that keeps no field: on a skeleton, or with low-rank factors."""
 
 from dataclasses import dataclass, replace
 
 from distwri.objectives.setup import SolverSetup
-from distwri.planning.engines import NUMBER_BYTES, EngineCost, engine_cost
+from distwri.planning.engines import NUMBER_BYTES, EngineCost, engine_cost, low_rank_cost
 from distwri.planning.estimate import (
     DENSE_SECONDS,
     GRAM_ARRAYS,
@@ -32,6 +32,7 @@ _SURPLUS_SOURCES = 1.2  # times the receivers; past this, mixing them down to th
 _SVD_OPERATIONS = 8  # multiply-adds, for each entry of a matrix and each singular value
 _SKELETON_FIELDS = 3  # u, v and a load
 _FIT_ARRAYS = 6  # (K, L) arrays that the fit on the receivers works with
+_POINT_LOAD_SHARE = 0.8  # of a low-rank solve: the fronts above a surface hold most of the factor
 _SIDE_BYTES = 2**27  # for the whole fields of a streaming block's other calls
 
 
@@ -77,6 +78,35 @@ def streamed_estimate(work: Workload, request: Request, width: int, keep_factors
         threaded_blas=seconds >= _LONG_SECONDS,
     )
     return Estimate(setup, seconds, kept, engine.scratch_bytes + NUMBER_BYTES * working_numbers)
+
+
+def low_rank_estimate(work: Workload, request: Request, width: int, keep_factors: bool) -> Estimate:
+    """In single precision, with u and v whole for `width` sources at a time."""
+    engine, traces = low_rank_cost(work.sparsity), work.sources * work.receivers
+    columns = 2 * _columns(work, request)
+    if not request.reduced or _compresses(work, request):
+        fits_at_once = work.receivers <= 2 * width  # then ZᴴZ takes no second solve
+        columns += work.receivers * (1 if fits_at_once or request.reduced else 2)
+    solves = _POINT_LOAD_SHARE * batch_overhead(width) * columns * engine.column_seconds
+    seconds = engine.factor_seconds * (1 if keep_factors else 2) + solves
+    seconds += _dense_seconds(work, request)
+
+    width = min(width, max(work.sources, work.receivers))
+    fields = field_bytes(work, (3 if request.needs.carries_residuals else 2) * width) / 2
+    dense_numbers = _FIT_ARRAYS * traces + (not request.reduced) * GRAM_ARRAYS * work.receivers**2
+    setup = SolverSetup(
+        "low-rank",
+        "reduced" if request.reduced else "data",
+        work.sparsity.shape,
+        batch=max(width // WORKING_FIELDS, 1),  # in double precision, as much memory as a stream
+        keep_factors=keep_factors,
+        stream_width=width,
+        compression=request.compression if _compresses(work, request) else None,
+        threaded_blas=True,
+    )
+    kept = engine.factor_bytes + NUMBER_BYTES * TRACE_ARRAYS * traces
+    working = max(engine.scratch_bytes, fields + NUMBER_BYTES * dense_numbers)
+    return Estimate(setup, seconds, kept, working)
 
 
 def also_keeping_states(streamed: Estimate, work: Workload) -> Estimate:

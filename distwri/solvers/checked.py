@@ -14,6 +14,8 @@ from distwri.solvers.engine import Engine, Structure, structure_of
 from distwri.solvers.frontal.engine import FrontalEngine
 from distwri.solvers.frontal.skeleton import Skeleton
 from distwri.solvers.iterative import IterativeEngine
+from distwri.solvers.low_rank.engine import LowRankEngine
+from distwri.solvers.low_rank.whole_fields import WholeFields
 from distwri.solvers.pardiso import PardisoEngine, mkl_library
 from distwri.solvers.superlu import SuperLUEngine
 from distwri.solvers.thomas import ThomasEngine
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 
 ENGINES: dict[str, type[Engine]] = {
     "frontal": FrontalEngine,
+    "low-rank": LowRankEngine,
     "pardiso": PardisoEngine,
     "superlu": SuperLUEngine,
     "iterative": IterativeEngine,
@@ -30,7 +33,7 @@ ENGINES: dict[str, type[Engine]] = {
 
 _BACKWARD_ERROR = 1e-11  # ‖b − Ax‖ / (‖A‖‖x‖ + ‖b‖)
 _RELATIVE_RESIDUAL = 1e-3  # ‖b − Ax‖ / ‖b‖: a singular A passes the first bound with a huge x
-_REFINEMENTS = 3
+_REFINEMENTS, _LOW_RANK_REFINEMENTS = 3, 8
 
 
 class CheckedSolver:
@@ -45,6 +48,7 @@ class CheckedSolver:
         self._grid, self._structure = grid, structure
         self._factors: Engine | None = None
         self._matrix = sparse.csr_array((0, 0))
+        self._rounded = False  # whether the factors were asked for in single precision
         self._shortcuts_hold: bool | None = None
 
     def factor(self, matrix: Sparse, single: bool = False) -> None:
@@ -55,18 +59,13 @@ class CheckedSolver:
             raise SolverError("the equation's matrix holds NaN or infinite entries")
         if not _same_pattern(matrix, self._matrix):
             self.close()
-        self._matrix, self._norm = matrix, sparse_norm(matrix, np.inf)
-        self._shortcuts_hold = None
-        try:
-            if self._factors is None:
-                structure = self._structure or structure_of(matrix)
-                self._factors = ENGINES[self.engine](matrix, structure, self._grid)
-                self.analyses += 1
-            rounded = single and self.engine == "frontal"
-            self._factors.factor(_in_single(matrix) if rounded else matrix)
-            self.factorisations += 1
-        except SolverError as error:
-            self._fall_back(str(error))
+        rounded = single and self.engine == "frontal"
+        # The other engines may serve a user's equation, which is free to refill one array.
+        may_stay = isinstance(self._factors, FrontalEngine | LowRankEngine)
+        if may_stay and rounded == self._rounded and np.array_equal(matrix.data, self._matrix.data):
+            return
+        self._matrix, self._norm, self._rounded = matrix, sparse_norm(matrix, np.inf), rounded
+        self._factor_anew()
 
     def solve(self, rhs: Columns, adjoint: bool = False) -> Array:
         """Return A⁻¹ rhs or A⁻ᴴ rhs for (unknowns, columns) right-hand sides."""
@@ -80,7 +79,7 @@ class CheckedSolver:
         weights = mixing_weights(rhs.shape[1])
         mixed_rhs = rhs @ weights
         solution = self._factors.solve(rhs, adjoint)
-        for _ in range(_REFINEMENTS):
+        for _ in range(_LOW_RANK_REFINEMENTS if self.engine == "low-rank" else _REFINEMENTS):
             _, accurate = self.residual(solution @ weights, mixed_rhs, adjoint)
             if accurate:
                 return solution
@@ -107,8 +106,12 @@ class CheckedSolver:
         parts = batches(rhs.shape[1], batch)
         return np.hstack([adjoint_rhs @ self.solve(self.solve(rhs[:, p], True)) for p in parts])
 
-    def skeleton(self, stations: Array, columns: int, coupled: bool) -> Skeleton | None:
-        """The frontal engine's, unless it has fallen back. The caller checks what that solves."""
+    def skeleton(
+        self, stations: Array, columns: int, coupled: bool, single: bool
+    ) -> Skeleton | WholeFields | None:
+        """What a stream of this precision can work on, if anything. The caller checks its solves."""
+        if isinstance(self._factors, LowRankEngine) and single:
+            return WholeFields(self._factors, self._matrix, coupled)
         if not isinstance(self._factors, FrontalEngine):
             return None
         return self._factors.skeleton(stations, columns, coupled)
@@ -125,6 +128,22 @@ class CheckedSolver:
             self._factors.close()
             self._factors = None
 
+    def _factor_anew(self) -> None:
+        matrix, self._shortcuts_hold = self._matrix, None
+        factors, self._factors = self._factors, None  # none are left if this is interrupted
+        try:
+            if factors is None:
+                structure = self._structure or structure_of(matrix)
+                factors = ENGINES[self.engine](matrix, structure, self._grid)
+                self.analyses += 1
+            factors.factor(_in_single(matrix) if self._rounded else matrix)
+        except SolverError as error:
+            self._factors = factors
+            self._fall_back(str(error))
+        else:
+            self._factors = factors
+            self.factorisations += 1
+
     def _shortcuts(self, rhs: Sparse) -> FrontalEngine | None:
         """The frontal engine, if it passes a trial: its partial sweeps leave nothing to check."""
         if not isinstance(self._factors, FrontalEngine):
@@ -139,14 +158,20 @@ class CheckedSolver:
         return (self._matrix.T @ columns.conj()).conj() if adjoint else self._matrix @ columns
 
     def _fall_back(self, reason: str) -> None:
+        if isinstance(self._factors, LowRankEngine) and self._factors.tighten():
+            log.info("%s; compressing less", reason)
+            return self._factor_anew()
         self.close()
-        if self.engine == "iterative":  # chosen where a factorisation would not fit
-            raise SolverError(f'{reason}; use engine = "auto" for a direct solver')
+        # These two are chosen where an exact factor might not fit.
+        if self.engine == "low-rank":
+            raise SolverError(f'{reason}; engine = "frontal" is exact, but takes more memory')
+        if self.engine == "iterative":
+            raise SolverError(f'{reason}; engine = "frontal" or "superlu" solves directly')
         if self.engine == "superlu":
             raise SolverError(f"{reason}; the equation's matrix is singular, or nearly so")
         self.engine = "pardiso" if self.engine == "frontal" and mkl_library() else "superlu"
         log.warning("%s; going on with %s", reason, self.engine)
-        self.factor(self._matrix)
+        return self.factor(self._matrix)
 
 
 @cache

@@ -93,7 +93,7 @@ def _bicgstab(
     left = np.max(safe_ratio(np.linalg.norm(residual, axis=0), goals / _TOLERANCE))
     raise SolverError(
         f"the iterative engine did not converge: the relative residual is {left:.1e} after "
-        f'{iteration + 1} iterations; use engine = "auto" for a direct solver'
+        f'{iteration + 1} iterations; engine = "frontal" or "superlu" solves directly'
     )
 
 

@@ -55,7 +55,7 @@ class RunWriter:
 
     @property
     def fixed_choices(self) -> str | None:
-        """In format 1 all choices were made before the run, and they stand. Later there are none."""
+        """Format 1 made all choices before the run, and they stand. Later formats fix none."""
         if self._attributes.get("format_version") != 1:
             return None
         return self._attributes.get("choices", "")

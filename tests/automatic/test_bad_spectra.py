@@ -5,6 +5,7 @@ import pytest
 
 import distwri
 from tests.recorded import lens_case, lens_error, lens_job, reasons_of
+from tests.support import in_double
 
 
 @pytest.fixture(scope="module")
@@ -46,10 +47,10 @@ def test_normalised_traces_are_fitted_by_their_phase(data, clean_error, tmp_path
 
 
 def test_a_source_that_is_not_named_is_estimated_where_it_must_be(data, tmp_path):
-    clean = distwri.invert(lens_job(source="estimate"), tmp_path / "clean")
+    clean = distwri.invert(in_double(lens_job(source="estimate")), tmp_path / "clean")
     assert lens_error(clean) < 0.45
     for factor in (1.5, 1.1, 1j):
-        run = distwri.invert(lens_job(factor * data), tmp_path / str(factor))
+        run = distwri.invert(in_double(lens_job(factor * data)), tmp_path / str(factor))
         np.testing.assert_allclose(run.velocity, clean.velocity, rtol=1e-6)
         np.testing.assert_allclose(run.strengths, factor, rtol=0.05)
 

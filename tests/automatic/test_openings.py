@@ -10,7 +10,7 @@ import distwri
 from distwri.automatic.choices import with_choices
 from tests.inversion.test_invert import stop_at
 from tests.recorded import lens_job, reasons_of, trial_job
-from tests.support import assert_same_run, relative_error, with_settings
+from tests.support import in_double, assert_same_run, relative_error, with_settings
 from tests.trial import marine_trial
 
 
@@ -57,7 +57,13 @@ def test_the_openings_do_not_depend_on_the_workers(short_run, tmp_path, shared_p
     run = distwri.invert(short_job(), tmp_path, scheduler=shared_pool(3).client)
     np.testing.assert_array_equal(run.models[:9], short_run.models[:9])
     assert run.choices == short_run.choices
-    assert_same_run(run, short_run, 1e-6)
+    assert_same_run(run, short_run, 1e-3)  # the later stages are shared out, in single precision
+
+
+def test_nor_does_the_whole_run_in_double_precision(tmp_path, shared_pool):
+    job = in_double(short_job())
+    run = distwri.invert(job, tmp_path / "shared", scheduler=shared_pool(3).client)
+    assert_same_run(run, distwri.invert(job, tmp_path / "alone"), 1e-6)
 
 
 def test_the_choices_repeat_the_winner_alone(short_run, tmp_path):

@@ -8,7 +8,14 @@ import distwri
 from distwri.automatic import guided
 from tests.inversion.test_invert import stop_at
 from tests.recorded import lens_job, reasons_of
-from tests.support import assert_same_run, relative_error, small_job, with_settings, write_small_job
+from tests.support import (
+    in_double,
+    assert_same_run,
+    relative_error,
+    small_job,
+    with_settings,
+    write_small_job,
+)
 
 
 @cache
@@ -37,7 +44,8 @@ def test_the_default_recovers_where_the_reduced_method_fails_and_the_verdict_say
 
 
 def test_the_recorded_choices_are_a_job_that_gives_the_same_model(tmp_path, placement):
-    run = distwri.invert(with_settings(small_job(), method="auto", iterations=2), tmp_path / "auto")
+    job = in_double(with_settings(small_job(), method="auto", iterations=2))
+    run = distwri.invert(job, tmp_path / "auto")
     survey, physics, inversion = run.choices.split("\n\n")
     edits = "[survey]", survey, "[physics]", physics, '[inversion]\nmethod = "penalty"', inversion
     path = write_small_job(tmp_path, *edits, "= 6", "= 2")

@@ -22,6 +22,9 @@ def line_survey(frequencies, **physics):
 def test_each_frequency_gets_a_grid_that_suits_it():
     job = outlined(Dataset(line_survey([1, 7.5, 19, 32, 60])))
     spacings = [grid.spacing[0] for grid in grids_of(job)]
+    assert spacings == pytest.approx([25, 25, 16, 10, 16 / 3])  # five points a wavelength
+    job = outlined(Dataset(line_survey([1, 7.5, 19, 32, 60], local_stencil=False)))
+    spacings = [grid.spacing[0] for grid in grids_of(job)]
     assert spacings == pytest.approx([25, 25, 10, 6.25, 5])
     assert grids_of(job)[2] is job.model.grid
     assert np.isnan(usable_data(job)).sum(axis=(1, 2)).tolist() == [5, 1, 1, 1, 1]

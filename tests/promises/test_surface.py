@@ -14,6 +14,8 @@ today = cache(surface)
 
 # The table leaves it open, and the job that is built from it says what the release said.
 DEFAULTS_OF_THE_JOB = {"survey.source"}
+# The one default that became "auto". `test_stores` shows that the release's runs keep theirs.
+LEFT_TO_AUTO = "precision", "double", "auto"
 
 
 @pytest.fixture(params=recorded("surface.json"))
@@ -26,6 +28,8 @@ def broken_defaults(old, new):
     for name, default in old.items():
         if name not in new:
             yield f"{name} is gone"
+        elif (str(name).removeprefix("solver."), default, new[name]) == LEFT_TO_AUTO:
+            continue
         elif default not in (REQUIRED, new[name]):
             yield f"{name} defaults to {new[name]!r}, not {default!r}"
     yield from (f"{name} is new and required" for name in new.keys() - old if new[name] == REQUIRED)

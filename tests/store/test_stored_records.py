@@ -85,6 +85,7 @@ def test_a_store_of_the_first_format_is_the_same_job_without_its_traces(tmp_path
     root = json.loads(root_file.read_text())
     root["attributes"]["format_version"] = 1
     root["attributes"]["job"]["survey"]["source"] = "unit"
+    root["attributes"]["job"]["solver"]["precision"] = "double"
     root_file.write_text(json.dumps(root))
     assert store(job, tmp_path / "run").job.survey.records is None
 

@@ -36,11 +36,17 @@ def assemble(
         targets = np.empty(len(border), np.uint32)
         for place, node in enumerate(border):
             targets[place] = places[node]
-        for row in range(len(border)):
-            target, source, columns = matrix[targets[row]], block[row, row:], targets[row:]
-            for column in range(len(source)):
-                target[columns[column]] += source[column]
+        add_rows(block, 0, len(block), targets, matrix)
     return matrix
+
+
+@kernel
+def add_rows(triangle: Array, first: int, last: int, targets: Array, out: Array) -> None:
+    """Add some rows of an upper triangle to `out`, where its row or column n is `targets[n]`."""
+    for row in range(first, last):
+        target, source, columns = out[targets[row]], triangle[row, row:], targets[row:]
+        for column in range(len(source)):
+            target[columns[column]] += source[column]
 
 
 @kernel

@@ -64,7 +64,7 @@ _getri = _routine("lapack", "getri", "iaiaaia")
 def gemm(scale: float, form: int, left: Array, right: Array, keep: float, out: Array) -> None:
     """out = scale · form(left) @ right + keep · out, where `form` may transpose or conjugate."""
     rows, columns = out.shape
-    if rows and columns:
+    if rows and columns and (len(right) or keep != 1):
         size = out.itemsize
         # Fortran sees each C-ordered block transposed, so the two factors change places.
         _gemm((

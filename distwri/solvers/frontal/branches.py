@@ -134,11 +134,11 @@ def descend(
         for node in nodes[:pivots]:
             for field in range(kinds):
                 mixed[field, node] = row_product(mix, address_of(mix), homes[field, node])
-        _contract(tree.owners, nodes[:pivots], homes, tensor, mix, total)
+        contract_rows(tree.owners, nodes[:pivots], homes, tensor, mix, total)
 
 
 @kernel
-def _contract(
+def contract_rows(
     owners: Array,
     nodes: Array,
     homes: Array,

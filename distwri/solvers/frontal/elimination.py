@@ -32,21 +32,15 @@ def factor(
     `mirror` is the form that turns F₁₂ into F₂₁. Fronts that take on pivots move to the second
     half of `panels`. Return None if that is full, or a front is singular.
     """
-    tree = Tree(*(np.copy(field) for field in analysed))._replace(nodes=np.tile(analysed.nodes, 2))
-    pattern, (subtrees, tops) = pattern_of(matrix), _split(tree.parents, thread_count())
-    parts = subtrees + tops
-    # Each part has its own spare nodes and spare panel entries: (2, start and end).
-    spare = [
-        np.add(half, [(share.start, share.stop) for share in even_slices(half, len(parts))])
-        for half in (len(analysed.nodes), len(panels) // 2)
-    ]
-    rooms = dict(zip(parts, np.stack(spare, axis=1), strict=True))
+    tree, pattern = working_copy(analysed), pattern_of(matrix)
+    subtrees, tops = split(analysed.parents, thread_count())
+    rooms = spare_rooms(analysed, panels, subtrees + tops)
     blocks: dict[int, Array] = {}
 
     def eliminate(part: range) -> bool:
         children = np.flatnonzero(tree.parents[: part.start] == part.start)
         stack = np.concatenate([panels[:0], *(blocks.pop(int(child)) for child in children)])
-        done, blocks[part[-1]] = _eliminate(
+        done, blocks[part[-1]] = eliminate_run(
             analysed, tree, *pattern, matrix.data, mirror, largest_growth,
             part.start, part.stop, children, stack, rooms[part], panels,
         )  # fmt: skip
@@ -56,7 +50,21 @@ def factor(
     return tree if done else None
 
 
-def _split(parents: Array, count: int) -> tuple[list[range], list[range]]:
+def working_copy(analysed: Tree) -> Tree:
+    """With as many spare nodes as it has."""
+    return Tree(*(np.copy(field) for field in analysed))._replace(nodes=np.tile(analysed.nodes, 2))
+
+
+def spare_rooms(analysed: Tree, panels: Array, parts: list[range]) -> dict[range, Array]:
+    """Give each part its own spare nodes and spare panel entries, as (2, start and end)."""
+    spare = [
+        np.add(half, [(share.start, share.stop) for share in even_slices(half, len(parts))])
+        for half in (len(analysed.nodes), len(panels) // 2)
+    ]
+    return dict(zip(parts, np.stack(spare, axis=1), strict=True))
+
+
+def split(parents: Array, count: int) -> tuple[list[range], list[range]]:
     """Return about `count` whole subtrees, and the single fronts above them from the bottom up."""
 
     def under(parent: int, first: int) -> list[range]:
@@ -72,7 +80,7 @@ def _split(parents: Array, count: int) -> tuple[list[range], list[range]]:
 
 
 @kernel
-def _eliminate(
+def eliminate_run(
     analysed: Tree,
     tree: Tree,
     indptr: Array,

@@ -73,12 +73,12 @@ class Skeleton:
 
         def of_batch(batch: slice) -> tuple[Array, Array]:
             fields, count = self.multipliers(loads[:, batch]), batch.stop - batch.start
-            crossed = _sampled(other_left, fields)[:, :count].conj().T
+            crossed = sampled(other_left, fields)[:, :count].conj().T
             if not len(self._responses):
                 return np.empty((0, count)), crossed
             fields = self._loads_of(fields)
             self._factors.sweep(fields, False, self._fronts, wanted, self._slots)
-            return _sampled(left, fields)[:, :count], crossed
+            return sampled(left, fields)[:, :count], crossed
 
         grams, crosses = zip(*in_parallel(of_batch, shares(loads.shape[1], width)), strict=True)
         gram = np.hstack(grams)
@@ -86,7 +86,7 @@ class Skeleton:
 
     def sample(self, loads: Sparse, fields: Array) -> Array:
         """loadsᴴ @ fields."""
-        return _sampled(sparse.csr_array(loads.conj().T), fields)
+        return sampled(sparse.csr_array(loads.conj().T), fields)
 
     def contract(
         self,
@@ -159,7 +159,7 @@ def shares(count: int, width: int) -> list[slice]:
     return batches(count, ceil_divide(count, rounds * threads))
 
 
-def _sampled(sampling: Sparse, fields: Array) -> Array:
+def sampled(sampling: Sparse, fields: Array) -> Array:
     """In double precision, without converting the rows that are not read."""
     used = np.unique(sampling.indices)
     return sampling[:, used] @ fields[used].astype(complex, copy=False)

@@ -43,8 +43,8 @@ class Factors:
 
         def both_ways(share: slice) -> None:
             rows = columns, slots, share.start, share.stop - share.start
-            _forward(self.tree, self.panels, conjugate or not self.symmetric, loaded, *rows)
-            _backward(self.tree, self.panels, conjugate, loaded, wanted, *rows)
+            forward(self.tree, self.panels, conjugate or not self.symmetric, loaded, *rows)
+            backward(self.tree, self.panels, conjugate, loaded, wanted, *rows)
 
         count = columns.shape[1]
         shares = even_slices(count, min(thread_count(), count))
@@ -52,7 +52,7 @@ class Factors:
 
 
 @kernel
-def _forward(
+def forward(
     tree: Tree,
     panels: Array,
     conjugate: bool,
@@ -72,7 +72,7 @@ def _forward(
 
 
 @kernel
-def _backward(
+def backward(
     tree: Tree,
     panels: Array,
     conjugate: bool,

@@ -26,14 +26,19 @@ class Tree(NamedTuple):
     panel_starts: Array  # where each front's (pivots, nodes) panel lies in the factor
 
 
-def analyse(matrix: Sparse, grid: tuple[int, ...]) -> Tree:
-    """Build the tree for a structurally symmetric matrix whose unknowns fill `grid`."""
+def analyse(matrix: Sparse, grid: tuple[int, ...], order: Array | None = None) -> Tree:
+    """Build the tree for a structurally symmetric matrix whose unknowns fill `grid`.
+
+    Each front's pivots keep the `order` of all the nodes, by default their own.
+    """
+    order = np.arange(matrix.shape[0]) if order is None else order
     points = np.indices(grid, dtype=np.int64).reshape(len(grid), -1).T
     frames = [points]
     if len(grid) == 2:
         # A stencil without corners is cut by diagonals, which enclose twice the area.
         frames.append(points @ np.array([[1, 1], [1, -1]]))
-    trees = (_dissected(*pattern_of(matrix), np.ascontiguousarray(frame)) for frame in frames)
+    pattern = pattern_of(matrix)
+    trees = (_dissected(*pattern, np.ascontiguousarray(frame), order.copy()) for frame in frames)
     return min(trees, key=lambda tree: tree.pivots @ tree.sizes)
 
 
@@ -47,8 +52,8 @@ def pattern_of(matrix: Sparse) -> tuple[Array, Array]:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
 
 
-def _dissected(indptr: Array, indices: Array, points: Array) -> Tree:
-    order, ends, parents = _dissect(indptr, indices, points, LEAF_NODES)
+def _dissected(indptr: Array, indices: Array, points: Array, order: Array) -> Tree:
+    ends, parents = _dissect(indptr, indices, points, LEAF_NODES, order)
     # The fronts came parents first and right before left; reversed, they follow `order`.
     parents = np.where(parents < 0, -1, len(ends) - 1 - parents)
     ends, parents = ends[::-1].copy(), parents[::-1].copy()
@@ -70,11 +75,11 @@ def _dissected(indptr: Array, indices: Array, points: Array) -> Tree:
 
 @kernel
 def _dissect(
-    indptr: Array, indices: Array, points: Array, leaf_nodes: int
-) -> tuple[Array, Array, Array]:
-    """Return the elimination order, where each front's pivots end in it, and each one's parent."""
+    indptr: Array, indices: Array, points: Array, leaf_nodes: int, order: Array
+) -> tuple[Array, Array]:
+    """Sort `order` for elimination. Return where each front's pivots end in it, and its parent."""
     count = len(points)
-    order, sorted_part = np.arange(count), np.empty(count, np.int64)
+    sorted_part = np.empty(count, np.int64)
     left_of = np.full(count, -1)  # the last cut that had this node on its left
     sides = np.empty(count, np.int64)  # 0 left, 1 right, 2 separator
     ends, parents = np.empty(count, np.int64), np.empty(count, np.int64)
@@ -112,7 +117,7 @@ def _dissect(
             pending.append((start, start + left, parent))
         if right:
             pending.append((start + left, start + left + right, parent))
-    return order, ends[:fronts], parents[:fronts]
+    return ends[:fronts], parents[:fronts]
 
 
 @kernel

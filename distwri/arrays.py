@@ -26,6 +26,15 @@ def dense(columns: Columns, dtype: Any = None) -> Array:
     return columns.astype(dtype or columns.dtype).toarray(order="C")
 
 
+def sparse_tensor(
+    values: Array, places: tuple[Array, ...], shape: tuple[int, ...]
+) -> sparse.coo_array:
+    """Keep these very arrays. SciPy's constructor would copy the places as 64-bit integers."""
+    tensor = sparse.coo_array(shape, dtype=values.dtype)
+    tensor.data, tensor.coords, tensor.has_canonical_format = values, places, False
+    return tensor
+
+
 def even_slices(count: int, parts: int) -> list[slice]:
     """Cut range(count) into consecutive slices whose lengths differ by one at most."""
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]

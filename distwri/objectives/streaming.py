@@ -76,7 +76,7 @@ def evaluate(
     shapes = skeleton.restrict(shapes)
     states_come_first = math.isinf(penalty) and setup.compression is None
     if states_come_first:
-        fit, sums = stream.reduced(load, shapes)
+        gram, (fit, sums) = None, stream.reduced(load, shapes)
     else:
         gram, responses = skeleton.products(stream.injection, shapes, setup.stream_width)
         fit = fit_data(load, responses, gram, penalty)
@@ -97,10 +97,10 @@ def evaluate(
         # That error of first order is known here and taken out, which leaves those of the second.
         kept = max(1 - sums.excess / (fit.data_misfit + fit.pde_misfit or 1.0), 0.0)
         error = skeleton.error_of(unmet)
-        on_traces = np.sqrt(np.mean(load.weights**2, axis=1)) * (receivers @ error)
+        on_traces = receivers @ error
         if states_come_first and load.shapes is not None:  # and so lack their sources' strengths
             on_traces *= np.sqrt(np.mean(abs(fit.strengths) ** 2))
-        rounding = abs(np.vdot(unmet_adjoint, error)) + _squared_norm(on_traces) / 2
+        rounding = abs(np.vdot(unmet_adjoint, error)) + _misfit_of(on_traces, load, gram, penalty)
     relaxed = 2 * fit.pde_misfit / penalty  # zero without a penalty, where only round-off is left
     contribution = Contribution(
         data_misfit=kept * fit.data_misfit,
@@ -187,6 +187,13 @@ class _Stream:
             np.array([sources @ mix, injected @ mix]),
             state_unit * multiplier_unit * excess,
         )
+
+
+def _misfit_of(error: Array, load: Load, gram: Array | None, penalty: float) -> float:
+    """The least-squares objective of one residual on the receivers, with typical weights."""
+    column, weights = error[:, None], np.sqrt(np.mean(load.weights**2, axis=1, keepdims=True))
+    fit = fit_data(Load(load.sources[:, :1], 0 * column, weights), column, gram, penalty)
+    return fit.data_misfit + fit.pde_misfit
 
 
 def _compressed(residuals: Array, tolerance: float) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse
+from distwri.arrays import Array, Reals, Sparse, sparse_tensor
 from distwri.physics.dispersion import NO_CORRECTION, Correction, balanced_betas
 from distwri.physics.grid import Grid, kronecker
 from distwri.physics.immersed import ImmersedSurface
@@ -159,6 +159,8 @@ class Compact:
         """Return B, whose pattern is A's; each entry's two nodes, and factors on their b m."""
         mass = kronecker([axis.operators().mass for axis in self.axes])
         mass.sort_indices()
+        if 2 * mass.nnz < np.iinfo(np.int32).max:  # the derivative's indices take this type too
+            mass.indices, mass.indptr = mass.indices.astype(np.int32), mass.indptr.astype(np.int32)
         rows, columns = mass.tocoo().coords
         numbers = np.arange(self.grid.size, dtype=rows.dtype).reshape(self.grid.shape)
         nearest = numbers[np.ix_(*(axis.nearest_nodes[1:-1] for axis in self.axes))].ravel()
@@ -216,7 +218,7 @@ class Compact:
         masses = self.under_surface(pattern, masses)
         counts = np.diff(masses.indptr)
         places = rows.repeat(counts), columns.repeat(counts), masses.indices
-        derivative = sparse.coo_array((masses.data, places), (*pattern.shape, self.grid.size))
+        derivative = sparse_tensor(masses.data, places, (*pattern.shape, self.grid.size))
         return derivative, masses, stiffness
 
     def _stiffness(self, along: int) -> Sparse:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse
+from distwri.arrays import Array, Reals, Sparse, batches
 from distwri.compiled import kernel
 from distwri.physics.equation import Equation
 from distwri.physics.resampled import Resampled
@@ -17,6 +17,7 @@ from distwri.physics.varying import Varying
 from distwri.solvers.frontal.branches import RowTensor
 
 _RELATIVE_STEP = 1e-5  # of a central difference: near the cube root of the machine's precision
+_ENTRIES_AT_ONCE = 2**22  # of a tensor, which in 3-D is too large for copies of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,12 @@ class Derivative:
 
     def correlate(self, states: Array, multipliers: Array) -> Reals:
         """Return Re Σ G(u)ᴴv over the columns u of `states` and v of `multipliers`."""
-        rows, columns, parameters = self.tensor.coords
-        products = self.tensor.data * _row_products(rows, columns, states, multipliers)
-        return self.to_model(np.bincount(parameters, products.real, self.tensor.shape[2]))
+        total = np.zeros(self.tensor.shape[2])
+        for part in batches(max(self.tensor.nnz, 1), _ENTRIES_AT_ONCE):
+            rows, columns, parameters = (axis[part] for axis in self.tensor.coords)
+            products = self.tensor.data[part] * _row_products(rows, columns, states, multipliers)
+            total += np.bincount(parameters, products.real, len(total))
+        return self.to_model(total)
 
     def to_model(self, gradient: Array) -> Reals:
         """Turn a gradient in the equation's own parameters into one in m."""

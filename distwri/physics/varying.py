@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Flags, Reals, Sparse
+from distwri.arrays import Array, Flags, Reals, Sparse, sparse_tensor
 from distwri.physics.compact import Compact
 from distwri.physics.grid import Grid
 from distwri.physics.material import Material
@@ -75,7 +75,7 @@ class Varying:
         pattern, entries, _ = self._linear_form
         rows, columns = (axis.repeat(np.diff(entries.indptr)) for axis in pattern.tocoo().coords)
         shape = *pattern.shape, entries.shape[1]
-        return sparse.coo_array((entries.data, (rows, columns, entries.indices)), shape)
+        return sparse_tensor(entries.data, (rows, columns, entries.indices), shape)
 
     def coefficient_slopes(self, model: Reals) -> Sparse:
         """∂θ/∂m."""

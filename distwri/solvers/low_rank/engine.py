@@ -14,7 +14,7 @@ from distwri.solvers.low_rank.elimination import Elimination, LargeFactor, NoRoo
 from distwri.solvers.low_rank.patches import patchwise_order
 from distwri.threads import in_parallel, thread_count
 
-TOLERANCE = 1e-4  # for each column of a block, in a matrix whose rows' largest entries are near one
+TOLERANCE = 2e-5  # for each column of a block, in a matrix whose rows' largest entries are near one
 _TIGHTEST = 1e-6  # below this, single precision's own error is the larger
 _LARGEST_GROWTH = 30.0  # of a small front, which otherwise leaves its pivots to its parent
 

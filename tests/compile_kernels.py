@@ -13,6 +13,7 @@ def main():
     jobs = [
         job,
         replace(job, solver=distwri.Solver(precision="mixed")),
+        replace(job, solver=distwri.Solver(engine="low-rank", precision="mixed")),
         replace(job, solver=distwri.Solver(engine="frontal", route="normal")),
         with_settings(job, optimizer="newton", precondition=True),
         trial_job(iterations=1, stages=[[3.0]]),

@@ -30,6 +30,12 @@ def test_finite_elements_on_workers_and_in_one_process(tmp_path):
     assert relative_error(parallel.models[1], serial.models[1]) < 1e-6
 
 
+def test_surface_3d(tmp_path):
+    output = run_example("surface_3d", "--out", tmp_path, "--workers", 0, "--quick")
+    assert printed_error(output) < 0.9
+    assert 'alt="change"' in (tmp_path / "quick/report/index.html").read_text(encoding="utf-8")
+
+
 def test_time_stepping(tmp_path):
     assert printed_error(run_example("time_stepping", "--out", tmp_path)) < 0.2
 

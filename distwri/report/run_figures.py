@@ -1,16 +1,19 @@
-"""The pictures of a run's models, for the web page and the report. 3-D is cut in the middle."""
+"""The pictures of a run's models, for the web page and the report."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import zarr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from xarray import DataArray
 
 from distwri.arrays import Flags, Reals
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, draw_model, draw_surface
+from distwri.report.slices import centre_of, draw_slices, figure_for_slices
 from distwri.store.layout import read_array
 from distwri.store.place import place_of
 from distwri.store.run import Run, models_of, narrowing_of
@@ -21,14 +24,18 @@ _GREY = 0.75
 
 
 @dataclass(frozen=True, eq=False)
-class _Section:
-    """A run's models; in 3-D their middle section."""
+class _View:
+    """One variable of a run's models."""
 
     models: DataArray
-    where: str = ""  # words for a title
-    y: float | None = None
-    surface: Surface | None = None
-    air: Flags | bool = False
+    surface: Surface | None
+    air: Flags | bool
+    centre: tuple[int, ...] | None  # the node through which a 3-D model is sliced
+
+    @property
+    def label(self) -> str:
+        label = f"{self.models.name} ({self.models.attrs['units']})".removesuffix(" ()")
+        return "attenuation, 1/Q" if label == "quality" else label
 
     def values(self, iteration: int) -> Reals:
         """NaN in the air. Q is drawn as 1/Q, which shows where the loss is."""
@@ -42,65 +49,56 @@ def model_figure(
     """One stored model, on a scale that fits the start and the latest."""
     if variable == "uncertainty":
         return uncertainty_figure(run)
-    section, title = _section(run, variable), title or f"iteration {iteration}"
-    limits = colour_limits(np.array([section.values(0), section.values(-1)]))
-    return _figure(section, section.values(iteration), title, limits)
+    view, title = _view(run, variable), title or f"iteration {iteration}"
+    limits = colour_limits(np.array([view.values(0), view.values(-1)]))
+    return _figure(view, view.values(iteration), title, limits)
 
 
 def change_figure(run: Run) -> Figure:
     """The latest model minus the start, on a scale with white for no change."""
-    section = _section(run)
-    change = section.values(-1) - section.values(0)
+    view = _view(run)
+    change = view.values(-1) - view.values(0)
     sizes = abs(change[abs(change) > 0])
     reach = float(np.quantile(sizes, 1 - _SATURATED)) if sizes.size else 1.0
-    return _figure(section, change, "result minus start", (-reach, reach), "RdBu_r")
+    return _figure(view, change, "result minus start", (-reach, reach), "RdBu_r")
 
 
 def uncertainty_figure(run: Run) -> Figure:
-    section = _section(run, "uncertainty")
-    deviations = section.values(0)
+    view = _view(run, "uncertainty")
+    deviations = view.values(0)
     limits = 0.0, float(np.nanmax(deviations))
-    return _figure(section, deviations, "one standard deviation", limits, "magma")
+    return _figure(view, deviations, "one standard deviation", limits, "magma")
 
 
 def seen_figure(run: Run) -> Figure:
     """The result, under a veil of grey that thickens where the data sees less."""
-    section, narrowing = _section(run), narrowing_of(run)
+    view, narrowing = _view(run), narrowing_of(run)
     assert narrowing is not None
-    if narrowing.ndim == 3:
-        narrowing = narrowing[:, narrowing.shape[1] // 2]
-    values, veil = section.values(-1), np.interp(np.nan_to_num(narrowing), _VEIL, (0, 1))
+    values, veil = view.values(-1), np.interp(np.nan_to_num(narrowing), _VEIL, (0, 1))
     title = "result, grey where the data says little"
-    figure = _figure(section, values, title, colour_limits(values))
-    axes = figure.axes[0]
-    if axes.images:
-        grey = np.stack([np.full(veil.shape, _GREY)] * 3 + [veil], axis=-1)
-        axes.imshow(grey, extent=axes.images[0].get_extent())
-    else:
-        places, span = axes.lines[0].get_xdata(), axes.get_xaxis_transform()
+    figure = _figure(view, values, title, colour_limits(values))
+    first = figure.axes[0]
+    if not first.images:
+        places, span = first.lines[0].get_xdata(), first.get_xaxis_transform()
         dark = veil.ravel() > 0.5
-        axes.fill_between(places, 0, 1, where=dark, color=str(_GREY), transform=span)
+        first.fill_between(places, 0, 1, where=dark, color=str(_GREY), transform=span)
+        return figure
+    for image in _draw(view, figure.axes, veil, (0, 1)):
+        opacity = np.asarray(image.get_array())
+        image.set_data(np.stack([np.full(opacity.shape, _GREY)] * 3 + [opacity], axis=-1))
     return figure
 
 
-def _section(run: Run, variable: str | None = None) -> _Section:
-    models, where, y = models_of(run, variable), "", None
-    if models.ndim > 3:
-        axis = models.dims[2]
-        models = models.isel({axis: models.sizes[axis] // 2})
-        if axis in models.coords:
-            y = models[axis].item()
-            where = f", at {axis} = {y:g} m"
+def _view(run: Run, variable: str | None = None) -> _View:
+    models, centre = models_of(run, variable), None
+    if models.ndim == 4:
+        main = models_of(run)
+        centre = centre_of(main[-1].values - main[0].values)
     root = zarr.open_group(place_of(run.location).store, mode="r")
     if "inputs/surface" not in root:  # the whole job would be slow to read
-        return _Section(models, where)
+        return _View(models, None, False, centre)
     surface = Surface(read_array(root, "inputs/surface"))
-    grid = _grid_of(models)
-    if y is None:
-        return _Section(models, where, y, surface, surface.air(grid))
-    (depths, columns), (top, left), (down, across) = grid.shape, grid.origin, grid.spacing
-    slab = Grid((depths, 3, columns), (down, across, across), (top, y, left))
-    return _Section(models, where, y, surface, surface.air(slab)[:, 0])
+    return _View(models, surface, surface.air(_grid_of(models)), centre)
 
 
 def _grid_of(models: DataArray) -> Grid:
@@ -111,35 +109,49 @@ def _grid_of(models: DataArray) -> Grid:
 
 
 def _figure(
-    section: _Section,
-    values: Reals,
-    title: str,
-    limits: tuple[float, float],
-    colours: str = "viridis",
+    view: _View, values: Reals, title: str, limits: tuple[float, float], colours: str = "viridis"
 ) -> Figure:
-    models, title = section.models, title + section.where
-    label = f"{models.name} ({models.attrs['units']})".removesuffix(" ()")
-    label = "attenuation, 1/Q" if label == "quality" else label
-    nodes = [models[axis].values for axis in models.dims[1:]]
-    if values.ndim != 2 or min(values.shape) < 3:
-        figure = Figure(figsize=(9.5, 3.5), layout="constrained")
-        axes = figure.add_subplot(
-            title=title, ylabel=label, xlabel="z (m)" if "z" in models.dims else "index"
-        )
-        axes.plot(nodes[0] if values.ndim == 1 else np.arange(values.size), values.ravel())
-        return figure
-    grid = _grid_of(models)
+    if values.ndim not in (2, 3) or min(values.shape) < 3:
+        return _line_figure(view, values, title)
+    grid = _grid_of(view.models)
+    figure = (
+        _figure_for_section(grid, title) if values.ndim == 2 else figure_for_slices(grid, title)
+    )
+    panels = figure.axes
+    images = _draw(view, panels, values, limits)
+    for image in images:
+        image.set_cmap(colours)
+    if view.surface is not None:
+        y = None if view.centre is None else grid.coordinates()["y"][view.centre[1]]
+        draw_surface(panels[0], view.surface, grid, y)
+    figure.colorbar(images[0], ax=panels, label=view.label)
+    return figure
+
+
+def _draw(
+    view: _View, panels: list[Axes], values: Reals, limits: tuple[float, float]
+) -> list[AxesImage]:
+    grid = _grid_of(view.models)
+    if view.centre is None:
+        return [draw_model(panels[0], values, grid, limits)]
+    return draw_slices(panels[:3], values, grid, view.centre, limits)
+
+
+def _figure_for_section(grid: Grid, title: str) -> Figure:
     depth, width = np.multiply(grid.shape, grid.spacing)
     # In inches: the model keeps its proportions, with margins for the labels and the colour bar.
     height = min(7.6 * depth / width, 4.2)
-    figure = Figure(
-        figsize=(min(max(height * width / depth, 2) + 1.9, 9.5), max(height, 1.2) + 0.9),
-        layout="constrained",
+    size = min(max(height * width / depth, 2) + 1.9, 9.5), max(height, 1.2) + 0.9
+    figure = Figure(figsize=size, layout="constrained")
+    figure.add_subplot(title=title)
+    return figure
+
+
+def _line_figure(view: _View, values: Reals, title: str) -> Figure:
+    figure, dimensions = Figure(figsize=(9.5, 3.5), layout="constrained"), view.models.dims
+    axes = figure.add_subplot(
+        title=title, ylabel=view.label, xlabel="z (m)" if "z" in dimensions else "index"
     )
-    axes = figure.add_subplot(title=title)
-    image = draw_model(axes, values, grid, limits)
-    if section.surface is not None:
-        draw_surface(axes, section.surface, grid, section.y)
-    image.set_cmap(colours)
-    figure.colorbar(image, label=label)
+    places = view.models[dimensions[1]].values if values.ndim == 1 else np.arange(values.size)
+    axes.plot(places, values.ravel())
     return figure

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import distwri
+from distwri.inversion.precision import with_chosen_precision
 from tests.inversion.test_invert import stop_at
 from tests.support import assert_same_run, relative_error, small_job, with_settings
 
@@ -48,3 +49,28 @@ def test_where_mixed_cannot_apply_it_says_so(tmp_path, caplog):
     mixed = distwri.invert(replace(job, solver=MIXED), tmp_path / "mixed")
     assert "have no effect here" in caplog.text
     assert_same_run(mixed, distwri.invert(job, tmp_path / "double"))
+
+
+@pytest.mark.parametrize(
+    ("shape", "inversion", "solver", "expected"),
+    [
+        ((20, 20), {}, {}, "mixed"),
+        ((20, 20), {}, {"precision": "double"}, "double"),
+        ((20, 20), {}, {"engine": "superlu"}, "double"),
+        ((20, 20), {"schedule": [{"frequencies": [5.0]}]}, {}, "double"),
+        ((300, 300), {"method": "penalty"}, {}, "double"),
+        ((20, 20, 20), {"method": "penalty"}, {}, "double"),
+        ((40, 40, 40), {"method": "penalty"}, {}, "mixed"),
+        ((40, 40, 40), {"method": "penalty"}, {"engine": "frontal"}, "double"),
+        ((40, 40, 40), {"method": "penalty", "optimizer": "gauss-newton"}, {}, "double"),
+    ],
+)
+def test_what_auto_precision_means(shape, inversion, solver, expected):
+    stations = np.full((1, len(shape)), 50.0)
+    job = distwri.Job(
+        distwri.Model(np.full(shape, 2000.0), 20),
+        distwri.Survey([5.0], stations, stations + 100),
+        inversion=distwri.Inversion(**inversion),
+        solver=distwri.Solver(**solver),
+    )
+    assert with_chosen_precision(job).solver.precision == expected

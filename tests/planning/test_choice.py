@@ -46,3 +46,24 @@ def test_without_mkl_auto_works_and_pardiso_is_refused(monkeypatch):
 def test_fields_are_stored_only_as_far_as_the_method_needs_them(hessians, streams, keeps_states):
     setup = choose_setup(workload(), Request(needs=Needs(hessians=hessians)), 8e9, 1).setup
     assert (setup.streams, setup.keep_states) == (streams, keeps_states)
+
+
+def cube(side):
+    return Workload(Sparsity((side,) * 3, 27, on_grid=True), 100, 100, 1, 0, 100)
+
+
+def test_large_cubes_are_compressed_and_iterated_on_as_a_last_resort():
+    single = Request(single=True)
+    assert choose_setup(cube(25), single, 8e9, 1).setup.engine == "frontal"
+    assert choose_setup(cube(70), single, 8e9, 1).setup.engine == "low-rank"
+    exact = choose_setup(cube(110), Request(), 20e9, 1).setup
+    assert (exact.engine, exact.streams) == ("low-rank", False)
+    iterative = choose_setup(cube(300), Request(engine="iterative"), 0, 1).peak_bytes(1)
+    assert choose_setup(cube(300), single, iterative, 1).setup.engine == "iterative"
+    assert choose_setup(cube(300), single, iterative / 2, 1).setup.engine == "low-rank"
+
+
+@pytest.mark.parametrize("engine", ["low-rank", "iterative"])
+def test_engines_that_need_the_data_space_route_say_so(engine):
+    with pytest.raises(InputError, match="data-space route"):
+        choose_setup(cube(70), Request(engine, "normal"), 8e9, 1)

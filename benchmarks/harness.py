@@ -94,12 +94,13 @@ class Timing:
     model: np.ndarray
 
 
-def time_invert(job_file, workers=1, threads=1):
+def time_invert(job_file, workers=1, threads=1, source=None):
+    """`source` is a checkout whose package is to run, in place of the installed one."""
     with TemporaryDirectory() as folder:
         store, peaks = Path(folder) / "run.zarr", {}
         options = ["--out", store, "--workers", str(workers), "--threads", str(threads)]
         command = [sys.executable, "-m", "distwri", "invert", job_file, *options]
-        process = psutil.Popen(command, stderr=subprocess.PIPE, text=True)
+        process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, cwd=source)
         while process.poll() is None:
             with suppress(psutil.Error):
                 for each in (process, *process.children()):

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, binary_fill_holes
 from trials import VARIANTS, load_trials, parser_for_trials
 
 import distwri
@@ -20,12 +20,16 @@ AROUND = 8  # cells
 
 
 def loss_contrast(trial, run):
-    """The mean 1/Q in the gas, and in the rock around it."""
-    if run.quality is None or trial.quality is None:
+    """The mean 1/Q in the gas, or else in a body within a uniform start, and around that."""
+    start = trial.job.model.values
+    if run.quality is None or (trial.quality is None and np.ptp(start)):
         return ""
-    gas = trial.quality < GAS_QUALITY
-    around = binary_dilation(gas, iterations=AROUND) & ~gas & trial.job.model.free
-    return " against ".join(f"{np.mean(1 / run.quality[part]):.4f}" for part in (gas, around))
+    if trial.quality is None:
+        lossy = binary_fill_holes(abs(trial.truth - start) > 1)
+    else:
+        lossy = trial.quality < GAS_QUALITY
+    around = binary_dilation(lossy, iterations=AROUND) & ~lossy & trial.job.model.free
+    return " against ".join(f"{np.mean(1 / run.quality[part]):.4f}" for part in (lossy, around))
 
 
 def coverage(trial, run):
@@ -60,7 +64,7 @@ def main():
     parser.add_argument("--variant", choices=["plain", "quality"], default="plain")
     options = parser.parse_args()
 
-    heads = "Trial | E | 1/Q in gas | Within 2σ | σ over error | Corners | Seconds, run and σ"
+    heads = "Trial | E | 1/Q inside | Within 2σ | σ over error | Corners | Seconds, run and σ"
     print(f"| {heads} |\n|{'---|' * 7}")
     for trial in load_trials(options.folders, options.trials):
         store = options.out / f"{trial.name}-{options.variant}.zarr"

@@ -192,7 +192,7 @@ class _Stream:
 def _misfit_of(error: Array, load: Load, gram: Array | None, penalty: float) -> float:
     """The least-squares objective of one residual on the receivers, with typical weights."""
     column, weights = error[:, None], np.sqrt(np.mean(load.weights**2, axis=1, keepdims=True))
-    fit = fit_data(Load(load.sources[:, :1], 0 * column, weights), column, gram, penalty)
+    fit = fit_data(Load(column[:0], column, weights), 0 * column, gram, penalty)
     return fit.data_misfit + fit.pde_misfit
 
 

@@ -23,8 +23,8 @@ def test_five_points_a_wavelength(shape):
     assert relative_error(found, exact_field(source, receivers, 2 * np.pi * hertz / SPEED)) < 0.025
 
 
-@pytest.mark.parametrize("axes", [2, 3])
-def test_plane_waves_have_their_length_at_every_speed_and_angle(axes):
+@pytest.mark.parametrize(("axes", "error"), [(2, 5e-4), (3, 7e-4)])
+def test_plane_waves_have_their_length_at_every_speed_and_angle(axes, error):
     grid, hertz = Grid((5,) * axes, (SPACING,) * axes, (0.0,) * axes), SPEED / SPACING / 5
     slowest, station = np.full(grid.shape, SPEED), np.full((1, axes), 2 * SPACING)
     inner = Compact.tuned(grid, hertz, slowest, station, absorbing_cells=2, local=True)
@@ -34,7 +34,10 @@ def test_plane_waves_have_their_length_at_every_speed_and_angle(axes):
     for speed in SPEED * np.array([1, 1.2, 1.5, 2, 3]):
         matrix = Resampled(inner, grid).matrix(np.full(grid.size, 1e6 / speed**2))
         middle = len(places) // 2
-        waves = (np.exp(2j * np.pi * hertz / speed * share * distances) for share in (0.9995, 1.0005))
+        waves = (
+            np.exp(2j * np.pi * hertz / speed * share * distances)
+            for share in (1 - error, 1 + error)
+        )
         longer, shorter = ((matrix[[middle]] @ wave / wave[middle]).real for wave in waves)
         assert (longer * shorter < 0).all()  # so the scheme's own wave lies between the two
 

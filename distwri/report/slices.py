@@ -1,6 +1,7 @@
 """A 3-D model as three slices through one node: two sections and a map."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,9 +46,10 @@ def draw_slices(
 ) -> list[AxesImage]:
     names, places, images = list(grid.coordinates()), list(grid.coordinates().values()), []
     for axes, held in zip(panels, _HELD_AXES, strict=True):
-        plane = Grid(*(np.delete(part, held) for part in (grid.shape, grid.spacing, grid.origin)))
-        images.append(draw_model(axes, values.take(node[held], held), plane, limits))
-        down, right = np.delete(names, held)
+        others = itemgetter(*(axis for axis in range(3) if axis != held))
+        plane = Grid(others(grid.shape), others(grid.spacing), others(grid.origin))
+        images.append(draw_model(axes, np.moveaxis(values, held, 0)[node[held]], plane, limits))
+        down, right = others(names)
         title = f"at {names[held]} = {places[held][node[held]]:g} m"
         axes.set(title=title, ylabel=f"{down} (m)", xlabel=f"{right} (m)")
     return images

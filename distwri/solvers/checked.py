@@ -109,7 +109,7 @@ class CheckedSolver:
     def skeleton(
         self, stations: Array, columns: int, coupled: bool, single: bool
     ) -> Skeleton | WholeFields | None:
-        """What a stream of this precision can work on, if anything. The caller checks its solves."""
+        """What a stream of this precision can work on, if anything. The caller checks it."""
         if isinstance(self._factors, LowRankEngine) and single:
             return WholeFields(self._factors, self._matrix, coupled)
         if not isinstance(self._factors, FrontalEngine):

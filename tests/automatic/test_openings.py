@@ -10,7 +10,7 @@ import distwri
 from distwri.automatic.choices import with_choices
 from tests.inversion.test_invert import stop_at
 from tests.recorded import lens_job, reasons_of, trial_job
-from tests.support import in_double, assert_same_run, relative_error, with_settings
+from tests.support import assert_same_run, in_double, relative_error, with_settings
 from tests.trial import marine_trial
 
 

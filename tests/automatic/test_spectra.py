@@ -9,8 +9,8 @@ from distwri.automatic import guided
 from tests.inversion.test_invert import stop_at
 from tests.recorded import lens_job, reasons_of
 from tests.support import (
-    in_double,
     assert_same_run,
+    in_double,
     relative_error,
     small_job,
     with_settings,

@@ -1,6 +1,7 @@
 """One pass up the tree: small fronts by the frontal engine's kernel, and large ones compressed."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Elimination:
         factors, first = [], fronts.start
         # A root's parent, −1, reads the True at the end.
         under_large = np.append(self._is_large, True)[self.tree.parents[fronts]]
-        for front in first + np.flatnonzero(under_large):
+        for front in compress(fronts, under_large):
             if self._is_large[front]:
                 factors.append(self._large_front(front))
             else:
@@ -110,6 +111,6 @@ class Elimination:
         upper = (owners[entries.col] >= number) & (columns >= rows)
         front.add_entries(rows[upper], columns[upper], entries.data[upper])
 
-        chunks, self._updates[int(number)] = front.eliminate(self._tolerance)
+        chunks, self._updates[number] = front.eliminate(self._tolerance)
         self.tree.pivots[number], self.tree.owners[nodes[:pivots]] = 0, number
         return LargeFactor(number, nodes, chunks)

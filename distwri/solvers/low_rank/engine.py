@@ -22,6 +22,8 @@ _LARGEST_GROWTH = 30.0  # of a small front, which otherwise leaves its pivots to
 class LowRankEngine:
     """LDLᵀ factors in single precision, whose large fronts are compressed patch by patch."""
 
+    _panels: Array  # of the small fronts
+
     def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
         if grid is None or structure is not Structure.SYMMETRIC or matrix.dtype.kind != "c":
             raise SolverError("the low-rank engine needs a complex symmetric matrix on a grid")
@@ -92,7 +94,7 @@ class LowRankEngine:
 
     def close(self) -> None:
         self._large: list[LargeFactor] = []
-        self._panels: Array = np.empty(0, np.complex64)
+        self._panels = np.empty(0, np.complex64)
         self._factors = sweeps.Factors(self._analysed, self._panels, symmetric=True)
 
     def _eliminate(self, matrix: Sparse, largest_growth: float) -> None:

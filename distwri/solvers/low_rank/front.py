@@ -18,7 +18,7 @@ from distwri.solvers.frontal.blas import PLAIN, TRANSPOSED, gemm
 from distwri.solvers.low_rank.interpolation import interpolate
 from distwri.solvers.low_rank.patches import cut
 
-# Timed. Larger patches and chunks have relatively lower ranks, but cost more to compress and invert.
+# Larger chunks and patches have relatively lower ranks, but cost more to invert and to compress.
 CHUNK_NODES, PATCH_NODES = 640, 320
 
 

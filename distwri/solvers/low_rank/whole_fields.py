@@ -6,7 +6,7 @@ A skeleton saves little in 3-D, where the fronts above a surface hold most of th
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse, batches
+from distwri.arrays import Array, Columns, Reals, Sparse, batches
 from distwri.compiled import kernel
 from distwri.solvers.frontal.branches import RowTensor, contract_rows
 from distwri.solvers.frontal.rows import aligned_zeros, row_product
@@ -35,7 +35,7 @@ class WholeFields:
     def states(self, sources: Sparse, multipliers: Array | None = None) -> Array:
         if multipliers is None:
             return self._solve(sources, adjoint=False)
-        states, entries = aligned_zeros(*multipliers.shape, multipliers.dtype), sources.tocoo()
+        states, entries = _zeros_like(multipliers), sources.tocoo()
         states[...] = multipliers
         states[entries.coords] += entries.data
         self._engine.sweep(states, adjoint=False)
@@ -47,7 +47,7 @@ class WholeFields:
         if self._coupled and count <= 2 * width * thread_count():  # no more than u and v take
             greens = self.multipliers(loads)
             parts = (greens[rows, :count] for rows in batches(len(greens), _SUMMED_ROWS))
-            gram = sum((part.conj().T @ part).astype(complex) for part in parts)
+            gram = sum((part.conj().T @ part for part in parts), np.zeros((count, count), complex))
             return (gram + gram.conj().T) / 2, self.sample(others, greens)[:, :count].conj().T
 
         def of_batch(batch: slice) -> tuple[Array, Array]:
@@ -94,10 +94,14 @@ class WholeFields:
         return self._engine.solve(unmet[:, None], adjoint=False)[:, 0]
 
     def _solve(self, loads: Sparse, adjoint: bool) -> Array:
-        fields, entries = aligned_zeros(*loads.shape, np.complex64), loads.tocoo()
+        fields, entries = _zeros_like(loads), loads.tocoo()
         fields[entries.coords] = entries.data
         self._engine.sweep(fields, adjoint, entries.row)
         return fields
+
+
+def _zeros_like(columns: Columns) -> Array:
+    return aligned_zeros(columns.shape[0], columns.shape[1], np.complex64)
 
 
 def _homes(fields: Array) -> Array:

@@ -19,7 +19,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, batches, safe_ratio
 from distwri.objectives.misfits.misfit import Misfit
-from distwri.objectives.receiver_system import ReceiverSystem, cached_sources
+from distwri.objectives.receiver_system import Gram, ReceiverSystem, cached_sources
 from distwri.objectives.route import Load, fit_strengths
 
 _TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
@@ -50,7 +50,7 @@ class DataFit:
 
 
 def fit_data(
-    load: Load, responses: Array, gram: Array | None = None, penalty: float = math.inf
+    load: Load, responses: Array, gram: Gram | None = None, penalty: float = math.inf
 ) -> DataFit:
     """`responses` are those of the load's emitted sources, and `gram` is ZᴴZ."""
     if gram is None or math.isinf(penalty):
@@ -94,7 +94,7 @@ class _Estimate:
 class _Relaxation:
     load: Load
     responses: Array
-    gram: Array | None
+    gram: Gram | None
     system: ReceiverSystem | None
     penalty: float = math.inf
     tolerance: float = _TOLERANCE

@@ -1,5 +1,8 @@
 """The small dense system that the penalty leaves on the receivers."""
 
+from dataclasses import dataclass
+from typing import TypeAlias
+
 import numpy as np
 from scipy import linalg
 
@@ -7,6 +10,19 @@ from distwri.arrays import Array, Reals
 from distwri.errors import SolverError
 
 _CACHE_BYTES = 2**27
+
+
+@dataclass(frozen=True)
+class FactoredGram:
+    """FFᴴ, in the place of ZᴴZ."""
+
+    factor: Array  # F, (L, rank)
+
+    def __matmul__(self, columns: Array) -> Array:
+        return self.factor @ (columns.conj().T @ self.factor).conj().T
+
+
+Gram: TypeAlias = Array | FactoredGram
 
 
 def cached_sources(weights: Reals) -> int:
@@ -18,7 +34,7 @@ def cached_sources(weights: Reals) -> int:
 class ReceiverSystem:
     """w⁻² + ZᴴZ/λ. A source that misses some receivers uses a principal submatrix of it."""
 
-    def __init__(self, gram: Array, penalty: float) -> None:
+    def __init__(self, gram: Gram, penalty: float) -> None:
         self.gram, self._penalty = gram, penalty
         self._choleskys: dict[bytes, Array] = {}
 
@@ -32,19 +48,28 @@ class ReceiverSystem:
             weights = trace_weights[:, columns[0]]
             if weights.any():
                 recorded = np.ix_(weights > 0, np.array(columns))
-                factor = self._cholesky(weights), False
-                weighted[recorded] = linalg.cho_solve(
-                    factor, weighted[recorded], check_finite=False
-                )
+                weighted[recorded] = self._solve_recorded(weights, weighted[recorded])
         return trace_weights * weighted
 
-    def _cholesky(self, weights: Reals) -> Array:
-        """The upper factor of I + wZᴴZw/λ on the recorded traces."""
+    def _solve_recorded(self, weights: Reals, columns: Array) -> Array:
+        """Apply the inverse of I + wZᴴZw/λ on the recorded traces."""
         key, recorded = weights.tobytes(), weights > 0
-        if key in self._choleskys:
-            return self._choleskys[key]
-        scales = weights[recorded] / np.sqrt(self._penalty)
-        matrix = self.gram[np.ix_(recorded, recorded)] * np.outer(scales, scales)
+        scales, factor = weights[recorded] / np.sqrt(self._penalty), self._choleskys.get(key)
+        if not isinstance(self.gram, FactoredGram):
+            if factor is None:
+                matrix = self.gram[np.ix_(recorded, recorded)] * np.outer(scales, scales)
+                factor = self._cholesky(key, matrix)
+            return linalg.cho_solve((factor, False), columns, check_finite=False)
+        tall = scales[:, None] * self.gram.factor[recorded]  # by Woodbury's identity
+        if not tall.size:
+            return columns
+        if factor is None:
+            factor = self._cholesky(key, linalg.blas.zherk(1.0, tall.T).conj())
+        inner = (columns.conj().T @ tall).conj().T
+        return columns - tall @ linalg.cho_solve((factor, False), inner, check_finite=False)
+
+    def _cholesky(self, key: bytes, matrix: Array) -> Array:
+        """The upper factor of I + matrix, which is kept under this key if there is room."""
         matrix[np.diag_indices_from(matrix)] += 1
         try:
             factor = linalg.cholesky(matrix, overwrite_a=True, check_finite=False)

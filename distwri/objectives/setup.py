@@ -22,6 +22,7 @@ class SolverSetup:
     keep_states: bool = False  # u and v, once they have been solved for
     stream_width: int = 0  # if not zero, evaluations store no field, and take this many sources
     compression: float | None = None  # the share of the residuals that a stream may leave out
+    partial_gram: bool = False  # a stream applies ZᴴZ only as far as the residuals need it
     threaded_blas: bool = False  # in a stream
 
     @property

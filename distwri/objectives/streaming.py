@@ -22,6 +22,8 @@ from scipy import linalg, sparse
 from distwri.arrays import Array, Reals, Sparse
 from distwri.objectives.contribution import Contribution
 from distwri.objectives.data_fit import DataFit, fit_data
+from distwri.objectives.partial_gram import fit_with_partial_gram
+from distwri.objectives.receiver_system import Gram
 from distwri.objectives.route import Load
 from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative
@@ -78,8 +80,7 @@ def evaluate(
     if states_come_first:
         gram, (fit, sums) = None, stream.reduced(load, shapes)
     else:
-        gram, responses = skeleton.products(stream.injection, shapes, setup.stream_width)
-        fit = fit_data(load, responses, gram, penalty)
+        fit, gram = stream.fit(load, shapes, single)
         sources = shapes if load.shapes is None else shapes @ sparse.diags_array(fit.strengths)
         sums = stream.descend(sources, fit.residuals, None if pull is None else pull(fit.residuals))
 
@@ -122,6 +123,23 @@ class _Stream:
     derivative: Derivative
     penalty: float
     setup: SolverSetup
+
+    def fit(self, load: Load, shapes: Sparse, single: bool) -> tuple[DataFit, Gram]:
+        """Solve the small problem on the receivers."""
+        skeleton, size = self.skeleton, _size(shapes)
+        if self.setup.partial_gram and math.isfinite(self.penalty):
+            sampled = skeleton.sample(self.injection, skeleton.states(shapes / size))
+            responses = size * sampled[:, : shapes.shape[1]]
+            if found := fit_with_partial_gram(load, responses, self._gram, self.penalty, single):
+                return found
+        gram, responses = skeleton.products(self.injection, shapes, self.setup.stream_width)
+        return fit_data(load, responses, gram, self.penalty), gram
+
+    def _gram(self, columns: Array) -> Array:
+        """ZᴴZ @ columns."""
+        injected = self.injection @ sparse.csc_array(columns)
+        states = self.skeleton.states(injected[:, :0], self.skeleton.multipliers(injected))
+        return self.skeleton.sample(self.injection, states)[:, : columns.shape[1]]
 
     def descend(self, sources: Sparse, residuals: Array, pulls: Array | None) -> _Sums:
         """Solve for v and then u, a batch of columns at a time."""
@@ -189,7 +207,7 @@ class _Stream:
         )
 
 
-def _misfit_of(error: Array, load: Load, gram: Array | None, penalty: float) -> float:
+def _misfit_of(error: Array, load: Load, gram: Gram | None, penalty: float) -> float:
     """The least-squares objective of one residual on the receivers, with typical weights."""
     column, weights = error[:, None], np.sqrt(np.mean(load.weights**2, axis=1, keepdims=True))
     fit = fit_data(Load(column[:0], column, weights), 0 * column, gram, penalty)

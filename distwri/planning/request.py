@@ -40,6 +40,7 @@ class Request:
     needs: Needs = Needs()
     single: bool = False  # precision
     compression: float = 0.0
+    least_squares: bool = True  # else the fit on the receivers iterates
 
 
 def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
@@ -54,4 +55,6 @@ def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
     needs_data_route = needs_data_route or needs.carries_residuals
     route = "data" if solver.route == "auto" and needs_data_route else solver.route
     single = solver.precision == "mixed"
-    return Request(solver.engine, route, reduced, needs, single, solver.compression)
+    return Request(
+        solver.engine, route, reduced, needs, single, solver.compression, is_least_squares(settings)
+    )

@@ -1,5 +1,6 @@
 """The cost of an evaluation that keeps no field: on a skeleton, or with low-rank factors."""
 
+import math
 from dataclasses import dataclass, replace
 
 from distwri.objectives.setup import SolverSetup
@@ -33,6 +34,9 @@ _SVD_OPERATIONS = 8  # multiply-adds, for each entry of a matrix and each singul
 _SKELETON_FIELDS = 3  # u, v and a load
 _FIT_ARRAYS = 6  # (K, L) arrays that the fit on the receivers works with
 _POINT_LOAD_SHARE = 0.8  # of a low-rank solve: the fronts above a surface hold most of the factor
+# A partial Gram matrix takes about this many columns for each source, and one for every few nodes
+# along the receivers' face, which is about one for each wave that can travel along it.
+_BASIS_PER_SOURCE, _NODES_PER_WAVE = 5, 5
 _SIDE_BYTES = 2**27  # for the whole fields of a streaming block's other calls
 
 
@@ -51,9 +55,9 @@ def streamed_estimate(work: Workload, request: Request, width: int, keep_factors
     """For `width` sources at a time."""
     engine = engine_cost("frontal", work.sparsity)
     skeleton, traces = _skeleton(work.sparsity, engine), work.sources * work.receivers
-    seconds = _sparse_seconds(work, request, width, engine, skeleton) + _dense_seconds(
-        work, request
-    )
+    partial = _partial_gram_pays(work, request, width)
+    seconds = _sparse_seconds(work, request, width, engine, skeleton, partial)
+    seconds += _dense_seconds(work, request, partial)
     if not keep_factors:
         seconds += engine.factor_seconds  # the analysis is repeated too
 
@@ -75,6 +79,7 @@ def streamed_estimate(work: Workload, request: Request, width: int, keep_factors
         keep_factors=keep_factors,
         stream_width=width,
         compression=request.compression if _compresses(work, request) else None,
+        partial_gram=partial,
         threaded_blas=seconds >= _LONG_SECONDS,
     )
     return Estimate(setup, seconds, kept, engine.scratch_bytes + NUMBER_BYTES * working_numbers)
@@ -83,13 +88,15 @@ def streamed_estimate(work: Workload, request: Request, width: int, keep_factors
 def low_rank_estimate(work: Workload, request: Request, width: int, keep_factors: bool) -> Estimate:
     """In single precision, with u and v whole for `width` sources at a time."""
     engine, traces = low_rank_cost(work.sparsity), work.sources * work.receivers
-    columns = 2 * _columns(work, request)
-    if not request.reduced or _compresses(work, request):
+    columns, partial = 2.0 * _columns(work, request), _partial_gram_pays(work, request, width)
+    if partial:
+        columns += _partial_gram_columns(work)
+    elif not request.reduced or _compresses(work, request):
         fits_at_once = work.receivers <= 2 * width  # then ZᴴZ takes no second solve
         columns += work.receivers * (1 if fits_at_once or request.reduced else 2)
     solves = _POINT_LOAD_SHARE * batch_overhead(width) * columns * engine.column_seconds
     seconds = engine.factor_seconds * (1 if keep_factors else 2) + solves
-    seconds += _dense_seconds(work, request)
+    seconds += _dense_seconds(work, request, partial)
 
     width = min(width, max(work.sources, work.receivers))
     fields = field_bytes(work, (3 if request.needs.carries_residuals else 2) * width) / 2
@@ -102,6 +109,7 @@ def low_rank_estimate(work: Workload, request: Request, width: int, keep_factors
         keep_factors=keep_factors,
         stream_width=width,
         compression=request.compression if _compresses(work, request) else None,
+        partial_gram=partial,
         threaded_blas=True,
     )
     kept = engine.factor_bytes + NUMBER_BYTES * TRACE_ARRAYS * traces
@@ -135,13 +143,18 @@ def _skeleton(sparsity: Sparsity, engine: EngineCost) -> _Skeleton:
 
 
 def _sparse_seconds(
-    work: Workload, request: Request, width: int, engine: EngineCost, skeleton: _Skeleton
+    work: Workload,
+    request: Request,
+    width: int,
+    engine: EngineCost,
+    skeleton: _Skeleton,
+    partial: bool,
 ) -> float:
     columns = _columns(work, request)
-    once, sweeps, descents = engine.factor_seconds, 2 * columns, 2 * columns  # for u and v
+    once, sweeps, descents = engine.factor_seconds, 2.0 * columns, 2 * columns  # for u and v
     if not request.reduced:
         once += skeleton.climb_seconds
-        sweeps += 2 * work.receivers  # for ZᴴZ
+        sweeps += _partial_gram_columns(work) if partial else 2 * work.receivers  # for ZᴴZ
         descents += columns  # u also answers to v
     elif _compresses(work, request):
         sweeps += work.receivers  # for the responses, which must come before any state
@@ -149,8 +162,34 @@ def _sparse_seconds(
     return (once + batch_overhead(width) * solves) * (_SINGLE_SHARE if request.single else 1)
 
 
-def _dense_seconds(work: Workload, request: Request) -> float:
+def _basis_size(work: Workload) -> float:
+    face = sorted(work.sparsity.shape)[1:]
+    return _BASIS_PER_SOURCE * work.sources + math.prod(side / _NODES_PER_WAVE for side in face)
+
+
+def _partial_gram_columns(work: Workload) -> float:
+    """Two solves for each column of the basis, as few at a time as there are sources."""
+    return work.sources + 2 * _basis_size(work) * batch_overhead(work.sources)
+
+
+def _partial_fit_seconds(work: Workload) -> float:
+    """Each round solves for each set of weights anew, with a basis of half the size on average."""
+    size = _basis_size(work)
+    rounds, patterns = size / work.sources, min(work.weight_patterns, work.sources)
+    return DENSE_SECONDS * rounds * work.receivers * size * (patterns * size / 4 + 4 * work.sources)
+
+
+def _partial_gram_pays(work: Workload, request: Request, width: int) -> bool:
+    if request.reduced or not request.least_squares or work.sources > width:
+        return False
+    fewer_solves = _partial_gram_columns(work) < work.receivers  # by half
+    return fewer_solves and _partial_fit_seconds(work) < 2 * cholesky_seconds(work, work.receivers)
+
+
+def _dense_seconds(work: Workload, request: Request, partial: bool) -> float:
     """The small problem on the receivers, and the compression of its residuals."""
+    if partial:
+        return _partial_fit_seconds(work)
     operations_per_trace = 2 * work.receivers
     if _compresses(work, request):
         operations_per_trace += _SVD_OPERATIONS * _columns(work, request)

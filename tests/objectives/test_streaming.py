@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distwri
+from distwri.objectives import partial_gram, streaming
 from distwri.objectives.block import Block
 from distwri.planning.choice import choose_setup
 from distwri.planning.request import Request
@@ -51,16 +52,16 @@ def value_of(share):
 
 
 def assert_agree(problem, reduced, width=120, threads=1):
-    streaming, plain, penalty = blocks_of(problem, reduced)
-    streaming.setup, model = replace(streaming.setup, stream_width=width), problem.start.ravel()
-    streaming.solved = None  # so that it cannot fall back unseen
+    streamed, plain, penalty = blocks_of(problem, reduced)
+    streamed.setup, model = replace(streamed.setup, stream_width=width), problem.start.ravel()
+    streamed.solved = None  # so that it cannot fall back unseen
     with using_threads(threads):
-        found = streaming.evaluate(model, penalty)
+        found = streamed.evaluate(model, penalty)
     expected = plain.evaluate(model, penalty)
     assert found.data_misfit == pytest.approx(expected.data_misfit, rel=1e-9)
     assert found.pde_misfit == pytest.approx(expected.pde_misfit, rel=1e-9)
     assert relative_error(found.gradient, expected.gradient) < 1e-9
-    pairs = zip(streaming.strengths(model, penalty), plain.strengths(model, penalty), strict=True)
+    pairs = zip(streamed.strengths(model, penalty), plain.strengths(model, penalty), strict=True)
     for own, other in pairs:
         np.testing.assert_allclose(own[2], other[2], rtol=1e-8)
 
@@ -125,3 +126,27 @@ def test_single_precision_is_close_in_any_units_and_knows_its_rounding(reduced, 
     assert 0 < abs(value_of(single) / value_of(double) - 1) < 1e-3
     assert relative_error(single.gradient, double.gradient) < 1e-2
     assert double.rounding == 0 < single.rounding < 1e-3 * value_of(double)
+
+
+@pytest.mark.parametrize("source", ["unit", "estimate"])
+@pytest.mark.parametrize("stays_partial", [True, False])
+def test_a_partial_gram_matrix_gives_the_same(monkeypatch, source, stays_partial):
+    problem, fits = surface_survey(sources=4, receivers=260, source=source), []
+    (block, _, penalty), model = blocks_of(problem, reduced=False), problem.start.ravel()
+    whole, partial = (
+        Block(block.experiments, replace(block.setup, partial_gram=each)) for each in (False, True)
+    )
+    if not stays_partial:
+        monkeypatch.setattr(partial_gram, "_LARGEST_BASIS", 0.05)
+
+    def noted(*arguments):
+        fits.append(partial_gram.fit_with_partial_gram(*arguments))
+        return fits[-1]
+
+    monkeypatch.setattr(streaming, "fit_with_partial_gram", noted)
+    expected = whole.evaluate(model, penalty)
+    for single, error in ((False, 1e-9), (True, 1e-3)):
+        found = partial.evaluate(model, penalty, single)
+        assert value_of(found) == pytest.approx(value_of(expected), rel=error)
+        assert relative_error(found.gradient, expected.gradient) < error
+    assert [fit is not None for fit in fits] == [stays_partial] * 2

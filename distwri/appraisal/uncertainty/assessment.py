@@ -87,13 +87,13 @@ def _priors(job: Job, model: Reals, wavelength: float, beliefs: Beliefs) -> list
     changes = np.log(model / Unknowns(job).start.ravel()).reshape(-1, *grid.shape)
     slowest, fastest = velocity_range(job.model)
     least = _LEAST_SPREAD * SLOWNESS_PER_VELOCITY * math.log(fastest / slowest)
-    first = measured_prior(grid, free, changes[0], wavelength / 2, least)
+    first = measured_prior(grid, free, changes[0], wavelength, least)
     if beliefs.spread is not None:
         first = replace(first, spread=SLOWNESS_PER_VELOCITY * beliefs.spread)
     if beliefs.lengths is not None:
         first = replace(first, lengths=beliefs.lengths)
     others = (
-        measured_prior(grid, free, change, wavelength / 2, _LEAST_OTHER_SPREAD)
+        measured_prior(grid, free, change, wavelength, _LEAST_OTHER_SPREAD)
         for change in changes[1:]
     )
     return [first, *others]

@@ -12,7 +12,7 @@ from distwri.arrays import Flags, Reals
 from distwri.optimize.smoothing import squared_wavenumbers
 from distwri.physics.grid import Grid
 
-_MARGIN = 1.0
+_ROUGHER = 8.0  # the truth than a run's change, which was blurred and regularised; fitted to trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +63,19 @@ class Prior:
         return self.free * self.spread / np.sqrt(_variance_of(self.spectrum))
 
 
-def measured_prior(grid: Grid, free: Flags, change: Reals, lag: float, least: float) -> Prior:
-    """Take what is still unknown to be as large and as rough as the `change` that the run made.
+def measured_prior(
+    grid: Grid, free: Flags, change: Reals, wavelength: float, least: float
+) -> Prior:
+    """Take what is still unknown to be as large as the `change` that the run made, but rougher.
 
-    Roughness is measured over `lag` metres, which the waves resolve. The spread is at `least` so.
+    Roughness is measured over half a wavelength, which the waves resolve. A length is cut down no
+    further than to one wavelength, and the spread is at `least` so.
     """
     size = math.sqrt(np.mean(change[free] ** 2))
-    lengths = [_length(grid, free, change / (size or 1.0), lag, axis) for axis in range(free.ndim)]
-    return Prior(grid, free, max(_MARGIN * size, least), lengths)
+    axes, shape = range(free.ndim), change / (size or 1.0)
+    measured = (_length(grid, free, shape, wavelength / 2, axis) for axis in axes)
+    lengths = [max(length / _ROUGHER, min(length, wavelength)) for length in measured]
+    return Prior(grid, free, max(size, least), lengths)
 
 
 def _length(grid: Grid, free: Flags, change: Reals, lag: float, axis: int) -> float:

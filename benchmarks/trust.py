@@ -52,7 +52,8 @@ def draw(trial, run):
         panels["true 1/Q"] = 1 / trial.quality
     figure = Figure(figsize=(4.2 * len(panels), 3), dpi=90, layout="constrained")
     for axes, (title, values) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
-        limits = 0, np.quantile(values, 0.999)
+        values = np.where(trial.job.model.free, values, np.nan)
+        limits = 0, np.nanquantile(values, 0.999)
         image = draw_model(axes, values, trial.job.model.grid, limits)
         axes.set(title=f"{trial.name}: {title}", aspect="auto")
         figure.colorbar(image, ax=axes)

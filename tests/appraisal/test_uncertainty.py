@@ -162,9 +162,11 @@ def test_a_prior_is_measured_from_a_draw_of_it():
     prior = Prior(grid, np.ones(grid.shape, bool), 0.1, (50, 150))
     np.testing.assert_allclose(prior.variance(prior.free), 0.01)
     (draw,) = prior.fields(np.random.default_rng(0).standard_normal((1, *grid.shape)))
-    measured = measured_prior(grid, prior.free, draw, lag=60, least=0)
+    measured = measured_prior(grid, prior.free, draw, wavelength=200, least=0)
     assert measured.spread == pytest.approx(0.1, rel=0.15)
     assert measured.lengths == pytest.approx((50, 150), rel=0.3)
+    rougher = measured_prior(grid, prior.free, draw, wavelength=10, least=0)
+    assert rougher.lengths == pytest.approx((10, 150 / 8), rel=0.3)
 
 
 @pytest.mark.parametrize("run_length", [1, 5])

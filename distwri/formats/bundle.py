@@ -46,15 +46,16 @@ from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32
 _BOUNDED_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack unbounded
-# The first release's clients send source = "unit" even if the job names none. This key tells.
-_NAMED = "source_is_named"
+# The first release's clients send these even if the job names none. A second key tells which it is.
+_SENT_UNNAMED = (("survey", "source", "unit"), ("solver", "precision", "double"))
 
 
 def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
     """Pack a job, or a job file. A survey that only the service can reach stays a reference."""
     tables, arrays = describe(job) if isinstance(job, Job) else _describe_file(job)
-    if tables["survey"].get("source") == "unit" and is_automatic(Inversion(**tables["inversion"])):
-        tables["survey"][_NAMED] = True
+    for table, key, value in _SENT_UNNAMED:
+        if tables[table].get(key) == value and is_automatic(Inversion(**tables["inversion"])):
+            tables[table][f"{key}_is_named"] = True
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, json.dumps(tables))
         write_members(archive, arrays)
@@ -69,13 +70,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     arrays: dict[str, Any] = read_npz(path, {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES} - {"traces"})
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
-    survey_keys = document.get("survey")
-    if (
-        isinstance(survey_keys, dict)
-        and not survey_keys.pop(_NAMED, False)
-        and survey_keys.get("source") == "unit"
-    ):
-        del survey_keys["source"]
+    _drop_unnamed(document)
     tables = checked_tables(document)
     table, options = tables.pop("model"), tables.pop("survey")
     plain_keys = {"spacing", "origin", "bounds", "fixed_above", *OTHER_BOUNDS}
@@ -118,6 +113,17 @@ def identity(job: Job, with_time: bool = True) -> str:
     names = [name for name in arrays if with_time or name not in TIME_NAMES]
     digests = {name: digest_input(name, arrays[name]) for name in names}
     return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
+
+
+def _drop_unnamed(document: dict[str, Any]) -> None:
+    settings = document.get("inversion", {})
+    automatic = isinstance(settings, dict) and settings.get("method", "auto") == "auto"
+    for name, key, value in _SENT_UNNAMED:
+        table = document.get(name)
+        if not isinstance(table, dict) or table.pop(f"{key}_is_named", False):
+            continue
+        if automatic and table.get(key) == value:
+            del table[key]
 
 
 def _solver_as_first_written(job: Job) -> dict[str, Any]:

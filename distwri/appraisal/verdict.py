@@ -104,10 +104,7 @@ def _on_the_stages(examination: Examination) -> Iterator[Finding]:
 
 def _on_the_opening(examination: Examination) -> Iterator[Finding]:
     if examination.forgot_start:
-        yield (
-            "good",
-            "The start was set aside for a searched profile, and has no part in the result.",
-        )
+        yield "good", "The start was set aside for a searched profile."
     if math.isnan(left := examination.opening_misfit):
         return
     text = f"The best opening left {left:.1%} of the misfit on data that it was not fitted to"

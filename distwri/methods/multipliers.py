@@ -24,7 +24,7 @@ from distwri.methods.stage import Ending, Yardstick, gradient_ending
 from distwri.objectives.likeliest_penalty import likeliest_penalty, residual_spectra
 from distwri.objectives.multipliers import evaluate_with_multipliers, illumination
 from distwri.objectives.problem import Problem, SurveyProblem
-from distwri.objectives.regularisation import energy_of, log_variation_of
+from distwri.objectives.regularisation import energy_of, log_variation_of, reference_of
 from distwri.optimize.denoising import denoised
 from distwri.optimize.smoothing import filtered, squared_wavenumbers
 from distwri.optimize.state import Point, State
@@ -62,7 +62,7 @@ class Multipliers(Method[Carried]):
         evaluator: Evaluator,
         blur: tuple[float, ...] | None = None,
         relative: bool = False,
-        reference: Reals | float = 1.0,
+        reference: Reals | float | None = None,
     ) -> None:
         """`blur` is the last step's, in metres along each axis. The variation is of m/`reference`.
 
@@ -71,7 +71,7 @@ class Multipliers(Method[Carried]):
         super().__init__(evaluator)
         assert isinstance(evaluator.problem, SurveyProblem)
         self._problem, self._relative = evaluator.problem, relative
-        self._reference = reference
+        self._reference = reference_of(self._problem) if reference is None else reference
         self._blur = np.divide(blur or self._usual_blur(), self._problem.grid.spacing)
         self._variation = log_variation_of(self._problem, 1.0)
         self._free = np.ravel(np.asarray(self._problem.mask))

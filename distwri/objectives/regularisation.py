@@ -1,6 +1,7 @@
 """The regulariser that a problem's settings ask for, weighed against its data."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -48,7 +49,16 @@ def _of_one_layer(problem: Problem, energy: float, penalty: float) -> Regularise
     )
     if not has_log_variation(settings):
         return roughness
-    return Sum(roughness, log_variation_of(problem, scale))
+    variation_of_logs = replace(log_variation_of(problem, scale), reference=reference_of(problem))
+    return Sum(roughness, variation_of_logs)
+
+
+def reference_of(problem: Problem) -> Reals | float:
+    """`log_variation` measures the change from the start, or it would flatten the start's trend.
+
+    Whether velocity falls with depth is a question about the model itself.
+    """
+    return 1.0 if problem.inversion.falling_variation else problem.start.ravel()
 
 
 def energy_of(problem: Problem, groups: Sequence[int]) -> float:

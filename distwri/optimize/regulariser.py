@@ -61,33 +61,37 @@ class Roughness:
 
 @dataclass(frozen=True)
 class LogVariation:
-    """R(m) = Σ w (√(t² + ε²) − ε) + b (t + ε) over the jumps t = D log m, each with its w and b.
+    """R(m) = Σ w (√(t² + ε²) − ε) + b (t + ε) over the jumps t = D log(m/reference).
 
-    A jump costs by its ratio, so fast rock is held as firmly as slow. With a bias b, a rise of m
-    costs w + b and a drop only w − b.
+    A jump costs by its ratio, so fast rock is held as firmly as slow. Each has its own weight w and
+    bias b: a rise of m costs w + b and a drop only w − b.
     """
 
     differences: Sparse
     weights: Reals
     biases: Reals | float = 0.0
+    reference: Reals | float = 1.0
 
     def evaluate(self, model: Reals) -> tuple[float, Reals]:
-        jumps = self.differences @ np.log(model)
+        jumps = self._jumps(model)
         lengths = np.hypot(jumps, _ROUNDING)
         slope = self.differences.T @ (self.weights * jumps / lengths + self.biases)
         value = self.weights @ (lengths - _ROUNDING) + np.sum(self.biases * (jumps + _ROUNDING))
         return float(value), slope / model
 
     def product(self, model: Reals, direction: Reals) -> Reals:
-        lengths = np.hypot(self.differences @ np.log(model), _ROUNDING)
+        lengths = np.hypot(self._jumps(model), _ROUNDING)
         change = self.weights * _ROUNDING**2 / lengths**3 * (self.differences @ (direction / model))
         return (self.differences.T @ change - self.evaluate(model)[1] * direction) / model
 
     def hessian(self, model: Reals) -> Sparse:
         """That of a quadratic in log m which touches from above."""
-        lengths = np.hypot(self.differences @ np.log(model), _ROUNDING)
+        lengths = np.hypot(self._jumps(model), _ROUNDING)
         relative = self.differences @ sparse.diags_array(1 / model)
         return relative.T @ sparse.diags_array(self.weights / lengths) @ relative
+
+    def _jumps(self, model: Reals) -> Reals:
+        return self.differences @ np.log(model / self.reference)
 
 
 @dataclass(frozen=True)

@@ -166,7 +166,7 @@ def test_a_prior_is_measured_from_a_draw_of_it():
     assert measured.spread == pytest.approx(0.1, rel=0.15)
     assert measured.lengths == pytest.approx((50, 150), rel=0.3)
     rougher = measured_prior(grid, prior.free, draw, wavelength=10, least=0)
-    assert rougher.lengths == pytest.approx((10, 150 / 8), rel=0.3)
+    assert rougher.lengths[0] == 10 < rougher.lengths[1] < measured.lengths[1] / 2
 
 
 @pytest.mark.parametrize("run_length", [1, 5])

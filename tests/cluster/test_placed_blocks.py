@@ -51,7 +51,7 @@ def test_each_worker_owns_experiments_and_keeps_its_factors(pool):
         for _ in range(3):
             objective.hessian_product(objective.start, gradient)
         assert pool.client.run(cached) == before
-    assert list(before.values()) == [[(1, 2)], [(1, 2)]]  # once for μ, once for the model
+    assert list(before.values()) == [[(1, 1)], [(1, 1)]]  # μ and the model share a factor
     wait_until(lambda: not any(pool.client.run(cached).values()))
 
 

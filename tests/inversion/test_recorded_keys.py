@@ -44,14 +44,27 @@ def test_the_gradient_is_exact_with_every_key_at_once(method, placement):
 def test_the_full_hessian_has_the_variation_of_the_logarithm():
     job = with_settings(small_job(), log_variation=[30.0, 90.0])
     with distwri.Objective(job) as objective:
-        start = objective.start
-        change = start * np.random.default_rng(0).standard_normal(start.shape)
+        shares = np.random.default_rng(0).standard_normal((2, *objective.start.shape))
+        model, change = objective.start * (1 + 0.01 * shares[0]), objective.start * shares[1]
         order = taylor_order(
-            lambda h: objective.evaluate(start + h * change).gradient,
-            objective.hessian_product(start, change, full=True),
+            lambda h: objective.evaluate(model + h * change).gradient,
+            objective.hessian_product(model, change, full=True),
             [1e-4, 1e-5, 1e-6],
         )
     assert order == pytest.approx(2, abs=0.05)
+
+
+def test_the_variation_of_the_logarithm_leaves_the_start_s_trend_alone():
+    job = small_job()
+    rising = job.model.values * np.linspace(1, 1.3, len(job.model.values))[:, None]
+    job = replace(job, model=replace(job.model, values=rising, bounds=None))
+    with (
+        distwri.Objective(job) as plain,
+        distwri.Objective(with_settings(job, log_variation=[30.0, 90.0])) as regularised,
+    ):
+        start, flat = plain.start, np.full_like(plain.start, plain.start.mean())
+        assert np.array_equal(regularised.evaluate(start).gradient, plain.evaluate(start).gradient)
+        assert regularised.evaluate(flat).value > 2 * plain.evaluate(flat).value
 
 
 def test_held_out_traces_do_not_reach_the_model(tmp_path):

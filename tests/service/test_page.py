@@ -1,9 +1,11 @@
 import re
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import distwri
 from tests.inversion.test_unknowns import ring_job
 from tests.processes import TOKEN
 from tests.support import PATIENCE_SECONDS, endless_job, require, small_job, with_settings
@@ -82,3 +84,24 @@ def test_a_user_signs_in_follows_a_job_and_cancels_it(tmp_path, processes, page)
     page.screenshot(path=tmp_path / "quality.png", full_page=True)
     assert (page.title(), errors) == ("distwri", [])
     assert all(url.removeprefix("blob:").startswith(service.url) for url in requested)
+
+
+def test_a_cube_is_shown_in_slices(tmp_path, processes, page):
+    places = [(25, y, x) for y in (50, 200, 350) for x in (50, 250, 450)]
+    physics, uniform = distwri.Physics(absorbing_cells=3), np.full((7, 9, 11), 2000.0)
+    truth = uniform.copy()
+    truth[1:4, 3:6, 4:8] = 2200
+    geometry = distwri.Survey([5.0], places[::2], places)
+    survey = distwri.simulate(distwri.Job(distwri.Model(truth, 50), geometry, physics))
+    job = distwri.Job(distwri.Model(uniform, 50), survey, physics, distwri.Inversion(iterations=2))
+    service = processes.service("--workers", 0)
+    run = service.client.result(job_id := service.client.submit(job), tmp_path / "run")
+
+    page.goto(service.url)
+    page.get_by_label("token").fill(TOKEN)
+    page.get_by_role("button", name="Open").click()
+    last = f"jobs/{job_id}/model.png?iteration={run.rows - 1}"
+    expect(page.locator("#model")).to_have_attribute("data-path", last)
+    expect(page.locator("#model")).not_to_have_js_property("naturalWidth", 0)
+    expect(page.locator("#grade")).to_have_text(f"Verdict: {run.verdict['grade']}")
+    page.screenshot(path=tmp_path / "cube.png", full_page=True)

@@ -62,7 +62,9 @@ def lost_stages(history: Dataset) -> set[int]:
     if "parent_stage" not in history:
         return set()
     stages, parents = history["stage"].values, history["parent_stage"].values
-    kept = {stages[-1]}
+    # If the last stage lost to a rival, the run ends with a row of the winner's model.
+    ends_elsewhere = parents[-1] != parents[stages == stages[-1]][0]
+    kept = {parents[-1] if ends_elsewhere else stages[-1]}
     for stage, parent in zip(stages[::-1], parents[::-1], strict=True):
         if stage in kept:
             kept.add(parent)

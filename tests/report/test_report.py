@@ -64,6 +64,12 @@ def test_stages_that_the_result_does_not_descend_from_are_lost():
     assert lost_stages(history[["stage"]]) == set()
 
 
+def test_the_last_stage_is_lost_if_the_run_ends_with_its_rival_s_model():
+    columns = {"stage": [0, 1, 2, 2], "parent_stage": [-1, 0, 0, 1]}
+    history = xarray.Dataset({name: ("iteration", values) for name, values in columns.items()})
+    assert lost_stages(history) == {2}
+
+
 def line():
     """Time records in 1-D, which has no tomography."""
     times = 0.004 * np.arange(100) - 0.15

@@ -6,7 +6,7 @@ import pytest
 import distwri
 from tests.support import ROOT
 
-SHARED = ["arrays", "catalogue", "compiled", "errors", "status", "threads", "wording"]
+SHARED = ["allocator", "arrays", "catalogue", "compiled", "errors", "status", "threads", "wording"]
 LAYERS = [
     "solvers",
     "optimize",

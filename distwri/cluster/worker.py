@@ -4,10 +4,8 @@ A block stays as long as Dask holds the task that loaded it. So it is also freed
 coordinator dies, and a worker that never had it simply says so.
 """
 
-import ctypes
 import logging
 import pickle
-import platform
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +15,7 @@ from logging.handlers import BufferingHandler
 import psutil
 from distributed import Worker, get_worker
 
+from distwri.allocator import reuse_freed_memory
 from distwri.cluster.pool import Resident
 from distwri.cluster.serial import sum_blocks
 from distwri.cluster.usage import peak_memory
@@ -25,7 +24,6 @@ from distwri.threads import helper_ids
 STALLED_METRIC = "distwri_stalled_seconds"
 
 _SWEEP_SECONDS = 1.0
-_MALLOC_OPTIONS = {-1: 2**27, -2: 2**26, -3: 2**25}  # bytes: M_TRIM, M_TOP_PAD and M_MMAP
 _creating = threading.Lock()
 
 
@@ -39,7 +37,7 @@ class Reply:
 
 class _Cache:
     def __init__(self, worker: Worker) -> None:
-        _reuse_freed_memory()
+        reuse_freed_memory()
         self.worker = worker
         self.blocks: dict[str, Resident] = {}
         # SuperLU leaks a factor that is freed on another thread, so one thread does everything.
@@ -92,13 +90,6 @@ class _Cache:
                 self.thread.submit(self.sweep).result()
             except RuntimeError:  # the interpreter is shutting down
                 return
-
-
-def _reuse_freed_memory() -> None:
-    """Dask has glibc return each freed array at once; faulting them in again costs a sixth more."""
-    if platform.libc_ver()[0] == "glibc":
-        for option, size in _MALLOC_OPTIONS.items():
-            ctypes.CDLL(None).mallopt(option, size)
 
 
 def _cache() -> _Cache:

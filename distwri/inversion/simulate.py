@@ -119,13 +119,28 @@ def forward_split(problem: Problem, capacity: Capacity) -> Split:
     return split_of(problem, range(len(problem.experiments)), request, capacity)
 
 
-def predict(problem: Problem, model: Reals, pool: Pool, announce: bool = False) -> list[Array]:
-    """Return PA⁻¹q for a flat model, as (K, L) for each set, with NaN where its data has."""
-    split, sets = forward_split(problem, pool.capacity()), problem.experiments
-    log.log(logging.INFO if announce else logging.DEBUG, "forward modelling: %s", split.summary())
-    with closing(pool.place(split.blocks(sets))) as placed:
-        return collect_predictions(placed.total, sets, range(len(sets)), model, last=True)
+def predict(problem: Problem, model: Reals, pool: Pool) -> list[Array]:
+    """Return PA⁻¹q for a flat model, as (K, L) for each set, with NaN where its data has.
+
+    Where a run's evaluations take compressed factors as they come, so does this.
+    """
+    groups, capacity = range(len(problem.experiments)), pool.capacity()
+    if problem.solver.precision == "mixed":
+        request = Request(problem.solver.engine, reduced=True, single=True)
+        split = split_of(problem, groups, request, capacity)
+        if any(each.setup.compresses_factors for each in split.estimates.values()):
+            return _collect(problem, model, split, pool)
+    return _collect(problem, model, forward_split(problem, capacity), pool)
 
 
 def _predict(problem: Problem, pool: Pool) -> list[Array]:
-    return predict(problem, problem.start.ravel(), pool, announce=True)
+    """At the start, and exactly."""
+    split = forward_split(problem, pool.capacity())
+    log.info("forward modelling: %s", split.summary())
+    return _collect(problem, problem.start.ravel(), split, pool)
+
+
+def _collect(problem: Problem, model: Reals, split: Split, pool: Pool) -> list[Array]:
+    sets = problem.experiments
+    with closing(pool.place(split.blocks(sets))) as placed:
+        return collect_predictions(placed.total, sets, range(len(sets)), model, last=True)

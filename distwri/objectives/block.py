@@ -124,6 +124,10 @@ class Block:
         receivers = self.experiments.receivers
         with self.plain_solver() as solver:
             solver.factor(self.matrix(model))
+            if self.setup.compresses_factors:
+                responses = streaming.responses(solver, receivers, self.load, self.setup)
+                if responses is not None:
+                    return responses.T
             return np.vstack([solver.sample(receivers, load.emitted).T for load in self.loads()])
 
     def penalty_scale(self, model: Reals, receivers: Sparse) -> float:

@@ -15,7 +15,7 @@ _DENSE_LIMIT = 2000  # past this, even the frontal engine's Gram matrix costs mo
 def penalty_scale(solver: CheckedSolver, receivers: Sparse, setup: SolverSetup) -> float:
     """Return the largest eigenvalue of PA⁻¹A⁻ᴴPᴴ, given a solver that has factored A."""
     injection, count = sparse.csc_array(receivers.conj().T), receivers.shape[0]
-    if setup.streams and solver.engine == "low-rank":  # a scale needs no refinement
+    if setup.compresses_factors:  # a scale needs no refinement
         fields = solver.skeleton(injection.indices, count, coupled=True, single=True)
         assert fields is not None
         unit = abs(injection).max()

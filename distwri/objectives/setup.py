@@ -29,6 +29,11 @@ class SolverSetup:
     def streams(self) -> bool:
         return self.stream_width > 0
 
+    @property
+    def compresses_factors(self) -> bool:
+        """And takes their solves as they come, without refinement."""
+        return self.streams and self.engine == "low-rank"
+
     def new_route(self, receivers: Sparse, weights: Reals) -> Route:
         """`weights` is (L, K)."""
         if self.route == "normal":

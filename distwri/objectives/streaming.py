@@ -19,7 +19,7 @@ from operator import add
 import numpy as np
 from scipy import linalg, sparse
 
-from distwri.arrays import Array, Reals, Sparse
+from distwri.arrays import Array, Reals, Sparse, batches
 from distwri.objectives.contribution import Contribution
 from distwri.objectives.data_fit import DataFit, fit_data
 from distwri.objectives.partial_gram import fit_with_partial_gram
@@ -112,6 +112,25 @@ def evaluate(
         rounding=rounding,
     )
     return contribution, fit
+
+
+def responses(
+    solver: CheckedSolver, receivers: Sparse, load: Load, setup: SolverSetup
+) -> Array | None:
+    """Return the (L, K) data PA⁻¹q from compressed factors, or None if they fail their check."""
+    shapes, parts = sparse.csc_array(load.emitted), []
+    fields = solver.skeleton(shapes.indices, shapes.shape[1], coupled=False, single=True)
+    assert isinstance(fields, WholeFields)
+    for batch in batches(shapes.shape[1], setup.stream_width):
+        own, size = shapes[:, batch], _size(shapes[:, batch])
+        states, count = fields.states(own / size), own.shape[1]
+        mix = mixing_weights(count).astype(np.float32)
+        source = own @ mix / size
+        unmet, _ = solver.residual(states[:, :count] @ mix, source, adjoint=False)
+        if not np.linalg.norm(unmet) <= _LARGEST_SINGLE_RESIDUAL * np.linalg.norm(source):
+            return None
+        parts.append(size * fields.sample(receivers.conj().T, states)[:, :count])
+    return np.hstack(parts)
 
 
 @dataclass(frozen=True)

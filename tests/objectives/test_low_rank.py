@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import distwri
+from distwri.cluster.serial import SerialPool
+from distwri.inversion.simulate import forward_problem, predict
+from distwri.objectives import streaming
 from distwri.objectives.block import Block
 from distwri.planning.choice import choose_setup
 from distwri.planning.request import Request
@@ -81,6 +84,23 @@ def test_the_scale_shares_the_first_evaluations_factor():
     assert scale == pytest.approx(exact.penalty_scale(model, receivers), rel=1e-3)
     compressed.evaluate(model, penalty, True)
     assert compressed.route.solver.factorisations == 1
+
+
+@pytest.mark.parametrize("source", ["unit", "estimate"])
+def test_predictions_are_refined_only_if_they_fail_their_check(monkeypatch, source):
+    compressed, exact, model, _ = blocks_of(source, reduced=True, width=2)
+    expected = exact.simulate(model)
+    assert 1e-9 < relative_error(compressed.simulate(model), expected) < 1e-3
+    monkeypatch.setattr(streaming, "_LARGEST_SINGLE_RESIDUAL", 0.0)
+    assert relative_error(compressed.simulate(model), expected) < 1e-9
+
+
+def test_a_comparison_takes_compressed_factors_and_a_simulation_exact_ones():
+    job = replace(small_job(), solver=distwri.Solver(engine="low-rank", precision="mixed"))
+    expected, problem = distwri.simulate(small_job()).data, forward_problem(job)
+    assert relative_error(distwri.simulate(job).data, expected) < 1e-9
+    predicted = np.array(predict(problem, problem.start.ravel(), SerialPool(1)))
+    assert 1e-9 < relative_error(predicted, expected) < 1e-3
 
 
 def test_the_multipliers_gradient_is_close():

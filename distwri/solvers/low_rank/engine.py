@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
+from distwri.allocator import return_freed_memory
 from distwri.arrays import Array, Columns, Flags, Sparse, dense, even_slices
 from distwri.errors import SolverError
 from distwri.solvers.engine import Structure
@@ -102,6 +103,7 @@ class LowRankEngine:
             self._analysed, self._grid, matrix, self._panels, largest_growth, self._tolerance
         )
         self._large = elimination.run()
+        return_freed_memory()  # the fronts', before the fields come on top
         self._factors = sweeps.Factors(elimination.tree, self._panels, symmetric=True)
 
     def _fronts_above(self, nodes: Array | None) -> Flags:

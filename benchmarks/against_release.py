@@ -58,17 +58,19 @@ def main():
     if hasattr(os, "sched_setaffinity"):  # or the store's threads would take a second core
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
-    print_row(
-        "Package", "Default job, seconds", "Its error", "1,000 receivers, seconds", heading=True
-    )
+    heads = "Default job, seconds", "Its error", "1,000 receivers, seconds", "In mixed precision"
+    print_row("Package", *heads, heading=True)
     with TemporaryDirectory() as name:
         truth = np.loadtxt(data / "models/overthrust_25.dat", delimiter=",")
         case = usual_case(Path(name), truth, sources=line(20, 200, 19800), receivers=line(1000))
         for label, source in sources.items():
             (Path(name) / label).mkdir()
             seconds, error = default_job(Path(name) / label, data, source)
-            many = time_invert(case.job_file(8), source=source).seconds
-            print_row(label, f"{seconds:.0f}", f"{error:.4f}", f"{many:.2f}")
+            many = (
+                time_invert(case.job_file(8, precision=precision), source=source).seconds
+                for precision in ("double", "mixed")
+            )
+            print_row(label, f"{seconds:.0f}", f"{error:.4f}", *(f"{each:.2f}" for each in many))
 
 
 if __name__ == "__main__":

@@ -61,11 +61,12 @@ class AutomaticPolicy:
             job = screened(dataset, job, pool)
         self._judged = self._judged and bool(job.inversion.held_out)
         may_open = self._judged and job.model.values.ndim > 1
-        alone = for_velocity_alone(job)
+        near = may_open and not self._in_time and start_fits(dataset, for_velocity_alone(job), pool)
         undecided = strategy.Open(
             source=leaves_source_open(job) and dataset.job.survey.empty is None,
             regulariser=given.total_variation is None and given.log_variation is None,
-            opening=may_open and (self._in_time or not start_fits(dataset, alone, pool)),
+            opening=may_open and not near,
+            near=near,
             profile=given.scan,
         )
         if undecided.opening:  # its search among profiles takes the scan's place

@@ -29,6 +29,7 @@ _BORNE_OUT = 0.1  # of the held-out misfit; a first stage that leaves less needs
 _PICKS_LOST = 1.5  # a stage that also multiplies that misfit by this has done harm
 _CLEAR_GAIN = 0.85  # of the held-out misfit, which estimated sources or another start must bring
 _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
+_NEAR_ITERATIONS, _NEAR_FINE_ITERATIONS = 15, 26  # from a start that fits, more gain little
 _SAME_BLUR = 1.05  # in wavelengths; blurs are rounded
 
 
@@ -55,6 +56,7 @@ class Open:
     source: bool
     regulariser: bool
     opening: bool = False  # whether openings may compete
+    near: bool = False  # whether the start fits already, and so has less far to go
     profile: bool = True  # and one that forgets the start may be among them
 
 
@@ -91,6 +93,8 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
         steps = steps[count:]
         if opened is not None:  # such a start has further to go
             steps = [*(step for step in steps if not is_joint(step)), *steps]
+        elif undecided.near:
+            steps = _shortened(steps)
     contests = _contested(steps) if undecided.regulariser else ()
     factor = 1.0
     for index, step in enumerate(steps):
@@ -110,6 +114,15 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
 def _steps_of(job: Job) -> Sequence[Step]:
     assert job.inversion.schedule is not None
     return job.inversion.schedule
+
+
+def _shortened(steps: Sequence[Step]) -> list[Step]:
+    finest, shortened = _finest(steps), []
+    for index, step in enumerate(steps):
+        most = _NEAR_FINE_ITERATIONS if index in finest else _NEAR_ITERATIONS
+        keeps_length = is_joint(step) or step.iterations <= most
+        shortened.append(step if keeps_length else step.replace(iterations=most))
+    return shortened
 
 
 def _in_order(job: Job, steps: Sequence[Step], source: Source, result: Result | None) -> Strategy:
@@ -185,13 +198,18 @@ def _unless_harmful(result: Result) -> Result:
 
 def _contested(steps: Sequence[Step]) -> set[int]:
     """Where weights compete: at the first reduced stage, and the first with the finest blur."""
+    reduced = [index for index, step in enumerate(steps) if step.penalty is None]
+    return {*reduced[:1], *_finest(steps)[:1]}
+
+
+def _finest(steps: Sequence[Step]) -> list[int]:
+    """The reduced stages whose blur is the least share of a wavelength."""
     blurs = {
         index: (step.blur or (0.0,))[0] * max(step.frequencies)
         for index, step in enumerate(steps)
         if step.penalty is None
     }
-    finest = [index for index, blur in blurs.items() if blur < _SAME_BLUR * min(blurs.values())]
-    return {*list(blurs)[:1], *finest[:1]}
+    return [index for index, blur in blurs.items() if blur < _SAME_BLUR * min(blurs.values())]
 
 
 def _best_weight(

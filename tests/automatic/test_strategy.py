@@ -76,3 +76,19 @@ def test_waveforms_are_used_as_far_as_they_are_acoustic(whole, early, stages):
     settings = decide(outcome_of, cautious=True)
     kept = [(step.frequencies[0], step.window) for step in settings.schedule if step.iterations]
     assert (kept, settings.first_arrivals) == (stages, True)
+
+
+@pytest.mark.parametrize(("near", "lengths"), [(False, [25, 35, 5]), (True, [15, 26, 5])])
+def test_a_start_that_fits_gets_shorter_stages(near, lengths):
+    steps = [Step(frequencies=[2], penalty=0.01)] + [
+        Step(frequencies=[2], blur=[blur] * 2, iterations=iterations)
+        for blur, iterations in ((80, 25), (40, 35), (40, 5))
+    ]
+    job = with_settings(
+        small_job(), method="auto", schedule=steps, first_arrivals=False, scan=False
+    )
+    strategy = judged(job, Open(False, False, near=near))
+    attempts = [next(strategy)]
+    for number in range(3):
+        attempts.append(strategy.send(Result(number, attempts[-1], outcome())))
+    assert [each.step.iterations for each in attempts[1:]] == lengths

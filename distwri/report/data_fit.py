@@ -65,7 +65,9 @@ def _jobs(review: Review) -> Iterator[Job]:
     for place in spread_over(len(review.frequencies), _MOST_PICTURED):
         frequency = review.frequencies[place]
         steps = [step for step in schedule if frequency in step.frequencies]
-        yield at_frequencies(job_of_step(review.job, steps[-1]), (frequency,))
+        # The result has all of the job's unknowns, though that step may have moved only one.
+        last = steps[-1].replace(unknowns=review.job.inversion.unknowns, opening=None)
+        yield at_frequencies(job_of_step(review.job, last), (frequency,))
 
 
 def _fits(review: Review, job: Job) -> Iterator[_Fit]:

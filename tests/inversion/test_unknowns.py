@@ -11,6 +11,7 @@ import distwri
 from distwri.automatic.choices import with_choices
 from distwri.formats.bundle import read_bundle, write_bundle
 from tests.recorded import reasons_of
+from tests.recorded import trial_job
 from tests.support import assert_same_run, command, run_until, small_job, with_settings
 
 Z, X = np.mgrid[0:601:25, 0:601:25].astype(float)
@@ -162,3 +163,15 @@ def test_other_refusals():
         replace(ring_job().model, quality_bounds=(10, 100))
     with pytest.raises(distwri.InputError, match="needs a `density` in numbers"):
         replace(ring_job().model, density="gardner", density_bounds=(1, 3))
+
+
+def test_the_report_on_time_records_shows_frequencies_that_only_velocity_had(tmp_path):
+    steps = [
+        {"frequencies": [2.5], "iterations": 1, "unknowns": ["velocity"]},
+        {"frequencies": [3.5], "iterations": 1, "unknowns": ["velocity", "quality"]},
+    ]
+    job = trial_job(schedule=steps, unknowns=["velocity", "quality"], damping=1.0, held_out=0.1)
+    run = distwri.invert(job, tmp_path / "run")
+    page = distwri.write_report(run.location, tmp_path / "report").read_text()
+    assert "<td>2.5</td>" in page and "<td>3.5</td>" in page and "This is left out" not in page
+    assert (tmp_path / "report" / "quality.png").exists()

@@ -10,8 +10,7 @@ import xarray
 import distwri
 from distwri.automatic.choices import with_choices
 from distwri.formats.bundle import read_bundle, write_bundle
-from tests.recorded import reasons_of
-from tests.recorded import trial_job
+from tests.recorded import reasons_of, trial_job
 from tests.support import assert_same_run, command, run_until, small_job, with_settings
 
 Z, X = np.mgrid[0:601:25, 0:601:25].astype(float)

@@ -3,15 +3,16 @@
 # Whoever reaches the scheduler can run code on it, so only the service's port is published.
 x-distwri: &distwri
   image: distwri
-  build:
-    context: .
-    dockerfile: deploy/Dockerfile
+  pull_policy: never
   init: true
   restart: unless-stopped
 
 services:
   scheduler:
     <<: *distwri
+    build:  # for all three, since several builds of one tag can collide
+      context: .
+      dockerfile: deploy/Dockerfile
     command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
 
   worker:

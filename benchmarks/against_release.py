@@ -32,11 +32,18 @@ file = "survey.npz"
 """
 
 
-def default_job(folder, data, source):
-    """Return the seconds and the error, for the package in the folder `source`."""
+def write_default_job(folder, data):
+    """Return the job file, and the truth."""
     job, truth = marmousi(data, good=True)
     np.save(folder / "start.npy", job.model.values)
     (folder / "survey.npz").write_bytes((data / "surveys/marmousi2.npz").read_bytes())
+    (folder / "job.toml").write_text(JOB)
+    return folder / "job.toml", truth
+
+
+def default_job(folder, data, source):
+    """Return the seconds and the error, for the package in the folder `source`."""
+    _, truth = write_default_job(folder, data)
     for name, extra in (("short", "[inversion]\niterations = 1\nstages = [[3.0]]"), ("whole", "")):
         (folder / "job.toml").write_text(JOB + extra)
         store, began = folder / f"{name}.zarr", time.perf_counter()

@@ -13,6 +13,40 @@ import sys
 
 from dask_jobqueue import SLURMCluster
 
+POLL_SECONDS = 5
+MISSED_POLLS = 3  # a worker that is being restarted is away for less than this
+
+
+def queued_ids():
+    """Of this user's jobs that are pending or running; None if SLURM does not say."""
+    command = ["squeue", "--me", "--noheader", "--format=%i", "--states=PD,CF,R,S"]
+    try:
+        return subprocess.check_output(
+            command, text=True, timeout=20, stderr=subprocess.DEVNULL
+        ).split()
+    except (OSError, subprocess.SubprocessError):
+        return None
+
+
+def ended_jobs(cluster, missed):
+    """The names of jobs that SLURM no longer has, or whose workers have come and gone.
+
+    Dask itself notices an end only if the job had a single worker. `missed` counts, by job id, the
+    polls since a worker was last seen.
+    """
+    jobs, ended = dict(cluster.workers), []
+    present = {str(worker.name) for worker in list(cluster.scheduler.workers.values())}
+    listed = queued_ids()
+    for name, job in jobs.items():
+        if any(worker == name or worker.startswith(f"{name}-") for worker in present):
+            missed[job.job_id] = 0
+        elif job.job_id in missed:
+            missed[job.job_id] += 1
+        is_gone = listed is not None and job.job_id is not None and job.job_id not in listed
+        if is_gone or missed.get(job.job_id, 0) >= MISSED_POLLS:
+            ended.append(name)
+    return ended
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -40,17 +74,17 @@ def main():
     ) as cluster:
         command = [*options.command, "--scheduler", cluster.scheduler_address]
         process = subprocess.Popen([sys.executable, "-m", "distwri", *command])
-        for stop in (
-            signal.SIGINT,
-            signal.SIGTERM,
-        ):  # it saves its run; then the jobs are cancelled
+        for stop in (signal.SIGINT, signal.SIGTERM):  # it saves its run before the jobs end
             signal.signal(stop, lambda *_: process.terminate())
+        missed = {}
         while True:
             cluster.scale(jobs=options.jobs)
             try:
-                return process.wait(timeout=30)
+                return process.wait(timeout=POLL_SECONDS)
             except subprocess.TimeoutExpired:
-                continue
+                if ended := ended_jobs(cluster, missed):
+                    print(f"replacing {len(ended)} of the SLURM jobs", file=sys.stderr)
+                    cluster.sync(cluster.scale_down, ended)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Submit jobs to a service, follow them, and fetch their results."""
 
+import ipaddress
 import os
 import tempfile
 import time
@@ -45,6 +46,7 @@ class Client:
             raise InputError(f"{url!r} is not a service's address, such as http://127.0.0.1:8642")
         self.url, self._headers = url.rstrip("/"), {"Authorization": f"Bearer {token}"}
         self._verify = httpx.create_ssl_context()  # slow to make, so shared by the requests
+        self._may_use_proxy = not _is_loopback(address.host)
 
     def submit(
         self, job: "Job | PathLike", *, name: str | None = None, key: str | None = None
@@ -120,6 +122,8 @@ class Client:
                 if time.monotonic() > deadline:
                     raise DistwriError(f"no service answers at {self.url} ({error})") from None
                 time.sleep(_POLL_SECONDS)
+            except ImportError as error:  # httpx needs another package for a SOCKS proxy
+                raise InputError(f"the proxy cannot be used; set NO_PROXY ({error})") from None
 
     def _attempt(
         self,
@@ -138,6 +142,7 @@ class Client:
             headers=self._headers,
             timeout=_TIMEOUT,
             verify=self._verify,
+            trust_env=self._may_use_proxy,
             **options,
         ) as response:
             if response.is_success and download is not None:
@@ -160,6 +165,13 @@ class Client:
         if response.status_code in _BAD_INPUT:
             raise InputError(str(detail))
         raise DistwriError(str(detail))
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.rstrip(".").rpartition(".")[2] == "localhost"
 
 
 def _path(job_id: str) -> str:

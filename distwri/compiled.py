@@ -3,12 +3,20 @@
 import hashlib
 import logging
 import os
+import pickle
+import sys
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from llvmlite import binding
+from numba.core.serialize import dumps
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_CHECKSUM_BYTES = 32
 
 
 def kernel(function: Function) -> Function:
@@ -24,16 +33,65 @@ def kernel(function: Function) -> Function:
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    if folder is not None and not numba.config.DISABLE_JIT:
+        compiled._cache._cache_file = _Entries(Path(folder), function.__qualname__)
+    return cast(Function, compiled)
+
+
+@dataclass(frozen=True)
+class _Entries:
+    """One checked file for each compiled form of a kernel. Whatever is amiss with it is a miss.
+
+    Numba's own files are numbered in an index. A damaged one fails every run, and an index that
+    two processes write, or that outlives its files, points at another form's code.
+    """
+
+    folder: Path
+    name: str
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            stored = self._path(key).read_bytes()
+            checksum, contents = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == hashlib.sha256(contents).digest():
+                return pickle.loads(contents)
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        contents, scratch = dumps(code), self.folder / f"{uuid.uuid4().hex}.partial"
+        try:
+            scratch.write_bytes(hashlib.sha256(contents).digest() + contents)
+            scratch.replace(self._path(key))
+        except OSError:
+            with suppress(OSError):
+                scratch.unlink()
+
+    def _path(self, key: Any) -> Path:
+        return (
+            self.folder / f"{self.name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.nbc"
+        )
+
+
+def is_first_use() -> bool:
+    """Whether the solver's kernels have yet to be compiled on this machine."""
+    folder = _cache_folder(Path(__file__).parent / "solvers" / "frontal")
+    return folder is None or not any(Path(folder).glob("*.nbc"))
 
 
 @cache
 def _cache_folder(part: Path) -> str | None:
-    """Named after the sources of a part's kernels: Numba misses a change in one that is called."""
+    """Named after the compiler, the processor and the sources of a part's kernels.
+
+    Numba itself misses a change in a kernel that another one calls.
+    """
     sources = (path.read_bytes() for path in sorted(part.glob("*.py")))
-    name = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:12]
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    setting = repr((sys.version_info[:2], numba.__version__, np.__version__, processor)).encode()
+    kernels = b"".join(text for text in sources if b"@kernel" in text)
+    name = hashlib.sha256(setting + kernels).hexdigest()[:12]
     try:
         given = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME")
         folder = Path(given or Path.home() / ".cache") / "distwri" / name

@@ -13,6 +13,10 @@ class SolverError(DistwriError):
     """A linear system that could not be solved accurately."""
 
 
+class SharingFailed(DistwriError):
+    """A shared factorisation was not accurate. One worker on its own has more ways to try."""
+
+
 class ClusterError(DistwriError):
     """The Dask scheduler cannot be reached. The run can be resumed once it can."""
 

@@ -26,7 +26,8 @@ def test_compose_publishes_only_the_service_and_the_image_is_not_root():
     ]
     assert COMPOSE["services"]["service"]["ports"][0].startswith("${DISTWRI_BIND:-127.0.0.1}:")
     assert "volumes" not in COMPOSE["services"]["worker"]
-    dockerfile = (ROOT / COMPOSE["services"]["worker"]["build"]["dockerfile"]).read_text()
+    (build,) = [each["build"] for each in COMPOSE["services"].values() if "build" in each]
+    dockerfile = (ROOT / build["dockerfile"]).read_text()
     assert re.findall(r"^USER (.*)", dockerfile, re.MULTILINE) == ["1000"]
     copied = [
         name

@@ -6,7 +6,17 @@ import pytest
 import distwri
 from tests.support import ROOT
 
-SHARED = ["allocator", "arrays", "catalogue", "compiled", "errors", "status", "threads", "wording"]
+SHARED = [
+    "allocator",
+    "arrays",
+    "catalogue",
+    "compiled",
+    "errors",
+    "status",
+    "team",
+    "threads",
+    "wording",
+]
 LAYERS = [
     "solvers",
     "optimize",

@@ -19,6 +19,7 @@ from distwri.formats.files import PathLike
 from distwri.inversion.coordinator import Coordinator, Observer
 from distwri.inversion.description import description_of
 from distwri.inversion.precision import with_default_precision
+from distwri.inversion.shots_on_workers import shots_on
 from distwri.job.job import Job
 from distwri.objectives.problem import Problem
 from distwri.store.run import Run, open_run
@@ -52,13 +53,13 @@ def invert(
 def invert_on(
     pool: Pool, job: Job | Problem, out: PathLike, observer: Observer | None = None
 ) -> Run:
-    with closing(RunWriter(out, description_of(job))) as writer:
+    with closing(RunWriter(out, description_of(job))) as writer, shots_on(pool, job) as shots:
         if writer.finished:
             log.info("%s already holds the finished run", out)
             return open_run(out)
         if isinstance(job, Job) and (fixed := writer.fixed_choices) is not None:
             job = with_default_precision(with_choices(job, fixed), "double")
-        prepared = prepare_run(job)
+        prepared = prepare_run(job, shots)
         pool = prepared.pool_within(pool)
         prepared.worker_bytes(pool.capacity())  # refuses what cannot run, before any write
         checkpoint = writer.begin()

@@ -25,6 +25,7 @@ from distwri.job.survey import has_only_picks
 from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, require_sound_equations
 from distwri.planning.capacity import Capacity
+from distwri.records.shots import Shots
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +84,22 @@ class PreparedJob(_PreparedCourse):
         return verdict_on(replace(examination, opening_misfit=policy.opening_misfit))
 
 
-def prepare_run(job: Job | Problem) -> PreparedJob | PreparedProblem | PreparedPicks:
+def prepare_run(
+    job: Job | Problem, shots: Shots | None = None
+) -> PreparedJob | PreparedProblem | PreparedPicks:
     if isinstance(job, Job) and has_only_picks(job.survey):
         return prepare_picks(job)
-    return prepare(job)
+    return prepare_job(job, shots) if isinstance(job, Job) else _prepare_problem(job)
 
 
 def prepare(job: Job | Problem) -> PreparedJob | PreparedProblem:
     return prepare_job(job) if isinstance(job, Job) else _prepare_problem(job)
 
 
-def prepare_job(given: Job) -> PreparedJob:
+def prepare_job(given: Job, shots: Shots | None = None) -> PreparedJob:
     if has_only_picks(given.survey):
         raise InputError("this needs waveforms or spectra, and the survey holds only picks")
-    dataset = Dataset(with_chosen_precision(given))
+    dataset = Dataset(with_chosen_precision(given), shots)
     job = outlined(dataset)
     whole = at_all_frequencies(job)
     problem = dataset.observed(whole).problem()

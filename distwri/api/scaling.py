@@ -19,13 +19,9 @@ from distwri.job.job import Job
 from distwri.methods.evaluator import Evaluator
 from distwri.objectives.experiments import Experiments
 from distwri.planning.capacity import Capacity
-from distwri.planning.forecast import (
-    FORECAST_WORKERS,
-    Forecast,
-    Timing,
-    forecast,
-    mean_block_seconds,
-)
+from distwri.planning.forecast import FORECAST_WORKERS, Forecast, forecast
+from distwri.planning.split import Split
+from distwri.team import Tally
 
 log = logging.getLogger(__name__)
 
@@ -100,37 +96,26 @@ def measure_scaling(
             with closing(pool_of(count)) as pool:  # fresh workers, for their peak memory
                 beyond = not scheduler and count * threads > CPU_COUNT
                 rows.append(_compared(_measure(sized(kind, count), pool, repeats, beyond), rows))
-    log.info("timing one source, for the prediction")
-    lone = _with_sets(course, [each.part(slice(1)) for each in sets])
-    with closing(pool_of(counts[0])) as pool:
-        base = pool.capacity()
-        timed = [
-            _timing(lone, base, _measure(lone, pool, repeats, False)),
-            _timing(course, base, results["strong"][0]),
-        ]
-    seconds = {row.workers: row.seconds for row in results["strong"] if not row.beyond_cores}
-    predicted = [
-        forecast(
-            course.split(course.whole_stage, replace(base, workers=count)),
-            count,
-            timed,
-            seconds.get(count),
-        )
-        for count in sorted({*seconds, *(n for n in FORECAST_WORKERS if n > counts[0])})
+    return Scaling(results, _predictions(course, capacity, results["strong"]))
+
+
+def _predictions(course: Course, capacity: Capacity, rows: list[Measurement]) -> list[Forecast]:
+    def split_for(count: int) -> Split:
+        return course.split(course.whole_stage, replace(capacity, workers=count, roomier=None))
+
+    first = rows[0]
+    with_messages, messages = (split_for(first.workers).slowed(each).seconds for each in (1, 0))
+    slowest = first.seconds - first.transfer_seconds
+    slowness = max(slowest - messages, 0.0) / (with_messages - messages)
+    measured = {row.workers: row.seconds for row in rows if not row.beyond_cores}
+    return [
+        forecast(split_for(count), course.problem.start.nbytes, slowness, measured.get(count))
+        for count in sorted({*measured, *(n for n in FORECAST_WORKERS if n > first.workers)})
     ]
-    return Scaling(results, predicted)
 
 
 def _with_sets(course: Course, sets: Sequence[Experiments]) -> Course:
     return replace(course, problem=replace(course.problem, experiments=sets))
-
-
-def _timing(course: Course, capacity: Capacity, row: Measurement) -> Timing:
-    return Timing(
-        mean_block_seconds(course.split(course.whole_stage, capacity)),
-        (row.factor_seconds + row.solve_seconds) * row.workers / row.blocks,
-        row.transfer_seconds / min(row.workers, row.blocks),
-    )
 
 
 def _compared(row: Measurement, earlier: list[Measurement]) -> Measurement:
@@ -146,16 +131,18 @@ def _measure(course: Course, pool: Pool, repeats: int, beyond_cores: bool) -> Me
         evaluator.enter(course.whole_stage)
         evaluator.evaluate(start)  # loads, compiles and analyses
         for repeat in range(1, repeats + 1):
-            factored = evaluator.total(attrgetter("factor_seconds"))
+            factored = evaluator.shared_total(attrgetter("factor_seconds"))
             evaluator.placed.usage = usage = Usage()
             began = time.perf_counter()
             evaluator.evaluate(start * (1 + 1e-6 * repeat))  # a new model, so nothing is reused
             seconds, evaluator.placed.usage = time.perf_counter() - began, Usage()
-            factor = (evaluator.total(attrgetter("factor_seconds")) - factored) / workers
+            factor = (evaluator.shared_total(attrgetter("factor_seconds")) - factored) / workers
+            factor *= evaluator.split.sharing.size  # only each block's first member has answered
             mean, slowest = (
                 sum(usage.busy_seconds.values()) / workers,
                 max(usage.busy_seconds.values()),
             )
+            among = sum(usage.tallies.values(), Tally())
             samples.append(
                 Measurement(
                     workers,
@@ -163,11 +150,11 @@ def _measure(course: Course, pool: Pool, repeats: int, beyond_cores: bool) -> Me
                     experiments=sum(len(each.data) for each in problem.experiments),
                     blocks=len(evaluator.local_blocks),
                     seconds=seconds,
-                    factor_seconds=factor,
-                    solve_seconds=mean - factor,
+                    factor_seconds=min(factor, mean),
+                    solve_seconds=max(mean - factor, 0.0),
                     waiting_seconds=slowest - mean,
                     transfer_seconds=seconds - slowest,
-                    bytes_moved=usage.bytes_sent + usage.bytes_received,
+                    bytes_moved=usage.bytes_sent + usage.bytes_received + among.bytes_sent,
                     peak_bytes=usage.peak_bytes,
                 )
             )

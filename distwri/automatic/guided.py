@@ -75,7 +75,7 @@ class Guided(Method[GuidedMemory]):
         if self.stage.reduced:
             return last
         misfits = partial(objective_values, models=[first, last], penalties=np.array([math.inf]))
-        before, after = self.evaluator.total(misfits).ravel()
+        before, after = self.evaluator.shared_total(misfits).ravel()
         if after > _DIVERGED * before:
             log.warning("that stage made the data fit worse; going back to the model before it")
             return first

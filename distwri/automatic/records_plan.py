@@ -42,7 +42,7 @@ _POLISH_FREQUENCIES, _POLISH_STAGES = 4, 2
 def schedule_for_records(dataset: Dataset) -> list[Step]:
     """Climb through the band in pairs of frequencies, and then fit several at once."""
     job, settings = dataset.job, dataset.job.inversion
-    band = signal_to_noise(job.survey, dataset.inspection)
+    band = signal_to_noise(job.survey, dataset.inspection, dataset.shots)
     given = [list(group) for group in settings.stages or ()]
     if given:
         climb, polish = given, given[-1:]

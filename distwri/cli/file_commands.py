@@ -1,12 +1,13 @@
 """The commands that turn records or a run store into other files."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import distwri
-from distwri.cli.options import JobFile
+from distwri.cli.options import JobFile, Scheduler
 from distwri.cli.terminal import say
 from distwri.errors import InputError
 
@@ -79,13 +80,19 @@ def picks(
     job: JobFile,
     out: Annotated[Path, typer.Option(help="The file to write, such as picks.csv.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+    workers: Annotated[
+        int | None, typer.Option(help="Local worker processes; by default none.")
+    ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Pick the first arrivals in the job's time records, and write them as CSV."""
     import numpy as np
 
+    from distwri.cluster.dask_pool import open_pool
     from distwri.formats.files import require_writable
     from distwri.formats.picks import write_picks
     from distwri.inversion.dataset import Dataset
+    from distwri.inversion.shots_on_workers import shots_on
     from distwri.records.faults import Fault
 
     require_writable(out, overwrite)
@@ -94,7 +101,8 @@ def picks(
         write_picks(loaded.survey, given, out)
         say(f"done: the job's own {np.isfinite(given).sum()} picks are in {out}")
         return
-    inspection = Dataset(loaded).inspection
+    with closing(open_pool(workers, 1, scheduler)) as pool, shots_on(pool, loaded) as shots:
+        inspection = Dataset(loaded, shots).inspection
     picked = np.isfinite(inspection.picks)
     write_picks(loaded.survey, inspection.picks, out)
 

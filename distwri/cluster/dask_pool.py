@@ -21,11 +21,12 @@ from distributed.comm.addressing import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
 from distwri.cluster.dask_blocks import DaskBlocks
-from distwri.cluster.health import WorkerHealth, Workers, silence_seconds
+from distwri.cluster.health import WorkerHealth, Workers, room_of, silence_seconds
+from distwri.cluster.link import Probe, measured_link
 from distwri.cluster.pool import Pool, Resident
 from distwri.cluster.serial import SerialPool
 from distwri.errors import ClusterError, DistwriError, InputError
-from distwri.planning.capacity import MEMORY_SHARE, Capacity
+from distwri.planning.capacity import MEMORY_SHARE, USUAL_LINK, Capacity, Demand, Link
 
 MOST_LOCAL_WORKERS = 256
 
@@ -55,9 +56,14 @@ def open_pool(workers: int | None, threads: int = 1, scheduler: str | Client | N
     return LocalPool(workers, threads) if workers else SerialPool(threads)
 
 
-def capacity_of(workers: Workers) -> Capacity:
-    memory = min(worker["memory_limit"] or MEMORY_LIMIT for worker in workers.values())
-    return Capacity(len(workers), MEMORY_SHARE * memory)
+def capacity_of(workers: Workers, link: Link = USUAL_LINK) -> Capacity:
+    """Of them all, and of those that are left as the smallest are left out in turn."""
+    memory = min(map(room_of, workers.values()))
+    larger = {address: each for address, each in workers.items() if room_of(each) > memory}
+    threads = min(worker["nthreads"] for worker in workers.values())
+    return Capacity(
+        len(workers), memory, threads, link, capacity_of(larger, link) if larger else None
+    )
 
 
 class DaskPool:
@@ -69,6 +75,7 @@ class DaskPool:
         """Setting `stop` cancels the work; no more than `most` workers are used."""
         self._scheduler, self.stop, self._most = scheduler, stop, most
         self._resources = ExitStack()
+        self._link: Link | None = None
         # A block's data has to cross the network once, however large it is.
         warnings.filterwarnings("ignore", "Sending large graph", UserWarning)
 
@@ -81,12 +88,19 @@ class DaskPool:
         return WorkerHealth(self.client, self.stop, self._most)
 
     def capacity(self) -> Capacity:
-        return capacity_of(self.health.wait_for_workers())
+        workers = self.health.wait_for_workers()
+        on_hosts = {worker["host"]: address for address, worker in workers.items()}
+        if self._link is None and len(on_hosts) > 1:
+            probe = DaskBlocks(self.health, [Probe()], Demand(), first=list(on_hosts.values()))
+            self._link = measured_link(probe)
+        return capacity_of(workers, self._link or USUAL_LINK)
 
-    def place(self, blocks: Sequence[Resident]) -> DaskBlocks:
-        return DaskBlocks(self.client, self.health, blocks)
+    def place(self, blocks: Sequence[Resident], demand: Demand | None = None) -> DaskBlocks:
+        return DaskBlocks(self.health, blocks, demand or Demand())
 
     def close(self) -> None:
+        if "health" in vars(self):
+            self.health.admission.keep_only(())
         self._resources.close()
 
     def _connect(self) -> Client:
@@ -121,7 +135,7 @@ class LocalPool(DaskPool):
         self._workers, self._threads = workers, threads
 
     def capacity(self) -> Capacity:
-        return Capacity(self._workers, MEMORY_SHARE * MEMORY_LIMIT / self._workers)
+        return Capacity(self._workers, MEMORY_SHARE * MEMORY_LIMIT / self._workers, self._threads)
 
     def _connect(self) -> Client:
         environment = dict(os.environ)

@@ -2,17 +2,36 @@
 
 from collections.abc import Callable, Sequence
 from threading import Event
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from distwri.cluster.usage import Usage
 from distwri.errors import Cancelled
-from distwri.planning.capacity import Capacity
+from distwri.planning.capacity import Capacity, Demand
+from distwri.team import Team
 
 
 class Resident(Protocol):
     """A picklable object that stays on a worker and can be rebuilt from that pickle."""
 
     def close(self) -> None: ...
+
+
+class Member(Resident, Protocol):
+    def take_part(self, team: Team, call: Callable[[Any], Any]) -> Any:
+        """Make the call together with the other members. The first one's result counts."""
+
+    def forget(self) -> None:
+        """Drop whatever a member that has been rebuilt would not know."""
+
+
+@runtime_checkable
+class Shared(Resident, Protocol):
+    """A block that is spread over `size` workers."""
+
+    @property
+    def size(self) -> int: ...
+
+    def member(self, rank: int) -> Member: ...
 
 
 class PlacedBlocks(Protocol):
@@ -34,7 +53,8 @@ class Pool(Protocol):
 
     def capacity(self) -> Capacity: ...
 
-    def place(self, blocks: Sequence[Resident]) -> PlacedBlocks: ...
+    def place(self, blocks: Sequence[Resident], demand: Demand | None = None) -> PlacedBlocks:
+        """Workers that lack the memory for the `demand` are left out."""
 
     def close(self) -> None: ...
 

@@ -1,6 +1,6 @@
 """Run the blocks in this process."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from threading import Event
 from typing import Any
 
@@ -9,30 +9,23 @@ from distributed.system import MEMORY_LIMIT
 from distwri.cluster.pool import Resident, raise_if_set
 from distwri.cluster.summation import TreeSum
 from distwri.cluster.usage import Usage
-from distwri.planning.capacity import MEMORY_SHARE, Capacity
+from distwri.planning.capacity import MEMORY_SHARE, Capacity, Demand
 from distwri.threads import using_threads
-
-
-def sum_blocks(
-    blocks: Mapping[int, Resident], terms: int, call: Callable[[Any], Any], threads: int
-) -> TreeSum:
-    """Call some of the `terms` blocks and add up what can be added."""
-    partial = TreeSum(terms)
-    with using_threads(threads):
-        for index, block in blocks.items():
-            partial.add((0, index), call(block))
-    return partial
 
 
 class SerialBlocks:
     def __init__(self, blocks: Sequence[Resident], threads: int, stop: Event | None) -> None:
-        self._blocks, self._threads, self.stop = dict(enumerate(blocks)), threads, stop
+        self._blocks, self._threads, self.stop = blocks, threads, stop
         self.usage = Usage()  # nothing travels
 
     def total(self, call: Callable[[Any], Any]) -> Any:
         raise_if_set(self.stop)
+        sums = TreeSum(len(self._blocks))
         try:
-            return sum_blocks(self._blocks, len(self._blocks), call, self._threads).total()
+            with using_threads(self._threads):
+                for index, block in enumerate(self._blocks):
+                    sums.add((0, index), call(block))
+            return sums.total()
         except SystemError as error:  # how Numba passes on a Ctrl-C that meets a kernel's return
             cause = error.__cause__
             while isinstance(cause, SystemError):
@@ -42,7 +35,7 @@ class SerialBlocks:
             raise
 
     def close(self) -> None:
-        for block in self._blocks.values():
+        for block in self._blocks:
             block.close()
 
 
@@ -56,7 +49,7 @@ class SerialPool:
     def capacity(self) -> Capacity:
         return Capacity(1, self._memory or MEMORY_SHARE * MEMORY_LIMIT)
 
-    def place(self, blocks: Sequence[Resident]) -> SerialBlocks:
+    def place(self, blocks: Sequence[Resident], demand: Demand | None = None) -> SerialBlocks:
         return SerialBlocks(blocks, self._threads, self.stop)
 
     def close(self) -> None:

@@ -23,6 +23,7 @@ from distwri.records.held_out import held_out_traces
 from distwri.records.inspection import Inspection, inspect
 from distwri.records.neighbours import nearest_receivers
 from distwri.records.outliers import strong_traces
+from distwri.records.shots import Shots
 from distwri.records.spectra import Spectra, windowed_spectra
 
 log = logging.getLogger(__name__)
@@ -78,12 +79,13 @@ class Observed:
 class Dataset:
     """A survey, and what is worked out about it once for all the stages of a run."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = grounded(job)
+    def __init__(self, job: Job, shots: Shots | None = None) -> None:
+        """`shots` are its time records, if those are worked on outside this process."""
+        self.job, self.shots = grounded(job), shots
 
     @cached_property
     def inspection(self) -> Inspection:
-        return inspect(self.job.survey, *velocity_range(self.job.model))
+        return inspect(self.job.survey, *velocity_range(self.job.model), self.shots)
 
     @cached_property
     def neighbours(self) -> Array:
@@ -119,8 +121,9 @@ class Dataset:
     def _muted(self, job: Job, held_out: Flags, gains: Reals | None) -> Observed:
         survey, settings, damping = job.survey, job.inversion, job.inversion.damping or 0.0
         spectra = windowed_spectra(
-            self.job.survey, self.inspection, survey.frequencies, damping, settings.window
-        )
+            self.job.survey, self.inspection, survey.frequencies, damping, settings.window,
+            shots=self.shots,
+        )  # fmt: skip
         if gains is not None:
             spectra = Spectra(spectra.data / gains, spectra.noise / abs(gains))
         wavelet = survey.wavelet_at(survey.frequencies, damping)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from distwri.arrays import Array, Reals, batches
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
-from distwri.errors import InputError
+from distwri.errors import InputError, SharingFailed
 from distwri.formats.gathers import spooled
 from distwri.inversion.experiments import experiments_of, spread_of, wanted_traces
 from distwri.inversion.first_breaks import modelled_picks
@@ -114,8 +114,11 @@ def forward_problem(job: Job, damping: float = 0.0) -> Problem:
     return Problem(Unknowns(job).start, experiments_of(plain, wanted, damping), solver=job.solver)
 
 
-def forward_split(problem: Problem, capacity: Capacity) -> Split:
-    request = Request(problem.solver.engine, reduced=True)
+def forward_split(
+    problem: Problem, capacity: Capacity, may_share: bool = True, compressed: bool = False
+) -> Split:
+    """With `compressed`, low-rank factors may be taken as they come; others are used in double."""
+    request = Request(problem.solver.engine, reduced=True, single=compressed, may_share=may_share)
     return split_of(problem, range(len(problem.experiments)), request, capacity)
 
 
@@ -124,23 +127,26 @@ def predict(problem: Problem, model: Reals, pool: Pool) -> list[Array]:
 
     Where a run's evaluations take compressed factors as they come, so does this.
     """
-    groups, capacity = range(len(problem.experiments)), pool.capacity()
-    if problem.solver.precision == "mixed":
-        request = Request(problem.solver.engine, reduced=True, single=True)
-        split = split_of(problem, groups, request, capacity)
-        if any(each.setup.compresses_factors for each in split.estimates.values()):
-            return _collect(problem, model, split, pool)
-    return _collect(problem, model, forward_split(problem, capacity), pool)
+    return _collect(problem, model, pool, problem.solver.precision == "mixed", logging.DEBUG)
 
 
 def _predict(problem: Problem, pool: Pool) -> list[Array]:
     """At the start, and exactly."""
-    split = forward_split(problem, pool.capacity())
-    log.info("forward modelling: %s", split.summary())
-    return _collect(problem, problem.start.ravel(), split, pool)
+    return _collect(problem, problem.start.ravel(), pool, False, logging.INFO)
 
 
-def _collect(problem: Problem, model: Reals, split: Split, pool: Pool) -> list[Array]:
+def _collect(
+    problem: Problem, model: Reals, pool: Pool, compressed: bool, level: int
+) -> list[Array]:
     sets = problem.experiments
-    with closing(pool.place(split.blocks(sets))) as placed:
-        return collect_predictions(placed.total, sets, range(len(sets)), model, last=True)
+
+    def collected(may_share: bool) -> list[Array]:
+        split = forward_split(problem, pool.capacity(), may_share, compressed)
+        log.log(level, "forward modelling: %s", split.summary())
+        with closing(pool.place(split.blocks(sets), split.demand)) as placed:
+            return collect_predictions(placed.total, sets, range(len(sets)), model, last=True)
+
+    try:
+        return collected(may_share=True)
+    except SharingFailed:
+        return collected(may_share=False)

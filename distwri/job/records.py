@@ -83,10 +83,7 @@ class Records:
 
     def gather(self, shot: int) -> Reals:
         """One shot's (L, T) samples. A trace that is NaN or infinite anywhere is NaN throughout."""
-        with np.errstate(invalid="ignore"):
-            samples = np.array(self.traces[shot], float, order="C")
-        samples[~np.isfinite(samples).all(axis=1)] = np.nan
-        return samples
+        return usable_samples(self.traces[shot])
 
     def times(self, shot: int) -> Reals:
         """(L, T) seconds from the shot to each of its samples."""
@@ -107,6 +104,13 @@ class Records:
             shifts = np.exp(2j * np.pi * np.outer(delays, hertz))
             spectra[:, shot] = (transform(self.traces[shot], weights) * shifts).T
         return spectra
+
+
+def usable_samples(stored: Any) -> Reals:
+    with np.errstate(invalid="ignore"):
+        samples = np.array(stored, float, order="C")
+    samples[~np.isfinite(samples).all(axis=1)] = np.nan
+    return samples
 
 
 def require_gathers(shape: tuple[int, ...], dtype: Any) -> None:

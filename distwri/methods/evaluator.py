@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.cluster.pool import PlacedBlocks, Pool
-from distwri.errors import SolverError
+from distwri.errors import InputError, SharingFailed, SolverError
 from distwri.job.settings import allows_streaming, is_automatic
 from distwri.methods.stage import Stage
 from distwri.objectives import hessians
@@ -54,6 +54,7 @@ class Evaluator:
         self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
         self._placed: PlacedBlocks | None = None
         self._planned_workers = 0
+        self._may_share = True
 
     def enter(self, stage: Stage, problem: Problem | None = None) -> None:
         """Put a stage's experiments on the workers; those of `problem`, if its data is new."""
@@ -79,7 +80,8 @@ class Evaluator:
     def evaluate(self, model: Reals, double: bool = False) -> Point:
         """In the stage's present precision, unless `double`."""
         self.count_evaluation()
-        return self.point_of(model, self.call(Block.evaluate, model, self.single and not double))
+        call = self._call_of(_evaluate, model, self.single and not double)
+        return self.point_of(model, self.shared_total(call))
 
     def evaluate_with_states_of(self, anchor: Reals, model: Reals) -> Point:
         """The penalty objective with the states held at another model's. No PDE is solved."""
@@ -103,21 +105,33 @@ class Evaluator:
             return None
         shape = len(sets), max(len(each.data) for each in sets)
         strengths = np.full(shape, np.nan, complex) if earlier is None else earlier.copy()
-        for group, first, values in self.call(Block.strengths, model):
+        for group, first, values in self.shared_total(self._call_of(_strengths, model)):
             strengths[group, first : first + len(values)] = values
         return strengths
 
     def predictions(self, model: Reals) -> list[Array]:
         """PA⁻¹q for each of the stage's sets; free just after a streamed evaluation there."""
-        return collect_predictions(self.total, self.problem.experiments, self.stage.groups, model)
+        sets, groups = self.problem.experiments, self.stage.groups
+        return collect_predictions(self.shared_total, sets, groups, model)
 
     def call(self, function: Callable[..., Any], model: Reals, *arguments: Any) -> Any:
         """Return the sum over the blocks of `function(block, model, λ, *arguments)`."""
-        penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
-        return self.total(partial(_with_penalty, function, model, penalties, arguments))
+        return self.total(self._call_of(function, model, *arguments))
 
     def total(self, function: Callable[[Block], Any]) -> Any:
+        """Over whole blocks. If workers have been sharing them, that ends here."""
+        if self.split.is_shared:
+            self._stop_sharing("this step needs whole fields, so workers cannot share a factor")
         return self.placed.total(function)
+
+    def shared_total(self, function: Callable[[Block], Any]) -> Any:
+        """For a call that the members of a shared block can make together."""
+        try:
+            return self.placed.total(function)
+        except SharingFailed as error:
+            log.warning("%s; going on with a whole factor on each worker", error)
+            self._stop_sharing(str(error))
+            return self.placed.total(function)
 
     def count_evaluation(self) -> None:
         self.work.evaluations += 1
@@ -132,7 +146,8 @@ class Evaluator:
         sets = self.problem.experiments
         lacking = {g: sets[g].weighted_receivers for g in self.stage.groups if g not in self.scales}
         if lacking:
-            self.scales |= dict(self.total(partial(_scale, self.problem.start.ravel(), lacking)))
+            call = partial(_scale, self.problem.start.ravel(), lacking)
+            self.scales |= dict(self.shared_total(call))
         if not all(0 < scale < np.inf for scale in self.scales.values()):
             raise SolverError("the receivers see nothing of the state, so the penalty has no scale")
 
@@ -155,11 +170,26 @@ class Evaluator:
             self._placed.close()
         self._placed = None
 
+    def _call_of(
+        self, function: Callable[..., Any], model: Reals, *arguments: Any
+    ) -> Callable[[Block], Any]:
+        penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
+        return partial(_with_penalty, function, model, penalties, arguments)
+
+    def _stop_sharing(self, reason: str) -> None:
+        self._may_share = False
+        try:
+            self._place()
+        except InputError as error:
+            self._may_share = True
+            raise InputError(f"{reason}; without that, {error}") from None
+
     def _place(self) -> None:
-        self.close()
         problem, capacity = self.problem, self._pool.capacity()
         request = request_of(problem, self._needs, self.stage.reduced)
-        split = split_of(problem, self.stage.groups, request, capacity)
+        request = replace(request, may_share=request.may_share and self._may_share)
+        self.split = split = split_of(problem, self.stage.groups, request, capacity)
+        self.close()
         first = self.announces and not self.work.evaluations
         log.log(logging.INFO if first else logging.DEBUG, "%s", split.summary())
         # The automatic method is content with whatever is fastest.
@@ -171,7 +201,7 @@ class Evaluator:
             )
         self.local_blocks = split.blocks(problem.experiments, self.block_type)
         self._planned_workers = capacity.workers
-        self._placed = self._pool.place(self.local_blocks)
+        self._placed = self._pool.place(self.local_blocks, split.demand)
 
 
 def rounding_matters(point: Point, value_before: float = math.inf) -> bool:
@@ -189,6 +219,14 @@ def _with_penalty(
     block: Block,
 ) -> Any:
     return function(block, model, penalties[block.group], *arguments)
+
+
+def _evaluate(block: Block, model: Reals, penalty: float, single: bool) -> Contribution:
+    return block.evaluate(model, penalty, single)
+
+
+def _strengths(block: Block, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:
+    return block.strengths(model, penalty)
 
 
 def _sparse_hessian(

@@ -1,5 +1,6 @@
 """A block: some experiments on one equation, with the factors and states kept between calls."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
@@ -24,6 +25,9 @@ from distwri.objectives.scale import penalty_scale
 from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative, derivative_of
 from distwri.solvers.checked import CheckedSolver
+from distwri.solvers.frontal.skeleton import Skeleton
+from distwri.solvers.low_rank.whole_fields import WholeFields
+from distwri.solvers.shared.piece import WHOLE, Piece
 from distwri.threads import serial_blas
 
 _Setting = tuple[Reals, float]  # a model and a penalty
@@ -31,6 +35,8 @@ _Setting = tuple[Reals, float]  # a model and a penalty
 
 class Block:
     """Every call says which model it is for, so a lost or repeated call changes nothing."""
+
+    piece: Piece = WHOLE
 
     def __init__(
         self, experiments: Experiments, setup: SolverSetup, group: int = 0, first_source: int = 0
@@ -111,7 +117,7 @@ class Block:
         """Return the estimated sources, with their place; free just after an evaluation there."""
         if not self.experiments.estimate_sources:
             return []
-        if not _is_at(self._strengths[0], model, penalty):
+        if not self._has_strengths(model, penalty):
             for _ in self.solved(model, penalty):
                 pass  # solving notes them
         found = np.where(self._weights.any(axis=0), self._strengths[1], np.nan)
@@ -145,7 +151,9 @@ class Block:
     @property
     def route(self) -> Route:
         if self._route is None:
-            self._route = self.setup.new_route(self.experiments.receivers, self._weights)
+            self._route = self.setup.new_route(
+                self.experiments.receivers, self._weights, self.piece
+            )
         return self._route
 
     @cached_property
@@ -185,7 +193,9 @@ class Block:
             self._factored, self._kept = None, {}
             yield self.route.solver
         else:
-            with closing(CheckedSolver(self.setup.engine, self.setup.grid)) as solver:
+            with closing(
+                CheckedSolver(self.setup.engine, self.setup.grid, None, self.piece)
+            ) as solver:
                 yield solver
 
     def matrix(self, model: Reals) -> Sparse:
@@ -200,6 +210,9 @@ class Block:
 
     def derivative(self, model: Reals) -> Derivative:
         return derivative_of(self.experiments.equation, model)
+
+    def _has_strengths(self, model: Reals, penalty: float) -> bool:
+        return _is_at(self._strengths[0], model, penalty)
 
     def _factor(self, model: Reals, penalty: float, single: bool = False) -> None:
         if not single and _is_at(self._factored, model, penalty):
@@ -229,13 +242,29 @@ class Block:
         single: bool,
         pull: Callable[[Array], Array] | None = None,
     ) -> tuple[Contribution, DataFit] | None:
-        receivers, derivative = self.experiments.receivers, self.derivative(model)
+        receivers, solver = self.experiments.receivers, self.route.solver
         with nullcontext() if self.setup.threaded_blas else serial_blas():
             self._factor(model, penalty, single)
-            found = streaming.evaluate(
-                self.route.solver, receivers, self.load, derivative, penalty, self.setup, single,
-                pull,
-            )  # fmt: skip
+            stations = np.append(sparse.csc_array(self.load.emitted).indices, receivers.indices)
+            columns = sum(self.load.data.shape) // self.piece.copies.size
+            skeleton = solver.skeleton(stations, columns, math.isfinite(penalty), single)
+            if skeleton is None:
+                return None
+            return self._stream_on(skeleton, self.setup, model, penalty, single, pull)
+
+    def _stream_on(
+        self,
+        skeleton: Skeleton | WholeFields,
+        setup: SolverSetup,
+        model: Reals,
+        penalty: float,
+        single: bool,
+        pull: Callable[[Array], Array] | None = None,
+    ) -> tuple[Contribution, DataFit] | None:
+        found = streaming.Stream(
+            self.route.solver, skeleton, self.experiments.receivers, self.load,
+            self.derivative(model), penalty, setup, single,
+        ).evaluate(pull)  # fmt: skip
         if found is None:
             return None
         _, fit = found

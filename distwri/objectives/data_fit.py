@@ -17,10 +17,11 @@ from typing import Self
 
 import numpy as np
 
-from distwri.arrays import Array, Reals, batches, safe_ratio
+from distwri.arrays import Array, Reals, batches, even_slices, safe_ratio
 from distwri.objectives.misfits.misfit import Misfit
 from distwri.objectives.receiver_system import Gram, ReceiverSystem, cached_sources
 from distwri.objectives.route import Load, fit_strengths
+from distwri.team import Team
 
 _TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
 _ROUGH_TOLERANCE = 1e-4  # where only the misfit is wanted, to judge a model by
@@ -63,6 +64,19 @@ def fit_data(
         system = ReceiverSystem(gram, penalty)
         fits.append(_fit(_Relaxation(load.part(part), responses[:, part], gram, system, penalty)))
     return DataFit.joined(fits)
+
+
+def fit_data_together(
+    team: Team, load: Load, responses: Array, gram: Gram | None = None, penalty: float = math.inf
+) -> DataFit:
+    """As `fit_data`, for workers that all have the same arguments. Each fits some sources."""
+    if team.size == 1 or (load.misfit is None and math.isinf(penalty)):  # quicker than a message
+        return fit_data(load, responses, gram, penalty)
+    own, fit = even_slices(responses.shape[1], team.size)[team.rank], None
+    if own.stop > own.start:
+        fit = fit_data(load.part(own), responses[:, own], gram, penalty)
+        fit = replace(fit, responses=responses[:0, own])
+    return replace(DataFit.joined(list(filter(None, team.gathered(fit)))), responses=responses)
 
 
 def source_strengths(responses: Array, data: Array, weights: Reals, misfit: Misfit | None) -> Array:

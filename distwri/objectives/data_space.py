@@ -10,7 +10,7 @@ Only A is factored, so the fill is small and the condition number is not squared
 from functools import partial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse, batches
 from distwri.objectives.data_fit import fit_data
@@ -51,7 +51,8 @@ class DataSpace:
 
     def values(self, load: Load, penalties: Reals) -> Reals:
         """The objective for several λ, from the one factorisation."""
-        responses, gram = self._sample(load.emitted), self._gram()
+        responses = self._sample(load.emitted)
+        gram = self._gram() if np.isfinite(penalties).any() else None
         fits = (fit_data(load, responses, gram, penalty) for penalty in penalties)
         return np.array([fit.data_misfit + fit.pde_misfit for fit in fits])
 
@@ -72,10 +73,7 @@ class DataSpace:
         """Zᴴq."""
         if self._greens is None:
             return self.solver.sample(self._receivers, sources)
-        if not isinstance(sources, np.ndarray):
-            return (sources.conj().T @ self._greens).conj().T
-        gemm = linalg.get_blas_funcs("gemm", (sources, self._greens))
-        return gemm(1.0, sources.T, self._greens.T, trans_b=2).T  # conjugates without a copy
+        return (sources.conj().T @ self._greens).conj().T
 
     def _expand(self, residuals: Array) -> Array:
         """Z y."""
@@ -99,4 +97,5 @@ class DataSpace:
         """ZᴴZ. It waits until it is needed, since a streamed evaluation has its own."""
         if self._greens is None:
             return self.solver.gram(self._injection, self._batch)
-        return self._sample(self._greens)
+        parts = batches(self._greens.shape[1], self._batch)  # conjugating makes a copy
+        return np.hstack([self._sample(self._greens[:, part]) for part in parts])

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from distwri.arrays import Reals, safe_ratio
 from distwri.objectives.block import Block
@@ -44,7 +44,7 @@ def residual_spectra(block: Block, model: Reals, scale: float, stride: int) -> l
         if experiments.estimate_sources:
             overlap, size = predicted.conj() @ recorded[:, None], np.vdot(predicted, predicted)
             predicted = predicted * safe_ratio(overlap, size)
-        values, vectors = linalg.eigh((gram * np.outer(weights, weights))[np.ix_(used, used)])
+        values, vectors = np.linalg.eigh((gram * np.outer(weights, weights))[np.ix_(used, used)])
         powers = abs(vectors.conj().T @ (recorded - predicted)) ** 2
         spectra.append((values.clip(0) / scale, powers))
     return spectra

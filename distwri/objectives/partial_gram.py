@@ -8,7 +8,6 @@ does, the fit is the true one, for any weights and any misfit.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from distwri.arrays import Array, safe_ratio
 from distwri.objectives.data_fit import DataFit, fit_data
@@ -36,7 +35,7 @@ def fit_with_partial_gram(
         products = apply_gram(directions)
         noise = round_off * np.linalg.norm(products)
         products -= gram @ directions
-        values, vectors = linalg.eigh(directions.conj().T @ products)
+        values, vectors = np.linalg.eigh(directions.conj().T @ products)
         more = products @ (vectors[:, values > noise] / np.sqrt(values[values > noise]))
         basis, factor = np.hstack([basis, directions]), np.hstack([factor, more])
     return None
@@ -49,5 +48,5 @@ def _outside(basis: Array, columns: Array, tolerance: float) -> Array:
         return vectors - basis @ (vectors.conj().T @ basis).conj().T
 
     lacking = projected(safe_ratio(columns, np.linalg.norm(columns, axis=0)))
-    directions, sizes, _ = linalg.svd(lacking, full_matrices=False, check_finite=False)
+    directions, sizes, _ = np.linalg.svd(lacking, full_matrices=False)
     return projected(directions[:, sizes > tolerance])  # again, since round-off has been scaled up

@@ -1,15 +1,17 @@
 """The small dense system that the penalty leaves on the receivers."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Reals, batches
 from distwri.errors import SolverError
 
 _CACHE_BYTES = 2**27
+_OPERATIONS_AT_ONCE = 2**31  # SciPy holds Python's lock, and so stops a worker's heartbeat
 
 
 @dataclass(frozen=True)
@@ -59,24 +61,30 @@ class ReceiverSystem:
             if factor is None:
                 matrix = self.gram[np.ix_(recorded, recorded)] * np.outer(scales, scales)
                 factor = self._cholesky(key, matrix)
-            return linalg.cho_solve((factor, False), columns, check_finite=False)
+            return _cholesky_solve(factor, columns)
         tall = scales[:, None] * self.gram.factor[recorded]  # by Woodbury's identity
         if not tall.size:
             return columns
         if factor is None:
-            factor = self._cholesky(key, linalg.blas.zherk(1.0, tall.T).conj())
+            factor = self._cholesky(key, tall.conj().T @ tall)
         inner = (columns.conj().T @ tall).conj().T
-        return columns - tall @ linalg.cho_solve((factor, False), inner, check_finite=False)
+        return columns - tall @ _cholesky_solve(factor, inner)
 
     def _cholesky(self, key: bytes, matrix: Array) -> Array:
         """The upper factor of I + matrix, which is kept under this key if there is room."""
         matrix[np.diag_indices_from(matrix)] += 1
         try:
-            factor = linalg.cholesky(matrix, overwrite_a=True, check_finite=False)
-        except linalg.LinAlgError:
+            factor = np.linalg.cholesky(matrix.T).T  # NumPy's releases that lock
+        except np.linalg.LinAlgError:
             raise SolverError(
                 "the penalty is so small that round-off swamps it; raise it"
             ) from None
         if len(self._choleskys) * factor.nbytes < _CACHE_BYTES:
             self._choleskys[key] = factor
         return factor
+
+
+def _cholesky_solve(upper: Array, columns: Array) -> Array:
+    parts = batches(columns.shape[1], max(_OPERATIONS_AT_ONCE // upper.size, 1))
+    solve = partial(linalg.cho_solve, (upper, False), check_finite=False)
+    return np.hstack([solve(columns[:, part]) for part in parts])

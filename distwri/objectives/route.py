@@ -125,7 +125,8 @@ def fit_strengths(
 
     `sample` applies Zᴴ = PA⁻¹, and `weigh` applies the route's W.
     """
-    residuals = weigh(load.data - sample(sources) if sources.size else load.data)
+    emits = load.shapes is None or sources.size  # a piece of the grid may hold none of the sources
+    residuals = weigh(load.data - sample(sources) if emits else load.data)
     if load.shapes is None:
         return np.zeros(residuals.shape[1]), residuals
     responses = sample(load.shapes)

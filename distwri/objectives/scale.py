@@ -1,7 +1,7 @@
 """The natural scale of the penalty: μ = ‖wPA⁻¹‖², so that users give λ/μ."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from distwri.arrays import Array, Sparse
@@ -18,10 +18,12 @@ def penalty_scale(solver: CheckedSolver, receivers: Sparse, setup: SolverSetup) 
     if setup.compresses_factors:  # a scale needs no refinement
         fields = solver.skeleton(injection.indices, count, coupled=True, single=True)
         assert fields is not None
-        unit = abs(injection).max()
+        (unit,) = solver.piece.largest(abs(injection).max())
         gram, _ = fields.products(injection / unit, injection[:, :0], setup.stream_width)
         return unit**2 * _largest_eigenvalue(gram)
-    if count <= (_DENSE_LIMIT if solver.engine == "frontal" else _FEW_RECEIVERS):
+    # Workers that each ran Lanczos iteration might not agree on when to stop.
+    most = _DENSE_LIMIT if solver.engine == "frontal" else _FEW_RECEIVERS
+    if count <= most or solver.piece.is_shared:
         return _largest_eigenvalue(solver.gram(injection, setup.batch))
 
     def product(vector: Array) -> Array:
@@ -33,4 +35,4 @@ def penalty_scale(solver: CheckedSolver, receivers: Sparse, setup: SolverSetup) 
 
 
 def _largest_eigenvalue(gram: Array) -> float:
-    return float(linalg.eigvalsh(gram, subset_by_index=[len(gram) - 1, len(gram) - 1])[0])
+    return float(np.linalg.eigvalsh(gram)[-1])

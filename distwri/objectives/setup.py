@@ -9,6 +9,7 @@ from distwri.objectives.reduced import Reduced
 from distwri.objectives.route import Route
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.engine import Structure
+from distwri.solvers.shared.piece import WHOLE, Piece
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,12 @@ class SolverSetup:
         """And takes their solves as they come, without refinement."""
         return self.streams and self.engine == "low-rank"
 
-    def new_route(self, receivers: Sparse, weights: Reals) -> Route:
+    def new_route(self, receivers: Sparse, weights: Reals, piece: Piece = WHOLE) -> Route:
         """`weights` is (L, K)."""
         if self.route == "normal":
             solver = CheckedSolver(self.engine, self.grid, Structure.DEFINITE)
             return NormalEquations(solver, receivers, self.batch, weights)
-        solver = CheckedSolver(self.engine, self.grid)
+        solver = CheckedSolver(self.engine, self.grid, piece=piece)
         if self.route == "data":
             return DataSpace(solver, receivers, self.batch, self.keep_greens)
         return Reduced(solver, receivers)

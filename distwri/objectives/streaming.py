@@ -13,24 +13,25 @@ unitary mix of the sources gives the same one, and no more than L of the mixes h
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
+from typing import cast
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse, batches
+from distwri.arrays import Array, Reals, Sparse
 from distwri.objectives.contribution import Contribution
-from distwri.objectives.data_fit import DataFit, fit_data
+from distwri.objectives.data_fit import DataFit, fit_data, fit_data_together
 from distwri.objectives.partial_gram import fit_with_partial_gram
 from distwri.objectives.receiver_system import Gram
 from distwri.objectives.route import Load
 from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative
-from distwri.solvers.checked import CheckedSolver, mixing_weights
-from distwri.solvers.frontal.skeleton import Skeleton, shares
+from distwri.solvers.checked import CheckedSolver, Residual, mixing_weights
+from distwri.solvers.frontal.skeleton import Skeleton
 from distwri.solvers.low_rank.whole_fields import WholeFields
-from distwri.threads import in_parallel
+from distwri.solvers.shared.piece import Piece
 
 _ROUND_OFF = 1e-14
 _LARGEST_SINGLE_RESIDUAL = 1e-2  # relative; past this, not even the estimate of rounding holds
@@ -54,117 +55,129 @@ class _Sums:
         )
 
 
-def evaluate(
-    solver: CheckedSolver,
-    receivers: Sparse,
-    load: Load,
-    derivative: Derivative,
-    penalty: float,
-    setup: SolverSetup,
-    single: bool,
-    pull: Callable[[Array], Array] | None = None,
-) -> tuple[Contribution, DataFit] | None:
-    """Return the share and the fit on the receivers, or None if the solves fail their check.
+@dataclass(frozen=True)
+class _Check:
+    """What the residuals of one mix of some columns show."""
 
-    `solver` has factored A, in `single` precision or not, and `load` holds all the experiments.
-    With a penalty, `pull` turns y into the residuals whose multipliers enter the gradient.
-    """
-    shapes = sparse.csc_array(load.emitted)
-    stations = np.append(shapes.indices, receivers.indices)
-    skeleton = solver.skeleton(stations, sum(load.data.shape), math.isfinite(penalty), single)
-    if skeleton is None:
-        return None
-    stream = _Stream(skeleton, skeleton.restrict(receivers.conj().T), derivative, penalty, setup)
-    shapes = skeleton.restrict(shapes)
-    states_come_first = math.isinf(penalty) and setup.compression is None
-    if states_come_first:
-        gram, (fit, sums) = None, stream.reduced(load, shapes)
-    else:
-        fit, gram = stream.fit(load, shapes, single)
-        sources = shapes if load.shapes is None else shapes @ sparse.diags_array(fit.strengths)
-        sums = stream.descend(sources, fit.residuals, None if pull is None else pull(fit.residuals))
+    holds: bool = True
+    squared_residual: float = 0.0
+    squared_adjoint_residual: float = 0.0
+    rounding: float = 0.0
+    excess: float = 0.0
 
-    (states, multipliers), (source, injected) = sums.fields, map(skeleton.extend, sums.loads)
-    source += multipliers / penalty
-    unmet, state_holds = solver.residual(states, source, adjoint=False)
-    unmet_adjoint, multiplier_holds = solver.residual(multipliers, injected, adjoint=True)
-    if single:
-        if not np.linalg.norm(unmet) <= _LARGEST_SINGLE_RESIDUAL * np.linalg.norm(source):
-            return None
-    elif not (state_holds and multiplier_holds):
-        return None
-    rounding, kept = abs(np.vdot(multipliers, unmet)) if single else 0.0, 1.0  # δφ = vᴴ δA u
-    if isinstance(skeleton, WholeFields):
-        # That error of first order is known here and taken out, which leaves those of the second.
-        kept = max(1 - sums.excess / (fit.data_misfit + fit.pde_misfit or 1.0), 0.0)
-        error = skeleton.error_of(unmet)
-        on_traces = receivers @ error
-        if states_come_first and load.shapes is not None:  # and so lack their sources' strengths
-            on_traces *= np.sqrt(np.mean(abs(fit.strengths) ** 2))
-        rounding = abs(np.vdot(unmet_adjoint, error)) + _misfit_of(on_traces, load, gram, penalty)
-    relaxed = 2 * fit.pde_misfit / penalty  # zero without a penalty, where only round-off is left
-    contribution = Contribution(
-        data_misfit=kept * fit.data_misfit,
-        pde_misfit=kept * fit.pde_misfit,
-        squared_adjoint_residual=_squared_norm(unmet_adjoint),
-        squared_pde_residual=relaxed or _squared_norm(unmet),
-        gradient=derivative.to_model(sums.gradient),
-        rounding=rounding,
-    )
-    return contribution, fit
-
-
-def responses(
-    solver: CheckedSolver, receivers: Sparse, load: Load, setup: SolverSetup
-) -> Array | None:
-    """Return the (L, K) data PA⁻¹q from compressed factors, or None if they fail their check."""
-    shapes, parts = sparse.csc_array(load.emitted), []
-    fields = solver.skeleton(shapes.indices, shapes.shape[1], coupled=False, single=True)
-    assert isinstance(fields, WholeFields)
-    for batch in batches(shapes.shape[1], setup.stream_width):
-        own, size = shapes[:, batch], _size(shapes[:, batch])
-        states, count = fields.states(own / size), own.shape[1]
-        mix = mixing_weights(count).astype(np.float32)
-        source = own @ mix / size
-        unmet, _ = solver.residual(states[:, :count] @ mix, source, adjoint=False)
-        if not np.linalg.norm(unmet) <= _LARGEST_SINGLE_RESIDUAL * np.linalg.norm(source):
-            return None
-        parts.append(size * fields.sample(receivers.conj().T, states)[:, :count])
-    return np.hstack(parts)
+    def __add__(self, other: "_Check") -> "_Check":
+        return _Check(
+            self.holds and other.holds,
+            self.squared_residual + other.squared_residual,
+            self.squared_adjoint_residual + other.squared_adjoint_residual,
+            self.rounding + other.rounding,
+            self.excess + other.excess,
+        )
 
 
 @dataclass(frozen=True)
-class _Stream:
-    """Sparse columns here have the skeleton's rows."""
+class Stream:
+    """`solver` has factored A, in `single` precision or not. `load` holds all the experiments."""
 
+    solver: CheckedSolver
     skeleton: Skeleton | WholeFields
-    injection: Sparse  # Pᴴ
+    receivers: Sparse
+    load: Load
     derivative: Derivative
     penalty: float
     setup: SolverSetup
+    single: bool
 
-    def fit(self, load: Load, shapes: Sparse, single: bool) -> tuple[DataFit, Gram]:
+    def evaluate(
+        self, pull: Callable[[Array], Array] | None = None
+    ) -> tuple[Contribution, DataFit] | None:
+        """Return the share and the fit on the receivers, or None if the solves fail their check.
+
+        With a penalty, `pull` turns y into the residuals whose multipliers enter the gradient.
+        A piece of a shared system returns the whole value, and its own part of the gradient.
+        """
+        shapes, strength = self.skeleton.restrict(self.load.emitted), 1.0
+        if math.isinf(self.penalty) and self.setup.compression is None:
+            gram, (fit, sums) = None, self._reduced(shapes)
+            if self.load.shapes is not None:  # the states came first, and so lack their strengths
+                strength = np.sqrt(np.mean(abs(fit.strengths) ** 2))
+        else:
+            fit, gram = self._fit(shapes)
+            known = self.load.shapes is None
+            sources = shapes if known else shapes @ sparse.diags_array(fit.strengths)
+            sums = self._descend(
+                sources, fit.residuals, None if pull is None else pull(fit.residuals)
+            )
+
+        own = _Check() if sums is None else self._checked(sums, gram, strength)
+        check = reduce(add, self._piece.of_all_copies([own]))
+        if not check.holds:
+            return None
+        # The error of first order is known here and taken out, which leaves those of the second.
+        kept = max(1 - check.excess / (fit.data_misfit + fit.pde_misfit or 1.0), 0.0)
+        relaxed = 2 * fit.pde_misfit / self.penalty  # without a penalty only round-off is left
+        gradient = np.zeros(self.derivative.tensor.shape[2]) if sums is None else sums.gradient
+        contribution = Contribution(
+            data_misfit=kept * fit.data_misfit,
+            pde_misfit=kept * fit.pde_misfit,
+            squared_adjoint_residual=check.squared_adjoint_residual,
+            squared_pde_residual=relaxed or check.squared_residual,
+            gradient=self.derivative.to_model(gradient),
+            rounding=check.rounding,
+        )
+        return contribution, fit
+
+    @property
+    def _piece(self) -> Piece:
+        return self.solver.piece
+
+    @cached_property
+    def _injection(self) -> Sparse:
+        """Pᴴ. Like all sparse columns below, it has the skeleton's rows."""
+        return self.skeleton.restrict(self.receivers.conj().T)
+
+    def _checked(self, sums: _Sums, gram: Gram | None, strength: float) -> _Check:
+        solver, piece, (states, multipliers) = self.solver, self._piece, sums.fields
+        source, injected = map(self.skeleton.extend, sums.loads)
+        source += piece.as_load(multipliers / self.penalty)
+        unmet = solver.residual(states, source, adjoint=False)
+        unmet_adjoint = solver.residual(multipliers, injected, adjoint=True)
+        squares = unmet.norm**2, unmet_adjoint.norm**2
+        if not self.single:
+            return _Check(unmet.is_round_off and unmet_adjoint.is_round_off, *squares)
+        if not _holds_in_single(unmet):
+            return _Check(holds=False)
+        if not self.skeleton.is_approximate:  # δφ = vᴴ δA u
+            return _Check(True, *squares, abs(piece.total(np.vdot(multipliers, unmet.vector))))
+        error = solver.correction(unmet.vector)
+        on_traces = strength * piece.sampled(self.receivers @ error[:, None])
+        rounding = abs(piece.total(np.vdot(unmet_adjoint.vector, error)))
+        rounding += _misfit_of(on_traces, self.load, gram, self.penalty)
+        return _Check(True, *squares, rounding, piece.total(sums.excess))
+
+    def _fit(self, shapes: Sparse) -> tuple[DataFit, Gram]:
         """Solve the small problem on the receivers."""
-        skeleton, size = self.skeleton, _size(shapes)
-        if self.setup.partial_gram and math.isfinite(self.penalty):
-            sampled = skeleton.sample(self.injection, skeleton.states(shapes / size))
-            responses = size * sampled[:, : shapes.shape[1]]
-            if found := fit_with_partial_gram(load, responses, self._gram, self.penalty, single):
+        load, penalty = self.load, self.penalty
+        if self.setup.partial_gram and math.isfinite(penalty):
+            _, responses = _radiated(self.skeleton, self._piece, shapes, self._injection)
+            if found := fit_with_partial_gram(load, responses, self._gram, penalty, self.single):
                 return found
-        gram, responses = skeleton.products(self.injection, shapes, self.setup.stream_width)
-        return fit_data(load, responses, gram, self.penalty), gram
+        gram, responses = self.skeleton.products(self._injection, shapes, self.setup.stream_width)
+        return fit_data_together(self._piece.team, load, responses, gram, penalty), gram
 
     def _gram(self, columns: Array) -> Array:
         """ZᴴZ @ columns."""
-        injected = self.injection @ sparse.csc_array(columns)
+        injected = self._injection @ sparse.csc_array(columns)
         states = self.skeleton.states(injected[:, :0], self.skeleton.multipliers(injected))
-        return self.skeleton.sample(self.injection, states)[:, : columns.shape[1]]
+        return self.skeleton.sample(self._injection, states)[:, : columns.shape[1]]
 
-    def descend(self, sources: Sparse, residuals: Array, pulls: Array | None) -> _Sums:
-        """Solve for v and then u, a batch of columns at a time."""
-        mixes = None
+    def _descend(self, sources: Sparse, residuals: Array, pulls: Array | None) -> _Sums | None:
+        """Solve for v and then u, a batch of columns at a time. None if this copy has no column."""
+        mixes, team = None, self._piece.team
         if self.setup.compression is not None and pulls is None:
-            residuals, mixes = _compressed(residuals, self.setup.compression)
+            # Singular vectors are not unique, so one worker chooses for all.
+            chosen = None if team.rank else _compressed(residuals, self.setup.compression)
+            residuals, mixes = cast(tuple[Array, Array], team.from_leader(chosen))
         count = residuals.shape[1]
 
         def of_batch(batch: slice) -> _Sums:
@@ -174,24 +187,29 @@ class _Stream:
             pulled = None if pulls is None else pulls[:, batch]
             return self._sums(own, residuals[:, batch], mixing_weights(count)[batch], pulls=pulled)
 
-        return reduce(add, in_parallel(of_batch, shares(count, self.setup.stream_width)))
+        return self._summed(of_batch, count)
 
-    def reduced(self, load: Load, shapes: Sparse) -> tuple[DataFit, _Sums]:
+    def _reduced(self, shapes: Sparse) -> tuple[DataFit, _Sums | None]:
         """With no penalty u comes first, and gives the data on its way."""
-        count, fits = shapes.shape[1], {}
+        load, count, fits = self.load, shapes.shape[1], {}
 
         def of_batch(batch: slice) -> _Sums:
-            own, size = shapes[:, batch], _size(shapes[:, batch])
-            states = self.skeleton.states(own / size)
-            responses = size * self.skeleton.sample(self.injection, states)[:, : own.shape[1]]
-            fit = fits[batch.start] = fit_data(load.part(batch), responses)
+            own = shapes[:, batch]
+            states, responses = _radiated(self.skeleton, self._piece, own, self._injection)
+            fit = fit_data_together(self._piece.others, load.part(batch), responses)
+            fits[batch.start] = fit
             # The gradient is the same whether c multiplies u, or its conjugate v.
             factors = 1.0 if load.shapes is None else fit.strengths.conj()
-            mix = mixing_weights(count)[batch]
-            return self._sums(own, factors * fit.residuals, mix, states)
+            return self._sums(own, factors * fit.residuals, mixing_weights(count)[batch], states)
 
-        sums = reduce(add, in_parallel(of_batch, shares(count, self.setup.stream_width)))
-        return DataFit.joined([fits[start] for start in sorted(fits)]), sums
+        sums = self._summed(of_batch, count)
+        return DataFit.joined(self._piece.of_all_copies(map(fits.__getitem__, sorted(fits)))), sums
+
+    def _summed(self, of_batch: Callable[[slice], _Sums], count: int) -> _Sums | None:
+        total = None
+        for sums in self._piece.in_batches(of_batch, count, self.setup.stream_width):
+            total = sums if total is None else total + sums
+        return total
 
     def _sums(
         self,
@@ -202,22 +220,20 @@ class _Stream:
         pulls: Array | None = None,
     ) -> _Sums:
         """Fields are solved for in units that keep them within single precision's range."""
-        injected = self.injection @ sparse.csc_array(residuals)
+        injected = self._injection @ sparse.csc_array(residuals)
         coupled = math.isfinite(self.penalty)
-        state_unit = _size(sources)
-        multiplier_unit = self.penalty * state_unit if coupled else _size(injected)
+        state_unit, load_unit = _sizes(self._piece, sources, injected)
+        multiplier_unit = self.penalty * state_unit if coupled else load_unit
         multipliers = self.skeleton.multipliers(injected / multiplier_unit)
         if states is None:
             states = self.skeleton.states(sources / state_unit, multipliers if coupled else None)
         partners = None
         if pulls is not None:
-            pulled = self.injection @ sparse.csc_array(pulls)
+            pulled = self._injection @ sparse.csc_array(pulls)
             partners = self.skeleton.multipliers(pulled / multiplier_unit)
         tensor = self.derivative.by_row
         total, mixed = self.skeleton.contract(tensor, states, multipliers, mix, partners)
-        excess = 0.0
-        if isinstance(self.skeleton, WholeFields):
-            excess = self.skeleton.excess(sources / state_unit, states, multipliers)
+        excess = self.skeleton.excess(sources / state_unit, states, multipliers)
         return _Sums(
             state_unit * multiplier_unit * total,
             mixed * [[state_unit], [multiplier_unit]],
@@ -226,24 +242,54 @@ class _Stream:
         )
 
 
-def _misfit_of(error: Array, load: Load, gram: Gram | None, penalty: float) -> float:
+def responses(
+    solver: CheckedSolver, receivers: Sparse, load: Load, setup: SolverSetup
+) -> Array | None:
+    """Return the (L, K) data PA⁻¹q from compressed factors, or None if they fail their check."""
+    shapes, piece = sparse.csc_array(load.emitted), solver.piece
+    fields = solver.skeleton(shapes.indices, shapes.shape[1], coupled=False, single=True)
+    assert fields is not None
+
+    def of_batch(batch: slice) -> tuple[Array, bool]:
+        own, mix = shapes[:, batch], mixing_weights(batch.stop - batch.start).astype(np.float32)
+        states, sampled = _radiated(fields, piece, own, receivers.conj().T)
+        source = own @ mix / _sizes(piece, own)[0]
+        return sampled, _holds_in_single(
+            solver.residual(states[:, : len(mix)] @ mix, source, False)
+        )
+
+    parts = piece.of_all_copies(piece.in_batches(of_batch, shapes.shape[1], setup.stream_width))
+    return np.hstack([part for part, _ in parts]) if all(holds for _, holds in parts) else None
+
+
+def _radiated(
+    skeleton: Skeleton | WholeFields, piece: Piece, sources: Sparse, injection: Sparse
+) -> tuple[Array, Array]:
+    """Return A⁻¹q in units of the largest load, and PA⁻¹q."""
+    (size,) = _sizes(piece, sources)
+    states = skeleton.states(sources / size)
+    return states, size * skeleton.sample(injection, states[:, : sources.shape[1]])
+
+
+def _holds_in_single(unmet: Residual) -> bool:
+    return unmet.norm <= _LARGEST_SINGLE_RESIDUAL * unmet.rhs_norm
+
+
+def _misfit_of(column: Array, load: Load, gram: Gram | None, penalty: float) -> float:
     """The least-squares objective of one residual on the receivers, with typical weights."""
-    column, weights = error[:, None], np.sqrt(np.mean(load.weights**2, axis=1, keepdims=True))
+    weights = np.sqrt(np.mean(load.weights**2, axis=1, keepdims=True))
     fit = fit_data(Load(column[:0], column, weights), 0 * column, gram, penalty)
     return fit.data_misfit + fit.pde_misfit
 
 
 def _compressed(residuals: Array, tolerance: float) -> tuple[Array, Array]:
     """Return y R and R, for the fewest orthonormal mixes R that keep all but this share of y."""
-    left, values, right = linalg.svd(residuals, full_matrices=False, check_finite=False)
+    left, values, right = np.linalg.svd(residuals, full_matrices=False)
     tails = np.sqrt(np.cumsum(values[::-1] ** 2))
     rank = max(np.count_nonzero(tails > max(tolerance, _ROUND_OFF) * tails[-1]), 1)
     return left[:, :rank] * values[:rank], right[:rank].conj().T
 
 
-def _squared_norm(values: Array) -> float:
-    return float(np.linalg.norm(values)) ** 2
-
-
-def _size(columns: Sparse) -> float:
-    return np.abs(columns.data).max(initial=0.0) or 1.0
+def _sizes(piece: Piece, *loads: Sparse) -> list[float]:
+    largest = piece.largest(*(np.abs(each.data).max(initial=0.0) for each in loads))
+    return [size or 1.0 for size in largest]

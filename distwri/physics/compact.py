@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 from typing import Any
@@ -13,10 +13,11 @@ from scipy import sparse
 from distwri.arrays import Array, Reals, Sparse, sparse_tensor
 from distwri.physics.dispersion import NO_CORRECTION, Correction, balanced_betas
 from distwri.physics.grid import Grid, kronecker
-from distwri.physics.immersed import ImmersedSurface
+from distwri.physics.immersed import FOLDING_REACH, ImmersedSurface
 from distwri.physics.padding import Layer, PaddedAxis, sinc_taps
 from distwri.physics.stations import Stations
 from distwri.physics.surface import Surface
+from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
 
 # β = 1/12 + (kh)²/240 cancels dispersion along an axis; this share of it balances all directions.
@@ -46,6 +47,7 @@ class Compact:
     surface: Surface | None = None
     reference_frequency: float | None = None  # Hz; without one, loss brings no dispersion
     correction: Correction = NO_CORRECTION  # which whoever passes a model must apply to it
+    window: Window | None = None
 
     @classmethod
     def tuned(
@@ -108,7 +110,13 @@ class Compact:
 
     @property
     def sparsity(self) -> Sparsity:
-        return Sparsity(self.shape, 3 ** len(self.axes), on_grid=True)
+        halo = 0 if self.surface is None else FOLDING_REACH
+        return Sparsity(self.shape, 3 ** len(self.axes), on_grid=True, halo=halo)
+
+    def within(self, window: Window) -> "Compact":
+        """The window's share of the matrix, built without the rest."""
+        parts = zip(self.axes, window.ranges, strict=True)
+        return replace(self, axes=tuple(replace(a, part=part) for a, part in parts), window=window)
 
     @cached_property
     def stations(self) -> Stations:
@@ -185,7 +193,7 @@ class Compact:
     def stiffness_entries(self, pattern: Sparse) -> Array:
         """Those of S, in the order of B's."""
         stiffness = reduce(add, map(self._stiffness, range(len(self.axes))))
-        return self.under_surface(pattern, stiffness[pattern.tocoo().coords])
+        return self.finished(pattern, stiffness[pattern.tocoo().coords])
 
     def edge_means(self, along: int) -> Sparse:
         """From nodes to edges. Flux is continuous, so an edge takes its ends' mean density."""
@@ -195,9 +203,14 @@ class Compact:
             factors.append((nearest[:-1] + nearest[1:]) / 2 if number == along else nearest[1:-1])
         return kronecker(factors)
 
-    def under_surface(self, pattern: Sparse, entries: Any) -> Any:
-        """Apply any surface to an array or matrix that has a row for each entry of `pattern`."""
-        return entries if self._immersed is None else self._immersed.folding(pattern) @ entries
+    def finished(self, pattern: Sparse, entries: Any) -> Any:
+        """Apply any surface and window to an array or matrix with a row for each entry."""
+        if self._immersed is not None:
+            entries = self._immersed.folding(pattern) @ entries
+        if self.window is not None:
+            counted = self.window.counts(*pattern.tocoo().coords)
+            entries = sparse.diags_array(1.0 * counted, format="csr") @ entries
+        return entries
 
     @cached_property
     def _immersed(self) -> ImmersedSurface | None:
@@ -215,7 +228,7 @@ class Compact:
         masses = sparse.csr_array(
             (factors.ravel(), nodes.ravel(), pairs), (len(rows), self.grid.size)
         )
-        masses = self.under_surface(pattern, masses)
+        masses = self.finished(pattern, masses)
         counts = np.diff(masses.indptr)
         places = rows.repeat(counts), columns.repeat(counts), masses.indices
         derivative = sparse_tensor(masses.data, places, (*pattern.shape, self.grid.size))

@@ -1,10 +1,12 @@
 """The protocol that every equation A(m) u = q follows."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from scipy import sparse
 
 from distwri.arrays import Reals, Sparse
+from distwri.solvers.shared.dissection import Window
+from distwri.solvers.sparsity import Sparsity
 
 
 class Equation(Protocol):
@@ -19,3 +21,14 @@ class Equation(Protocol):
 
     def derivative(self, model: Reals) -> sparse.coo_array:
         """Return ∂A[i, j]/∂m[p], of shape (N, N, M). Repeated entries add up."""
+
+
+@runtime_checkable
+class Divisible(Protocol):
+    """A built-in equation whose factorisation several workers can share."""
+
+    @property
+    def sparsity(self) -> Sparsity: ...
+
+    def within(self, window: Window) -> Equation:
+        """On the window's unknowns, with the entries that it counts. Models stay whole."""

@@ -1,6 +1,6 @@
 """The paper's Helmholtz scheme: second differences and a first-order absorbing boundary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.physics.grid import Grid
+from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
 
 
@@ -22,6 +23,7 @@ class FivePoint:
     grid: Grid
     frequency: float  # Hz
     damping: float = 0.0  # σ in 1/s, which makes ω the complex ω + iσ
+    window: Window | None = field(default=None, kw_only=True)
 
     @property
     def sparsity(self) -> Sparsity:
@@ -33,20 +35,26 @@ class FivePoint:
     def sources(self, points: Reals) -> Sparse:
         return -self.grid.interpolation(points).T / self.grid.cell_volume
 
+    def within(self, window: Window) -> "FivePoint":
+        """The window's share of the matrix."""
+        return replace(self, window=window)
+
     def matrix(self, model: Reals) -> Sparse:
-        mass, absorption, stiffness = self._terms
-        return (
-            sparse.diags_array(mass * model + absorption * np.emath.sqrt(model), format="csr")
-            - stiffness
-        )
+        (mass, absorption, stiffness), own = self._terms, model[self._nodes]
+        diagonal = mass * own + absorption * np.emath.sqrt(own)
+        return sparse.diags_array(diagonal, format="csr") - stiffness
 
     def derivative(self, model: Reals) -> sparse.coo_array:
         mass, absorption, _ = self._terms
-        return _on_diagonal(mass + absorption / (2 * np.emath.sqrt(model)))
+        return self._on_diagonal(mass + absorption / (2 * np.emath.sqrt(model[self._nodes])))
 
     def second_derivative(self, model: Reals, direction: Reals) -> sparse.coo_array:
-        _, absorption, _ = self._terms
-        return _on_diagonal(-absorption * direction / (4 * model * np.emath.sqrt(model)))
+        absorption, own, along = self._terms[1], model[self._nodes], direction[self._nodes]
+        return self._on_diagonal(-absorption * along / (4 * own * np.emath.sqrt(own)))
+
+    @property
+    def _nodes(self) -> Array | slice:
+        return slice(None) if self.window is None else self.window.numbers
 
     @cached_property
     def _terms(self) -> tuple[Array, Array, Sparse]:
@@ -54,7 +62,19 @@ class FivePoint:
         if self.damping:
             omega += 1e-3j * self.damping
         mass, absorption, stiffness = absorbing_stencil(self.grid)
+        if self.window is not None:
+            nodes, is_own = self.window.numbers, self.window.is_own
+            mass, absorption = mass[nodes] * is_own, absorption[nodes] * is_own
+            stiffness = stiffness[nodes][:, nodes]
+            stiffness.data *= self.window.counts(*stiffness.tocoo().coords)
         return omega**2 * mass, 1j * omega * absorption, stiffness
+
+    def _on_diagonal(self, values: Array) -> sparse.coo_array:
+        rows = np.arange(len(values))
+        nodes = rows if self.window is None else self.window.numbers
+        return sparse.coo_array(
+            (values, (rows, rows, nodes)), (len(rows), len(rows), self.grid.size)
+        )
 
 
 def absorbing_stencil(grid: Grid) -> tuple[Reals, Reals, Sparse]:
@@ -66,8 +86,3 @@ def absorbing_stencil(grid: Grid) -> tuple[Reals, Reals, Sparse]:
     mass, absorption = np.where(faces, 0.5, 1.0), inverse_spacing / np.maximum(faces, 1)
     differences = grid.differences()
     return mass.ravel(), absorption.ravel(), sparse.csr_array(differences.T @ differences)
-
-
-def _on_diagonal(values: Array) -> sparse.coo_array:
-    nodes = np.arange(len(values))
-    return sparse.coo_array((values, (nodes, nodes, nodes)), (len(values),) * 3)

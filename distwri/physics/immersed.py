@@ -18,6 +18,8 @@ from distwri.physics.grid import Grid
 from distwri.physics.padding import PaddedAxis
 from distwri.physics.surface import Surface
 
+FOLDING_REACH = 2  # nodes from an entry, within which the links that fold onto it lie
+
 _LEAST_BURIAL = 0.1  # cells; a shallower node is no unknown, or its diagonal would be huge
 _DEPTH_BONUS = 0.1  # cells along the surface that a stand-in may be off, for each one deeper
 _SHORTEST_LINK = 0.5  # cells along the surface, so that no link is made very stiff
@@ -56,6 +58,8 @@ class ImmersedSurface:
         ground, diagonal = burial > _LEAST_BURIAL, np.flatnonzero(rows == columns)
         kept = np.flatnonzero((ground[rows] & ground[columns]) | (rows == columns))
         cut = np.flatnonzero(ground[rows] & ~ground[columns])
+        if not len(cut):  # as in a worker's part of the grid that lies deep down
+            return sparse.csr_array((np.ones(len(kept)), (kept, kept)), (len(rows), len(rows)))
         own, air = rows[cut], columns[cut]
         other, share = self._stand_ins(cells[own], cells[air])
 

@@ -80,16 +80,19 @@ class PaddedAxis:
     before: Layer
     after: Layer
     off_diagonal_mass: float  # β
+    part: range | None = None  # of the unknowns, if only these are wanted
 
     @property
     def positions(self) -> Array:
         """Of the unknowns, in cells from the user's first node."""
-        return np.arange(1 - self.before.cells, self.nodes + self.after.cells - 1)
+        positions = np.arange(1 - self.before.cells, self.nodes + self.after.cells - 1)
+        return positions if self.part is None else positions[self.part]
 
     @property
     def nearest_nodes(self) -> Array:
         """The user's node whose medium each unknown takes, the two zero nodes included."""
-        return np.arange(-self.before.cells, self.nodes + self.after.cells).clip(0, self.nodes - 1)
+        first, last = self.positions[[0, -1]]
+        return np.arange(first - 1, last + 2).clip(0, self.nodes - 1)
 
     def operators(self) -> AxisOperators:
         count = len(self.positions)

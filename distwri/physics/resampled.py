@@ -1,6 +1,6 @@
 """An equation on a grid of its own, so that each frequency is solved as finely as it needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from distwri.physics.compact import Compact
 from distwri.physics.grid import Grid, kronecker
 from distwri.physics.stations import Stations
 from distwri.physics.surface import continuation
+from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
 
 
@@ -37,6 +38,9 @@ class Resampled:
     @property
     def stations(self) -> Stations:
         return self.inner.stations
+
+    def within(self, window: Window) -> "Resampled":
+        return replace(self, inner=self.inner.within(window))
 
     def receivers(self, points: Reals) -> Sparse:
         return self.inner.receivers(points)

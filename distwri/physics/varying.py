@@ -12,6 +12,7 @@ from distwri.physics.grid import Grid
 from distwri.physics.material import Material
 from distwri.physics.resampled import multiplied_out, resampling
 from distwri.physics.stations import Stations
+from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
 
 # For each of A's entries, T has up to eight for the edges and two for the loss, with their indices.
@@ -46,6 +47,9 @@ class Varying:
     @property
     def stations(self) -> Stations:
         return self.inner.stations
+
+    def within(self, window: Window) -> "Varying":
+        return replace(self, inner=self.inner.within(window))
 
     def receivers(self, points: Reals) -> Sparse:
         return self.inner.receivers(points)
@@ -139,7 +143,7 @@ class Varying:
                 parts.append(-_stiffness_entries(numbers, *self.inner.flux_operators(axis)))
         else:
             constant = -self.inner.stiffness_entries(pattern)
-        entries = self.inner.under_surface(pattern, sparse.hstack(parts, format="csr"))
+        entries = self.inner.finished(pattern, sparse.hstack(parts, format="csr"))
         entries.sum_duplicates()
         return pattern, entries, constant
 

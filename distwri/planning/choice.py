@@ -71,7 +71,7 @@ def _may_iterate(work: Workload, request: Request) -> bool:
 def _options(work: Workload, request: Request) -> Iterator[Estimate]:
     # Streaming would only add to the work of a method that needs the whole fields at every step.
     may_stream = request.needs.hessians is not Hessians.EVERY_STEP
-    for engine, route in product(_engines(work, request), _routes(work, request)):
+    for engine, route in product(engines_for(work, request), _routes(work, request)):
         if engine == "low-rank" and route == "normal":
             continue
         if may_stream and engine == "low-rank" and request.single:
@@ -85,7 +85,7 @@ def _options(work: Workload, request: Request) -> Iterator[Estimate]:
                 yield stored_estimate(work, setup, request.needs)
 
 
-def _engines(work: Workload, request: Request) -> list[str]:
+def engines_for(work: Workload, request: Request) -> list[str]:
     if request.engine != "auto":
         return [request.engine]
     if work.sparsity.time_stepped:
@@ -102,7 +102,7 @@ def _routes(work: Workload, request: Request) -> list[str]:
         return [request.route]
     if request.engine == "iterative":
         return ["data"]
-    return ["normal"] if _engines(work, request) == ["thomas"] else ["data", "normal"]
+    return ["normal"] if engines_for(work, request) == ["thomas"] else ["data", "normal"]
 
 
 def _stored_setups(

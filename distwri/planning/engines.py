@@ -20,7 +20,7 @@ class EngineCost:
 
 
 @dataclass(frozen=True)
-class _Rates:
+class Rates:
     """Of a direct engine. The first four are timed, in seconds."""
 
     factor_per_unknown: float
@@ -30,19 +30,19 @@ class _Rates:
     stored_per_entry: float  # numbers kept for each entry of the triangular factor
 
 
-_RATES = {
-    "frontal": _Rates(0.8e-6, 2.5e-10, 6e-9, 3.5e-10, 1.3),
-    "pardiso": _Rates(1.5e-6, 4.0e-10, 5e-8, 1.8e-9, 1.2),
-    "superlu": _Rates(3.0e-6, 2.5e-9, 6e-8, 3.0e-9, 3.0),  # it keeps both L and U
+RATES = {
+    "frontal": Rates(0.8e-6, 2.5e-10, 6e-9, 3.5e-10, 1.3),
+    "pardiso": Rates(1.5e-6, 4.0e-10, 5e-8, 1.8e-9, 1.2),
+    "superlu": Rates(3.0e-6, 2.5e-9, 6e-8, 3.0e-9, 3.0),  # it keeps both L and U
 }
 _SQUARED_ENTRIES = 3.6  # AᴴA's entries over A's: 25/7 for a stencil of seven points
 _FRONTS_AT_ONCE = 3  # a parent, and the updates of its two children
 
-_SINGLE_BYTES = 8
+SINGLE_BYTES = 8
 # Timed. A low-rank factor keeps a share of the entries and operations that falls with these powers
 # of its widest front, beyond this width.
 _INCOMPRESSIBLE_FRONT, _KEPT_ENTRIES_POWER, _KEPT_OPERATIONS_POWER = 1700, 0.3, 0.7
-_LOW_RANK_RATES = _Rates(4e-6, 1.25e-10, 3e-8, 1.9e-10, 1.2)
+_LOW_RANK_RATES = Rates(4e-6, 1.25e-10, 3e-8, 1.9e-10, 1.2)
 _LOW_RANK_FRONTS = 1.0  # the triangles of a parent and a child, and a chunk's working arrays
 _REFINED_SOLVES = 3  # of a low-rank factor, for one that is accurate to double precision
 _RESIDUAL_SECONDS = 2e-9  # for each entry of the matrix
@@ -67,25 +67,30 @@ def engine_cost(engine: str, sparsity: Sparsity, squared: bool = False) -> Engin
         plain = low_rank_cost(sparsity)
         step = plain.column_seconds + _RESIDUAL_SECONDS * sparsity.entries
         return replace(plain, column_seconds=_REFINED_SOLVES * step)
-    return _direct_cost(_RATES[engine], sparsity, squared)
+    return _direct_cost(RATES[engine], sparsity, squared)
 
 
 def low_rank_cost(sparsity: Sparsity) -> EngineCost:
     """Of solves that are not refined."""
     fill, rates, unknowns = fill_of(sparsity, squared=False), _LOW_RANK_RATES, sparsity.unknowns
-    narrowing = min(_INCOMPRESSIBLE_FRONT / fill.widest_front, 1.0)
-    entries = narrowing**_KEPT_ENTRIES_POWER * fill.entries
-    operations = narrowing**_KEPT_OPERATIONS_POWER * fill.operations
+    kept_entries, kept_operations = low_rank_shares(fill.widest_front)
+    entries, operations = kept_entries * fill.entries, kept_operations * fill.operations
     matrix_bytes = NUMBER_BYTES * sparsity.numbers_per_entry * sparsity.entries
     return EngineCost(
         rates.factor_per_unknown * unknowns + rates.factor_per_operation * operations,
         rates.column_per_unknown * unknowns + rates.column_per_entry * entries,
-        factor_bytes=_SINGLE_BYTES * rates.stored_per_entry * entries + matrix_bytes,
-        scratch_bytes=_SINGLE_BYTES * (_LOW_RANK_FRONTS * fill.widest_front**2 + sparsity.entries),
+        factor_bytes=SINGLE_BYTES * rates.stored_per_entry * entries + matrix_bytes,
+        scratch_bytes=SINGLE_BYTES * (_LOW_RANK_FRONTS * fill.widest_front**2 + sparsity.entries),
     )
 
 
-def _direct_cost(rates: _Rates, sparsity: Sparsity, squared: bool) -> EngineCost:
+def low_rank_shares(widest_front: float) -> tuple[float, float]:
+    """Of an exact factor's entries, and of its operations."""
+    narrowing = min(_INCOMPRESSIBLE_FRONT / widest_front, 1.0)
+    return narrowing**_KEPT_ENTRIES_POWER, narrowing**_KEPT_OPERATIONS_POWER
+
+
+def _direct_cost(rates: Rates, sparsity: Sparsity, squared: bool) -> EngineCost:
     fill, unknowns = fill_of(sparsity, squared), sparsity.unknowns
     matrix_entries = sparsity.entries * (_SQUARED_ENTRIES if squared else 1)
     numbers = rates.stored_per_entry * fill.entries + sparsity.numbers_per_entry * matrix_entries

@@ -22,6 +22,7 @@ class Estimate:
     seconds: float  # for one evaluation
     kept_bytes: float  # between calls
     working_bytes: float  # more, during a call
+    message_seconds: float = 0.0  # the part of `seconds` that a shared block spends on them
 
     def peak_bytes(self, blocks: int) -> float:
         """The memory of a worker that holds this many such blocks."""

@@ -8,7 +8,7 @@ from distwri.solvers.frontal.tree import LEAF_NODES
 from distwri.solvers.sparsity import Sparsity
 
 # A stencil with no corners can be cut along diagonals, where a separator has 1/√2 of the nodes.
-_DIAGONAL_ENTRIES, _DIAGONAL_OPERATIONS = 0.7, 0.45  # of what straight cuts give
+DIAGONAL_ENTRIES, DIAGONAL_OPERATIONS = 0.7, 0.45  # of what straight cuts give
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,17 @@ class Fill:
 def fill_of(sparsity: Sparsity, squared: bool) -> Fill:
     """For the matrix, or for AᴴA if `squared`, whose separators are two nodes thick."""
     axes = len(sparsity.shape)
-    fill = _dissect(sparsity.shape, (0,) * axes, 2 if squared else 1)
-    has_corners = sparsity.row_entries > 2 * axes + 1
-    if axes == 1 or has_corners:
+    fill = _dissect(sparsity.shape, sparsity.faces or (0,) * axes, 2 if squared else 1)
+    if not is_cut_diagonally(sparsity):
         return fill
     return Fill(
-        _DIAGONAL_ENTRIES * fill.entries, _DIAGONAL_OPERATIONS * fill.operations, fill.widest_front
+        DIAGONAL_ENTRIES * fill.entries, DIAGONAL_OPERATIONS * fill.operations, fill.widest_front
     )
+
+
+def is_cut_diagonally(sparsity: Sparsity) -> bool:
+    axes = len(sparsity.shape)
+    return axes > 1 and sparsity.row_entries <= 2 * axes + 1
 
 
 @cache

@@ -31,6 +31,12 @@ class Needs:
     fixed_data: bool = False  # it cannot go on after gains have been estimated anew
     several_unknowns: bool = False  # it can find quality and density too
 
+    @property
+    def whole_fields(self) -> bool:
+        """Whether its usual steps need more than streamed evaluations."""
+        keeps = self.multipliers or self.carries_residuals or self.kept_states
+        return keeps or self.hessians is Hessians.EVERY_STEP
+
 
 @dataclass(frozen=True)
 class Request:
@@ -41,6 +47,8 @@ class Request:
     single: bool = False  # precision
     compression: float = 0.0
     least_squares: bool = True  # else the fit on the receivers iterates
+    may_share: bool = False  # one factorisation among several workers
+    for_piece: bool = False  # of such a shared factorisation
 
 
 def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
@@ -56,5 +64,6 @@ def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
     route = "data" if solver.route == "auto" and needs_data_route else solver.route
     single = solver.precision == "mixed"
     return Request(
-        solver.engine, route, reduced, needs, single, solver.compression, is_least_squares(settings)
-    )
+        solver.engine, route, reduced, needs, single, solver.compression,
+        is_least_squares(settings), may_share=not needs.whole_fields,
+    )  # fmt: skip

@@ -1,26 +1,30 @@
-"""Split experiments into blocks for the workers: by equation first, then by source."""
+"""Split experiments into blocks for the workers: by equation, by source, and by subtree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 from distwri.arrays import even_slices
 from distwri.errors import InputError
 from distwri.objectives.block import Block
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.problem import Problem
-from distwri.planning.capacity import PROCESS_BYTES, Capacity, gigabytes
+from distwri.objectives.shared_block import SharedBlock
+from distwri.planning.capacity import PROCESS_BYTES, Capacity, Demand, Link, gigabytes
 from distwri.planning.choice import choose_setup
 from distwri.planning.estimate import Estimate
+from distwri.planning.member_work import ALONE, Sharing
 from distwri.planning.request import Request
+from distwri.planning.sharing import member_estimate, ways_to_share
 from distwri.planning.stored import holding_all_states
 from distwri.planning.workload import Workload, workload_of
 from distwri.wording import counted
 
-# Timed. The coordinator sends the model to each busy worker and takes its sums back, one at a time.
-_MESSAGE_SECONDS = 5e-3
-_MESSAGE_BYTES_PER_SECOND = 5e8
+_TASK_SECONDS = 1e-3  # timed: what Dask takes for each busy worker in a call
 _FEW_WORKERS = 16  # up to here the traffic is within the error of the blocks' estimates
+_SHARING_MARGIN = 1.05  # workers that share wait for the slowest, so it must promise a clear gain
 _MOVING_SPREAD = 4  # a set's receivers over one source's; past this, smaller blocks have fewer
 _MOST_DOUBLINGS = 7  # of such a spread's blocks, beyond one for each worker
 _ROUTE_WORDS = {"data": "data-space route", "normal": "normal equations", "reduced": "no penalty"}
@@ -29,16 +33,31 @@ _ROUTE_WORDS = {"data": "data-space route", "normal": "normal equations", "reduc
 @dataclass(frozen=True)
 class Split:
     parts: int  # blocks for each set of experiments
-    estimates: dict[int, Estimate]  # of one block, by set
-    blocks_per_worker: int
+    estimates: dict[int, Estimate]  # of one block, by set; of one member, if blocks are shared
+    capacity: Capacity
+    sharing: Sharing = ALONE
 
     @property
     def block_count(self) -> int:
         return self.parts * len(self.estimates)
 
     @property
+    def is_shared(self) -> bool:
+        return self.sharing.size > 1
+
+    @property
+    def busy_workers(self) -> int:
+        return self._teams * self.sharing.size
+
+    @property
+    def blocks_per_worker(self) -> int:
+        return math.ceil(self.block_count / self._teams)
+
+    @property
     def seconds(self) -> float:
-        return self.blocks_per_worker * max(each.seconds for each in self.estimates.values())
+        """Of the worker that has most to do."""
+        blocks = [each.seconds for each in self.estimates.values() for _ in range(self.parts)]
+        return max(sum(blocks[share]) for share in even_slices(len(blocks), self._teams))
 
     @property
     def worker_bytes(self) -> float:
@@ -46,75 +65,128 @@ class Split:
         return PROCESS_BYTES + max(peaks)
 
     @property
+    def fits(self) -> bool:
+        return self.worker_bytes <= self.capacity.memory
+
+    @property
+    def demand(self) -> Demand:
+        blocks = self.blocks_per_worker
+        return Demand((self.worker_bytes - PROCESS_BYTES) / blocks, blocks)
+
+    @property
     def streams(self) -> bool:
         return any(each.setup.streams for each in self.estimates.values())
 
-    def busy(self, workers: int) -> int:
-        return min(workers, self.block_count)
+    def slowed(self, factor: float) -> "Split":
+        """On cores that take so many times as long. Messages take what they took."""
+        estimates = {
+            group: replace(e, seconds=factor * (e.seconds - e.message_seconds) + e.message_seconds)
+            for group, e in self.estimates.items()
+        }
+        return replace(self, estimates=estimates)
 
     def summary(self) -> str:
         setups = [each.setup for each in self.estimates.values()]
         ways = {f"{setup.engine} engine, {_ROUTE_WORDS[setup.route]}" for setup in setups}
         blocks, memory = counted(self.block_count, "block"), gigabytes(self.worker_bytes)
+        if self.is_shared:
+            blocks += f" on {self.sharing.size} workers each, in {self.sharing.pieces} subtrees"
         return f"{' and '.join(sorted(ways))}; {blocks}, about {memory} a worker"
 
-    def blocks(self, experiments: Sequence[Experiments], kind: type[Block] = Block) -> list[Block]:
+    def blocks(self, experiments: Sequence[Experiments], kind: type[Block] = Block) -> list[Any]:
+        make: Callable[..., Any] = kind
+        if self.is_shared:
+            make = partial(SharedBlock, pieces=self.sharing.pieces, size=self.sharing.size)
         return [
-            kind(experiments[group].part(sources), estimate.setup, group, sources.start)
+            make(experiments[group].part(sources), estimate.setup, group, sources.start)
             for group, estimate in self.estimates.items()
             for sources in even_slices(len(experiments[group].data), self.parts)
         ]
+
+    @property
+    def _teams(self) -> int:
+        return min(self.capacity.workers // self.sharing.size, self.block_count)
 
 
 def split_of(
     problem: Problem, groups: Sequence[int], request: Request, capacity: Capacity
 ) -> Split:
-    """Return the fastest split of these sets that fits. Each block repeats a factorisation."""
+    """Return the fastest split of these sets that fits."""
     model = problem.start.ravel()
     workloads = {group: workload_of(problem.experiments[group], model) for group in groups}
+    return split_of_workloads(workloads, request, capacity)
+
+
+def split_of_workloads(
+    workloads: dict[int, Workload], request: Request, capacity: Capacity
+) -> Split:
     options = [
-        _split(workloads, parts, request, capacity)
-        for parts in _part_counts(list(workloads.values()), capacity.workers)
+        option for choice in capacity.choices for option in _options(workloads, request, choice)
     ]
+    model_bytes = 8 * max(work.parameters for work in workloads.values())
 
-    def rank(option: Split) -> tuple[float, float]:
-        traffic = _traffic_seconds(model.nbytes, option.busy(capacity.workers))
-        return max(option.worker_bytes, capacity.memory), option.seconds + traffic
+    def seconds(option: Split) -> float:
+        workers, few = option.busy_workers, min(option.busy_workers, _FEW_WORKERS)
+        traffic = [call_seconds(model_bytes, each, capacity.link) for each in (workers, few)]
+        margin = _SHARING_MARGIN if option.is_shared else 1.0
+        return margin * option.seconds + traffic[0] - traffic[1]
 
-    best = min(options, key=rank)
-    if best.worker_bytes > capacity.memory:
-        unknowns = max(work.sparsity.unknowns for work in workloads.values())
-        raise InputError(_too_large(best, unknowns, request, capacity))
-    return _with_all_states(best, workloads, capacity) if request.needs.kept_states else best
-
-
-def _traffic_seconds(model_bytes: int, busy_workers: int) -> float:
-    exchange = _MESSAGE_SECONDS + 2 * model_bytes / _MESSAGE_BYTES_PER_SECOND
-    return exchange * max(busy_workers - _FEW_WORKERS, 0)
+    if not (fitting := [option for option in options if option.fits]):
+        best = min(options, key=lambda option: option.worker_bytes / option.capacity.memory)
+        raise InputError(_too_large(best, list(workloads.values()), request))
+    best = min(fitting, key=seconds)
+    return _with_all_states(best, workloads) if request.needs.kept_states else best
 
 
-def _too_large(split: Split, unknowns: int, request: Request, capacity: Capacity) -> str:
+def call_seconds(model_bytes: int, workers: int, link: Link) -> float:
+    """To reach so many workers with a model, and get their sum: a hop for each doubling."""
+    hops = 2 * (1 + (workers - 1).bit_length())
+    return _TASK_SECONDS * workers + link.seconds(hops, hops * model_bytes)
+
+
+def _options(
+    workloads: dict[int, Workload], request: Request, capacity: Capacity
+) -> Iterator[Split]:
+    counts = _part_counts(list(workloads.values()), capacity.workers)
+    alone = [_split(workloads, parts, request, capacity) for parts in counts]
+    yield from alone
+    # Threads already share a factorisation, at less cost. Then only memory is a reason for it.
+    is_direct = (each.fits and _is_direct(each) for each in alone)
+    if request.may_share and (capacity.threads == 1 or not any(is_direct)):
+        for parts, sharing in ways_to_share(list(workloads.values()), request, capacity.workers):
+            yield _split(workloads, parts, request, capacity, sharing)
+
+
+def _is_direct(split: Split) -> bool:
+    return all(each.setup.engine != "iterative" for each in split.estimates.values())
+
+
+def _too_large(split: Split, workloads: Sequence[Workload], request: Request) -> str:
+    capacity, unknowns = split.capacity, max(work.sparsity.unknowns for work in workloads)
     room = max(capacity.memory - PROCESS_BYTES, 0) / (split.worker_bytes - PROCESS_BYTES)
     message = (
         f"the job needs about {gigabytes(split.worker_bytes)} on each worker, but each may fill "
         f"{gigabytes(capacity.memory)}; that would fit about {room * unknowns:,.0f} of its "
-        f"{unknowns:,} nodes. Use a coarser grid, or fewer workers with more memory each"
+        f"{unknowns:,} nodes. Use a coarser grid, or workers with more memory each"
     )
+    if request.may_share and ways_to_share(workloads, request, workers=2):
+        message += ", or more machines, which share the factors"
     if request.engine != "iterative":
         message += '; engine = "iterative" stores no factors'
     return message
 
 
-def _with_all_states(split: Split, workloads: dict[int, Workload], capacity: Capacity) -> Split:
+def _with_all_states(split: Split, workloads: dict[int, Workload]) -> Split:
     estimates = {
         group: holding_all_states(each, workloads[group]) for group, each in split.estimates.items()
     }
     split = replace(split, estimates=estimates)
-    if split.worker_bytes > capacity.memory:
+    if not split.fits:
         raise InputError(
             f"this method stores every state and multiplier, and needs about "
-            f"{gigabytes(split.worker_bytes)} of the {gigabytes(capacity.memory)} it may fill; use "
-            'method = "penalty", whose memory does not grow with the sources, or fewer of those'
+            f"{gigabytes(split.worker_bytes)} of the {gigabytes(split.capacity.memory)} it may "
+            'fill; use method = "penalty", whose memory does not grow with the sources, or fewer '
+            "of those"
         )
     return split
 
@@ -133,10 +205,20 @@ def _part_counts(workloads: Sequence[Workload], workers: int) -> list[int]:
 
 
 def _split(
-    workloads: dict[int, Workload], parts: int, request: Request, capacity: Capacity
+    workloads: dict[int, Workload],
+    parts: int,
+    request: Request,
+    capacity: Capacity,
+    sharing: Sharing = ALONE,
 ) -> Split:
-    each = math.ceil(parts * len(workloads) / capacity.workers)
+    each = math.ceil(parts * len(workloads) / (capacity.workers // sharing.size))
     shares = {group: work.share(parts) for group, work in workloads.items()}
     memory = capacity.memory - PROCESS_BYTES
-    chosen = {work: choose_setup(work, request, memory, each) for work in set(shares.values())}
-    return Split(parts, {group: chosen[work] for group, work in shares.items()}, each)
+
+    def estimate(work: Workload) -> Estimate:
+        if sharing == ALONE:
+            return choose_setup(work, request, memory, each)
+        return member_estimate(work, request, sharing, memory, each, capacity.link)
+
+    chosen = {work: estimate(work) for work in set(shares.values())}
+    return Split(parts, {group: chosen[work] for group, work in shares.items()}, capacity, sharing)

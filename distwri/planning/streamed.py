@@ -88,7 +88,7 @@ def streamed_estimate(work: Workload, request: Request, width: int, keep_factors
 def low_rank_estimate(work: Workload, request: Request, width: int, keep_factors: bool) -> Estimate:
     """In single precision, with u and v whole for `width` sources at a time."""
     engine, traces = low_rank_cost(work.sparsity), work.sources * work.receivers
-    columns, partial = 2.0 * _columns(work, request), _partial_gram_pays(work, request, width)
+    columns, partial = 2.0 * source_columns(work, request), _partial_gram_pays(work, request, width)
     if partial:
         columns += _partial_gram_columns(work)
     elif not request.reduced or _compresses(work, request):
@@ -150,7 +150,7 @@ def _sparse_seconds(
     skeleton: _Skeleton,
     partial: bool,
 ) -> float:
-    columns = _columns(work, request)
+    columns = source_columns(work, request)
     once, sweeps, descents = engine.factor_seconds, 2.0 * columns, 2 * columns  # for u and v
     if not request.reduced:
         once += skeleton.climb_seconds
@@ -180,7 +180,7 @@ def _partial_fit_seconds(work: Workload) -> float:
 
 
 def _partial_gram_pays(work: Workload, request: Request, width: int) -> bool:
-    if request.reduced or not request.least_squares or work.sources > width:
+    if request.reduced or request.for_piece or not request.least_squares or work.sources > width:
         return False
     fewer_solves = _partial_gram_columns(work) < work.receivers  # by half
     return fewer_solves and _partial_fit_seconds(work) < 2 * cholesky_seconds(work, work.receivers)
@@ -192,7 +192,7 @@ def _dense_seconds(work: Workload, request: Request, partial: bool) -> float:
         return _partial_fit_seconds(work)
     operations_per_trace = 2 * work.receivers
     if _compresses(work, request):
-        operations_per_trace += _SVD_OPERATIONS * _columns(work, request)
+        operations_per_trace += _SVD_OPERATIONS * source_columns(work, request)
     seconds = DENSE_SECONDS * work.sources * work.receivers * operations_per_trace
     if not request.reduced:
         seconds += cholesky_seconds(work, work.traces_per_source)
@@ -205,5 +205,5 @@ def _compresses(work: Workload, request: Request) -> bool:
     return request.compression > 0 or work.sources > _SURPLUS_SOURCES * work.receivers
 
 
-def _columns(work: Workload, request: Request) -> int:
+def source_columns(work: Workload, request: Request) -> int:
     return min(work.sources, work.receivers) if _compresses(work, request) else work.sources

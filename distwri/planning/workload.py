@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from distwri.arrays import Reals
 from distwri.objectives.experiments import Experiments
+from distwri.physics.equation import Divisible
+from distwri.solvers.shared.dissection import Ranges
 from distwri.solvers.sparsity import Sparsity
 
 
@@ -18,6 +21,8 @@ class Workload:
     weight_patterns: int  # distinct sets of trace weights among the sources
     uneven_receivers: int  # those whose weight differs between sources
     traces_per_source: float
+    parameters: int = 0  # of the model
+    stations: Ranges | None = None  # the box around their nodes, if the grid can be divided
 
     def share(self, parts: int) -> "Workload":
         """One of several equal parts, as if the spread moved evenly from source to source."""
@@ -46,4 +51,13 @@ def workload_of(experiments: Experiments, model: Reals) -> Workload:
         weight_patterns=len({row.tobytes() for row in weights}),
         uneven_receivers=int(np.count_nonzero(np.ptp(weights, axis=0))),
         traces_per_source=np.count_nonzero(weights) / len(weights),
+        parameters=model.size,
+        stations=_station_box(experiments, sparsity),
     )
+
+
+def _station_box(experiments: Experiments, sparsity: Sparsity) -> Ranges | None:
+    nodes = np.append(experiments.receivers.indices, sparse.csc_array(experiments.sources).indices)
+    if not (isinstance(experiments.equation, Divisible) and sparsity.on_grid and len(nodes)):
+        return None
+    return tuple(range(at.min(), at.max() + 1) for at in np.unravel_index(nodes, sparsity.shape))

@@ -10,8 +10,9 @@ from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.filters import causal_filter
 from distwri.records.inspection import Inspection, records_of
+from distwri.records.shots import Shots, ShotsHere
 from distwri.records.spectra import taper
-from distwri.records.whitened import some_of
+from distwri.records.whitened import some_of, starts_of
 
 WINDOW = 3.0  # periods after the onset
 MOST_TRACES = 3000  # quartiles of this many are good to a few per cent
@@ -37,7 +38,7 @@ class Band:
     signal: Reals
 
 
-def signal_to_noise(survey: Survey, inspection: Inspection) -> Band:
+def signal_to_noise(survey: Survey, inspection: Inspection, shots: Shots | None = None) -> Band:
     """Measure the signal-to-noise ratio of the first arrivals at each frequency.
 
     A short window on each onset is compared with what noise alone would leave in it.
@@ -57,18 +58,20 @@ def signal_to_noise(survey: Survey, inspection: Inspection) -> Band:
     flatten = causal_filter(gains)
     gains_at_lines = np.interp(frequencies, whole.frequencies, gains)
     density = inspection.noise_spectrum.at(frequencies)
-    signals, noises = [], []
-    for shot in np.flatnonzero(chosen.any(axis=1)).tolist():
+    starts = starts_of(records)
+
+    def of_shot(shot: int, samples: Reals) -> tuple[Reals, Reals]:
         rows = chosen[shot]
-        traces = flatten(records.gather(shot)[rows] - inspection.biases[shot, rows, None])
-        weights = taper(
-            records.times(shot)[rows], inspection.onsets[shot, rows], period, WINDOW * period
-        )
+        traces = flatten(samples[rows] - inspection.biases[shot, rows, None])
+        times = starts[shot, rows, None] + interval * np.arange(samples.shape[1])
+        weights = taper(times, inspection.onsets[shot, rows], period, WINDOW * period)
         power = (interval * _amplitudes(weights * traces, lines) / gains_at_lines) ** 2
         durations = interval * np.sum(weights**2, axis=1)
         noise = np.outer(inspection.noise_levels[shot, rows] ** 2 * durations, density)
-        signals.append(np.sqrt(np.maximum(power - noise, 0)))
-        noises.append(np.sqrt(noise))
+        return np.sqrt(np.maximum(power - noise, 0)), np.sqrt(noise)
+
+    found = (shots or ShotsHere(records)).each(of_shot, np.flatnonzero(chosen.any(axis=1)).tolist())
+    signals, noises = zip(*found, strict=True)
     signal = np.concatenate(signals)
     ratios = signal / np.maximum(np.concatenate(noises), np.finfo(float).tiny)
     lower, median, upper = np.quantile(ratios, [0.25, 0.5, 0.75], axis=0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.arrays import Flags, Reals
+from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey
 from distwri.records.filters import running_power
 from distwri.records.levels import noise_levels
@@ -14,7 +14,7 @@ from distwri.records.neighbours import (
     predicted_times,
     slowest_shown,
 )
-from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
+from distwri.records.whitened import Gather, WhitenedRecords, samples_before, starts_of
 
 # The power over one period that counts as an arrival, in units of the noise's.
 ANYWHERE = 6.0  # noise alone passes it on few traces
@@ -89,23 +89,25 @@ def _first_rises(
     expected: Reals | None = None,
 ) -> Reals:
     """(K, L) times of the first clear swing after `starts`; NaN where a trace stays quiet."""
-    records, width = whitened.records, round(whitened.cycle)
-    index = np.arange(records.shape[2])
-    first = samples_before(records, starts)
-    centres = None if expected is None else samples_before(records, expected)
-    rises = np.full(good.shape, np.nan)
-    for gather in whitened.gathers(good):
-        white = gather.white / levels[gather.place][:, None]
-        thresholds = np.full(white.shape, ANYWHERE)
-        if centres is not None:
-            lags = (index - centres[gather.place][:, None]) / width
-            thresholds[(lags > EXPECTED_FROM) & (lags < EXPECTED_UNTIL)] = WHERE_EXPECTED
-        loud = (running_power(white, width) > thresholds) & (index >= first[gather.place][:, None])
-        opening = loud.argmax(axis=1)[:, None]
-        # The window that first passes ends on the arrival, and noise may swing earlier in it.
-        sizes = np.where(index >= opening, np.abs(white), 0)
-        largest = np.max(sizes, axis=1, where=index < opening + RISE_WITHIN * width, initial=0)
-        clear = np.minimum(RISE_SHARE * largest, CLEAR_SWING)
-        rise = np.argmax(sizes >= clear[:, None], axis=1)
-        rises[gather.place] = np.where(loud.any(axis=1), rise, np.nan)
+    records, rises = whitened.records, np.full(good.shape, np.nan)
+    times = [starts] if expected is None else [starts, expected]
+    samples = [samples_before(records, each) for each in times]
+    for place, found in whitened.measure(_rises, good, levels, *samples):
+        rises[place] = found
     return starts_of(records) + records.sample_interval * rises
+
+
+def _rises(gather: Gather, levels: Reals, first: Array, centres: Array | None = None) -> Reals:
+    """In samples, as are the `first` to look at and the `centres` of what is expected."""
+    white, width = gather.white / levels[:, None], round(gather.cycle)
+    index, thresholds = np.arange(white.shape[1]), np.full(white.shape, ANYWHERE)
+    if centres is not None:
+        lags = (index - centres[:, None]) / width
+        thresholds[(lags > EXPECTED_FROM) & (lags < EXPECTED_UNTIL)] = WHERE_EXPECTED
+    loud = (running_power(white, width) > thresholds) & (index >= first[:, None])
+    opening = loud.argmax(axis=1)[:, None]
+    # The window that first passes ends on the arrival, and noise may swing earlier in it.
+    sizes = np.where(index >= opening, np.abs(white), 0)
+    largest = np.max(sizes, axis=1, where=index < opening + RISE_WITHIN * width, initial=0)
+    clear = np.minimum(RISE_SHARE * largest, CLEAR_SWING)
+    return np.where(loud.any(axis=1), np.argmax(sizes >= clear[:, None], axis=1), np.nan)

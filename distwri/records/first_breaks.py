@@ -1,6 +1,6 @@
 """Turn detections into first breaks of one phase, and keep those that their neighbours bear out."""
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey
 from distwri.records.neighbours import has_company, latest_possible, predicted_times, slowest_shown
 from distwri.records.wavelet import LAGS, Matches, excerpts, match, sizes_of, stacked_wavelet
-from distwri.records.whitened import WhitenedRecords, some_of, starts_of
+from distwri.records.whitened import Gather, WhitenedRecords, some_of, starts_of
 
 STACKED_TRACES = 600  # of which the clearer half make the wavelet
 VISIBLE = 0.05  # of the wavelet's peak: where it is said to begin
@@ -66,23 +66,26 @@ def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Mat
     records, found = whitened.records, np.isfinite(detections)
     centres = (detections - starts_of(records)) / records.sample_interval
 
-    def pieces(wanted: Flags) -> Iterator[tuple[tuple[int, Array], Reals]]:
-        for gather in whitened.gathers(wanted):
-            white = gather.white / levels[gather.place][:, None]
-            yield gather.place, excerpts(white, centres[gather.place], whitened.cycle)
-
-    sample = np.concatenate([piece for _, piece in pieces(some_of(found, STACKED_TRACES))])
+    some = whitened.measure(_excerpts, some_of(found, STACKED_TRACES), levels, centres)
+    sample = np.concatenate([piece for _, piece in some])
     sizes = sizes_of(sample)
     wavelet = stacked_wavelet(sample[sizes >= np.median(sizes)])
     swing = np.abs(wavelet[LAGS < 1])
     beginning = LAGS[np.argmax(swing >= VISIBLE * swing.max())]
     lags, misfits, errors = np.zeros((3, *found.shape, 2))
     sizes = np.zeros(found.shape)
-    for place, piece in pieces(found):
-        matches = match(piece, wavelet)
+    for place, matches in whitened.measure(partial(_matched, wavelet), found, levels, centres):
         sizes[place] = matches.sizes
         lags[place], misfits[place], errors[place] = matches.lags, matches.misfits, matches.errors
     return Matches(lags + beginning, misfits, errors, sizes)
+
+
+def _excerpts(gather: Gather, levels: Reals, centres: Reals) -> Reals:
+    return excerpts(gather.white / levels[:, None], centres, gather.cycle)
+
+
+def _matched(wavelet: Reals, gather: Gather, levels: Reals, centres: Reals) -> Matches:
+    return match(_excerpts(gather, levels, centres), wavelet)
 
 
 def odd_polarities(votes: Reals, channels: Array | None) -> Flags:

@@ -1,5 +1,6 @@
 """Look at every trace once: its faults, its noise and its first break."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +13,12 @@ from distwri.records.detection import Detections, detect
 from distwri.records.faults import Fault, centred, faults_of_level, faults_of_shape
 from distwri.records.first_breaks import first_breaks
 from distwri.records.given_picks import pick_errors
-from distwri.records.levels import biases, noise_levels, own_levels
+from distwri.records.levels import biases, levels_and_peaks, noise_levels
 from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times, trace_positions
-from distwri.records.noise import PowerSpectrum, SpectrumAverage, whitening
+from distwri.records.noise import PowerSpectrum, mean_spectrum, periodogram, whitening
 from distwri.records.onsets import is_short_spread, onset_picks
-from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
+from distwri.records.shots import Shots, ShotsHere
+from distwri.records.whitened import Gather, WhitenedRecords, samples_before, starts_of
 
 SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
 FEWEST_SAMPLES = 16
@@ -62,15 +64,18 @@ def records_of(survey: Survey) -> Records:
     return survey.records
 
 
-def inspect(survey: Survey, slowest: float, fastest: float) -> Inspection:
+def inspect(
+    survey: Survey, slowest: float, fastest: float, shots: Shots | None = None
+) -> Inspection:
     """Edit and pick the records. The two velocities, in m/s, bound when a wave can arrive."""
     records = records_of(survey)
     _require_usable(records, slowest, fastest)
-    faults, spectrum = _first_look(records)
+    shots = shots or ShotsHere(records)
+    faults, spectrum = _first_look(records, shots)
     period = max(spectrum.dominant_period, 2 * records.sample_interval)
     earliest = survey.offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
-    early_noise = _spectrum_before(records, earliest)
-    whitened = WhitenedRecords(records, whitening(early_noise, period), period)
+    early_noise = _spectrum_before(records, shots, earliest)
+    whitened = WhitenedRecords(records, shots, whitening(early_noise, period), period)
     faults = _edited(survey, whitened, faults, earliest)
 
     seen = detect(survey, whitened, faults == Fault.NONE, earliest, slowest)
@@ -111,42 +116,50 @@ def _require_usable(records: Records, slowest: float, fastest: float) -> None:
         )
 
 
-def _first_look(records: Records) -> tuple[Array, PowerSpectrum]:
+def _first_look(records: Records, shots: Shots) -> tuple[Array, PowerSpectrum]:
     """The faults of the empty traces, and the spectrum of the others."""
-    shots, receivers, samples = records.shape
-    faults = np.zeros((shots, receivers), np.int8)
-    average = SpectrumAverage(samples, records.sample_interval)
-    for shot in range(shots):
-        traces, _, faults[shot] = centred(records.gather(shot))
-        # Traces with arrivals count for more than those of steady noise.
-        squares = safe_ratio(traces, np.abs(traces).max(axis=1, keepdims=True)) ** 2
-        kurtosis = safe_ratio(np.mean(squares**2, axis=1), np.mean(squares, axis=1) ** 2)
-        weights = np.clip(kurtosis - NOISE_KURTOSIS, *TRACE_WEIGHTS)
-        average.add(traces, np.full(receivers, samples), ramps=END_RAMPS, weights=weights)
-    return faults, average.result()
+    faults, powers = zip(*shots.each(_looked_at, range(records.shape[0])), strict=True)
+    return np.array(faults, np.int8), _spectrum_of(records, powers)
 
 
-def _spectrum_before(records: Records, times: Reals) -> PowerSpectrum:
+def _looked_at(shot: int, samples: Reals) -> tuple[Array, Reals]:
+    traces, _, faults = centred(samples)
+    # Traces with arrivals count for more than those of steady noise.
+    squares = safe_ratio(traces, np.abs(traces).max(axis=1, keepdims=True)) ** 2
+    kurtosis = safe_ratio(np.mean(squares**2, axis=1), np.mean(squares, axis=1) ** 2)
+    weights = np.clip(kurtosis - NOISE_KURTOSIS, *TRACE_WEIGHTS)
+    return faults, periodogram(traces, np.full(len(traces), traces.shape[1]), END_RAMPS, weights)
+
+
+def _spectrum_before(records: Records, shots: Shots, times: Reals) -> PowerSpectrum:
     """The spectrum of what the traces hold ahead of these (K, L) times."""
-    average = SpectrumAverage(records.shape[2], records.sample_interval)
-    for shot, counts in enumerate(samples_before(records, times)):
-        average.add(centred(records.gather(shot))[0], counts)
-    return average.result()
+    counts = samples_before(records, times)
+
+    def of_shot(shot: int, samples: Reals) -> Reals:
+        return periodogram(centred(samples)[0], counts[shot])
+
+    return _spectrum_of(records, shots.each(of_shot, range(len(counts))))
+
+
+def _spectrum_of(records: Records, periodograms: Iterable[Reals]) -> PowerSpectrum:
+    return mean_spectrum(periodograms, records.shape[2], records.sample_interval)
 
 
 def _edited(survey: Survey, whitened: WhitenedRecords, empty: Array, earliest: Reals) -> Array:
     """All faults that need no picks."""
-    counts = samples_before(whitened.records, earliest)
-    positions = trace_positions(survey)
-    faults = empty.copy()
-    for gather in whitened.gathers(empty == Fault.NONE):
-        of_shape = faults_of_shape(gather.traces, whitened.cycle)
-        levels = own_levels(gather.white, counts[gather.place], whitened.cycle)
-        # Within a shot, since on sparse nodes a trace's nearest neighbours share its channel.
-        neighbours = nearest(positions[gather.place], positions[gather.place], NEIGHBOURS)
-        of_level = faults_of_level(levels, np.abs(gather.white).max(axis=1), neighbours)
-        faults[gather.place] = np.where(of_shape == Fault.NONE, of_level, of_shape)
+    faults, counts = empty.copy(), samples_before(whitened.records, earliest)
+    by_trace = counts, trace_positions(survey)
+    for place, found in whitened.measure(_faults_in, empty == Fault.NONE, *by_trace):
+        faults[place] = found
     return faults
+
+
+def _faults_in(gather: Gather, counts: Array, positions: Reals) -> Array:
+    of_shape = faults_of_shape(gather.traces, gather.cycle)
+    # Within a shot, since on sparse nodes a trace's nearest neighbours share its channel.
+    neighbours = nearest(positions, positions, NEIGHBOURS)
+    of_level = faults_of_level(*levels_and_peaks(gather, counts), neighbours)
+    return np.where(of_shape == Fault.NONE, of_level, of_shape)
 
 
 def _picks(
@@ -193,10 +206,14 @@ def _biases_and_noise(
     # The lowest frequencies decide how far the mean of the noise strays from zero.
     slow = early_noise.frequencies < 0.5 / whitened.period
     steady = early_noise.density[slow].max() / records.sample_interval
-    average = SpectrumAverage(records.shape[2], records.sample_interval)
-    constants = np.zeros(levels.shape)
-    for gather in whitened.gathers(levels > 0):
-        traces, ahead = gather.traces + gather.medians[:, None], counts[gather.place]
-        constants[gather.place] = biases(traces, ahead, levels[gather.place], steady)
-        average.add(traces - constants[gather.place][:, None], ahead)
-    return constants, average.result()
+
+    def of_shot(gather: Gather, ahead: Array, own_levels: Reals) -> tuple[Reals, Reals]:
+        traces = gather.traces + gather.medians[:, None]
+        found = biases(traces, ahead, own_levels, steady)
+        return found, periodogram(traces - found[:, None], ahead)
+
+    constants, powers = np.zeros(levels.shape), []
+    for place, (found, power) in whitened.measure(of_shot, levels > 0, counts, levels):
+        constants[place] = found
+        powers.append(power)
+    return constants, _spectrum_of(records, powers)

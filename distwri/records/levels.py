@@ -7,7 +7,7 @@ from distwri.job.survey import Survey
 from distwri.records.filters import running_power
 from distwri.records.neighbours import NEIGHBOURS, nearest, trace_positions
 from distwri.records.noise import NOISE_FLOOR, SAMPLES_PER_PERIOD
-from distwri.records.whitened import WhitenedRecords, samples_before
+from distwri.records.whitened import Gather, WhitenedRecords, samples_before
 
 SHORTEST_NOISE = 2.0  # periods ahead of an arrival that give a level by themselves
 QUIET_SHARE = 0.1  # of a trace's windows, which are taken to hold only noise
@@ -21,12 +21,16 @@ def noise_levels(survey: Survey, whitened: WhitenedRecords, good: Flags, until: 
     """(K, L) standard deviations of the good traces' noise, which is alone until these times."""
     counts = samples_before(whitened.records, until)
     levels, floors = np.zeros((2, *good.shape))
-    for gather in whitened.gathers(good):
-        levels[gather.place] = own_levels(gather.white, counts[gather.place], whitened.cycle)
-        floors[gather.place] = NOISE_FLOOR * np.abs(gather.white).max(axis=1)
+    for place, found in whitened.measure(levels_and_peaks, good, counts):
+        levels[place], floors[place] = found[0], NOISE_FLOOR * found[1]
     periods = counts[good] / whitened.cycle
     levels[good] = _pooled(levels[good], periods, trace_positions(survey)[good])
     return np.maximum(levels, floors)
+
+
+def levels_and_peaks(gather: Gather, counts: Array) -> tuple[Reals, Reals]:
+    """Of the whitened traces."""
+    return own_levels(gather.white, counts, gather.cycle), np.abs(gather.white).max(axis=1)
 
 
 def own_levels(white: Reals, counts: Array, cycle: float) -> Reals:

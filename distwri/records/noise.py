@@ -1,5 +1,6 @@
 """The spectrum of whole traces, and that of the noise ahead of arrivals."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,34 +41,35 @@ class PowerSpectrum:
         return float(weights.sum() / (weights @ self.frequencies))
 
 
-class SpectrumAverage:
-    """A sum of periodograms, in which loud traces count no more than others."""
+def periodogram(
+    traces: Reals, counts: Array, ramps: float = 0.5, weights: Reals | float = 1.0
+) -> Reals:
+    """The sum of the traces' own, in which loud traces count no more than others.
 
-    def __init__(self, samples: int, interval: float) -> None:
-        self.length = 2 * fft.next_fast_len(samples, real=True)
-        self.interval = interval
-        self.total = np.zeros(self.length // 2 + 1)
+    It takes `counts` samples of each, with a ramp over this share of them at each end.
+    """
+    places = (np.arange(traces.shape[1]) + 0.5) / np.maximum(counts, 1)[:, None]
+    edges = np.clip(np.minimum(places, 1 - places) / ramps, 0, 1)
+    windows = np.sin(0.5 * np.pi * edges) ** 2
+    power = np.abs(fft.rfft(traces * windows, _padded(traces.shape[1]))) ** 2
+    floors = (NOISE_FLOOR * np.abs(traces).max(axis=1)) ** 2 * np.sum(windows**2, axis=1)
+    power += floors[:, None] / SILENCE_BELOW_FLOOR
+    # Long pieces resolve the low frequencies, so they count for more.
+    return safe_ratio(weights * counts**2.0, power.sum(axis=1)) @ power
 
-    def add(
-        self, traces: Reals, counts: Array, ramps: float = 0.5, weights: Reals | float = 1.0
-    ) -> None:
-        """Take `counts` samples of each trace, with a ramp over this share of them at each end."""
-        places = (np.arange(traces.shape[1]) + 0.5) / np.maximum(counts, 1)[:, None]
-        edges = np.clip(np.minimum(places, 1 - places) / ramps, 0, 1)
-        windows = np.sin(0.5 * np.pi * edges) ** 2
-        power = np.abs(fft.rfft(traces * windows, self.length)) ** 2
-        floors = (NOISE_FLOOR * np.abs(traces).max(axis=1)) ** 2 * np.sum(windows**2, axis=1)
-        power += floors[:, None] / SILENCE_BELOW_FLOOR
-        # Long pieces resolve the low frequencies, so they count for more.
-        self.total += safe_ratio(weights * counts**2.0, power.sum(axis=1)) @ power
 
-    def result(self) -> PowerSpectrum:
-        """The smoothed average; a white spectrum if nothing was added."""
-        total = self.total if self.total.any() else np.ones_like(self.total)
-        total = ndimage.uniform_filter1d(total, SMOOTHED_LINES, mode="mirror")
-        total = np.maximum(total, LEAST_DENSITY * total.max())
-        frequencies = fft.rfftfreq(self.length, self.interval)
-        return PowerSpectrum(frequencies, total / (2 * np.trapezoid(total, frequencies)))
+def mean_spectrum(periodograms: Iterable[Reals], samples: int, interval: float) -> PowerSpectrum:
+    """Their smoothed average; a white spectrum if there are none."""
+    frequencies = fft.rfftfreq(_padded(samples), interval)
+    total = sum(periodograms, np.zeros(len(frequencies)))
+    total = total if total.any() else np.ones_like(total)
+    total = ndimage.uniform_filter1d(total, SMOOTHED_LINES, mode="mirror")
+    total = np.maximum(total, LEAST_DENSITY * total.max())
+    return PowerSpectrum(frequencies, total / (2 * np.trapezoid(total, frequencies)))
+
+
+def _padded(samples: int) -> int:
+    return 2 * fft.next_fast_len(samples, real=True)
 
 
 def whitening(noise: PowerSpectrum, period: float) -> Filter:

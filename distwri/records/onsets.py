@@ -14,7 +14,7 @@ from distwri.records.first_breaks import LEAST_ERROR, odd_polarities
 from distwri.records.fronts import best_front, leaps_in, tree_of
 from distwri.records.kinks import KINKS, Kinks, kinks_of
 from distwri.records.neighbours import has_company, predicted_times
-from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
+from distwri.records.whitened import Gather, WhitenedRecords, samples_before, starts_of
 
 CLEAR, VISIBLE = np.log(8.0), np.log(3.0)  # contrasts; noise alone seldom reaches the first
 SUFFICIENT = np.log(30.0)  # a sharper kink is no likelier to be the first
@@ -99,13 +99,15 @@ def _all_kinks(whitened: WhitenedRecords, live: Flags, earliest: Reals, latest: 
     first, last = samples_before(records, earliest), samples_before(records, latest)
     places, signs, rises = np.zeros((3, *live.shape, KINKS))
     contrasts = np.full(places.shape, -np.inf)
-    for gather in whitened.gathers(live):
-        at = gather.place
-        found = kinks_of(gather.traces, whitened.cycle, first[at], last[at])
+    for at, found in whitened.measure(_kinks_in, live, first, last):
         places[at], contrasts[at] = found.times, found.contrasts
         signs[at], rises[at] = found.signs, found.rises
     times = starts_of(records)[..., None] + interval * places
     return Kinks(times, contrasts, signs, interval * rises)
+
+
+def _kinks_in(gather: Gather, first: Array, last: Array) -> Kinks:
+    return kinks_of(gather.traces, gather.cycle, first, last)
 
 
 def _tracked(survey: Survey, live: Flags, times: Reals, merits: Reals) -> tuple[Array, Flags]:

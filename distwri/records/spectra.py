@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.fourier import line_source_factors
 from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.inspection import Inspection, records_of
+from distwri.records.shots import Shots, ShotsHere
+from distwri.records.whitened import starts_of
 
 # All in dominant periods.
 MUTE_MARGIN = 0.5  # left whole ahead of an onset, since a wavelet starts before it can be seen
@@ -31,6 +33,32 @@ class Spectra:
     noise: Reals
 
 
+@dataclass(frozen=True, eq=False)
+class _Transform:
+    """Arrays are (K, L), but for the (F,) `exponents` iω − σ."""
+
+    exponents: Array
+    interval: float
+    starts: Reals
+    good: Flags
+    biases: Reals
+    onsets: Reals
+    period: float
+    window: float | None
+
+    def __call__(self, shot: int, samples: Reals) -> tuple[Array, Reals, Reals]:
+        """For the good traces: their spectra, their windows' energies, and their delays' decay."""
+        good, steps = self.good[shot], self.interval * np.arange(samples.shape[1])
+        kernel = self.interval * np.exp(np.outer(steps, self.exponents))
+        times = self.starts[shot, good, None] + steps
+        weights = taper(times, self.onsets[shot, good], self.period, self.window)
+        traces = weights * (samples[good] - self.biases[shot, good, None])
+        delayed = np.exp(np.outer(times[:, 0], self.exponents))
+        # Real and imaginary parts side by side: half the work of a complex product.
+        spectra = (traces @ kernel.view(float)).view(complex) * delayed
+        return spectra, weights**2 @ (np.abs(kernel) ** 2 / self.interval), np.abs(delayed)
+
+
 def windowed_spectra(
     survey: Survey,
     inspection: Inspection,
@@ -38,6 +66,7 @@ def windowed_spectra(
     damping: ArrayLike,
     window: float | None = None,
     onsets: Reals | None = None,
+    shots: Shots | None = None,
 ) -> Spectra:
     """Return ∫ taper(t) (u(t) − bias) exp(iωt − σt) dt, with t counted from the shot.
 
@@ -57,22 +86,17 @@ def windowed_spectra(
             f"{0.5 / interval:g} Hz, not {hertz.max():g} Hz"
         )
     onsets = inspection.onsets if onsets is None else onsets
-    exponents = 2j * np.pi * hertz - sigma
-    kernel = interval * np.exp(np.outer(interval * np.arange(records.shape[2]), exponents))
-    kernel_energy = np.abs(kernel) ** 2 / interval
-    density = inspection.noise_spectrum.at(hertz)
-
+    transform = _Transform(
+        2j * np.pi * hertz - sigma, interval, starts_of(records), inspection.faults == Fault.NONE,
+        inspection.biases, onsets, inspection.period, window,
+    )  # fmt: skip
     data = np.full((len(hertz), *records.shape[:2]), np.nan, complex)
-    noise = np.full(data.shape, np.nan)
-    for shot, faults in enumerate(inspection.faults):
-        good = faults == Fault.NONE
-        times = records.times(shot)[good]
-        weights = taper(times, onsets[shot, good], inspection.period, window)
-        traces = weights * (records.gather(shot)[good] - inspection.biases[shot, good, None])
-        delayed = np.exp(np.outer(times[:, 0], exponents))
-        # Real and imaginary parts side by side: half the work of a complex product.
-        data[:, shot, good] = ((traces @ kernel.view(float)).view(complex) * delayed).T
-        spread = np.sqrt(weights**2 @ kernel_energy * density) * np.abs(delayed)
+    noise, density = np.full(data.shape, np.nan), inspection.noise_spectrum.at(hertz)
+    found = (shots or ShotsHere(records)).each(transform, range(records.shape[0]))
+    for shot, (spectra, energies, delayed) in enumerate(found):
+        good = transform.good[shot]
+        data[:, shot, good] = spectra.T
+        spread = np.sqrt(energies * density) * delayed
         noise[:, shot, good] = spread.T * inspection.noise_levels[shot, good]
 
     if records.point_to_line is not None:

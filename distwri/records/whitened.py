@@ -1,6 +1,6 @@
 """One shot's live traces at a time, made ready for measuring."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from distwri.arrays import Array, Flags, Reals
 from distwri.job.records import Records
 from distwri.records.faults import centred
 from distwri.records.filters import Filter
+from distwri.records.shots import Result, Shots
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,14 +18,14 @@ class Gather:
     """N traces of one shot.
 
     Attributes:
-        place: the index of these traces in a (K, L) array.
         traces: (N, T), less their (N,) `medians`.
+        cycle: samples in a period.
         whiten: the filter that makes their noise white.
     """
 
-    place: tuple[int, Array]
     traces: Reals
     medians: Reals
+    cycle: float
     whiten: Filter
 
     @cached_property
@@ -37,6 +38,7 @@ class WhitenedRecords:
     """Records with the filter that whitens their noise, and their dominant period in seconds."""
 
     records: Records
+    shots: Shots
     whiten: Filter
     period: float
 
@@ -45,12 +47,22 @@ class WhitenedRecords:
         """Samples in a period."""
         return self.period / self.records.sample_interval
 
-    def gathers(self, wanted: Flags) -> Iterator[Gather]:
-        """The (K, L) wanted traces, shot by shot."""
-        for shot in np.flatnonzero(wanted.any(axis=1)).tolist():
-            rows = np.flatnonzero(wanted[shot])
-            traces, medians, _ = centred(self.records.gather(shot)[rows])
-            yield Gather((shot, rows), traces, medians, self.whiten)
+    def measure(
+        self, function: Callable[..., Result], wanted: Flags, *by_trace: Array
+    ) -> Iterator[tuple[tuple[int, Array], Result]]:
+        """Shot by shot, `function` of the (K, L) wanted traces and of their part of each array.
+
+        Each result comes with the index of those traces in a (K, L) array.
+        """
+        cycle, whiten = self.cycle, self.whiten
+
+        def of_shot(shot: int, samples: Reals) -> tuple[tuple[int, Array], Result]:
+            place = shot, np.flatnonzero(wanted[shot])
+            traces, medians, _ = centred(samples[place[1]])
+            gather = Gather(traces, medians, cycle, whiten)
+            return place, function(gather, *(array[place] for array in by_trace))
+
+        return iter(self.shots.each(of_shot, np.flatnonzero(wanted.any(axis=1)).tolist()))
 
 
 def samples_before(records: Records, times: Reals) -> Array:

@@ -18,9 +18,10 @@ _PREDICTED = (
 
 
 def scaling_tables(scaling: Scaling) -> str:
-    predictions = [["workers", "busy", "predicted seconds", "measured"]] + [
+    predictions = [["workers", "busy", "subtrees", "predicted seconds", "measured"]] + [
         [
-            str(row.workers), str(row.busy_workers), f"{row.predicted_seconds:.3f}",
+            str(row.workers), str(row.busy_workers), str(row.subtrees),
+            f"{row.predicted_seconds:.3f}",
             "" if row.measured_seconds is None else f"{row.measured_seconds:.3f}",
         ]
         for row in scaling.predicted

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,7 @@ from distwri.solvers.iterative import IterativeEngine
 from distwri.solvers.low_rank.engine import LowRankEngine
 from distwri.solvers.low_rank.whole_fields import WholeFields
 from distwri.solvers.pardiso import PardisoEngine, mkl_library
+from distwri.solvers.shared.piece import WHOLE, Piece
 from distwri.solvers.superlu import SuperLUEngine
 from distwri.solvers.thomas import ThomasEngine
 
@@ -30,24 +32,45 @@ ENGINES: dict[str, type[Engine]] = {
     "iterative": IterativeEngine,
     "thomas": ThomasEngine,
 }
+SHARED_ENGINES: dict[str, Callable[..., Engine]] = {
+    name: ENGINES[name] for name in ("frontal", "low-rank")
+}
 
 _BACKWARD_ERROR = 1e-11  # ‖b − Ax‖ / (‖A‖‖x‖ + ‖b‖)
 _RELATIVE_RESIDUAL = 1e-3  # ‖b − Ax‖ / ‖b‖: a singular A passes the first bound with a huge x
 _REFINEMENTS, _LOW_RANK_REFINEMENTS = 3, 8
 
 
+@dataclass(frozen=True)
+class Residual:
+    """Of one solution."""
+
+    vector: Array
+    norm: float
+    rhs_norm: float
+    is_round_off: bool
+
+
 class CheckedSolver:
-    """Solves with one matrix at a time, analysing again only if the sparsity pattern changes."""
+    """Solves with one matrix at a time, analysing again only if the sparsity pattern changes.
+
+    For a `piece` of a shared system, whatever steers the work is agreed on among the pieces.
+    """
 
     def __init__(
-        self, engine: str, grid: tuple[int, ...] | None = None, structure: Structure | None = None
+        self,
+        engine: str,
+        grid: tuple[int, ...] | None = None,
+        structure: Structure | None = None,
+        piece: Piece = WHOLE,
     ) -> None:
         """`structure` is found from the matrix unless it is given."""
-        self.engine = engine
+        self.engine, self.piece = engine, piece
         self.analyses = self.factorisations = 0
         self._grid, self._structure = grid, structure
         self._factors: Engine | None = None
         self._matrix = sparse.csr_array((0, 0))
+        self._norm = 0.0
         self._rounded = False  # whether the factors were asked for in single precision
         self._shortcuts_hold: bool | None = None
 
@@ -62,10 +85,14 @@ class CheckedSolver:
         rounded = single and self.engine == "frontal"
         # The other engines may serve a user's equation, which is free to refill one array.
         may_stay = isinstance(self._factors, FrontalEngine | LowRankEngine)
-        if may_stay and rounded == self._rounded and np.array_equal(matrix.data, self._matrix.data):
-            return
-        self._matrix, self._norm, self._rounded = matrix, sparse_norm(matrix, np.inf), rounded
-        self._factor_anew()
+        stays = (
+            may_stay and rounded == self._rounded and np.array_equal(matrix.data, self._matrix.data)
+        )
+        own_norm = self._norm if stays else sparse_norm(matrix, np.inf)
+        has_changed, self._norm = self.piece.largest(not stays, own_norm)
+        if has_changed:
+            self._matrix, self._rounded = matrix, rounded
+            self._factor_anew()
 
     def solve(self, rhs: Columns, adjoint: bool = False) -> Array:
         """Return A⁻¹ rhs or A⁻ᴴ rhs for (unknowns, columns) right-hand sides."""
@@ -80,8 +107,7 @@ class CheckedSolver:
         mixed_rhs = rhs @ weights
         solution = self._factors.solve(rhs, adjoint)
         for _ in range(_LOW_RANK_REFINEMENTS if self.engine == "low-rank" else _REFINEMENTS):
-            _, accurate = self.residual(solution @ weights, mixed_rhs, adjoint)
-            if accurate:
+            if self.residual(solution @ weights, mixed_rhs, adjoint).is_round_off:
                 return solution
             residual = dense(build()) - self._apply(solution, adjoint)
             solution += self._factors.solve(residual, adjoint)
@@ -92,7 +118,7 @@ class CheckedSolver:
         """Return receivers @ A⁻¹ rhs."""
         if frontal := self._shortcuts(receivers.T):
             return frontal.sample(receivers, rhs.copy())
-        return receivers @ self.solve(rhs)
+        return self.piece.sampled(receivers @ self.solve(rhs))
 
     def gram(self, rhs: Sparse, batch: int) -> Array:
         """Return ZᴴZ for Z = A⁻ᴴ rhs, holding no more than `batch` whole columns of Z."""
@@ -104,24 +130,40 @@ class CheckedSolver:
             return gram
         rhs, adjoint_rhs = sparse.csc_array(rhs), rhs.conj().T
         parts = batches(rhs.shape[1], batch)
-        return np.hstack([adjoint_rhs @ self.solve(self.solve(rhs[:, p], True)) for p in parts])
+        greens = (self.piece.as_load(self.solve(rhs[:, part], True)) for part in parts)
+        return self.piece.sampled(np.hstack([adjoint_rhs @ self.solve(each) for each in greens]))
 
     def skeleton(
         self, stations: Array, columns: int, coupled: bool, single: bool
     ) -> Skeleton | WholeFields | None:
         """What a stream of this precision can work on, if anything. The caller checks it."""
         if isinstance(self._factors, LowRankEngine) and single:
-            return WholeFields(self._factors, self._matrix, coupled)
+            return WholeFields(self._factors.sweep, self._matrix, coupled, self.piece, True)
         if not isinstance(self._factors, FrontalEngine):
             return None
         return self._factors.skeleton(stations, columns, coupled)
 
-    def residual(self, solution: Array, rhs: Array, adjoint: bool) -> tuple[Array, bool]:
-        """Return rhs − Ax (or − Aᴴx) for one vector, and whether round-off explains it."""
-        residual, size = rhs - self._apply(solution, adjoint), np.linalg.norm(rhs)
-        scale = self._norm * np.linalg.norm(solution) + size
-        allowed = min(_BACKWARD_ERROR * scale, _RELATIVE_RESIDUAL * size)
-        return residual, bool(np.linalg.norm(residual) <= allowed)
+    def refined_fields(self, coupled: bool) -> WholeFields:
+        """What a stream can always work on: whole fields, each solved for and checked."""
+
+        def sweep(
+            columns: Array, adjoint: bool, loaded: Array | None = None, wanted: Array | None = None
+        ) -> None:
+            columns[...] = self.solve(columns, adjoint)
+
+        return WholeFields(sweep, self._matrix, coupled, self.piece, is_approximate=False)
+
+    def correction(self, residual: Array) -> Array:
+        """The step that would refine one solution with this residual. It is not checked."""
+        assert self._factors is not None
+        return self._factors.solve(residual[:, None].copy(), adjoint=False)[:, 0]
+
+    def residual(self, solution: Array, rhs: Array, adjoint: bool) -> Residual:
+        """rhs − Ax, or rhs − Aᴴx, for one vector."""
+        vector = rhs - self._apply(solution, adjoint)
+        norm, size, solved = self.piece.norms(vector, rhs, self.piece.as_load(solution.copy()))
+        allowed = min(_BACKWARD_ERROR * (self._norm * solved + size), _RELATIVE_RESIDUAL * size)
+        return Residual(vector, float(norm), float(size), bool(norm <= allowed))
 
     def close(self) -> None:
         if self._factors is not None:
@@ -133,16 +175,23 @@ class CheckedSolver:
         factors, self._factors = self._factors, None  # none are left if this is interrupted
         try:
             if factors is None:
-                structure = self._structure or structure_of(matrix)
-                factors = ENGINES[self.engine](matrix, structure, self._grid)
+                factors = self._new_engine()
                 self.analyses += 1
             factors.factor(_in_single(matrix) if self._rounded else matrix)
         except SolverError as error:
             self._factors = factors
+            if self.piece.is_shared:  # the other pieces know nothing of it
+                raise
             self._fall_back(str(error))
         else:
             self._factors = factors
             self.factorisations += 1
+
+    def _new_engine(self) -> Engine:
+        structure = self._structure or structure_of(self._matrix)
+        if self.piece.is_shared:
+            return SHARED_ENGINES[self.engine](self._matrix, structure, self._grid, self.piece)
+        return ENGINES[self.engine](self._matrix, structure, self._grid)
 
     def _shortcuts(self, rhs: Sparse) -> FrontalEngine | None:
         """The frontal engine, if it passes a trial: its partial sweeps leave nothing to check."""
@@ -150,8 +199,7 @@ class CheckedSolver:
             return None
         if self._shortcuts_hold is None:
             trial = rhs @ mixing_weights(rhs.shape[1])
-            solution = self._factors.solve(trial[:, None].copy(), adjoint=False)
-            _, self._shortcuts_hold = self.residual(solution[:, 0], trial, adjoint=False)
+            self._shortcuts_hold = self.residual(self.correction(trial), trial, False).is_round_off
         return self._factors if self._shortcuts_hold else None
 
     def _apply(self, columns: Array, adjoint: bool) -> Array:
@@ -162,6 +210,8 @@ class CheckedSolver:
             log.info("%s; compressing less", reason)
             return self._factor_anew()
         self.close()
+        if self.piece.is_shared:
+            raise SolverError(reason)
         # These two are chosen where an exact factor might not fit.
         if self.engine == "low-rank":
             raise SolverError(f'{reason}; engine = "frontal" is exact, but takes more memory')

@@ -18,7 +18,7 @@ _MATRIX_TYPES = {  # (real, complex)
     Structure.DEFINITE: (2, 4),
     Structure.GENERAL: (11, 13),
 }
-_ERRORS = {-2: "out of memory", -4: "zero pivot", -8: "more than 2³¹ entries"}
+_ERRORS = {-2: "out of memory", -4: "zero pivot"}
 
 # Places in PARDISO's `iparm` array, counted from zero.
 _OWN_SETTINGS, _ORDERING, _PIVOT_EXPONENT, _SCALING, _TRANSPOSE = 0, 1, 9, 10, 11
@@ -46,8 +46,8 @@ class PardisoEngine:
         library = mkl_library()
         if library is None:
             raise SolverError("PARDISO needs Intel MKL, which is not installed")
-        # Indexing makes a new function object, free of the argument types that pypardiso sets.
-        self._pardiso = library["pardiso"]
+        # Unlike `pardiso`, this takes the same integers whatever MKL_INTERFACE_LAYER says.
+        self._pardiso = library["pardiso_64"]
         self._pardiso.restype = None
         self._lock = threading.Lock()
         self._handle = np.zeros(_ARRAY_LENGTH, np.int64)
@@ -90,12 +90,12 @@ class PardisoEngine:
 
     def _call(self, phase: int, rhs: Array | None = None, solution: Array | None = None) -> None:
         def number(value: int) -> Any:
-            return ctypes.byref(ctypes.c_int32(value))
+            return ctypes.byref(ctypes.c_int64(value))
 
         def pointer(array: Array | None) -> ctypes.c_void_p:
             return ctypes.c_void_p(None if array is None else array.ctypes.data)
 
-        error = ctypes.c_int32(0)
+        error = ctypes.c_int64(0)
         with self._lock:
             self._pardiso(
                 pointer(self._handle), number(1), number(1), number(self._type), number(phase),
@@ -110,7 +110,7 @@ class PardisoEngine:
 
 def _settings(structure: Structure) -> Array:
     """PARDISO's defaults add two refinement steps to every solve; we check residuals ourselves."""
-    settings = np.zeros(_ARRAY_LENGTH, np.int32)
+    settings = np.zeros(_ARRAY_LENGTH, np.int64)
     settings[[_OWN_SETTINGS, _BUNCH_KAUFMAN, _ZERO_BASED]] = 1
     settings[_ORDERING] = _METIS
     settings[_PIVOT_EXPONENT] = _SYMMETRIC_PIVOTS
@@ -132,4 +132,4 @@ def _stored_pattern(matrix: Sparse, structure: Structure) -> tuple[Array, Array,
         pattern = sparse.triu(pattern, format="csr")
         pattern += sparse.eye_array(matrix.shape[0], dtype=places.dtype, format="csr")
         pattern.sort_indices()
-    return pattern.data // 2 - 1, pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32)
+    return pattern.data // 2 - 1, pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64)

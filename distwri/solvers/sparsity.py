@@ -13,6 +13,8 @@ class Sparsity:
     on_grid: bool  # complex symmetric, and the unknowns really do fill `shape`
     time_stepped: bool = False  # block lower triangular along the first axis
     numbers_per_entry: float = 4  # kept for each of the matrix's: its copies, and its derivative
+    halo: int = 0  # nodes beyond a part of the grid that its entries depend on
+    faces: tuple[int, ...] | None = None  # for such a part: on each axis, those on separators
 
     @property
     def unknowns(self) -> int:

@@ -3,14 +3,15 @@
 from pathlib import Path
 from typing import Protocol
 
-from filelock import FileLock, Timeout
 from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
+from zarr.storage import FsspecStore
 
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.formats.remote import as_os_errors, file_system, is_url
+from distwri.store.durable import DurableStore
 from distwri.store.lease import Lease
+from distwri.store.lock import Lock, lock_at
 
 LOCK_KEY = "checkpoints/.lock"
 
@@ -29,6 +30,8 @@ class Place(Protocol):
 
     def holds_lock(self) -> bool: ...
 
+    def has_writer(self) -> bool: ...
+
     def unlock(self) -> None: ...
 
 
@@ -37,38 +40,45 @@ def place_of(location: PathLike) -> Place:
 
 
 class Folder:
-    """A store on a file system. The system frees the lock when its holder dies."""
+    """A store on a file system."""
 
     def __init__(self, path: PathLike) -> None:
         self.name, self._path = str(path), Path(path).absolute()
-        self.store: Store = LocalStore(self._path)
-        self._lock = FileLock(self._path / LOCK_KEY, thread_local=False)
+        self.store: Store = DurableStore(self._path)
+        self._lock: Lock | None = None
 
     def exists(self) -> bool:
         return self._path.is_dir()
 
     def holds_other_things(self) -> bool:
-        ours = self._path / LOCK_KEY, (self._path / LOCK_KEY).parent
+        lock = self._path / LOCK_KEY
         contents = self._path.rglob("*") if self.exists() else ()
         return self._path.is_file() or any(
-            path not in ours and path.suffix != ".partial" for path in contents
+            path != lock.parent
+            and not str(path).startswith(str(lock))
+            and path.suffix != ".partial"
+            for path in contents
         )
 
     def try_lock(self) -> bool:
         try:
             (self._path / LOCK_KEY).parent.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire(timeout=0)
-        except Timeout:
-            return False
+            lock = lock_at(self._path / LOCK_KEY)
+            self._lock = lock if lock.acquire() else None
         except OSError as error:
             raise InputError(f"{self.name} cannot be written ({error.strerror})") from None
-        return True
+        return self._lock is not None
 
     def holds_lock(self) -> bool:
-        return self._lock.is_locked
+        return self._lock is not None and self._lock.is_held()
+
+    def has_writer(self) -> bool:
+        return lock_at(self._path / LOCK_KEY).is_taken()
 
     def unlock(self) -> None:
-        self._lock.release()
+        if self._lock is not None:
+            self._lock.release()
+        self._lock = None
 
 
 class Bucket:
@@ -82,10 +92,16 @@ class Bucket:
         self._lease = Lease(self._files, f"{self.name}/{LOCK_KEY}")
 
     def exists(self) -> bool:
-        bucket = self.name.split("/")[2]
-        with as_os_errors():
-            if not self._files.exists(bucket):
-                raise InputError(f"{self.name}: there is no bucket {bucket!r} open to you")
+        """Rights may be limited to a prefix, so only the store's own is asked for."""
+        bucket, _, prefix = self.name.removeprefix("s3://").partition("/")
+        try:
+            with as_os_errors():
+                own = prefix and f"{prefix}/"
+                self._files.call_s3("list_objects_v2", Bucket=bucket, Prefix=own, MaxKeys=1)
+        except FileNotFoundError:
+            raise InputError(f"{self.name}: there is no bucket {bucket!r}") from None
+        except OSError as error:
+            raise InputError(f"{self.name} cannot be reached ({error.strerror or error})") from None
         return True
 
     def holds_other_things(self) -> bool:
@@ -96,6 +112,10 @@ class Bucket:
 
     def holds_lock(self) -> bool:
         return self._lease.is_held()
+
+    def has_writer(self) -> bool:
+        with as_os_errors():
+            return self._lease.is_taken()
 
     def unlock(self) -> None:
         self._lease.release()

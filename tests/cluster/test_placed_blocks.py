@@ -41,7 +41,7 @@ def pool():
 
 def test_each_worker_owns_experiments_and_keeps_its_factors(pool):
     def cached(dask_worker):
-        blocks = dask_worker.extensions["distwri"].blocks.values()
+        blocks = dask_worker.extensions["distwri"].blocks
         return [(b.route.solver.analyses, b.route.solver.factorisations) for b in blocks]
 
     job = replace(small_job(), solver=distwri.Solver(route="data"))

@@ -32,8 +32,8 @@ def waveform_hessian(
         _whitened(each, strengths[index], deviations[index], share, index * _GOLDEN_STEP)
         for index, each in enumerate(problem.experiments)
     ]
-    blocks = forward_split(replace(problem, experiments=sets), pool.capacity()).blocks(sets)
-    with closing(pool.place(blocks)) as placed:
+    split = forward_split(replace(problem, experiments=sets), pool.capacity(), may_share=False)
+    with closing(pool.place(split.blocks(sets), split.demand)) as placed:
         return placed.total(partial(projected_hessian, basis.model.ravel(), basis.slopes))
 
 

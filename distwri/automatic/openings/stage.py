@@ -21,6 +21,7 @@ from distwri.job.job import Job
 from distwri.methods.evaluator import Work
 from distwri.methods.stage import Ending
 from distwri.optimize.state import Details, NoMemory, Point, State
+from distwri.planning.capacity import PROCESS_BYTES, Demand
 from distwri.store.checkpoint import Checkpoint, Published
 
 
@@ -36,8 +37,11 @@ class Openings:
 
     def arrival(self, attempt: Attempt) -> Arrival:
         if not self._waiting:
-            legs = [self._leg(each) for each in (attempt, *attempt.beside)]
-            with closing(self._pool.place(legs)) as placed:
+            # A leg plans for itself, so a few workers with little memory must not hold it back.
+            choices = self._pool.capacity().choices
+            memory = max(choices, key=lambda each: each.workers * each.memory).memory
+            legs = [self._leg(each, memory) for each in (attempt, *attempt.beside)]
+            with closing(self._pool.place(legs, Demand(memory - PROCESS_BYTES))) as placed:
                 self._waiting = placed.total(Leg.run)
         return self._waiting.pop(0)
 
@@ -54,7 +58,7 @@ class Openings:
             )
         return self._misfits[key]
 
-    def _leg(self, attempt: Attempt) -> Leg:
+    def _leg(self, attempt: Attempt, memory: float) -> Leg:
         step, origin = attempt.step, self.origin_of(attempt)
         assert step.opening is not None
         job = on_coarse_grids(opening_job(self.job, step))
@@ -62,8 +66,7 @@ class Openings:
         # What the start knows of the depths is kept. A one-sided variation is of the model itself.
         keeps_start = not (attempt.forgets_start or step.falling_variation)
         reference = problems[0].start.ravel() if keeps_start else None
-        velocities, memory = velocity_range(job.model), self._pool.capacity().memory
-        return Leg(problems, step, origin, reference, velocities, memory)
+        return Leg(problems, step, origin, reference, velocity_range(job.model), memory)
 
 
 class OpeningStage:

@@ -25,15 +25,16 @@ from distwri.threads import in_parallel, thread_count
 
 
 def factor(
-    analysed: Tree, matrix: Sparse, mirror: int, largest_growth: float, panels: Array
-) -> Tree | None:
+    analysed: Tree, matrix: Sparse, mirror: int, largest_growth: float, panels: Array, is_open: bool
+) -> tuple[Tree, dict[int, Array]] | None:
     """Fill `panels`, and return the tree with the pivots where they were in the end eliminated.
 
+    An open root is left as it is, and the Schur complements of its children are returned too.
     `mirror` is the form that turns F₁₂ into F₂₁. Fronts that take on pivots move to the second
     half of `panels`. Return None if that is full, or a front is singular.
     """
     tree, pattern = working_copy(analysed), pattern_of(matrix)
-    subtrees, tops = split(analysed.parents, thread_count())
+    subtrees, tops = split(analysed.parents, thread_count(), is_open)
     rooms = spare_rooms(analysed, panels, subtrees + tops)
     blocks: dict[int, Array] = {}
 
@@ -47,7 +48,7 @@ def factor(
         return done
 
     done = all(list(in_parallel(eliminate, subtrees))) and all(map(eliminate, tops))
-    return tree if done else None
+    return (tree, blocks) if done else None
 
 
 def working_copy(analysed: Tree) -> Tree:
@@ -64,14 +65,26 @@ def spare_rooms(analysed: Tree, panels: Array, parts: list[range]) -> dict[range
     return dict(zip(parts, np.stack(spare, axis=1), strict=True))
 
 
-def split(parents: Array, count: int) -> tuple[list[range], list[range]]:
-    """Return about `count` whole subtrees, and the single fronts above them from the bottom up."""
+def with_open_root(tree: Tree, rows: Array) -> Tree:
+    """Give the root these nodes too, which the fronts below have left to it."""
+    root = len(tree.pivots) - 1
+    nodes = np.union1d(rows, nodes_of(tree, root))
+    tree.starts[root], tree.sizes[root], tree.pivots[root] = len(tree.nodes), len(nodes), len(nodes)
+    tree.owners[nodes] = root
+    return tree._replace(nodes=np.append(tree.nodes, nodes))
+
+
+def split(parents: Array, count: int, is_open: bool) -> tuple[list[range], list[range]]:
+    """Return about `count` whole subtrees, and the single fronts above them from the bottom up.
+
+    An open root is in neither.
+    """
 
     def under(parent: int, first: int) -> list[range]:
         ends = np.flatnonzero(parents == parent) + 1
         return [range(*bounds) for bounds in pairwise([first, *ends])]
 
-    subtrees, tops = under(-1, 0), []
+    subtrees, tops = under(len(parents) - 1 if is_open else -1, 0), []
     while len(subtrees) < count and len(largest := max(subtrees, key=len)) > 1:
         subtrees.remove(largest)
         subtrees += under(largest[-1], largest.start)

@@ -8,9 +8,13 @@ from distwri.errors import SolverError
 from distwri.solvers.engine import Structure
 from distwri.solvers.frontal import elimination
 from distwri.solvers.frontal.blas import ADJOINT, TRANSPOSED
+from distwri.solvers.frontal.counts import factor_operations
 from distwri.solvers.frontal.skeleton import Skeleton
 from distwri.solvers.frontal.sweeps import Factors
-from distwri.solvers.frontal.tree import analyse
+from distwri.solvers.frontal.tree import Tree, analyse, nodes_of
+from distwri.solvers.low_rank.front import Triangle
+from distwri.solvers.shared.joints import Joints
+from distwri.solvers.shared.piece import WHOLE, Piece
 
 # By the bytes of a number. A solve loses a front's growth in accuracy, and a branch its square.
 _LARGEST_GROWTH = {16: 100.0, 8: 10.0}
@@ -24,11 +28,18 @@ class FrontalEngine:
 
     _panels: Array
 
-    def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
+    def __init__(
+        self,
+        matrix: Sparse,
+        structure: Structure,
+        grid: tuple[int, ...] | None,
+        piece: Piece = WHOLE,
+    ) -> None:
         if grid is None or structure is Structure.GENERAL or matrix.dtype.kind != "c":
             raise SolverError("the frontal engine needs a complex symmetric matrix on a grid")
         self._symmetric = structure is Structure.SYMMETRIC
-        self._analysed = analyse(matrix, grid)
+        self._piece = piece
+        self._analysed = analyse(matrix, grid, outer=piece.outer)
         self._all_fronts = np.ones(len(self._analysed.pivots), bool)
         self._all_slots = np.arange(matrix.shape[0])
         self.close()
@@ -40,10 +51,13 @@ class FrontalEngine:
             # Half of it is spare, and takes no memory until it is written to.
             length = 2 * (self._analysed.pivots @ self._analysed.sizes)
             self._panels, self._responses = (np.empty(length, matrix.dtype) for _ in range(2))
+        self._factors = Factors(self._analysed, self._panels, self._symmetric)  # frees the joints
         mirror = TRANSPOSED if self._symmetric else ADJOINT
         for growth in (_LARGEST_GROWTH[matrix.dtype.itemsize], np.inf):
-            if tree := elimination.factor(self._analysed, matrix, mirror, growth, self._panels):
-                self._factors = Factors(tree, self._panels, self._symmetric)
+            if found := elimination.factor(
+                self._analysed, matrix, mirror, growth, self._panels, self._piece.is_shared
+            ):
+                self._factors = self._joined(*found, matrix)
                 return
         raise SolverError("the frontal engine met a singular front")
 
@@ -62,7 +76,7 @@ class FrontalEngine:
             columns = dense(sparse.csr_array(rhs)[nodes], self._panels.dtype)
             receivers = receivers[:, nodes]
         self._factors.sweep(columns, False, loaded, wanted, slots)
-        return receivers @ columns
+        return self._piece.sampled(receivers @ columns)
 
     def skeleton(self, stations: Array, columns: int, coupled: bool) -> Skeleton:
         """The factors' skeleton for loads on these nodes, which outdates any earlier one.
@@ -76,6 +90,19 @@ class FrontalEngine:
     def close(self) -> None:
         self._panels = self._responses = np.empty(0)
         self._factors = Factors(self._analysed, self._panels, self._symmetric)
+
+    def _joined(self, tree: Tree, blocks: dict[int, Array], matrix: Sparse) -> Factors:
+        if not self._piece.is_shared:
+            return Factors(tree, self._panels, self._symmetric)
+        pivots, borders = tree.pivots[:-1], (tree.sizes - tree.pivots)[:-1]
+        self._piece.count(lambda: factor_operations(pivots, borders).sum())
+        triangles = [
+            Triangle.of_block(nodes_of(tree, front)[pivots[front] :], blocks.pop(front))
+            for front in sorted(blocks)
+        ]
+        joints = Joints(self._piece, triangles, matrix, tolerance=None)
+        tree = elimination.with_open_root(tree, joints.rows)
+        return Factors(tree, self._panels, True, self._piece, joints)
 
     def _reached_by(self, rhs: Columns) -> Flags:
         if isinstance(rhs, np.ndarray):

@@ -4,25 +4,37 @@ The skeleton is the fronts that hold those nodes, with everything above them: a 
 grid. Fields are stored on it alone, as (rows, columns), and `branches` accounts for the rest.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse, batches, ceil_divide
+from distwri.arrays import Array, Reals, Sparse
 from distwri.solvers.frontal import branches
 from distwri.solvers.frontal.branches import RowTensor
+from distwri.solvers.frontal.counts import climb_operations
 from distwri.solvers.frontal.rows import aligned_zeros
 from distwri.solvers.frontal.sweeps import Factors
 from distwri.solvers.frontal.tree import with_ancestors
+from distwri.solvers.shared.piece import Piece
 from distwri.threads import in_parallel, thread_count
 
 # In multiply-adds: moving an entry of a block up the tree, and a stored number through memory.
 _ASSEMBLY_COST, _STORAGE_COST = 6, 30
 
 
+def is_wide(pivots: Any, border: Any, columns: float) -> Any:
+    """Whether a front costs less in the skeleton than in a branch, where v is a load of u."""
+    climbing = climb_operations(pivots, border) + _ASSEMBLY_COST * border**2
+    return (climbing > columns * pivots * (pivots + border + _STORAGE_COST)) & (pivots > 0)
+
+
 class Skeleton:
     """A view of complex symmetric factors, which holds until they are replaced."""
+
+    is_approximate = False  # beyond rounding
 
     def __init__(self, factors: Factors, stations: Array, columns: int, responses: Array) -> None:
         """`stations` are the loaded nodes, and about `columns` solves will follow.
@@ -31,11 +43,11 @@ class Skeleton:
         """
         self._factors, self._responses, tree = factors, responses, factors.tree
         self._fronts = factors.fronts_above(stations)
-        if len(responses):  # a wide front costs less in the skeleton than in a branch
+        self._piece = factors.piece
+        if len(responses):
             pivots, borders = tree.pivots, tree.sizes - tree.pivots
-            climbing = borders * (pivots * (borders + 2 * pivots) + _ASSEMBLY_COST * borders)
-            wide = climbing > columns * pivots * (tree.sizes + _STORAGE_COST)
-            self._fronts = with_ancestors(tree.parents, self._fronts | (wide & (pivots > 0)))
+            wide = is_wide(pivots, borders, columns)
+            self._fronts = with_ancestors(tree.parents, self._fronts | wide)
         self._nodes, self._slots = factors.rows_of(self._fronts)
         self._path_starts = branches.path_places(tree, self._fronts)
         if len(responses):
@@ -68,25 +80,22 @@ class Skeleton:
 
     def products(self, loads: Sparse, others: Sparse, width: int) -> tuple[Array, Array]:
         """Return ZᴴZ (empty if v is no load of u) and Zᴴ others, for Z = A⁻ᴴ loads."""
-        left, other_left = sparse.csr_array(loads.conj().T), sparse.csr_array(others.conj().T)
         wanted = self._factors.fronts_above(self._nodes[loads.indices])
 
         def of_batch(batch: slice) -> tuple[Array, Array]:
             fields, count = self.multipliers(loads[:, batch]), batch.stop - batch.start
-            crossed = sampled(other_left, fields)[:, :count].conj().T
+            crossed = self.sample(others, fields[:, :count])
             if not len(self._responses):
                 return np.empty((0, count)), crossed
             fields = self._loads_of(fields)
             self._factors.sweep(fields, False, self._fronts, wanted, self._slots)
-            return sampled(left, fields)[:, :count], crossed
+            return self.sample(loads, fields[:, :count]), crossed
 
-        grams, crosses = zip(*in_parallel(of_batch, shares(loads.shape[1], width)), strict=True)
-        gram = np.hstack(grams)
-        return (gram + gram.conj().T) / 2 if gram.size else gram, np.vstack(crosses)
+        return station_products(self._piece, of_batch, loads.shape[1], width)
 
     def sample(self, loads: Sparse, fields: Array) -> Array:
         """loadsᴴ @ fields."""
-        return sampled(sparse.csr_array(loads.conj().T), fields)
+        return self._piece.sampled(sampled(loads, fields))
 
     def contract(
         self,
@@ -113,7 +122,17 @@ class Skeleton:
             tree, panels, self._responses, self._fronts, self._slots, fields,
             path, self._path_starts, tensor, weights[0], mixed, total,
         )  # fmt: skip
+        passes = kinds + bool(len(self._responses))
+        self._piece.count(lambda: passes * len(mix) * self._over_branches(np.multiply))
         return total, mixed[:2]
+
+    def excess(self, sources: Sparse, states: Array, multipliers: Array) -> float:
+        """What compression adds to the objective, of which these factors have none."""
+        return 0.0
+
+    def _over_branches(self, cost: Callable[[Array, Array], Array]) -> float:
+        tree = self._factors.tree
+        return cost(tree.pivots, tree.sizes - tree.pivots)[~self._fronts].sum()
 
     def _climb(self) -> None:
         """Work out every branch's M and Y, as `branches` defines them."""
@@ -124,6 +143,7 @@ class Skeleton:
         entries = np.where(tops, (tree.sizes - tree.pivots) ** 2, 0)
         self._mass_starts = np.where(tops, np.cumsum(entries) - entries, -1)
         self._masses = np.empty(entries.sum(), panels.dtype)
+        self._piece.count(lambda: self._over_branches(climb_operations))
         fronts = np.flatnonzero(~self._fronts)
         if len(fronts):  # cut into runs of whole branches, one for each thread
             ends = np.flatnonzero(tops[fronts]) + 1
@@ -146,20 +166,28 @@ class Skeleton:
         """The load on the skeleton that has the same effect there as v on every node."""
         loads = aligned_zeros(len(multipliers), multipliers.shape[1], multipliers.dtype)
         loads[...] = multipliers
+        self._piece.as_load(loads, self._nodes)
+        self._piece.count(lambda: len(self._masses) * loads.shape[1])
         branches.add_loads(
             self._factors.tree, self._mass_starts, self._masses, self._slots, multipliers, loads
         )
         return loads
 
 
-def shares(count: int, width: int) -> list[slice]:
-    """Cut columns into batches no wider than `width`, the same number for each thread."""
-    threads = thread_count()
-    rounds = ceil_divide(count, width * threads)
-    return batches(count, ceil_divide(count, rounds * threads))
+def station_products(
+    piece: Piece,
+    of_batch: Callable[[slice], tuple[Array, Array]],
+    count: int,
+    width: int,
+) -> tuple[Array, Array]:
+    """Put together ZᴴZ and Zᴴ others, from some columns of ZᴴZ and of othersᴴZ at a time."""
+    parts = piece.of_all_copies(piece.in_batches(of_batch, count, width))
+    gram, crossed = (np.hstack(each) for each in zip(*parts, strict=True))
+    return (gram + gram.conj().T) / 2 if gram.size else gram, crossed.conj().T
 
 
-def sampled(sampling: Sparse, fields: Array) -> Array:
-    """In double precision, without converting the rows that are not read."""
+def sampled(loads: Sparse, fields: Array) -> Array:
+    """loadsᴴ @ fields in double precision, without converting the rows that are not read."""
+    sampling = sparse.csr_array(loads.conj().T)
     used = np.unique(sampling.indices)
     return sampling[:, used] @ fields[used].astype(complex, copy=False)

@@ -4,6 +4,7 @@ Right-hand sides are C-ordered (rows, columns). Node n lives in row `slots[n]`, 
 part of the tree needs rows for that part only.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from distwri.compiled import kernel
 from distwri.solvers.frontal.dense import block_of
 from distwri.solvers.frontal.rows import address_of, combine_rows
 from distwri.solvers.frontal.tree import Tree, nodes_of, with_ancestors
+from distwri.solvers.shared.joints import Joints
+from distwri.solvers.shared.piece import WHOLE, Piece
 from distwri.threads import in_parallel, thread_count
 
 
@@ -21,11 +24,14 @@ class Factors:
     tree: Tree
     panels: Array
     symmetric: bool  # else Hermitian
+    piece: Piece = WHOLE
+    joints: Joints | None = None  # in place of the root, if that is open
 
     def fronts_above(self, nodes: Array) -> Flags:
         """The fronts that eliminate these nodes, and their ancestors."""
         marked = np.zeros(len(self.tree.pivots), bool)
         marked[self.tree.owners[nodes]] = True
+        marked[-1] |= self.joints is not None  # loads come from other pieces too
         return with_ancestors(self.tree.parents, marked)
 
     def rows_of(self, fronts: Flags) -> tuple[Array, Array]:
@@ -39,16 +45,33 @@ class Factors:
         self, columns: Array, adjoint: bool, loaded: Flags, wanted: Flags, slots: Array
     ) -> None:
         """Solve in place on the `wanted` fronts, for columns that are zero but on `loaded` ones."""
-        conjugate = adjoint and self.symmetric
+        conjugate, count = adjoint and self.symmetric, columns.shape[1]
+        if self.joints is not None:
+            loaded, wanted = np.append(loaded[:-1], False), np.append(wanted[:-1], False)
+        self.piece.count(lambda: count * self._operations(loaded, wanted))
 
-        def both_ways(share: slice) -> None:
+        def up(share: slice) -> None:
             rows = columns, slots, share.start, share.stop - share.start
             forward(self.tree, self.panels, conjugate or not self.symmetric, loaded, *rows)
+
+        def down(share: slice) -> None:
+            rows = columns, slots, share.start, share.stop - share.start
             backward(self.tree, self.panels, conjugate, loaded, wanted, *rows)
 
-        count = columns.shape[1]
-        shares = even_slices(count, min(thread_count(), count))
-        list(in_parallel(both_ways, shares))  # waits for them all
+        by_columns(up, count)
+        if self.joints is not None:
+            rows = slots[self.joints.rows]
+            columns[rows] = self.joints.solve(columns[rows], conjugate)
+        by_columns(down, count)
+
+    def _operations(self, loaded: Flags, wanted: Flags) -> float:
+        pivots, borders = self.tree.pivots, self.tree.sizes - self.tree.pivots
+        return pivots @ (borders * loaded + borders * wanted + pivots * (loaded & wanted))
+
+
+def by_columns(function: Callable[[slice], None], count: int) -> None:
+    """Give each thread a share of the columns, and wait for them all."""
+    list(in_parallel(function, even_slices(count, min(thread_count(), count))))
 
 
 @kernel

@@ -26,19 +26,23 @@ class Tree(NamedTuple):
     panel_starts: Array  # where each front's (pivots, nodes) panel lies in the factor
 
 
-def analyse(matrix: Sparse, grid: tuple[int, ...], order: Array | None = None) -> Tree:
+def analyse(
+    matrix: Sparse, grid: tuple[int, ...], order: Array | None = None, outer: Array | None = None
+) -> Tree:
     """Build the tree for a structurally symmetric matrix whose unknowns fill `grid`.
 
-    Each front's pivots keep the `order` of all the nodes, by default their own.
+    Each front's pivots keep the `order` of all the nodes, by default their own. Any `outer` nodes
+    make an open root, in their own order: other workers help to eliminate those.
     """
     order = np.arange(matrix.shape[0]) if order is None else order
+    order = order if outer is None else order[~np.isin(order, outer)]
     points = np.indices(grid, dtype=np.int64).reshape(len(grid), -1).T
     frames = [points]
     if len(grid) == 2:
         # A stencil without corners is cut by diagonals, which enclose twice the area.
         frames.append(points @ np.array([[1, 1], [1, -1]]))
     pattern = pattern_of(matrix)
-    trees = (_dissected(*pattern, np.ascontiguousarray(frame), order.copy()) for frame in frames)
+    trees = (_dissected(*pattern, np.ascontiguousarray(f), order.copy(), outer) for f in frames)
     return min(trees, key=lambda tree: tree.pivots @ tree.sizes)
 
 
@@ -52,11 +56,16 @@ def pattern_of(matrix: Sparse) -> tuple[Array, Array]:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
 
 
-def _dissected(indptr: Array, indices: Array, points: Array, order: Array) -> Tree:
+def _dissected(
+    indptr: Array, indices: Array, points: Array, order: Array, outer: Array | None
+) -> Tree:
     ends, parents = _dissect(indptr, indices, points, LEAF_NODES, order)
     # The fronts came parents first and right before left; reversed, they follow `order`.
     parents = np.where(parents < 0, -1, len(ends) - 1 - parents)
     ends, parents = ends[::-1].copy(), parents[::-1].copy()
+    if outer is not None:
+        order, parents = np.append(order, outer), np.where(parents < 0, len(ends), parents)
+        ends, parents = np.append(ends, len(order)), np.append(parents, -1)
     pivots = np.diff(ends, prepend=0)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
@@ -84,7 +93,7 @@ def _dissect(
     sides = np.empty(count, np.int64)  # 0 left, 1 right, 2 separator
     ends, parents = np.empty(count, np.int64), np.empty(count, np.int64)
     fronts = cut = 0
-    pending = [(0, count, -1)]
+    pending = [(0, len(order), -1)]
     while pending:
         start, end, parent = pending.pop()
         axis, middle, extent = _longest_axis(points, order[start:end])

@@ -10,7 +10,7 @@ from distwri.errors import SolverError
 from distwri.solvers.frontal import elimination
 from distwri.solvers.frontal.blas import TRANSPOSED
 from distwri.solvers.frontal.tree import Tree, nodes_of, pattern_of, with_ancestors
-from distwri.solvers.low_rank.front import Chunk, Front, Triangle
+from distwri.solvers.low_rank.front import Chunk, CompressedFront, Triangle
 from distwri.threads import in_parallel, thread_count
 
 LARGE_PIVOTS = 200  # timed: with fewer, compression costs more than it saves
@@ -44,7 +44,10 @@ def large_fronts(tree: Tree) -> Flags:
 
 
 class Elimination:
-    """Afterwards `tree` and `panels` are the small fronts' factors, and `large` the others'."""
+    """Afterwards `tree` and the panels are the small fronts' factors.
+
+    With an open root, `updates` are then the Schur complements of its children.
+    """
 
     def __init__(
         self,
@@ -58,14 +61,14 @@ class Elimination:
         self._analysed, self._grid, self._matrix, self._panels = analysed, grid, matrix, panels
         self._largest_growth, self._tolerance = largest_growth, tolerance
         self._is_large, self._pattern = large_fronts(analysed), pattern_of(matrix)
-        self._updates: dict[int, Triangle] = {}
+        self.updates: dict[int, Triangle] = {}
         self.tree = elimination.working_copy(analysed)
 
-    def run(self) -> list[LargeFactor]:
+    def run(self, is_open: bool) -> list[LargeFactor]:
         """Return the large fronts' factors, children first."""
-        subtrees, tops = elimination.split(self._analysed.parents, thread_count())
+        subtrees, tops = elimination.split(self._analysed.parents, thread_count(), is_open)
         if not all(self._is_large[top.start] for top in tops):  # too small to share out
-            subtrees, tops = [range(len(self._is_large))], []
+            subtrees, tops = elimination.split(self._analysed.parents, 1, is_open)
         rooms = elimination.spare_rooms(self._analysed, self._panels, subtrees)
         below = list(in_parallel(lambda part: self._subtree(part, rooms[part]), subtrees))
         above = [self._large_front(top.start) for top in tops]
@@ -92,18 +95,18 @@ class Elimination:
         if not done:
             raise NoRoom("the low-rank engine met singular fronts")
         nodes = nodes_of(self.tree, top)[self.tree.pivots[top] :]
-        self._updates[top] = Triangle(nodes, [block.reshape(len(nodes), len(nodes))])
+        self.updates[top] = Triangle(nodes, [block.reshape(len(nodes), len(nodes))])
 
     def _large_front(self, number: int) -> LargeFactor:
         owners, own = self._analysed.owners, nodes_of(self._analysed, number)
-        children = [self._updates.pop(int(n)) for n in np.flatnonzero(self.tree.parents == number)]
+        children = [self.updates.pop(int(n)) for n in np.flatnonzero(self.tree.parents == number)]
         delayed = [child.nodes[owners[child.nodes] < number] for child in children]
         nodes = np.concatenate([*delayed, own])
         pivots = len(nodes) - len(own) + self._analysed.pivots[number]
         places = np.empty(len(owners), np.int64)
         places[nodes] = np.arange(len(nodes))
 
-        front = Front(nodes, pivots, self._grid)
+        front = CompressedFront(nodes, pivots, self._grid, self._tolerance)
         for child in children:
             front.absorb(child, places[child.nodes])
         entries = self._matrix[own[: self._analysed.pivots[number]]].tocoo()
@@ -111,6 +114,6 @@ class Elimination:
         upper = (owners[entries.col] >= number) & (columns >= rows)
         front.add_entries(rows[upper], columns[upper], entries.data[upper])
 
-        chunks, self._updates[number] = front.eliminate(self._tolerance)
+        chunks, self.updates[number] = front.eliminate()
         self.tree.pivots[number], self.tree.owners[nodes[:pivots]] = 0, number
         return LargeFactor(number, nodes, chunks)

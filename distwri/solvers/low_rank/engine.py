@@ -6,14 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from distwri.allocator import return_freed_memory
-from distwri.arrays import Array, Columns, Flags, Sparse, dense, even_slices
+from distwri.arrays import Array, Columns, Flags, Sparse, dense
 from distwri.errors import SolverError
 from distwri.solvers.engine import Structure
 from distwri.solvers.frontal import sweeps
 from distwri.solvers.frontal.tree import analyse
 from distwri.solvers.low_rank.elimination import Elimination, LargeFactor, NoRoom, large_fronts
 from distwri.solvers.low_rank.patches import patchwise_order
-from distwri.threads import in_parallel, thread_count
+from distwri.solvers.shared.joints import Joints
+from distwri.solvers.shared.piece import WHOLE, Piece
 
 TOLERANCE = 2e-5  # for each column of a block, in a matrix whose rows' largest entries are near one
 _TIGHTEST = 1e-6  # below this, single precision's own error is the larger
@@ -25,10 +26,17 @@ class LowRankEngine:
 
     _panels: Array  # of the small fronts
 
-    def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
+    def __init__(
+        self,
+        matrix: Sparse,
+        structure: Structure,
+        grid: tuple[int, ...] | None,
+        piece: Piece = WHOLE,
+    ) -> None:
         if grid is None or structure is not Structure.SYMMETRIC or matrix.dtype.kind != "c":
             raise SolverError("the low-rank engine needs a complex symmetric matrix on a grid")
-        tree = analyse(matrix, grid, patchwise_order(grid))
+        self._piece = piece
+        tree = analyse(matrix, grid, patchwise_order(grid), piece.outer)
         self._small = ~large_fronts(tree)
         lengths = tree.pivots * tree.sizes * self._small
         self._analysed = tree._replace(panel_starts=np.cumsum(lengths) - lengths)
@@ -43,9 +51,10 @@ class LowRankEngine:
 
     def factor(self, matrix: Sparse) -> None:
         self._large.clear()
+        self._factors = sweeps.Factors(self._analysed, self._panels, symmetric=True)
         if not len(self._panels):  # half of it is spare, and takes no memory until it is written to
             self._panels = np.empty(2 * self._small_entries, np.complex64)
-        self._scales, balanced = _balanced(matrix)
+        self._scales, balanced = _balanced(matrix, self._piece)
         with suppress(NoRoom):
             return self._eliminate(balanced, _LARGEST_GROWTH)
         return self._eliminate(balanced, np.inf)
@@ -56,9 +65,11 @@ class LowRankEngine:
         return self._tolerance < before
 
     def solve(self, rhs: Columns, adjoint: bool) -> Array:
-        columns = dense(rhs)
+        # The pieces' residuals may cancel on a separator, which must happen in double precision.
+        columns = self._piece.as_load(self._piece.assembled(dense(rhs)))
         # A residual may be too small for single precision's range.
-        unit = np.abs(columns.view(columns.real.dtype)).max(initial=0.0) or 1.0
+        largest = np.abs(columns.view(columns.real.dtype)).max(initial=0.0)
+        unit = self._piece.largest(largest)[0] or 1.0
         single = np.divide(columns, unit, out=np.empty(columns.shape, np.complex64))
         self.sweep(single, adjoint, None if isinstance(rhs, np.ndarray) else rhs.tocoo().row)
         return np.multiply(single, unit, dtype=complex)
@@ -74,24 +85,26 @@ class LowRankEngine:
         loaded_fronts, wanted_fronts = self._fronts_above(loaded), self._fronts_above(wanted)
         tree, panels = self._factors.tree, self._factors.panels
 
-        def both_ways(share: slice) -> None:
-            own, small = (
-                columns[:, share],
-                (columns, self._slots, share.start, share.stop - share.start),
-            )
-            self._rescale(own, adjoint)
-            sweeps.forward(tree, panels, False, loaded_fronts & self._small, *small)
+        def up(share: slice) -> None:
+            rows = columns, self._slots, share.start, share.stop - share.start
+            self._rescale(columns[:, share], adjoint)
+            sweeps.forward(tree, panels, False, loaded_fronts & self._small, *rows)
             for factor in self._large:
                 if loaded_fronts[factor.front]:
-                    factor.forward(own)
+                    factor.forward(columns[:, share])
+
+        def down(share: slice) -> None:
+            rows = columns, self._slots, share.start, share.stop - share.start
             for factor in reversed(self._large):
                 if wanted_fronts[factor.front]:
-                    factor.backward(own)
-            sweeps.backward(tree, panels, False, loaded_fronts, wanted_fronts & self._small, *small)
-            self._rescale(own, adjoint)
+                    factor.backward(columns[:, share])
+            sweeps.backward(tree, panels, False, loaded_fronts, wanted_fronts & self._small, *rows)
+            self._rescale(columns[:, share], adjoint)
 
-        count = columns.shape[1]
-        list(in_parallel(both_ways, even_slices(count, min(thread_count(), count))))  # waits
+        sweeps.by_columns(up, columns.shape[1])
+        if (joints := self._factors.joints) is not None:
+            columns[joints.rows] = joints.solve(columns[joints.rows], conjugate=False)
+        sweeps.by_columns(down, columns.shape[1])
 
     def close(self) -> None:
         self._large: list[LargeFactor] = []
@@ -102,9 +115,13 @@ class LowRankEngine:
         elimination = Elimination(
             self._analysed, self._grid, matrix, self._panels, largest_growth, self._tolerance
         )
-        self._large = elimination.run()
+        self._large, joints = elimination.run(self._piece.is_shared), None
+        if self._piece.is_shared:
+            return_freed_memory()
+            updates = [elimination.updates.pop(front) for front in sorted(elimination.updates)]
+            joints = Joints(self._piece, updates, matrix, self._tolerance)
         return_freed_memory()  # the fronts', before the fields come on top
-        self._factors = sweeps.Factors(elimination.tree, self._panels, symmetric=True)
+        self._factors = sweeps.Factors(elimination.tree, self._panels, True, self._piece, joints)
 
     def _fronts_above(self, nodes: Array | None) -> Flags:
         return np.ones_like(self._small) if nodes is None else self._factors.fronts_above(nodes)
@@ -117,10 +134,14 @@ class LowRankEngine:
             np.conjugate(columns, out=columns)
 
 
-def _balanced(matrix: Sparse) -> tuple[Array, Sparse]:
+def _balanced(matrix: Sparse, piece: Piece) -> tuple[Array, Sparse]:
     """Return s, and diag(s) A diag(s) in single precision, so that one tolerance suits all rows."""
     values = matrix.data.astype(np.complex64)
-    largest = np.maximum.reduceat(np.abs(values), matrix.indptr[:-1])
+    largest, filled = np.zeros(matrix.shape[0], np.float32), np.diff(matrix.indptr) > 0
+    largest[filled] = np.maximum.reduceat(np.abs(values), matrix.indptr[:-1][filled])
+    largest = piece.assembled(largest)
+    if piece.window is not None:
+        largest[piece.window.outer[len(piece.window.border) :]] = 1  # a halo has no entries
     if not largest.all():
         raise SolverError("the low-rank engine met a row of zeros")
     scales = 1 / np.sqrt(largest)

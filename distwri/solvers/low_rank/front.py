@@ -1,17 +1,20 @@
 """A large front, held as strips of its upper triangle and eliminated a chunk of pivots at a time.
 
-With D a chunk's own block and K its coupling to the later nodes, each patch of those has
-K ≈ S W, where S is a few of its columns. The update −KᵀD⁻¹K is then formed among the S alone,
-and spread by the W. The result is the exact factor of a matrix that differs by the tolerance.
+With D a chunk's own block and K its coupling to the later nodes, the update is −KᵀD⁻¹K. In a
+compressed front each patch of those nodes has K ≈ S W, where S is a few of its columns. The update
+is then formed among the S alone, and spread by the W. The result is the exact factor of a matrix
+that differs by the tolerance.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from distwri.arrays import Array
+from distwri.arrays import Array, batches
 from distwri.errors import SolverError
 from distwri.solvers.frontal.assembly import add_rows
 from distwri.solvers.frontal.blas import PLAIN, TRANSPOSED, gemm
@@ -29,6 +32,13 @@ class Triangle:
     nodes: Array
     strips: list[Array]
 
+    @classmethod
+    def of_block(cls, nodes: Array, block: Array) -> "Triangle":
+        """From a flat square, of which it copies little more than half."""
+        square = block.reshape(len(nodes), len(nodes))
+        parts = batches(len(nodes), PATCH_NODES)
+        return cls(nodes, [square[rows, rows.start :].copy() for rows in parts])
+
 
 @dataclass(frozen=True)
 class _Patch:
@@ -43,12 +53,29 @@ class Chunk:
 
     rows: slice
     inverse: Array  # D⁻¹
-    extension: Array  # −D⁻¹S, for all the patches
+    extension: Array  # −D⁻¹K
+
+    @property
+    def entries(self) -> int:
+        return self.inverse.size + self.extension.size
+
+    def forward(self, columns: Array) -> None:
+        gemm(1.0, TRANSPOSED, self.extension, columns[self.rows], 1.0, columns[self.rows.stop :])
+
+    def backward(self, columns: Array) -> None:
+        columns[self.rows] = self.inverse @ columns[self.rows]
+        gemm(1.0, PLAIN, self.extension, columns[self.rows.stop :], 1.0, columns[self.rows])
+
+
+@dataclass(frozen=True)
+class _CompressedChunk(Chunk):
+    """Its extension is −D⁻¹S, for all the patches."""
+
     patches: list[_Patch]
 
     @property
     def entries(self) -> int:
-        return self.inverse.size + self.extension.size + sum(p.weights.size for p in self.patches)
+        return super().entries + sum(p.weights.size for p in self.patches)
 
     def forward(self, columns: Array) -> None:
         loads = self.extension.T @ columns[self.rows]
@@ -63,8 +90,8 @@ class Chunk:
         gemm(1.0, PLAIN, self.extension, kept, 1.0, columns[self.rows])
 
 
-class Front:
-    def __init__(self, nodes: Array, pivots: int, grid: tuple[int, ...]) -> None:
+class Front(ABC):
+    def __init__(self, nodes: Array, pivots: int, grid: tuple[int, ...], dtype: Any) -> None:
         """It starts as zeros. Its pivots are the first of its nodes."""
         points = np.column_stack(np.unravel_index(nodes, grid))
         chunks = [cut(chunk, PATCH_NODES) for chunk in cut(points[:pivots], CHUNK_NODES)]
@@ -72,7 +99,7 @@ class Front:
         self._border, self._strips_of_chunks = nodes[pivots:], [len(chunk) for chunk in chunks]
         self._bounds = np.cumsum([0, *map(len, patches)])
         self._strips = [
-            np.zeros((stop - start, len(nodes) - start), np.complex64)
+            np.zeros((stop - start, len(nodes) - start), dtype)
             for start, stop in pairwise(self._bounds)
         ]
 
@@ -93,31 +120,54 @@ class Front:
             own, start = slice(ends[index], ends[index + 1]), self._bounds[index]
             self._strips[index][rows[own] - start, columns[own] - start] += values[own]
 
-    def eliminate(self, tolerance: float) -> tuple[list[Chunk], Triangle]:
+    def eliminate(self) -> tuple[list[Chunk], Triangle]:
         """Return the factor, and the update for the parent."""
-        chunks = [self._eliminate_strips(count, tolerance) for count in self._strips_of_chunks]
+        chunks = [self._eliminate_strips(count) for count in self._strips_of_chunks]
         return chunks, Triangle(self._border, self._strips)
 
-    def _eliminate_strips(self, count: int, tolerance: float) -> Chunk:
+    def _eliminate_strips(self, count: int) -> Chunk:
         first, last = self._bounds[0], self._bounds[count]
-        panel = np.empty((last - first, self._bounds[-1] - first), np.complex64)
+        panel = np.empty((last - first, self._bounds[-1] - first), self._strips[0].dtype)
         for start, stop in pairwise(self._bounds[: count + 1] - first):
             panel[start:stop, start:] = self._strips.pop(0)
         self._bounds = self._bounds[count:]
         inverse = _symmetric_inverse(panel[:, : len(panel)])
+        return self._chunk(slice(first, last), inverse, panel)
+
+    @abstractmethod
+    def _chunk(self, rows: slice, inverse: Array, panel: Array) -> Chunk:
+        """Given D⁻¹ and [D K], update the strips that are left."""
+
+
+class ExactFront(Front):
+    def _chunk(self, rows: slice, inverse: Array, panel: Array) -> Chunk:
+        coupling = panel[:, len(panel) :]
+        extension = -inverse @ coupling
+        for start, strip in zip(self._bounds[:-1] - rows.stop, self._strips, strict=True):
+            own = coupling[:, start : start + len(strip)]
+            gemm(1.0, TRANSPOSED, own, extension[:, start:], 1.0, strip)
+        return Chunk(rows, inverse, extension)
+
+
+class CompressedFront(Front):
+    def __init__(self, nodes: Array, pivots: int, grid: tuple[int, ...], tolerance: float) -> None:
+        super().__init__(nodes, pivots, grid, np.complex64)
+        self._tolerance = tolerance
+
+    def _chunk(self, rows: slice, inverse: Array, panel: Array) -> Chunk:
         kept: list[int] = []
-        patches = []
+        first, patches = rows.start, []
         for start, stop in pairwise(self._bounds):
-            chosen, weights = interpolate(panel[:, start - first : stop - first], tolerance)
+            chosen, weights = interpolate(panel[:, start - first : stop - first], self._tolerance)
             own = slice(len(kept), len(kept) + len(chosen))
             patches.append(_Patch(slice(start, stop), own, weights))
             kept += (start - first + chosen).tolist()
         coupling = panel.take(np.array(kept, int), axis=1)
-        chunk = Chunk(slice(first, last), inverse, -inverse @ coupling, patches)
+        chunk = _CompressedChunk(rows, inverse, -inverse @ coupling, patches)
         self._update(coupling, chunk)
         return chunk
 
-    def _update(self, coupling: Array, chunk: Chunk) -> None:
+    def _update(self, coupling: Array, chunk: _CompressedChunk) -> None:
         spread = np.empty((coupling.shape[1], self._bounds[-1]), np.complex64)
         for patch in chunk.patches:
             among_kept = coupling[:, : patch.kept.stop].T @ chunk.extension[:, patch.kept]
@@ -129,8 +179,9 @@ class Front:
 def _symmetric_inverse(triangle: Array) -> Array:
     """Near a resonance, an inverse that is not quite symmetric would lose twice the digits."""
     whole = np.triu(triangle) + np.triu(triangle, 1).T
-    factors, pivots, singular = linalg.lapack.cgetrf(whole.T, overwrite_a=True)
+    getrf, getri = linalg.get_lapack_funcs(("getrf", "getri"), (whole,))
+    factors, pivots, singular = getrf(whole.T, overwrite_a=True)
     if singular:
-        raise SolverError("the low-rank engine met a singular front")
-    inverse, _ = linalg.lapack.cgetri(factors, pivots, lwork=64 * len(whole), overwrite_lu=True)
+        raise SolverError("the factorisation met a singular front")
+    inverse, _ = getri(factors, pivots, lwork=64 * len(whole), overwrite_lu=True)
     return np.ascontiguousarray(inverse + inverse.T) / 2

@@ -3,25 +3,42 @@
 A skeleton saves little in 3-D, where the fronts above a surface hold most of the factor.
 """
 
+from dataclasses import dataclass
+from typing import Protocol
+
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Columns, Reals, Sparse, batches
+from distwri.arrays import Array, Columns, Flags, Reals, Sparse, batches
 from distwri.compiled import kernel
 from distwri.solvers.frontal.branches import RowTensor, contract_rows
 from distwri.solvers.frontal.rows import aligned_zeros, row_product
-from distwri.solvers.frontal.skeleton import sampled, shares
+from distwri.solvers.frontal.skeleton import sampled, station_products
 from distwri.solvers.frontal.tree import pattern_of
-from distwri.solvers.low_rank.engine import LowRankEngine
-from distwri.threads import in_parallel, thread_count
+from distwri.solvers.shared.piece import Piece
+from distwri.threads import thread_count
 
 _SUMMED_ROWS = 4096  # at a time in single precision; those sums are added in double
 
 
+class Sweep(Protocol):
+    def __call__(
+        self,
+        columns: Array,
+        adjoint: bool,
+        loaded: Array | None = None,
+        wanted: Array | None = None,
+    ) -> None:
+        """Solve in place. Any `loaded` nodes are the only nonzero rows, and `wanted` ones read."""
+
+
+@dataclass(frozen=True)
 class WholeFields:
-    def __init__(self, engine: LowRankEngine, matrix: Sparse, coupled: bool) -> None:
-        """`matrix` is the exact A, and `coupled` says that v is a load of u."""
-        self._engine, self._matrix, self._coupled = engine, matrix, coupled
+    sweep: Sweep
+    matrix: Sparse  # the exact A
+    coupled: bool  # v is a load of u
+    piece: Piece
+    is_approximate: bool  # in single precision, with compressed factors; else accurate in double
 
     def restrict(self, columns: Sparse) -> Sparse:
         return sparse.csc_array(columns)
@@ -35,35 +52,34 @@ class WholeFields:
     def states(self, sources: Sparse, multipliers: Array | None = None) -> Array:
         if multipliers is None:
             return self._solve(sources, adjoint=False)
-        states, entries = _zeros_like(multipliers), sources.tocoo()
+        states, entries = self._zeros_like(multipliers), sources.tocoo()
         states[...] = multipliers
-        states[entries.coords] += entries.data
-        self._engine.sweep(states, adjoint=False)
+        self.piece.as_load(states)[entries.coords] += entries.data
+        self.sweep(states, adjoint=False)
         return states
 
     def products(self, loads: Sparse, others: Sparse, width: int) -> tuple[Array, Array]:
         """Return ZᴴZ (empty if v is no load of u) and Zᴴ others, for Z = A⁻ᴴ loads."""
-        count = loads.shape[1]
-        if self._coupled and count <= 2 * width * thread_count():  # no more than u and v take
-            greens = self.multipliers(loads)
-            parts = (greens[rows, :count] for rows in batches(len(greens), _SUMMED_ROWS))
-            gram = sum((part.conj().T @ part for part in parts), np.zeros((count, count), complex))
-            return (gram + gram.conj().T) / 2, self.sample(others, greens)[:, :count].conj().T
+        count, threads = loads.shape[1], 1 if self.piece.is_shared else thread_count()
+        if self.coupled and count <= 2 * width * threads:  # no more than u and v take
+            greens = self.piece.as_load(self.multipliers(loads))[:, :count]
+            parts = (greens[rows] for rows in batches(len(greens), _SUMMED_ROWS))
+            own = sum((part.conj().T @ part for part in parts), np.zeros((count, count), complex))
+            gram = self.piece.total(own)
+            return (gram + gram.conj().T) / 2, self.sample(others, greens).conj().T
 
         def of_batch(batch: slice) -> tuple[Array, Array]:
             fields, size = self.multipliers(loads[:, batch]), batch.stop - batch.start
-            crossed = self.sample(others, fields)[:, :size].conj().T
-            if not self._coupled:
+            crossed = self.sample(others, fields[:, :size])
+            if not self.coupled:
                 return np.empty((0, size)), crossed
-            self._engine.sweep(fields, adjoint=False, wanted=loads.indices)
-            return self.sample(loads, fields)[:, :size], crossed
+            self.sweep(self.piece.as_load(fields), adjoint=False, wanted=loads.indices)
+            return self.sample(loads, fields[:, :size]), crossed
 
-        grams, crosses = zip(*in_parallel(of_batch, shares(count, 2 * width)), strict=True)
-        gram = np.hstack(grams)
-        return (gram + gram.conj().T) / 2 if gram.size else gram, np.vstack(crosses)
+        return station_products(self.piece, of_batch, count, 2 * width)
 
     def sample(self, loads: Sparse, fields: Array) -> Array:
-        return sampled(sparse.csr_array(loads.conj().T), fields)
+        return self.piece.sampled(sampled(loads, fields))
 
     def contract(
         self,
@@ -82,26 +98,24 @@ class WholeFields:
 
     def excess(self, sources: Sparse, states: Array, multipliers: Array) -> float:
         """Re Σ vᴴ(q + v − Au), or without that v: to first order, what compression adds to φ."""
-        entries = sources.tocoo()
+        if not self.is_approximate:
+            return 0.0
+        entries, shifts = sources.tocoo(), self.piece.as_load(np.full(len(states), self.coupled))
         emitted = np.vdot(multipliers[entries.coords], entries.data).real
         return emitted - _form(
-            *pattern_of(self._matrix), self._matrix.data, float(self._coupled),
+            *pattern_of(self.matrix), self.matrix.data, shifts,
             _homes(multipliers), _homes(states), states[0],
         )  # fmt: skip
 
-    def error_of(self, unmet: Array) -> Array:
-        """Of one state with this residual: the step that would refine it."""
-        return self._engine.solve(unmet[:, None], adjoint=False)[:, 0]
-
     def _solve(self, loads: Sparse, adjoint: bool) -> Array:
-        fields, entries = _zeros_like(loads), loads.tocoo()
+        fields, entries = self._zeros_like(loads), loads.tocoo()
         fields[entries.coords] = entries.data
-        self._engine.sweep(fields, adjoint, entries.row)
+        self.sweep(fields, adjoint, entries.row)
         return fields
 
-
-def _zeros_like(columns: Columns) -> Array:
-    return aligned_zeros(columns.shape[0], columns.shape[1], np.complex64)
+    def _zeros_like(self, columns: Columns) -> Array:
+        dtype = np.complex64 if self.is_approximate else complex
+        return aligned_zeros(columns.shape[0], columns.shape[1], dtype)
 
 
 def _homes(fields: Array) -> Array:
@@ -114,15 +128,15 @@ def _form(
     indptr: Array,
     indices: Array,
     values: Array,
-    shift: float,
+    shifts: Flags,
     multipliers: Array,
     states: Array,
     like: Array,
 ) -> float:
-    """Re Σ vᴴ(Au − shift · v), for fields that are given by their rows' addresses."""
+    """Re Σ vᴴ(Au − shifts · v), for fields that are given by their rows' addresses."""
     total = 0.0
     for row, home in enumerate(multipliers):
-        total -= shift * row_product(like, home, home).real
+        total -= shifts[row] * row_product(like, home, home).real
         for entry in range(indptr[row], indptr[row + 1]):
             total += (values[entry] * row_product(like, home, states[indices[entry]])).real
     return total

@@ -1,0 +1,98 @@
+"""Time one worker against two, where both must work on one frequency; and measure their memory.
+
+    python benchmarks/shared_factor.py DATA overthrust cube marmousi memory
+
+Every run is a `distwri invert` on single-threaded workers.
+"""
+
+import argparse
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from against_release import write_default_job
+from cubes import write_case
+from distributed import Client, LocalCluster
+from harness import print_row, time_invert, usual_case
+
+import distwri
+from distwri.cluster.usage import peak_memory
+
+
+def compare(name, seconds_on, rounds):
+    """The two counts take turns, so that a drift in the machine's speed meets both."""
+    one, two = np.median([(seconds_on(1), seconds_on(2)) for _ in range(rounds)], axis=0)
+    print_row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
+
+
+def overthrust(folder, options):
+    case = usual_case(folder, np.loadtxt(options.data / "models/overthrust_25.dat", delimiter=","))
+    job = case.job_file(10)
+    compare("Overthrust, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds)
+
+
+def cube(folder, options):
+    job = write_case(folder, 40, iterations=2)
+    compare("40³, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds)
+
+
+def marmousi(folder, options):
+    job, _ = write_default_job(folder, options.data)
+
+    def seconds_on(workers):
+        began = time.perf_counter()
+        time_invert(job, workers)
+        return time.perf_counter() - began
+
+    compare("Marmousi II, the whole default job", seconds_on, options.rounds)
+
+
+def memory(folder, options):
+    """Four workers whose limit is too low for one, against one that has no such limit."""
+    job = distwri.load_job(write_case(folder, options.nodes, iterations=0))
+    job = replace(job, solver=distwri.Solver(engine="low-rank", precision="mixed"))
+    results = {}
+    for workers, limit in ((1, options.limit), (4, options.limit), (1, "auto")):
+        cluster = LocalCluster(
+            n_workers=workers, threads_per_worker=1, memory_limit=limit, host="127.0.0.1",
+            dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
+        )  # fmt: skip
+        with closing(cluster), Client(cluster) as client:
+            try:
+                predicted = distwri.check(job, scheduler=client).worker_bytes
+            except distwri.InputError as error:
+                print(f"{workers} worker of {limit}: {error}")
+                continue
+            with distwri.Objective(job, scheduler=client) as objective:
+                results[workers] = objective.evaluate(objective.start)
+            peaks = ", ".join(f"{size / 1e9:.2f}" for size in client.run(peak_memory).values())
+            print(f"{workers} of {limit}: peaks of {peaks} GB; predicted {predicted / 1e9:.2f}")
+    one, four = results[1], results[4]
+    gradient = np.linalg.norm(four.gradient - one.gradient) / np.linalg.norm(one.gradient)
+    print(
+        f"The values differ by {abs(four.value / one.value - 1):.0e}, the gradients by {gradient:.0e}."
+    )
+
+
+CASES = {case.__name__: case for case in (overthrust, cube, marmousi, memory)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("cases", nargs="+", choices=CASES)
+    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--nodes", type=int, default=60, help="along each axis, for `memory`")
+    parser.add_argument("--limit", default="2.5GB", help="of each worker, for `memory`")
+    options = parser.parse_args()
+    print_row("Case", "One worker, seconds", "Two", "Ratio", heading=True)
+    for name in options.cases:
+        with TemporaryDirectory() as folder:
+            CASES[name](Path(folder), options)
+
+
+if __name__ == "__main__":
+    main()

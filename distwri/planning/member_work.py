@@ -1,0 +1,236 @@
+"""What each member of a shared block does in one evaluation: its work, bytes and messages."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from distwri.arrays import ceil_divide
+from distwri.planning.engines import NUMBER_BYTES, RATES, SINGLE_BYTES
+from distwri.planning.estimate import DENSE_SECONDS
+from distwri.planning.fill import is_cut_diagonally
+from distwri.planning.request import Request
+from distwri.planning.streamed import source_columns
+from distwri.planning.subtree import Subtree, subtree_of
+from distwri.planning.workload import Workload
+from distwri.solvers.frontal.counts import factor_operations, solve_operations
+from distwri.solvers.low_rank.front import PATCH_NODES
+from distwri.solvers.shared.dissection import Box, Window, size_of
+from distwri.team import Tally, children_of
+
+_WRAPPING_BYTES = 200  # of a small pickle with an array in it
+_INDEX_BYTES, _REAL_BYTES = 8, 8
+_GRADIENT_BYTES = 12  # a value and its place
+_CHECKED_VECTORS = 3  # a residual, its right-hand side and its solution
+
+
+@dataclass(frozen=True)
+class Sharing:
+    pieces: int
+    copies: int = 1
+
+    @property
+    def size(self) -> int:
+        return self.pieces * self.copies
+
+
+ALONE = Sharing(1)
+
+
+@dataclass(frozen=True)
+class Phases:
+    """Seconds of arithmetic. At the end of each phase the members wait for the slowest."""
+
+    factoring: float
+    sweeping: float
+    descending: float
+
+
+@dataclass(frozen=True)
+class SharedWork:
+    """For exact factors on a skeleton, or else for `whole_fields`."""
+
+    work: Workload
+    request: Request
+    sharing: Sharing
+    width: int  # columns at a time
+    whole_fields: bool = False
+
+    def operations(self, piece: int) -> float:
+        own = self._subtree(piece)
+        return (
+            self._factoring(own)
+            + self._sweeping(own)
+            + self._descending(own)
+            + sum(self._in_joints(piece))
+        )
+
+    def phases(self, piece: int) -> Phases:
+        own, nodes, rates = self._subtree(piece), size_of(self._box(piece).own), RATES["frontal"]
+        joint_factoring, joint_solves = self._in_joints(piece)
+        passes = 1 if self.request.reduced or self.whole_fields else 2  # with the climb
+        per_operation, per_row = rates.column_per_entry / 2, rates.column_per_unknown / 2
+        branch_nodes = nodes - own.skeleton_nodes
+        return Phases(
+            passes * rates.factor_per_unknown * nodes
+            + rates.factor_per_operation * self._factoring(own)
+            + DENSE_SECONDS * joint_factoring,
+            per_operation * self._sweeping(own)
+            + per_row * 2 * self._sweeps * own.skeleton_nodes
+            + DENSE_SECONDS * joint_solves,
+            per_operation * self._descending(own) + per_row * self._descents * branch_nodes,
+        )
+
+    def traffic(self, rank: int) -> Tally:
+        """What a member sends, besides the model that it passes on."""
+        pieces, piece = self.sharing.pieces, rank % self.sharing.pieces
+        total = self._through_joints(piece) + self._of_fit(rank) + self._of_gradient(rank)
+        borders = [self._box(each).border_size for each in range(pieces)]
+        checked = [count * (_INDEX_BYTES + _CHECKED_VECTORS * NUMBER_BYTES) for count in borders]
+        total += _times(2, _gathering(checked, piece))
+        receivers, sources = self._batches
+        agreements = 1 + sources * (2 if self.request.reduced else 1) + self.request.single
+        total += _times(agreements, _gathering([0] * pieces, piece))
+        sampled = [self._station_share(each) * NUMBER_BYTES for each in range(pieces)]
+        if self.request.reduced:
+            rows = [(sources, self.work.receivers * self._source_columns)]
+        else:
+            counts = self.work.sources, self.work.receivers
+            rows = [(receivers, count * self._receiver_columns) for count in counts]
+        for times, numbers in rows:
+            total += _times(times, _gathering([n * numbers / times for n in sampled], piece))
+        return total
+
+    def tally(self, rank: int) -> Tally:
+        """All that a worker will count, if this block has all the workers."""
+        children = len(children_of(rank, self.sharing.size))
+        model = Tally(0, children * _REAL_BYTES * self.work.parameters, children)
+        return Tally(self.operations(rank % self.sharing.pieces)) + self.traffic(rank) + model
+
+    def joints(self, piece: int) -> list[tuple[int, Box, Box]]:
+        """From the lowest up: each joint's pivots, its box, and the half that holds the piece."""
+        path = self._windows[piece].path
+        return [(size_of(box.separator), box, half) for box, half in pairwise(path)][::-1]
+
+    @cached_property
+    def _windows(self) -> list[Window]:
+        pieces = self.sharing.pieces
+        return [Window(self.work.sparsity.shape, pieces, index) for index in range(pieces)]
+
+    def _box(self, piece: int) -> Box:
+        return self._windows[piece].box
+
+    def _subtree(self, piece: int) -> Subtree:
+        work, box = self.work, self._box(piece)
+        assert work.stations is not None
+        columns = (work.sources + work.receivers) // self.sharing.copies
+        return subtree_of(
+            box,
+            box.inner if self.whole_fields else work.stations,
+            None if self.request.reduced else columns,
+            is_cut_diagonally(work.sparsity),
+        )
+
+    @property
+    def _source_columns(self) -> float:
+        return source_columns(self.work, self.request) / self.sharing.copies
+
+    @property
+    def _receiver_columns(self) -> float:
+        return 0.0 if self.request.reduced else self.work.receivers / self.sharing.copies
+
+    @property
+    def _batches(self) -> tuple[int, int]:
+        columns = self._receiver_columns, self._source_columns
+        receivers, sources = (ceil_divide(math.ceil(count), self.width) for count in columns)
+        return receivers, sources
+
+    @property
+    def _sweeps(self) -> float:
+        """Columns, each forward and back."""
+        return 2 * (self._receiver_columns + self._source_columns)
+
+    @property
+    def _descents(self) -> float:
+        return (2 if self.request.reduced else 3) * self._source_columns
+
+    def _factoring(self, own: Subtree) -> float:
+        return own.factoring + (0 if self.request.reduced else own.climbing)
+
+    def _sweeping(self, own: Subtree) -> float:
+        receivers, sources = (count * self.sharing.copies for count in self._batches)
+        at_stations = own.station_sweep + own.station_inverses
+        multiplier = at_stations + own.skeleton_sweep
+        if self.request.reduced:  # a station's fronts are loaded in only one of the batches
+            return self._source_columns * (at_stations / sources + own.skeleton_sweep + multiplier)
+        state = own.masses + 2 * own.skeleton_sweep + own.skeleton_inverses
+        gram = at_stations / receivers + own.masses + 2 * own.skeleton_sweep + at_stations
+        return self._receiver_columns * gram + self._source_columns * (multiplier + state)
+
+    def _descending(self, own: Subtree) -> float:
+        return self._descents * own.branch_sweep
+
+    def _in_joints(self, piece: int) -> tuple[float, float]:
+        """The operations of factoring, and of solving."""
+        fronts = [(pivots, box.border_size) for pivots, box, _ in self.joints(piece)]
+        solves = (solve_operations(*front) / 2 ** (n + 1) for n, front in enumerate(fronts))
+        return sum(factor_operations(*front) for front in fronts), self._sweeps * sum(solves)
+
+    def _through_joints(self, piece: int) -> Tally:
+        number = SINGLE_BYTES if self.request.single or self.whole_fields else NUMBER_BYTES
+        total, solves = Tally(), 2 * sum(self._batches)
+        for level, (_, box, half) in enumerate(self.joints(piece)):
+            border, both = half.border_size, sum(each.border_size for each in box.halves)
+            size = number * (triangle_entries(border) + self._sweeps * both / 2 ** (level + 1))
+            size += 2 * _INDEX_BYTES * border
+            if level == 0:  # the matrix's entries on a separator, above the diagonal
+                on_plane = (self.work.sparsity.row_entries / 3 + 1) / 2
+                size += on_plane * border * (2 * _INDEX_BYTES + number)
+            messages = 1 + 2 * solves
+            total += Tally(0, round(size) + _WRAPPING_BYTES * messages, messages)
+        return total
+
+    def _of_fit(self, rank: int) -> Tally:
+        work, (pieces, copies) = self.work, (self.sharing.pieces, self.sharing.copies)
+        traces = NUMBER_BYTES * work.sources * work.receivers
+        total = _gathering([0] * copies, rank // pieces)  # the checks
+        if self.request.reduced:
+            return total + _gathering([2 * traces / copies] * copies, rank // pieces)
+        products = (traces + NUMBER_BYTES * work.receivers**2) / copies
+        total += _gathering([products] * copies, rank // pieces)
+        return total + _gathering([traces / self.sharing.size] * self.sharing.size, rank)
+
+    def _of_gradient(self, rank: int) -> Tally:
+        if not rank:
+            return Tally()
+        below = range(rank, min(rank + (rank & -rank), self.sharing.size))
+        nodes = sum(size_of(self._box(each % self.sharing.pieces).own) for each in below)
+        share = nodes / self.work.sparsity.unknowns
+        return Tally(0, round(_GRADIENT_BYTES * share * self.work.parameters), 1)
+
+    def _station_share(self, piece: int) -> float:
+        assert self.work.stations is not None
+        pairs = zip(self._box(piece).own, self.work.stations, strict=True)
+        shared = (range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+        return size_of(tuple(shared)) / size_of(self.work.stations)
+
+
+def triangle_entries(nodes: int) -> float:
+    """Held in strips, which reach a little below the diagonal."""
+    return nodes * (nodes + nodes / max(ceil_divide(nodes, PATCH_NODES), 1)) / 2
+
+
+def _gathering(sizes: Sequence[float], rank: int) -> Tally:
+    """What one member sends while a team gathers values of these sizes."""
+    total, known = Tally(), 1
+    while known < len(sizes):
+        count = min(known, len(sizes) - known)
+        size = sum(sizes[(rank + step) % len(sizes)] for step in range(count))
+        total += Tally(0, round(size) + _WRAPPING_BYTES, 1)
+        known += count
+    return total
+
+
+def _times(count: int, tally: Tally) -> Tally:
+    return Tally(count * tally.operations, count * tally.bytes_sent, count * tally.messages)

@@ -208,3 +208,16 @@ def assert_goes_on_undisturbed(job, store, scratch):
 def problem_of(job):
     """The problem of a job as it stands, with no automatic choice made."""
     return Dataset(job).observed(job).problem()
+
+
+def write_shared_job(folder, iterations=10):
+    """One frequency on a grid that is just large enough for two workers to share it."""
+    z, x = np.indices((90, 240))
+    truth = 2000 + 4.0 * z + 300 * np.exp(-((z - 40) ** 2 + (x - 130) ** 2) / 300)
+    sources, receivers = ([(25, x) for x in np.linspace(30, 5900, count)] for count in (48, 60))
+    geometry = distwri.Survey([4.0], sources, receivers)
+    survey = distwri.simulate(distwri.Job(distwri.Model(truth, (20, 25)), geometry, FIVE_POINT))
+    path = write_small_job(folder, "smoothing = 0.5\n", "", "= 6", f"= {iterations}")
+    np.save(folder / "start.npy", 2000 + 4.0 * z)
+    distwri.save_survey(survey, folder / "survey.npz")
+    return path

@@ -122,6 +122,8 @@ class WaveformStage:
 
     def _enter(self) -> None:
         self._evaluator.enter(self._stage)
+        is_free = self._evaluator.split.streams  # a stream finds the traces on its way
+        self._evaluator.looks_at_traces = is_free and bool(self.observed.held_out.any())
         method = Scan(self._evaluator) if self._scans else Guided(self._evaluator, self._blur)
         self._run = StageRun(method)
 

@@ -68,7 +68,7 @@ class WorkerHealth:
                 client.scheduler.identity, n_workers=-1, callback_timeout=self._scheduler_silence
             )
             if answer["workers"].keys() - self._workers.keys():
-                _stop_keeping_messages(client, self._scheduler_silence)
+                _tune_streams(client, self._scheduler_silence)
         except (OSError, AttributeError, RuntimeError):  # a closed client has no scheduler
             answer = None
         if answer is None or client.status != "running":
@@ -209,15 +209,24 @@ class WorkerHealth:
             transfer.cancel()
 
 
-def _stop_keeping_messages(client: Client, timeout: float) -> None:
-    """Dask keeps each stream's last 1,000 messages for debugging, and ours hold models."""
+def _tune_streams(client: Client, timeout: float) -> None:
+    """Make Dask's streams keep no messages, and send them sooner.
 
-    def on_scheduler(dask_scheduler: Any) -> None:  # nested, so that it travels whole
-        for stream in dask_scheduler.stream_comms.values():
-            stream.recent_message_log = deque(maxlen=0)
+    Each keeps its last 1,000 for debugging, and ours hold models. Each also pauses for up to 10 ms
+    between batches, several times in a call.
+    """
 
-    own: Any = client.scheduler_comm
-    own.recent_message_log = deque(maxlen=0)
+    def tune(stream: Any) -> None:  # these two are nested, so that they travel whole
+        stream.recent_message_log, stream.interval = deque(maxlen=0), 1e-4
+
+    def on_scheduler(dask_scheduler: Any) -> None:
+        for stream in [
+            *dask_scheduler.stream_comms.values(),
+            *dask_scheduler.client_comms.values(),
+        ]:
+            tune(stream)
+
+    tune(client.scheduler_comm)
     with suppress(ValueError):  # a scheduler may refuse to run functions
         theirs = client.sync(client.scheduler.versions, callback_timeout=timeout)["host"]["python"]
         if theirs.startswith(f"{identity()[0]}."):  # another Python cannot run our bytecode

@@ -16,6 +16,7 @@ from logging.handlers import BufferingHandler
 from operator import add
 from typing import Any
 
+import numpy as np
 from distributed import Worker, get_worker, secede
 
 from distwri.allocator import reuse_freed_memory
@@ -90,8 +91,8 @@ class _Call:
     def run(self, payload: bytes | None) -> bytes | None:
         order = self._order
         crew = self._team("crew", order.crew, order.position)
-        # In a buffer, it travels without being copied into each message.
-        function = pickle.loads(crew.from_leader(payload and pickle.PickleBuffer(payload)))  # type: ignore[arg-type]
+        # As an array, it travels without being copied into each message.
+        function = pickle.loads(crew.from_leader(np.frombuffer(payload or b"", np.uint8)).data)
         began = time.monotonic()
         with self._shelf.in_use:
             sums = self._sums(function)

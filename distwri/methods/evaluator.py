@@ -17,7 +17,7 @@ from distwri.methods.stage import Stage
 from distwri.objectives import hessians
 from distwri.objectives.block import Block
 from distwri.objectives.contribution import Contribution
-from distwri.objectives.predictions import collect_predictions
+from distwri.objectives.predictions import collect_predictions, recorded_values, spread_predictions
 from distwri.objectives.problem import Problem
 from distwri.objectives.regularisation import regulariser_of
 from distwri.optimize.state import Details, Point
@@ -38,6 +38,20 @@ class Work:
     pde_solves: int = 0  # the paper's unit: one solve for all the experiments
 
 
+@dataclass(frozen=True)
+class _Evaluated:
+    contribution: Contribution
+    predictions: list[tuple[int, Array]]
+    strengths: list[tuple[int, int, Array]]
+
+    def __add__(self, other: "_Evaluated") -> "_Evaluated":
+        return _Evaluated(
+            self.contribution + other.contribution,
+            self.predictions + other.predictions,
+            self.strengths + other.strengths,
+        )
+
+
 class Evaluator:
     """Evaluates one stage's objective at a time, on flat models. Call `enter` first."""
 
@@ -51,10 +65,12 @@ class Evaluator:
         self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
         self.single = False  # whether evaluations run in single precision
         self.announces = True  # how the work is split, before the run's first evaluation
+        self.looks_at_traces = False  # after each evaluation, which then brings them along
         self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
         self._placed: PlacedBlocks | None = None
         self._planned_workers = 0
         self._may_share = True
+        self._latest: tuple[Reals, Stage, _Evaluated] | None = None
 
     def enter(self, stage: Stage, problem: Problem | None = None) -> None:
         """Put a stage's experiments on the workers; those of `problem`, if its data is new."""
@@ -80,8 +96,10 @@ class Evaluator:
     def evaluate(self, model: Reals, double: bool = False) -> Point:
         """In the stage's present precision, unless `double`."""
         self.count_evaluation()
-        call = self._call_of(_evaluate, model, self.single and not double)
-        return self.point_of(model, self.shared_total(call))
+        call = self._call_of(_evaluate, model, self.single and not double, self.looks_at_traces)
+        found: _Evaluated = self.shared_total(call)
+        self._latest = (model.copy(), self.stage, found) if self.looks_at_traces else None
+        return self.point_of(model, found.contribution)
 
     def evaluate_with_states_of(self, anchor: Reals, model: Reals) -> Point:
         """The penalty objective with the states held at another model's. No PDE is solved."""
@@ -105,13 +123,17 @@ class Evaluator:
             return None
         shape = len(sets), max(len(each.data) for each in sets)
         strengths = np.full(shape, np.nan, complex) if earlier is None else earlier.copy()
-        for group, first, values in self.shared_total(self._call_of(_strengths, model)):
+        known = self._evaluated_at(model)
+        found = known.strengths if known else self.shared_total(self._call_of(_strengths, model))
+        for group, first, values in found:
             strengths[group, first : first + len(values)] = values
         return strengths
 
     def predictions(self, model: Reals) -> list[Array]:
         """PA⁻¹q for each of the stage's sets; free just after a streamed evaluation there."""
         sets, groups = self.problem.experiments, self.stage.groups
+        if known := self._evaluated_at(model):
+            return spread_predictions(known.predictions, sets, groups)
         return collect_predictions(self.shared_total, sets, groups, model)
 
     def call(self, function: Callable[..., Any], model: Reals, *arguments: Any) -> Any:
@@ -168,7 +190,13 @@ class Evaluator:
     def close(self) -> None:
         if self._placed is not None:
             self._placed.close()
-        self._placed = None
+        self._placed = self._latest = None
+
+    def _evaluated_at(self, model: Reals) -> _Evaluated | None:
+        if self._latest is None:
+            return None
+        at, stage, found = self._latest
+        return found if stage == self.stage and np.array_equal(at, model) else None
 
     def _call_of(
         self, function: Callable[..., Any], model: Reals, *arguments: Any
@@ -221,8 +249,13 @@ def _with_penalty(
     return function(block, model, penalties[block.group], *arguments)
 
 
-def _evaluate(block: Block, model: Reals, penalty: float, single: bool) -> Contribution:
-    return block.evaluate(model, penalty, single)
+def _evaluate(
+    block: Block, model: Reals, penalty: float, single: bool, with_traces: bool
+) -> _Evaluated:
+    share = block.evaluate(model, penalty, single)
+    if not with_traces:
+        return _Evaluated(share, [], [])
+    return _Evaluated(share, recorded_values(model, False, block), block.strengths(model, penalty))
 
 
 def _strengths(block: Block, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:

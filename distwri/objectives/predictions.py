@@ -23,7 +23,14 @@ def collect_predictions(
     `total` sums a call over the blocks. After the `last` call each block frees its factors, so
     that the next may have the memory.
     """
-    parts, predicted = total(partial(_recorded_values, model, last)), []
+    return spread_predictions(total(partial(recorded_values, model, last)), sets, groups)
+
+
+def spread_predictions(
+    parts: list[tuple[int, Array]], sets: Sequence[Experiments], groups: Sequence[int]
+) -> list[Array]:
+    """From the sum of the blocks' `recorded_values`."""
+    predicted = []
     for group in groups:
         values = np.concatenate([part for owner, part in parts if owner == group])
         predicted.append(np.full(sets[group].data.shape, np.nan, values.dtype))
@@ -31,7 +38,7 @@ def collect_predictions(
     return predicted
 
 
-def _recorded_values(model: Reals, last: bool, block: Block) -> list[tuple[int, Array]]:
+def recorded_values(model: Reals, last: bool, block: Block) -> list[tuple[int, Array]]:
     values = block.simulate(model)[~np.isnan(block.experiments.data)]
     if last:
         block.close()

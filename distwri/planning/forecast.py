@@ -18,7 +18,7 @@ class Forecast:
 
 def forecast(split: Split, model_bytes: int, slowness: float, measured: float | None) -> Forecast:
     """For the split that a run would take, if arithmetic takes `slowness` times its estimate."""
-    calls = call_seconds(model_bytes, split.busy_workers, split.capacity.link)
+    calls = call_seconds(model_bytes, split.busy_workers, split.teams, split.capacity.link)
     seconds = split.slowed(slowness).seconds + calls
     return Forecast(
         split.capacity.workers, split.busy_workers, seconds, measured, split.sharing.pieces

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, replace
+from itertools import product
 
 from distwri.planning.capacity import Link
 from distwri.planning.choice import choose_setup, engines_for
@@ -15,7 +16,8 @@ from distwri.solvers.checked import SHARED_ENGINES
 from distwri.solvers.low_rank.front import CHUNK_NODES
 from distwri.solvers.shared.dissection import Window, size_of
 
-_MOST_PIECES = 256
+_MOST_PIECES = 64
+_SMALLER_TEAMS = 16, 64, 256  # that are tried too, since idle workers cost nothing
 _FEWEST_NODES = 3  # along a box's every side
 _SAMPLED_MEMBERS = 16  # whose traffic is worked out
 # Timed: what each member repeats whatever its piece, for a call and for each of the model's nodes.
@@ -30,10 +32,11 @@ def ways_to_share(
     if request.route == "normal" or not all(_engines(work, request) for work in workloads):
         return []
     ways, sources, pieces = set(), min(work.sources for work in workloads), 2
+    totals = [workers, *(count for count in _SMALLER_TEAMS if count < workers)]
     while pieces <= min(workers, _MOST_PIECES) and all(_divides(w, pieces) for w in workloads):
         # Workers beyond the pieces take either copies of them, or blocks of their own.
-        for room in (workers // pieces, max(workers // (pieces * len(workloads)), 1)):
-            count = min(room, sources)
+        for busy, teams in product(totals, (1, len(workloads))):
+            count = min(max(busy // (pieces * teams), 1), sources)
             ways |= {(1, Sharing(pieces, count)), (count, Sharing(pieces))}
         pieces *= 2
     return sorted(ways, key=lambda way: (way[1].size, way[1].pieces, way[0]))

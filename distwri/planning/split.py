@@ -22,7 +22,7 @@ from distwri.planning.stored import holding_all_states
 from distwri.planning.workload import Workload, workload_of
 from distwri.wording import counted
 
-_TASK_SECONDS = 1e-3  # timed: what Dask takes for each busy worker in a call
+_TASK_SECONDS = 2.5e-3  # timed: what Dask takes for each busy worker in a call
 _FEW_WORKERS = 16  # up to here the traffic is within the error of the blocks' estimates
 _SHARING_MARGIN = 1.05  # workers that share wait for the slowest, so it must promise a clear gain
 _MOVING_SPREAD = 4  # a set's receivers over one source's; past this, smaller blocks have fewer
@@ -47,17 +47,17 @@ class Split:
 
     @property
     def busy_workers(self) -> int:
-        return self._teams * self.sharing.size
+        return self.teams * self.sharing.size
 
     @property
     def blocks_per_worker(self) -> int:
-        return math.ceil(self.block_count / self._teams)
+        return math.ceil(self.block_count / self.teams)
 
     @property
     def seconds(self) -> float:
         """Of the worker that has most to do."""
         blocks = [each.seconds for each in self.estimates.values() for _ in range(self.parts)]
-        return max(sum(blocks[share]) for share in even_slices(len(blocks), self._teams))
+        return max(sum(blocks[share]) for share in even_slices(len(blocks), self.teams))
 
     @property
     def worker_bytes(self) -> float:
@@ -104,7 +104,8 @@ class Split:
         ]
 
     @property
-    def _teams(self) -> int:
+    def teams(self) -> int:
+        """How many blocks are at work at once."""
         return min(self.capacity.workers // self.sharing.size, self.block_count)
 
 
@@ -126,10 +127,11 @@ def split_of_workloads(
     model_bytes = 8 * max(work.parameters for work in workloads.values())
 
     def seconds(option: Split) -> float:
-        workers, few = option.busy_workers, min(option.busy_workers, _FEW_WORKERS)
-        traffic = [call_seconds(model_bytes, each, capacity.link) for each in (workers, few)]
-        margin = _SHARING_MARGIN if option.is_shared else 1.0
-        return margin * option.seconds + traffic[0] - traffic[1]
+        workers, teams, link = option.busy_workers, option.teams, capacity.link
+        few = min(workers, _FEW_WORKERS)
+        traffic = call_seconds(model_bytes, workers, teams, link)
+        traffic -= call_seconds(model_bytes, few, min(teams, few), link)
+        return option.seconds * (_SHARING_MARGIN if option.is_shared else 1.0) + traffic
 
     if not (fitting := [option for option in options if option.fits]):
         best = min(options, key=lambda option: option.worker_bytes / option.capacity.memory)
@@ -138,9 +140,12 @@ def split_of_workloads(
     return _with_all_states(best, workloads) if request.needs.kept_states else best
 
 
-def call_seconds(model_bytes: int, workers: int, link: Link) -> float:
-    """To reach so many workers with a model, and get their sum: a hop for each doubling."""
-    hops = 2 * (1 + (workers - 1).bit_length())
+def call_seconds(model_bytes: int, workers: int, teams: int, link: Link) -> float:
+    """To reach so many workers with a model, and add up so many teams' results.
+
+    Each doubling takes one more hop, and the coordinator is a hop away.
+    """
+    hops = 2 + (workers - 1).bit_length() + (teams - 1).bit_length()
     return _TASK_SECONDS * workers + link.seconds(hops, hops * model_bytes)
 
 

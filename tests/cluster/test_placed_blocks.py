@@ -1,9 +1,11 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from io import StringIO
+from operator import add
 
 import numpy as np
 import psutil
@@ -14,7 +16,11 @@ from hypothesis import strategies as st
 import distwri
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.summation import TreeSum
-from tests.support import small_job, wait_until
+from distwri.inversion import shots_on_workers
+from distwri.inversion.dataset import Dataset, at_frequencies
+from tests.recorded import trial_job
+from tests.support import relative_error, small_job, wait_until, write_shared_job
+from tests.teams import side_by_side
 
 
 @given(st.integers(1, 20).flatmap(lambda count: st.permutations(range(count))), st.integers(1, 4))
@@ -90,3 +96,61 @@ def test_an_interrupt_inside_a_kernel_stays_an_interrupt(cause, raised):
 
     with pytest.raises(raised):
         open_pool(0).place([StringIO()]).total(kernel)
+
+
+@given(st.integers(1, 11))
+def test_a_team_gathers_broadcasts_and_combines_in_order(size):
+    def talk(team):
+        own = [team.rank]
+        return team.gathered(team.rank), team.from_leader(own), team.to_leader(own, add)
+
+    gathered, broadcast, combined = zip(*side_by_side(size, talk), strict=True)
+    assert gathered == (list(range(size)),) * size
+    assert broadcast == ([0],) * size
+    assert combined[0] == list(range(size))
+
+
+def test_one_message_leaves_the_coordinator_and_one_comes_back(shared_pool):
+    model = np.ones(10**5)
+    with closing(shared_pool(3).place([StringIO() for _ in range(5)])) as placed:
+        np.testing.assert_array_equal(placed.total(lambda block: model), 5 * model)
+    sizes = placed.usage.bytes_sent, placed.usage.bytes_received
+    assert sizes == pytest.approx([model.nbytes] * 2, rel=0.01)
+    assert len(placed.usage.busy_seconds) == 3
+
+
+def test_two_jobs_share_factors_on_the_same_workers_at_once(tmp_path, pool):
+    job = distwri.load_job(write_shared_job(tmp_path))
+    with distwri.Objective(job) as objective:
+        expected, start = objective.evaluate(objective.start), objective.start
+        product = objective.hessian_product(start, expected.gradient)
+
+    def evaluate(_):
+        with distwri.Objective(job, scheduler=pool.client) as objective:
+            found = [objective.evaluate(start * (1 + 1e-3 * step)) for step in (2, 1, 0)][-1]
+            assert objective._evaluator.split.is_shared
+            return found, objective.hessian_product(start, expected.gradient)
+
+    with ThreadPoolExecutor(2) as threads:
+        for found, own_product in threads.map(evaluate, range(2)):
+            assert found.value == pytest.approx(expected.value, rel=1e-10)
+            assert relative_error(found.gradient, expected.gradient) < 1e-10
+            assert relative_error(own_product, product) < 1e-9
+
+
+@pytest.mark.parametrize("kept_share", [0.05, 2e-5])
+def test_time_records_are_picked_and_transformed_on_workers(monkeypatch, pool, kept_share):
+    """With the small share they do not fit, and go out in waves."""
+    monkeypatch.setattr(shots_on_workers, "_KEPT_SHARE", kept_share)
+    job = trial_job()
+    here = Dataset(job)
+    with shots_on_workers.shots_on(pool, job) as shots:
+        there = Dataset(job, shots)
+        found = [
+            (each.inspection.picks, each.inspection.faults, each.observed(at).data)
+            for each in (here, there)
+            for at in [at_frequencies(job, (3.0, 4.0))]
+        ]
+        assert (len(shots._waves) > 1) == (kept_share < 0.01)
+    for own, expected in zip(*found, strict=True):
+        np.testing.assert_array_equal(own, expected)

@@ -69,6 +69,8 @@ def with_open_root(tree: Tree, rows: Array) -> Tree:
     """Give the root these nodes too, which the fronts below have left to it."""
     root = len(tree.pivots) - 1
     nodes = np.union1d(rows, nodes_of(tree, root))
+    if len(nodes) == tree.sizes[root]:
+        return tree
     tree.starts[root], tree.sizes[root], tree.pivots[root] = len(tree.nodes), len(nodes), len(nodes)
     tree.owners[nodes] = root
     return tree._replace(nodes=np.append(tree.nodes, nodes))

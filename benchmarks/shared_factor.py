@@ -72,9 +72,8 @@ def memory(folder, options):
             print(f"{workers} of {limit}: peaks of {peaks} GB; predicted {predicted / 1e9:.2f}")
     one, four = results[1], results[4]
     gradient = np.linalg.norm(four.gradient - one.gradient) / np.linalg.norm(one.gradient)
-    print(
-        f"The values differ by {abs(four.value / one.value - 1):.0e}, the gradients by {gradient:.0e}."
-    )
+    value = abs(four.value / one.value - 1)
+    print(f"The values differ by {value:.0e}, and the gradients by {gradient:.0e}.")
 
 
 CASES = {case.__name__: case for case in (overthrust, cube, marmousi, memory)}

@@ -24,7 +24,7 @@ def test_the_command_writes_a_table_json_and_a_plot(tmp_path):
         assert row["efficiency"] == pytest.approx(work * first["seconds"] / row["seconds"] / 3)
         assert row["peak_bytes"] > 5e7
     assert "A prediction" in result.stdout
-    assert [row["busy_workers"] for row in results["predicted"]][-3:] == [10] * 3
+    assert [row["busy_workers"] for row in results["predicted"]][-4:] == [10] * 4
     assert results["predicted"][0]["measured_seconds"] == results["strong"][0]["seconds"]
     assert command("scaling", tmp_path / "job.toml", "--workers", "1,two").returncode == 2
 

@@ -228,3 +228,12 @@ def test_jobs_share_the_workers_only_within_their_memory(processes):
         client.submit(job(1000))
     client.cancel(first)
     wait_until(lambda: client.status(second).state == "running")
+
+
+@pytest.mark.parametrize("proxy", ["http_proxy", "ALL_PROXY"])
+def test_a_service_on_loopback_is_reached_without_the_proxy(service, monkeypatch, proxy):
+    scheme = "http" if proxy == "http_proxy" else "socks5"
+    monkeypatch.setenv(proxy, f"{scheme}://127.0.0.1:{free_port()}")
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.setenv(name, "")
+    assert distwri.Client(service.url, TOKEN).jobs() == service.client.jobs()

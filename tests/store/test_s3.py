@@ -1,11 +1,14 @@
 import os
 import sys
+from contextlib import nullcontext
 from unittest import mock
 
 import fsspec
 import numpy as np
 import psutil
 import pytest
+from aiobotocore.client import AioBaseClient
+from botocore.exceptions import ClientError
 
 import distwri
 from distwri.store import lease
@@ -16,6 +19,7 @@ from tests.support import (
     assert_same_run,
     small_job,
     wait_until,
+    with_settings,
     write_endless_job,
     write_small_job,
 )
@@ -125,3 +129,28 @@ def test_a_service_with_its_surveys_and_runs_there(tmp_path, processes):
     for name in ("opened/survey.npz", "open/../a.npz"):
         with pytest.raises(distwri.InputError, match="root that the service allows"):
             client.submit(write_small_job(tmp_path, '"survey.npz"', f'"s3://seismic/{name}"'))
+
+
+@pytest.mark.parametrize(
+    ("code", "refused", "message"),
+    [
+        (
+            "AccessDenied",
+            lambda given: not given.get("Key", given.get("Prefix", "ours/")).startswith("ours/"),
+            None,
+        ),
+        ("ExpiredToken", lambda given: True, "cannot be reached .*ExpiredToken"),
+    ],
+)
+def test_rights_limited_to_a_prefix_and_an_expired_token(monkeypatch, code, refused, message):
+    call = AioBaseClient._make_api_call
+
+    async def guarded(client, operation, given):
+        if operation == "HeadBucket" or refused(given):
+            raise ClientError({"Error": {"Code": code, "Message": code}}, operation)
+        return await call(client, operation, given)
+
+    monkeypatch.setattr(AioBaseClient, "_make_api_call", guarded)
+    job = with_settings(small_job(), iterations=0)
+    with pytest.raises(distwri.InputError, match=message) if message else nullcontext():
+        assert distwri.invert(job, "s3://seismic/ours/run.zarr").state == "done"

@@ -1,7 +1,9 @@
 """Submit jobs to a service, follow them, and fetch their results."""
 
 import ipaddress
+import logging
 import os
+import re
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,25 +15,30 @@ import httpx
 
 from distwri.errors import DistwriError, InputError
 from distwri.formats.files import PathLike
-from distwri.status import Status
+from distwri.status import ID_DIGITS, LONGEST_NAME, Status
+from distwri.wording import listed
 
 if TYPE_CHECKING:  # asking for a status should not wait for the numerical libraries
     from distwri.job.job import Job
     from distwri.store.run import Run
 
+log = logging.getLogger(__name__)
+
 _POLL_SECONDS = 0.5
 _RETRY_SECONDS = 5.0
+_SUBMIT_RETRY_SECONDS = 60.0  # long enough for a service that has just been started
 _WATCH_RETRY_SECONDS = 600.0  # long enough for a restart of the service
 _TIMEOUT = httpx.Timeout(600.0, connect=10.0)
 _BAD_INPUT = (400, 401, 404, 409, 413, 422)
 _FROM_A_PROXY = (502, 503, 504)  # while the service restarts
-_LONGEST_NAME = 200  # that the service takes
+_SHORTEST_START = 4  # of an id, by which a job may be found
 
 
 class Client:
     """A service at `url`. The token defaults to the environment's DISTWRI_TOKEN.
 
     Every request is safe to repeat, and is repeated for a few seconds if the network fails.
+    For a job's id, any method also takes its name or the start of the id.
     """
 
     def __init__(self, url: str, token: str | None = None) -> None:
@@ -59,36 +66,63 @@ class Client:
         from distwri.formats.bundle import write_bundle
 
         if name is None:
-            name = Path(job).stem[:_LONGEST_NAME] if isinstance(job, str | os.PathLike) else ""
+            name = Path(job).stem[:LONGEST_NAME] if isinstance(job, str | os.PathLike) else ""
         with tempfile.TemporaryFile() as upload:
             write_bundle(job, upload)
             parameters = {"name": name}
             if key:
                 parameters["key"] = key
-            return self._request("POST", "/jobs", upload=upload, params=parameters)["id"]
+            patience = _SUBMIT_RETRY_SECONDS
+            answer = self._request("POST", "/jobs", patience, upload=upload, params=parameters)
+        if (found := _status(answer)).state == "done" or (name and found.name != name):
+            log.warning(
+                "this job exists already, under the name %r, and is %s; give a key to run it again",
+                found.name, found.state,
+            )  # fmt: skip
+        return found.id
 
     def jobs(self) -> list[Status]:
         """Every job, the oldest first."""
         return [_status(each) for each in self._request("GET", "/jobs")]
 
     def status(self, job_id: str) -> Status:
-        return _status(self._request("GET", _path(job_id)))
+        return _status(self._request("GET", self._path(job_id)))
 
     def cancel(self, job_id: str) -> Status:
         """Stop a queued or running job. What it has stored stays."""
-        return _status(self._request("POST", f"{_path(job_id)}/cancel"))
+        return _status(self._request("POST", f"{self._path(job_id)}/cancel"))
 
     def resume(self, job_id: str) -> Status:
         """Queue a cancelled or failed job again, to go on from its last checkpoint."""
-        return _status(self._request("POST", f"{_path(job_id)}/resume"))
+        return _status(self._request("POST", f"{self._path(job_id)}/resume"))
+
+    def extend(self, job_id: str, iterations: int) -> Status:
+        """Raise the job's `iterations` to this number, and go on from where it is."""
+        path, wanted = f"{self._path(job_id)}/extend", {"iterations": iterations}
+        return _status(self._request("POST", path, params=wanted))
+
+    def delete(self, job_id: str) -> None:
+        """Stop the job if it runs, and remove it with its run. That cannot be undone."""
+        self._request("DELETE", self._path(job_id))
+
+    def logs(self, job_id: str) -> list[str]:
+        """What the run has said so far, each line with its time in UTC."""
+        return self._request("GET", f"{self._path(job_id)}/log")
+
+    def settings(self, job_id: str) -> dict[str, dict[str, Any]]:
+        """By the job file's tables."""
+        return self._request("GET", f"{self._path(job_id)}/settings")
 
     def watch(self, job_id: str) -> Iterator[Status]:
         """Yield the status whenever it changes, until the job ends. It outlasts a restart."""
         shown = self.status(job_id)
+        job_id = shown.id
         yield shown
         while not shown.ended:
             time.sleep(_POLL_SECONDS)
-            latest = _status(self._request("GET", _path(job_id), patience=_WATCH_RETRY_SECONDS))
+            latest = _status(
+                self._request("GET", self._path(job_id), patience=_WATCH_RETRY_SECONDS)
+            )
             if latest != shown:
                 shown = latest
                 yield shown
@@ -99,7 +133,7 @@ class Client:
         from distwri.store.run import open_run
 
         with tempfile.TemporaryFile() as download:
-            self._request("GET", f"{_path(job_id)}/run.zip", download=download)
+            self._request("GET", f"{self._path(job_id)}/run.zip", download=download)
             unpack_run(download, Path(out))
         return open_run(out)
 
@@ -108,12 +142,26 @@ class Client:
         *_, last = self.watch(job_id)
         if last.state != "done":
             raise DistwriError(f"job {job_id} is {last.state}: {last.message}")
-        return self.fetch(job_id, out)
+        return self.fetch(last.id, out)
+
+    def _path(self, given: str) -> str:
+        if re.fullmatch(f"[0-9a-f]{{{ID_DIGITS}}}", given):
+            return f"/jobs/{given}"
+        start = given if len(given) >= _SHORTEST_START else "none"
+        jobs = self.jobs() if given else []
+        found = [job.id for job in jobs if job.name == given or job.id.startswith(start)]
+        if not found:
+            raise InputError(f"there is no job {given!r}")
+        if len(found) > 1:
+            raise InputError(
+                f"{given!r} fits {len(found)} jobs, such as {listed(found[-2:])}; give the id"
+            )
+        return f"/jobs/{found[0]}"
 
     def _request(
         self, method: str, path: str, patience: float = _RETRY_SECONDS, **options: Any
     ) -> Any:
-        deadline = None
+        deadline, has_said = None, False
         while True:
             try:
                 return self._attempt(method, path, **options)
@@ -121,6 +169,9 @@ class Client:
                 deadline = deadline or time.monotonic() + patience
                 if time.monotonic() > deadline:
                     raise DistwriError(f"no service answers at {self.url} ({error})") from None
+                if not has_said and time.monotonic() > deadline - patience + _RETRY_SECONDS:
+                    log.warning("no service answers at %s yet; waiting for it", self.url)
+                    has_said = True
                 time.sleep(_POLL_SECONDS)
             except ImportError as error:  # httpx needs another package for a SOCKS proxy
                 raise InputError(f"the proxy cannot be used; set NO_PROXY ({error})") from None
@@ -172,12 +223,6 @@ def _is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host.rstrip(".").rpartition(".")[2] == "localhost"
-
-
-def _path(job_id: str) -> str:
-    if not (job_id.isascii() and job_id.isalnum()):
-        raise InputError(f"there is no job {job_id!r}")
-    return f"/jobs/{job_id}"
 
 
 def _status(answer: dict[str, Any]) -> Status:

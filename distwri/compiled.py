@@ -76,9 +76,15 @@ class _Entries:
 
 
 def is_first_use() -> bool:
-    """Whether the solver's kernels have yet to be compiled on this machine."""
+    """Whether the solver has yet to be compiled on this machine."""
     folder = _cache_folder(Path(__file__).parent / "solvers" / "frontal")
     return folder is None or not any(Path(folder).glob("*.nbc"))
+
+
+@cache
+def announce_first_use() -> None:
+    if is_first_use():
+        log.info("compiling the solver for this machine, once; that takes about half a minute")
 
 
 @cache

@@ -14,3 +14,20 @@ def listed(words: Iterable[str], conjunction: str = "and") -> str:
     """Join words as a sentence does: "a", "a and b", "a, b and c"."""
     *others, last = words
     return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+def plain(text: str) -> str:
+    """Spell out control characters, so that a user's text cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def one_line(text: str) -> str:
+    """Nor pass for further lines of a log."""
+    return plain(text.replace("\n", " "))
+
+
+def duration(seconds: float) -> str:
+    """To the nearest second, minute or tenth of an hour, whichever suits its length."""
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 90 * 60 else f"{seconds / 3600:.1f} h"

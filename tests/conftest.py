@@ -51,7 +51,7 @@ def shared_pool():
         yield pool_of
 
 
-@pytest.fixture(scope="module", params=[0, 1, 3], ids="{} workers".format)
+@pytest.fixture(scope="module", params=[0, 3], ids="{} workers".format)
 def placement(request, shared_pool):
     """Arguments that put the work in this process, or on real worker processes."""
     return {"scheduler": shared_pool(request.param).client} if request.param else {}

@@ -21,17 +21,16 @@ PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.
 # The service holds each job at one iteration until it is told to stop, so that none ends too soon.
 HOLDING_SERVICE = """
 from distwri.cli import main
-from distwri.service.queue import JobQueue
+from distwri.service.running import Running
 
-report = JobQueue._progress
+report = Running.reach
 
-def report_and_hold(queue, job_id, row):
-    report(queue, job_id, row)
+def report_and_hold(running, row):
+    report(running, row)
     if row["iteration"] == {iteration}:
-        _, stop = queue._active[job_id]
-        stop.wait()
+        running.stop.wait()
 
-JobQueue._progress = report_and_hold
+Running.reach = report_and_hold
 main()
 """
 

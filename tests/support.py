@@ -212,9 +212,9 @@ def problem_of(job):
 
 def write_shared_job(folder, iterations=10):
     """One frequency on a grid that is just large enough for two workers to share it."""
-    z, x = np.indices((90, 240))
-    truth = 2000 + 4.0 * z + 300 * np.exp(-((z - 40) ** 2 + (x - 130) ** 2) / 300)
-    sources, receivers = ([(25, x) for x in np.linspace(30, 5900, count)] for count in (48, 60))
+    z, x = np.indices((150, 340))
+    truth = 2000 + 4.0 * z + 300 * np.exp(-((z - 50) ** 2 + (x - 180) ** 2) / 300)
+    sources, receivers = ([(25, x) for x in np.linspace(30, 8400, count)] for count in (8, 16))
     geometry = distwri.Survey([4.0], sources, receivers)
     survey = distwri.simulate(distwri.Job(distwri.Model(truth, (20, 25)), geometry, FIVE_POINT))
     path = write_small_job(folder, "smoothing = 0.5\n", "", "= 6", f"= {iterations}")

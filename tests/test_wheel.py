@@ -5,15 +5,15 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
 import httpx
-from numba.core.caching import UserProvidedCacheLocator
 
 import distwri
 from distwri import compiled
-from distwri.cli.demo import anticline
+from distwri.cli.demo_cases import anticline, sea_floor
 from tests.processes import TOKEN, wait_for_output
 from tests.support import ROOT, relative_error, small_job
 
@@ -35,31 +35,33 @@ def install_wheel(folder):
     return packages
 
 
-def lend_the_compiled_solver(packages, cache):
-    """Its kernels take half a minute to compile. The wheel still compiles those of `tree.py`."""
-    part = Path("distwri/solvers/frontal")
+def lend_the_compiled_kernels(cache):
+    """They take half a minute to compile. The wheel still compiles one."""
     distwri.simulate(small_job())  # so that there is something to lend
-    ours, theirs = (
-        UserProvidedCacheLocator.get_suitable_cache_subpath(root / part / "__init__.py")
-        for root in (ROOT, packages)
-    )
-    folder = Path(compiled._cache_folder(ROOT / part))
-    left_out = shutil.ignore_patterns("tree.*", "*.tmp.*")  # the second are being written
-    shutil.copytree(folder / ours, cache / "distwri" / folder.name / theirs, ignore=left_out)
+    left_out = shutil.ignore_patterns("with_ancestors-*", "*.partial")
+    for part in {path.parent for path in (ROOT / "distwri").rglob("*.py")}:
+        folder = Path(compiled._cache_folder(part))
+        shutil.copytree(
+            folder, cache / "distwri" / folder.name, ignore=left_out, dirs_exist_ok=True
+        )
     return set(cache.rglob("*.nbc"))
 
 
 def test_the_demo_the_service_and_its_page_work_from_the_wheel(tmp_path, processes):
     packages, program = install_wheel(tmp_path), tmp_path / "venv/bin/distwri"
     installed = set(packages.rglob("*"))
-    lent = lend_the_compiled_solver(packages, tmp_path / "cache")
+    lent = lend_the_compiled_kernels(tmp_path / "cache")
     settings = {
         "PYPARDISO_MKL_RT": str(tmp_path / "no-such-library"),
         "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
         "PYTHONPATH": "",
     }
     demo = subprocess.run(
-        [program, "demo"], cwd=tmp_path, env=os.environ | settings, capture_output=True, text=True
+        [program, "demo", "--workers", "0"],
+        cwd=tmp_path,
+        env=os.environ | settings,
+        capture_output=True,
+        text=True,
     )
     assert demo.returncode == 0, demo.stderr
     assert (tmp_path / demo.stdout.strip()).read_bytes().startswith(b"\x89PNG")
@@ -70,6 +72,12 @@ def test_the_demo_the_service_and_its_page_work_from_the_wheel(tmp_path, process
     start_error = relative_error(penalty.models[0], anticline(50))
     assert relative_error(penalty.velocity, anticline(50)) < start_error / 3
     assert relative_error(reduced.velocity, anticline(50)) > start_error
+    records = distwri.open_run(tmp_path / "distwri-demo/records.zarr")
+    before, after = (
+        relative_error(each, sea_floor()) for each in (records.models[0], records.velocity)
+    )
+    assert after < before / 2
+    assert len(demo.stderr.splitlines()) < 10
 
     arguments = "--root", tmp_path / "root", "--port", 0, "--workers", 1
     service = processes.start(program, "serve", *arguments, env=settings)
@@ -77,7 +85,7 @@ def test_the_demo_the_service_and_its_page_work_from_the_wheel(tmp_path, process
     client = distwri.Client(url, TOKEN)
     assert client.result(client.submit(small_job()), tmp_path / "run").state == "done"
     assert "<main" in httpx.get(url, trust_env=False).text
-    for asset in (ROOT / "distwri/service/web").iterdir():
+    for asset in (ROOT / "distwri/service/web").rglob("*"):
         assert packages / asset.relative_to(ROOT) in installed
 
     assert set(packages.rglob("*")) == installed  # so it may be read-only
@@ -87,3 +95,9 @@ def test_the_demo_the_service_and_its_page_work_from_the_wheel(tmp_path, process
 def test_help_loads_no_numerical_library():
     script = "import sys, distwri.cli; print(*{'numpy', 'numba', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_the_lean_requirements_are_the_packages_own_without_mkl():
+    own = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lean = [line for line in (ROOT / "deploy/lean.txt").read_text().splitlines() if line[0] != "#"]
+    assert lean == [each for each in own if not each.startswith("pypardiso")]

@@ -10,6 +10,7 @@ from distributed import Client
 
 from distwri.api.picks_alone import prepare_picks
 from distwri.api.preparation import PreparedJob, prepare_job
+from distwri.api.sizing import require_room_for_job
 from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.serial import SerialPool
@@ -53,6 +54,7 @@ def plan_of(job: Job, workers: int | None, threads: int, scheduler: str | Client
             return _picks_plan(grounded(job), pool.capacity())
         if job.survey.data is None and job.survey.records is None:
             return _simulation_plan(grounded(job), pool.capacity())
+        require_room_for_job(job, pool.capacity())
         prepared = prepare_job(job)
         capacity = prepared.course.pool_within(pool).capacity()
     splits = prepared.course.splits(capacity)

@@ -4,16 +4,17 @@ import logging
 from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
-from typing import Any
 
 from distributed import Client
 
 from distwri.api.preparation import prepare_run
+from distwri.api.sizing import require_room_for_job
 from distwri.appraisal.verdict import Verdict
 from distwri.automatic.choices import choices_as_toml, with_choices
 from distwri.automatic.policy import AutomaticPolicy
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
+from distwri.compiled import announce_first_use
 from distwri.errors import DistwriError, InputError, SolverError
 from distwri.formats.files import PathLike
 from distwri.inversion.coordinator import Coordinator, Observer
@@ -22,8 +23,10 @@ from distwri.inversion.precision import with_default_precision
 from distwri.inversion.shots_on_workers import shots_on
 from distwri.job.job import Job
 from distwri.objectives.problem import Problem
+from distwri.records.shots import Shots
+from distwri.store.journal import Journal
 from distwri.store.run import Run, open_run
-from distwri.store.writer import RunWriter
+from distwri.store.writer import Fit, RunWriter
 from distwri.threads import using_threads
 
 log = logging.getLogger(__name__)
@@ -40,6 +43,8 @@ def invert(
 ) -> Run:
     """Run a job into the store `out`. If that holds the same job, go on from where it stopped.
 
+    The same job with more `iterations` goes on too, even if it had finished.
+
     Args:
         workers: start this many local worker processes; 0 or None works in this process.
         threads: for each of those.
@@ -51,38 +56,58 @@ def invert(
 
 
 def invert_on(
-    pool: Pool, job: Job | Problem, out: PathLike, observer: Observer | None = None
+    pool: Pool,
+    job: Job | Problem,
+    out: PathLike,
+    observer: Observer | None = None,
+    journal: Journal | None = None,
 ) -> Run:
-    with closing(RunWriter(out, description_of(job))) as writer, shots_on(pool, job) as shots:
+    """`journal` lets the caller follow what the run says, and how far it has come."""
+    if isinstance(job, Job):
+        require_room_for_job(job)
+    with closing(RunWriter(out, description_of(job), journal)) as writer:
         if writer.finished:
             log.info("%s already holds the finished run", out)
-            return open_run(out)
-        if isinstance(job, Job) and (fixed := writer.fixed_choices) is not None:
-            job = with_default_precision(with_choices(job, fixed), "double")
-        prepared = prepare_run(job, shots)
-        pool = prepared.pool_within(pool)
-        prepared.worker_bytes(pool.capacity())  # refuses what cannot run, before any write
-        checkpoint = writer.begin()
-        try:
-            # The coordinator's BLAS threads would spin on the cores of local workers.
-            with using_threads(1):
-                prepared = prepared.calibrated(pool)
-                with closing(prepared.policy(pool)) as policy:
-                    state, reason = Coordinator(policy, writer, observer).run(checkpoint)
-                verdict = _verdict(partial(prepared.verdict, policy, state.point.model, pool))
-            choices = choices_as_toml(policy.chosen) if isinstance(policy, AutomaticPolicy) else ""
-            writer.finish("done", reason, verdict=verdict, choices=choices)
-        except BaseException as error:
-            ending = "failed" if isinstance(error, Exception) else "cancelled"
-            with suppress(DistwriError):  # a full disk must not hide the first error
-                writer.finish(ending, str(error) or "interrupted")
-            raise
+        else:
+            with writer.journal.listening(), shots_on(pool, job) as shots:
+                _run(pool, job, writer, observer, shots)
     return open_run(out)
 
 
-def _verdict(judge: Callable[[], Verdict]) -> dict[str, Any]:
+def _run(
+    pool: Pool,
+    job: Job | Problem,
+    writer: RunWriter,
+    observer: Observer | None,
+    shots: Shots | None,
+) -> None:
+    if isinstance(job, Job) and (fixed := writer.fixed_choices) is not None:
+        job = with_default_precision(with_choices(job, fixed), "double")
+    prepared = prepare_run(job, shots)
+    pool = prepared.pool_within(pool)
+    prepared.worker_bytes(pool.capacity())  # refuses what cannot run, before any write
+    checkpoint = writer.begin()
+    if isinstance(job, Job):
+        announce_first_use()
+    try:
+        # The coordinator's BLAS threads would spin on the cores of local workers.
+        with using_threads(1):
+            prepared = prepared.calibrated(pool)
+            with closing(prepared.policy(pool, writer.earlier_iterations)) as policy:
+                state, reason = Coordinator(policy, writer, observer).run(checkpoint)
+            verdict, fit = _judged(partial(prepared.verdict, policy, state.point.model, pool))
+        choices = choices_as_toml(policy.chosen) if isinstance(policy, AutomaticPolicy) else ""
+        writer.finish("done", reason, fit, verdict=verdict.stored(), choices=choices)
+    except BaseException as error:
+        ending = "failed" if isinstance(error, Exception) else "cancelled"
+        with suppress(DistwriError):  # a full disk must not hide the first error
+            writer.finish(ending, str(error) or "interrupted")
+        raise
+
+
+def _judged(judge: Callable[[], tuple[Verdict, Fit | None]]) -> tuple[Verdict, Fit | None]:
     """A result that cannot be judged is still kept."""
     try:
-        return judge().stored()
+        return judge()
     except (InputError, SolverError) as error:
-        return Verdict("doubtful", [f"The result could not be judged: {error}."]).stored()
+        return Verdict("doubtful", [f"The result could not be judged: {error}."]), None

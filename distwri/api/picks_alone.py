@@ -1,5 +1,6 @@
 """A job whose survey holds only picks, made ready to run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from distwri.appraisal.picks_alone import verdict_on_picks
@@ -35,11 +36,11 @@ class PreparedPicks:
     def calibrated(self, pool: Pool) -> "PreparedPicks":
         return self
 
-    def policy(self, pool: Pool) -> Policy:
+    def policy(self, pool: Pool, earlier_iterations: Sequence[int] = ()) -> Policy:
         return PicksAlonePolicy(self.dataset.job, first_breaks_of(self.dataset, pool))
 
-    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> Verdict:
-        return verdict_on_picks(self.dataset, model, pool)
+    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> tuple[Verdict, None]:
+        return verdict_on_picks(self.dataset, model, pool), None
 
 
 def prepare_picks(job: Job) -> PreparedPicks:

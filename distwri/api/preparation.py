@@ -1,10 +1,13 @@
 """A job made ready to run, in one pass: its choices, its data, its problem and its stages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from distwri.api.picks_alone import PreparedPicks, prepare_picks
-from distwri.appraisal.examination import examine, examine_problem
+from distwri.appraisal.examination import Examination, examine, examine_problem
 from distwri.appraisal.verdict import Verdict, verdict_on
 from distwri.arrays import Reals
 from distwri.automatic.course import scheduled_course
@@ -26,6 +29,7 @@ from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, require_sound_equations
 from distwri.planning.capacity import Capacity
 from distwri.records.shots import Shots
+from distwri.store.writer import Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +51,11 @@ class PreparedProblem(_PreparedCourse):
     def calibrated(self, pool: Pool) -> "PreparedProblem":
         return self
 
-    def policy(self, pool: Pool) -> Policy:
+    def policy(self, pool: Pool, earlier_iterations: Sequence[int] = ()) -> Policy:
         return FixedStages(self.course, pool)
 
-    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> Verdict:
-        return verdict_on(examine_problem(self.course.problem, model, pool))
+    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> tuple[Verdict, Fit | None]:
+        return verdict_on(examine_problem(self.course.problem, model, pool)), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +72,31 @@ class PreparedJob(_PreparedCourse):
         course = replace(self.course, problem=self.dataset.observed(job).problem())
         return PreparedJob(course, self.dataset, job, whole=job)
 
-    def policy(self, pool: Pool) -> Policy:
+    def policy(self, pool: Pool, earlier_iterations: Sequence[int] = ()) -> Policy:
         if is_automatic(self.job.inversion):
-            return AutomaticPolicy(self.dataset, self.job, pool)
+            return AutomaticPolicy(self.dataset, self.job, pool, earlier_iterations)
         if not estimates_gains(self.job.inversion):
             return FixedStages(self.course, pool)
         return FixedStages(
             self.course, pool, partial(with_gains, self.dataset, self.job, pool=pool)
         )
 
-    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> Verdict:
-        if not isinstance(policy, AutomaticPolicy):
-            return verdict_on(examine(self.dataset, self.job, model, pool))
-        examination = examine(self.dataset, policy.chosen, model, pool)
-        return verdict_on(replace(examination, opening_misfit=policy.opening_misfit))
+    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> tuple[Verdict, Fit | None]:
+        if isinstance(policy, AutomaticPolicy):
+            found = examine(self.dataset, policy.chosen, model, pool)
+            found = replace(found, opening_misfit=policy.opening_misfit)
+        else:
+            found = examine(self.dataset, self.job, model, pool)
+        return verdict_on(found), _fit_of(found)
+
+
+def _fit_of(found: Examination) -> Fit:
+    both = found.before, found.after
+    return Fit(
+        np.array(found.frequencies, float),
+        np.array([[each.fitted_misfit for each in own] for own in both]),
+        np.array([[np.angle(each.ratios[0]) for each in own] for own in both], np.float32),
+    )
 
 
 def prepare_run(

@@ -65,7 +65,8 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
     frequencies = [used[place] for place in places]
     observed = with_gains(dataset, at_frequencies(whole, tuple(frequencies)), model, pool)
     problem, waves = observed.problem(), job.physics.equation == "helmholtz"
-    before, after = (compare(observed, each, pool) for each in (_start_of(job), model))
+    before = compare(observed, start := _start_of(job), pool)
+    after = before if np.array_equal(start, model) else compare(observed, model, pool)
     if waves and observed.weights is None:  # or a few near traces would speak for all
         balanced = np.broadcast_to(spreading(job), observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))

@@ -26,6 +26,7 @@ class Attempt:
     parent: "Result | None"
     witness: float | None = None  # the frequency on which an opening is judged
     beside: "tuple[Attempt, ...]" = ()  # the openings that come next, and can run at the same time
+    extends: bool = False  # a run that had been given fewer iterations
 
     @property
     def forgets_start(self) -> bool:

@@ -34,7 +34,7 @@ class FirstArrivalStage:
         return saved_state(checkpoint, NoMemory)
 
     def step(self, state: State[NoMemory]) -> tuple[State[NoMemory], Ending | None]:
-        if self._steps == self._job.inversion.iterations:
+        if self._steps >= self._job.inversion.iterations:
             return state, Ending("all iterations have run")
         model, tomography = state.point.model, self._breaks.tomography
         velocity = velocity_of(model).reshape(self._job.model.grid.shape)

@@ -67,7 +67,8 @@ class PicksAlonePolicy:
 
     def snapshot(self, state: State[Any]) -> Snapshot:
         snapshot = self._stage.snapshot(state, 0)
-        return replace(snapshot, row=replace(snapshot.row, held_out_misfit=None))
+        row = replace(snapshot.row, held_out_misfit=None)
+        return replace(snapshot, row=row, stage_name="first-arrival tomography")
 
     def close(self) -> None:
         self._breaks.close()

@@ -3,16 +3,18 @@
 import logging
 import math
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from distwri.arrays import Array, Reals
 from distwri.automatic import early_arrivals, strategy
-from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, model_number_of
+from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, Strategy, model_number_of
 from distwri.automatic.choices import choices_as_toml, job_leading_to
 from distwri.automatic.first_arrivals import FirstArrivalStage
 from distwri.automatic.guided import GuidedMemory
@@ -21,6 +23,7 @@ from distwri.automatic.openings.need import start_fits
 from distwri.automatic.openings.stage import Openings, OpeningStage
 from distwri.automatic.other_unknowns import is_joint
 from distwri.automatic.outline import at_all_frequencies, job_of_step, reads_records
+from distwri.automatic.outlook import shares_of_work
 from distwri.automatic.screening import screened
 from distwri.automatic.waveform_stage import WaveformStage
 from distwri.cluster.pool import Pool
@@ -32,6 +35,7 @@ from distwri.inversion.snapshot import Snapshot, saved_state
 from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, for_velocity_alone, leaves_source_open
 from distwri.job.model import squared_slowness
+from distwri.job.settings import Step
 from distwri.job.survey import find_frequencies
 from distwri.methods.evaluator import Work
 from distwri.methods.stage import Ending
@@ -54,7 +58,13 @@ class _Progress:
 class AutomaticPolicy:
     """`dataset` has the job as the user gave it, and `job` is its outline."""
 
-    def __init__(self, dataset: Dataset, job: Job, pool: Pool) -> None:
+    def __init__(
+        self, dataset: Dataset, job: Job, pool: Pool, earlier_iterations: Sequence[int] = ()
+    ) -> None:
+        """An extended run keeps to the first of its `earlier_iterations`, and then goes on."""
+        self._iterations = job.inversion.iterations
+        limits = [*filter(None, earlier_iterations), self._iterations]
+        job = _with_iterations(job, limits[0])
         self._dataset, self._pool, given = dataset, pool, dataset.job.inversion
         self._judged, self._in_time = given.schedule is None, reads_records(job)
         if self._judged and not self._in_time:
@@ -71,15 +81,14 @@ class AutomaticPolicy:
         )
         if undecided.opening:  # its search among profiles takes the scan's place
             job = replace(job, inversion=job.inversion.replace(scan=False))
-        if self._judged:
-            early = (
-                early_arrivals.early_schedule(job, dataset.inspection.period)
-                if self._in_time
-                else []
-            )
-            self._strategy = strategy.judged(job, undecided, early)
-        else:
-            self._strategy = strategy.as_scheduled(job)
+        early = []
+        if self._judged and self._in_time:
+            early = early_arrivals.early_schedule(job, dataset.inspection.period)
+        extras = [later - before for before, later in pairwise(limits)]
+        self._new_strategy = partial(
+            _strategy, job, undecided if self._judged else None, early, extras
+        )
+        self._strategy = self._new_strategy()
         self._job, self._attempt = job, next(self._strategy)
         self._breaks = FirstBreaks(dataset, job.inversion.held_out or 0.0, pool)
         self._frequencies = at_all_frequencies(job).survey.frequencies
@@ -88,7 +97,7 @@ class AutomaticPolicy:
         self._kept: Result | None = None  # once the strategy has ended
         self._stage: _Stage | None = None
         self._strengths: Array | None = None
-        self._work = Work()
+        self._work, self._shares = Work(), (0.0, 0.0)
         self._openings = Openings(dataset, for_velocity_alone(job), pool, self._origin_of)
 
     @property
@@ -116,11 +125,13 @@ class AutomaticPolicy:
         self._work, self._strengths = row.work, checkpoint.published.strengths
         self._models |= progress.result.items()
         # The first release's checkpoints hold no outcomes, which its fixed schedule does not need.
-        with _quiet(strategy.log), _quiet(early_arrivals.log), _quiet(contest.log):
+        with _quiet():
             for outcome in progress.outcomes or [Outcome()] * row.stage:
                 self._advance(outcome)
         if self._kept is not None:
             return saved_state(checkpoint, NoMemory)
+        if len(self._results) > row.stage:  # it had ended, and has been extended since
+            return self._open().begin(self._origin)
         parent = model_number_of(self._attempt.parent)
         if parent not in self._models:  # nor do they hold earlier models
             self._models[parent] = saved_state(checkpoint, GuidedMemory).memory.origin
@@ -170,7 +181,8 @@ class AutomaticPolicy:
             [result.outcome for result in self._results],
             {number: model for number, model in self._models.items() if number is not None},
         )
-        return Snapshot(row, published, [*own.records, progress])
+        done = self._shares[0] + own.progress * self._shares[1]
+        return Snapshot(row, published, [*own.records, progress], _described(self._attempt), done)
 
     def close(self) -> None:
         if self._stage is not None:
@@ -200,6 +212,9 @@ class AutomaticPolicy:
             self._stage.close()
         attempt = self._attempt
         log.info("stage %d: %s", len(self._results), _described(attempt))
+        with _quiet():
+            outcomes = [result.outcome for result in self._results]
+            self._shares = shares_of_work(self._new_strategy(), outcomes)
         if attempt.kind is Kind.FIRST_ARRIVALS:
             self._stage = FirstArrivalStage(self._job, self._breaks, self._work)
             return self._stage
@@ -207,6 +222,8 @@ class AutomaticPolicy:
             self._stage = OpeningStage(self._openings, attempt, self._work)
             return self._stage
         job = job_of_step(replace(self._job, source=attempt.source), attempt.step)
+        if attempt.extends:
+            job = _with_iterations(job, self._iterations)
         if attempt.kind is Kind.SCAN:
             job = for_velocity_alone(job)
         observed = with_gains(self._dataset, job, self._origin, self._pool)
@@ -240,6 +257,19 @@ class AutomaticPolicy:
         return latest
 
 
+def _strategy(
+    job: Job, undecided: strategy.Open | None, early: Sequence[Step], extras: Sequence[int]
+) -> Strategy:
+    own = (
+        strategy.as_scheduled(job) if undecided is None else strategy.judged(job, undecided, early)
+    )
+    return strategy.extended(own, job, extras)
+
+
+def _with_iterations(job: Job, iterations: int) -> Job:
+    return replace(job, inversion=job.inversion.replace(iterations=iterations))
+
+
 def _described(attempt: Attempt) -> str:
     step, parts = attempt.step, [attempt.kind.value]
     if attempt.kind is Kind.OPENING:
@@ -263,15 +293,15 @@ def _described(attempt: Attempt) -> str:
 
 
 @contextmanager
-def _quiet(logger: logging.Logger) -> Iterator[None]:
-    """Mute this thread's decisions, which were announced when they were first made."""
-    thread = threading.get_ident()
+def _quiet() -> Iterator[None]:
+    """Mute this thread's decisions, which are announced only when they are really made."""
+    thread, loggers = threading.get_ident(), (strategy.log, early_arrivals.log, contest.log)
 
     def from_other_threads(record: logging.LogRecord) -> bool:
         return record.thread != thread
 
-    logger.addFilter(from_other_threads)
-    try:
+    with ExitStack() as filters:
+        for logger in loggers:
+            logger.addFilter(from_other_threads)
+            filters.callback(logger.removeFilter, from_other_threads)
         yield
-    finally:
-        logger.removeFilter(from_other_threads)

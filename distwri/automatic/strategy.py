@@ -111,6 +111,19 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
     return best
 
 
+def extended(strategy: Strategy, job: Job, extras: Sequence[int]) -> Strategy:
+    """Follow a strategy, and then repeat its last waveform stage for each number of iterations."""
+    best = yield from strategy
+    for iterations in extras:
+        steps = [
+            each.attempt.step for each in best.lineage() if each.attempt.kind is Kind.WAVEFORMS
+        ]
+        last = (steps or _steps_of(job))[-1].replace(iterations=iterations, opening=None)
+        attempt = Attempt(Kind.WAVEFORMS, last, best.attempt.source, best, extends=True)
+        best = _unless_harmful((yield attempt))
+    return best
+
+
 def _steps_of(job: Job) -> Sequence[Step]:
     assert job.inversion.schedule is not None
     return job.inversion.schedule

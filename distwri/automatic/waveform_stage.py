@@ -111,7 +111,9 @@ class WaveformStage:
         row = replace(self._run.row(state, number), held_out_misfit=self._watch.latest)
         progress = _Progress(self._watch, self._best if self.observed.held_out.any() else None)
         published = Published(state.point.model, gains=self.observed.gains)
-        return Snapshot(row, published, [self._run.progress, progress])
+        return Snapshot(
+            row, published, [self._run.progress, progress], progress=self._run.share_done
+        )
 
     def strengths(self, state: State[Any]) -> Array | None:
         """(F, K) at the stage's own frequencies, if sources are estimated."""

@@ -12,12 +12,10 @@ def demo(
     out: Annotated[Path, typer.Option(help="The folder for its files.")] = Path("distwri-demo"),
     workers: Annotated[int, typer.Option(help="Local worker processes.")] = 2,
 ) -> None:
-    """Invert a built-in case with the penalty and reduced methods, and draw both results."""
+    """Run both of the paper's methods on a skipped cycle, and invert noisy records unaided."""
     from distwri.cli.demo import run_demo
 
-    with progress("inverting") as show:
-        picture = run_demo(out, workers, show)
-    print(picture)
+    print(run_demo(out, workers))
 
 
 def reproduce(

@@ -1,5 +1,7 @@
 """The commands that compute on a job, here or on a cluster."""
 
+from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +10,7 @@ import typer
 
 import distwri
 from distwri.cli.options import JobFile, Scheduler, Threads, Workers, placement
-from distwri.cli.terminal import progress, say
+from distwri.cli.terminal import progress, say, say_iteration
 from distwri.errors import InputError
 from distwri.status import verdict_text
 
@@ -20,10 +22,22 @@ def invert(
     threads: Threads = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run a job. The same command again resumes it."""
-    loaded, where = distwri.load_job(job), placement(workers, threads, scheduler)
-    with progress("inverting") as show:
-        run = distwri.invert(loaded, out, on_iteration=show, **where)
+    """Run a job. The same command again resumes it, and so does the job with more iterations."""
+    from distwri.api.invert import invert_on
+    from distwri.api.sizing import require_room_for_file
+    from distwri.cluster.dask_pool import open_pool
+    from distwri.store.journal import Journal
+
+    require_room_for_file(job)
+    loaded, journal = distwri.load_job(job), Journal()
+    pool = open_pool(**placement(workers, threads, scheduler))
+    with progress("inverting") as advance, closing(pool):
+
+        def show(row: Mapping[str, float]) -> None:
+            say_iteration(row)
+            advance(journal.progress, row["seconds"])
+
+        run = invert_on(pool, loaded, out, show, journal)
     say(f"done: {run.message}; the result is in {out}")
     if run.verdict is not None:
         say(verdict_text(run.verdict))

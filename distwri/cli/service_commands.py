@@ -9,9 +9,10 @@ import typer
 
 import distwri
 from distwri.cli.options import JobFile, Scheduler, Threads, Workers, placement
-from distwri.cli.terminal import plain, say
+from distwri.cli.terminal import say
 from distwri.errors import DistwriError
 from distwri.status import Status, verdict_text
+from distwri.wording import counted, duration, one_line, plain
 
 app = typer.Typer()
 
@@ -19,7 +20,9 @@ _PORT = 8642
 _LOCAL_URL = f"http://127.0.0.1:{_PORT}"
 
 Url = Annotated[str, typer.Option(envvar="DISTWRI_URL", help="The service's address.")]
-JobId = Annotated[str, typer.Argument(metavar="ID", help="What `submit` printed.")]
+JobId = Annotated[
+    str, typer.Argument(metavar="ID", help="What `submit` printed, its start, or the job's name.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -41,14 +44,19 @@ def serve(
     max_upload: Annotated[int, typer.Option(min=1, help="MiB, packed and unpacked.")] = 1024,
     max_queued: Annotated[int, typer.Option(min=1, help="Jobs that may wait.")] = 100,
     max_running: Annotated[int, typer.Option(min=1, help="Jobs that may run at once.")] = 4,
+    max_disk: Annotated[
+        int | None, typer.Option(min=1, help="MiB that all jobs and their runs may take.")
+    ] = None,
 ) -> None:
     """Run the service. Its token is DISTWRI_TOKEN, or else generated and printed."""
     from distwri.service import server
     from distwri.service.settings import ServiceSettings
 
-    upload_bytes = max_upload * 2**20
-    settings = ServiceSettings(root, runs, allow or (), upload_bytes, max_queued, max_running)
-    server.serve(settings, host, port, **placement(workers, threads, scheduler))
+    chosen = ServiceSettings(
+        root, runs, allow or (), max_upload * 2**20, max_queued, max_running,
+        None if max_disk is None else max_disk * 2**20,
+    )  # fmt: skip
+    server.serve(chosen, host, port, **placement(workers, threads, scheduler))
 
 
 @app.command()
@@ -66,9 +74,24 @@ def submit(
 
 @app.command()
 def status(job_id: JobId, url: Url = _LOCAL_URL, as_json: AsJson = False) -> None:
-    """Print a job's state."""
+    """Print a job's state, times, warnings and verdict."""
     found = distwri.Client(url).status(job_id)
-    print(json.dumps(asdict(found)) if as_json else _line(found))
+    print(
+        json.dumps(asdict(found)) if as_json else plain("\n".join([_line(found), *_details(found)]))
+    )
+
+
+@app.command()
+def logs(job_id: JobId, url: Url = _LOCAL_URL) -> None:
+    """Print what a job has said so far."""
+    for line in distwri.Client(url).logs(job_id):
+        print(one_line(line))
+
+
+@app.command()
+def settings(job_id: JobId, url: Url = _LOCAL_URL) -> None:
+    """Print a job's settings, as JSON."""
+    print(json.dumps(distwri.Client(url).settings(job_id), indent=2))
 
 
 @app.command()
@@ -85,8 +108,12 @@ def jobs(url: Url = _LOCAL_URL, as_json: AsJson = False) -> None:
 @app.command()
 def watch(job_id: JobId, url: Url = _LOCAL_URL) -> None:
     """Follow a job until it ends; the exit status is 0 only if it is done."""
+    said: set[str] = set()
     for latest in distwri.Client(url).watch(job_id):
-        say(_line(latest))
+        for line in [*(f"warning: {one_line(text)}" for text in latest.warnings), _line(latest)]:
+            if line not in said:
+                say(line)
+            said.add(line)
     if latest.verdict is not None:
         say(verdict_text(latest.verdict))
     if latest.state != "done":
@@ -102,6 +129,8 @@ def fetch(
     """Download a job's run as it stands."""
     run = distwri.Client(url).fetch(job_id, out)
     say(f"{out} holds the run, which is {run.state}, up to iteration {run.rows - 1}")
+    for text in run.warnings:
+        say(f"warning: {text}")
     if run.verdict is not None:
         say(verdict_text(run.verdict))
 
@@ -118,10 +147,50 @@ def resume(job_id: JobId, url: Url = _LOCAL_URL) -> None:
     print(_line(distwri.Client(url).resume(job_id)))
 
 
+@app.command()
+def extend(
+    job_id: JobId,
+    iterations: Annotated[int, typer.Option(min=1, help="In place of the job's own number.")],
+    url: Url = _LOCAL_URL,
+) -> None:
+    """Give a job more iterations, and go on from where it is."""
+    print(_line(distwri.Client(url).extend(job_id, iterations)))
+
+
+@app.command()
+def delete(job_id: JobId, url: Url = _LOCAL_URL) -> None:
+    """Stop a job if it runs, and remove it with its run. That cannot be undone."""
+    client = distwri.Client(url)
+    found = client.status(job_id)
+    client.delete(found.id)
+    print(one_line(f"{found.id}  deleted  {found.name}").rstrip())
+
+
 def _line(job: Status) -> str:
-    reached = (
-        "" if job.iteration is None else f"iteration {job.iteration}  objective {job.objective:.6e}"
-    )
-    grade = "" if job.verdict is None else f"verdict: {job.verdict['grade']}"
-    parts = job.id, f"{job.state:<9}", job.name, reached, grade, job.message
-    return plain("  ".join(filter(None, parts)).replace("\n", " "))
+    parts = [job.id, f"{job.state:<9}", job.name]
+    if job.place is not None:
+        parts.append(f"place {job.place}")
+    if job.iteration is not None:
+        parts.append(f"iteration {job.iteration}  objective {job.objective:.6e}")
+    if job.state == "running" and job.progress is not None:
+        left = f", about {duration(job.seconds_left)} left" if job.seconds_left else ""
+        parts.append(f"{job.progress:.0%}{left}")
+    if job.verdict is not None:
+        parts.append(f"verdict: {job.verdict['grade']}")
+    if job.warnings:
+        parts.append(counted(len(job.warnings), "warning"))
+    return one_line("  ".join(filter(None, [*parts, job.message])))
+
+
+def _details(job: Status) -> list[str]:
+    facts = {
+        "submitted": job.submitted,
+        "started": job.started,
+        "finished": job.finished,
+        "computing": job.seconds and duration(job.seconds),
+        "stage": job.stage,
+        "on disk": job.disk_bytes and f"{job.disk_bytes / 2**20:,.1f} MiB",
+    }
+    lines = [f"  {label:<10} {value}" for label, value in facts.items() if value]
+    lines += [f"warning: {one_line(text)}" for text in job.warnings]
+    return lines if job.verdict is None else [*lines, verdict_text(job.verdict)]

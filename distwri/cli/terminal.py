@@ -9,6 +9,9 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
+from distwri.status import seconds_left
+from distwri.wording import duration, plain
+
 _PLAIN_SIGNS = {
     "×": "x",
     "−": "-",
@@ -26,12 +29,11 @@ _RAW_BYTES = range(0xDC80, 0xDD00)  # how Python keeps those of a file's name th
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        say(prefix + self.format(record))
-
-
-def plain(text: str) -> str:
-    """Spell out control characters, so that a user's text cannot steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+        if not (record.threadName or "").startswith("job "):
+            return say(prefix + self.format(record))
+        # In the service, each line says whose it is, and a job's own words cannot forge another.
+        first, *others = (prefix + self.format(record)).split("\n")
+        return say("\n    ".join([f"{record.threadName}: {first}", *others]))
 
 
 def accept_any_encoding() -> None:
@@ -72,24 +74,33 @@ def _mute_dask() -> None:
         logging.getLogger(name).disabled = True
 
 
-@contextmanager
-def progress(title: str) -> Iterator[Callable[[Mapping[str, float]], None]]:
-    """Yield an observer that prints each row of the history, under a spinner on a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+def say_iteration(row: Mapping[str, float]) -> None:
+    say(
+        f"iteration {row['iteration']:>4}  stage {row['stage']}  "
+        f"objective {row['objective']:.6e}  gradient {row['gradient_norm']:.3e}  "
+        f"{row['pde_solves']:>5} solves  {row['seconds']:.1f} s"
+    )
 
-    def show(row: Mapping[str, float]) -> None:
-        say(
-            f"iteration {row['iteration']:>4}  stage {row['stage']}  "
-            f"objective {row['objective']:.6e}  gradient {row['gradient_norm']:.3e}  "
-            f"{row['pde_solves']:>5} solves  {row['seconds']:.1f} s"
-        )
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[float, float], None]]:
+    """Show a bar on a terminal. Yield a function that takes the share done, and the seconds."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    spinner = SpinnerColumn("dots" if console.encoding.startswith("utf") else "line")
-    columns = spinner, TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    title_column, left_column = (
+        TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[left]}")
+    )
     with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        bar.add_task(title)
-        yield show
+        title_column, BarColumn(), TimeElapsedColumn(), left_column,
+        console=console, transient=True, disable=not console.is_terminal,
+    ) as bar:  # fmt: skip
+        task = bar.add_task(title, total=None, left="")
+
+        def advance(share: float, seconds: float) -> None:
+            left = seconds_left(seconds, share)
+            words = f"about {duration(left)} left" if left else ""
+            bar.update(task, total=1.0, completed=min(share, 0.99), left=words)
+
+        yield advance

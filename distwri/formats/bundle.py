@@ -23,7 +23,7 @@ from distwri.formats.job_file import (
     locator,
     read_tables,
 )
-from distwri.formats.numpy_files import npz_names, npz_traces, read_npz, write_members
+from distwri.formats.numpy_files import npz_names, npz_shapes, npz_traces, read_npz, write_members
 from distwri.formats.remote import is_url
 from distwri.formats.surface_file import MOST_SURFACE_POINTS
 from distwri.formats.survey_file import corrected, select
@@ -59,6 +59,15 @@ def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, json.dumps(tables))
         write_members(archive, arrays)
+
+
+def bundle_outline(
+    path: Path, most_bytes: float
+) -> tuple[dict[str, Any], dict[str, tuple[int, ...]]]:
+    """An untrusted bundle's settings and its arrays' shapes, without reading those."""
+    document = _manifest(path, most_bytes)
+    _drop_unnamed(document)
+    return checked_tables(document), npz_shapes(path)
 
 
 def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float) -> Job:

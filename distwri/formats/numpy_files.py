@@ -29,6 +29,11 @@ def read_npy(path: Path) -> Array:
         return _read_array(file, path.stat().st_size)
 
 
+def npy_shape(path: Path) -> tuple[int, ...]:
+    with path.open("rb") as file:
+        return _read_header(file, path.stat().st_size, "")[0]
+
+
 def read_npz(path: Path, names: Collection[str]) -> dict[str, Array]:
     """Return those of the named arrays that the archive holds, whatever their letter case."""
     arrays = {}

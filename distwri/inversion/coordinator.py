@@ -77,6 +77,7 @@ class Coordinator:
         row = replace(snapshot.row, seconds=time.perf_counter() - self._started)
         self._history, self._recorded = with_row(self._history, row), state.point.model
         checkpoint = checkpoint_of(self._history, state, snapshot)
+        self._writer.journal.reach(row.stage, snapshot.stage_name, snapshot.progress)
         self._writer.save(checkpoint)
         if self._observer is not None:
             self._observer({"iteration": checkpoint.iteration, **row.columns()})

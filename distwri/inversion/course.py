@@ -38,6 +38,11 @@ class Course:
         return self.method.needs(self.problem.inversion)
 
     @property
+    def rounds(self) -> int:
+        """Into which a named method cuts each of its stages."""
+        return len(_rounds(self.problem.inversion))
+
+    @property
     def whole_stage(self) -> Stage:
         """All the experiments, at the run's first penalty."""
         return Stage(tuple(range(len(self.problem.experiments))), self.stages[0].penalty)

@@ -20,6 +20,7 @@ from distwri.store.checkpoint import Checkpoint, Published
 class _Progress:
     scales: list[tuple[int, float]]  # each set's μ
     origin: Reals | None = None  # the model from which the stage's gains were estimated
+    rounds: int = 0  # into which each stage was cut; an extended run may have more
 
 
 class FixedStages:
@@ -43,7 +44,8 @@ class FixedStages:
         self._evaluator.scales, self._evaluator.work = dict(progress.scales), row.work
         self._strengths = checkpoint.published.strengths
         origin = checkpoint.published.model if progress.origin is None else progress.origin
-        self._open(row.stage, origin)
+        whole, part = divmod(row.stage, progress.rounds or self._course.rounds)
+        self._open(whole * self._course.rounds + part, origin)
         return self._run.resume(checkpoint)
 
     def step(self, state: State[Any]) -> tuple[State[Any], Ending | None]:
@@ -67,14 +69,27 @@ class FixedStages:
     def snapshot(self, state: State[Any]) -> Snapshot:
         solved = self._run.method.solved_model(state)
         self._strengths = self._evaluator.strengths(solved, self._strengths)
+        progress = _Progress(
+            list(self._evaluator.scales.items()), self._origin, self._course.rounds
+        )
         return Snapshot(
             self._run.row(state, self._index),
             Published(state.point.model, strengths=self._strengths, gains=self._gains),
-            [self._run.progress, _Progress(list(self._evaluator.scales.items()), self._origin)],
+            [self._run.progress, progress],
+            self._name,
+            (self._index + self._run.share_done) / len(self._course.stages),
         )
 
     def close(self) -> None:
         self._evaluator.close()
+
+    @property
+    def _name(self) -> str:
+        stage, problem = self._evaluator.stage, self._course.problem
+        parts = [f"{problem.inversion.method} method"]
+        if hertz := {problem.experiments[group].frequency or 0.0 for group in stage.groups} - {0.0}:
+            parts[0] += f" at {', '.join(f'{each:g}' for each in sorted(hertz))} Hz"
+        return ", ".join(parts if stage.reduced else [*parts, f"penalty {stage.penalty:g}"])
 
     def _open(self, index: int, origin: Reals) -> None:
         self._index, problem = index, None

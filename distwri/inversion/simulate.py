@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from distwri.arrays import Array, Reals, batches
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
+from distwri.compiled import announce_first_use
 from distwri.errors import InputError, SharingFailed
 from distwri.formats.gathers import spooled
 from distwri.inversion.experiments import experiments_of, spread_of, wanted_traces
@@ -46,6 +47,7 @@ def simulate(
     with closing(open_pool(workers, threads, scheduler)) as pool:
         if len(job.survey.frequencies):
             check_sampling(job)
+        announce_first_use()
         return simulate_on(pool, job)
 
 

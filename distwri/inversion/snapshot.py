@@ -22,6 +22,8 @@ class Snapshot:
     row: Row
     published: Published
     records: Sequence[Any]  # dataclasses, which `Checkpoint.read` gives back on a resume
+    stage_name: str = ""
+    progress: float = 0.0  # the estimated share of the run's work that is done
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 Memory = TypeVar("Memory")
 
+_SETTLED = 0.5  # of a stage's first gradient norm; a standstill above it is no convergence
+
 
 @dataclass(frozen=True)
 class StageProgress:
@@ -54,10 +56,9 @@ class StageRun(Generic[Memory]):
 
     def step(self, state: State[Memory]) -> tuple[State[Memory], Ending | None]:
         """Return the next state; or else the same one, and why the stage is over."""
-        limits = self.method.settings.iterations, self._stage.iterations
         while True:
             ending = self.method.ending(self.progress.yardstick, state.point)
-            if not ending and self.progress.steps in limits:
+            if not ending and self.progress.steps >= self._most_steps:
                 return state, Ending("all iterations have run")
             self._evaluator.spread_out()
             if not ending and self._norm(state) and (following := self.method.step(state)):
@@ -67,12 +68,29 @@ class StageRun(Generic[Memory]):
                 self.progress = replace(self.progress, steps=self.progress.steps + 1)
                 return following, None
             if not (state.point.details.rounding and self.method.sensitive_to_rounding):
-                return state, ending or Ending("no step lowers the objective any further")
+                return state, ending or self._standstill(state)
             state = self._in_double(state)  # only double precision may say that it is over
 
     def row(self, state: State[Memory], stage_number: int) -> Row:
         penalty, work = self._evaluator.stage.penalty, self._evaluator.work
         return Row.of(state, self._norm(state), penalty, stage_number, work)
+
+    @property
+    def share_done(self) -> float:
+        return min(self.progress.steps / max(self._most_steps, 1), 1.0)
+
+    @property
+    def _most_steps(self) -> int:
+        own, jobs = self._stage.iterations, self.method.settings.iterations
+        return jobs if own is None else min(own, jobs)
+
+    def _standstill(self, state: State[Memory]) -> Ending:
+        if (
+            self.progress.steps
+            and self._norm(state) <= _SETTLED * self.progress.yardstick.first_norm
+        ):
+            return Ending("it has converged, and further steps gain next to nothing")
+        return Ending("no step lowers the objective any further")
 
     def _norm(self, state: State[Memory]) -> float:
         return self.method.region.gradient_norm(state.point)

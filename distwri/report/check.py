@@ -6,6 +6,7 @@ from pathlib import Path
 from distributed import Client
 
 from distwri.api.check import Plan, plan_of
+from distwri.api.sizing import require_room_for_file
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading, replacing, require_writable
 from distwri.formats.job_file import build_parts, joined, load_job, locator, read_tables
@@ -30,6 +31,8 @@ def check(
     `plot` names a .png file, which gets the model with its stations, surface and fixed nodes.
     Given the path of a job file, it is drawn even if the stations are then refused.
     """
+    if not isinstance(job, Job):
+        require_room_for_file(job)
     if plot is None:
         return plan_of(job if isinstance(job, Job) else load_job(job), workers, threads, scheduler)
     if Path(plot).suffix.lower() != ".png":

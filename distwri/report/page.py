@@ -64,11 +64,11 @@ Part: TypeAlias = Heading | Code | Grade | Table | Picture | str  # a string is 
 
 def render(title: str, parts: Iterable[Part]) -> str:
     head = f'<meta charset="utf-8">{_tag("title", title)}<style>{_STYLE}</style>'
-    body = "\n".join([_tag("h1", title), *map(_render_part, parts)])
+    body = "\n".join([_tag("h1", title), *map(render_part, parts)])
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
 
 
-def _render_part(part: Part) -> str:
+def render_part(part: Part) -> str:
     match part:
         case Heading(text):
             return _tag("h2", text)

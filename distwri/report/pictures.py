@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.image import AxesImage
 from matplotlib.ticker import EngFormatter
 
@@ -67,15 +67,33 @@ def draw_model(axes: Axes, values: Reals, grid: Grid, limits: tuple[float, float
 
 def compare_models(models: Mapping[str, Reals], grid: Grid, columns: int = 2) -> Figure:
     """Draw titled velocity models on the colour scale of the first."""
-    rows, first = math.ceil(len(models) / columns), next(iter(models.values()))
+    figure = Figure(figsize=(11, _height(models, grid, columns)), dpi=110, layout="constrained")
+    _draw_models(figure, models, grid, columns)
+    return figure
+
+
+def compare_cases(cases: Mapping[str, tuple[Mapping[str, Reals], Grid]]) -> Figure:
+    """Several such comparisons, one under another, each with a title."""
+    heights = [_height(*case, columns=2) + 0.3 for case in cases.values()]
+    figure = Figure(figsize=(11, sum(heights)), dpi=110, layout="constrained")
+    parts = figure.subfigures(len(cases), squeeze=False, height_ratios=heights)
+    for part, (title, case) in zip(parts.flat, cases.items(), strict=True):
+        part.suptitle(title, fontweight="bold")
+        _draw_models(part, *case, columns=2)
+    return figure
+
+
+def _height(models: Mapping[str, Reals], grid: Grid, columns: int) -> float:
+    """In inches: each row keeps the model's proportions, up to a limit, and has a title."""
     depth, width = (count * step for count, step in zip(grid.shape, grid.spacing, strict=True))
-    # In inches: each row keeps the model's proportions, up to a limit, and has room for a title.
-    height = rows * (9 / columns * min(depth / width, 1.5) + 0.5) + 0.4
-    figure = Figure(figsize=(11, height), dpi=110, layout="constrained")
+    return math.ceil(len(models) / columns) * (9 / columns * min(depth / width, 1.5) + 0.5) + 0.4
+
+
+def _draw_models(figure: FigureBase, models: Mapping[str, Reals], grid: Grid, columns: int) -> None:
+    rows, first = math.ceil(len(models) / columns), next(iter(models.values()))
     for place, (title, velocity) in enumerate(models.items(), 1):
         axes = figure.add_subplot(rows, columns, place)
         image = draw_model(axes, velocity, grid, (first.min(), first.max()))
         axes.set_title(title)
         axes.label_outer()
     figure.colorbar(image, ax=figure.axes, label="velocity (m/s)", shrink=0.9)
-    return figure

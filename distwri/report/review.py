@@ -4,7 +4,6 @@ from contextlib import closing
 from functools import cached_property
 
 import numpy as np
-import zarr
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.automatic.choices import with_choices
@@ -17,8 +16,6 @@ from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, mutes_records
 from distwri.records.faults import Fault
-from distwri.store.layout import read_array
-from distwri.store.place import place_of
 from distwri.store.run import Run, results_of
 
 _SHOT_PLACES = 1 / 6, 1 / 2, 5 / 6  # along the survey
@@ -51,8 +48,7 @@ class Review:
     @cached_property
     def gains(self) -> Reals | None:
         """(K, L), by which the latest stage divided the data."""
-        root = zarr.open_group(place_of(self.run.location).store, mode="r")
-        return read_array(root, "traces/gain") if "traces" in root else None
+        return self.run.gains
 
     @cached_property
     def used(self) -> Flags:

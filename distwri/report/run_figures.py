@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import zarr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
@@ -15,8 +14,7 @@ from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, draw_model, draw_surface
 from distwri.report.slices import centre_of, draw_slices, figure_for_slices
 from distwri.store.layout import read_array
-from distwri.store.place import place_of
-from distwri.store.run import Run, models_of, narrowing_of
+from distwri.store.run import Run, models_of, narrowing_of, root_of
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
@@ -94,7 +92,7 @@ def _view(run: Run, variable: str | None = None) -> _View:
     if models.ndim == 4:
         main = models_of(run)
         centre = centre_of(main[-1].values - main[0].values)
-    root = zarr.open_group(place_of(run.location).store, mode="r")
+    root = root_of(run)
     if "inputs/surface" not in root:  # the whole job would be slow to read
         return _View(models, None, False, centre)
     surface = Surface(read_array(root, "inputs/surface"))

@@ -43,6 +43,7 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     parts = [
         *verdict,
         _summary(run),
+        *_warnings(run),
         *_models(run),
         *_uncertainty(run),
         *_convergence(run),
@@ -101,6 +102,10 @@ def _summary(run: Run) -> str:
         return text
     before, after = first["objective"].item(), last["objective"].item()
     return f"{text} The objective went from {before:.4e} to {after:.4e}."
+
+
+def _warnings(run: Run) -> list[Part]:
+    return [Heading("Warnings"), *run.warnings] if run.warnings else []
 
 
 def _models(run: Run) -> list[Part]:

@@ -13,6 +13,8 @@ from distwri.errors import Cancelled, ClusterError
 from distwri.planning.capacity import Capacity
 
 _WATCH_SECONDS = 0.5
+_NO_SCHEDULER = "waiting for the Dask scheduler, which does not answer"
+_NO_WORKER = "waiting for a worker; the Dask scheduler has none"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Backend:
         )
         self.workers: list[WorkerStatus] = []
         self.capacity: Capacity | None = None if scheduler else self._own.capacity()
+        self.trouble = _NO_SCHEDULER if scheduler else ""  # why no job can run
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, name="distwri-watcher", daemon=True)
         self._watcher.start()
@@ -68,6 +71,7 @@ class Backend:
                     self.workers = [_status_of(address, facts) for address, facts in workers]
                     healthy = pool.health.healthy()
                     self.capacity = capacity_of(healthy) if healthy else None
+                    self.trouble = "" if healthy else _NO_WORKER
                     self._closing.wait(_WATCH_SECONDS)
-            self.workers, self.capacity = [], None
+            self.workers, self.capacity, self.trouble = [], None, _NO_SCHEDULER
             self._closing.wait(_WATCH_SECONDS)

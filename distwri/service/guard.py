@@ -10,6 +10,19 @@ from starlette.datastructures import Headers
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+_PARTS = {
+    "style": ["vendor/uPlot.min.css", "page.css"],
+    "script": [
+        "vendor/uPlot.iife.min.js",
+        "basics.js",
+        "plots.js",
+        "list.js",
+        "model.js",
+        "job.js",
+        "main.js",
+    ],
+}
+
 
 class TokenGuard:
     """Runs before routing and before any body is read, so no route can be left open by mistake."""
@@ -48,8 +61,8 @@ def _assembled() -> tuple[str, str]:
     folder = files("distwri.service") / "web"
     page = (folder / "page.html").read_text(encoding="utf-8")
     policy = "default-src 'none'; connect-src 'self'; img-src blob: data:; frame-ancestors 'none'"
-    for tag, name in (("style", "page.css"), ("script", "page.js")):
-        text = (folder / name).read_text(encoding="utf-8")
+    for tag, names in _PARTS.items():
+        text = "\n".join(folder.joinpath(name).read_text(encoding="utf-8") for name in names)
         page = page.replace(f"<{tag}></{tag}>", f"<{tag}>{text}</{tag}>")
         checksum = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
         policy += f"; {tag}-src 'sha256-{checksum}'"

@@ -1,63 +1,45 @@
 """Jobs wait in order, and each runs its coordinator on a thread once the workers have room."""
 
-import hashlib
 import logging
-import math
 import threading
-from collections.abc import Mapping
-from contextlib import closing
+import time
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from http import HTTPStatus
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
-from distwri.api.invert import invert_on
-from distwri.api.preparation import prepare_run
-from distwri.errors import Cancelled, ClusterError, DistwriError
-from distwri.formats.bundle import identity
+from distwri.errors import InputError
 from distwri.job.job import Job
-from distwri.planning.capacity import PROCESS_BYTES, Capacity
+from distwri.planning.capacity import PROCESS_BYTES
 from distwri.service.backend import Backend
 from distwri.service.records import Record, Records
+from distwri.service.refusal import Refusal
+from distwri.service.running import Running
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
+from distwri.store.journal import log_lines
+from distwri.store.run import open_run
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.5
-_ID_DIGITS = 16
-
-
-class Refusal(DistwriError):
-    """A request that the queue cannot grant, with the HTTP status that says why."""
-
-    def __init__(self, code: int, message: str) -> None:
-        super().__init__(message)
-        self.code = code
-
-
-class _Active(NamedTuple):
-    """A job whose coordinator is running."""
-
-    thread: threading.Thread
-    stop: threading.Event
-
-
-def _job_id(contents: str, key: str | None) -> str:
-    text = f"key {key}" if key else contents
-    return hashlib.sha256(text.encode()).hexdigest()[:_ID_DIGITS]
+_MEASURING_SECONDS = 3.0  # between looks at the size of a running job's folder
+_STORE_IS_GONE = "its run store has been removed; resume it, or submit it again, to run it anew"
 
 
 class JobQueue:
     def __init__(self, settings: ServiceSettings, backend: Backend) -> None:
-        self._settings, self._backend, self._disk = settings, backend, Records(settings.root)
+        self._settings, self._backend, self._disk = settings, backend, Records(settings)
         self._records = self._disk.read_all()
-        self._active: dict[str, _Active] = {}
+        self._active: dict[str, Running] = {}
+        self._deleting: set[str] = set()
         self._changed, self._closing = threading.Condition(), False
-        for status in self.statuses():
-            if status.state == "running":
-                self._update(status.id, state="queued", message="resuming after a restart")
+        for job_id, record in self._records.items():
+            if record.status.state == "running":
+                self._update(job_id, state="queued", message="resuming after a restart")
         self._dispatcher = threading.Thread(
             target=self._dispatch, name="distwri-queue", daemon=True
         )
@@ -65,150 +47,229 @@ class JobQueue:
 
     def statuses(self) -> list[Status]:
         with self._changed:
-            return sorted((r.status for r in self._records.values()), key=lambda s: s.submitted)
+            places = self._places()
+            found = [self._as_it_stands(each, places) for each in self._records.values()]
+        checked = (self._with_store_checked(each, quickly=True) for each in found)
+        return sorted(checked, key=lambda status: status.submitted)
 
     def status(self, job_id: str) -> Status:
-        if job_id not in self._records:
-            raise Refusal(HTTPStatus.NOT_FOUND, f"there is no job {job_id!r}")
-        return self._records[job_id].status
+        with self._changed:
+            status = self._as_it_stands(self._record(job_id), self._places())
+        return self._with_store_checked(status, quickly=False)
 
-    def submit(self, job: Job, name: str, key: str | None) -> Status:
-        """Queue a job. Its id follows from its key or its contents, so a repeat finds the first."""
-        # A job that was accepted in format version 1 is known by its contents without time records.
-        contents = identity(job, with_time=False)
-        earlier = self._records.get(_job_id(contents, key))
-        if earlier is None or earlier.format_version > 1:
-            contents = identity(job)
-        job_id = _job_id(contents, key)
-        if job_id not in self._records:
-            self._require_room()
-            capacity = self._backend.capacity or Capacity(1, math.inf)
-            needed = prepare_run(job).worker_bytes(capacity) - PROCESS_BYTES
-            with self._changed:
-                if job_id not in self._records:
-                    self._require_room()
-                    status = Status(job_id, name, "queued", datetime.now(UTC).isoformat())
-                    self._disk.write_job(job_id, job)
-                    self._store(Record(status, contents, needed, self._next_turn()))
-        if self._records[job_id].identity != contents:
-            raise Refusal(
-                HTTPStatus.CONFLICT, f"the key {key!r} belongs to a different job, {job_id}"
-            )
-        return self.resume(job_id)
+    def find(self, job_id: str) -> Record | None:
+        return self._records.get(job_id)
+
+    def job(self, job_id: str) -> Job:
+        return self._disk.read_job(self._record(job_id))
+
+    def tables(self, job_id: str) -> dict[str, Any]:
+        """The job's settings, as its file would have them."""
+        return self._disk.read_tables(self._record(job_id))
+
+    def log(self, job_id: str) -> list[str]:
+        status = self.status(job_id)
+        if (running := self._active.get(job_id)) and running.journal.lines:
+            return log_lines(running.journal.lines)
+        with suppress(InputError):
+            if lines := open_run(self._settings.run_location(job_id)).log:
+                return lines
+        said = [("warning", text) for text in status.warnings]  # it has not come to have a store
+        said += [("error", status.message)] if status.state == "failed" else []
+        return log_lines([status.finished or status.submitted, *line] for line in said)
+
+    def add(self, record: Record, bundle: Path) -> Record:
+        """Return the record that has this id now: another may have been quicker."""
+        job_id, size = record.status.id, bundle.stat().st_size
+        self._disk.flush(bundle)
+        with self._changed:
+            if job_id not in self._records:
+                self.require_room(2 * size)  # its run will hold a copy of its inputs
+                self._disk.take_job(job_id, bundle)
+                status = replace(record.status, disk_bytes=size)
+                self._store(replace(record, status=status, turn=self._next_turn()))
+            return self._records[job_id]
 
     def cancel(self, job_id: str) -> Status:
         with self._changed:
-            if not self.status(job_id).ended:
-                self._update(job_id, state="cancelled", message="cancelled on request")
-                if job_id in self._active:
-                    self._active[job_id].stop.set()
-            return self.status(job_id)
+            self._stop(job_id, "cancelled", "cancelled on request")
+        return self.status(job_id)
 
     def resume(self, job_id: str) -> Status:
+        if self.status(job_id).state in ("failed", "cancelled"):
+            with self._changed:
+                if (record := self._record(job_id)).status.ended:
+                    self._queue_again(record)
+        return self.status(job_id)
+
+    def extend(self, job_id: str, iterations: int) -> Status:
+        """Raise the job's `iterations`. One that is running goes on from its last checkpoint."""
         with self._changed:
-            if self.status(job_id).state in ("failed", "cancelled"):
-                self._require_room()
-                record = self._records[job_id]
-                status = replace(record.status, state="queued", message="")
-                self._store(replace(record, status=status, turn=self._next_turn()))
-            return self.status(job_id)
+            if iterations < (before := self.tables(job_id)["inversion"]["iterations"]):
+                raise InputError(f"job {job_id} has {before} iterations already; ask for more")
+            if iterations > before:
+                self._queue_again(replace(self._record(job_id), iterations=iterations))
+                if job_id in self._active:
+                    self._active[job_id].stop.set()
+        return self.resume(job_id)
+
+    def delete(self, job_id: str) -> None:
+        with self._changed:
+            self._stop(job_id, "cancelled", "it is being deleted")
+            running = self._active.get(job_id)
+            self._deleting.add(job_id)
+        try:
+            if running is not None and running.thread is not None:
+                running.thread.join()
+            self._disk.remove(job_id)
+            with self._changed:
+                self._records.pop(job_id, None)
+            log.info("job %s is deleted", job_id)
+        finally:
+            self._deleting.discard(job_id)
+
+    def require_room(self, more_bytes: int = 0) -> None:
+        if len(self._places()) >= self._settings.most_queued:
+            raise Refusal(
+                HTTPStatus.TOO_MANY_REQUESTS,
+                f"the queue is full, at its limit of {self._settings.most_queued} jobs",
+            )
+        if reason := self._disk_trouble(more_bytes):
+            raise Refusal(HTTPStatus.INSUFFICIENT_STORAGE, reason)
+
+    @property
+    def trouble(self) -> str:
+        """Why no job can start now, if there is a reason."""
+        return self._backend.trouble or self._disk_trouble(0)
 
     def close(self) -> None:
         """Stop the coordinators. Their records say running, so the next start resumes them."""
         with self._changed:
             self._closing, active = True, list(self._active.values())
             self._changed.notify_all()
-        for _, stop in active:
-            stop.set()
-        for thread in (self._dispatcher, *(thread for thread, _ in active)):
+        for running in active:
+            running.stop.set()
+        for thread in filter(None, [self._dispatcher, *(each.thread for each in active)]):
             thread.join()
 
+    def _record(self, job_id: str) -> Record:
+        if (record := self._records.get(job_id)) is None:
+            raise Refusal(HTTPStatus.NOT_FOUND, f"there is no job {job_id!r}")
+        return record
+
+    def _as_it_stands(self, record: Record, places: dict[str, int]) -> Status:
+        status = record.status
+        if status.state == "queued":
+            return replace(status, place=places[status.id], message=self.trouble or status.message)
+        if status.state == "running" and (running := self._active.get(status.id)):
+            return replace(status, message=self._backend.trouble, **running.news)
+        return status
+
+    def _with_store_checked(self, status: Status, quickly: bool) -> Status:
+        """The record stays as it is, since a disk that is not mounted may come back."""
+        if status.state != "done" or not self._disk.lacks_run(status.id, quickly):
+            return status
+        return replace(status, state="failed", message=_STORE_IS_GONE, verdict=None)
+
     def _dispatch(self) -> None:
-        with self._changed:
-            while not self._closing:
-                waiting = [r for r in self._queued() if r.status.id not in self._active]
-                first = min(waiting, key=lambda record: record.turn, default=None)
-                if first is None or not self._fits(first):
+        while not self._closing:
+            self._watch_the_disk()
+            with self._changed:
+                waiting = (job_id for job_id in self._places() if job_id not in self._active)
+                first = next(waiting, None)
+                if first is not None and self._fits(self._records[first]):
+                    self._start(first)
+                elif not self._closing:
                     self._changed.wait(_POLL_SECONDS)
-                    continue
-                job_id, stop = first.status.id, threading.Event()
-                self._update(job_id, state="running", message="")
-                thread = threading.Thread(
-                    target=self._run, args=(job_id, stop), name=f"job {job_id}", daemon=True
-                )
-                self._active[job_id] = _Active(thread, stop)
-                thread.start()
 
     def _fits(self, record: Record) -> bool:
         """Whether the workers have room for this job. One that would run alone always may."""
-        capacity = self._backend.capacity
-        if capacity is None or len(self._active) >= self._settings.most_running:
+        capacity, is_full = self._backend.capacity, len(self._active) >= self._settings.most_running
+        if capacity is None or is_full or self._closing or self._disk_trouble(0):
             return False
         taken = sum(self._records[job_id].worker_bytes for job_id in self._active)
         return not self._active or PROCESS_BYTES + taken + record.worker_bytes <= capacity.memory
 
-    def _run(self, job_id: str, stop: threading.Event) -> None:
-        outcome: dict[str, Any] = {}
-        try:
-            with closing(self._backend.pool(stop)) as pool:
-                job, out = self._disk.read_job(job_id), self._settings.run_location(job_id)
-                run = invert_on(pool, job, out, partial(self._progress, job_id))
-            self._progress(job_id, run.history.isel(iteration=-1).variables)
-            outcome = {"state": "done", "message": run.message, "verdict": run.verdict}
-        except Cancelled:
-            pass
-        except ClusterError:
-            outcome = {"state": "queued", "message": "waiting for the scheduler to come back"}
-        except Exception as error:  # one job's failure must not stop the service
-            log.warning(
-                "job %s failed: %s", job_id, error, exc_info=not isinstance(error, DistwriError)
-            )
-            outcome = {"state": "failed", "message": str(error) or type(error).__name__}
+    def _start(self, job_id: str) -> None:
+        started = self._records[job_id].status.started or _now()
+        self._update(job_id, state="running", message="", started=started)
+        self._active[job_id] = running = Running()
+        running.thread = threading.Thread(
+            target=self._run, args=(job_id, running), name=f"job {job_id}", daemon=True
+        )
+        running.thread.start()
+
+    def _run(self, job_id: str, running: Running) -> None:
+        out = self._settings.run_location(job_id)
+        outcome = running.run(partial(self.job, job_id), self._backend.pool, out)
+        news = running.news | {"seconds_left": None, "disk_bytes": self._disk.bytes_of(job_id)}
         with self._changed:
             del self._active[job_id]
-            if stop.is_set():  # whoever stopped the job has said what state it is in
-                outcome = {}
-            self._update(job_id, **outcome)
+            # Whoever stopped the job has said what state it is in.
+            self._update(job_id, **news if running.stop.is_set() else news | outcome)
 
-    def _progress(self, job_id: str, row: Mapping[Any, Any]) -> None:
-        """Note a job's latest iteration, in memory only: the run store has the same on disk."""
-        with self._changed:
-            record = self._records[job_id]
-            status = replace(
-                record.status, iteration=int(row["iteration"]), objective=float(row["objective"])
-            )
-            self._records[job_id] = replace(record, status=status)
+    def _stop(self, job_id: str, state: str, message: str) -> None:
+        if not self._record(job_id).status.ended:
+            self._update(job_id, state=state, message=message)
+            if job_id in self._active:
+                self._active[job_id].stop.set()
+
+    def _queue_again(self, record: Record) -> None:
+        if record.status.id in self._deleting:
+            raise Refusal(HTTPStatus.CONFLICT, f"job {record.status.id} is being deleted")
+        self.require_room()
+        status = replace(record.status, state="queued", message="", verdict=None, finished=None)
+        turn = self._next_turn() if record.status.ended else record.turn
+        self._store(replace(record, status=status, turn=turn))
+
+    def _watch_the_disk(self) -> None:
+        """Stop the jobs that are running once they have filled what the operator allows."""
+        for job_id, running in list(self._active.items()):
+            if time.monotonic() - running.measured > _MEASURING_SECONDS:
+                size, running.measured = self._disk.bytes_of(job_id), time.monotonic()
+                with self._changed:
+                    if job_id in self._active:
+                        record = self._records[job_id]
+                        status = replace(record.status, disk_bytes=size)
+                        self._records[job_id] = replace(record, status=status)
+                        if status.state == "running" and (reason := self._disk_trouble(0)):
+                            self._stop(job_id, "failed", f"{reason}, and then resume this one")
+
+    def _disk_trouble(self, more_bytes: int) -> str:
+        if (most := self._settings.disk_bytes) is None:
+            return ""
+        used = sum(record.status.disk_bytes or 0 for record in list(self._records.values()))
+        if used + more_bytes <= most:
+            return ""
+        return f"the service may fill only {most >> 20:,} MiB of its disk; delete some jobs"
 
     def _update(self, job_id: str, **changes: Any) -> None:
         """Change a status. On a full disk it still changes in memory, where clients see it."""
         with self._changed:
-            record = self._records[job_id]
-            self._records[job_id] = record = replace(
-                record, status=replace(record.status, **changes)
-            )
+            status = replace((record := self._records[job_id]).status, **changes)
+            if "state" in changes:
+                status = replace(status, finished=_now() if status.ended else None)
+                log.info("job %s is %s", job_id, status.state)
+            self._records[job_id] = record = replace(record, status=status)
             try:
                 self._store(record)
             except OSError as error:
                 log.warning("the record of job %s cannot be written: %s", job_id, error)
-            if changes:
-                log.info("job %s is %s", job_id, record.status.state)
 
     def _store(self, record: Record) -> None:
         self._changed.notify_all()
         self._disk.write(record)
         self._records[record.status.id] = record
 
-    def _queued(self) -> list[Record]:
-        return [
-            record for record in list(self._records.values()) if record.status.state == "queued"
-        ]
+    def _places(self) -> dict[str, int]:
+        """Of the queued jobs, in order."""
+        queued = (each for each in list(self._records.values()) if each.status.state == "queued")
+        in_turn = sorted(queued, key=lambda record: record.turn)
+        return {record.status.id: place for place, record in enumerate(in_turn, 1)}
 
     def _next_turn(self) -> int:
         return 1 + max((record.turn for record in self._records.values()), default=0)
 
-    def _require_room(self) -> None:
-        if len(self._queued()) >= self._settings.most_queued:
-            raise Refusal(
-                HTTPStatus.TOO_MANY_REQUESTS,
-                f"the queue is full, at its limit of {self._settings.most_queued} jobs",
-            )
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")

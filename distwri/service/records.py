@@ -2,14 +2,23 @@
 
 import json
 import logging
-from dataclasses import asdict, dataclass
+import os
+import shutil
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from distwri.errors import InputError
-from distwri.formats.bundle import read_bundle, write_bundle
+from distwri.formats.bundle import bundle_outline, read_bundle
 from distwri.formats.files import replacing
-from distwri.job.job import Job
+from distwri.formats.remote import as_os_errors, is_url
+from distwri.job.job import SETTINGS, Job
+from distwri.service.settings import ServiceSettings
 from distwri.status import Status
+from distwri.store.durable import flush, flush_folders
+from distwri.store.layout import ROOT_KEY, read_root
+from distwri.store.place import Folder, place_of
 
 log = logging.getLogger(__name__)
 
@@ -23,11 +32,12 @@ class Record:
     worker_bytes: float  # the memory that it adds to each worker
     turn: int  # its place in the queue
     format_version: int = FORMAT_VERSION  # with which the job was accepted
+    iterations: int | None = None  # in place of the job's own, once it has been extended
 
 
 class Records:
-    def __init__(self, root: Path) -> None:
-        self._folder = root / "jobs"
+    def __init__(self, settings: ServiceSettings) -> None:
+        self._settings, self._folder = settings, settings.root / "jobs"
 
     def read_all(self) -> dict[str, Record]:
         records = {}
@@ -36,7 +46,10 @@ class Records:
                 fields = json.loads(path.read_bytes())
                 version = fields["format_version"]
                 if version <= FORMAT_VERSION:
-                    records[path.parent.name] = Record(Status(**fields.pop("status")), **fields)
+                    status = Status(**fields.pop("status") | {"id": path.parent.name})
+                    if status.disk_bytes is None or not status.ended:
+                        status = replace(status, disk_bytes=self.bytes_of(status.id))
+                    records[status.id] = Record(status, **fields)
             except (ValueError, KeyError, TypeError, AttributeError):
                 log.warning("%s is damaged; submit that job again to go on with it", path)
                 continue
@@ -48,9 +61,55 @@ class Records:
         with replacing(self._folder / record.status.id / "record.json") as scratch:
             scratch.write_text(json.dumps(asdict(record)))
 
-    def write_job(self, job_id: str, job: Job) -> None:
-        with replacing(self._folder / job_id / "job.zip") as scratch, scratch.open("wb") as file:
-            write_bundle(job, file)
+    def flush(self, bundle: Path) -> None:
+        with bundle.open("rb+") as file:
+            flush(file.fileno())
 
-    def read_job(self, job_id: str) -> Job:
-        return read_bundle(self._folder / job_id / "job.zip", Path, float("inf"))
+    def take_job(self, job_id: str, bundle: Path) -> None:
+        (self._folder / job_id).mkdir(parents=True, exist_ok=True)
+        shutil.move(bundle, self._folder / job_id / "job.zip")
+        flush_folders([self._folder / job_id, self._folder])
+
+    def read_job(self, record: Record) -> Job:
+        job = read_bundle(self._folder / record.status.id / "job.zip", Path, float("inf"))
+        if record.iterations is None:
+            return job
+        return replace(job, inversion=job.inversion.replace(iterations=record.iterations))
+
+    def read_tables(self, record: Record) -> dict[str, Any]:
+        tables, shapes = bundle_outline(self._folder / record.status.id / "job.zip", float("inf"))
+        given = {
+            name: table.model_dump(
+                mode="json", exclude_none=True, exclude_unset=name not in SETTINGS
+            )
+            for name, table in tables.items()
+        }
+        given["model"]["shape"] = shapes["model"]
+        if record.iterations is not None:
+            given["inversion"]["iterations"] = record.iterations
+        return given
+
+    def lacks_run(self, job_id: str, quickly: bool) -> bool:
+        """To ask S3 takes too long for a list of jobs."""
+        location = self._settings.run_location(job_id)
+        if not is_url(location):
+            return not Path(location, ROOT_KEY).exists()
+        with suppress(OSError, InputError), as_os_errors():
+            return not quickly and read_root(place_of(location).store, str(location)) is None
+        return False
+
+    def bytes_of(self, job_id: str) -> int:
+        """Of its folder, and of its run store if that is on a disk."""
+        run, total = self._settings.run_location(job_id), 0
+        elsewhere = [] if self._settings.runs is None or is_url(run) else [Path(run)]
+        for folder in (self._folder / job_id, *elsewhere):
+            for parent, _, names in os.walk(folder):
+                for name in names:
+                    with suppress(OSError):  # a run removes its old checkpoints
+                        total += Path(parent, name).lstat().st_size
+        return total
+
+    def remove(self, job_id: str) -> None:
+        """The record goes last, so that a job whose removal fails is still there to try again."""
+        place_of(self._settings.run_location(job_id)).remove()
+        Folder(self._folder / job_id).remove()

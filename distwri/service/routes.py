@@ -1,75 +1,57 @@
-"""The HTTP interface."""
+"""The HTTP interface: the routes that take, list and steer jobs."""
 
 import math
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from pathlib import Path
-from typing import IO, Annotated, Any
+from typing import Annotated, Any
 
-from fastapi import Depends, FastAPI, Header, Query, Request, Response
+from fastapi import Depends, FastAPI, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect
 
 import distwri
 from distwri.errors import DistwriError, InputError
-from distwri.formats.bundle import read_bundle
+from distwri.planning.capacity import Capacity
+from distwri.service import admitting
 from distwri.service.backend import Backend, WorkerStatus
 from distwri.service.guard import TokenGuard, web_page
-from distwri.service.queue import JobQueue, Refusal
+from distwri.service.intake import Intake
+from distwri.service.queue import JobQueue
+from distwri.service.refusal import Refusal
+from distwri.service.run_routes import ZIP, run_routes
 from distwri.service.settings import ServiceSettings
-from distwri.status import Status
-from distwri.store.archive import pack_run
-from distwri.store.run import Run, open_run, variables_of
+from distwri.status import LONGEST_NAME, Status
 
-_ZIP = {"content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}}}
-_CHUNK_BYTES = 2**20
-_drawing = threading.Lock()  # Matplotlib's text layout is not safe across threads
-_validating = threading.Lock()  # so that uploads do not multiply the memory that one may take
+_MOST_ITERATIONS = 10**9
 
 
 def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, token: str) -> FastAPI:
     # The interactive documentation pages would load scripts from outside.
     app = FastAPI(title="distwri", version=distwri.__version__, docs_url=None, redoc_url=None)
     app.add_middleware(TokenGuard, token=token)
-    for kind in (DistwriError, OSError, ClientDisconnect):
+    for kind in (DistwriError, OSError, MemoryError, ClientDisconnect, RequestValidationError):
         app.add_exception_handler(kind, _explain)
 
     @app.get("/health")
     async def health() -> dict[str, str]:
-        """The one route that needs no token."""
-        return {"status": "ok"}
+        """The one route that needs no token. It answers with 200 even while jobs cannot run."""
+        return {"status": "waiting", "reason": queue.trouble} if queue.trouble else {"status": "ok"}
 
     app.router.dependencies.append(Depends(HTTPBearer()))  # for OpenAPI; the guard does the check
-
-    def stored_run(job_id: str) -> Run:
-        queue.status(job_id)  # refuses an unknown id
-        try:
-            run = open_run(settings.run_location(job_id))
-        except InputError:
-            run = None
-        if run is None or not run.rows:
-            raise Refusal(HTTPStatus.CONFLICT, f"job {job_id} has stored no result yet")
-        return run
-
-    def accept(upload: Path, name: str, key: str | None) -> Status:
-        with _validating:
-            return queue.submit(
-                read_bundle(upload, settings.locate, settings.upload_bytes), name, key
-            )
 
     @app.get("/", response_class=HTMLResponse)
     def page() -> HTMLResponse:
         return web_page()
 
-    @app.post("/jobs", openapi_extra={"requestBody": _ZIP})
+    @app.post("/jobs", openapi_extra={"requestBody": ZIP})
     async def submit(
         request: Request,
-        name: Annotated[str, Query(max_length=200)] = "",
-        key: Annotated[str | None, Query(max_length=200)] = None,
+        name: Annotated[str, Query(max_length=LONGEST_NAME)] = "",
+        key: Annotated[str | None, Query(max_length=LONGEST_NAME)] = None,
         content_length: Annotated[int, Header()] = 0,
     ) -> Status:
         """Queue a job, given as a zip of job.json and .npy arrays. A repeat returns the first."""
@@ -87,7 +69,8 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
                     if file.tell() + len(chunk) > settings.upload_bytes:
                         raise too_large
                     file.write(chunk)
-            return await run_in_threadpool(accept, upload, name, key)
+            intake = Intake(settings, backend.capacity or Capacity(1, math.inf))
+            return await run_in_threadpool(admitting.submit, queue, intake, upload, name, key)
 
     @app.get("/jobs")
     def jobs() -> list[Status]:
@@ -97,6 +80,12 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
     def status(job_id: str) -> Status:
         return queue.status(job_id)
 
+    @app.delete("/jobs/{job_id}")
+    def delete(job_id: str) -> dict[str, str]:
+        """Stop the job if it runs, and remove all that it has stored."""
+        queue.delete(job_id)
+        return {"deleted": job_id}
+
     @app.post("/jobs/{job_id}/cancel")
     def cancel(job_id: str) -> Status:
         return queue.cancel(job_id)
@@ -105,81 +94,35 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
     def resume(job_id: str) -> Status:
         return queue.resume(job_id)
 
-    @app.get("/jobs/{job_id}/history")
-    def history(job_id: str) -> dict[str, list[int | float | None]]:
-        """The stored history by column, with null for an infinite penalty."""
-        columns = stored_run(job_id).history.variables.items()
-        return {
-            str(name): [value if math.isfinite(value) else None for value in column.values.tolist()]
-            for name, column in columns
-        }
+    @app.post("/jobs/{job_id}/extend")
+    def extend(job_id: str, iterations: Annotated[int, Query(ge=0, le=_MOST_ITERATIONS)]) -> Status:
+        """Raise the job's `iterations` to this number, and go on with it."""
+        return queue.extend(job_id, iterations)
 
-    @app.get("/jobs/{job_id}/variables")
-    def variables(job_id: str) -> list[str]:
-        """What `model.png` can draw; the first is its default."""
-        return variables_of(stored_run(job_id))
+    @app.get("/jobs/{job_id}/log")
+    def log(job_id: str) -> list[str]:
+        return queue.log(job_id)
 
-    @app.get("/jobs/{job_id}/model.png", response_class=Response)
-    def model_picture(
-        job_id: str,
-        iteration: Annotated[int | None, Query(ge=0)] = None,
-        variable: str | None = None,
-    ) -> Response:
-        run = stored_run(job_id)
-        if variable not in (None, *variables_of(run)):
-            raise Refusal(HTTPStatus.NOT_FOUND, f"job {job_id} has no variable of that name")
-        if iteration is not None and iteration >= run.rows:
-            raise Refusal(
-                HTTPStatus.NOT_FOUND, f"job {job_id} has stored iterations up to {run.rows - 1}"
-            )
-        from distwri.report.run_figures import model_figure
-
-        row = run.rows - 1 if iteration is None else iteration
-        return _png(lambda: model_figure(run, row, variable=variable))
-
-    @app.get("/jobs/{job_id}/convergence.png", response_class=Response)
-    def convergence_picture(job_id: str) -> Response:
-        run = stored_run(job_id)
-        from distwri.report.convergence import convergence_figure
-
-        return _png(lambda: convergence_figure(run))
-
-    @app.get("/jobs/{job_id}/run.zip", response_class=Response, responses={200: _ZIP})
-    def download(job_id: str) -> StreamingResponse:
-        """The run store as it stands."""
-        location = stored_run(job_id).location
-        file = tempfile.TemporaryFile(dir=settings.root / "uploads")  # noqa: SIM115  # _chunks closes it
-        pack_run(location, file)
-        size = {"Content-Length": str(file.tell())}
-        return StreamingResponse(_chunks(file), headers=size, media_type="application/zip")
+    @app.get("/jobs/{job_id}/settings")
+    def job_settings(job_id: str) -> dict[str, Any]:
+        return queue.tables(job_id)
 
     @app.get("/workers")
     def workers() -> list[WorkerStatus]:
         return backend.workers
 
+    app.include_router(run_routes(settings, queue))
     return app
 
 
 def _explain(request: Request, error: Exception) -> JSONResponse:
+    code, detail = 500, str(error) or "the service is out of memory"
     if isinstance(error, Refusal):
         code = error.code
     elif isinstance(error, InputError):
         code = HTTPStatus.BAD_REQUEST
-    else:
-        code = HTTPStatus.INTERNAL_SERVER_ERROR
-    return JSONResponse({"detail": str(error)}, code)
-
-
-def _png(draw: Callable[[], Any]) -> Response:
-    """Matplotlib is imported only for the first picture, so that the service starts sooner."""
-    from distwri.report.page import Picture
-
-    with _drawing:
-        return Response(Picture.of("", draw()).png, media_type="image/png")
-
-
-def _chunks(file: IO[bytes]) -> Iterator[bytes]:
-    with file:
-        file.seek(0)
-        while chunk := file.read(_CHUNK_BYTES):
-            yield chunk
+    elif isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        problem = first["msg"].removeprefix("String ").removeprefix("Input ")
+        code, detail = 422, f"`{first['loc'][-1]}` {problem[:1].lower()}{problem[1:]}"
+    return JSONResponse({"detail": detail}, code)

@@ -9,7 +9,6 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import uvicorn
-from filelock import FileLock, Timeout
 
 from distwri.errors import DistwriError, InputError
 from distwri.formats.files import replacing
@@ -17,6 +16,7 @@ from distwri.service.backend import Backend
 from distwri.service.queue import JobQueue
 from distwri.service.routes import create_app
 from distwri.service.settings import ServiceSettings
+from distwri.store.lock import lock_at
 from distwri.store.place import place_of
 
 log = logging.getLogger(__name__)
@@ -51,14 +51,12 @@ def serve(
 
 def _take_root(root: Path) -> ExitStack:
     """Keep a second service off this root, and clear what a killed one was receiving."""
-    lock, held = FileLock(root / "service.lock"), ExitStack()
-    uploads = root / "uploads"
+    held, uploads = ExitStack(), root / "uploads"
     try:
-        root.mkdir(parents=True, exist_ok=True)
-        held.enter_context(lock.acquire(timeout=0))
-        uploads.mkdir(exist_ok=True)
-    except Timeout:
-        raise InputError(f"another service is using {root}") from None
+        uploads.mkdir(parents=True, exist_ok=True)
+        if not (lock := lock_at(root / "service.lock")).acquire():
+            raise InputError(f"another service is using {root}")
+        held.callback(lock.release)
     except OSError as error:
         raise InputError(f"{root} cannot be the service's root ({error.strerror})") from None
     for unfinished in uploads.glob("distwri-*"):

@@ -17,6 +17,7 @@ class ServiceSettings:
     upload_bytes: int = 2**30  # packed, and unpacked
     most_queued: int = 100
     most_running: int = 4
+    disk_bytes: int | None = None  # that all the jobs and their runs may take together
 
     def run_location(self, job_id: str) -> PathLike:
         if self.runs is None:

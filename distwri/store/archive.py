@@ -1,7 +1,10 @@
 """A run store as one zip file, for downloading."""
 
+import io
+import json
 import tempfile
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,21 +17,52 @@ from distwri.store.layout import ROOT_KEY, read_root
 from distwri.store.place import LOCK_KEY, Folder, place_of
 
 
-def pack_run(location: PathLike, file: IO[bytes]) -> None:
-    """The root goes first: all that it points to is written by then, even in a live store."""
-    store = place_of(location).store
-    with zipfile.ZipFile(file, "w") as archive:
+class _Pipe(io.RawIOBase):
+    """Holds what has been written only until it is taken."""
 
-        def add(key: str) -> None:
-            if (value := sync(store.get(key, default_buffer_prototype()))) is not None:
-                archive.writestr(key, value.to_bytes())
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
 
-        add(ROOT_KEY)
-        keys = [key for key in collect_aiterator(store.list()) if key != ROOT_KEY]
-        keys.sort(key=lambda key: not key.startswith("checkpoints"))  # a run deletes those soonest
-        for key in keys:
-            if not key.startswith(LOCK_KEY) and not key.endswith(".partial"):
-                add(key)
+    def writable(self) -> bool:
+        return True
+
+    def write(self, part: Any) -> int:
+        self._parts.append(bytes(part))
+        return len(part)
+
+    def take(self) -> bytes:
+        parts, self._parts = self._parts, []
+        return b"".join(parts)
+
+
+def packed_run(location: PathLike) -> Iterator[bytes]:
+    """Yield the zip file bit by bit, so that it needs no room on a disk.
+
+    The root goes first: all that it points to is written by then, even in a live store.
+    """
+    store, pipe = place_of(location).store, _Pipe()
+
+    def read(key: str) -> bytes | None:
+        value = sync(store.get(key, default_buffer_prototype()))
+        return None if value is None else value.to_bytes()
+
+    with zipfile.ZipFile(pipe, "w") as archive:
+        root = json.loads(read(ROOT_KEY) or b"")
+        if root["attributes"]["state"] == "running":  # no lock can show that in a copy
+            root["attributes"]["is_copy"] = True
+        archive.writestr(ROOT_KEY, json.dumps(root))
+        keys = [key for key in collect_aiterator(store.list()) if _is_packed(key)]
+        # A run deletes its checkpoints soonest, so those are all read before any is sent.
+        for key in sorted(keys, key=lambda key: not key.startswith("checkpoints")):
+            if (value := read(key)) is not None:
+                archive.writestr(key, value)
+            if not key.startswith("checkpoints"):
+                yield pipe.take()
+    yield pipe.take()
+
+
+def _is_packed(key: str) -> bool:
+    return key != ROOT_KEY and not key.startswith(LOCK_KEY) and not key.endswith(".partial")
 
 
 def unpack_run(file: IO[bytes], out: Path) -> None:
@@ -48,9 +82,15 @@ def unpack_run(file: IO[bytes], out: Path) -> None:
 
 def _require_replaceable(old: Folder, new: dict[str, Any]) -> None:
     stored = read_root(old.store, old.name)
-    if stored is None or any(stored[key] != new[key] for key in ("job", "inputs")):
+    if stored is None or _job_of(stored) != _job_of(new):
         raise InputError(f"{old.name} exists and is not a copy of this run; name another place")
     progress = [max(map(int, each["checkpoints"]), default=-1) for each in (stored, new)]
     if progress[0] > progress[1] or not old.try_lock():
         raise InputError(f"{old.name} has gone further than the service's run; name another place")
     old.unlock()
+
+
+def _job_of(attributes: dict[str, Any]) -> tuple[Any, ...]:
+    """Whether it has been extended or not."""
+    tables = attributes["job"]
+    return tables | {"inversion": tables["inversion"] | {"iterations": 0}}, attributes["inputs"]

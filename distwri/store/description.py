@@ -42,13 +42,22 @@ class Description:
             "checkpoints": [],
         }
 
+    @property
+    def iterations(self) -> int:
+        return self.tables["inversion"]["iterations"]
+
     def differences(self, attributes: Mapping[str, Any]) -> list[str]:
-        """Name the settings and arrays in which a stored job differs from this one."""
+        """Name the settings and arrays in which a stored job differs from this one.
+
+        To ask for more iterations makes no difference.
+        """
         changed = []
         for name, own in self.tables.items():
             stored = attributes["job"].get(name, {})
             if name in SETTINGS:  # a key that a later release added counts as its default
                 stored = SETTINGS[name](**stored).stored()
+            if name == "inversion" and stored["iterations"] < self.iterations:
+                own = own | {"iterations": stored["iterations"]}
             if name == "survey" and attributes["format_version"] == 1:
                 own = {"source": "unit", **own}  # what it wrote for a source that was not named
             if name == "solver" and attributes["format_version"] == 1:

@@ -1,5 +1,6 @@
 """Where a store lives, and the lock that keeps it to one writer."""
 
+import shutil
 from pathlib import Path
 from typing import Protocol
 
@@ -33,6 +34,9 @@ class Place(Protocol):
     def has_writer(self) -> bool: ...
 
     def unlock(self) -> None: ...
+
+    def remove(self) -> None:
+        """Delete the store, and nothing that a link in it points to."""
 
 
 def place_of(location: PathLike) -> Place:
@@ -80,6 +84,12 @@ class Folder:
             self._lock.release()
         self._lock = None
 
+    def remove(self) -> None:
+        if self._path.is_symlink():
+            self._path.unlink()
+        elif self._path.exists():
+            shutil.rmtree(self._path)
+
 
 class Bucket:
     """A store on S3."""
@@ -119,3 +129,8 @@ class Bucket:
 
     def unlock(self) -> None:
         self._lease.release()
+
+    def remove(self) -> None:
+        with as_os_errors():
+            for key in self._files.find(f"{self.name}/"):
+                self._files.rm_file(key)

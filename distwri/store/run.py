@@ -1,7 +1,10 @@
 """Read a stored run, finished or not."""
 
+from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import zarr
 
 from distwri.arrays import Array, Reals
@@ -9,11 +12,13 @@ from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.job import Job, restore
+from distwri.store.journal import log_lines
 from distwri.store.layout import read_array, read_root
 from distwri.store.place import place_of
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
 
 class Run:
@@ -24,22 +29,46 @@ class Run:
         if not place.exists() or read_root(place.store, place.name) is None:
             raise InputError(f"there is no distwri run at {place.name}")
         self.location = place.name
-        self._store = place.store
+        self._place, self._store = place, place.store
         self._root = zarr.open_group(place.store, mode="r")
         self._attributes: dict[str, Any] = dict(self._root.attrs)
 
     def __repr__(self) -> str:
         return f"<Run {self.location}: {self.state}>"
 
-    @property
+    def _repr_html_(self) -> str:
+        return _overview().overview_html(self)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Return a picture of the result, its change and the convergence; save it to any `path`."""
+        figure = _overview().overview_figure(self)
+        if path is not None:
+            figure.savefig(path)
+        return figure
+
+    @cached_property
     def state(self) -> str:
-        """running, done, failed or cancelled. A run that was killed still says running."""
-        return self._attributes["state"]
+        """running, done, failed or cancelled; or interrupted, if its coordinator was killed."""
+        state = self._attributes["state"]
+        if state != "running" or self._attributes.get("is_copy") or self._place.has_writer():
+            return state
+        latest = read_root(self._store, self.location) or {}  # it may have ended just now
+        return "interrupted" if latest.get("state") == "running" else state
 
     @property
     def message(self) -> str:
         """Why the run stopped."""
         return self._attributes.get("message", "")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each warning that the run has given, once."""
+        return list(self._attributes.get("warnings", ()))
+
+    @property
+    def log(self) -> list[str]:
+        """Its messages, each with its time in UTC."""
+        return log_lines(self._attributes.get("log", ()))
 
     @property
     def choices(self) -> str:
@@ -126,6 +155,22 @@ class Run:
 
         stored = xarray.open_zarr(self._store, group=group, chunks=None)
         return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
+
+
+def _overview() -> Any:
+    """Pictures are made far above the store, and need libraries that a run itself can spare."""
+    return import_module("distwri.report.overview")
+
+
+def history_columns(run: Run) -> dict[str, Array]:
+    """As `Run.history`, without the time that xarray takes."""
+    group = run._root["history"]
+    assert isinstance(group, zarr.Group)
+    return {name: np.asarray(column[: run.rows]) for name, column in group.arrays()}
+
+
+def root_of(run: Run) -> zarr.Group:
+    return run._root
 
 
 def unknowns_of(run: Run) -> list[str]:

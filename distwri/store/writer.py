@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,24 +24,39 @@ from distwri.formats.remote import as_os_errors
 from distwri.formats.zarr_files import write_array, write_traces
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description
+from distwri.store.journal import Journal
 from distwri.store.layout import read_root, write_root
 from distwri.store.place import place_of
 
 log = logging.getLogger(__name__)
 
+_OF_THE_RESULT = "fit", "uncertainty", "narrowing"
 _HISTORY_CHUNK = 4096
 _COMMIT_SHARE = 0.05  # of the time, so that writing leaves the cores to the workers
 _PAUSE_SECONDS = 1.0, 5.0  # the least and most between commits
 _MOST_WAITING = 64  # models, before the coordinator waits for a slow store
 
 
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Of the start and of the result, at F frequencies."""
+
+    frequencies: Array
+    misfits: Array  # (2, F), as shares of what predicting nothing would give
+    phases: Array  # (2, F, K, L), of the recorded over the predicted values
+
+
 class RunWriter:
     """The one coordinator that may write a store. Checkpoints are written while it goes on."""
 
-    def __init__(self, location: PathLike, description: Description) -> None:
+    def __init__(
+        self, location: PathLike, description: Description, journal: Journal | None = None
+    ) -> None:
         """Refuse a place that holds anything but this job. Nothing is written until `begin`."""
         self._place, self._description = place_of(location), description
         self._attributes = self._stored_attributes()
+        self.journal = journal or Journal()
+        self.journal.go_on_from(self._attributes)
         self._members: dict[str, Any] = {}
         self._published: dict[str, Any] = {}  # estimates, which are written only when they change
         self._background = ThreadPoolExecutor(1, "distwri-store")
@@ -51,7 +67,13 @@ class RunWriter:
 
     @property
     def finished(self) -> bool:
-        return self._attributes.get("state") == "done"
+        return self._attributes.get("state") == "done" and not self._is_extended
+
+    @property
+    def earlier_iterations(self) -> list[int]:
+        """What the job's `iterations` has been, each time before it was raised."""
+        earlier = self._attributes.get("earlier_iterations", [])
+        return [*earlier, self._stored_iterations] if self._is_extended else earlier
 
     @property
     def fixed_choices(self) -> str | None:
@@ -74,6 +96,9 @@ class RunWriter:
                 self._members = {path: self._root[path] for path, _ in published}
             else:
                 self._write_inputs()
+            self._attributes.pop("is_copy", None)
+            if self._is_extended:
+                self._extend()
             self._checkpoints = self._root.require_group("checkpoints")
             checkpoint = self._latest_checkpoint()
             if checkpoint is not None:
@@ -94,16 +119,44 @@ class RunWriter:
         if idle:
             self._writing = self._background.submit(self._save, self._writing)
 
-    def finish(self, state: str, message: str, **attributes: Any) -> None:
+    def finish(self, state: str, message: str, fit: Fit | None = None, **attributes: Any) -> None:
         self._ending.set()
         self._wait()
+        self.journal.note(f"{state}: {message}", "error" if state == "failed" else "info")
         with self._explaining_failure():
+            if fit is not None:
+                self._members["fit"] = self._root.require_group("fit")
+                self._add("fit/frequency", fit.frequencies, ("frequency",))
+                self._add("fit/misfit", fit.misfits, ("model", "frequency"))
+                self._add(
+                    "fit/phase_residual", fit.phases, ("model", "frequency", "source", "receiver")
+                )
             self._commit(state=state, message=message, **attributes)
 
     def close(self) -> None:
         self._ending.set()
         self._background.shutdown()
         self._place.unlock()
+
+    @property
+    def _stored_iterations(self) -> int:
+        return self._attributes["job"]["inversion"]["iterations"]
+
+    @property
+    def _is_extended(self) -> bool:
+        return bool(self._attributes) and self._stored_iterations < self._description.iterations
+
+    def _extend(self) -> None:
+        """Take the new number of iterations, and withdraw all that spoke of the old result."""
+        wanted, job = self._description.iterations, self._attributes["job"]
+        log.info(
+            "going on with %d more iterations of the last stage", wanted - self._stored_iterations
+        )
+        job = job | {"inversion": job["inversion"] | {"iterations": wanted}}
+        self._attributes |= {"earlier_iterations": self.earlier_iterations, "job": job}
+        self._attributes.pop("verdict", None)
+        for path in [path for path in self._members if path.startswith(_OF_THE_RESULT)]:
+            del self._members[path]
 
     def _wait(self) -> None:
         if self._writing is not None:
@@ -136,7 +189,7 @@ class RunWriter:
         if differences := self._description.differences(attributes):
             raise InputError(
                 f"{place.name} holds a different job (it differs in {', '.join(differences)}); "
-                "name another place"
+                "name another place. To start from its result, export that as the model's `file`"
             )
         return attributes
 
@@ -234,5 +287,7 @@ class RunWriter:
 
     def _commit(self, **changes: Any) -> None:
         self._require_lock()
-        write_root(self._place.store, self._attributes | changes, self._members)
+        write_root(
+            self._place.store, self._attributes | changes | self.journal.attributes(), self._members
+        )
         self._attributes |= changes

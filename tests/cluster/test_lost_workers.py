@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from distributed import Client
@@ -225,14 +226,13 @@ def test_memory_stays_flat_over_many_evaluations_and_products(client, workers, s
     job = replace(
         job, survey=job.survey.at_frequencies([5]), solver=distwri.Solver(engine="superlu")
     )
+    sizes = []
     with distwri.Objective(job, scheduler=client) as objective:
-        for count in range(200):
+        for count in range(1, 201):
             model = objective.start * (1 + 1e-6 * count)
             objective.hessian_product(model, objective.evaluate(model).gradient)
-            if count == 50:
-                before = [process.memory_info().rss for process in watched]
-        growth = [
-            process.memory_info().rss - was for process, was in zip(watched, before, strict=True)
-        ]
-    # Keeping one model for each call would add 9 MB; one factor for each, over 300 MB.
-    assert max(growth) < 3.6e6, growth
+            if count in (50, 125, 200):
+                sizes.append([process.memory_info().rss for process in watched])
+    # A leak shows in both spans, where the heap's growing by a step shows in one.
+    # Keeping one model for each call would add 4.5 MB to each; one factor for each, over 150 MB.
+    assert np.diff(sizes, axis=0).min(axis=0).max() < 1.8e6, sizes

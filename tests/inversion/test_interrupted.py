@@ -8,7 +8,7 @@ import sys
 
 import pytest
 import xarray
-from zarr.storage import LocalStore
+from distwri.store.durable import DurableStore
 
 import distwri
 from distwri.store import writer
@@ -31,9 +31,9 @@ writer._MOST_WAITING, writer._PAUSE_SECONDS = 0, (0, 0)
 """
 KILL_AT_WRITE = f"""{CHECKPOINT_EVERY_ITERATION}
 import os, signal, sys
-from zarr.storage import LocalStore
+from distwri.store.durable import DurableStore
 
-fatal_key, write = sys.argv.pop(), LocalStore.set
+fatal_key, write = sys.argv.pop(), DurableStore.set
 
 async def write_or_die(store, key, value):
     if key == fatal_key:
@@ -41,7 +41,7 @@ async def write_or_die(store, key, value):
         os.kill(os.getpid(), signal.SIGKILL)
     await write(store, key, value)
 
-LocalStore.set = write_or_die
+DurableStore.set = write_or_die
 main()
 """
 
@@ -57,7 +57,7 @@ def test_a_store_resumes_from_after_any_write(tmp_path, monkeypatch):
     """A copy of the store after each write is what a kill at that moment would leave."""
     monkeypatch.setattr(writer, "_MOST_WAITING", 0)
     monkeypatch.setattr(writer, "_PAUSE_SECONDS", (0, 0))
-    job, write, keys = with_settings(small_job(), iterations=2), LocalStore.set, []
+    job, write, keys = with_settings(small_job(), iterations=2), DurableStore.set, []
 
     async def write_and_copy(store, key, value):
         await write(store, key, value)
@@ -67,7 +67,7 @@ def test_a_store_resumes_from_after_any_write(tmp_path, monkeypatch):
             shutil.copytree(store.root, tmp_path / "copies" / str(len(keys)), ignore=unfinished)
 
     with monkeypatch.context() as patched:
-        patched.setattr(LocalStore, "set", write_and_copy)
+        patched.setattr(DurableStore, "set", write_and_copy)
         whole = distwri.invert(job, tmp_path / "whole")
     copies = list((tmp_path / "copies").iterdir())
     assert len(copies) > 30

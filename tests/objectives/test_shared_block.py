@@ -22,13 +22,16 @@ from tests.teams import on_members
 
 @cache
 def problem_on(kind):
-    """Random data, with stations all over the grid, so that some lie on the separators."""
+    """Data from a faster model, with stations all over the grid, so that some lie on the separators."""
     shape = (9, 12, 13) if kind == "cube" else (30, 47)
     random, sides = np.random.default_rng(1), 20.0 * (np.array(shape) - 1)
     sources, receivers = (sides * random.uniform(0.3, 1, (n, len(shape))) for n in (7, 9))
-    data = random.standard_normal((1, 7, 9, 2)) @ [1e-2, 1e-2j]
-    data[0, 2, 3] = np.nan
     model = distwri.Model(random.uniform(1900, 2300, shape), 20.0)
+    faster = distwri.Job(
+        replace(model, values=1.03 * model.values), distwri.Survey([12.0], sources, receivers)
+    )
+    data = distwri.simulate(faster).data
+    data[0, 2, 3] = np.nan
     job = distwri.Job(
         model,
         distwri.Survey([12.0], sources, receivers, data=data),

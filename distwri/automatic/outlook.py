@@ -1,0 +1,42 @@
+"""How much of an automatic run is done, judged by the stages that it is likely still to run."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, Strategy
+
+# Timed roughly, in steps of the reduced method at the highest frequency alone.
+_LEAST_SHARE = 0.2  # of such a step; lower frequencies have coarser grids, but only so far
+_PENALTY_FACTOR, _OPENING_FACTOR = 2.0, 0.6
+_SEARCH_STEPS = {Kind.FIRST_ARRIVALS: 30.0, Kind.SCAN: 2.0}
+_USUAL_MISFIT, _USUAL_PICK_MISFIT = 0.05, 0.1  # with these no stage is dropped, nor a rival chosen
+
+
+def shares_of_work(strategy: Strategy, outcomes: Sequence[Outcome]) -> tuple[float, float]:
+    """That before the stage under way, and its own. `strategy` is a new one, and is used up."""
+    attempts: list[Attempt] = []
+    with suppress(StopIteration):
+        attempts.append(next(strategy))
+        while True:
+            number, attempt = len(attempts) - 1, attempts[-1]
+            outcome = outcomes[number] if number < len(outcomes) else _usual_outcome(attempt)
+            attempts.append(strategy.send(Result(number, attempt, outcome)))
+    highest = max(max(each.step.frequencies) for each in attempts)
+    costs = [_cost(each, highest) for each in attempts]
+    done, total = len(outcomes), sum(costs) or 1.0
+    return sum(costs[:done]) / total, sum(costs[done : done + 1]) / total
+
+
+def _usual_outcome(attempt: Attempt) -> Outcome:
+    picks = _USUAL_PICK_MISFIT, 1.0
+    return Outcome(max(attempt.step.iterations, 1), _USUAL_MISFIT, *picks, 1.0, 0.0)
+
+
+def _cost(attempt: Attempt, highest: float) -> float:
+    if attempt.kind in _SEARCH_STEPS:
+        return _SEARCH_STEPS[attempt.kind]
+    step = attempt.step
+    cost = step.iterations * sum(max((f / highest) ** 2, _LEAST_SHARE) for f in step.frequencies)
+    if attempt.kind is Kind.OPENING:
+        return _OPENING_FACTOR * cost
+    return _PENALTY_FACTOR * cost if step.penalty else cost

@@ -1,0 +1,120 @@
+"""The routes that read a job's run store."""
+
+import io
+import math
+import threading
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, Depends, Query, Response
+from fastapi.responses import JSONResponse, StreamingResponse
+
+from distwri.errors import InputError
+from distwri.service.queue import JobQueue
+from distwri.service.refusal import Refusal
+from distwri.service.settings import ServiceSettings
+from distwri.store.archive import packed_run
+from distwri.store.layout import read_array
+from distwri.store.run import Run, history_columns, open_run, root_of, variables_of
+from distwri.store.sections import fit_of, outline_of, plane_of
+
+ZIP = {"content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}}}
+
+_BYTES = "application/octet-stream"
+_drawing = threading.Lock()  # Matplotlib's text layout is not safe across threads
+
+
+def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
+    routes = APIRouter(prefix="/jobs/{job_id}")
+
+    def stored_run(job_id: str) -> Run:
+        status = queue.status(job_id)  # refuses an unknown id
+        try:
+            if (run := open_run(settings.run_location(job_id))).rows:
+                return run
+        except InputError:
+            pass
+        reason = f": {status.message}" if status.state == "failed" else " yet"
+        raise Refusal(HTTPStatus.CONFLICT, f"job {job_id} has stored no result{reason}")
+
+    stored = Depends(stored_run)
+
+    @routes.get("/history")
+    def history(run: Run = stored) -> dict[str, list[int | float | None]]:
+        """The stored history by column, with null for an infinite penalty."""
+        return {
+            name: [value if math.isfinite(value) else None for value in column.tolist()]
+            for name, column in history_columns(run).items()
+        }
+
+    @routes.get("/variables")
+    def variables(run: Run = stored) -> list[str]:
+        """What can be drawn; the first is the default."""
+        return variables_of(run)
+
+    @routes.get("/outline")
+    def outline(run: Run = stored) -> dict[str, Any]:
+        """Its number of rows, its axes, its variables' units, and its stages' names."""
+        return outline_of(run)
+
+    @routes.get("/plane", response_class=Response)
+    def plane(
+        variable: str, iteration: int = 0, axis: int = 1, index: int = 0, run: Run = stored
+    ) -> Response:
+        """Little-endian singles. `Distwri-Plane` gives their rows, columns and steps in nodes."""
+        values, steps = plane_of(run, variable, iteration, axis, index)
+        layout = ",".join(map(str, [*values.shape, *steps]))
+        return Response(values.tobytes(), headers={"Distwri-Plane": layout}, media_type=_BYTES)
+
+    @routes.get("/fit")
+    def fit(run: Run = stored) -> JSONResponse:
+        """Misfits and phase residuals of the start and the result; null until the job is done."""
+        return JSONResponse(fit_of(run))
+
+    @routes.get("/model.npy", response_class=Response)
+    def model_file(variable: str | None = None, run: Run = stored) -> Response:
+        """The latest model."""
+        np.save(file := io.BytesIO(), read_array(root_of(run), _known(run, variable)))
+        return Response(file.getvalue(), media_type=_BYTES)
+
+    @routes.get("/model.png", response_class=Response)
+    def model_picture(
+        iteration: Annotated[int | None, Query(ge=0)] = None,
+        variable: str | None = None,
+        run: Run = stored,
+    ) -> Response:
+        from distwri.report.run_figures import model_figure
+
+        name, row = _known(run, variable), run.rows - 1 if iteration is None else iteration
+        if row >= run.rows:
+            raise Refusal(HTTPStatus.NOT_FOUND, f"the stored iterations end at {run.rows - 1}")
+        return _png(lambda: model_figure(run, row, variable=name))
+
+    @routes.get("/convergence.png", response_class=Response)
+    def convergence_picture(run: Run = stored) -> Response:
+        from distwri.report.convergence import convergence_figure
+
+        return _png(lambda: convergence_figure(run))
+
+    @routes.get("/run.zip", response_class=Response, responses={200: ZIP})
+    def download(run: Run = stored) -> StreamingResponse:
+        """The run store as it stands."""
+        return StreamingResponse(packed_run(run.location), media_type="application/zip")
+
+    return routes
+
+
+def _known(run: Run, variable: str | None) -> str:
+    if variable not in (None, *variables_of(run)):
+        raise Refusal(HTTPStatus.NOT_FOUND, "the run has no variable of that name")
+    return variable or variables_of(run)[0]
+
+
+def _png(draw: Callable[[], Any]) -> Response:
+    """Matplotlib is imported only for the first picture, so that the service starts sooner."""
+    from distwri.report.page import Picture
+
+    with _drawing:
+        return Response(Picture.of("", draw()).png, media_type="image/png")

@@ -1,0 +1,70 @@
+"""One job while its coordinator runs."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from distwri.api.invert import invert_on
+from distwri.cluster.pool import Pool
+from distwri.errors import Cancelled, ClusterError, DistwriError
+from distwri.formats.files import PathLike
+from distwri.job.job import Job
+from distwri.status import seconds_left
+from distwri.store.journal import Journal
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Running:
+    stop: threading.Event = field(default_factory=threading.Event)
+    journal: Journal = field(default_factory=Journal)
+    thread: threading.Thread | None = None
+    measured: float = field(default_factory=time.monotonic)  # when its folder last was
+    _reached: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def news(self) -> dict[str, Any]:
+        """The fields of its status that have changed since it started."""
+        return self._reached | ({"warnings": self.journal.warnings} if self.journal.lines else {})
+
+    def run(
+        self,
+        read_job: Callable[[], Job],
+        open_pool: Callable[[threading.Event], Pool],
+        out: PathLike,
+    ) -> dict[str, Any]:
+        """Return the fields of its status that say how it ended; none, if it was stopped."""
+        try:
+            with closing(open_pool(self.stop)) as pool:
+                run = invert_on(pool, read_job(), out, self.reach, self.journal)
+            self.reach(run.history.isel(iteration=-1).variables)
+            return {
+                "state": "done",
+                "message": run.message,
+                "verdict": run.verdict,
+                "progress": 1.0,
+            }
+        except Cancelled:
+            return {}
+        except ClusterError:
+            return {"state": "queued", "message": "waiting for the scheduler to come back"}
+        except Exception as error:  # one job's failure must not stop the service
+            log.warning("it failed: %s", error, exc_info=not isinstance(error, DistwriError))
+            return {"state": "failed", "message": str(error) or type(error).__name__}
+
+    def reach(self, row: Mapping[Any, Any]) -> None:
+        """Note its latest iteration, in memory only: the run store has the same on disk."""
+        seconds, progress = float(row["seconds"]), self.journal.progress
+        self._reached = {
+            "iteration": int(row["iteration"]),
+            "objective": float(row["objective"]),
+            "stage": self.journal.stage or None,
+            "progress": progress,
+            "seconds": seconds,
+            "seconds_left": seconds_left(seconds, progress),
+        }

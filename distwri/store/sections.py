@@ -1,0 +1,86 @@
+"""A stored run in the plain form that a browser draws: its outline, and planes of its models."""
+
+from typing import Any
+
+import numpy as np
+import zarr
+
+from distwri.arrays import Array, ceil_divide
+from distwri.errors import InputError
+from distwri.physics.grid import Grid
+from distwri.physics.surface import Surface
+from distwri.store.layout import read_array
+from distwri.store.run import Run, root_of, unknowns_of, variables_of
+
+_MOST_ALONG = 1200  # nodes on each axis; a screen shows no more
+_MOST_TRACES_ALONG = 150
+
+
+def outline_of(run: Run) -> dict[str, Any]:
+    root, grid = root_of(run), _grid_of(run)
+    axes = zip(grid.axes, grid.shape, grid.spacing, grid.origin, strict=True)
+    return {
+        "rows": run.rows,
+        "axes": [
+            {"name": name, "nodes": nodes, "step": float(step), "first": float(first)}
+            for name, nodes, step, first in axes
+        ],
+        "units": {name: root[name].attrs.get("units", "") for name in variables_of(run)},
+        "unknowns": unknowns_of(run),
+        "stages": root.attrs.get("stages", {}),
+        "choices": run.choices,
+    }
+
+
+def plane_of(
+    run: Run, variable: str, iteration: int, axis: int, index: int
+) -> tuple[Array, list[int]]:
+    """Return (rows, columns) values with NaN in the air, and the step between their nodes.
+
+    A 3-D model is cut at this index of an axis. A 1-D one is one column.
+    """
+    root, grid = root_of(run), _grid_of(run)
+    if variable not in variables_of(run) or not 0 <= iteration < run.rows:
+        raise InputError("the run has stored no such variable or iteration")
+    place: list[Any] = [slice(None, None, ceil_divide(n, _MOST_ALONG)) for n in grid.shape]
+    if len(place) == 3:
+        if not (0 <= axis < 3 and 0 <= index < grid.shape[axis]):
+            raise InputError("the model has no such plane")
+        place[axis] = index
+    is_stepwise = variable in unknowns_of(run)
+    stored = root[f"models/{variable}" if is_stepwise else variable]
+    assert isinstance(stored, zarr.Array)
+    values = np.asarray(stored[(iteration, *place) if is_stepwise else tuple(place)], "<f4")
+    if "inputs/surface" in root:
+        air = Surface(read_array(root, "inputs/surface")).air(grid)
+        values = np.where(air[tuple(place)], np.nan, values)
+    steps = [each.step for each in place if isinstance(each, slice)]
+    return values.reshape(len(values), -1), steps
+
+
+def fit_of(run: Run) -> dict[str, Any] | None:
+    """What the verdict found at a few frequencies, with a sample of the traces' phase residuals."""
+    root = root_of(run)
+    if run.state != "done" or "fit/phase_residual" not in root:
+        return None
+    phases = read_array(root, "fit/phase_residual")
+    steps = [ceil_divide(count, _MOST_TRACES_ALONG) for count in phases.shape[2:]]
+    some = phases[..., :: steps[0], :: steps[1]].astype(float).round(2)
+    return {
+        "frequencies": read_array(root, "fit/frequency").tolist(),
+        "misfits": _with_nulls(read_array(root, "fit/misfit")),
+        "phases": _with_nulls(some),
+        "steps": steps,
+    }
+
+
+def _with_nulls(values: Array) -> list[Any]:
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def _grid_of(run: Run) -> Grid:
+    root = root_of(run)
+    stored = root[unknowns_of(run)[0]]
+    assert isinstance(stored, zarr.Array)
+    model: Any = root.attrs["job"]["model"]  # type: ignore[index, call-overload]
+    return Grid(stored.shape, model["spacing"], model.get("origin"))

@@ -1,0 +1,75 @@
+"""More iterations for a run that has finished; and what a run says of itself."""
+
+import logging
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import distwri
+from distwri.api.invert import invert_on
+from distwri.cluster.serial import SerialPool
+from distwri.store.journal import Journal
+from tests.recorded import lens_job
+from tests.support import assert_same_run, small_job, with_settings
+
+
+def test_a_named_method_ends_where_the_longer_job_does(tmp_path):
+    expected = distwri.invert(small_job(), tmp_path / "whole")
+    for iterations in (0, 2, 6):
+        run = distwri.invert(with_settings(small_job(), iterations=iterations), tmp_path / "run")
+    assert_same_run(run, expected)
+    assert (run.job.inversion.iterations, run.verdict) == (6, expected.verdict)
+    with pytest.raises(distwri.InputError, match=r"differs in \[inversion\] iterations"):
+        distwri.invert(with_settings(small_job(), iterations=5), tmp_path / "run")
+
+
+def test_with_gains_the_last_frequencies_go_on(tmp_path):
+    job = with_settings(small_job(), gains="channel", stages=[[5.0], [7.0]], iterations=2)
+    distwri.invert(job, tmp_path)
+    with closing(SerialPool(1)) as pool:
+        run = invert_on(
+            pool, with_settings(job, iterations=11), tmp_path, journal=(said := Journal())
+        )
+    assert run.history["stage"].values[-1] == 3
+    assert {said.stages[str(stage)] for stage in run.history["stage"].values[5:]} == {said.stage}
+
+
+def test_the_automatic_method_adds_a_stage_and_tells_its_progress(tmp_path):
+    said, shares = Journal(), []
+    first = invert_on(
+        SerialPool(1),
+        lens_job(iterations=2),
+        tmp_path,
+        lambda _: shares.append(said.progress),
+        said,
+    )
+    assert shares == sorted(shares)
+    assert shares[0] < 0.1 < 0.9 < shares[-1] <= 1
+    assert set(said.stages) == set(map(str, first.history["stage"].values))
+    before = first.models.values
+    run = distwri.invert(lens_job(iterations=5), tmp_path)
+    np.testing.assert_array_equal(run.models[: len(before)], before)
+    assert run.history["stage"].values[len(before) :].tolist() == [len(said.stages)] * 3
+    assert "iterations = 3" in run.choices.splitlines()[-2]
+
+
+def test_a_warning_is_stored_and_still_printed(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("distwri"), "propagate", False)
+    monkeypatch.setattr(logging.getLogger("distwri"), "handlers", [])
+    with (said := Journal()).listening():
+        for _ in range(600):
+            logging.getLogger("distwri.part").warning("two\nlines")
+    assert (said.warnings, len(said.lines)) == (["two lines"], 500)
+    assert capsys.readouterr().err == "two\nlines\n" * 600
+
+
+def test_a_run_says_that_it_converged_and_shows_itself(tmp_path):
+    job = with_settings(small_job(), iterations=500, tolerance=0, smoothing=50.0)
+    run = distwri.invert(job, tmp_path / "<b>run")
+    assert run.message.startswith("it has converged")
+    shown = run._repr_html_()
+    assert "&lt;b&gt;run is done" in shown
+    assert all(part in shown for part in ("Verdict: ", "data:image/png"))
+    assert run.plot(tmp_path / "run.png")._repr_png_().startswith(b"\x89PNG")
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")

@@ -7,6 +7,7 @@ Every run is a `distwri invert` on single-threaded workers.
 
 import argparse
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -23,9 +24,18 @@ from distwri.cluster.usage import peak_memory
 
 
 def compare(name, seconds_on, rounds):
-    """The two counts take turns, so that a drift in the machine's speed meets both."""
-    one, two = np.median([(seconds_on(1), seconds_on(2)) for _ in range(rounds)], axis=0)
-    print_row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
+    """The ways take turns, so that a drift in the machine's speed meets them all.
+
+    Two separate runs at once show what the second core is worth: no sharing can gain more.
+    """
+
+    def separately():
+        with ThreadPoolExecutor(2) as threads:
+            return max(threads.map(seconds_on, (1, 1)))
+
+    timings = [(seconds_on(1), seconds_on(2), separately()) for _ in range(rounds)]
+    one, two, both = np.median(timings, axis=0)
+    print_row(name, *(f"{value:.2f}" for value in (one, two, one / two, 2 * one / both)))
 
 
 def overthrust(folder, options):
@@ -87,7 +97,7 @@ def main():
     parser.add_argument("--nodes", type=int, default=60, help="along each axis, for `memory`")
     parser.add_argument("--limit", default="2.5GB", help="of each worker, for `memory`")
     options = parser.parse_args()
-    print_row("Case", "One worker, seconds", "Two", "Ratio", heading=True)
+    print_row("Case", "One worker, seconds", "Two", "Ratio", "That of two separate runs", heading=True)
     for name in options.cases:
         with TemporaryDirectory() as folder:
             CASES[name](Path(folder), options)

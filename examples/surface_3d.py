@@ -61,11 +61,9 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--quick", action="store_true", help="a smaller patch, and one short stage")
     options = parser.parse_args()
-    width, fine = (700.0, SPACING) if options.quick else (1200.0, 40.0)
-    folder, physics = (
-        options.out / ("quick" if options.quick else ""),
-        distwri.Physics(free_surface=True),
-    )
+    width, fine, layer = (600.0, SPACING, 3) if options.quick else (1200.0, 40.0, None)
+    folder = options.out / ("quick" if options.quick else "")
+    physics = distwri.Physics(free_surface=True, absorbing_cells=layer)
 
     if not (survey_file := folder / "records.npz").exists():
         distwri.save_survey(record(width, fine, physics, options.workers), survey_file)

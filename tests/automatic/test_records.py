@@ -52,10 +52,10 @@ def test_traces_that_end_before_their_arrival_are_counted(tmp_path):
     assert "traces were left out, which are cut off" in reasons_of(run)
 
 
-def test_its_choices_give_the_same_model_on_workers(short_run, tmp_path, placement):
+def test_its_choices_give_the_same_model_on_workers(short_run, tmp_path, shared_pool):
     explicit = with_choices(short_job(), short_run.choices)
     assert explicit.inversion.first_arrivals
-    again = distwri.invert(explicit, tmp_path, **placement)
+    again = distwri.invert(explicit, tmp_path, scheduler=shared_pool(3).client)
     np.testing.assert_allclose(again.velocity, short_run.velocity, rtol=1e-5)
 
 

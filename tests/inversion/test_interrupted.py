@@ -8,10 +8,10 @@ import sys
 
 import pytest
 import xarray
-from distwri.store.durable import DurableStore
 
 import distwri
 from distwri.store import writer
+from distwri.store.durable import DurableStore
 from tests.processes import is_alive, wait_for_output
 from tests.support import (
     assert_goes_on_undisturbed,

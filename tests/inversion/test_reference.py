@@ -50,11 +50,14 @@ def at_penalty(job, penalty):
     return with_settings(job, method="penalty" if penalty else "reduced", penalty=penalty or 1)
 
 
-@pytest.mark.parametrize(("case", "table"), [(ultrasound, ULTRASOUND), (overthrust, OVERTHRUST)])
+@pytest.mark.parametrize(
+    ("case", "table", "workers"), [(ultrasound, ULTRASOUND, 3), (overthrust, OVERTHRUST, 0)]
+)
 @pytest.mark.parametrize("route", ["data", "normal"])
 @pytest.mark.parametrize("engine", ENGINES)
-def test_start_values(placement, engine, route, case, table):
+def test_start_values(shared_pool, engine, route, case, table, workers):
     require_engine(engine)
+    placement = {"scheduler": shared_pool(workers).client} if workers else {}
     job = replace(case(), solver=distwri.Solver(engine=engine, route=route))
     for penalty, expected in table.items():
         with distwri.Objective(at_penalty(job, penalty), **placement) as objective:

@@ -24,7 +24,7 @@ def test_it_is_planned_runs_on_workers_and_resumes_with_its_memory(tmp_path, job
     with pytest.raises(KeyboardInterrupt):
         distwri.invert(job, tmp_path / "run", on_iteration=stop_at(3))
     assert_same_run(
-        distwri.invert(job, tmp_path / "run", scheduler=shared_pool(1).client), whole, 1e-9
+        distwri.invert(job, tmp_path / "run", scheduler=shared_pool(3).client), whole, 1e-9
     )
 
 

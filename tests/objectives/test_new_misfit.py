@@ -39,5 +39,5 @@ def test_it_runs_on_workers(tmp_path, job, shared_pool):
     serial = distwri.invert(job, tmp_path / "serial")
     assert serial.rows == 4
     assert_same_run(
-        distwri.invert(job, tmp_path / "worker", scheduler=shared_pool(1).client), serial, 1e-7
+        distwri.invert(job, tmp_path / "worker", scheduler=shared_pool(3).client), serial, 1e-7
     )

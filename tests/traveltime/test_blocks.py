@@ -26,7 +26,7 @@ def test_blocks_may_be_many_and_rebuilt_at_every_call():
 
 
 def test_workers_take_the_same_step_as_one_process(shared_pool):
-    placed = shared_pool(1).place(blocks_of(PICKS, MODEL.grid, 2))
+    placed = shared_pool(3).place(blocks_of(PICKS, MODEL.grid, 2))
     step = Tomography(PICKS, MODEL, placed.total).step(MODEL.values, 0)
     placed.close()
     assert step == pytest.approx(tomography_of(PICKS, MODEL).step(MODEL.values, 0), rel=1e-7)

@@ -6,7 +6,7 @@ const COLUMNS = [
   { title: "Iteration", className: "optional", text: (job) => job.iteration ?? "", key: (job) => job.iteration ?? -1 },
   { title: "Time", className: "optional", text: (job) => duration(job.seconds), key: (job) => job.seconds ?? -1 },
   { title: "Submitted", className: "optional", text: (job) => when(job.submitted), key: (job) => job.submitted },
-  { title: "Id", className: "id", text: (job) => job.id.slice(0, 8) },
+  { title: "Id", className: "id optional", text: (job) => job.id.slice(0, 8) },
 ];
 const inOrder = new Intl.Collator(undefined, { numeric: true }).compare;
 

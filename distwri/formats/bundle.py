@@ -14,6 +14,11 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
+from distwri.formats.first_release import (
+    drop_unnamed_defaults,
+    mark_named_defaults,
+    spell_for_identity,
+)
 from distwri.formats.gathers import by_shot
 from distwri.formats.job_file import (
     MOST_JOB_BYTES,
@@ -35,7 +40,6 @@ from distwri.job.job import (
     Job,
     describe,
     describe_model,
-    leaves_source_open,
     restore_model,
 )
 from distwri.job.model import MOST_NODES
@@ -46,16 +50,13 @@ from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32
 _BOUNDED_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack unbounded
-# The first release's clients send these even if the job names none. A second key tells which it is.
-_SENT_UNNAMED = (("survey", "source", "unit"), ("solver", "precision", "double"))
 
 
 def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
     """Pack a job, or a job file. A survey that only the service can reach stays a reference."""
     tables, arrays = describe(job) if isinstance(job, Job) else _describe_file(job)
-    for table, key, value in _SENT_UNNAMED:
-        if tables[table].get(key) == value and is_automatic(Inversion(**tables["inversion"])):
-            tables[table][f"{key}_is_named"] = True
+    if is_automatic(Inversion(**tables["inversion"])):
+        mark_named_defaults(tables)
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, json.dumps(tables))
         write_members(archive, arrays)
@@ -66,7 +67,7 @@ def bundle_outline(
 ) -> tuple[dict[str, Any], dict[str, tuple[int, ...]]]:
     """An untrusted bundle's settings and its arrays' shapes, without reading those."""
     document = _manifest(path, most_bytes)
-    _drop_unnamed(document)
+    drop_unnamed_defaults(document)
     return checked_tables(document), npz_shapes(path)
 
 
@@ -79,7 +80,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     arrays: dict[str, Any] = read_npz(path, {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES} - {"traces"})
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
-    _drop_unnamed(document)
+    drop_unnamed_defaults(document)
     tables = checked_tables(document)
     table, options = tables.pop("model"), tables.pop("survey")
     plain_keys = {"spacing", "origin", "bounds", "fixed_above", *OTHER_BOUNDS}
@@ -113,34 +114,10 @@ def identity(job: Job, with_time: bool = True) -> str:
     The first release knew nothing of samples in time, and its ids are those without them.
     """
     tables, arrays = describe(job)
-    # The first release wrote "unit" for a source that was not named, and such a job keeps its id.
-    if leaves_source_open(job):
-        tables["survey"]["source"] = "unit"
-    elif job.source == "unit" and is_automatic(job.inversion):
-        tables["survey"]["source"] = "named unit"
-    tables["solver"] = _solver_as_first_written(job)
+    spell_for_identity(tables, is_automatic(job.inversion))
     names = [name for name in arrays if with_time or name not in TIME_NAMES]
     digests = {name: digest_input(name, arrays[name]) for name in names}
     return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
-
-
-def _drop_unnamed(document: dict[str, Any]) -> None:
-    settings = document.get("inversion", {})
-    automatic = isinstance(settings, dict) and settings.get("method", "auto") == "auto"
-    for name, key, value in _SENT_UNNAMED:
-        table = document.get(name)
-        if not isinstance(table, dict) or table.pop(f"{key}_is_named", False):
-            continue
-        if automatic and table.get(key) == value:
-            del table[key]
-
-
-def _solver_as_first_written(job: Job) -> dict[str, Any]:
-    """Likewise, that release wrote "double" for a precision that was not named."""
-    table = {"precision": "double", **job.solver.stored()}
-    if job.solver.precision == "double" and is_automatic(job.inversion):
-        table["precision"] = "named double"
-    return table
 
 
 def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]:

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from distwri.arrays import Reals
+from distwri.formats.first_release import FIRST_DEFAULTS
 from distwri.job.job import SETTINGS
 from distwri.job.records import digest_input
 from distwri.job.survey_names import TIME_NAMES
@@ -51,6 +52,7 @@ class Description:
 
         To ask for more iterations makes no difference.
         """
+        from_first_release = attributes["format_version"] == 1
         changed = []
         for name, own in self.tables.items():
             stored = attributes["job"].get(name, {})
@@ -58,13 +60,12 @@ class Description:
                 stored = SETTINGS[name](**stored).stored()
             if name == "inversion" and stored["iterations"] < self.iterations:
                 own = own | {"iterations": stored["iterations"]}
-            if name == "survey" and attributes["format_version"] == 1:
-                own = {"source": "unit", **own}  # what it wrote for a source that was not named
-            if name == "solver" and attributes["format_version"] == 1:
-                own = {"precision": "double", **own}  # likewise
+            if from_first_release and name in FIRST_DEFAULTS:
+                key, default = FIRST_DEFAULTS[name]
+                own = {key: default, **own}
             changed += [f"[{name}] {key}" for key in _differing_keys(own, stored)]
         digests = self.digests
-        if attributes["format_version"] == 1:  # it kept only the spectra
+        if from_first_release:  # it kept only the spectra
             digests = {name: value for name, value in digests.items() if name not in TIME_NAMES}
         return changed + _differing_keys(digests, attributes["inputs"])
 

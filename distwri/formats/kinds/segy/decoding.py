@@ -12,7 +12,8 @@ import segyio
 
 from distwri.arrays import Array, batches
 from distwri.errors import InputError
-from distwri.formats.kinds.segy.layout import IBM_FLOAT, TRACE_HEADER_BYTES, FileLayout
+from distwri.formats.kinds.segy.layout import TRACE_HEADER_BYTES, FileLayout
+from distwri.formats.kinds.segy.standard import IBM_FLOAT
 
 _MAPPED_BYTES = 2**24  # at a time, since an open map counts as the process's memory
 _FIRST_BYTES = sorted({*segyio.tracefield.keys.values(), TRACE_HEADER_BYTES + 1})

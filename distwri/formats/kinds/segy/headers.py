@@ -11,6 +11,7 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.kinds.segy.decoding import read_fields
 from distwri.formats.kinds.segy.layout import TRACE_HEADER_BYTES, FileLayout
+from distwri.formats.kinds.segy.standard import ANGULAR_UNITS, AUXILIARY, DEAD, SCALARS, SHORT_RANGE
 from distwri.formats.kinds.segy.text_header import noted_keys
 from distwri.formats.options import ReadingOptions
 from distwri.formats.shots.trace_file import LARGEST_NUMBER, Headers, Sensor
@@ -40,13 +41,8 @@ _FIXED_FIELDS = (
     TraceField.ScalarTraceHeader,
 )
 FOOT = 0.3048  # m
-_SHORT_RANGE = 2**16  # two unsigned bytes are read as signed; a remainder by this undoes it
 _OFFSET_TOLERANCE, _OFFSET_ROUNDING = 0.02, 2  # a share, and metres: offsets are whole numbers
 
-# The standard's codes.
-_SCALARS = (0, 1, 10, 100, 1000, 10000)  # of either sign
-_ANGULAR_UNITS = (2, 3, 4)
-_DEAD, _AUXILIARY = 2, (*range(3, 11), *range(18, 25))  # from 18, vibrator signals and tables
 # Revision 2's first extra trace header ends in this name. Its doubles, by their first byte in it,
 # need no scalar, and override the standard header's fields where they are not zero.
 _EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
@@ -75,8 +71,8 @@ def read_headers(path: Path, layout: FileLayout, options: ReadingOptions) -> Hea
         receivers=receivers,
         delays=delays,
         interval=options.sample_interval or _interval(raw, layout),
-        dead=codes == _DEAD,
-        auxiliary=np.isin(codes, _AUXILIARY),
+        dead=codes == DEAD,
+        auxiliary=np.isin(codes, AUXILIARY),
         sensors=np.where(np.isin(codes, list(Sensor)), codes, Sensor.UNSTATED).astype(np.int8),
         source_depths=source_depths,
         keys=noted_keys(layout.text),
@@ -90,7 +86,7 @@ def factors_of(scalars: Reals) -> Reals:
 
 def _powers_of_ten(scalars: Reals, path: Path, what: str) -> Reals:
     """Any other value is someone's private use of the field."""
-    if (odd := ~np.isin(np.abs(scalars), _SCALARS)).any():
+    if (odd := ~np.isin(np.abs(scalars), (0, *SCALARS))).any():
         log.warning(
             "%s: its %s scalar of %d is not a power of ten, and is ignored",
             *(path.name, what, scalars[odd][0]),
@@ -127,7 +123,7 @@ def _positions(
     if not borne_out and options.coordinate_scale is None:
         sources, receivers, _ = on_map(_powers_of_ten(across, path, "coordinate"))
         # Files often claim degrees but hold lengths; the offsets tell which it is.
-        angles = np.isin(raw[TraceField.CoordinateUnits], _ANGULAR_UNITS).any()
+        angles = np.isin(raw[TraceField.CoordinateUnits], ANGULAR_UNITS).any()
         if angles and options.geometry is None:
             raise InputError(
                 "its headers give longitudes and latitudes; give metres in a `geometry` table, or "
@@ -165,7 +161,7 @@ def _interval(raw: dict[int, Reals], layout: FileLayout) -> float:
     """The sample interval in seconds, on which all headers that give one must agree."""
     if layout.exact_interval:
         return 1e-6 * layout.exact_interval
-    in_traces = np.unique(raw[TraceField.TRACE_SAMPLE_INTERVAL] % _SHORT_RANGE).astype(int)
+    in_traces = np.unique(raw[TraceField.TRACE_SAMPLE_INTERVAL] % SHORT_RANGE).astype(int)
     stated = sorted({*in_traces.tolist(), layout.interval} - {0})
     if len(stated) != 1:
         found = f"sample intervals of {stated[:5]} µs" if stated else "no sample interval"

@@ -3,17 +3,17 @@
 import itertools
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from distwri.errors import InputError
+from distwri.formats.kinds.segy.standard import IEEE_FLOAT, IN_FEET
 
 BYTE_ORDERS = (">", "<")
 TRACE_HEADER_BYTES = 240
-IBM_FLOAT, IEEE_FLOAT = 1, 5  # the standard's codes of sample formats
 SAMPLE_COUNT = 115  # a trace header's field; all go by their first byte, counted from 1
 MOST_SAMPLES = 2**24  # of one trace
 
@@ -22,7 +22,20 @@ _SAMPLE_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 
 _SAMPLE_TYPES |= {11: "u2", 12: "u8", 16: "u1"}
 _MOST_EXTRA_HEADERS = 255  # of one trace
 _MOST_TEXT_HEADERS = 1000  # that are searched for the last, where their number is left open
-_FEET = 2
+_REVISION = slice(3500, 3502)  # a byte each for the major and the minor number
+
+# The binary header's fields, by their first byte.
+_INTERVAL = 3217
+_SAMPLES = 3221
+_SAMPLE_FORMAT = 3225
+_MEASUREMENT_SYSTEM = 3255
+_TEXT_HEADER_COUNT = 3505
+# Those that revision 2 added.
+_LONG_SAMPLES = 3269
+_EXACT_INTERVAL = 3273
+_EXTRA_HEADER_COUNT = 3507
+_FIRST_TRACE_OFFSET = 3521
+_TRAILER_COUNT = 3529
 
 
 @dataclass(frozen=True)
@@ -60,8 +73,10 @@ def segy_order(path: Path) -> str | None:
         header = file.read(_FILE_HEADER_BYTES)
     if len(header) < _FILE_HEADER_BYTES:
         return None
-    known = (order for order in BYTE_ORDERS if _field(header, order, 3225, "h") in _SAMPLE_TYPES)
-    return next(known, None)
+    for order in BYTE_ORDERS:
+        if _field(header, order, _SAMPLE_FORMAT, "h") in _SAMPLE_TYPES:
+            return order
+    return None
 
 
 def segy_layout(path: Path) -> FileLayout:
@@ -76,30 +91,35 @@ def segy_layout(path: Path) -> FileLayout:
 
         def later_field(byte: int, kind: str) -> Any:
             """Before revision 2 these bytes were free for private use."""
-            return field(byte, kind) if 2 in header[3500:3502] else 0  # some swap the two
+            return field(byte, kind) if 2 in header[_REVISION] else 0  # some swap the two
 
         # Revision 2.1 shortened this count to two bytes.
-        extra = later_field(3507, "H" if header[3500:3502] == b"\2\1" else "I")
-        exact_interval = later_field(3273, "d")
+        extra = later_field(_EXTRA_HEADER_COUNT, "H" if header[_REVISION] == b"\2\1" else "I")
+        exact_interval = later_field(_EXACT_INTERVAL, "d")
         facts: dict[str, Any] = {
-            "code": field(3225, "h"),
-            "interval": field(3217, "H"),
+            "code": field(_SAMPLE_FORMAT, "h"),
+            "interval": field(_INTERVAL, "H"),
             "exact_interval": exact_interval if 1e-9 < exact_interval < math.inf else 0.0,
-            "in_feet": field(3255, "h") == _FEET,
+            "in_feet": field(_MEASUREMENT_SYSTEM, "h") == IN_FEET,
             "text": _decoded(header[:_TEXT_BYTES]),
         }
-        after_text = _FILE_HEADER_BYTES + _TEXT_BYTES * _text_headers(file, field(3505, "h"))
-        starts = dict.fromkeys((later_field(3521, "Q"), after_text, _FILE_HEADER_BYTES))
-        ends = dict.fromkeys((end - _TEXT_BYTES * max(later_field(3529, "i"), 0), end))
+        text_headers = _text_headers(file, field(_TEXT_HEADER_COUNT, "h"))
+        after_text = _FILE_HEADER_BYTES + _TEXT_BYTES * text_headers
+        before_trailers = end - _TEXT_BYTES * max(later_field(_TRAILER_COUNT, "i"), 0)
+        starts = dict.fromkeys(
+            (later_field(_FIRST_TRACE_OFFSET, "Q"), after_text, _FILE_HEADER_BYTES)
+        )
+        ends = dict.fromkeys((before_trailers, end))
         for start, stop, extra_headers in itertools.product(starts, ends, (extra, 0)):
             if not _FILE_HEADER_BYTES <= start < stop or extra_headers > _MOST_EXTRA_HEADERS:
                 continue
             fitting = []
-            for samples in (later_field(3269, "I"), field(3221, "H"), _count(file, order, start)):
+            in_file_header = later_field(_LONG_SAMPLES, "I"), field(_SAMPLES, "H")
+            for samples in (*in_file_header, _count(file, order, start)):
                 one = FileLayout(order, start, 1, samples, extra_headers=extra_headers, **facts)
                 count, rest = divmod(stop - start, one.trace_bytes)
                 if samples and not rest:
-                    fitting.append(FileLayout(**vars(one) | {"count": count}))
+                    fitting.append(replace(one, count=count))
             if fitting:
                 return _within_limit(max(fitting, key=lambda each: _ends_alike(file, each)))
     if end == _FILE_HEADER_BYTES:

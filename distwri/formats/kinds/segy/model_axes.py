@@ -11,6 +11,7 @@ from distwri.arrays import Reals
 from distwri.formats.kinds.segy.decoding import read_fields
 from distwri.formats.kinds.segy.headers import FOOT, factors_of
 from distwri.formats.kinds.segy.layout import FileLayout
+from distwri.formats.kinds.segy.standard import SHORT_RANGE
 from distwri.formats.kinds.segy.text_header import own_lines
 from distwri.formats.labelled import Axis
 from distwri.physics.grid import Grid
@@ -45,7 +46,8 @@ def model_axes(path: Path, layout: FileLayout, shape: tuple[int, ...]) -> tuple[
     for x, y in _COORDINATES:
         points = (scale * np.array([raw[x], raw[y]])).T.reshape(*shape[:-1], 2)
         if steps := _regular_steps(points):
-            stated = layout.exact_interval or layout.interval or raw[others[1]][0] % 2**16
+            in_first_trace = raw[TraceField.TRACE_SAMPLE_INTERVAL][0] % SHORT_RANGE
+            stated = layout.exact_interval or layout.interval or in_first_trace
             depth_step = _depth_step(unit * stated, steps[-1])
             return (*(Axis(step=step) for step in steps), Axis(step=depth_step))
     return (Axis(),) * len(shape)

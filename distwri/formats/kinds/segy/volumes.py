@@ -10,18 +10,24 @@ from segyio import TraceField
 from distwri.arrays import Reals, batches
 from distwri.errors import InputError
 from distwri.formats.kinds.segy.decoding import read_samples, sample_type
-from distwri.formats.kinds.segy.layout import IEEE_FLOAT, FileLayout
+from distwri.formats.kinds.segy.layout import FileLayout
 from distwri.formats.kinds.segy.model_axes import grid_notes, model_axes
+from distwri.formats.kinds.segy.standard import (
+    IEEE_FLOAT,
+    LENGTHS,
+    MOST_LONG,
+    MOST_SHORT,
+    SCALARS,
+    SEISMIC,
+    STACKED,
+)
 from distwri.formats.kinds.segy.text_header import text_header
-from distwri.formats.kinds.segy.writing import LENGTHS, SEISMIC, file_header
+from distwri.formats.kinds.segy.writing import file_header
 from distwri.formats.labelled import Labelled
 from distwri.formats.numpy_files import require_numbers
 from distwri.physics.grid import Grid
 
-_MOST_SAMPLES = _LONGEST_INTERVAL = 2**15 - 1
-_MOST_COORDINATE = 2**31 - 1
 _CHUNK_SAMPLES = 2**20
-_STACKED = 4  # the standard's code for one trace at each place
 
 
 def read_volume(path: Path, layout: FileLayout, shape: tuple[int, ...] | None) -> Labelled:
@@ -36,24 +42,24 @@ def read_volume(path: Path, layout: FileLayout, shape: tuple[int, ...] | None) -
 
 
 def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
-    if grid.shape[0] > _MOST_SAMPLES:
-        raise InputError(f"SEG-Y holds at most {_MOST_SAMPLES:,} samples a trace; export to .npy")
+    if grid.shape[0] > MOST_SHORT:
+        raise InputError(f"SEG-Y holds at most {MOST_SHORT:,} samples a trace; export to .npy")
     nodes = grid.coordinates()
     y, x = np.meshgrid(nodes.get("y", [0.0]), nodes.get("x", [0.0]), indexing="ij")
     # The finest of the standard's scalars with which every coordinate fits in 32 bits.
     largest = np.abs([x, y]).max()
-    if largest >= _MOST_COORDINATE:
+    if largest >= MOST_LONG:
         raise InputError("SEG-Y's headers cannot hold these coordinates; export to .npy")
-    scalar = next((s for s in (10000, 1000, 100, 10) if s * largest < _MOST_COORDINATE), 1)
+    scalar = next((s for s in SCALARS if s * largest < MOST_LONG), 1)
     millimetres = round(1e3 * grid.spacing[0])
-    interval = millimetres if 0 < millimetres <= _LONGEST_INTERVAL else 0
+    interval = millimetres if 0 < millimetres <= MOST_SHORT else 0
     specification = segyio.spec()
     specification.format, specification.tracecount = IEEE_FLOAT, x.size
     specification.samples = range(grid.shape[0])
     notes = [*grid_notes(grid), "the sample interval is the depth step in mm, or 0 if too long"]
     with segyio.create(str(path), specification) as file:
         file.text[0] = text_header(f"{label}, in depth", notes)
-        file.bin.update(file_header(interval, ensemble=1, sorting=_STACKED))
+        file.bin.update(file_header(interval, ensemble=1, sorting=STACKED))
         file.trace = np.ascontiguousarray(values.reshape(len(values), -1).T, np.float32)
         for trace, (inline, crossline) in enumerate(np.ndindex(x.shape)):
             file.header[trace] = {

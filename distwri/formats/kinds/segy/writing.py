@@ -9,16 +9,24 @@ from segyio import BinField, TraceField
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
-from distwri.formats.kinds.segy.layout import IEEE_FLOAT
+from distwri.formats.kinds.segy.standard import (
+    AS_RECORDED,
+    BY_RECEIVER,
+    DEAD,
+    IEEE_FLOAT,
+    IN_METRES,
+    LENGTHS,
+    MOST_LONG,
+    MOST_SHORT,
+    SCALARS,
+    SEISMIC,
+)
 from distwri.formats.kinds.segy.text_header import survey_notes, text_header
 from distwri.formats.shots.trace_file import Sensor
 from distwri.job.survey import Survey
 
 log = logging.getLogger(__name__)
 
-_MOST_SHORT, _MOST_LONG = 2**15 - 1, 2**31 - 1  # in a header's fields of two and four bytes
-_DIVISORS = (10000, 1000, 100, 10, 1)  # that the standard's scalars allow
-SEISMIC, _DEAD, LENGTHS, _METRES, _AS_RECORDED, _BY_RECEIVER = 1, 2, 1, 1, 1, 6  # standard codes
 _NOTICEABLE = 1e-4  # of the longest offset: a hundredth of a wavelength, if that spans a hundred
 _UNITS = "lengths in metres; elevations count up from z = 0"
 _CODES = {
@@ -33,13 +41,13 @@ _CODES = {
 def file_header(interval: int, ensemble: int, sorting: int) -> dict[int, int]:
     """The fields that revision 1 demands, beside those for the samples that segyio fills in."""
     return {
-        BinField.Traces: min(ensemble, _MOST_SHORT),
+        BinField.Traces: min(ensemble, MOST_SHORT),
         BinField.AuxTraces: 0,
         BinField.Interval: interval,
         BinField.IntervalOriginal: interval,
         BinField.EnsembleFold: 1,
         BinField.SortingCode: sorting,
-        BinField.MeasurementSystem: _METRES,
+        BinField.MeasurementSystem: IN_METRES,
         BinField.SEGYRevision: 1,
         BinField.TraceFlag: 1,  # all traces have one length
     }
@@ -50,16 +58,14 @@ def require_segy(survey: Survey, interval: float, samples: int) -> None:
     microseconds = 1e6 * interval
     if (
         not np.isclose(microseconds, round(microseconds), rtol=1e-7, atol=0)
-        or microseconds > _MOST_SHORT
+        or microseconds > MOST_SHORT
     ):
         raise InputError(
-            f"SEG-Y holds sample intervals in whole microseconds up to {_MOST_SHORT:,}, not "
+            f"SEG-Y holds sample intervals in whole microseconds up to {MOST_SHORT:,}, not "
             f"{microseconds:.8g}; choose another `sample_interval`, or write .npz or .zarr"
         )
-    if samples > _MOST_SHORT:
-        raise InputError(
-            f"SEG-Y holds at most {_MOST_SHORT:,} samples a trace; write .npz or .zarr"
-        )
+    if samples > MOST_SHORT:
+        raise InputError(f"SEG-Y holds at most {MOST_SHORT:,} samples a trace; write .npz or .zarr")
     if survey.sources.shape[1] == 1:
         raise InputError("SEG-Y has no place for a 1-D survey; write .npz or .zarr")
 
@@ -75,7 +81,7 @@ def write_segy(survey: Survey, path: Path) -> None:
         log.warning("SEG-Y has no place for weights or `point_to_line`; name them in the job file")
     recorded = np.array([~np.isnan(records.gather(shot)[:, 0]) for shot in range(shots)])
     written = ~_filler(survey, recorded)
-    fields[TraceField.TraceIdentificationCode] = np.where(recorded, _CODES[survey.receiver], _DEAD)
+    fields[TraceField.TraceIdentificationCode] = np.where(recorded, _CODES[survey.receiver], DEAD)
     fields[TraceField.TRACE_SAMPLE_COUNT] = np.array(samples)
     fields[TraceField.TRACE_SAMPLE_INTERVAL] = np.array(microseconds)
     by_trace = {key: np.broadcast_to(value, written.shape) for key, value in fields.items()}
@@ -85,7 +91,7 @@ def write_segy(survey: Survey, path: Path) -> None:
     specification.samples = range(samples)
     with segyio.create(str(path), specification) as file:
         file.text[0] = text_header("shot records", [_UNITS, *survey_notes(survey)])
-        sorting = _BY_RECEIVER if survey.reciprocal else _AS_RECORDED
+        sorting = BY_RECEIVER if survey.reciprocal else AS_RECORDED
         file.bin.update(file_header(microseconds, receivers, sorting))
         index = 0
         for shot in range(shots):
@@ -120,15 +126,15 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
         sources, receivers = (np.insert(points, 1, 0, axis=-1) for points in (sources, receivers))
     source_z, source_y, source_x = np.moveaxis(sources, -1, 0)
     z, y, x = np.moveaxis(receivers, -1, 0)
-    across = _divisor([source_y, source_x, y, x], _MOST_LONG, "coordinates")
-    down = _divisor([source_z, z], _MOST_LONG, "depths")
+    across = _divisor([source_y, source_x, y, x], MOST_LONG, "coordinates")
+    down = _divisor([source_z, z], MOST_LONG, "depths")
     moved = max(_rounding([source_y, source_x, y, x], across), _rounding([source_z, z], down))
     if moved > _NOTICEABLE * survey.offsets.max():
         log.warning("SEG-Y's headers move stations by up to %.2g m; .npz and .zarr do not", moved)
     delays = 1e3 * np.asarray(survey.records.delay)  # ms
-    timing = 1 if _rounding([delays], 1) < 1e-9 else _divisor([delays], _MOST_SHORT, "delays")
+    timing = 1 if _rounding([delays], 1) < 1e-9 else _divisor([delays], MOST_SHORT, "delays")
     tolerance = survey.records.sample_interval  # s read as ms: a thousandth of a sample
-    if _rounding([delays], timing) > tolerance or np.abs(delays).max() > _MOST_SHORT:
+    if _rounding([delays], timing) > tolerance or np.abs(delays).max() > MOST_SHORT:
         raise InputError("SEG-Y's headers cannot hold these delays; write .npz or .zarr")
     fields = {
         TraceField.FieldRecord: shots,
@@ -153,7 +159,7 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
 def _divisor(arrays: list[Reals], most: int, what: str) -> int:
     """The finest of the standard's scalars with which all the values fit their field."""
     largest = max(np.abs(values).max() for values in arrays)
-    for divisor in _DIVISORS:
+    for divisor in SCALARS:
         if divisor * largest <= most:
             return divisor
     raise InputError(f"SEG-Y's headers cannot hold these {what}; write .npz or .zarr")

@@ -12,7 +12,7 @@ from distwri.errors import InputError
 from distwri.formats.gathers import RawArray, scratch_file
 from distwri.job.records import Records, require_gathers, sample_type
 from distwri.job.survey import Survey
-from distwri.job.traces import Layout, lay_out, station_ids
+from distwri.job.traces import Layout, copies_of_first_receiver, lay_out, station_ids
 from distwri.wording import counted
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def exchanged(survey: Survey) -> Survey:
     changes: dict[str, Any] = {
         name: layout.arrange(values[..., real], absent)
         for name, absent in _BY_TRACE.items()
-        if (values := getattr(survey, name, None)) is not None
+        if (values := getattr(survey, name)) is not None
     }
     for name in ("wavelet", "wavelet_samples"):
         if (wavelet := getattr(survey, name)) is not None and wavelet.ndim == 2:
@@ -78,9 +78,7 @@ def _by_receiver(
 
 def _filler(survey: Survey) -> Flags:
     """(K, L): the unrecorded copies of a first receiver that fill up a moving spread's shots."""
-    filler = np.zeros(survey.shape[1:], bool)
-    if survey.receivers.ndim == 3:
-        filler[:, 1:] = (survey.receivers[:, 1:] == survey.receivers[:, :1]).all(axis=-1)
+    filler = copies_of_first_receiver(survey)
     if survey.data is not None:
         filler &= np.isnan(survey.data).all(axis=0)
     elif survey.records is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distwri.arrays import MOST_VALUES, Array, Reals
+from distwri.arrays import MOST_VALUES, Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.survey import Survey
 
@@ -70,6 +70,14 @@ def lay_out(shots: Array, sources: Reals, receivers: Reals, frequency_count: int
         positions = np.repeat(receivers[first_traces, None], widest, axis=1)
         positions[shots, columns] = receivers
     return Layout(shots, columns, sources[first_traces], positions)
+
+
+def copies_of_first_receiver(survey: Survey) -> Flags:
+    """(K, L): the places at which `lay_out` may have filled up a moving spread's short shots."""
+    copies = np.zeros(survey.shape[1:], bool)
+    if survey.receivers.ndim == 3:
+        copies[:, 1:] = (survey.receivers[:, 1:] == survey.receivers[:, :1]).all(axis=-1)
+    return copies
 
 
 def gather_shots(

@@ -7,7 +7,7 @@ import numpy as np
 import segyio
 from segyio import BinField, TraceField
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import Array, Reals
 from distwri.errors import InputError
 from distwri.formats.kinds.segy.standard import (
     AS_RECORDED,
@@ -24,6 +24,7 @@ from distwri.formats.kinds.segy.standard import (
 from distwri.formats.kinds.segy.text_header import survey_notes, text_header
 from distwri.formats.shots.trace_file import Sensor
 from distwri.job.survey import Survey
+from distwri.job.traces import copies_of_first_receiver
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +81,8 @@ def write_segy(survey: Survey, path: Path) -> None:
     if survey.weights is not None or records.point_to_line is not None:
         log.warning("SEG-Y has no place for weights or `point_to_line`; name them in the job file")
     recorded = np.array([~np.isnan(records.gather(shot)[:, 0]) for shot in range(shots)])
-    written = ~_filler(survey, recorded)
+    # What only fills up a moving spread's short shots is left out, and reading adds it again.
+    written = recorded | ~copies_of_first_receiver(survey)
     fields[TraceField.TraceIdentificationCode] = np.where(recorded, _CODES[survey.receiver], DEAD)
     fields[TraceField.TRACE_SAMPLE_COUNT] = np.array(samples)
     fields[TraceField.TRACE_SAMPLE_INTERVAL] = np.array(microseconds)
@@ -102,15 +104,6 @@ def write_segy(survey: Survey, path: Path) -> None:
                 header[TraceField.TRACE_SEQUENCE_FILE] = index + 1
                 file.header[index], file.trace[index] = header, gather[column]
                 index += 1
-
-
-def _filler(survey: Survey, recorded: Flags) -> Flags:
-    """(K, L): what only fills up a moving spread's short shots, and reading will add again."""
-    if survey.receivers.ndim == 2:
-        return np.zeros_like(recorded)
-    filler = ~recorded & (survey.receivers == survey.receivers[:, :1]).all(axis=-1)
-    filler[:, 0] = False
-    return filler
 
 
 def _trace_fields(survey: Survey) -> dict[int, Array]:

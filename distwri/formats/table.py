@@ -80,13 +80,7 @@ def read_columns(
     places = {name: header.index(name) for name in names if name in header}
     if repeated := [name for name in places if header.count(name) > 1]:
         raise InputError(f"has two columns named {repeated[0]}")
-    if not body:
-        raise InputError("has a header but no rows")
-    for number, cells in body:
-        if len(cells) <= max(places.values()) or any(cells[len(header) :]):
-            raise InputError(
-                f"line {number} has {len(cells)} values, but the header has {len(header)}"
-            )
+    _require_whole_rows(header, body, max(places.values()))
     rows = [
         (
             number,
@@ -125,14 +119,9 @@ def read_cells(
             break
     else:
         raise NoHeaderError("has no header row")
-    if not body:
-        raise InputError("has a header but no rows")
     last = max(place for place, name in enumerate(header) if name in (*labels, *wanted))
-    for number, cells in body:
-        if len(cells) <= last or any(cells[len(header) :]):
-            raise InputError(
-                f"line {number} has {len(cells)} values, but the header has {len(header)}"
-            )
+    _require_whole_rows(header, body, last)
+    for _, cells in body:
         cells[:] = ["" if cell.lower() in (*_BLANKS, "nan", "-") else cell for cell in cells]
     return header, body
 
@@ -143,6 +132,17 @@ def as_numbers(rows: list[Row]) -> Reals:
     return np.array(
         [numbers_in(n, [cell or "nan" for cell in cells], decimal) for n, cells in rows]
     )
+
+
+def _require_whole_rows(header: list[str], body: list[Row], last_needed: int) -> None:
+    """Each row must reach the last column that is needed, and hold nothing beyond the header."""
+    if not body:
+        raise InputError("has a header but no rows")
+    for number, cells in body:
+        if len(cells) <= last_needed or any(cells[len(header) :]):
+            raise InputError(
+                f"line {number} has {len(cells)} values, but the header has {len(header)}"
+            )
 
 
 def _header_and_body(

@@ -13,12 +13,11 @@ from distwri.formats.remote import is_url
 from distwri.formats.table import MOST_TABLE_BYTES, read_columns
 from distwri.job.records import MOST_TRACES
 from distwri.job.survey import Survey
-from distwri.job.survey_names import GEOMETRY_NAMES, positions_in
+from distwri.job.survey_names import POSITION_NAMES, positions_in
 from distwri.job.traces import first_seen_ids, lay_out
 from distwri.physics.grid import AXIS_NAMES
 
 _SGT_SUFFIX, _TABLE_SUFFIXES = ".sgt", (".csv", ".tsv", ".txt")
-_POSITIONS = tuple(name for name in GEOMETRY_NAMES if name != "frequency")
 _SECONDS = {"": 1.0, "_(s)": 1.0, "_(ms)": 1e-3, "_(µs)": 1e-6, "_(us)": 1e-6, "_(ns)": 1e-9}
 _TIMES = {f"time{unit}": seconds for unit, seconds in _SECONDS.items()}
 _ERRORS = {
@@ -60,7 +59,7 @@ def write_picks(survey: Survey, times: Reals, path: PathLike, errors: Reals | No
 
 
 def _read_table(path: Path) -> tuple[Reals, Reals, Reals, Reals | None]:
-    names = ("source_x", "receiver_x", *_POSITIONS, *_TIMES, *_ERRORS)
+    names = ("source_x", "receiver_x", *POSITION_NAMES, *_TIMES, *_ERRORS)
     columns = read_columns(path, names, may_be_blank=(*_TIMES, *_ERRORS))
     times, errors = _in_seconds(columns, _TIMES), _in_seconds(columns, _ERRORS)
     if times is None:

@@ -10,7 +10,7 @@ from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.job.model import Model, burial_of, surface_of, without_air
 from distwri.job.settings import (
-    UNKNOWNS,
+    KEYS_OF_UNKNOWNS,
     VELOCITY_ALONE,
     Inversion,
     NotNegative,
@@ -148,7 +148,7 @@ def for_velocity_alone(job: Job) -> Job:
     settings = job.inversion
     if settings.unknowns == VELOCITY_ALONE:
         return job
-    unset = {f"{name}_{key}": None for name in UNKNOWNS[1:] for key in ("scale", "variation")}
+    unset = dict.fromkeys(KEYS_OF_UNKNOWNS)
     steps = [step.replace(unknowns=VELOCITY_ALONE) for step in settings.schedule or ()]
     alone = settings.replace(unknowns=VELOCITY_ALONE, schedule=steps or None, **unset)
     return replace(job, inversion=alone)
@@ -197,7 +197,7 @@ def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 def restore_model(table: Mapping[str, Any], arrays: Mapping[str, Array]) -> Model:
-    known: dict[str, Any] = {name: arrays.get(name) for name in MODEL_ARRAYS[1:]}
+    known: dict[str, Any] = {name: arrays.get(name) for name in MODEL_ARRAYS if name != "model"}
     return Model(arrays["model"], **known | dict(table))
 
 

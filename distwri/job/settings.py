@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Mapping
-from itertools import dropwhile, product
+from itertools import dropwhile
 from typing import Annotated, Any, ClassVar, Final, Literal, Self, TypeVar
 
 import numpy as np
@@ -28,6 +28,13 @@ AUTOMATIC = "auto"  # a policy that chooses among the methods
 LEAST_SQUARES = "least-squares"
 UNKNOWNS = "velocity", "quality", "density"
 VELOCITY_ALONE: Final = ("velocity",)
+# The keys of [inversion] that belong to an unknown beside velocity, and that unknown.
+KEYS_OF_UNKNOWNS = {
+    "quality_scale": "quality",
+    "quality_variation": "quality",
+    "density_scale": "density",
+    "density_variation": "density",
+}
 
 
 def _fold_case(value: Any) -> Any:
@@ -262,9 +269,9 @@ class Inversion(Table):
         self._require_sound_unknowns()
 
     def _require_sound_unknowns(self) -> None:
-        for name, key in product(UNKNOWNS[1:], ("scale", "variation")):
-            if name not in self.unknowns and getattr(self, f"{name}_{key}") is not None:
-                raise InputError(f'`{name}_{key}` needs "{name}" among the `unknowns`')
+        for key, name in KEYS_OF_UNKNOWNS.items():
+            if name not in self.unknowns and getattr(self, key) is not None:
+                raise InputError(f'`{key}` needs "{name}" among the `unknowns`')
         if is_automatic(self) and "velocity" not in self.unknowns:
             raise InputError(
                 'method = "auto" always finds the velocity, so add it to `unknowns`; to hold it, '

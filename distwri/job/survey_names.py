@@ -12,10 +12,8 @@ from distwri.job.records import Records
 from distwri.job.survey import BY_FREQUENCY, Survey, optional_arrays
 from distwri.physics.grid import AXIS_NAMES
 
-GEOMETRY_NAMES = (
-    "frequency",
-    *(f"{kind}_{axis}" for kind in ("source", "receiver") for axis in "zyx"),
-)
+POSITION_NAMES = tuple(f"{kind}_{axis}" for kind in ("source", "receiver") for axis in "zyx")
+GEOMETRY_NAMES = ("frequency", *POSITION_NAMES)
 # Each kind is stored as its place in a list, and only where it is given.
 _KINDS = {
     "sensor": ("receiver", list(RECEIVER_AXES)),

@@ -12,7 +12,7 @@ from distwri.formats.shots.placement import placed
 from distwri.formats.shots.trace_file import Headers
 from distwri.formats.shots.trace_list import TraceList
 from distwri.job.records import MOST_TRACES
-from distwri.job.survey_names import GEOMETRY_NAMES
+from distwri.job.survey_names import POSITION_NAMES
 from distwri.physics.grid import AXIS_NAMES
 from distwri.physics.surface import Surface
 
@@ -38,7 +38,7 @@ def with_tabled_positions(
     if (moves := (sources != sources[:, :1]).any(axis=(1, 2))).any():
         raise InputError(f"`geometry` gives shot {np.argmax(moves) + 1} several source positions")
     fixed = (receivers == receivers[0]).all()
-    result = {name: array for name, array in arrays.items() if name not in GEOMETRY_NAMES[1:]}
+    result = {name: array for name, array in arrays.items() if name not in POSITION_NAMES}
     for index, axis in enumerate(AXIS_NAMES[sources.shape[-1]]):
         result[f"source_{axis}"] = sources[:, 0, index]
         result[f"receiver_{axis}"] = receivers[0, :, index] if fixed else receivers[..., index]

@@ -47,7 +47,7 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
         start = replace(
             start, values=_in_units(real_array(start.values, table.file), table, physics)
         )
-        if isinstance(start, Gridded) and start.values.ndim == 1 < len(table.shape or ()):
+        if isinstance(start, Gridded) and _is_column(start, table.shape or ()):
             start = _column_as_profile(
                 start, stated_grid(table), table.file_spacing, table.file_origin
             )
@@ -102,7 +102,7 @@ class _Files:
         elif shape == grid.shape:
             compare_header(array, grid)
             return array.values
-        elif len(shape) == 1 < len(grid.shape) and quantity != "mask":
+        elif _is_column(array, grid.shape) and quantity != "mask":
             return self.placed(_column_as_profile(array, grid), quantity)
         elif len(shape) == len(grid.shape) and has_spacing(array):
             own = header_grid(array)
@@ -114,6 +114,11 @@ class _Files:
         if quantity == "mask":
             return nearest(array.location, array.values, own, self.site)
         return resampled(array.location, real_array(array.values, quantity), own, self.site)
+
+
+def _is_column(array: Gridded, model_shape: tuple[int, ...]) -> bool:
+    """Whether the array is 1-D, in a model of more dimensions."""
+    return array.values.ndim == 1 and len(model_shape) > 1
 
 
 def _column_as_profile(column: Gridded, grid: Grid, step: Any = None, top: Any = None) -> Profile:

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _SAME_PLACE = 0.1  # cells, by which a header may put any node elsewhere, for its rounding
 _ROUNDING = 1e-3  # cells
+_MOST_CELLS = 2.0**60  # keeps an absurd count finite, so that it is refused as too many nodes
 
 
 def stated_grid(table: ModelTable) -> Grid:
@@ -35,11 +36,13 @@ def grids_for(table: ModelTable, start: Gridded) -> tuple[Grid, Grid | None]:
         )
     if _is_on_another_grid(table, start):
         return _two_grids(table, start)
-    # Where the file settles the order of its axes, `shape` may have that order or the grid's.
-    if table.shape not in (None, start.stored_shape, shape if table.axes is None else None):
+    fitting_shapes = [start.stored_shape]
+    if table.axes is None:  # the file settles the order, so `shape` may also have the grid's
+        fitting_shapes.append(shape)
+    if table.shape is not None and table.shape not in fitting_shapes:
         raise InputError(
             f"{start.location}: has shape {start.stored_shape}, but shape = "
-            f"{list(table.shape or ())} would need {table.shape}; correct `shape` and `axes`, or "
+            f"{list(table.shape)} would need {table.shape}; correct `shape` and `axes`, or "
             "give `file_spacing` to resample it"
         )
     if table.spacing is not None:  # such a job has always begun at zero, whatever the header
@@ -106,7 +109,7 @@ def _two_grids(table: ModelTable, start: Gridded) -> tuple[Grid, Grid]:
     if table.shape is not None:
         return Grid(_shape(table, table.shape), steps.spacing, steps.origin), own
     ends = np.array([nodes[-1] for nodes in own.coordinates().values()])
-    counts = np.floor(steps.in_cells(ends) + _ROUNDING).clip(-1, 2.0**60) + 1
+    counts = np.floor(steps.in_cells(ends) + _ROUNDING).clip(-1, _MOST_CELLS) + 1
     shape = tuple(int(count) for count in counts)  # as far as the file reaches
     require_few_nodes(shape)
     return Grid(shape, steps.spacing, steps.origin), own

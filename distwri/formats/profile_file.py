@@ -80,6 +80,12 @@ def _is_in_order(depths: Reals) -> bool:
     return bool((depths[1:] >= depths[:-1]).all() or (depths[1:] <= depths[:-1]).all())
 
 
+def _has_steps(depths: Reals, values: Reals) -> bool:
+    """Whether some depth has two different values."""
+    distinct_rows = np.unique([depths, values], axis=1).T
+    return len(np.unique(depths)) < len(distinct_rows)
+
+
 def _profile(path: Path, depths: Reals, values: Reals, measure: Literal["depth", "z"]) -> Profile:
     if len(depths) > MOST_PROFILE_ROWS:
         raise InputError(f"has {len(depths):,} rows, past the limit of {MOST_PROFILE_ROWS:,}")
@@ -92,9 +98,7 @@ def _profile(path: Path, depths: Reals, values: Reals, measure: Literal["depth",
             f"must be positive and finite, but is {values[wrong][0]:g} at {depths[wrong][0]:g} m; "
             "leave a missing reading blank"
         )
-    if not _is_in_order(depths) and len(np.unique(depths)) < len(
-        np.unique([depths, values], axis=1).T
-    ):
+    if not _is_in_order(depths) and _has_steps(depths, values):
         raise InputError("has steps, where a depth comes twice, so its rows must be in order")
     if depths[0] > depths[-1]:  # written from the bottom up, the two sides of each step too
         depths, values = depths[::-1], values[::-1]

@@ -47,10 +47,8 @@ def spread(profile: Profile, site: Site, from_ground: bool) -> Reals:
     known, values = profile.depths, profile.values
     if len(known) > 1:
         _check_cover(profile.location, "depths", known, depths[site.ground()], step)
-    distinct = np.unique(known)
-    if len(distinct) > 2 and _SAMPLES_A_CELL * np.median(np.diff(distinct)) <= step * (
-        1 + _ROUNDING
-    ):
+    gaps = np.diff(np.unique(known))
+    if len(gaps) > 1 and _SAMPLES_A_CELL * np.median(gaps) <= step * (1 + _ROUNDING):
         values = _over_a_cell(known, values, step)
     return np.interp(depths, known, values)
 

@@ -83,9 +83,8 @@ def _other_order_is_smoother(values: Array) -> bool:
     # Or each run ends with a jump, as from a model's bottom to its top, inside the given rows.
     ends = np.arange(other, len(flat), other)
     ends = ends[ends % given != 0]
-    jumps = len(ends) > 0 and np.median(abs(flat[ends] - flat[ends - 1])) > _FAR_SMOOTHER * change(
-        1
-    )
+    steps_at_ends = abs(flat[ends] - flat[ends - 1])
+    jumps = len(ends) > 0 and np.median(steps_at_ends) > _FAR_SMOOTHER * change(1)
     return bool(repeats or jumps)
 
 

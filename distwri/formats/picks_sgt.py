@@ -6,7 +6,6 @@ count names the columns, and anything after the picks is passed over.
 
 import re
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
 
@@ -72,8 +71,13 @@ def _section(
     raise InputError(f"ends after {len(rows):,} of its {count:,} {what}; is it cut short?")
 
 
+def _next_values(lines: Iterator[_Line]) -> tuple[int, list[str]]:
+    """The number and the values of the next line that has any; no values at the file's end."""
+    return next(((number, values) for number, values, _ in lines if values), (0, []))
+
+
 def _count(lines: Iterator[_Line], what: str) -> int:
-    number, values, _ = next((line for line in lines if line[1]), (0, [], ""))
+    number, values = _next_values(lines)
     if not values:
         raise InputError(f"ends before its {what}; is it cut short?")
     if len(values) > 1 or not re.fullmatch(r"0*[1-9][0-9]{0,11}", values[0]):
@@ -84,7 +88,7 @@ def _count(lines: Iterator[_Line], what: str) -> int:
 
 
 def _require_no_more(lines: Iterator[_Line], columns: int, count: int) -> None:
-    number, values, _ = next(line for line in chain(lines, [(0, [""], "")]) if line[1])
+    number, values = _next_values(lines)
     if len(values) == columns:
         raise InputError(f"line {number} holds a pick beyond the {count:,} that the file counts")
 

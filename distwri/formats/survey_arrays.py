@@ -1,6 +1,6 @@
 """Find a survey's arrays in a file, under our names and in our shapes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,19 +24,14 @@ def survey_arrays(
     Without `in_place` the traces are copied, for a file that is remote or about to go.
     """
     found = _own_names(file, options)
-    timed = "sample_interval" in found or options.sample_interval is not None
-    has_spectra = "frequency" in found and "data" in found
-    unused: tuple[str, ...]
-    if "traces" in found and (timed or not has_spectra):
-        unused = () if has_spectra else ("frequency", "data", "wavelet", "empty")
-    else:
-        unused = TIME_NAMES if "frequency" in found else ("traces",)
+    unused = _unused_names(found, options)
     arrays: dict[str, Any] = {}
     for name, own in found.items():
-        if name == "traces" and name not in unused:
-            axes = options.trace_axes or TRACE_AXES
-            arrays[name] = by_shot(file.traces(own), axes, in_place)
-        elif name not in unused:
+        if name in unused:
+            continue
+        if name == "traces":
+            arrays[name] = by_shot(file.traces(own), options.trace_axes or TRACE_AXES, in_place)
+        else:
             arrays[name] = file.read(own)
     for name in _CODED_NAMES:  # such words may well name something else, which is not one number
         if name in arrays and np.size(arrays[name]) != 1:
@@ -46,6 +41,17 @@ def survey_arrays(
     if options.sample_interval is not None:
         arrays["sample_interval"] = options.sample_interval
     return _without_unit_axes(arrays) if file.matrices or "traces" in arrays else arrays
+
+
+def _unused_names(found: Collection[str], options: ReadingOptions) -> tuple[str, ...]:
+    """What is passed over in a file that holds only a part of its spectra or its time records."""
+    if "traces" not in found:
+        return TIME_NAMES if "frequency" in found else ()
+    has_spectra = "frequency" in found and "data" in found
+    if not has_spectra:
+        return ("frequency", "data", "wavelet", "empty")
+    has_interval = "sample_interval" in found or options.sample_interval is not None
+    return () if has_interval else TIME_NAMES
 
 
 def _spectra_in_our_order(arrays: dict[str, Any], axes: Sequence[str]) -> dict[str, Any]:

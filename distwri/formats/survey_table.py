@@ -38,10 +38,6 @@ def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], model: M
     if table.geometry is not None:
         table = table.replace(geometry=str(locate(table.geometry)))
 
-    def read(names: str | tuple[str, ...]) -> Survey:
-        locations = [locate(name) for name in np.ravel(names).tolist()]
-        return read_survey(locations, table, dimensions, in_time, surface)
-
     picked = None if table.picks is None else read_picks(locate(table.picks), dimensions)
     if table.file is None:
         if picked is None:
@@ -51,6 +47,11 @@ def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], model: M
     in_time: dict[str, Any] = {}
     if wavelet is not None and table.wavelet_interval is not None:
         in_time = {"wavelet_samples": wavelet, "wavelet_interval": table.wavelet_interval}
+
+    def read(names: str | tuple[str, ...]) -> Survey:
+        locations = [locate(name) for name in np.ravel(names).tolist()]
+        return read_survey(locations, table, dimensions, in_time, surface)
+
     survey = read(table.file)
     if picked is not None:
         survey = with_picks(survey, picked)

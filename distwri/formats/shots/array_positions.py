@@ -9,7 +9,7 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.options import ReadingOptions
 from distwri.formats.shots.placement import placed
-from distwri.formats.shots.trace_file import Headers
+from distwri.formats.shots.trace_file import Headers, Sensor
 from distwri.formats.shots.trace_list import TraceList
 from distwri.job.records import MOST_TRACES
 from distwri.job.survey_names import POSITION_NAMES
@@ -31,8 +31,18 @@ def with_tabled_positions(
     shots, channels = 1 + np.indices(shape).reshape(2, -1)
     signs = [-1 if options.flip_elevations else 1, 1, 1]
     sources, receivers = (signs * _own(arrays, side, shape) for side in ("source", "receiver"))
-    none, zeros = np.zeros(len(shots), bool), np.zeros(len(shots), int)
-    headers = Headers(shots, channels, sources, receivers, 0.0 * zeros, 1.0, none, none, zeros)
+    count = len(shots)
+    headers = Headers(  # only the labels and the positions matter here
+        shots=shots,
+        numbers=channels,
+        sources=sources,
+        receivers=receivers,
+        delays=np.zeros(count),
+        interval=1.0,
+        dead=np.zeros(count, bool),
+        auxiliary=np.zeros(count, bool),
+        sensors=np.full(count, Sensor.UNSTATED),
+    )
     traces = placed(TraceList.of([headers]), [path], options, dimensions, surface)
     sources, receivers = (ends.reshape(*shape, -1) for ends in (traces.sources, traces.receivers))
     if (moves := (sources != sources[:, :1]).any(axis=(1, 2))).any():

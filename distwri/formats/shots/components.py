@@ -33,10 +33,11 @@ def choose_component(
     unstated = traces.sensors == Sensor.UNSTATED
     if unstated.all():
         if wanted is None and usual != Sensor.PRESSURE:
+            wanted = _KINDS[usual]
             log.info(
                 "the records do not say what recorded them, so they are taken as %s geophones; "
                 "`receiver` names another kind",
-                wanted := _KINDS[usual],
+                wanted,
             )
         return unstated, wanted
     sensors = np.where(unstated & ~traces.dead, usual, traces.sensors)

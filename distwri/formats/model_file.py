@@ -150,7 +150,7 @@ def _bounds(table: ModelTable, files: _Files) -> dict[str, Any]:
 
 
 def _between(bounds: Any, table: ModelTable, grid: Grid) -> Reals:
-    """The geometric mean, which is off by the least factor whatever the truth."""
+    """A start from the bounds alone: their geometric mean, which is off by the least factor."""
     with np.errstate(invalid="ignore"):  # the model refuses such bounds
         mean = np.sqrt(bounds[0]) * np.sqrt(bounds[1])
     if table.units not in (None, "m/s") or (

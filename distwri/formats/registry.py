@@ -1,4 +1,4 @@
-"""The list of formats, and which of them a file has. Nothing else looks at suffixes."""
+"""The list of formats, and which of them a file has."""
 
 import stat
 from collections.abc import Callable, Iterable

@@ -31,7 +31,10 @@ HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand 
 
 
 class _Unnamed(str):
-    """The source of a job that names none: "unit" to all but the automatic method, which looks."""
+    """The source of a job that names none. It equals "unit", and only its type tells them apart.
+
+    The automatic method may then choose the source; see `leaves_source_open`.
+    """
 
 
 _UNNAMED: Any = _Unnamed("unit")

@@ -156,7 +156,7 @@ class Physics(Table):
     absorbing_cells: Annotated[Count, Field(ge=2, le=200)] | None = None
     points_per_wavelength: Annotated[NotNegative, Field(le=1000)] | None = None
     reference_frequency: Positive | None = None  # Hz, at which a lossy medium has its velocity
-    local_stencil: bool | None = None  # none: the automatic method has it, and a named one not
+    local_stencil: bool | None = None  # none: on for the automatic method, off for the others
 
     _later_keys = frozenset({"reference_frequency", "local_stencil"})
 

@@ -1,1 +1,1 @@
-"""One file for each format. Each defines `FORMAT`, and has one line in ../registry.py."""
+"""A file or a folder for each format. Each defines `FORMAT`, which ../registry.py takes up."""

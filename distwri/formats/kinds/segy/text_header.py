@@ -21,7 +21,7 @@ def text_header(title: str, lines: Sequence[str]) -> str:
 
 
 def own_lines(text: str) -> list[str]:
-    """None at all, unless we wrote the header."""
+    """The lines of a header that we wrote, without their numbers. Any other header gives none."""
     starts = range(0, len(text), _LINE_LENGTH)
     lines = [text[start + _NUMBERING : start + _LINE_LENGTH].strip() for start in starts]
     return lines if lines and lines[0].startswith(_MARK) else []

@@ -107,6 +107,11 @@ def job_of_step(job: Job, step: Step) -> Job:
         raise InputError(f"stages: {error}") from None
 
 
+def job_of_step_with_all_unknowns(job: Job, step: Step) -> Job:
+    """The job of one stage, for a run's result. That has all unknowns, whichever the step moved."""
+    return job_of_step(job, step.replace(unknowns=job.inversion.unknowns))
+
+
 def at_all_frequencies(job: Job) -> Job:
     """An outlined job at its survey's frequencies, or else all its stages'; muted as the first."""
     schedule = job.inversion.schedule

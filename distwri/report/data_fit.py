@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from distwri.arrays import Array, Reals
-from distwri.automatic.outline import job_of_step
+from distwri.automatic.outline import job_of_step_with_all_unknowns
 from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import at_frequencies
 from distwri.job.job import Job
@@ -65,9 +65,8 @@ def _jobs(review: Review) -> Iterator[Job]:
     for place in spread_over(len(review.frequencies), _MOST_PICTURED):
         frequency = review.frequencies[place]
         steps = [step for step in schedule if frequency in step.frequencies]
-        # The result has all of the job's unknowns, though that step may have moved only one.
-        last = steps[-1].replace(unknowns=review.job.inversion.unknowns, opening=None)
-        yield at_frequencies(job_of_step(review.job, last), (frequency,))
+        last = job_of_step_with_all_unknowns(review.job, steps[-1].replace(opening=None))
+        yield at_frequencies(last, (frequency,))
 
 
 def _fits(review: Review, job: Job) -> Iterator[_Fit]:

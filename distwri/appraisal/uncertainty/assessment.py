@@ -13,7 +13,7 @@ from distwri.appraisal.uncertainty.noise import Noise, noise_of
 from distwri.appraisal.uncertainty.posterior import Posterior, overfitting
 from distwri.appraisal.uncertainty.prior import Prior, measured_prior
 from distwri.arrays import Reals
-from distwri.automatic.outline import job_of_step
+from distwri.automatic.outline import job_of_step_with_all_unknowns
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.inversion.comparison import compare, with_gains
@@ -74,7 +74,7 @@ def _as_last_fitted(job: Job) -> Job:
     if not kept or not settings.iterations:
         raise InputError("no waveform stage was kept, so no waveforms can vouch for the result")
     used = frequencies_used(replace(job, inversion=settings.replace(schedule=kept)))
-    return job_of_step(job, kept[-1].replace(frequencies=_few(used), unknowns=settings.unknowns))
+    return job_of_step_with_all_unknowns(job, kept[-1].replace(frequencies=_few(used)))
 
 
 def _few(frequencies: Sequence[float]) -> tuple[float, ...]:

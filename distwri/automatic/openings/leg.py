@@ -43,13 +43,11 @@ class Leg:
         settings = self.problems[0].inversion
         iterations = min(ceil_divide(self.step.iterations, len(self.problems)), settings.iterations)
         if self.step.opening == "multipliers":
-            needs, penalty, solve = (
-                Multipliers.needs(settings),
-                self.step.penalty or 1.0,
-                self._relax,
-            )
+            needs, penalty = Multipliers.needs(settings), self.step.penalty or 1.0
+            solve = self._relax
         else:
-            needs, penalty, solve = Needs(), math.inf, self._descend
+            needs, penalty = Needs(), math.inf
+            solve = self._descend
         for problem in self.problems:
             with closing(Evaluator(problem, pool, needs, work)) as evaluator:
                 evaluator.announces = False

@@ -20,6 +20,8 @@ from distwri.inversion.stage_run import StageProgress
 from distwri.job.job import Job
 from distwri.methods.evaluator import Work
 from distwri.methods.stage import Ending
+from distwri.objectives.problem import Problem
+from distwri.objectives.regularisation import reference_of
 from distwri.optimize.state import Details, NoMemory, Point, State
 from distwri.planning.capacity import PROCESS_BYTES, Demand
 from distwri.store.checkpoint import Checkpoint, Published
@@ -63,10 +65,16 @@ class Openings:
         assert step.opening is not None
         job = on_coarse_grids(opening_job(self.job, step))
         problems = problems_of(with_gains(self._dataset, job, origin, self._pool), step.opening)
-        # What the start knows of the depths is kept. A one-sided variation is of the model itself.
-        keeps_start = not (attempt.forgets_start or step.falling_variation)
-        reference = problems[0].start.ravel() if keeps_start else None
+        reference = _kept_start(attempt, problems[0])
         return Leg(problems, step, origin, reference, velocity_range(job.model), memory)
+
+
+def _kept_start(attempt: Attempt, problem: Problem) -> Reals | None:
+    """The start, if the variation is measured from it, so that what it knows at depth is kept."""
+    reference = reference_of(problem)
+    if attempt.forgets_start or not isinstance(reference, np.ndarray):
+        return None
+    return reference
 
 
 class OpeningStage:

@@ -19,6 +19,7 @@ from distwri.job.job import Job, mutes_records
 from distwri.job.settings import LEAST_SQUARES, is_automatic, other_unknowns
 from distwri.objectives.gains import median
 from distwri.objectives.problem import Problem, layer_scales, region_of
+from distwri.physics.spacing import spread_over
 from distwri.records.faults import Fault
 
 _MOST_FREQUENCIES = 4
@@ -61,8 +62,7 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
     """`job` has all its choices made, and `model` is flat, in the optimiser's unit."""
     used, whole = frequencies_used(job), at_all_frequencies(job)
     model = Unknowns(job).widened(model)
-    places = np.unique(np.linspace(0, len(used) - 1, _MOST_FREQUENCIES).round().astype(int))
-    frequencies = [used[place] for place in places]
+    frequencies = [used[place] for place in spread_over(len(used), _MOST_FREQUENCIES)]
     observed = with_gains(dataset, at_frequencies(whole, tuple(frequencies)), model, pool)
     problem, waves = observed.problem(), job.physics.equation == "helmholtz"
     before = compare(observed, start := _start_of(job), pool)

@@ -16,6 +16,7 @@ from distwri.automatic.other_unknowns import joint_steps
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
 from distwri.job.settings import Step
+from distwri.physics.spacing import spread_over
 from distwri.records.band import Band, signal_to_noise
 
 log = logging.getLogger(__name__)
@@ -138,5 +139,4 @@ def _between(ladder: list[float]) -> list[list[float]]:
 
 
 def _spread(frequencies: list[float], most: int) -> list[float]:
-    places = np.unique(np.linspace(0, len(frequencies) - 1, most).round().astype(int))
-    return [frequencies[place] for place in places]
+    return [frequencies[place] for place in spread_over(len(frequencies), most)]

@@ -1,4 +1,4 @@
-"""Thin out stations."""
+"""Thin out stations by their distances, or shots and frequencies by their order."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,3 +14,8 @@ def spaced_apart(places: Reals, distance: float) -> Array:
             chosen.append(number)
             covered[tree.query_ball_point(places[number], distance)] = True
     return np.sort(chosen)
+
+
+def spread_over(count: int, most: int) -> Array:
+    """Up to `most` evenly spaced indices, the first and the last among them."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))

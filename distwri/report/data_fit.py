@@ -11,9 +11,10 @@ from distwri.automatic.outline import job_of_step_with_all_unknowns
 from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import at_frequencies
 from distwri.job.job import Job
+from distwri.physics.spacing import spread_over
 from distwri.report.page import Part, Picture, Table
 from distwri.report.pictures import in_units
-from distwri.report.review import Review, spread_over
+from distwri.report.review import Review
 
 _MOST_PICTURED = 4  # frequencies
 

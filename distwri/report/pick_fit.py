@@ -10,6 +10,7 @@ from distwri.automatic.picks_alone import first_breaks_of
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.dataset import Dataset
 from distwri.job.model import squared_slowness
+from distwri.physics.spacing import spread_over
 from distwri.report.page import Heading, Part, Picture
 from distwri.report.pictures import in_units, shared_legend
 from distwri.traveltime.picks import Picks
@@ -34,8 +35,7 @@ def _figure(picks: Picks, modelled: Reals) -> Figure:
     curves, residuals = figure.subplots(2, height_ratios=(3, 2))
     receivers = picks.ends[1]
     axis = int(np.argmax(np.ptp(receivers[picks.picked], axis=0)))  # along which they spread most
-    shots = np.unique(np.linspace(0, len(receivers) - 1, _MOST_SHOTS).round().astype(int))
-    for number, shot in enumerate(shots):
+    for number, shot in enumerate(spread_over(len(receivers), _MOST_SHOTS)):
         rows = np.flatnonzero(picks.picked[shot])
         rows = rows[np.argsort(receivers[shot, rows, axis])]
         places, colour = receivers[shot, rows, axis], f"C{number}"

@@ -78,8 +78,3 @@ class Review:
             return None
         delays = after.delay + after.shot_delays[:, None]
         return before.times + delays, after.times + delays
-
-
-def spread_over(count: int, most: int) -> Array:
-    """Up to `most` evenly spaced indices, the first and the last among them."""
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int))

@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from scipy import fft
 
 from distwri.arrays import Reals, safe_ratio
+from distwri.physics.spacing import spread_over
 from distwri.report.page import Heading, Part, Picture
 from distwri.report.pictures import in_units, shared_legend
-from distwri.report.review import Review, spread_over
+from distwri.report.review import Review
 from distwri.report.waveforms import Waveforms, waveforms_of
 
 _MOST_SHOTS = 2

@@ -21,6 +21,7 @@ from distwri.inversion.dataset import Dataset, at_frequencies, velocity_range
 from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job
 from distwri.job.model import velocity_of
+from distwri.physics.spacing import spread_over
 
 _MOST_FREQUENCIES = 6
 _LEAST_SPREAD = 0.025  # of the range that the bounds allow, so that an idle run proves nothing
@@ -78,8 +79,7 @@ def _as_last_fitted(job: Job) -> Job:
 
 
 def _few(frequencies: Sequence[float]) -> tuple[float, ...]:
-    places = np.linspace(0, len(frequencies) - 1, _MOST_FREQUENCIES).round().astype(int)
-    return tuple(frequencies[place] for place in np.unique(places))
+    return tuple(frequencies[place] for place in spread_over(len(frequencies), _MOST_FREQUENCIES))
 
 
 def _priors(job: Job, model: Reals, wavelength: float, beliefs: Beliefs) -> list[Prior]:

@@ -9,6 +9,7 @@ from distwri.arrays import Reals
 from distwri.automatic.attempts import Outcome
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.history import Row
+from distwri.inversion.precision import rounding_in_double
 from distwri.inversion.snapshot import Snapshot, saved_state
 from distwri.inversion.stage_run import StageProgress
 from distwri.job.job import Job
@@ -51,7 +52,7 @@ class FirstArrivalStage:
     def evaluated(self, model: Reals) -> State[NoMemory]:
         fit = self._breaks.fit(model)
         value, gradient = (0.0, 0 * model) if fit is None else (fit.value, fit.gradient)
-        details = Details(value, rounding=0.0 if self._job.solver.precision == "mixed" else None)
+        details = Details(value, rounding=rounding_in_double(self._job))
         self._work.evaluations += 1
         point = Point(model, value, gradient, details)
         return State(point, NoMemory(), step=1.0 if self._steps else 0.0)

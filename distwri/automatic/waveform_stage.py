@@ -99,9 +99,7 @@ class WaveformStage:
         if not self._judged:
             return model, Outcome(steps)
         comparison = self._comparison(model)
-        misfit = (
-            comparison.held_out_misfit if comparison.held_out.any() else comparison.fitted_misfit
-        )
+        misfit = comparison.held_out_or_fitted_misfit
         departure = float(np.median(abs(comparison.strengths - 1)))
         return model, Outcome(
             steps, misfit, held_out_misfit_before=self._watch.first, source_departure=departure

@@ -61,6 +61,11 @@ class Comparison:
     def held_out_misfit(self) -> float:
         return self._relative_misfit(self.held_out)
 
+    @property
+    def held_out_or_fitted_misfit(self) -> float:
+        """That of the held-out traces, or of all traces if none is held out."""
+        return self.held_out_misfit if self.held_out.any() else self.fitted_misfit
+
     def _relative_misfit(self, traces: Flags) -> float:
         """As a share of what predicting nothing would give; NaN if there are no such traces."""
         value = nothing = 0.0

@@ -25,6 +25,11 @@ def with_default_precision(job: Given, precision: Literal["double", "mixed"]) ->
     return replace(job, solver=job.solver.replace(precision=precision))
 
 
+def rounding_in_double(job: Job) -> float | None:
+    """`Details.rounding` for a value found in double. Only mixed precision has that column."""
+    return 0.0 if job.solver.precision == "mixed" else None
+
+
 def _gains_by_mixed(job: Job) -> bool:
     settings, values = job.inversion, job.model.values
     if not allows_streaming(job.solver):

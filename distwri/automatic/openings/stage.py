@@ -15,6 +15,7 @@ from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.dataset import Dataset, velocity_range
 from distwri.inversion.history import Row, last_row
+from distwri.inversion.precision import rounding_in_double
 from distwri.inversion.snapshot import Snapshot, saved_state
 from distwri.inversion.stage_run import StageProgress
 from distwri.job.job import Job
@@ -54,10 +55,7 @@ class Openings:
             step = step.replace(frequencies=[attempt.witness])
         if (key := (digest(model), step.frequencies)) not in self._misfits:
             observed = with_gains(self._dataset, opening_job(self.job, step), model, self._pool)
-            found = compare(observed, model, self._pool)
-            self._misfits[key] = (
-                found.held_out_misfit if found.held_out.any() else found.fitted_misfit
-            )
+            self._misfits[key] = compare(observed, model, self._pool).held_out_or_fitted_misfit
         return self._misfits[key]
 
     def _leg(self, attempt: Attempt, memory: float) -> Leg:
@@ -106,9 +104,7 @@ class OpeningStage:
         value = self._openings.unseen_misfit(self._attempt, model)
         self._work.evaluations += 1
         self._work.pde_solves += 1
-        details = Details(
-            value, rounding=0.0 if self._openings.job.solver.precision == "mixed" else None
-        )
+        details = Details(value, rounding=rounding_in_double(self._openings.job))
         return State(Point(model, value, np.zeros_like(model), details), NoMemory())
 
     def conclude(self, state: State[NoMemory]) -> tuple[Reals, Outcome]:

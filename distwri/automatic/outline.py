@@ -8,7 +8,7 @@ import numpy as np
 
 from distwri.automatic import records_plan, spectra_plan
 from distwri.errors import InputError
-from distwri.inversion.dataset import Dataset, at_frequencies
+from distwri.inversion.dataset import Dataset, at_frequencies, wavelet_is_spectrum_only
 from distwri.job.job import Job, for_velocity_alone, leaves_source_open, mutes_records
 from distwri.job.settings import STEP_KEYS, VELOCITY_ALONE, Inversion, Step, is_automatic
 
@@ -82,9 +82,10 @@ def reads_records(job: Job) -> bool:
         return any(step.damping is not None or step.window for step in settings.schedule)
     if survey.records is None or survey.empty is not None or survey.data is None:
         return False
-    if job.source == "unit" and survey.wavelet is not None and survey.wavelet_samples is None:
-        return False  # such a wavelet cannot be damped
-    if np.allclose(survey.data, survey.spectra(survey.frequencies), 1e-6, 0, equal_nan=True):
+    if job.source == "unit" and wavelet_is_spectrum_only(survey):
+        return False
+    as_recorded = survey.spectra(survey.frequencies)
+    if np.allclose(survey.data, as_recorded, rtol=1e-6, atol=0, equal_nan=True):
         return True
     log.info("the spectra have been changed since they were read, so the records are not used")
     return False

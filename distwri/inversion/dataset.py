@@ -15,6 +15,7 @@ from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, grounded, is_on_surface, mutes_records
 from distwri.job.model import Model
 from distwri.job.settings import has_log_variation, is_automatic, other_unknowns, uses_amplitudes
+from distwri.job.survey import Survey
 from distwri.objectives.experiments import with_misfit
 from distwri.objectives.problem import Problem, SurveyProblem
 from distwri.records.balance import balanced_weights
@@ -133,7 +134,8 @@ class Dataset:
         job = replace(job, survey=damped, inversion=settings.replace(damping=damping))
         data, decay = usable_data(job), np.exp(-damping * self.inspection.onsets)
         weights = balanced_weights(spectra, survey.offsets, decay, ~np.isnan(data))
-        weights *= 1.0 if survey.weights is None else survey.weights
+        if survey.weights is not None:
+            weights *= survey.weights
         weights /= np.sqrt(np.nansum(abs(weights * data) ** 2, axis=(1, 2), keepdims=True))
         return Observed(job, data, weights, held_out, self.channels, gains)
 
@@ -191,6 +193,11 @@ def spreading(job: Job) -> Reals:
     return offsets ** ((job.model.values.ndim - 1) / 2)
 
 
+def wavelet_is_spectrum_only(survey: Survey) -> bool:
+    """Whether it has a wavelet with no samples in time, which Laplace damping would need."""
+    return survey.wavelet is not None and survey.wavelet_samples is None
+
+
 def _require_suitable(job: Job) -> None:
     survey, settings = job.survey, job.inversion
     if not len(survey.frequencies) and survey.records is not None:
@@ -214,8 +221,7 @@ def _require_suitable(job: Job) -> None:
         return
     if survey.records is None or survey.empty is not None or job.physics.equation != "helmholtz":
         raise InputError("`damping` and `window` need time records of waves, with no `calibration`")
-    in_spectrum_only = survey.wavelet is not None and survey.wavelet_samples is None
-    if settings.damping and in_spectrum_only and job.source == "unit":
+    if settings.damping and wavelet_is_spectrum_only(survey) and job.source == "unit":
         raise InputError(
             '`damping` needs the wavelet in time, with `wavelet_interval`, or source = "estimate"'
         )

@@ -12,6 +12,7 @@ from scipy.special import erf
 from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.errors import InputError
 from distwri.inversion.comparison import Comparison
+from distwri.inversion.dataset import wavelet_is_spectrum_only
 from distwri.inversion.experiments import spread_of
 from distwri.inversion.grids import grids_of
 from distwri.inversion.simulate import forward_problem, predict
@@ -65,8 +66,7 @@ def waveforms_of(review: Review) -> Waveforms:
         np.array([spread.narrow(each) for each in predict(problem, model, review.pool)])
         for model in (review.start, review.result)
     )
-    given = review.job.survey
-    known = job.source == "unit" and (given.wavelet is None or given.wavelet_samples is not None)
+    known = job.source == "unit" and not wavelet_is_spectrum_only(review.job.survey)
     strengths = np.ones(data.shape[:2]) if known else _strengths(data, result, used)
     passed = _filter(complex_frequencies(band.frequencies, band.damping), lowest, highest)[:, None]
 

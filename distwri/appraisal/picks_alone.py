@@ -38,7 +38,7 @@ def verdict_on_picks(dataset: Dataset, model: Reals, pool: Pool) -> Verdict:
 
 
 def _on_the_fit(picks: Picks, before: Fit, after: Fit) -> Finding:
-    missed, unseen = _rms(picks, after, picks.fitted), picks.picked & picks.held_out
+    missed, unseen = _rms(picks, after, picks.fitted), picks.unseen
     text = f"It misses {picks.fitted.sum():,} picks by {missed:.3g} s rms"
     if unseen.any():
         text += f", and {unseen.sum():,} held-out ones by {_rms(picks, after, unseen):.3g} s"

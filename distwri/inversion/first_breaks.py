@@ -48,7 +48,7 @@ class FirstBreaks:
 
     @property
     def are_enough(self) -> bool:
-        count = np.count_nonzero(self.picks.fitted & (self.picks.offsets > 0))
+        count = np.count_nonzero(self.picks.fitted_off_source)
         if count < FEWEST_PICKS or self._dataset.job.survey.picks is not None:
             return bool(count >= FEWEST_PICKS)
         live = np.count_nonzero(self._dataset.inspection.faults == Fault.NONE)

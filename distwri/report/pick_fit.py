@@ -43,7 +43,7 @@ def _figure(picks: Picks, modelled: Reals) -> Figure:
         curves.plot(places, modelled[shot, rows], color=colour, linewidth=1)
     name = ("zx" if receivers.shape[2] == 2 else "zyx")[axis]
     curves.set(xlabel=f"receiver's {name} (m)", ylabel="time", title="picked and modelled")
-    for label, chosen in (("fitted", picks.fitted), ("held out", picks.picked & picks.held_out)):
+    for label, chosen in (("fitted", picks.fitted), ("held out", picks.unseen)):
         residuals.plot(picks.offsets[chosen], (picks.times - modelled)[chosen], ".", label=label)
     residuals.axhline(0, color="0.5", linewidth=1)
     residuals.set(xlabel="offset (m)", ylabel="picked minus modelled")

@@ -23,7 +23,7 @@ def marching_grid(picks: Picks, grid: Grid) -> Grid:
         raise InputError("first-arrival tomography needs a 2-D or 3-D model")
     if picks.sources.shape[1] != len(grid.shape):
         raise InputError(f"the picks' positions must be rows of ({', '.join(grid.axes)})")
-    timed = picks.fitted & (picks.times > 0) & (picks.offsets > 0)
+    timed = picks.fitted_off_source & (picks.times > 0)
     if timed.any():
         slow = np.quantile(picks.offsets[timed] / picks.times[timed], SLOW_QUANTILE)
         grid = thinned(grid, slow * picks.period / CELLS_PER_WAVELENGTH, FEWEST_ON_AN_AXIS)

@@ -29,7 +29,7 @@ def with_delay_settled(picks: Picks, at_onsets: bool) -> Picks:
 
 def _clear_intercept(picks: Picks) -> float:
     """The time that the nearest picks give a ray of no length; 0 if it may well be that."""
-    away = picks.fitted & (picks.offsets > 0)
+    away = picks.fitted_off_source
     if away.sum() < FEWEST:
         return 0.0
     pairs = np.column_stack([picks.offsets[away], picks.times[away]])

@@ -69,3 +69,13 @@ class Picks:
     @property
     def fitted(self) -> Flags:
         return self.picked & ~self.held_out
+
+    @property
+    def unseen(self) -> Flags:
+        """The picks that are held out. `held_out` also flags traces that have none."""
+        return self.picked & self.held_out
+
+    @property
+    def fitted_off_source(self) -> Flags:
+        """The fitted picks at an offset above zero, whose rays have a length."""
+        return self.fitted & (self.offsets > 0)

@@ -51,7 +51,7 @@ class Predictor:
         times, exposure = rays.times(self.to_marching(np.where(self.free, slowness, 0), blur))
         residuals = residuals_of(picks, times, exposure)
         misfit = typical(picks, residuals.values, picks.fitted)
-        held_out = typical(picks, residuals.values, picks.picked & picks.held_out)
+        held_out = typical(picks, residuals.values, picks.unseen)
         velocity = velocity.reshape(self.model.grid.shape)
         return Prediction(velocity, blur, rays, times, exposure, residuals, misfit, held_out)
 

@@ -59,7 +59,7 @@ def _knots(picks: Picks, scales: Scales, cell: float) -> Reals:
 
 def _first_guess(picks: Picks, depths: Reals) -> Reals:
     """From the slope of time against offset, which is the slowness where the rays turn."""
-    timed = picks.fitted & (picks.offsets > 0)
+    timed = picks.fitted_off_source
     pairs = np.column_stack([picks.offsets[timed], picks.times[timed]])
     groups = np.array_split(pairs[np.argsort(pairs[:, 0])], min(len(depths), len(pairs)))
     offsets, times = np.transpose([np.median(group, axis=0) for group in groups])

@@ -42,7 +42,7 @@ class Scales:
 
 
 def scales_of(picks: Picks, model: Model) -> Scales:
-    offsets = picks.offsets[picks.fitted & (picks.offsets > 0)]
+    offsets = picks.offsets[picks.fitted_off_source]
     reach = float(np.quantile(offsets, LONG_QUANTILE))
     depths = np.concatenate([burial_of(model, side[picks.fitted]) for side in picks.ends])
     free = model.free if model.free.any() else ~model.free

@@ -55,7 +55,7 @@ class Tomography:
     """`model` is the start, and `total` sums a call over `blocks_of(picks, model.grid, parts)`."""
 
     def __init__(self, picks: Picks, model: Model, total: Total) -> None:
-        if not (picks.offsets[picks.fitted] > 0).any():
+        if not picks.fitted_off_source.any():
             raise InputError("first-arrival tomography needs picks away from the sources")
         self._picks, self._model = picks, model
         self._predict = Predictor(picks, model, total)
@@ -101,7 +101,7 @@ class Tomography:
     def _gain(self, before: Prediction, after: Prediction) -> float:
         """The share of the misfit that a step removes, on picks that it did not see if possible."""
         picks = self._picks
-        if (picks.picked & picks.held_out).sum() >= FEWEST_HELD_OUT:
+        if picks.unseen.sum() >= FEWEST_HELD_OUT:
             old, new = before.held_out_misfit, after.held_out_misfit
         else:
             scatter = float(np.median(picks.uncertainties[picks.fitted]))

@@ -7,7 +7,7 @@ from distwri.arrays import Reals
 from distwri.job.model import Model, burial_of
 from distwri.physics.grid import nodes_of
 from distwri.traveltime.prediction import Prediction, Predictor
-from distwri.traveltime.profile import fitted_start
+from distwri.traveltime.profile import REACH_TO_BOTTOM, fitted_start
 from distwri.traveltime.residuals import typical
 from distwri.traveltime.scales import Scales, is_uniform
 
@@ -25,8 +25,8 @@ TREND_STEPS = 6
 TOP_SHARE = 0.05  # the shallowest free nodes, which stand for the top
 FIRST_EXPONENT, LEAST_EXPONENT = 0.5, 0.1  # b in the trend
 LARGEST_UPDATE = 0.5  # of log a or b in one step
-# The long offsets' length over: the rays' usual depth, their greatest, and the top's smoothing.
-REACH_TO_BEND, REACH_TO_BOTTOM, REACH_TO_SMOOTHING = 10, 3, 50
+REACH_TO_BEND = 10  # the long offsets over the rays' usual depth
+REACH_TO_SMOOTHING = 50  # the long offsets over the length by which the top is smoothed
 
 
 def is_good(predict: Predictor, start: Prediction) -> bool:
@@ -70,20 +70,30 @@ def reference_of(predict: Predictor, scales: Scales) -> Reals:
         return fitted_start(predict, scales, _burial(model, scales) if scales.from_above else None)
     if not scales.from_above:
         return model.values
-    depths, bend = _burial(model, scales), scales.reach / REACH_TO_BEND
+    depths = _burial(model, scales)
     if not picks.delayed:  # then the picks fix the top too, and a profile is well determined
         profile = fitted_start(predict, scales, depths)
         below_the_rays = depths > scales.reach / REACH_TO_BOTTOM
         profile = np.where(below_the_rays, np.maximum(profile, model.values), profile)
         if predict(profile).misfit < FAR_BETTER * predict(model.values).misfit:
             return profile
+    bend = scales.reach / REACH_TO_BEND
+    if _is_flat(model, depths, bend):
+        return _with_trend(predict, depths, bend, scales.reach / REACH_TO_BOTTOM)
+    return model.values
+
+
+def _is_flat(model: Model, depths: Reals, bend: float) -> bool:
+    """Whether the velocity about the rays' usual depth, `bend`, is hardly above that at the top."""
     top = model.free & (depths <= np.quantile(depths[model.free], TOP_SHARE))
     deep = model.free & (depths >= min(bend, np.median(depths[model.free]))) & (depths <= 2 * bend)
-    if not deep.any() or model.values[deep].mean() > FLAT * model.values[top].mean():
-        return model.values
+    return bool(deep.any() and model.values[deep].mean() <= FLAT * model.values[top].mean())
 
-    # The velocity is multiplied by a (1 + depth / bend)^b, down to where the rays end.
-    rise = np.log1p(np.minimum(depths, scales.reach / REACH_TO_BOTTOM) / bend).ravel()
+
+def _with_trend(predict: Predictor, depths: Reals, bend: float, bottom: float) -> Reals:
+    """The start times a (1 + depth / bend)^b down to `bottom`, with a and b fitted to the picks."""
+    model, picks = predict.model, predict.picks
+    rise = np.log1p(np.minimum(depths, bottom) / bend).ravel()
     shapes = np.array([np.ones(rise.size), -rise])
     best = predict(model.values)
     terms = FIRST_EXPONENT * np.array([np.log(2), 1])  # −log a and b; no change at the bend

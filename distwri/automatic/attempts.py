@@ -8,6 +8,8 @@ from typing import Literal, Self, TypeAlias
 
 from distwri.job.settings import Step
 
+Source: TypeAlias = Literal["unit", "estimate"]
+
 
 class Kind(Enum):
     FIRST_ARRIVALS = "first-arrival tomography"
@@ -22,7 +24,7 @@ class Attempt:
 
     kind: Kind
     step: Step
-    source: Literal["unit", "estimate"]
+    source: Source
     parent: "Result | None"
     witness: float | None = None  # the frequency on which an opening is judged
     beside: "tuple[Attempt, ...]" = ()  # the openings that come next, and can run at the same time

@@ -19,8 +19,6 @@ _CLEAR_GAIN = 0.8  # the share of the objective that a change must get below
 
 
 class Scan(Guided):
-    sensitive_to_rounding = False
-
     def step(self, state: State[GuidedMemory]) -> State[GuidedMemory] | None:
         best, depth = state.point, self._relative_depth()
         for pattern in (1 - depth, np.ones_like(depth), depth):

@@ -7,9 +7,8 @@ keeps. It knows nothing but those results, so a resumed run sends it the stored 
 import logging
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
-from distwri.automatic.attempts import Attempt, Kind, Result, Strategy
+from distwri.automatic.attempts import Attempt, Kind, Result, Source, Strategy
 from distwri.automatic.early_arrivals import UNEXPLAINED, with_caution
 from distwri.automatic.lengths import rounded
 from distwri.automatic.openings.contest import contest
@@ -18,8 +17,6 @@ from distwri.job.job import Job
 from distwri.job.settings import Step
 
 log = logging.getLogger(__name__)
-
-Source: TypeAlias = Literal["unit", "estimate"]
 
 _SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on another cycle
 _HOPELESS = 0.5  # likewise, past which the start is not worth a stage of its own

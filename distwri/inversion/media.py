@@ -28,7 +28,7 @@ from distwri.physics.varying import Varying
 log = logging.getLogger(__name__)
 
 _AIR_CONTRAST = 20.0  # of densities; rock under water has 3, and under air 2,000
-_FEWEST_POINTS = 2.0  # a wavelength; below this a grid cannot carry the wave at all
+FEWEST_POINTS = 2.0  # a wavelength; below this a grid cannot carry the wave at all
 _GOOD_POINTS = {"compact": 5.0, "five-point": 10.0}
 _RECORDED_SHARE = 0.88  # of those, which do beside the noise of a recording
 
@@ -180,7 +180,7 @@ def check_sampling(job: Job) -> None:
 
 
 def _require_sampling(job: Job) -> None:
-    if points_per_wavelength(job) < _FEWEST_POINTS:
+    if points_per_wavelength(job) < FEWEST_POINTS:
         raise InputError(
             f"{_sampling_finding(job)}. Refine the model, or choose lower `frequencies`"
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from distwri.arrays import MOST_VALUES, Array, Reals, safe_ratio
 from distwri.errors import InputError
-from distwri.inversion.media import check_sampling, points_per_wavelength
+from distwri.inversion.media import FEWEST_POINTS, check_sampling, points_per_wavelength
 from distwri.job.job import Job
 from distwri.job.records import Records
 from distwri.job.survey import Survey, bare_survey
@@ -20,7 +20,6 @@ _PERIODS = 1.5  # the period, in lengths of the record
 # Shares of the wavelet's largest amplitude:
 _NEGLIGIBLE = 1e-3  # weaker frequencies are not solved
 _ESSENTIAL = 0.05  # stronger ones must fit the grid and the sample interval
-_FEWEST_POINTS = 2.0  # a wavelength, with which a grid carries a wave at all
 _MOST_FREQUENCIES = 4096
 _SLACK = 1.25  # times the slowest straight path, for a record whose length is not given
 
@@ -70,7 +69,7 @@ def band_of(job: Job, records: Records) -> Band:
     except InputError as error:
         cause = str(error).replace("choose lower `frequencies`", "take a smoother wavelet")
         raise InputError(f"{reach}: {cause}") from None
-    carried = bisect_left(wanted, True, key=lambda f: _sampling(job, f, damping) < _FEWEST_POINTS)
+    carried = bisect_left(wanted, True, key=lambda f: _sampling(job, f, damping) < FEWEST_POINTS)
     if carried > _MOST_FREQUENCIES or carried * records.shape[2] > MOST_VALUES // 8:
         raise InputError(
             f"records of {end:.3g} s and {records.shape[2]:,} samples need {carried:,} "

@@ -4,7 +4,7 @@ import numpy as np
 
 from distwri.arrays import Flags
 
-_GOLDEN_STEP = (3 - 5**0.5) / 2  # its multiples fill a circle evenly, however many there are
+GOLDEN_STEP = (3 - 5**0.5) / 2  # its multiples fill a circle evenly, however many there are
 
 
 def held_out_traces(shots: int, receivers: int, share: float) -> Flags:
@@ -14,5 +14,5 @@ def held_out_traces(shots: int, receivers: int, share: float) -> Flags:
     cost a small survey too much.
     """
     places = (np.arange(receivers) + 0.5) / receivers  # along the spread, from 0 to 1
-    shifts = _GOLDEN_STEP * np.arange(1, shots + 1)
+    shifts = GOLDEN_STEP * np.arange(1, shots + 1)
     return (places + shifts[:, None]) % 1 < share

@@ -15,11 +15,11 @@ from distwri.inversion.simulate import forward_split
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.jacobian import projected_hessian
 from distwri.objectives.problem import Problem
+from distwri.records.held_out import GOLDEN_STEP
 
 _TRACES_PER_RANK = 5  # each is two numbers, so there are ten for each coordinate
 _ALL_TRACES = 10_000  # up to here none is left out
 _FEWEST_IN_A_SHOT = 32  # beside which its unknown strength takes little
-_GOLDEN_STEP = (3 - 5**0.5) / 2
 
 
 def waveform_hessian(
@@ -29,7 +29,7 @@ def waveform_hessian(
     traces = sum(np.count_nonzero(each.trace_weights) for each in problem.experiments)
     share = min(max(_TRACES_PER_RANK * basis.rank, _ALL_TRACES) / traces, 1.0)
     sets = [
-        _whitened(each, strengths[index], deviations[index], share, index * _GOLDEN_STEP)
+        _whitened(each, strengths[index], deviations[index], share, index * GOLDEN_STEP)
         for index, each in enumerate(problem.experiments)
     ]
     split = forward_split(replace(problem, experiments=sets), pool.capacity(), may_share=False)
@@ -50,7 +50,7 @@ def _whitened(
     trace_share = share * live.sum() / live[shots].sum()
     for shot in shots:
         own = np.flatnonzero(live[shot])
-        kept[shot, own[_evenly(len(own), trace_share, shift + shot * _GOLDEN_STEP)]] = True
+        kept[shot, own[_evenly(len(own), trace_share, shift + shot * GOLDEN_STEP)]] = True
     # The real and the imaginary part each have half of the noise.
     factor = math.sqrt(2 * live.sum() / kept.sum()) / deviation
     return replace(

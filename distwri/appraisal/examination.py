@@ -23,6 +23,8 @@ from distwri.physics.spacing import spread_over
 from distwri.records.faults import Fault
 
 _MOST_FREQUENCIES = 4
+_AT_BOUND, _NEAR_BOUND = 1e-6, 1e-3  # relative distances from it, of the result and of the start
+_NEAREST_SHARE = 0.2  # of the traces, which show the source's strength whatever the model
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,28 +67,29 @@ def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination
     frequencies = [used[place] for place in spread_over(len(used), _MOST_FREQUENCIES)]
     observed = with_gains(dataset, at_frequencies(whole, tuple(frequencies)), model, pool)
     problem, waves = observed.problem(), job.physics.equation == "helmholtz"
-    before = compare(observed, start := _start_of(job), pool)
+    start = _start_of(job)
+    before = compare(observed, start, pool)
     after = before if np.array_equal(start, model) else compare(observed, model, pool)
     if waves and observed.weights is None:  # or a few near traces would speak for all
         balanced = np.broadcast_to(spreading(job), observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))
     return Examination(
-        frequencies,
-        _by_frequency(before),
-        _by_frequency(after),
-        0.0 if job.model.bounds is None else _share_at_bounds(problem, model),
-        waves,
-        is_automatic(job.inversion),
-        dataset.left_out(whole),
-        _noise_frequencies(dataset, job, used),
-        observed,
-        _pick_fit(dataset, job, model, pool) if mutes_records(whole) else None,
-        _source_factor(before, job) if waves and job.source == "unit" else math.nan,
-        _stages_kept(dataset, job) if mutes_records(whole) else None,
-        whole.inversion.window if dataset.job.inversion.window is None else None,
-        any(step.opening == "profile" for step in job.inversion.schedule or ()),
+        frequencies=frequencies,
+        before=_by_frequency(before),
+        after=_by_frequency(after),
+        at_bounds=0.0 if job.model.bounds is None else _share_at_bounds(problem, model),
+        waves=waves,
+        guided=is_automatic(job.inversion),
+        left_out=dataset.left_out(whole),
+        noise_frequencies=_noise_frequencies(dataset, job, used),
+        observed=observed,
+        picks=_pick_fit(dataset, job, model, pool) if mutes_records(whole) else None,
+        source_factor=_source_factor(before, job) if waves and job.source == "unit" else math.nan,
+        stages_kept=_stages_kept(dataset, job) if mutes_records(whole) else None,
+        window=whole.inversion.window if dataset.job.inversion.window is None else None,
+        forgot_start=any(step.opening == "profile" for step in job.inversion.schedule or ()),
         others=other_unknowns(job.inversion),
-        others_moved=bool((model != _start_of(job))[job.model.grid.size :].any()),
+        others_moved=bool((model != start)[job.model.grid.size :].any()),
     )
 
 
@@ -94,12 +97,12 @@ def examine_problem(problem: Problem, model: Reals, pool: Pool) -> Examination:
     def comparisons(at: Reals) -> list[Comparison]:
         return [
             Comparison(
-                each.data[None],
-                each.trace_weights[None],
-                np.zeros(each.data.shape, bool),
-                predicted[None],
-                "robust",
-                each.estimate_sources,
+                data=each.data[None],
+                weights=each.trace_weights[None],
+                held_out=np.zeros(each.data.shape, bool),
+                responses=predicted[None],
+                misfit="robust",
+                estimates_sources=each.estimate_sources,
             )
             for each, predicted in zip(problem.experiments, predict(problem, at, pool), strict=True)
         ]
@@ -118,6 +121,12 @@ def frequencies_used(job: Job) -> list[float]:
     named = sorted({frequency for group in groups for frequency in group})
     own = job.survey.frequencies
     return sorted({float(own[abs(own - each).argmin()]) for each in named}) if len(own) else named
+
+
+def pushed_to(bound: Reals | float, model: Reals, start: Reals) -> Flags:
+    """The nodes that have ended at a bound, and did not start at it."""
+    ended_there = np.isclose(model, bound, rtol=_AT_BOUND, atol=0)
+    return ended_there & ~np.isclose(start, bound, rtol=_NEAR_BOUND, atol=0)
 
 
 def _noise_frequencies(dataset: Dataset, job: Job, used: Sequence[float]) -> list[float]:
@@ -159,10 +168,7 @@ def _share_at_bounds(problem: Problem, model: Reals) -> float:
     if not free.any():
         return 0.0
     region = region_of(problem)
-    pushed = [
-        np.isclose(model, end, 1e-6, 0) & ~np.isclose(start, end, 1e-3, 0)
-        for end in (region.lower, region.upper)
-    ]
+    pushed = [pushed_to(bound, model, start) for bound in (region.lower, region.upper)]
     return float(np.mean(np.any(pushed, axis=0)[free]))
 
 
@@ -182,4 +188,4 @@ def _source_factor(before: Comparison, job: Job) -> float:
     used = np.isfinite(sizes).any(axis=0)
     if not used.any():
         return math.nan
-    return math.exp(median(sizes[:, offsets <= np.quantile(offsets[used], 0.2)]).item())
+    return math.exp(median(sizes[:, offsets <= np.quantile(offsets[used], _NEAREST_SHARE)]).item())

@@ -5,7 +5,8 @@ from contextlib import closing
 
 import numpy as np
 
-from distwri.appraisal.verdict import Finding, Verdict
+from distwri.appraisal.examination import pushed_to
+from distwri.appraisal.verdict import MOST_AT_BOUNDS, Finding, Verdict
 from distwri.arrays import Flags, Reals
 from distwri.automatic.picks_alone import first_breaks_of
 from distwri.cluster.pool import Pool
@@ -16,7 +17,6 @@ from distwri.traveltime.tomography import Fit
 from distwri.wording import listed
 
 _WORST_SHARE = 0.15  # of the picks' mean time; a model that misses them by more explains little
-_AT_BOUNDS = 0.02
 _ALONE = (
     "The model rests on picks alone: no waveform has been fitted or has checked it, and it holds "
     "only the smooth part of the medium."
@@ -64,6 +64,6 @@ def _on_the_bounds(start: Model, velocity: Reals) -> Iterator[str]:
     velocity = velocity.reshape(start.grid.shape)
     pushed = np.zeros(velocity.shape, bool)
     for limit in limits_of(start) or ():
-        pushed |= np.isclose(velocity, limit, 1e-6, 0) & ~np.isclose(start.values, limit, 1e-3, 0)
-    if (share := pushed[start.free].sum() / max(start.free.sum(), 1)) > _AT_BOUNDS:
+        pushed |= pushed_to(limit, velocity, start.values)
+    if (share := pushed[start.free].sum() / max(start.free.sum(), 1)) > MOST_AT_BOUNDS:
         yield f"{share:.1%} of the free nodes have run into the bounds."

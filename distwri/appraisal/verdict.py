@@ -7,7 +7,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,17 +22,25 @@ Grade: TypeAlias = Literal["good", "doubtful", "bad"]
 Finding: TypeAlias = tuple[Grade, str]
 
 _GRADES: tuple[Grade, ...] = ("bad", "doubtful", "good")
-# Each pair is the limit for a good result, and then the one past which it is bad.
-_EXPLAINED = 0.7, 0.1
+
+
+class _Limits(NamedTuple):
+    good: float  # a result is good up to this
+    bad: float  # and bad past this
+
+
+_EXPLAINED = _Limits(good=0.7, bad=0.1)
 _EXPLAINED_WITHOUT_PICKS = 0.85  # with one witness fewer, the fit must be closer
-_SKIPPED = 0.05, 0.3
-_OFF = 0.35, 0.9
-_PICKS = 0.25, 1.0  # periods
+_MUCH_EXPLAINED = 0.5  # past this, a poor fit alone does not make a result bad
+_ROUNDS_TO_ZERO = 0.005  # as a whole percentage
+_SKIPPED = _Limits(good=0.05, bad=0.3)
+_OFF = _Limits(good=0.35, bad=0.9)
+_PICKS = _Limits(good=0.25, bad=1.0)  # periods
 _PICKS_GAINED = 0.85  # of the start's misfit to them
 _OPENING = 0.15  # of the misfit on unseen data; those on the right cycle have left under half this
-_AT_BOUNDS = 0.02
-_LEFT_OUT = 0.3
-_SOURCE_FACTOR = 1.25
+MOST_AT_BOUNDS = 0.02  # of the free nodes
+_LEFT_OUT = 0.3  # of the recorded traces
+_SOURCE_FACTOR = 1.25  # either way, between the nearest traces and the start's
 _MOST_NAMED = 5
 _ON_SKIPPING = {
     "good": "No cycles look skipped",
@@ -71,13 +79,13 @@ def verdict_on(examination: Examination) -> Verdict:
 
 
 def _gained_much(measures: Measures, picks: PickFit | None) -> bool:
-    by_picks = picks is not None and picks.after < min(_PICKS_GAINED * picks.before, 2 * _PICKS[0])
-    return by_picks or np.fmin(measures.explained, measures.explained_unseen) > 0.5
+    if picks is not None and picks.after < min(_PICKS_GAINED * picks.before, 2 * _PICKS.good):
+        return True
+    return np.fmin(measures.explained, measures.explained_unseen) > _MUCH_EXPLAINED
 
 
-def _graded(value: float, limits: tuple[float, float]) -> Grade:
-    good, bad = limits
-    share = (value - good) / (bad - good)
+def _graded(value: float, limits: _Limits) -> Grade:
+    share = (value - limits.good) / (limits.bad - limits.good)
     return "good" if share <= 0 else "doubtful" if share <= 1 else "bad"
 
 
@@ -152,14 +160,14 @@ def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Findin
 
 def _on_what_is_explained(measures: Measures, examination: Examination) -> Finding:
     fitted, unseen = measures.explained, measures.explained_unseen
-    if not fitted > 0.005:
-        grown = f", which has grown by {-fitted:.0%}" if fitted < -0.005 else ""
+    if not fitted > _ROUNDS_TO_ZERO:
+        grown = f", which has grown by {-fitted:.0%}" if fitted < -_ROUNDS_TO_ZERO else ""
         return "bad", f"The result explains nothing of the start's misfit{grown}."
     text = f"The result explains {_percent(fitted)} of the start's misfit"
     if not math.isnan(unseen):
         text += f", and {_percent(max(unseen, 0))} on held-out traces that it was not fitted to"
-    needed = _EXPLAINED[0] if examination.picks else _EXPLAINED_WITHOUT_PICKS
-    grade = _graded(float(np.fmin(fitted, unseen)), (needed, _EXPLAINED[1]))
+    needed = _EXPLAINED.good if examination.picks else _EXPLAINED_WITHOUT_PICKS
+    grade = _graded(float(np.fmin(fitted, unseen)), _Limits(needed, _EXPLAINED.bad))
     endings = {
         "good": ".",
         "doubtful": "; so parts of it may be no better than the start.",
@@ -185,7 +193,7 @@ def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:
 
 
 def _on_the_setting(examination: Examination) -> Iterator[Finding]:
-    if (share := examination.at_bounds) > _AT_BOUNDS:
+    if (share := examination.at_bounds) > MOST_AT_BOUNDS:
         yield "doubtful", f"{share:.1%} of the free nodes have run into the bounds."
     elif share:
         yield "good", f"{share:.2%} of the free nodes are at the bounds."

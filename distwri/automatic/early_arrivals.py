@@ -37,8 +37,10 @@ def early_schedule(job: Job, period: float) -> list[Step]:
     assert settings.schedule is not None
     # The penalty method would bend the wave equation to fit what is not acoustic.
     keys: dict[str, float | None] = {"penalty": None}
-    keys |= {"window": rounded(_WINDOW * period)} if settings.window is None else {}
-    keys |= {"damping": rounded(_DAMPING / period)} if settings.damping is None else {}
+    if settings.window is None:
+        keys["window"] = rounded(_WINDOW * period)
+    if settings.damping is None:
+        keys["damping"] = rounded(_DAMPING / period)
     lowest = min(lowest, max(min(step.frequencies) for step in settings.schedule))
     steps = []
     for step in settings.schedule:

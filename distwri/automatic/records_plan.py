@@ -29,9 +29,9 @@ _CELLS_PER_WAVELENGTH = 4.5  # waves see down to half a wavelength, and the grid
 _COARSEST_CELLS_PER_WAVELENGTH = 3.0  # to which it is stretched if the signal lies higher
 _OWN_GRID = 4.4, 10.0  # points a wavelength at the highest frequency, for which it is kept
 _REFINED_POINTS = 6.0
-_STEP_RATIOS = 1.12, 1.27  # the least and most between neighbouring frequencies
+_LEAST_RATIO, _MOST_RATIO = 1.12, 1.27  # between neighbouring frequencies
 _MOST_FREQUENCIES = 8  # in the climb
-_DAMPINGS = 0.75, 0.33  # first and last, in 1/s for each Hz of the lowest frequency
+_FIRST_DAMPING, _LAST_DAMPING = 0.75, 0.33  # in 1/s for each Hz of the lowest frequency
 _LOG_VARIATION, _LAYERING = 0.6, 3.0  # the first weight, and how much more it is sideways
 _PENALTY, _PENALTY_STAGES = 0.1, 2  # it opens, while cycles may still be skipped
 _CLIMB = 0.08, 2.0, 16  # blur in wavelengths, its stretch along a surface survey, and iterations
@@ -53,7 +53,8 @@ def schedule_for_records(dataset: Dataset) -> list[Step]:
         climb = [list(pair) for pair in pairwise(_spread(ladder, _MOST_FREQUENCIES))] or [ladder]
         polish = [_spread(ladder, _POLISH_FREQUENCIES)] if own else _between(ladder)
     lowest = min(min(group) for group in climb)
-    dampings = [*np.geomspace(*_DAMPINGS, len(climb)), *[_DAMPINGS[1]] * len(polish)]
+    dampings = list(np.geomspace(_FIRST_DAMPING, _LAST_DAMPING, len(climb)))
+    dampings += [_LAST_DAMPING] * len(polish)
     regularised = settings.total_variation is not None or settings.log_variation is not None
     steps = []
     for number, (group, damping) in enumerate(zip(climb + polish, dampings, strict=True)):
@@ -112,20 +113,18 @@ def _chosen_frequencies(dataset: Dataset, band: Band) -> list[float]:
         ]
     # A wave longer than the spread measures no velocity along it.
     lowest = min(max(heard[0], slowest / max(offsets.max(), cell)), heard[-1])
-    highest = min(
-        max(slowest / (_CELLS_PER_WAVELENGTH * cell), lowest * _STEP_RATIOS[1]), heard[-1]
-    )
+    highest = min(max(slowest / (_CELLS_PER_WAVELENGTH * cell), lowest * _MOST_RATIO), heard[-1])
     if highest > (limit := slowest / (_COARSEST_CELLS_PER_WAVELENGTH * cell)):
         if lowest > limit:
             log.warning(
                 "the signal starts at %.3g Hz, but this grid carries only %.3g Hz; a spacing of "
                 "%.3g m or less would let the waveforms be used",
-                lowest, limit, slowest / (_CELLS_PER_WAVELENGTH * lowest * _STEP_RATIOS[1]),
+                lowest, limit, slowest / (_CELLS_PER_WAVELENGTH * lowest * _MOST_RATIO),
             )  # fmt: skip
         lowest, highest = min(lowest, limit), limit
     # Wide angles cover the wavenumbers between two frequencies (Sirgue and Pratt).
     depth = model.grid.spacing[0] * (model.grid.shape[0] - 1)
-    ratio = np.clip(math.hypot(1, offsets.max() / 2 / depth), *_STEP_RATIOS)
+    ratio = np.clip(math.hypot(1, offsets.max() / 2 / depth), _LEAST_RATIO, _MOST_RATIO)
     count = min(math.ceil(math.log(highest / lowest, ratio)) + 1, _MOST_FREQUENCIES)
     return sorted(set(map(rounded, np.geomspace(lowest, highest, count))))
 

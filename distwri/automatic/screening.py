@@ -23,6 +23,8 @@ from distwri.records.neighbours import of_neighbours
 log = logging.getLogger(__name__)
 
 _INCOHERENT, _COHERENT = 0.15, 0.5  # mean cosines between neighbouring traces' phase residuals
+_NEAR_SHARE = 0.25  # of the traces, by offset
+_CHANCE_ERRORS = 3  # standard errors of such a mean, which noise alone may reach
 _GAIN_SCATTER = 0.05  # of log gains; the ground under a receiver can explain less than this
 _WILD_GAIN = 0.5  # likewise, for a single channel
 _TRACE_SCATTER = 0.1  # of log amplitudes, if it is also well above that of the phases
@@ -77,8 +79,8 @@ def _holds_only_noise(ratios: Array, offsets: Reals, neighbours: Array) -> Array
     coherence, chance = np.zeros((2, len(ratios)))
     for index, own in enumerate(pairs):
         if (used := own != 0).any():
-            near = used & (offsets <= np.quantile(offsets[used], 0.25))
-            chance[index] = 3 / np.sqrt(near.sum())
+            near = used & (offsets <= np.quantile(offsets[used], _NEAR_SHARE))
+            chance[index] = _CHANCE_ERRORS / np.sqrt(near.sum())
             coherence[index] = max(own[used].mean(), own[near].mean())
     silent = coherence < np.maximum(_INCOHERENT, chance).clip(max=_COHERENT)
     return silent & (coherence.max() > max(_COHERENT, 2 * coherence[silent].max(initial=0)))

@@ -7,6 +7,7 @@ keeps. It knows nothing but those results, so a resumed run sends it the stored 
 import logging
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from distwri.automatic.attempts import Attempt, Kind, Result, Source, Strategy
 from distwri.automatic.early_arrivals import UNEXPLAINED, with_caution
@@ -54,7 +55,7 @@ class Open:
     regulariser: bool
     opening: bool = False  # whether openings may compete
     near: bool = False  # whether the start fits already, and so has less far to go
-    profile: bool = True  # and one that forgets the start may be among them
+    profile: bool = True  # whether an opening that forgets the start may compete too
 
 
 def as_scheduled(job: Job) -> Strategy:
@@ -95,11 +96,7 @@ def judged(job: Job, undecided: Open, early: Sequence[Step] = ()) -> Strategy:
     contests = _contested(steps) if undecided.regulariser else ()
     factor = 1.0
     for index, step in enumerate(steps):
-
-        def attempt(factor: float, step: Step = step, parent: Result = best) -> Attempt:
-            weighted = _weighted(job, step, factor)
-            return Attempt(Kind.WAVEFORMS, weighted, parent.attempt.source, parent)
-
+        attempt = partial(_weighted_attempt, job, step, best)
         if index in contests:
             result, factor = yield from _best_weight(attempt)
         else:
@@ -238,6 +235,11 @@ def _best_weight(
         lowest = min(lowest, rival.outcome.held_out_misfit)
     log.info("the held-out traces choose the regulariser of stage %d", result.number)
     return result, factor
+
+
+def _weighted_attempt(job: Job, step: Step, parent: Result, factor: float) -> Attempt:
+    """A waveform stage after `parent`, with the regulariser's weight times `factor`."""
+    return Attempt(Kind.WAVEFORMS, _weighted(job, step, factor), parent.attempt.source, parent)
 
 
 def _weighted(job: Job, step: Step, factor: float) -> Step:

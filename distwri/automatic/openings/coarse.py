@@ -21,6 +21,7 @@ _POINTS_PER_WAVELENGTH = 5.0
 _SOURCE_SPACING = 0.4  # in mean wavelengths
 _RECEIVER_SPACING = 0.25  # in the shortest wavelengths
 _FEWEST_SOURCES, _FEWEST_RECEIVERS = 16, 48
+_CLOSER = 0.8  # the factor on their spacing, each time that it leaves too few
 _WINDOW_3D = 0.5  # of that in 2-D, since on a sheet a window's cost goes as its square
 _SLOWNESS_MARGIN = 1.1
 
@@ -80,7 +81,8 @@ def slopes_misfit(
     job: Job, frequency: float, places: Reals, observed: Array, window: float
 ) -> Slopes:
     """For (L, K) weighted data at these places, and a window in mean wavelengths."""
-    window *= 1.0 if job.model.values.ndim < 3 else _WINDOW_3D
+    if job.model.values.ndim == 3:
+        window *= _WINDOW_3D
     wavenumber = _SLOWNESS_MARGIN * 2 * np.pi * frequency / velocity_range(job.model)[0]
     return Slopes.of(places, observed, window * job.model.values.mean() / frequency, wavenumber)
 
@@ -115,5 +117,5 @@ def _some(places: Reals, numbers: Array, distance: float, fewest: int) -> Array:
     if distinct <= fewest:
         return numbers
     while len(chosen := spaced_apart(places[numbers], distance)) < fewest:
-        distance *= 0.8
+        distance *= _CLOSER
     return numbers[chosen]

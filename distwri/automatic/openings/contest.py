@@ -12,7 +12,8 @@ from distwri.job.settings import Step
 
 log = logging.getLogger(__name__)
 
-_NEXT = 1.1, 1.6  # the least and most ratio of a frequency to the one that it follows
+_LEAST_RATIO, _MOST_RATIO = 1.1, 1.6  # of a frequency to the one that it follows
+_MOST_FREQUENCIES = 3  # with the witness
 _LOYALTY = 0.2  # of the misfit, by which an opening that has forgotten the start must win
 
 
@@ -99,10 +100,13 @@ class _Entries:
 
 
 def _ladder(frequencies: Sequence[float]) -> list[float]:
-    """Up to three from the lowest, each far enough on to be news and near enough to foresee."""
+    """A few frequencies from the lowest, each far enough on to be new and near enough to predict."""
     ladder = [frequencies[0]]
     for frequency in frequencies:
-        if _NEXT[0] <= frequency / ladder[-1] <= _NEXT[1] and len(ladder) < 3:
+        if (
+            len(ladder) < _MOST_FREQUENCIES
+            and _LEAST_RATIO <= frequency / ladder[-1] <= _MOST_RATIO
+        ):
             ladder.append(frequency)
     return ladder
 
@@ -112,15 +116,14 @@ def _best(results: Sequence[Result]) -> Result:
 
 
 def _winner(results: Sequence[Result]) -> Result | None:
-    """The start may know what the data does not, so it is forgotten only for a clear gain."""
-    best, loyal = (
-        _best(results),
-        _best([each for each in results if not each.attempt.forgets_start]),
-    )
-    at_start, left = (
-        loyal.lineage()[0].outcome.held_out_misfit_before,
-        loyal.outcome.held_out_misfit,
-    )
+    """The opening that best predicts unseen data; None if the start does so as well.
+
+    The start may know what the data does not, so it is forgotten only for a clear gain.
+    """
+    best = _best(results)
+    loyal = _best([each for each in results if not each.attempt.forgets_start])
+    at_start = loyal.lineage()[0].outcome.held_out_misfit_before
+    left = loyal.outcome.held_out_misfit
     # Noise is in every misfit, so where little was gained, the margin is a share of that.
     if left - best.outcome.held_out_misfit < _LOYALTY * min(left, at_start - left):
         best = loyal

@@ -62,7 +62,8 @@ def simulate_on(pool: Pool, job: Job) -> Survey:
 
 
 def _spectra(pool: Pool, job: Job, damping: float = 0.0) -> Array:
-    return np.array(list(map(spread_of(job).narrow, _predict(forward_problem(job, damping), pool))))
+    spread, predictions = spread_of(job), _predict_at_start(forward_problem(job, damping), pool)
+    return np.array([spread.narrow(each) for each in predictions])
 
 
 def _simulate_records(pool: Pool, job: Job) -> Survey:
@@ -106,7 +107,7 @@ def simulate_experiments(
     problem = Problem(np.asarray(model), [blank])
     require_sound_equations(problem)
     with closing(open_pool(workers, threads, scheduler)) as pool:
-        return replace(experiments, data=_predict(problem, pool)[0])
+        return replace(experiments, data=_predict_at_start(problem, pool)[0])
 
 
 def forward_problem(job: Job, damping: float = 0.0) -> Problem:
@@ -129,12 +130,13 @@ def predict(problem: Problem, model: Reals, pool: Pool) -> list[Array]:
 
     Where a run's evaluations take compressed factors as they come, so does this.
     """
-    return _collect(problem, model, pool, problem.solver.precision == "mixed", logging.DEBUG)
+    compressed = problem.solver.precision == "mixed"
+    return _collect(problem, model, pool, compressed, level=logging.DEBUG)
 
 
-def _predict(problem: Problem, pool: Pool) -> list[Array]:
-    """At the start, and exactly."""
-    return _collect(problem, problem.start.ravel(), pool, False, logging.INFO)
+def _predict_at_start(problem: Problem, pool: Pool) -> list[Array]:
+    """In double precision, whatever the problem's own."""
+    return _collect(problem, problem.start.ravel(), pool, compressed=False, level=logging.INFO)
 
 
 def _collect(

@@ -209,7 +209,7 @@ class Compact:
             entries = self._immersed.folding(pattern) @ entries
         if self.window is not None:
             counted = self.window.counts(*pattern.tocoo().coords)
-            entries = sparse.diags_array(1.0 * counted, format="csr") @ entries
+            entries = sparse.diags_array(counted.astype(float), format="csr") @ entries
         return entries
 
     @cached_property

@@ -40,8 +40,10 @@ class Varying:
     @property
     def sparsity(self) -> Sparsity:
         numbers = self.inner.sparsity.numbers_per_entry
-        numbers += _NUMBERS_FOR_EDGES if self.material.density_varies else 0
-        numbers += _NUMBERS_FOR_LOSS if self._lossy else 0
+        if self.material.density_varies:
+            numbers += _NUMBERS_FOR_EDGES
+        if self._lossy:
+            numbers += _NUMBERS_FOR_LOSS
         return replace(self.inner.sparsity, numbers_per_entry=numbers)
 
     @property

@@ -24,6 +24,7 @@ from distwri.report.pictures import (
 )
 
 _WIDTH, _PANEL_HEIGHTS = 11.0, (2.6, 6.0)  # inches; a flatter section is stretched upwards
+_PANEL_WIDTH = 0.8 * _WIDTH  # what the labels and the colour bar leave
 _MOST_MARKERS = 4000  # of one kind; more would only hide each other
 _EDGE_ROUNDING = 1e-3  # cells
 _UNITS = {"velocity": "m/s", "diffusivity": "m²/s"}
@@ -108,7 +109,7 @@ def _extent(scene: _Scene) -> Reals:
 
 def _height(scene: _Scene, axis: int) -> float:
     lengths = np.ptp(_extent(scene), axis=0)
-    return float(np.clip(0.8 * _WIDTH * lengths[axis] / lengths[-1], *_PANEL_HEIGHTS))
+    return float(np.clip(_PANEL_WIDTH * lengths[axis] / lengths[-1], *_PANEL_HEIGHTS))
 
 
 def _profile(figure: Figure, axes: Axes, scene: _Scene) -> None:
@@ -212,6 +213,6 @@ def _frame(axes: Axes, grid: Grid, across: Reals, down: Reals) -> None:
     depth, width = np.multiply(grid.shape, grid.spacing)
     axes.add_patch(Rectangle((left, top), width, depth, fill=False, color="grey", label="model"))
     flatness = np.ptp(down) / np.ptp(across)
-    true_to_scale = _PANEL_HEIGHTS[0] < 0.8 * _WIDTH * flatness < 3 * _PANEL_HEIGHTS[1]
+    true_to_scale = _PANEL_HEIGHTS[0] < _PANEL_WIDTH * flatness < 3 * _PANEL_HEIGHTS[1]
     axes.set(xlim=across, ylim=down, aspect="equal" if true_to_scale else "auto")
     axes.ticklabel_format(useOffset=False, style="plain")

@@ -100,7 +100,7 @@ class _Entries:
 
 
 def _ladder(frequencies: Sequence[float]) -> list[float]:
-    """A few frequencies from the lowest, each far enough on to be new and near enough to predict."""
+    """A few from the lowest upwards, each far enough on to be new, yet near enough to predict."""
     ladder = [frequencies[0]]
     for frequency in frequencies:
         if (

@@ -97,7 +97,9 @@ def main():
     parser.add_argument("--nodes", type=int, default=60, help="along each axis, for `memory`")
     parser.add_argument("--limit", default="2.5GB", help="of each worker, for `memory`")
     options = parser.parse_args()
-    print_row("Case", "One worker, seconds", "Two", "Ratio", "That of two separate runs", heading=True)
+    print_row(
+        "Case", "One worker, seconds", "Two", "Ratio", "That of two separate runs", heading=True
+    )
     for name in options.cases:
         with TemporaryDirectory() as folder:
             CASES[name](Path(folder), options)

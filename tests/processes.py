@@ -121,5 +121,10 @@ def wait_for_output(process, pattern):
 def cancel_and_fetch(client, job_id, out):
     """The run as it stands once its coordinator has stopped."""
     client.cancel(job_id)
-    wait_until(lambda: client.fetch(job_id, out).state == "cancelled")
+
+    def has_stopped():
+        with suppress(distwri.InputError):  # its first commit may still be on the way
+            return client.fetch(job_id, out).state == "cancelled"
+
+    wait_until(has_stopped)
     return distwri.open_run(out)

@@ -28,8 +28,14 @@ def shares_of_work(strategy: Strategy, outcomes: Sequence[Outcome]) -> tuple[flo
 
 
 def _usual_outcome(attempt: Attempt) -> Outcome:
-    picks = _USUAL_PICK_MISFIT, 1.0
-    return Outcome(max(attempt.step.iterations, 1), _USUAL_MISFIT, *picks, 1.0, 0.0)
+    return Outcome(
+        steps=max(attempt.step.iterations, 1),
+        held_out_misfit=_USUAL_MISFIT,
+        pick_misfit=_USUAL_PICK_MISFIT,
+        pick_misfit_before=1.0,
+        held_out_misfit_before=1.0,
+        source_departure=0.0,
+    )
 
 
 def _cost(attempt: Attempt, highest: float) -> float:

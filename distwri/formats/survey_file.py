@@ -98,7 +98,7 @@ def on_the_ground(survey: Survey, surface: Surface | None) -> Survey:
     )
 
 
-def with_instruments(survey: Survey, options: ReadingOptions) -> Survey:
+def _with_instruments(survey: Survey, options: ReadingOptions) -> Survey:
     """Apply `receiver`, `source_type` and `reciprocal`, which override what the file says."""
     kinds = {key: kind for key in ("receiver", "source_type") if (kind := getattr(options, key))}
     if options.reciprocal == SWAPPED:
@@ -110,7 +110,7 @@ def with_instruments(survey: Survey, options: ReadingOptions) -> Survey:
 
 def select(survey: Survey, options: ReadingOptions) -> Survey:
     """Apply the keys for instruments, `flip_elevations` and `frequencies`."""
-    survey = with_instruments(survey, options)
+    survey = _with_instruments(survey, options)
     if options.flip_elevations:
         signs = np.ones(survey.sources.shape[1])
         signs[0] = -1

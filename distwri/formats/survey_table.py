@@ -13,7 +13,7 @@ from distwri.formats.options import ReadingOptions
 from distwri.formats.picks import read_picks
 from distwri.formats.picks_matching import with_picks
 from distwri.formats.registry import array_reader
-from distwri.formats.survey_file import on_the_ground, read_survey, with_instruments
+from distwri.formats.survey_file import on_the_ground, read_survey, select
 from distwri.job.job import SurveyOptions
 from distwri.job.model import Model, surface_of
 from distwri.job.records import Records, require_gathers
@@ -42,7 +42,7 @@ def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], model: M
     if table.file is None:
         if picked is None:
             raise InputError("needs the key 'file', or 'picks' for first arrivals alone")
-        return on_the_ground(with_instruments(picked, table), surface)
+        return on_the_ground(select(picked, table.replace(frequencies=None)), surface)
     wavelet = None if table.wavelet is None else _wavelet(locate(table.wavelet), table)
     in_time: dict[str, Any] = {}
     if wavelet is not None and table.wavelet_interval is not None:

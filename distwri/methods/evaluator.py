@@ -255,7 +255,7 @@ def _evaluate(
     share = block.evaluate(model, penalty, single)
     if not with_traces:
         return _Evaluated(share, [], [])
-    return _Evaluated(share, recorded_values(model, False, block), block.strengths(model, penalty))
+    return _Evaluated(share, recorded_values(block, model), block.strengths(model, penalty))
 
 
 def _strengths(block: Block, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:

@@ -23,7 +23,7 @@ def collect_predictions(
     `total` sums a call over the blocks. After the `last` call each block frees its factors, so
     that the next may have the memory.
     """
-    return spread_predictions(total(partial(recorded_values, model, last)), sets, groups)
+    return spread_predictions(total(partial(recorded_values, model=model, last=last)), sets, groups)
 
 
 def spread_predictions(
@@ -38,7 +38,7 @@ def spread_predictions(
     return predicted
 
 
-def recorded_values(model: Reals, last: bool, block: Block) -> list[tuple[int, Array]]:
+def recorded_values(block: Block, model: Reals, last: bool = False) -> list[tuple[int, Array]]:
     values = block.simulate(model)[~np.isnan(block.experiments.data)]
     if last:
         block.close()

@@ -91,9 +91,9 @@ def _height(models: Mapping[str, Reals], grid: Grid, columns: int) -> float:
 
 def _draw_models(figure: FigureBase, models: Mapping[str, Reals], grid: Grid, columns: int) -> None:
     rows, first = math.ceil(len(models) / columns), next(iter(models.values()))
-    for place, (title, velocity) in enumerate(models.items(), 1):
-        axes = figure.add_subplot(rows, columns, place)
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(models))]
+    for axes, (title, velocity) in zip(panels, models.items(), strict=True):
         image = draw_model(axes, velocity, grid, (first.min(), first.max()))
         axes.set_title(title)
         axes.label_outer()
-    figure.colorbar(image, ax=figure.axes, label="velocity (m/s)", shrink=0.9)
+    figure.colorbar(image, ax=panels, label="velocity (m/s)", shrink=0.9)

@@ -10,7 +10,9 @@ from tests.support import command, small_job, write_small_job
 
 
 def test_the_command_writes_a_table_json_and_a_plot(tmp_path):
-    result = command("scaling", write_small_job(tmp_path), "--workers", "1,3", "--repeats", 1, "--out", tmp_path)
+    result = command(
+        "scaling", write_small_job(tmp_path), "--workers", "1,3", "--repeats", 1, "--out", tmp_path
+    )
     assert result.returncode == 0, result.stderr
     assert ("3*" in result.stdout) == (CPU_COUNT < 3)
     assert (tmp_path / "scaling.png").read_bytes().startswith(b"\x89PNG")

@@ -177,3 +177,14 @@ def test_picks_without_a_trace_are_counted_or_refused(caplog):
         with_picks(survey, replace(picked, sources=picked.sources * [-1, 1] - 0.01))
     with pytest.raises(InputError, match="go with time records"):
         with_picks(picked, picked)
+
+
+@pytest.mark.parametrize("key", ["file", "picks"])
+def test_picks_alone_have_their_elevations_flipped(tmp_path, key):
+    (tmp_path / "picks.csv").write_text(CSV)
+    (tmp_path / "job.toml").write_text(
+        "[model]\nvelocity = 500.0\nshape = [20, 20]\nspacing = 1.0\n"
+        f'[survey]\n{key} = "picks.csv"\nflip_elevations = true'
+    )
+    survey = distwri.load_job(tmp_path / "job.toml").survey
+    assert survey.sources.tolist() == [[10.5, 0], [9.5, 15]]

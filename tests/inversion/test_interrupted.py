@@ -84,7 +84,8 @@ def test_killed_inside_a_checkpoint(tmp_path, processes, key):
     assert (
         processes.start(sys.executable, "-c", KILL_AT_WRITE, *arguments).wait() == -signal.SIGKILL
     )
-    assert distwri.open_run(tmp_path / "run.zarr").rows == 3
+    killed = distwri.open_run(tmp_path / "run.zarr")
+    assert (killed.state, killed.rows) == ("interrupted", 3)
     assert_resumes(job, tmp_path / "run.zarr")
 
 

@@ -22,7 +22,7 @@ from tests.teams import on_members
 
 @cache
 def problem_on(kind):
-    """Data from a faster model, with stations all over the grid, so that some lie on the separators."""
+    """Data from a faster model, with stations all over the grid, some on its separators."""
     shape = (9, 12, 13) if kind == "cube" else (30, 47)
     random, sides = np.random.default_rng(1), 20.0 * (np.array(shape) - 1)
     sources, receivers = (sides * random.uniform(0.3, 1, (n, len(shape))) for n in (7, 9))

@@ -18,7 +18,9 @@ from distwri.formats.bundle import identity, read_bundle, write_bundle
 from distwri.formats.numpy_files import write_members
 from distwri.inversion.description import description_of
 from distwri.job.job import describe
+from distwri.service import admitting
 from distwri.service.backend import Backend
+from distwri.service.intake import Intake
 from distwri.service.queue import JobQueue
 from distwri.service.settings import ServiceSettings
 from distwri.store.writer import RunWriter
@@ -149,16 +151,20 @@ def test_a_service_reads_records_only_under_its_allowed_roots(tmp_path):
 def test_the_queue_outlives_an_upload_and_knows_a_job_of_the_first_format(tmp_path):
     job = recorded_job()
     settings = ServiceSettings(tmp_path / "root", most_running=0)
+
+    def submit(queue, job):
+        upload, intake = packed(job, tmp_path / "upload.zip"), Intake(settings, backend.capacity)
+        status = admitting.submit(queue, intake, upload, "", None)
+        upload.unlink()
+        return status.id
+
     with closing(Backend(0, 1, None)) as backend:
         with closing(JobQueue(settings, backend)) as queue:
-            bare = queue.submit(without_records(job), "", None).id
-            upload = packed(job, tmp_path / "upload.zip")
-            whole = queue.submit(read_bundle(upload, Path, math.inf), "", None).id
-            upload.unlink()
+            bare, whole = submit(queue, without_records(job)), submit(queue, job)
         assert whole != bare
         kept = read_bundle(settings.root / "jobs" / whole / "job.zip", Path, math.inf)
         assert_same_records(kept.survey, job.survey)
         record = settings.root / "jobs" / bare / "record.json"
         record.write_text(json.dumps(json.loads(record.read_text()) | {"format_version": 1}))
         with closing(JobQueue(settings, backend)) as queue:
-            assert queue.submit(job, "", None).id == bare
+            assert submit(queue, job) == bare

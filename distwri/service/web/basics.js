@@ -65,7 +65,8 @@ function number(value, digits = 4) {
   if (value === null || !Number.isFinite(value)) return "none";
   const size = Math.abs(value);
   const isPlain = size === 0 || (size >= 1e-3 && size < 1e7);
-  return isPlain ? String(Number(value.toPrecision(digits))) : value.toExponential(digits - 2);
+  const rounded = Number(value.toPrecision(digits));
+  return isPlain ? String(rounded) : rounded.toExponential();
 }
 
 const localTime = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });

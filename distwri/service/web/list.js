@@ -53,7 +53,7 @@ class ListView {
       address, status, threads, `${gigabytes(memory)}${limit ? ` of ${gigabytes(limit)}` : ""} GB`,
     ]);
     const header = ["Address", "Status", "Threads", "Memory"];
-    this.workers.replaceChildren(rows.length ? table(header, rows) : "No Dask worker is connected.");
+    this.workers.replaceChildren(rows.length ? table(header, rows) : "None. Jobs wait for one, unless the service runs them in its own process.");
   }
 
   change(changes) {

@@ -132,7 +132,7 @@ class FitView {
     this.frequency = make("select", { onchange: () => this.draw() });
     this.misfits = make("div");
     this.figures = [new ImageFigure(), new ImageFigure()];
-    const note = "A phase residual near zero is a fit, and one near ±π is a skipped cycle. Unused traces are blank.";
+    const note = "A phase residual near zero is a fit, and one near ±π is a skipped cycle. Unused traces are green.";
     this.element = make(
       "section",
       { hidden: true, className: "fit" },
@@ -160,7 +160,7 @@ class FitView {
       const traces = this.fit.phases[model][this.frequency.selectedIndex];
       const [down, across] = ["source", "receiver"].map((name, place) => ({ name, unit: "", first: 0, step: this.fit.steps[place] }));
       const values = Float32Array.from(traces.flat(), (phase) => phase ?? NaN);
-      const image = { values, rows: traces.length, columns: traces[0].length, down, across, unit: "rad" };
+      const image = { values, rows: traces.length, columns: traces[0].length, down, across, unit: "rad", background: "#8fcf9a" };
       this.figures[model].show(`phase residual ${title}`, image, [-Math.PI, Math.PI], "phase");
     });
   }

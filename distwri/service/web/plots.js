@@ -6,6 +6,7 @@ const COLOURS = {
   phase: ["20102a", "5f7fbd", "f7f7f7", "b5583f", "20102a"],
 };
 const LEVELS = 256;
+const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => [1, 2, 5].map((step) => step * 10 ** power));
 const MARGINS = { across: 76, down: 62 }; // pixels that the axes take
 
 function palette(name) {
@@ -46,6 +47,7 @@ const axis = (label, more = {}) => ({
   label,
   labelSize: 16,
   labelFont: "12px system-ui",
+  grid: { stroke: "#e8ebef", width: 1 },
   values: (_, ticks) => ticks.map((tick) => (tick === null ? "" : number(tick, 6))),
   ...more,
 });
@@ -88,6 +90,7 @@ class Figure {
 
 // `image` has values, rows, columns, a unit, and the axes `down` and `across`: a name, a unit, the
 // first node's place and the step. With `isToScale` the picture keeps the model's proportions.
+// Where it has no values, its `background` shows.
 class ImageFigure extends Figure {
   size() {
     const { rows, columns, down, across, isToScale } = this.image;
@@ -104,13 +107,11 @@ class ImageFigure extends Figure {
     const { rows, columns, down, across } = image;
     const span = ({ first, step }, count) => [first - step / 2, first + step * (count - 0.5)];
     this.edges = { x: span(across, columns), y: span(down, rows) };
-    const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
+    const along = ({ name, unit }, more) =>
+      axis(unit ? `${name} (${unit})` : name, { grid: { show: false }, ...(unit ? {} : { incrs: WHOLE_STEPS }), ...more });
     const options = {
       scales: { x: { time: false }, y: { dir: -1, range: (_, low, high) => [low, high] } },
-      axes: [
-        axis(label(across), { size: 30, grid: { show: false }, show: columns > 1 }),
-        axis(label(down), { size: 48, grid: { show: false } }),
-      ],
+      axes: [along(across, { size: 30, show: columns > 1 }), along(down, { size: 48 })],
       padding: [8, 12, 8, 0],
       series: [{}, { paths: () => null, points: { show: false } }],
       cursor: { points: { show: false }, drag: { x: true, y: true } },
@@ -119,7 +120,7 @@ class ImageFigure extends Figure {
     const layout = JSON.stringify([rows, columns, down, across]);
     if (!this.draw(title, layout, options, [this.edges.x, this.edges.y])) this.plot.redraw(false);
     const ramp = { values: Float32Array.from({ length: LEVELS }, (_, n) => n), rows: 1, columns: LEVELS };
-    const [low, high] = limits.map((limit) => number(limit, 3));
+    const [low, high] = limits.map((limit) => number(limit));
     this.key.replaceChildren(low, painted(ramp, [0, LEVELS - 1], colours), `${high} ${image.unit}`);
     this.read(this.plot);
   }
@@ -133,6 +134,8 @@ class ImageFigure extends Figure {
     context.beginPath();
     context.rect(box.left, box.top, box.width, box.height);
     context.clip();
+    context.fillStyle = this.image.background ?? "white";
+    context.fillRect(left, top, right - left, bottom - top);
     context.imageSmoothingEnabled = false;
     context.drawImage(this.canvas, left, top, right - left, bottom - top);
     context.restore();
@@ -203,8 +206,6 @@ class HistoryFigure extends Figure {
     setText(this.readout, `${value} at iteration ${this.history.iteration[row]}; stage ${stage}${name}`);
   }
 }
-
-const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => [1, 2, 5].map((step) => step * 10 ** power));
 
 // Those that the latest model does not descend from. If the last stage lost to a rival, the
 // history ends with a row of the winner's model.

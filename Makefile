@@ -8,8 +8,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 install: .venv/.installed
 
+# On grids this small, workers cost more than they gain, and each would compile the solver.
 demo: .venv/.installed
-	$(BIN)/distwri demo
+	$(BIN)/distwri demo --workers 0
 
 # A third process fills the time in which the others wait for a worker, a lease or a browser.
 test: .venv/.compiled

@@ -70,7 +70,9 @@ def _panels(truth: Reals, runs: dict[str, Run]) -> dict[str, Reals]:
     start = next(iter(runs.values())).job.model.values
     panels = {f"start: {error(start)}": start}
     for name, run in runs.items():
-        grade = "" if run.verdict is None else f", verdict {run.verdict['grade']}"
+        # The other methods hold no traces out, and so are at best doubtful.
+        verdict = run.verdict if run.job.inversion.method == "auto" else None
+        grade = "" if verdict is None else f", verdict {verdict['grade']}"
         panels[f"{name}: {error(run.velocity)}{grade}"] = run.velocity
     for title in panels:
         say(f"  {title}")

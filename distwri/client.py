@@ -130,10 +130,12 @@ class Client:
     def fetch(self, job_id: str, out: PathLike) -> "Run":
         """Download the run as it stands. `out` may hold an earlier copy of it."""
         from distwri.store.archive import unpack_run
+        from distwri.store.layout import FORMAT_VERSION
         from distwri.store.run import open_run
 
+        path = f"{self._path(job_id)}/run.zip?format_version={FORMAT_VERSION}"
         with tempfile.TemporaryFile() as download:
-            self._request("GET", f"{self._path(job_id)}/run.zip", download=download)
+            self._request("GET", path, download=download)
             unpack_run(download, Path(out))
         return open_run(out)
 

@@ -99,9 +99,12 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
         return _png(lambda: convergence_figure(run))
 
     @routes.get("/run.zip", response_class=Response, responses={200: ZIP})
-    def download(run: Run = stored) -> StreamingResponse:
-        """The run store as it stands."""
-        return StreamingResponse(packed_run(run.location), media_type="application/zip")
+    def download(
+        run: Run = stored, format_version: Annotated[int, Query(ge=1)] = 1
+    ) -> StreamingResponse:
+        """The run store as it stands, for a reader that knows formats up to `format_version`."""
+        packed = packed_run(run.location, format_version)
+        return StreamingResponse(packed, media_type="application/zip")
 
     return routes
 

@@ -13,7 +13,7 @@ from zarr.core.sync import collect_aiterator, sync
 
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, require_writable
-from distwri.store.layout import ROOT_KEY, read_root
+from distwri.store.layout import FORMAT_VERSION, ROOT_KEY, labelled_as, read_root
 from distwri.store.place import LOCK_KEY, Folder, place_of
 
 
@@ -35,7 +35,7 @@ class _Pipe(io.RawIOBase):
         return b"".join(parts)
 
 
-def packed_run(location: PathLike) -> Iterator[bytes]:
+def packed_run(location: PathLike, readers_version: int = FORMAT_VERSION) -> Iterator[bytes]:
     """Yield the zip file bit by bit, so that it needs no room on a disk.
 
     The root goes first: all that it points to is written by then, even in a live store.
@@ -48,6 +48,7 @@ def packed_run(location: PathLike) -> Iterator[bytes]:
 
     with zipfile.ZipFile(pipe, "w") as archive:
         root = json.loads(read(ROOT_KEY) or b"")
+        root["attributes"] = labelled_as(root["attributes"], readers_version)
         if root["attributes"]["state"] == "running":  # no lock can show that in a copy
             root["attributes"]["is_copy"] = True
         archive.writestr(ROOT_KEY, json.dumps(root))

@@ -15,6 +15,7 @@ from distwri.errors import InputError
 
 FORMAT_VERSION = 2
 ROOT_KEY = "zarr.json"
+_TRUE_VERSION = "true_format_version"
 
 
 def read_root(store: Store, location: str) -> dict[str, Any] | None:
@@ -24,12 +25,21 @@ def read_root(store: Store, location: str) -> dict[str, Any] | None:
         return None
     try:
         attributes = json.loads(found.to_bytes())["attributes"]
+        if _TRUE_VERSION in attributes:
+            attributes["format_version"] = attributes.pop(_TRUE_VERSION)
         version, _ = int(attributes["format_version"]), attributes["inputs"]
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{location} exists and is not a distwri run") from None
     if version > FORMAT_VERSION:
         raise InputError(f"{location} has format version {version}; upgrade distwri to open it")
     return attributes
+
+
+def labelled_as(attributes: dict[str, Any], version: int) -> dict[str, Any]:
+    """For a copy that an earlier release must open. It finds all that it knows where it looks."""
+    if attributes["format_version"] <= version:
+        return attributes
+    return {_TRUE_VERSION: attributes["format_version"], **attributes, "format_version": version}
 
 
 def write_root(

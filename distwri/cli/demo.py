@@ -18,6 +18,7 @@ from distwri.cluster.pool import Pool
 from distwri.compiled import is_first_use
 from distwri.formats.files import replacing, require_writable
 from distwri.formats.job_file import load_job
+from distwri.job.settings import is_automatic
 from distwri.report.pictures import compare_cases
 from distwri.store.journal import Journal
 from distwri.store.run import Run
@@ -71,7 +72,7 @@ def _panels(truth: Reals, runs: dict[str, Run]) -> dict[str, Reals]:
     panels = {f"start: {error(start)}": start}
     for name, run in runs.items():
         # The other methods hold no traces out, and so are at best doubtful.
-        verdict = run.verdict if run.job.inversion.method == "auto" else None
+        verdict = run.verdict if is_automatic(run.job.inversion) else None
         grade = "" if verdict is None else f", verdict {verdict['grade']}"
         panels[f"{name}: {error(run.velocity)}{grade}"] = run.velocity
     for title in panels:

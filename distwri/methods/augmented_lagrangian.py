@@ -32,12 +32,14 @@ class TrailEvaluator(Evaluator):
     block_type = AugmentedBlock
     trail: Sequence[Reals] = ()
 
-    def call(self, function: Callable[..., Any], model: Reals, *arguments: Any) -> Any:
+    def call(
+        self, function: Callable[..., Any], model: Reals, *arguments: Any, shared: bool = False
+    ) -> Any:
         latest = self.trail[-2:]
         caught_up = partial(_caught_up, function, latest, len(self.trail) - len(latest))
         while True:
             try:
-                return super().call(caught_up, model, *arguments)
+                return super().call(caught_up, model, *arguments, shared=shared)
             except BehindError:
                 log.info("rebuilding the multipliers from the stage's %d models", len(self.trail))
                 super().call(AugmentedBlock.follow, np.array(self.trail), 0)

@@ -96,8 +96,8 @@ class Evaluator:
     def evaluate(self, model: Reals, double: bool = False) -> Point:
         """In the stage's present precision, unless `double`."""
         self.count_evaluation()
-        call = self._call_of(_evaluate, model, self.single and not double, self.looks_at_traces)
-        found: _Evaluated = self.shared_total(call)
+        single = self.single and not double
+        found: _Evaluated = self.call(_evaluate, model, single, self.looks_at_traces, shared=True)
         self._latest = (model.copy(), self.stage, found) if self.looks_at_traces else None
         return self.point_of(model, found.contribution)
 
@@ -124,7 +124,7 @@ class Evaluator:
         shape = len(sets), max(len(each.data) for each in sets)
         strengths = np.full(shape, np.nan, complex) if earlier is None else earlier.copy()
         known = self._evaluated_at(model)
-        found = known.strengths if known else self.shared_total(self._call_of(_strengths, model))
+        found = known.strengths if known else self.call(_strengths, model, shared=True)
         for group, first, values in found:
             strengths[group, first : first + len(values)] = values
         return strengths
@@ -136,9 +136,13 @@ class Evaluator:
             return spread_predictions(known.predictions, sets, groups)
         return collect_predictions(self.shared_total, sets, groups, model)
 
-    def call(self, function: Callable[..., Any], model: Reals, *arguments: Any) -> Any:
+    def call(
+        self, function: Callable[..., Any], model: Reals, *arguments: Any, shared: bool = False
+    ) -> Any:
         """Return the sum over the blocks of `function(block, model, λ, *arguments)`."""
-        return self.total(self._call_of(function, model, *arguments))
+        penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
+        total = self.shared_total if shared else self.total
+        return total(partial(_with_penalty, function, model, penalties, arguments))
 
     def total(self, function: Callable[[Block], Any]) -> Any:
         """Over whole blocks. If workers have been sharing them, that ends here."""
@@ -197,12 +201,6 @@ class Evaluator:
             return None
         at, stage, found = self._latest
         return found if stage == self.stage and np.array_equal(at, model) else None
-
-    def _call_of(
-        self, function: Callable[..., Any], model: Reals, *arguments: Any
-    ) -> Callable[[Block], Any]:
-        penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
-        return partial(_with_penalty, function, model, penalties, arguments)
 
     def _stop_sharing(self, reason: str) -> None:
         self._may_share = False

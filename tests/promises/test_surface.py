@@ -106,7 +106,7 @@ def test_nothing_is_taken_away(released, part):
 def test_job_keys_keep_their_defaults(released, tmp_path):
     old, new = defaults(released["job file"]), defaults(today()["job file"])
     job = distwri.load_job(write_small_job(tmp_path, 'method = "penalty"', ""))
-    new |= {key: getattr(job, key.split(".")[1]) for key in DEFAULTS_OF_THE_JOB}
+    new |= {key: getattr(job, key.split(".")[1]) for key in DEFAULTS_OF_THE_JOB if old[key]}
     tables = {key.split(".")[0] for key in old}  # a new table may require keys of its own
     assert not list(broken_defaults(old, {k: new[k] for k in new if k.split(".")[0] in tables}))
 

@@ -57,6 +57,7 @@ def test_a_store_resumes_from_after_any_write(tmp_path, monkeypatch):
     """A copy of the store after each write is what a kill at that moment would leave."""
     monkeypatch.setattr(writer, "_MOST_WAITING", 0)
     monkeypatch.setattr(writer, "_PAUSE_SECONDS", (0, 0))
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # a kill loses nothing that has been written
     job, write, keys = with_settings(small_job(), iterations=2), DurableStore.set, []
 
     async def write_and_copy(store, key, value):

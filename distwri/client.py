@@ -149,9 +149,13 @@ class Client:
     def _path(self, given: str) -> str:
         if re.fullmatch(f"[0-9a-f]{{{ID_DIGITS}}}", given):
             return f"/jobs/{given}"
-        start = given if len(given) >= _SHORTEST_START else "none"
+        may_start_id = len(given) >= _SHORTEST_START
         jobs = self.jobs() if given else []
-        found = [job.id for job in jobs if job.name == given or job.id.startswith(start)]
+        found = [
+            job.id
+            for job in jobs
+            if job.name == given or (may_start_id and job.id.startswith(given))
+        ]
         if not found:
             raise InputError(f"there is no job {given!r}")
         if len(found) > 1:

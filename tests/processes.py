@@ -9,6 +9,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import httpx
 import psutil
 
 import distwri
@@ -109,6 +110,12 @@ class Processes:
                     with suppress(psutil.NoSuchProcess):
                         each.kill()
             process.wait()
+
+
+def http_client(service):
+    """For its routes as they are, with the token."""
+    headers = {"Authorization": f"Bearer {TOKEN}"}
+    return httpx.Client(base_url=service.url, headers=headers, timeout=None)
 
 
 def wait_for_output(process, pattern):

@@ -15,6 +15,7 @@ from distwri.formats.files import PathLike
 from distwri.job.job import Job
 from distwri.status import seconds_left
 from distwri.store.journal import Journal
+from distwri.store.run import history_columns
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ class Running:
         try:
             with closing(open_pool(self.stop)) as pool:
                 run = invert_on(pool, read_job(), out, self.reach, self.journal)
-            self.reach(run.history.isel(iteration=-1).variables)
+            self.reach({name: column[-1] for name, column in history_columns(run).items()})
             return {
                 "state": "done",
                 "message": run.message,
@@ -57,7 +58,7 @@ class Running:
             log.warning("it failed: %s", error, exc_info=not isinstance(error, DistwriError))
             return {"state": "failed", "message": str(error) or type(error).__name__}
 
-    def reach(self, row: Mapping[Any, Any]) -> None:
+    def reach(self, row: Mapping[str, float]) -> None:
         """Note its latest iteration, in memory only: the run store has the same on disk."""
         seconds, progress = float(row["seconds"]), self.journal.progress
         self._reached = {

@@ -4,10 +4,9 @@ import json
 from contextlib import closing
 from dataclasses import asdict
 
-import httpx
 import pytest
 
-from tests.processes import TOKEN, Processes
+from tests.processes import Processes, http_client
 from tests.promises.released import (
     assert_begins_as_stored,
     assert_ends_as_released,
@@ -27,9 +26,7 @@ def service(request, tmp_path_factory):
         process = processes.service("--workers", 0, "--max-running", 1)
         process.folder, process.first_listing = folder, process.client.jobs()
         process.stored = {record["status"]["name"]: record["status"] for record in records}
-        with httpx.Client(
-            base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=None
-        ) as process.http:
+        with http_client(process) as process.http:
             yield process
 
 

@@ -12,7 +12,7 @@ import pytest
 import distwri
 from distwri.service import intake
 from distwri.service.settings import ServiceSettings
-from tests.processes import TOKEN, free_port
+from tests.processes import TOKEN, free_port, http_client
 from tests.service.test_service import bundle
 from tests.support import (
     assert_same_run,
@@ -32,9 +32,7 @@ def service(shared_processes):
     runs = shared_processes.folder / "scratch"
     process = shared_processes.service("--workers", 0, "--max-running", 1, "--runs", runs)
     process.runs, process.root = runs, shared_processes.folder / "root"
-    with httpx.Client(
-        base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=None
-    ) as process.http:
+    with http_client(process) as process.http:
         yield process
 
 

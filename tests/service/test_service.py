@@ -9,7 +9,7 @@ import pytest
 
 import distwri
 from distwri.formats.bundle import write_bundle
-from tests.processes import TOKEN, cancel_and_fetch, free_port
+from tests.processes import TOKEN, cancel_and_fetch, free_port, http_client
 from tests.support import (
     assert_same_run,
     command,
@@ -31,9 +31,7 @@ def service(shared_processes):
     limits = ("--max-upload", 1, "--max-queued", 3, "--max-running", 2)
     process = shared_processes.service("--workers", 2, "--allow", allowed, *limits)
     process.allowed = allowed
-    with httpx.Client(
-        base_url=process.url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=None
-    ) as process.http:
+    with http_client(process) as process.http:
         yield process
 
 

@@ -1,169 +1,122 @@
 """Record a release's interface and stores, for the tests that hold later versions to them.
 
-Run it once for each release, with that release imported, and never again:
+Run it once for each release, with that release's checkout imported, and never again:
 
     PYTHONPATH=RELEASE python tests/promises/record.py tests/promises/releases/VERSION
 
 Each archive holds job files with their inputs, and what the release stored. Each job has an
-`expected.npz`: what the release read from its store, and the model that it reached undisturbed.
+`expected.npz`: what the release read from its store, and the models that it reached undisturbed.
 """
 
 import json
-import os
-import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import zipfile
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
-import segyio
-from surface import surface
+import xarray
+from cases import HELD_AT, SERVED, STORES
+from released import MORE_ITERATIONS, job_in, with_choices_pasted, with_iterations
+from surface import offered, surface
 
 import distwri
-
-TOKEN = "a-token-for-recording"
-SPACING, SAMPLES, INTERVAL = (20.0, 25.0), 64, 1 / 62.5
-SOURCES = [(7, x) for x in (11, 86, 160, 235, 310)]
-RECEIVERS = [(188, x) for x in range(0, 326, 65)]
-
-MODEL = """[model]
-file = "start.npy"
-spacing = [20.0, 25.0]
-bounds = [1500.0, 3000.0]
-fixed_above = 10.0
-"""
-SPECTRA = '[survey]\nfile = "survey.npz"\n'
-RECORDS = '[survey]\nfile = "records.sgy"\nfrequencies = [5.0, 7.0, 9.0]\n'
-ESTIMATE = 'source = "estimate"\n'
-NAMED = '[inversion]\nmethod = "penalty"\niterations = 4\nstages = [[5.0], [7.0, 9.0]]\n'
-AUTO = "[inversion]\niterations = {}\n"
-KNOWN_MEDIUM = 'density = "density.npy"\nquality = 80.0\nmask = "mask.npy"\n'
-
-# The job file, and the stage in which the run is interrupted.
-STORES = {
-    "named-done": (MODEL + KNOWN_MEDIUM + SPECTRA + ESTIMATE + NAMED, None),
-    "named-records-stopped": (MODEL + RECORDS + ESTIMATE + NAMED, 1),
-    "auto-records-done": (MODEL + RECORDS + AUTO.format(1), None),
-    "auto-stopped": (MODEL + SPECTRA + AUTO.format(3), 4),
-    "auto-records-stopped": (MODEL + RECORDS + ESTIMATE + AUTO.format(3), 2),
-}
-SERVED = {
-    "done": MODEL + RECORDS + ESTIMATE + NAMED,
-    "cancelled": MODEL + SPECTRA + AUTO.format(3),
-    "running": MODEL + RECORDS + ESTIMATE + AUTO.format(4),
-    "queued": MODEL + SPECTRA + NAMED,
-}
+from tests.processes import Processes
+from tests.support import wait_until
 
 
-def simulated(frequencies):
-    z, x = np.indices((11, 14))
-    truth = distwri.Model(2000 + 300 * np.exp(-((z - 5) ** 2 + (x - 7) ** 2) / 8), SPACING)
-    return distwri.simulate(distwri.Job(truth, distwri.Survey(frequencies, SOURCES, RECEIVERS)))
+def as_stored(run):
+    found = {f"history/{name}": column.values for name, column in run.history.items()}
+    found |= {"models": run.models.values, "state": run.state, "message": run.message}
+    found |= {"choices": run.choices, "said": json.dumps([run.verdict, run.warnings, run.log])}
+    return found | {
+        name: getattr(run, name) for name in ("strengths", "gains", "quality", "density")
+    }
 
 
-def write_records(path):
-    frequencies, times = np.fft.rfftfreq(SAMPLES, INTERVAL)[1:17], INTERVAL * np.arange(SAMPLES)
-    ricker = (frequencies / 6) ** 2 * np.exp(-((frequencies / 6) ** 2))
-    waves = ricker[:, None] * np.exp(-2j * np.pi * np.outer(frequencies, times - 0.2))
-    traces = np.einsum("fkl,ft->klt", simulated(frequencies).data, waves).real
-    layout = segyio.spec()
-    layout.format, layout.samples, layout.tracecount = 5, 1e3 * times, traces[..., 0].size
-    with segyio.create(path, layout) as file:
-        for number, (shot, channel) in enumerate(np.ndindex(traces.shape[:2])):
-            file.trace[number] = traces[shot, channel].astype(np.float32)
-            file.header[number] = {
-                segyio.su.fldr: shot + 1,
-                segyio.su.tracf: channel + 1,
-                segyio.su.sdepth: SOURCES[shot][0],
-                segyio.su.sx: SOURCES[shot][1],
-                segyio.su.gelev: -RECEIVERS[channel][0],
-                segyio.su.gx: RECEIVERS[channel][1],
-            }
+def ending(run, name="final"):
+    found = {name: run.model, f"{name}_stages": run.history["stage"].values}
+    if "rounding" in run.history and run.history["rounding"].any():
+        found[f"{name}_is_mixed"] = True
+    return found | {f"{name}_quality": run.quality, f"{name}_density": run.density}
 
 
-def write_job(folder, text):
-    folder.mkdir(parents=True)
-    z, x = np.indices((11, 14))
-    for name, values in {"start": 2000.0 + 3 * z, "density": 2000.0 + 9 * z, "mask": x > 0}.items():
-        if f"{name}.npy" in text:
-            np.save(folder / f"{name}.npy", values)
-    if "records.sgy" in text:
-        write_records(folder / "records.sgy")
-    else:
-        distwri.save_survey(simulated([5.0, 7.0, 9.0]), folder / "survey.npz")
-    (folder / "job.toml").write_text(text)
-    return distwri.load_job(folder / "job.toml")
+def begin(case, job, store):
+    """Return the rows that the store has before the job itself is given."""
+    if case.first_iterations is None:
+        return 0
+    return distwri.invert(with_iterations(job, case.first_iterations), store).rows
 
 
-def write_expected(folder, store):
-    job = distwri.load_job(folder / "job.toml")
-    with tempfile.TemporaryDirectory() as scratch:
-        whole = distwri.invert(job, Path(scratch, "run"))
-        found = {"final": whole.velocity, "final_stages": whole.history["stage"].values}
+def write_expected(folder, store, whole, truth, scratch):
+    job, found = job_in(folder), ending(whole)
+    is_judged = job.inversion.method == "auto" and not job.inversion.schedule
+    found |= {"truth": truth} if is_judged else {}
     if store.exists():
         run = distwri.open_run(store)
-        found |= {f"history/{name}": column.values for name, column in run.history.items()}
-        found |= {"models": run.models.values, "data": run.job.survey.data}
-        found |= {"state": run.state, "message": run.message, "choices": run.choices}
-        found |= {} if run.strengths is None else {"strengths": run.strengths}
-    np.savez(folder / "expected.npz", **found)
+        found |= as_stored(run)
+        if isinstance(job, distwri.Job):
+            survey = run.job.survey
+            found |= {"data": survey.data, "picks": survey.picks, "source": run.job.source}
+            if survey.records is not None:
+                found["last_gather"] = survey.records.gather(len(survey.sources) - 1)
+        if is_judged and run.state == "done":
+            chosen = with_choices_pasted(folder, run.choices)
+            found |= ending(distwri.invert(chosen, scratch / "chosen"), "chosen")
+            shutil.copytree(store, scratch / "extended")
+            longer = with_iterations(job, MORE_ITERATIONS)
+            found["extended"] = distwri.invert(longer, scratch / "extended").velocity
+    np.savez(folder / "expected.npz", **{k: v for k, v in found.items() if v is not None})
 
 
-def record_store(folder, text, last_stage):
-    stages = []
+def record_store(folder, case, scratch):
+    truth, job = case.write(folder), job_in(folder)
+    first = begin(case, job, scratch / "whole")
+    whole, last = distwri.invert(job, scratch / "whole"), np.inf
+    if case.stop:
+        (words, count), stages = case.stop, whole.history["stage"].values
+        names = xarray.open_zarr(scratch / "whole").attrs["stages"]
+        last = [row for row in range(first, whole.rows) if words in names[str(stages[row])]][
+            count - 1
+        ]
 
     def interrupt(row):
-        stages.append(row["stage"])
-        if stages.count(last_stage) == 2:  # so that L-BFGS remembers two steps
+        if row["iteration"] >= last:
             raise KeyboardInterrupt
 
+    begin(case, job, folder / "run")
     with suppress(KeyboardInterrupt):
-        distwri.invert(write_job(folder, text), folder / "run", on_iteration=interrupt)
-    assert distwri.open_run(folder / "run").state == ("cancelled" if last_stage else "done")
-    write_expected(folder, folder / "run")
+        distwri.invert(job, folder / "run", on_iteration=interrupt)
+    assert distwri.open_run(folder / "run").state == ("cancelled" if case.stop else "done")
+    write_expected(folder, folder / "run", whole, truth, scratch)
 
 
-def record_service(folder):
-    """Jobs are caught in flight, so this can fail on a fast machine; then run it again."""
-    jobs = {state: write_job(folder / state, text) for state, text in SERVED.items()}
-    root, ids = folder / "root", {}
-    command = [sys.executable, "-m", "distwri", "serve", "--root", root, "--port", "0"]
-    with subprocess.Popen(
-        [*command, "--workers", "1", "--max-running", "1"],
-        env=os.environ | {"DISTWRI_TOKEN": TOKEN},
-        cwd=folder,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as service:
-        try:
-            address = next(filter(None, (re.search(r"http://\S+", s) for s in service.stderr)))
-            client = distwri.Client(address[0], TOKEN)
+def record_service(folder, scratch):
+    truths, ids = {state: case.write(folder / state) for state, case in SERVED.items()}, {}
+    with closing(Processes(folder)) as processes:
+        service = processes.service("--workers", 1, "--max-running", 1, hold_at=HELD_AT)
+        client = service.client
 
-            def wait_for(state, iteration):
-                while (status := client.status(ids[state])).iteration is None or (
-                    status.iteration < iteration and not status.ended
-                ):
-                    pass
+        def wait_for(state):
+            job_id = ids[state]
+            wait_until(lambda: (now := client.status(job_id)).ended or now.iteration == HELD_AT)
 
-            for state, job in jobs.items():
-                ids[state] = client.submit(job, name=state)
-                if state == "done":
-                    wait_for(state, np.inf)
-                elif state == "cancelled":
-                    wait_for(state, 8)
-                    client.cancel(ids[state])
-            wait_for("running", 6)
-        finally:
-            service.terminate()
-            service.communicate()
+        for state in SERVED:
+            ids[state] = client.submit(job_in(folder / state), name=state)
+            if state != "queued":
+                wait_for(state)
+            if state == "cancelled":
+                client.cancel(ids[state])
+        service.terminate()
+        service.wait()
+    (folder / "process-0.log").unlink()
     for state, job_id in ids.items():
-        kept = root / "jobs" / job_id
+        kept = folder / "root" / "jobs" / job_id
         assert json.loads((kept / "record.json").read_text())["status"]["state"] == state
-        write_expected(folder / state, kept / "run.zarr")
+        whole = distwri.invert(job_in(folder / state), scratch / state)
+        write_expected(folder / state, kept / "run.zarr", whole, truths[state], scratch)
 
 
 def pack(folder, archive):
@@ -175,11 +128,13 @@ def pack(folder, archive):
 
 def write_surface(path):
     """One line for each entry, so that releases can be compared by eye."""
+    described = surface()
+    described["python"] = offered(described["python"], Path(distwri.__file__).parents[1] / "docs")
     parts = [
         f'"{part}": {{\n'
         + ",\n".join(f'  "{name}": {json.dumps(facts)}' for name, facts in sorted(entries.items()))
         + "\n}"
-        for part, entries in surface().items()
+        for part, entries in described.items()
     ]
     path.write_text("{\n" + ",\n".join(parts) + "\n}\n")
 
@@ -188,14 +143,14 @@ def main(out):
     if out.exists():
         sys.exit(f"{out} exists, and what a release stored is never written again")
     with tempfile.TemporaryDirectory() as name:
-        scratch, made = Path(name), Path(name, "made")
+        kept, scratch, made = (Path(name, part) for part in ("kept", "scratch", "made"))
         made.mkdir()
         write_surface(made / "surface.json")
-        for case, (text, last_stage) in STORES.items():
-            record_store(scratch / case, text, last_stage)
-        record_service(scratch / "service")
-        for case in [*STORES, "service"]:
-            pack(scratch / case, made / f"{case}.zip")
+        for title, case in STORES.items():
+            record_store(kept / title, case, scratch / title)
+        record_service(kept / "service", scratch / "service")
+        for title in [*STORES, "service"]:
+            pack(kept / title, made / f"{title}.zip")
         shutil.copytree(made, out)
 
 

@@ -1,13 +1,23 @@
 """What `record.py` kept of each release."""
 
+import runpy
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+import distwri
+
 RELEASES = Path(__file__).parent / "releases"
 # Other processors and worker counts round otherwise, and each iteration magnifies that.
 ROUND_OFF = 1e-7
+# Of the model's change. In double precision, and so with none of their rounding, the recorded
+# runs in mixed precision end up to 4·10⁻⁶ away. This is what the manual lets one evaluation lose.
+MIXED_ROUND_OFF = 3e-4
+# A later version may choose other stages, and then leave this much of the release's error.
+AS_GOOD = 1.2
+MORE_ITERATIONS = 16  # to which each finished automatic run was extended
 
 
 def recorded(pattern):
@@ -27,6 +37,25 @@ def expected_in(folder):
         return dict(arrays)
 
 
+def job_in(folder):
+    if (folder / "problem.py").exists():
+        return runpy.run_path(str(folder / "problem.py"))["problem"](np.load(folder / "data.npy"))
+    return distwri.load_job(folder / "job.toml")
+
+
+def with_iterations(job, iterations):
+    return replace(job, inversion=job.inversion.replace(iterations=iterations))
+
+
+def with_choices_pasted(folder, choices):
+    text = (folder / "job.toml").read_text()
+    for table in choices.strip().split("\n\n"):
+        heading = table.splitlines()[0]
+        text = text.replace(heading, table) if heading in text else f"{text}\n{table}\n"
+    (folder / "chosen.toml").write_text(text)
+    return distwri.load_job(folder / "chosen.toml")
+
+
 def assert_begins_as_stored(run, expected):
     rows = len(expected["models"])
     np.testing.assert_array_equal(run.models[:rows], expected["models"])
@@ -34,10 +63,33 @@ def assert_begins_as_stored(run, expected):
     for name, column in expected.items():
         if name.startswith("history/"):
             np.testing.assert_array_equal(history[name.removeprefix("history/")][:rows], column)
-    assert run.choices == expected["choices"]
+    if "truth" not in expected:  # a judged run adds to its choices as it goes on
+        assert run.choices == expected["choices"]
+
+
+def assert_ends_on_the_same_numbers(run, expected, name="final"):
+    assert run.state == "done"
+    np.testing.assert_array_equal(run.history["stage"], expected[f"{name}_stages"])
+    if f"{name}_is_mixed" in expected:
+        change = np.linalg.norm(expected[name] - run.models.values[0])
+        assert np.linalg.norm(run.model - expected[name]) < MIXED_ROUND_OFF * change
+    else:
+        np.testing.assert_allclose(run.model, expected[name], rtol=ROUND_OFF)
+    for other in ("quality", "density"):
+        if f"{name}_{other}" in expected:
+            np.testing.assert_allclose(getattr(run, other), expected[f"{name}_{other}"], ROUND_OFF)
+
+
+def assert_ends_about_as_well(run, expected, name="final"):
+    stored, released, reached = (
+        np.linalg.norm(model - expected["truth"])
+        for model in (expected["models"][-1], expected[name], run.velocity)
+    )
+    assert run.state == "done"
+    assert reached < AS_GOOD * released < stored  # so it fails if it only stays where it was
 
 
 def assert_ends_as_released(run, expected):
-    assert run.state == "done"
-    np.testing.assert_array_equal(run.history["stage"], expected["final_stages"])
-    np.testing.assert_allclose(run.velocity, expected["final"], rtol=ROUND_OFF)
+    """Only a run whose stages are judged as it goes has its truth recorded."""
+    check = assert_ends_about_as_well if "truth" in expected else assert_ends_on_the_same_numbers
+    check(run, expected)

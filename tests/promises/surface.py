@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -35,6 +36,27 @@ def python_names():
         value = getattr(distwri, name)
         names |= _class(name, value) if inspect.isclass(value) else {name: _callable(value)}
     return names
+
+
+def offered(names, manual):
+    """Those of `python_names` that a release promises. The rest are its internals.
+
+    It promises the names in `__all__`, the protocols that they follow, and their constructors'
+    arguments as attributes. It promises any other member if a section of its manual that speaks
+    of the class shows that member as code.
+    """
+    pages = [page.read_text(encoding="utf-8") for page in sorted(manual.glob("*.md"))]
+    assert pages, f"{manual} must hold the release's manual"
+    sections = [section for page in pages for section in re.split(r"\n##+ ", page)]
+
+    def is_offered(kind, member):
+        arguments = [each[0] for each in names[kind].get("parameters", ())]
+        shown = re.compile(rf"(`|\w\.){member}[`(]")
+        return member in ("", *PROTOCOLS, *arguments) or any(
+            shown.search(section) and re.search(rf"[`.]{kind}\b", section) for section in sections
+        )
+
+    return {name: facts for name, facts in names.items() if is_offered(*name.partition(".")[::2])}
 
 
 def job_keys():

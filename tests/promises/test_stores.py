@@ -1,5 +1,6 @@
 """What a release stored opens whole, is known as its job's, and goes on as the release would."""
 
+import json
 import tomllib
 from dataclasses import replace
 
@@ -10,16 +11,25 @@ import xarray
 
 import distwri
 from tests.promises.released import (
+    MORE_ITERATIONS,
     assert_begins_as_stored,
+    assert_ends_about_as_well,
     assert_ends_as_released,
+    assert_ends_on_the_same_numbers,
     expected_in,
+    job_in,
     recorded,
     unpack,
+    with_choices_pasted,
+    with_iterations,
 )
 
 DONE, STOPPED = recorded("*-done.zip"), recorded("*-stopped.zip")
+# The automatic method of 0.1.0 chose all its stages at the outset. Later ones judge them.
+UNJUDGED = [name for name in recorded("auto-*.zip") if name.startswith("0.1.0/")]
+JUDGED_AND_DONE = [name for name in recorded("auto*-done.zip") if name not in UNJUDGED]
 JOBS = {
-    "its file": lambda folder: distwri.load_job(folder / "job.toml"),
+    "its file": job_in,
     "the store": lambda folder: distwri.open_run(folder / "run").job,
 }
 
@@ -33,13 +43,21 @@ def test_it_opens_whole(tmp_path, name):
     assert_begins_as_stored(run, expected)
     np.testing.assert_array_equal(run.velocity, expected["models"][-1])
     np.testing.assert_array_equal(xarray.open_zarr(tmp_path / "run")["velocity"], run.velocity)
-    np.testing.assert_array_equal(run.strengths, expected.get("strengths"))
+    for part in ("strengths", "gains", "quality", "density"):
+        np.testing.assert_array_equal(getattr(run, part), expected.get(part))
+    assert run.choices == expected["choices"]
+    if "said" in expected:
+        assert [run.verdict, run.warnings, run.log] == json.loads(str(expected["said"]))
 
     job, written = run.job, tomllib.loads((tmp_path / "job.toml").read_text())
-    np.testing.assert_array_equal(job.survey.data, expected["data"])
+    np.testing.assert_array_equal(job.survey.data, expected.get("data"))
+    np.testing.assert_array_equal(job.survey.picks, expected.get("picks"))
+    if "last_gather" in expected:
+        gather = job.survey.records.gather(len(job.survey.sources) - 1)
+        np.testing.assert_array_equal(gather, expected["last_gather"])
     np.testing.assert_array_equal(job.model.values, np.load(tmp_path / "start.npy"))
     assert list(job.model.bounds) == written["model"]["bounds"]
-    assert job.source == written["survey"].get("source", "unit")
+    assert job.source == expected.get("source", written["survey"].get("source", "unit"))
     assert job.inversion == distwri.Inversion(**written["inversion"])
 
 
@@ -62,6 +80,7 @@ def test_a_finished_run_is_known_as_its_job(tmp_path, name, job_from):
     job = JOBS[job_from](tmp_path)
     run = distwri.invert(job, tmp_path / "run", on_iteration=rows.append)
     assert (run.state, run.rows, rows) == ("done", len(expected["models"]), [])
+    assert run.choices == expected["choices"]
     assert_begins_as_stored(run, expected)
     with pytest.raises(distwri.InputError, match="different job"):
         distwri.invert(replace(job, min_offset=190.0), tmp_path / "run")
@@ -77,17 +96,34 @@ def test_an_interrupted_run_ends_where_the_release_would(tmp_path, name, job_fro
     assert_ends_as_released(run, expected)
 
 
-@pytest.mark.parametrize("name", recorded("auto-*.zip"))
+@pytest.mark.parametrize("name", recorded("problem.zip"))
+def test_a_program_with_its_own_equation_opens_its_run_and_goes_on(tmp_path, name):
+    expected = expected_in(unpack(name, tmp_path))
+    stopped = distwri.open_run(tmp_path / "run")
+    assert (stopped.state, stopped.rows) == ("cancelled", len(expected["models"]))
+    np.testing.assert_array_equal(stopped.model, expected["models"][-1])
+    run = distwri.invert(job_in(tmp_path), tmp_path / "run")
+    assert run.rows > len(expected["models"])
+    assert_begins_as_stored(run, expected)
+    assert_ends_on_the_same_numbers(run, expected)
+
+
+@pytest.mark.parametrize("name", JUDGED_AND_DONE)
+def test_a_finished_automatic_run_takes_more_iterations(tmp_path, name):
+    expected = expected_in(unpack(name, tmp_path))
+    run = distwri.invert(with_iterations(job_in(tmp_path), MORE_ITERATIONS), tmp_path / "run")
+    assert run.job.inversion.iterations == MORE_ITERATIONS
+    assert_begins_as_stored(run, expected)
+    assert_ends_about_as_well(run, expected, "extended")
+
+
+@pytest.mark.parametrize("name", UNJUDGED + JUDGED_AND_DONE)
 def test_its_choices_pasted_into_the_job_give_its_model(tmp_path, name):
     expected = expected_in(unpack(name, tmp_path))
-    text, choices = (tmp_path / "job.toml").read_text(), str(expected["choices"])
-    for table in choices.strip().split("\n\n"):
-        heading = table.splitlines()[0]
-        text = text.replace(heading, table) if heading in text else f"{text}\n{table}\n"
-    (tmp_path / "job.toml").write_text(text)
-    job = distwri.load_job(tmp_path / "job.toml")
+    job = with_choices_pasted(tmp_path, str(expected["choices"]))
     assert job.inversion.schedule
-    assert_ends_as_released(distwri.invert(job, tmp_path / "again"), expected)
+    run = distwri.invert(job, tmp_path / "again")
+    assert_ends_on_the_same_numbers(run, expected, "final" if name in UNJUDGED else "chosen")
 
 
 @pytest.mark.parametrize("name", [name for name in DONE + STOPPED if "/named-" in name])

@@ -4,9 +4,10 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -25,6 +26,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 _CHECKSUM_BYTES = 32
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (distwri[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -89,15 +92,10 @@ def announce_first_use() -> None:
 
 @cache
 def _cache_folder(part: Path) -> str | None:
-    """Named after the compiler, the processor and the sources of a part's kernels.
-
-    Numba itself misses a change in a kernel that another one calls.
-    """
-    sources = (path.read_bytes() for path in sorted(part.glob("*.py")))
+    """Named after the compiler, the processor and all that a part's kernels are made from."""
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     setting = repr((sys.version_info[:2], numba.__version__, np.__version__, processor)).encode()
-    kernels = b"".join(text for text in sources if b"@kernel" in text)
-    name = hashlib.sha256(setting + kernels).hexdigest()[:12]
+    name = hashlib.sha256(setting + _sources_of(part)).hexdigest()[:12]
     try:
         given = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME")
         folder = Path(given or Path.home() / ".cache") / "distwri" / name
@@ -108,6 +106,29 @@ def _cache_folder(part: Path) -> str | None:
         pass
     _warn_once()
     return None
+
+
+def _sources_of(part: Path) -> bytes:
+    """The folder's files that hold kernels, and the files that they import, through other such.
+
+    Numba compiles in the kernels and constants that a kernel uses, and misses a change in them.
+    """
+    pending = [path for path in part.glob("*.py") if b"@kernel" in path.read_bytes()]
+    sources: dict[Path, bytes] = {}
+    while pending:
+        if (path := pending.pop()) not in sources and path.is_file():
+            sources[path] = path.read_bytes()
+            if b"@kernel" in sources[path]:
+                pending += _imported_by(sources[path].decode())
+    return b"".join(sorted(sources.values()))
+
+
+def _imported_by(source: str) -> Iterator[Path]:
+    """Each name may be a module of its own."""
+    for module, names in _IMPORT.findall(source):
+        place = _ROOT.joinpath(*module.split("."))
+        yield place.with_suffix(".py")
+        yield from (place / f"{name}.py" for name in re.findall(r"\w+", names))
 
 
 @cache

@@ -1,6 +1,7 @@
 """A damaged cache of kernels, and MKL set up for another program."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -58,3 +59,18 @@ def test_pardiso_with_mkl_set_to_long_integers():
     require_engine("pardiso")
     environment = os.environ | {"MKL_INTERFACE_LAYER": "ILP64"}
     subprocess.run([sys.executable, "-c", SOLVE], env=environment, cwd=ROOT, check=True)
+
+
+def test_a_change_in_any_file_that_a_kernel_is_made_from_is_a_miss(cache, monkeypatch):
+    shutil.copytree(ROOT / "distwri" / "solvers", solvers := cache / "distwri" / "solvers")
+    monkeypatch.setattr(compiled, "_ROOT", cache)
+
+    def folder_after_changing(name):
+        with (solvers / name).open("a") as file:
+            file.write("# upgraded\n")
+        return compiled._cache_folder(solvers / "low_rank")
+
+    first = compiled._cache_folder(solvers / "low_rank")
+    assert folder_after_changing("pardiso.py") == first
+    # The second is reached only through other kernels' files.
+    assert len({first, *map(folder_after_changing, ["frontal/rows.py", "frontal/blas.py"])}) == 3

@@ -3,8 +3,12 @@
 from dataclasses import replace
 from tempfile import TemporaryDirectory
 
+import numpy as np
+import skfem
+
 import distwri
 from tests.recorded import trial_job
+from tests.solvers.equations import conduction, experiments_on
 from tests.support import small_job, with_settings
 
 
@@ -18,6 +22,11 @@ def main():
         with_settings(job, optimizer="newton", precondition=True),
         trial_job(iterations=1, stages=[[3.0]]),
     ]
+    real = conduction(skfem.MeshTri().refined(3), skfem.ElementTriP1())
+    start, settings = np.ones(real.shape[2]), distwri.Inversion(method="penalty", iterations=1)
+    for precision in ("double", "mixed"):
+        solver = distwri.Solver(engine="frontal", precision=precision)
+        jobs.append(distwri.Problem(start, [experiments_on(real, len(start))], settings, solver))
     for each in jobs:
         with TemporaryDirectory() as folder:
             distwri.invert(each, folder)

@@ -27,6 +27,7 @@ from distwri.physics.derivative import Derivative, derivative_of
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.frontal.skeleton import Skeleton
 from distwri.solvers.low_rank.whole_fields import WholeFields
+from distwri.solvers.patterns import lasting_pattern, padded
 from distwri.solvers.shared.piece import WHOLE, Piece
 from distwri.threads import serial_blas
 
@@ -50,6 +51,7 @@ class Block:
         self._route: Route | None = None
         self._factored: _Setting | None = None
         self._assembled: tuple[Reals, Sparse] | None = None
+        self._pattern: Sparse | None = None  # of a user's equation on the frontal engine
         self._strengths: tuple[_Setting | None, Array] = None, np.empty(0)
         self._responses: tuple[Reals, Array] | None = None  # PA⁻¹q at the latest streamed model
         self._kept: dict[int, Fields] = {}
@@ -203,6 +205,8 @@ class Block:
         if self._assembled is None or not np.array_equal(self._assembled[0], model):
             experiments = self.experiments
             matrix = sparse.csr_array(experiments.equation.matrix(model))
+            if self.setup.engine == "frontal" and self.setup.grid is None:
+                matrix = self._on_lasting_pattern(matrix, model)
             parts = matrix, experiments.sources, experiments.receivers, experiments.data
             dtype = np.result_type(float, *(part.dtype for part in parts))
             self._assembled = model.copy(), matrix.astype(dtype, copy=False)
@@ -210,6 +214,12 @@ class Block:
 
     def derivative(self, model: Reals) -> Derivative:
         return derivative_of(self.experiments.equation, model)
+
+    def _on_lasting_pattern(self, matrix: Sparse, model: Reals) -> Sparse:
+        """Then one tree serves every model, and holds all the derivative's entries."""
+        while self._pattern is None or (found := padded(matrix, self._pattern)) is None:
+            self._pattern = lasting_pattern(matrix, self.derivative(model).tensor)
+        return found
 
     def _has_strengths(self, model: Reals, penalty: float) -> bool:
         return _is_at(self._strengths[0], model, penalty)

@@ -25,7 +25,7 @@ def fit_with_partial_gram(
     """Return None if the basis grows too large, as it does for a very small penalty."""
     tolerance = _OUTSIDE_IN_SINGLE if single else _OUTSIDE_IN_DOUBLE
     round_off = np.finfo(np.float32 if single else float).eps
-    basis = factor = np.empty((len(responses), 0), complex)
+    basis = factor = np.empty((len(responses), 0), responses.dtype)
     while basis.shape[1] <= _LARGEST_BASIS * len(responses):
         gram = FactoredGram(factor)
         fit = fit_data(load, responses, gram, penalty)

@@ -16,7 +16,7 @@ from distwri.solvers.shared.piece import WHOLE, Piece
 class SolverSetup:
     engine: str
     route: str  # "data", "normal" or "reduced"
-    grid: tuple[int, ...] | None  # the shape that the unknowns fill, if they fill one
+    grid: tuple[int, ...] | None  # the nodes' shape, if the equation declares one
     batch: int  # sources whose whole fields are solved for together
     keep_factors: bool = True
     keep_greens: bool = False  # Z, on the data-space route

@@ -31,14 +31,14 @@ class SharedBlock:
     pieces: int
     size: int  # members: the pieces, times their copies
 
-    def member(self, rank: int) -> "Member":
-        return Member(self, rank)
+    def member(self, rank: int) -> "MemberBlock":
+        return MemberBlock(self, rank)
 
     def close(self) -> None:
         """Only its members hold anything."""
 
 
-class Member(Block):
+class MemberBlock(Block):
     """A block on one piece of the grid. All the members get the same calls, and the first answers.
 
     They can evaluate, simulate, and find strengths and scales. No member has a whole field.
@@ -47,8 +47,7 @@ class Member(Block):
     def __init__(self, shared: SharedBlock, rank: int) -> None:
         whole, equation = shared.experiments, shared.experiments.equation
         assert isinstance(equation, Divisible)
-        grid, halo = equation.sparsity.shape, equation.sparsity.halo
-        window = Window(grid, shared.pieces, rank % shared.pieces, halo)
+        window = Window.of(equation.sparsity, shared.pieces, rank % shared.pieces)
         self.piece = Piece(window)
         own = replace(
             whole,

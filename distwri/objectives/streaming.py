@@ -29,9 +29,12 @@ from distwri.objectives.route import Load
 from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative
 from distwri.solvers.checked import CheckedSolver, Residual, mixing_weights
+from distwri.solvers.frontal.branches import RowTensor
 from distwri.solvers.frontal.skeleton import Skeleton
 from distwri.solvers.low_rank.whole_fields import WholeFields
+from distwri.solvers.row_tensor import by_row
 from distwri.solvers.shared.piece import Piece
+from distwri.solvers.symmetry import is_symmetric_within
 
 _ROUND_OFF = 1e-14
 _LARGEST_SINGLE_RESIDUAL = 1e-2  # relative; past this, not even the estimate of rounding holds
@@ -96,6 +99,9 @@ class Stream:
         With a penalty, `pull` turns y into the residuals whose multipliers enter the gradient.
         A piece of a shared system returns the whole value, and its own part of the gradient.
         """
+        # A user's derivative may not suit a stream, and no residual would show the wrong gradient.
+        if self.setup.grid is None and not is_symmetric_within(self._tensor, self.solver.matrix):
+            return None
         shapes, strength = self.skeleton.restrict(self.load.emitted), 1.0
         if math.isinf(self.penalty) and self.setup.compression is None:
             gram, (fit, sums) = None, self._reduced(shapes)
@@ -130,6 +136,10 @@ class Stream:
     @property
     def _piece(self) -> Piece:
         return self.solver.piece
+
+    @cached_property
+    def _tensor(self) -> RowTensor:
+        return by_row(self.derivative.tensor, self.solver.matrix.dtype)
 
     @cached_property
     def _injection(self) -> Sparse:
@@ -231,8 +241,7 @@ class Stream:
         if pulls is not None:
             pulled = self._injection @ sparse.csc_array(pulls)
             partners = self.skeleton.multipliers(pulled / multiplier_unit)
-        tensor = self.derivative.by_row
-        total, mixed = self.skeleton.contract(tensor, states, multipliers, mix, partners)
+        total, mixed = self.skeleton.contract(self._tensor, states, multipliers, mix, partners)
         excess = self.skeleton.excess(sources / state_unit, states, multipliers)
         return _Sums(
             state_unit * multiplier_unit * total,

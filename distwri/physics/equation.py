@@ -32,3 +32,9 @@ class Divisible(Protocol):
 
     def within(self, window: Window) -> Equation:
         """On the window's unknowns, with the entries that it counts. Models stay whole."""
+
+
+def declared_sparsity(equation: Equation) -> Sparsity | None:
+    """That of a built-in equation. A user's own may mean anything else by the same name."""
+    declared = getattr(equation, "sparsity", None)
+    return declared if isinstance(declared, Sparsity) else None

@@ -9,13 +9,15 @@ from distwri.objectives.setup import SolverSetup
 from distwri.planning.estimate import LARGEST_BATCH, SMALLEST_BATCH, Estimate
 from distwri.planning.request import Hessians, Request
 from distwri.planning.stored import stored_estimate
-from distwri.planning.streamed import also_keeping_states, low_rank_estimate, streamed_estimate
+from distwri.planning.streamed import also_keeping_states, stream_estimate
 from distwri.planning.workload import Workload
 from distwri.solvers.pardiso import mkl_library
 
 _BATCHES = (LARGEST_BATCH, 24, SMALLEST_BATCH)
-_STREAM_WIDTHS = (120, 48, 12)  # the widest still keeps a branch's rows in the cache
-_LOW_RANK_WIDTHS = (56, 24, 8)  # timed: wider ones take more memory, and little less time
+_STREAM_WIDTHS = {
+    "frontal": (120, 48, 12),  # the widest still keeps a branch's rows in the cache
+    "low-rank": (56, 24, 8),  # timed: wider ones take more memory, and little less time
+}
 _LOW_RANK_UNKNOWNS = 40_000  # in 3-D; fewer leave next to nothing to compress
 # The normal equations square the condition number, so they must win by a clear margin.
 _NORMAL_MARGIN, _NORMAL_MARGIN_SECONDS = 1.1, 0.01
@@ -45,10 +47,13 @@ def choose_setup(work: Workload, request: Request, memory: float, blocks: int) -
 
 
 def _require_usable_engine(work: Workload, request: Request) -> None:
-    if request.engine in ("frontal", "low-rank") and not work.sparsity.on_grid:
+    if request.engine == "frontal" and not (work.sparsity.on_grid or work.sparsity.symmetric):
         raise InputError(
-            f'engine "{request.engine}" serves only the built-in frequency-domain equations; '
-            'use "auto"'
+            'engine "frontal" needs a matrix that is symmetric for every model; use "auto"'
+        )
+    if request.engine == "low-rank" and not work.sparsity.on_grid:
+        raise InputError(
+            'engine "low-rank" serves only the built-in frequency-domain equations; use "auto"'
         )
     if request.engine == "pardiso" and mkl_library() is None:
         raise InputError('engine "pardiso" needs Intel MKL, which is not installed; use "auto"')
@@ -74,12 +79,10 @@ def _options(work: Workload, request: Request) -> Iterator[Estimate]:
     for engine, route in product(engines_for(work, request), _routes(work, request)):
         if engine == "low-rank" and route == "normal":
             continue
-        if may_stream and engine == "low-rank" and request.single:
-            for width, keep_factors in product(_LOW_RANK_WIDTHS, (True, False)):
-                yield low_rank_estimate(work, request, width, keep_factors)
-        elif may_stream and engine == "frontal" and route != "normal":
-            for width, keep_factors in product(_STREAM_WIDTHS, (True, False)):
-                yield streamed_estimate(work, request, width, keep_factors)
+        streams = engine == "frontal" or (engine == "low-rank" and request.single)
+        if may_stream and streams and route != "normal":
+            for width, keep_factors in product(_STREAM_WIDTHS[engine], (True, False)):
+                yield stream_estimate(work, request, engine, width, keep_factors)
         else:
             for setup in _stored_setups(work, request, engine, route):
                 yield stored_estimate(work, setup, request.needs)
@@ -92,7 +95,9 @@ def engines_for(work: Workload, request: Request) -> list[str]:
         return ["thomas"]
     if _is_large_cube(work):
         return ["frontal", "low-rank", "pardiso", "superlu"]
-    return ["frontal", "pardiso", "superlu"] if work.sparsity.on_grid else ["pardiso", "superlu"]
+    if work.sparsity.on_grid or work.sparsity.fill:
+        return ["frontal", "pardiso", "superlu"]
+    return ["pardiso", "superlu"]
 
 
 def _routes(work: Workload, request: Request) -> list[str]:
@@ -113,7 +118,7 @@ def _stored_setups(
         roomiest = SolverSetup(
             engine,
             route,
-            work.sparsity.shape if work.sparsity.on_grid else None,
+            work.sparsity.grid,
             batch,
             keep_greens=route == "data" and engine != "frontal",
             keep_states=request.needs.hessians is not Hessians.NEVER,

@@ -67,7 +67,8 @@ class SharedWork:
         )
 
     def phases(self, piece: int) -> Phases:
-        own, nodes, rates = self._subtree(piece), size_of(self._box(piece).own), RATES["frontal"]
+        own, box, rates = self._subtree(piece), self._box(piece), RATES["frontal"]
+        nodes = box.unknowns_in(box.own)
         joint_factoring, joint_solves = self._in_joints(piece)
         passes = 1 if self.request.reduced or self.whole_fields else 2  # with the climb
         per_operation, per_row = rates.column_per_entry / 2, rates.column_per_unknown / 2
@@ -111,12 +112,12 @@ class SharedWork:
     def joints(self, piece: int) -> list[tuple[int, Box, Box]]:
         """From the lowest up: each joint's pivots, its box, and the half that holds the piece."""
         path = self._windows[piece].path
-        return [(size_of(box.separator), box, half) for box, half in pairwise(path)][::-1]
+        return [(box.unknowns_in(box.separator), box, half) for box, half in pairwise(path)][::-1]
 
     @cached_property
     def _windows(self) -> list[Window]:
         pieces = self.sharing.pieces
-        return [Window(self.work.sparsity.shape, pieces, index) for index in range(pieces)]
+        return [Window.of(self.work.sparsity, pieces, index) for index in range(pieces)]
 
     def _box(self, piece: int) -> Box:
         return self._windows[piece].box
@@ -206,7 +207,7 @@ class SharedWork:
             return Tally()
         below = range(rank, min(rank + (rank & -rank), self.sharing.size))
         nodes = sum(size_of(self._box(each % self.sharing.pieces).own) for each in below)
-        share = nodes / self.work.sparsity.unknowns
+        share = nodes / self.work.sparsity.nodes
         return Tally(0, round(_GRADIENT_BYTES * share * self.work.parameters), 1)
 
     def _station_share(self, piece: int) -> float:

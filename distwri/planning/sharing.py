@@ -61,7 +61,7 @@ def _engines(work: Workload, request: Request) -> list[str]:
 
 def _divides(work: Workload, pieces: int) -> bool:
     """The last box is the smallest, and only sides that have been cut count."""
-    box = Window(work.sparsity.shape, pieces, pieces - 1).box
+    box = Window.of(work.sparsity, pieces, pieces - 1).box
     sides = zip(box.inner, box.faces, strict=True)
     return all(len(nodes) >= _FEWEST_NODES for nodes, faces in sides if any(faces))
 
@@ -105,7 +105,7 @@ def _arithmetic(shared: SharedWork) -> float:
 
 
 def _largest_piece(work: Workload, sharing: Sharing) -> Workload:
-    windows = (Window(work.sparsity.shape, sharing.pieces, n) for n in range(sharing.pieces))
+    windows = (Window.of(work.sparsity, sharing.pieces, n) for n in range(sharing.pieces))
     box = max((window.box for window in windows), key=lambda box: size_of(box.closed()))
     shape, faces = tuple(map(len, box.inner)), tuple(map(sum, box.faces))
     return replace(work, sparsity=replace(work.sparsity, shape=shape, faces=faces))

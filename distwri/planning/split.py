@@ -167,12 +167,12 @@ def _is_direct(split: Split) -> bool:
 
 
 def _too_large(split: Split, workloads: Sequence[Workload], request: Request) -> str:
-    capacity, unknowns = split.capacity, max(work.sparsity.unknowns for work in workloads)
+    capacity, nodes = split.capacity, max(work.sparsity.nodes for work in workloads)
     room = max(capacity.memory - PROCESS_BYTES, 0) / (split.worker_bytes - PROCESS_BYTES)
     message = (
         f"the job needs about {gigabytes(split.worker_bytes)} on each worker, but each may fill "
-        f"{gigabytes(capacity.memory)}; that would fit about {room * unknowns:,.0f} of its "
-        f"{unknowns:,} nodes. Use a coarser grid, or workers with more memory each"
+        f"{gigabytes(capacity.memory)}; that would fit about {room * nodes:,.0f} of its "
+        f"{nodes:,} nodes. Use a coarser grid, or workers with more memory each"
     )
     if request.may_share and ways_to_share(workloads, request, workers=2):
         message += ", or more machines, which share the factors"

@@ -21,10 +21,12 @@ from distwri.planning.estimate import (
 from distwri.planning.fill import fill_of
 from distwri.planning.request import Request
 from distwri.planning.workload import Workload
-from distwri.solvers.sparsity import Sparsity
 
 _SINGLE_SHARE = 0.6  # timed: of what double precision takes
 _LONG_SECONDS = 5.0  # shorter evaluations have no product that is worth the threads of BLAS
+# Timed on meshes: what a user's equation adds to a stream, in all and for each of its matrix's
+# entries. Its derivative is sorted and checked, and its unknowns lie scattered in memory.
+_MESH_SECONDS, _MESH_ENTRY_SECONDS = 4e-3, 1.5e-7
 _SKELETON_DEPTH = 20  # nodes, from the face that holds the stations
 # The skeleton holds the widest fronts, so its share of the factor is that of the nodes to a power.
 _FACTOR_SHARE_POWER_2D, _FACTOR_SHARE_POWER_3D = 0.6, 0.2
@@ -51,70 +53,73 @@ class _Skeleton:
     response_bytes: float
 
 
-def streamed_estimate(work: Workload, request: Request, width: int, keep_factors: bool) -> Estimate:
-    """For `width` sources at a time."""
-    engine = engine_cost("frontal", work.sparsity)
-    skeleton, traces = _skeleton(work.sparsity, engine), work.sources * work.receivers
-    partial = _partial_gram_pays(work, request, width)
-    seconds = _sparse_seconds(work, request, width, engine, skeleton, partial)
-    seconds += _dense_seconds(work, request, partial)
-    if not keep_factors:
-        seconds += engine.factor_seconds  # the analysis is repeated too
-
-    width = min(width, max(work.sources, work.receivers))
-    kept = engine.factor_bytes + NUMBER_BYTES * TRACE_ARRAYS * traces
-    working_numbers = _SKELETON_FIELDS * skeleton.rows * width + _FIT_ARRAYS * traces
-    if request.needs.carries_residuals:
-        working_numbers += skeleton.rows * width
-    if not request.reduced:
-        kept += skeleton.response_bytes
-        working_numbers += GRAM_ARRAYS * work.receivers**2
-
-    side_batch = int(_SIDE_BYTES // field_bytes(work, WORKING_FIELDS))
+def stream_estimate(
+    work: Workload, request: Request, engine: str, width: int, keep_factors: bool
+) -> Estimate:
+    """For `width` sources at a time, on the frontal or the low-rank engine."""
+    partial, traces = _partial_gram_pays(work, request, width), work.sources * work.receivers
     setup = SolverSetup(
-        "frontal",
+        engine,
         "reduced" if request.reduced else "data",
-        work.sparsity.shape,
-        batch=min(max(side_batch, SMALLEST_BATCH), LARGEST_BATCH),
+        work.sparsity.grid,
+        batch=0,
         keep_factors=keep_factors,
-        stream_width=width,
+        stream_width=min(width, max(work.sources, work.receivers)),
         compression=request.compression if _compresses(work, request) else None,
         partial_gram=partial,
-        threaded_blas=seconds >= _LONG_SECONDS,
     )
-    return Estimate(setup, seconds, kept, engine.scratch_bytes + NUMBER_BYTES * working_numbers)
+    dense_numbers = _FIT_ARRAYS * traces + (not request.reduced) * GRAM_ARRAYS * work.receivers**2
+    on_receivers = Estimate(
+        setup,
+        _dense_seconds(work, request, partial),
+        NUMBER_BYTES * TRACE_ARRAYS * traces,
+        NUMBER_BYTES * dense_numbers,
+    )
+    with_solves = _with_skeleton if engine == "frontal" else _with_low_rank_factors
+    return with_solves(on_receivers, work, request, width)
 
 
-def low_rank_estimate(work: Workload, request: Request, width: int, keep_factors: bool) -> Estimate:
-    """In single precision, with u and v whole for `width` sources at a time."""
-    engine, traces = low_rank_cost(work.sparsity), work.sources * work.receivers
-    columns, partial = 2.0 * source_columns(work, request), _partial_gram_pays(work, request, width)
-    if partial:
+def _with_skeleton(fit: Estimate, work: Workload, request: Request, width: int) -> Estimate:
+    setup, engine = fit.setup, engine_cost("frontal", work.sparsity)
+    skeleton = _skeleton(work, engine)
+    seconds = fit.seconds + _sparse_seconds(
+        work, request, width, engine, skeleton, setup.partial_gram
+    )
+    if not setup.keep_factors:
+        seconds += engine.factor_seconds  # the analysis is repeated too
+    if not work.sparsity.on_grid:
+        seconds += _MESH_SECONDS + _MESH_ENTRY_SECONDS * work.sparsity.entries
+
+    side_batch = int(_SIDE_BYTES // field_bytes(work, WORKING_FIELDS))
+    batch = min(max(side_batch, SMALLEST_BATCH), LARGEST_BATCH)
+    columns = (_SKELETON_FIELDS + request.needs.carries_residuals) * setup.stream_width
+    return Estimate(
+        replace(setup, batch=batch, threaded_blas=seconds >= _LONG_SECONDS),
+        seconds,
+        fit.kept_bytes + engine.factor_bytes + (not request.reduced) * skeleton.response_bytes,
+        fit.working_bytes + engine.scratch_bytes + NUMBER_BYTES * skeleton.rows * columns,
+    )
+
+
+def _with_low_rank_factors(fit: Estimate, work: Workload, request: Request, width: int) -> Estimate:
+    """In single precision, with u and v whole."""
+    setup, engine = fit.setup, low_rank_cost(work.sparsity)
+    columns = 2.0 * source_columns(work, request)
+    if setup.partial_gram:
         columns += _partial_gram_columns(work)
     elif not request.reduced or _compresses(work, request):
         fits_at_once = work.receivers <= 2 * width  # then ZᴴZ takes no second solve
         columns += work.receivers * (1 if fits_at_once or request.reduced else 2)
     solves = _POINT_LOAD_SHARE * batch_overhead(width) * columns * engine.column_seconds
-    seconds = engine.factor_seconds * (1 if keep_factors else 2) + solves
-    seconds += _dense_seconds(work, request, partial)
 
-    width = min(width, max(work.sources, work.receivers))
-    fields = field_bytes(work, (3 if request.needs.carries_residuals else 2) * width) / 2
-    dense_numbers = _FIT_ARRAYS * traces + (not request.reduced) * GRAM_ARRAYS * work.receivers**2
-    setup = SolverSetup(
-        "low-rank",
-        "reduced" if request.reduced else "data",
-        work.sparsity.shape,
-        batch=max(width // WORKING_FIELDS, 1),  # in double precision, as much memory as a stream
-        keep_factors=keep_factors,
-        stream_width=width,
-        compression=request.compression if _compresses(work, request) else None,
-        partial_gram=partial,
-        threaded_blas=True,
+    batch = max(setup.stream_width // WORKING_FIELDS, 1)  # in double, as much memory as a stream
+    fields = field_bytes(work, (2 + request.needs.carries_residuals) * setup.stream_width) / 2
+    return Estimate(
+        replace(setup, batch=batch, threaded_blas=True),
+        fit.seconds + engine.factor_seconds * (1 if setup.keep_factors else 2) + solves,
+        fit.kept_bytes + engine.factor_bytes,
+        max(engine.scratch_bytes, fit.working_bytes + fields),
     )
-    kept = engine.factor_bytes + NUMBER_BYTES * TRACE_ARRAYS * traces
-    working = max(engine.scratch_bytes, fields + NUMBER_BYTES * dense_numbers)
-    return Estimate(setup, seconds, kept, working)
 
 
 def also_keeping_states(streamed: Estimate, work: Workload) -> Estimate:
@@ -128,10 +133,11 @@ def also_keeping_states(streamed: Estimate, work: Workload) -> Estimate:
     )
 
 
-def _skeleton(sparsity: Sparsity, engine: EngineCost) -> _Skeleton:
+def _skeleton(work: Workload, engine: EngineCost) -> _Skeleton:
+    sparsity = work.sparsity
     of_nodes = min(_SKELETON_DEPTH / min(sparsity.shape), 1.0)
     power = _FACTOR_SHARE_POWER_2D if len(sparsity.shape) < 3 else _FACTOR_SHARE_POWER_3D
-    of_factor = of_nodes**power
+    of_nodes, of_factor = work.skeleton or (of_nodes, of_nodes**power)
     branch_entries = (1 - of_factor) * fill_of(sparsity, squared=False).entries
     return _Skeleton(
         rows=of_nodes * sparsity.unknowns,
@@ -164,7 +170,8 @@ def _sparse_seconds(
 
 def _basis_size(work: Workload) -> float:
     face = sorted(work.sparsity.shape)[1:]
-    return _BASIS_PER_SOURCE * work.sources + math.prod(side / _NODES_PER_WAVE for side in face)
+    waves = work.sparsity.components * math.prod(side / _NODES_PER_WAVE for side in face)
+    return _BASIS_PER_SOURCE * work.sources + waves
 
 
 def _partial_gram_columns(work: Workload) -> float:

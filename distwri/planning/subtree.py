@@ -35,9 +35,9 @@ def subtree_of(box: Box, stations: Ranges, columns: int | None, diagonal: bool) 
     """`stations` is the box around them. With a penalty, so many `columns` are to be solved for."""
     origin = [nodes.start for nodes in box.inner]
     shape = tuple(map(len, box.inner))
-    found = _count(shape, box.faces, _seen_from(origin, shape, stations), columns)
+    found = _count(shape, box.faces, _seen_from(origin, shape, stations), columns, box.components)
     if not found.skeleton_nodes:
-        found = replace(found, masses=_border(shape, box.faces) ** 2)
+        found = replace(found, masses=box.border_size**2)
     if not diagonal:
         return found
     factoring, climbing, *entries, nodes = astuple(found)
@@ -47,10 +47,15 @@ def subtree_of(box: Box, stations: Ranges, columns: int | None, diagonal: bool) 
 
 @cache
 def _count(
-    shape: tuple[int, ...], faces: _Faces, stations: Ranges | None, columns: int | None
+    shape: tuple[int, ...],
+    faces: _Faces,
+    stations: Ranges | None,
+    columns: int | None,
+    components: int,
 ) -> Subtree:
     """As nested dissection cuts it. `masses` leaves out the box's own, if it is all one branch."""
-    pivots, border, below, tops = math.prod(shape), _border(shape, faces), Subtree(), 0
+    pivots, border = components * math.prod(shape), components * _border(shape, faces)
+    below, tops = Subtree(), 0
     if pivots > LEAF_NODES:
         axis = shape.index(max(shape))
         pivots, middle = pivots // shape[axis], shape[axis] // 2
@@ -62,9 +67,9 @@ def _count(
             ranges = replaced(tuple(map(range, shape)), axis, nodes)
             half, own_faces = tuple(map(len, ranges)), (*faces[:axis], ends, *faces[axis + 1 :])
             seen = stations and _seen_from([each.start for each in ranges], half, stations)
-            found = _count(half, own_faces, seen, columns)
+            found = _count(half, own_faces, seen, columns, components)
             below += found
-            tops += 0 if found.skeleton_nodes else _border(half, own_faces) ** 2
+            tops += 0 if found.skeleton_nodes else (components * _border(half, own_faces)) ** 2
     own = Subtree(factoring=factor_operations(pivots, border))
     sweep, inverse = pivots * border, pivots**2
     if stations is not None:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Reals
+from distwri.arrays import Array, Reals
 from distwri.objectives.experiments import Experiments
-from distwri.physics.equation import Divisible
+from distwri.physics.equation import Divisible, declared_sparsity
+from distwri.planning.mesh import measured
 from distwri.solvers.shared.dissection import Ranges
-from distwri.solvers.sparsity import Sparsity
+from distwri.solvers.sparsity import Sparsity, points_of
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Workload:
     traces_per_source: float
     parameters: int = 0  # of the model
     stations: Ranges | None = None  # the box around their nodes, if the grid can be divided
+    skeleton: tuple[float, float] | None = None  # its measured shares of the unknowns and factor
 
     def share(self, parts: int) -> "Workload":
         """One of several equal parts, as if the spread moved evenly from source to source."""
@@ -38,11 +40,11 @@ class Workload:
 
 
 def workload_of(experiments: Experiments, model: Reals) -> Workload:
-    sparsity = getattr(experiments.equation, "sparsity", None)
-    if sparsity is None:  # an unknown mesh is costed as a square grid
-        matrix = experiments.equation.matrix(model)
-        side = math.isqrt(matrix.shape[0] - 1) + 1
-        sparsity = Sparsity((side, side), matrix.nnz / matrix.shape[0], on_grid=False)
+    equation, sources = experiments.equation, sparse.csc_array(experiments.sources)
+    stations = np.append(experiments.receivers.indices, sources.indices)
+    declared = declared_sparsity(equation)
+    sparsity, skeleton = (declared, None) if declared else measured(equation, model, stations)
+    is_divisible = sparsity.on_grid and isinstance(equation, Divisible) and len(stations) > 0
     weights = experiments.trace_weights
     return Workload(
         sparsity,
@@ -52,12 +54,11 @@ def workload_of(experiments: Experiments, model: Reals) -> Workload:
         uneven_receivers=int(np.count_nonzero(np.ptp(weights, axis=0))),
         traces_per_source=np.count_nonzero(weights) / len(weights),
         parameters=model.size,
-        stations=_station_box(experiments, sparsity),
+        stations=_box_around(stations, sparsity) if is_divisible else None,
+        skeleton=skeleton,
     )
 
 
-def _station_box(experiments: Experiments, sparsity: Sparsity) -> Ranges | None:
-    nodes = np.append(experiments.receivers.indices, sparse.csc_array(experiments.sources).indices)
-    if not (isinstance(experiments.equation, Divisible) and sparsity.on_grid and len(nodes)):
-        return None
-    return tuple(range(at.min(), at.max() + 1) for at in np.unravel_index(nodes, sparsity.shape))
+def _box_around(unknowns: Array, sparsity: Sparsity) -> Ranges:
+    points = points_of(unknowns, sparsity.shape, sparsity.components)
+    return tuple(range(at.min(), at.max() + 1) for at in points.T)

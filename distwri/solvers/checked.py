@@ -7,11 +7,10 @@ from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import norm as sparse_norm
 
 from distwri.arrays import Array, Columns, Sparse, batches, dense
 from distwri.errors import SolverError
-from distwri.solvers.engine import Engine, Structure, structure_of
+from distwri.solvers.engine import Engine, Structure
 from distwri.solvers.frontal.engine import FrontalEngine
 from distwri.solvers.frontal.skeleton import Skeleton
 from distwri.solvers.iterative import IterativeEngine
@@ -20,6 +19,7 @@ from distwri.solvers.low_rank.whole_fields import WholeFields
 from distwri.solvers.pardiso import PardisoEngine, mkl_library
 from distwri.solvers.shared.piece import WHOLE, Piece
 from distwri.solvers.superlu import SuperLUEngine
+from distwri.solvers.symmetry import symmetry_and_norm
 from distwri.solvers.thomas import ThomasEngine
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ class Residual:
 
 
 class CheckedSolver:
-    """Solves with one matrix at a time, analysing again only if the sparsity pattern changes.
+    """Solves with one matrix at a time, analysing again only if its pattern or symmetry changes.
 
     For a `piece` of a shared system, whatever steers the work is agreed on among the pieces.
     """
@@ -64,15 +64,23 @@ class CheckedSolver:
         structure: Structure | None = None,
         piece: Piece = WHOLE,
     ) -> None:
-        """`structure` is found from the matrix unless it is given."""
+        """`structure` is found from each matrix unless it is given."""
         self.engine, self.piece = engine, piece
         self.analyses = self.factorisations = 0
-        self._grid, self._structure = grid, structure
+        self._grid, self._first_engine = grid, engine
+        # A piece could not change its engine alone, and only symmetric equations are shared.
+        self._promised = Structure.SYMMETRIC if piece.is_shared else structure
+        self._structure = self._promised or Structure.GENERAL
         self._factors: Engine | None = None
         self._matrix = sparse.csr_array((0, 0))
         self._norm = 0.0
         self._rounded = False  # whether the factors were asked for in single precision
         self._shortcuts_hold: bool | None = None
+
+    @property
+    def matrix(self) -> Sparse:
+        """The one that was factored last."""
+        return self._matrix
 
     def factor(self, matrix: Sparse, single: bool = False) -> None:
         """Factor the matrix. Only the frontal engine heeds `single`, which suits its skeleton."""
@@ -82,16 +90,14 @@ class CheckedSolver:
             raise SolverError("the equation's matrix holds NaN or infinite entries")
         if not _same_pattern(matrix, self._matrix):
             self.close()
-        rounded = single and self.engine == "frontal"
-        # The other engines may serve a user's equation, which is free to refill one array.
+        # The other engines are given a user's own matrix, whose array may have been refilled.
         may_stay = isinstance(self._factors, FrontalEngine | LowRankEngine)
-        stays = (
-            may_stay and rounded == self._rounded and np.array_equal(matrix.data, self._matrix.data)
-        )
-        own_norm = self._norm if stays else sparse_norm(matrix, np.inf)
+        may_stay &= self._rounded == (single and self.engine == "frontal")
+        stays = may_stay and np.array_equal(matrix.data, self._matrix.data)
+        own_norm = self._norm if stays else self._examine(matrix)
         has_changed, self._norm = self.piece.largest(not stays, own_norm)
         if has_changed:
-            self._matrix, self._rounded = matrix, rounded
+            self._matrix, self._rounded = matrix, single and self.engine == "frontal"
             self._factor_anew()
 
     def solve(self, rhs: Columns, adjoint: bool = False) -> Array:
@@ -170,6 +176,15 @@ class CheckedSolver:
             self._factors.close()
             self._factors = None
 
+    def _examine(self, matrix: Sparse) -> float:
+        """Return its ∞-norm, and start afresh if it has gained or lost its symmetry."""
+        is_symmetric, norm = symmetry_and_norm(matrix)
+        structure = self._promised or (Structure.SYMMETRIC if is_symmetric else Structure.GENERAL)
+        if structure is not self._structure:
+            self.close()
+            self.engine, self._structure = self._first_engine, structure
+        return norm
+
     def _factor_anew(self) -> None:
         matrix, self._shortcuts_hold = self._matrix, None
         factors, self._factors = self._factors, None  # none are left if this is interrupted
@@ -188,10 +203,10 @@ class CheckedSolver:
             self.factorisations += 1
 
     def _new_engine(self) -> Engine:
-        structure = self._structure or structure_of(self._matrix)
+        given = self._matrix, self._structure, self._grid
         if self.piece.is_shared:
-            return SHARED_ENGINES[self.engine](self._matrix, structure, self._grid, self.piece)
-        return ENGINES[self.engine](self._matrix, structure, self._grid)
+            return SHARED_ENGINES[self.engine](*given, self.piece)
+        return ENGINES[self.engine](*given)
 
     def _shortcuts(self, rhs: Sparse) -> FrontalEngine | None:
         """The frontal engine, if it passes a trial: its partial sweeps leave nothing to check."""
@@ -233,7 +248,8 @@ def mixing_weights(count: int) -> Array:
 
 
 def _in_single(matrix: Sparse) -> Sparse:
-    parts = matrix.data.astype(np.complex64), matrix.indices, matrix.indptr
+    dtype = np.complex64 if matrix.dtype.kind == "c" else np.float32
+    parts = matrix.data.astype(dtype), matrix.indices, matrix.indptr
     return sparse.csr_array(parts, matrix.shape)
 
 

@@ -5,8 +5,6 @@ from typing import Protocol
 
 from distwri.arrays import Array, Columns, Sparse
 
-_ROUND_OFF = 1e-15  # of the largest entry
-
 
 class Structure(Enum):
     """The symmetry that an engine may rely on."""
@@ -20,7 +18,7 @@ class Engine(Protocol):
     """A solver for matrices that share one sparsity pattern, in canonical CSR form."""
 
     def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
-        """Analyse the pattern. `grid` is the shape that the unknowns fill, if they fill one."""
+        """Analyse the pattern. The unknowns fill (*grid, components), if there is a `grid`."""
 
     def factor(self, matrix: Sparse) -> None:
         """Replace the factors by those of `matrix`."""
@@ -30,9 +28,3 @@ class Engine(Protocol):
 
     def close(self) -> None:
         """Free the factors."""
-
-
-def structure_of(matrix: Sparse) -> Structure:
-    """Tell a matrix that is symmetric to round-off from a general one."""
-    asymmetry = abs(matrix - matrix.T).max()
-    return Structure.SYMMETRIC if asymmetry <= _ROUND_OFF * abs(matrix).max() else Structure.GENERAL

@@ -1,5 +1,6 @@
 """Approximate inverses for the iterative engine: multigrid on grids, incomplete LU elsewhere."""
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from typing import TypeAlias
@@ -35,10 +36,11 @@ def approximate_inverse(matrix: Sparse, grid: tuple[int, ...] | None) -> Inverse
 
 def _v_cycle(matrix: Sparse, grid: tuple[int, ...]) -> Callable[[Array], Array]:
     """One Jacobi sweep on each side of a Galerkin coarse-grid correction."""
-    if matrix.shape[0] <= _COARSEST:
+    if matrix.shape[0] <= _COARSEST or max(grid) <= 2:
         return splu(matrix.tocsc()).solve
     axes = [_linear_interpolation(nodes) for nodes in grid]
-    prolong = sparse.csr_array(reduce(sparse.kron, axes))
+    components = sparse.eye_array(matrix.shape[0] // math.prod(grid))
+    prolong = sparse.csr_array(sparse.kron(reduce(sparse.kron, axes), components, format="csr"))
     restrict = prolong.T.tocsr()
     coarse = _v_cycle(restrict @ matrix @ prolong, tuple(axis.shape[1] for axis in axes))
     weights = _JACOBI_WEIGHT / matrix.diagonal()[:, None]

@@ -131,7 +131,7 @@ def test_compressed_factors_are_close_and_in_double_precision_exact(reduced, thr
 def test_pivots_that_a_subtree_leaves_are_eliminated_in_a_joint(monkeypatch):
     whole, call, model, penalty = both("compact", 8)
     expected = whole.evaluate(model, penalty)
-    monkeypatch.setitem(engine._LARGEST_GROWTH, 16, 1.5)
+    monkeypatch.setitem(engine._LARGEST_GROWTH, 64, 1.5)
     assert_same(call(lambda member: member.evaluate(model, penalty)), expected, 1e-10)
     rows = [len(each.route.solver._factors._factors.joints.rows) for each in call.members]
     assert sum(rows) > sum(len(each.piece.window.border) for each in call.members)

@@ -108,7 +108,7 @@ def test_a_resonant_front_leaves_its_pivots_to_its_parent():
 
 
 def test_an_inaccurate_solve_is_refined(monkeypatch):
-    monkeypatch.setattr("distwri.solvers.frontal.engine._LARGEST_GROWTH", {16: np.inf})
+    monkeypatch.setattr("distwri.solvers.frontal.engine._LARGEST_GROWTH", {64: np.inf})
     matrix, solver = resonant_chain(1e-11), CheckedSolver("frontal", (40,))
     solver.factor(matrix)
     rhs = complex_noise(40, 2)

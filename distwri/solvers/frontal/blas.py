@@ -17,7 +17,7 @@ from distwri.compiled import kernel
 
 PLAIN, TRANSPOSED, ADJOINT = (ord(letter) for letter in "NTC")
 
-_PREFIXES = {types.complex64: "c", types.complex128: "z"}
+_PREFIXES = {types.float32: "s", types.float64: "d", types.complex64: "c", types.complex128: "z"}
 
 
 def _routine(library: str, name: str, arguments: str) -> Any:

@@ -1,6 +1,10 @@
-"""The complex multiply-adds of fronts with these numbers of pivots and of border nodes."""
+"""The entries and multiply-adds of fronts with these numbers of pivots and of border nodes."""
 
 from typing import Any
+
+
+def factor_entries(pivots: Any, border: Any) -> Any:
+    return pivots * (pivots / 2 + border)
 
 
 def factor_operations(pivots: Any, border: Any) -> Any:

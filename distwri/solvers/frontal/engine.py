@@ -16,8 +16,8 @@ from distwri.solvers.low_rank.front import Triangle
 from distwri.solvers.shared.joints import Joints
 from distwri.solvers.shared.piece import WHOLE, Piece
 
-# By the bytes of a number. A solve loses a front's growth in accuracy, and a branch its square.
-_LARGEST_GROWTH = {16: 100.0, 8: 10.0}
+# By the bits of a real number. A solve loses a front's growth in accuracy, a branch its square.
+_LARGEST_GROWTH = {64: 100.0, 32: 10.0}
 
 
 class FrontalEngine:
@@ -35,8 +35,8 @@ class FrontalEngine:
         grid: tuple[int, ...] | None,
         piece: Piece = WHOLE,
     ) -> None:
-        if grid is None or structure is Structure.GENERAL or matrix.dtype.kind != "c":
-            raise SolverError("the frontal engine needs a complex symmetric matrix on a grid")
+        if structure is Structure.GENERAL:
+            raise SolverError("the frontal engine needs a symmetric matrix, and this one is not")
         self._symmetric = structure is Structure.SYMMETRIC
         self._piece = piece
         self._analysed = analyse(matrix, grid, outer=piece.outer)
@@ -53,7 +53,7 @@ class FrontalEngine:
             self._panels, self._responses = (np.empty(length, matrix.dtype) for _ in range(2))
         self._factors = Factors(self._analysed, self._panels, self._symmetric)  # frees the joints
         mirror = TRANSPOSED if self._symmetric else ADJOINT
-        for growth in (_LARGEST_GROWTH[matrix.dtype.itemsize], np.inf):
+        for growth in (_LARGEST_GROWTH[np.finfo(matrix.dtype).bits], np.inf):
             if found := elimination.factor(
                 self._analysed, matrix, mirror, growth, self._panels, self._piece.is_shared
             ):

@@ -27,14 +27,19 @@ _INDEX, _INT32 = ir.IntType(64), ir.IntType(32)
 
 
 class _Vectors:
-    """Emits code for vectors of interleaved real and imaginary parts."""
+    """Emits code for vectors of real numbers, or of interleaved real and imaginary parts."""
 
-    def __init__(self, builder: Any, real: Any, width: int, valid: Any | None) -> None:
-        """Loads and stores touch only the first `valid` reals, if that is given."""
+    def __init__(self, context: Any, builder: Any, dtype: Any, valid_bytes: Any | None) -> None:
+        """Loads and stores touch only the first `valid_bytes`, if that is given."""
+        self.parts = 2 if isinstance(dtype, types.Complex) else 1  # of a number
+        real = context.get_value_type(getattr(dtype, "underlying_float", dtype))
+        size = dtype.bitwidth // (8 * self.parts)
+        width = _VECTOR_BYTES // size
         self.builder, self.width, self.type = builder, width, ir.VectorType(real, width)
         self._suffix = f"v{width}{real.intrinsic_name}"
         self._mask = None
-        if valid is not None:
+        if valid_bytes is not None:
+            valid = builder.sdiv(valid_bytes, _INDEX(size))
             lanes = ir.VectorType(_INDEX, width)(list(range(width)))
             self._mask = builder.icmp_signed("<", lanes, self.spread(valid))
 
@@ -100,7 +105,7 @@ def _emit_tile(
     sums = {
         (row, part, vector): cgutils.alloca_once_value(builder, lanes.type(None))
         for row in range(rows)
-        for part in range(2)
+        for part in range(lanes.parts)
         for vector in range(vectors)
     }
     with cgutils.for_range(builder, depth) as loop:
@@ -115,8 +120,10 @@ def _emit_tile(
     results = []
     for row in range(rows):
         for vector in range(vectors):
-            turned = lanes.times_i(builder.load(sums[row, 1, vector]), builder.sitofp(sign, real))
-            result = builder.fadd(builder.load(sums[row, 0, vector]), turned)
+            result = builder.load(sums[row, 0, vector])
+            if lanes.parts == 2:
+                imaginary = builder.load(sums[row, 1, vector])
+                result = builder.fadd(result, lanes.times_i(imaginary, builder.sitofp(sign, real)))
             results.append((result, row_address(targets, _INDEX(row), vector)))
     with builder.if_else(builder.icmp_signed("!=", add, _INDEX(0))) as (adding, replacing):
         with adding:
@@ -133,10 +140,7 @@ def _tile(rows: int, vectors: int, masked: bool) -> Any:
     def typed(typing_context: Any, like: Any, values: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
             arguments = cgutils.unpack_tuple(builder, given[1])
-            real = like.dtype.underlying_float
-            size = real.bitwidth // 8
-            valid = builder.sdiv(arguments[7], _INDEX(size)) if masked else None
-            lanes = _Vectors(builder, context.get_value_type(real), _VECTOR_BYTES // size, valid)
+            lanes = _Vectors(context, builder, like.dtype, arguments[7] if masked else None)
             _emit_tile(builder, lanes, rows, vectors, arguments)
 
         return types.void(like, types.UniTuple(types.int64, len(values))), generate
@@ -195,23 +199,22 @@ def row_product(typing_context: Any, like: Any, left: Any, right: Any) -> Any:
     """Σ conj(left) · right over the rows at two addresses. `like` is such a row: an aligned one."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        real = like.dtype.underlying_float
-        lanes = _Vectors(
-            builder, context.get_value_type(real), 8 * _VECTOR_BYTES // real.bitwidth, None
-        )
+        lanes = _Vectors(context, builder, like.dtype, None)
         length = context.make_array(like)(context, builder, given[0]).nitems
-        sums = [cgutils.alloca_once_value(builder, lanes.type(None)) for _ in range(2)]
-        with cgutils.for_range(builder, builder.sdiv(length, _INDEX(lanes.width // 2))) as loop:
+        vectors = builder.sdiv(length, _INDEX(lanes.width // lanes.parts))
+        sums = [cgutils.alloca_once_value(builder, lanes.type(None)) for _ in range(lanes.parts)]
+        with cgutils.for_range(builder, vectors) as loop:
             offset = builder.mul(loop.index, _INDEX(_VECTOR_BYTES))
             first, second = (lanes.load(builder.add(row, offset)) for row in given[1:])
-            turned = lanes.times_i(second, lanes.type.element(-1))
-            for total, factor in zip(sums, (second, turned), strict=True):
+            for part, total in enumerate(sums):
+                factor = lanes.times_i(second, lanes.type.element(-1)) if part else second
                 builder.store(lanes.multiply_add(first, factor, builder.load(total)), total)
-        result = context.make_complex(builder, like.dtype)
-        result.real, result.imag = (lanes.total(builder.load(total)) for total in sums)
-        return context.cast(builder, result._getvalue(), like.dtype, types.complex128)
+        totals = [lanes.total(builder.load(total)) for total in sums]
+        result = totals[0] if lanes.parts == 1 else cgutils.pack_struct(builder, totals)
+        return context.cast(builder, result, like.dtype, signature.return_type)
 
-    return types.complex128(like, types.int64, types.int64), generate
+    double = types.complex128 if isinstance(like.dtype, types.Complex) else types.float64
+    return double(like, types.int64, types.int64), generate
 
 
 def aligned_zeros(rows: int, columns: int, dtype: Any) -> Array:

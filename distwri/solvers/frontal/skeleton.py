@@ -32,7 +32,7 @@ def is_wide(pivots: Any, border: Any, columns: float) -> Any:
 
 
 class Skeleton:
-    """A view of complex symmetric factors, which holds until they are replaced."""
+    """A view of symmetric factors, which holds until they are replaced."""
 
     is_approximate = False  # beyond rounding
 
@@ -61,7 +61,7 @@ class Skeleton:
 
     def extend(self, values: Array) -> Array:
         """Turn one column on the skeleton's rows into (N,), with zeros elsewhere."""
-        whole = np.zeros(len(self._slots), complex)
+        whole = np.zeros(len(self._slots), _double(self._factors.panels))
         whole[self._nodes] = values
         return whole
 
@@ -116,7 +116,7 @@ class Skeleton:
         path = aligned_zeros(kinds * depth, len(mix), panels.dtype)  # a row of each field a node
         weights = aligned_zeros(1, len(mix), panels.dtype)
         weights[0, : len(mix)] = mix
-        mixed = np.empty((kinds, len(self._slots)), complex)
+        mixed = np.empty((kinds, len(self._slots)), _double(panels))
         total = np.zeros(tensor.parameter_count)
         branches.descend(
             tree, panels, self._responses, self._fronts, self._slots, fields,
@@ -190,4 +190,8 @@ def sampled(loads: Sparse, fields: Array) -> Array:
     """loadsᴴ @ fields in double precision, without converting the rows that are not read."""
     sampling = sparse.csr_array(loads.conj().T)
     used = np.unique(sampling.indices)
-    return sampling[:, used] @ fields[used].astype(complex, copy=False)
+    return sampling[:, used] @ fields[used].astype(_double(fields), copy=False)
+
+
+def _double(values: Array) -> np.dtype:
+    return np.promote_types(values.dtype, float)

@@ -1,13 +1,21 @@
-"""Symbolic analysis: order a grid by nested dissection and find the nodes of each front."""
+"""Symbolic analysis: order the unknowns by nested dissection and find those of each front.
 
+In this folder a node is one of the matrix's graph: an unknown.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from distwri.arrays import Array, Flags, Sparse
 from distwri.compiled import kernel
+from distwri.solvers.frontal.landmarks import graph_points, hubs_of
+from distwri.solvers.patterns import symmetric_pattern
+from distwri.solvers.sparsity import points_of
 
 LEAF_NODES = 24  # smaller leaves save arithmetic, but their matrix products run slower
+_LEFT, _RIGHT, _SEPARATOR = range(3)
 
 
 class Tree(NamedTuple):
@@ -27,22 +35,27 @@ class Tree(NamedTuple):
 
 
 def analyse(
-    matrix: Sparse, grid: tuple[int, ...], order: Array | None = None, outer: Array | None = None
+    matrix: Sparse,
+    grid: tuple[int, ...] | None,
+    order: Array | None = None,
+    outer: Array | None = None,
 ) -> Tree:
-    """Build the tree for a structurally symmetric matrix whose unknowns fill `grid`.
+    """Build the tree for a matrix with the same number of unknowns at each point of any `grid`.
 
     Each front's pivots keep the `order` of all the nodes, by default their own. Any `outer` nodes
-    make an open root, in their own order: other workers help to eliminate those.
+    of a grid make an open root, in their own order: other workers help to eliminate those.
     """
-    order = np.arange(matrix.shape[0]) if order is None else order
-    order = order if outer is None else order[~np.isin(order, outer)]
-    points = np.indices(grid, dtype=np.int64).reshape(len(grid), -1).T
-    frames = [points]
+    pattern, unknowns = symmetric_pattern(matrix), np.arange(matrix.shape[0])
+    order = unknowns if order is None else order
+    if grid is None:
+        hubs = hubs_of(pattern)
+        root = hubs if 0 < len(hubs) < len(unknowns) else None
+        return _dissected(pattern, graph_points(pattern, hubs), order, root, on_grid=False)
+    frames = [points_of(unknowns, grid, len(unknowns) // math.prod(grid))]
     if len(grid) == 2:
         # A stencil without corners is cut by diagonals, which enclose twice the area.
-        frames.append(points @ np.array([[1, 1], [1, -1]]))
-    pattern = pattern_of(matrix)
-    trees = (_dissected(*pattern, np.ascontiguousarray(f), order.copy(), outer) for f in frames)
+        frames.append(frames[0] @ np.array([[1, 1], [1, -1]]))
+    trees = (_dissected(pattern, points, order, outer, on_grid=True) for points in frames)
     return min(trees, key=lambda tree: tree.pivots @ tree.sizes)
 
 
@@ -57,9 +70,11 @@ def pattern_of(matrix: Sparse) -> tuple[Array, Array]:
 
 
 def _dissected(
-    indptr: Array, indices: Array, points: Array, order: Array, outer: Array | None
+    pattern: Sparse, points: Array, order: Array, outer: Array | None, on_grid: bool
 ) -> Tree:
-    ends, parents = _dissect(indptr, indices, points, LEAF_NODES, order)
+    indptr, indices = pattern_of(pattern)
+    order = order.copy() if outer is None else order[~np.isin(order, outer)]
+    ends, parents = _dissect(indptr, indices, points, on_grid, order)
     # The fronts came parents first and right before left; reversed, they follow `order`.
     parents = np.where(parents < 0, -1, len(ends) - 1 - parents)
     ends, parents = ends[::-1].copy(), parents[::-1].copy()
@@ -84,36 +99,26 @@ def _dissected(
 
 @kernel
 def _dissect(
-    indptr: Array, indices: Array, points: Array, leaf_nodes: int, order: Array
+    indptr: Array, indices: Array, points: Array, on_grid: bool, order: Array
 ) -> tuple[Array, Array]:
     """Sort `order` for elimination. Return where each front's pivots end in it, and its parent."""
     count = len(points)
     sorted_part = np.empty(count, np.int64)
-    left_of = np.full(count, -1)  # the last cut that had this node on its left
-    sides = np.empty(count, np.int64)  # 0 left, 1 right, 2 separator
+    sides = np.full(count, _SEPARATOR, np.int8)  # as all a part's outer neighbours are
     ends, parents = np.empty(count, np.int64), np.empty(count, np.int64)
-    fronts = cut = 0
+    fronts = 0
     pending = [(0, len(order), -1)]
     while pending:
         start, end, parent = pending.pop()
-        axis, middle, extent = _longest_axis(points, order[start:end])
-        left = right = 0
-        if end - start > leaf_nodes and extent > 0:
-            cut += 1
-            for node in order[start:end]:
-                if points[node, axis] < middle:
-                    left_of[node] = cut
-                    left += 1
-            for node in order[start:end]:
-                sides[node] = 0
-                if left_of[node] != cut:
-                    sides[node] = 1
-                    for neighbour in indices[indptr[node] : indptr[node + 1]]:
-                        if left_of[neighbour] == cut:
-                            sides[node] = 2
-                    right += sides[node] == 1
+        nodes, left, right = order[start:end], 0, 0
+        if len(nodes) > LEAF_NODES:
+            if on_grid:
+                axis = _longest_axis(points, nodes)
+            else:
+                axis = _best_axis(indptr, indices, points, nodes, sides)
+            left, right = _cut(indptr, indices, points[:, axis], nodes, not on_grid, sides)
             places = [start, start + left, start + left + right]
-            for node in order[start:end]:
+            for node in nodes:
                 sorted_part[places[sides[node]]] = node
                 places[sides[node]] += 1
             for place in range(start, end):
@@ -130,18 +135,64 @@ def _dissect(
 
 
 @kernel
-def _longest_axis(points: Array, nodes: Array) -> tuple[int, float, int]:
-    """Return the axis along which the nodes reach furthest, their mean on it, and that reach."""
-    longest, middle, extent = 0, 0.0, -1
+def _cut(
+    indptr: Array, indices: Array, positions: Array, nodes: Array, thin: bool, sides: Array
+) -> tuple[int, int]:
+    """Note the nodes' sides of their mean position, and return how many are left and right.
+
+    The separator comes from the graph, so it holds whatever the positions are. If it is to be
+    `thin`, it gives up the nodes that touch nothing on the right, such as an element's inner ones.
+    """
+    total = left = right = 0
+    for node in nodes:
+        total += positions[node]
+    for node in nodes:
+        sides[node] = _LEFT if positions[node] * len(nodes) < total else _RIGHT
+        left += sides[node] == _LEFT
+    for node in nodes:
+        if sides[node] == _RIGHT:
+            if left and not _touches(indptr, indices, node, sides, _LEFT):
+                right += 1
+            else:
+                sides[node] = _SEPARATOR
+    if thin and right:
+        for node in nodes:
+            if sides[node] == _SEPARATOR and not _touches(indptr, indices, node, sides, _RIGHT):
+                sides[node] = _LEFT
+                left += 1
+    return left, right
+
+
+@kernel
+def _touches(indptr: Array, indices: Array, node: int, sides: Array, side: int) -> bool:
+    found = False
+    for entry in range(indptr[node], indptr[node + 1]):
+        found |= sides[indices[entry]] == side
+    return found
+
+
+@kernel
+def _best_axis(indptr: Array, indices: Array, points: Array, nodes: Array, sides: Array) -> int:
+    """The one whose separator is smallest for the pairs of nodes that it parts."""
+    best, least = 0, np.inf
+    for axis in range(points.shape[1]):
+        left, right = _cut(indptr, indices, points[:, axis], nodes, True, sides)
+        cost = (len(nodes) - left - right) / (left * (right + 0.5)) if left else np.inf
+        if cost < least:
+            best, least = axis, cost
+    return best
+
+
+@kernel
+def _longest_axis(points: Array, nodes: Array) -> int:
+    longest, extent = 0, -1
     for axis in range(points.shape[1]):
         low = high = points[nodes[0], axis]
-        total = 0
         for node in nodes:
-            value = points[node, axis]
-            low, high, total = min(low, value), max(high, value), total + value
+            low, high = min(low, points[node, axis]), max(high, points[node, axis])
         if high - low > extent:
-            longest, middle, extent = axis, total / len(nodes), high - low
-    return longest, middle, extent
+            longest, extent = axis, high - low
+    return longest
 
 
 @kernel

@@ -1,5 +1,6 @@
 """One pass up the tree: small fronts by the frontal engine's kernel, and large ones compressed."""
 
+import math
 from dataclasses import dataclass
 from itertools import compress
 
@@ -11,6 +12,7 @@ from distwri.solvers.frontal import elimination
 from distwri.solvers.frontal.blas import TRANSPOSED
 from distwri.solvers.frontal.tree import Tree, nodes_of, pattern_of, with_ancestors
 from distwri.solvers.low_rank.front import Chunk, CompressedFront, Triangle
+from distwri.solvers.sparsity import points_of
 from distwri.threads import in_parallel, thread_count
 
 LARGE_PIVOTS = 200  # timed: with fewer, compression costs more than it saves
@@ -106,7 +108,8 @@ class Elimination:
         places = np.empty(len(owners), np.int64)
         places[nodes] = np.arange(len(nodes))
 
-        front = CompressedFront(nodes, pivots, self._grid, self._tolerance)
+        points = points_of(nodes, self._grid, len(owners) // math.prod(self._grid))
+        front = CompressedFront(nodes, pivots, points, self._tolerance)
         for child in children:
             front.absorb(child, places[child.nodes])
         entries = self._matrix[own[: self._analysed.pivots[number]]].tocoo()

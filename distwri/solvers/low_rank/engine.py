@@ -1,5 +1,6 @@
 """The low-rank engine. Its solves are a little off, and whoever needs more must refine them."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -36,7 +37,8 @@ class LowRankEngine:
         if grid is None or structure is not Structure.SYMMETRIC or matrix.dtype.kind != "c":
             raise SolverError("the low-rank engine needs a complex symmetric matrix on a grid")
         self._piece = piece
-        tree = analyse(matrix, grid, patchwise_order(grid), piece.outer)
+        order = patchwise_order(grid, matrix.shape[0] // math.prod(grid))
+        tree = analyse(matrix, grid, order, piece.outer)
         self._small = ~large_fronts(tree)
         lengths = tree.pivots * tree.sizes * self._small
         self._analysed = tree._replace(panel_starts=np.cumsum(lengths) - lengths)

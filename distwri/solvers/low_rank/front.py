@@ -91,9 +91,8 @@ class _CompressedChunk(Chunk):
 
 
 class Front(ABC):
-    def __init__(self, nodes: Array, pivots: int, grid: tuple[int, ...], dtype: Any) -> None:
-        """It starts as zeros. Its pivots are the first of its nodes."""
-        points = np.column_stack(np.unravel_index(nodes, grid))
+    def __init__(self, nodes: Array, pivots: int, points: Array, dtype: Any) -> None:
+        """It starts as zeros. Its pivots are the first of its nodes, which lie at the `points`."""
         chunks = [cut(chunk, PATCH_NODES) for chunk in cut(points[:pivots], CHUNK_NODES)]
         patches = [patch for chunk in chunks for patch in chunk] + cut(points[pivots:], PATCH_NODES)
         self._border, self._strips_of_chunks = nodes[pivots:], [len(chunk) for chunk in chunks]
@@ -150,8 +149,8 @@ class ExactFront(Front):
 
 
 class CompressedFront(Front):
-    def __init__(self, nodes: Array, pivots: int, grid: tuple[int, ...], tolerance: float) -> None:
-        super().__init__(nodes, pivots, grid, np.complex64)
+    def __init__(self, nodes: Array, pivots: int, points: Array, tolerance: float) -> None:
+        super().__init__(nodes, pivots, points, np.complex64)
         self._tolerance = tolerance
 
     def _chunk(self, rows: slice, inverse: Array, panel: Array) -> Chunk:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from distwri.arrays import Array
+from distwri.solvers.sparsity import unknowns_at
 
 
-def patchwise_order(grid: tuple[int, ...]) -> Array:
-    """List a grid's nodes half by half, cutting the longest side each time, as dissection does."""
+def patchwise_order(grid: tuple[int, ...], components: int = 1) -> Array:
+    """List a grid's unknowns half by half, always cutting the longest side, as dissection does."""
     sides, keys = np.array(grid, float), np.zeros(grid, np.int64)
     fractions = list(np.ix_(*((np.arange(count) + 0.5) / count for count in grid)))
     while sides.max() > 1:
@@ -14,7 +15,7 @@ def patchwise_order(grid: tuple[int, ...]) -> Array:
         sides[axis] /= 2
         halves, fractions[axis] = np.divmod(2 * fractions[axis], 1)
         keys = 2 * keys + halves.astype(np.int64)
-    return np.argsort(keys, axis=None, kind="stable")
+    return unknowns_at(np.argsort(keys, axis=None, kind="stable"), components)
 
 
 def cut(points: Array, longest: int) -> list[Array]:

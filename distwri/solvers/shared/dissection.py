@@ -1,17 +1,19 @@
 """The first few cuts of a nested dissection, which divide a grid into one box for each worker.
 
-A separator is a plane of nodes. The boxes on both sides hold its nodes, and the later one counts
-them as its own. So the matrix is the sum of the boxes' matrices, as with finite elements.
+A separator is a plane of nodes, so a stencil may reach only one node along each axis. The boxes on
+both sides hold its nodes, and the later one counts them as its own. So the matrix is the sum of the
+boxes' matrices, as with finite elements.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from distwri.arrays import Array, Flags
 from distwri.solvers.low_rank.patches import patchwise_order
+from distwri.solvers.sparsity import Sparsity, points_of, unknowns_at
 
 Ranges = tuple[range, ...]
 
@@ -25,6 +27,7 @@ class Box:
 
     grid: tuple[int, ...]
     own: Ranges
+    components: int
 
     @property
     def inner(self) -> Ranges:
@@ -38,7 +41,7 @@ class Box:
 
     @property
     def border_size(self) -> int:
-        return size_of(self.closed()) - size_of(self.inner)
+        return self.unknowns_in(self.closed()) - self.unknowns_in(self.inner)
 
     @property
     def separator(self) -> Ranges:
@@ -52,9 +55,12 @@ class Box:
         axis = self._cut_axis
         own, middle = self.own[axis], self.separator[axis].start
         return (
-            Box(self.grid, replaced(self.own, axis, range(own.start, middle))),
-            Box(self.grid, replaced(self.own, axis, range(middle, own.stop))),
+            replace(self, own=replaced(self.own, axis, range(own.start, middle))),
+            replace(self, own=replaced(self.own, axis, range(middle, own.stop))),
         )
+
+    def unknowns_in(self, ranges: Ranges) -> int:
+        return self.components * size_of(ranges)
 
     def closed(self, halo: int = 0) -> Ranges:
         """With the separators on all sides, and so many nodes beyond them."""
@@ -74,17 +80,23 @@ class Window:
     """One worker's unknowns: box number `index` of `pieces`, which is a power of two.
 
     They include its separators, and a `halo` for an equation that looks further than its stencil.
+    They fill (*shape, components) in C order, as the whole grid's do.
     """
 
     grid: tuple[int, ...]
     pieces: int
     index: int
     halo: int = 0
+    components: int = 1
+
+    @classmethod
+    def of(cls, sparsity: Sparsity, pieces: int, index: int) -> "Window":
+        return cls(sparsity.shape, pieces, index, sparsity.halo, sparsity.components)
 
     @cached_property
     def path(self) -> list[Box]:
         """The boxes that hold it, from the whole grid down to its own."""
-        boxes = [Box(self.grid, tuple(map(range, self.grid)))]
+        boxes = [Box(self.grid, tuple(map(range, self.grid)), self.components)]
         for level in reversed(range(self.pieces.bit_length() - 1)):
             boxes.append(boxes[-1].halves[self.index >> level & 1])
         return boxes
@@ -104,11 +116,11 @@ class Window:
     @cached_property
     def numbers(self) -> Array:
         """Of its unknowns, among the whole grid's; they rise."""
-        return _numbers(self.ranges, self.grid)
+        return self._numbers(self.ranges)
 
     @cached_property
     def is_own(self) -> Flags:
-        return _inside(self.numbers, self.box.own, self.grid)
+        return self._inside(self.numbers, self.box.own)
 
     @cached_property
     def fronts(self) -> list[tuple[Array, Array]]:
@@ -118,8 +130,8 @@ class Window:
         """
         fronts, nodes = [], np.empty(0, np.int64)
         for box in self.path:
-            border, plane = nodes[_inside(nodes, box.closed(), self.grid)], box.separator
-            pivots = _numbers(plane, self.grid)[patchwise_order(tuple(map(len, plane)))]
+            border, plane = nodes[self._inside(nodes, box.closed())], box.separator
+            pivots = self._numbers(plane)[patchwise_order(tuple(map(len, plane)), self.components)]
             fronts.append((pivots[:0] if box is self.box else pivots, border))
             nodes = np.concatenate([pivots, border])
         return fronts
@@ -132,19 +144,27 @@ class Window:
     @cached_property
     def outer(self) -> Array:
         """The unknowns that it does not eliminate: the border, and then the halo."""
-        in_halo = ~_inside(self.numbers, self.box.closed(), self.grid)
+        in_halo = ~self._inside(self.numbers, self.box.closed())
         return np.concatenate([self.border, np.flatnonzero(in_halo)])
 
     def counts(self, rows: Array, columns: Array) -> Flags:
         """Whether these entries are its own: the box of the lowest corner between two nodes."""
         counted = np.ones(len(rows), bool)
         for axis, (nodes, own) in enumerate(zip(self.ranges, self.box.own, strict=True)):
-            stride = math.prod(self.shape[axis + 1 :])
+            stride = self.components * math.prod(self.shape[axis + 1 :])
             lower = nodes.start + np.minimum(
                 rows // stride % len(nodes), columns // stride % len(nodes)
             )
             counted &= (own.start <= lower) & (lower < own.stop)
         return counted
+
+    def _numbers(self, ranges: Ranges) -> Array:
+        nodes = np.ravel(np.ravel_multi_index(np.ix_(*ranges), self.grid))
+        return unknowns_at(nodes, self.components)
+
+    def _inside(self, numbers: Array, ranges: Ranges) -> Flags:
+        places = zip(points_of(numbers, self.grid, self.components).T, ranges, strict=True)
+        return np.all([(own.start <= at) & (at < own.stop) for at, own in places], axis=0)
 
 
 def size_of(ranges: Ranges) -> int:
@@ -153,12 +173,3 @@ def size_of(ranges: Ranges) -> int:
 
 def replaced(ranges: Ranges, axis: int, new: range) -> Ranges:
     return (*ranges[:axis], new, *ranges[axis + 1 :])
-
-
-def _numbers(ranges: Ranges, grid: tuple[int, ...]) -> Array:
-    return np.ravel(np.ravel_multi_index(np.ix_(*ranges), grid))
-
-
-def _inside(numbers: Array, ranges: Ranges, grid: tuple[int, ...]) -> Flags:
-    places = zip(np.unravel_index(numbers, grid), ranges, strict=True)
-    return np.all([(own.start <= at) & (at < own.stop) for at, own in places], axis=0)

@@ -14,6 +14,7 @@ from distwri.arrays import Array, Sparse, even_slices
 from distwri.solvers.frontal.counts import factor_operations, solve_operations
 from distwri.solvers.low_rank.front import Chunk, CompressedFront, ExactFront, Triangle
 from distwri.solvers.shared.piece import Piece
+from distwri.solvers.sparsity import points_of
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,11 @@ class Joints:
         def places(numbers: Array) -> Array:
             return order[np.searchsorted(nodes, numbers, sorter=order)]
 
+        points = points_of(nodes, self._window.grid, self._window.components)
         front = (
-            ExactFront(nodes, count, self._window.grid, self._dtype)
+            ExactFront(nodes, count, points, self._dtype)
             if self._tolerance is None
-            else CompressedFront(nodes, count, self._window.grid, self._tolerance)
+            else CompressedFront(nodes, count, points, self._tolerance)
         )
         for half in halves:
             for triangle in half.triangles:

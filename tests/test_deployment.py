@@ -38,6 +38,7 @@ def test_compose_publishes_only_the_service_and_the_image_is_not_root():
     assert all(f"!{name}\n" in (ROOT / ".dockerignore").read_text() for name in copied)
 
 
+@pytest.mark.slow
 def test_the_compose_files_commands_run_a_job(tmp_path, processes, serial):
     local = {
         "8786": free_port(),
@@ -63,6 +64,7 @@ def test_the_compose_files_commands_run_a_job(tmp_path, processes, serial):
     assert start(*COMPOSE["services"]["service"]["healthcheck"]["test"][1:]).wait() == 0
 
 
+@pytest.mark.slow
 def test_the_kubernetes_manifest_hangs_together():
     documents = {
         d["kind"]: d for d in yaml.safe_load_all((ROOT / "deploy/kubernetes.yaml").read_text())
@@ -83,6 +85,7 @@ def test_the_kubernetes_manifest_hangs_together():
     assert cluster["spec"]["scheduler"]["service"]["type"] == "ClusterIP"
 
 
+@pytest.mark.slow
 def test_the_slurm_launcher_with_a_stand_in_for_sbatch(tmp_path, processes, serial):
     require(sys.platform == "linux", "Linux")
     scripts = {
@@ -103,6 +106,7 @@ def test_the_slurm_launcher_with_a_stand_in_for_sbatch(tmp_path, processes, seri
     assert_same_run(distwri.open_run(tmp_path / "run.zarr"), serial, 1e-11)
 
 
+@pytest.mark.slow
 def test_a_cluster_under_tls(tmp_path, processes, serial):
     from distributed import Security
 

@@ -1,16 +1,18 @@
 import re
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 import distwri
-from tests.support import ROOT, data_file, relative_error, run_example
+from tests.support import ROOT, data_file, relative_error, require, run_example
 
 
 def printed_error(output):
     return float(re.search(r"error: ([\d.]+)", output)[1])
 
 
+@pytest.mark.slow
 def test_overthrust(tmp_path):
     model = data_file("models/overthrust_25.dat")
     run_example("overthrust", model, "--out", tmp_path, "--workers", 0)
@@ -20,6 +22,7 @@ def test_overthrust(tmp_path):
     assert (tmp_path / "overthrust.png").exists()
 
 
+@pytest.mark.slow
 def test_finite_elements_on_workers_and_in_one_process(tmp_path):
     errors = []
     for count in "02":
@@ -30,18 +33,21 @@ def test_finite_elements_on_workers_and_in_one_process(tmp_path):
     assert relative_error(parallel.models[1], serial.models[1]) < 1e-6
 
 
+@pytest.mark.slow
 def test_surface_3d(tmp_path):
     output = run_example("surface_3d", "--out", tmp_path, "--workers", 0, "--quick")
     assert printed_error(output) < 0.9
     assert 'alt="change"' in (tmp_path / "quick/report/index.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_time_stepping(tmp_path):
     assert printed_error(run_example("time_stepping", "--out", tmp_path)) < 0.2
 
 
+@pytest.mark.slow
 def test_pytorch_function():
-    pytest.importorskip("torch", reason="needs PyTorch, which is no dependency")
+    require(find_spec("torch"), "PyTorch, which `make test-slow` installs")
     assert printed_error(run_example("pytorch_function")) < 0.5
 
 
@@ -64,6 +70,7 @@ def fresnel_image(folder, name):
     )
 
 
+@pytest.mark.slow
 def test_fresnel_rod(tmp_path):
     permittivity, x, y = fresnel_image(tmp_path, "dielTM_dec8f.txt")
     contrast = (permittivity - 1) * (permittivity > 2)
@@ -73,11 +80,13 @@ def test_fresnel_rod(tmp_path):
     assert abs(permittivity[np.hypot(x - 1.3, y - 25.9) <= 15].mean() - 3) < 0.4
 
 
+@pytest.mark.slow
 def test_ultrasound_ring(tmp_path):
     output = run_example("ultrasound_ring", "--out", tmp_path, "--workers", "0", "--quick")
     assert printed_error(output) < 0.3
 
 
+@pytest.mark.slow
 def test_cube(tmp_path):
     """On a smaller cube than the example's own, which takes minutes."""
     assert (

@@ -1,8 +1,12 @@
 import re
 import shlex
 
+import pytest
+
 import distwri
 from tests.support import ROOT, command, relative_error
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_tutorial_recovers_its_model(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ import venv
 from pathlib import Path
 
 import httpx
+import pytest
 
 import distwri
 from distwri import compiled
@@ -47,6 +48,7 @@ def lend_the_compiled_kernels(cache):
     return set(cache.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_the_demo_the_service_and_its_page_work_from_the_wheel(tmp_path, processes):
     packages, program = install_wheel(tmp_path), tmp_path / "venv/bin/distwri"
     installed = set(packages.rglob("*"))

@@ -2,6 +2,7 @@ import os
 import re
 
 import numpy as np
+import pytest
 
 import distwri
 from tests.support import (
@@ -13,6 +14,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 def test_check_simulate_and_invert(tmp_path, shared_pool):
     job = write_small_job(tmp_path)
     checked = command("check", job)
@@ -35,6 +37,7 @@ def test_check_simulate_and_invert(tmp_path, shared_pool):
     assert_same_run(distwri.open_run(tmp_path / "run.zarr"), expected, tolerance=1e-9)
 
 
+@pytest.mark.slow
 def test_everything_but_pardiso_works_without_mkl(tmp_path):
     environment = os.environ | {"PYPARDISO_MKL_RT": str(tmp_path / "no-such-library")}
     job = write_small_job(tmp_path)

@@ -3,10 +3,14 @@
 import logging
 from logging.handlers import BufferingHandler
 
+import pytest
+
 import distwri
 from distwri.cluster.dask_pool import open_pool
 from tests.processes import free_port, wait_for_output
 from tests.support import assert_goes_on_undisturbed, wait_until, write_endless_job
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_scheduler_is_lost(tmp_path, processes):

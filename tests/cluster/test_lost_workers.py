@@ -20,6 +20,8 @@ from distwri.physics.five_point import FivePoint
 from tests.processes import free_port
 from tests.support import assert_same_run, problem_of, small_job, wait_until, with_settings
 
+pytestmark = pytest.mark.slow
+
 
 def tripwired(problem, trigger, method, calls, fault):
     """Make a fault strike one worker, once, inside its nth call of the equation's method."""

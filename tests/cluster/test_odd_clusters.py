@@ -7,12 +7,15 @@ import shutil
 from contextlib import closing
 from io import StringIO
 
+import pytest
 from distributed import Client, LocalCluster
 
 import distwri
 from distwri.cluster.dask_pool import DaskPool
 from tests.processes import free_port
 from tests.support import ROOT, assert_same_run, small_job
+
+pytestmark = pytest.mark.slow
 
 ABSENT = "raise ModuleNotFoundError(\"No module named 'distwri'\", name='distwri')"
 

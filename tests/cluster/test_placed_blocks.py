@@ -79,6 +79,7 @@ def test_a_workers_error_reaches_the_caller(pool):
         pool.place([StringIO("this")]).total(fail)
 
 
+@pytest.mark.slow
 def test_a_script_without_the_main_guard_is_told_so(tmp_path):
     script = tmp_path / "unguarded.py"
     script.write_text("from distwri.cluster.dask_pool import open_pool\nopen_pool(1).client\n")
@@ -138,6 +139,7 @@ def test_two_jobs_share_factors_on_the_same_workers_at_once(tmp_path, pool):
             assert relative_error(own_product, product) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept_share", [0.05, 2e-5])
 def test_time_records_are_picked_and_transformed_on_workers(monkeypatch, pool, kept_share):
     """With the small share they do not fit, and go out in waves."""

@@ -13,6 +13,8 @@ import distwri
 from tests.processes import BIN, wait_for_output
 from tests.support import COMMAND, assert_same_run, require, write_shared_job
 
+pytestmark = pytest.mark.slow
+
 SCHEDULER = "tcp://10.77.0.1:8786"
 QUIET = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # The first argument is a folder that the rest of the command will find empty.

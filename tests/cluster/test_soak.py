@@ -1,4 +1,8 @@
+import pytest
+
 from tests.soak import soak
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_short_soak(tmp_path):

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pytest
 
 from distwri.paper import cases, reproduce, sections
 from distwri.paper.comparison import run_case
@@ -12,6 +13,7 @@ def run_briefly(case, problem):
     return run_case(case, with_settings(problem, iterations=2))
 
 
+@pytest.mark.slow
 def test_reproduce_writes_its_tables_and_figures(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "LANDSCAPE_POINTS", 5)
     monkeypatch.setattr(reproduce, "NOISE_PERCENTS", (10,))

@@ -15,6 +15,8 @@ from distwri.store.layout import FORMAT_VERSION
 from tests.processes import TOKEN
 from tests.promises.released import unpack
 
+pytestmark = pytest.mark.slow
+
 FIRST_RELEASE = "7a823ef"
 PROGRAM = """
 import sys, numpy, distwri

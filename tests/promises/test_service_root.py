@@ -38,6 +38,7 @@ def test_it_lists_the_jobs_as_they_were_left(service):
         assert {key: listed[name][key] for key in kept} == {key: stored[key] for key in kept}
 
 
+@pytest.mark.slow
 def test_it_serves_a_finished_job(service):
     job, expected = f"/jobs/{service.stored['done']['id']}", expected_in(service.folder / "done")
     history = service.http.get(f"{job}/history").json()

@@ -61,6 +61,7 @@ def test_it_opens_whole(tmp_path, name):
     assert job.inversion == distwri.Inversion(**written["inversion"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DONE)
 def test_it_is_reported_and_exported(tmp_path, name):
     models = expected_in(unpack(name, tmp_path))["models"]
@@ -86,7 +87,9 @@ def test_a_finished_run_is_known_as_its_job(tmp_path, name, job_from):
         distwri.invert(replace(job, min_offset=190.0), tmp_path / "run")
 
 
-@pytest.mark.parametrize("job_from", JOBS)
+@pytest.mark.parametrize(
+    "job_from", ["its file", pytest.param("the store", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("name", STOPPED)
 def test_an_interrupted_run_ends_where_the_release_would(tmp_path, name, job_from):
     expected = expected_in(unpack(name, tmp_path))
@@ -117,6 +120,7 @@ def test_a_finished_automatic_run_takes_more_iterations(tmp_path, name):
     assert_ends_about_as_well(run, expected, "extended")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNJUDGED + JUDGED_AND_DONE)
 def test_its_choices_pasted_into_the_job_give_its_model(tmp_path, name):
     expected = expected_in(unpack(name, tmp_path))
@@ -126,6 +130,7 @@ def test_its_choices_pasted_into_the_job_give_its_model(tmp_path, name):
     assert_ends_on_the_same_numbers(run, expected, "final" if name in UNJUDGED else "chosen")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in DONE + STOPPED if "/named-" in name])
 def test_a_named_method_gives_the_model_that_it_gave(tmp_path, name):
     expected = expected_in(unpack(name, tmp_path))

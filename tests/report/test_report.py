@@ -29,6 +29,7 @@ def test_the_data_fit_is_that_of_the_final_model_and_a_name_stays_text(tmp_path)
     assert "<script>" not in page
 
 
+@pytest.mark.slow
 def test_the_verdict_comes_first_and_is_computed_if_none_is_stored(tmp_path, caplog):
     run = distwri.invert(small_job(), tmp_path / "run")
     root = json.loads((path := tmp_path / "run" / "zarr.json").read_text())
@@ -99,6 +100,7 @@ def cube():
     return replace(job, survey=distwri.simulate(job), inversion=settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "pictures"),
     [(line, 9), (diffusion, 5), (cube, 5), (lambda: cases.resistivity().at(1, iterations=1), 4)],

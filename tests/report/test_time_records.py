@@ -29,6 +29,7 @@ def likeness(one, other):
         return (one * other).sum(-1) / np.sqrt((one**2).sum(-1) * (other**2).sum(-1))
 
 
+@pytest.mark.slow
 def test_the_page_has_every_picture(tmp_path, run):
     page = distwri.write_report(run.location, tmp_path).read_text(encoding="utf-8")
     assert {path.stem for path in tmp_path.glob("*.png")} == {
@@ -41,6 +42,7 @@ def test_the_page_has_every_picture(tmp_path, run):
     assert identity(distwri.load_job(pasted)) == identity(with_choices(run.job, run.choices))
 
 
+@pytest.mark.slow
 def test_the_true_model_gives_the_recorded_traces_and_the_true_wavelet(run):
     trial, review = marine_trial(), Review(run, run.job)
     assert review.arrivals is not None  # found now, on the run's own grid
@@ -85,6 +87,7 @@ def test_a_named_method_is_shown_its_damped_data(tmp_path):
     assert float(after.removesuffix("%")) / 100 == pytest.approx(misfit, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_run_stopped_in_its_tomography_and_too_large_for_traces(tmp_path, monkeypatch):
     def stop(row):
         raise KeyboardInterrupt

@@ -7,6 +7,8 @@ import threading
 import urllib.request
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import pytest
+
 import distwri
 from tests.processes import TOKEN, cancel_and_fetch, free_port, is_alive
 from tests.support import (
@@ -17,6 +19,8 @@ from tests.support import (
     wait_until,
     with_settings,
 )
+
+pytestmark = pytest.mark.slow
 
 
 def test_it_goes_on_after_a_kill_and_after_ctrl_c(tmp_path, processes):

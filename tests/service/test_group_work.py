@@ -159,6 +159,7 @@ def test_a_small_upload_does_not_wait_for_a_large_one(tmp_path):
         assert taking.job_in(tmp_path / "upload.zip").model.values.shape == (11, 14)
 
 
+@pytest.mark.slow
 def test_the_disk_cap_stops_a_run_and_refuses_new_jobs(processes):
     service = processes.service("--workers", 0, "--max-disk", 1)
     large = distwri.Model(np.random.default_rng(0).uniform(2000, 2100, (60, 70)), 20)
@@ -171,6 +172,7 @@ def test_the_disk_cap_stops_a_run_and_refuses_new_jobs(processes):
     assert service.client.submit(small_job())
 
 
+@pytest.mark.slow
 def test_a_client_waits_for_a_service_that_is_starting_and_is_told_why_its_job_waits(processes):
     port, address = free_port(), f"tcp://127.0.0.1:{free_port()}"
     client = distwri.Client(f"http://127.0.0.1:{port}", TOKEN)

@@ -11,6 +11,8 @@ from tests.inversion.test_unknowns import ring_job
 from tests.processes import TOKEN
 from tests.support import PATIENCE_SECONDS, endless_job, require, small_job, with_settings
 
+pytestmark = pytest.mark.slow
+
 NAME = "<img src=x onerror=\"document.title='broken'\"> & <b>line 7</b>"
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
 

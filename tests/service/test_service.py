@@ -62,6 +62,7 @@ def bundle(tables=None, **members):
     return changed.getvalue()
 
 
+@pytest.mark.slow
 def test_the_commands_from_submit_to_report(tmp_path, service):
     url, job = ("--url", service.url), write_small_job(tmp_path)
     submitted = command("submit", job, *url)
@@ -91,6 +92,7 @@ def test_the_commands_from_submit_to_report(tmp_path, service):
     assert (tmp_path / "run-report" / "index.html").read_text().count("data:image/png") == 5
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path, service):
     output = run_example(
         "submit", write_small_job(tmp_path), "--url", service.url, "--out", tmp_path
@@ -99,6 +101,7 @@ def test_the_example(tmp_path, service):
     assert distwri.open_run(tmp_path / "penalty-100.0.zarr").job.inversion.penalty == 100
 
 
+@pytest.mark.slow
 def test_jobs_run_side_by_side_queue_and_are_cancelled(service):
     client = service.client
     ids = [client.submit(endless_job(), key=f"endless {number}") for number in range(2)]
@@ -114,6 +117,7 @@ def test_jobs_run_side_by_side_queue_and_are_cancelled(service):
     assert client.status(ids[3]).state == "queued"
 
 
+@pytest.mark.slow
 def test_a_cancelled_job_resumes_on_the_same_path(tmp_path, service):
     client, job = service.client, endless_job()
     job_id = client.submit(job)
@@ -200,6 +204,7 @@ def test_a_survey_is_read_only_from_an_allowed_root(service):
         assert service.http.post("/jobs", content=upload).status_code == code
 
 
+@pytest.mark.slow
 def test_a_second_service_on_the_root_and_an_absent_one(service):
     second = command_in_new_process("serve", "--root", service.allowed.parent / "root", "--port", 0)
     assert (second.returncode, "another service" in second.stderr) == (2, True)
@@ -207,6 +212,7 @@ def test_a_second_service_on_the_root_and_an_absent_one(service):
     assert (absent.returncode, "no service answers" in absent.stderr) == (1, True)
 
 
+@pytest.mark.slow
 def test_jobs_share_the_workers_only_within_their_memory(processes):
     port = free_port()
     processes.scheduler(port)

@@ -1,6 +1,7 @@
 from dataclasses import asdict
 
 import numpy as np
+import pytest
 
 import distwri
 from distwri.client import _status
@@ -9,6 +10,7 @@ from tests.recorded import trial_job
 from tests.support import wait_until
 
 
+@pytest.mark.slow
 def test_time_records_alone_survive_a_restart_and_end_as_a_local_run(tmp_path, processes):
     job = trial_job(iterations=2, stages=[[3.0]])
     first = processes.service("--workers", 2, hold_at=3)

@@ -63,6 +63,7 @@ def files(shared_processes):
         yield files
 
 
+@pytest.mark.slow
 def test_surveys(files, tmp_path):
     distwri.save_survey(small_job().survey, "s3://seismic/a.npz")
     job = distwri.load_job(write_small_job(tmp_path, '"survey.npz"', '"s3://seismic/a.npz"'))
@@ -86,6 +87,7 @@ def test_refusals(action, message):
         action()
 
 
+@pytest.mark.slow
 def test_one_writer_at_a_time_and_a_resume_after_a_kill(tmp_path, processes, monkeypatch):
     monkeypatch.setattr(lease, "EXPIRY_SECONDS", PATIENCE_SECONDS)  # however slow the holder is
     job_file, url = write_endless_job(tmp_path), "s3://seismic/killed.zarr"
@@ -103,6 +105,7 @@ def test_one_writer_at_a_time_and_a_resume_after_a_kill(tmp_path, processes, mon
     assert_goes_on_undisturbed(job, url, tmp_path / "local")
 
 
+@pytest.mark.slow
 def test_a_silent_holder_is_succeeded_and_then_writes_no_more(tmp_path, processes, monkeypatch):
     job_file, url = write_small_job(tmp_path), "s3://seismic/suspended.zarr"
     arguments = "invert", job_file, "--out", url, "--workers", 0
@@ -116,6 +119,7 @@ def test_a_silent_holder_is_succeeded_and_then_writes_no_more(tmp_path, processe
     assert (distwri.open_run(url).state, distwri.open_run(url).rows) == ("done", 7)
 
 
+@pytest.mark.slow
 def test_a_service_with_its_surveys_and_runs_there(tmp_path, processes):
     distwri.save_survey(small_job().survey, "s3://seismic/open/survey.npz")
     options = ("--runs", "s3://seismic/runs", "--allow", "s3://seismic/open")

@@ -1,4 +1,5 @@
 import json
+import shutil
 import warnings
 from dataclasses import replace
 
@@ -79,16 +80,25 @@ def test_a_second_writer_is_refused(tmp_path):
     assert distwri.invert(small_job(), tmp_path, on_iteration=intrude).state == "done"
 
 
+@pytest.fixture(scope="module")
+def stopped_twice(tmp_path_factory):
+    path = tmp_path_factory.mktemp("stopped")
+    for iteration in (2, 4):
+        with pytest.raises(KeyboardInterrupt):
+            distwri.invert(small_job(), path, on_iteration=stop_at(iteration))
+    return path
+
+
 @pytest.mark.parametrize("part", ["c/0", "zarr.json"])
 @pytest.mark.parametrize(
     "damage",
     [lambda raw: raw[:-9], lambda raw: bytes([raw[0] ^ 1]) + raw[1:], None],
     ids=["cut", "flipped", "lost"],
 )
-def test_a_damaged_checkpoint_gives_way_to_the_one_before(tmp_path, caplog, finished, part, damage):
-    for iteration in (2, 4):
-        with pytest.raises(KeyboardInterrupt):
-            distwri.invert(small_job(), tmp_path, on_iteration=stop_at(iteration))
+def test_a_damaged_checkpoint_gives_way_to_the_one_before(
+    tmp_path, caplog, finished, stopped_twice, part, damage
+):
+    shutil.copytree(stopped_twice, tmp_path, dirs_exist_ok=True)
     file = tmp_path / "checkpoints" / "4" / part
     file.write_bytes(damage(file.read_bytes())) if damage else file.unlink()
     assert_same_run(distwri.invert(small_job(), tmp_path), distwri.open_run(finished))

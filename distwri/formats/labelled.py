@@ -12,6 +12,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
+from distwri.formats.units import in_metres
 
 log = logging.getLogger(__name__)
 
@@ -24,13 +25,6 @@ AXIS_WORDS = {
     **dict.fromkeys(("z", "depth", *_UPWARD), "z"),
     **dict.fromkeys(("y", "northing"), "y"),
     **dict.fromkeys(("x", "easting", "distance"), "x"),
-}
-_METRES = {
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1e3),
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
-    "kft": 304.8,
-    "cm": 1e-2,
-    "mm": 1e-3,
 }
 _UNEVEN = 0.05  # of a step; coordinates that were rounded stray by less
 
@@ -89,11 +83,6 @@ class Variable:
 
 def as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def in_metres(unit: str) -> float:
-    """The length of a unit. Headers are full of stale ones, so any other counts as a metre."""
-    return _METRES.get(unit.strip().lower(), 1.0)
 
 
 def even_step(positions: Array) -> float:

@@ -23,18 +23,13 @@ from distwri.formats.model_table import ModelTable, quantity_of, require_consist
 from distwri.formats.profile_file import Profile
 from distwri.formats.regridding import Site, nearest, resampled, spread
 from distwri.formats.surface_file import read_surface
+from distwri.formats.units import TO_METRES_PER_SECOND
 from distwri.job.job import OTHER_BOUNDS
 from distwri.job.model import Model
 from distwri.job.settings import Physics
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 
-_TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
-    "m/s": lambda values: values,
-    "km/s": lambda values: 1e3 * values,
-    "s2/km2": lambda values: 1e3 / np.sqrt(values),
-    "s2/m2": lambda values: 1 / np.sqrt(values),
-}
 _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
 
 
@@ -172,7 +167,7 @@ def _in_units(values: Reals, table: ModelTable, physics: Physics) -> Reals:
             f"the values run from {slowest:g} to {fastest:g}, too slow for m/s; "
             f'add units = "{_likely_units(fastest)}" (or "m/s" if they are meant)'
         )
-    values[usable] = _TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
+    values[usable] = TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
     return values
 
 

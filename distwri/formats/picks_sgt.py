@@ -14,6 +14,7 @@ import numpy as np
 from distwri.arrays import Flags, Reals
 from distwri.errors import InputError
 from distwri.formats.files import read_text
+from distwri.formats.units import METRES
 
 MOST_BYTES = 2**27
 
@@ -21,8 +22,7 @@ _Line: TypeAlias = tuple[int, list[str], str]  # its number, its values, and its
 
 _STATION_COLUMNS, _PICK_COLUMNS = ("x", "y", "z"), ("s", "g", "t", "err")
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_METRES = {"": 1.0, "m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_UNITS = {"t": _SECONDS, "err": _SECONDS} | dict.fromkeys(_STATION_COLUMNS, _METRES)
+_UNITS = {"t": _SECONDS, "err": _SECONDS} | dict.fromkeys(_STATION_COLUMNS, {"": 1.0} | METRES)
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u200b": None, ",": "."})
 
 

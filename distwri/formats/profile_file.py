@@ -10,6 +10,7 @@ import numpy as np
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.formats.table import NoHeaderError, read_columns
+from distwri.formats.units import OF_MODEL_VALUES
 
 MOST_PROFILE_BYTES = 2**24
 MOST_PROFILE_ROWS = 500_000
@@ -25,8 +26,7 @@ _COLUMNS = {  # for each use, in the order of preference
 }
 _POSITIONS = ("depth", "tvd", "z", "elevation")
 _HEIGHTS = ("elev", "height", "altitude")
-# A velocity in km/s is too slow to pass for one in m/s, so the job is asked for its `units`.
-_UNITS = ("m/s", "km/s", "m_s", "km_s", "kg/m3", "g/cm3", "g/cc")
+_UNITS = (*OF_MODEL_VALUES, "m_s", "km_s")
 _UNIT_SPELLINGS = ("_{}", "({})", "_({})", "[{}]", "_[{}]")
 _NULLS = (-999.25, -999.0, -9999.0, -99999.0)  # what logging programs write for no reading
 # In the title of two columns, these show that they are not depths in metres and the values.

@@ -1,6 +1,7 @@
 """Read a grid of numbers from text, as programs, spreadsheets and people write it."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,6 +12,7 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.cells import Row, cells_of, decimal_mark, delimiter_of, is_title, numbers_in
 from distwri.formats.files import read_text
+from distwri.formats.units import OF_MODEL_VALUES
 
 MOST_TABLE_BYTES = 2**28
 
@@ -22,7 +24,7 @@ _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
 _CONTENT = re.compile(r'[^\s,;|"]')  # what an empty row lacks
 # A row of these under the header is passed over. Any other unit is noticed, as no number.
-_UNITS = ("", "-", "m", "s", "hz", "m/s", "km/s", "kg/m3", "g/cm3", "g/cc")
+_UNITS = ("", "-", "m", "s", "hz", *OF_MODEL_VALUES)
 _MOST_TITLE_LINES = 50
 _MOST_HEADER_CHARACTERS = 10_000
 _Line = tuple[int, str]  # a line's number and its text
@@ -180,7 +182,8 @@ def _header_delimiter(line: str) -> str | None:
 
 def _column_name(cell: str) -> str:
     """Turn "Source X (m)" into source_x. Any other unit stays in the name, to be noticed."""
-    without_unit = re.sub(r"[(\[](m|hz)[)\]]$", "", cell.lower()).rstrip()
+    plain = unicodedata.normalize("NFKC", cell).lower()  # brackets may be typed at full width
+    without_unit = re.sub(r"[(\[](m|hz)[)\]]$", "", plain).rstrip()
     return re.sub(r"[\s-]+", "_", without_unit)
 
 

@@ -12,6 +12,7 @@ from distwri.arrays import Array, Reals
 from distwri.errors import InputError
 from distwri.formats.shots.trace_file import LARGEST_NUMBER
 from distwri.formats.table import NoHeaderError, as_numbers, read_cells
+from distwri.formats.units import METRES
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,6 @@ _POSITIONS |= {
     for spelling in (f"{prefix}_{word}", f"{prefix}{word}", f"{word}_{prefix}")
 }
 _UNIT = re.compile(r"(.+?)_?(?:[(\[](\w+)[)\]]|_(m|km|cm|mm|ft|feet))")
-_METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
 _NEAR_MISS = 0.85  # difflib's ratio, for one or two wrong letters in receiver_x
 
 
@@ -93,10 +93,10 @@ def _position_columns(
             continue
         if name in places:
             raise InputError(f"has two columns for {name}: {header[places[name]]} and {column}")
-        if unit not in _METRES:
-            raise InputError(f"the unit of {column} is not one of {', '.join(_METRES)}")
+        if unit not in METRES:
+            raise InputError(f"the unit of {column} is not a length such as m, km, cm, mm or ft")
         places[name] = place
-        scales.append(_METRES[unit])
+        scales.append(METRES[unit])
     return places, scales
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from distwri.errors import InputError
 from distwri.formats.format import Format, ModelHints
 from distwri.formats.kinds.raw import read_raw
-from distwri.formats.labelled import Axis, Labelled, in_metres
+from distwri.formats.labelled import Axis, Labelled
+from distwri.formats.units import in_metres
 
 _END_OF_HEADER = b"\x0c\x0c\x04"  # present if the values follow in the same file
 _MOST_HEADER_BYTES = 2**20

@@ -10,9 +10,10 @@ from distwri.errors import InputError
 from distwri.formats.kinds.seg2.blocks import Strings
 from distwri.formats.options import ReadingOptions
 from distwri.formats.shots.trace_file import LARGEST_NUMBER, Headers, Sensor
+from distwri.formats.units import METRES
 
-_METRES = {"MET": 1.0, "NON": 1.0, "M": 1.0, "FEE": 0.3048, "FOO": 0.3048, "FT": 0.3048}
-_METRES |= {"INC": 0.0254, "CEN": 0.01, "CM": 0.01}  # all by a unit's first three letters
+# A unit is known by its first three letters, and "NONE" is taken for metres.
+_METRES = {name[:3].upper(): length for name, length in METRES.items()} | {"NON": 1.0}
 _SENSORS = {  # the first pattern that RECEIVER matches
     r"HYDROPHONE|PRESSURE": Sensor.PRESSURE,
     r"^SH|CROSS|TRANSVERS": Sensor.CROSSLINE,

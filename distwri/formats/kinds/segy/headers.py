@@ -15,6 +15,7 @@ from distwri.formats.kinds.segy.standard import ANGULAR_UNITS, AUXILIARY, DEAD, 
 from distwri.formats.kinds.segy.text_header import noted_keys
 from distwri.formats.options import ReadingOptions
 from distwri.formats.shots.trace_file import LARGEST_NUMBER, Headers, Sensor
+from distwri.formats.units import METRES
 from distwri.job.settings import unknown_name
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,6 @@ _FIXED_FIELDS = (
     TraceField.TRACE_SAMPLE_INTERVAL,
     TraceField.ScalarTraceHeader,
 )
-FOOT = 0.3048  # m
 _OFFSET_TOLERANCE, _OFFSET_ROUNDING = 0.02, 2  # a share, and metres: offsets are whole numbers
 
 # Revision 2's first extra trace header ends in this name. Its doubles, by their first byte in it,
@@ -98,7 +98,7 @@ def _positions(
     path: Path, layout: FileLayout, raw: dict[int, Reals], options: ReadingOptions
 ) -> tuple[Reals, Reals, Reals]:
     """(z, y, x) of the sources and the receivers, and the sources' depths below the ground."""
-    fields, unit = _fields(options), FOOT if layout.in_feet else 1.0
+    fields, unit = _fields(options), METRES["ft"] if layout.in_feet else 1.0
     doubles, offsets = _extended_fields(path, layout), unit * raw[TraceField.offset]
 
     def length(name: str, scale: Reals | float) -> Reals:

@@ -9,11 +9,12 @@ from segyio import TraceField
 
 from distwri.arrays import Reals
 from distwri.formats.kinds.segy.decoding import read_fields
-from distwri.formats.kinds.segy.headers import FOOT, factors_of
+from distwri.formats.kinds.segy.headers import factors_of
 from distwri.formats.kinds.segy.layout import FileLayout
 from distwri.formats.kinds.segy.standard import SHORT_RANGE
 from distwri.formats.kinds.segy.text_header import own_lines
 from distwri.formats.labelled import Axis
+from distwri.formats.units import METRES
 from distwri.physics.grid import Grid
 
 _COORDINATES = (  # (x, y), in the order in which they are tried
@@ -41,7 +42,7 @@ def model_axes(path: Path, layout: FileLayout, shape: tuple[int, ...]) -> tuple[
         return noted
     others = (TraceField.SourceGroupScalar, TraceField.TRACE_SAMPLE_INTERVAL)
     raw = read_fields(path, layout, [*np.ravel(_COORDINATES), *others])
-    unit = FOOT if layout.in_feet else 1.0
+    unit = METRES["ft"] if layout.in_feet else 1.0
     scale = unit * factors_of(raw[TraceField.SourceGroupScalar])
     for x, y in _COORDINATES:
         points = (scale * np.array([raw[x], raw[y]])).T.reshape(*shape[:-1], 2)

@@ -15,7 +15,7 @@ from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.planning.capacity import PROCESS_BYTES
 from distwri.service.backend import Backend
-from distwri.service.records import Record, Records
+from distwri.service.records import JobFolders, Record
 from distwri.service.refusal import Refusal
 from distwri.service.running import Running
 from distwri.service.settings import ServiceSettings
@@ -32,7 +32,7 @@ _STORE_IS_GONE = "its run store has been removed; resume it, or submit it again,
 
 class JobQueue:
     def __init__(self, settings: ServiceSettings, backend: Backend) -> None:
-        self._settings, self._backend, self._disk = settings, backend, Records(settings)
+        self._settings, self._backend, self._disk = settings, backend, JobFolders(settings)
         self._records = self._disk.read_all()
         self._active: dict[str, Running] = {}
         self._deleting: set[str] = set()

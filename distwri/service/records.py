@@ -35,7 +35,7 @@ class Record:
     iterations: int | None = None  # in place of the job's own, once it has been extended
 
 
-class Records:
+class JobFolders:
     def __init__(self, settings: ServiceSettings) -> None:
         self._settings, self._folder = settings, settings.root / "jobs"
 

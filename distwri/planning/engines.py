@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from distwri.planning.fill import fill_of
 from distwri.solvers.iterative import WARM_START_BYTES
-from distwri.solvers.sparsity import Fill, Sparsity
+from distwri.solvers.sparsity import Sparsity
 
 NUMBER_BYTES = 16  # a complex double
 _REAL_BYTES = 8
@@ -36,8 +36,6 @@ RATES = {
     "superlu": Rates(3.0e-6, 2.5e-9, 6e-8, 3.0e-9, 3.0),  # it keeps both L and U
 }
 _SQUARED_ENTRIES = 3.6  # AᴴA's entries over A's: 25/7 for a stencil of seven points
-# Measured on meshes: what PARDISO's own ordering leaves of the frontal engine's fill.
-_REORDERED_ENTRIES, _REORDERED_OPERATIONS = 0.85, 0.6
 _FRONTS_AT_ONCE = 3  # a parent, and the updates of its two children
 
 SINGLE_BYTES = 8
@@ -69,9 +67,8 @@ def engine_cost(engine: str, sparsity: Sparsity, squared: bool = False) -> Engin
         plain = low_rank_cost(sparsity)
         step = plain.column_seconds + _RESIDUAL_SECONDS * sparsity.entries
         return replace(plain, column_seconds=_REFINED_SOLVES * step)
-    if engine != "frontal" and (fill := sparsity.fill):
-        fewer = _REORDERED_ENTRIES * fill.entries, _REORDERED_OPERATIONS * fill.operations
-        sparsity = replace(sparsity, fill=Fill(*fewer, fill.widest_front))
+    if engine != "frontal" and sparsity.reordered_fill:
+        sparsity = replace(sparsity, fill=sparsity.reordered_fill)
     return _direct_cost(RATES[engine], sparsity, squared)
 
 

@@ -12,6 +12,7 @@ from distwri.physics.derivative import derivative_of
 from distwri.physics.equation import Equation
 from distwri.solvers.frontal.counts import factor_entries, factor_operations
 from distwri.solvers.frontal.tree import Tree, analyse, with_ancestors
+from distwri.solvers.pardiso import mkl_library, pardiso_fill
 from distwri.solvers.patterns import lasting_pattern
 from distwri.solvers.row_tensor import by_row
 from distwri.solvers.sparsity import Fill, Sparsity
@@ -19,7 +20,8 @@ from distwri.solvers.symmetry import is_symmetric_within, symmetry_and_norm
 
 _FEWEST_UNKNOWNS = 1000  # timed: with fewer, the frontal engine gains too little to be compiled for
 
-_latest_tree: dict[bytes, Tree] = {}  # by its pattern, which frequencies and stages mostly share
+# By its pattern, which frequencies and stages mostly share.
+_latest_analysis: dict[bytes, tuple[Tree, Fill | None]] = {}
 
 
 def measured(
@@ -43,20 +45,27 @@ def measured(
     if count < _FEWEST_UNKNOWNS:
         return replace(square, symmetric=True), None
 
-    tree = _tree_of(pattern)
+    tree, reordered = _analysed(pattern)
     pivots, borders = 1.0 * tree.pivots, tree.sizes - tree.pivots
     entries = factor_entries(pivots, borders)
     fill = Fill(entries.sum(), factor_operations(pivots, borders).sum(), int(tree.sizes.max()))
     above = with_ancestors(tree.parents, np.isin(np.arange(len(pivots)), tree.owners[stations]))
     return (
-        replace(square, row_entries=pattern.nnz / count, symmetric=True, fill=fill),
+        replace(
+            square,
+            row_entries=pattern.nnz / count,
+            symmetric=True,
+            fill=fill,
+            reordered_fill=reordered,
+        ),
         (pivots[above].sum() / count, entries[above].sum() / fill.entries),
     )
 
 
-def _tree_of(pattern: Sparse) -> Tree:
+def _analysed(pattern: Sparse) -> tuple[Tree, Fill | None]:
     key = hashlib.sha256(pattern.indptr.tobytes() + pattern.indices.tobytes()).digest()
-    if (tree := _latest_tree.get(key)) is None:
-        _latest_tree.clear()
-        tree = _latest_tree[key] = analyse(pattern, None)
-    return tree
+    if (found := _latest_analysis.get(key)) is None:
+        found = analyse(pattern, None), pardiso_fill(pattern) if mkl_library() else None
+        _latest_analysis.clear()
+        _latest_analysis[key] = found
+    return found

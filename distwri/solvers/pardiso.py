@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+from contextlib import closing
 from functools import cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy import sparse
 from distwri.arrays import Array, Columns, Sparse, dense
 from distwri.errors import SolverError
 from distwri.solvers.engine import Structure
+from distwri.solvers.sparsity import Fill
 
 _ANALYSE, _FACTOR, _SOLVE, _RELEASE = 11, 22, 33, -1
 _MATRIX_TYPES = {  # (real, complex)
@@ -23,6 +25,7 @@ _ERRORS = {-2: "out of memory", -4: "zero pivot"}
 # Places in PARDISO's `iparm` array, counted from zero.
 _OWN_SETTINGS, _ORDERING, _PIVOT_EXPONENT, _SCALING, _TRANSPOSE = 0, 1, 9, 10, 11
 _MATCHING, _BUNCH_KAUFMAN, _ZERO_BASED = 12, 20, 34
+_FACTOR_ENTRIES, _FACTOR_MEGAFLOPS = 17, 18  # an analysis fills these in, if they are negative
 _METIS = 2
 _CONJUGATE_TRANSPOSED, _TRANSPOSED = 1, 2
 _SYMMETRIC_PIVOTS, _GENERAL_PIVOTS = 8, 13  # a pivot below 10⁻ⁿ is perturbed
@@ -42,7 +45,13 @@ def mkl_library() -> ctypes.CDLL | None:
 class PardisoEngine:
     """Supernodal LU, LDLᵀ or Cholesky factors, in real or complex arithmetic."""
 
-    def __init__(self, matrix: Sparse, structure: Structure, grid: tuple[int, ...] | None) -> None:
+    def __init__(
+        self,
+        matrix: Sparse,
+        structure: Structure,
+        grid: tuple[int, ...] | None,
+        count: bool = False,
+    ) -> None:
         library = mkl_library()
         if library is None:
             raise SolverError("PARDISO needs Intel MKL, which is not installed")
@@ -55,6 +64,7 @@ class PardisoEngine:
         real_type, complex_type = _MATRIX_TYPES[structure]
         self._type = complex_type if matrix.dtype.kind == "c" else real_type
         self._settings = _settings(structure)
+        self._settings[[_FACTOR_ENTRIES, _FACTOR_MEGAFLOPS]] = -count
         self._sources, self._indptr, self._indices = _stored_pattern(matrix, structure)
         self._load(matrix)
         self._call(_ANALYSE)
@@ -106,6 +116,14 @@ class PardisoEngine:
             )  # fmt: skip
         if error.value:
             raise SolverError(f"PARDISO failed: {_ERRORS.get(error.value, f'error {error.value}')}")
+
+
+def pardiso_fill(pattern: Sparse) -> Fill:
+    """In PARDISO's own order, for a symmetric matrix of this pattern. Nothing is factored."""
+    with closing(PardisoEngine(pattern.astype(float), Structure.SYMMETRIC, None, True)) as engine:
+        entries, megaflops = map(float, engine._settings[[_FACTOR_ENTRIES, _FACTOR_MEGAFLOPS]])
+    operations = 1e6 * megaflops / 2
+    return Fill(entries, operations, round(operations ** (1 / 3)))  # about, in two axes or three
 
 
 def _settings(structure: Structure) -> Array:

@@ -32,6 +32,7 @@ class Sparsity:
     components: int = 1  # unknowns at each node
     symmetric: bool = False  # found to be so, though it is not `on_grid`
     fill: Fill | None = None  # measured on the frontal engine's tree, for such a matrix
+    reordered_fill: Fill | None = None  # in PARDISO's order, which may be far less on an odd graph
 
     @property
     def nodes(self) -> int:

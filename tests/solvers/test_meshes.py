@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -125,6 +126,20 @@ def test_auto_goes_by_the_measured_fill_and_the_number_of_sources():
     sparsity = workload_of(experiments_on(cube, cube.shape[2]), np.ones(cube.shape[2])).sparsity
     square = Sparsity(sparsity.shape, sparsity.row_entries, on_grid=False)
     assert fill_of(sparsity, False).entries > 2 * fill_of(square, False).entries
+
+
+def test_a_network_that_dissects_badly_stays_with_pardiso_and_its_small_factor():
+    require_engine("pardiso")
+    children, nodes, model = np.arange(1, 6000), np.arange(6000), np.ones(6000)
+    links = sparse.csr_array((np.ones(5999), (children, (children - 1) // 2)), (6000, 6000))
+    equation = SimpleNamespace(
+        matrix=lambda model: links + links.T + sparse.diags_array(5 * model),
+        derivative=lambda model: sparse.coo_array((np.full(6000, 5.0), (nodes,) * 3)),
+    )
+    experiments = experiments_on(equation, 6000, 30, 30)
+    sparsity = workload_of(experiments, model).sparsity
+    assert sparsity.reordered_fill.entries < 3 * 6000 < sparsity.fill.entries / 10
+    assert block_for(experiments, model).setup.engine == "pardiso"
 
 
 def test_an_equation_that_is_symmetric_only_at_the_start_is_not_given_to_the_frontal_engine():

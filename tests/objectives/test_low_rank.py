@@ -42,6 +42,7 @@ def blocks_of(source, reduced, width=56):
 
 @pytest.mark.parametrize("reduced", [False, True])
 @pytest.mark.parametrize(("source", "width", "threads"), [("unit", 56, 1), ("estimate", 2, 2)])
+@pytest.mark.slow
 def test_it_is_close_and_in_double_precision_exact(reduced, source, width, threads):
     compressed, exact, model, penalty = blocks_of(source, reduced, width)
     expected = exact.evaluate(model, penalty)
@@ -113,6 +114,7 @@ def test_the_multipliers_gradient_is_close():
     assert 1e-9 < relative_error(found.gradient, expected.gradient) < 1e-2
 
 
+@pytest.mark.slow
 def test_a_run_on_workers_is_close_to_an_exact_one(tmp_path, placement):
     job = with_settings(small_job(), iterations=3)
     compressed = replace(job, solver=distwri.Solver(engine="low-rank", precision="mixed"))

@@ -76,7 +76,7 @@ def assert_same(found, expected, tolerance):
         ("hills", 8, 1),
         ("density", 4, 2),
         ("resampled", 2, 9),
-        ("cube", 8, 1),
+        pytest.param("cube", 8, 1, marks=pytest.mark.slow),
     ],
 )
 def test_members_give_what_one_block_does(kind, pieces, copies, reduced):

@@ -15,6 +15,7 @@ ITERATIVE = distwri.Solver(engine="iterative")
 
 
 @pytest.mark.parametrize("penalty", [None, 0.1])
+@pytest.mark.slow
 def test_the_ultrasound_start_values(placement, penalty):
     with distwri.Objective(
         replace(at_penalty(ultrasound(), penalty), solver=ITERATIVE), **placement

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from distwri.job.settings import Inversion, Physics, Solver, Step
     from distwri.job.survey import Survey
     from distwri.objectives.experiments import Experiments
+    from distwri.objectives.parameters import Parameter
     from distwri.objectives.problem import Problem
     from distwri.physics.diffusion import Diffusion
     from distwri.physics.equation import Equation
@@ -46,6 +47,7 @@ _HOMES = {
     "api.objective": "Evaluation Objective",
     "api.pick": "pick",
     "api.uncertainty": "Uncertainty uncertainty",
+    "objectives.parameters": "Parameter",
     "objectives.problem": "Problem",
     "inversion.simulate": "simulate simulate_experiments",
     "store.export": "export",
@@ -83,6 +85,7 @@ __all__ = [
     "Job",
     "Model",
     "Objective",
+    "Parameter",
     "Physics",
     "Plan",
     "Problem",

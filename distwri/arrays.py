@@ -17,6 +17,7 @@ Columns: TypeAlias = Array | Sparse  # (unknowns, experiments); point sources st
 
 MOST_VALUES = 2**28  # in one array that is held in memory
 MEDIAN_TO_DEVIATION = 1.4826  # standard deviation over median absolute deviation, if normal
+_OTHER_UNIT = 100.0  # a gap this wide among the sizes of values shows them to be of two kinds
 
 
 def dense(columns: Columns, dtype: Any = None) -> Array:
@@ -64,6 +65,20 @@ def real_array(values: ArrayLike, label: str) -> Reals:
 def safe_ratio(above: Array, below: Array) -> Array:
     """Divide, with zero wherever the divisor is zero."""
     return np.divide(above, below, out=np.zeros_like(above), where=below != 0)
+
+
+def typical_sizes(values: Reals) -> Reals:
+    """For each value, the mean size of those of its kind, such as moduli beside densities.
+
+    Values that change sign pass through every small size, so they are all of one kind.
+    """
+    sizes = np.sort(abs(values[values != 0]))
+    if not len(sizes):
+        return np.ones(values.shape)
+    gaps = (sizes[1:] > _OTHER_UNIT * sizes[:-1]) & (values.min() >= 0)
+    kinds = np.split(sizes, np.flatnonzero(gaps) + 1)
+    means = np.array([kind.mean() for kind in kinds])
+    return means[np.searchsorted([kind[-1] for kind in kinds], abs(values))]
 
 
 def digest(array: Array) -> str:

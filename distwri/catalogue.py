@@ -1,8 +1,22 @@
-"""The methods and misfits that a job can name. A new one is one more line here.
+"""The media, methods and misfits that a job can name. A new one is one more line here.
 
 Each is given as "module:name", and is imported when it is first used. So a job's settings can be
 checked without loading the solvers.
 """
+
+from typing import NamedTuple
+
+
+class MediumEntry(NamedTuple):
+    home: str  # of a subclass of `media.medium.Medium`
+    unknowns: tuple[str, ...] = ("velocity",)  # those that a job's `unknowns` may name
+    quantity: str = "velocity"  # that a model's values are
+
+
+MEDIA = {  # by the name of their equation
+    "helmholtz": MediumEntry("distwri.media.acoustic:Acoustic", ("velocity", "quality", "density")),
+    "diffusion": MediumEntry("distwri.media.diffusion:Diffusive", quantity="diffusivity"),
+}
 
 METHODS = {  # subclasses of `methods.method.Method`
     "penalty": "distwri.methods.penalty:Penalty",
@@ -19,3 +33,5 @@ MISFITS = {  # functions from the data's typical weighted amplitude to a `Misfit
     "phase": "distwri.objectives.misfits.phase:phase",
     "phase-only": "distwri.objectives.misfits.phase:phase_only",
 }
+
+RUN_VIEWS = "distwri.report.overview"  # what draws a `Run`, far above the store

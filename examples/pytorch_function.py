@@ -35,7 +35,9 @@ def crosshole_case():
     z, x = SPACING * np.indices(SHAPE)
     truth = 2000 + 150 * np.exp(-((np.hypot(z - 300, x - 400) / 140) ** 2))
     depths = np.linspace(20, 580, 15)
-    geometry = distwri.Survey([6, 10], [(z, 20) for z in depths], [(z, 780) for z in depths])
+    # Paths from well to well say little of a body's width, so receivers line the surface too.
+    receivers = [(z, 780) for z in depths] + [(20, x) for x in range(60, 780, 60)]
+    geometry = distwri.Survey([6, 10], [(z, 20) for z in depths], receivers)
     survey = distwri.simulate(distwri.Job(distwri.Model(truth, SPACING), geometry))
     start = distwri.Model(np.full(SHAPE, 2000.0), SPACING)
     return distwri.Job(start, survey, inversion=distwri.Inversion(method="penalty")), truth

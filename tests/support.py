@@ -207,7 +207,7 @@ def assert_goes_on_undisturbed(job, store, scratch):
 
 def problem_of(job):
     """The problem of a job as it stands, with no automatic choice made."""
-    return Dataset(job).observed(job).problem()
+    return Dataset(job).observed().problem()
 
 
 def write_shared_job(folder, iterations=10):

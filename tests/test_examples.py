@@ -34,6 +34,15 @@ def test_finite_elements_on_workers_and_in_one_process(tmp_path):
 
 
 @pytest.mark.slow
+def test_elastic_plate_on_workers(tmp_path):
+    output = run_example("elastic_plate", "--out", tmp_path, "--cells", 24, "--iterations", 30)
+    assert "frontal engine" in output
+    errors = dict(re.findall(r"(\w+) error: ([\d.]+)", output))
+    assert float(errors["young"]) < 0.3 and float(errors["density"]) < 0.3
+    assert (tmp_path / "elastic_plate.png").exists()
+
+
+@pytest.mark.slow
 def test_surface_3d(tmp_path):
     output = run_example("surface_3d", "--out", tmp_path, "--workers", 0, "--quick")
     assert printed_error(output) < 0.9

@@ -27,6 +27,7 @@ LAYERS = [
     "records",
     "traveltime",
     "objectives",
+    "media",
     "planning",
     "cluster",
     "methods",
@@ -48,6 +49,7 @@ UNAWARE = {
     "records": {"formats", "store", "distributed", "dask", "zarr"},
     "traveltime": {"formats", "store", "distributed", "dask", "zarr"},
     "objectives": {"formats", "store", "distributed", "dask", "zarr"},
+    "media": {"formats", "store", "distributed", "dask", "zarr"},
     "planning": {"formats", "store", "distributed", "dask", "zarr"},
     "methods": {"formats", "store", "records", "distributed", "dask", "zarr"},
     "cluster": {"solvers", "optimize", "physics", "objectives", "job", "formats", "store"},
@@ -91,6 +93,20 @@ def test_no_code_compares_the_name_of_a_method():
         and re.search(r"""\.method\b|\['method'\]""", ast.unparse(node))
     ]
     assert found == ["settings.py: settings.method == AUTOMATIC"]
+
+
+@pytest.mark.parametrize("layer", ["inversion", "automatic", "appraisal"])
+def test_only_the_medium_knows_what_a_model_means(layer):
+    words = r"slowness|velocity_of|physics\.equation|'(helmholtz|velocity|quality|density)'"
+    if layer != "inversion":  # which also simulates, and sizes jobs by their arrays
+        words += r"|model\.values|\.bounds\[|media\.acoustic"
+    found = [
+        f"{path.name}: {line.strip()}"
+        for path in (ROOT / "distwri" / layer).rglob("*.py")
+        for line in ast.unparse(ast.parse(path.read_text(encoding="utf-8"))).splitlines()
+        if re.search(words, line)
+    ]
+    assert found == []
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

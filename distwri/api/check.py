@@ -2,27 +2,35 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from distributed import Client
 
-from distwri.api.picks_alone import prepare_picks
-from distwri.api.preparation import PreparedJob, prepare_job
+from distwri.api.preparation import Prepared, prepare
 from distwri.api.sizing import require_room_for_job
 from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.calibration import conjugate_fits_better
-from distwri.inversion.instruments import describe_instruments
-from distwri.inversion.media import check_sampling, medium_of, points_per_wavelength
+from distwri.inversion.course import Course
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.simulate import forward_problem, forward_split
 from distwri.inversion.synthesis import highest_frequency_of
-from distwri.job.job import Job, grounded, mutes_records
+from distwri.job.job import Job, grounded
 from distwri.job.model import surface_of
 from distwri.job.settings import is_automatic
 from distwri.job.survey import has_only_picks
+from distwri.media.instruments import describe_instruments
+from distwri.media.medium import Medium, medium_of
+from distwri.media.waves import Waves
+from distwri.objectives.problem import Problem, has_own_regulariser, layers_of
+from distwri.objectives.regularisation import regulariser_of
+from distwri.objectives.user_terms import UsersMisfit
+from distwri.physics.verification import check_derivatives, check_gradient, nearby
 from distwri.planning.capacity import Capacity, gigabytes
 from distwri.planning.split import Split
 from distwri.wording import counted
@@ -40,79 +48,124 @@ class Plan:
     route: str  # "data" or "normal"; "reduced" where no penalty is involved
     blocks: int
     worker_bytes: int  # the estimated peak on one worker
-    points_per_wavelength: float
+    points_per_wavelength: float  # NaN where there are no waves on a grid
     summary: str
 
     def __str__(self) -> str:
         return self.summary
 
 
-def plan_of(job: Job, workers: int | None, threads: int, scheduler: str | Client | None) -> Plan:
+def plan_of(
+    job: Job | Problem, workers: int | None, threads: int, scheduler: str | Client | None
+) -> Plan:
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
     with closing(open_pool(workers, threads, scheduler)) as pool:
-        if has_only_picks(job.survey):
-            return _picks_plan(grounded(job), pool.capacity())
-        if job.survey.data is None and job.survey.records is None:
-            return _simulation_plan(grounded(job), pool.capacity())
-        require_room_for_job(job, pool.capacity())
-        prepared = prepare_job(job)
-        capacity = prepared.course.pool_within(pool).capacity()
-    splits = prepared.course.splits(capacity)
-    _check_time_convention(prepared.whole, splits[0])
+        if isinstance(job, Job):
+            if has_only_picks(job.survey):
+                return _picks_plan(prepare(job), pool.capacity())
+            if job.survey.data is None and job.survey.records is None:
+                return _simulation_plan(grounded(job), pool.capacity())
+            require_room_for_job(job, pool.capacity())
+        prepared = prepare(job)
+        course, capacity = prepared.course, prepared.pool_within(pool).capacity()
+    splits = course.splits(capacity)
     largest = max(splits, key=lambda each: each.worker_bytes)
-    return _plan(prepared.whole, _purpose(prepared), largest, capacity)
+    if isinstance(job, Problem):
+        return _plan(_problem_lines(course.problem), _purpose(course), largest, capacity)
+    dataset = prepared.dataset
+    _check_time_convention(dataset, splits[0])
+    return _job_plan(dataset.medium, dataset.whole.frequencies, _purpose(course), largest, capacity)
 
 
 def _simulation_plan(job: Job, capacity: Capacity) -> Plan:
     if len(job.survey.frequencies):
-        check_sampling(job)
+        medium_of(job).check(job.survey.frequencies.tolist())
     else:
         job = highest_frequency_of(job)
-    return _plan(job, "simulation only", forward_split(forward_problem(job), capacity), capacity)
+    split, frequencies = forward_split(forward_problem(job), capacity), job.survey.frequencies
+    return _job_plan(medium_of(job), frequencies.tolist(), "simulation only", split, capacity)
 
 
-def _picks_plan(job: Job, capacity: Capacity) -> Plan:
-    prepared = prepare_picks(job)
-    picks, blocks = prepared.picks, len(prepared.blocks(capacity))
-    times, peak = picks.times[picks.picked], prepared.worker_bytes(capacity)
-    lines = {
+def _picks_plan(prepared: Prepared, capacity: Capacity) -> Plan:
+    breaks, peak = FirstBreaks(prepared.dataset, SerialPool(1)), prepared.worker_bytes(capacity)
+    times, blocks = breaks.picks.times[breaks.picks.picked], len(breaks.blocks(capacity.workers))
+    lines = _job_lines(prepared.dataset.medium) | {
         "picks": f"{len(times):,}; {times.min():.4g} to {times.max():.4g} s",
         "method": "first-arrival tomography alone",
         "plan": f"fast marching in {counted(blocks, 'block')}",
     }
-    summary = _summary(job, lines, peak, capacity)
+    summary = _summary(lines, peak, capacity)
     return Plan("fast marching", "reduced", blocks, int(peak), math.nan, summary)
 
 
-def _purpose(prepared: PreparedJob) -> str:
-    settings = prepared.job.inversion
+def _purpose(course: Course) -> str:
+    settings = course.problem.inversion
     if is_automatic(settings):
-        return f"auto, setting out with {len(prepared.course.stages)} stages"
+        return f"auto, setting out with {len(course.stages)} stages"
     return f"{settings.method}, {settings.optimizer}, {settings.iterations} steps a stage"
 
 
-def _check_time_convention(job: Job, split: Split) -> None:
-    if job.survey.data is None or job.physics.equation != "helmholtz" or mutes_records(job):
+def _check_time_convention(dataset: Dataset, split: Split) -> None:
+    if dataset.whole.is_muted or not isinstance(dataset.medium, Waves):
         return  # samples in time have no time factor to mistake
     quick = min(each.seconds for each in split.estimates.values()) < _TRIAL_SECONDS
-    if quick and conjugate_fits_better(job, SerialPool(1)):
+    if quick and conjugate_fits_better(dataset, SerialPool(1)):
         log.warning(
             "the conjugate of the data fits the start far better; if the data has the time factor "
             "exp(+iωt), switch `conjugate` under [survey]"
         )
 
 
-def _plan(job: Job, purpose: str, split: Split, capacity: Capacity) -> Plan:
-    sampling, setup = points_per_wavelength(job), next(iter(split.estimates.values())).setup
-    lines = {
-        "frequencies": ", ".join(f"{frequency:g}" for frequency in job.survey.frequencies) + " Hz",
+def _job_plan(
+    medium: Medium, frequencies: Sequence[float], purpose: str, split: Split, capacity: Capacity
+) -> Plan:
+    sampling = medium.points_per_wavelength(frequencies, medium.job.physics.points_per_wavelength)
+    lines = _job_lines(medium) | {
+        "frequencies": ", ".join(f"{frequency:g}" for frequency in frequencies) + " Hz",
         "sampling": f"{sampling:.1f} points per wavelength or more",
-        "method": purpose,
-        "plan": split.summary(),
     }
-    summary = _summary(job, lines, split.worker_bytes, capacity)
-    return Plan(
-        setup.engine, setup.route, split.block_count, int(split.worker_bytes), sampling, summary
+    return replace(_plan(lines, purpose, split, capacity), points_per_wavelength=sampling)
+
+
+def _plan(lines: dict[str, str], purpose: str, split: Split, capacity: Capacity) -> Plan:
+    setup, peak = next(iter(split.estimates.values())).setup, split.worker_bytes
+    summary = _summary(lines | {"method": purpose, "plan": split.summary()}, peak, capacity)
+    return Plan(setup.engine, setup.route, split.block_count, int(peak), math.nan, summary)
+
+
+def _problem_lines(problem: Problem) -> dict[str, str]:
+    """It refuses code of the user's whose derivatives are wrong, at a model near the start."""
+    sets, model = problem.experiments, nearby(problem.start.ravel())
+    errors = [max(check_derivatives(each.equation, model).values()) for each in sets]
+    if has_own_regulariser(problem):
+        regulariser = regulariser_of(problem, range(len(sets)), math.inf)
+        errors.append(check_gradient(regulariser.evaluate, model, "the regulariser's gradient"))
+    if problem.misfit is not None:
+        errors.append(_misfit_error(problem))
+    starts = zip(problem.parameters, layers_of(problem, problem.start), strict=True)
+    sizes = ", ".join(dict.fromkeys(f"{each.sources.shape[0]:,}" for each in sets))
+    return {
+        **{
+            each.name: f"{own.size:,} values, {own.min():g} to {own.max():g} {each.unit}".strip()
+            for each, own in starts
+        },
+        "equations": f"{len(sets)}, with {sizes} unknowns",
+        "experiments": f"{sum(len(each.data) for each in sets):,}",
+        "derivatives": f"within {max(errors):.0e} of central differences",
+    }
+
+
+def _misfit_error(problem: Problem) -> float:
+    first = problem.experiments[0]
+    observed = np.nan_to_num(first.trace_weights * first.data).T.copy()
+
+    def evaluate(numbers: Reals) -> tuple[float, Reals]:
+        predicted = numbers.view(observed.dtype).reshape(observed.shape)
+        values, slopes = UsersMisfit(problem.misfit).evaluate(predicted, observed)
+        return values.sum(), np.ravel(slopes).astype(observed.dtype).view(float)
+
+    return check_gradient(
+        evaluate, nearby(0.7 * observed.ravel().view(float)), "the misfit's slope"
     )
 
 
@@ -129,25 +182,30 @@ def _surface(job: Job) -> str:
     return "none"
 
 
-def _summary(job: Job, own_lines: dict[str, str], worker_bytes: float, capacity: Capacity) -> str:
-    model, survey, grid, medium = job.model, job.survey, job.model.grid, medium_of(job)
+def _summary(lines: dict[str, str], worker_bytes: float, capacity: Capacity) -> str:
+    memory = (
+        f"about {gigabytes(worker_bytes)} of the {gigabytes(capacity.memory)} open to each of "
+        f"{counted(capacity.workers, 'worker')}"
+    )
+    return "\n".join(f"{label:<12} {text}" for label, text in (*lines.items(), ("memory", memory)))
+
+
+def _job_lines(medium: Medium) -> dict[str, str]:
+    job, grid, first = medium.job, medium.grid, medium.parameters[0]
+    model, survey = job.model, job.survey
 
     def extent(points: Reals) -> str:
         columns = zip(grid.axes, points.reshape(-1, len(grid.axes)).T, strict=True)
         return ", ".join(f"{axis} {v.min():.10g} to {v.max():.10g} m" for axis, v in columns)
 
     corners = np.array([nodes[[0, -1]] for nodes in grid.coordinates().values()]).T
-    lines = {
+    return {
         "grid": f"{' × '.join(map(str, grid.shape))} nodes at "
         f"{' × '.join(f'{step:g}' for step in grid.spacing)} m; {extent(corners)}",
-        medium.variable: f"{model.values.min():g} to {model.values.max():g} {medium.units}; "
+        first.name: f"{model.values.min():g} to {model.values.max():g} {first.unit}; "
         f"{model.free.sum():,} nodes free",
         "sources": f"{survey.shape[1]}; {extent(survey.sources)}",
         "receivers": f"{survey.shape[2]} a source; {extent(survey.receivers)}",
         "instruments": describe_instruments(job),
         "surface": _surface(job),
-        **own_lines,
-        "memory": f"about {gigabytes(worker_bytes)} of the {gigabytes(capacity.memory)} "
-        f"open to each of {counted(capacity.workers, 'worker')}",
     }
-    return "\n".join(f"{label:<12} {text}" for label, text in lines.items())

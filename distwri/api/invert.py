@@ -7,10 +7,10 @@ from functools import partial
 
 from distributed import Client
 
-from distwri.api.preparation import prepare_run
+from distwri.api.preparation import prepare
 from distwri.api.sizing import require_room_for_job
 from distwri.appraisal.verdict import Verdict
-from distwri.automatic.choices import choices_as_toml, with_choices
+from distwri.automatic.choices import with_choices
 from distwri.automatic.policy import AutomaticPolicy
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
@@ -83,7 +83,7 @@ def _run(
 ) -> None:
     if isinstance(job, Job) and (fixed := writer.fixed_choices) is not None:
         job = with_default_precision(with_choices(job, fixed), "double")
-    prepared = prepare_run(job, shots)
+    prepared = prepare(job, shots)
     pool = prepared.pool_within(pool)
     prepared.worker_bytes(pool.capacity())  # refuses what cannot run, before any write
     checkpoint = writer.begin()
@@ -96,7 +96,7 @@ def _run(
             with closing(prepared.policy(pool, writer.earlier_iterations)) as policy:
                 state, reason = Coordinator(policy, writer, observer).run(checkpoint)
             verdict, fit = _judged(partial(prepared.verdict, policy, state.point.model, pool))
-        choices = choices_as_toml(policy.chosen) if isinstance(policy, AutomaticPolicy) else ""
+        choices = policy.choices if isinstance(policy, AutomaticPolicy) else ""
         writer.finish("done", reason, fit, verdict=verdict.stored(), choices=choices)
     except BaseException as error:
         ending = "failed" if isinstance(error, Exception) else "cancelled"

@@ -3,27 +3,27 @@
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 from distributed import Client
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, OptimizeResult, minimize
 from scipy.sparse.linalg import LinearOperator
 
 from distwri.api.preparation import prepare
 from distwri.api.residuals import Residuals
 from distwri.appraisal import landscapes
-from distwri.arrays import Reals, real_array
+from distwri.arrays import Array, Reals, real_array
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
 from distwri.inversion.precision import with_default_precision
-from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job
+from distwri.media.medium import medium_of
 from distwri.methods.evaluator import Evaluator, rounding_matters
-from distwri.objectives.analysis import per_source
-from distwri.objectives.problem import Problem, region_of
+from distwri.objectives.analysis import per_source, states
+from distwri.objectives.problem import Problem, region_of, values_of
 from distwri.planning.request import Hessians, Needs
 
 
@@ -55,7 +55,7 @@ class Objective:
         self.start: Reals = prepared.course.problem.start.copy()
         region = region_of(prepared.course.problem)
         self.bounds = Bounds(region.lower, region.upper)
-        self._unknowns = Unknowns(job) if isinstance(job, Job) else None
+        self._values = medium_of(job).values_of if isinstance(job, Job) else partial(values_of, job)
         with ExitStack() as resources:
             pool = resources.enter_context(closing(open_pool(workers, threads, scheduler)))
             course = prepared.calibrated(pool).course
@@ -81,9 +81,39 @@ class Objective:
 
     def values(self, model: ArrayLike) -> dict[str, Reals]:
         """Return each unknown of a model by name, as a run stores it: velocity in m/s, and Q."""
-        if self._unknowns is None:
-            return {"model": self._flat(model).reshape(self.start.shape)}
-        return self._unknowns.values_of(self._model(model))
+        return self._values(self._model(model))
+
+    def minimize(self, method: str = "L-BFGS-B", **options: Any) -> OptimizeResult:
+        """Run `scipy.optimize.minimize` from the start, within the bounds, with these `options`.
+
+        SciPy's tolerances are absolute, so it is given each parameter over its scale, and the
+        objective over its first value. The result's `x` and `fun` are in your own units again.
+        """
+        start, scales = self.start.ravel(), region_of(self._evaluator.problem).scale
+        scales = scales * (np.mean(abs(start / scales)) or 1.0)
+        unit = abs(self(start)[0]) or 1.0
+
+        def scaled(point: Reals) -> tuple[float, Reals]:
+            value, gradient = self(scales * point)
+            return value / unit, scales * gradient / unit
+
+        bounds = Bounds(self.bounds.lb / scales, self.bounds.ub / scales)
+        found = minimize(
+            scaled, start / scales, method=method, jac=True, bounds=bounds, options=options
+        )
+        model = np.clip(scales * found.x, self.bounds.lb, self.bounds.ub).reshape(self.start.shape)
+        outcome = {key: found.get(key) for key in ("success", "status", "message", "nit", "nfev")}
+        return OptimizeResult(outcome, x=model, fun=unit * found.fun)
+
+    def wavefields(self, model: ArrayLike) -> list[Array]:
+        """Return the (K, N) reconstructed states of each set of experiments.
+
+        They fit both the data and the equation, as the penalty weighs them; for the reduced method
+        they solve the equation. A job's include its absorbing layers.
+        """
+        parts = self._evaluator.call(states, self._model(model))
+        groups = range(len(self._evaluator.problem.experiments))
+        return [np.vstack([part for owner, part in parts if owner == group]) for group in groups]
 
     def evaluate(self, model: ArrayLike) -> Evaluation:
         """Return the value and gradient, the regulariser included.

@@ -18,7 +18,7 @@ from distwri.planning.request import Hessians, Needs
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _SetResiduals:
     """r = c a − b for one set's (K, L) weighted responses a and data b, and strengths c."""
 
     experiments: Experiments
@@ -67,7 +67,7 @@ class Residuals:
         self._recorded = [~np.isnan(each.data) for each in self._sets]
         plain = [Experiments(e.equation, e.sources, e.receivers, e.data) for e in self._sets]
         needs = Needs(penalty=False, hessians=Hessians.ON_REQUEST)
-        self._evaluator = Evaluator(replace(problem, experiments=plain), pool, needs)
+        self._evaluator = Evaluator(replace(problem, experiments=plain, misfit=None), pool, needs)
         self._evaluator.announces = False
         self._evaluator.enter(Stage(tuple(range(len(plain))), math.inf))
 
@@ -101,8 +101,8 @@ class Residuals:
 
         return LinearOperator((sum(sizes), len(model)), forward, adjoint, dtype=float)
 
-    def _fits(self, model: Reals) -> list[_Fit]:
-        return list(map(_Fit, self._sets, self._evaluator.predictions(model)))
+    def _fits(self, model: Reals) -> list[_SetResiduals]:
+        return list(map(_SetResiduals, self._sets, self._evaluator.predictions(model)))
 
     def _spread(self, group: int, values: Array) -> Array:
         """From a set's recorded traces to (K, L), with zeros between."""

@@ -9,7 +9,7 @@ from operator import attrgetter
 
 from dask.system import CPU_COUNT
 
-from distwri.api.preparation import prepare_job
+from distwri.api.preparation import prepare
 from distwri.cluster.dask_pool import MOST_LOCAL_WORKERS, DaskPool, LocalPool
 from distwri.cluster.pool import Pool
 from distwri.cluster.usage import Usage
@@ -59,7 +59,7 @@ def measure_scaling(
     scheduler: str | None = None,
 ) -> Scaling:
     """Strong scaling keeps the job; weak scaling repeats its frequencies as workers are added."""
-    counts, course = sorted(set(counts)), prepare_job(job).course
+    counts, course = sorted(set(counts)), prepare(job).course
     if (
         not counts
         or counts[0] < 1
@@ -131,12 +131,14 @@ def _measure(course: Course, pool: Pool, repeats: int, beyond_cores: bool) -> Me
         evaluator.enter(course.whole_stage)
         evaluator.evaluate(start)  # loads, compiles and analyses
         for repeat in range(1, repeats + 1):
-            factored = evaluator.shared_total(attrgetter("factor_seconds"))
+            factored = evaluator.total(attrgetter("factor_seconds"), shared=True)
             evaluator.placed.usage = usage = Usage()
             began = time.perf_counter()
             evaluator.evaluate(start * (1 + 1e-6 * repeat))  # a new model, so nothing is reused
             seconds, evaluator.placed.usage = time.perf_counter() - began, Usage()
-            factor = (evaluator.shared_total(attrgetter("factor_seconds")) - factored) / workers
+            factor = (
+                evaluator.total(attrgetter("factor_seconds"), shared=True) - factored
+            ) / workers
             factor *= evaluator.split.sharing.size  # only each block's first member has answered
             mean, slowest = (
                 sum(usage.busy_seconds.values()) / workers,

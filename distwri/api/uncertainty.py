@@ -7,6 +7,7 @@ import numpy as np
 from distributed import Client
 from numpy.typing import ArrayLike
 
+from distwri.api.preparation import as_chosen
 from distwri.appraisal.uncertainty.assessment import (
     SLOWNESS_PER_VELOCITY,
     Assessment,
@@ -14,14 +15,10 @@ from distwri.appraisal.uncertainty.assessment import (
     assess,
 )
 from distwri.arrays import Reals, real_array
-from distwri.automatic.choices import with_choices
-from distwri.automatic.outline import outlined
+from distwri.catalogue import MEDIA
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
-from distwri.inversion.calibration import calibrated
-from distwri.inversion.dataset import Dataset
-from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job
 from distwri.job.survey import has_only_picks
 from distwri.store.additions import Addition, adding_to
@@ -126,9 +123,9 @@ def uncertainty(
         raise InputError(f"the rank must be from 1 to {_HIGHEST_RANK:,}, not {rank}")
     with adding_to(run.location) as add, closing(open_pool(workers, threads, scheduler)) as pool:
         with using_threads(1):  # the coordinator's BLAS threads would spin beside local workers
-            job = calibrated(outlined(Dataset(with_choices(given, run.choices))), pool)
-            model = Unknowns(job).model_of(results_of(run)).ravel()
-            assessment = assess(Dataset(given), job, model, beliefs, rank, pool)
+            dataset = as_chosen(given, run.choices, pool)
+            model = dataset.medium.model_of(results_of(run))
+            assessment = assess(dataset, model, beliefs, rank, pool)
         found = Uncertainty(assessment, run.velocity, (run.verdict or {}).get("grade"))
         notes = {"units": "m/s", "notes": str(found).splitlines()}
         add(
@@ -142,7 +139,10 @@ def _job_of(run: Run) -> Job:
     if run.state != "done":
         raise InputError(f"{run.location} is {run.state}; only a finished run has an uncertainty")
     job = run.job
-    if job.physics.equation != "helmholtz" or "velocity" not in job.inversion.unknowns:
+    if (
+        MEDIA[job.physics.equation].quantity != "velocity"
+        or "velocity" not in job.inversion.unknowns
+    ):
         raise InputError("an uncertainty is that of velocity, for which this run did not invert")
     if has_only_picks(job.survey):
         raise InputError("an uncertainty needs waveforms or spectra, and this run had only picks")

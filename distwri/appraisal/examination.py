@@ -8,19 +8,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from distwri.arrays import Flags, Reals
-from distwri.automatic.outline import at_all_frequencies
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, compare, with_gains
-from distwri.inversion.dataset import Dataset, Observed, at_frequencies, spreading
+from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
+from distwri.inversion.observed import Observed
 from distwri.inversion.simulate import predict
-from distwri.inversion.unknowns import Unknowns
-from distwri.job.job import Job, mutes_records
-from distwri.job.settings import LEAST_SQUARES, is_automatic, other_unknowns
+from distwri.job.job import Job
+from distwri.job.settings import LEAST_SQUARES, is_automatic
+from distwri.media.waves import Waves
 from distwri.objectives.gains import median
-from distwri.objectives.problem import Problem, layer_scales, region_of
+from distwri.objectives.problem import Problem, has_bounds, layers_of, region_of
 from distwri.physics.spacing import spread_over
-from distwri.records.faults import Fault
 
 _MOST_FREQUENCIES = 4
 _AT_BOUND, _NEAR_BOUND = 1e-6, 1e-3  # relative distances from it, of the result and of the start
@@ -56,40 +55,42 @@ class Examination:
     window: float | None = None  # s after the first break, where the method chose one
     forgot_start: bool = False  # for a profile that was searched for
     opening_misfit: float = math.nan  # the share that the winning opening left on unseen data
-    others: Sequence[str] = ()  # the unknowns beside velocity
+    others: Sequence[str] = ()  # the further parameters
     others_moved: bool = False
 
 
-def examine(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Examination:
-    """`job` has all its choices made, and `model` is flat, in the optimiser's unit."""
-    used, whole = frequencies_used(job), at_all_frequencies(job)
-    model = Unknowns(job).widened(model)
+def examine(dataset: Dataset, model: Reals, pool: Pool) -> Examination:
+    """The dataset's job has all its choices made, and `model` is flat, in the optimiser's unit."""
+    job, medium, whole = dataset.job, dataset.medium, dataset.whole
+    used, model, start = frequencies_used(job), medium.widened(model), medium.start
     frequencies = [used[place] for place in spread_over(len(used), _MOST_FREQUENCIES)]
-    observed = with_gains(dataset, at_frequencies(whole, tuple(frequencies)), model, pool)
-    problem, waves = observed.problem(), job.physics.equation == "helmholtz"
-    start = _start_of(job)
+    observed = with_gains(dataset, replace(whole, frequencies=tuple(frequencies)), model, pool)
+    problem, waves = observed.problem(), isinstance(medium, Waves)
     before = compare(observed, start, pool)
     after = before if np.array_equal(start, model) else compare(observed, model, pool)
     if waves and observed.weights is None:  # or a few near traces would speak for all
-        balanced = np.broadcast_to(spreading(job), observed.data.shape)
+        balanced = np.broadcast_to(dataset.spreading, observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))
+    known_source, primary = waves and job.source == "unit", len(medium.primary.parameters)
+    bounded = medium.parameters[0].bounds is not None
     return Examination(
         frequencies=frequencies,
         before=_by_frequency(before),
         after=_by_frequency(after),
-        at_bounds=0.0 if job.model.bounds is None else _share_at_bounds(problem, model),
+        # It is usual for a further parameter, such as the loss, to end at a bound.
+        at_bounds=_share_at_bounds(problem, model, primary) if bounded else 0.0,
         waves=waves,
         guided=is_automatic(job.inversion),
         left_out=dataset.left_out(whole),
-        noise_frequencies=_noise_frequencies(dataset, job, used),
+        noise_frequencies=_noise_frequencies(dataset, used),
         observed=observed,
-        picks=_pick_fit(dataset, job, model, pool) if mutes_records(whole) else None,
-        source_factor=_source_factor(before, job) if waves and job.source == "unit" else math.nan,
-        stages_kept=_stages_kept(dataset, job) if mutes_records(whole) else None,
-        window=whole.inversion.window if dataset.job.inversion.window is None else None,
+        picks=_pick_fit(dataset, model, pool) if whole.is_muted else None,
+        source_factor=_source_factor(before, dataset.traces.offsets) if known_source else math.nan,
+        stages_kept=_stages_kept(dataset) if whole.is_muted else None,
+        window=whole.settings.window if dataset.given.inversion.window is None else None,
         forgot_start=any(step.opening == "profile" for step in job.inversion.schedule or ()),
-        others=other_unknowns(job.inversion),
-        others_moved=bool((model != start)[job.model.grid.size :].any()),
+        others=medium.further_names,
+        others_moved=bool(medium.layers(model != start)[primary:].any()),
     )
 
 
@@ -109,7 +110,8 @@ def examine_problem(problem: Problem, model: Reals, pool: Pool) -> Examination:
 
     frequencies = [each.frequency for each in problem.experiments]
     before, after = comparisons(problem.start.ravel()), comparisons(model)
-    at_bounds = 0.0 if problem.bounds is None else _share_at_bounds(problem, model)
+    layers = len(problem.parameters)
+    at_bounds = _share_at_bounds(problem, model, layers) if has_bounds(problem) else 0.0
     return Examination(frequencies, before, after, at_bounds)
 
 
@@ -129,23 +131,19 @@ def pushed_to(bound: Reals | float, model: Reals, start: Reals) -> Flags:
     return ended_there & ~np.isclose(start, bound, rtol=_NEAR_BOUND, atol=0)
 
 
-def _noise_frequencies(dataset: Dataset, job: Job, used: Sequence[float]) -> list[float]:
+def _noise_frequencies(dataset: Dataset, used: Sequence[float]) -> list[float]:
     """The survey's own that lie outside the band which the automatic method chose."""
-    given = dataset.job.inversion
+    given, job = dataset.given.inversion, dataset.job
     if not is_automatic(given) or given.schedule or given.stages:
         return []
     return sorted(f for f in job.survey.frequencies.tolist() if not used[0] <= f <= used[-1])
 
 
-def _stages_kept(dataset: Dataset, job: Job) -> int | None:
-    given, chosen = dataset.job.inversion, job.inversion
+def _stages_kept(dataset: Dataset) -> int | None:
+    given, chosen = dataset.given.inversion, dataset.job.inversion
     if chosen.schedule is None or given.schedule or not (chosen.held_out and given.iterations):
         return None
     return sum(step.iterations > 0 and not step.opening for step in chosen.schedule)
-
-
-def _start_of(job: Job) -> Reals:
-    return Unknowns(job).start.ravel()
 
 
 def _by_frequency(comparison: Comparison) -> list[Comparison]:
@@ -161,10 +159,10 @@ def _by_frequency(comparison: Comparison) -> list[Comparison]:
     ]
 
 
-def _share_at_bounds(problem: Problem, model: Reals) -> float:
-    """Of the first layer. It is usual for quality to end where nothing is lost."""
+def _share_at_bounds(problem: Problem, model: Reals, layers: int) -> float:
+    """In so many of the first layers."""
     free, start = np.ravel(np.asarray(problem.mask)).copy(), problem.start.ravel()
-    free[len(free) // len(layer_scales(problem)) :] = False
+    layers_of(problem, free)[layers:] = False
     if not free.any():
         return 0.0
     region = region_of(problem)
@@ -172,19 +170,19 @@ def _share_at_bounds(problem: Problem, model: Reals) -> float:
     return float(np.mean(np.any(pushed, axis=0)[free]))
 
 
-def _pick_fit(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> PickFit | None:
+def _pick_fit(dataset: Dataset, model: Reals, pool: Pool) -> PickFit | None:
     inspection = dataset.inspection
-    with closing(FirstBreaks(dataset, job.inversion.held_out or 0.0, pool)) as breaks:
+    with closing(FirstBreaks(dataset, pool)) as breaks:
         if (fit := breaks.fit(model)) is None:
             return None
-        before = breaks.misfit(_start_of(job))
-    share = np.isfinite(inspection.picks)[inspection.faults == Fault.NONE].mean()
+        before = breaks.misfit(dataset.medium.start)
+    share = np.isfinite(inspection.picks)[dataset.live].mean()
     late = {int(shot): float(fit.shot_delays[shot]) for shot in np.flatnonzero(fit.shot_delays)}
     return PickFit(before, fit.misfit / inspection.period, float(share), late)
 
 
-def _source_factor(before: Comparison, job: Job) -> float:
-    sizes, offsets = np.log(abs(before.ratios)), job.survey.offsets
+def _source_factor(before: Comparison, offsets: Reals) -> float:
+    sizes = np.log(abs(before.ratios))
     used = np.isfinite(sizes).any(axis=0)
     if not used.any():
         return math.nan

@@ -8,12 +8,12 @@ import numpy as np
 from distwri.appraisal.examination import pushed_to
 from distwri.appraisal.verdict import MOST_AT_BOUNDS, Finding, Verdict
 from distwri.arrays import Flags, Reals
-from distwri.automatic.picks_alone import first_breaks_of
 from distwri.cluster.pool import Pool
 from distwri.inversion.dataset import Dataset
-from distwri.job.model import Model, limits_of, squared_slowness, velocity_of
+from distwri.inversion.first_breaks import FirstBreaks
+from distwri.media.medium import Medium
 from distwri.traveltime.picks import Picks
-from distwri.traveltime.tomography import Fit
+from distwri.traveltime.tomography import Arrivals
 from distwri.wording import listed
 
 _WORST_SHARE = 0.15  # of the picks' mean time; a model that misses them by more explains little
@@ -25,19 +25,18 @@ _BEYOND = "This says nothing of the parts of the model that the rays do not reac
 
 
 def verdict_on_picks(dataset: Dataset, model: Reals, pool: Pool) -> Verdict:
-    """`model` is flat squared slowness."""
-    start = dataset.job.model
-    with closing(first_breaks_of(dataset, pool)) as breaks:
-        before, after = breaks.fit(squared_slowness(start.values).ravel()), breaks.fit(model)
+    """The dataset is outlined, and `model` is flat, in the optimiser's unit."""
+    with closing(FirstBreaks(dataset, pool)) as breaks:
+        before, after = breaks.fit(dataset.medium.start), breaks.fit(model)
     assert before is not None and after is not None
     grade, on_the_fit = _on_the_fit(breaks.picks, before, after)
-    notes = [*_on_the_delays(breaks.picks, after), *_on_the_bounds(start, velocity_of(model))]
+    notes = [*_on_the_delays(breaks.picks, after), *_on_the_bounds(dataset.medium, model)]
     if grade == "bad":
         return Verdict(grade, [on_the_fit, _ALONE, *notes])
     return Verdict(grade, [_ALONE, on_the_fit, *notes, _BEYOND])
 
 
-def _on_the_fit(picks: Picks, before: Fit, after: Fit) -> Finding:
+def _on_the_fit(picks: Picks, before: Arrivals, after: Arrivals) -> Finding:
     missed, unseen = _rms(picks, after, picks.fitted), picks.unseen
     text = f"It misses {picks.fitted.sum():,} picks by {missed:.3g} s rms"
     if unseen.any():
@@ -48,11 +47,11 @@ def _on_the_fit(picks: Picks, before: Fit, after: Fit) -> Finding:
     return "doubtful", text
 
 
-def _rms(picks: Picks, fit: Fit, chosen: Flags) -> float:
+def _rms(picks: Picks, fit: Arrivals, chosen: Flags) -> float:
     return float(np.sqrt(np.mean((picks.times - fit.delayed_times)[chosen] ** 2)))
 
 
-def _on_the_delays(picks: Picks, fit: Fit) -> Iterator[str]:
+def _on_the_delays(picks: Picks, fit: Arrivals) -> Iterator[str]:
     if picks.delayed:
         yield f"The picks do not begin at zero; a common delay of {fit.delay:.3g} s was fitted."
     if len(late := np.flatnonzero(fit.shot_delays)):
@@ -60,10 +59,14 @@ def _on_the_delays(picks: Picks, fit: Fit) -> Iterator[str]:
         yield f"Shots that fired off time, counted from 0: {listed(shots)}."
 
 
-def _on_the_bounds(start: Model, velocity: Reals) -> Iterator[str]:
-    velocity = velocity.reshape(start.grid.shape)
-    pushed = np.zeros(velocity.shape, bool)
-    for limit in limits_of(start) or ():
-        pushed |= pushed_to(limit, velocity, start.values)
-    if (share := pushed[start.free].sum() / max(start.free.sum(), 1)) > MOST_AT_BOUNDS:
+def _on_the_bounds(medium: Medium, model: Reals) -> Iterator[str]:
+    first, start, free = (
+        medium.layers(model)[0],
+        medium.layers(medium.start)[0],
+        medium.job.model.free,
+    )
+    pushed = np.zeros(first.shape, bool)
+    for bound in medium.parameters[0].bounds or ():
+        pushed |= pushed_to(np.asarray(bound), first, start)
+    if (share := pushed[free].sum() / max(free.sum(), 1)) > MOST_AT_BOUNDS:
         yield f"{share:.1%} of the free nodes have run into the bounds."

@@ -227,7 +227,7 @@ def _on_the_traces(examination: Examination) -> Iterator[Finding]:
         used = ~np.isnan(examination.observed.data).all(axis=0)
         lowest, highest = np.quantile(abs(gains[used]), [0.05, 0.95])
         text = f"Estimated gains run from {lowest:.2f} to {highest:.2f} for nine traces in ten"
-        channels = np.unique(examination.observed.channels[used & (gains < 0)])
+        channels = np.unique(examination.observed.medium.traces.channels[used & (gains < 0)])
         reversed_ = (
             f"; reversed channels: {_some(list(map(str, channels)))}" if len(channels) else ""
         )

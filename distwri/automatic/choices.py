@@ -22,7 +22,7 @@ _KEYS = (
 
 def job_leading_to(job: Job, result: Result) -> Job:
     """The outlined job with the stages that led to a result, each as long as it was kept."""
-    lineage = result.lineage()
+    lineage, planned = result.lineage(), job.inversion.schedule or ()
     kept = {each.attempt.kind for each in lineage if each.outcome.steps}
     schedule = [
         each.attempt.step.replace(iterations=each.outcome.steps)
@@ -30,7 +30,7 @@ def job_leading_to(job: Job, result: Result) -> Job:
         if each.attempt.kind in (Kind.OPENING, Kind.WAVEFORMS)
     ]
     settings = job.inversion.replace(
-        schedule=schedule or [result.attempt.step.replace(iterations=0)],
+        schedule=schedule or [step.replace(iterations=0) for step in planned[:1]],
         first_arrivals=job.inversion.first_arrivals and Kind.FIRST_ARRIVALS in kept,
     )
     return replace(job, inversion=settings, source=result.attempt.source)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -14,8 +15,9 @@ from distwri.job.settings import Inversion
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.method import Method
 from distwri.objectives.analysis import objective_values
-from distwri.objectives.problem import SurveyProblem, layer_scales
+from distwri.objectives.problem import SurveyProblem, layers_of
 from distwri.optimize import lbfgs
+from distwri.optimize.smoothing import gaussian_response, smoother
 from distwri.optimize.state import Operator, State
 from distwri.physics.grid import nodes_of
 from distwri.planning.request import Needs
@@ -26,7 +28,6 @@ _WINDOW, _STAGNANT = 6, 0.99  # a stage ends when that many steps leave this sha
 _FIRST_GAIN = 0.5  # of the objective; the best step along a line promises at most twice all of it
 _DIVERGED = 1.2  # times the misfit at the stage's start
 _BACKGROUND_BLURS = 4  # the model is smoothed over this many, to scale the steps by
-_OTHER_BLURS = 2.0  # amplitudes resolve less than phases, so the other unknowns get longer ones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,11 +40,12 @@ class Guided(Method[GuidedMemory]):
     memory_type = GuidedMemory
     sensitive_to_rounding = False  # a stage ends long before its steps are lost in it
 
-    def __init__(self, evaluator: Evaluator, blur: tuple[float, ...] | None = None) -> None:
-        """`blur` is in metres, along each axis."""
+    def __init__(self, evaluator: Evaluator, blurs: Sequence[Reals] = ()) -> None:
+        """Each parameter's blur is in metres, along each axis."""
         super().__init__(evaluator)
         assert isinstance(evaluator.problem, SurveyProblem)
-        self.problem, self._blur = evaluator.problem, blur
+        self.problem, self._blurs = evaluator.problem, blurs
+        self._precondition: Operator | None = None
 
     @staticmethod
     def needs(settings: Inversion) -> Needs:
@@ -57,11 +59,12 @@ class Guided(Method[GuidedMemory]):
         origin, values = state.memory.origin, state.memory.values
         if len(values) > _WINDOW and values[-1] > _STAGNANT * values[-1 - _WINDOW]:
             return None
-        smoother, gain = self._smoother(origin), _FIRST_GAIN * state.point.value
+        self._precondition = precondition = self._precondition or self._smoother(origin)
+        gain = _FIRST_GAIN * state.point.value
         if self.settings.held_out is None:  # a schedule of the first release keeps its steps
             gain = math.inf
         found = lbfgs.step(
-            self.evaluator.evaluate, self.region, state, self.settings.history, smoother, gain
+            self.evaluator.evaluate, self.region, state, self.settings.history, precondition, gain
         )
         if found is None:
             return None
@@ -75,7 +78,7 @@ class Guided(Method[GuidedMemory]):
         if self.stage.reduced:
             return last
         misfits = partial(objective_values, models=[first, last], penalties=np.array([math.inf]))
-        before, after = self.evaluator.shared_total(misfits).ravel()
+        before, after = self.evaluator.total(misfits, shared=True).ravel()
         if after > _DIVERGED * before:
             log.warning("that stage made the data fit worse; going back to the model before it")
             return first
@@ -84,25 +87,16 @@ class Guided(Method[GuidedMemory]):
     def _smoother(self, model: Reals) -> Operator:
         """L-BFGS's first inverse Hessian: smooth, and larger where the data sees less."""
         problem, shape = self.problem, self.problem.grid.shape
-        cells = np.divide(self._blur or 0.0, problem.grid.spacing)
-        layers, free = (
-            np.reshape(each, (-1, *shape)) for each in (model, np.asarray(problem.mask))
-        )
-        background = gaussian_filter(layers[0], _BACKGROUND_BLURS * cells[0])
+        cells = [np.divide(blur, problem.grid.spacing) for blur in self._blurs]
+        layers, free = layers_of(problem, model), layers_of(problem, problem.mask)
+        background = gaussian_filter(layers[0], _BACKGROUND_BLURS * cells[0][0])
         # While cycles may be skipped, favouring the far nodes lets them run wild.
         emphasis = self._remoteness if self.stage.reduced else 1.0
         scales = np.sqrt(emphasis * background) * free
-        for index, own in enumerate(layer_scales(problem)[1:], 1):  # alike in relative terms
-            scales[index] *= own * layers[index].mean() / background
-        blurs = [cells] + [_OTHER_BLURS * cells] * (len(layers) - 1)
-
-        def smoothed(layer: Reals, scale: Reals, blur: Reals) -> Reals:
-            return scale * gaussian_filter(gaussian_filter(scale * layer, blur), blur)
-
-        def apply(vector: Reals) -> Reals:
-            return np.ravel(list(map(smoothed, vector.reshape(scales.shape), scales, blurs)))
-
-        return apply
+        for scale, layer in zip(scales[1:], layers[1:], strict=True):  # alike in relative terms
+            scale *= layer.mean() / background
+        twice = [gaussian_response(shape, each) ** 2 for each in cells]
+        return smoother(scales.ravel() * self.region.scale, twice)
 
     @cached_property
     def _remoteness(self) -> Reals:

@@ -1,16 +1,20 @@
 """The choices that the automatic method can make before it solves anything."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from distwri.automatic import records_plan, spectra_plan
+from distwri.automatic.frequencies import groups_for_records, points_for_records
+from distwri.automatic.passes import Passes, passes_for_records, passes_for_spectra
 from distwri.errors import InputError
-from distwri.inversion.dataset import Dataset, at_frequencies, wavelet_is_spectrum_only
-from distwri.job.job import Job, for_velocity_alone, leaves_source_open, mutes_records
-from distwri.job.settings import STEP_KEYS, VELOCITY_ALONE, Inversion, Step, is_automatic
+from distwri.inversion.dataset import Dataset, wavelet_is_spectrum_only
+from distwri.inversion.first_breaks import require_enough_picks
+from distwri.job.job import Job, leaves_source_open, mutes_records
+from distwri.job.settings import Inversion, is_automatic
+from distwri.job.survey import has_only_picks
+from distwri.media.waves import Waves
 
 log = logging.getLogger(__name__)
 
@@ -18,59 +22,40 @@ HELD_OUT = 0.1  # of the traces
 ONLY_FOR_WAVES = (
     'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
 )
+_LOCAL_POINTS, _PLAIN_POINTS = 5.0, 8.0  # a wavelength; the two stencils are as accurate with these
 
-_FOR_RECORDS = {"misfit": "phase", "gains": "channel", "held_out": HELD_OUT}
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    dataset: Dataset  # whose job has every open choice filled in
+    passes: Passes | None = None  # None where the method chose no stages
+    in_time: bool = False  # whether it fits time records, and not plain spectra
 
 
-def outlined(dataset: Dataset) -> Job:
-    """The job with every open choice filled in. That of a named method has none."""
-    job = dataset.job
+def outlined(dataset: Dataset) -> Outline:
+    """A named method has no open choice."""
+    job, waves = dataset.job, dataset.medium
+    if has_only_picks(job.survey):
+        return _for_picks(dataset)
     if not is_automatic(job.inversion):
-        return job
-    if job.physics.equation != "helmholtz":
+        return Outline(dataset)
+    if not isinstance(waves, Waves):
         raise InputError(ONLY_FOR_WAVES)
-    physics = job.physics
     # A job that brings its schedule also says which stencil that was made for.
-    if physics.local_stencil is None and physics.scheme == "compact" and not job.inversion.schedule:
-        job = replace(job, physics=physics.replace(local_stencil=True))
-    return _for_records(job, dataset) if reads_records(job) else _for_spectra(job)
-
-
-def _for_spectra(job: Job) -> Job:
-    if job.inversion.first_arrivals:
-        raise InputError(
-            "`first_arrivals` needs time records, and with a `schedule`, `damping` too"
-        )
-    settings = with_defaults(job.inversion, total_variation=spectra_plan.TOTAL_VARIATION)
-    schedule = settings.schedule or spectra_plan.schedule_for_spectra(job)
-    points = spectra_plan.points_per_wavelength(job)
-    job = replace(job, inversion=settings.replace(schedule=schedule))
-    return _with_grid(job, spectra_plan.MUTED_CELLS, points)
-
-
-def _for_records(job: Job, dataset: Dataset) -> Job:
-    settings = job.inversion
-    if (schedule := settings.schedule) is None:
-        schedule = tuple(records_plan.schedule_for_records(dataset))
-        settings = with_defaults(settings, **_FOR_RECORDS, first_arrivals=job.model.values.ndim > 1)
-        settings = settings.replace(schedule=schedule, scan=False)
-    job = replace(
-        job, inversion=settings, source="estimate" if leaves_source_open(job) else job.source
-    )
-    points = records_plan.points_per_wavelength(
-        job, max(max(step.frequencies) for step in schedule)
-    )
-    return _with_grid(job, records_plan.MUTED_CELLS, points)
-
-
-def _with_grid(job: Job, muted_cells: int, points_per_wavelength: float) -> Job:
+    if job.physics.local_stencil is None and waves.has_own_grids and not job.inversion.schedule:
+        job = replace(job, physics=job.physics.replace(local_stencil=True))
+    in_time = reads_records(job)
+    job, passes = (_for_records if in_time else _for_spectra)(job, dataset)
+    if passes is not None:
+        job = replace(job, inversion=job.inversion.replace(schedule=passes.steps))
+    recipe = waves.recipes.records if in_time else waves.recipes.spectra
     if job.min_offset is None:
-        muted = muted_cells * max(job.model.grid.spacing)
-        job = replace(job, min_offset=muted if np.median(job.survey.offsets) > muted else 0.0)
+        muted = recipe.muted_cells * max(waves.grid.spacing)
+        job = replace(job, min_offset=muted if np.median(dataset.traces.offsets) > muted else 0.0)
     if job.physics.points_per_wavelength is None:
-        points = points_per_wavelength if job.physics.scheme == "compact" else 0.0
+        points = _points_per_wavelength(job, waves, in_time)
         job = replace(job, physics=job.physics.replace(points_per_wavelength=points))
-    return job
+    return Outline(dataset.revised(job), passes, in_time)
 
 
 def reads_records(job: Job) -> bool:
@@ -96,30 +81,47 @@ def with_defaults(settings: Inversion, **defaults: Any) -> Inversion:
     return settings.replace(**{k: v for k, v in defaults.items() if getattr(settings, k) is None})
 
 
-def job_of_step(job: Job, step: Step) -> Job:
-    """The job of one stage: at its frequencies, and with its keys in place of the job's."""
-    own = {key: getattr(step, key) for key in STEP_KEYS if getattr(step, key) is not None}
-    if step.unknowns == VELOCITY_ALONE:
-        job = for_velocity_alone(job)
-    settings = job.inversion.replace(**own, schedule=[step], scan=False)
-    try:
-        return at_frequencies(replace(job, inversion=settings), step.frequencies)
-    except InputError as error:
-        raise InputError(f"stages: {error}") from None
+def _for_picks(dataset: Dataset) -> Outline:
+    job, settings, medium = dataset.job, dataset.job.inversion, dataset.medium
+    if medium.further_names:
+        raise InputError("picks alone show only the velocity; other `unknowns` need waveforms")
+    if not is_automatic(settings) or settings.schedule or settings.first_arrivals is False:
+        raise InputError(
+            "a survey of picks alone gives only the first-arrival model; leave out `method`, "
+            "`schedule` and `first_arrivals`, or name records as `file` under [survey]"
+        )
+    if not isinstance(medium, Waves) or len(medium.grid.shape) == 1:
+        raise InputError("a survey of picks alone needs a 2-D or 3-D model of velocity")
+    settings = with_defaults(settings, held_out=HELD_OUT, first_arrivals=True).replace(scan=False)
+    dataset = dataset.revised(replace(job, inversion=settings))
+    require_enough_picks(dataset)
+    return Outline(dataset)
 
 
-def job_of_step_with_all_unknowns(job: Job, step: Step) -> Job:
-    """The job of one stage, for a run's result. That has all unknowns, whichever the step moved."""
-    return job_of_step(job, step.replace(unknowns=job.inversion.unknowns))
+def _for_spectra(job: Job, dataset: Dataset) -> tuple[Job, Passes | None]:
+    if job.inversion.first_arrivals:
+        raise InputError(
+            "`first_arrivals` needs time records, and with a `schedule`, `damping` too"
+        )
+    waves, frequencies = dataset.waves, sorted(job.survey.frequencies.tolist())
+    job = replace(job, inversion=with_defaults(job.inversion, **waves.recipes.spectra.keys))
+    return job, None if job.inversion.schedule else passes_for_spectra(waves, frequencies)
 
 
-def at_all_frequencies(job: Job) -> Job:
-    """An outlined job at its survey's frequencies, or else all its stages'; muted as the first."""
-    schedule = job.inversion.schedule
-    if schedule is None:
-        return job
-    first = {"damping": schedule[0].damping, "window": schedule[0].window}
-    job = replace(job, inversion=with_defaults(job.inversion, **first))
-    if len(job.survey.frequencies):
-        return job
-    return at_frequencies(job, tuple(sorted({f for step in schedule for f in step.frequencies})))
+def _for_records(job: Job, dataset: Dataset) -> tuple[Job, Passes | None]:
+    job, waves = replace(job, source="estimate") if leaves_source_open(job) else job, dataset.waves
+    if job.inversion.schedule:
+        return job, None
+    usual = {"held_out": HELD_OUT, "first_arrivals": len(waves.grid.shape) > 1}
+    settings = with_defaults(job.inversion, **waves.recipes.records.keys, **usual)
+    passes = passes_for_records(waves, *groups_for_records(dataset))
+    return replace(job, inversion=settings.replace(scan=False)), passes
+
+
+def _points_per_wavelength(job: Job, waves: Waves, in_time: bool) -> float:
+    if not waves.has_own_grids:
+        return 0.0
+    if not in_time:
+        return _LOCAL_POINTS if job.physics.local_stencil else _PLAIN_POINTS
+    highest = max(max(step.frequencies) for step in job.inversion.schedule or ())
+    return points_for_records(waves, highest)

@@ -9,7 +9,8 @@ from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, Strategy
 _LEAST_SHARE = 0.2  # of such a step; lower frequencies have coarser grids, but only so far
 _PENALTY_FACTOR, _OPENING_FACTOR = 2.0, 0.6
 _SEARCH_STEPS = {Kind.FIRST_ARRIVALS: 30.0, Kind.SCAN: 2.0}
-_USUAL_MISFIT, _USUAL_PICK_MISFIT = 0.05, 0.1  # with these no stage is dropped, nor a rival chosen
+# With this outcome no stage is dropped, nor a rival chosen.
+_USUAL = Outcome(1, (1.0,), (0.05,), pick_misfit_before=1.0, pick_misfit=0.1, source_departure=0.0)
 
 
 def shares_of_work(strategy: Strategy, outcomes: Sequence[Outcome]) -> tuple[float, float]:
@@ -19,23 +20,13 @@ def shares_of_work(strategy: Strategy, outcomes: Sequence[Outcome]) -> tuple[flo
         attempts.append(next(strategy))
         while True:
             number, attempt = len(attempts) - 1, attempts[-1]
-            outcome = outcomes[number] if number < len(outcomes) else _usual_outcome(attempt)
+            outcome = outcomes[number] if number < len(outcomes) else _USUAL
             attempts.append(strategy.send(Result(number, attempt, outcome)))
-    highest = max(max(each.step.frequencies) for each in attempts)
+    steps = [each.settings for each in attempts if each.settings]
+    highest = max((max(step.frequencies) for step in steps), default=1.0)
     costs = [_cost(each, highest) for each in attempts]
     done, total = len(outcomes), sum(costs) or 1.0
     return sum(costs[:done]) / total, sum(costs[done : done + 1]) / total
-
-
-def _usual_outcome(attempt: Attempt) -> Outcome:
-    return Outcome(
-        steps=max(attempt.step.iterations, 1),
-        held_out_misfit=_USUAL_MISFIT,
-        pick_misfit=_USUAL_PICK_MISFIT,
-        pick_misfit_before=1.0,
-        held_out_misfit_before=1.0,
-        source_departure=0.0,
-    )
 
 
 def _cost(attempt: Attempt, highest: float) -> float:

@@ -1,41 +1,34 @@
-"""Run the stages that a strategy asks for, and remember how each one went."""
+"""Run the stages that the sequence asks for, and remember how each one went."""
 
 import logging
 import math
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from distwri.arrays import Array, Reals
-from distwri.automatic import early_arrivals, strategy
+from distwri.automatic.agenda import agenda_of
 from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, Strategy, model_number_of
-from distwri.automatic.choices import choices_as_toml, job_leading_to
+from distwri.automatic.choices import choices_as_toml, job_leading_to, with_choices
 from distwri.automatic.first_arrivals import FirstArrivalStage
 from distwri.automatic.guided import GuidedMemory
-from distwri.automatic.openings import contest
-from distwri.automatic.openings.need import start_fits
-from distwri.automatic.openings.stage import Openings, OpeningStage
-from distwri.automatic.other_unknowns import is_joint
-from distwri.automatic.outline import at_all_frequencies, job_of_step, reads_records
+from distwri.automatic.inherited import Inheritance, continued, is_past_background
+from distwri.automatic.openings.stage import Legs, OpeningStage
+from distwri.automatic.outline import Outline
 from distwri.automatic.outlook import shares_of_work
-from distwri.automatic.screening import screened
+from distwri.automatic.sequence import Judged, as_scheduled, extended
 from distwri.automatic.waveform_stage import WaveformStage
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import with_gains
-from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.history import last_row
 from distwri.inversion.snapshot import Snapshot, saved_state
-from distwri.inversion.unknowns import Unknowns
-from distwri.job.job import Job, for_velocity_alone, leaves_source_open
-from distwri.job.model import squared_slowness
-from distwri.job.settings import Step
+from distwri.inversion.stage_run import StageProgress
+from distwri.job.job import Job
+from distwri.job.settings import is_joint
 from distwri.job.survey import find_frequencies
 from distwri.methods.evaluator import Work
 from distwri.methods.stage import Ending
@@ -44,7 +37,7 @@ from distwri.store.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 
-_RECENT_RESULTS = 8  # whose models are kept; no strategy goes back further
+_RECENT_RESULTS = 8  # whose models are kept; no contest goes back further
 
 _Stage: TypeAlias = WaveformStage | FirstArrivalStage | OpeningStage
 
@@ -53,84 +46,76 @@ _Stage: TypeAlias = WaveformStage | FirstArrivalStage | OpeningStage
 class _Progress:
     outcomes: list[Outcome] = field(default_factory=list)
     result: dict[int, Reals] = field(default_factory=dict)  # the models of recent stages
+    first_stage: int | None = None  # the number of the first outcome's; None from release 0.2
+    inheritance: Inheritance | None = None
 
 
 class AutomaticPolicy:
-    """`dataset` has the job as the user gave it, and `job` is its outline."""
+    """Call `begin` or `resume` first."""
 
     def __init__(
-        self, dataset: Dataset, job: Job, pool: Pool, earlier_iterations: Sequence[int] = ()
+        self, outline: Outline, pool: Pool, earlier_iterations: Sequence[int] = ()
     ) -> None:
         """An extended run keeps to the first of its `earlier_iterations`, and then goes on."""
-        self._iterations = job.inversion.iterations
-        limits = [*filter(None, earlier_iterations), self._iterations]
-        job = _with_iterations(job, limits[0])
-        self._dataset, self._pool, given = dataset, pool, dataset.job.inversion
-        self._judged, self._in_time = given.schedule is None, reads_records(job)
-        if self._judged and not self._in_time:
-            job = screened(dataset, job, pool)
-        self._judged = self._judged and bool(job.inversion.held_out)
-        may_open = self._judged and job.model.values.ndim > 1
-        near = may_open and not self._in_time and start_fits(dataset, for_velocity_alone(job), pool)
-        undecided = strategy.Open(
-            source=leaves_source_open(job) and dataset.job.survey.empty is None,
-            regulariser=given.total_variation is None and given.log_variation is None,
-            opening=may_open and not near,
-            near=near,
-            profile=given.scan,
+        self.dataset, self._agenda = agenda_of(outline, pool)
+        settings, self._pool, self._chooses = (
+            self._agenda.settings,
+            pool,
+            outline.passes is not None,
         )
-        if undecided.opening:  # its search among profiles takes the scan's place
-            job = replace(job, inversion=job.inversion.replace(scan=False))
-        early = []
-        if self._judged and self._in_time:
-            early = early_arrivals.early_schedule(job, dataset.inspection.period)
-        extras = [later - before for before, later in pairwise(limits)]
-        self._new_strategy = partial(
-            _strategy, job, undecided if self._judged else None, early, extras
-        )
-        self._strategy = self._new_strategy()
-        self._job, self._attempt = job, next(self._strategy)
-        self._breaks = FirstBreaks(dataset, job.inversion.held_out or 0.0, pool)
-        self._frequencies = at_all_frequencies(job).survey.frequencies
+        self._limits = [*filter(None, earlier_iterations), settings.iterations]
+        self._judged, self._in_time = self._chooses and bool(settings.held_out), outline.in_time
+        self._has_waveforms = settings.schedule is not None
+        self._breaks = FirstBreaks(self.dataset, pool)
         self._results: list[Result] = []
-        self._models: dict[int | None, Reals] = {None: squared_slowness(job.model.values).ravel()}
-        self._kept: Result | None = None  # once the strategy has ended
+        self._models: dict[int | None, Reals] = {None: self.dataset.medium.primary.start}
+        self._first_stage, self._work, self._shares = 0, Work(), (0.0, 0.0)
+        self._inheritance: Inheritance | None = None
+        self._kept: Result | None = None  # once the sequence has ended
         self._stage: _Stage | None = None
         self._strengths: Array | None = None
-        self._work, self._shares = Work(), (0.0, 0.0)
-        self._openings = Openings(dataset, for_velocity_alone(job), pool, self._origin_of)
 
     @property
     def chosen(self) -> Job:
         """A job that repeats the run so far, without its detours."""
         if not self._judged:
-            return self._job
+            return self.dataset.job
+        planned = self._attempt.settings
         under_way = Result(
-            len(self._results), self._attempt, Outcome(self._attempt.step.iterations)
+            self._number, self._attempt, Outcome(planned.iterations if planned else 1)
         )
-        return job_leading_to(self._job, self._kept or under_way)
+        return job_leading_to(self.dataset.job, self._kept or under_way)
+
+    @property
+    def choices(self) -> str:
+        return choices_as_toml(self.chosen) if self._has_waveforms else ""
 
     @property
     def opening_misfit(self) -> float:
         """What the opening that won left of the misfit on unseen data; NaN if none did."""
         lineage = self._kept.lineage() if self._judged and self._kept else []
-        opened = [each for each in lineage if each.attempt.kind is Kind.OPENING]
-        return opened[-1].outcome.held_out_misfit if opened else math.nan
+        opened = [each.outcome.after for each in lineage if each.attempt.kind is Kind.OPENING]
+        return sum(opened[-1]) if opened and opened[-1] else math.nan
 
     def begin(self) -> State[Any]:
+        self._set_out()
         return self._open().begin(self._origin)
 
     def resume(self, checkpoint: Checkpoint) -> State[Any]:
         row, progress = last_row(checkpoint.history), checkpoint.read(_Progress)
+        if self._chooses and progress.first_stage is None:
+            progress = self._inherited(checkpoint, progress)
         self._work, self._strengths = row.work, checkpoint.published.strengths
+        self._first_stage, self._inheritance = progress.first_stage or 0, progress.inheritance
         self._models |= progress.result.items()
+        self._set_out()
         # The first release's checkpoints hold no outcomes, which its fixed schedule does not need.
-        with _quiet():
-            for outcome in progress.outcomes or [Outcome()] * row.stage:
-                self._advance(outcome)
+        for outcome in progress.outcomes or [Outcome()] * (row.stage - self._first_stage):
+            self._advance(outcome)
+        self._sequence.notes.clear()  # they were announced when they were made
         if self._kept is not None:
             return saved_state(checkpoint, NoMemory)
-        if len(self._results) > row.stage:  # it had ended, and has been extended since
+        if self._number > row.stage:  # it had ended and has been extended since, or is inherited
             return self._open().begin(self._origin)
         parent = model_number_of(self._attempt.parent)
         if parent not in self._models:  # nor do they hold earlier models
@@ -143,46 +128,49 @@ class AutomaticPolicy:
         return self._stage.step(state)
 
     def next_stage(self, state: State[Any], ending: Ending) -> State[Any] | None:
-        if self._stage is None or not self._job.inversion.iterations:
+        if self._stage is None or not self._limits[0]:
             return None
         model, outcome = self._stage.conclude(state)
         if self._judged and self._in_time:
             before, after = map(self._breaks.misfit, (self._origin, model))
             outcome = replace(outcome, pick_misfit=after, pick_misfit_before=before)
-        log.debug("stage %d: %s", len(self._results), outcome)
-        self._models[len(self._results)] = model
+        log.debug("stage %d: %s", self._number, outcome)
+        self._models[self._number] = model
         self._advance(outcome)
+        while self._sequence.notes:
+            level, text = self._sequence.notes.pop(0)
+            log.log(level, "%s", text)
         self._forget_old_models()
-        if self._kept is not None:
-            return None
-        return self._open().begin(self._origin)
+        return None if self._kept else self._open().begin(self._origin)
 
     def result(self, state: State[Any]) -> State[Any]:
         if self._stage is None or self._kept is None:
             return state
         model = self._models[self._kept.model_number]
-        if len(model) < len(state.point.model):  # no stage with the other unknowns was kept
-            model = Unknowns(self._job).widened(model)
+        if len(model) < len(state.point.model):  # no stage with the further parameters was kept
+            model = self.dataset.medium.widened(model)
         return state if np.array_equal(model, state.point.model) else self._stage.evaluated(model)
 
     def snapshot(self, state: State[Any]) -> Snapshot:
         assert self._stage is not None
-        number = len(self._results) if self._kept is None else len(self._results) - 1
-        own = self._stage.snapshot(state, number)
-        if self._job.inversion.held_out:
+        own = self._stage.snapshot(state, self._number - (self._kept is not None))
+        if self._has_waveforms and self._agenda.settings.held_out:
             parent = model_number_of(self._kept or self._attempt.parent)
             row = replace(own.row, parent_stage=-1 if parent is None else parent)
         else:
             row = replace(own.row, held_out_misfit=None)
-        published = replace(own.published, choices=choices_as_toml(self.chosen))
+        published = replace(own.published, choices=self.choices)
         if (strengths := self._latest_strengths(state)) is not None:
-            published = replace(published, strengths=strengths, frequencies=self._frequencies)
+            frequencies = np.array(self.dataset.whole.frequencies)
+            published = replace(published, strengths=strengths, frequencies=frequencies)
         progress = _Progress(
             [result.outcome for result in self._results],
             {number: model for number, model in self._models.items() if number is not None},
+            self._first_stage,
+            self._inheritance,
         )
         done = self._shares[0] + own.progress * self._shares[1]
-        return Snapshot(row, published, [*own.records, progress], _described(self._attempt), done)
+        return Snapshot(row, published, [*own.records, progress], str(self._attempt), done)
 
     def close(self) -> None:
         if self._stage is not None:
@@ -190,49 +178,90 @@ class AutomaticPolicy:
         self._breaks.close()
 
     @property
+    def _number(self) -> int:
+        """Of the stage under way."""
+        return self._first_stage + len(self._results)
+
+    @property
     def _origin(self) -> Reals:
         return self._origin_of(self._attempt)
 
     def _origin_of(self, attempt: Attempt) -> Reals:
-        """Until the other unknowns come in, a model has only its first layer."""
+        """Until the further parameters come in, a model has only the primary ones."""
         model = self._models[model_number_of(attempt.parent)]
         if attempt.kind is Kind.WAVEFORMS and is_joint(attempt.step):
-            return Unknowns(self._job).widened(model)
+            return self.dataset.medium.widened(model)
         return model
 
+    def _inherited(self, checkpoint: Checkpoint, old: _Progress) -> _Progress:
+        stage, published = last_row(checkpoint.history).stage, checkpoint.published
+        steps = None if len(old.outcomes) > stage else checkpoint.read(StageProgress).steps
+        inheritance = Inheritance(published.choices, stage, steps)
+        if not self._judged:  # its choices are its whole schedule
+            return replace(old, inheritance=inheritance)
+        log.info("this run was begun by an earlier release; going on by today's rules")
+        chosen = with_choices(self.dataset.job, published.choices)
+        if not is_past_background(chosen, Judged(self._agenda)):
+            return _Progress(first_stage=stage + 1)
+        return _Progress([], {stage: published.model}, stage + 1, inheritance)
+
+    def _set_out(self) -> None:
+        if self._inheritance is not None:
+            chosen = with_choices(self.dataset.job, self._inheritance.choices)
+            planned = self._agenda.settings.schedule if self._judged else chosen.inversion.schedule
+            settings = chosen.inversion.replace(schedule=planned)
+            self.dataset = self.dataset.revised(replace(chosen, inversion=settings))
+        self._legs = Legs(self.dataset, self._limits[0], self._pool, self._origin_of)
+        self._sequence = Judged(self._agenda)
+        self._strategy = self._new_strategy(self._sequence)
+        self._send(None)
+
+    def _new_strategy(self, sequence: Judged) -> Strategy:
+        job = self.dataset.job
+        if not self._judged:
+            strategy = as_scheduled(job.inversion, job.source)
+        elif self._inheritance is None:
+            strategy = sequence.run()
+        else:
+            chosen = with_choices(job, self._inheritance.choices)
+            chosen = replace(chosen, inversion=chosen.inversion.replace(iterations=self._limits[0]))
+            strategy = continued(chosen, self._inheritance, sequence)
+        return extended(strategy, sequence, [new - old for old, new in pairwise(self._limits)])
+
     def _advance(self, outcome: Outcome) -> None:
-        self._results.append(Result(len(self._results), self._attempt, outcome))
+        self._results.append(Result(self._number, self._attempt, outcome))
+        self._send(self._results[-1])
+
+    def _send(self, result: Any) -> None:
         try:
-            self._attempt = self._strategy.send(self._results[-1])
+            self._attempt = self._strategy.send(result)
         except StopIteration as end:
             self._kept = end.value
+            self._attempt = (result or end.value).attempt
 
     def _open(self) -> _Stage:
         if self._stage is not None:
             self._stage.close()
-        attempt = self._attempt
-        log.info("stage %d: %s", len(self._results), _described(attempt))
-        with _quiet():
-            outcomes = [result.outcome for result in self._results]
-            self._shares = shares_of_work(self._new_strategy(), outcomes)
+        attempt, outcomes = self._attempt, [result.outcome for result in self._results]
+        log.info("stage %d: %s", self._number, attempt)
+        self._shares = shares_of_work(self._new_strategy(Judged(self._agenda)), outcomes)
+        limit = self._limits[-1 if attempt.extends or not self._has_waveforms else 0]
         if attempt.kind is Kind.FIRST_ARRIVALS:
-            self._stage = FirstArrivalStage(self._job, self._breaks, self._work)
-            return self._stage
-        if attempt.kind is Kind.OPENING:
-            self._stage = OpeningStage(self._openings, attempt, self._work)
-            return self._stage
-        job = job_of_step(replace(self._job, source=attempt.source), attempt.step)
-        if attempt.extends:
-            job = _with_iterations(job, self._iterations)
-        if attempt.kind is Kind.SCAN:
-            job = for_velocity_alone(job)
-        observed = with_gains(self._dataset, job, self._origin, self._pool)
-        self._stage = WaveformStage(observed, attempt, self._judged, self._pool, self._work)
+            self._stage = FirstArrivalStage(self.dataset, limit, self._breaks, self._work)
+        elif attempt.kind is Kind.OPENING:
+            self._stage = OpeningStage(self._legs, attempt, self._work)
+        else:
+            selection = self.dataset.selection_of(attempt.step).with_settings(iterations=limit)
+            selection = replace(
+                selection,
+                estimates_sources=attempt.source == "estimate",
+                further=selection.further and attempt.kind is Kind.WAVEFORMS,
+            )
+            observed = with_gains(self.dataset, selection, self._origin, self._pool)
+            self._stage = WaveformStage(observed, attempt, self._judged, self._pool, self._work)
         return self._stage
 
     def _forget_old_models(self) -> None:
-        if self._judged and self._results[-1].attempt.kind is Kind.OPENING:
-            return  # any of them may yet win, or what came before them
         recent = self._results[-_RECENT_RESULTS:]
         wanted = {None, model_number_of(self._attempt.parent)}
         wanted |= {each.model_number for each in recent}
@@ -241,67 +270,12 @@ class AutomaticPolicy:
 
     def _latest_strengths(self, state: State[Any]) -> Array | None:
         """(F, K) at all of the run's frequencies, with NaN where there has been no estimate."""
-        if (
-            not isinstance(self._stage, WaveformStage)
-            or (own := self._stage.strengths(state)) is None
-        ):
+        stage = self._stage
+        if not isinstance(stage, WaveformStage) or (own := stage.strengths(state)) is None:
             self._strengths = None
             return None
-        shape = len(self._frequencies), own.shape[1]
-        latest = (
-            np.full(shape, np.nan, complex) if self._strengths is None else self._strengths.copy()
-        )
-        frequencies = self._stage.observed.job.survey.frequencies.tolist()
-        latest[find_frequencies(frequencies, self._frequencies)] = own
-        self._strengths = latest
-        return latest
-
-
-def _strategy(
-    job: Job, undecided: strategy.Open | None, early: Sequence[Step], extras: Sequence[int]
-) -> Strategy:
-    own = (
-        strategy.as_scheduled(job) if undecided is None else strategy.judged(job, undecided, early)
-    )
-    return strategy.extended(own, job, extras)
-
-
-def _with_iterations(job: Job, iterations: int) -> Job:
-    return replace(job, inversion=job.inversion.replace(iterations=iterations))
-
-
-def _described(attempt: Attempt) -> str:
-    step, parts = attempt.step, [attempt.kind.value]
-    if attempt.kind is Kind.OPENING:
-        parts[0] += f" ({step.opening})"
-    if attempt.kind is not Kind.FIRST_ARRIVALS:
-        parts[0] += f" at {', '.join(f'{frequency:g}' for frequency in step.frequencies)} Hz"
-    if attempt.kind is Kind.WAVEFORMS:
-        parts.append("penalty method" if step.penalty else "reduced method")
-        if is_joint(step):
-            parts.append(f"with {' and '.join(step.unknowns[1:])}")
-        if step.damping:
-            parts.append(f"damping {step.damping:g}/s")
-        if step.window:
-            parts.append(f"window {step.window:g} s")
-        if weight := step.total_variation or (step.log_variation or [None])[0]:
-            parts.append(f"regulariser {weight:g}")
-    parent = attempt.parent
-    return ", ".join(
-        [*parts, "from the start" if parent is None else f"after stage {parent.number}"]
-    )
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Mute this thread's decisions, which are announced only when they are really made."""
-    thread, loggers = threading.get_ident(), (strategy.log, early_arrivals.log, contest.log)
-
-    def from_other_threads(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    with ExitStack() as filters:
-        for logger in loggers:
-            logger.addFilter(from_other_threads)
-            filters.callback(logger.removeFilter, from_other_threads)
-        yield
+        frequencies = np.array(self.dataset.whole.frequencies)
+        blank = np.full((len(frequencies), own.shape[1]), np.nan, complex)
+        self._strengths = blank if self._strengths is None else self._strengths.copy()
+        self._strengths[find_frequencies(stage.observed.selection.frequencies, frequencies)] = own
+        return self._strengths

@@ -1,7 +1,8 @@
 """A grid search over the background velocity, for a start that skips cycles.
 
 It scales the velocity near the top, throughout, and near the bottom, in turn. Descent cannot leave
-a skipped cycle, since the misfit rises in between; a search can.
+a skipped cycle, since the misfit rises in between; a search can. It serves where no openings
+compete: in a schedule, with no traces held out, and in 1-D.
 """
 
 from dataclasses import replace
@@ -10,6 +11,8 @@ import numpy as np
 
 from distwri.arrays import Reals
 from distwri.automatic.guided import Guided, GuidedMemory
+from distwri.media.waves import Waves
+from distwri.methods.evaluator import Evaluator
 from distwri.optimize.state import Point, State
 
 _FITTED = 0.25  # a relative squared misfit below which the start is taken to skip no cycle
@@ -19,6 +22,10 @@ _CLEAR_GAIN = 0.8  # the share of the objective that a change must get below
 
 
 class Scan(Guided):
+    def __init__(self, evaluator: Evaluator, waves: Waves) -> None:
+        super().__init__(evaluator)
+        self._waves = waves
+
     def step(self, state: State[GuidedMemory]) -> State[GuidedMemory] | None:
         best, depth = state.point, self._relative_depth()
         for pattern in (1 - depth, np.ones_like(depth), depth):
@@ -33,11 +40,12 @@ class Scan(Guided):
 
     def _relative_depth(self) -> Reals:
         """From 0 at the highest free node to 1 at the lowest."""
-        rows = np.indices(self.problem.start.shape)[0].ravel()
-        free = rows[np.ravel(np.asarray(self.problem.mask))]
+        rows = np.indices(self.problem.grid.shape)[0]
+        free = rows[self._waves.job.model.free]
         return ((rows - free.min()) / max(np.ptp(free), 1)).clip(0, 1)
 
     def _scored(self, point: Point, pattern: Reals, change: float) -> tuple[float, Point]:
-        scaled = point.model * np.exp(-2 * change * pattern)  # the model is squared slowness
+        speeds = self._waves.arrival_speeds(point.model) * np.exp(change * pattern)
+        scaled = self._waves.with_arrival_speeds(point.model, speeds)
         trial = self.evaluator.evaluate(self.region.project(scaled, point.model))
         return trial.value * (1 + (change / _CAUTION) ** 2), trial

@@ -11,12 +11,10 @@ import numpy as np
 
 from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Reals
 from distwri.automatic.outline import HELD_OUT, with_defaults
-from distwri.automatic.spectra_plan import schedule_for_spectra
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import Dataset
-from distwri.job.job import Job, for_velocity_alone, leaves_source_open
-from distwri.job.model import squared_slowness
+from distwri.job.job import leaves_source_open
 from distwri.objectives.gains import channel_gains, median, scatter, unit_turns
 from distwri.records.neighbours import of_neighbours
 
@@ -32,44 +30,37 @@ _FLAT = 0.2  # the share of the expected fall with offset, below which traces we
 _LEAST_FALL = 0.25  # in log amplitude from the nearest tenth to the farthest third, to tell that by
 
 
-def screened(dataset: Dataset, job: Job, pool: Pool) -> Job:
-    """Fill in the outlined job's misfit, gains and editing, and drop frequencies of noise."""
-    start = squared_slowness(job.model.values).ravel()
-    plain = replace(job, source="unit", inversion=job.inversion.replace(edit=False))
-    plain = for_velocity_alone(plain)
-    comparison, offsets = compare(dataset.observed(plain), start, pool), job.survey.offsets
-    noisy = _holds_only_noise(comparison.ratios, offsets, dataset.neighbours)
-    noise = job.survey.frequencies[noisy].tolist()
-    if noise and not job.inversion.stages:
-        listed = ", ".join(f"{frequency:g}" for frequency in noise)
+def screened(dataset: Dataset, pool: Pool) -> tuple[Dataset, list[float]]:
+    """Fill in the job's misfit, gains and editing; and return the frequencies of signal."""
+    job, offsets, neighbours = dataset.job, dataset.traces.offsets, dataset.traces.neighbours
+    plain = replace(dataset.whole.with_settings(edit=False), estimates_sources=False, further=False)
+    comparison = compare(dataset.observed(plain), dataset.medium.primary.start, pool)
+    noisy = _holds_only_noise(comparison.ratios, offsets, neighbours)
+    if noisy.any() and not job.inversion.stages:
+        listed = ", ".join(f"{frequency:g}" for frequency in job.survey.frequencies[noisy])
         log.warning("left out %s Hz, where the data holds only noise", listed)
     ratios, data = comparison.ratios[~noisy], comparison.data[~noisy]
 
     gains, misfit = "none", "least-squares"
-    wild = bool(dataset.outliers(job, data).any())
+    wild = bool(dataset.outliers(data).any())
     if wild:
         misfit = "robust"
     if _has_channel_gains(ratios, dataset):
         log.warning("the channels differ in gain or polarity; both will be estimated")
         gains, misfit = "channel", "robust"
-        ratios = ratios / channel_gains(ratios, dataset.channels, dataset.neighbours)
+        ratios = ratios / channel_gains(ratios, dataset.traces.channels, neighbours)
     if _lost_amplitudes(data, comparison.responses[~noisy], offsets) or _has_trace_gains(
-        ratios, dataset.neighbours
+        ratios, neighbours
     ):
         log.warning("the traces' amplitudes are not the waves'; only phase will be fitted")
         gains, misfit = "trace", "phase-only"
     settings = with_defaults(
         job.inversion, gains=gains, misfit=misfit, edit=wild, held_out=HELD_OUT
     )
-    # The opening decides which cycle the run is on, with little data, and so it takes every trace.
-    schedule = [
-        step.replace(held_out=0.0) if step.penalty else step
-        for step in schedule_for_spectra(replace(job, inversion=settings), noise)
-    ]
-    job = replace(job, inversion=settings.replace(schedule=schedule))
+    job = replace(job, inversion=settings)
     if settings.gains == "trace" and leaves_source_open(job):
-        return replace(job, source="estimate")
-    return job
+        job = replace(job, source="estimate")
+    return dataset.revised(job), sorted(job.survey.frequencies[~noisy].tolist())
 
 
 def _holds_only_noise(ratios: Array, offsets: Reals, neighbours: Array) -> Array:
@@ -88,7 +79,7 @@ def _holds_only_noise(ratios: Array, offsets: Reals, neighbours: Array) -> Array
 
 def _has_channel_gains(ratios: Array, dataset: Dataset) -> bool:
     """Gains are real if odd and even shots agree on how a channel differs from its neighbours."""
-    channels, neighbours = dataset.channels, dataset.neighbours
+    channels, neighbours = dataset.traces.channels, dataset.traces.neighbours
     if (channel_gains(ratios, channels, neighbours) < 0).any():
         return True
     halves = []

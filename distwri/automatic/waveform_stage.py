@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from distwri.arrays import Array, Reals
-from distwri.automatic.attempts import Attempt, Kind, Outcome
-from distwri.automatic.course import scan_before, scheduled_course
+from distwri.automatic.attempts import Attempt, Kind, Misfits, Outcome
+from distwri.automatic.course import scan_before, stage_of
 from distwri.automatic.guided import Guided, GuidedMemory
 from distwri.automatic.scan import Scan
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, comparison_of
-from distwri.inversion.dataset import Observed
+from distwri.inversion.observed import Observed
 from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
+from distwri.media.waves import waves_of
 from distwri.methods.evaluator import Evaluator, Work
 from distwri.methods.stage import Ending
 from distwri.optimize.state import NoMemory, State
@@ -27,17 +28,16 @@ _PATIENCE = 4  # steps in a row that are worse, after which the stage ends
 
 @dataclass(frozen=True)
 class _Watch:
-    """The held-out misfit now, at its lowest, and at the stage's start."""
+    """The held-out misfit now, and at its lowest."""
 
     latest: float = math.nan
     lowest: float = math.inf
     lowest_step: int = 0
     worse_steps: int = 0
-    first: float = math.nan
 
     def after(self, misfit: float, step: int) -> "_Watch":
         if misfit < self.lowest:
-            return _Watch(misfit, misfit, step, first=self.first if step else misfit)
+            return _Watch(misfit, misfit, step)
         worse = self.worse_steps + 1 if misfit > _WORSE * self.lowest else 0
         return replace(self, latest=misfit, worse_steps=worse)
 
@@ -46,6 +46,7 @@ class _Watch:
 class _Progress:
     watch: _Watch = _Watch()
     best: Reals | None = None  # the model at the lowest held-out misfit
+    before: Misfits = ()
 
 
 class WaveformStage:
@@ -55,25 +56,27 @@ class WaveformStage:
         self, observed: Observed, attempt: Attempt, judged: bool, pool: Pool, work: Work
     ) -> None:
         self.observed, self._judged = observed, judged
-        self._scans, self._blur = attempt.kind is Kind.SCAN, attempt.step.blur
-        course = scheduled_course(observed.problem())
-        (stage,) = course.stages
+        self._scans, self._blur = attempt.kind is Kind.SCAN, attempt.step.blur or 0.0
+        problem, self._holds_out = observed.problem(), bool(observed.held_out.any())
+        stage = stage_of(problem.inversion, attempt.step, tuple(range(len(problem.experiments))))
         self._stage = scan_before(stage) if self._scans else stage
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
         self._stops_early = judged and stage.reduced and not self._scans
-        self._evaluator = Evaluator(course.problem, pool, course.needs, work)
+        self._evaluator = Evaluator(problem, pool, Guided.needs(problem.inversion), work)
         self._watch = _Watch()
+        self._before: Misfits = ()
 
     def begin(self, model: Reals) -> State[GuidedMemory]:
         self._enter()
         state, self._best = self._run.begin(model), model
         self._look(state)
+        self._before = self._comparison(model).by_shots if self._judged else ()
         return state
 
     def resume(self, checkpoint: Checkpoint) -> State[GuidedMemory]:
         self._enter()
         state, progress = self._run.resume(checkpoint), checkpoint.read(_Progress)
-        self._watch = progress.watch
+        self._watch, self._before = progress.watch, progress.before
         self._best = state.point.model if progress.best is None else progress.best
         return state
 
@@ -99,15 +102,12 @@ class WaveformStage:
         if not self._judged:
             return model, Outcome(steps)
         comparison = self._comparison(model)
-        misfit = comparison.held_out_or_fitted_misfit
         departure = float(np.median(abs(comparison.strengths - 1)))
-        return model, Outcome(
-            steps, misfit, held_out_misfit_before=self._watch.first, source_departure=departure
-        )
+        return model, Outcome(steps, self._before, comparison.by_shots, source_departure=departure)
 
     def snapshot(self, state: State[Any], number: int) -> Snapshot:
         row = replace(self._run.row(state, number), held_out_misfit=self._watch.latest)
-        progress = _Progress(self._watch, self._best if self.observed.held_out.any() else None)
+        progress = _Progress(self._watch, self._best if self._holds_out else None, self._before)
         published = Published(state.point.model, gains=self.observed.gains)
         return Snapshot(
             row, published, [self._run.progress, progress], progress=self._run.share_done
@@ -123,8 +123,10 @@ class WaveformStage:
     def _enter(self) -> None:
         self._evaluator.enter(self._stage)
         is_free = self._evaluator.split.streams  # a stream finds the traces on its way
-        self._evaluator.looks_at_traces = is_free and bool(self.observed.held_out.any())
-        method = Scan(self._evaluator) if self._scans else Guided(self._evaluator, self._blur)
+        self._evaluator.looks_at_traces = is_free and self._holds_out
+        waves = waves_of(self.observed.medium, "the automatic method")
+        blurs = [np.multiply(self._blur, each.blur) for each in waves.parameters]
+        method = Scan(self._evaluator, waves) if self._scans else Guided(self._evaluator, blurs)
         self._run = StageRun(method)
 
     def _look(self, state: State[GuidedMemory]) -> None:
@@ -134,7 +136,7 @@ class WaveformStage:
             self._best = state.point.model
 
     def _held_out_misfit(self, model: Reals) -> float:
-        return self._comparison(model).held_out_misfit if self.observed.held_out.any() else math.nan
+        return self._comparison(model).held_out_misfit if self._holds_out else math.nan
 
     def _comparison(self, model: Reals) -> Comparison:
         return comparison_of(self.observed, self._evaluator.predictions(model))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from distwri.formats.files import replacing
+from distwri.formats.model_table import quantity_of
 from distwri.job.job import SETTINGS, Job, describe
 
 _MODEL_FILES = ("mask", "density", "quality")
@@ -26,7 +27,7 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
         return str(folder / f"{name}.npy")
 
     model = {"file": saved("start", arrays["model"]), **tables["model"]}
-    if job.physics.equation == "helmholtz":
+    if quantity_of(job.physics) == "velocity":
         model["units"] = "m/s"
     model |= {name: saved(name, arrays[name]) for name in _MODEL_FILES if name in arrays}
     if job.model.node_bounds is not None:

@@ -157,7 +157,7 @@ def _between(bounds: Any, table: ModelTable, grid: Grid) -> Reals:
 
 def _in_units(values: Reals, table: ModelTable, physics: Physics) -> Reals:
     """Turn the values into m/s, in place."""
-    if physics.equation != "helmholtz":
+    if quantity_of(physics) != "velocity":
         return values
     usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
     sound = usable.all() or table.surface is not None  # air may be blank

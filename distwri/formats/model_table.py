@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from distwri.catalogue import MEDIA
 from distwri.errors import InputError
 from distwri.job.model import MOST_NODES
 from distwri.job.settings import Count, Number, Physics, Positive, Several, Table, Word
@@ -48,7 +49,7 @@ class ModelTable(Table):
 
 def quantity_of(physics: Physics) -> str:
     """What the model's values are, and the key of a uniform one."""
-    return "velocity" if physics.equation == "helmholtz" else "diffusivity"
+    return MEDIA[physics.equation].quantity
 
 
 def has_only_bounds(table: ModelTable) -> bool:

@@ -5,43 +5,42 @@ from dataclasses import replace
 import numpy as np
 
 from distwri.cluster.pool import Pool
-from distwri.inversion.experiments import usable_data
+from distwri.inversion.dataset import Dataset
 from distwri.inversion.simulate import simulate_on
-from distwri.job.job import Job
 from distwri.job.survey import bare_survey
 
 _TRIAL_SOURCES = 8
 _CLEAR_MARGIN = 0.01  # of coherence, so that data which fits either way raises no alarm
 
 
-def calibrated(job: Job, pool: Pool) -> Job:
+def calibrated(dataset: Dataset, pool: Pool) -> Dataset:
     """Replace real transducers by the modelled ones, using the survey's record without the target.
 
     data = modelled empty field + c (total − measured empty field), where the start is the empty
     medium, and c = modelled / measured empty field at each source's farthest receiver.
     """
-    survey = job.survey
+    job, survey = dataset.job, dataset.job.survey
     if survey.empty is None:
-        return job
-    modelled, total = np.asarray(simulate_on(pool, job).data), usable_data(job)
+        return dataset
+    modelled = np.asarray(simulate_on(pool, job).data)
+    total = dataset.usable(survey, survey.data, dataset.whole)
     usable = ~np.isnan(total)
     opposite = np.argmax(np.where(usable, survey.offsets, -1), axis=2)[..., None]
     empty = np.where(usable, survey.empty, np.nan)
     with np.errstate(invalid="ignore"):
         factors = np.take_along_axis(modelled / empty, opposite, axis=2)
-    return replace(
-        job,
-        survey=replace(survey, data=modelled + factors * (total - empty), empty=None, records=None),
-    )
+    survey = replace(survey, data=modelled + factors * (total - empty), empty=None, records=None)
+    return dataset.revised(replace(job, survey=survey))
 
 
-def conjugate_fits_better(job: Job, pool: Pool) -> bool:
+def conjugate_fits_better(dataset: Dataset, pool: Pool) -> bool:
     """Compare phases at the lowest frequency on the nearer traces, where a poor start holds."""
-    survey, lowest = job.survey, int(np.argmin(job.survey.frequencies))
+    job, survey = dataset.job, dataset.job.survey
+    lowest = int(np.argmin(survey.frequencies))
     shots = np.unique(np.linspace(0, len(survey.sources) - 1, _TRIAL_SOURCES).astype(int))
     trial = bare_survey(survey, survey.frequencies[[lowest]], shots)
     modelled = np.asarray(simulate_on(pool, replace(job, survey=trial)).data)[0]
-    data = usable_data(job)[lowest, shots]
+    data = dataset.usable(survey, survey.data, dataset.whole)[lowest, shots]
     recorded = ~np.isnan(data)
     if not recorded.any():
         return False

@@ -8,15 +8,16 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.pool import Pool
-from distwri.inversion.dataset import Dataset, Observed
-from distwri.inversion.experiments import spread_of
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.simulate import predict
-from distwri.job.job import Job
 from distwri.job.settings import LEAST_SQUARES, estimates_gains
 from distwri.objectives.data_fit import source_strengths
 from distwri.objectives.gains import channel_gains, trace_gains
 from distwri.objectives.misfits.misfit import misfit_for
 from distwri.objectives.route import Load
+
+_MOST_GROUPS = 24  # of shots; nearer ones would share their errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +63,26 @@ class Comparison:
         return self._relative_misfit(self.held_out)
 
     @property
-    def held_out_or_fitted_misfit(self) -> float:
-        """That of the held-out traces, or of all traces if none is held out."""
-        return self.held_out_misfit if self.held_out.any() else self.fitted_misfit
+    def by_shots(self) -> tuple[float, ...]:
+        """The held-out misfit, or else the fitted one, in parts for groups of nearby shots."""
+        values, nothing = self._misfits(self.held_out if self.held_out.any() else ~self.held_out)
+        if not (counted := nothing > 0).any():
+            return ()
+        groups = np.array_split(values[counted] / nothing.sum(), min(_MOST_GROUPS, counted.sum()))
+        return tuple(float(group.sum()) for group in groups)
 
     def _relative_misfit(self, traces: Flags) -> float:
         """As a share of what predicting nothing would give; NaN if there are no such traces."""
-        value = nothing = 0.0
+        values, nothing = self._misfits(traces)
+        return float(values.sum() / nothing.sum()) if nothing.any() else np.nan
+
+    def _misfits(self, traces: Flags) -> tuple[Reals, Reals]:
+        """Each shot's, and what predicting nothing would give it."""
+        values, nothing = np.zeros((2, len(traces)))
         for predicted, load in zip(self.predicted, self._loads(traces), strict=True):
-            value += load.misfits(np.nan_to_num(predicted.T))[0].sum()
-            nothing += load.misfits(np.zeros_like(load.data))[0].sum()
-        return float(value / nothing) if nothing else np.nan
+            values += load.misfits(np.nan_to_num(predicted.T))[0]
+            nothing += load.misfits(np.zeros_like(load.data))[0]
+        return values, nothing
 
     def _loads(self, traces: Flags) -> list[Load]:
         weights = np.where(np.isnan(self.data), 0.0, self.weights)
@@ -89,15 +99,14 @@ class Comparison:
 
 def comparison_of(observed: Observed, predictions: Sequence[Array]) -> Comparison:
     """`predictions` are those of the sets of `observed.problem()`."""
-    job, spread = observed.job, spread_of(observed.job)
-    responses = np.array([spread.narrow(each) for each in predictions])
+    responses = np.array([observed.medium.traces.by_trace(each) for each in predictions])
     return Comparison(
         observed.data,
         np.ones(observed.data.shape) if observed.weights is None else observed.weights,
         observed.held_out,
         np.where(np.isnan(observed.data), np.nan, responses),
-        job.inversion.misfit or LEAST_SQUARES,
-        job.source == "estimate",
+        observed.selection.settings.misfit or LEAST_SQUARES,
+        observed.selection.estimates_sources,
     )
 
 
@@ -106,13 +115,13 @@ def compare(observed: Observed, model: Reals, pool: Pool) -> Comparison:
     return comparison_of(observed, predict(observed.problem(), model, pool))
 
 
-def with_gains(dataset: Dataset, job: Job, model: Reals, pool: Pool) -> Observed:
-    """The job's data, less the gains and polarities that this model shows it to have."""
-    raw = dataset.observed(job)
-    if not estimates_gains(job.inversion):
+def with_gains(dataset: Dataset, selection: Selection, model: Reals, pool: Pool) -> Observed:
+    """The selected data, less the gains and polarities that this model shows it to have."""
+    raw = dataset.observed(selection)
+    if not estimates_gains(selection.settings):
         return raw
     ratios = replace(compare(raw, model, pool), estimates_sources=False).ratios
-    gains = channel_gains(ratios, dataset.channels, dataset.neighbours)
-    if job.inversion.gains == "trace":
+    gains = channel_gains(ratios, dataset.traces.channels, dataset.traces.neighbours)
+    if selection.settings.gains == "trace":
         gains = np.sign(gains) * trace_gains(ratios)
-    return dataset.observed(job, gains)
+    return dataset.observed(selection, gains)

@@ -12,13 +12,20 @@ from distwri.arrays import batches
 from distwri.cluster.pool import Pool
 from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
-from distwri.job.settings import Inversion, estimates_gains, is_least_squares, other_unknowns
+from distwri.job.settings import Inversion, estimates_gains
 from distwri.job.survey import find_frequencies
 from distwri.methods.method import Method, method_named
 from distwri.methods.stage import Stage
-from distwri.objectives.problem import Problem
+from distwri.objectives.problem import (
+    Problem,
+    SurveyProblem,
+    has_least_squares,
+    has_own_regulariser,
+    misfit_words,
+)
+from distwri.objectives.regularisation import regulariser_of
 from distwri.planning.capacity import Capacity
-from distwri.planning.request import Needs, request_of
+from distwri.planning.request import Hessians, Needs, request_of
 from distwri.planning.split import Split, split_of
 
 log = logging.getLogger(__name__)
@@ -70,7 +77,7 @@ def named_course(problem: Problem) -> Course:
     settings = problem.inversion
     method = method_named(settings.method)
     needs = method.needs(settings)
-    _require_supported(settings, needs)
+    _require_supported(problem, needs)
     method.require(problem)
     stages = [
         Stage(groups, penalty, tolerance, continues=rung > 0, iterations=iterations)
@@ -95,15 +102,19 @@ def frequency_groups(
     return [tuple(np.flatnonzero(np.isin(present, stage)).tolist()) for stage in named]
 
 
-def _require_supported(settings: Inversion, needs: Needs) -> None:
-    if needs.least_squares and not is_least_squares(settings):
+def _require_supported(problem: Problem, needs: Needs) -> None:
+    settings = problem.inversion
+    if needs.least_squares and not has_least_squares(problem):
         raise InputError(
-            f'misfit = "{settings.misfit}" needs the automatic, penalty or reduced method, with '
+            f"{misfit_words(problem)} needs the automatic, penalty or reduced method, with "
             'optimizer = "lbfgs"'
         )
+    if needs.hessians is Hessians.EVERY_STEP and has_own_regulariser(problem):
+        regulariser_of(problem, [], math.inf).hessian(problem.start.ravel())  # refuses one without
     if needs.fixed_data and estimates_gains(settings):
         raise InputError("`gains` needs the automatic, penalty or reduced method")
-    if other_unknowns(settings) and not needs.several_unknowns:
+    layered = isinstance(problem, SurveyProblem) and len(problem.parameters) > 1
+    if layered and not needs.several_unknowns:
         raise InputError("`unknowns` needs the automatic, penalty or reduced method")
 
 

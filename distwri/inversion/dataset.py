@@ -1,196 +1,253 @@
-"""A job's data as a stage fits it: chosen, edited, weighted, and with some traces held out."""
+"""A job's data as a stage fits it. Here alone is decided which traces count, and by how much."""
 
 import logging
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
-from distwri.inversion.experiments import dead_traces, experiments_of, usable_data
-from distwri.inversion.instruments import announce_instruments
-from distwri.inversion.media import check_sampling, check_water, medium_of
-from distwri.inversion.unknowns import Unknowns
-from distwri.job.job import Job, grounded, is_on_surface, mutes_records
-from distwri.job.model import Model
-from distwri.job.settings import has_log_variation, is_automatic, other_unknowns, uses_amplitudes
-from distwri.job.survey import Survey
-from distwri.objectives.experiments import with_misfit
-from distwri.objectives.problem import Problem, SurveyProblem
+from distwri.inversion.observed import Observed, Selection
+from distwri.job.job import Job, grounded
+from distwri.job.settings import STEP_KEYS, Step, is_automatic, is_joint, uses_amplitudes
+from distwri.job.survey import Survey, has_only_picks
+from distwri.media.medium import medium_of
+from distwri.media.waves import Waves, waves_of
 from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
-from distwri.records.held_out import held_out_traces
 from distwri.records.inspection import Inspection, inspect
-from distwri.records.neighbours import nearest_receivers
 from distwri.records.outliers import strong_traces
 from distwri.records.shots import Shots
 from distwri.records.spectra import Spectra, windowed_spectra
 
 log = logging.getLogger(__name__)
 
-_UNBOUNDED_RANGE = 2.0  # without bounds, a wave may be this much faster or slower than the start
-
-
-@dataclass(frozen=True, eq=False)
-class Observed:
-    """What one stage fits. Arrays are (F, K, L), at the frequencies of the job's survey."""
-
-    job: Job
-    data: Array  # NaN for the traces that are left out
-    weights: Reals | None
-    held_out: Flags  # (K, L)
-    channels: Array  # (K, L)
-    gains: Reals | None = None  # (K, L), by which the data has been divided
-
-    @property
-    def damping(self) -> float:
-        return self.job.inversion.damping or 0.0
-
-    def problem(self) -> Problem:
-        job, model, settings = self.job, self.job.model, self.job.inversion
-        weights = self.weights
-        if self.held_out.any():
-            fitted = np.ones(self.data.shape) if weights is None else weights
-            weights = np.where(self.held_out, 0.0, fitted)
-        weighted = replace(job, survey=replace(job.survey, weights=weights))
-        sets = experiments_of(weighted, self.data, self.damping)
-        to_parameters, unknowns = medium_of(job).to_parameters, Unknowns(job)
-        bounds = None if model.bounds is None else to_parameters(np.array(model.bounds, float))
-        rough = settings.smoothing or settings.total_variation or has_log_variation(settings)
-        if unknowns.others:  # each has its own bounds, and may have its own regulariser
-            bounds, rough = None, True
-        return SurveyProblem(
-            start=unknowns.start,
-            experiments=[with_misfit(each, settings.misfit) for each in sets],
-            inversion=settings,
-            solver=job.solver,
-            bounds=None if bounds is None else (bounds.min(), bounds.max()),
-            mask=unknowns.free,
-            differences=model.grid.differences() if rough else None,
-            positive=True,
-            grid=model.grid,
-            stations=job.survey.stations,
-            node_bounds=unknowns.node_bounds,
-            on_surface=is_on_surface(job),
-            wave_speed=float(model.values.mean()) if job.physics.equation == "helmholtz" else None,
-        )
-
 
 class Dataset:
-    """A survey, and what is worked out about it once for all the stages of a run."""
+    """A job, and what is worked out about it once for all the stages of a run.
+
+    `given` is the job as the user gave it, and `job` has the choices that have been made since.
+    """
 
     def __init__(self, job: Job, shots: Shots | None = None) -> None:
         """`shots` are its time records, if those are worked on outside this process."""
-        self.job, self.shots = grounded(job), shots
+        self.given = self.job = grounded(job)
+        self.medium, self.shots = medium_of(self.job), shots
+        self.traces = self.medium.traces
+
+    def revised(self, job: Job) -> Self:
+        """With other settings or spectra, for the same model and traces."""
+        other = copy(self)
+        other.job, other.medium = job, medium_of(job, self.traces)
+        return other
+
+    @property
+    def waves(self) -> Waves:
+        return waves_of(self.medium, "this")
 
     @cached_property
     def inspection(self) -> Inspection:
-        return inspect(self.job.survey, *velocity_range(self.job.model), self.shots)
-
-    @cached_property
-    def neighbours(self) -> Array:
-        return nearest_receivers(self.job.survey.receivers, len(self.job.survey.sources))
+        return inspect(self.job.survey, *self.waves.arrival_range, self.shots)
 
     @property
-    def channels(self) -> Array:
-        """(K, L) numbers of the instruments."""
-        records, (_, shots, receivers) = self.job.survey.records, self.job.survey.shape
-        numbers = np.arange(receivers) if records is None else np.asarray(records.channels)
-        return np.broadcast_to(numbers, (shots, receivers))
+    def whole(self) -> Selection:
+        """The survey's frequencies, or else those of all the stages; muted as the first stage."""
+        selection, schedule = self._plain, self.job.inversion.schedule
+        if schedule is None:
+            return selection
+        keys = {
+            key: getattr(schedule[0], key)
+            for key in ("damping", "window")
+            if getattr(self.job.inversion, key) is None and getattr(schedule[0], key) is not None
+        }
+        scheduled = tuple(sorted({each for step in schedule for each in step.frequencies}))
+        frequencies = selection.frequencies or scheduled
+        return replace(selection.with_settings(**keys), frequencies=frequencies)
 
-    def observed(self, job: Job, gains: Reals | None = None) -> Observed:
-        """The data for a variant of the job, which may differ in its frequencies and settings."""
-        _require_suitable(job)
-        held_out = held_out_traces(*job.survey.shape[1:], job.inversion.held_out or 0.0)
-        if mutes_records(job):
-            return self._muted(job, held_out, gains)
-        data = usable_data(job)
-        if gains is not None:
-            data = data / gains
-        if job.inversion.edit:
-            data = np.where(self.outliers(job, data), np.nan, data)
-        weights = job.survey.weights
-        if job.inversion.schedule is not None:
-            weights = spreading(job) if weights is None else weights
+    def selection_of(self, step: Step) -> Selection:
+        """At a stage's frequencies, and with its keys in place of the job's."""
+        own = {key: getattr(step, key) for key in STEP_KEYS if getattr(step, key) is not None}
+        selection = self._plain.with_settings(**own)
+        return replace(selection, frequencies=step.frequencies, further=is_joint(step))
+
+    def observed(self, selection: Selection | None = None, gains: Reals | None = None) -> Observed:
+        """The selected data, by default the `whole`, over any (K, L) gains."""
+        selection = selection or self.whole
+        self._require_suitable(selection)
+        survey = self._survey_at(selection.frequencies)
+        selection = replace(selection, frequencies=tuple(survey.frequencies.tolist()))
+        prepare = self._muted if selection.is_muted else self._as_given
+        data, weights, wavelet = prepare(survey, selection, 1.0 if gains is None else gains)
+        if weights is not None and (selection.is_muted or is_automatic(selection.settings)):
             weights = weights / np.sqrt(np.nansum(abs(weights * data) ** 2, (1, 2), keepdims=True))
-        return Observed(job, data, weights, held_out, self.channels, gains)
+        medium = self.medium if selection.further else self.medium.primary
+        return Observed(medium, selection, data, weights, wavelet, gains)
 
-    def outliers(self, job: Job, data: Array) -> Flags:
-        return strong_traces(data * spreading(job), self.neighbours)
+    @property
+    def wanted(self) -> Flags:
+        """(K, L): the traces that the user has not given a weight of zero."""
+        weights, shape = self.job.survey.weights, self.traces.shape
+        return np.ones(shape, bool) if weights is None else weights.reshape(-1, *shape).max(0) > 0
 
-    def _muted(self, job: Job, held_out: Flags, gains: Reals | None) -> Observed:
-        survey, settings, damping = job.survey, job.inversion, job.inversion.damping or 0.0
-        spectra = windowed_spectra(
-            self.job.survey, self.inspection, survey.frequencies, damping, settings.window,
-            shots=self.shots,
-        )  # fmt: skip
-        if gains is not None:
-            spectra = Spectra(spectra.data / gains, spectra.noise / abs(gains))
-        wavelet = survey.wavelet_at(survey.frequencies, damping)
-        if wavelet is None and not damping:
-            wavelet = survey.wavelet
-        damped = replace(survey, data=spectra.data, wavelet=wavelet, records=None)
-        job = replace(job, survey=damped, inversion=settings.replace(damping=damping))
-        data, decay = usable_data(job), np.exp(-damping * self.inspection.onsets)
-        weights = balanced_weights(spectra, survey.offsets, decay, ~np.isnan(data))
-        if survey.weights is not None:
-            weights *= survey.weights
-        weights /= np.sqrt(np.nansum(abs(weights * data) ** 2, axis=(1, 2), keepdims=True))
-        return Observed(job, data, weights, held_out, self.channels, gains)
+    @property
+    def live(self) -> Flags:
+        """(K, L): the wanted traces of time records that have no fault. All count for picks."""
+        if has_only_picks(self.job.survey):
+            return self.wanted
+        return self.wanted & (self.inspection.faults == Fault.NONE)
 
-    def left_out(self, job: Job) -> dict[str, Flags]:
+    @property
+    def far_enough(self) -> Flags:
+        """(K, L): the traces whose waveforms `min_offset` keeps."""
+        return self.traces.offsets >= (self.job.min_offset or 0.0)
+
+    def used(self, selection: Selection) -> Flags:
+        """(K, L): the traces whose waveforms are fitted or held out."""
+        if selection.is_muted:
+            return self.live & self.far_enough
+        return np.isfinite(self.observed(selection).data).sum(axis=0) > 0
+
+    def left_out(self, selection: Selection) -> dict[str, Flags]:
         """The (K, L) traces that were recorded but are unfit, by words that follow "they are"."""
-        if mutes_records(job):
+        if selection.is_muted:
             kinds = [kind for kind in Fault if kind not in (Fault.NONE, Fault.UNRECORDED)]
             found = {kind.description: self.inspection.faults == kind for kind in kinds}
         else:
-            found = {Fault.DEAD.description: dead_traces(np.asarray(job.survey.data))}
-            if job.inversion.edit:
-                strong = self.outliers(job, usable_data(job)).any(axis=0)
+            survey = self._survey_at(selection.frequencies)
+            found = {Fault.DEAD.description: _dead(np.asarray(survey.data))}
+            if selection.settings.edit:
+                strong = self.outliers(self.usable(survey, survey.data, selection)).any(axis=0)
                 found["too strong beside the neighbours"] = strong
         return {words: flags for words, flags in found.items() if flags.any()}
 
-    def announce(self, job: Job) -> None:
-        """Say once what is amiss with the whole job's sampling, water and traces."""
-        check_sampling(job)
-        check_water(job.model)
-        announce_instruments(job)
-        if mutes_records(job):
-            for words, flags in self.left_out(job).items():
+    def usable(self, survey: Survey, data: Array | None, selection: Selection) -> Array:
+        """(F, K, L) data at the survey's frequencies, with NaN for every trace that is left out."""
+        if data is None:
+            raise InputError("the survey has no `data` to invert; `simulate` can make some")
+        usable = ~np.isnan(data) & ~_dead(data) & self.far_enough
+        if survey.weights is not None:
+            usable &= survey.weights > 0
+        if survey.empty is not None:
+            usable &= np.isfinite(survey.empty) & (survey.empty != 0)
+        for frequency, traces in zip(survey.frequencies.tolist(), usable, strict=True):
+            nearest = self.medium.nearest_offset(frequency, selection.points_per_wavelength)
+            traces &= self.traces.offsets >= nearest
+            if not traces.any():
+                raise InputError(
+                    f"no trace is left at {frequency:g} Hz: all are NaN, zero or nearer than "
+                    "`min_offset`; choose others with `frequencies`"
+                )
+        return np.where(usable, data, np.nan)
+
+    def outliers(self, data: Array) -> Flags:
+        return strong_traces(data * self.spreading, self.traces.neighbours)
+
+    @property
+    def spreading(self) -> Reals:
+        """(K, L) factors that undo geometric spreading."""
+        grid = self.medium.grid
+        return np.maximum(self.traces.offsets, min(grid.spacing)) ** ((len(grid.shape) - 1) / 2)
+
+    def announce(self) -> None:
+        """Say once what is amiss with the whole job's medium and traces."""
+        whole = self.whole
+        self.medium.check(whole.frequencies, recorded=whole.is_muted)
+        if whole.is_muted:
+            for words, flags in self.left_out(whole).items():
                 log.info("left out %d of the traces, which are %s", flags.sum(), words)
             return
-        data = np.asarray(job.survey.data)
-        missing, dead = np.isnan(data).sum(), dead_traces(data).sum()
+        data = np.asarray(self.job.survey.data)
+        missing, dead = np.isnan(data).sum(), _dead(data).sum()
         if missing or dead:
             log.info(
                 "left out %d NaN values of %d, and %d dead (all-zero) traces",
                 missing, data.size, dead,
             )  # fmt: skip
 
+    @property
+    def _plain(self) -> Selection:
+        """A survey with no frequencies of its own has only muted data."""
+        selection = Selection.of(self.job)
+        if selection.frequencies:
+            return selection
+        return selection.with_settings(damping=selection.damping)
 
-def at_frequencies(job: Job, frequencies: tuple[float, ...]) -> Job:
-    """The job at some frequencies, without the pass through its records that plain spectra take."""
-    survey = job.survey
-    if len(survey.frequencies):
-        return replace(job, survey=survey.at_frequencies(frequencies))
-    chosen = replace(survey, frequencies=np.array(frequencies))
-    muted = job.inversion.replace(damping=job.inversion.damping or 0.0)
-    return replace(job, survey=chosen, inversion=muted)
+    def _survey_at(self, frequencies: tuple[float, ...]) -> Survey:
+        """Without the pass through the records that plain spectra take, unless it has some."""
+        survey = self.job.survey
+        if not len(survey.frequencies):
+            return replace(survey, frequencies=np.array(frequencies))
+        if frequencies == tuple(survey.frequencies):
+            return survey
+        try:
+            return survey.at_frequencies(frequencies)
+        except InputError as error:
+            raise InputError(f"stages: {error}") from None
 
+    def _as_given(
+        self, survey: Survey, selection: Selection, gains: Reals | float
+    ) -> tuple[Array, Reals | None, Array | None]:
+        data, weights = self.usable(survey, survey.data, selection) / gains, survey.weights
+        if selection.settings.edit:
+            data = np.where(self.outliers(data), np.nan, data)
+        if weights is None and is_automatic(selection.settings):
+            weights = self.spreading
+        return data, weights, survey.wavelet
 
-def velocity_range(model: Model) -> tuple[float, float]:
-    """The slowest and fastest that a wave may travel."""
-    slowest, fastest = float(model.values.min()), float(model.values.max())
-    if model.bounds is None:
-        return slowest / _UNBOUNDED_RANGE, fastest * _UNBOUNDED_RANGE
-    return min(slowest, model.bounds[0]), max(fastest, model.bounds[1])
+    def _muted(
+        self, survey: Survey, selection: Selection, gains: Reals | float
+    ) -> tuple[Array, Reals | None, Array | None]:
+        damping, window = selection.damping, selection.settings.window
+        spectra = windowed_spectra(
+            self.job.survey, self.inspection, survey.frequencies, damping, window, shots=self.shots
+        )
+        spectra = Spectra(spectra.data / gains, spectra.noise / np.abs(gains))
+        data = self.usable(survey, spectra.data, selection)
+        decay = np.exp(-damping * self.inspection.onsets)
+        weights = balanced_weights(spectra, self.traces.offsets, decay, ~np.isnan(data))
+        if survey.weights is not None:
+            weights *= survey.weights
+        wavelet = survey.wavelet_at(survey.frequencies, damping)
+        return data, weights, survey.wavelet if wavelet is None and not damping else wavelet
 
-
-def spreading(job: Job) -> Reals:
-    """(K, L) factors that undo geometric spreading."""
-    offsets = np.maximum(job.survey.offsets, min(job.model.grid.spacing))
-    return offsets ** ((job.model.values.ndim - 1) / 2)
+    def _require_suitable(self, selection: Selection) -> None:
+        survey, settings, medium = self.job.survey, selection.settings, self.medium
+        if not selection.frequencies and survey.records is not None:
+            raise InputError(
+                f'method = "{settings.method}" needs `frequencies` under [survey]; only "auto" '
+                "chooses them"
+            )
+        if not selection.frequencies:
+            raise InputError("the survey has no traces to invert; `simulate` can make some")
+        medium.require()
+        for key in ("log_variation", "quality_variation", "density_variation"):
+            if (weights := getattr(settings, key)) and len(weights) != len(medium.grid.shape):
+                raise InputError(f"`{key}` needs one weight for each axis")
+        if medium.further_names and not (is_automatic(settings) or uses_amplitudes(settings)):
+            raise InputError(
+                'quality and density show in the amplitudes, which misfit = "phase-only" and '
+                'gains = "trace" leave out'
+            )
+        if settings.falling_variation is not None and not isinstance(medium, Waves):
+            raise InputError("`falling_variation` is for the velocity of waves")
+        if not selection.is_muted:
+            return
+        if survey.records is None or survey.empty is not None or not isinstance(medium, Waves):
+            raise InputError(
+                "`damping` and `window` need time records of waves, with no `calibration`"
+            )
+        if (
+            settings.damping
+            and wavelet_is_spectrum_only(survey)
+            and not selection.estimates_sources
+        ):
+            raise InputError(
+                "`damping` needs the wavelet in time, with `wavelet_interval`, or "
+                'source = "estimate"'
+            )
 
 
 def wavelet_is_spectrum_only(survey: Survey) -> bool:
@@ -198,30 +255,7 @@ def wavelet_is_spectrum_only(survey: Survey) -> bool:
     return survey.wavelet is not None and survey.wavelet_samples is None
 
 
-def _require_suitable(job: Job) -> None:
-    survey, settings = job.survey, job.inversion
-    if not len(survey.frequencies) and survey.records is not None:
-        raise InputError(
-            f'method = "{settings.method}" needs `frequencies` under [survey]; only "auto" chooses '
-            "them"
-        )
-    if not len(survey.frequencies):
-        raise InputError("the survey has no traces to invert; `simulate` can make some")
-    for key in ("log_variation", "quality_variation", "density_variation"):
-        if (weights := getattr(settings, key)) and len(weights) != job.model.values.ndim:
-            raise InputError(f"`{key}` needs one weight for each axis")
-    if other_unknowns(settings) and not (is_automatic(settings) or uses_amplitudes(settings)):
-        raise InputError(
-            'quality and density show in the amplitudes, which misfit = "phase-only" and '
-            'gains = "trace" leave out'
-        )
-    if settings.falling_variation is not None and job.physics.equation != "helmholtz":
-        raise InputError("`falling_variation` is for the velocity of waves")
-    if not mutes_records(job):
-        return
-    if survey.records is None or survey.empty is not None or job.physics.equation != "helmholtz":
-        raise InputError("`damping` and `window` need time records of waves, with no `calibration`")
-    if settings.damping and wavelet_is_spectrum_only(survey) and job.source == "unit":
-        raise InputError(
-            '`damping` needs the wavelet in time, with `wavelet_interval`, or source = "estimate"'
-        )
+def _dead(data: Array) -> Flags:
+    """(K, L): those that are zero at every frequency at which they were recorded."""
+    missing = np.isnan(data)
+    return ((data == 0) | missing).all(axis=0) & ~missing.all(axis=0)

@@ -1,25 +1,28 @@
 """Describe a job or a problem to the store, which keeps its inputs and tells it from others."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from distwri.arrays import Sparse, digest
-from distwri.inversion.media import medium_of
-from distwri.inversion.unknowns import Unknowns
 from distwri.job.job import Job, describe
-from distwri.objectives.problem import Problem
+from distwri.media.medium import medium_of
+from distwri.objectives.problem import Problem, has_own_regulariser, values_of
+from distwri.objectives.regularisation import regulariser_of
+from distwri.objectives.user_terms import UsersMisfit
+from distwri.physics.verification import nearby
 from distwri.store.description import Description
 
 
 def description_of(job: Job | Problem) -> Description:
     if isinstance(job, Problem):
         return _describe_problem(job)
-    medium, unknowns = medium_of(job), Unknowns(job)
-    units = {medium.variable: medium.units, **unknowns.units}
-    coordinates = job.model.grid.coordinates()
+    medium = medium_of(job)
+    units = {each.name: each.unit for each in medium.parameters}
     tables, inputs = describe(job)
-    return Description(
-        tables, inputs, units, unknowns.start.ravel(), unknowns.values_of, coordinates
-    )
+    coordinates = job.model.grid.coordinates()
+    return Description(tables, inputs, units, medium.start, medium.values_of, coordinates)
 
 
 def _describe_problem(problem: Problem) -> Description:
@@ -32,19 +35,38 @@ def _describe_problem(problem: Problem) -> Description:
         matrices |= {f"sources_{index}": each.sources, f"receivers_{index}": each.receivers}
     tables = {name: getattr(problem, name).stored() for name in ("inversion", "solver")}
     tables["problem"] = {
-        "bounds": str(problem.bounds),  # JSON has no infinity
+        "bounds": _bounds_words(problem.bounds),
         "positive": problem.positive,
         "estimate_sources": [each.estimate_sources for each in problem.experiments],
         **{name: _fingerprint(matrix) for name, matrix in matrices.items()},
+        **_own_terms(problem),
     }
-    start = problem.start
-    return Description(
-        tables,
-        inputs,
-        {"model": ""},
-        start.ravel(),
-        lambda flat: {"model": flat.reshape(start.shape)},
-    )
+    units = {each.name: each.unit for each in problem.parameters}
+    return Description(tables, inputs, units, problem.start.ravel(), partial(values_of, problem))
+
+
+def _bounds_words(bounds: Any) -> str:
+    """As text, since JSON has no infinity."""
+    if bounds is not None and any(map(np.ndim, bounds)):
+        return " ".join(digest(np.asarray(end, float)) for end in bounds)
+    return str(bounds)
+
+
+def _own_terms(problem: Problem) -> dict[str, Any]:
+    """Only those that the problem has, so that one without them keeps its identity."""
+    terms: dict[str, Any] = {}
+    for each in problem.parameters:
+        if each.name != "model" or each.bounds is not None or each.scale is not None:
+            scale = "" if each.scale is None else digest(np.asarray(each.scale, float))
+            terms[f"parameter {each.name}"] = [_bounds_words(each.bounds), scale]
+    if has_own_regulariser(problem):
+        # At the start itself, most regularisers vanish.
+        value, _ = regulariser_of(problem, [], np.inf).evaluate(nearby(problem.start.ravel()))
+        terms["regulariser"] = f"{value:.6g}"
+    if problem.misfit is not None:
+        data = np.nan_to_num(problem.experiments[0].data).T
+        terms["misfit"] = f"{UsersMisfit(problem.misfit).evaluate(data / 2, data)[0].sum():.6g}"
+    return terms
 
 
 def _fingerprint(matrix: Sparse) -> str:

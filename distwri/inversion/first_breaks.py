@@ -8,27 +8,25 @@ import numpy as np
 
 from distwri.arrays import Reals, digest
 from distwri.cluster.pool import PlacedBlocks, Pool
+from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
-from distwri.job.model import velocity_of
 from distwri.job.survey import has_only_picks
-from distwri.records.faults import Fault
 from distwri.records.given_picks import nominal_period, pick_errors
-from distwri.records.held_out import held_out_traces
-from distwri.traveltime.blocks import blocks_of
+from distwri.traveltime.blocks import Marches, blocks_of
 from distwri.traveltime.delay import with_delay_settled
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.prediction import Predictor
-from distwri.traveltime.tomography import Fit, Tomography
+from distwri.traveltime.tomography import Arrivals, Tomography
 
-FEWEST_PICKS = 20
+_FEWEST_PICKS = 20
 _FEWEST_SHARE = 0.1  # of the live traces; fewer picks are more likely noise than arrivals
 
 
 class FirstBreaks:
-    def __init__(self, dataset: Dataset, held_out: float, pool: Pool) -> None:
-        self._dataset, self._held_out, self._pool = dataset, held_out, pool
+    def __init__(self, dataset: Dataset, pool: Pool) -> None:
+        self._dataset, self._pool = dataset, pool
         self._placed: PlacedBlocks | None = None
         self._misfits: dict[str, float] = {}  # by the model's digest
 
@@ -42,17 +40,17 @@ class FirstBreaks:
             found = self._dataset.inspection
             times, errors, period = found.picks, found.uncertainties, found.period
             at_onsets = found.at_onsets
-        held_out = held_out_traces(*survey.shape[1:], self._held_out)
-        picks = Picks(survey.sources, survey.receivers, np.asarray(times), errors, period, held_out)
+        held_out = self._dataset.traces.held_out(self._dataset.job.inversion.held_out or 0.0)
+        times = np.where(self._dataset.wanted, np.asarray(times), np.nan)
+        picks = Picks(survey.sources, survey.receivers, times, errors, period, held_out)
         return with_delay_settled(picks, at_onsets)
 
     @property
     def are_enough(self) -> bool:
         count = np.count_nonzero(self.picks.fitted_off_source)
-        if count < FEWEST_PICKS or self._dataset.job.survey.picks is not None:
-            return bool(count >= FEWEST_PICKS)
-        live = np.count_nonzero(self._dataset.inspection.faults == Fault.NONE)
-        return bool(count >= _FEWEST_SHARE * live)
+        if count < _FEWEST_PICKS or self._dataset.job.survey.picks is not None:
+            return bool(count >= _FEWEST_PICKS)
+        return bool(count >= _FEWEST_SHARE * self._dataset.live.sum())
 
     @cached_property
     def tomography(self) -> Tomography | None:
@@ -60,15 +58,17 @@ class FirstBreaks:
         picks, model = self.picks, self._dataset.job.model
         if not self.are_enough or model.values.ndim == 1:
             return None
-        self._placed = self._pool.place(blocks_of(picks, model.grid, self._pool.capacity().workers))
+        self._placed = self._pool.place(self.blocks(self._pool.capacity().workers))
         return Tomography(picks, model, self._placed.total)
 
-    def fit(self, model: Reals) -> Fit | None:
-        """For a flat model, of which only the squared slowness counts."""
+    def blocks(self, workers: int) -> list[Marches]:
+        return blocks_of(self.picks, self._dataset.medium.grid, workers)
+
+    def fit(self, model: Reals) -> Arrivals | None:
+        """For a flat model, of which only the first arrival's speed counts."""
         if self.tomography is None:
             return None
-        grid = self._dataset.job.model.grid
-        fit = self.tomography.fit(velocity_of(model[: grid.size]).reshape(grid.shape))
+        fit = self.tomography.fit(self._dataset.waves.arrival_speeds(model))
         self._misfits[digest(model)] = fit.misfit / self.picks.period
         return fit
 
@@ -81,6 +81,14 @@ class FirstBreaks:
     def close(self) -> None:
         if self._placed is not None:
             self._placed.close()
+
+
+def require_enough_picks(dataset: Dataset) -> None:
+    if not (breaks := FirstBreaks(dataset, SerialPool(1))).are_enough:
+        raise InputError(
+            f"the tomography needs {_FEWEST_PICKS} picks away from the sources, besides those that "
+            f"are held out; the survey has {breaks.picks.fitted.sum()}"
+        )
 
 
 def modelled_picks(job: Job, pool: Pool) -> Reals:

@@ -7,8 +7,8 @@ from typing import Any
 from distwri.arrays import Array, Reals
 from distwri.cluster.pool import Pool
 from distwri.inversion.course import Course
-from distwri.inversion.dataset import Observed
 from distwri.inversion.history import last_row
+from distwri.inversion.observed import Observed
 from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
 from distwri.methods.stage import Ending

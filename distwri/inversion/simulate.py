@@ -14,19 +14,21 @@ from distwri.cluster.pool import Pool
 from distwri.compiled import announce_first_use
 from distwri.errors import InputError, SharingFailed
 from distwri.formats.gathers import spooled
-from distwri.inversion.experiments import experiments_of, spread_of, wanted_traces
 from distwri.inversion.first_breaks import modelled_picks
-from distwri.inversion.media import check_sampling
+from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.synthesis import band_of, blank_records, geometry_at
-from distwri.inversion.unknowns import Unknowns
-from distwri.job.job import Job, for_velocity_alone, grounded
+from distwri.job.job import Job, grounded
+from distwri.job.settings import Inversion
 from distwri.job.survey import Survey, has_only_picks
+from distwri.media.medium import medium_of
+from distwri.media.waves import Waves
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.predictions import collect_predictions
 from distwri.objectives.problem import Problem, require_sound_equations
 from distwri.planning.capacity import Capacity
 from distwri.planning.request import Request
 from distwri.planning.split import Split, split_of
+from distwri.records.traces import Traces
 
 log = logging.getLogger(__name__)
 
@@ -46,29 +48,30 @@ def simulate(
     job = grounded(job)
     with closing(open_pool(workers, threads, scheduler)) as pool:
         if len(job.survey.frequencies):
-            check_sampling(job)
+            medium_of(job).check(job.survey.frequencies.tolist())
         announce_first_use()
         return simulate_on(pool, job)
 
 
 def simulate_on(pool: Pool, job: Job) -> Survey:
-    job = for_velocity_alone(job)
+    job = replace(job, inversion=Inversion())  # any further unknowns are as they are given
+    traces = Traces(job.survey)
     if not len(job.survey.frequencies):
         if has_only_picks(job.survey) and job.survey.wavelet_samples is None:
             times = modelled_picks(job, pool)
             return replace(job.survey, picks=times, pick_errors=None)
-        return _simulate_records(pool, job)
-    return replace(job.survey, data=_spectra(pool, job), empty=None, records=None)
+        return _simulate_records(pool, job, traces)
+    return replace(job.survey, data=_spectra(pool, job, traces), empty=None, records=None)
 
 
-def _spectra(pool: Pool, job: Job, damping: float = 0.0) -> Array:
-    spread, predictions = spread_of(job), _predict_at_start(forward_problem(job, damping), pool)
-    return np.array([spread.narrow(each) for each in predictions])
+def _spectra(pool: Pool, job: Job, traces: Traces, damping: float = 0.0) -> Array:
+    predictions = _predict_at_start(forward_problem(job, damping, traces), pool)
+    return np.array([traces.by_trace(each) for each in predictions])
 
 
-def _simulate_records(pool: Pool, job: Job) -> Survey:
+def _simulate_records(pool: Pool, job: Job, listed: Traces) -> Survey:
     """Spectra and traces both go to temporary files, a few frequencies or one shot at a time."""
-    if job.survey.wavelet_samples is None or job.physics.equation != "helmholtz":
+    if job.survey.wavelet_samples is None or not isinstance(medium_of(job, listed), Waves):
         raise InputError(
             "to simulate, choose `frequencies`; or for time records of waves, give `wavelet` with "
             "`wavelet_interval`"
@@ -77,10 +80,10 @@ def _simulate_records(pool: Pool, job: Job) -> Survey:
     band, (shots, receivers, samples) = band_of(job, blank), blank.shape
     frequencies = band.frequencies
     log.info("time records from %d frequencies, up to %.3g Hz", len(frequencies), frequencies[-1])
-    size = job.model.values.size + shots * len(spread_of(job).points)
+    size = job.model.values.size + shots * len(listed.sensor_places)
     groups = batches(len(frequencies), max(_GROUP_VALUES // size, pool.capacity().workers))
     jobs = (geometry_at(job, frequencies[group], band.damping) for group in groups)
-    parts = (_spectra(pool, each, band.damping) for each in jobs)
+    parts = (_spectra(pool, each, listed, band.damping) for each in jobs)
     spectra = spooled(parts, (len(frequencies), shots, receivers), complex)
 
     def gather(shot: int) -> Reals:
@@ -110,11 +113,15 @@ def simulate_experiments(
         return replace(experiments, data=_predict_at_start(problem, pool)[0])
 
 
-def forward_problem(job: Job, damping: float = 0.0) -> Problem:
+def forward_problem(job: Job, damping: float = 0.0, traces: Traces | None = None) -> Problem:
     """The job with zeros for data, and NaN where no trace is wanted."""
-    wanted = np.broadcast_to(np.where(wanted_traces(job), 0j, np.nan), job.survey.shape)
-    plain = replace(job, source="unit", survey=replace(job.survey, weights=None))
-    return Problem(Unknowns(job).start, experiments_of(plain, wanted, damping), solver=job.solver)
+    medium = medium_of(job, traces)
+    medium.require()
+    wanted = np.where(medium.traces.offsets >= (job.min_offset or 0.0), 0j, np.nan)
+    plain = replace(Selection.of(job), settings=Inversion(damping=damping), estimates_sources=False)
+    blank = np.broadcast_to(wanted, job.survey.shape)
+    sets = Observed(medium, plain, blank, wavelet=job.survey.wavelet).experiments()
+    return Problem(medium.start.reshape(medium.shape), sets, solver=job.solver)
 
 
 def forward_split(

@@ -8,10 +8,11 @@ import numpy as np
 
 from distwri.arrays import MOST_VALUES, Array, Reals, safe_ratio
 from distwri.errors import InputError
-from distwri.inversion.media import FEWEST_POINTS, check_sampling, points_per_wavelength
 from distwri.job.job import Job
 from distwri.job.records import Records
 from distwri.job.survey import Survey, bare_survey
+from distwri.media.medium import FEWEST_POINTS, medium_of
+from distwri.media.waves import waves_of
 
 # A sum over frequencies repeats in time. Damping weakens what wraps around, but undoing it
 # magnifies the solver's errors towards the period's end, so the record takes only a part of it.
@@ -44,7 +45,8 @@ def blank_records(job: Job) -> Records:
     if survey.records is not None:
         return survey.records
     assert survey.wavelet_interval is not None
-    length = _SLACK * survey.offsets.max() / job.model.values.min() + _wavelet_length(survey)
+    slowest = waves_of(medium_of(job), "a record in time").slowest_speed
+    length = _SLACK * survey.offsets.max() / slowest + _wavelet_length(survey)
     shape = (*survey.shape[1:], math.ceil(length / survey.wavelet_interval))
     return Records(np.broadcast_to(np.float32(0), shape), survey.wavelet_interval)
 
@@ -64,12 +66,15 @@ def band_of(job: Job, records: Records) -> Band:
     if highest >= nyquist:
         raise InputError(f"{reach}, so `sample_interval` must be under {0.5 / highest:.3g} s")
     wanted = frequencies[(amplitudes >= _NEGLIGIBLE) & (frequencies < nyquist)]
+    medium, points = medium_of(job), job.physics.points_per_wavelength
     try:
-        check_sampling(geometry_at(job, np.array([highest]), damping))
+        medium.check([highest])
     except InputError as error:
         cause = str(error).replace("choose lower `frequencies`", "take a smoother wavelet")
         raise InputError(f"{reach}: {cause}") from None
-    carried = bisect_left(wanted, True, key=lambda f: _sampling(job, f, damping) < FEWEST_POINTS)
+    carried = bisect_left(
+        wanted, True, key=lambda f: medium.points_per_wavelength([f], points) < FEWEST_POINTS
+    )
     if carried > _MOST_FREQUENCIES or carried * records.shape[2] > MOST_VALUES // 8:
         raise InputError(
             f"records of {end:.3g} s and {records.shape[2]:,} samples need {carried:,} "
@@ -84,10 +89,6 @@ def geometry_at(job: Job, frequencies: Reals, damping: float) -> Job:
     survey = job.survey
     wavelet = survey.wavelet_at(frequencies, damping)
     return replace(job, survey=replace(bare_survey(survey, frequencies), wavelet=wavelet))
-
-
-def _sampling(job: Job, frequency: float, damping: float) -> float:
-    return points_per_wavelength(geometry_at(job, np.array([frequency]), damping))
 
 
 def _wavelet_length(survey: Survey) -> float:

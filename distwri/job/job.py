@@ -10,8 +10,6 @@ from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.job.model import Model, burial_of, surface_of, without_air
 from distwri.job.settings import (
-    KEYS_OF_UNKNOWNS,
-    VELOCITY_ALONE,
     Inversion,
     NotNegative,
     Physics,
@@ -144,17 +142,6 @@ def _advice_on_heights(survey: Survey, grid: Grid) -> str:
 def grounded(job: Job) -> Job:
     """The job as the solvers take it, with the air's own values out of the way."""
     return job if job.model.surface is None else replace(job, model=without_air(job.model))
-
-
-def for_velocity_alone(job: Job) -> Job:
-    """The job with any other unknowns held as they are given."""
-    settings = job.inversion
-    if settings.unknowns == VELOCITY_ALONE:
-        return job
-    unset = dict.fromkeys(KEYS_OF_UNKNOWNS)
-    steps = [step.replace(unknowns=VELOCITY_ALONE) for step in settings.schedule or ()]
-    alone = settings.replace(unknowns=VELOCITY_ALONE, schedule=steps or None, **unset)
-    return replace(job, inversion=alone)
 
 
 def leaves_source_open(job: Job) -> bool:

@@ -19,15 +19,14 @@ from pydantic import (
     model_serializer,
 )
 
-from distwri.catalogue import METHODS, MISFITS
+from distwri.catalogue import MEDIA, METHODS, MISFITS
 from distwri.errors import InputError
 
 Value = TypeVar("Value")
 
 AUTOMATIC = "auto"  # a policy that chooses among the methods
 LEAST_SQUARES = "least-squares"
-UNKNOWNS = "velocity", "quality", "density"
-VELOCITY_ALONE: Final = ("velocity",)
+USUAL_UNKNOWNS: Final = ("velocity",)  # it stands for all of a medium's primary parameters
 # The keys of [inversion] that belong to an unknown beside velocity, and that unknown.
 KEYS_OF_UNKNOWNS = {
     "quality_scale": "quality",
@@ -61,6 +60,18 @@ def _misfits() -> list[str]:
     return [LEAST_SQUARES, *MISFITS]
 
 
+def _unknowns() -> list[str]:
+    return list(dict.fromkeys(name for medium in MEDIA.values() for name in medium.unknowns))
+
+
+def _equation_name(value: Any) -> str:
+    return _one_of(list(MEDIA), value)
+
+
+def _unknown_name(value: Any) -> str:
+    return _one_of(_unknowns(), value)
+
+
 def _method_name(value: Any) -> str:
     return _one_of(_methods(), value)
 
@@ -77,7 +88,7 @@ def _one_of(names: list[str], value: Any) -> str:
 
 
 def _in_usual_order(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name for name in UNKNOWNS if name in names)
+    return tuple(name for name in _unknowns() if name in names)
 
 
 Word = Annotated[Value, BeforeValidator(_fold_case)]
@@ -88,9 +99,9 @@ Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=0)]
 Several = Annotated[tuple[Value, ...], Field(min_length=1)]
 MethodName = Annotated[str, BeforeValidator(_method_name), WithJsonSchema({"enum": _methods()})]
 MisfitName = Annotated[str, BeforeValidator(_misfit_name), WithJsonSchema({"enum": _misfits()})]
-UnknownNames = Annotated[
-    Several[Word[Literal["velocity", "quality", "density"]]], AfterValidator(_in_usual_order)
-]
+EquationName = Annotated[str, BeforeValidator(_equation_name), WithJsonSchema({"enum": [*MEDIA]})]
+UnknownName = Annotated[str, BeforeValidator(_unknown_name), WithJsonSchema({"enum": _unknowns()})]
+UnknownNames = Annotated[Several[UnknownName], AfterValidator(_in_usual_order)]
 Gains = Annotated[
     Word[Literal["none", "channel", "trace"]], BeforeValidator(_gains_from_truth_value)
 ]
@@ -150,7 +161,7 @@ def unknown_name(kind: str, name: str, known: list[str]) -> str:
 class Physics(Table):
     """The equation, and how it is discretised."""
 
-    equation: Word[Literal["helmholtz", "diffusion"]] = "helmholtz"
+    equation: EquationName = "helmholtz"
     scheme: Word[Literal["compact", "five-point"]] = "compact"
     free_surface: bool = False
     absorbing_cells: Annotated[Count, Field(ge=2, le=200)] | None = None
@@ -193,7 +204,7 @@ class Step(Table):
     falling_variation: NotNegative | None = None
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
     misfit: MisfitName | None = None
-    unknowns: UnknownNames = VELOCITY_ALONE  # or else all of the job's
+    unknowns: UnknownNames = USUAL_UNKNOWNS  # or else all of the job's
 
     _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns"}
 
@@ -249,7 +260,7 @@ class Inversion(Table):
     log_variation: Several[NotNegative] | None = None  # along each axis
     falling_variation: NotNegative | None = None  # on velocity that falls with depth
     first_arrivals: bool | None = None
-    unknowns: UnknownNames = VELOCITY_ALONE
+    unknowns: UnknownNames = USUAL_UNKNOWNS
     # How freely each other unknown moves beside velocity, and the `log_variation` of its own.
     quality_scale: Positive | None = None
     density_scale: Positive | None = None
@@ -277,7 +288,7 @@ class Inversion(Table):
                 'method = "auto" always finds the velocity, so add it to `unknowns`; to hold it, '
                 'use method = "reduced" or "penalty"'
             )
-        later = dropwhile(lambda step: step.unknowns == VELOCITY_ALONE, self.schedule or ())
+        later = dropwhile(lambda step: step.unknowns == USUAL_UNKNOWNS, self.schedule or ())
         if any(step.unknowns != self.unknowns or step.opening for step in later):
             raise InputError(
                 "schedule: from the first step that names `unknowns` on, each must name all of "
@@ -289,9 +300,9 @@ def is_automatic(settings: Inversion) -> bool:
     return settings.method == AUTOMATIC
 
 
-def other_unknowns(settings: Inversion) -> tuple[str, ...]:
-    """Those beside velocity."""
-    return tuple(name for name in settings.unknowns if name != "velocity")
+def is_joint(step: Step) -> bool:
+    """Whether a step moves the job's further parameters too."""
+    return step.unknowns != USUAL_UNKNOWNS
 
 
 def uses_amplitudes(settings: Inversion) -> bool:

@@ -40,7 +40,8 @@ class Survey:
             `wavelet` to the frequencies that `at_frequencies` adds, and drives simulated records.
         wavelet_interval: seconds between those samples.
         receiver: "pressure", the default; or a geophone's axis: "vertical" (down), "horizontal"
-            (along x) or "crossline" (along y).
+            (along x) or "crossline" (along y). Or a list with one of these for each of the L
+            receivers, of which those in one place are the components of one station.
         source_type: "explosion", "force" (down), "horizontal-force" or "crossline-force". By
             default explosions, but forces on the surface of land.
         reciprocal: `sources` are where the receivers stood, and `receivers` where the shots were
@@ -60,7 +61,7 @@ class Survey:
     records: Records | None = None
     wavelet_samples: Reals | None = None
     wavelet_interval: float | None = None
-    receiver: ReceiverKind | None = None
+    receiver: ReceiverKind | Sequence[ReceiverKind] | None = None
     source_type: SourceKind | None = None
     reciprocal: bool = False
     picks: Reals | None = None
@@ -101,13 +102,24 @@ class Survey:
             raise InputError("weights must not be negative or NaN")
         if self.wavelet is not None and np.isnan(self.wavelet).any():
             raise InputError("the wavelet must not hold NaN")
-        for name, kinds in (("receiver", RECEIVER_AXES), ("source_type", SOURCE_AXES)):
-            if getattr(self, name) not in (None, *kinds):
-                known = listed(map(repr, kinds), "or")
-                raise InputError(f"{name} must be {known}, not {getattr(self, name)!r}")
+        self._settle_kinds()
         self._settle_records()
         self._settle_wavelet_samples()
         self._settle_picks()
+
+    def _settle_kinds(self) -> None:
+        named = np.array(self.receiver, object)
+        sensed = named.ravel().tolist()
+        if named.ndim and (named.shape != self.shape[2:] or None in sensed):
+            raise InputError(f"receiver must be one kind, or one for each of {self.shape[2]}")
+        for name, given, kinds in (
+            ("receiver", sensed, RECEIVER_AXES),
+            ("source_type", [self.source_type], SOURCE_AXES),
+        ):
+            if wrong := [each for each in given if each not in (None, *kinds)]:
+                known = listed(map(repr, kinds), "or")
+                raise InputError(f"{name} must be {known}, not {wrong[0]!r}")
+        object.__setattr__(self, "receiver", tuple(sensed) if len(set(sensed)) > 1 else sensed[0])
 
     def _settle_picks(self) -> None:
         self._settle("picks", float, [self.shape[1:]])
@@ -253,6 +265,11 @@ def bare_survey(survey: Survey, frequencies: ArrayLike, shots: Any = slice(None)
         source_type=survey.source_type,
         reciprocal=survey.reciprocal,
     )
+
+
+def components_of(survey: Survey) -> Array:
+    """(L,) names: what each receiver records."""
+    return np.broadcast_to(survey.receiver or "pressure", survey.shape[2])
 
 
 def has_only_picks(survey: Survey) -> bool:

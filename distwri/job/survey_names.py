@@ -20,7 +20,7 @@ _KINDS = {
     "emitter": ("source_type", list(SOURCE_AXES)),
 }
 _OF_PICKS = {"pick_times": "picks", "pick_errors": "pick_errors"}
-ARRAY_NAMES = (*GEOMETRY_NAMES, *BY_FREQUENCY, *_KINDS, "reciprocal", *_OF_PICKS)
+ARRAY_NAMES = (*GEOMETRY_NAMES, *BY_FREQUENCY, *_KINDS, "sensor_kinds", "reciprocal", *_OF_PICKS)
 _OF_RECORDS = ("traces", "sample_interval", "delay", "channels", "point_to_line")
 _OF_WAVELET = ("wavelet_samples", "wavelet_interval")
 TIME_NAMES = (*_OF_RECORDS, *_OF_WAVELET)
@@ -45,8 +45,10 @@ def to_arrays(survey: Survey, with_time: bool = False) -> dict[str, Any]:
             if value is not None:
                 arrays[name] = value if name == "traces" else np.asarray(value)
     for name, (field, kinds) in _KINDS.items():
-        if getattr(survey, field) is not None:
-            arrays[name] = np.array(kinds.index(getattr(survey, field)))
+        if isinstance(given := getattr(survey, field), tuple):  # one for each receiver
+            arrays[f"{name}_kinds"] = np.array(list(map(kinds.index, given)))
+        elif given is not None:
+            arrays[name] = np.array(kinds.index(given))
     if survey.reciprocal:
         arrays["reciprocal"] = np.array(1)
     for name, field in _OF_PICKS.items():
@@ -67,13 +69,18 @@ def from_arrays(arrays: Mapping[str, Any]) -> Survey:
         parts["records"] = Records(**{name: arrays[name] for name in _OF_RECORDS if name in arrays})
     for name, (field, kinds) in _KINDS.items():
         if name in arrays:
-            parts[field] = kinds[_code(arrays, name, len(kinds))]
-    parts["reciprocal"] = "reciprocal" in arrays and _code(arrays, "reciprocal", 2) == 1
+            parts[field] = kinds[_code(arrays[name], name, len(kinds))]
+    if "sensor_kinds" in arrays:
+        codes, kinds = np.ravel(arrays["sensor_kinds"]), list(RECEIVER_AXES)
+        parts["receiver"] = [kinds[_code(code, "sensor_kinds", len(kinds))] for code in codes]
+    parts["reciprocal"] = (
+        "reciprocal" in arrays and _code(arrays["reciprocal"], "reciprocal", 2) == 1
+    )
     return Survey(arrays["frequency"], sources, receivers, **parts)
 
 
-def _code(arrays: Mapping[str, Any], name: str, count: int) -> int:
-    values = np.ravel(arrays[name]).tolist()
+def _code(given: Any, name: str, count: int) -> int:
+    values = np.ravel(given).tolist()
     if len(values) != 1 or values[0] not in range(count):
         raise InputError(f"{name} must be one whole number from 0 to {count - 1}")
     return int(values[0])

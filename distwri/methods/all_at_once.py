@@ -95,9 +95,9 @@ class AllAtOnce(Method[AllFields]):
         gradient = slope + sum(each.eliminated_gradient() for each in iterates)
         free = self.region.can_move(model, -gradient)
         hessians = [partial(self._hessian_product, iterates, full) for full in (True, False)]
-        precondition = preconditioner(self.evaluator, model, free)
+        precondition = preconditioner(self.evaluator, self.region, model, free)
         direction = newton.direction(
-            hessians, gradient, free, self.settings.cg_tolerance, precondition
+            hessians, gradient, free, self.settings.cg_tolerance, precondition, self.region.scale
         )
         return self.region.project(model + direction, model) - model
 

@@ -2,15 +2,13 @@
 
 from functools import partial
 
-import numpy as np
-
 from distwri.arrays import Flags, Reals
 from distwri.job.settings import Inversion
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.method import Method
-from distwri.objectives.problem import layer_scales
 from distwri.optimize import lbfgs, newton
 from distwri.optimize.preconditioner import sparse_inverse
+from distwri.optimize.region import Region
 from distwri.optimize.state import Operator, State
 from distwri.planning.request import Hessians, Needs
 
@@ -23,7 +21,8 @@ class Descent(Method[lbfgs.Pairs]):
 
     def step(self, state: State[lbfgs.Pairs]) -> State[lbfgs.Pairs] | None:
         evaluate, settings, point = self.evaluator.evaluate, self.settings, state.point
-        precondition = preconditioner(self.evaluator, point.model, self.region.free(point))
+        free = self.region.free(point)
+        precondition = preconditioner(self.evaluator, self.region, point.model, free)
         if settings.optimizer == "lbfgs":
             return lbfgs.step(evaluate, self.region, state, settings.history, precondition)
         hessians = [partial(self.evaluator.hessian_product, point.model, full=False)]
@@ -46,9 +45,8 @@ def descent_needs(settings: Inversion, penalty: bool) -> Needs:
     )
 
 
-def preconditioner(evaluator: Evaluator, model: Reals, free: Flags) -> Operator:
-    """The inverse of the sparse Hessian, if the job asks for it; else the unknowns' scales."""
+def preconditioner(evaluator: Evaluator, region: Region, model: Reals, free: Flags) -> Operator:
+    """The inverse of the sparse Hessian, if the job asks for it; else the parameters' scales."""
     if not evaluator.problem.inversion.precondition:
-        scales = layer_scales(evaluator.problem)
-        return partial(np.multiply, np.repeat(scales**2, len(model) // len(scales)))
-    return sparse_inverse(evaluator.sparse_hessian(model, model), free)
+        return region.scaled
+    return sparse_inverse(evaluator.sparse_hessian(model, model), free, region.scale)

@@ -46,6 +46,6 @@ def step_with_fixed_states(
 ) -> State[NoMemory] | None:
     """One Gauss-Newton step on the PDE's residual, with the states of `anchor`."""
     hessian = evaluator.sparse_hessian(point.model, anchor)
-    inverse = sparse_inverse(hessian, region.free(point))
+    inverse = sparse_inverse(hessian, region.free(point), region.scale)
     evaluate = partial(evaluator.evaluate_with_states_of, anchor)
     return newton.step(evaluate, region, point, [hessian.dot], _CG_TOLERANCE, inverse)

@@ -134,24 +134,20 @@ class Evaluator:
         sets, groups = self.problem.experiments, self.stage.groups
         if known := self._evaluated_at(model):
             return spread_predictions(known.predictions, sets, groups)
-        return collect_predictions(self.shared_total, sets, groups, model)
+        return collect_predictions(partial(self.total, shared=True), sets, groups, model)
 
     def call(
         self, function: Callable[..., Any], model: Reals, *arguments: Any, shared: bool = False
     ) -> Any:
-        """Return the sum over the blocks of `function(block, model, λ, *arguments)`."""
+        """The `total` of `function(block, model, λ, *arguments)`."""
         penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
-        total = self.shared_total if shared else self.total
-        return total(partial(_with_penalty, function, model, penalties, arguments))
+        return self.total(partial(_with_penalty, function, model, penalties, arguments), shared)
 
-    def total(self, function: Callable[[Block], Any]) -> Any:
-        """Over whole blocks. If workers have been sharing them, that ends here."""
-        if self.split.is_shared:
+    def total(self, function: Callable[[Block], Any], shared: bool = False) -> Any:
+        """Return the sum over the blocks. Unless their members can make the call `shared`,
+        workers that have been sharing a block stop doing so."""
+        if self.split.is_shared and not shared:
             self._stop_sharing("this step needs whole fields, so workers cannot share a factor")
-        return self.placed.total(function)
-
-    def shared_total(self, function: Callable[[Block], Any]) -> Any:
-        """For a call that the members of a shared block can make together."""
         try:
             return self.placed.total(function)
         except SharingFailed as error:
@@ -173,7 +169,7 @@ class Evaluator:
         lacking = {g: sets[g].weighted_receivers for g in self.stage.groups if g not in self.scales}
         if lacking:
             call = partial(_scale, self.problem.start.ravel(), lacking)
-            self.scales |= dict(self.shared_total(call))
+            self.scales |= dict(self.total(call, shared=True))
         if not all(0 < scale < np.inf for scale in self.scales.values()):
             raise SolverError("the receivers see nothing of the state, so the penalty has no scale")
 

@@ -24,7 +24,7 @@ from distwri.methods.stage import Ending, Yardstick, gradient_ending
 from distwri.objectives.likeliest_penalty import likeliest_penalty, residual_spectra
 from distwri.objectives.multipliers import evaluate_with_multipliers, illumination
 from distwri.objectives.problem import Problem, SurveyProblem
-from distwri.objectives.regularisation import energy_of, log_variation_of, reference_of
+from distwri.objectives.regularisation import energy_of, log_variation_of
 from distwri.optimize.denoising import denoised
 from distwri.optimize.smoothing import filtered, squared_wavenumbers
 from distwri.optimize.state import Point, State
@@ -62,16 +62,14 @@ class Multipliers(Method[Carried]):
         evaluator: Evaluator,
         blur: tuple[float, ...] | None = None,
         relative: bool = False,
-        reference: Reals | float | None = None,
     ) -> None:
-        """`blur` is the last step's, in metres along each axis. The variation is of m/`reference`.
+        """`blur` is the last step's, in metres along each axis.
 
-        A `relative` one is weighed against the objective as it stands, and not against the data.
+        A `relative` variation is weighed against the objective as it stands, not the data.
         """
         super().__init__(evaluator)
         assert isinstance(evaluator.problem, SurveyProblem)
         self._problem, self._relative = evaluator.problem, relative
-        self._reference = reference_of(self._problem) if reference is None else reference
         self._blur = np.divide(blur or self._usual_blur(), self._problem.grid.spacing)
         self._variation = log_variation_of(self._problem, 1.0)
         self._free = np.ravel(np.asarray(self._problem.mask))
@@ -144,7 +142,7 @@ class Multipliers(Method[Carried]):
         gradient = free * model * (point.gradient - slope)
         change = -filtered(filtered(gradient, half_blur) / stiffness, half_blur)
         change = free * change.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
-        target = np.log(model / self._reference) + change
+        target = np.log(model / self._variation.reference) + change
         if self._relative:
             scale = point.value - roughness
         else:
@@ -152,13 +150,13 @@ class Multipliers(Method[Carried]):
         logs, dual = denoised(
             target, free / stiffness, self._variation, memory.pull * scale, memory.dual
         )
-        return self.region.project(self._reference * np.exp(logs), model), dual
+        return self.region.project(self._variation.reference * np.exp(logs), model), dual
 
     def _half_blur(self, steps: int) -> Reals:
         """The response of a Gaussian that gives the step's blur when it is applied twice."""
         last = min(self.settings.iterations, self.stage.iterations or self.settings.iterations) - 1
         lengths = self._blur * _FIRST_BLUR ** (1 - steps / max(last, 1))
-        return np.exp(-squared_wavenumbers(self._problem.start.shape, lengths) / 4)
+        return np.exp(-squared_wavenumbers(self._problem.grid.shape, lengths) / 4)
 
     def _usual_blur(self) -> tuple[float, ...]:
         problem = self._problem
@@ -166,7 +164,7 @@ class Multipliers(Method[Carried]):
         highest = max(problem.experiments[group].frequency or 0.0 for group in self.stage.groups)
         down = _BLUR * problem.wave_speed / highest
         across = down * _STRETCH if problem.on_surface else down
-        return down, *[across] * (problem.start.ndim - 1)
+        return down, *[across] * (len(problem.grid.shape) - 1)
 
     def _use(self, penalty: float) -> None:
         if penalty != self.evaluator.stage.penalty:

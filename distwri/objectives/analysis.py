@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from distwri.arrays import Reals, safe_ratio
+from distwri.arrays import Array, Reals, safe_ratio
 from distwri.objectives.block import Block
 from distwri.objectives.data_space import DataSpace
 from distwri.objectives.penalty import data_misfits, gradient, pde_misfits
@@ -19,6 +19,11 @@ def per_source(block: Block, model: Reals, penalty: float) -> list[tuple[float, 
         for index, value in enumerate(values + pde_misfits(penalty, fields)):
             results.append((float(value), gradient(derivative, fields.column(index))))
     return results
+
+
+def states(block: Block, model: Reals, penalty: float) -> list[tuple[int, Array]]:
+    """Return each batch's (B, N) states, with the number of their set."""
+    return [(block.group, fields.states.T.copy()) for _, fields in block.solved(model, penalty)]
 
 
 def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) -> Reals:

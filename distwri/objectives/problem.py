@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from distwri.arrays import Flags, Reals, Sparse, real_array
+from distwri.arrays import Flags, Reals, Sparse, real_array, typical_sizes
 from distwri.errors import InputError
-from distwri.job.settings import Inversion, Solver, other_unknowns
+from distwri.job.settings import Inversion, Solver, is_least_squares
 from distwri.objectives.experiments import Experiments
+from distwri.objectives.parameters import Parameter, ends_of, shaped_like
 from distwri.optimize.region import Region
 from distwri.physics.grid import Grid
 from distwri.physics.verification import require_protocol
@@ -24,31 +26,42 @@ class Problem:
     Attributes:
         start: the starting model, of any shape; equations are given it flattened.
         experiments: one set for each equation, such as one for each frequency.
-        bounds: the lowest and highest value of the model.
+        bounds: the lowest and highest value of the model; numbers, or arrays like the start.
         mask: true where the model may change.
-        differences: D in the regulariser ½ smoothing ‖Dm‖².
+        differences: D in the regulariser ½ smoothing ‖Dm‖², for one of the `parameters`.
         positive: keep each step within a factor of four and, without `bounds`, the model within
             a factor of 100 of the start's range.
+        parameters: the quantities that the model holds. Several lie along the start's first axis.
+            By default there is one, named "model".
+        regulariser: one more term of the objective: an object whose `evaluate(model)` returns the
+            value and the gradient. Second-order methods also call `hessian(model)`.
+        misfit: in place of least squares: an object whose `evaluate(predicted, observed)` returns
+            each weighted trace's value and slope.
     """
 
     start: Reals
     experiments: Sequence[Experiments]
     inversion: Inversion = field(default_factory=Inversion)
     solver: Solver = field(default_factory=Solver)
-    bounds: tuple[float, float] | None = None
+    bounds: tuple[Any, Any] | None = None
     mask: Flags | None = None
     differences: Sparse | None = None
     positive: bool = False
+    parameters: Sequence[Parameter] = ()
+    regulariser: Any = None
+    misfit: Any = None
 
     def __post_init__(self) -> None:
         start = real_array(self.start, "the start")
         free = np.ones(start.shape, bool) if self.mask is None else np.asarray(self.mask, bool)
-        lower, upper = (-np.inf, np.inf) if self.bounds is None else map(float, self.bounds)
-        sets = (
-            (self.experiments,)
-            if isinstance(self.experiments, Experiments)
-            else tuple(self.experiments)
-        )
+        settled = {
+            "start": start,
+            "mask": free,
+            "experiments": _several(self.experiments, Experiments),
+            "parameters": _several(self.parameters or Parameter("model"), Parameter),
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
         if not np.isfinite(start).all() or (self.positive and start.min() <= 0):
             wanted = "finite and positive" if self.positive else "finite"
             raise InputError(f"the start must be {wanted}")
@@ -56,57 +69,52 @@ class Problem:
             raise InputError(f"the mask has shape {free.shape}, the start {start.shape}")
         if not free.any():
             raise InputError("`mask` and `fixed_above` leave no node free to change")
-        if not np.allclose(start[free].clip(lower, upper), start[free], rtol=1e-5, atol=0):
-            raise InputError(f"the start must lie within the bounds, {lower:g} to {upper:g}")
-        if self.positive and self.bounds is not None and lower < 0:
-            raise InputError("a positive model cannot have a negative bound")
-        if not sets or not all(isinstance(each, Experiments) for each in sets):
-            raise InputError("a problem needs one or more distwri.Experiments")
-        if self.differences is None and (
-            self.inversion.smoothing or self.inversion.total_variation
-        ):
-            raise InputError(
-                "a regulariser needs `differences`, the matrix that measures roughness"
-            )
-        if self.differences is not None and self.differences.shape[1:] != (self._layer_size,):
-            raise InputError(f"`differences` needs {start.size} columns, one for each parameter")
-        bounds = None if self.bounds is None else (lower, upper)
-        for name, value in {
-            "start": start,
-            "mask": free,
-            "bounds": bounds,
-            "experiments": sets,
-        }.items():
-            object.__setattr__(self, name, value)
-
-    @property
-    def _layer_size(self) -> int:
-        return np.size(self.start)
+        _require_layers(self)
+        _require_within_bounds(self)
+        if self.bounds is not None and not any(map(np.ndim, self.bounds)):
+            object.__setattr__(self, "bounds", tuple(map(float, self.bounds)))
+        if self.misfit is not None and self.inversion.misfit is not None:
+            raise InputError("give a `misfit` to the problem or to its inversion, not to both")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurveyProblem(Problem):
-    """With the geometry by which steps are smoothed.
-
-    With several unknowns the start has a layer for each, and `differences` suits one layer.
-    """
+    """With the geometry by which steps are smoothed."""
 
     grid: Grid
     stations: Reals  # (count, axes)
-    node_bounds: Reals | None = None  # (2, *shape), in place of `bounds`
     on_surface: bool = False  # all the stations lie near the top
     wave_speed: float | None = None  # the start's mean, in m/s; None if the equation has no waves
-
-    @property
-    def _layer_size(self) -> int:
-        return self.grid.size
+    reference: Reals | None = None  # from which `log_variation` measures; by default the start
 
 
-def layer_scales(problem: Problem) -> Reals:
-    """For each layer, how freely it moves beside the first."""
-    settings = problem.inversion
-    own = (getattr(settings, f"{name}_scale") or 1.0 for name in other_unknowns(settings))
-    return np.array([1.0, *own])
+def layers_of(problem: Problem, values: Any) -> Any:
+    """An array that is shaped like the start, or flat, with one row for each parameter."""
+    shape = problem.start.shape
+    return np.reshape(values, shape if len(problem.parameters) > 1 else (1, *shape))
+
+
+def values_of(problem: Problem, model: Reals) -> dict[str, Reals]:
+    """Each parameter's part of a model, by name."""
+    names = (each.name for each in problem.parameters)
+    return dict(zip(names, layers_of(problem, model), strict=True))
+
+
+def has_least_squares(problem: Problem) -> bool:
+    return problem.misfit is None and is_least_squares(problem.inversion)
+
+
+def misfit_words(problem: Problem) -> str:
+    return "a misfit of your own" if problem.misfit else f'misfit = "{problem.inversion.misfit}"'
+
+
+def has_bounds(problem: Problem) -> bool:
+    return problem.bounds is not None or any(p.bounds is not None for p in problem.parameters)
+
+
+def has_own_regulariser(problem: Problem) -> bool:
+    own = [problem.regulariser, *(each.regulariser for each in problem.parameters)]
+    return any(each is not None for each in own)
 
 
 def require_sound_equations(problem: Problem) -> None:
@@ -123,13 +131,70 @@ def require_sound_equations(problem: Problem) -> None:
 
 
 def region_of(problem: Problem) -> Region:
-    start = problem.start.ravel()
-    lower: Reals | float
-    upper: Reals | float
-    lower, upper = problem.bounds or (-np.inf, np.inf)
-    if isinstance(problem, SurveyProblem) and problem.node_bounds is not None:
-        lower, upper = problem.node_bounds.reshape(2, -1)
-    elif problem.positive and problem.bounds is None:
-        lower, upper = start.min() / _WIDEST_RANGE, start.max() * _WIDEST_RANGE
-    free = True if problem.mask is None else problem.mask.ravel()
-    return Region(np.where(free, lower, start), np.where(free, upper, start), problem.positive)
+    lower, upper = _ends(problem)
+    for index, start in enumerate(layers_of(problem, problem.start)):
+        if problem.positive and problem.bounds is None and problem.parameters[index].bounds is None:
+            lower[index], upper[index] = start.min() / _WIDEST_RANGE, start.max() * _WIDEST_RANGE
+    start, free = problem.start.ravel(), np.ravel(np.asarray(problem.mask))
+    lower, upper = (np.where(free, end.ravel(), start) for end in (lower, upper))
+    return Region(lower, upper, problem.positive, _scales(problem).ravel())
+
+
+def _ends(problem: Problem) -> tuple[Reals, Reals]:
+    """By layer: the problem's bounds, narrowed by each parameter's own."""
+    whole = ends_of(problem.start.shape, problem.bounds, "`bounds`")
+    lower, upper = (layers_of(problem, end).copy() for end in whole)
+    for index, each in enumerate(problem.parameters):
+        lowest, highest = ends_of(lower.shape[1:], each.bounds, f"the bounds of {each.name}")
+        lower[index], upper[index] = lower[index].clip(min=lowest), upper[index].clip(max=highest)
+    return lower, upper
+
+
+def _scales(problem: Problem) -> Reals:
+    """By layer. Only their ratios matter, so a model of one size throughout needs none."""
+    starts = layers_of(problem, problem.start)
+    scales = np.empty(starts.shape)
+    for index, (each, start) in enumerate(zip(problem.parameters, starts, strict=True)):
+        if each.scale is not None:
+            scales[index] = shaped_like(start.shape, each.scale, f"the scale of {each.name}")
+        else:
+            sizes = typical_sizes(start)
+            scales[index] = sizes if len(starts) > 1 or np.ptp(sizes) else 1.0
+    return scales
+
+
+def _several(given: Any, kind: type) -> tuple[Any, ...]:
+    found = tuple(given) if np.iterable(given) else (given,)
+    if not found or not all(isinstance(each, kind) for each in found):
+        raise InputError(f"a problem needs one or more distwri.{kind.__name__}")
+    return found
+
+
+def _require_layers(problem: Problem) -> None:
+    names, shape = [each.name for each in problem.parameters], problem.start.shape
+    if len({name.lower() for name in names}) < len(names):
+        raise InputError(f"the parameters' names must all differ, but are {', '.join(names)}")
+    if len(names) > 1 and shape[:1] != (len(names),):
+        raise InputError(
+            f"the start has shape {shape}, but needs one row for each of {len(names)} parameters"
+        )
+    if not all(0 < scale < np.inf for scale in np.unique(_scales(problem))):
+        raise InputError("a parameter's scale must be positive and finite")
+    settings, size = problem.inversion, problem.start.size // len(names)
+    if problem.differences is None and (settings.smoothing or settings.total_variation):
+        raise InputError("a regulariser needs `differences`, the matrix that measures roughness")
+    if problem.differences is not None and problem.differences.shape[1:] != (size,):
+        raise InputError(f"`differences` needs {size} columns, one for each parameter")
+
+
+def _require_within_bounds(problem: Problem) -> None:
+    (lower, upper), start = _ends(problem), layers_of(problem, problem.start)
+    outside = ~np.isclose(start.clip(lower, upper), start, rtol=1e-5, atol=0) | (lower > upper)
+    if len(places := np.argwhere(outside & layers_of(problem, problem.mask))):
+        at = tuple(places[0].tolist())
+        raise InputError(
+            f"the start must lie within the bounds, {lower[at]:g} to {upper[at]:g}, but "
+            f"{problem.parameters[at[0]].name} is {start[at]:g} at index {at[1:]}"
+        )
+    if problem.positive and ((lower < 0) & np.isfinite(lower)).any():
+        raise InputError("a positive model cannot have a negative bound")

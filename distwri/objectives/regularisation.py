@@ -1,64 +1,46 @@
-"""The regulariser that a problem's settings ask for, weighed against its data."""
+"""The regulariser that a problem and its parameters ask for, weighed against its data."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Reals, safe_ratio
-from distwri.job.settings import has_log_variation, other_unknowns
-from distwri.objectives.problem import Problem
+from distwri.objectives.problem import Problem, SurveyProblem, layers_of
+from distwri.objectives.user_terms import users_regulariser
 from distwri.optimize.regulariser import Layered, LogVariation, Regulariser, Roughness, Sum
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Of the built-in regularisers on one parameter, named as in the settings."""
+
+    smoothing: float = 0.0
+    total_variation: float | None = None
+    log_variation: Sequence[float] | None = None
+    falling_variation: float | None = None
+
+    @property
+    def on_logs(self) -> bool:
+        return self.log_variation is not None or self.falling_variation is not None
 
 
 def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> Regulariser:
     """Both kinds of variation are weighed against the objective that predicting no data gives."""
-    if problem.differences is None:
-        return Roughness(sparse.csr_array((0, problem.start.size)), 0.0)
-    energy = energy_of(problem, groups)
-    if not other_unknowns(problem.inversion):
-        return _of_one_layer(problem, energy, penalty)
-    return Layered([_of_one_layer(layer, energy, penalty) for layer in _layers_of(problem)])
-
-
-def _layers_of(problem: Problem) -> Iterator[Problem]:
-    """Another unknown is held as smooth as velocity, unless it has weights of its own."""
-    shared = problem.inversion
-    for index, name in enumerate(("velocity", *other_unknowns(shared))):
-        settings = shared if index == 0 else shared.replace(falling_variation=None)
-        if index and (own := getattr(shared, f"{name}_variation")) is not None:
-            settings = settings.replace(smoothing=0.0, total_variation=None, log_variation=own)
-        free = np.asarray(problem.mask)[index]
-        mask = free if free.any() else None
-        start, differences = problem.start[index], problem.differences
-        yield Problem(start, problem.experiments, settings, mask=mask, differences=differences)
-
-
-def _of_one_layer(problem: Problem, energy: float, penalty: float) -> Regulariser:
-    settings, differences = problem.inversion, problem.differences
-    assert differences is not None
+    energy = 0.0 if problem.differences is None else energy_of(problem, groups)
     scale = energy / (1 + 1 / penalty)
-    # The slope that a jump as large as the model itself would have.
-    size = (
-        (np.abs(problem.start).mean() or 1.0) * (abs(differences) @ np.ones(problem.start.size)) / 2
-    )
-    variation = (settings.total_variation or 0.0) * energy / (1 + 1 / penalty)
-    roughness = Roughness(
-        differences, settings.smoothing, variation, safe_ratio(np.ones_like(size), size)
-    )
-    if not has_log_variation(settings):
-        return roughness
-    variation_of_logs = replace(log_variation_of(problem, scale), reference=reference_of(problem))
-    return Sum(roughness, variation_of_logs)
+    layered = Layered([_of_layer(problem, at, scale) for at in range(len(problem.parameters))])
+    if problem.regulariser is None:
+        return layered
+    return Sum(layered, users_regulariser(problem.regulariser, problem.start.ravel()))
 
 
-def reference_of(problem: Problem) -> Reals | float:
-    """`log_variation` measures the change from the start, or it would flatten the start's trend.
-
-    Whether velocity falls with depth is a question about the model itself.
-    """
-    return 1.0 if problem.inversion.falling_variation else problem.start.ravel()
+def log_variation_of(problem: Problem, scale: float) -> LogVariation:
+    """That of all the layers as one, for the methods that take no other regulariser."""
+    parts = [_log_variation(problem, index, scale) for index in range(len(problem.parameters))]
+    return reduce(LogVariation.beside, parts)
 
 
 def energy_of(problem: Problem, groups: Sequence[int]) -> float:
@@ -67,20 +49,58 @@ def energy_of(problem: Problem, groups: Sequence[int]) -> float:
     return sum(np.nansum(abs(each.trace_weights * each.data) ** 2) for each in sets) / 2
 
 
-def log_variation_of(problem: Problem, scale: float) -> LogVariation:
+def _weights(problem: Problem, index: int) -> Weights:
+    """A parameter with none of its own is held as smooth as the first."""
+    if isinstance(own := problem.parameters[index].regulariser, Weights):
+        return own
+    shared = problem.inversion
+    falling = None if index else shared.falling_variation
+    return Weights(shared.smoothing, shared.total_variation, shared.log_variation, falling)
+
+
+def _of_layer(problem: Problem, index: int, scale: float) -> Regulariser:
+    start = layers_of(problem, problem.start)[index].ravel()
+    own, differences = problem.parameters[index].regulariser, problem.differences
+    if own is not None and not isinstance(own, Weights):
+        return users_regulariser(own, start)
+    if differences is None:
+        return Roughness(sparse.csr_array((0, len(start))), 0.0)
+    weights = _weights(problem, index)
+    # The slope that a jump as large as the model itself would have.
+    size = (np.abs(start).mean() or 1.0) * (abs(differences) @ np.ones(len(start))) / 2
+    variation = (weights.total_variation or 0.0) * scale
+    roughness = Roughness(
+        differences, weights.smoothing, variation, safe_ratio(np.ones_like(size), size)
+    )
+    return Sum(roughness, _log_variation(problem, index, scale)) if weights.on_logs else roughness
+
+
+def _log_variation(problem: Problem, index: int, scale: float) -> LogVariation:
     """Jumps to a fixed node are free: the sea floor is no roughness."""
-    settings, size, axes = problem.inversion, problem.start.size, problem.start.ndim
+    weights, free = _weights(problem, index), layers_of(problem, problem.mask)[index]
+    plain = LogVariation(
+        sparse.csr_array((0, free.size)), np.empty(0), np.empty(0), _reference(problem, index)
+    )
     if problem.differences is None:
-        return LogVariation(sparse.csr_array((0, size)), np.empty(0))
-    jumps = problem.differences.sign()
-    counts = [size - size // nodes for nodes in problem.start.shape]  # of jumps along each axis
-    between_free = abs(jumps) @ np.ravel(np.asarray(problem.mask, float)) == 2
+        return plain
+    jumps, axes = problem.differences.sign(), free.ndim
+    counts = [free.size - free.size // nodes for nodes in free.shape]  # of jumps along each axis
+    between_free = abs(jumps) @ free.ravel().astype(float) == 2
 
     def for_each_jump(by_axis: Sequence[float]) -> Reals:
         return np.where(between_free, np.repeat(by_axis, counts) * scale / sum(counts), 0.0)
 
     # Where velocity falls with depth, squared slowness rises.
-    biases = for_each_jump([(settings.falling_variation or 0.0) / 2] + [0.0] * (axes - 1))
-    return LogVariation(
-        jumps, for_each_jump(settings.log_variation or [0.0] * axes) + biases, biases
-    )
+    biases = for_each_jump([(weights.falling_variation or 0.0) / 2] + [0.0] * (axes - 1))
+    both_ways = for_each_jump(weights.log_variation or [0.0] * axes)
+    return replace(plain, differences=jumps, weights=both_ways + biases, biases=biases)
+
+
+def _reference(problem: Problem, index: int) -> Reals:
+    """`log_variation` measures the change from a reference, or it would flatten that one's trend.
+
+    Whether velocity falls with depth is a question about the model itself.
+    """
+    given = problem.reference if isinstance(problem, SurveyProblem) else None
+    reference = layers_of(problem, problem.start if given is None else given)[index].ravel()
+    return np.ones(len(reference)) if _weights(problem, index).falling_variation else reference

@@ -49,7 +49,8 @@ def step(
 
     accepted, length = found
     move, change = accepted.model - point.model, free * (accepted.gradient - point.gradient)
-    if move @ change > _LEAST_COSINE * np.linalg.norm(move) * np.linalg.norm(change):
+    sizes = np.linalg.norm(move / region.scale) * np.linalg.norm(change * region.scale)
+    if move @ change > _LEAST_COSINE * sizes:
         moves.append(move)
         changes.append(change)
     return State(accepted, Pairs(np.array(moves[-history:]), np.array(changes[-history:])), length)

@@ -22,9 +22,9 @@ def step(
 ) -> State[NoMemory] | None:
     """Take one step, or return None if not even steepest descent finds a decrease."""
     free = region.free(point)
-    newton = direction(hessians, point.gradient, free, cg_tolerance, precondition)
+    newton = direction(hessians, point.gradient, free, cg_tolerance, precondition, region.scale)
     found = weak_wolfe(evaluate, region, point, newton) or search_from_scratch(
-        evaluate, region, point, -point.gradient * free
+        evaluate, region, point, -region.scaled(point.gradient) * free
     )
     return State(found[0], NoMemory(), found[1]) if found else None
 
@@ -35,6 +35,7 @@ def direction(
     free: Flags,
     tolerance: float,
     precondition: Operator,
+    scale: Reals | float = 1.0,
 ) -> Reals:
     """Solve H x = −g on the free parameters, with the first Hessian that proves positive.
 
@@ -42,7 +43,7 @@ def direction(
     """
     for hessian in hessians:
         solution, positive = _conjugate_gradients(
-            hessian, -gradient * free, free, tolerance, precondition
+            hessian, -gradient * free, free, tolerance, precondition, scale
         )
         if positive:
             break
@@ -50,12 +51,17 @@ def direction(
 
 
 def _conjugate_gradients(
-    hessian: Operator, rhs: Reals, free: Flags, tolerance: float, precondition: Operator
+    hessian: Operator,
+    rhs: Reals,
+    free: Flags,
+    tolerance: float,
+    precondition: Operator,
+    scale: Reals | float,
 ) -> tuple[Reals, bool]:
     solution, residual = np.zeros_like(rhs), rhs.copy()
     search, energy = np.zeros_like(rhs), np.inf
     for _ in range(_CG_STEPS):
-        if np.linalg.norm(residual) <= tolerance * np.linalg.norm(rhs):
+        if np.linalg.norm(scale * residual) <= tolerance * np.linalg.norm(scale * rhs):
             break
         preconditioned = free * precondition(residual)
         energy, previous = float(residual @ preconditioned), energy

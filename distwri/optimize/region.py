@@ -17,6 +17,7 @@ class Region:
     lower: Reals | float = -np.inf
     upper: Reals | float = np.inf
     positive: bool = False
+    scale: Reals | float = 1.0  # of each parameter; lengths are measured in these
 
     def project(self, trial: Reals, origin: Reals) -> Reals:
         """Return the allowed model nearest to a trial step from `origin`."""
@@ -34,11 +35,15 @@ class Region:
 
     def gradient_norm(self, point: Point) -> float:
         """The norm of the projected gradient, which vanishes at a constrained minimum."""
-        return float(np.linalg.norm(point.gradient[self.free(point)]))
+        return float(np.linalg.norm((self.scale * point.gradient)[self.free(point)]))
+
+    def scaled(self, gradient: Reals) -> Reals:
+        """The steepest direction for a gradient, when lengths are measured in the scales."""
+        return self.scale**2 * gradient
 
     def first_step(self, model: Reals, direction: Reals) -> Reals:
         """Scale a direction to unit length, or less if it would halve a positive parameter."""
-        direction = direction / np.linalg.norm(direction)
+        direction = direction / np.linalg.norm(direction / self.scale)
         if self.positive:
             direction /= max(1.0, 2 * np.max(np.abs(direction) / model))
         return direction

@@ -24,6 +24,24 @@ class Regulariser(Protocol):
 
 
 @dataclass(frozen=True)
+class Quadratic:
+    """R(m) = ½‖L(m − reference)‖²."""
+
+    operator: Sparse  # L
+    reference: Reals
+
+    def evaluate(self, model: Reals) -> tuple[float, Reals]:
+        residuals = self.operator @ (model - self.reference)
+        return float(residuals @ residuals) / 2, self.operator.T @ residuals
+
+    def product(self, model: Reals, direction: Reals) -> Reals:
+        return self.operator.T @ (self.operator @ direction)
+
+    def hessian(self, model: Reals) -> Sparse:
+        return self.operator.T @ self.operator
+
+
+@dataclass(frozen=True)
 class Roughness:
     """R(m) = ½ smoothing ‖Dm‖² + variation · mean(√(t² + ε²) − ε): Tikhonov and total variation.
 
@@ -71,6 +89,15 @@ class LogVariation:
     weights: Reals
     biases: Reals | float = 0.0
     reference: Reals | float = 1.0
+
+    def beside(self, other: "LogVariation") -> "LogVariation":
+        """For this one's model followed by the other's. All their parts must be arrays."""
+        return LogVariation(
+            sparse.block_diag([self.differences, other.differences], "csr"),
+            np.append(self.weights, other.weights),
+            np.append(self.biases, other.biases),
+            np.append(self.reference, other.reference),
+        )
 
     def evaluate(self, model: Reals) -> tuple[float, Reals]:
         jumps = self._jumps(model)

@@ -5,8 +5,10 @@ from functools import reduce
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter
 
 from distwri.arrays import Reals
+from distwri.optimize.state import Operator
 
 
 def squared_wavenumbers(shape: Sequence[int], lengths: Reals) -> Reals:
@@ -18,6 +20,26 @@ def squared_wavenumbers(shape: Sequence[int], lengths: Reals) -> Reals:
     return reduce(np.add.outer, by_axis)
 
 
+def gaussian_response(shape: Sequence[int], deviations: Reals) -> Reals:
+    """Of a Gaussian that is sampled at the nodes, with deviations in cells along each axis."""
+    by_axis = []
+    for nodes, deviation in zip(shape, deviations, strict=True):
+        all_cosines = fft.idct(np.ones(nodes))
+        by_axis.append(fft.dct(gaussian_filter(all_cosines, deviation)))
+    return reduce(np.multiply.outer, by_axis)
+
+
 def filtered(values: Reals, response: Reals) -> Reals:
-    """Multiply each cosine of flat values by its response. The edges act as mirrors."""
-    return fft.idctn(response * fft.dctn(values.reshape(response.shape))).ravel()
+    """Multiply each cosine of each flat layer by its response. The edges act as mirrors."""
+    layers, axes = values.reshape(-1, *response.shape), range(1, response.ndim + 1)
+    return fft.idctn(response * fft.dctn(layers, axes=axes), axes=axes).ravel()
+
+
+def smoother(scales: Reals, responses: Sequence[Reals]) -> Operator:
+    """S F S: a filter F on each layer, between flat scales S. It is a first inverse Hessian."""
+
+    def apply(vector: Reals) -> Reals:
+        layers = np.split(scales * vector, len(responses))
+        return scales * np.concatenate(list(map(filtered, layers, responses)))
+
+    return apply

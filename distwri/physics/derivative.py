@@ -3,18 +3,17 @@
 With A′ the derivative of A along x, the Jacobian G(u) is defined by G(u) x = A′u.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse, batches
+from distwri.arrays import Array, Reals, Sparse, batches, typical_sizes
 from distwri.compiled import kernel
 from distwri.physics.equation import Equation
-from distwri.physics.resampled import Resampled
-from distwri.physics.varying import Varying
-from distwri.solvers.frontal.branches import RowTensor
 
 _RELATIVE_STEP = 1e-5  # of a central difference: near the cube root of the machine's precision
 _ENTRIES_AT_ONCE = 2**22  # of a tensor, which in 3-D is too large for copies of it
@@ -73,40 +72,58 @@ class Derivative:
         rows, parameters = np.divmod(places, count)
         return rows, parameters, spread
 
-    @cached_property
-    def by_row(self) -> RowTensor:
-        """The tensor sorted by row, in fixed types so that the kernel is compiled only once."""
-        rows, columns, parameters = (
-            axis.astype(np.int32, copy=False) for axis in self.tensor.coords
-        )
-        order = slice(None) if (rows[1:] >= rows[:-1]).all() else np.argsort(rows, kind="stable")
-        starts = np.searchsorted(rows[order], np.arange(self.tensor.shape[0] + 1, dtype=np.int32))
-        values = self.tensor.data.astype(complex, copy=False)[order]
-        return RowTensor(starts, columns[order], parameters[order], values, self.tensor.shape[2])
+
+class Chained(ABC):
+    """An equation A(m) = T θ(m): a fixed tensor T, after a chain of maps θ.
+
+    The product of T and ∂θ/∂m is large, so the methods apply the two in turn.
+    """
+
+    @property
+    @abstractmethod
+    def tensor(self) -> sparse.coo_array:
+        """T."""
+
+    @abstractmethod
+    def coefficient_slopes(self, model: Reals) -> Sparse:
+        """∂θ/∂m."""
+
+    def derivative(self, model: Reals) -> sparse.coo_array:
+        tensor, slopes = self.tensor, self.coefficient_slopes(model)
+        shares = slopes[tensor.coords[2]].tocoo()
+        places = tensor.coords[0][shares.row], tensor.coords[1][shares.row], shares.col
+        shape = *tensor.shape[:2], slopes.shape[1]
+        return sparse.coo_array((tensor.data[shares.row] * shares.data, places), shape)
 
 
 def derivative_of(equation: Equation, model: Reals) -> Derivative:
-    if isinstance(equation, Resampled):
-        return Derivative(equation.inner.tensor, equation.slopes(model))
-    if isinstance(equation, Varying):
+    if isinstance(equation, Chained):
         return Derivative(equation.tensor, equation.coefficient_slopes(model))
     return Derivative(equation.derivative(model))
 
 
 def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> Derivative:
-    """The equation's own if it has one; else a central difference of its derivative."""
-    if isinstance(equation, Resampled):
-        return Derivative(equation.inner.tensor, equation.change_of_slopes(model, direction))
+    """The equation's own if it has one; else central differences of its derivative."""
     if own := getattr(equation, "second_derivative", None):
         return Derivative(own(model, direction))
-    step = _RELATIVE_STEP * (np.abs(model).max() or 1.0) / (np.abs(direction).max() or 1.0)
-    if isinstance(equation, Varying):
-        ahead, behind = (equation.coefficient_slopes(model + h * direction) for h in (step, -step))
-        return Derivative(equation.tensor, (ahead - behind) / (2 * step))
-    ahead, behind = (equation.derivative(model + h * direction) for h in (step, -step))
-    values = np.concatenate([ahead.data, -behind.data]) / (2 * step)
-    places = tuple(np.hstack([ahead.coords, behind.coords]))
-    return Derivative(sparse.coo_array((values, places), ahead.shape))
+    terms = list(_central_differences(model, direction))
+    if isinstance(equation, Chained):
+        slopes = sum(factor * equation.coefficient_slopes(at) for factor, at in terms)
+        return Derivative(equation.tensor, slopes)
+    tensors = [(factor, equation.derivative(at)) for factor, at in terms]
+    values = np.concatenate([factor * each.data for factor, each in tensors])
+    places = tuple(np.hstack([each.coords for _, each in tensors]))
+    return Derivative(sparse.coo_array((values, places), tensors[0][1].shape))
+
+
+def _central_differences(model: Reals, direction: Reals) -> Iterator[tuple[float, Reals]]:
+    """Factors and models. No one step suits moduli and densities, so each kind takes its own."""
+    sizes = typical_sizes(model)
+    for size in np.unique(sizes):
+        part = np.where(sizes == size, direction, 0.0)
+        step = _RELATIVE_STEP * size / (np.abs(part).max() or 1.0)
+        yield 0.5 / step, model + step * part
+        yield -0.5 / step, model - step * part
 
 
 @kernel

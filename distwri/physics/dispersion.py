@@ -53,9 +53,5 @@ class Correction:
         within = model * (model < self.limit)
         return self.factor(np.minimum(model, self.limit)) + within * self.factor.deriv()(within)
 
-    def curvatures(self, model: Reals) -> Reals:
-        bends = 2 * self.factor.deriv()(model) + model * self.factor.deriv(2)(model)
-        return np.where(model < self.limit, bends, 0.0)
-
 
 NO_CORRECTION = Correction(Polynomial([1.0]), np.inf)

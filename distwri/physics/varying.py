@@ -1,6 +1,6 @@
-"""The compact scheme with a density or a loss that changes with the model."""
+"""The compact scheme after a chain of maps: onto a grid of its own, and to density and loss."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,30 +8,33 @@ from scipy import sparse
 
 from distwri.arrays import Array, Flags, Reals, Sparse, sparse_tensor
 from distwri.physics.compact import Compact
+from distwri.physics.derivative import Chained
 from distwri.physics.grid import Grid
-from distwri.physics.material import Material
-from distwri.physics.resampled import multiplied_out, resampling
+from distwri.physics.maps import Affine, Map
+from distwri.physics.resampling import resampling
 from distwri.physics.stations import Stations
 from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
 
-# For each of A's entries, T has up to eight for the edges and two for the loss, with their indices.
-_NUMBERS_FOR_EDGES, _NUMBERS_FOR_LOSS = 20, 5
+_NUMBERS_FOR_TERM = 2.5  # a complex value of T and its index
 
 
 @dataclass(frozen=True, eq=False)
-class Varying:
+class Varying(Chained):
     """A(m) = T θ(m), for a fixed tensor T and the coefficients θ of the compact scheme.
 
-    θ begins with m/ρ on each of the inner grid's nodes. With unknown loss that is times
-    (1 + κ/Q)², and its imaginary parts follow the real ones. Last comes 1/ρ on each edge, if the
-    density varies. `inner` has the start's density, which sets the strength of a unit source.
+    θ begins with the corrected slowness over ρ on each of the inner grid's nodes. With a map for
+    the loss that is times (1 + κ/Q)², and its imaginary parts follow the real ones. With one for
+    the density, 1/ρ on each edge comes last. `inner` has the start's density, which sets the
+    strength of a unit source.
     """
 
     inner: Compact
     grid: Grid  # of the model
-    material: Material
-    air: Flags | None = None
+    air: Flags | None = None  # these nodes take the medium below them
+    slowness: Map = field(default_factory=Affine)  # squared
+    loss: Map | None = None  # 1/Q; without a map it is that of `inner`, as is the density
+    density: Map | None = None
 
     @property
     def frequency(self) -> float:
@@ -39,12 +42,9 @@ class Varying:
 
     @property
     def sparsity(self) -> Sparsity:
-        numbers = self.inner.sparsity.numbers_per_entry
-        if self.material.density_varies:
-            numbers += _NUMBERS_FOR_EDGES
-        if self._lossy:
-            numbers += _NUMBERS_FOR_LOSS
-        return replace(self.inner.sparsity, numbers_per_entry=numbers)
+        """For each of A's entries, T has two more terms for a loss, and up to eight for edges."""
+        own, terms = self.inner.sparsity, 2 * bool(self.loss) + 8 * bool(self.density)
+        return replace(own, numbers_per_entry=own.numbers_per_entry + _NUMBERS_FOR_TERM * terms)
 
     @property
     def stations(self) -> Stations:
@@ -62,18 +62,14 @@ class Varying:
     def matrix(self, model: Reals) -> Sparse:
         pattern, entries, constant = self._linear_form
         density = self._density(model)
-        masses = self.inner.correction(self._resampling @ self.material.slowness(model)) / density
-        parts = [masses]
-        if self._lossy:
-            lossy = masses * self._lengthening(model) ** 2
+        parts = [self.inner.correction(self._resampling @ self.slowness(model)) / density]
+        if self.loss:
+            lossy = parts[0] * self._lengthening(self.loss(model)) ** 2
             parts = [lossy.real, lossy.imag]
-        if self.material.density_varies:
+        if self.density:
             parts.append(1 / (self._means @ density))
         values = entries @ np.concatenate(parts) + constant
         return sparse.csr_array((values, pattern.indices, pattern.indptr))
-
-    def derivative(self, model: Reals) -> sparse.coo_array:
-        return multiplied_out(self.tensor, self.coefficient_slopes(model))
 
     @cached_property
     def tensor(self) -> sparse.coo_array:
@@ -84,28 +80,21 @@ class Varying:
         return sparse_tensor(entries.data, (rows, columns, entries.indices), shape)
 
     def coefficient_slopes(self, model: Reals) -> Sparse:
-        """∂θ/∂m."""
-        diagonal, material, onto = sparse.diags_array, self.material, self._resampling
-        density, correction = self._density(model), self.inner.correction
-        slowness = onto @ material.slowness(model)
+        onto, correction, density = self._resampling, self.inner.correction, self._density(model)
+        slowness, edges = onto @ self.slowness(model), []
         masses = correction(slowness) / density
-        of_density = onto @ material.density_slopes(model) / self._density_unit
-        of_slowness = onto @ material.slowness_slopes(model)
-        of_masses = diagonal(correction.slopes(slowness) / density) @ of_slowness
-        of_masses -= diagonal(masses / density) @ of_density
-        parts = [of_masses]
-        if self._lossy:
-            lengthening, of_loss = self._lengthening(model), onto @ material.loss_slopes(model)
-            lossy = diagonal(lengthening**2) @ of_masses
-            lossy += diagonal(2 * self.inner.loss_factor * masses * lengthening) @ of_loss
-            parts = [lossy.real, lossy.imag]
-        if material.density_varies:
-            parts.append(diagonal(-1 / (self._means @ density) ** 2) @ (self._means @ of_density))
-        return sparse.vstack(parts, format="csr")
-
-    @property
-    def _lossy(self) -> bool:
-        return "quality" in self.material.layers
+        slopes = _rows_times(correction.slopes(slowness) / density, onto)
+        slopes = slopes @ self.slowness.slopes(model)
+        if self.density:
+            of_density = onto @ self.density.slopes(model) / self._density_unit
+            slopes -= _rows_times(masses / density, of_density)
+            edges = [_rows_times(-1 / (self._means @ density) ** 2, self._means @ of_density)]
+        if not self.loss:
+            return sparse.vstack([slopes, *edges], format="csr")
+        lengthening, of_loss = self._lengthening(self.loss(model)), onto @ self.loss.slopes(model)
+        lossy = _rows_times(lengthening**2, slopes)
+        lossy += _rows_times(2 * self.inner.loss_factor * masses * lengthening, of_loss)
+        return sparse.vstack([lossy.real, lossy.imag, *edges], format="csr")
 
     @property
     def _density_unit(self) -> float:
@@ -113,15 +102,19 @@ class Varying:
         return 1.0 if self.inner.density is None else self.inner.density.min()
 
     def _density(self, model: Reals) -> Reals:
-        return self._resampling @ self.material.density(model) / self._density_unit
+        if self.density:
+            return self._resampling @ self.density(model) / self._density_unit
+        return (
+            np.ravel(1.0 if self.inner.density is None else self.inner.density) / self._density_unit
+        )
 
-    def _lengthening(self, model: Reals) -> Array:
+    def _lengthening(self, loss: Reals) -> Array:
         """1 + κ/Q, the factor on the slowness."""
-        return 1 + self.inner.loss_factor * (self._resampling @ self.material.loss(model))
+        return 1 + self.inner.loss_factor * (self._resampling @ loss)
 
     @cached_property
     def _resampling(self) -> Sparse:
-        return resampling(self.grid, self.inner.grid, self.air)
+        return sparse.csr_array(resampling(self.grid, self.inner.grid, self.air))
 
     @cached_property
     def _means(self) -> Sparse:
@@ -133,13 +126,13 @@ class Varying:
     def _linear_form(self) -> tuple[Sparse, Sparse, Array | float]:
         """A's pattern, the matrix that takes θ to its entries, and what they hold besides."""
         pattern, nodes, values = self.inner.mass_terms()
-        pairs = np.arange(0, nodes.size + 1, 2)
+        pairs = np.arange(0, nodes.size + 1, 2, dtype=nodes.dtype)
         shape = pattern.nnz, self.inner.grid.size
         parts = [sparse.csr_array((values.ravel(), nodes.ravel(), pairs), shape)]
-        if self._lossy:
+        if self.loss:
             parts.append(1j * parts[0])
         constant: Array | float = 0.0
-        if self.material.density_varies:
+        if self.density:
             numbers = sparse.csr_array((np.arange(pattern.nnz), pattern.indices, pattern.indptr))
             for axis in range(len(self.grid.shape)):
                 parts.append(-_stiffness_entries(numbers, *self.inner.flux_operators(axis)))
@@ -148,6 +141,11 @@ class Varying:
         entries = self.inner.finished(pattern, sparse.hstack(parts, format="csr"))
         entries.sum_duplicates()
         return pattern, entries, constant
+
+
+def _rows_times(factors: Array, matrix: Sparse) -> Sparse:
+    values = matrix.data * factors.repeat(np.diff(matrix.indptr))
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _stiffness_entries(numbers: Sparse, slopes: Sparse, across: Sparse) -> Sparse:

@@ -1,17 +1,23 @@
 """Check that an equation keeps to the protocol, and that its derivatives are right."""
 
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import norm
 
-from distwri.arrays import Reals, Sparse
+from distwri.arrays import Reals, Sparse, typical_sizes
 from distwri.errors import InputError
 from distwri.physics.derivative import Derivative
 from distwri.physics.equation import Equation
 
 _STEPS = (1e-3, 1e-4, 1e-5, 1e-6)  # relative; the best balances truncation and round-off
 _LARGEST_ERROR = 1e-6
+_FAINTEST = 1e-6
 
 
 def require_protocol(equation: Equation, model: Reals) -> int:
@@ -38,27 +44,63 @@ def check_derivatives(equation: Equation, model: ArrayLike) -> dict[str, float]:
     Returns the relative error of `derivative`, and of `second_derivative` if there is one.
     Raises InputError if one is above 10⁻⁶. Use a model that is not uniform.
     """
-    point = np.asarray(model, float).ravel()
+    point, name = np.asarray(model, float).ravel(), type(equation).__name__
     require_protocol(equation, point)
-    sizes = np.where(point == 0, np.abs(point).max() or 1.0, np.abs(point))
-    first, second = sizes * np.random.default_rng(0).uniform(-1, 1, (2, len(point)))
+    directions, own = _directions(point), getattr(equation, "second_derivative", None)
+    errors: dict[str, float] = {}
 
-    def slope(model: Reals) -> Sparse:
-        return Derivative(equation.derivative(model)).along(second)
+    def compare(method: str, function: Callable[[Reals], Any], along: Reals, claimed: Any) -> None:
+        error = _error(function, point, along, claimed, f"{name}.{method}")
+        errors[method] = max(error, errors.get(method, 0.0))
 
-    pairs = {"derivative": (equation.matrix, Derivative(equation.derivative(point)).along(first))}
-    if own := getattr(equation, "second_derivative", None):
-        pairs["second_derivative"] = slope, Derivative(own(point, first)).along(second)
-    errors = {}
-    for name, (function, claimed) in pairs.items():
-        differences = [
-            (function(point + h * first) - function(point - h * first)) / (2 * h) for h in _STEPS
-        ]
-        size = norm(differences[0]) or norm(function(point)) or 1.0
-        errors[name] = float(min(norm(difference - claimed) for difference in differences) / size)
-        if not errors[name] <= _LARGEST_ERROR:
-            raise InputError(
-                f"{type(equation).__name__}.{name} differs from central differences by "
-                f"{errors[name]:.1e}, relative to their size"
-            )
+    def slope(across: Reals, model: Reals) -> Sparse:
+        return Derivative(equation.derivative(model)).along(across)
+
+    for along in directions:
+        compare("derivative", equation.matrix, along, slope(along, point))
+    if own is not None:
+        for along, across in product(directions, _directions(point, seed=1)):
+            claimed = Derivative(own(point, along)).along(across)
+            compare("second_derivative", partial(slope, across), along, claimed)
     return errors
+
+
+def check_gradient(
+    evaluate: Callable[[Reals], tuple[float, Reals]], point: Reals, label: str
+) -> float:
+    """Likewise for a function that returns its value and gradient."""
+    gradient = evaluate(point)[1]
+    uphill = (np.where(gradient < 0, -1, 1) * abs(each) for each in _directions(point))
+    return max(_error(lambda at: evaluate(at)[0], point, d, gradient @ d, label) for d in uphill)
+
+
+def nearby(model: Reals) -> Reals:
+    """Up to a hundredth away. A uniform model can hide a wrong derivative."""
+    return model + 0.01 * np.abs(np.sum(_directions(model, seed=2), axis=0))
+
+
+def _directions(point: Reals, seed: int = 0) -> list[Reals]:
+    """One for each kind of parameter, so that a weak one cannot hide behind a strong one."""
+    kinds = typical_sizes(point)
+    sizes = np.where(point == 0, kinds, abs(point))
+    random = sizes * np.random.default_rng(seed).uniform(-1, 1, len(point))
+    return [np.where(kinds == kind, random, 0.0) for kind in np.unique(kinds)]
+
+
+def _error(
+    function: Callable[[Reals], Any], point: Reals, along: Reals, claimed: Any, label: str
+) -> float:
+    def size_of(values: Any) -> float:
+        return float(norm(values) if sparse.issparse(values) else abs(values))
+
+    differences = [
+        (function(point + h * along) - function(point - h * along)) / (2 * h) for h in _STEPS
+    ]
+    # Differences cannot show a slope that is lost in the rounding of the function itself.
+    size = max(size_of(differences[0]), _FAINTEST * size_of(function(point))) or 1.0
+    error = min(size_of(difference - claimed) for difference in differences) / size
+    if not error <= _LARGEST_ERROR:
+        raise InputError(
+            f"{label} differs from central differences by {error:.1e}, relative to their size"
+        )
+    return error

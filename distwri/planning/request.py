@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from distwri.errors import InputError
-from distwri.job.settings import is_least_squares
-from distwri.objectives.problem import Problem
+from distwri.objectives.problem import Problem, has_least_squares, misfit_words
 
 
 class Hessians(Enum):
@@ -54,10 +53,10 @@ class Request:
 def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
     solver, settings = problem.solver, problem.inversion
     # The normal equations hold the data in their matrix, which only least squares allows.
-    if solver.route == "normal" and not (reduced or is_least_squares(settings)):
-        raise InputError(f'misfit = "{settings.misfit}" needs route = "data" or "auto"')
+    if solver.route == "normal" and not (reduced or has_least_squares(problem)):
+        raise InputError(f'{misfit_words(problem)} needs route = "data" or "auto"')
     # And they find v as λ(Au − q), which cancels at the largest penalties.
-    needs_data_route = settings.penalty == "auto" or not is_least_squares(settings)
+    needs_data_route = settings.penalty == "auto" or not has_least_squares(problem)
     if needs.carries_residuals and (solver.route == "normal" or solver.compression):
         raise InputError('the multipliers need route = "data" or "auto", and no `compression`')
     needs_data_route = needs_data_route or needs.carries_residuals
@@ -65,5 +64,5 @@ def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
     single = solver.precision == "mixed"
     return Request(
         solver.engine, route, reduced, needs, single, solver.compression,
-        is_least_squares(settings), may_share=not needs.whole_fields,
+        has_least_squares(problem), may_share=not needs.whole_fields,
     )  # fmt: skip

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from distwri.catalogue import MEDIA
 from distwri.errors import InputError
 from distwri.job.settings import Inversion, Physics, Solver, is_automatic
 from distwri.planning.capacity import PROCESS_BYTES, Capacity, gigabytes
@@ -34,7 +35,7 @@ def require_room(
             f"memory in the coordinator, which has {gigabytes(own_memory)}; use a coarser grid"
         )
     has_own_grids = physics.points_per_wavelength or is_automatic(inversion)
-    if physics.equation == "helmholtz" and not has_own_grids:
+    if MEDIA[physics.equation].quantity == "velocity" and not has_own_grids:
         _least_split(shape, physics, solver, capacity)
 
 

@@ -14,12 +14,13 @@ from distwri.job.job import Job
 from distwri.job.model import Model
 from distwri.job.settings import Physics
 from distwri.job.survey import Survey
+from distwri.objectives.problem import Problem
 
 log = logging.getLogger(__name__)
 
 
 def check(
-    job: Job | PathLike,
+    job: Job | Problem | PathLike,
     *,
     workers: int | None = None,
     threads: int = 1,
@@ -30,7 +31,12 @@ def check(
 
     `plot` names a .png file, which gets the model with its stations, surface and fixed nodes.
     Given the path of a job file, it is drawn even if the stations are then refused.
+    For a `Problem` it also holds the derivatives of your own code against central differences.
     """
+    if isinstance(job, Problem):
+        if plot is not None:
+            raise InputError("`plot` draws a job's geometry, and a Problem has none")
+        return plan_of(job, workers, threads, scheduler)
     if not isinstance(job, Job):
         require_room_for_file(job)
     if plot is None:

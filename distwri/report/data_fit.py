@@ -1,16 +1,14 @@
 """How the start and the result fit the data, frequency by frequency."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from distwri.arrays import Array, Reals
-from distwri.automatic.outline import job_of_step_with_all_unknowns
 from distwri.inversion.comparison import compare
-from distwri.inversion.dataset import at_frequencies
-from distwri.job.job import Job
+from distwri.inversion.observed import Selection
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Part, Picture, Table
 from distwri.report.pictures import in_units
@@ -20,7 +18,7 @@ _MOST_PICTURED = 4  # frequencies
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _Panel:
     """(K, L) values at one frequency."""
 
     frequency: float
@@ -38,7 +36,7 @@ class _Fit:
 
 
 def data_fit(review: Review) -> list[Part]:
-    fits = [fit for job in _jobs(review) for fit in _fits(review, job)]
+    fits = [fit for each in _selections(review) for fit in _panels(review, each)]
     header = ["Hz", "At the start", "Now"]
     rows = [[f"{f.frequency:g}", f.misfit(f.before), f.misfit(f.after)] for f in fits]
     text = "‖PA⁻¹q − d‖/‖d‖ with the equation solved exactly, whichever method ran."
@@ -57,30 +55,31 @@ def data_fit(review: Review) -> list[Part]:
     ]
 
 
-def _jobs(review: Review) -> Iterator[Job]:
-    """The jobs whose fit is shown: for time records a few frequencies, as last damped."""
+def _selections(review: Review) -> Iterator[Selection]:
+    """The data whose fit is shown: for time records a few frequencies, as last damped."""
     schedule = review.job.inversion.schedule
     if not review.in_time or schedule is None:
-        yield review.whole
+        yield review.dataset.whole
         return
     for place in spread_over(len(review.frequencies), _MOST_PICTURED):
         frequency = review.frequencies[place]
-        steps = [step for step in schedule if frequency in step.frequencies]
-        last = job_of_step_with_all_unknowns(review.job, steps[-1].replace(opening=None))
-        yield at_frequencies(last, (frequency,))
+        last = min(
+            reversed(schedule), key=lambda step: not np.isclose(step.frequencies, frequency).any()
+        )
+        yield replace(review.dataset.selection_of(last), frequencies=(frequency,), further=True)
 
 
-def _fits(review: Review, job: Job) -> Iterator[_Fit]:
-    observed = review.dataset.observed(job, review.gains)
+def _panels(review: Review, selection: Selection) -> Iterator[_Panel]:
+    observed = review.dataset.observed(selection, review.gains)
     before, after = (compare(observed, m, review.pool) for m in (review.start, review.result))
-    for index, frequency in enumerate(job.survey.frequencies.tolist()):
+    for index, frequency in enumerate(observed.selection.frequencies):
         # Unweighted, damped data would be all in the nearest traces.
         weights = after.weights[index] if review.in_time else 1.0
         predictions = before.predicted[index], after.predicted[index]
-        yield _Fit(frequency, observed.damping, observed.data[index], weights, *predictions)
+        yield _Panel(frequency, selection.damping, observed.data[index], weights, *predictions)
 
 
-def _figure(fits: list[_Fit]) -> Figure:
+def _figure(fits: list[_Panel]) -> Figure:
     figure = Figure(figsize=(10, 0.4 + 2.2 * len(fits)), layout="constrained")
     for row, fit in zip(figure.subplots(len(fits), 3, squeeze=False), fits, strict=True):
         panels = {

@@ -14,7 +14,7 @@ _FAINTEST_RATIO = 0.3  # the foot of the picture
 
 def gains(review: Review) -> list[Part]:
     assert review.gains is not None
-    channels, values = review.dataset.channels[review.used], review.gains[review.used]
+    channels, values = review.dataset.traces.channels[review.used], review.gains[review.used]
     figure = Figure(figsize=(10, 3), layout="constrained")
     axes = figure.add_subplot(xlabel="channel", ylabel="gain", yscale="log")
     axes.axhline(1, color="0.7", linewidth=1)
@@ -23,7 +23,7 @@ def gains(review: Review) -> list[Part]:
     axes.plot(*points[~flipped].T, "o", markersize=4, label="normal polarity")
     if flipped.any():
         axes.plot(*abs(points[flipped]).T, "v", color="red", markersize=8, label="reversed")
-    unused = np.setdiff1d(review.dataset.channels, channels)
+    unused = np.setdiff1d(review.dataset.traces.channels, channels)
     if len(unused):
         axes.plot(unused, np.ones(len(unused)), "kx", label="no trace used")
     widest = 1.2 * max(np.exp(abs(np.log(abs(values))).max()), 2)

@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from distwri.arrays import Reals
-from distwri.automatic.picks_alone import first_breaks_of
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.dataset import Dataset
-from distwri.job.model import squared_slowness
+from distwri.inversion.first_breaks import FirstBreaks
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Heading, Part, Picture
 from distwri.report.pictures import in_units, shared_legend
@@ -18,9 +17,9 @@ from distwri.traveltime.picks import Picks
 _MOST_SHOTS = 12  # whose curves are drawn
 
 
-def pick_fit(dataset: Dataset, velocity: Reals) -> list[Part]:
-    with closing(first_breaks_of(dataset, SerialPool(1))) as breaks:
-        fit = breaks.fit(squared_slowness(velocity).ravel())
+def pick_fit(dataset: Dataset, model: Reals) -> list[Part]:
+    with closing(FirstBreaks(dataset, SerialPool(1))) as breaks:
+        fit = breaks.fit(model)
     assert fit is not None
     text = (
         "The lines should follow the picks, and the residuals should scatter evenly about zero. "

@@ -8,6 +8,7 @@ from distwri.appraisal.examination import examine
 from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import verdict_on
 from distwri.automatic.choices import with_choices
+from distwri.automatic.outline import outlined
 from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError, SolverError
 from distwri.formats.files import PathLike, require_writable
@@ -15,7 +16,6 @@ from distwri.formats.job_output import write_job
 from distwri.formats.remote import is_url
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, describe
-from distwri.job.model import squared_slowness
 from distwri.job.survey import has_only_picks
 from distwri.report import data_quality
 from distwri.report.convergence import convergence_figure
@@ -28,7 +28,7 @@ from distwri.report.run_figures import change_figure, model_figure, seen_figure,
 from distwri.report.waveform_figures import modelled_traces
 from distwri.report.write import write_page
 from distwri.status import verdict_text
-from distwri.store.run import Run, models_of, open_run, unknowns_of
+from distwri.store.run import Run, models_of, open_run, results_of, unknowns_of
 
 log = logging.getLogger(__name__)
 
@@ -56,19 +56,20 @@ def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part]]:
     """The verdict, and the evidence."""
     try:
         if has_only_picks((job := run.job).survey):
-            return _findings_on_picks(run, Dataset(job))
+            return _findings_on_picks(run, outlined(Dataset(job)).dataset)
         review = Review(run, job)
     except (InputError, SolverError) as error:
         return _verdict(run, None), [Heading("Data fit"), f"None can be computed: {error}."]
     verdict = _verdict(run, review)
-    return verdict, [*_evidence(review), *_settings(review.dataset.job), *_choices(run, out)]
+    return verdict, [*_evidence(review), *_settings(review.dataset.given), *_choices(run, out)]
 
 
 def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Part]]:
-    evidence = [*pick_fit(dataset, run.model), *_settings(dataset.job)]
+    model = dataset.medium.model_of(results_of(run))
+    evidence = [*pick_fit(dataset, model), *_settings(dataset.given)]
     if run.verdict is not None:
         return _verdict(run, None), evidence
-    verdict = verdict_on_picks(dataset, squared_slowness(run.model).ravel(), SerialPool(1))
+    verdict = verdict_on_picks(dataset, model, SerialPool(1))
     note = "The run has not finished, so this verdict was computed now, on its latest model."
     return [Grade(verdict.grade, verdict.reasons), note], evidence
 
@@ -79,7 +80,7 @@ def _verdict(run: Run, review: Review | None) -> list[Part]:
         if review is None:
             return ["The run has stored no verdict, and without its job none can be computed."]
         try:
-            examination = examine(review.dataset, review.job, review.result, review.pool)
+            examination = examine(review.dataset, review.result, review.pool)
         except (InputError, SolverError) as error:
             return [f"The run has stored no verdict, and none can be computed: {error}."]
         verdict = verdict_on(examination).stored()

@@ -13,16 +13,16 @@ from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.errors import InputError
 from distwri.inversion.comparison import Comparison
 from distwri.inversion.dataset import wavelet_is_spectrum_only
-from distwri.inversion.experiments import spread_of
-from distwri.inversion.grids import grids_of
 from distwri.inversion.simulate import forward_problem, predict
 from distwri.inversion.synthesis import Band
 from distwri.job.fourier import complex_frequencies
 from distwri.job.job import Job
 from distwri.job.records import Records
 from distwri.job.survey import Survey, bare_survey
+from distwri.media.medium import medium_of
 from distwri.records.inspection import records_of
 from distwri.records.spectra import windowed_spectra
+from distwri.records.traces import Traces
 from distwri.report.review import Review
 
 _FLANK = 0.1  # the width of the filter's edges, as a share of the band's middle
@@ -61,9 +61,10 @@ def waveforms_of(review: Review) -> Waveforms:
     job = _on_affordable_grids(_job_of_shots(review, band), highest)
 
     data = np.where(used, _recorded(review, job.survey, band), np.nan)
-    problem, spread = forward_problem(job, band.damping), spread_of(job)
+    traces = Traces(job.survey)
+    problem = forward_problem(job, band.damping, traces)
     start, result = (
-        np.array([spread.narrow(each) for each in predict(problem, model, review.pool)])
+        np.array([traces.by_trace(each) for each in predict(problem, model, review.pool)])
         for model in (review.start, review.result)
     )
     known = job.source == "unit" and not wavelet_is_spectrum_only(review.job.survey)
@@ -134,12 +135,13 @@ def _on_affordable_grids(job: Job, highest: float) -> Job:
     The model's own grid comes first: one that changes with frequency makes traces ring.
     """
     model, power = job.model, _WORK_POWERS[job.model.values.ndim]
-    choices = [job]
-    if model.values.min() / highest >= _FEWEST_POINTS * max(model.grid.spacing):
-        choices.insert(0, replace(job, physics=job.physics.replace(points_per_wavelength=0.0)))
-    for choice in choices:
-        if sum(math.prod(grid.shape) ** power for grid in grids_of(choice)) <= _MOST_WORK:
-            return choice
+    medium, choices = medium_of(job), [job.physics.points_per_wavelength]
+    if medium.points_per_wavelength([highest], None) >= _FEWEST_POINTS:
+        choices.insert(0, 0.0)
+    for points in choices:
+        grids = [medium.grid_at(frequency, points) for frequency in job.survey.frequencies]
+        if sum(grid.size**power for grid in grids) <= _MOST_WORK:
+            return replace(job, physics=job.physics.replace(points_per_wavelength=points))
     raise InputError(
         f"{len(job.survey.frequencies)} more frequencies on a model of {model.values.size:,} nodes "
         "would take too long; `simulate` can make time records on workers"

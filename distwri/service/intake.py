@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from distwri.api.preparation import prepare_run
+from distwri.api.preparation import prepare
 from distwri.api.sizing import require_room_for
 from distwri.formats.bundle import bundle_outline, read_bundle
 from distwri.job.job import Job
@@ -42,5 +42,5 @@ class Intake:
         if max(survey.shape[0], 1) * model.size + math.prod(survey.shape) + samples > _QUICK_VALUES:
             needed = rough_worker_bytes(model.shape, job.physics, job.solver, self.capacity)
         else:
-            needed = prepare_run(job).worker_bytes(self.capacity)
+            needed = prepare(job).worker_bytes(self.capacity)
         return needed - PROCESS_BYTES

@@ -1,5 +1,6 @@
 """What a store says about its job, and how it tells that job from another."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from distwri.arrays import Reals
+from distwri.errors import InputError
 from distwri.formats.first_release import FIRST_DEFAULTS
 from distwri.job.job import SETTINGS
 from distwri.job.records import digest_input
@@ -14,6 +16,7 @@ from distwri.job.survey_names import TIME_NAMES
 from distwri.store.layout import FORMAT_VERSION
 
 _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
+_OWN_NAMES = "checkpoints|fit|history|inputs|models|sources|traces|uncertainty|narrowing|iteration"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,13 @@ class Description:
     start: Reals  # the flat model that the optimiser sees
     present: Callable[[Reals], Mapping[str, Reals]]  # from such a model to the variables
     coordinates: Mapping[str, Reals] = field(default_factory=dict)  # in metres, in axis order
+
+    def __post_init__(self) -> None:
+        for name in self.variables:
+            if re.fullmatch(rf"{_OWN_NAMES}|axis_\d+", name, re.IGNORECASE):
+                raise InputError(
+                    f"{name!r} is one of a run's own names; give the parameter another"
+                )
 
     @cached_property
     def digests(self) -> dict[str, str]:

@@ -1,13 +1,14 @@
 """Read a stored run, finished or not."""
 
 from functools import cached_property
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
 
 from distwri.arrays import Array, Reals
+from distwri.catalogue import RUN_VIEWS
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.formats.zarr_files import ZarrTraces
@@ -37,11 +38,11 @@ class Run:
         return f"<Run {self.location}: {self.state}>"
 
     def _repr_html_(self) -> str:
-        return _overview().overview_html(self)
+        return resolve_name(RUN_VIEWS).overview_html(self)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Return a picture of the result, its change and the convergence; save it to any `path`."""
-        figure = _overview().overview_figure(self)
+        figure = resolve_name(RUN_VIEWS).overview_figure(self)
         if path is not None:
             figure.savefig(path)
         return figure
@@ -96,6 +97,11 @@ class Run:
     def model(self) -> Reals:
         """The latest accepted model of any equation: a velocity, a diffusivity or a problem's m."""
         return read_array(self._root, self._attributes["variable"])
+
+    @property
+    def values(self) -> dict[str, Reals]:
+        """The latest accepted value of each unknown or `Parameter`, by name."""
+        return results_of(self)
 
     @property
     def quality(self) -> Reals | None:
@@ -155,11 +161,6 @@ class Run:
 
         stored = xarray.open_zarr(self._store, group=group, chunks=None)
         return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
-
-
-def _overview() -> Any:
-    """Pictures are made far above the store, and need libraries that a run itself can spare."""
-    return import_module("distwri.report.overview")
 
 
 def history_columns(run: Run) -> dict[str, Array]:

@@ -30,7 +30,7 @@ class Gather:
     traces: Array  # flat indices into (shots, channels)
 
 
-class Block:
+class Marches:
     """Some gathers. Every call brings its slowness, so a block can be rebuilt at any time."""
 
     def __init__(self, grid: Grid, gathers: list[Gather], budget: int = KEPT_BYTES) -> None:
@@ -38,7 +38,7 @@ class Block:
         self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Block, (self._grid, self._gathers, self._budget)
+        return Marches, (self._grid, self._gathers, self._budget)
 
     @property
     def most_bytes(self) -> int:
@@ -84,7 +84,7 @@ class Block:
             yield gather.traces, march
 
 
-def blocks_of(picks: Picks, grid: Grid, parts: int) -> list[Block]:
+def blocks_of(picks: Picks, grid: Grid, parts: int) -> list[Marches]:
     """Cut the survey into at most `parts` blocks. `grid` is the model's."""
     coarse = marching_grid(picks, grid)
     traces = np.flatnonzero(np.isfinite(picks.offsets))
@@ -105,7 +105,7 @@ def blocks_of(picks: Picks, grid: Grid, parts: int) -> list[Block]:
         for origin, rows in zip(origins, members, strict=True)
     ]
     cuts = even_slices(len(gathers), max(1, min(parts, len(gathers))))
-    return [Block(coarse, gathers[cut]) for cut in cuts]
+    return [Marches(coarse, gathers[cut]) for cut in cuts]
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ BLUR = 0.25  # wavelengths; a wave does not follow a fast layer that is thinner
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Arrivals:
     """How a model explains the picks. Times are in seconds.
 
     Attributes:
@@ -61,7 +61,7 @@ class Tomography:
         self._predict = Predictor(picks, model, total)
         self._scales = scales_of(picks, model)
 
-    def fit(self, velocity: Reals) -> Fit:
+    def fit(self, velocity: Reals) -> Arrivals:
         """Judge any model, as it is or as a wave sees it, whichever explains the picks better."""
         now = self._closest(velocity)
         residuals = now.residuals
@@ -69,7 +69,7 @@ class Tomography:
         by_slowness = self._predict.from_marching(now.rays.adjoint(slopes), now.blur)
         gradient = by_slowness * now.velocity.ravel() / 2e6  # the slowness is √(m / 10⁶)
         delays = residuals.delay, residuals.shot_delays
-        return Fit(now.times, *delays, now.misfit, now.held_out_misfit, value, gradient)
+        return Arrivals(now.times, *delays, now.misfit, now.held_out_misfit, value, gradient)
 
     def step(self, velocity: Reals, number: int) -> Reals | None:
         """The model after step `number` from `velocity`, or None when the tomography is over.

@@ -65,6 +65,7 @@ def test_mixed_precision_gives_way_to_double_where_the_data_all_but_fits():
     assert values[0] == pytest.approx(values[1], rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_simulation_and_per_source_values_on_workers(placement):
     job = replace(with_settings(small_job(), smoothing=0), min_offset=200)
     simulated = distwri.simulate(job, **placement).data

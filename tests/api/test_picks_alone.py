@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.api.preparation import prepare_run
+from distwri.api.preparation import prepare
 from distwri.formats.bundle import identity, read_bundle, write_bundle
 from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from tests.support import assert_same_run, command, run_until, with_settings
@@ -51,6 +51,7 @@ def test_the_commands_from_check_to_report(tmp_path):
     assert identity(distwri.load_job(job)) == identity(run.job)
 
 
+@pytest.mark.slow
 def test_a_resumed_run_on_workers_ends_as_a_serial_one(tmp_path, shared_pool):
     job = with_settings(picked_job(), iterations=3)
     run_until(1, job, tmp_path / "resumed")
@@ -64,7 +65,7 @@ def test_picks_travel_in_an_upload(tmp_path):
         write_bundle(job, file)
     received = read_bundle(tmp_path / "job.zip", str, 2**20)
     assert identity(received) == identity(job) != identity(picked_job())
-    assert prepare_run(received).worker_bytes(Capacity(2, np.inf)) > PROCESS_BYTES
+    assert prepare(received).worker_bytes(Capacity(2, np.inf)) > PROCESS_BYTES
 
 
 def test_simulated_picks_are_the_exact_first_arrivals():

@@ -9,6 +9,7 @@ from tests.planning.test_split import with_many_sources
 from tests.support import command, small_job, write_small_job
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_table_json_and_a_plot(tmp_path):
     result = command(
         "scaling", write_small_job(tmp_path), "--workers", "1,3", "--repeats", 1, "--out", tmp_path
@@ -31,6 +32,7 @@ def test_the_command_writes_a_table_json_and_a_plot(tmp_path):
     assert command("scaling", tmp_path / "job.toml", "--workers", "1,two").returncode == 2
 
 
+@pytest.mark.slow
 def test_traffic_does_not_grow_with_the_sources(shared_pool):
     job = small_job()
     pool = shared_pool(2)

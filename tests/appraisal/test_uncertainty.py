@@ -123,6 +123,7 @@ def test_workers_give_the_same(run, found, placement):
     np.testing.assert_allclose(assessed(run, **placement).deviation, found.deviation, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_command_the_store_the_report_and_export(tmp_path):
     job = lens_job(iterations=4, unknowns=["velocity", "quality"])
     store = tmp_path / "run.zarr"

@@ -34,6 +34,7 @@ SPOILED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", SPOILED)
 def test_a_spoiled_run_is_not_called_good(tmp_path, fault):
     run = distwri.invert(SPOILED[fault](), tmp_path)

@@ -23,6 +23,7 @@ def data():
     return lens_case()[2].data.copy()
 
 
+@pytest.mark.slow
 def test_a_trace_that_is_far_too_strong_is_named(data, clean_error, tmp_path):
     data[:, 3, 25] *= 20
     run = distwri.invert(lens_job(data), tmp_path)
@@ -31,6 +32,7 @@ def test_a_trace_that_is_far_too_strong_is_named(data, clean_error, tmp_path):
     assert "source 3, receiver 25" in reasons_of(run)
 
 
+@pytest.mark.slow
 def test_gains_and_reversed_channels_are_estimated(data, clean_error, tmp_path):
     gains = np.exp(0.3 * np.random.default_rng(1).normal(size=data.shape[2]))
     gains[[4, 17, 18, 19]] *= -1
@@ -40,12 +42,14 @@ def test_gains_and_reversed_channels_are_estimated(data, clean_error, tmp_path):
     np.testing.assert_allclose(run.gains[0], gains / np.median(abs(gains)), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_normalised_traces_are_fitted_by_their_phase(data, clean_error, tmp_path):
     run = distwri.invert(lens_job(data / np.linalg.norm(data, axis=0)), tmp_path)
     assert 'misfit = "phase-only"\ngains = "trace"' in run.choices
     assert lens_error(run) < 1.4 * clean_error  # half of what was recorded is gone
 
 
+@pytest.mark.slow
 def test_a_source_that_is_not_named_is_estimated_where_it_must_be(data, tmp_path):
     clean = distwri.invert(in_double(lens_job(source="estimate")), tmp_path / "clean")
     assert lens_error(clean) < 0.45

@@ -41,6 +41,7 @@ def short_run(tmp_path_factory):
     return distwri.invert(short_job(), tmp_path_factory.mktemp("short"))
 
 
+@pytest.mark.slow
 def test_a_uniform_start_is_left_where_the_reduced_method_stays(tmp_path):
     job, truth = uniform_case()
     job = replace(with_settings(job, iterations=12), source="unit")
@@ -53,19 +54,22 @@ def test_a_uniform_start_is_left_where_the_reduced_method_stays(tmp_path):
     assert "The best opening left" in reasons_of(run)
 
 
+@pytest.mark.slow
 def test_the_openings_do_not_depend_on_the_workers(short_run, tmp_path, shared_pool):
     run = distwri.invert(short_job(), tmp_path, scheduler=shared_pool(3).client)
-    np.testing.assert_array_equal(run.models[:9], short_run.models[:9])
+    np.testing.assert_array_equal(run.models[:6], short_run.models[:6])
     assert run.choices == short_run.choices
     assert_same_run(run, short_run, 1e-3)  # the later stages are shared out, in single precision
 
 
+@pytest.mark.slow
 def test_nor_does_the_whole_run_in_double_precision(tmp_path, shared_pool):
     job = in_double(short_job())
     run = distwri.invert(job, tmp_path / "shared", scheduler=shared_pool(3).client)
     assert_same_run(run, distwri.invert(job, tmp_path / "alone"), 1e-6)
 
 
+@pytest.mark.slow
 def test_the_choices_repeat_the_winner_alone(short_run, tmp_path):
     assert openings_of(short_run)
     again = distwri.invert(with_choices(short_job(), short_run.choices), tmp_path)
@@ -73,8 +77,9 @@ def test_the_choices_repeat_the_winner_alone(short_run, tmp_path):
     assert again.history["evaluations"][-1] < 0.7 * short_run.history["evaluations"][-1]
 
 
+@pytest.mark.slow
 def test_it_resumes_within_a_round(short_run, tmp_path):
-    for iteration in (0, 3, 6, 8, 9):
+    for iteration in (0, 2, 4, 5, 6):
         with pytest.raises(KeyboardInterrupt):
             distwri.invert(short_job(), tmp_path, on_iteration=stop_at(iteration))
     run = distwri.invert(short_job(), tmp_path)
@@ -89,12 +94,14 @@ def test_a_start_that_fits_has_no_contest(tmp_path, caplog):
     assert "opening" not in caplog.text.replace(str(tmp_path), "")
 
 
+@pytest.mark.slow
 def test_without_a_scan_the_start_is_kept(tmp_path):
     run = distwri.invert(with_settings(short_job(), scan=False, iterations=1), tmp_path)
     assert openings_of(run)
     assert "profile" not in openings_of(run)
 
 
+@pytest.mark.slow
 def test_openings_win_against_picks_that_are_wrong(tmp_path, caplog):
     trial, job = marine_trial(), trial_job(iterations=8, stages=[[2.5, 3.2], [3.2, 4.0]])
     shares = np.random.default_rng(0).uniform(0.1, 1.0, job.survey.offsets.shape)

@@ -16,9 +16,7 @@ from tests.trial import marine_trial
 
 
 def frequencies_of(job):
-    return sorted(
-        {f for step in outlined(Dataset(job)).inversion.schedule for f in step.frequencies}
-    )
+    return sorted({f for step in outlined(Dataset(job)).passes.steps for f in step.frequencies})
 
 
 def short_job():
@@ -30,6 +28,7 @@ def short_run(tmp_path_factory):
     return distwri.invert(short_job(), tmp_path_factory.mktemp("short"))
 
 
+@pytest.mark.slow
 def test_it_recovers_the_trial_with_no_settings_and_finds_its_bad_channels(tmp_path):
     trial, run = marine_trial(), distwri.invert(trial_job(), tmp_path)
     assert trial.error(run.velocity) < 0.2
@@ -44,6 +43,7 @@ def test_it_recovers_the_trial_with_no_settings_and_finds_its_bad_channels(tmp_p
     np.testing.assert_array_equal(run.velocity[water], trial.start[water])
 
 
+@pytest.mark.slow
 def test_traces_that_end_before_their_arrival_are_counted(tmp_path):
     trial = marine_trial()
     job = trial_job(trial.spoiled[..., :110], stages=[[2.5, 3.5]], log_variation=[0.6, 1.8])
@@ -52,6 +52,7 @@ def test_traces_that_end_before_their_arrival_are_counted(tmp_path):
     assert "traces were left out, which are cut off" in reasons_of(run)
 
 
+@pytest.mark.slow
 def test_its_choices_give_the_same_model_on_workers(short_run, tmp_path, shared_pool):
     explicit = with_choices(short_job(), short_run.choices)
     assert explicit.inversion.first_arrivals
@@ -59,6 +60,7 @@ def test_its_choices_give_the_same_model_on_workers(short_run, tmp_path, shared_
     np.testing.assert_allclose(again.velocity, short_run.velocity, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_it_resumes_from_the_stores_own_copy_of_the_records(short_run, tmp_path):
     job = short_job()
     for iteration in (1, 9, short_run.rows - 1):
@@ -105,6 +107,7 @@ def test_spectra_that_a_program_has_changed_are_not_replaced_by_the_records():
     assert not reads_records(replace(job, survey=replace(survey, data=2 * survey.data)))
 
 
+@pytest.mark.slow
 def test_it_works_in_three_dimensions(tmp_path):
     receivers = np.array(
         [(z, y, x) for z in (30, 370) for y in (40, 250, 460) for x in (40, 250, 460)]

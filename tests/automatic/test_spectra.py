@@ -30,6 +30,7 @@ def skipping_case():
     return distwri.Job(distwri.Model(1650 + 1.45 * z, 50, bounds=(1400, 4000)), survey), truth
 
 
+@pytest.mark.slow
 def test_the_default_recovers_where_the_reduced_method_fails_and_the_verdict_says_so(tmp_path):
     job, truth = skipping_case()
     errors, grades = [], []
@@ -43,6 +44,7 @@ def test_the_default_recovers_where_the_reduced_method_fails_and_the_verdict_say
     assert "Many cycles look skipped" in reasons_of(start)
 
 
+@pytest.mark.slow
 def test_the_recorded_choices_are_a_job_that_gives_the_same_model(tmp_path, placement):
     job = in_double(with_settings(small_job(), method="auto", iterations=2))
     run = distwri.invert(job, tmp_path / "auto")
@@ -56,6 +58,7 @@ def test_the_recorded_choices_are_a_job_that_gives_the_same_model(tmp_path, plac
     assert again.rows < run.rows  # the rivals that lost are not run again
 
 
+@pytest.mark.slow
 def test_it_resumes(tmp_path):
     job = lens_job(iterations=2)
     for iteration in (1, 3, 6, 13):

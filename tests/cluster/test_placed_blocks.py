@@ -17,7 +17,7 @@ import distwri
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.summation import TreeSum
 from distwri.inversion import shots_on_workers
-from distwri.inversion.dataset import Dataset, at_frequencies
+from distwri.inversion.dataset import Dataset
 from tests.recorded import trial_job
 from tests.support import relative_error, small_job, wait_until, write_shared_job
 from tests.teams import side_by_side
@@ -151,7 +151,7 @@ def test_time_records_are_picked_and_transformed_on_workers(monkeypatch, pool, k
         found = [
             (each.inspection.picks, each.inspection.faults, each.observed(at).data)
             for each in (here, there)
-            for at in [at_frequencies(job, (3.0, 4.0))]
+            for at in [here.selection_of(distwri.Step(frequencies=(3.0, 4.0)))]
         ]
         assert (len(shots._waves) > 1) == (kept_share < 0.01)
     for own, expected in zip(*found, strict=True):

@@ -35,6 +35,7 @@ def test_with_gains_the_last_frequencies_go_on(tmp_path):
     assert {said.stages[str(stage)] for stage in run.history["stage"].values[5:]} == {said.stage}
 
 
+@pytest.mark.slow
 def test_the_automatic_method_adds_a_stage_and_tells_its_progress(tmp_path):
     said, shares = Journal(), []
     first = invert_on(
@@ -64,6 +65,7 @@ def test_a_warning_is_stored_and_still_printed(tmp_path, capsys, monkeypatch):
     assert capsys.readouterr().err == "two\nlines\n" * 600
 
 
+@pytest.mark.slow
 def test_a_run_says_that_it_converged_and_shows_itself(tmp_path):
     job = with_settings(small_job(), iterations=500, tolerance=0, smoothing=50.0)
     run = distwri.invert(job, tmp_path / "<b>run")

@@ -53,6 +53,7 @@ def assert_resumes(job_file, store):
     assert_same_run(distwri.invert(job, store), whole)
 
 
+@pytest.mark.slow
 def test_a_store_resumes_from_after_any_write(tmp_path, monkeypatch):
     """A copy of the store after each write is what a kill at that moment would leave."""
     monkeypatch.setattr(writer, "_MOST_WAITING", 0)
@@ -78,6 +79,7 @@ def test_a_store_resumes_from_after_any_write(tmp_path, monkeypatch):
         assert_same_run(distwri.invert(job, copy), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["checkpoints/3/c/0", "models/velocity/c/3/0/0"])
 def test_killed_inside_a_checkpoint(tmp_path, processes, key):
     job = write_small_job(tmp_path)
@@ -90,6 +92,7 @@ def test_killed_inside_a_checkpoint(tmp_path, processes, key):
     assert_resumes(job, tmp_path / "run.zarr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "workers"), [("killed", 1), ("ctrl-c", 2), ("terminated", 1)])
 def test_a_stopped_command_leaves_no_process_and_resumes(tmp_path, processes, how, workers):
     job, store = write_endless_job(tmp_path), tmp_path / "run.zarr"
@@ -113,6 +116,7 @@ def test_a_stopped_command_leaves_no_process_and_resumes(tmp_path, processes, ho
     assert_goes_on_undisturbed(distwri.load_job(job), store, tmp_path / "undisturbed.zarr")
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, processes):
     """A limit on the size of files makes writes fail part-way, as a full disk does."""
     job, store = write_small_job(tmp_path, "= 6", "= 40\nhistory = 40"), tmp_path / "run.zarr"

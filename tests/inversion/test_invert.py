@@ -61,6 +61,7 @@ def undisturbed(tmp_path_factory):
     return run
 
 
+@pytest.mark.slow
 @each_method
 def test_workers_run_as_one_process_does(tmp_path, placement, undisturbed, method):
     job = with_settings(small_job(), **method, iterations=2, stages=[[5], [5, 7]])
@@ -69,6 +70,7 @@ def test_workers_run_as_one_process_does(tmp_path, placement, undisturbed, metho
     assert run.history["stage"].values.tolist() == [0, 0, 0, 1, 1]
 
 
+@pytest.mark.slow
 @each_method
 def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, undisturbed, method):
     """It is interrupted after every iteration but the last, and never repeats one."""
@@ -89,6 +91,7 @@ def test_a_resumed_run_equals_an_undisturbed_one(tmp_path, undisturbed, method):
     assert_same_run(resumed, undisturbed(job))
 
 
+@pytest.mark.slow
 @each_method
 def test_bounds_and_fixed_nodes_hold_in_every_model(tmp_path, method):
     job, mask = with_settings(small_job(), **method), np.ones((11, 14), bool)

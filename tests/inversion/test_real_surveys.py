@@ -38,6 +38,7 @@ def compact_job(**settings):
     return with_survey(job, data=data), truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["data", "normal"])
 @pytest.mark.parametrize("method", ["penalty", "reduced"])
 def test_the_true_model_gives_the_true_strengths(tmp_path, placement, method, route):
@@ -59,6 +60,7 @@ def test_estimating_equals_giving_the_best_wavelet(tmp_path):
     assert at_start(with_survey(given, wavelet=best * 1.01j**0.02)).value > at_start(job).value
 
 
+@pytest.mark.slow
 @each_method
 def test_every_method_estimates_sources_and_resumes(tmp_path, method):
     job, _ = compact_job(**method, iterations=2, stages=[[5], [7]])

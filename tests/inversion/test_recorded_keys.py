@@ -23,6 +23,7 @@ def damped_job(**keys):
     return replace(job, survey=job.survey.at_frequencies([3.0, 4.5]), source="estimate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["penalty", "reduced"])
 def test_the_gradient_is_exact_with_every_key_at_once(method, placement):
     job = damped_job(method=method, misfit="phase")
@@ -79,6 +80,7 @@ def test_held_out_traces_do_not_reach_the_model(tmp_path):
     assert_same_run(*runs)
 
 
+@pytest.mark.slow
 def test_gains_are_found_between_short_stages_and_survive_a_resume(tmp_path):
     gains = np.exp(0.3 * np.random.default_rng(1).normal(size=31))
     gains[9] *= -1

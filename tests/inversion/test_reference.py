@@ -50,6 +50,7 @@ def at_penalty(job, penalty):
     return with_settings(job, method="penalty" if penalty else "reduced", penalty=penalty or 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "table", "workers"), [(ultrasound, ULTRASOUND, 3), (overthrust, OVERTHRUST, 0)]
 )
@@ -78,6 +79,7 @@ def test_simulated_data():
     np.testing.assert_allclose(simulated.data, overthrust().survey.data, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("penalty", "solves"), [(None, 172), (0.1, 38), (1, 56), (10, 82)])
 def test_gauss_newton_needs_as_many_solves_as_in_the_paper(tmp_path, penalty, solves):
     job = with_settings(at_penalty(ultrasound(), penalty), optimizer="gauss-newton")

@@ -38,6 +38,7 @@ def share_left(run, name):
     return np.linalg.norm(found**power - truth**power) / np.linalg.norm(start**power - truth**power)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -66,6 +67,7 @@ def test_auto_brings_quality_in_after_velocity(automatic):
     assert run.density is None and "quality rests on amplitudes" in reasons_of(run)
 
 
+@pytest.mark.slow
 def test_auto_resumes_across_the_stage_that_brings_it_in(automatic, tmp_path):
     job, run = automatic
     losses = xarray.open_zarr(run.location, group="models")["quality"].values
@@ -110,6 +112,7 @@ def test_each_keeps_to_its_own_bounds_and_to_the_mask(tmp_path):
     assert (run.quality[:3] == 1e4).all() and run.density[:3] == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_units(tmp_path):
     """The same survey as ultrasound in a slower medium, with the density in g/cm³."""
     job = with_settings(ring_job("density"), unknowns=["velocity", "quality", "density"])
@@ -164,6 +167,7 @@ def test_other_refusals():
         replace(ring_job().model, density="gardner", density_bounds=(1, 3))
 
 
+@pytest.mark.slow
 def test_the_report_on_time_records_shows_frequencies_that_only_velocity_had(tmp_path):
     steps = [
         {"frequencies": [2.5], "iterations": 1, "unknowns": ["velocity"]},

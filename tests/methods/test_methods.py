@@ -37,6 +37,7 @@ def constrained(tmp_path_factory):
     return distwri.invert(well_posed(method="reduced"), tmp_path_factory.mktemp("reduced"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["data", "normal"])
 @pytest.mark.parametrize("penalty", RESISTIVITY)
 def test_resistivity_start_values(placement, route, penalty):
@@ -90,6 +91,7 @@ def test_the_state_is_optimal_at_every_penalty_iterate(tmp_path, route):
         assert np.linalg.norm(adjoint) < 1e-10 * np.linalg.norm(load.data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{"method": "all-at-once"}, {"penalty": "auto"}, {"penalty": "auto", "optimizer": "lbfgs"}],
@@ -163,6 +165,7 @@ def test_newton_falls_back_where_the_hessian_is_indefinite(tmp_path):
     assert (np.diff(distwri.invert(job, tmp_path).history["objective"]) < 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["lbfgs", "gauss-newton"])
 def test_the_sparse_hessian_saves_solves_at_a_small_penalty(tmp_path, optimizer):
     job = with_settings(

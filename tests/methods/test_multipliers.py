@@ -37,6 +37,7 @@ def test_the_gradient_is_that_of_the_data_along_the_multipliers(engine, stream_w
     assert order == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.slow
 def test_it_finds_the_lens_with_one_evaluation_a_step_in_either_precision(tmp_path):
     job = lens_job(method="multipliers", iterations=30, stages=[[5]], log_variation=[0.001, 0.003])
     run = distwri.invert(job, tmp_path / "double")

@@ -15,6 +15,7 @@ def converging_job(method="penalty"):
     return with_settings(small_job(), method=method, iterations=300, tolerance=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["penalty", "reduced"])
 def test_mixed_moves_to_double_and_ends_at_the_same_model(tmp_path, method):
     job = converging_job(method)

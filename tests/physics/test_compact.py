@@ -30,6 +30,7 @@ def around(source, extent, count=60):
     return points[(distances > 1) & (distances < 5)][:count]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "spacing", "source", "quality", "surface"),
     [

@@ -8,7 +8,7 @@ import pytest
 import distwri
 from distwri.physics.compact import Compact
 from distwri.physics.grid import Grid
-from distwri.physics.resampled import Resampled
+from distwri.physics.varying import Varying
 from tests.physics.test_compact import SPACING, SPEED, around, exact_field, simulated
 from tests.recorded import lens_job
 from tests.support import in_double, relative_error, taylor_order
@@ -32,7 +32,7 @@ def test_plane_waves_have_their_length_at_every_speed_and_angle(axes, error):
     directions = np.random.default_rng(0).standard_normal((axes, 40))
     distances = places @ (directions / np.linalg.norm(directions, axis=0))
     for speed in SPEED * np.array([1, 1.2, 1.5, 2, 3]):
-        matrix = Resampled(inner, grid).matrix(np.full(grid.size, 1e6 / speed**2))
+        matrix = Varying(inner, grid).matrix(np.full(grid.size, 1e6 / speed**2))
         middle = len(places) // 2
         waves = (
             np.exp(2j * np.pi * hertz / speed * share * distances)

@@ -11,7 +11,7 @@ import distwri
 from distwri import Diffusion, Experiments, Grid, TimeStepping
 from distwri.physics.compact import Compact
 from distwri.physics.derivative import derivative_of
-from distwri.physics.resampled import Resampled
+from distwri.physics.varying import Varying
 from tests.support import example, problem_of, relative_error, small_job, taylor_order
 
 
@@ -43,7 +43,7 @@ def resampled():
     """Coarser along one axis, and finer along the other."""
     experiments, _ = compact((6, 7))
     grid = Grid((11, 5), (10.0, 30.0))
-    return replace(experiments, equation=Resampled(experiments.equation, grid)), np.full(55, 0.25)
+    return replace(experiments, equation=Varying(experiments.equation, grid)), np.full(55, 0.25)
 
 
 def diffusion(shape):
@@ -86,6 +86,7 @@ def problem_and_model(name, **settings):
     return distwri.Problem(start, [recorded], distwri.Inversion(penalty=0.1, **settings)), model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize(
     ("method", "route"), [("reduced", "auto"), ("penalty", "normal"), ("penalty", "data")]
@@ -106,6 +107,7 @@ def test_gradient_and_full_hessian(name, method, route):
     assert second @ product == pytest.approx(first @ other, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["compact 2-D, estimated", "diffusion 3-D", "time stepping 2-D", "complex finite elements"],

@@ -9,6 +9,7 @@ from distwri.physics.grid import Grid
 from tests.support import FIVE_POINT, relative_error, taylor_order
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("axes", "spacing"), [(2, (5.0, 5.0)), (2, (4.0, 5.0)), (3, (25.0,) * 3)])
 def test_a_unit_source_gives_the_free_space_field(axes, spacing):
     """What remains is the echo of the first-order boundary, which no refinement removes."""

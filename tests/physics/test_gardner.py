@@ -5,7 +5,7 @@ import pytest
 from scipy.special import hankel1
 
 import distwri
-from distwri.inversion.experiments import experiments_of
+from distwri.inversion.simulate import forward_problem
 from distwri.job.model import squared_slowness
 from tests.support import relative_error, taylor_order
 
@@ -37,7 +37,7 @@ def test_it_is_the_scheme_with_that_density_given(shape, points):
 @CASES
 def test_its_derivative(shape, points):
     job = marine_job(shape, points)
-    (experiments,) = experiments_of(job, np.ones(job.survey.shape), damping=3.0)
+    (experiments,) = forward_problem(job, damping=3.0).experiments
     distwri.check_derivatives(experiments.equation, squared_slowness(job.model.values).ravel())
 
 
@@ -68,7 +68,7 @@ def test_laplace_damping_is_the_exact_field_at_a_complex_frequency(scheme, bound
     job = distwri.Job(
         distwri.Model(np.full((81, 81), 2000), 10), survey, distwri.Physics(scheme=scheme)
     )
-    (experiments,) = experiments_of(job, np.ones(survey.shape), damping=12.0)
+    (experiments,) = forward_problem(job, damping=12.0).experiments
     modelled = distwri.simulate_experiments(experiments, squared_slowness(job.model.values)).data
     exact = 0.25j * hankel1(0, (10 * np.pi + 12j) / 2000 * survey.offsets)
     assert abs(modelled / exact - 1).max() < bound

@@ -7,10 +7,10 @@ import pytest
 from scipy.special import hankel1
 
 import distwri
-from distwri.inversion.experiments import experiments_of
-from distwri.inversion.unknowns import Unknowns
+from distwri.inversion.simulate import forward_problem
 from distwri.job.job import grounded
 from distwri.job.model import squared_slowness
+from distwri.media.medium import medium_of
 from tests.support import relative_error, taylor_order, with_settings
 
 ALL = ["velocity", "quality", "density"]
@@ -50,14 +50,15 @@ CASES = pytest.mark.parametrize(
 @CASES
 def test_the_matrix_is_that_of_the_same_values_given(case):
     job = grounded(rough_job(*case))
-    unknowns, data = Unknowns(job), np.ones(job.survey.shape)
-    model = unknowns.start.copy()
+    medium = medium_of(job)
+    start = medium.layers(medium.start)
+    model = start.copy()
     model[1:] *= np.random.default_rng(1).uniform(1, 1.05, model[1:].shape)
-    model = np.where(unknowns.free, model, unknowns.start).ravel()
-    values = unknowns.values_of(model)
-    given = replace(job.model, **{name: values[name] for name in unknowns.others})
+    model = np.where(medium.free, model, start).ravel()
+    values = medium.values_of(model)
+    given = replace(job.model, **{name: values[name] for name in medium.further_names})
     plain = grounded(distwri.Job(given, job.survey, job.physics))
-    own, expected = (experiments_of(each, data, 2.0)[0].equation for each in (job, plain))
+    own, expected = (forward_problem(each, 2.0).experiments[0].equation for each in (job, plain))
     own, expected = own.matrix(model), expected.matrix(squared_slowness(given.values).ravel())
     unit = own[0, 0] / expected[0, 0]  # that of the density
     assert relative_error(own.toarray(), (unit * expected).toarray()) < 1e-11
@@ -66,8 +67,8 @@ def test_the_matrix_is_that_of_the_same_values_given(case):
 @CASES
 def test_the_derivative(case):
     job = rough_job(*case)
-    (experiments,) = experiments_of(job, np.ones(job.survey.shape), damping=3.0)
-    distwri.check_derivatives(experiments.equation, Unknowns(job).start.ravel())
+    (experiments,) = forward_problem(job, damping=3.0).experiments
+    distwri.check_derivatives(experiments.equation, medium_of(job).start)
 
 
 def unfitted_job(method):
@@ -125,7 +126,7 @@ def test_dispersion_is_that_of_a_constant_q(damping):
     errors = []
     for reference in (25, None):
         job = distwri.Job(model, survey, distwri.Physics(reference_frequency=reference))
-        (experiments,) = experiments_of(job, np.ones(survey.shape), damping)
+        (experiments,) = forward_problem(job, damping).experiments
         modelled = distwri.simulate_experiments(experiments, squared_slowness(model.values)).data
         errors.append(abs(modelled / exact - 1).max())
     assert errors[0] < 0.005 and errors[1] > 0.1

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from distwri.physics.grid import Grid
-from distwri.traveltime.blocks import Block, blocks_of
+from distwri.traveltime.blocks import Marches, blocks_of
 from distwri.traveltime.coarsening import MOST_NODES, Coarsening, marching_grid
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.tomography import Tomography
@@ -34,7 +34,7 @@ def test_workers_take_the_same_step_as_one_process(shared_pool):
 
 def test_a_block_keeps_to_its_budget_and_gives_the_same():
     (roomy,) = blocks_of(PICKS, MODEL.grid, 1)
-    tight = Block(MODEL.grid, roomy._gathers, budget=200_000)
+    tight = Marches(MODEL.grid, roomy._gathers, budget=200_000)
     for factor in (1, 1.1, 1.2, 1):
         arguments = factor / TRUTH.ravel(), np.ones(PICKS.times.size), TRUTH.ravel()
         assert np.array_equal(tight.normal(*arguments), roomy.normal(*arguments))

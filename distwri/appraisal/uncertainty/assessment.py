@@ -13,14 +13,12 @@ from distwri.appraisal.uncertainty.noise import Noise, noise_of
 from distwri.appraisal.uncertainty.posterior import Posterior, overfitting
 from distwri.appraisal.uncertainty.prior import Prior, measured_prior
 from distwri.arrays import Reals
-from distwri.automatic.outline import job_of_step_with_all_unknowns
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.inversion.comparison import compare, with_gains
-from distwri.inversion.dataset import Dataset, at_frequencies, velocity_range
-from distwri.inversion.unknowns import Unknowns
-from distwri.job.job import Job
-from distwri.job.model import velocity_of
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.observed import Selection
+from distwri.media.waves import Waves
 from distwri.physics.spacing import spread_over
 
 _MOST_FREQUENCIES = 6
@@ -44,18 +42,17 @@ class Assessment:
     frequencies: Sequence[float]
 
 
-def assess(
-    dataset: Dataset, job: Job, model: Reals, beliefs: Beliefs, rank: int, pool: Pool
-) -> Assessment:
-    """`job` has all its choices made, and `model` is flat, with all its layers."""
-    job = _as_last_fitted(job)
-    observed = with_gains(dataset, job, model, pool)
+def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Pool) -> Assessment:
+    """The dataset's job has all its choices made, and `model` is flat, with all its layers."""
+    observed, waves = with_gains(dataset, _as_last_fitted(dataset), model, pool), dataset.waves
     comparison, problem = compare(observed, model, pool), observed.problem()
-    noise = noise_of(comparison, dataset.neighbours)
+    noise, frequencies = (
+        noise_of(comparison, dataset.traces.neighbours),
+        observed.selection.frequencies,
+    )
 
-    grid, frequencies = job.model.grid, job.survey.frequencies
-    wavelength = velocity_of(model[: grid.size])[job.model.free.ravel()].mean() / frequencies.max()
-    basis = Basis.leading(_priors(job, model, wavelength, beliefs), model, wavelength, rank)
+    wavelength = waves.arrival_speeds(model)[waves.job.model.free].mean() / max(frequencies)
+    basis = Basis.leading(_priors(waves, model, wavelength, beliefs), model, wavelength, rank)
     hessian = waveform_hessian(problem, basis, comparison.strengths, noise.deviations, pool)
     if not noise.unseen:
         traces = sum(np.count_nonzero(each.trace_weights) for each in problem.experiments)
@@ -63,29 +60,29 @@ def assess(
         hessian /= factor
         root = math.sqrt(factor)
         noise = replace(noise, levels=root * noise.levels, shares=root * noise.shares)
-    return Assessment(Posterior(basis, hessian), noise, frequencies.tolist())
+    return Assessment(Posterior(basis, hessian), noise, frequencies)
 
 
-def _as_last_fitted(job: Job) -> Job:
+def _as_last_fitted(dataset: Dataset) -> Selection:
     """At a few of the frequencies that led to the result, and muted as in the last stage."""
-    settings = job.inversion
+    job, settings = dataset.job, dataset.job.inversion
     if settings.schedule is None:
-        return at_frequencies(job, _few(frequencies_used(job)))
+        return replace(dataset.whole, frequencies=_few(frequencies_used(job)))
     kept = [step for step in settings.schedule if step.iterations and not step.opening]
     if not kept or not settings.iterations:
         raise InputError("no waveform stage was kept, so no waveforms can vouch for the result")
     used = frequencies_used(replace(job, inversion=settings.replace(schedule=kept)))
-    return job_of_step_with_all_unknowns(job, kept[-1].replace(frequencies=_few(used)))
+    return replace(dataset.selection_of(kept[-1]), frequencies=_few(used), further=True)
 
 
 def _few(frequencies: Sequence[float]) -> tuple[float, ...]:
     return tuple(frequencies[place] for place in spread_over(len(frequencies), _MOST_FREQUENCIES))
 
 
-def _priors(job: Job, model: Reals, wavelength: float, beliefs: Beliefs) -> list[Prior]:
-    grid, free = job.model.grid, job.model.free
-    changes = np.log(model / Unknowns(job).start.ravel()).reshape(-1, *grid.shape)
-    slowest, fastest = velocity_range(job.model)
+def _priors(waves: Waves, model: Reals, wavelength: float, beliefs: Beliefs) -> list[Prior]:
+    grid, free = waves.grid, waves.job.model.free
+    changes = waves.layers(np.log(model / waves.start))
+    slowest, fastest = waves.arrival_range
     least = _LEAST_SPREAD * SLOWNESS_PER_VELOCITY * math.log(fastest / slowest)
     first = measured_prior(grid, free, changes[0], wavelength, least)
     if beliefs.spread is not None:

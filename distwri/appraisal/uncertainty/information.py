@@ -15,7 +15,7 @@ from distwri.inversion.simulate import forward_split
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.jacobian import projected_hessian
 from distwri.objectives.problem import Problem
-from distwri.records.held_out import GOLDEN_STEP
+from distwri.records.traces import GOLDEN_STEP
 
 _TRACES_PER_RANK = 5  # each is two numbers, so there are ten for each coordinate
 _ALL_TRACES = 10_000  # up to here none is left out

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from distwri.arrays import Array, Reals
-from distwri.automatic.outline import job_of_step
-from distwri.inversion.dataset import Observed, velocity_range
-from distwri.inversion.experiments import spread_of
-from distwri.job.job import Job
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.observed import Observed, Selection
 from distwri.job.settings import Step
+from distwri.media.waves import Waves, waves_of
 from distwri.objectives.experiments import Experiments, counted_by
 from distwri.objectives.misfits.slopes import Slopes
 from distwri.objectives.problem import SurveyProblem
@@ -43,71 +42,76 @@ _VIEWS = {
 }
 
 
-def opening_job(job: Job, step: Step) -> Job:
+def opening_selection(dataset: Dataset, step: Step) -> Selection:
     """Sources are always estimated, so that an opening is the same whatever is decided later."""
-    settings = job.inversion.replace(
+    selection = dataset.selection_of(step).with_settings(
         smoothing=0.0,
         total_variation=None,
-        log_variation=None,
-        falling_variation=None,
+        log_variation=step.log_variation,
+        falling_variation=step.falling_variation,
         penalty=step.penalty or "auto",
         tolerance=None,
     )
-    solver = job.solver.replace(route="auto", compression=0.0)
-    return job_of_step(replace(job, inversion=settings, solver=solver, source="estimate"), step)
+    return replace(selection, estimates_sources=True)
 
 
-def on_coarse_grids(job: Job) -> Job:
-    if job.physics.scheme != "compact":
-        return job
-    return replace(job, physics=job.physics.replace(points_per_wavelength=_POINTS_PER_WAVELENGTH))
+def on_coarse_grids(selection: Selection) -> Selection:
+    return replace(selection, points_per_wavelength=_POINTS_PER_WAVELENGTH)
 
 
 def problems_of(observed: Observed, opening: str) -> list[SurveyProblem]:
     """Those that a step solves in turn, with no more stations than their waves need."""
-    job, problem = observed.job, observed.problem()
-    assert isinstance(problem, SurveyProblem)
-    points = spread_of(job).points
-    thinned = [_thinned(each, job, points) for each in problem.experiments]
+    waves, problem = waves_of(observed.medium, "an opening"), observed.problem()
+    problem = replace(problem, solver=problem.solver.replace(route="auto", compression=0.0))
+    highest = max(observed.selection.frequencies)
+    thinned = [_thinned(each, waves, highest) for each in problem.experiments]
     if opening not in _VIEWS:
         return [replace(problem, experiments=[some for some, _, _ in thinned])]
     return [
-        replace(problem, experiments=[_by_slopes(*each, job, view) for each in thinned])
+        replace(problem, experiments=[_by_slopes(*each, waves, view) for each in thinned])
         for view in _VIEWS[opening]
     ]
 
 
 def slopes_misfit(
-    job: Job, frequency: float, places: Reals, observed: Array, window: float
+    waves: Waves, frequency: float, sensors: Array, observed: Array, window: float
 ) -> Slopes:
-    """For (L, K) weighted data at these places, and a window in mean wavelengths."""
-    if job.model.values.ndim == 3:
-        window *= _WINDOW_3D
-    wavenumber = _SLOWNESS_MARGIN * 2 * np.pi * frequency / velocity_range(job.model)[0]
-    return Slopes.of(places, observed, window * job.model.values.mean() / frequency, wavenumber)
+    """For (L, K) weighted data at these sensors, and a window in mean wavelengths."""
+    traces, width = waves.traces, window * waves.wavelength(frequency)
+    if len(waves.grid.shape) == 3:
+        width *= _WINDOW_3D
+    wavenumber = _SLOWNESS_MARGIN * 2 * np.pi * frequency / waves.slowest_possible
+    places, kinds = traces.sensor_places[sensors], traces.sensor_kinds[sensors]
+    return Slopes.of(places, observed, width, wavenumber, kinds)
 
 
-def _thinned(experiments: Experiments, job: Job, points: Reals) -> tuple[Experiments, Reals, Reals]:
-    """Return them with the places of their sources and receivers."""
-    highest, live = job.survey.frequencies.max(), experiments.trace_weights > 0
-    mean, shortest = job.model.values.mean() / highest, velocity_range(job.model)[0] / highest
-    receivers = np.flatnonzero(live.any(axis=0))
-    if job.survey.receivers.ndim == 2:  # the shots of a moving spread might share none of the rest
-        receivers = _some(points, receivers, _RECEIVER_SPACING * shortest, _FEWEST_RECEIVERS)
-    shots = np.flatnonzero(live[:, receivers].any(axis=1))
-    shots = _some(job.survey.sources, shots, _SOURCE_SPACING * mean, _FEWEST_SOURCES)
-    return experiments.at_stations(shots, receivers), job.survey.sources[shots], points[receivers]
+def _thinned(
+    experiments: Experiments, waves: Waves, highest: float
+) -> tuple[Experiments, Array, Array]:
+    """Return them with the numbers of their shots and sensors."""
+    survey, traces, live = waves.job.survey, waves.traces, experiments.trace_weights > 0
+    sensors = np.flatnonzero(live.any(axis=0))
+    if survey.receivers.ndim == 2:  # the shots of a moving spread might share none of the rest
+        apart = _RECEIVER_SPACING * waves.slowest_possible / highest
+        some = _some(traces.sensor_places, sensors, apart, _FEWEST_RECEIVERS)
+        sensors = sensors[np.isin(traces.stations[0, sensors], traces.stations[0, some])]
+    shots = np.flatnonzero(live[:, sensors].any(axis=1))
+    shots = _some(
+        survey.sources, shots, _SOURCE_SPACING * waves.wavelength(highest), _FEWEST_SOURCES
+    )
+    return experiments.at_stations(shots, sensors), shots, sensors
 
 
 def _by_slopes(
-    experiments: Experiments, sources: Reals, receivers: Reals, job: Job, view: _View
+    experiments: Experiments, shots: Array, sensors: Array, waves: Waves, view: _View
 ) -> Experiments:
     assert experiments.frequency is not None
     weights = experiments.trace_weights
-    offsets = np.where(weights > 0, cdist(sources, receivers), 0.0)
+    distances = cdist(waves.job.survey.sources[shots], waves.traces.sensor_places[sensors])
+    offsets = np.where(weights > 0, distances, 0.0)
     weights = weights * np.exp(-((offsets / (view.reach * (offsets.max() or 1.0))) ** 2))
     observed = np.nan_to_num(weights * experiments.data).T
-    misfit = slopes_misfit(job, experiments.frequency, receivers, observed, view.window)
+    misfit = slopes_misfit(waves, experiments.frequency, sensors, observed, view.window)
     return counted_by(misfit, replace(experiments, weights=weights, estimate_sources=False))
 
 

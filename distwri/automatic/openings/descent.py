@@ -11,7 +11,7 @@ from distwri.methods.evaluator import Evaluator
 from distwri.objectives.problem import SurveyProblem, region_of
 from distwri.objectives.regularisation import log_variation_of
 from distwri.optimize import lbfgs
-from distwri.optimize.smoothing import filtered, squared_wavenumbers
+from distwri.optimize.smoothing import filtered, smoother, squared_wavenumbers
 from distwri.optimize.state import Operator, Point, State
 from distwri.physics.grid import nodes_of
 
@@ -26,9 +26,8 @@ def descended(
     origin: Reals,
     blur: tuple[float, ...] | None,
     iterations: int,
-    reference: Reals | float = 1.0,
 ) -> Reals:
-    """Minimise log(misfit) + R(m/reference). So R has its say, however much is direct wave."""
+    """Minimise log(misfit) + R(m). So R has its say, however much is direct wave."""
     problem = evaluator.problem
     assert isinstance(problem, SurveyProblem)
     variation, region = log_variation_of(problem, 1.0), region_of(problem)
@@ -37,15 +36,15 @@ def descended(
         point = evaluator.evaluate(model)
         misfit = point.details.data_misfit + np.finfo(float).tiny
         slope = point.gradient - evaluator.regulariser.evaluate(model)[1]
-        roughness, rough_slope = variation.evaluate(model / reference)
-        value, gradient = math.log(misfit) + roughness, slope / misfit + rough_slope / reference
+        roughness, rough_slope = variation.evaluate(model)
+        value, gradient = math.log(misfit) + roughness, slope / misfit + rough_slope
         return replace(point, value=value, gradient=gradient)
 
-    state, smoother = State(evaluate(origin), lbfgs.Pairs()), _smoother(problem, origin, blur)
+    state, smooth = State(evaluate(origin), lbfgs.Pairs()), _smoother(problem, origin, blur)
     for _ in range(iterations):
         if not region.gradient_norm(state.point):
             break
-        if (following := lbfgs.step(evaluate, region, state, _HISTORY, smoother)) is None:
+        if (following := lbfgs.step(evaluate, region, state, _HISTORY, smooth)) is None:
             break
         state = following
     return state.point.model
@@ -59,8 +58,6 @@ def _smoother(problem: SurveyProblem, model: Reals, blur: tuple[float, ...] | No
     reach = _REACH * grid.shape[0] * grid.spacing[0] / lengths[0]  # in blurs
     response = np.exp(-fine) / (1 + fine * reach**2) ** _RED
     distances = KDTree(problem.stations).query(nodes_of(grid))[0].ravel() + 2 * lengths[0]
-    background = filtered(model, np.exp(-fine * 2))
-    scale = (
-        background * (distances / distances.max()) ** _EMPHASIS * np.ravel(np.asarray(problem.mask))
-    )
-    return lambda vector: scale * filtered(scale * vector, response)
+    emphasis = np.resize((distances / distances.max()) ** _EMPHASIS, len(model))
+    scales = filtered(model, np.exp(-fine * 2)) * emphasis * np.ravel(np.asarray(problem.mask))
+    return smoother(scales, [response] * len(problem.parameters))

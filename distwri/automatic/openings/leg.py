@@ -4,7 +4,7 @@ It is never split, so its arithmetic is the same however many workers there are.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -33,8 +33,8 @@ class Leg:
     problems: Sequence[SurveyProblem]  # which share the step's iterations
     step: Step
     origin: Reals
-    reference: Reals | None  # the variation is that of the model over this
     velocities: tuple[float, float]  # the slowest and fastest that a profile may have
+    background: Callable[[Reals], Reals]  # the model with such velocities
     memory: float  # bytes that the worker may fill
 
     def run(self) -> list[Arrival]:
@@ -60,8 +60,7 @@ class Leg:
         """It holds nothing between calls."""
 
     def _relax(self, evaluator: Evaluator, origin: Reals, iterations: int) -> Reals:
-        reference = 1.0 if self.reference is None else self.reference
-        method = Multipliers(evaluator, self.step.blur, relative=True, reference=reference)
+        method = Multipliers(evaluator, self.step.blur, relative=True)
         state = method.begin(origin)
         for _ in range(iterations):
             state = method.step(state)
@@ -72,8 +71,5 @@ class Leg:
             return evaluator.evaluate(model).details.data_misfit
 
         if self.step.opening == "profile":
-            origin = best_profile(self.problems[0], self.velocities, misfit)
-        # Near offsets do not see the depths, which a variation of the model itself would flatten.
-        own = 1.0 if evaluator.problem is self.problems[-1] else self.origin
-        reference = own if self.reference is None else self.reference
-        return descended(evaluator, origin, self.step.blur, iterations, reference)
+            origin = best_profile(self.problems[0], self.velocities, self.background, misfit)
+        return descended(evaluator, origin, self.step.blur, iterations)

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from distwri.automatic.openings.coarse import opening_job, slopes_misfit
+from distwri.automatic.openings.coarse import opening_selection, slopes_misfit
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.dataset import Dataset
-from distwri.inversion.experiments import spread_of
-from distwri.job.job import Job
-from distwri.job.model import squared_slowness
 from distwri.job.settings import Step
 
 # As shares of what predicting nothing gives. The direct wave through known water can hide a
@@ -17,19 +14,16 @@ _WAVEFORMS, _SLOPES = 0.25, 0.04
 _WINDOW = 2.0  # wavelengths
 
 
-def start_fits(dataset: Dataset, job: Job, pool: Pool) -> bool:
+def start_fits(dataset: Dataset, frequency: float, pool: Pool) -> bool:
     """At the lowest frequency of a screened job, less its gains and wild traces."""
-    assert job.inversion.schedule is not None
-    frequency = min(job.inversion.schedule[0].frequencies)
-    job = opening_job(job, Step(frequencies=(frequency,), held_out=0.0))
-    start = squared_slowness(job.model.values).ravel()
-    comparison = compare(with_gains(dataset, job, start, pool), start, pool)
+    selection = opening_selection(dataset, Step(frequencies=(frequency,), held_out=0.0))
+    waves, traces = dataset.waves.primary, dataset.traces
+    comparison = compare(with_gains(dataset, selection, waves.start, pool), waves.start, pool)
     if not comparison.fitted_misfit < _WAVEFORMS:
         return False
-    spread = spread_of(job)
     observed, predicted = (
-        np.nan_to_num(spread.widen(comparison.weights[0] * values[0])).T
+        np.nan_to_num(traces.by_sensor(comparison.weights[0] * values[0])).T
         for values in (comparison.data, comparison.responses)
     )
-    misfit = slopes_misfit(job, frequency, spread.points, observed, _WINDOW)
+    misfit = slopes_misfit(waves, frequency, np.arange(len(observed)), observed, _WINDOW)
     return bool(2 * misfit.evaluate(predicted, observed)[0].sum() < _SLOPES)

@@ -7,8 +7,7 @@ from itertools import product
 import numpy as np
 
 from distwri.arrays import Reals
-from distwri.job.model import squared_slowness
-from distwri.objectives.problem import SurveyProblem, region_of
+from distwri.objectives.problem import SurveyProblem, layers_of, region_of
 
 _TOPS, _RISES = 8, 6  # the first grid
 _REFINEMENTS = 2  # each halves its steps about the best
@@ -17,9 +16,15 @@ _HIGHEST_TOP, _LEAST_RISE, _HIGHEST_BOTTOM = 0.8, 0.08, 1.25
 
 
 def best_profile(
-    problem: SurveyProblem, velocities: tuple[float, float], misfit: Callable[[Reals], float]
+    problem: SurveyProblem,
+    velocities: tuple[float, float],
+    background: Callable[[Reals], Reals],
+    misfit: Callable[[Reals], float],
 ) -> Reals:
-    """Return the flat model of least misfit, with velocities from the slowest to the fastest."""
+    """Return the flat model of least misfit, with velocities from the slowest to the fastest.
+
+    `background` makes a model from them.
+    """
     (slowest, fastest), region, depths = velocities, region_of(problem), _depths(problem)
     span = fastest / slowest
 
@@ -28,7 +33,7 @@ def best_profile(
         least, most = span**_LEAST_RISE, span**_HIGHEST_BOTTOM * slowest / top
         rise = least * (most / least) ** place[1]
         profile = (top * (1 + (rise - 1) * depths)).clip(slowest, fastest)
-        return squared_slowness(profile).clip(region.lower, region.upper)
+        return background(profile).clip(region.lower, region.upper)
 
     score = cache(lambda place: misfit(model(place)))
     best = min(product(np.linspace(0, 1, _TOPS), np.linspace(0, 1, _RISES)), key=score)
@@ -42,6 +47,6 @@ def best_profile(
 
 def _depths(problem: SurveyProblem) -> Reals:
     """Below each column's highest free node, as a share of the greatest."""
-    free = np.asarray(problem.mask)
+    free = layers_of(problem, problem.mask)[0]
     below = (np.indices(free.shape)[0] - free.argmax(axis=0)).clip(0)
     return (below / max(below[free].max(), 1)).ravel()

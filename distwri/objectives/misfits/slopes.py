@@ -26,7 +26,7 @@ _POWER = 0.25  # of a stack's power, so that weak arrivals have a say beside the
 
 
 @dataclass(frozen=True, eq=False)
-class _Window:
+class _Stack:
     receivers: Array  # their numbers
     stacking: Array  # (plane waves, receivers)
 
@@ -35,17 +35,28 @@ class _Window:
 class Slopes:
     """Each predicted gather is first scaled to the recorded one, so the source plays no part."""
 
-    windows: Sequence[_Window]
+    windows: Sequence[_Stack]
     floor: float = 0.0
     unit: float = 1.0  # the sum that predicting nothing gives
 
     @classmethod
-    def of(cls, places: Reals, observed: Array, width: float, wavenumber: float) -> Self:
+    def of(
+        cls,
+        places: Reals,
+        observed: Array,
+        width: float,
+        wavenumber: float,
+        kinds: Array | None = None,
+    ) -> Self:
         """For (L, K) weighted data at (L, axes) places. Predicting nothing gives a half.
 
         `width` is a window's standard deviation in metres, and `wavenumber` the largest, in 1/m.
+        Receivers of different `kinds` are stacked apart.
         """
-        windows = list(_windows(places, width, wavenumber))
+        kinds, windows = np.zeros(len(places)) if kinds is None else kinds, []
+        for own in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
+            found = _windows(places[own], width, wavenumber)
+            windows += [_Stack(own[each.receivers], each.stacking) for each in found]
         powers = np.vstack([_power(each.stacking @ observed[each.receivers]) for each in windows])
         floor = _FLOOR * float(powers[powers > 0].mean())
         return cls(windows, floor, float(np.sum(((powers + floor) ** _POWER - floor**_POWER) ** 2)))
@@ -78,11 +89,11 @@ class Slopes:
         for window in self.windows:
             if (kept := np.isin(window.receivers, used)).any():
                 numbers = np.searchsorted(used, window.receivers[kept])
-                windows.append(_Window(numbers, window.stacking[:, kept]))
+                windows.append(_Stack(numbers, window.stacking[:, kept]))
         return replace(self, windows=windows)
 
 
-def _windows(places: Reals, width: float, wavenumber: float) -> Iterator[_Window]:
+def _windows(places: Reals, width: float, wavenumber: float) -> Iterator[_Stack]:
     tree = KDTree(places)
     spacing = float(np.median(tree.query(places, 2)[0][:, 1]))
     wavenumber = min(wavenumber, np.pi / max(spacing, 1e-9 * width))  # more would repeat others
@@ -94,7 +105,7 @@ def _windows(places: Reals, width: float, wavenumber: float) -> Iterator[_Window
         count = int(wavenumber * width)  # on either side, as far apart as the window resolves
         waves = np.array(list(product(range(-count, count + 1), repeat=along.shape[1]))) / width
         waves = waves[np.linalg.norm(waves, axis=1) <= wavenumber]
-        yield _Window(receivers, taper * np.exp(-1j * waves @ along.T))
+        yield _Stack(receivers, taper * np.exp(-1j * waves @ along.T))
 
 
 def _own_coordinates(offsets: Reals, taper: Reals) -> Reals:

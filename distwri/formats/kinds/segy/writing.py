@@ -83,7 +83,8 @@ def write_segy(survey: Survey, path: Path) -> None:
     recorded = np.array([~np.isnan(records.gather(shot)[:, 0]) for shot in range(shots)])
     # What only fills up a moving spread's short shots is left out, and reading adds it again.
     written = recorded | ~copies_of_first_receiver(survey)
-    fields[TraceField.TraceIdentificationCode] = np.where(recorded, _CODES[survey.receiver], DEAD)
+    codes = [_CODES[kind] for kind in np.ravel(np.array(survey.receiver, object))]
+    fields[TraceField.TraceIdentificationCode] = np.where(recorded, codes, DEAD)
     fields[TraceField.TRACE_SAMPLE_COUNT] = np.array(samples)
     fields[TraceField.TRACE_SAMPLE_INTERVAL] = np.array(microseconds)
     by_trace = {key: np.broadcast_to(value, written.shape) for key, value in fields.items()}

@@ -1,8 +1,4 @@
-"""The stages that the automatic method sets out with, given time records.
-
-Frequencies follow from the signal-to-noise ratio, the grid and the offsets. Laplace damping starts
-strong, so that the early arrivals lead, and eases from stage to stage.
-"""
+"""The frequencies at which to fit time records, from the noise, the grid and the offsets."""
 
 import logging
 import math
@@ -11,17 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from distwri.arrays import Flags
-from distwri.automatic.lengths import blur_of, by_axis, rounded
-from distwri.automatic.other_unknowns import joint_steps
+from distwri.automatic.passes import rounded
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
-from distwri.job.settings import Step
+from distwri.media.waves import Waves
 from distwri.physics.spacing import spread_over
 from distwri.records.band import Band, signal_to_noise
 
 log = logging.getLogger(__name__)
-
-MUTED_CELLS = 3
 
 _LEAST_SIGNAL_TO_NOISE = 2.5
 _FAINTEST = 0.02  # of the strongest frequency; below it, a mute's leakage outweighs the signal
@@ -31,52 +24,24 @@ _OWN_GRID = 4.4, 10.0  # points a wavelength at the highest frequency, for which
 _REFINED_POINTS = 6.0
 _LEAST_RATIO, _MOST_RATIO = 1.12, 1.27  # between neighbouring frequencies
 _MOST_FREQUENCIES = 8  # in the climb
-_FIRST_DAMPING, _LAST_DAMPING = 0.75, 0.33  # in 1/s for each Hz of the lowest frequency
-_LOG_VARIATION, _LAYERING = 0.6, 3.0  # the first weight, and how much more it is sideways
-_PENALTY, _PENALTY_STAGES = 0.1, 2  # it opens, while cycles may still be skipped
-_CLIMB = 0.08, 2.0, 16  # blur in wavelengths, its stretch along a surface survey, and iterations
-_OPENING = 0.08, 2.0, 10  # a step of the penalty method costs two or three of the reduced one
-_POLISH = 0.05, 2.0, 25
 _POLISH_FREQUENCIES, _POLISH_STAGES = 4, 2
 
 
-def schedule_for_records(dataset: Dataset) -> list[Step]:
-    """Climb through the band in pairs of frequencies, and then fit several at once."""
-    job, settings = dataset.job, dataset.job.inversion
+def groups_for_records(dataset: Dataset) -> tuple[list[list[float]], list[list[float]]]:
+    """Pairs to climb through, and larger groups to polish with; or else the job's `stages`."""
+    job = dataset.job
+    if given := [list(group) for group in job.inversion.stages or ()]:
+        return given, given[-1:]
     band = signal_to_noise(job.survey, dataset.inspection, dataset.shots)
-    given = [list(group) for group in settings.stages or ()]
-    if given:
-        climb, polish = given, given[-1:]
-    else:
-        own = len(job.survey.frequencies)
-        ladder = _given_frequencies(job, band) if own else _chosen_frequencies(dataset, band)
-        climb = [list(pair) for pair in pairwise(_spread(ladder, _MOST_FREQUENCIES))] or [ladder]
-        polish = [_spread(ladder, _POLISH_FREQUENCIES)] if own else _between(ladder)
-    lowest = min(min(group) for group in climb)
-    dampings = list(np.geomspace(_FIRST_DAMPING, _LAST_DAMPING, len(climb)))
-    dampings += [_LAST_DAMPING] * len(polish)
-    regularised = settings.total_variation is not None or settings.log_variation is not None
-    steps = []
-    for number, (group, damping) in enumerate(zip(climb + polish, dampings, strict=True)):
-        opens = number < min(_PENALTY_STAGES, len(climb))
-        later = _CLIMB if number < len(climb) else _POLISH
-        share, stretch, iterations = _OPENING if opens else later
-        step = Step(
-            frequencies=tuple(group),
-            penalty=_PENALTY if opens else None,
-            iterations=iterations,
-            blur=blur_of(job, max(group), share, stretch),
-            damping=rounded(damping * lowest) if settings.damping is None else None,
-            log_variation=None if regularised else by_axis(job, _LOG_VARIATION, _LAYERING),
-        )
-        steps.append(step)
-    # Loss and density show in the amplitudes, which the usual misfit all but ignores.
-    return steps + joint_steps(job, steps, "robust" if settings.misfit is None else None)
+    own = len(job.survey.frequencies)
+    ladder = _given_frequencies(job, band) if own else _chosen_frequencies(dataset, band)
+    climb = [list(pair) for pair in pairwise(_spread(ladder, _MOST_FREQUENCIES))] or [ladder]
+    return climb, [_spread(ladder, _POLISH_FREQUENCIES)] if own else _between(ladder)
 
 
-def points_per_wavelength(job: Job, highest_frequency: float) -> float:
+def points_for_records(waves: Waves, highest_frequency: float) -> float:
     """0 keeps the model's grid. That is done where it can be: resampling blurs the sea floor."""
-    own = job.model.values.min() / highest_frequency / max(job.model.grid.spacing)
+    own = waves.points_per_wavelength([highest_frequency], None)
     fewest, most = _OWN_GRID
     if own < fewest:
         return _REFINED_POINTS
@@ -101,8 +66,8 @@ def _given_frequencies(job: Job, band: Band) -> list[float]:
 
 
 def _chosen_frequencies(dataset: Dataset, band: Band) -> list[float]:
-    model, offsets = dataset.job.model, dataset.job.survey.offsets
-    slowest, cell = model.values.min(), max(model.grid.spacing)
+    grid, offsets = dataset.medium.grid, dataset.traces.offsets
+    slowest, cell = dataset.waves.slowest_speed, max(grid.spacing)
     heard = band.frequencies[_audible(band)]
     if not len(heard):
         log.warning("at no frequency do the first arrivals stand out from the noise")
@@ -123,7 +88,7 @@ def _chosen_frequencies(dataset: Dataset, band: Band) -> list[float]:
             )  # fmt: skip
         lowest, highest = min(lowest, limit), limit
     # Wide angles cover the wavenumbers between two frequencies (Sirgue and Pratt).
-    depth = model.grid.spacing[0] * (model.grid.shape[0] - 1)
+    depth = grid.spacing[0] * (grid.shape[0] - 1)
     ratio = np.clip(math.hypot(1, offsets.max() / 2 / depth), _LEAST_RATIO, _MOST_RATIO)
     count = min(math.ceil(math.log(highest / lowest, ratio)) + 1, _MOST_FREQUENCIES)
     return sorted(set(map(rounded, np.geomspace(lowest, highest, count))))

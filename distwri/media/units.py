@@ -14,12 +14,9 @@ _MOST_POINTS = 1000.0
 _LEAST_SPREAD = 0.005  # of the model's size
 
 
-def check_scale(job: Job) -> None:
-    """Warn where the model, or the survey in it, spans a tiny part of a wavelength."""
-    if job.physics.equation != "helmholtz":  # slow diffusion is a sound experiment
-        return
-    grid, highest = job.model.grid, job.survey.frequencies.max()
-    wavelength = job.model.values.min() / highest
+def check_scale(job: Job, wavelength: float, highest: float) -> None:
+    """Warn where the model, or the survey in it, spans a tiny part of the shortest wavelength."""
+    grid = job.model.grid
     size = np.multiply(np.subtract(grid.shape, 1), grid.spacing).max()
     spread = np.ptp(job.survey.stations, axis=0).max()
     if size < wavelength and wavelength > _MOST_POINTS * min(grid.spacing):

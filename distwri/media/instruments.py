@@ -1,7 +1,7 @@
 """A survey's sources and receivers as matrices: explosions or forces, hydrophones or geophones."""
 
 import logging
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,9 @@ from distwri.errors import InputError
 from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES
 from distwri.job.job import Job
 from distwri.job.model import surface_of
+from distwri.job.survey import components_of
 from distwri.physics.stations import Stations
+from distwri.records.traces import Traces
 from distwri.wording import counted
 
 log = logging.getLogger(__name__)
@@ -22,30 +24,34 @@ _ON_GROUND = 0.01  # cells; a survey of the ground is no more exact than this
 
 def is_directional(job: Job) -> bool:
     """Whether any station senses or pushes along an axis."""
-    return _receiver_axis(job) is not None or any(axis is not None for axis in _source_axes(job))
+    return any(axis is not None for axis in (*_receiver_axes(job), *_source_axes(job)))
 
 
-def station_matrices(job: Job, equation: Any, receivers: Reals) -> tuple[Sparse, Sparse]:
-    """Return the (N, K) sources, and the (L, N) sampling at these receiver positions."""
-    survey = job.survey
-    if not hasattr(equation, "stations"):  # the schemes that have only pressure
-        return equation.sources(survey.sources), equation.receivers(receivers)
-    stations: Stations = equation.stations
-    sensed = _receiver_axis(job)
-    if survey.reciprocal:
-        sources, sampling = _exchanged(job, stations, receivers)
+def station_matrices(job: Job, traces: Traces, stations: Stations) -> tuple[Sparse, Sparse]:
+    """Return the (N, K) sources, and the (sensors, N) sampling."""
+    if job.survey.reciprocal:
+        sources, sampling = _exchanged(job, stations, traces.sensor_places)
     else:
-        sources, sampling = _sources(job, stations), stations.receivers(receivers, sensed)
-    if sensed is None:
+        sensed = [_axis_number(job, RECEIVER_AXES[kind]) for kind in traces.sensor_kinds]
+        sampling = _by_axis(stations.receivers, traces.sensor_places, sensed)
+        sources = _by_axis(
+            lambda *where: stations.sources(*where).T, job.survey.sources, _source_axes(job)
+        ).T
+    if None in _receiver_axes(job):
         return sources, sampling
     # A geophone records v = ∇p/(iωρ). The factor goes to the sources, so that P stays real.
     return sources * stations.velocity_factor, sampling
 
 
 def require_audible_stations(job: Job) -> None:
-    """Refuse those that the free surface silences."""
-    sources, receivers = _real_stations(job)
-    if _receiver_axis(job) is None and _on_surface(job, receivers).any():
+    """Refuse those that the free surface silences, and kinds that cannot share a survey."""
+    (sources, receivers), sensed = _real_stations(job), _receiver_axes(job)
+    if len(sensed) > 1 and (None in sensed or job.survey.reciprocal):
+        raise InputError(
+            "acoustic waves take geophones along several axes together, but not beside pressure "
+            "receivers, nor with `reciprocal`; keep one kind with `receiver` under [survey]"
+        )
+    if None in sensed and _on_surface(job, receivers).any():
         raise InputError(
             f"receivers lie on the free surface{_where(job)}, where the pressure is zero; give "
             'them their true depths, or for geophones set receiver = "vertical" under [survey]'
@@ -68,23 +74,26 @@ def describe_instruments(job: Job) -> str:
     axes, pushed = job.model.grid.axes, dict.fromkeys(_source_axes(job))
     along = {axes.index(axis): kind for kind, axis in RECEIVER_AXES.items() if axis in axes}
     sources = ["explosions" if axis is None else f"{along[axis]} forces" for axis in pushed]
-    sensed = _receiver_axis(job)
-    receivers = "pressure receivers" if sensed is None else f"{along[sensed]} geophones"
+    receivers = " and ".join(
+        "pressure receivers" if axis is None else f"{along[axis]} geophones"
+        for axis in _receiver_axes(job)
+    )
     exchanged = ", exchanged by reciprocity" if job.survey.reciprocal else ""
     return f"{' and '.join(sources)} into {receivers}{exchanged}"
 
 
-def _sources(job: Job, stations: Stations) -> Sparse:
-    points, axes = job.survey.sources, _source_axes(job)
+def _by_axis(
+    rows_of: Callable[[Reals, int | None], Sparse], points: Reals, axes: list[int | None]
+) -> Sparse:
+    """One row for each point, which acts along its own axis."""
     groups = {axis: np.flatnonzero([own == axis for own in axes]) for axis in dict.fromkeys(axes)}
-    columns = [stations.sources(points[own], axis) for axis, own in groups.items()]
-    order = np.concatenate(list(groups.values()))
-    return sparse.hstack(columns, format="csc")[:, np.argsort(order)]
+    rows = sparse.vstack([rows_of(points[own], axis) for axis, own in groups.items()], format="csr")
+    return rows[np.argsort(np.concatenate(list(groups.values())))]
 
 
 def _exchanged(job: Job, stations: Stations, shots: Reals) -> tuple[Sparse, Sparse]:
     """The real receivers emit, and the real `shots` listen. Only a hydrophone has no factor 1/ρ."""
-    nodes, sensed = job.survey.sources, _receiver_axis(job)
+    nodes, (sensed,) = job.survey.sources, _receiver_axes(job)
     sources = stations.sources(nodes, sensed)
     if sensed is None:
         sources = sources @ sparse.diags_array(1 / stations.buoyancy_at(nodes))
@@ -104,8 +113,10 @@ def _real_stations(job: Job) -> tuple[Reals, Reals]:
     return (listed[1], listed[0]) if survey.reciprocal else listed
 
 
-def _receiver_axis(job: Job) -> int | None:
-    return _axis_number(job, RECEIVER_AXES[job.survey.receiver or "pressure"])
+def _receiver_axes(job: Job) -> list[int | None]:
+    """Each once."""
+    kinds = dict.fromkeys(components_of(job.survey))
+    return [_axis_number(job, RECEIVER_AXES[kind]) for kind in kinds]
 
 
 def _source_axes(job: Job) -> list[int | None]:
@@ -113,7 +124,7 @@ def _source_axes(job: Job) -> list[int | None]:
     sources, _ = _real_stations(job)
     if job.survey.source_type is not None:
         return [_axis_number(job, SOURCE_AXES[job.survey.source_type])] * len(sources)
-    on_land = job.model.surface is not None or _receiver_axis(job) is not None
+    on_land = job.model.surface is not None or _receiver_axes(job) != [None]
     return [0 if on_land and struck else None for struck in _on_surface(job, sources)]
 
 

@@ -6,8 +6,6 @@ import pytest
 import distwri
 from distwri.automatic.outline import outlined
 from distwri.inversion.dataset import Dataset
-from distwri.inversion.experiments import usable_data
-from distwri.inversion.grids import grids_of
 from tests.physics.test_compact import exact_field
 from tests.support import relative_error
 
@@ -19,21 +17,28 @@ def line_survey(frequencies, **physics):
     return distwri.Job(model, survey, distwri.Physics(**physics))
 
 
+def grids_of(job):
+    dataset = outlined(Dataset(job)).dataset
+    points = dataset.job.physics.points_per_wavelength
+    return [dataset.medium.grid_at(frequency, points) for frequency in job.survey.frequencies]
+
+
 def test_each_frequency_gets_a_grid_that_suits_it():
-    job = outlined(Dataset(line_survey([1, 7.5, 19, 32, 60])))
+    job = line_survey([1, 7.5, 19, 32, 60])
     spacings = [grid.spacing[0] for grid in grids_of(job)]
     assert spacings == pytest.approx([25, 25, 16, 10, 16 / 3])  # five points a wavelength
-    job = outlined(Dataset(line_survey([1, 7.5, 19, 32, 60], local_stencil=False)))
+    job = line_survey([1, 7.5, 19, 32, 60], local_stencil=False)
     spacings = [grid.spacing[0] for grid in grids_of(job)]
     assert spacings == pytest.approx([25, 25, 10, 6.25, 5])
     assert grids_of(job)[2] is job.model.grid
-    assert np.isnan(usable_data(job)).sum(axis=(1, 2)).tolist() == [5, 1, 1, 1, 1]
+    data = outlined(Dataset(job)).dataset.observed().data
+    assert np.isnan(data).sum(axis=(1, 2)).tolist() == [5, 1, 1, 1, 1]
 
 
 def test_named_methods_and_zero_keep_the_models_grid():
     named = replace(line_survey([3]), inversion=distwri.Inversion(method="penalty"))
     for job in (named, line_survey([3], points_per_wavelength=0)):
-        assert grids_of(outlined(Dataset(job))) == [job.model.grid]
+        assert grids_of(job) == [job.model.grid]
 
 
 @pytest.mark.parametrize("hertz", [7.5, 40])

@@ -1,0 +1,47 @@
+"""The one rule by which a model replaces another.
+
+It must predict the held-out traces better, by more than the standard error of that gain. The gain
+is paired shot by shot, so the data's own scatter sets the threshold. Wrong physics can fool the
+held-out traces, so the first breaks have a veto.
+"""
+
+import math
+
+import numpy as np
+
+from distwri.automatic.attempts import Misfits, Result
+
+# After one stage, the right physics leaves a quarter or less of the held-out misfit, and acoustic
+# waves leave over two thirds of records with ground roll.
+_UNEXPLAINED = 0.45
+SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on another cycle
+_PICKS_LOST = 1.5  # times the least by which they have been missed
+
+
+def gains(challenger: Misfits, holder: Misfits) -> bool:
+    """A run that judges nothing keeps every stage."""
+    if not len(holder):
+        return True
+    differences = np.subtract(holder, challenger)
+    error = differences.std(ddof=1) * math.sqrt(len(holder)) if len(holder) > 1 else 0.0
+    return bool(differences.sum() > error)
+
+
+def explains(result: Result) -> bool:
+    return sum(result.outcome.after) < _UNEXPLAINED
+
+
+def loses_picks(result: Result, holder: Result | None = None) -> bool:
+    """Against the best fit on its way, or on the holder's. Waveforms that explain the data know
+    more than the picks, and need only keep to their cycle."""
+    outcomes = [each.outcome for each in (holder or result).lineage()]
+    on_the_way = [each.pick_misfit for each in outcomes if each is not result.outcome]
+    least = np.fmin.reduce([*on_the_way, outcomes[-1].pick_misfit_before])
+    allowed = max(_PICKS_LOST * least, SKIPPED if explains(result) else 0.0)
+    return bool(result.outcome.pick_misfit > allowed)
+
+
+def beats(challenger: Result, holder: Result) -> bool:
+    """Of two results of the same stage."""
+    better = gains(challenger.outcome.after, holder.outcome.after)
+    return better and not loses_picks(challenger, holder)

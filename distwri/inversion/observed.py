@@ -1,0 +1,109 @@
+"""What one stage fits: its selection of the data, the data itself, and the problem they make."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Flags, Reals
+from distwri.job.job import Job
+from distwri.job.settings import Inversion, has_log_variation
+from distwri.media.medium import Medium
+from distwri.media.waves import Waves
+from distwri.objectives.experiments import Experiments, with_misfit
+from distwri.objectives.problem import SurveyProblem
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which of a job's data a stage fits, and how."""
+
+    frequencies: tuple[float, ...]
+    settings: Inversion  # the job's, with the stage's own keys in their place
+    estimates_sources: bool
+    points_per_wavelength: float | None
+    further: bool = True  # whether the model holds the job's further parameters too
+
+    @classmethod
+    def of(cls, job: Job) -> Self:
+        """All of the survey's own frequencies, as the job says."""
+        frequencies, points = job.survey.frequencies.tolist(), job.physics.points_per_wavelength
+        return cls(tuple(frequencies), job.inversion, job.source == "estimate", points)
+
+    @property
+    def is_muted(self) -> bool:
+        """Whether the data is muted and damped traces, and not the survey's plain spectra."""
+        return self.settings.damping is not None or self.settings.window is not None
+
+    @property
+    def damping(self) -> float:
+        return self.settings.damping or 0.0
+
+    def with_settings(self, **changes: Any) -> Self:
+        return replace(self, settings=self.settings.replace(**changes))
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Arrays are (F, K, L), at the selection's frequencies."""
+
+    medium: Medium
+    selection: Selection
+    data: Array  # NaN for the traces that are left out
+    weights: Reals | None = None
+    wavelet: Array | None = None  # (F, K)
+    gains: Reals | None = None  # (K, L), by which the data has been divided
+
+    @property
+    def held_out(self) -> Flags:
+        """(K, L)."""
+        return self.medium.traces.held_out(self.selection.settings.held_out or 0.0)
+
+    def experiments(self) -> list[Experiments]:
+        """One set for each frequency. The held-out traces are predicted, but have no weight."""
+        medium, selection, weights = self.medium, self.selection, self.weights
+        traces = medium.traces
+        frequencies, points = selection.frequencies, selection.points_per_wavelength
+        traces.require_room(len(frequencies))
+        medium.require_sampling(frequencies, points)
+        if (held_out := self.held_out).any():
+            weights = np.where(
+                held_out, 0.0, np.ones(self.data.shape) if weights is None else weights
+            )
+        wavelet = np.ones(self.data.shape[:2]) if self.wavelet is None else self.wavelet
+        sets = []
+        for index, frequency in enumerate(frequencies):
+            grid = medium.grid_at(frequency, points)
+            equation = medium.equation(frequency, selection.damping, grid)
+            sources, receivers = medium.station_matrices(equation)
+            experiments = Experiments(
+                equation,
+                sources @ sparse.diags_array(wavelet[index]),
+                receivers,
+                traces.by_sensor(self.data[index]),
+                None if weights is None else np.nan_to_num(traces.by_sensor(weights[index])),
+                frequency,
+                selection.estimates_sources,
+            )
+            sets.append(experiments)
+        return sets
+
+    def problem(self) -> SurveyProblem:
+        medium, settings = self.medium, self.selection.settings
+        rough = settings.smoothing or settings.total_variation or has_log_variation(settings)
+        rough = rough or any(each.regulariser for each in medium.parameters)
+        return SurveyProblem(
+            start=medium.start.reshape(medium.shape),
+            experiments=[with_misfit(each, settings.misfit) for each in self.experiments()],
+            inversion=settings,
+            solver=medium.job.solver,
+            mask=medium.free,
+            differences=medium.grid.differences() if rough else None,
+            positive=True,
+            parameters=medium.parameters,
+            grid=medium.grid,
+            stations=medium.job.survey.stations,
+            on_surface=medium.on_surface,
+            wave_speed=medium.mean_speed if isinstance(medium, Waves) else None,
+        )

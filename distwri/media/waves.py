@@ -1,0 +1,121 @@
+"""A medium of waves, which answers the automatic method's questions."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.errors import InputError
+from distwri.job.model import limits_of, squared_slowness, velocity_of
+from distwri.media.medium import Medium
+from distwri.media.recipe import Recipes
+from distwri.media.units import check_scale
+from distwri.media.unknown import SquaredSlowness, Unknown
+from distwri.physics.grid import Grid
+from distwri.physics.resampling import respaced
+
+_UNBOUNDED_RANGE = 2.0  # without bounds, a wave may be this much faster or slower than the start
+_UNBOUNDED_SLOWING = 0.7  # and a grid allows for velocities this share of the start's lowest
+_CLOSE_ENOUGH = 1.15  # a spacing within this factor of the model's is not worth resampling for
+_MOST_REFINEMENT = 2.0
+_FEWEST_CELLS = 16  # on an axis
+_INACCURATE_CELLS = 3  # around a source, on a coarser grid
+
+
+class Waves(Medium):
+    """The job's own velocity is that of the first arrival, and the model's first layer.
+
+    A subclass with a slower wave too gives `slowest_speeds`. Speeds are in m/s.
+    """
+
+    recipes: ClassVar[Recipes]
+    has_own_grids = False  # whether `equation` can solve on another grid than the model's
+
+    def primary_parameters(self) -> list[Unknown]:
+        model = self.job.model
+        transform, limits = SquaredSlowness(), limits_of(model)
+        return [Unknown("velocity", "m/s", start=model.values, transform=transform, limits=limits)]
+
+    @property
+    def slowest_speeds(self) -> Reals:
+        """At each node of the start."""
+        return self.job.model.values
+
+    @cached_property
+    def slowest_speed(self) -> float:
+        return float(self.slowest_speeds.min())
+
+    @cached_property
+    def mean_speed(self) -> float:
+        """Of the slowest wave, which resolves most."""
+        return float(self.slowest_speeds.mean())
+
+    def wavelength(self, frequency: float) -> float:
+        """The mean one, by which blurs and windows are measured."""
+        return self.mean_speed / frequency
+
+    def shortest_wavelength(self, frequency: float) -> float:
+        return self.slowest_speed / frequency
+
+    @cached_property
+    def arrival_range(self) -> tuple[float, float]:
+        """The slowest and fastest that a first arrival may travel."""
+        model = self.job.model
+        slowest, fastest = float(model.values.min()), float(model.values.max())
+        if model.bounds is None:
+            return slowest / _UNBOUNDED_RANGE, fastest * _UNBOUNDED_RANGE
+        return min(slowest, model.bounds[0]), max(fastest, model.bounds[1])
+
+    @cached_property
+    def slowest_possible(self) -> float:
+        """The slowest that any wave may become."""
+        return self.arrival_range[0] * (self.slowest_speed / self.job.model.values.min())
+
+    def arrival_speeds(self, model: Reals) -> Reals:
+        """On the grid."""
+        return velocity_of(self.layers(model)[0])
+
+    @staticmethod
+    def with_arrival_speeds(model: Reals, speeds: Reals) -> Reals:
+        """A background for a search to try: any other primary parameter keeps its ratio.
+
+        The model has only primary layers. A node whose speed stays does not move by rounding.
+        """
+        (old, *others), speeds = model.reshape(-1, speeds.size), speeds.ravel()
+        new = np.where(speeds == velocity_of(old), old, squared_slowness(speeds))
+        return np.ravel([new, *(layer * (new / old) for layer in others)])
+
+    def announce(self, frequencies: Sequence[float]) -> None:
+        check_scale(self.job, self.shortest_wavelength(max(frequencies)), max(frequencies))
+
+    def grid_at(self, frequency: float, points: float | None) -> Grid:
+        """Coarser than the model's to save time, and then fit for any model within the bounds."""
+        if not points or not self.has_own_grids:
+            return self.grid
+        own, slowest = np.array(self.grid.spacing), self.slowest_speed
+        allowed = self.slowest_possible if self.job.model.bounds else _UNBOUNDED_SLOWING * slowest
+        # In 3-D, half the spacing would cost 64 times the work.
+        finest = own / (_MOST_REFINEMENT if len(own) < 3 else 1.0)
+        wanted = own.clip(allowed / frequency / points, slowest / frequency / points)
+        spacing = wanted.clip(finest, np.maximum(self._coarsest, own))
+        changed = np.maximum(spacing / own, own / spacing).max() > _CLOSE_ENOUGH
+        return respaced(self.grid, spacing) if changed else self.grid
+
+    def nearest_offset(self, frequency: float, points: float | None) -> float:
+        widest = max(self.grid_at(frequency, points).spacing)
+        coarser = widest > _CLOSE_ENOUGH * max(self.grid.spacing)
+        return _INACCURATE_CELLS * widest if coarser else 0.0
+
+    @cached_property
+    def _coarsest(self) -> Reals:
+        extents = np.multiply(self.grid.spacing, np.subtract(self.grid.shape, 1))
+        usual_offset = np.median(self.traces.offsets)
+        return np.minimum(extents / _FEWEST_CELLS, usual_offset / (2 * _INACCURATE_CELLS))
+
+
+def waves_of(medium: Medium, wanted_for: str) -> Waves:
+    if not isinstance(medium, Waves):
+        raise InputError(f"{wanted_for} needs waves, not {medium.job.physics.equation}")
+    return medium

@@ -1,7 +1,5 @@
 """Turn detections into first breaks of one phase, and keep those that their neighbours bear out."""
 
-from functools import partial
-
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
@@ -41,14 +39,14 @@ def first_breaks(
     votes = np.tanh((matches.misfits[..., 1] - matches.misfits[..., 0]) / ODD_POLARITY)
     costs = matches.misfits + ODD_POLARITY * odd_polarities(votes, whitened.records.channels)
     choice = costs.argmin(axis=-1)
-    expected, scatter = predicted_times(survey, _chosen(candidates, choice), found, slowest)
+    expected, scatter = predicted_times(survey, chosen(candidates, choice), found, slowest)
     strays = (candidates - expected[..., None]) / (TOLERANCE * period + scatter[..., None])
     choice = np.argmin(costs + ODD_TIME * np.minimum(strays**2, 1), axis=-1)
-    picks = _chosen(candidates, choice)
+    picks = chosen(candidates, choice)
 
     expected, scatter = predicted_times(survey, picks, found, slowest)
     errors = np.sqrt(
-        (period * _chosen(matches.errors, choice)) ** 2 + scatter**2 + (LEAST_ERROR * period) ** 2
+        (period * chosen(matches.errors, choice)) ** 2 + scatter**2 + (LEAST_ERROR * period) ** 2
     )
     trusted = np.abs(picks - expected) < TOLERANCE * period + ALLOWED_SCATTERS * scatter
     # In a sparse survey even good neighbours scatter, so a strong arrival speaks for itself.
@@ -66,26 +64,22 @@ def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Mat
     records, found = whitened.records, np.isfinite(detections)
     centres = (detections - starts_of(records)) / records.sample_interval
 
-    some = whitened.measure(_excerpts, some_of(found, STACKED_TRACES), levels, centres)
+    some = whitened.measure(excerpts, some_of(found, STACKED_TRACES), levels, centres)
     sample = np.concatenate([piece for _, piece in some])
     sizes = sizes_of(sample)
     wavelet = stacked_wavelet(sample[sizes >= np.median(sizes)])
     swing = np.abs(wavelet[LAGS < 1])
     beginning = LAGS[np.argmax(swing >= VISIBLE * swing.max())]
+
+    def matched(gather: Gather, levels: Reals, centres: Reals) -> Matches:
+        return match(excerpts(gather, levels, centres), wavelet)
+
     lags, misfits, errors = np.zeros((3, *found.shape, 2))
     sizes = np.zeros(found.shape)
-    for place, matches in whitened.measure(partial(_matched, wavelet), found, levels, centres):
+    for place, matches in whitened.measure(matched, found, levels, centres):
         sizes[place] = matches.sizes
         lags[place], misfits[place], errors[place] = matches.lags, matches.misfits, matches.errors
     return Matches(lags + beginning, misfits, errors, sizes)
-
-
-def _excerpts(gather: Gather, levels: Reals, centres: Reals) -> Reals:
-    return excerpts(gather.white / levels[:, None], centres, gather.cycle)
-
-
-def _matched(wavelet: Reals, gather: Gather, levels: Reals, centres: Reals) -> Matches:
-    return match(_excerpts(gather, levels, centres), wavelet)
 
 
 def odd_polarities(votes: Reals, channels: Array | None) -> Flags:
@@ -102,6 +96,6 @@ def odd_polarities(votes: Reals, channels: Array | None) -> Flags:
     return np.stack([signs < 0, signs > 0], axis=-1)
 
 
-def _chosen(pairs: Reals, choice: Array) -> Reals:
-    """Take from (..., 2) values those of the chosen polarity."""
-    return np.where(choice == 0, pairs[..., 0], pairs[..., 1])
+def chosen(candidates: Array, choice: Array) -> Array:
+    """Take each trace's choice from its (..., some) candidates."""
+    return np.take_along_axis(candidates, choice[..., None], axis=-1)[..., 0]

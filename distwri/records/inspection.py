@@ -1,6 +1,5 @@
 """Look at every trace once: its faults, its noise and its first break."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,7 +54,7 @@ class Inspection:
     noise_levels: Reals
     noise_spectrum: PowerSpectrum
     spectrum: PowerSpectrum
-    at_onsets: bool = False
+    at_onsets: bool
 
 
 def records_of(survey: Survey) -> Records:
@@ -119,7 +118,7 @@ def _require_usable(records: Records, slowest: float, fastest: float) -> None:
 def _first_look(records: Records, shots: Shots) -> tuple[Array, PowerSpectrum]:
     """The faults of the empty traces, and the spectrum of the others."""
     faults, powers = zip(*shots.each(_looked_at, range(records.shape[0])), strict=True)
-    return np.array(faults, np.int8), _spectrum_of(records, powers)
+    return np.array(faults, np.int8), mean_spectrum(powers, records)
 
 
 def _looked_at(shot: int, samples: Reals) -> tuple[Array, Reals]:
@@ -138,11 +137,7 @@ def _spectrum_before(records: Records, shots: Shots, times: Reals) -> PowerSpect
     def of_shot(shot: int, samples: Reals) -> Reals:
         return periodogram(centred(samples)[0], counts[shot])
 
-    return _spectrum_of(records, shots.each(of_shot, range(len(counts))))
-
-
-def _spectrum_of(records: Records, periodograms: Iterable[Reals]) -> PowerSpectrum:
-    return mean_spectrum(periodograms, records.shape[2], records.sample_interval)
+    return mean_spectrum(shots.each(of_shot, range(len(counts))), records)
 
 
 def _edited(survey: Survey, whitened: WhitenedRecords, empty: Array, earliest: Reals) -> Array:
@@ -216,4 +211,4 @@ def _biases_and_noise(
     for place, (found, power) in whitened.measure(of_shot, levels > 0, counts, levels):
         constants[place] = found
         powers.append(power)
-    return constants, _spectrum_of(records, powers)
+    return constants, mean_spectrum(powers, records)

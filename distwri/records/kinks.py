@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from distwri.arrays import Array, Reals
+from distwri.records.whitened import Gather
 
 KINKS = 32  # kept for each trace
 # In periods.
@@ -35,15 +36,14 @@ class Kinks:
     rises: Reals
 
 
-def kinks_of(traces: Reals, cycle: float, first: Array, last: Array) -> Kinks:
-    """The sharpest kinks of (N, T) traces between two samples. Times and `cycle` are in samples."""
+def kinks_of(gather: Gather, first: Array, last: Array) -> Kinks:
+    """The sharpest kinks of each trace between two samples. Their times are in samples."""
+    traces, cycle = gather.traces, gather.cycle
     smooth = ndimage.gaussian_filter1d(traces, SMOOTHING * cycle, axis=1)
     contrasts, baselines = _contrasts(smooth, cycle)
     index = np.arange(traces.shape[1])
-    wanted = (index >= np.maximum(first, SHORTEST_BEFORE * cycle)[:, None]) & (
-        index <= last[:, None]
-    )
-    contrasts = np.where(wanted, contrasts, -np.inf)
+    first = np.maximum(first, SHORTEST_BEFORE * cycle)
+    contrasts[(index < first[:, None]) | (index > last[:, None])] = -np.inf
     peaks = ndimage.maximum_filter1d(contrasts, 2 * int(APART * cycle) + 1, axis=1)
     contrasts[contrasts < peaks] = -np.inf
     places = np.argsort(-contrasts, axis=1)[:, :KINKS]

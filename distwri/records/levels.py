@@ -29,15 +29,11 @@ def noise_levels(survey: Survey, whitened: WhitenedRecords, good: Flags, until: 
 
 
 def levels_and_peaks(gather: Gather, counts: Array) -> tuple[Reals, Reals]:
-    """Of the whitened traces."""
-    return own_levels(gather.white, counts, gather.cycle), np.abs(gather.white).max(axis=1)
-
-
-def own_levels(white: Reals, counts: Array, cycle: float) -> Reals:
-    """Each whitened trace's noise, from its first `counts` samples; `cycle` samples are a period.
+    """Each whitened trace's noise, from its first `counts` samples, and its peak.
 
     A trace with little time ahead of its arrival is judged by its quietest stretch.
     """
+    white, cycle = gather.white, gather.cycle
     ahead = np.arange(white.shape[1]) < counts[:, None]
     squares = white**2
     # A burst, such as the trigger's crosstalk, says nothing of the noise at the arrival.
@@ -48,7 +44,8 @@ def own_levels(white: Reals, counts: Array, cycle: float) -> Reals:
     short = counts < SHORTEST_NOISE * cycle
     windows = running_power(white[short], round(2 * SHORTEST_NOISE * cycle))
     power[short] = QUIET_TO_MEAN * np.quantile(windows, QUIET_SHARE, axis=1)
-    return np.maximum(np.sqrt(power), NOISE_FLOOR * np.abs(white).max(axis=1))
+    peaks = np.abs(white).max(axis=1)
+    return np.maximum(np.sqrt(power), NOISE_FLOOR * peaks), peaks
 
 
 def _pooled(levels: Reals, periods: Reals, positions: Reals) -> Reals:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from distwri.arrays import Array, Reals, safe_ratio
+from distwri.job.records import Records
 from distwri.records.filters import Filter, causal_filter
 
 # Of a trace's peak. Records without noise still hold a simulator's faint precursors.
@@ -58,9 +59,9 @@ def periodogram(
     return safe_ratio(weights * counts**2.0, power.sum(axis=1)) @ power
 
 
-def mean_spectrum(periodograms: Iterable[Reals], samples: int, interval: float) -> PowerSpectrum:
+def mean_spectrum(periodograms: Iterable[Reals], records: Records) -> PowerSpectrum:
     """Their smoothed average; a white spectrum if there are none."""
-    frequencies = fft.rfftfreq(_padded(samples), interval)
+    frequencies = fft.rfftfreq(_padded(records.shape[2]), records.sample_interval)
     total = sum(periodograms, np.zeros(len(frequencies)))
     total = total if total.any() else np.ones_like(total)
     total = ndimage.uniform_filter1d(total, SMOOTHED_LINES, mode="mirror")

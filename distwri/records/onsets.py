@@ -10,11 +10,11 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey
-from distwri.records.first_breaks import LEAST_ERROR, odd_polarities
+from distwri.records.first_breaks import LEAST_ERROR, chosen, odd_polarities
 from distwri.records.fronts import best_front, leaps_in, tree_of
 from distwri.records.kinks import KINKS, Kinks, kinks_of
 from distwri.records.neighbours import has_company, predicted_times
-from distwri.records.whitened import Gather, WhitenedRecords, samples_before, starts_of
+from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 CLEAR, VISIBLE = np.log(8.0), np.log(3.0)  # contrasts; noise alone seldom reaches the first
 SUFFICIENT = np.log(30.0)  # a sharper kink is no likelier to be the first
@@ -76,13 +76,13 @@ def _picks_among(
     """The picks, their errors, and the rise times of their swings."""
     live, merits = np.isfinite(kinks.contrasts[..., 0]), np.minimum(kinks.contrasts, SUFFICIENT)
     choice, _ = _tracked(survey, live, kinks.times / period, merits)
-    votes = np.where(_at(kinks.contrasts, choice) > CLEAR, _at(kinks.signs, choice), 0)
+    votes = np.where(chosen(kinks.contrasts, choice) > CLEAR, chosen(kinks.signs, choice), 0)
     odd = odd_polarities(votes, channels)
     odd = np.where(kinks.signs > 0, odd[..., :1], odd[..., 1:])
     choice, leaps = _tracked(survey, live, kinks.times / period, merits - ODD_POLARITY * odd)
 
-    picks, contrasts = _at(kinks.times, choice), _at(kinks.contrasts, choice)
-    likely = (contrasts > VISIBLE) & ~leaps & ~_at(odd, choice)
+    picks, contrasts = chosen(kinks.times, choice), chosen(kinks.contrasts, choice)
+    likely = (contrasts > VISIBLE) & ~leaps & ~chosen(odd, choice)
     trusted = has_company(survey, contrasts > CLEAR, live, likely)
     errors = period * np.maximum(np.exp(-contrasts) / 2, LEAST_ERROR)
     if trusted.any():
@@ -90,7 +90,7 @@ def _picks_among(
         trusted &= np.abs(picks - expected) < TOLERANCE * period + scatter
         errors = np.hypot(errors, scatter)
     picks[~trusted] = errors[~trusted] = np.nan
-    return picks, errors, _at(kinks.rises, choice)
+    return picks, errors, chosen(kinks.rises, choice)
 
 
 def _all_kinks(whitened: WhitenedRecords, live: Flags, earliest: Reals, latest: Reals) -> Kinks:
@@ -99,15 +99,11 @@ def _all_kinks(whitened: WhitenedRecords, live: Flags, earliest: Reals, latest: 
     first, last = samples_before(records, earliest), samples_before(records, latest)
     places, signs, rises = np.zeros((3, *live.shape, KINKS))
     contrasts = np.full(places.shape, -np.inf)
-    for at, found in whitened.measure(_kinks_in, live, first, last):
+    for at, found in whitened.measure(kinks_of, live, first, last):
         places[at], contrasts[at] = found.times, found.contrasts
         signs[at], rises[at] = found.signs, found.rises
     times = starts_of(records)[..., None] + interval * places
     return Kinks(times, contrasts, signs, interval * rises)
-
-
-def _kinks_in(gather: Gather, first: Array, last: Array) -> Kinks:
-    return kinks_of(gather.traces, gather.cycle, first, last)
 
 
 def _tracked(survey: Survey, live: Flags, times: Reals, merits: Reals) -> tuple[Array, Flags]:
@@ -120,9 +116,5 @@ def _tracked(survey: Survey, live: Flags, times: Reals, merits: Reals) -> tuple[
         if len(rows):
             tree, at = tree_of(receivers[shot, rows], offsets[rows]), (shot, rows)
             choice[at] = best_front(tree, times[at], merits[at])
-            leaps[at] = leaps_in(tree, _at(times[at], choice[at]))
+            leaps[at] = leaps_in(tree, chosen(times[at], choice[at]))
     return choice, leaps
-
-
-def _at(values: Array, choice: Array) -> Array:
-    return np.take_along_axis(values, choice[..., None], axis=-1)[..., 0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import Array, Reals
 from distwri.errors import InputError
 from distwri.job.fourier import line_source_factors
 from distwri.job.survey import Survey
@@ -33,39 +33,12 @@ class Spectra:
     noise: Reals
 
 
-@dataclass(frozen=True, eq=False)
-class _Transform:
-    """Arrays are (K, L), but for the (F,) `exponents` iω − σ."""
-
-    exponents: Array
-    interval: float
-    starts: Reals
-    good: Flags
-    biases: Reals
-    onsets: Reals
-    period: float
-    window: float | None
-
-    def __call__(self, shot: int, samples: Reals) -> tuple[Array, Reals, Reals]:
-        """For the good traces: their spectra, their windows' energies, and their delays' decay."""
-        good, steps = self.good[shot], self.interval * np.arange(samples.shape[1])
-        kernel = self.interval * np.exp(np.outer(steps, self.exponents))
-        times = self.starts[shot, good, None] + steps
-        weights = taper(times, self.onsets[shot, good], self.period, self.window)
-        traces = weights * (samples[good] - self.biases[shot, good, None])
-        delayed = np.exp(np.outer(times[:, 0], self.exponents))
-        # Real and imaginary parts side by side: half the work of a complex product.
-        spectra = (traces @ kernel.view(float)).view(complex) * delayed
-        return spectra, weights**2 @ (np.abs(kernel) ** 2 / self.interval), np.abs(delayed)
-
-
 def windowed_spectra(
     survey: Survey,
     inspection: Inspection,
     frequencies: ArrayLike,
     damping: ArrayLike,
     window: float | None = None,
-    onsets: Reals | None = None,
     shots: Shots | None = None,
 ) -> Spectra:
     """Return ∫ taper(t) (u(t) − bias) exp(iωt − σt) dt, with t counted from the shot.
@@ -74,7 +47,6 @@ def windowed_spectra(
         frequencies: (F,) in Hz.
         damping: σ in 1/s; one number, or one for each frequency.
         window: seconds after the onset that are kept whole; by default, the rest of the record.
-        onsets: (K, L) seconds to mute ahead of, in place of the inspection's.
     """
     records = records_of(survey)
     interval = records.sample_interval
@@ -85,19 +57,30 @@ def windowed_spectra(
             f"records sampled every {interval:g} s hold only frequencies below "
             f"{0.5 / interval:g} Hz, not {hertz.max():g} Hz"
         )
-    onsets = inspection.onsets if onsets is None else onsets
-    transform = _Transform(
-        2j * np.pi * hertz - sigma, interval, starts_of(records), inspection.faults == Fault.NONE,
-        inspection.biases, onsets, inspection.period, window,
-    )  # fmt: skip
-    data = np.full((len(hertz), *records.shape[:2]), np.nan, complex)
-    noise, density = np.full(data.shape, np.nan), inspection.noise_spectrum.at(hertz)
-    found = (shots or ShotsHere(records)).each(transform, range(records.shape[0]))
-    for shot, (spectra, energies, delayed) in enumerate(found):
-        good = transform.good[shot]
-        data[:, shot, good] = spectra.T
-        spread = np.sqrt(energies * density) * delayed
-        noise[:, shot, good] = spread.T * inspection.noise_levels[shot, good]
+    exponents, density = 2j * np.pi * hertz - sigma, inspection.noise_spectrum.at(hertz)
+    # Only these travel to the shots, and not the whole inspection.
+    biases, onsets, period = inspection.biases, inspection.onsets, inspection.period
+    starts, good = starts_of(records), inspection.faults == Fault.NONE
+
+    def of_shot(shot: int, samples: Reals) -> tuple[Array, Reals]:
+        """The good traces' spectra, and the noise in them at a level of 1."""
+        rows, steps = good[shot], interval * np.arange(samples.shape[1])
+        kernel = interval * np.exp(np.outer(steps, exponents))
+        times = starts[shot, rows, None] + steps
+        weights = taper(times, onsets[shot, rows], period, window)
+        traces = weights * (samples[rows] - biases[shot, rows, None])
+        delayed = np.exp(np.outer(times[:, 0], exponents))
+        # Real and imaginary parts side by side: half the work of a complex product.
+        spectra = (traces @ kernel.view(float)).view(complex) * delayed
+        energies = weights**2 @ (np.abs(kernel) ** 2 / interval)
+        return spectra, np.sqrt(energies * density) * np.abs(delayed)
+
+    data = np.full((len(hertz), *good.shape), np.nan, complex)
+    noise = np.full(data.shape, np.nan)
+    found = (shots or ShotsHere(records)).each(of_shot, range(len(good)))
+    for shot, (spectra, spread) in enumerate(found):
+        data[:, shot, good[shot]] = spectra.T
+        noise[:, shot, good[shot]] = spread.T * inspection.noise_levels[shot, good[shot]]
 
     if records.point_to_line is not None:
         complex_hertz = hertz + 1j * sigma / (2 * np.pi)

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from distwri.arrays import Reals
 from distwri.records.noise import SAMPLES_PER_PERIOD
+from distwri.records.whitened import Gather
 
 STEPS = 24  # samples a period, to which every trace is resampled around its detection
 LAGS = np.arange(-3 * STEPS, 3 * STEPS + 1) / STEPS  # of an excerpt, in periods
@@ -44,8 +45,9 @@ class Matches:
     sizes: Reals
 
 
-def excerpts(traces: Reals, centres: Reals, cycle: float) -> Reals:
-    """Each trace at LAGS around its centre, which is in samples, as `cycle` is."""
+def excerpts(gather: Gather, levels: Reals, centres: Reals) -> Reals:
+    """Each whitened trace, in noise levels, at LAGS around its centre, which is in samples."""
+    traces, cycle = gather.white / levels[:, None], gather.cycle
     places = centres[:, None] + cycle * LAGS
     # End to end, with a gap of silence, the traces can be interpolated in one call.
     gap = int(LAGS[-1] * cycle) + SPLINE_REACH

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -68,7 +70,7 @@ def test_a_window_drops_later_arrivals_and_a_faulty_trace_is_missing():
     survey, arrivals = recorded(noise=0)
     survey.records.traces[0, 3] = 0
     found = inspect(survey, *BOUNDS)
-    data = windowed_spectra(survey, found, [8], 0, 2 * PERIOD, onsets=arrivals).data[0]
+    data = windowed_spectra(survey, replace(found, onsets=arrivals), [8], 0, 2 * PERIOD).data[0]
     head_wave = 0.15 * np.sqrt(1000 / survey.offsets) * abs(ricker_spectrum(8))
     np.testing.assert_allclose(np.abs(data[:, 30:]), head_wave[:, 30:], rtol=1e-3)
     assert np.argwhere(np.isnan(data)).tolist() == [[0, 3]]

@@ -39,15 +39,6 @@ ALONE = Sharing(1)
 
 
 @dataclass(frozen=True)
-class Phases:
-    """Seconds of arithmetic. At the end of each phase the members wait for the slowest."""
-
-    factoring: float
-    sweeping: float
-    descending: float
-
-
-@dataclass(frozen=True)
 class SharedWork:
     """For exact factors on a skeleton, or else for `whole_fields`."""
 
@@ -59,21 +50,18 @@ class SharedWork:
 
     def operations(self, piece: int) -> float:
         own = self._subtree(piece)
-        return (
-            self._factoring(own)
-            + self._sweeping(own)
-            + self._descending(own)
-            + sum(self._in_joints(piece))
-        )
+        in_joints = sum(self._in_joints(piece))
+        return self._factoring(own) + self._sweeping(own) + self._descending(own) + in_joints
 
-    def phases(self, piece: int) -> Phases:
+    def phases(self, piece: int) -> tuple[float, float, float]:
+        """Seconds of factoring, sweeping and descending. After each, all wait for the slowest."""
         own, box, rates = self._subtree(piece), self._box(piece), RATES["frontal"]
         nodes = box.unknowns_in(box.own)
         joint_factoring, joint_solves = self._in_joints(piece)
         passes = 1 if self.request.reduced or self.whole_fields else 2  # with the climb
         per_operation, per_row = rates.column_per_entry / 2, rates.column_per_unknown / 2
         branch_nodes = nodes - own.skeleton_nodes
-        return Phases(
+        return (
             passes * rates.factor_per_unknown * nodes
             + rates.factor_per_operation * self._factoring(own)
             + DENSE_SECONDS * joint_factoring,

@@ -42,24 +42,18 @@ def measured(
     pattern = lasting_pattern(matrix, tensor)
     if not is_symmetric_within(by_row(tensor, matrix.dtype), pattern):
         return square, None  # the first step will end the symmetry
+    sparsity = replace(square, symmetric=True)
     if count < _FEWEST_UNKNOWNS:
-        return replace(square, symmetric=True), None
+        return sparsity, None
 
     tree, reordered = _analysed(pattern)
     pivots, borders = 1.0 * tree.pivots, tree.sizes - tree.pivots
     entries = factor_entries(pivots, borders)
     fill = Fill(entries.sum(), factor_operations(pivots, borders).sum(), int(tree.sizes.max()))
     above = with_ancestors(tree.parents, np.isin(np.arange(len(pivots)), tree.owners[stations]))
-    return (
-        replace(
-            square,
-            row_entries=pattern.nnz / count,
-            symmetric=True,
-            fill=fill,
-            reordered_fill=reordered,
-        ),
-        (pivots[above].sum() / count, entries[above].sum() / fill.entries),
-    )
+    shares = pivots[above].sum() / count, entries[above].sum() / fill.entries
+    sparsity = replace(sparsity, row_entries=pattern.nnz / count)
+    return replace(sparsity, fill=fill, reordered_fill=reordered), shares
 
 
 def _analysed(pattern: Sparse) -> tuple[Tree, Fill | None]:

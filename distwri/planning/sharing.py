@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from itertools import product
 
 from distwri.planning.capacity import Link
@@ -46,8 +46,9 @@ def member_estimate(
     work: Workload, request: Request, sharing: Sharing, memory: float, blocks: int, link: Link
 ) -> Estimate:
     """The time of a shared block and the memory of its largest member, with the better engine."""
+    for_piece = replace(request, route="data", needs=Needs(), for_piece=True)
     options = (
-        _estimate(work, _for_piece(request, engine), sharing, memory, blocks, link)
+        _estimate(work, replace(for_piece, engine=engine), sharing, memory, blocks, link)
         for engine in _engines(work, request)
     )
     return min(options, key=lambda each: (max(each.peak_bytes(blocks), memory), each.seconds))
@@ -64,10 +65,6 @@ def _divides(work: Workload, pieces: int) -> bool:
     box = Window.of(work.sparsity, pieces, pieces - 1).box
     sides = zip(box.inner, box.faces, strict=True)
     return all(len(nodes) >= _FEWEST_NODES for nodes, faces in sides if any(faces))
-
-
-def _for_piece(request: Request, engine: str) -> Request:
-    return replace(request, engine=engine, route="data", needs=Needs(), for_piece=True)
 
 
 def _estimate(
@@ -95,7 +92,7 @@ def _estimate(
 
 def _arithmetic(shared: SharedWork) -> float:
     work, size = shared.work, shared.sharing.size
-    phases = [astuple(shared.phases(piece)) for piece in range(shared.sharing.pieces)]
+    phases = [shared.phases(piece) for piece in range(shared.sharing.pieces)]
     seconds = sum(map(max, zip(*phases, strict=True)))
     if shared.request.reduced:
         return seconds

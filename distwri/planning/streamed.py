@@ -1,7 +1,7 @@
 """The cost of an evaluation that keeps no field: on a skeleton, or with low-rank factors."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from distwri.objectives.setup import SolverSetup
 from distwri.planning.engines import NUMBER_BYTES, EngineCost, engine_cost, low_rank_cost
@@ -42,17 +42,6 @@ _BASIS_PER_SOURCE, _NODES_PER_WAVE = 5, 5
 _SIDE_BYTES = 2**27  # for the whole fields of a streaming block's other calls
 
 
-@dataclass(frozen=True)
-class _Skeleton:
-    """What streaming adds to the factorisation, with the stations on one face."""
-
-    rows: float
-    climb_seconds: float  # the pass up the tree, which only the penalty needs
-    sweep_seconds: float  # one column, over the skeleton
-    descent_seconds: float  # one product with one column, over the branches
-    response_bytes: float
-
-
 def stream_estimate(
     work: Workload, request: Request, engine: str, width: int, keep_factors: bool
 ) -> Estimate:
@@ -81,10 +70,9 @@ def stream_estimate(
 
 def _with_skeleton(fit: Estimate, work: Workload, request: Request, width: int) -> Estimate:
     setup, engine = fit.setup, engine_cost("frontal", work.sparsity)
-    skeleton = _skeleton(work, engine)
-    seconds = fit.seconds + _sparse_seconds(
-        work, request, width, engine, skeleton, setup.partial_gram
-    )
+    of_nodes, of_factor = _skeleton_shares(work)
+    solving = _sparse_seconds(work, request, width, engine, of_factor, setup.partial_gram)
+    seconds = fit.seconds + solving
     if not setup.keep_factors:
         seconds += engine.factor_seconds  # the analysis is repeated too
     if not work.sparsity.on_grid:
@@ -93,11 +81,14 @@ def _with_skeleton(fit: Estimate, work: Workload, request: Request, width: int) 
     side_batch = int(_SIDE_BYTES // field_bytes(work, WORKING_FIELDS))
     batch = min(max(side_batch, SMALLEST_BATCH), LARGEST_BATCH)
     columns = (_SKELETON_FIELDS + request.needs.carries_residuals) * setup.stream_width
+    rows = of_nodes * work.sparsity.unknowns
+    branch_entries = (1 - of_factor) * fill_of(work.sparsity, squared=False).entries
+    response_bytes = 0 if request.reduced else NUMBER_BYTES * _RESPONSE_NUMBERS * branch_entries
     return Estimate(
         replace(setup, batch=batch, threaded_blas=seconds >= _LONG_SECONDS),
         seconds,
-        fit.kept_bytes + engine.factor_bytes + (not request.reduced) * skeleton.response_bytes,
-        fit.working_bytes + engine.scratch_bytes + NUMBER_BYTES * skeleton.rows * columns,
+        fit.kept_bytes + engine.factor_bytes + response_bytes,
+        fit.working_bytes + engine.scratch_bytes + NUMBER_BYTES * rows * columns,
     )
 
 
@@ -133,38 +124,29 @@ def also_keeping_states(streamed: Estimate, work: Workload) -> Estimate:
     )
 
 
-def _skeleton(work: Workload, engine: EngineCost) -> _Skeleton:
-    sparsity = work.sparsity
-    of_nodes = min(_SKELETON_DEPTH / min(sparsity.shape), 1.0)
-    power = _FACTOR_SHARE_POWER_2D if len(sparsity.shape) < 3 else _FACTOR_SHARE_POWER_3D
-    of_nodes, of_factor = work.skeleton or (of_nodes, of_nodes**power)
-    branch_entries = (1 - of_factor) * fill_of(sparsity, squared=False).entries
-    return _Skeleton(
-        rows=of_nodes * sparsity.unknowns,
-        climb_seconds=(1 - of_factor) * engine.factor_seconds,
-        sweep_seconds=of_factor * engine.column_seconds,
-        descent_seconds=(1 - of_factor) * engine.column_seconds / 2,  # a solve's second half
-        response_bytes=NUMBER_BYTES * _RESPONSE_NUMBERS * branch_entries,
-    )
+def _skeleton_shares(work: Workload) -> tuple[float, float]:
+    """Of the unknowns and of the factor: as measured, or with the stations on one face."""
+    shape = work.sparsity.shape
+    of_nodes = min(_SKELETON_DEPTH / min(shape), 1.0)
+    power = _FACTOR_SHARE_POWER_2D if len(shape) < 3 else _FACTOR_SHARE_POWER_3D
+    return work.skeleton or (of_nodes, of_nodes**power)
 
 
 def _sparse_seconds(
-    work: Workload,
-    request: Request,
-    width: int,
-    engine: EngineCost,
-    skeleton: _Skeleton,
-    partial: bool,
+    work: Workload, request: Request, width: int, engine: EngineCost, share: float, partial: bool
 ) -> float:
+    """The skeleton holds this `share` of the factor, and the branches the rest."""
     columns = source_columns(work, request)
     once, sweeps, descents = engine.factor_seconds, 2.0 * columns, 2 * columns  # for u and v
     if not request.reduced:
-        once += skeleton.climb_seconds
+        once += (1 - share) * engine.factor_seconds  # the pass up the tree
         sweeps += _partial_gram_columns(work) if partial else 2 * work.receivers  # for ZᴴZ
         descents += columns  # u also answers to v
     elif _compresses(work, request):
         sweeps += work.receivers  # for the responses, which must come before any state
-    solves = sweeps * skeleton.sweep_seconds + descents * skeleton.descent_seconds
+    sweep = share * engine.column_seconds
+    descent = (1 - share) * engine.column_seconds / 2  # a solve's second half
+    solves = sweeps * sweep + descents * descent
     return (once + batch_overhead(width) * solves) * (_SINGLE_SHARE if request.single else 1)
 
 

@@ -30,13 +30,8 @@ class Workload:
         """One of several equal parts, as if the spread moved evenly from source to source."""
         moved = (self.receivers - self.traces_per_source) / parts
         receivers = min(math.ceil(self.traces_per_source + moved), self.receivers)
-        uneven = min(self.uneven_receivers, receivers)
-        return replace(
-            self,
-            sources=math.ceil(self.sources / parts),
-            receivers=receivers,
-            uneven_receivers=uneven,
-        )
+        sources, uneven = math.ceil(self.sources / parts), min(self.uneven_receivers, receivers)
+        return replace(self, sources=sources, receivers=receivers, uneven_receivers=uneven)
 
 
 def workload_of(experiments: Experiments, model: Reals) -> Workload:

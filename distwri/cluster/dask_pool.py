@@ -110,11 +110,7 @@ class DaskPool:
             with ThreadPoolExecutor(1) as thread:  # the caller may have an event loop of its own
                 thread.submit(asyncio.run, _knock(self._scheduler)).result()
             client = _OwnClient(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (
-            OSError,
-            TypeError,
-            RuntimeError,
-        ) as error:  # the last two are for missing TLS settings
+        except (OSError, TypeError, RuntimeError) as error:  # the last two: missing TLS settings
             raise ClusterError(
                 f"no Dask scheduler answers at {self._scheduler} ({error})"
             ) from None

@@ -24,7 +24,7 @@ from distwri.solvers.thomas import ThomasEngine
 
 log = logging.getLogger(__name__)
 
-ENGINES: dict[str, type[Engine]] = {
+ENGINES: dict[str, Callable[..., Engine]] = {
     "frontal": FrontalEngine,
     "low-rank": LowRankEngine,
     "pardiso": PardisoEngine,
@@ -32,9 +32,7 @@ ENGINES: dict[str, type[Engine]] = {
     "iterative": IterativeEngine,
     "thomas": ThomasEngine,
 }
-SHARED_ENGINES: dict[str, Callable[..., Engine]] = {
-    name: ENGINES[name] for name in ("frontal", "low-rank")
-}
+SHARED_ENGINES = "frontal", "low-rank"  # these also take a `Piece`
 
 _BACKWARD_ERROR = 1e-11  # ‖b − Ax‖ / (‖A‖‖x‖ + ‖b‖)
 _RELATIVE_RESIDUAL = 1e-3  # ‖b − Ax‖ / ‖b‖: a singular A passes the first bound with a huge x
@@ -72,15 +70,10 @@ class CheckedSolver:
         self._promised = Structure.SYMMETRIC if piece.is_shared else structure
         self._structure = self._promised or Structure.GENERAL
         self._factors: Engine | None = None
-        self._matrix = sparse.csr_array((0, 0))
+        self.matrix = sparse.csr_array((0, 0))  # the one that was factored last
         self._norm = 0.0
         self._rounded = False  # whether the factors were asked for in single precision
         self._shortcuts_hold: bool | None = None
-
-    @property
-    def matrix(self) -> Sparse:
-        """The one that was factored last."""
-        return self._matrix
 
     def factor(self, matrix: Sparse, single: bool = False) -> None:
         """Factor the matrix. Only the frontal engine heeds `single`, which suits its skeleton."""
@@ -88,16 +81,16 @@ class CheckedSolver:
         matrix.sum_duplicates()
         if not np.isfinite(matrix.data).all():
             raise SolverError("the equation's matrix holds NaN or infinite entries")
-        if not _same_pattern(matrix, self._matrix):
+        if not _same_pattern(matrix, self.matrix):
             self.close()
         # The other engines are given a user's own matrix, whose array may have been refilled.
         may_stay = isinstance(self._factors, FrontalEngine | LowRankEngine)
         may_stay &= self._rounded == (single and self.engine == "frontal")
-        stays = may_stay and np.array_equal(matrix.data, self._matrix.data)
+        stays = may_stay and np.array_equal(matrix.data, self.matrix.data)
         own_norm = self._norm if stays else self._examine(matrix)
         has_changed, self._norm = self.piece.largest(not stays, own_norm)
         if has_changed:
-            self._matrix, self._rounded = matrix, single and self.engine == "frontal"
+            self.matrix, self._rounded = matrix, single and self.engine == "frontal"
             self._factor_anew()
 
     def solve(self, rhs: Columns, adjoint: bool = False) -> Array:
@@ -144,7 +137,7 @@ class CheckedSolver:
     ) -> Skeleton | WholeFields | None:
         """What a stream of this precision can work on, if anything. The caller checks it."""
         if isinstance(self._factors, LowRankEngine) and single:
-            return WholeFields(self._factors.sweep, self._matrix, coupled, self.piece, True)
+            return WholeFields(self._factors.sweep, self.matrix, coupled, self.piece, True)
         if not isinstance(self._factors, FrontalEngine):
             return None
         return self._factors.skeleton(stations, columns, coupled)
@@ -157,7 +150,7 @@ class CheckedSolver:
         ) -> None:
             columns[...] = self.solve(columns, adjoint)
 
-        return WholeFields(sweep, self._matrix, coupled, self.piece, is_approximate=False)
+        return WholeFields(sweep, self.matrix, coupled, self.piece, is_approximate=False)
 
     def correction(self, residual: Array) -> Array:
         """The step that would refine one solution with this residual. It is not checked."""
@@ -186,7 +179,7 @@ class CheckedSolver:
         return norm
 
     def _factor_anew(self) -> None:
-        matrix, self._shortcuts_hold = self._matrix, None
+        matrix, self._shortcuts_hold = self.matrix, None
         factors, self._factors = self._factors, None  # none are left if this is interrupted
         try:
             if factors is None:
@@ -203,9 +196,9 @@ class CheckedSolver:
             self.factorisations += 1
 
     def _new_engine(self) -> Engine:
-        given = self._matrix, self._structure, self._grid
+        given = self.matrix, self._structure, self._grid
         if self.piece.is_shared:
-            return SHARED_ENGINES[self.engine](*given, self.piece)
+            return ENGINES[self.engine](*given, self.piece)
         return ENGINES[self.engine](*given)
 
     def _shortcuts(self, rhs: Sparse) -> FrontalEngine | None:
@@ -218,7 +211,7 @@ class CheckedSolver:
         return self._factors if self._shortcuts_hold else None
 
     def _apply(self, columns: Array, adjoint: bool) -> Array:
-        return (self._matrix.T @ columns.conj()).conj() if adjoint else self._matrix @ columns
+        return (self.matrix.T @ columns.conj()).conj() if adjoint else self.matrix @ columns
 
     def _fall_back(self, reason: str) -> None:
         if isinstance(self._factors, LowRankEngine) and self._factors.tighten():
@@ -236,7 +229,7 @@ class CheckedSolver:
             raise SolverError(f"{reason}; the equation's matrix is singular, or nearly so")
         self.engine = "pardiso" if self.engine == "frontal" and mkl_library() else "superlu"
         log.warning("%s; going on with %s", reason, self.engine)
-        return self.factor(self._matrix)
+        return self.factor(self.matrix)
 
 
 @cache

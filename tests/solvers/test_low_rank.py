@@ -71,12 +71,18 @@ def test_patches_are_compact_and_cover_the_nodes():
     assert max(np.ptp(patch, axis=0).max() for patch in patches) == 7
 
 
+def stored_entries(factors):
+    chunks = [chunk for factor in factors._large for chunk in factor.chunks]
+    weights = sum(patch.weights.size for chunk in chunks for patch in chunk.patches)
+    return factors._small_entries + weights + sum(c.inverse.size + c.extension.size for c in chunks)
+
+
 def test_a_looser_tolerance_stores_less_and_is_further_off(small_patches, monkeypatch):
     (matrix, shape), entries = cube(), []
     for tolerance in (1e-5, 1e-4, 1e-3):
         monkeypatch.setattr(engine, "TOLERANCE", tolerance)
         factors = factored(matrix, shape)
-        entries.append(factors.entries)
+        entries.append(stored_entries(factors))
         for adjoint in (False, True):
             assert tolerance / 10 < residual_of(factors, matrix, adjoint) < 100 * tolerance
     assert entries == sorted(set(entries), reverse=True)

@@ -46,11 +46,6 @@ class LowRankEngine:
         self._slots = np.arange(matrix.shape[0])
         self.close()
 
-    @property
-    def entries(self) -> int:
-        large = sum(chunk.entries for factor in self._large for chunk in factor.chunks)
-        return self._small_entries + large
-
     def factor(self, matrix: Sparse) -> None:
         self._large.clear()
         self._factors = sweeps.Factors(self._analysed, self._panels, symmetric=True)

@@ -55,10 +55,6 @@ class Chunk:
     inverse: Array  # D⁻¹
     extension: Array  # −D⁻¹K
 
-    @property
-    def entries(self) -> int:
-        return self.inverse.size + self.extension.size
-
     def forward(self, columns: Array) -> None:
         gemm(1.0, TRANSPOSED, self.extension, columns[self.rows], 1.0, columns[self.rows.stop :])
 
@@ -72,10 +68,6 @@ class _CompressedChunk(Chunk):
     """Its extension is −D⁻¹S, for all the patches."""
 
     patches: list[_Patch]
-
-    @property
-    def entries(self) -> int:
-        return super().entries + sum(p.weights.size for p in self.patches)
 
     def forward(self, columns: Array) -> None:
         loads = self.extension.T @ columns[self.rows]

@@ -12,8 +12,7 @@ from distwri.formats.files import reading, require_writable
 from distwri.formats.table import read_table
 from distwri.job.model import Model
 from distwri.paper import conditioning, sections
-from distwri.report.page import Heading, Part
-from distwri.report.write import write_page
+from distwri.report.page import Heading, Part, write_page
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,5 @@
 """A run's history as a picture. Each stage has its own line, since their objectives differ."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -38,14 +36,11 @@ def convergence_figure(run: Run) -> Figure:
             _draw(axes, waves, name)
             axes.set(title=title, xlabel="iteration")
         return figure
-    layout: list[list[Any]]
     if on_picks.any():  # a narrow panel down the left side
-        layout, widths = [["picks", name] for name in panels], [1, 6]
-    else:
-        layout, widths = [[name] for name in panels], [1]
-    places = figure.subplot_mosaic(layout, width_ratios=widths)
-    if on_picks.any():
+        places = figure.subplot_mosaic([["picks", name] for name in panels], width_ratios=[1, 6])
         _draw_picks(places["picks"], picks)
+    else:
+        places = figure.subplot_mosaic([[name] for name in panels])
     for name, title in panels.items():
         _draw(places[name], waves, name)
         _shade_stages(places[name], waves, numbered=name == "objective")

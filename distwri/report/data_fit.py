@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from distwri.arrays import Array, Reals
 from distwri.inversion.comparison import compare
 from distwri.inversion.observed import Selection
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Part, Picture, Table
-from distwri.report.pictures import in_units
 from distwri.report.review import Review
 
 _MOST_PICTURED = 4  # frequencies
@@ -96,7 +96,7 @@ def _figure(fits: list[_Panel]) -> Figure:
                 aspect="auto",
                 interpolation="nearest",
             )
-            axes.set_title(f"{in_units('Hz')(fit.frequency)}: {title}", fontsize="medium")
+            axes.set_title(f"{EngFormatter('Hz')(fit.frequency)}: {title}", fontsize="medium")
             axes.set(xlabel="receiver", ylabel="source", facecolor="#8fcf9a")
             axes.locator_params(integer=True, min_n_ticks=1)
             axes.label_outer()

@@ -2,11 +2,11 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from distwri.records.band import signal_to_noise
 from distwri.report.page import Part, Picture
-from distwri.report.pictures import in_units, shared_legend
+from distwri.report.pictures import shared_legend
 from distwri.report.review import Review
 
 _FAINTEST_RATIO = 0.3  # the foot of the picture
@@ -58,7 +58,7 @@ def noise(review: Review) -> list[Part]:
     axes.axhline(1, color="0.5", linewidth=1)
     across = axes.get_xaxis_transform()
     axes.vlines(used, 0, 1, "C1", transform=across, linewidth=1, label="frequencies used")
-    axes.xaxis.set_major_formatter(in_units("Hz"))
+    axes.xaxis.set_major_formatter(EngFormatter("Hz"))
     axes.yaxis.set_major_formatter("{x:g}")
     shared_legend(figure, columns=3)
     return [

@@ -3,13 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from distwri.arrays import Reals, safe_ratio
 from distwri.records.faults import Fault, centred
 from distwri.records.inspection import records_of
 from distwri.records.spectra import taper
 from distwri.report.page import Part, Picture
-from distwri.report.pictures import in_units, shared_legend
+from distwri.report.pictures import shared_legend
 from distwri.report.review import Review
 
 _MOST_ROWS = 2000  # of a picture
@@ -65,7 +66,7 @@ def _draw_traces(axes: Axes, review: Review, shot: int) -> None:
     axes.fill_between([], [], color=(*_MUTE_COLOUR, 0.5), label="muted")
     axes.set(title=f"source {shot}", xlabel="receiver", xlim=extent[:2], ylim=extent[2:])
     axes.locator_params("x", integer=True, min_n_ticks=1)
-    axes.yaxis.set_major_formatter(in_units("s"))
+    axes.yaxis.set_major_formatter(EngFormatter("s"))
 
 
 def _draw_marks(axes: Axes, review: Review, shot: int) -> None:

@@ -17,9 +17,10 @@ from distwri.job.survey import Survey
 from distwri.physics.grid import Grid
 from distwri.report.pictures import (
     colour_limits,
+    corners_of,
     draw_model,
     draw_surface,
-    section_of,
+    plane_of,
     shared_legend,
 )
 
@@ -99,10 +100,7 @@ def _thinned(points: Reals) -> Reals:
 def _extent(scene: _Scene) -> Reals:
     """(2, axes): the least and greatest coordinates of all that is drawn, with a margin."""
     grid = scene.model.grid
-    first = np.subtract(grid.origin, np.divide(grid.spacing, 2))
-    points = np.vstack(
-        [first, first + np.multiply(grid.shape, grid.spacing), *scene.stations.values()]
-    )
+    points = np.vstack([corners_of(grid), *scene.stations.values()])
     margin = np.ptp(points, axis=0) * np.array([0.05, *[0.015] * (len(grid.shape) - 1)])
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
@@ -129,7 +127,7 @@ def _profile(figure: Figure, axes: Axes, scene: _Scene) -> None:
 
 def _section(figure: Figure, axes: Axes, scene: _Scene) -> None:
     model, row = scene.model, _section_row(scene)
-    grid, cut = section_of(model.grid), np.s_[:] if row is None else np.s_[:, row]
+    grid, cut = plane_of(model.grid, 0, -1), np.s_[:] if row is None else np.s_[:, row]
     image = draw_model(axes, scene.values[cut], grid, colour_limits(scene.values))
     figure.colorbar(image, label=scene.label)
     _hatch(axes, scene.fixed[cut], grid)
@@ -140,11 +138,9 @@ def _section(figure: Figure, axes: Axes, scene: _Scene) -> None:
         ends = grid.coordinates()["x"][[0, -1]]
         axes.plot(ends, [grid.origin[0]] * 2, color="black", label="free surface")
     for name, points in scene.stations.items():
-        near = (
-            np.full(len(points), True)
-            if y is None
-            else abs(points[:, 1] - y) <= model.grid.spacing[1]
-        )
+        near = np.full(len(points), True)
+        if y is not None:
+            near = abs(points[:, 1] - y) <= model.grid.spacing[1]
         _mark(axes, name, points[~near, -1], points[~near, 0], alpha=0.25, label=None)
         _mark(axes, name, points[near, -1], points[near, 0])
     _frame(axes, grid, _extent(scene)[:, -1], _extent(scene)[::-1, 0])
@@ -167,7 +163,7 @@ def _section_row(scene: _Scene) -> int | None:
 
 def _map(figure: Figure, axes: Axes, scene: _Scene) -> None:
     model, whole = scene.model, scene.model.grid
-    grid = Grid(whole.shape[1:], whole.spacing[1:], whole.origin[1:])
+    grid = plane_of(whole, 1, 2)
     if (surface := surface_of(model)) is not None:
         depths = surface.cell_means(whole)
         image = draw_model(axes, depths, grid, colour_limits(depths))
@@ -209,8 +205,8 @@ def _hatch(axes: Axes, fixed: Flags, grid: Grid) -> None:
 
 def _frame(axes: Axes, grid: Grid, across: Reals, down: Reals) -> None:
     """Outline the model, which may be a speck beside stations in another frame."""
-    top, left = np.subtract(grid.origin, np.divide(grid.spacing, 2))
-    depth, width = np.multiply(grid.shape, grid.spacing)
+    (top, left), (bottom, right) = corners_of(grid)
+    width, depth = right - left, bottom - top
     axes.add_patch(Rectangle((left, top), width, depth, fill=False, color="grey", label="model"))
     flatness = np.ptp(down) / np.ptp(across)
     true_to_scale = _PANEL_HEIGHTS[0] < _PANEL_WIDTH * flatness < 3 * _PANEL_HEIGHTS[1]

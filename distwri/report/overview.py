@@ -8,7 +8,7 @@ from matplotlib.image import imread
 
 from distwri.errors import InputError
 from distwri.report.convergence import convergence_figure
-from distwri.report.page import Picture, render_part
+from distwri.report.page import Picture, render_list, render_part
 from distwri.report.run_figures import change_figure, model_figure, uncertainty_figure
 from distwri.store.run import Run
 
@@ -50,13 +50,9 @@ def overview_html(run: Run) -> str:
         parts.append(
             f'<strong style="color: {colour}">Verdict: {escape(verdict["grade"])}</strong>'
         )
-        parts.append(_items(verdict["reasons"]))
+        parts.append(render_list(verdict["reasons"]))
     if run.warnings:
-        parts += ["<strong>Warnings</strong>", _items(run.warnings)]
+        parts += ["<strong>Warnings</strong>", render_list(run.warnings)]
     if run.rows:
         parts.append(render_part(Picture.of("the run's result", overview_figure(run))))
     return f"<div>{''.join(parts)}</div>"
-
-
-def _items(sentences: list[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in sentences)}</ul>"

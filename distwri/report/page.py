@@ -2,12 +2,15 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 from typing import Self, TypeAlias
 
 from matplotlib.figure import Figure
+
+from distwri.formats.files import replacing
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
@@ -62,7 +65,16 @@ class Picture:
 Part: TypeAlias = Heading | Code | Grade | Table | Picture | str  # a string is a paragraph
 
 
-def render(title: str, parts: Iterable[Part]) -> str:
+def write_page(folder: Path, title: str, parts: Sequence[Part]) -> Path:
+    """Write `index.html`, and each picture as a file of its own too."""
+    files = {f"{part.name}.png": part.png for part in parts if isinstance(part, Picture)}
+    for name, contents in {**files, "index.html": _render(title, parts).encode()}.items():
+        with replacing(folder / name) as scratch:
+            scratch.write_bytes(contents)
+    return folder / "index.html"
+
+
+def _render(title: str, parts: Sequence[Part]) -> str:
     head = f'<meta charset="utf-8">{_tag("title", title)}<style>{_STYLE}</style>'
     body = "\n".join([_tag("h1", title), *map(render_part, parts)])
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
@@ -75,8 +87,8 @@ def render_part(part: Part) -> str:
         case Code(text):
             return _tag("pre", text)
         case Grade(grade, reasons):
-            title, items = _tag("h2", f"Verdict: {grade}"), (_tag("li", r) for r in reasons)
-            return f'<section class="{escape(grade)}">{title}<ul>{"".join(items)}</ul></section>'
+            title = _tag("h2", f"Verdict: {grade}")
+            return f'<section class="{escape(grade)}">{title}{render_list(reasons)}</section>'
         case Picture(name, png):
             source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
             return f'<img alt="{escape(name)}" src="{source}">'
@@ -87,6 +99,10 @@ def render_part(part: Part) -> str:
             ]
             return "<table>" + "\n".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table>"
     return _tag("p", part)
+
+
+def render_list(sentences: Sequence[str]) -> str:
+    return f"<ul>{''.join(_tag('li', each) for each in sentences)}</ul>"
 
 
 def _tag(name: str, text: object) -> str:

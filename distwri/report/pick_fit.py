@@ -4,6 +4,7 @@ from contextlib import closing
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from distwri.arrays import Reals
 from distwri.cluster.serial import SerialPool
@@ -11,7 +12,7 @@ from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Heading, Part, Picture
-from distwri.report.pictures import in_units, shared_legend
+from distwri.report.pictures import shared_legend
 from distwri.traveltime.picks import Picks
 
 _MOST_SHOTS = 12  # whose curves are drawn
@@ -47,6 +48,6 @@ def _figure(picks: Picks, modelled: Reals) -> Figure:
     residuals.axhline(0, color="0.5", linewidth=1)
     residuals.set(xlabel="offset (m)", ylabel="picked minus modelled")
     for axes in (curves, residuals):
-        axes.yaxis.set_major_formatter(in_units("s"))
+        axes.yaxis.set_major_formatter(EngFormatter("s"))
     shared_legend(figure, columns=2)
     return figure

@@ -8,18 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.image import AxesImage
-from matplotlib.ticker import EngFormatter
 
 from distwri.arrays import Reals
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 
 _SURFACE_POINTS = 2000  # along a section; more than a picture has pixels
-
-
-def in_units(unit: str) -> EngFormatter:
-    """Writes 250 kHz or 40 µs, as the scale of the survey has it."""
-    return EngFormatter(unit)
 
 
 def shared_legend(figure: Figure, columns: int) -> None:
@@ -39,10 +33,16 @@ def colour_limits(values: Reals) -> tuple[float, float]:
     return float(np.nanmin(values)), float(np.nanmax(values))
 
 
-def section_of(grid: Grid) -> Grid:
-    """The (z, x) grid of a 2-D or 3-D one."""
-    ends = itemgetter(0, -1)
-    return Grid(ends(grid.shape), ends(grid.spacing), ends(grid.origin))
+def plane_of(grid: Grid, down: int, across: int) -> Grid:
+    """The grid along two of its axes."""
+    both = itemgetter(down, across)
+    return Grid(both(grid.shape), both(grid.spacing), both(grid.origin))
+
+
+def corners_of(grid: Grid) -> Reals:
+    """(2, axes): the least and greatest coordinates of the cells around its nodes."""
+    first = np.subtract(grid.origin, np.divide(grid.spacing, 2))
+    return np.array([first, first + np.multiply(grid.shape, grid.spacing)])
 
 
 def draw_surface(axes: Axes, surface: Surface, grid: Grid, y: float | None = None) -> None:
@@ -55,10 +55,7 @@ def draw_surface(axes: Axes, surface: Surface, grid: Grid, y: float | None = Non
 
 def draw_model(axes: Axes, values: Reals, grid: Grid, limits: tuple[float, float]) -> AxesImage:
     """Draw a 2-D model with depth downwards. NaN is left blank."""
-    (top, bottom), (left, right) = (
-        (nodes[0] - step / 2, nodes[-1] + step / 2)
-        for nodes, step in zip(grid.coordinates().values(), grid.spacing, strict=True)
-    )
+    (top, left), (bottom, right) = corners_of(grid)
     axes.set(xlabel="x (m)", ylabel="z (m)")
     return axes.imshow(
         values, "viridis", vmin=limits[0], vmax=limits[1], extent=(left, right, bottom, top)

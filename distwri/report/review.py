@@ -22,11 +22,8 @@ class Review:
     def __init__(self, run: Run, given: Job) -> None:
         self.run, self.pool = run, SerialPool(1)
         self.dataset = as_chosen(given, run.choices, self.pool)
-        self.job, self.in_time, medium = (
-            self.dataset.job,
-            self.dataset.whole.is_muted,
-            self.dataset.medium,
-        )
+        self.job, self.in_time = self.dataset.job, self.dataset.whole.is_muted
+        medium = self.dataset.medium
         self.start, self.result = medium.start, medium.model_of(results_of(run))
         self.frequencies = frequencies_used(self.job)  # that led to the result, from low to high
 

@@ -21,12 +21,11 @@ from distwri.report import data_quality
 from distwri.report.convergence import convergence_figure
 from distwri.report.data_fit import data_fit
 from distwri.report.gathers import gathers
-from distwri.report.page import Code, Grade, Heading, Part, Picture, Table
+from distwri.report.page import Code, Grade, Heading, Part, Picture, Table, write_page
 from distwri.report.pick_fit import pick_fit
 from distwri.report.review import Review
 from distwri.report.run_figures import change_figure, model_figure, seen_figure, uncertainty_figure
 from distwri.report.waveform_figures import modelled_traces
-from distwri.report.write import write_page
 from distwri.status import verdict_text
 from distwri.store.run import Run, models_of, open_run, results_of, unknowns_of
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from distwri.api.scaling import Measurement, Scaling
 from distwri.formats.files import replacing
+from distwri.planning.forecast import Forecast
 
 _PARTS = ("factor", "solve", "transfer", "waiting")
 _BEYOND = "* more workers than this machine has cores"
@@ -18,45 +19,41 @@ _PREDICTED = (
 
 
 def scaling_tables(scaling: Scaling) -> str:
-    predictions = [["workers", "busy", "subtrees", "predicted seconds", "measured"]] + [
-        [
-            str(row.workers), str(row.busy_workers), str(row.subtrees),
-            f"{row.predicted_seconds:.3f}",
-            "" if row.measured_seconds is None else f"{row.measured_seconds:.3f}",
-        ]
-        for row in scaling.predicted
-    ]  # fmt: skip
-    return "\n".join([*_measurements(scaling.measured), "", _PREDICTED, *_aligned(predictions)])
-
-
-def _measurements(results: dict[str, list[Measurement]]) -> list[str]:
-    header = [
-        "scaling",
-        "workers",
-        "experiments",
-        "seconds",
-        "speed-up",
-        "efficiency",
-        *_PARTS,
-        "MB moved",
-        "peak GB",
-    ]
-    lines = [header] + [
-        [
-            kind, _workers(row), str(row.experiments), f"{row.seconds:.3f}", f"{row.speed_up:.2f}",
-            f"{row.efficiency:.0%}", *(f"{_seconds(row, part):.3f}" for part in _PARTS),
-            f"{row.bytes_moved / 1e6:.2f}", f"{row.peak_bytes / 1e9:.2f}",
-        ]
-        for kind, rows in results.items()
-        for row in rows
-    ]  # fmt: skip
-    table = _aligned(lines)
+    results = scaling.measured
+    lines = _table([_measured(kind, row) for kind, rows in results.items() for row in rows])
     if results["strong"][-1].beyond_cores:
-        table.append(_BEYOND)
-    return table
+        lines.append(_BEYOND)
+    predictions = _table([_predicted(row) for row in scaling.predicted])
+    return "\n".join([*lines, "", _PREDICTED, *predictions])
 
 
-def _aligned(lines: list[list[str]]) -> list[str]:
+def _measured(kind: str, row: Measurement) -> dict[str, str]:
+    return {
+        "scaling": kind,
+        "workers": _workers(row),
+        "experiments": str(row.experiments),
+        "seconds": f"{row.seconds:.3f}",
+        "speed-up": f"{row.speed_up:.2f}",
+        "efficiency": f"{row.efficiency:.0%}",
+        **{part: f"{_seconds(row, part):.3f}" for part in _PARTS},
+        "MB moved": f"{row.bytes_moved / 1e6:.2f}",
+        "peak GB": f"{row.peak_bytes / 1e9:.2f}",
+    }
+
+
+def _predicted(row: Forecast) -> dict[str, str]:
+    return {
+        "workers": str(row.workers),
+        "busy": str(row.busy_workers),
+        "subtrees": str(row.subtrees),
+        "predicted seconds": f"{row.predicted_seconds:.3f}",
+        "measured": "" if row.measured_seconds is None else f"{row.measured_seconds:.3f}",
+    }
+
+
+def _table(rows: list[dict[str, str]]) -> list[str]:
+    """Aligned lines, under the rows' keys."""
+    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return ["  ".join(map(str.rjust, line, widths)).rstrip() for line in lines]
 

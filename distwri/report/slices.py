@@ -1,7 +1,6 @@
 """A 3-D model as three slices through one node: two sections and a map."""
 
 from collections.abc import Sequence
-from operator import itemgetter
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,9 +10,9 @@ from scipy.ndimage import center_of_mass
 
 from distwri.arrays import Reals
 from distwri.physics.grid import Grid
-from distwri.report.pictures import draw_model
+from distwri.report.pictures import draw_model, plane_of
 
-_HELD_AXES = 1, 2, 0  # y, x and z, each of which one slice holds fixed
+_SLICES = (1, 0, 2), (2, 0, 1), (0, 1, 2)  # the axes: held fixed, drawn down, and drawn across
 
 
 def centre_of(change: Reals) -> tuple[int, ...]:
@@ -44,12 +43,10 @@ def draw_slices(
     node: tuple[int, ...],
     limits: tuple[float, float],
 ) -> list[AxesImage]:
-    names, places, images = list(grid.coordinates()), list(grid.coordinates().values()), []
-    for axes, held in zip(panels, _HELD_AXES, strict=True):
-        others = itemgetter(*(axis for axis in range(3) if axis != held))
-        plane = Grid(others(grid.shape), others(grid.spacing), others(grid.origin))
+    names, places, images = grid.axes, list(grid.coordinates().values()), []
+    for axes, (held, down, across) in zip(panels, _SLICES, strict=True):
+        plane = plane_of(grid, down, across)
         images.append(draw_model(axes, np.moveaxis(values, held, 0)[node[held]], plane, limits))
-        down, right = others(names)
         title = f"at {names[held]} = {places[held][node[held]]:g} m"
-        axes.set(title=title, ylabel=f"{down} (m)", xlabel=f"{right} (m)")
+        axes.set(title=title, ylabel=f"{names[down]} (m)", xlabel=f"{names[across]} (m)")
     return images

@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 from scipy import fft
 
 from distwri.arrays import Reals, safe_ratio
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Heading, Part, Picture
-from distwri.report.pictures import in_units, shared_legend
+from distwri.report.pictures import shared_legend
 from distwri.report.review import Review
 from distwri.report.waveforms import Waveforms, waveforms_of
 
@@ -19,7 +20,7 @@ _PADDING = 8  # times a wavelet's length, for a smooth spectrum
 
 
 def modelled_traces(review: Review) -> list[Part]:
-    waves, hertz = waveforms_of(review), in_units("Hz")
+    waves, hertz = waveforms_of(review), EngFormatter("Hz")
     lowest, highest = review.frequencies[0], review.frequencies[-1]
     band = hertz(lowest) if lowest == highest else f"{hertz(lowest)} to {hertz(highest)}"
     parts: list[Part] = [
@@ -54,7 +55,7 @@ def _traces_figure(waves: Waveforms) -> Figure:
             axes.set(title=f"source {waves.shots[index]} in {name}", xlabel="receiver")
             axes.set(xlim=(-1, len(chosen)), ylim=(waves.times[-1], waves.times[0]))
         row[0].set_ylabel("time after the first break")
-        row[0].yaxis.set_major_formatter(in_units("s"))
+        row[0].yaxis.set_major_formatter(EngFormatter("s"))
     shared_legend(figure, columns=2)
     return figure
 
@@ -82,7 +83,7 @@ def _wavelet_figure(waves: Waveforms, wavelets: Reals, review: Review) -> Figure
     spectrum.set(title="its amplitude spectrum", xlabel="frequency")
     spectrum.set(xlim=(0, 1.5 * review.frequencies[-1]), ylim=(0, None))
     for axes, unit in ((in_time, "s"), (spectrum, "Hz")):
-        axes.xaxis.set_major_formatter(in_units(unit))
+        axes.xaxis.set_major_formatter(EngFormatter(unit))
         axes.locator_params("x", nbins=5)
     shared_legend(figure, columns=4)
     return figure

@@ -6,13 +6,15 @@ from datetime import UTC, datetime
 from http import HTTPStatus
 from pathlib import Path
 
+from fastapi import HTTPException
+
 from distwri.formats.bundle import identity, write_bundle
 from distwri.job.job import Job
 from distwri.service.intake import Intake
 from distwri.service.queue import JobQueue
 from distwri.service.records import Record
-from distwri.service.refusal import Refusal
 from distwri.status import ID_DIGITS, Status
+from distwri.store.durable import flush_file
 
 
 def submit(queue: JobQueue, intake: Intake, upload: Path, name: str, key: str | None) -> Status:
@@ -29,12 +31,15 @@ def submit(queue: JobQueue, intake: Intake, upload: Path, name: str, key: str | 
         needed, packed = intake.worker_bytes(job), upload.with_name("job.zip")
         with packed.open("wb") as file:  # anew, with any survey that the upload only names
             write_bundle(job, file)
+            flush_file(file)
         status = Status(job_id, name, "queued", datetime.now(UTC).isoformat())
         record = queue.add(Record(status, contents, needed, turn=0), packed)
     if record.identity == contents:
         return queue.resume(job_id)
     if _but_for_iterations(job) != _but_for_iterations(queue.job(job_id)):
-        raise Refusal(HTTPStatus.CONFLICT, f"the key {key!r} belongs to a different job, {job_id}")
+        raise HTTPException(
+            HTTPStatus.CONFLICT, f"the key {key!r} belongs to a different job, {job_id}"
+        )
     return queue.extend(job_id, job.inversion.iterations)
 
 

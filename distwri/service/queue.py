@@ -11,12 +11,13 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
+from fastapi import HTTPException
+
 from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.planning.capacity import PROCESS_BYTES
 from distwri.service.backend import Backend
 from distwri.service.records import JobFolders, Record
-from distwri.service.refusal import Refusal
 from distwri.service.running import Running
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
@@ -81,7 +82,6 @@ class JobQueue:
     def add(self, record: Record, bundle: Path) -> Record:
         """Return the record that has this id now: another may have been quicker."""
         job_id, size = record.status.id, bundle.stat().st_size
-        self._disk.flush(bundle)
         with self._changed:
             if job_id not in self._records:
                 self.require_room(2 * size)  # its run will hold a copy of its inputs
@@ -119,7 +119,7 @@ class JobQueue:
             running = self._active.get(job_id)
             self._deleting.add(job_id)
         try:
-            if running is not None and running.thread is not None:
+            if running is not None:
                 running.thread.join()
             self._disk.remove(job_id)
             with self._changed:
@@ -130,12 +130,12 @@ class JobQueue:
 
     def require_room(self, more_bytes: int = 0) -> None:
         if len(self._places()) >= self._settings.most_queued:
-            raise Refusal(
+            raise HTTPException(
                 HTTPStatus.TOO_MANY_REQUESTS,
                 f"the queue is full, at its limit of {self._settings.most_queued} jobs",
             )
         if reason := self._disk_trouble(more_bytes):
-            raise Refusal(HTTPStatus.INSUFFICIENT_STORAGE, reason)
+            raise HTTPException(HTTPStatus.INSUFFICIENT_STORAGE, reason)
 
     @property
     def trouble(self) -> str:
@@ -149,12 +149,12 @@ class JobQueue:
             self._changed.notify_all()
         for running in active:
             running.stop.set()
-        for thread in filter(None, [self._dispatcher, *(each.thread for each in active)]):
+        for thread in (self._dispatcher, *(each.thread for each in active)):
             thread.join()
 
     def _record(self, job_id: str) -> Record:
         if (record := self._records.get(job_id)) is None:
-            raise Refusal(HTTPStatus.NOT_FOUND, f"there is no job {job_id!r}")
+            raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no job {job_id!r}")
         return record
 
     def _as_it_stands(self, record: Record, places: dict[str, int]) -> Status:
@@ -193,14 +193,14 @@ class JobQueue:
     def _start(self, job_id: str) -> None:
         started = self._records[job_id].status.started or _now()
         self._update(job_id, state="running", message="", started=started)
-        self._active[job_id] = running = Running()
-        running.thread = threading.Thread(
-            target=self._run, args=(job_id, running), name=f"job {job_id}", daemon=True
+        thread = threading.Thread(
+            target=self._run, args=[job_id], name=f"job {job_id}", daemon=True
         )
-        running.thread.start()
+        self._active[job_id] = Running(thread)
+        thread.start()
 
-    def _run(self, job_id: str, running: Running) -> None:
-        out = self._settings.run_location(job_id)
+    def _run(self, job_id: str) -> None:
+        running, out = self._active[job_id], self._settings.run_location(job_id)
         outcome = running.run(partial(self.job, job_id), self._backend.pool, out)
         news = running.news | {"seconds_left": None, "disk_bytes": self._disk.bytes_of(job_id)}
         with self._changed:
@@ -216,7 +216,7 @@ class JobQueue:
 
     def _queue_again(self, record: Record) -> None:
         if record.status.id in self._deleting:
-            raise Refusal(HTTPStatus.CONFLICT, f"job {record.status.id} is being deleted")
+            raise HTTPException(HTTPStatus.CONFLICT, f"job {record.status.id} is being deleted")
         self.require_room()
         status = replace(record.status, state="queued", message="", verdict=None, finished=None)
         turn = self._next_turn() if record.status.ended else record.turn

@@ -16,7 +16,7 @@ from distwri.formats.remote import as_os_errors, is_url
 from distwri.job.job import SETTINGS, Job
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
-from distwri.store.durable import flush, flush_folders
+from distwri.store.durable import flush_folders
 from distwri.store.layout import ROOT_KEY, read_root
 from distwri.store.place import Folder, place_of
 
@@ -60,10 +60,6 @@ class JobFolders:
     def write(self, record: Record) -> None:
         with replacing(self._folder / record.status.id / "record.json") as scratch:
             scratch.write_text(json.dumps(asdict(record)))
-
-    def flush(self, bundle: Path) -> None:
-        with bundle.open("rb+") as file:
-            flush(file.fileno())
 
     def take_job(self, job_id: str, bundle: Path) -> None:
         (self._folder / job_id).mkdir(parents=True, exist_ok=True)

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import Depends, FastAPI, Header, Query, Request
+from fastapi import Depends, FastAPI, Header, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
@@ -21,7 +21,6 @@ from distwri.service.backend import Backend, WorkerStatus
 from distwri.service.guard import TokenGuard, web_page
 from distwri.service.intake import Intake
 from distwri.service.queue import JobQueue
-from distwri.service.refusal import Refusal
 from distwri.service.run_routes import ZIP, run_routes
 from distwri.service.settings import ServiceSettings
 from distwri.status import LONGEST_NAME, Status
@@ -55,7 +54,7 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
         content_length: Annotated[int, Header()] = 0,
     ) -> Status:
         """Queue a job, given as a zip of job.json and .npy arrays. A repeat returns the first."""
-        too_large = Refusal(
+        too_large = HTTPException(
             HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
             f"the upload is past the limit of {settings.upload_bytes >> 20:,} MiB",
         )
@@ -117,9 +116,7 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
 
 def _explain(request: Request, error: Exception) -> JSONResponse:
     code, detail = 500, str(error) or "the service is out of memory"
-    if isinstance(error, Refusal):
-        code = error.code
-    elif isinstance(error, InputError):
+    if isinstance(error, InputError):
         code = HTTPStatus.BAD_REQUEST
     elif isinstance(error, RequestValidationError):
         first = error.errors()[0]

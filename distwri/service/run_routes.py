@@ -8,12 +8,11 @@ from http import HTTPStatus
 from typing import Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
 from distwri.errors import InputError
 from distwri.service.queue import JobQueue
-from distwri.service.refusal import Refusal
 from distwri.service.settings import ServiceSettings
 from distwri.store.archive import packed_run
 from distwri.store.layout import read_array
@@ -37,7 +36,7 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
         except InputError:
             pass
         reason = f": {status.message}" if status.state == "failed" else " yet"
-        raise Refusal(HTTPStatus.CONFLICT, f"job {job_id} has stored no result{reason}")
+        raise HTTPException(HTTPStatus.CONFLICT, f"job {job_id} has stored no result{reason}")
 
     stored = Depends(stored_run)
 
@@ -89,7 +88,9 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
 
         name, row = _known(run, variable), run.rows - 1 if iteration is None else iteration
         if row >= run.rows:
-            raise Refusal(HTTPStatus.NOT_FOUND, f"the stored iterations end at {run.rows - 1}")
+            raise HTTPException(
+                HTTPStatus.NOT_FOUND, f"the stored iterations end at {run.rows - 1}"
+            )
         return _png(lambda: model_figure(run, row, variable=name))
 
     @routes.get("/convergence.png", response_class=Response)
@@ -111,7 +112,7 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
 
 def _known(run: Run, variable: str | None) -> str:
     if variable not in (None, *variables_of(run)):
-        raise Refusal(HTTPStatus.NOT_FOUND, "the run has no variable of that name")
+        raise HTTPException(HTTPStatus.NOT_FOUND, "the run has no variable of that name")
     return variable or variables_of(run)[0]
 
 

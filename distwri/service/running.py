@@ -22,9 +22,9 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Running:
+    thread: threading.Thread
     stop: threading.Event = field(default_factory=threading.Event)
     journal: Journal = field(default_factory=Journal)
-    thread: threading.Thread | None = None
     measured: float = field(default_factory=time.monotonic)  # when its folder last was
     _reached: dict[str, Any] = field(default_factory=dict)
 

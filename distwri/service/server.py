@@ -16,7 +16,7 @@ from distwri.service.backend import Backend
 from distwri.service.queue import JobQueue
 from distwri.service.routes import create_app
 from distwri.service.settings import ServiceSettings
-from distwri.store.lock import lock_at
+from distwri.store.lock import Lock, lock_at
 from distwri.store.place import place_of
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ def serve(
     if settings.runs is not None:
         place_of(settings.runs).exists()  # refuses a bad URL now, not at the first job
     with ExitStack() as resources, suppress(KeyboardInterrupt):
-        resources.enter_context(_take_root(settings.root))
+        resources.callback(_take_root(settings.root).release)
         listener = resources.enter_context(_listen(host, port))
         token = _token(settings.root)
         backend = resources.enter_context(closing(Backend(workers, threads, scheduler)))
@@ -49,19 +49,18 @@ def serve(
         uvicorn.Server(config).run([listener])
 
 
-def _take_root(root: Path) -> ExitStack:
+def _take_root(root: Path) -> Lock:
     """Keep a second service off this root, and clear what a killed one was receiving."""
-    held, uploads = ExitStack(), root / "uploads"
+    uploads = root / "uploads"
     try:
         uploads.mkdir(parents=True, exist_ok=True)
         if not (lock := lock_at(root / "service.lock")).acquire():
             raise InputError(f"another service is using {root}")
-        held.callback(lock.release)
     except OSError as error:
         raise InputError(f"{root} cannot be the service's root ({error.strerror})") from None
     for unfinished in uploads.glob("distwri-*"):
         shutil.rmtree(unfinished, ignore_errors=True)
-    return held
+    return lock
 
 
 def _listen(host: str, port: int) -> socket.socket:

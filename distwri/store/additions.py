@@ -28,12 +28,12 @@ class Addition:
 def adding_to(location: PathLike) -> Iterator[Callable[..., None]]:
     """Hold the store, so that no work is done in vain, and yield a function that adds to it."""
     place = place_of(location)
-    if not place.try_lock():
+    if (lock := place.try_lock()) is None:
         raise InputError(f"{place.name} is being written by another program")
     try:
         yield partial(_add, place)
     finally:
-        place.unlock()
+        lock.release()
 
 
 def _add(place: Place, *additions: Addition) -> None:

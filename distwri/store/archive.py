@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import collect_aiterator, sync
+from zarr.core.sync import collect_aiterator
 
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, require_writable
-from distwri.store.layout import FORMAT_VERSION, ROOT_KEY, labelled_as, read_root
+from distwri.store.layout import FORMAT_VERSION, ROOT_KEY, labelled_as, read_key, read_root
 from distwri.store.place import LOCK_KEY, Folder, place_of
 
 
@@ -22,9 +21,6 @@ class _Pipe(io.RawIOBase):
 
     def __init__(self) -> None:
         self._parts: list[bytes] = []
-
-    def writable(self) -> bool:
-        return True
 
     def write(self, part: Any) -> int:
         self._parts.append(bytes(part))
@@ -41,13 +37,8 @@ def packed_run(location: PathLike, readers_version: int = FORMAT_VERSION) -> Ite
     The root goes first: all that it points to is written by then, even in a live store.
     """
     store, pipe = place_of(location).store, _Pipe()
-
-    def read(key: str) -> bytes | None:
-        value = sync(store.get(key, default_buffer_prototype()))
-        return None if value is None else value.to_bytes()
-
     with zipfile.ZipFile(pipe, "w") as archive:
-        root = json.loads(read(ROOT_KEY) or b"")
+        root = json.loads(read_key(store, ROOT_KEY) or b"")
         root["attributes"] = labelled_as(root["attributes"], readers_version)
         if root["attributes"]["state"] == "running":  # no lock can show that in a copy
             root["attributes"]["is_copy"] = True
@@ -55,7 +46,7 @@ def packed_run(location: PathLike, readers_version: int = FORMAT_VERSION) -> Ite
         keys = [key for key in collect_aiterator(store.list()) if _is_packed(key)]
         # A run deletes its checkpoints soonest, so those are all read before any is sent.
         for key in sorted(keys, key=lambda key: not key.startswith("checkpoints")):
-            if (value := read(key)) is not None:
+            if (value := read_key(store, key)) is not None:
                 archive.writestr(key, value)
             if not key.startswith("checkpoints"):
                 yield pipe.take()
@@ -86,9 +77,9 @@ def _require_replaceable(old: Folder, new: dict[str, Any]) -> None:
     if stored is None or _job_of(stored) != _job_of(new):
         raise InputError(f"{old.name} exists and is not a copy of this run; name another place")
     progress = [max(map(int, each["checkpoints"]), default=-1) for each in (stored, new)]
-    if progress[0] > progress[1] or not old.try_lock():
+    if progress[0] > progress[1] or (lock := old.try_lock()) is None:
         raise InputError(f"{old.name} has gone further than the service's run; name another place")
-    old.unlock()
+    lock.release()
 
 
 def _job_of(attributes: dict[str, Any]) -> tuple[Any, ...]:

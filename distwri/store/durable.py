@@ -6,6 +6,7 @@ import os
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
+from typing import IO
 
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
@@ -48,11 +49,15 @@ def write_durably(path: Path, contents: bytes | memoryview) -> None:
     try:
         with scratch.open("wb") as file:
             file.write(contents)
-            file.flush()
-            flush(file.fileno())
+            flush_file(file)
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def flush_file(file: IO[bytes]) -> None:
+    file.flush()
+    _flush(file.fileno())
 
 
 def flush_folders(folders: Iterable[Path]) -> None:
@@ -62,12 +67,12 @@ def flush_folders(folders: Iterable[Path]) -> None:
         except (FileNotFoundError, PermissionError):  # it was removed, or this is Windows
             continue
         try:
-            flush(descriptor)
+            _flush(descriptor)
         finally:
             os.close(descriptor)
 
 
-def flush(descriptor: int) -> None:
+def _flush(descriptor: int) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:

@@ -18,13 +18,17 @@ ROOT_KEY = "zarr.json"
 _TRUE_VERSION = "true_format_version"
 
 
+def read_key(store: Store, key: str) -> bytes | None:
+    found = sync(store.get(key, default_buffer_prototype()))
+    return None if found is None else found.to_bytes()
+
+
 def read_root(store: Store, location: str) -> dict[str, Any] | None:
     """Return a run's attributes, or None if there is no root yet."""
-    found = sync(store.get(ROOT_KEY, default_buffer_prototype()))
-    if found is None:
+    if (found := read_key(store, ROOT_KEY)) is None:
         return None
     try:
-        attributes = json.loads(found.to_bytes())["attributes"]
+        attributes = json.loads(found)["attributes"]
         if _TRUE_VERSION in attributes:
             attributes["format_version"] = attributes.pop(_TRUE_VERSION)
         version, _ = int(attributes["format_version"]), attributes["inputs"]
@@ -61,10 +65,14 @@ def write_root(
     sync(store.set(ROOT_KEY, default_buffer_prototype().buffer.from_bytes(text.encode())))
 
 
-def read_array(group: zarr.Group, path: str) -> Array:
+def array_at(group: zarr.Group, path: str) -> zarr.Array:
     array = group[path]
     assert isinstance(array, zarr.Array)
-    return np.asarray(array[...])
+    return array
+
+
+def read_array(group: zarr.Group, path: str) -> Array:
+    return np.asarray(array_at(group, path)[...])
 
 
 def _inline(metadata: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ changing it. A number whose object stops changing may be succeeded. Clocks are n
 """
 
 import json
+import os
 import socket
 import threading
 import time
@@ -64,8 +65,7 @@ class Lease:
         return f"{self._prefix}-{number}"
 
     def _write(self, beat: int, mode: str = "overwrite") -> None:
-        process = psutil.Process()
-        holder = {"host": socket.gethostname(), "pid": process.pid, "beat": beat}
+        holder = {"host": socket.gethostname(), "pid": os.getpid(), "beat": beat}
         self._files.pipe_file(self._key(self._number), json.dumps(holder).encode(), mode=mode)
 
     def _renew(self) -> None:

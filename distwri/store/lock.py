@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import Protocol
+from typing import TypeAlias
 
 import fsspec
 from filelock import FileLock, Timeout
@@ -13,28 +13,6 @@ from distwri.store.lease import Lease
 _GLANCE_SECONDS = 0.3  # a reader that looks whether the lock is taken holds it for less than this
 
 
-class Lock(Protocol):
-    def acquire(self) -> bool:
-        """Return False if another holds it."""
-
-    def is_held(self) -> bool:
-        """By this object, still."""
-
-    def is_taken(self) -> bool:
-        """By anyone who is alive. It changes no file."""
-
-    def release(self) -> None: ...
-
-
-def lock_at(path: Path) -> Lock:
-    """The system's own, or a lease where the file system has none. Its folder must exist."""
-    return (
-        _SystemLock(path)
-        if _has_flock(path.parent)
-        else Lease(fsspec.filesystem("file"), str(path))
-    )
-
-
 class _SystemLock:
     """The system frees it when its holder dies."""
 
@@ -42,6 +20,7 @@ class _SystemLock:
         self._path, self._lock = path, FileLock(path, thread_local=False)
 
     def acquire(self) -> bool:
+        """Return False if another holds it."""
         try:
             self._lock.acquire(timeout=_GLANCE_SECONDS)
         except Timeout:
@@ -49,9 +28,11 @@ class _SystemLock:
         return True
 
     def is_held(self) -> bool:
+        """By this object, still."""
         return self._lock.is_locked
 
     def is_taken(self) -> bool:
+        """By anyone who is alive. It changes no file."""
         if sys.platform == "win32":
             return self._path.exists()
         try:
@@ -64,6 +45,16 @@ class _SystemLock:
 
     def release(self) -> None:
         self._lock.release()
+
+
+Lock: TypeAlias = _SystemLock | Lease
+
+
+def lock_at(path: Path) -> Lock:
+    """The system's own, or a lease where the file system has none. Its folder must exist."""
+    if _has_flock(path.parent):
+        return _SystemLock(path)
+    return Lease(fsspec.filesystem("file"), str(path))
 
 
 def _has_flock(folder: Path) -> bool:

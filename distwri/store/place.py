@@ -2,9 +2,8 @@
 
 import shutil
 from pathlib import Path
-from typing import Protocol
+from typing import TypeAlias
 
-from zarr.abc.store import Store
 from zarr.storage import FsspecStore
 
 from distwri.errors import InputError
@@ -17,44 +16,19 @@ from distwri.store.lock import Lock, lock_at
 LOCK_KEY = "checkpoints/.lock"
 
 
-class Place(Protocol):
-    name: str
-    store: Store
-
-    def exists(self) -> bool:
-        """Could there be a store here?"""
-
-    def holds_other_things(self) -> bool:
-        """Is there more here than a writer leaves before it has written the root?"""
-
-    def try_lock(self) -> bool: ...
-
-    def holds_lock(self) -> bool: ...
-
-    def has_writer(self) -> bool: ...
-
-    def unlock(self) -> None: ...
-
-    def remove(self) -> None:
-        """Delete the store, and nothing that a link in it points to."""
-
-
-def place_of(location: PathLike) -> Place:
-    return Bucket(str(location)) if is_url(location) else Folder(location)
-
-
 class Folder:
     """A store on a file system."""
 
     def __init__(self, path: PathLike) -> None:
         self.name, self._path = str(path), Path(path).absolute()
-        self.store: Store = DurableStore(self._path)
-        self._lock: Lock | None = None
+        self.store = DurableStore(self._path)
 
     def exists(self) -> bool:
+        """Could there be a store here?"""
         return self._path.is_dir()
 
     def holds_other_things(self) -> bool:
+        """Is there more here than a writer leaves before it has written the root?"""
         lock = self._path / LOCK_KEY
         contents = self._path.rglob("*") if self.exists() else ()
         return self._path.is_file() or any(
@@ -64,27 +38,20 @@ class Folder:
             for path in contents
         )
 
-    def try_lock(self) -> bool:
+    def try_lock(self) -> Lock | None:
+        """The lock, for the caller to release; None if another holds it."""
         try:
             (self._path / LOCK_KEY).parent.mkdir(parents=True, exist_ok=True)
             lock = lock_at(self._path / LOCK_KEY)
-            self._lock = lock if lock.acquire() else None
+            return lock if lock.acquire() else None
         except OSError as error:
             raise InputError(f"{self.name} cannot be written ({error.strerror})") from None
-        return self._lock is not None
-
-    def holds_lock(self) -> bool:
-        return self._lock is not None and self._lock.is_held()
 
     def has_writer(self) -> bool:
         return lock_at(self._path / LOCK_KEY).is_taken()
 
-    def unlock(self) -> None:
-        if self._lock is not None:
-            self._lock.release()
-        self._lock = None
-
     def remove(self) -> None:
+        """Delete the store, and nothing that a link in it points to."""
         if self._path.is_symlink():
             self._path.unlink()
         elif self._path.exists():
@@ -92,13 +59,11 @@ class Folder:
 
 
 class Bucket:
-    """A store on S3."""
+    """A store on S3, with the methods of a `Folder`."""
 
     def __init__(self, url: str) -> None:
         self.name, self._files = url.rstrip("/"), file_system(url)
-        self.store: Store = FsspecStore.from_url(
-            self.name, storage_options={"use_listings_cache": False}
-        )
+        self.store = FsspecStore.from_url(self.name, storage_options={"use_listings_cache": False})
         self._lease = Lease(self._files, f"{self.name}/{LOCK_KEY}")
 
     def exists(self) -> bool:
@@ -117,20 +82,21 @@ class Bucket:
     def holds_other_things(self) -> bool:
         return any(LOCK_KEY not in key for key in self._files.find(self.name))
 
-    def try_lock(self) -> bool:
-        return self._lease.acquire()
-
-    def holds_lock(self) -> bool:
-        return self._lease.is_held()
+    def try_lock(self) -> Lock | None:
+        return self._lease if self._lease.acquire() else None
 
     def has_writer(self) -> bool:
         with as_os_errors():
             return self._lease.is_taken()
 
-    def unlock(self) -> None:
-        self._lease.release()
-
     def remove(self) -> None:
         with as_os_errors():
             for key in self._files.find(f"{self.name}/"):
                 self._files.rm_file(key)
+
+
+Place: TypeAlias = Folder | Bucket
+
+
+def place_of(location: PathLike) -> Place:
+    return Bucket(str(location)) if is_url(location) else Folder(location)

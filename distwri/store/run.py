@@ -14,7 +14,7 @@ from distwri.formats.files import PathLike
 from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.job import Job, restore
 from distwri.store.journal import log_lines
-from distwri.store.layout import read_array, read_root
+from distwri.store.layout import array_at, read_array, read_root
 from distwri.store.place import place_of
 
 if TYPE_CHECKING:
@@ -29,8 +29,7 @@ class Run:
         place = place_of(location)
         if not place.exists() or read_root(place.store, place.name) is None:
             raise InputError(f"there is no distwri run at {place.name}")
-        self.location = place.name
-        self._place, self._store = place, place.store
+        self.location, self._place = place.name, place
         self._root = zarr.open_group(place.store, mode="r")
         self._attributes: dict[str, Any] = dict(self._root.attrs)
 
@@ -53,7 +52,7 @@ class Run:
         state = self._attributes["state"]
         if state != "running" or self._attributes.get("is_copy") or self._place.has_writer():
             return state
-        latest = read_root(self._store, self.location) or {}  # it may have ended just now
+        latest = read_root(self._place.store, self.location) or {}  # it may have ended just now
         return "interrupted" if latest.get("state") == "running" else state
 
     @property
@@ -150,16 +149,14 @@ class Run:
         return read_array(self._root, name) if name in self._root else None
 
     def _input(self, name: str) -> Any:
-        if name != "traces":
-            return read_array(self._root, f"inputs/{name}")
-        traces = self._root["inputs/traces"]
-        assert isinstance(traces, zarr.Array)
-        return ZarrTraces(traces, self.location)
+        if name == "traces":
+            return ZarrTraces(array_at(self._root, "inputs/traces"), self.location)
+        return read_array(self._root, f"inputs/{name}")
 
     def _open(self, group: str | None) -> "xarray.Dataset":
         import xarray  # with pandas it takes half a second, which a run itself can spare
 
-        stored = xarray.open_zarr(self._store, group=group, chunks=None)
+        stored = xarray.open_zarr(self._place.store, group=group, chunks=None)
         return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
 
 

@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-import zarr
 
 from distwri.arrays import Array, ceil_divide
 from distwri.errors import InputError
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
-from distwri.store.layout import read_array
+from distwri.store.layout import array_at, read_array
 from distwri.store.run import Run, root_of, unknowns_of, variables_of
 
 _MOST_ALONG = 1200  # nodes on each axis; a screen shows no more
@@ -48,8 +47,7 @@ def plane_of(
             raise InputError("the model has no such plane")
         place[axis] = index
     is_stepwise = variable in unknowns_of(run)
-    stored = root[f"models/{variable}" if is_stepwise else variable]
-    assert isinstance(stored, zarr.Array)
+    stored = array_at(root, f"models/{variable}" if is_stepwise else variable)
     values = np.asarray(stored[(iteration, *place) if is_stepwise else tuple(place)], "<f4")
     if "inputs/surface" in root:
         air = Surface(read_array(root, "inputs/surface")).air(grid)
@@ -80,7 +78,5 @@ def _with_nulls(values: Array) -> list[Any]:
 
 def _grid_of(run: Run) -> Grid:
     root = root_of(run)
-    stored = root[unknowns_of(run)[0]]
-    assert isinstance(stored, zarr.Array)
     model: Any = root.attrs["job"]["model"]  # type: ignore[index, call-overload]
-    return Grid(stored.shape, model["spacing"], model.get("origin"))
+    return Grid(array_at(root, unknowns_of(run)[0]).shape, model["spacing"], model.get("origin"))

@@ -26,6 +26,7 @@ from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoi
 from distwri.store.description import Description
 from distwri.store.journal import Journal
 from distwri.store.layout import read_root, write_root
+from distwri.store.lock import Lock
 from distwri.store.place import place_of
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,7 @@ class RunWriter:
         self._attributes = self._stored_attributes()
         self.journal = journal or Journal()
         self.journal.go_on_from(self._attributes)
+        self._lock: Lock | None = None
         self._members: dict[str, Any] = {}
         self._published: dict[str, Any] = {}  # estimates, which are written only when they change
         self._background = ThreadPoolExecutor(1, "distwri-store")
@@ -85,7 +87,8 @@ class RunWriter:
     def begin(self) -> Checkpoint | None:
         """Take the store, and return its latest sound checkpoint."""
         with self._explaining_failure():
-            if not self._place.try_lock():
+            self._lock = self._place.try_lock()
+            if self._lock is None:
                 raise InputError(f"{self._place.name} is being written by another run")
             self._attributes = self._stored_attributes()
             if not self._attributes:
@@ -136,7 +139,8 @@ class RunWriter:
     def close(self) -> None:
         self._ending.set()
         self._background.shutdown()
-        self._place.unlock()
+        if self._lock is not None:
+            self._lock.release()
 
     @property
     def _stored_iterations(self) -> int:
@@ -282,7 +286,7 @@ class RunWriter:
         self._members[path] = write_array(self._root, path, values, *dimensions, **options)
 
     def _require_lock(self) -> None:
-        if not self._place.holds_lock():
+        if self._lock is None or not self._lock.is_held():
             raise DistwriError(f"another run has taken over {self._place.name}")
 
     def _commit(self, **changes: Any) -> None:

@@ -53,11 +53,11 @@ def test_without_flock_or_hard_links_a_killed_run_resumes_elsewhere(tmp_path, mo
     monkeypatch.setattr(lease, "RENEWAL_SECONDS", 0.1)
     run_until(2, small_job(), store)
 
-    holder = Folder(store)
-    assert holder.try_lock()
+    lock = Folder(store).try_lock()
+    assert lock is not None
     with pytest.raises(distwri.InputError, match="being written by another run"):
         distwri.invert(small_job(), store)
-    holder.unlock()
+    lock.release()
 
     monkeypatch.setattr(lease, "EXPIRY_SECONDS", 0.3)
     (store / f"{LOCK_KEY}-1").write_text(json.dumps({"host": "elsewhere", "pid": 1, "beat": 7}))

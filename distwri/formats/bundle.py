@@ -13,7 +13,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.formats.files import PathLike, reading
+from distwri.formats.files import PathLike, explaining, reading
 from distwri.formats.first_release import (
     drop_unnamed_defaults,
     mark_named_defaults,
@@ -66,9 +66,7 @@ def bundle_outline(
     path: Path, most_bytes: float
 ) -> tuple[dict[str, Any], dict[str, tuple[int, ...]]]:
     """An untrusted bundle's settings and its arrays' shapes, without reading those."""
-    document = _manifest(path, most_bytes)
-    drop_unnamed_defaults(document)
-    return checked_tables(document), npz_shapes(path)
+    return _tables(path, most_bytes), npz_shapes(path)
 
 
 def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float) -> Job:
@@ -76,12 +74,10 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
 
     The job's traces stay in the bundle, which must be there for as long as they are used.
     """
-    document = _manifest(path, most_bytes)
+    tables = _tables(path, most_bytes)
     arrays: dict[str, Any] = read_npz(path, {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES} - {"traces"})
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
-    drop_unnamed_defaults(document)
-    tables = checked_tables(document)
     table, options = tables.pop("model"), tables.pop("survey")
     plain_keys = {"spacing", "origin", "bounds", "fixed_above", *OTHER_BOUNDS}
     if table.density == "gardner":
@@ -136,25 +132,21 @@ def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]
     return {"model": model, **settings}, arrays
 
 
-def _manifest(path: Path, most_bytes: float) -> dict[str, Any]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.infolist()
-            if len(members) > _MOST_MEMBERS or sum(each.file_size for each in members) > most_bytes:
-                raise InputError(
-                    f"the upload unpacks to more than the limit of {most_bytes / 2**20:,.0f} MiB "
-                    f"or {_MOST_MEMBERS} files"
-                )
-            if any(each.compress_type not in _BOUNDED_COMPRESSION for each in members):
-                raise InputError("the upload must be stored or deflated")
-            with archive.open(_MANIFEST) as member:
-                document = json.loads(member.read(MOST_JOB_BYTES))
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"the upload is not a zip file with a sound {_MANIFEST} ({error})"
-        ) from None
+def _tables(path: Path, most_bytes: float) -> dict[str, Any]:
+    damage = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)
+    problem = f"the upload is not a zip file with a sound {_MANIFEST}"
+    with explaining(problem, *damage), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        if len(members) > _MOST_MEMBERS or sum(each.file_size for each in members) > most_bytes:
+            raise InputError(
+                f"the upload unpacks to more than the limit of {most_bytes / 2**20:,.0f} MiB "
+                f"or {_MOST_MEMBERS} files"
+            )
+        if any(each.compress_type not in _BOUNDED_COMPRESSION for each in members):
+            raise InputError("the upload must be stored or deflated")
+        with archive.open(_MANIFEST) as member:
+            document = json.loads(member.read(MOST_JOB_BYTES))
     if not isinstance(document, dict):
         raise InputError(f"{_MANIFEST} must hold an object of tables")
-    return document
+    drop_unnamed_defaults(document)
+    return checked_tables(document)

@@ -45,7 +45,12 @@ def is_title(cells: list[str]) -> bool:
     return cells[0] not in numbers and len(numbers) <= len(filled) / 2
 
 
-def decimal_mark(rows: list[Row]) -> str:
+def as_numbers(rows: list[Row]) -> Reals:
+    decimal = _decimal_mark(rows)
+    return np.array([_numbers_in(number, cells, decimal) for number, cells in rows])
+
+
+def _decimal_mark(rows: list[Row]) -> str:
     """Decide between 1,5 and 1.5 from the whole table, and refuse to guess at 1,500."""
     commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
     if not commas:
@@ -61,7 +66,7 @@ def decimal_mark(rows: list[Row]) -> str:
     )
 
 
-def numbers_in(number: int, cells: list[str], decimal: str) -> Reals:
+def _numbers_in(number: int, cells: list[str], decimal: str) -> Reals:
     if decimal == ".":
         try:
             return np.array(cells, float)

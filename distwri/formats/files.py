@@ -35,6 +35,17 @@ def reading(path: PathLike) -> Iterator[Path]:
         raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
 
 
+@contextmanager
+def explaining(problem: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn a library's errors of these types into an input error that states the problem."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        raise InputError(f"{problem} ({error})") from None
+
+
 @dataclass(frozen=True)
 class KeptFile:
     """A file that is read again later, and must then be what it was."""

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -44,14 +45,10 @@ class RawArray:
             weakref.finalize(self, self.file.close)
 
     def __getitem__(self, index: Any) -> Array:
-        if not isinstance(self.file, KeptFile):
-            return self._copy_from(self.file, index)
-        with self.file.reading() as path:
-            return self._copy_from(path, index)
-
-    def _copy_from(self, file: Any, index: Any) -> Array:
         """Map the file only for this read: an open map counts as the process's memory."""
-        return np.array(np.memmap(file, self.dtype, "r", self.offset, self.shape)[index])
+        opened = self.file.reading() if isinstance(self.file, KeptFile) else nullcontext(self.file)
+        with opened as file:
+            return np.array(np.memmap(file, self.dtype, "r", self.offset, self.shape)[index])
 
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self.file, KeptFile):

@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 
 from distwri.arrays import MOST_VALUES, Array
 from distwri.errors import InputError
-from distwri.formats.files import KeptFile
+from distwri.formats.files import KeptFile, explaining
 from distwri.formats.gathers import RawArray, StoredTraces, scratch_file
 from distwri.job.records import sample_type
 
@@ -103,11 +103,9 @@ def write_members(archive: zipfile.ZipFile, arrays: Mapping[str, Any]) -> None:
 
 @contextmanager
 def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"is truncated, or not an .npz file ({error})") from None
+    damage = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+    with explaining("is truncated, or not an .npz file", *damage), zipfile.ZipFile(path) as archive:
+        yield archive
 
 
 def _array_name(member: zipfile.ZipInfo) -> str:
@@ -151,7 +149,5 @@ def _read_array(file: IO[bytes], size: int, label: str = "") -> Array:
     shape, _, dtype = _read_header(file, size, label)
     require_numbers(shape, dtype, label)
     file.seek(0)
-    try:
+    with explaining(f"{label}is damaged", ValueError):
         return npy.read_array(file, allow_pickle=False)
-    except ValueError as error:
-        raise InputError(f"{label}is damaged ({error})") from None

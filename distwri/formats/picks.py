@@ -11,6 +11,7 @@ from distwri.formats.files import PathLike, read_text, reading, replacing
 from distwri.formats.picks_sgt import read_sgt
 from distwri.formats.remote import is_url
 from distwri.formats.table import MOST_TABLE_BYTES, read_columns
+from distwri.formats.units import SECONDS
 from distwri.job.records import MOST_TRACES
 from distwri.job.survey import Survey
 from distwri.job.survey_names import POSITION_NAMES, positions_in
@@ -18,7 +19,7 @@ from distwri.job.traces import first_seen_ids, lay_out
 from distwri.physics.grid import AXIS_NAMES
 
 _SGT_SUFFIX, _TABLE_SUFFIXES = ".sgt", (".csv", ".tsv", ".txt")
-_SECONDS = {"": 1.0, "_(s)": 1.0, "_(ms)": 1e-3, "_(µs)": 1e-6, "_(us)": 1e-6, "_(ns)": 1e-9}
+_SECONDS = {"": 1.0} | {f"_({unit})": seconds for unit, seconds in SECONDS.items()}
 _TIMES = {f"time{unit}": seconds for unit, seconds in _SECONDS.items()}
 _ERRORS = {
     name + unit: seconds

@@ -14,15 +14,14 @@ import numpy as np
 from distwri.arrays import Flags, Reals
 from distwri.errors import InputError
 from distwri.formats.files import read_text
-from distwri.formats.units import METRES
+from distwri.formats.units import METRES, SECONDS
 
 MOST_BYTES = 2**27
 
 _Line: TypeAlias = tuple[int, list[str], str]  # its number, its values, and its comment
 
 _STATION_COLUMNS, _PICK_COLUMNS = ("x", "y", "z"), ("s", "g", "t", "err")
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_UNITS = {"t": _SECONDS, "err": _SECONDS} | dict.fromkeys(_STATION_COLUMNS, {"": 1.0} | METRES)
+_UNITS = dict.fromkeys(("t", "err"), SECONDS) | dict.fromkeys(_STATION_COLUMNS, METRES)
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u200b": None, ",": "."})
 
 
@@ -103,7 +102,7 @@ def _numbers(number: int, values: list[str]) -> list[float]:
 def _in_si_units(heading: str, values: Reals) -> tuple[str, Reals]:
     """A heading may carry a unit, as "t/ms" does."""
     name, _, unit = heading.partition("/")
-    if name not in _UNITS:
+    if not unit or name not in _UNITS:
         return name, values
     if unit not in _UNITS[name]:
         raise InputError(f"the column {heading[:40]!r} has an unknown unit; use metres and seconds")

@@ -16,9 +16,7 @@ _SPECTRUM_AXES = ("frequency", "shot", "receiver")
 _CODED_NAMES = ("sensor", "emitter", "reciprocal")
 
 
-def survey_arrays(
-    file: NamedArrays, options: ReadingOptions, in_place: bool = True
-) -> dict[str, Any]:
+def survey_arrays(file: NamedArrays, options: ReadingOptions, in_place: bool) -> dict[str, Any]:
     """Read the survey's arrays: its time records if they are usable, and its spectra.
 
     Without `in_place` the traces are copied, for a file that is remote or about to go.

@@ -10,7 +10,7 @@ import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.formats.cells import Row, cells_of, decimal_mark, delimiter_of, is_title, numbers_in
+from distwri.formats.cells import Row, as_numbers, cells_of, delimiter_of, is_title
 from distwri.formats.files import read_text
 from distwri.formats.units import OF_MODEL_VALUES
 
@@ -52,9 +52,7 @@ def read_table(path: Path, most_bytes: int = MOST_TABLE_BYTES) -> Reals:
             )
     # Empty columns on the left are a margin.
     margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
-    rows = [(number, cells[margin:]) for number, cells in rows]
-    decimal = decimal_mark(rows)
-    return np.array([numbers_in(number, cells, decimal) for number, cells in rows])
+    return as_numbers([(number, cells[margin:]) for number, cells in rows])
 
 
 def read_title(path: Path) -> str:
@@ -83,24 +81,19 @@ def read_columns(
     if repeated := [name for name in places if header.count(name) > 1]:
         raise InputError(f"has two columns named {repeated[0]}")
     _require_whole_rows(header, body, max(places.values()))
-    rows = [
-        (
-            number,
-            [
-                "nan" if name in may_be_blank and cells[at].lower() in _BLANKS else cells[at]
-                for name, at in places.items()
-            ],
-        )
-        for number, cells in body
-    ]
-    decimal = decimal_mark(rows)
-    values = np.array([numbers_in(number, cells, decimal) for number, cells in rows])
-    for name, column in zip(places, values.T, strict=True):
-        if name not in may_be_blank and not np.isfinite(column).all():
-            raise InputError(
-                f"line {rows[np.argmin(np.isfinite(column))][0]}: {name} must be finite"
-            )
-    return dict(zip(places, values.T, strict=True))
+
+    def wanted(cells: list[str]) -> list[str]:
+        return [
+            "nan" if name in may_be_blank and cells[at].lower() in _BLANKS else cells[at]
+            for name, at in places.items()
+        ]
+
+    values = as_numbers([(number, wanted(cells)) for number, cells in body])
+    columns = dict(zip(places, values.T, strict=True))
+    for name, column in columns.items():
+        if name not in may_be_blank and not (finite := np.isfinite(column)).all():
+            raise InputError(f"line {body[np.argmin(finite)][0]}: {name} must be finite")
+    return columns
 
 
 def read_cells(
@@ -126,14 +119,6 @@ def read_cells(
     for _, cells in body:
         cells[:] = ["" if cell.lower() in (*_BLANKS, "nan", "-") else cell for cell in cells]
     return header, body
-
-
-def as_numbers(rows: list[Row]) -> Reals:
-    """Cells from `read_cells`, with NaN for the blank ones."""
-    decimal = decimal_mark(rows)
-    return np.array(
-        [numbers_in(n, [cell or "nan" for cell in cells], decimal) for n, cells in rows]
-    )
 
 
 def _require_whole_rows(header: list[str], body: list[Row], last_needed: int) -> None:

@@ -1,4 +1,4 @@
-"""The units of length and speed that files may state, in lower case."""
+"""The units of length, time and speed that files may state, in lower case."""
 
 from collections.abc import Callable
 
@@ -15,6 +15,7 @@ METRES = {
     "mm": 1e-3,
     "kft": 304.8,
 }
+SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "us": 1e-6, "ns": 1e-9}
 TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
     "m/s": lambda values: values,
     "km/s": lambda values: 1e3 * values,

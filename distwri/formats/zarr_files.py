@@ -1,8 +1,7 @@
 """Read users' Zarr arrays with the same care as NumPy files, and write our own."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,14 @@ from zarr.codecs import Crc32cCodec
 
 from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.formats.files import reading
+from distwri.formats.files import explaining, reading
 from distwri.formats.numpy_files import require_numbers
 from distwri.formats.remote import as_os_errors
 from distwri.job.records import Gathers, sample_type
 
-
-@contextmanager
-def explaining_damage() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (ValueError, TypeError, KeyError, RuntimeError) as error:
-        raise InputError(f"is damaged, or not in Zarr format ({error})") from None
+explaining_damage = partial(
+    explaining, "is damaged, or not in Zarr format", ValueError, TypeError, KeyError, RuntimeError
+)
 
 
 @dataclass(frozen=True, eq=False)

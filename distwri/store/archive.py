@@ -12,7 +12,7 @@ from zarr.core.sync import collect_aiterator
 
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, require_writable
-from distwri.store.layout import FORMAT_VERSION, ROOT_KEY, labelled_as, read_key, read_root
+from distwri.store.layout import ROOT_KEY, labelled_as, read_key, read_root
 from distwri.store.place import LOCK_KEY, Folder, place_of
 
 
@@ -31,7 +31,7 @@ class _Pipe(io.RawIOBase):
         return b"".join(parts)
 
 
-def packed_run(location: PathLike, readers_version: int = FORMAT_VERSION) -> Iterator[bytes]:
+def packed_run(location: PathLike, readers_version: int) -> Iterator[bytes]:
     """Yield the zip file bit by bit, so that it needs no room on a disk.
 
     The root goes first: all that it points to is written by then, even in a live store.

@@ -10,8 +10,9 @@ import numpy as np
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
+from distwri.formats.cells import as_numbers
 from distwri.formats.shots.trace_file import LARGEST_NUMBER
-from distwri.formats.table import NoHeaderError, as_numbers, read_cells
+from distwri.formats.table import NoHeaderError, read_cells
 from distwri.formats.units import METRES
 
 log = logging.getLogger(__name__)
@@ -72,7 +73,7 @@ def read_geometry_columns(path: Path) -> Columns:
             place = header.index(found[0])
             labels[name] = np.array([cells[place] for _, cells in rows], object)
     places, scales = _position_columns(header, label_words)
-    values = as_numbers([(line, [cells[at] for at in places.values()]) for line, cells in rows])
+    values = as_numbers([(n, [cells[at] or "nan" for at in places.values()]) for n, cells in rows])
     lines = np.array([line for line, _ in rows])
     if (absurd := (np.abs(values) >= LARGEST_NUMBER).any(axis=1)).any():
         raise InputError(f"line {lines[absurd][0]}: a position is infinite, or too large to be one")

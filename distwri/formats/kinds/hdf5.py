@@ -13,13 +13,14 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.formats.files import KeptFile
+from distwri.formats.files import KeptFile, explaining
 from distwri.formats.format import Format, ModelHints
 from distwri.formats.gathers import StoredTraces
 from distwri.formats.labelled import CF_ATTRIBUTES, Labelled, Variable, as_text
 from distwri.formats.named_arrays import NamedArrays, choose_model, in_any_case, labelled
 from distwri.formats.numpy_files import require_numbers
 
+_DAMAGE = (KeyError, ValueError, TypeError, RuntimeError)
 _LISTS_OF_DIMENSIONS = ("_ARRAY_DIMENSIONS", "dimension_names", "dimensions", "dims")
 
 
@@ -48,7 +49,7 @@ def read_model(path: Path, hints: ModelHints, from_matlab: bool = False) -> Labe
         attributes = {key: dataset.attrs[key] for key in CF_ATTRIBUTES if key in dataset.attrs}
         return Variable(values.T if from_matlab else values, attributes)
 
-    with _explaining_damage(), h5py.File(path) as file:
+    with explaining("is damaged, or not an HDF5 file", *_DAMAGE), h5py.File(path) as file:
         names = [name for name in _dataset_names(file) if not _is_no_array(file[name])]
         shapes = {name: (file[name].shape or ())[:: -1 if from_matlab else 1] for name in names}
         name = choose_model(shapes, hints.variable)
@@ -74,16 +75,6 @@ def _dimensions(dataset: h5py.Dataset) -> list[str]:
         if not any(names) and key in dataset.attrs:
             names = re.findall(r"\w+", " ".join(map(as_text, np.ravel(dataset.attrs[key]))))
     return names
-
-
-@contextmanager
-def _explaining_damage() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"is damaged, or not an HDF5 file ({error})") from None
 
 
 @contextmanager

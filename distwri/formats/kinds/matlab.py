@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import h5py
@@ -13,6 +13,7 @@ from scipy.io import matlab
 
 from distwri.arrays import Array
 from distwri.errors import InputError
+from distwri.formats.files import explaining
 from distwri.formats.format import START_BYTES, Format, ModelHints, start_of
 from distwri.formats.gathers import StoredTraces
 from distwri.formats.kinds import hdf5
@@ -31,6 +32,10 @@ MOST_STRUCT_BYTES = 2**30
 _HEADER_BYTES, _COMPRESSED = 128, 15  # of version 5: the header's length, and a type of element
 _HDF5_SIGNATURE = b"MATLAB 7.3"
 _NOT_NUMBERS = ("cell", "struct", "char", "sparse")
+_DAMAGE = (ValueError, TypeError, IndexError, NotImplementedError, zlib.error, struct.error)
+_explaining_damage = partial(
+    explaining, "is truncated, or not a MATLAB file", matlab.MatReadError, *_DAMAGE
+)
 
 
 def _read_model(path: Path, hints: ModelHints) -> Labelled:
@@ -108,8 +113,7 @@ def _open_arrays(path: Path) -> Iterator[NamedArrays]:
         if name not in shapes:
             return fields()[name]
         require_numbers(shapes[name], np.dtype(float), f"array {name!r} ")
-        with _explaining_damage():
-            return np.asarray(matlab.loadmat(path, variable_names=[name])[name])
+        return _load(path, name, mat_dtype=False)
 
     def traces(name: str) -> StoredTraces:
         return StoredTraces(read(name).T, reversed_axes=True)
@@ -126,15 +130,6 @@ def _array_shapes(path: Path, ignored_classes: Sequence[str]) -> dict[str, tuple
     with _explaining_damage():
         contents = matlab.whosmat(path)
     return {name: shape for name, shape, kind in contents if kind not in ignored_classes}
-
-
-@contextmanager
-def _explaining_damage() -> Iterator[None]:
-    damage = (ValueError, TypeError, IndexError, NotImplementedError, zlib.error, struct.error)
-    try:
-        yield
-    except (*damage, matlab.MatReadError) as error:
-        raise InputError(f"is truncated, or not a MATLAB file ({error})") from None
 
 
 FORMAT = Format(

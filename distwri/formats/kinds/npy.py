@@ -4,14 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
-from distwri.formats.format import Format, ModelHints
+from distwri.arrays import Reals
+from distwri.formats.format import Format
 from distwri.formats.numpy_files import read_npy
 from distwri.physics.grid import Grid
-
-
-def _read_model(path: Path, hints: ModelHints) -> Array:
-    return read_npy(path)
 
 
 def _write_model(path: Path, values: Reals, grid: Grid, label: str) -> None:
@@ -23,7 +19,7 @@ FORMAT = Format(
     "NPY",
     (".npy",),
     signatures=(b"\x93NUMPY",),
-    read_model=_read_model,
+    read_model=lambda path, hints: read_npy(path),
     write_model=_write_model,
     read_array=read_npy,
 )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from distwri.errors import InputError
-from distwri.formats.format import Format, ModelHints
+from distwri.formats.format import Format
 from distwri.formats.kinds.raw import implausible_share
 from distwri.formats.kinds.segy.layout import (
     BYTE_ORDERS,
@@ -16,18 +16,9 @@ from distwri.formats.kinds.segy.layout import (
 )
 from distwri.formats.kinds.segy.reading import SegyFile
 from distwri.formats.kinds.segy.volumes import read_volume
-from distwri.formats.labelled import Labelled
 
 _COUNT_BYTES = slice(SAMPLE_COUNT - 1, SAMPLE_COUNT + 1)
 _EXAMINED_BYTES = 2**20
-
-
-def _read_model(path: Path, hints: ModelHints) -> Labelled:
-    return read_volume(path, _layout(path), hints.shape)
-
-
-def _open_records(path: Path) -> SegyFile:
-    return SegyFile.of(path, _layout(path))
 
 
 def _layout(path: Path) -> FileLayout:
@@ -52,5 +43,9 @@ def _layout(path: Path) -> FileLayout:
 
 
 FORMAT = Format(
-    "SU", (".su",), read_model=_read_model, depth_fastest=True, open_records=_open_records
+    "SU",
+    (".su",),
+    read_model=lambda path, hints: read_volume(path, _layout(path), hints.shape),
+    depth_fastest=True,
+    open_records=lambda path: SegyFile.of(path, _layout(path)),
 )

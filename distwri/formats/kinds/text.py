@@ -13,14 +13,10 @@ from distwri.formats.picks import write_picks
 from distwri.formats.table import read_columns, read_table
 from distwri.job.survey import Survey, has_only_picks
 from distwri.job.survey_names import GEOMETRY_NAMES, positions_in, to_arrays
-from distwri.job.traces import first_seen_ids, gather_shots, repeats
+from distwri.job.traces import first_seen_ids, lay_out, repeats
 
 _VALUES = ("real", "imag")
 _CONTROL_BYTES = re.compile(rb"[\0-\x08\x0e-\x19]")  # that no editor writes
-
-
-def _read_model(path: Path, hints: ModelHints) -> Array:
-    return read_table(path)
 
 
 def _resembles_text(path: Path, hints: ModelHints) -> bool:
@@ -42,22 +38,21 @@ def _read_survey(path: Path) -> Survey:
     first_rows = np.unique(traces, return_index=True)[1]
     if len(frequencies) * len(first_rows) > MOST_VALUES:
         raise InputError(f"frequencies × traces is past the limit of {MOST_VALUES:,}")
+    sources, receivers = sources[first_rows], receivers[first_rows]
+    layout = lay_out(first_seen_ids(sources), sources, receivers, len(frequencies))
 
-    def by_trace(values: Array, absent: float) -> Array:
+    def arranged(values: Array, absent: float) -> Array:
         table = np.full((len(frequencies), len(first_rows)), absent, values.dtype)
         table[frequency_indices, traces] = values
-        return table
+        return layout.arrange(table, absent)
 
     data = weights = None
     if "real" in columns:
         pairs_of_parts = np.column_stack([columns[part] for part in _VALUES])
-        data = by_trace(pairs_of_parts.view(complex)[:, 0], np.nan)
+        data = arranged(pairs_of_parts.view(complex)[:, 0], np.nan)
     if "weight" in columns:
-        weights = by_trace(columns["weight"], 0)
-    shots = first_seen_ids(sources[first_rows])
-    return gather_shots(
-        frequencies, shots, sources[first_rows], receivers[first_rows], data=data, weights=weights
-    )
+        weights = arranged(columns["weight"], 0)
+    return Survey(frequencies, layout.sources, layout.receivers, data, weights=weights)
 
 
 def _write_survey(survey: Survey, path: Path) -> None:
@@ -94,7 +89,7 @@ FORMAT = Format(
     (".csv",),
     read_only_suffixes=(".tsv", ".txt"),
     resembles=_resembles_text,
-    read_model=_read_model,
+    read_model=lambda path, hints: read_table(path),
     read_survey=_read_survey,
     write_survey=_write_survey,
 )

@@ -33,7 +33,7 @@ def read_records(
     openers: Sequence[Callable[[Path], TraceFile]],
     options: ReadingOptions,
     dimensions: int,
-    surface: Surface | None = None,
+    surface: Surface | None,
 ) -> Survey:
     """Join the files' traces in one survey. Each path has the `open_records` of its format."""
     files, headers = _open_all(paths, openers, options)

@@ -23,6 +23,7 @@ class Seg2File:
     blocks: tuple[DataBlock, ...]
     scales: Reals  # millivolts for each count
     samples: int
+    dtype = np.dtype(float)
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -39,10 +40,6 @@ class Seg2File:
     @property
     def count(self) -> int:
         return len(self.blocks)
-
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(float)
 
     def headers(self, options: ReadingOptions) -> Headers:
         return read_headers(self.kept.path, read_descriptors(self.kept.path)[1], options)

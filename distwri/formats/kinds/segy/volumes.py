@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 
 import numpy as np
-import segyio
 from segyio import TraceField
 
 from distwri.arrays import Reals, batches
@@ -13,7 +12,6 @@ from distwri.formats.kinds.segy.decoding import read_samples, sample_type
 from distwri.formats.kinds.segy.layout import FileLayout
 from distwri.formats.kinds.segy.model_axes import grid_notes, model_axes
 from distwri.formats.kinds.segy.standard import (
-    IEEE_FLOAT,
     LENGTHS,
     MOST_LONG,
     MOST_SHORT,
@@ -22,7 +20,7 @@ from distwri.formats.kinds.segy.standard import (
     STACKED,
 )
 from distwri.formats.kinds.segy.text_header import text_header
-from distwri.formats.kinds.segy.writing import file_header
+from distwri.formats.kinds.segy.writing import new_file
 from distwri.formats.labelled import Labelled
 from distwri.formats.numpy_files import require_numbers
 from distwri.physics.grid import Grid
@@ -53,13 +51,9 @@ def write_volume(path: Path, values: Reals, grid: Grid, label: str) -> None:
     scalar = next((s for s in SCALARS if s * largest < MOST_LONG), 1)
     millimetres = round(1e3 * grid.spacing[0])
     interval = millimetres if 0 < millimetres <= MOST_SHORT else 0
-    specification = segyio.spec()
-    specification.format, specification.tracecount = IEEE_FLOAT, x.size
-    specification.samples = range(grid.shape[0])
     notes = [*grid_notes(grid), "the sample interval is the depth step in mm, or 0 if too long"]
-    with segyio.create(str(path), specification) as file:
+    with new_file(path, x.size, grid.shape[0], interval, ensemble=1, sorting=STACKED) as file:
         file.text[0] = text_header(f"{label}, in depth", notes)
-        file.bin.update(file_header(interval, ensemble=1, sorting=STACKED))
         file.trace = np.ascontiguousarray(values.reshape(len(values), -1).T, np.float32)
         for trace, (inline, crossline) in enumerate(np.ndindex(x.shape)):
             file.header[trace] = {

@@ -1,6 +1,8 @@
 """Write time records as SEG-Y revision 1, with the standard's geometry headers."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +11,8 @@ from segyio import BinField, TraceField
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
-from distwri.formats.kinds.segy.standard import (
-    AS_RECORDED,
-    BY_RECEIVER,
-    DEAD,
-    IEEE_FLOAT,
-    IN_METRES,
-    LENGTHS,
-    MOST_LONG,
-    MOST_SHORT,
-    SCALARS,
-    SEISMIC,
-)
+from distwri.formats.kinds.segy import standard
+from distwri.formats.kinds.segy.standard import MOST_LONG, MOST_SHORT
 from distwri.formats.kinds.segy.text_header import survey_notes, text_header
 from distwri.formats.shots.trace_file import Sensor
 from distwri.job.survey import Survey
@@ -31,7 +23,7 @@ log = logging.getLogger(__name__)
 _NOTICEABLE = 1e-4  # of the longest offset: a hundredth of a wavelength, if that spans a hundred
 _UNITS = "lengths in metres; elevations count up from z = 0"
 _CODES = {
-    None: SEISMIC,
+    None: standard.SEISMIC,
     "pressure": Sensor.PRESSURE,
     "vertical": Sensor.VERTICAL,
     "horizontal": Sensor.INLINE,
@@ -39,28 +31,35 @@ _CODES = {
 }
 
 
-def file_header(interval: int, ensemble: int, sorting: int) -> dict[int, int]:
-    """The fields that revision 1 demands, beside those for the samples that segyio fills in."""
-    return {
-        BinField.Traces: min(ensemble, MOST_SHORT),
-        BinField.AuxTraces: 0,
-        BinField.Interval: interval,
-        BinField.IntervalOriginal: interval,
-        BinField.EnsembleFold: 1,
-        BinField.SortingCode: sorting,
-        BinField.MeasurementSystem: IN_METRES,
-        BinField.SEGYRevision: 1,
-        BinField.TraceFlag: 1,  # all traces have one length
-    }
+@contextmanager
+def new_file(
+    path: Path, traces: int, samples: int, interval: int, ensemble: int, sorting: int
+) -> Iterator[segyio.SegyFile]:
+    """With the fields that revision 1 demands, beside those that segyio fills in."""
+    specification = segyio.spec()
+    specification.format, specification.tracecount = standard.IEEE_FLOAT, traces
+    specification.samples = range(samples)
+    with segyio.create(str(path), specification) as file:
+        fields = {
+            BinField.Traces: min(ensemble, MOST_SHORT),
+            BinField.AuxTraces: 0,
+            BinField.Interval: interval,
+            BinField.IntervalOriginal: interval,
+            BinField.EnsembleFold: 1,
+            BinField.SortingCode: sorting,
+            BinField.MeasurementSystem: standard.IN_METRES,
+            BinField.SEGYRevision: 1,
+            BinField.TraceFlag: 1,  # all traces have one length
+        }
+        file.bin.update(fields)
+        yield file
 
 
 def require_segy(survey: Survey, interval: float, samples: int) -> None:
     """Refuse what the format cannot hold."""
     microseconds = 1e6 * interval
-    if (
-        not np.isclose(microseconds, round(microseconds), rtol=1e-7, atol=0)
-        or microseconds > MOST_SHORT
-    ):
+    is_whole = np.isclose(microseconds, round(microseconds), rtol=1e-7, atol=0)
+    if not is_whole or microseconds > MOST_SHORT:
         raise InputError(
             f"SEG-Y holds sample intervals in whole microseconds up to {MOST_SHORT:,}, not "
             f"{microseconds:.8g}; choose another `sample_interval`, or write .npz or .zarr"
@@ -84,18 +83,14 @@ def write_segy(survey: Survey, path: Path) -> None:
     # What only fills up a moving spread's short shots is left out, and reading adds it again.
     written = recorded | ~copies_of_first_receiver(survey)
     codes = [_CODES[kind] for kind in np.ravel(np.array(survey.receiver, object))]
-    fields[TraceField.TraceIdentificationCode] = np.where(recorded, codes, DEAD)
+    fields[TraceField.TraceIdentificationCode] = np.where(recorded, codes, standard.DEAD)
     fields[TraceField.TRACE_SAMPLE_COUNT] = np.array(samples)
     fields[TraceField.TRACE_SAMPLE_INTERVAL] = np.array(microseconds)
     by_trace = {key: np.broadcast_to(value, written.shape) for key, value in fields.items()}
 
-    specification = segyio.spec()
-    specification.format, specification.tracecount = IEEE_FLOAT, int(written.sum())
-    specification.samples = range(samples)
-    with segyio.create(str(path), specification) as file:
+    sorting = standard.BY_RECEIVER if survey.reciprocal else standard.AS_RECORDED
+    with new_file(path, int(written.sum()), samples, microseconds, receivers, sorting) as file:
         file.text[0] = text_header("shot records", [_UNITS, *survey_notes(survey)])
-        sorting = BY_RECEIVER if survey.reciprocal else AS_RECORDED
-        file.bin.update(file_header(microseconds, receivers, sorting))
         index = 0
         for shot in range(shots):
             gather = np.nan_to_num(records.gather(shot)).astype(np.float32)
@@ -143,7 +138,7 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
         TraceField.SourceY: across * source_y,
         TraceField.GroupX: across * x,
         TraceField.GroupY: across * y,
-        TraceField.CoordinateUnits: LENGTHS,
+        TraceField.CoordinateUnits: standard.LENGTHS,
         TraceField.DelayRecordingTime: timing * delays,
         TraceField.ScalarTraceHeader: -timing if timing > 1 else 1,
     }
@@ -153,7 +148,7 @@ def _trace_fields(survey: Survey) -> dict[int, Array]:
 def _divisor(arrays: list[Reals], most: int, what: str) -> int:
     """The finest of the standard's scalars with which all the values fit their field."""
     largest = max(np.abs(values).max() for values in arrays)
-    for divisor in SCALARS:
+    for divisor in standard.SCALARS:
         if divisor * largest <= most:
             return divisor
     raise InputError(f"SEG-Y's headers cannot hold these {what}; write .npz or .zarr")

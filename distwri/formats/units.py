@@ -15,7 +15,8 @@ METRES = {
     "mm": 1e-3,
     "kft": 304.8,
 }
-SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "us": 1e-6, "ns": 1e-9}
+# The micro sign, and the Greek letter that it becomes when a table's header is normalised.
+SECONDS = {"s": 1.0, "ms": 1e-3, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "us": 1e-6, "ns": 1e-9}
 TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
     "m/s": lambda values: values,
     "km/s": lambda values: 1e3 * values,

@@ -188,3 +188,11 @@ def test_picks_alone_have_their_elevations_flipped(tmp_path, key):
     )
     survey = distwri.load_job(tmp_path / "job.toml").survey
     assert survey.sources.tolist() == [[10.5, 0], [9.5, 15]]
+
+
+@pytest.mark.parametrize("unit", ["us", "\u00b5s", "\u03bcs"])
+def test_microseconds_are_read_in_each_spelling(tmp_path, unit):
+    header = f"source_z,source_x,receiver_z,receiver_x,time ({unit}),error ({unit})"
+    (path := tmp_path / "picks.csv").write_text(f"{header}\n0,0,0,9,500,20", encoding="utf-8")
+    found = read_picks(path, 2)
+    np.testing.assert_allclose([found.picks, found.pick_errors], [[[5e-4]], [[2e-5]]])

@@ -100,3 +100,9 @@ def test_the_surface_and_bounds_from_files_travel_in_an_upload(tmp_path):
     np.testing.assert_array_equal(job.model.surface, [(1, 0), (4, 325)])
     assert job.model.node_bounds[1, 1, 0] == 3095
     assert identity(job) == identity(distwri.load_job(path))
+
+
+@pytest.mark.parametrize("header", ["x（m）,z（m）", "X ［m］,z", "x（m）,Depth （m）"])
+def test_a_column_whose_unit_is_in_full_width_brackets_is_kept(tmp_path, header):
+    found = surface(tmp_path, f"{header}\n0,-30\n100,-20")
+    np.testing.assert_array_equal(found, [(-30, 0), (-20, 100)])

@@ -4,7 +4,13 @@ from dataclasses import replace
 
 from distwri.automatic.openings.need import start_fits
 from distwri.automatic.outline import Outline
-from distwri.automatic.passes import Passes, cautious_passes, openings_for, passes_for_spectra
+from distwri.automatic.passes import (
+    USUAL_POINTS,
+    Passes,
+    cautious_passes,
+    openings_for,
+    passes_for_spectra,
+)
 from distwri.automatic.screening import screened
 from distwri.automatic.sequence import Agenda
 from distwri.cluster.pool import Pool
@@ -27,11 +33,14 @@ def agenda_of(outline: Outline, pool: Pool) -> tuple[Dataset, Agenda]:
         dataset = dataset.revised(replace(job, inversion=job.inversion.replace(scan=False)))
     if given.inversion.total_variation is not None or given.inversion.log_variation is not None:
         passes = replace(passes, heavier=())
+    own_grids = job.physics.points_per_wavelength, given.physics.points_per_wavelength
+    left_open = own_grids == (USUAL_POINTS, None)
     return dataset, Agenda(
         dataset.job.inversion,
         passes,
         job.source,
         may_estimate=leaves_source_open(job) and given.survey.empty is None,
+        may_refine=left_open and len(waves.grid.shape) < 3,  # in 3-D it would cost 17 times as much
         openings=openings,
         cautious=cautious_passes(waves, passes, dataset.inspection.period)
         if outline.in_time

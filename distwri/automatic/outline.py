@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from distwri.automatic.frequencies import groups_for_records, points_for_records
-from distwri.automatic.passes import Passes, passes_for_records, passes_for_spectra
+from distwri.automatic.passes import (
+    FINE_POINTS,
+    USUAL_POINTS,
+    Passes,
+    passes_for_records,
+    passes_for_spectra,
+)
 from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset, wavelet_is_spectrum_only
 from distwri.inversion.first_breaks import require_enough_picks
@@ -22,7 +28,6 @@ HELD_OUT = 0.1  # of the traces
 ONLY_FOR_WAVES = (
     'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
 )
-_LOCAL_POINTS, _PLAIN_POINTS = 5.0, 8.0  # a wavelength; the two stencils are as accurate with these
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +127,6 @@ def _points_per_wavelength(job: Job, waves: Waves, in_time: bool) -> float:
     if not waves.has_own_grids:
         return 0.0
     if not in_time:
-        return _LOCAL_POINTS if job.physics.local_stencil else _PLAIN_POINTS
+        return USUAL_POINTS if job.physics.local_stencil else FINE_POINTS
     highest = max(max(step.frequencies) for step in job.inversion.schedule or ())
     return points_for_records(waves, highest)

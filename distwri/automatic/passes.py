@@ -12,6 +12,7 @@ from distwri.job.settings import Step, uses_amplitudes
 from distwri.media.recipe import Opening, Pace, Recipe
 from distwri.media.waves import Waves
 
+USUAL_POINTS, FINE_POINTS = 5.0, 8.0  # a wavelength; without the local stencil, the second is usual
 _MOST_IN_A_PASS = 6  # frequencies of spectra
 _CLOSING_ITERATIONS, _FURTHER_ITERATIONS = 15, 30
 _LEAST_RATIO, _MOST_RATIO = 1.1, 1.6  # of an opening's frequency to the one that it follows
@@ -34,6 +35,13 @@ class Passes:
         """An opening has made the background smooth, but such a start has further to go."""
         twice = [*self.polish, *self.climb, *self.polish]
         return replace(self, background=self.background[:1], polish=twice)
+
+    def on_finer_grids(self) -> Self:
+        polish, further = (
+            [step.replace(points_per_wavelength=FINE_POINTS) for step in steps]
+            for steps in (self.polish, self.further)
+        )
+        return replace(self, polish=polish, further=further)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from distwri.job.settings import Inversion, Step
 
 _SCATTERED = 0.25  # periods by which the tomography misses the picks, past which they fit no model
 _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
+_GRID_ERROR = 0.002  # a misfit of which the usual grids' own error, 2.5% of the field, is a third
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Agenda:
     passes: Passes
     source: Source
     may_estimate: bool = False  # the job has left its source open
+    may_refine: bool = False  # and its grids
     openings: Openings | None = None
     cautious: Sequence[Passes] = ()  # for records that go unexplained: whole, and their early part
 
@@ -41,6 +43,9 @@ class Judged:
         background = self._by_picks if self.agenda.settings.first_arrivals else self._by_waveforms
         best, passes = yield from background()
         best, _ = yield from self._through(passes.climb, passes.heavier, best)
+        if self.agenda.may_refine and sum(best.outcome.after) < _GRID_ERROR:
+            self._say("the data is fitted as closely as the grid allows; going on with finer ones")
+            passes = passes.on_finer_grids()
         best, factor = yield from self._through(passes.polish, passes.heavier, best)
         return (yield from self.follow([self._weighted(s, factor) for s in passes.further], best))
 

@@ -71,7 +71,12 @@ class Dataset:
         """At a stage's frequencies, and with its keys in place of the job's."""
         own = {key: getattr(step, key) for key in STEP_KEYS if getattr(step, key) is not None}
         selection = self._plain.with_settings(**own)
-        return replace(selection, frequencies=step.frequencies, further=is_joint(step))
+        return replace(
+            selection,
+            frequencies=step.frequencies,
+            points_per_wavelength=step.points_per_wavelength or selection.points_per_wavelength,
+            further=is_joint(step),
+        )
 
     def observed(self, selection: Selection | None = None, gains: Reals | None = None) -> Observed:
         """The selected data, by default the `whole`, over any (K, L) gains."""

@@ -205,8 +205,9 @@ class Step(Table):
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
     misfit: MisfitName | None = None
     unknowns: UnknownNames = USUAL_UNKNOWNS  # or else all of the job's
+    points_per_wavelength: Annotated[Number, Field(ge=4, le=1000)] | None = None
 
-    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns"}
+    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns", "points_per_wavelength"}
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)

@@ -162,6 +162,13 @@ def test_estimated_sources_must_differ_from_the_given_ones_and_gain(left, depart
     assert decide(outcome_of, first_arrivals=False, may_estimate=True)[0].source == source
 
 
+@pytest.mark.parametrize(("left", "points"), [(0.01, None), (0.001, 8)])
+def test_a_fit_as_close_as_the_grid_allows_is_polished_on_finer_ones(left, points):
+    passes = Passes(STEPS[:1], STEPS[1:2], STEPS[2:])
+    job, _ = decide(lambda _: outcome(left), passes, may_refine=True)
+    assert [step.points_per_wavelength for step in job.inversion.schedule] == [None, None, points]
+
+
 def test_a_start_that_fits_gets_shorter_stages():
     far, near = (passes_for_spectra(medium_of(lens_job()), [5, 7], each) for each in (False, True))
     assert [step.iterations for step in far.steps] == [15, 20, 25, 35]

@@ -10,13 +10,12 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 
 from distwri.automatic.attempts import Attempt, Kind, Result, Source, Strategy, attempt_of
-from distwri.automatic.passes import Openings, Passes, rounded
+from distwri.automatic.passes import FINE_POINTS, Openings, Passes, rounded
 from distwri.automatic.rule import SKIPPED, beats, explains, gains, loses_picks
 from distwri.job.settings import Inversion, Step
 
 _SCATTERED = 0.25  # periods by which the tomography misses the picks, past which they fit no model
 _KNOWN_SOURCE = 0.04  # estimates that stay this near to one say that the source is as given
-_GRID_ERROR = 0.002  # a misfit of which the usual grids' own error, 2.5% of the field, is a third
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ class Judged:
         background = self._by_picks if self.agenda.settings.first_arrivals else self._by_waveforms
         best, passes = yield from background()
         best, _ = yield from self._through(passes.climb, passes.heavier, best)
-        if self.agenda.may_refine and sum(best.outcome.after) < _GRID_ERROR:
-            self._say("the data is fitted as closely as the grid allows; going on with finer ones")
+        if self.agenda.may_refine and (yield from self._fits_finer_grids_better(best)):
+            self._say("the model predicts the data better on finer grids, which are used from here")
             passes = passes.on_finer_grids()
         best, factor = yield from self._through(passes.polish, passes.heavier, best)
         return (yield from self.follow([self._weighted(s, factor) for s in passes.further], best))
@@ -83,6 +82,12 @@ class Judged:
             self._say(f"the held-out traces choose the regulariser of stage {best.number}")
         rest = [self._weighted(step, factor) for step in steps[first + 1 :]]
         return (yield from self.follow(rest, best)), factor
+
+    def _fits_finer_grids_better(self, best: Result) -> Generator[Attempt, Result, bool]:
+        """Then the grids' own error is much of what is left. A stage of no steps tells."""
+        step = best.attempt.step.replace(iterations=0, points_per_wavelength=FINE_POINTS)
+        finer = yield attempt_of(step, best, best.attempt.source)
+        return gains(finer.outcome.after, best.outcome.after)
 
     def _by_picks(self) -> Generator[Attempt, Result, tuple[Result, Passes]]:
         """The tomography, the start and the openings compete by the same first stage."""

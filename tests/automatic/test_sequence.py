@@ -162,10 +162,14 @@ def test_estimated_sources_must_differ_from_the_given_ones_and_gain(left, depart
     assert decide(outcome_of, first_arrivals=False, may_estimate=True)[0].source == source
 
 
-@pytest.mark.parametrize(("left", "points"), [(0.01, None), (0.001, 8)])
-def test_a_fit_as_close_as_the_grid_allows_is_polished_on_finer_ones(left, points):
+@pytest.mark.parametrize(("on_finer", "points"), [(0.11, None), (0.09, 8)])
+def test_the_polish_takes_finer_grids_if_the_model_predicts_better_on_them(on_finer, points):
     passes = Passes(STEPS[:1], STEPS[1:2], STEPS[2:])
-    job, _ = decide(lambda _: outcome(left), passes, may_refine=True)
+
+    def outcome_of(attempt):
+        return outcome(on_finer if attempt.settings and not attempt.step.iterations else 0.1)
+
+    job, _ = decide(outcome_of, passes, may_refine=True)
     assert [step.points_per_wavelength for step in job.inversion.schedule] == [None, None, points]
 
 

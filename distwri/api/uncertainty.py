@@ -22,7 +22,7 @@ from distwri.formats.files import PathLike
 from distwri.job.job import Job
 from distwri.job.survey import has_only_picks
 from distwri.store.additions import Addition, adding_to
-from distwri.store.run import Run, open_run, results_of
+from distwri.store.run import Run, open_run
 from distwri.threads import using_threads
 
 _USUAL_RANK, _HIGHEST_RANK = 3000, 12_000  # a few matrices of rank² numbers are held at once
@@ -124,7 +124,7 @@ def uncertainty(
     with adding_to(run.location) as add, closing(open_pool(workers, threads, scheduler)) as pool:
         with using_threads(1):  # the coordinator's BLAS threads would spin beside local workers
             dataset = as_chosen(given, run.choices, pool)
-            model = dataset.medium.model_of(results_of(run))
+            model = dataset.medium.model_of(run.values)
             assessment = assess(dataset, model, beliefs, rank, pool)
         found = Uncertainty(assessment, run.velocity, (run.verdict or {}).get("grade"))
         notes = {"units": "m/s", "notes": str(found).splitlines()}

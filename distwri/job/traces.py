@@ -1,7 +1,6 @@
 """Sort a flat list of traces into a survey's sources and receivers."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -78,16 +77,3 @@ def copies_of_first_receiver(survey: Survey) -> Flags:
     if survey.receivers.ndim == 3:
         copies[:, 1:] = (survey.receivers[:, 1:] == survey.receivers[:, :1]).all(axis=-1)
     return copies
-
-
-def gather_shots(
-    frequencies: Reals, shots: Array, sources: Reals, receivers: Reals, **values: Array | None
-) -> Survey:
-    """Build a survey from each trace's shot number, its positions, and (F, traces) values."""
-    layout = lay_out(shots, sources, receivers, len(frequencies))
-    arrays: dict[str, Any] = {
-        name: layout.arrange(flat, np.nan if name == "data" else 0)
-        for name, flat in values.items()
-        if flat is not None
-    }
-    return Survey(frequencies, layout.sources, layout.receivers, **arrays)

@@ -11,7 +11,7 @@ from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.job.job import Job
-from distwri.store.run import Run, results_of
+from distwri.store.run import Run
 
 _SHOT_PLACES = 1 / 6, 1 / 2, 5 / 6  # along the survey
 
@@ -24,7 +24,7 @@ class Review:
         self.dataset = as_chosen(given, run.choices, self.pool)
         self.job, self.in_time = self.dataset.job, self.dataset.whole.is_muted
         medium = self.dataset.medium
-        self.start, self.result = medium.start, medium.model_of(results_of(run))
+        self.start, self.result = medium.start, medium.model_of(run.values)
         self.frequencies = frequencies_used(self.job)  # that led to the result, from low to high
 
     @cached_property

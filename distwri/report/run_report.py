@@ -27,7 +27,7 @@ from distwri.report.review import Review
 from distwri.report.run_figures import change_figure, model_figure, seen_figure, uncertainty_figure
 from distwri.report.waveform_figures import modelled_traces
 from distwri.status import verdict_text
-from distwri.store.run import Run, models_of, open_run, results_of, unknowns_of
+from distwri.store.run import Run, models_of, open_run, unknowns_of
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part]]:
 
 
 def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Part]]:
-    model = dataset.medium.model_of(results_of(run))
+    model = dataset.medium.model_of(run.values)
     evidence = [*pick_fit(dataset, model), *_settings(dataset.given)]
     if run.verdict is not None:
         return _verdict(run, None), evidence

@@ -100,7 +100,7 @@ class Run:
     @property
     def values(self) -> dict[str, Reals]:
         """The latest accepted value of each unknown or `Parameter`, by name."""
-        return results_of(self)
+        return {name: read_array(self._root, name) for name in unknowns_of(self)}
 
     @property
     def quality(self) -> Reals | None:
@@ -174,11 +174,6 @@ def root_of(run: Run) -> zarr.Group:
 def unknowns_of(run: Run) -> list[str]:
     """The names of a run's results, the main one first."""
     return [run._attributes["variable"], *run._attributes.get("other_variables", ())]
-
-
-def results_of(run: Run) -> dict[str, Reals]:
-    """The latest value of each unknown."""
-    return {name: read_array(run._root, name) for name in unknowns_of(run)}
 
 
 def variables_of(run: Run) -> list[str]:

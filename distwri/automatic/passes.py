@@ -46,9 +46,9 @@ class Passes:
 
 @dataclass(frozen=True)
 class Openings:
-    from_start: Sequence[Step]
-    from_profile: Sequence[Step]
-    from_winner: Step
+    search: Step | None
+    descent: Step
+    finish: Step
     witness: float | None  # the frequency that judges them; without one, the held-out traces do
 
 
@@ -136,22 +136,19 @@ def openings_for(waves: Waves, passes: Passes, with_profile: bool) -> Openings:
 
     def step(opening: Opening) -> Step:
         sideways = opening.layering * grid.spacing[0] / grid.spacing[-1]
-        falls = opening.falling and waves.on_surface
         return _step(
             waves,
-            ladder[:1] if opening.name in ("multipliers", "reduced") else ladder,
+            ladder[:1] if opening.name == "multipliers" else ladder,
             opening.pace,
             opening=opening.name,
             damping=first.damping,
             window=first.window,
             log_variation=by_axis(waves, opening.variation * unit, sideways),
-            falling_variation=rounded(opening.falling * unit) if falls else None,
             held_out=None if witness is None else 0.0,
         )
 
-    from_profile = list(map(step, recipes.from_profile)) if with_profile else []
-    from_start = list(map(step, recipes.from_start))
-    return Openings(from_start, from_profile, step(recipes.from_winner), witness)
+    search = step(recipes.search) if with_profile else None
+    return Openings(search, step(recipes.descent), step(recipes.finish), witness)
 
 
 def by_axis(waves: Waves, down: float, stretch: float) -> tuple[float, ...]:

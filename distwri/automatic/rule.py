@@ -32,11 +32,16 @@ def explains(result: Result) -> bool:
 
 
 def loses_picks(result: Result, holder: Result | None = None) -> bool:
-    """Against the best fit on its way, or on the holder's. Waveforms that explain the data know
-    more than the picks, and need only keep to their cycle."""
-    outcomes = [each.outcome for each in (holder or result).lineage()]
-    on_the_way = [each.pick_misfit for each in outcomes if each is not result.outcome]
-    least = np.fmin.reduce([*on_the_way, outcomes[-1].pick_misfit_before])
+    """Waveforms that explain the data know more than the picks, and need only keep to their cycle.
+
+    Others must stay near the best fit since the last such stage, on their way or on the holder's.
+    """
+    judged = holder or result
+    least = judged.outcome.pick_misfit_before
+    for earlier in reversed(judged.lineage()[:-1]):
+        least = np.fmin(least, earlier.outcome.pick_misfit)
+        if explains(earlier):
+            break
     allowed = max(_PICKS_LOST * least, SKIPPED if explains(result) else 0.0)
     return bool(result.outcome.pick_misfit > allowed)
 

@@ -144,14 +144,14 @@ class Judged:
         """
         if (openings := self.agenda.openings) is None:
             return None
-        results = yield from self._legs([*openings.from_start, *openings.from_profile[:1]], None)
-        for step in openings.from_profile[1:]:
-            results += yield from self._legs([step], results[-1])
+        results = yield from self._legs([openings.descent, *filter(None, [openings.search])], None)
+        if openings.search:
+            results += yield from self._legs([openings.descent], results[-1])
         best = results[0].undone()
         for rival in results:
             best = rival if beats(rival, best) else best
         origin = best if best.outcome.steps else None
-        (last,) = yield from self._legs([openings.from_winner], origin)
+        (last,) = yield from self._legs([openings.finish], origin)
         best = last if beats(last, best) else best
         if not best.outcome.steps:
             self._say("no opening predicts unseen data better than the start")

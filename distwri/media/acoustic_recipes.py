@@ -25,13 +25,7 @@ RECIPES = Recipes(
         keys={"total_variation": 0.02},
     ),
     early_arrivals=EarlyArrivals(window=1.0, damping=0.7, lowest_frequency=0.6, iterations=16),
-    from_start=[
-        Opening("outward", Pace(0.11, 72, 4.0), variation=0.4),
-        Opening("multipliers", Pace(0.06, 50, 4.0), variation=0.3, falling=1.0),  # floods salt
-    ],
-    from_profile=[
-        Opening("profile", Pace(0.15, 16, 40.0), variation=0.3, layering=30.0),
-        Opening("outward", Pace(0.11, 72, 4.0), variation=0.4),
-    ],
-    from_winner=Opening("multipliers", Pace(0.06, 50, 4.0), variation=0.6),
+    search=Opening("profile", Pace(0.15, 16, 40.0), variation=0.3, layering=30.0),
+    descent=Opening("outward", Pace(0.11, 72, 4.0), variation=0.4),
+    finish=Opening("multipliers", Pace(0.06, 50, 4.0), variation=0.6),
 )

@@ -51,9 +51,8 @@ class Opening:
     name: Literal["profile", "slopes", "outward", "multipliers", "reduced"]
     pace: Pace
     # The log of the factor by which the misfit must fall, to pay for a layer across the whole
-    # model at which the velocity changes by a factor e; and the same again, if it falls there.
+    # model at which the velocity changes by a factor e.
     variation: float
-    falling: float = 0.0
     layering: float = 3.0  # how much more a change costs sideways, for a survey on the surface
 
 
@@ -62,6 +61,6 @@ class Recipes:
     records: Recipe
     spectra: Recipe
     early_arrivals: EarlyArrivals
-    from_start: Sequence[Opening]  # rivals
-    from_profile: Sequence[Opening]  # one after the other; the first forgets the start
-    from_winner: Opening
+    search: Opening  # which forgets the start
+    descent: Opening  # from the start, and from what the search found
+    finish: Opening  # from the best of those

@@ -57,7 +57,7 @@ def test_a_uniform_start_is_left_where_the_reduced_method_stays(tmp_path):
 @pytest.mark.slow
 def test_the_openings_do_not_depend_on_the_workers(short_run, tmp_path, shared_pool):
     run = distwri.invert(short_job(), tmp_path, scheduler=shared_pool(3).client)
-    np.testing.assert_array_equal(run.models[:6], short_run.models[:6])
+    np.testing.assert_array_equal(run.models[:5], short_run.models[:5])
     assert run.choices == short_run.choices
     assert_same_run(run, short_run, 1e-3)  # the later stages are shared out, in single precision
 
@@ -79,7 +79,7 @@ def test_the_choices_repeat_the_winner_alone(short_run, tmp_path):
 
 @pytest.mark.slow
 def test_it_resumes_within_a_round(short_run, tmp_path):
-    for iteration in (0, 2, 4, 5, 6):
+    for iteration in (0, 1, 3, 4, 5):
         with pytest.raises(KeyboardInterrupt):
             distwri.invert(short_job(), tmp_path, on_iteration=stop_at(iteration))
     run = distwri.invert(short_job(), tmp_path)

@@ -82,6 +82,15 @@ def test_a_stage_that_loses_the_picks_is_dropped():
     assert lengths_of(job) == [5, 0, 5]
 
 
+def test_noisy_stages_are_held_to_the_picks_as_the_explained_ones_left_them():
+    def outcome_of(attempt):
+        if attempt.kind is Kind.FIRST_ARRIVALS:
+            return outcome(picks=0.05, before=0.9)
+        return outcome(0.1, 0.2, 0.05) if attempt.step == STEPS[0] else outcome(0.6, 0.2, 0.2)
+
+    assert lengths_of(decide(outcome_of)[0]) == [5, 5, 5]
+
+
 @pytest.mark.parametrize("best", [1.0, 2.5, 6.25])
 def test_the_held_out_traces_choose_the_weight(best):
     def outcome_of(attempt):
@@ -145,7 +154,7 @@ def test_the_openings_compete_by_the_same_rule(left, chosen):
         return outcome(left.get(name, 0.05), error=0.2 * (name == "profile"))
 
     outward, profile, last = (STEPS[0].replace(opening=name) for name in left)
-    openings = Openings([outward], [profile], last, witness=3.0)
+    openings = Openings(profile, outward, last, witness=3.0)
     job, _ = decide(outcome_of, first_arrivals=False, openings=openings)
     assert [step.opening for step in job.inversion.schedule if step.opening] == chosen
 

@@ -5,7 +5,7 @@ and today's stages follow them. A run that had not yet left its background sets 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, Strategy, attempt_of
 from distwri.automatic.sequence import Judged
@@ -52,10 +52,8 @@ def _still_to_run(done: Sequence[Step], judged: Judged) -> list[Step]:
         passes = agenda.cautious[-1 if last.window else 0]
     elif len(fitted) < len(done) and not agenda.settings.first_arrivals:
         passes = passes.after_opening()
+    steps = passes.steps[len(fitted) :]
     if is_joint(last):  # a model with further parameters cannot go back to fewer
-        passes, fitted = (
-            replace(passes, background=(), climb=(), polish=()),
-            [*filter(is_joint, done)],
-        )
+        steps = list(passes.further[sum(map(is_joint, done)) :])
     weights = {"log_variation": last.log_variation, "total_variation": last.total_variation}
-    return [step.replace(**weights) for step in passes.steps[len(fitted) :]]
+    return [step.replace(**weights) for step in steps]

@@ -98,9 +98,7 @@ class Judged:
         if found.steps and found.pick_misfit_before < SKIPPED:
             rival = yield attempt_of(first, None, agenda.source)
             if beats(rival, best):
-                self._say(
-                    "the start leads to a better fit than the first arrivals, which are dropped"
-                )
+                self._say("the start leads to a better fit than the first arrivals")
                 best = rival
         if not found.pick_misfit < _SCATTERED and (opened := (yield from self._opened())):
             rival = yield attempt_of(first, opened, agenda.source)

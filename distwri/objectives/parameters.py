@@ -41,10 +41,13 @@ class Parameter:
 
 
 def shaped_like(shape: tuple[int, ...], given: ArrayLike, label: str) -> Reals:
-    """One value for each entry of a model, from a number or an array that is shaped or flat."""
+    """One value for each entry of a model, from a number, an array that is shaped or flat, or a
+    list with one number for each row."""
     values = real_array(given, label)
     if values.ndim == 1 and values.size == np.prod(shape):
         values = values.reshape(shape)
+    elif values.shape == shape[:1]:
+        values = values.reshape(-1, *[1] * (len(shape) - 1))
     fits = values.ndim in (0, len(shape)) and all(
         own in (1, wanted) for own, wanted in zip(values.shape, shape, strict=False)
     )

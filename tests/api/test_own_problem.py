@@ -132,6 +132,41 @@ def test_the_full_hessian_is_right_for_each_of_two_sizes(layer):
     assert relative_error(start * product, start * (ahead - behind) / 2e-5) < 1e-6
 
 
+class InUnits:
+    def __init__(self, inner, units):
+        self.inner, self.units = inner, units
+
+    def matrix(self, model):
+        return self.inner.matrix(model * self.units)
+
+    def derivative(self, model):
+        own = self.inner.tensor
+        return sparse.coo_array((own.data * self.units[own.coords[2]], own.coords), own.shape)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"optimizer": "newton"},
+        {"precondition": True},
+        {"method": "alternating"},
+        {"method": "all-at-once"},
+    ],
+    ids=str,
+)
+def test_no_method_depends_on_the_units(tmp_path, settings):
+    given, found = changed(iterations=2, **settings), []
+    for units in (np.ones((2, 1)), np.array([[2.0**30], [2.0**-20]])):
+        flat = np.repeat(units, given.start.shape[1])
+        sets = [replace(e, equation=InUnits(e.equation, flat)) for e in given.experiments]
+        bounds = np.ravel([[1e10], [1800]] / units), np.ravel([[5e10], [3200]] / units)
+        problem = distwri.Problem(given.start / units, sets, given.inversion, bounds=bounds)
+        found.append(units * distwri.invert(problem, tmp_path / str(len(found))).model)
+    assert abs(found[0] / given.start - 1).max() > 0.01
+    np.testing.assert_allclose(*found, rtol=1e-6)
+
+
 def test_scipy_converges_in_si_units():
     with distwri.Objective(plate()[0]) as objective:
         found = objective.minimize(maxiter=40)

@@ -26,6 +26,7 @@ class Passes:
     polish: Sequence[Step] = ()
     further: Sequence[Step] = ()
     heavier: Sequence[float] = ()  # factors on the regulariser to try, if the job leaves it open
+    heavier_holds: bool = False
 
     @property
     def steps(self) -> list[Step]:
@@ -70,7 +71,7 @@ def passes_for_records(
         own = rounded(damping * lowest) if settings.damping is None else None
         steps.append(_step(waves, group, pace, damping=own, **keys))
     parts = steps[:count], steps[count : len(climb)], steps[len(climb) :]
-    return Passes(*parts, _further(waves, recipe, steps), recipe.heavier)
+    return Passes(*parts, _further(waves, recipe, steps), recipe.heavier, recipe.heavier_holds)
 
 
 def passes_for_spectra(waves: Waves, frequencies: Sequence[float], near: bool = False) -> Passes:

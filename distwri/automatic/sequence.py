@@ -41,11 +41,11 @@ class Judged:
     def run(self) -> Strategy:
         background = self._by_picks if self.agenda.settings.first_arrivals else self._by_waveforms
         best, passes = yield from background()
-        best, _ = yield from self._through(passes.climb, passes.heavier, best)
+        best, _ = yield from self._through(passes.climb, passes, best)
         if self.agenda.may_refine and (yield from self._fits_finer_grids_better(best)):
             self._say("the model predicts the data better on finer grids, which are used from here")
             passes = passes.on_finer_grids()
-        best, factor = yield from self._through(passes.polish, passes.heavier, best)
+        best, factor = yield from self._through(passes.polish, passes, best)
         return (yield from self.follow([self._weighted(s, factor) for s in passes.further], best))
 
     def follow(self, steps: Sequence[Step], best: Result) -> Strategy:
@@ -68,15 +68,16 @@ class Judged:
         return result.undone()
 
     def _through(
-        self, steps: Sequence[Step], factors: Sequence[float], best: Result
+        self, steps: Sequence[Step], passes: Passes, best: Result
     ) -> Generator[Attempt, Result, tuple[Result, float]]:
         """One pass. Its first reduced stage chooses the regulariser's weight, which is returned."""
         first = next((at for at, step in enumerate(steps) if not step.penalty), len(steps))
         origin = yield from self.follow(steps[:first], best)
         best, factor = (yield from self.follow(steps[first : first + 1], origin)), 1.0
-        for heavier in factors if first < len(steps) else ():
+        for heavier in passes.heavier if first < len(steps) else ():
             rival = yield from self.follow([self._weighted(steps[first], heavier)], origin)
-            if not rival.outcome.steps or beats(best, rival):  # the simpler model is the holder
+            wins = not beats(best, rival) if passes.heavier_holds else beats(rival, best)
+            if not (wins and rival.outcome.steps):
                 break
             best, factor = rival, heavier
             self._say(f"the held-out traces choose the regulariser of stage {best.number}")

@@ -11,6 +11,7 @@ RECIPES = Recipes(
         polish=Pace(0.05, 25),
         # Lighter weights are not tried: under wrong physics the held-out traces gain by artefacts.
         heavier=(2.5, 6.25),
+        heavier_holds=True,  # in noise, the simpler model is the better
         keys={"misfit": "phase", "gains": "channel"},
         further_misfit="robust",  # they show in the amplitudes, which "phase" all but ignores
         log_variation=(0.6, 3.0),

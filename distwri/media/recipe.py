@@ -28,6 +28,7 @@ class Recipe:
     climb: Pace
     polish: Pace
     heavier: Sequence[float]  # factors on the regulariser, to try in turn
+    heavier_holds: bool = False  # where the held-out traces cannot tell; else the lighter does
     keys: Mapping[str, Any] = field(default_factory=dict)  # of [inversion], where the job has none
     further_misfit: str | None = None  # for the stages with further parameters
     log_variation: tuple[float, float] | None = None  # its weight, and how much more sideways

@@ -102,13 +102,14 @@ def test_the_held_out_traces_choose_the_weight(best):
     assert weights[1] == weights[2] == pytest.approx((best, 3 * best), rel=0.01)
 
 
-def test_where_they_cannot_tell_the_simpler_model_stays():
+@pytest.mark.parametrize(("heavier_holds", "weights"), [(True, (2.5, 7.5)), (False, (1, 3))])
+def test_where_they_cannot_tell_the_recipe_says_which_weight_stays(heavier_holds, weights):
     def outcome_of(attempt):
         heavy = attempt.settings and attempt.settings.log_variation[0] > 1
-        return outcome(0.105, error=0.2) if heavy else outcome()
+        return outcome(0.105 if heavier_holds else 0.095, error=0.2) if heavy else outcome()
 
-    job, _ = decide(outcome_of, replace(PASSES, heavier=(2.5,)))
-    assert job.inversion.schedule[1].log_variation == (2.5, 7.5)
+    job, _ = decide(outcome_of, replace(PASSES, heavier=(2.5,), heavier_holds=heavier_holds))
+    assert job.inversion.schedule[1].log_variation == weights
 
 
 @pytest.mark.parametrize(

@@ -66,16 +66,14 @@ class Observed:
         traces = medium.traces
         frequencies, points = selection.frequencies, selection.points_per_wavelength
         traces.require_room(len(frequencies))
-        medium.require_sampling(frequencies, points)
+        equations = medium.equations(frequencies, selection.damping, points)
         if (held_out := self.held_out).any():
             weights = np.where(
                 held_out, 0.0, np.ones(self.data.shape) if weights is None else weights
             )
         wavelet = np.ones(self.data.shape[:2]) if self.wavelet is None else self.wavelet
         sets = []
-        for index, frequency in enumerate(frequencies):
-            grid = medium.grid_at(frequency, points)
-            equation = medium.equation(frequency, selection.damping, grid)
+        for index, (frequency, equation) in enumerate(zip(frequencies, equations, strict=True)):
             sources, receivers = medium.station_matrices(equation)
             experiments = Experiments(
                 equation,

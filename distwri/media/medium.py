@@ -37,6 +37,7 @@ class Medium(ABC):
         """Without `further`, only the primary parameters are unknown, whatever the job says."""
         self.job, self.grid, self._further = job, job.model.grid, further
         self.traces = traces or Traces(job.survey)
+        self._latest: dict[tuple[float, float, Grid], Equation] = {}
 
     @abstractmethod
     def primary_parameters(self) -> list[Unknown]:
@@ -88,7 +89,8 @@ class Medium(ABC):
     @cached_property
     def primary(self) -> Self:
         """The same medium with its further parameters held as they are given."""
-        return type(self)(self.job, self.traces, further=False) if self._further else self
+        has_further = self._further and self.further_parameters()
+        return type(self)(self.job, self.traces, further=False) if has_further else self
 
     @property
     def further_names(self) -> list[str]:
@@ -112,7 +114,7 @@ class Medium(ABC):
     def free(self) -> Flags:
         """Shaped. A job that names no `unknowns` finds all the primary parameters."""
         named, free = self.job.inversion.unknowns, self.job.model.free
-        moving = self.primary.names if named == USUAL_UNKNOWNS or not self._further else named
+        moving = self.names if named == USUAL_UNKNOWNS or not self._further else named
         return np.reshape([free & (name in moving) for name in self.names], self.shape)
 
     def layers(self, model: Reals) -> Reals:
@@ -140,6 +142,15 @@ class Medium(ABC):
             values[each.name] = np.where(unmoved, each.start, own.clip(*each.limits or (0, None)))
         return values
 
+    def equations(
+        self, frequencies: Sequence[float], damping: float, points: float | None
+    ) -> list[Equation]:
+        """The latest are kept, since the next stage often has some of them, set up already."""
+        self._require_sampling(frequencies, points)
+        keys = [(each, damping, self.grid_at(each, points)) for each in frequencies]
+        self._latest = {key: self._latest.get(key) or self.equation(*key) for key in keys}
+        return [self._latest[key] for key in keys]
+
     def points_per_wavelength(self, frequencies: Sequence[float], points: float | None) -> float:
         """The fewest at any of the frequencies, on the widest spacing of their grids."""
         return min(
@@ -147,7 +158,7 @@ class Medium(ABC):
             for each in frequencies
         )
 
-    def require_sampling(self, frequencies: Sequence[float], points: float | None) -> None:
+    def _require_sampling(self, frequencies: Sequence[float], points: float | None) -> None:
         if self.points_per_wavelength(frequencies, points) < FEWEST_POINTS:
             finding = self._sampling_finding(frequencies, points)
             raise InputError(f"{finding}. Refine the model, or choose lower `frequencies`")
@@ -155,7 +166,7 @@ class Medium(ABC):
     def check(self, frequencies: Sequence[float], recorded: bool = False) -> None:
         """Refuse a grid that cannot carry the waves, and warn of one that is inaccurate."""
         points = self.job.physics.points_per_wavelength
-        self.require_sampling(frequencies, points)
+        self._require_sampling(frequencies, points)
         self.announce(frequencies)
         good = self.good_points * (_RECORDED_SHARE if recorded else 1.0)
         if self.points_per_wavelength(frequencies, points) < good * (1 - 1e-9):

@@ -33,6 +33,7 @@ def agenda_of(outline: Outline, pool: Pool) -> tuple[Dataset, Agenda]:
         dataset = dataset.revised(replace(job, inversion=job.inversion.replace(scan=False)))
     if given.inversion.total_variation is not None or given.inversion.log_variation is not None:
         passes = replace(passes, heavier=())
+    cautious = cautious_passes(waves, passes, dataset.inspection.period) if outline.in_time else ()
     own_grids = job.physics.points_per_wavelength, given.physics.points_per_wavelength
     left_open = own_grids == (USUAL_POINTS, None)
     return dataset, Agenda(
@@ -42,9 +43,7 @@ def agenda_of(outline: Outline, pool: Pool) -> tuple[Dataset, Agenda]:
         may_estimate=leaves_source_open(job) and given.survey.empty is None,
         may_refine=left_open and len(waves.grid.shape) < 3,  # in 3-D it would cost 17 times as much
         openings=openings,
-        cautious=cautious_passes(waves, passes, dataset.inspection.period)
-        if outline.in_time
-        else (),
+        cautious=cautious,
     )
 
 

@@ -1,6 +1,6 @@
 """Time the default job and a survey of many receivers, beside the same in an earlier release.
 
-    git worktree add ../release 7a823ef
+    git worktree add ../release dd19347
     python benchmarks/against_release.py DATA ../release
 
 The default job is Marmousi II from the good start of `recovery.py`. Each run is a whole

@@ -22,8 +22,8 @@ from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
 from distwri.physics.grid import Grid
 
-MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds")
-OTHER_BOUNDS = ("quality_bounds", "density_bounds")
+MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds", "shear")
+OTHER_BOUNDS = ("quality_bounds", "density_bounds", "shear_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
 

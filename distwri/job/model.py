@@ -47,6 +47,9 @@ class Model:
         node_bounds: (2, *shape), the lowest and the highest value of each node, within `bounds`.
         quality_bounds: the lowest and highest Q, where it is among the unknowns.
         density_bounds: likewise.
+        shear: the shear velocity in m/s, for elastic waves; one number or one for each node.
+            `values` and `bounds` are then those of the P wave.
+        shear_bounds: the lowest and highest shear velocity.
     """
 
     values: Reals
@@ -61,6 +64,8 @@ class Model:
     node_bounds: Reals | None = None
     quality_bounds: Sequence[float] | None = None
     density_bounds: Sequence[float] | None = None
+    shear: Reals | float | None = None
+    shear_bounds: Sequence[float] | None = None
     grid: Grid = field(init=False)
 
     def __post_init__(self) -> None:
@@ -78,6 +83,8 @@ class Model:
             self._settle_known("density", largest=np.finfo(float).max)
         if self.quality is not None:
             self._settle_known("quality", largest=np.inf)
+        if self.shear is not None:
+            self._settle_known("shear", largest=np.finfo(float).max)
         if self.mask is not None:
             mask = np.asarray(self.mask)
             if mask.shape != values.shape:
@@ -91,6 +98,7 @@ class Model:
         self._require_within("bounds", "values")
         self._require_within("quality_bounds", "quality")
         self._require_within("density_bounds", "density")
+        self._require_within("shear_bounds", "shear")
         if self.node_bounds is not None:
             outside = abs(values.clip(*self.node_bounds) / values - 1) > _BOUNDS_SLACK
             self._refuse(outside & self.free, "must be within each node's own bounds")
@@ -213,7 +221,7 @@ def without_air(model: Model) -> Model:
     if model.surface is None:
         return model
     below = ground_nodes(model.air)
-    arrays = {name: getattr(model, name) for name in ("values", "density", "quality")}
+    arrays = {name: getattr(model, name) for name in ("values", "density", "quality", "shear")}
     continued: dict[str, Any] = {
         name: array.flat[below] for name, array in arrays.items() if isinstance(array, np.ndarray)
     }

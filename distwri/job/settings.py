@@ -168,8 +168,9 @@ class Physics(Table):
     points_per_wavelength: Annotated[NotNegative, Field(le=1000)] | None = None
     reference_frequency: Positive | None = None  # Hz, at which a lossy medium has its velocity
     local_stencil: bool | None = None  # none: on for the automatic method, off for the others
+    free_bottom: bool = False  # of an elastic slab
 
-    _later_keys = frozenset({"reference_frequency", "local_stencil"})
+    _later_keys = frozenset({"reference_frequency", "local_stencil", "free_bottom"})
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)

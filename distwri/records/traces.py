@@ -7,7 +7,7 @@ import numpy as np
 from distwri.arrays import MOST_VALUES, Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.survey import Survey, components_of
-from distwri.job.traces import station_ids
+from distwri.job.traces import first_seen_ids, station_ids
 from distwri.records.neighbours import nearest_receivers
 
 GOLDEN_STEP = (3 - 5**0.5) / 2  # its multiples fill a circle evenly, however many there are
@@ -38,6 +38,11 @@ class Traces:
     @cached_property
     def offsets(self) -> Reals:
         return self._survey.offsets
+
+    @cached_property
+    def shot_places(self) -> Array:
+        """(K,) numbers from zero, which repeated blows at one place share."""
+        return first_seen_ids(self._survey.sources)
 
     @cached_property
     def stations(self) -> Array:
@@ -98,10 +103,11 @@ class Traces:
         """(K, L): a run of neighbouring stations in each shot, in another place from shot to shot.
 
         Single traces would be no test, since their neighbours and their other components say nearly
-        the same. Whole shots would cost a small survey too much.
+        the same. Whole shots would cost a small survey too much. Repeated blows say the same too,
+        so they all lose the same stations.
         """
         along = (self.stations + 0.5) / (self.stations.max(axis=1, keepdims=True) + 1)
-        shifts = GOLDEN_STEP * np.arange(1, self.shape[0] + 1)
+        shifts = GOLDEN_STEP * (self.shot_places + 1)
         return (along + shifts[:, None]) % 1 < share
 
     @cached_property

@@ -58,3 +58,11 @@ def test_the_kinds_must_match_the_receivers():
     with pytest.raises(distwri.InputError, match="one for each of 40"):
         replace(two_components(), receiver=BOTH[:3])
     assert replace(two_components(), receiver=["vertical"] * 40).receiver == "vertical"
+
+
+def test_repeated_blows_lose_the_same_stations_as_a_single_one():
+    single, blows = two_components(), [0, 0, 1, 2, 1, 3, 0]
+    repeated = replace(single, sources=single.sources[blows])
+    expected = Traces(single).held_out(0.2)
+    np.testing.assert_array_equal(Traces(repeated).held_out(0.2), expected[blows])
+    assert len(np.unique(expected, axis=0)) == 4

@@ -15,6 +15,7 @@ from distwri.formats.shots.channels import channels_of
 from distwri.formats.shots.components import choose_component
 from distwri.formats.shots.gathers import FileGathers
 from distwri.formats.shots.placement import placed
+from distwri.formats.shots.resampled import at_one_interval
 from distwri.formats.shots.trace_file import Headers, Sensor, TraceFile
 from distwri.formats.shots.trace_list import TraceList
 from distwri.job.fourier import fourier_weights, transform
@@ -60,16 +61,11 @@ def read_records(
         spectra[traces.dead] = 0
         spectra[signs < 0] *= -1
         data = layout.arrange(spectra.T, np.nan)
-    intervals = sorted({each.interval for each in headers})
-    if len(intervals) > 1 and data is None:
-        raise InputError(
-            f"the files have sample intervals from {intervals[0]:g} to {intervals[-1]:g} s; "
-            "resample them to one, or choose `frequencies`"
-        )
     records = None
-    if len(intervals) == 1 and (data is None or data[0].size <= MOST_TRACES):
+    if data is None or data[0].size <= MOST_TRACES:
+        files, interval = at_one_interval(files, headers)
         gathers = FileGathers(files, layout.arrange(traces.places, -1), layout.arrange(signs, 0))
-        records = Records(gathers, intervals[0], layout.fill(traces.delays), channels)
+        records = Records(gathers, interval, layout.fill(traces.delays), channels)
     return Survey(
         frequencies,
         layout.sources,

@@ -6,11 +6,12 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.formats.shots.trace_file import TraceFile
+from distwri.job.fourier import constant_bias
 
 
 @dataclass(frozen=True, eq=False)
 class FileGathers:
-    """(K, L, T) gathers. Files with shorter traces than the others are filled up with zeros."""
+    """(K, L, T) gathers. Files with shorter traces than the others are filled up at rest."""
 
     files: tuple[TraceFile, ...]
     places: Array  # (K, L): each trace's index in the files laid end to end, or −1 for none
@@ -31,5 +32,9 @@ class FileGathers:
         for owner in np.unique(owners):
             file, rows = self.files[owner], live[owners == owner]
             gather[rows, : file.samples] = file.read(places[rows] - starts[owner])
+            if file.samples < gather.shape[1]:  # a step down from a bias would look like a wave
+                with np.errstate(invalid="ignore", over="ignore"):
+                    levels = constant_bias(gather[rows, : file.samples].astype(float))
+                gather[rows, file.samples :] = levels[:, None]
         gather[self.signs[shot] < 0] *= -1
         return gather

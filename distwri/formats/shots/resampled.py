@@ -1,0 +1,78 @@
+"""Bring files with different sample intervals to one."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse, special
+
+from distwri.arrays import Array, Sparse
+from distwri.formats.options import ReadingOptions
+from distwri.formats.shots.trace_file import Headers, TraceFile
+from distwri.wording import counted
+
+log = logging.getLogger(__name__)
+
+# A windowed sinc, in the longer of the two intervals. It passes all below 0.8 of that interval's
+# Nyquist frequency, and leaves a ten-thousandth of what lies above the frequency itself.
+_REACH = 26
+_CUTOFF = 0.9
+_KAISER = 8.0
+_ROUNDING = 1e-6  # samples
+
+
+def at_one_interval(
+    files: Sequence[TraceFile], headers: Sequence[Headers]
+) -> tuple[tuple[TraceFile, ...], float]:
+    """The files at the interval that most of their traces have, and that interval."""
+    traces: Counter[float] = Counter()
+    for file, each in zip(files, headers, strict=True):
+        traces[each.interval] += file.count
+    usual = max(traces, key=lambda interval: (traces[interval], interval))
+    if others := sum(each.interval != usual for each in headers):
+        log.info("resampled %s to the others' interval of %g s", counted(others, "file"), usual)
+    return tuple(
+        file if each.interval == usual else Resampled(file, each.interval, usual)
+        for file, each in zip(files, headers, strict=True)
+    ), usual
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """A `TraceFile` at another interval. Its first sample keeps its time."""
+
+    file: TraceFile
+    own_interval: float  # s
+    interval: float
+    dtype = np.dtype(float)
+
+    @property
+    def count(self) -> int:
+        return self.file.count
+
+    @property
+    def samples(self) -> int:
+        return int((self.file.samples - 1) * self.own_interval / self.interval + _ROUNDING) + 1
+
+    def headers(self, options: ReadingOptions) -> Headers:
+        return replace(self.file.headers(options), interval=self.interval)
+
+    def read(self, traces: Array) -> Array:
+        weights = _weights(self.file.samples, self.samples, self.interval / self.own_interval)
+        return (weights @ self.file.read(traces).T).T
+
+
+def _weights(old: int, new: int, step: float) -> Sparse:
+    """(new, old), for new samples that lie `step` old ones apart. It shifts no phase."""
+    width, places = max(step, 1.0), step * np.arange(new)[:, None]
+    reach = min(int(_REACH * width) + 1, old)
+    taps = places.astype(int) + np.arange(-reach, reach + 1)
+    lags = (taps - places) / width
+    window = special.i0(_KAISER * np.sqrt(np.maximum(1 - (lags / _REACH) ** 2, 0))) - 1
+    weights = np.sinc(_CUTOFF * lags) * window
+    weights /= weights.sum(axis=1, keepdims=True)
+    # Beyond its ends a trace keeps its last value, so that a recorder's bias makes no step.
+    rows, columns = np.arange(new).repeat(taps.shape[1]), taps.clip(0, old - 1).ravel()
+    return sparse.csr_array((weights.ravel(), (rows, columns)), (new, old))

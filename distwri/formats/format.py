@@ -24,6 +24,7 @@ class ModelHints:
     variable: str | None = None
     dtype: str = "<f4"
     axes: tuple[str, ...] | None = None
+    quantity: str = "velocity"  # what the array is for
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from distwri.formats.files import replacing
 from distwri.formats.model_table import quantity_of
 from distwri.job.job import SETTINGS, Job, describe
 
-_MODEL_FILES = ("mask", "density", "quality")
+_MODEL_FILES = ("mask", "density", "quality", "shear")
 
 
 def write_job(job: Job, folder: Path, survey: str) -> str:

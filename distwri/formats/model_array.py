@@ -35,11 +35,12 @@ class Gridded:
 def read_array(
     location: PathLike, table: ModelTable, quantity: str, variable: str | None
 ) -> Gridded | Profile:
-    """`quantity` is what the array is for, by which a table's column is chosen."""
+    """`quantity` is what the array is for, by which an array or a column is chosen."""
     with reading(location) as path:
         if is_url(location):
             raise InputError("only surveys and run stores can be at a URL; download the model")
-        hints = ModelHints(table.file_shape or table.shape, variable, table.dtype, table.axes)
+        shape = table.file_shape or table.shape
+        hints = ModelHints(shape, variable, table.dtype, table.axes, quantity)
         kind = model_format(path, hints)
         if kind is text.FORMAT and (profile := profile_in_text(path, quantity, variable)):
             return profile

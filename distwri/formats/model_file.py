@@ -31,6 +31,7 @@ from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 
 _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
+_USUAL_RATIO = 3**0.5  # of Vp to Vs, in rock
 
 
 def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Physics) -> Model:
@@ -40,7 +41,7 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
     if table.file is not None:
         start = read_array(locate(table.file), table, quantity, table.variable)
         start = replace(
-            start, values=_in_units(real_array(start.values, table.file), table, physics)
+            start, values=_in_units(real_array(start.values, table.file), table, quantity)
         )
         if isinstance(start, Gridded) and _is_column(start, table.shape or ()):
             start = _column_as_profile(
@@ -59,15 +60,20 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
         is_rule = name == "density" and str(given).strip().lower() == "gardner"
         known[name] = files.read(given, name) if isinstance(given, str) and not is_rule else given
     known |= _bounds(table, files)
+    if isinstance(table.shear, str):
+        known["shear"] = files.read(table.shear, "shear")
+    elif table.shear is not None:
+        known["shear"] = _in_units(np.array([table.shear]), table, "shear").item()
     if isinstance(start, Gridded) and own is None:
         values = start.values
     elif start is not None:
         values = files.placed(start, quantity)
     elif (uniform := getattr(table, quantity)) is not None:
         depths = site.depths(from_ground=table.depth_from != "datum")
-        values = _in_units(np.array([uniform]), table, physics) + (table.gradient or 0) * depths
+        values = _in_units(np.array([uniform]), table, quantity) + (table.gradient or 0) * depths
     else:
-        values = _between(known.get("node_bounds", table.bounds), table, grid)
+        bounds: Any = known.get("node_bounds", table.bounds)
+        values = _above_shear(_between(bounds, table, grid), bounds[1], known, site)
     return Model(values, grid.spacing, grid.origin, **known)
 
 
@@ -83,6 +89,9 @@ class _Files:
     def read(self, name: str, quantity: str) -> Array:
         file, *inner = re.split(r":(?=\w[\w/]*$)", name)  # "file.mat:rho" names an array inside
         found = read_array(self.locate(file), self.table, quantity, inner[0] if inner else None)
+        if quantity == "shear":
+            values = _in_units(real_array(found.values, name), self.table, quantity)
+            found = replace(found, values=values)
         return self.placed(found, quantity)
 
     def placed(self, array: Gridded | Profile, quantity: str) -> Array:
@@ -148,24 +157,34 @@ def _between(bounds: Any, table: ModelTable, grid: Grid) -> Reals:
     """A start from the bounds alone: their geometric mean, which is off by the least factor."""
     with np.errstate(invalid="ignore"):  # the model refuses such bounds
         mean = np.sqrt(bounds[0]) * np.sqrt(bounds[1])
-    if table.units not in (None, "m/s") or (
-        table.units is None and np.all(mean < _SLOWEST_UNSTATED)
-    ):
+    of_nothing_else = table.units is not None and table.shear is None
+    if table.units != "m/s" and (of_nothing_else or np.all(mean < _SLOWEST_UNSTATED)):
         raise InputError('`bounds` are in m/s; if such slow ones are meant, add units = "m/s"')
     return np.broadcast_to(mean, grid.shape)
 
 
-def _in_units(values: Reals, table: ModelTable, physics: Physics) -> Reals:
+def _above_shear(placeholder: Reals, highest: Any, known: dict[str, Any], site: Site) -> Reals:
+    """Lift a start that only the bounds gave, so that the shear velocity has room under it."""
+    if "shear" in known:
+        shear = np.broadcast_to(known["shear"], site.grid.shape)
+        fastest = shear.max(where=site.ground() & np.isfinite(shear), initial=0)
+    else:
+        fastest = (known["shear_bounds"] or [0])[0]
+    return np.maximum(placeholder, np.minimum(_USUAL_RATIO * fastest, highest))
+
+
+def _in_units(values: Reals, table: ModelTable, quantity: str) -> Reals:
     """Turn the values into m/s, in place."""
-    if quantity_of(physics) != "velocity":
+    if quantity not in ("velocity", "shear"):
         return values
     usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
     sound = usable.all() or table.surface is not None  # air may be blank
     if table.units is None and sound and 0 < values[usable].max(initial=0) < _SLOWEST_UNSTATED:
         slowest, fastest = values[usable].min(), values[usable].max()
+        whose, scope = (" of `shear`", ", for Vp and Vs alike") if quantity == "shear" else ("", "")
         raise InputError(
-            f"the values run from {slowest:g} to {fastest:g}, too slow for m/s; "
-            f'add units = "{_likely_units(fastest)}" (or "m/s" if they are meant)'
+            f"the values{whose} run from {slowest:g} to {fastest:g}, too slow for m/s; "
+            f'add units = "{_likely_units(fastest)}"{scope} (or "m/s" if they are meant)'
         )
     values[usable] = TO_METRES_PER_SECOND[table.units or "m/s"](values[usable])
     return values

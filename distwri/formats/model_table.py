@@ -7,6 +7,7 @@ from pydantic import Field
 
 from distwri.catalogue import MEDIA
 from distwri.errors import InputError
+from distwri.job.job import require_elastic_for_shear
 from distwri.job.model import MOST_NODES
 from distwri.job.settings import Count, Number, Physics, Positive, Several, Table, Word
 from distwri.physics.grid import AXIS_NAMES
@@ -41,6 +42,8 @@ class ModelTable(Table):
     quality: Positive | str | None = None
     quality_bounds: Several[Positive] | None = None
     density_bounds: Several[Positive] | None = None
+    shear: Positive | str | None = None
+    shear_bounds: Several[Positive] | None = None  # m/s
     surface: str | None = None
     surface_columns: Several[Word[str]] | None = None
     variable: str | None = None
@@ -61,6 +64,7 @@ def require_consistent(table: ModelTable, physics: Physics) -> None:
     foreign = ["diffusivity"] if uniform == "velocity" else ["velocity", "units"]
     if wrong := table.model_fields_set.intersection(foreign):
         raise InputError(f"`{wrong.pop()}` does not go with the `equation` under [physics]")
+    require_elastic_for_shear(table, physics)
     for key, needed in {**_NEEDS, "gradient": uniform}.items():
         if getattr(table, key) is not None and getattr(table, needed) is None:
             raise InputError(f"`{key}` needs `{needed}`")

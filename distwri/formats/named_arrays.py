@@ -16,6 +16,7 @@ from distwri.physics.grid import AXIS_NAMES
 log = logging.getLogger(__name__)
 
 _USUAL_MODEL_NAMES = ("velocity", "vp", "v", "m", "model")
+SHEAR_NAMES = ("vs", "shear", "shear_velocity")
 _FEWEST_NODES = 3  # a smaller array is a spacing, an origin or the like
 _MOST_NAMES_SHOWN = 20
 Shapes = Mapping[str, tuple[int, ...]]  # of a file's arrays; a / in a name leads into a group
@@ -37,8 +38,9 @@ def in_any_case(names: Collection[str]) -> Callable[[str], str | None]:
     return lambda name: name if name in names else spellings.get(name.lower().lstrip("/"))
 
 
-def choose_model(shapes: Shapes, variable: str | None) -> str:
+def choose_model(shapes: Shapes, variable: str | None, quantity: str) -> str:
     """The array that the job names; else the only one with a usual name, or the only grid."""
+    usual = SHEAR_NAMES if quantity == "shear" else _USUAL_MODEL_NAMES
     grids = grids_among(shapes) or [n for n, s in shapes.items() if math.prod(s) >= _FEWEST_NODES]
     if variable:
         find = in_any_case(shapes)
@@ -46,15 +48,16 @@ def choose_model(shapes: Shapes, variable: str | None) -> str:
         found = [named] if named else []
     else:
         found = (
-            [name for name in grids if name.lower() in _USUAL_MODEL_NAMES]
-            or [name for name in grids if basename(name).lower() in _USUAL_MODEL_NAMES]
+            [name for name in grids if name.lower() in usual]
+            or [name for name in grids if basename(name).lower() in usual]
             or grids
         )
+    how = "`variable`" if quantity in ("velocity", "diffusivity") else '"file:name"'
     if len(found) != 1:
         choices = ", ".join(grids[:_MOST_NAMES_SHOWN]) or "it has none"
-        raise InputError(f"choose one of its arrays with `variable`: {choices}")
+        raise InputError(f"choose one of its arrays with {how}: {choices}")
     if not variable and len(grids) > 1:
-        log.info("reading the array %r; `variable` chooses another", found[0])
+        log.info("reading the array %r; %s chooses another", found[0], how)
     return found[0]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
+from distwri.formats.named_arrays import SHEAR_NAMES
 from distwri.formats.table import NoHeaderError, read_columns
 from distwri.formats.units import OF_MODEL_VALUES
 
@@ -18,6 +19,7 @@ MOST_PROFILE_ROWS = 500_000
 _VELOCITY = ("velocity", "vp", "v", "vel", "speed")
 _COLUMNS = {  # for each use, in the order of preference
     "velocity": _VELOCITY,
+    "shear": SHEAR_NAMES,
     "diffusivity": ("diffusivity",),
     "density": ("density", "rho", "rhob"),
     "quality": ("quality", "q", "qp"),
@@ -68,8 +70,8 @@ def profile_of_pairs(path: Path, pairs: Array, quantity: str, title: str) -> Pro
     own = _COLUMNS.get(quantity, (quantity,))
     advice = f"give it the columns depth, in metres, and {own[0]}, named in a header row"
     words = set(re.findall(r"[^\W\d_]+", re.sub(r"km[/_]s", "", title.lower())))
-    foreign = _OTHER_MEASURES.union(*_COLUMNS.values()) - set(own)
-    if found := words & (_OTHER_MEASURES if words.intersection(own) else foreign):
+    foreign = _OTHER_MEASURES.union(*([] if words.intersection(own) else _COLUMNS.values()))
+    if found := words & foreign - set(own):
         raise InputError(f"its title speaks of {min(found)!r}; {advice}")
     if not np.isfinite(depths).all() or not _is_in_order(depths):
         raise InputError(f"has two columns, but the first is not depths in order; {advice}")

@@ -17,6 +17,7 @@ from distwri.job.settings import (
     Table,
     Word,
     is_automatic,
+    is_elastic,
 )
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
@@ -71,6 +72,7 @@ class Job:
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"a job's {name} must be a distwri.{kind.__name__}")
         object.__setattr__(self, "source", self._options.source or _UNNAMED)
+        require_elastic_for_shear(self.model, self.physics)
         grid, axes = self.model.grid, self.survey.sources.shape[1]
         if axes != len(grid.shape):
             raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")
@@ -118,6 +120,16 @@ class Job:
                 f"{kind} lie in the air: that at {place} m "
                 f"is {heights.max():.4g} m above the surface; z points down, so correct the "
                 "stations' depths or the `surface`"
+            )
+
+
+def require_elastic_for_shear(model: object, physics: Physics) -> None:
+    """For a `Model`, or the table that describes one."""
+    for key in ("shear", "shear_bounds"):
+        if getattr(model, key) is not None and not is_elastic(physics):
+            raise InputError(
+                f'`{key}` needs equation = "elastic" under [physics]; "{physics.equation}" has no '
+                "shear waves"
             )
 
 

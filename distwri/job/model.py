@@ -48,7 +48,7 @@ class Model:
         quality_bounds: the lowest and highest Q, where it is among the unknowns.
         density_bounds: likewise.
         shear: the shear velocity in m/s, for elastic waves; one number or one for each node.
-            `values` and `bounds` are then those of the P wave.
+            `values` and `bounds` are then those of the P wave, which is at least √2 times as fast.
         shear_bounds: the lowest and highest shear velocity.
     """
 
@@ -99,6 +99,7 @@ class Model:
         self._require_within("quality_bounds", "quality")
         self._require_within("density_bounds", "density")
         self._require_within("shear_bounds", "shear")
+        self._require_physical_shear()
         if self.node_bounds is not None:
             outside = abs(values.clip(*self.node_bounds) / values - 1) > _BOUNDS_SLACK
             self._refuse(outside & self.free, "must be within each node's own bounds")
@@ -134,6 +135,17 @@ class Model:
             outside |= values > highest * (1 + _BOUNDS_SLACK)
             rule = f"must be within {key}, {lowest:g} to {highest:g}"
             self._refuse(outside & self.free, rule, name)
+
+    def _require_physical_shear(self) -> None:
+        """Above Vp/√2, Poisson's ratio would be negative."""
+        fastest = self.values / np.sqrt(2) * (1 + _BOUNDS_SLACK)
+        if self.shear is not None:
+            rule = "must be at most the P velocity over √2"
+            self._refuse((self.shear > fastest) & ~self.air, rule, "shear")
+        elif self.shear_bounds is not None:
+            lowest = self.shear_bounds[0]
+            rule = f"must be at least √2 times the lowest of `shear_bounds`, {lowest:g} m/s"
+            self._refuse((lowest > fastest) & self.free, rule)
 
     def _settle_surface(self) -> None:
         if self.surface is None:

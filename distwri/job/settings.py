@@ -298,6 +298,10 @@ class Inversion(Table):
             )
 
 
+def is_elastic(physics: Physics) -> bool:
+    return "shear" in MEDIA[physics.equation].unknowns
+
+
 def is_automatic(settings: Inversion) -> bool:
     return settings.method == AUTOMATIC
 

@@ -5,8 +5,9 @@ from distwri.formats.model_file import read_model
 from distwri.formats.model_table import ModelTable
 
 
-def model_from(folder, **keys):
-    return read_model(ModelTable(**keys), lambda name: folder / name, distwri.Physics())
+def model_from(folder, equation="helmholtz", **keys):
+    physics = distwri.Physics(equation=equation)
+    return read_model(ModelTable(**keys), lambda name: folder / name, physics)
 
 
 def warnings_in(caplog):

@@ -25,6 +25,13 @@ def test_bounds_bind_only_the_free_nodes():
         distwri.Model(under_water, 10, bounds=(1800, 3000))
 
 
+def test_the_ratio_of_the_velocities_binds_only_the_ground():
+    shear = np.vstack([np.full(3, 5000.0), VALUES[1:] / np.sqrt(2)])
+    assert distwri.Model(VALUES, 10, shear=shear, surface=[(5, 0)]).air[0].all()
+    with pytest.raises(distwri.InputError, match="but is 5000"):
+        distwri.Model(VALUES, 10, shear=shear, fixed_above=5)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -33,6 +40,9 @@ def test_bounds_bind_only_the_free_nodes():
         ({"quality": np.ones((3, 4))}, r"quality has shape \(3, 4\)"),
         ({"mask": np.ones((3, 4))}, r"mask has shape \(3, 4\)"),
         ({"mask": np.full((4, 3), 0.5)}, "only true and false"),
+        ({"shear": 1415}, r"at most the P velocity over √2, but is 1415 at index \(0, 0\)"),
+        ({"shear": 900, "shear_bounds": (100, 800)}, "shear must be within shear_bounds"),
+        ({"shear_bounds": (1415, 3000)}, "at least √2 times the lowest of `shear_bounds`"),
         ({"bounds": (1000, np.inf)}, r"\[lowest, highest\]"),
     ],
 )

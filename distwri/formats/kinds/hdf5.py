@@ -52,7 +52,7 @@ def read_model(path: Path, hints: ModelHints, from_matlab: bool = False) -> Labe
     with explaining("is damaged, or not an HDF5 file", *_DAMAGE), h5py.File(path) as file:
         names = [name for name in _dataset_names(file) if not _is_no_array(file[name])]
         shapes = {name: (file[name].shape or ())[:: -1 if from_matlab else 1] for name in names}
-        name = choose_model(shapes, hints.variable)
+        name = choose_model(shapes, hints.variable, hints.quantity)
         return labelled(name, shapes, read, _dimensions(file[name]), hints.axes)
 
 

@@ -50,7 +50,9 @@ def _read_model(path: Path, hints: ModelHints) -> Labelled:
     if not (in_any_case(shapes)(hints.variable) if hints.variable else grids_among(shapes)):
         fields = _struct_fields(path)
         shapes |= {name: array.shape for name, array in fields.items()}
-    return labelled(choose_model(shapes, hints.variable), shapes, read, order=hints.axes)
+    return labelled(
+        choose_model(shapes, hints.variable, hints.quantity), shapes, read, order=hints.axes
+    )
 
 
 def _load(path: Path, name: str, mat_dtype: bool = True) -> Array:

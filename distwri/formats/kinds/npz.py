@@ -18,7 +18,9 @@ def _read_model(path: Path, hints: ModelHints) -> Labelled:
         return Variable(read_npz(path, [name])[name])
 
     shapes = npz_shapes(path)
-    return labelled(choose_model(shapes, hints.variable), shapes, read, order=hints.axes)
+    return labelled(
+        choose_model(shapes, hints.variable, hints.quantity), shapes, read, order=hints.axes
+    )
 
 
 @contextmanager

@@ -33,7 +33,7 @@ def _read_model(path: Path, hints: ModelHints) -> Labelled:
     node = zarr.open(path, mode="r")
     arrays = {"": node} if isinstance(node, zarr.Array) else dict(node.arrays())
     shapes = {name: array.shape for name, array in arrays.items()}
-    name = "" if isinstance(node, zarr.Array) else choose_model(shapes, hints.variable)
+    name = "" if "" in arrays else choose_model(shapes, hints.variable, hints.quantity)
     dimensions = _dimensions(arrays[name])
     return labelled(name, shapes, lambda each: _variable(arrays[each]), dimensions, hints.axes)
 

@@ -86,3 +86,9 @@ def digest(array: Array) -> str:
     values = np.where(np.isnan(array), np.nan, array) + 0.0  # adding zero turns −0 into 0
     little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return hashlib.sha256(repr(array.shape).encode() + little_endian.tobytes()).hexdigest()
+
+
+def rows_times(factors: Array, matrix: Sparse) -> Sparse:
+    """diag(factors) @ matrix, for compressed rows."""
+    values = matrix.data * factors.repeat(np.diff(matrix.indptr))
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)

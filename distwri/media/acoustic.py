@@ -14,7 +14,7 @@ from distwri.job.job import Job
 from distwri.job.model import Model, surface_of
 from distwri.job.settings import USUAL_UNKNOWNS
 from distwri.media import instruments
-from distwri.media.acoustic_parameters import density_of, quality_of, water_of
+from distwri.media.further import density_of, quality_of, water_of
 from distwri.media.acoustic_recipes import RECIPES
 from distwri.media.unknown import Unknown
 from distwri.media.waves import Waves

@@ -1,6 +1,5 @@
 """The default Helmholtz scheme: nine points in 2-D, 27 in 3-D, accurate at six a wavelength."""
 
-import cmath
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -14,6 +13,7 @@ from distwri.arrays import Array, Reals, Sparse, sparse_tensor
 from distwri.physics.dispersion import NO_CORRECTION, Correction, balanced_betas
 from distwri.physics.grid import Grid, kronecker
 from distwri.physics.immersed import FOLDING_REACH, ImmersedSurface
+from distwri.physics.maps import loss_factor
 from distwri.physics.padding import Layer, PaddedAxis, sinc_taps
 from distwri.physics.stations import Stations
 from distwri.physics.surface import Surface
@@ -148,10 +148,7 @@ class Compact:
 
     @property
     def loss_factor(self) -> complex:
-        """κ is i/2. Kolsky and Futterman's causal form adds −ln(ω/ω₀)/π to it."""
-        if self.reference_frequency is None:
-            return 0.5j
-        return -cmath.log(-1j * self._omega / (2 * np.pi * self.reference_frequency)) / np.pi
+        return loss_factor(self._omega, self.reference_frequency)
 
     @property
     def _omega(self) -> complex:

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -19,22 +20,42 @@ _RELATIVE_STEP = 1e-5  # of a central difference: near the cube root of the mach
 _ENTRIES_AT_ONCE = 2**22  # of a tensor, which in 3-D is too large for copies of it
 
 
+class Derivative(Protocol):
+    """∂A/∂m at one model."""
+
+    def along(self, direction: Reals) -> Sparse:
+        """Return A′."""
+
+    def correlate(self, states: Array, multipliers: Array) -> Reals:
+        """Return Re Σ G(u)ᴴv over the columns u of `states` and v of `multipliers`."""
+
+    def to_model(self, gradient: Array) -> Reals:
+        """Turn a gradient in the equation's own parameters into one in m."""
+
+    def jacobian(self, state: Array) -> Sparse:
+        """Return G(u) for one state."""
+
+    def squared_jacobians(self, states: Array) -> Sparse:
+        """Return Re Σ G(u)ᴴG(u) over the columns u of `states`."""
+
+    def written_out(self) -> sparse.coo_array:
+        """As `Equation.derivative` gives it."""
+
+
 @dataclass(frozen=True, eq=False)
-class Derivative:
-    """∂A/∂m: a tensor in the equation's own parameters, whose slopes in m are `chain` if given."""
+class TensorDerivative:
+    """A tensor in the equation's own parameters, whose slopes in m are `chain` if given."""
 
     tensor: sparse.coo_array
     chain: Sparse | None = None
 
     def along(self, direction: Reals) -> Sparse:
-        """Return A′."""
         rows, columns, parameters = self.tensor.coords
         own = direction if self.chain is None else self.chain @ direction
         values = self.tensor.data * own[parameters]
         return sparse.csr_array((values, (rows, columns)), self.tensor.shape[:2])
 
     def correlate(self, states: Array, multipliers: Array) -> Reals:
-        """Return Re Σ G(u)ᴴv over the columns u of `states` and v of `multipliers`."""
         total = np.zeros(self.tensor.shape[2])
         for part in batches(max(self.tensor.nnz, 1), _ENTRIES_AT_ONCE):
             rows, columns, parameters = (axis[part] for axis in self.tensor.coords)
@@ -43,18 +64,15 @@ class Derivative:
         return self.to_model(total)
 
     def to_model(self, gradient: Array) -> Reals:
-        """Turn a gradient in the equation's own parameters into one in m."""
         return gradient if self.chain is None else self.chain.T @ gradient
 
     def jacobian(self, state: Array) -> Sparse:
-        """Return G(u) for one state."""
         rows, parameters, spread = self._jacobian_pattern
         starts = np.searchsorted(rows, np.arange(self.tensor.shape[0] + 1))
         own = sparse.csr_array((spread @ state, parameters, starts), self.tensor.shape[1:])
         return own if self.chain is None else own @ self.chain
 
     def squared_jacobians(self, states: Array) -> Sparse:
-        """Return Re Σ G(u)ᴴG(u) over the columns u of `states`."""
         (rows, parameters, spread), count = self._jacobian_pattern, self.tensor.shape[2]
         values = spread @ states
         in_row = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
@@ -62,6 +80,15 @@ class Derivative:
         products = _row_products(first, second, values, values).real
         own = sparse.csr_array((products, (parameters[first], parameters[second])), (count, count))
         return own if self.chain is None else self.chain.T @ own @ self.chain
+
+    def written_out(self) -> sparse.coo_array:
+        if self.chain is None:
+            return self.tensor
+        (rows, columns, own), shape = self.tensor.coords, self.tensor.shape[:2]
+        shares = self.chain[own].tocoo()
+        places = rows[shares.row], columns[shares.row], shares.col
+        values = self.tensor.data[shares.row] * shares.data
+        return sparse.coo_array((values, places), (*shape, self.chain.shape[1]))
 
     @cached_property
     def _jacobian_pattern(self) -> tuple[Array, Array, Sparse]:
@@ -74,46 +101,41 @@ class Derivative:
 
 
 class Chained(ABC):
-    """An equation A(m) = T θ(m): a fixed tensor T, after a chain of maps θ.
+    """An equation that is linear in its coefficients θ, which follow from the model by maps.
 
-    The product of T and ∂θ/∂m is large, so the methods apply the two in turn.
+    ∂A/∂m itself would be large, so the methods apply ∂A/∂θ and ∂θ/∂m in turn.
     """
-
-    @property
-    @abstractmethod
-    def tensor(self) -> sparse.coo_array:
-        """T."""
 
     @abstractmethod
     def coefficient_slopes(self, model: Reals) -> Sparse:
         """∂θ/∂m."""
 
+    @abstractmethod
+    def derivative_with(self, slopes: Sparse) -> Derivative:
+        """∂A/∂θ, after these slopes."""
+
     def derivative(self, model: Reals) -> sparse.coo_array:
-        tensor, slopes = self.tensor, self.coefficient_slopes(model)
-        shares = slopes[tensor.coords[2]].tocoo()
-        places = tensor.coords[0][shares.row], tensor.coords[1][shares.row], shares.col
-        shape = *tensor.shape[:2], slopes.shape[1]
-        return sparse.coo_array((tensor.data[shares.row] * shares.data, places), shape)
+        return self.derivative_with(self.coefficient_slopes(model)).written_out()
 
 
 def derivative_of(equation: Equation, model: Reals) -> Derivative:
     if isinstance(equation, Chained):
-        return Derivative(equation.tensor, equation.coefficient_slopes(model))
-    return Derivative(equation.derivative(model))
+        return equation.derivative_with(equation.coefficient_slopes(model))
+    return TensorDerivative(equation.derivative(model))
 
 
 def second_derivative_of(equation: Equation, model: Reals, direction: Reals) -> Derivative:
     """The equation's own if it has one; else central differences of its derivative."""
     if own := getattr(equation, "second_derivative", None):
-        return Derivative(own(model, direction))
+        return TensorDerivative(own(model, direction))
     terms = list(_central_differences(model, direction))
     if isinstance(equation, Chained):
         slopes = sum(factor * equation.coefficient_slopes(at) for factor, at in terms)
-        return Derivative(equation.tensor, slopes)
+        return equation.derivative_with(slopes)
     tensors = [(factor, equation.derivative(at)) for factor, at in terms]
     values = np.concatenate([factor * each.data for factor, each in tensors])
     places = tuple(np.hstack([each.coords for _, each in tensors]))
-    return Derivative(sparse.coo_array((values, places), tensors[0][1].shape))
+    return TensorDerivative(sparse.coo_array((values, places), tensors[0][1].shape))
 
 
 def _central_differences(model: Reals, direction: Reals) -> Iterator[tuple[float, Reals]]:

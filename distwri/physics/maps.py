@@ -1,5 +1,6 @@
 """Maps from the optimiser's flat model, which has one layer for each parameter, to the nodes."""
 
+import cmath
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -42,6 +43,17 @@ class Affine:
 
 
 @dataclass(frozen=True, eq=False)
+class Fixed:
+    values: Reals
+
+    def __call__(self, model: Reals) -> Reals:
+        return self.values
+
+    def slopes(self, model: Reals) -> Sparse:
+        return sparse.csr_array((len(self.values), len(model)))
+
+
+@dataclass(frozen=True, eq=False)
 class Gardner:
     """The density that Gardner's rule gives a squared slowness in s²/km², times any `factor`."""
 
@@ -65,3 +77,13 @@ class Gardner:
 
 def gardner_density(velocity: Reals, water: Flags) -> Reals:
     return np.where(water, WATER_DENSITY, _FACTOR * velocity**_EXPONENT)
+
+
+def loss_factor(omega: complex, reference_frequency: float | None) -> complex:
+    """κ, for which a lossy slowness is (1 + κ/Q) times the plain one.
+
+    It is i/2. Kolsky and Futterman's causal form adds −ln(ω/ω₀)/π to that.
+    """
+    if reference_frequency is None:
+        return 0.5j
+    return -cmath.log(-1j * omega / (2 * np.pi * reference_frequency)) / np.pi

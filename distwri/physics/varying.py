@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Flags, Reals, Sparse, sparse_tensor
+from distwri.arrays import Array, Flags, Reals, Sparse, rows_times, sparse_tensor
 from distwri.physics.compact import Compact
-from distwri.physics.derivative import Chained
+from distwri.physics.derivative import Chained, Derivative, TensorDerivative
 from distwri.physics.grid import Grid
 from distwri.physics.maps import Affine, Map
 from distwri.physics.resampling import resampling
@@ -79,21 +79,24 @@ class Varying(Chained):
         shape = *pattern.shape, entries.shape[1]
         return sparse_tensor(entries.data, (rows, columns, entries.indices), shape)
 
+    def derivative_with(self, slopes: Sparse) -> Derivative:
+        return TensorDerivative(self.tensor, slopes)
+
     def coefficient_slopes(self, model: Reals) -> Sparse:
         onto, correction, density = self._resampling, self.inner.correction, self._density(model)
         slowness, edges = onto @ self.slowness(model), []
         masses = correction(slowness) / density
-        slopes = _rows_times(correction.slopes(slowness) / density, onto)
+        slopes = rows_times(correction.slopes(slowness) / density, onto)
         slopes = slopes @ self.slowness.slopes(model)
         if self.density:
             of_density = onto @ self.density.slopes(model) / self._density_unit
-            slopes -= _rows_times(masses / density, of_density)
-            edges = [_rows_times(-1 / (self._means @ density) ** 2, self._means @ of_density)]
+            slopes -= rows_times(masses / density, of_density)
+            edges = [rows_times(-1 / (self._means @ density) ** 2, self._means @ of_density)]
         if not self.loss:
             return sparse.vstack([slopes, *edges], format="csr")
         lengthening, of_loss = self._lengthening(self.loss(model)), onto @ self.loss.slopes(model)
-        lossy = _rows_times(lengthening**2, slopes)
-        lossy += _rows_times(2 * self.inner.loss_factor * masses * lengthening, of_loss)
+        lossy = rows_times(lengthening**2, slopes)
+        lossy += rows_times(2 * self.inner.loss_factor * masses * lengthening, of_loss)
         return sparse.vstack([lossy.real, lossy.imag, *edges], format="csr")
 
     @property
@@ -141,11 +144,6 @@ class Varying(Chained):
         entries = self.inner.finished(pattern, sparse.hstack(parts, format="csr"))
         entries.sum_duplicates()
         return pattern, entries, constant
-
-
-def _rows_times(factors: Array, matrix: Sparse) -> Sparse:
-    values = matrix.data * factors.repeat(np.diff(matrix.indptr))
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _stiffness_entries(numbers: Sparse, slopes: Sparse, across: Sparse) -> Sparse:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import norm
 
 from distwri.arrays import Reals, Sparse, typical_sizes
 from distwri.errors import InputError
-from distwri.physics.derivative import Derivative
+from distwri.physics.derivative import TensorDerivative
 from distwri.physics.equation import Equation
 
 _STEPS = (1e-3, 1e-4, 1e-5, 1e-6)  # relative; the best balances truncation and round-off
@@ -54,13 +54,13 @@ def check_derivatives(equation: Equation, model: ArrayLike) -> dict[str, float]:
         errors[method] = max(error, errors.get(method, 0.0))
 
     def slope(across: Reals, model: Reals) -> Sparse:
-        return Derivative(equation.derivative(model)).along(across)
+        return TensorDerivative(equation.derivative(model)).along(across)
 
     for along in directions:
         compare("derivative", equation.matrix, along, slope(along, point))
     if own is not None:
         for along, across in product(directions, _directions(point, seed=1)):
-            claimed = Derivative(own(point, along)).along(across)
+            claimed = TensorDerivative(own(point, along)).along(across)
             compare("second_derivative", partial(slope, across), along, claimed)
     return errors
 

@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 
 class MediumEntry(NamedTuple):
-    home: str  # of a subclass of `media.medium.Medium`
+    home: str  # of a subclass of `media.medium.Medium`, or of a function that makes one
     unknowns: tuple[str, ...] = ("velocity",)  # those that a job's `unknowns` may name
     quantity: str = "velocity"  # that a model's values are
 
 
 MEDIA = {  # by the name of their equation
     "helmholtz": MediumEntry("distwri.media.acoustic:Acoustic", ("velocity", "quality", "density")),
+    "elastic": MediumEntry(
+        "distwri.media.elastic:elastic_medium", ("velocity", "shear", "quality", "density")
+    ),
     "diffusion": MediumEntry("distwri.media.diffusion:Diffusive", quantity="diffusivity"),
 }
 

@@ -24,7 +24,6 @@ from distwri.job.job import Job, grounded
 from distwri.job.model import surface_of
 from distwri.job.settings import is_automatic
 from distwri.job.survey import has_only_picks
-from distwri.media.instruments import describe_instruments
 from distwri.media.medium import Medium, medium_of
 from distwri.media.waves import Waves
 from distwri.objectives.problem import Problem, has_own_regulariser, layers_of
@@ -206,6 +205,6 @@ def _job_lines(medium: Medium) -> dict[str, str]:
         f"{model.free.sum():,} nodes free",
         "sources": f"{survey.shape[1]}; {extent(survey.sources)}",
         "receivers": f"{survey.shape[2]} a source; {extent(survey.receivers)}",
-        "instruments": describe_instruments(job),
+        "instruments": medium.instruments(),
         "surface": _surface(job),
     }

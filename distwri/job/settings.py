@@ -61,7 +61,9 @@ def _misfits() -> list[str]:
 
 
 def _unknowns() -> list[str]:
-    return list(dict.fromkeys(name for medium in MEDIA.values() for name in medium.unknowns))
+    """The medium that has most gives the order."""
+    lists = sorted((medium.unknowns for medium in MEDIA.values()), key=len, reverse=True)
+    return list(dict.fromkeys(name for names in lists for name in names))
 
 
 def _equation_name(value: Any) -> str:

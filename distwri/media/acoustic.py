@@ -14,22 +14,21 @@ from distwri.job.job import Job
 from distwri.job.model import Model, surface_of
 from distwri.job.settings import USUAL_UNKNOWNS
 from distwri.media import instruments
-from distwri.media.further import density_of, quality_of, water_of
 from distwri.media.acoustic_recipes import RECIPES
+from distwri.media.further import further_parameters, map_of, water_of
 from distwri.media.unknown import Unknown
 from distwri.media.waves import Waves
 from distwri.physics.compact import Compact
 from distwri.physics.five_point import FivePoint
 from distwri.physics.grid import Grid
 from distwri.physics.layered_taps import REACH
-from distwri.physics.maps import FASTEST_WATER, Affine, Gardner, Map, gardner_density
+from distwri.physics.maps import FASTEST_WATER, Affine, Gardner, gardner_density
 from distwri.physics.resampling import resampling
 from distwri.physics.varying import Varying
 
 log = logging.getLogger(__name__)
 
 _AIR_CONTRAST = 20.0  # of densities; rock under water has 3, and under air 2,000
-_FURTHER = {"quality": quality_of, "density": density_of}
 
 
 class Acoustic(Waves):
@@ -41,8 +40,7 @@ class Acoustic(Waves):
             self.scheme, self.good_points, self.has_own_grids = "compact", 5.0, True
 
     def further_parameters(self) -> list[Unknown]:
-        named = self.job.inversion.unknowns
-        return [make(self.job) for name, make in _FURTHER.items() if name in named]
+        return further_parameters(self.job)
 
     def equation(self, frequency: float, damping: float, grid: Grid) -> Any:
         if not self.has_own_grids:
@@ -50,7 +48,7 @@ class Acoustic(Waves):
         model, layers = self.job.model, len(self.parameters)
         inner, slowness = self._compact(frequency, damping, grid), Affine(0, layers)
         air = None if model.surface is None else model.air
-        loss, density = map(self._map_of, _FURTHER)
+        loss, density = (map_of(name, self.parameters) for name in ("quality", "density"))
         if model.follows_gardner and not density:
             density = Gardner(slowness, water_of(model).ravel())
         is_plain = grid is self.grid and air is None and not self.job.physics.local_stencil
@@ -63,11 +61,16 @@ class Acoustic(Waves):
             return super().station_matrices(equation)
         return instruments.station_matrices(self.job, self.traces, equation.stations)
 
+    def instruments(self) -> str:
+        return instruments.describe_instruments(self.job)
+
     def require(self) -> None:
         if not self.has_own_grids:
             refuse_compact_features(self.job, 'scheme = "five-point"')
-        else:
-            super().require()
+        super().require()
+        if self.job.physics.free_bottom:
+            raise InputError('`free_bottom` needs equation = "elastic"')
+        if self.has_own_grids:
             instruments.require_audible_stations(self.job)
             _refuse_air_as_density(self.job)
 
@@ -75,13 +78,6 @@ class Acoustic(Waves):
         super().announce(frequencies)
         _check_water(self.job.model)
         instruments.announce_instruments(self.job)
-
-    def _map_of(self, name: str) -> Map | None:
-        if name not in self.names:
-            return None
-        index = self.names.index(name)
-        transform: Any = self.parameters[index].transform
-        return transform.map(index, len(self.parameters))
 
     def _compact(self, frequency: float, damping: float, grid: Grid) -> Compact:
         model, physics = self.job.model, self.job.physics

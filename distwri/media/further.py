@@ -5,6 +5,7 @@ m̄ ρ/ρ₀, where ρ₀ is the given density or Gardner's. So all layers are p
 the same relative change in any of them changes the waves about as much.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +61,20 @@ class RelativeDensity:
         if self.water is None or first is None:
             return self.given
         return gardner_density(velocity_of(first), self.water)
+
+
+def further_parameters(job: Job) -> list[Unknown]:
+    makers = {"quality": quality_of, "density": density_of}
+    return [make(job) for name, make in makers.items() if name in job.inversion.unknowns]
+
+
+def map_of(name: str, parameters: Sequence[Unknown]) -> Map | None:
+    """From the model to 1/Q or to the density, if that is among its parameters."""
+    for index, each in enumerate(parameters):
+        if each.name == name:
+            transform: Any = each.transform
+            return transform.map(index, len(parameters))
+    return None
 
 
 def quality_of(job: Job) -> Unknown:

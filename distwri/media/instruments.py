@@ -33,8 +33,8 @@ def station_matrices(job: Job, traces: Traces, stations: Stations) -> tuple[Spar
         sources, sampling = _exchanged(job, stations, traces.sensor_places)
     else:
         sensed = [_axis_number(job, RECEIVER_AXES[kind]) for kind in traces.sensor_kinds]
-        sampling = _by_axis(stations.receivers, traces.sensor_places, sensed)
-        sources = _by_axis(
+        sampling = by_axis(stations.receivers, traces.sensor_places, sensed)
+        sources = by_axis(
             lambda *where: stations.sources(*where).T, job.survey.sources, _source_axes(job)
         ).T
     if None in _receiver_axes(job):
@@ -45,7 +45,7 @@ def station_matrices(job: Job, traces: Traces, stations: Stations) -> tuple[Spar
 
 def require_audible_stations(job: Job) -> None:
     """Refuse those that the free surface silences, and kinds that cannot share a survey."""
-    (sources, receivers), sensed = _real_stations(job), _receiver_axes(job)
+    (sources, receivers), sensed = real_stations(job), _receiver_axes(job)
     if len(sensed) > 1 and (None in sensed or job.survey.reciprocal):
         raise InputError(
             "acoustic waves take geophones along several axes together, but not beside pressure "
@@ -82,7 +82,7 @@ def describe_instruments(job: Job) -> str:
     return f"{' and '.join(sources)} into {receivers}{exchanged}"
 
 
-def _by_axis(
+def by_axis(
     rows_of: Callable[[Reals, int | None], Sparse], points: Reals, axes: list[int | None]
 ) -> Sparse:
     """One row for each point, which acts along its own axis."""
@@ -106,7 +106,7 @@ def _exchanged(job: Job, stations: Stations, shots: Reals) -> tuple[Sparse, Spar
     return sources, sampling
 
 
-def _real_stations(job: Job) -> tuple[Reals, Reals]:
+def real_stations(job: Job) -> tuple[Reals, Reals]:
     """Where the sources and the receivers stood in the field."""
     survey = job.survey
     listed = survey.sources, survey.receivers.reshape(-1, survey.sources.shape[1])
@@ -121,7 +121,7 @@ def _receiver_axes(job: Job) -> list[int | None]:
 
 def _source_axes(job: Job) -> list[int | None]:
     """For each real source. On land, one on the surface is a force unless the survey says not."""
-    sources, _ = _real_stations(job)
+    sources, _ = real_stations(job)
     if job.survey.source_type is not None:
         return [_axis_number(job, SOURCE_AXES[job.survey.source_type])] * len(sources)
     on_land = job.model.surface is not None or _receiver_axes(job) != [None]

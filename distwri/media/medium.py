@@ -68,6 +68,14 @@ class Medium(ABC):
         """The distance from a source within which that grid misleads."""
         return 0.0
 
+    def around(self, model: Reals) -> Self:
+        """The medium in which to work near this model, if its meshes depend on that."""
+        return self
+
+    def instruments(self) -> str:
+        """The kinds of the real sources and receivers, in words."""
+        return "explosions into pressure receivers"
+
     def require(self) -> None:
         """Raise InputError for a job that the medium cannot take."""
         equation = self.job.physics.equation

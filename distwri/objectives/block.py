@@ -218,7 +218,7 @@ class Block:
     def _on_lasting_pattern(self, matrix: Sparse, model: Reals) -> Sparse:
         """Then one tree serves every model, and holds all the derivative's entries."""
         while self._pattern is None or (found := padded(matrix, self._pattern)) is None:
-            self._pattern = lasting_pattern(matrix, self.derivative(model).tensor)
+            self._pattern = lasting_pattern(matrix, self.derivative(model).written_out())
         return found
 
     def _has_strengths(self, model: Reals, penalty: float) -> bool:

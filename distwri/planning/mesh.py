@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
-from distwri.physics.derivative import derivative_of
 from distwri.physics.equation import Equation
 from distwri.solvers.frontal.counts import factor_entries, factor_operations
 from distwri.solvers.frontal.tree import Tree, analyse, with_ancestors
@@ -38,7 +37,7 @@ def measured(
     square = Sparsity((math.isqrt(count - 1) + 1,) * 2, matrix.nnz / count, on_grid=False)
     if not symmetry_and_norm(matrix)[0]:
         return square, None
-    tensor = derivative_of(equation, model).tensor
+    tensor = equation.derivative(model)
     pattern = lasting_pattern(matrix, tensor)
     if not is_symmetric_within(by_row(tensor, matrix.dtype), pattern):
         return square, None  # the first step will end the symmetry

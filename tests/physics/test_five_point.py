@@ -3,7 +3,7 @@ import pytest
 from scipy.special import hankel1
 
 import distwri
-from distwri.physics.derivative import Derivative
+from distwri.physics.derivative import TensorDerivative
 from distwri.physics.five_point import FivePoint
 from distwri.physics.grid import Grid
 from tests.support import FIVE_POINT, relative_error, taylor_order
@@ -37,10 +37,10 @@ def test_derivatives_pass_the_taylor_test():
     equation = FivePoint(Grid((5, 6), (20.0, 30.0), (0.0, 0.0)), 5.0)
     model, first, second = np.random.default_rng(0).uniform(0.1, 0.3, (3, 30))
     pairs = [
-        (equation.matrix, Derivative(equation.derivative(model)).along(first)),
+        (equation.matrix, TensorDerivative(equation.derivative(model)).along(first)),
         (
-            lambda m: Derivative(equation.derivative(m)).along(second),
-            Derivative(equation.second_derivative(model, first)).along(second),
+            lambda m: TensorDerivative(equation.derivative(m)).along(second),
+            TensorDerivative(equation.second_derivative(model, first)).along(second),
         ),
     ]
     for function, slope in pairs:

@@ -75,7 +75,8 @@ def add_form(
                     for pair in range(_PAIRS):
                         line[first + _PAIRS + pair] += factor.imag * across[a, b, point, pair]
             for pair in range(_PAIRS):
-                if product := down[a, b, level, pair]:
+                product = down[a, b, level, pair]
+                if product != 0:
                     for place in range(len(line)):
                         block[pair, place] += product * line[place]
         _add_block(block, ORDER * row, ORDER * column, components, scales, indptr, values)

@@ -10,8 +10,8 @@ from scipy import sparse
 from distwri.arrays import Array, Reals, Sparse
 from distwri.physics.elements.rules import NODES, ORDER, Rule, slopes_at, values_at
 
-_DAMPING = 3.0  # e-foldings of the fastest wave, one way through a layer
-_STRETCH_DIRECTION = 0.6 + 1j  # the real part damps evanescent waves
+_DAMPING = 4.5  # e-foldings of the fastest wave, one way through a layer
+_STRETCH_DIRECTION = 0.3 + 1j  # the real part damps evanescent waves
 # The stretch grows with a power of the depth into the layer. The more it must stretch, the more
 # gently it begins, since the slowest wave has to die out while the elements still resolve it.
 _BASE_POWER, _POWER_PER_E_FOLD = 3.0, 0.5

@@ -20,7 +20,7 @@ def values_at(places: Reals) -> Reals:
 
 
 def slopes_at(places: Reals) -> Reals:
-    return legendre.legval(places, legendre.legder(_SERIES)).T
+    return np.asarray(legendre.legval(places, legendre.legder(_SERIES)).T, float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,253 @@
+"""Elastic waves in 2-D: P-SV motion, or SH where the receivers are crossline."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from distwri.arrays import Reals, Sparse, ceil_divide
+from distwri.errors import InputError
+from distwri.job.job import Job
+from distwri.job.model import Model, limits_of, squared_slowness, surface_of, velocity_of
+from distwri.media import elastic_stations
+from distwri.media.elastic_recipes import RECIPES
+from distwri.media.further import further_parameters, map_of, water_of
+from distwri.media.unknown import SquaredSlowness, Unknown
+from distwri.media.waves import Waves
+from distwri.physics.elastic import LEAST_RATIO, ElasticEquation
+from distwri.physics.elements.mesh import Ground, Mesh
+from distwri.physics.elements.rules import ORDER
+from distwri.physics.grid import Grid
+from distwri.physics.maps import FASTEST_WATER, Affine, Fixed, Gardner, Map, gardner_density
+from distwri.physics.resampling import respaced
+from distwri.records.traces import Traces
+
+log = logging.getLogger(__name__)
+
+_USUAL_RATIO, _MOST_RATIO = 2.0, 15.0  # of Vp to Vs: for a start, and for bounds
+_USUAL_DENSITY = 2000.0  # kg/m³; a uniform one sets only the size of the motion
+_SLOWEST_WATER = 1400.0  # m/s
+_ABSORBING_ELEMENTS = 4
+_SLOWING = 0.9  # a mesh allows for speeds this share of those that it is made for
+_MOST_REFINEMENT = 3.0
+_FEWEST_CELLS = 8 * ORDER  # along the model's longer side
+
+
+def elastic_medium(job: Job, traces: Traces | None = None) -> "Solid":
+    if not elastic_stations.is_antiplane(job):
+        return InPlane(job, traces)
+    model = job.model
+    limits = _shear_limits(model)
+    bounds = None if limits is None else (float(np.min(limits[0])), float(np.max(limits[1])))
+    start = _shear_start(model)
+    model = replace(
+        model, values=start, bounds=bounds, node_bounds=None, shear=None, shear_bounds=None
+    )
+    return Antiplane(replace(job, model=model), traces)
+
+
+class Solid(Waves):
+    recipes = RECIPES
+    scheme, good_points, has_own_grids = "spectral-element", 8.0, True
+
+    @abstractmethod
+    def _slownesses(self) -> tuple[Map, Map | None]:
+        """Those of S and P waves, squared."""
+
+    def further_parameters(self) -> list[Unknown]:
+        return further_parameters(self.job)
+
+    def equation(self, frequency: float, damping: float, grid: Grid) -> ElasticEquation:
+        model, reference = self.job.model, self.job.physics.reference_frequency
+        given = _USUAL_DENSITY if model.density is None else model.density
+        if isinstance(given, str):
+            density: Map = Gardner(Affine(0, len(self.parameters)), water_of(model).ravel())
+            given = gardner_density(model.values, water_of(model))
+        else:
+            density = Fixed(np.broadcast_to(given, self.grid.shape).ravel())
+        quality = np.inf if model.quality is None else model.quality
+        loss = Fixed(1 / np.broadcast_to(quality, self.grid.shape).ravel())
+        return ElasticEquation(
+            self._mesh(frequency, damping, grid),
+            frequency,
+            damping,
+            *self._slownesses(),
+            map_of("density", self.parameters) or density,
+            float(np.mean(given)),
+            map_of("quality", self.parameters) or loss,
+            reference,
+        )
+
+    def station_matrices(self, equation: Any) -> tuple[Sparse, Sparse]:
+        return elastic_stations.station_matrices(self.job, self.traces, equation)
+
+    def instruments(self) -> str:
+        return elastic_stations.described(self.job)
+
+    def grid_at(self, frequency: float, points: float | None) -> Grid:
+        """Its spacing is the mean one of the mesh's nodes, where the waves are slowest."""
+        if not points:
+            return self.grid
+        own = np.array(self.grid.spacing)
+        extents = own * np.subtract(self.grid.shape, 1)
+        wanted = _SLOWING * self.slowest_speed / frequency / points
+        wanted = max(min(wanted, extents.max() / _FEWEST_CELLS), own.min() / _MOST_REFINEMENT)
+        return respaced(self.grid, np.minimum(wanted, extents / ORDER))
+
+    def nearest_offset(self, frequency: float, points: float | None) -> float:
+        return 0.0
+
+    def require(self) -> None:
+        super().require()
+        job, physics = self.job, self.job.physics
+        if len(self.grid.shape) != 2:
+            raise InputError(
+                f"elastic waves are solved in 2-D only, and this model is {len(self.grid.shape)}-D"
+            )
+        if physics.scheme != "compact" or physics.local_stencil:
+            raise InputError(
+                "elastic waves have one scheme; leave out `scheme` and `local_stencil`"
+            )
+        if _has_water_on_top(job.model):
+            raise InputError(
+                "the top of the model has the speed of water, and water over rock cannot be solved "
+                'with equation = "elastic"; if it is wet soil, give its `shear` velocity'
+            )
+        if self._ground.levels.max() > self._ground.bottom - self.grid.spacing[0]:
+            raise InputError("the `surface` reaches the model's last row; make the model deeper")
+        elastic_stations.require_solid_stations(job)
+
+    def announce(self, frequencies: Sequence[float]) -> None:
+        super().announce(frequencies)
+        log.info("elastic waves: %s", self.instruments())
+        if self.on_surface and not elastic_stations.has_free_top(self.job):
+            log.warning(
+                "the model's top absorbs, so there are no surface waves; for a survey on the "
+                "ground, give `surface` under [model]"
+            )
+
+    def around(self, model: Reals) -> Self:
+        values = self.primary.values_of(model[: len(self.primary.start)])
+        job = replace(self.job, model=self._model_with(values))
+        return type(self)(job, self.traces, self._further)
+
+    @abstractmethod
+    def _model_with(self, values: dict[str, Reals]) -> Model: ...
+
+    @cached_property
+    def slowest_speed(self) -> float:
+        """A single slow node slows no wave."""
+        return float(self._felt_speeds.min())
+
+    @cached_property
+    def mean_speed(self) -> float:
+        """Mostly that of the slow ground, in which surface waves travel."""
+        return float(np.mean(self.slowest_speeds[~self.job.model.air] ** -4.0) ** -0.25)
+
+    @cached_property
+    def _felt_speeds(self) -> Reals:
+        return np.exp(uniform_filter(np.log(self.slowest_speeds), 3, mode="nearest"))
+
+    @cached_property
+    def _ground(self) -> Ground:
+        return Ground(self.grid, surface_of(self.job.model))
+
+    @cached_property
+    def _slowest_by_depth(self) -> tuple[Reals, Reals]:
+        """The edges of nominal layers, and the least speed in each."""
+        edges = np.linspace(0, self._ground.thickness, self.grid.shape[0])
+        speeds = self._ground.row_means(edges) @ self._felt_speeds.ravel()
+        return edges, speeds.reshape(len(edges) - 1, -1).min(axis=1)
+
+    def _mesh(self, frequency: float, damping: float, grid: Grid) -> Mesh:
+        """On a grid of its own, its rows are thicker where the waves are faster."""
+        (edges, speeds), physics = self._slowest_by_depth, self.job.physics
+
+        def height(top: float, bottom: float) -> float:
+            within = speeds[(edges[1:] >= top) & (edges[:-1] <= bottom)]
+            faster = 1.0 if grid is self.grid else max(within.min() / self.slowest_speed, 1.0)
+            return ORDER * grid.spacing[0] * faster
+
+        cells = physics.absorbing_cells
+        return Mesh.fitted(
+            self._ground,
+            ORDER * grid.spacing[1],
+            height,
+            (elastic_stations.has_free_top(self.job), physics.free_bottom),
+            _ABSORBING_ELEMENTS if cells is None else ceil_divide(cells, ORDER),
+            self.job.model.values.max() / abs(2 * np.pi * frequency + 1j * damping),
+        )
+
+
+class InPlane(Solid):
+    def primary_parameters(self) -> list[Unknown]:
+        start, limits = self.slowest_speeds, _shear_limits(self.job.model)
+        shear = Unknown("shear", "m/s", start=start, transform=SquaredSlowness(), limits=limits)
+        return [*super().primary_parameters(), shear]
+
+    @cached_property
+    def slowest_speeds(self) -> Reals:
+        return _shear_start(self.job.model)
+
+    def values_of(self, model: Reals) -> dict[str, Reals]:
+        """With the Vp that the waves have had."""
+        values = super().values_of(model)
+        return values | {"velocity": np.maximum(values["velocity"], LEAST_RATIO * values["shear"])}
+
+    @staticmethod
+    def with_arrival_speeds(model: Reals, speeds: Reals) -> Reals:
+        (old, shear), speeds = model.reshape(2, -1), speeds.ravel()
+        return np.append(np.where(speeds == velocity_of(old), old, squared_slowness(speeds)), shear)
+
+    def _slownesses(self) -> tuple[Map, Map]:
+        return Affine(1, len(self.parameters)), Affine(0, len(self.parameters))
+
+    def _model_with(self, values: dict[str, Reals]) -> Model:
+        return replace(self.job.model, values=values["velocity"], shear=values["shear"])
+
+
+class Antiplane(Solid):
+    """SH waves know nothing of Vp. So its job's model holds Vs, which the first arrivals have."""
+
+    def primary_parameters(self) -> list[Unknown]:
+        return [replace(each, name="shear") for each in super().primary_parameters()]
+
+    def _slownesses(self) -> tuple[Map, None]:
+        return Affine(0, len(self.parameters)), None
+
+    def _model_with(self, values: dict[str, Reals]) -> Model:
+        return replace(self.job.model, values=values["shear"])
+
+
+def _shear_start(model: Model) -> Reals:
+    if model.shear is not None:
+        return np.asarray(model.shear)
+    return (model.values / _USUAL_RATIO).clip(*model.shear_bounds or (0, None))
+
+
+def _shear_limits(model: Model) -> tuple[Any, Any] | None:
+    """Vp gives way to Vs, so Vs must stop where Vp would pass its own bound."""
+    limits = limits_of(model)
+    if limits is None:
+        return (
+            None if model.shear_bounds is None else (model.shear_bounds[0], model.shear_bounds[1])
+        )
+    start = _shear_start(model)
+    lowest, highest = model.shear_bounds or (
+        min(np.min(limits[0]) / _MOST_RATIO, start.min()),
+        np.inf,
+    )
+    return lowest, np.minimum(highest, np.maximum(limits[1] / LEAST_RATIO, lowest))
+
+
+def _has_water_on_top(model: Model) -> bool:
+    top = model.values[0]
+    is_like_water = ((top > _SLOWEST_WATER) & (top < FASTEST_WATER)).all()
+    # A uniform start that may change says nothing of what is there.
+    is_meant = not model.free[0].any() or model.values.max() > FASTEST_WATER
+    return bool(is_like_water and is_meant and model.shear is None and model.surface is None)

@@ -44,6 +44,12 @@ class Dataset:
         other.job, other.medium = job, medium_of(job, self.traces)
         return other
 
+    def around(self, model: Reals) -> Self:
+        """With meshes that suit this model, where the medium makes them for one."""
+        other = copy(self)
+        other.medium = self.medium.around(model)
+        return other
+
     @property
     def waves(self) -> Waves:
         return waves_of(self.medium, "this")

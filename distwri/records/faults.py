@@ -63,8 +63,24 @@ def centred(gather: Reals) -> tuple[Reals, Reals, Array]:
     return traces - medians[:, None], medians, faults.astype(np.int8)
 
 
+def recorded_samples(traces: Reals) -> int:
+    """How many samples a shot really has, since a short record is filled up to the others' length.
+
+    Its traces move from the first sample on, unlike pulses without noise, and all stop at once.
+    """
+    moving = np.diff(traces, axis=1) != 0
+    moving = moving[moving.any(axis=1)]
+    if len(moving) < 2:
+        return traces.shape[1]
+    last = int(np.flatnonzero(moving.any(axis=0))[-1])
+    edges = moving[:, :SHORTEST_FLAT], moving[:, max(last - SHORTEST_FLAT, 0) : last + 1]
+    is_filled = last + 2 < traces.shape[1] and all(edge.mean() > 0.5 for edge in edges)
+    return last + 1 if is_filled else traces.shape[1]
+
+
 def faults_of_shape(traces: Reals, cycle: float) -> Array:
     """The faults that a live trace shows by itself; `cycle` samples are a period."""
+    traces = traces[:, : recorded_samples(traces)]
     found = [_is_clipped(traces), _goes_flat(traces, cycle), _has_spike(traces, cycle)]
     return np.select(found, [Fault.CLIPPED, Fault.CUT_OFF, Fault.SPIKY]).astype(np.int8)
 

@@ -9,7 +9,13 @@ from distwri.errors import InputError
 from distwri.job.records import Records
 from distwri.job.survey import Survey
 from distwri.records.detection import Detections, detect
-from distwri.records.faults import Fault, centred, faults_of_level, faults_of_shape
+from distwri.records.faults import (
+    Fault,
+    centred,
+    faults_of_level,
+    faults_of_shape,
+    recorded_samples,
+)
 from distwri.records.first_breaks import first_breaks
 from distwri.records.given_picks import pick_errors
 from distwri.records.levels import biases, levels_and_peaks, noise_levels
@@ -70,7 +76,7 @@ def inspect(
     records = records_of(survey)
     _require_usable(records, slowest, fastest)
     shots = shots or ShotsHere(records)
-    faults, spectrum = _first_look(records, shots)
+    faults, lengths, spectrum = _first_look(records, shots)
     period = max(spectrum.dominant_period, 2 * records.sample_interval)
     earliest = survey.offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
     early_noise = _spectrum_before(records, shots, earliest)
@@ -86,7 +92,7 @@ def inspect(
     if at_onsets:  # these need no detection to say where the wave begins
         seen = Detections(picks, np.full(picks.shape, np.nan), seen.levels)
     onsets, expected = _onsets(survey, picks, seen, earliest, period, slowest)
-    recorded_after = starts + records.sample_interval * (records.shape[2] - 1) - expected
+    recorded_after = starts + records.sample_interval * (lengths[:, None] - 1) - expected
     faults[(faults == Fault.NONE) & (recorded_after < SHORTEST_SIGNAL * period)] = Fault.CUT_OFF
     # A trace that the wave never reached may well look dead or noisy.
     faults[(faults != Fault.UNRECORDED) & (recorded_after < 0)] = Fault.CUT_OFF
@@ -115,19 +121,20 @@ def _require_usable(records: Records, slowest: float, fastest: float) -> None:
         )
 
 
-def _first_look(records: Records, shots: Shots) -> tuple[Array, PowerSpectrum]:
-    """The faults of the empty traces, and the spectrum of the others."""
-    faults, powers = zip(*shots.each(_looked_at, range(records.shape[0])), strict=True)
-    return np.array(faults, np.int8), mean_spectrum(powers, records)
+def _first_look(records: Records, shots: Shots) -> tuple[Array, Array, PowerSpectrum]:
+    """The faults of the empty traces, each shot's count of samples, and the traces' spectrum."""
+    faults, lengths, powers = zip(*shots.each(_looked_at, range(records.shape[0])), strict=True)
+    return np.array(faults, np.int8), np.array(lengths), mean_spectrum(powers, records)
 
 
-def _looked_at(shot: int, samples: Reals) -> tuple[Array, Reals]:
+def _looked_at(shot: int, samples: Reals) -> tuple[Array, int, Reals]:
     traces, _, faults = centred(samples)
     # Traces with arrivals count for more than those of steady noise.
     squares = safe_ratio(traces, np.abs(traces).max(axis=1, keepdims=True)) ** 2
     kurtosis = safe_ratio(np.mean(squares**2, axis=1), np.mean(squares, axis=1) ** 2)
     weights = np.clip(kurtosis - NOISE_KURTOSIS, *TRACE_WEIGHTS)
-    return faults, periodogram(traces, np.full(len(traces), traces.shape[1]), END_RAMPS, weights)
+    length = recorded_samples(traces)
+    return faults, length, periodogram(traces, np.full(len(traces), length), END_RAMPS, weights)
 
 
 def _spectrum_before(records: Records, shots: Shots, times: Reals) -> PowerSpectrum:

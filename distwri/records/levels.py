@@ -4,6 +4,7 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey
+from distwri.records.faults import recorded_samples
 from distwri.records.filters import running_power
 from distwri.records.neighbours import NEIGHBOURS, nearest, trace_positions
 from distwri.records.noise import NOISE_FLOOR, SAMPLES_PER_PERIOD
@@ -42,7 +43,9 @@ def levels_and_peaks(gather: Gather, counts: Array) -> tuple[Reals, Reals]:
     ahead &= squares <= BURST * medians[:, None]
     power = np.sum(squares, axis=1, where=ahead) / np.maximum(ahead.sum(axis=1), 1)
     short = counts < SHORTEST_NOISE * cycle
-    windows = running_power(white[short], round(2 * SHORTEST_NOISE * cycle))
+    windows = running_power(
+        white[short, : recorded_samples(gather.traces)], round(2 * SHORTEST_NOISE * cycle)
+    )
     power[short] = QUIET_TO_MEAN * np.quantile(windows, QUIET_SHARE, axis=1)
     peaks = np.abs(white).max(axis=1)
     return np.maximum(np.sqrt(power), NOISE_FLOOR * peaks), peaks

@@ -76,13 +76,17 @@ def _picks_among(
     """The picks, their errors, and the rise times of their swings."""
     live, merits = np.isfinite(kinks.contrasts[..., 0]), np.minimum(kinks.contrasts, SUFFICIENT)
     choice, _ = _tracked(survey, live, kinks.times / period, merits)
-    votes = np.where(chosen(kinks.contrasts, choice) > CLEAR, chosen(kinks.signs, choice), 0)
+    clear = chosen(kinks.contrasts, choice) > CLEAR
+    votes = np.where(clear, chosen(kinks.signs, choice), 0)
+    latest = np.where(clear, chosen(kinks.times, choice) + TOLERANCE * period, np.inf)
     odd = odd_polarities(votes, channels)
     odd = np.where(kinks.signs > 0, odd[..., :1], odd[..., 1:])
     choice, leaps = _tracked(survey, live, kinks.times / period, merits - ODD_POLARITY * odd)
 
     picks, contrasts = chosen(kinks.times, choice), chosen(kinks.contrasts, choice)
     likely = (contrasts > VISIBLE) & ~leaps & ~chosen(odd, choice)
+    # Beside the source the first swing may go the other way, so a faint kink behind it is no onset.
+    likely &= (contrasts > CLEAR) | (picks < latest)
     trusted = has_company(survey, contrasts > CLEAR, live, likely)
     errors = period * np.maximum(np.exp(-contrasts) / 2, LEAST_ERROR)
     if trusted.any():

@@ -70,3 +70,24 @@ def test_a_users_picks_set_the_mutes():
     np.testing.assert_array_equal(found.onsets[:, :20], given[:, :20])
     assert (found.uncertainties[:, :20] == 0.004).all()
     np.testing.assert_allclose(found.onsets[:, 20], arrivals[:, 20] + 1.5 * PERIOD, atol=PERIOD / 2)
+
+
+def test_the_reversed_first_swing_beside_a_source_gives_no_late_pick():
+    survey = distwri.load_survey(data_file("trials/soil/records.sgy"))
+    picks = np.delete(inspect(survey, 150, 3000).picks, 6, axis=0)  # that shot was fired late
+    offsets = np.delete(survey.offsets, 6, axis=0)
+    assert np.isfinite(picks).mean() > 0.8
+    farther = np.nanmedian(picks[abs(offsets - 6.75) < 0.1])
+    assert np.sum(picks[offsets < 4] > farther) <= 1
+
+
+def test_a_shorter_record_is_judged_by_its_own_end():
+    survey, arrivals = hammer_line()
+    traces = np.array([survey.records.gather(shot) for shot in range(3)])
+    traces[0, :, 450:] = traces[2, :, 290:] = 0
+    found = inspect(with_traces(survey, traces, MILLISECOND / 2), 200, 5000)
+    assert Fault.CUT_OFF not in found.faults[:2]
+    assert np.isfinite(found.picks[0]).mean() > 0.8
+    recorded_after = (290 * MILLISECOND / 2 - arrivals[2]) / found.period
+    assert set(found.faults[2, recorded_after < 1.8]) == {Fault.CUT_OFF}
+    assert Fault.CUT_OFF not in found.faults[2, recorded_after > 2.4]

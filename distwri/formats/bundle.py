@@ -92,7 +92,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         raise InputError(f"the surface is past the limit of {MOST_SURFACE_POINTS:,} points")
     model = restore_model(table.model_dump(include=table.model_fields_set), arrays)
     if options.file is not None:
-        survey = build_survey(options, locate, model)
+        survey = build_survey(options, locate, model, tables["physics"])
     elif options.wavelet or options.weights or options.calibration or options.picks:
         raise InputError(
             "an uploaded survey brings its wavelet, weights, picks and empty record as arrays"

@@ -85,7 +85,7 @@ def build_parts(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> tu
     """The model and the survey, which are not yet known to fit together."""
     model, options = build_model(tables, locate), tables["survey"]
     with _in_table("survey"):
-        survey = build_survey(options, locate, model)
+        survey = build_survey(options, locate, model, tables["physics"])
     has_times = survey.picks is not None or (
         survey.records is not None and not options.record_length
     )

@@ -1,13 +1,18 @@
 """How to read a survey's files: the keys that this adds to a job's [survey] table."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Final, Literal, TypeAlias
 
 from pydantic import Field
 
+from distwri.errors import InputError
 from distwri.job.instruments import ReceiverKind, SourceKind
 from distwri.job.settings import Number, Positive, Several, Table, Word
 
 Pair = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
+GEOPHONES: Final = (
+    "geophones"  # as `receiver`: those that elastic waves use, of what the files hold
+)
+WantedReceivers: TypeAlias = Literal[ReceiverKind, "geophones"] | tuple[ReceiverKind, ...]
 
 
 class ReadingOptions(Table):
@@ -28,9 +33,14 @@ class ReadingOptions(Table):
     variables: dict[str, str] | None = None
     trace_axes: Several[Word[Literal["shot", "receiver", "time", "frequency"]]] | None = None
     geometry: str | None = None
-    receiver: Word[ReceiverKind] | None = None
+    receiver: Word[Literal[ReceiverKind, "geophones"]] | Several[Word[ReceiverKind]] | None = None
     source_type: Word[SourceKind] | None = None
     reciprocal: Word[Literal[True, False, "swapped"]] | None = None
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        if self.reciprocal and isinstance(self.receiver, tuple) and len(set(self.receiver)) > 1:
+            raise InputError("`reciprocal` takes one kind of receiver, not a list")
 
 
 HEADERS_ONLY = ("headers", "coordinate_scale")

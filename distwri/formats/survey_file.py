@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from distwri.errors import InputError
+from distwri.formats.components import with_components
 from distwri.formats.files import PathLike, reading
 from distwri.formats.node_gathers import SWAPPED, exchanged
 from distwri.formats.options import ARRAYS_ONLY, HEADERS_ONLY, RECORDS_ONLY, ReadingOptions
@@ -100,12 +101,14 @@ def on_the_ground(survey: Survey, surface: Surface | None) -> Survey:
 
 def _with_instruments(survey: Survey, options: ReadingOptions) -> Survey:
     """Apply `receiver`, `source_type` and `reciprocal`, which override what the file says."""
-    kinds = {key: kind for key in ("receiver", "source_type") if (kind := getattr(options, key))}
+    survey = with_components(survey, options.receiver)
+    if options.source_type is not None:
+        survey = replace(survey, source_type=options.source_type)
+    if options.reciprocal and isinstance(survey.receiver, tuple):
+        raise InputError("`reciprocal` takes one kind of receiver; choose it with `receiver`")
     if options.reciprocal == SWAPPED:
-        return replace(survey, reciprocal=True, **kinds)
-    if options.reciprocal not in (None, survey.reciprocal):
-        survey = exchanged(survey)
-    return replace(survey, **kinds) if kinds else survey
+        return replace(survey, reciprocal=True)
+    return survey if options.reciprocal in (None, survey.reciprocal) else exchanged(survey)
 
 
 def select(survey: Survey, options: ReadingOptions) -> Survey:

@@ -9,7 +9,7 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
-from distwri.formats.options import ReadingOptions
+from distwri.formats.options import GEOPHONES, ReadingOptions
 from distwri.formats.picks import read_picks
 from distwri.formats.picks_matching import with_picks
 from distwri.formats.registry import array_reader
@@ -17,7 +17,7 @@ from distwri.formats.survey_file import on_the_ground, read_survey, select
 from distwri.job.job import SurveyOptions
 from distwri.job.model import Model, surface_of
 from distwri.job.records import Records, require_gathers
-from distwri.job.settings import Positive, Several
+from distwri.job.settings import Physics, Positive, Several, is_elastic
 from distwri.job.survey import Survey
 
 
@@ -33,8 +33,12 @@ class SurveyTable(SurveyOptions, ReadingOptions):
     calibration: str | Several[str] | None = None
 
 
-def build_survey(table: SurveyTable, locate: Callable[[str], PathLike], model: Model) -> Survey:
+def build_survey(
+    table: SurveyTable, locate: Callable[[str], PathLike], model: Model, physics: Physics
+) -> Survey:
     dimensions, surface = model.values.ndim, surface_of(model)
+    if table.receiver is None and is_elastic(physics):
+        table = table.replace(receiver=GEOPHONES)
     if table.geometry is not None:
         table = table.replace(geometry=str(locate(table.geometry)))
 

@@ -1,5 +1,6 @@
 """A job: a model, a survey, and the settings with which to simulate or invert."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -22,6 +23,8 @@ from distwri.job.settings import (
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
 from distwri.physics.grid import Grid
+
+log = logging.getLogger(__name__)
 
 MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds", "shear")
 OTHER_BOUNDS = ("quality_bounds", "density_bounds", "shear_bounds")
@@ -73,6 +76,9 @@ class Job:
                 raise InputError(f"a job's {name} must be a distwri.{kind.__name__}")
         object.__setattr__(self, "source", self._options.source or _UNNAMED)
         require_elastic_for_shear(self.model, self.physics)
+        if self.survey.receiver is None and is_elastic(self.physics):
+            log.info("the survey names no `receiver`, so it is taken to have vertical geophones")
+            object.__setattr__(self, "survey", replace(self.survey, receiver="vertical"))
         grid, axes = self.model.grid, self.survey.sources.shape[1]
         if axes != len(grid.shape):
             raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")

@@ -48,6 +48,10 @@ class Layout:
         arranged[..., self.shots, self.columns] = flat
         return arranged
 
+    def by_column(self, flat: Array) -> Array:
+        """Turn (traces,) values that all shots share into (L,)."""
+        return flat[np.unique(self.columns, return_index=True)[1]]
+
     def fill(self, flat: Array) -> Array:
         """Turn (traces,) into (K, L), with a shot's first value where it has no trace."""
         first_traces = np.unique(self.shots, return_index=True)[1]
@@ -56,16 +60,22 @@ class Layout:
         return filled
 
 
-def lay_out(shots: Array, sources: Reals, receivers: Reals, frequency_count: int) -> Layout:
-    """Sort traces by their shot numbers and positions."""
-    stations, widest = station_ids(shots, receivers), np.bincount(shots).max()
+def lay_out(
+    shots: Array, sources: Reals, receivers: Reals, frequency_count: int, kinds: Array | None = None
+) -> Layout:
+    """Sort traces by their shot numbers and positions. Each column keeps to one of the `kinds`."""
+    components = np.zeros_like(shots) if kinds is None else np.unique(kinds, return_inverse=True)[1]
+    stations = station_ids(shots, np.column_stack([receivers, components]))
+    turns = repeats(components * (shots.max() + 1) + shots)
+    widths = np.array([turns[components == each].max() + 1 for each in range(components.max() + 1)])
+    widest = widths.sum()
     if max(frequency_count, 1) * (shots.max() + 1) * widest > MOST_VALUES:
         raise InputError(f"frequencies × sources × receivers is past the limit of {MOST_VALUES:,}")
     first_traces = np.unique(shots, return_index=True)[1]
     if stations.max() < widest:
         columns, positions = stations, receivers[np.unique(stations, return_index=True)[1]]
     else:  # a moving spread; a short shot is filled up with unrecorded copies of its first receiver
-        columns = repeats(shots)
+        columns = (np.cumsum(widths) - widths)[components] + turns
         positions = np.repeat(receivers[first_traces, None], widest, axis=1)
         positions[shots, columns] = receivers
     return Layout(shots, columns, sources[first_traces], positions)

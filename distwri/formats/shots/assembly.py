@@ -8,11 +8,12 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, batches
 from distwri.errors import InputError
+from distwri.formats.components import unmarked_kinds
 from distwri.formats.files import reading
 from distwri.formats.node_gathers import SWAPPED, lay_out_by_node
-from distwri.formats.options import ReadingOptions
+from distwri.formats.options import GEOPHONES, ReadingOptions
 from distwri.formats.shots.channels import channels_of
-from distwri.formats.shots.components import choose_component
+from distwri.formats.shots.components import choose_components
 from distwri.formats.shots.gathers import FileGathers
 from distwri.formats.shots.placement import placed
 from distwri.formats.shots.resampled import at_one_interval
@@ -41,7 +42,8 @@ def read_records(
     if unsaid := {k: v for k, v in headers[0].keys.items() if getattr(options, k) is None}:
         options = options.replace(**unsaid)
     traces = _seismic_traces(headers)
-    kept, receiver = choose_component(traces, options.receiver, headers[0].usual_sensor)
+    wanted, usual = options.receiver, headers[0].usual_sensor
+    kept, kinds = choose_components(traces, wanted, usual, only_one=bool(options.reciprocal))
     traces = traces.only(kept)
     if options.reciprocal == SWAPPED:
         traces = traces.exchanged()
@@ -49,12 +51,17 @@ def read_records(
 
     frequencies = np.array(options.frequencies or ())
     stations = traces.shot_ids(), traces.sources, traces.receivers
+    if kinds is None and (wanted or usual != Sensor.PRESSURE):
+        kinds = unmarked_kinds(wanted or GEOPHONES, stations[0], traces.receivers)
     channels: Array | None
     if options.reciprocal:
         layout, channels = lay_out_by_node(*stations, len(frequencies))
     else:
-        layout = lay_out(*stations, len(frequencies))
-        channels = channels_of(layout, traces.numbers, receiver not in (None, "pressure"))
+        layout = lay_out(*stations, len(frequencies), kinds)
+        channels = channels_of(layout, traces.numbers, kinds)
+    receiver = None  # which stands for pressure that no key asked for
+    if kinds is not None and (wanted or kinds[0] != "pressure"):
+        receiver = layout.by_column(kinds).tolist()
     signs, data = _signs(traces, dimensions), None
     if len(frequencies):
         spectra = _spectra(files, headers, traces, frequencies)

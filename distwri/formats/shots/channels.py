@@ -1,5 +1,7 @@
 """Tell which instrument recorded each trace: a station on the ground, or a place on a cable."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from distwri.arrays import Array, Reals
@@ -9,21 +11,36 @@ _MOST_PLACES = 1.25  # times the largest shot's traces, on a cable of which each
 _MOST_DRIFT = 0.25  # of the group interval, by which a place on a cable changes its offset
 
 
-def channels_of(layout: Layout, numbers: Array, geophones: bool) -> Array | None:
+def channels_of(layout: Layout, numbers: Array, kinds: Array | None) -> Array | None:
     """(K, L) channels, given the trace numbers within the field records. None on a fixed spread."""
     if layout.receivers.ndim == 2:
         return None
+    if kinds is None:
+        return layout.fill(_by_station_or_place(layout, numbers, geophones=False))
+    names, components = np.unique(kinds, return_inverse=True)
+    channels = np.empty(len(kinds), int)
+    for component, name in enumerate(names):
+        own = components == component
+        part = replace(layout, shots=layout.shots[own], columns=layout.columns[own])
+        found = _by_station_or_place(part, numbers[own], geophones=name != "pressure")
+        channels[own] = len(names) * found + component
+    return layout.fill(channels)
+
+
+def _by_station_or_place(layout: Layout, numbers: Array, geophones: bool) -> Array:
+    """For each trace of one component."""
     shots = layout.shots
     receivers = layout.receivers[shots, layout.columns]
     offsets = (receivers - layout.sources[shots])[:, 1:]
     distances, stations = np.linalg.norm(offsets, axis=1), station_ids(shots, receivers)
-    interval, most_places = _group_interval(shots, distances), _MOST_PLACES * layout.shape[1]
+    interval = _group_interval(shots, distances)
+    most_places = _MOST_PLACES * np.bincount(shots).max()
 
     places = numbers
     if numbers.min() < 0 or _repeated(shots, numbers).any() or _count(numbers) > most_places:
         places = _places_by_offset(shots, distances, np.sign(offsets[:, -1]), interval)
     if _count(stations) > len(stations) / 2:  # few positions come twice, so receivers move
-        return layout.fill(places if _count(places) < _count(stations) else stations)
+        return places if _count(places) < _count(stations) else stations
     # A rolling spread on land can keep its offsets as a cable does, but follows the ground.
     towed = (
         not geophones
@@ -31,7 +48,7 @@ def channels_of(layout: Layout, numbers: Array, geophones: bool) -> Array | None
         and _drift(places, distances) <= _MOST_DRIFT * interval
         and _drift(places, receivers[:, 0]) == 0
     )
-    return layout.fill(places if towed else stations)
+    return places if towed else stations
 
 
 def _places_by_offset(shots: Array, distances: Reals, sides: Reals, interval: float) -> Array:

@@ -1,11 +1,13 @@
-"""Choose one component among traces that hydrophones and geophones recorded side by side."""
+"""Choose the components among traces that hydrophones and geophones recorded side by side."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
-from distwri.arrays import Flags
-from distwri.errors import InputError
+from distwri.arrays import Array, Flags
+from distwri.formats.components import chosen_kinds, named_kinds
+from distwri.formats.options import GEOPHONES, WantedReceivers
 from distwri.formats.shots.trace_file import Sensor
 from distwri.formats.shots.trace_list import TraceList
 from distwri.job.instruments import ReceiverKind
@@ -23,43 +25,41 @@ SENSORS: dict[ReceiverKind, tuple[Sensor, ...]] = {
 _KINDS = {sensor: kind for kind, sensors in SENSORS.items() for sensor in sensors}
 
 
-def choose_component(
-    traces: TraceList, wanted: ReceiverKind | None, usual: Sensor
-) -> tuple[Flags, ReceiverKind | None]:
-    """The traces to keep and their kind, which is None for pressure that no key asked for.
+def choose_components(
+    traces: TraceList, wanted: WantedReceivers | None, usual: Sensor, only_one: bool
+) -> tuple[Flags, Array | None]:
+    """The traces to keep, and the kind of each of those where the headers tell any.
 
-    A trace that states no sensor has the `usual` one of its format.
+    A trace that states no sensor has the `usual` one of its format. With `only_one`, "geophones"
+    means the first kind of them.
     """
     unstated = traces.sensors == Sensor.UNSTATED
     if unstated.all():
-        if wanted is None and usual != Sensor.PRESSURE:
-            wanted = _KINDS[usual]
-            log.info(
-                "the records do not say what recorded them, so they are taken as %s geophones; "
-                "`receiver` names another kind",
-                wanted,
-            )
-        return unstated, wanted
+        return unstated, None
+    if wanted == GEOPHONES and not np.isin(traces.sensors, SENSORS["vertical"]).any():
+        usual = Sensor.VERTICAL
     sensors = np.where(unstated & ~traces.dead, usual, traces.sensors)
     present = [sensor for sensor in _KINDS if (sensors == sensor).any()]
-    held = listed(dict.fromkeys(_KINDS[sensor] for sensor in present))
-    stated = [sensor for sensor in present if (traces.sensors == sensor).any()]
-    kind = wanted or _KINDS[stated[0]]
-    matching = [sensor for sensor in present if _KINDS[sensor] == kind]
+    held = list(dict.fromkeys(_KINDS[sensor] for sensor in present))
+    stated = [_KINDS[sensor] for sensor in present if (traces.sensors == sensor).any()]
+    kinds = chosen_kinds(held, wanted or stated[0])
+    kinds = kinds[:1] if only_one and wanted == GEOPHONES else kinds
     if len(present) == 1:
-        kept = np.ones(len(sensors), bool)
-        if not matching:
-            log.warning("the headers mark the traces as %s, but `receiver` says %s", held, kind)
-        elif wanted is None and kind != "pressure":
-            log.info("the headers mark the receivers as %s geophones", kind)
-    elif matching:
-        kept = sensors == matching[0]  # a dead trace does not say whose it is
-        log.info(
-            "the records hold %s components: kept %s and left out %d; `receiver` chooses another",
-            held,
-            counted(int(kept.sum()), f"{kind} trace"),
-            (~kept).sum(),
-        )
-    else:
-        raise InputError(f'receiver = "{kind}", but the records hold {held} components')
-    return kept, None if wanted is None and kind == "pressure" else kind
+        if kinds != held:
+            log.warning("the headers mark the traces as %s, but `receiver` says %s", *held, *kinds)
+        elif not named_kinds(wanted) and kinds != ["pressure"]:
+            log.info("the headers mark the receivers as %s geophones", *kinds)
+        return np.ones(len(sensors), bool), np.full(len(sensors), kinds[0])
+    best = [next(sensor for sensor in present if _KINDS[sensor] == kind) for kind in kinds]
+    kept = np.isin(sensors, best)  # a dead trace does not say whose it is
+    _announce(held, kinds, kept)
+    return kept, np.array([_KINDS[sensor] for sensor in sensors[kept].tolist()])
+
+
+def _announce(held: Sequence[str], kinds: Sequence[str], kept: Flags) -> None:
+    log.info(
+        "the records hold %s components: kept %s and left out %d; `receiver` chooses another",
+        listed(held),
+        counted(int(kept.sum()), f"{listed(kinds)} trace"),
+        (~kept).sum(),
+    )

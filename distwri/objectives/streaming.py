@@ -29,10 +29,9 @@ from distwri.objectives.route import Load
 from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative
 from distwri.solvers.checked import CheckedSolver, Residual, mixing_weights
-from distwri.solvers.frontal.branches import RowTensor
 from distwri.solvers.frontal.skeleton import Skeleton
+from distwri.solvers.frontal.tensors import RowTensor, Tensor
 from distwri.solvers.low_rank.whole_fields import WholeFields
-from distwri.solvers.row_tensor import by_row
 from distwri.solvers.shared.piece import Piece
 from distwri.solvers.symmetry import is_symmetric_within
 
@@ -44,7 +43,7 @@ _LARGEST_SINGLE_RESIDUAL = 1e-2  # relative; past this, not even the estimate of
 class _Sums:
     """Over some columns: the gradient, and one random mix of each field, for checking."""
 
-    gradient: Reals
+    gradient: Array  # in the tensor's parameters
     fields: Array  # u and v, (2, N)
     loads: Array  # q and Pᴴy, (2, skeleton's rows)
     excess: float  # what compressed factors add to the value
@@ -100,7 +99,8 @@ class Stream:
         A piece of a shared system returns the whole value, and its own part of the gradient.
         """
         # A user's derivative may not suit a stream, and no residual would show the wrong gradient.
-        if self.setup.grid is None and not is_symmetric_within(self._tensor, self.solver.matrix):
+        tensor = cast(RowTensor, self._tensor)
+        if self.setup.grid is None and not is_symmetric_within(tensor, self.solver.matrix):
             return None
         shapes, strength = self.skeleton.restrict(self.load.emitted), 1.0
         if math.isinf(self.penalty) and self.setup.compression is None:
@@ -122,7 +122,7 @@ class Stream:
         # The error of first order is known here and taken out, which leaves those of the second.
         kept = max(1 - check.excess / (fit.data_misfit + fit.pde_misfit or 1.0), 0.0)
         relaxed = 2 * fit.pde_misfit / self.penalty  # without a penalty only round-off is left
-        gradient = np.zeros(self.derivative.tensor.shape[2]) if sums is None else sums.gradient
+        gradient = self._tensor.zeros() if sums is None else sums.gradient
         contribution = Contribution(
             data_misfit=kept * fit.data_misfit,
             pde_misfit=kept * fit.pde_misfit,
@@ -138,8 +138,8 @@ class Stream:
         return self.solver.piece
 
     @cached_property
-    def _tensor(self) -> RowTensor:
-        return by_row(self.derivative.tensor, self.solver.matrix.dtype)
+    def _tensor(self) -> Tensor:
+        return self.derivative.for_stream(self.solver.matrix.dtype)
 
     @cached_property
     def _injection(self) -> Sparse:

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,8 @@ from scipy import sparse
 from distwri.arrays import Array, Reals, Sparse, batches, typical_sizes
 from distwri.compiled import kernel
 from distwri.physics.equation import Equation
+from distwri.solvers.frontal.tensors import Tensor
+from distwri.solvers.row_tensor import by_row
 
 _RELATIVE_STEP = 1e-5  # of a central difference: near the cube root of the machine's precision
 _ENTRIES_AT_ONCE = 2**22  # of a tensor, which in 3-D is too large for copies of it
@@ -29,8 +31,11 @@ class Derivative(Protocol):
     def correlate(self, states: Array, multipliers: Array) -> Reals:
         """Return Re Σ G(u)ᴴv over the columns u of `states` and v of `multipliers`."""
 
+    def for_stream(self, dtype: Any) -> Tensor:
+        """In the equation's own parameters, for a matrix of this type."""
+
     def to_model(self, gradient: Array) -> Reals:
-        """Turn a gradient in the equation's own parameters into one in m."""
+        """Turn the sums of that tensor into a gradient in m."""
 
     def jacobian(self, state: Array) -> Sparse:
         """Return G(u) for one state."""
@@ -62,6 +67,9 @@ class TensorDerivative:
             products = self.tensor.data[part] * _row_products(rows, columns, states, multipliers)
             total += np.bincount(parameters, products.real, len(total))
         return self.to_model(total)
+
+    def for_stream(self, dtype: Any) -> Tensor:
+        return by_row(self.tensor, dtype)
 
     def to_model(self, gradient: Array) -> Reals:
         return gradient if self.chain is None else self.chain.T @ gradient

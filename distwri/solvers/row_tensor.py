@@ -7,7 +7,7 @@ from scipy import sparse
 
 from distwri.arrays import Array
 from distwri.compiled import kernel
-from distwri.solvers.frontal.branches import RowTensor
+from distwri.solvers.frontal.tensors import RowTensor
 
 
 def by_row(tensor: sparse.coo_array, dtype: Any) -> RowTensor:

@@ -6,7 +6,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.compiled import kernel
-from distwri.solvers.frontal.branches import RowTensor
+from distwri.solvers.frontal.tensors import RowTensor
 from distwri.solvers.frontal.tree import pattern_of
 
 # Of each row or parameter, as their units may differ. It is far below a solve's allowed error.

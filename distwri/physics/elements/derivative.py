@@ -1,14 +1,17 @@
 """The products that the methods need from the derivative of A = Bᵀ diag(Wθ(m)) B."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse, batches
 from distwri.physics.elements.forms import Operator
+from distwri.solvers.frontal.rows import aligned_zeros
+from distwri.solvers.frontal.tensors import Tensor, contract_fields
 
-_COLUMNS_AT_ONCE = 16  # the strains take twice the memory of the fields
+_COLUMNS_AT_ONCE = 24  # they are copied, into rows of whole vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,16 +23,21 @@ class ElementDerivative:
         return self.operator.matrix(self.chain @ direction)
 
     def correlate(self, states: Array, multipliers: Array) -> Reals:
-        strains, weights = self.operator.squares
-        products = sum(
-            np.einsum("ij,ij->i", strains @ multipliers[:, part].conj(), strains @ states[:, part])
-            for part in batches(states.shape[1], _COLUMNS_AT_ONCE)
-        )
-        return self.to_model(weights.T @ products)
+        total = self.operator.tensor.zeros()
+        for part in batches(states.shape[1], _COLUMNS_AT_ONCE):
+            aligned = [
+                aligned_zeros(len(states), part.stop - part.start, complex) for _ in range(2)
+            ]
+            for copy, field in zip(aligned, (states, multipliers), strict=True):
+                copy[:, : part.stop - part.start] = field[:, part]
+            total += contract_fields(self.operator.tensor, *aligned)
+        return self.to_model(total)
+
+    def for_stream(self, dtype: Any) -> Tensor:
+        return self.operator.tensor
 
     def to_model(self, products: Array) -> Reals:
-        """From Σ v̄ᵀ(∂A/∂θ)u for each θ."""
-        return (self.chain.T @ products).real
+        return (self.chain.T @ (self.operator.areas * products)).real
 
     def jacobian(self, state: Array) -> Sparse:
         strains, weights = self.operator.squares

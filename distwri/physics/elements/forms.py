@@ -17,6 +17,7 @@ from distwri.arrays import Array, Reals, Sparse
 from distwri.physics.elements import assembly
 from distwri.physics.elements.mesh import Mesh
 from distwri.physics.elements.rules import LOBATTO, Rule
+from distwri.solvers.frontal.tensors import ElementTensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,29 @@ class Operator:
             assembly.add_form(form.rule.basis, weights, strains, self.scales, indptr, values)
         values[diagonal] += (at_nodes * self._masses).repeat(self.components)
         return sparse.csr_array((values, indices, indptr))
+
+    @cached_property
+    def areas(self) -> Array:
+        """The factor on each θ."""
+        return np.concatenate([*(areas.ravel() for areas, _ in self._geometry), self._masses])
+
+    @cached_property
+    def tensor(self) -> ElementTensor:
+        """∂A/∂θ, but for the `areas`."""
+        axes, count = (self.mesh.down, self.mesh.across), self.components
+        rows, columns = (axis.element_nodes for axis in axes)
+        nodes = rows[:, None, None, None] * self.mesh.shape[1] + columns[:, :, None, None]
+        basis = np.vstack([half for form in self.forms for half in form.rule.basis])
+        down = basis * self.scales[rows, 0][:, None]
+        across = basis * self.scales[0, columns][:, None] / self.scales[0, 0]
+        return ElementTensor(
+            count * nodes + np.arange(count)[:, None],
+            np.array([(len(form.rule.points), len(form.strains)) for form in self.forms]),
+            down,
+            across,
+            np.vstack([strains.reshape(-1, 2 * count) for _, strains in self._geometry]),
+            len(self.areas),
+        )
 
     @cached_property
     def squares(self) -> tuple[Sparse, Sparse]:

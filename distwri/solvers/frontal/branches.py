@@ -8,28 +8,17 @@ as a Schur complement does, at a cost that does not depend on the number of colu
     C = M₁₂ + (M₁₁ + I)X        M = M₂₂ + M₂₁X + XᴴC        Y = F₁₁⁻ᴴC
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import Array, Flags
 from distwri.compiled import kernel
 from distwri.solvers.frontal.assembly import assemble, complete, push, update_triangle
 from distwri.solvers.frontal.blas import ADJOINT, PLAIN
 from distwri.solvers.frontal.dense import block_of, multiply
 from distwri.solvers.frontal.rows import address_of, combine_rows, row_product
 from distwri.solvers.frontal.sweeps import row_addresses
+from distwri.solvers.frontal.tensors import Tensor, contract_front
 from distwri.solvers.frontal.tree import Tree, nodes_of
-
-
-class RowTensor(NamedTuple):
-    """The entries of T[i, j, p], in order of i. T is symmetric in i and j, within A's pattern."""
-
-    row_starts: Array
-    columns: Array
-    parameters: Array
-    values: Array
-    parameter_count: int
 
 
 @kernel
@@ -98,15 +87,15 @@ def descend(
     fields: tuple[Array, Array, Array],
     path: Array,
     path_starts: Array,
-    tensor: RowTensor,
+    tensor: Tensor,
     mix: Array,
     mixed: Array,
-    total: Reals,
+    total: Array,
 ) -> None:
     """Extend `fields`, u, v and w, from the skeleton to every node, and use each row at once.
 
     Only the rows from a front up to its branch's top are held, in `path`, which stays in the
-    cache. `total` gains Re Σ T[i, j, p] w̄ᵢ·uⱼ, and `mixed` is set to each field @ mix. If that
+    cache. `total` gains Σ T[i, j, p] w̄ᵢ·uⱼ, and `mixed` is set to each field @ mix. If that
     has only two rows, w is v. Without `responses`, v is no load of u.
     """
     count, kinds = len(mix), len(mixed)
@@ -134,32 +123,7 @@ def descend(
         for node in nodes[:pivots]:
             for field in range(kinds):
                 mixed[field, node] = row_product(mix, address_of(mix), homes[field, node])
-        contract_rows(tree.owners, nodes[:pivots], homes, tensor, mix, total)
-
-
-@kernel
-def contract_rows(
-    owners: Array,
-    nodes: Array,
-    homes: Array,
-    tensor: RowTensor,
-    like: Array,
-    total: Reals,
-) -> None:
-    """Each pair of nodes is taken once, at the one that is reached last."""
-    row_starts, columns, parameters, values, _ = tensor
-    last = len(homes) - 1
-    for row in nodes:
-        previous, product = -1, 0j
-        for entry in range(row_starts[row], row_starts[row + 1]):
-            column = columns[entry]
-            if owners[column] < owners[row] or (owners[column] == owners[row] and column < row):
-                continue
-            if column != previous:
-                previous, product = column, row_product(like, homes[last, row], homes[0, column])
-                if column != row:
-                    product += row_product(like, homes[last, column], homes[0, row])
-            total[parameters[entry]] += (values[entry] * product).real
+        contract_front(front, tree.owners, nodes[:pivots], homes, tensor, mix, total)
 
 
 @kernel

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.solvers.frontal import branches
-from distwri.solvers.frontal.branches import RowTensor
 from distwri.solvers.frontal.counts import climb_operations
 from distwri.solvers.frontal.rows import aligned_zeros
 from distwri.solvers.frontal.sweeps import Factors
+from distwri.solvers.frontal.tensors import Tensor
 from distwri.solvers.frontal.tree import with_ancestors
 from distwri.solvers.shared.piece import Piece
 from distwri.threads import in_parallel, thread_count
@@ -99,13 +99,13 @@ class Skeleton:
 
     def contract(
         self,
-        tensor: RowTensor,
+        tensor: Tensor,
         states: Array,
         multipliers: Array,
         mix: Reals,
         partners: Array | None = None,
-    ) -> tuple[Reals, Array]:
-        """Return Re Σ T[i, j, p] v̄ᵢuⱼ over nodes and columns, and (2, N) u @ mix and v @ mix.
+    ) -> tuple[Array, Array]:
+        """Return Σ T[i, j, p] v̄ᵢuⱼ over nodes and columns, and (2, N) u @ mix and v @ mix.
 
         `partners` are other multipliers, which take the place of v in the sum but are no load of u.
         """
@@ -117,7 +117,7 @@ class Skeleton:
         weights = aligned_zeros(1, len(mix), panels.dtype)
         weights[0, : len(mix)] = mix
         mixed = np.empty((kinds, len(self._slots)), _double(panels))
-        total = np.zeros(tensor.parameter_count)
+        tensor, total = tensor.prepared(tree.owners, weights[0]), tensor.zeros()
         branches.descend(
             tree, panels, self._responses, self._fronts, self._slots, fields,
             path, self._path_starts, tensor, weights[0], mixed, total,

@@ -15,6 +15,7 @@ from distwri.solvers.patterns import symmetric_pattern
 from distwri.solvers.sparsity import points_of
 
 LEAF_NODES = 24  # smaller leaves save arithmetic, but their matrix products run slower
+_LEAST_SPAN = 3  # of an element that is worth looking for; a squared stencil reaches two nodes
 _LEFT, _RIGHT, _SEPARATOR = range(3)
 
 
@@ -52,7 +53,10 @@ def analyse(
         root = hubs if 0 < len(hubs) < len(unknowns) else None
         return _dissected(pattern, graph_points(pattern, hubs), order, root, on_grid=False)
     frames = [points_of(unknowns, grid, len(unknowns) // math.prod(grid))]
-    if len(grid) == 2:
+    if span := _element_span(pattern, grid):
+        # With one position for each element, a cut finds the edge at which the next one begins.
+        frames = [np.minimum(frames[0], np.subtract(grid, 2)) // span]
+    elif len(grid) == 2:
         # A stencil without corners is cut by diagonals, which enclose twice the area.
         frames.append(frames[0] @ np.array([[1, 1], [1, -1]]))
     trees = (_dissected(pattern, points, order, outer, on_grid=True) for points in frames)
@@ -67,6 +71,22 @@ def nodes_of(tree: Tree, front: int) -> Array:
 def pattern_of(matrix: Sparse) -> tuple[Array, Array]:
     """The CSR pattern in fixed types, so that each kernel is compiled only once."""
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
+
+
+def _element_span(pattern: Sparse, grid: tuple[int, ...]) -> int:
+    """The steps along an element's side, if the first nodes lie in one of high order; else 0.
+
+    A stencil moves on with its node, but all of such an element's inner nodes couple alike.
+    """
+    components = pattern.shape[0] // math.prod(grid)
+    if grid[-1] <= _LEAST_SPAN:
+        return 0
+    first, second = (
+        np.sort(pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]])
+        for row in (0, components)
+    )
+    span = int(np.max(first // components % grid[-1], initial=0))
+    return span if span >= _LEAST_SPAN and np.array_equal(first, second) else 0
 
 
 def _dissected(

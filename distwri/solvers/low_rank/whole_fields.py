@@ -11,9 +11,9 @@ from scipy import sparse
 
 from distwri.arrays import Array, Columns, Flags, Reals, Sparse, batches
 from distwri.compiled import kernel
-from distwri.solvers.frontal.branches import RowTensor, contract_rows
 from distwri.solvers.frontal.rows import aligned_zeros, row_product
 from distwri.solvers.frontal.skeleton import sampled, station_products
+from distwri.solvers.frontal.tensors import Tensor, contract_fields, homes_of
 from distwri.solvers.frontal.tree import pattern_of
 from distwri.solvers.shared.piece import Piece
 from distwri.threads import thread_count
@@ -83,17 +83,15 @@ class WholeFields:
 
     def contract(
         self,
-        tensor: RowTensor,
+        tensor: Tensor,
         states: Array,
         multipliers: Array,
         mix: Reals,
         partners: Array | None = None,
-    ) -> tuple[Reals, Array]:
+    ) -> tuple[Array, Array]:
         weights = np.zeros(states.shape[1], states.dtype)
         weights[: len(mix)] = mix
-        homes = np.array([_homes(states), _homes(multipliers if partners is None else partners)])
-        nodes, total = np.arange(len(states)), np.zeros(tensor.parameter_count)
-        contract_rows(np.zeros_like(nodes), nodes, homes, tensor, weights, total)
+        total = contract_fields(tensor, states, multipliers if partners is None else partners)
         return total, np.array([states @ weights, multipliers @ weights], complex)
 
     def excess(self, sources: Sparse, states: Array, multipliers: Array) -> float:
@@ -104,7 +102,7 @@ class WholeFields:
         emitted = np.vdot(multipliers[entries.coords], entries.data).real
         return emitted - _form(
             *pattern_of(self.matrix), self.matrix.data, shifts,
-            _homes(multipliers), _homes(states), states[0],
+            homes_of(multipliers), homes_of(states), states[0],
         )  # fmt: skip
 
     def _solve(self, loads: Sparse, adjoint: bool) -> Array:
@@ -116,11 +114,6 @@ class WholeFields:
     def _zeros_like(self, columns: Columns) -> Array:
         dtype = np.complex64 if self.is_approximate else complex
         return aligned_zeros(columns.shape[0], columns.shape[1], dtype)
-
-
-def _homes(fields: Array) -> Array:
-    """The address of each row."""
-    return fields.ctypes.data + fields.strides[0] * np.arange(len(fields))
 
 
 @kernel

@@ -1,0 +1,197 @@
+"""A derivative T[i, j, p] in the forms in which a stream sums T w̄ᵢuⱼ, one front at a time.
+
+`homes` holds the address of each node's row of u first, and of w last. `like` is such a row.
+"""
+
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numba.extending import overload
+
+from distwri.arrays import Array, Reals
+from distwri.compiled import kernel
+from distwri.solvers.frontal.rows import address_of, aligned_zeros, combine_rows, row_product
+
+
+class RowTensor(NamedTuple):
+    """Its entries in order of i. It is symmetric in i and j, within A's pattern."""
+
+    row_starts: Array
+    columns: Array
+    parameters: Array
+    values: Array
+    parameter_count: int
+
+    def zeros(self) -> Array:
+        """They will hold the real part of the sum."""
+        return np.zeros(self.parameter_count)
+
+    def prepared(self, owners: Array, like: Array) -> Self:
+        return self
+
+
+class ElementTensor(NamedTuple):
+    """On a box of quadrilateral elements, each p is a point, and its sum is Σ strain(w̄) strain(u).
+
+    The parameters are the (rows, columns) of each form's points, and then the nodes, whose sum is
+    w̄·u. A basis lists, form by form, the values at an element's points and then the slopes.
+    """
+
+    unknowns: Array  # (rows, columns, nodes across, components, nodes down) of the elements
+    forms: Array  # for each: its points along an element's side, and its strains
+    down: Reals  # (rows, basis, nodes)
+    across: Reals  # (columns, basis, nodes)
+    strains: Array  # (each strain of each point, components × 2): factors on the two slopes
+    parameter_count: int
+    order: Array = np.empty(0, np.int64)  # of the elements, by the front that takes them
+    front_starts: Array = np.empty(0, np.int64)  # in that order
+    work: Array = np.empty((0, 0))
+
+    def zeros(self) -> Array:
+        return np.zeros(self.parameter_count, complex)
+
+    def prepared(self, owners: Array, like: Array) -> Self:
+        """For one pass. The front that eliminates an element's first unknown holds all of them."""
+        fronts = owners[self.unknowns].min(axis=(2, 3, 4)).ravel()
+        order, (side, components) = np.argsort(fronts), self.unknowns.shape[2:4]
+        rows = 2 * components * side * (self.down.shape[1] + 2) + 2 * self.forms[:, 1].max()
+        return self._replace(
+            down=self.down.astype(like.real.dtype),
+            across=self.across.astype(like.real.dtype),
+            strains=self.strains.astype(like.dtype, copy=False),
+            order=order,
+            front_starts=np.searchsorted(fronts[order], np.arange(owners.max() + 2)),
+            work=aligned_zeros(rows, len(like), like.dtype),
+        )
+
+
+Tensor: TypeAlias = RowTensor | ElementTensor
+
+
+def contract_fields(tensor: Tensor, states: Array, multipliers: Array) -> Array:
+    """The sum over whole fields, whose rows are aligned, as if one front held every node."""
+    homes, nodes = np.array([homes_of(states), homes_of(multipliers)]), np.arange(len(states))
+    owners, total = np.zeros_like(nodes), tensor.zeros()
+    contract_front(0, owners, nodes, homes, tensor.prepared(owners, states[0]), states[0], total)
+    return total
+
+
+def homes_of(fields: Array) -> Array:
+    """The address of each row."""
+    return fields.ctypes.data + fields.strides[0] * np.arange(len(fields))
+
+
+def contract_front(
+    front: int, owners: Array, nodes: Array, homes: Array, tensor: Tensor, like: Array, total: Array
+) -> None:
+    """Add to `total` the share of the front that eliminates these nodes."""
+    _KERNELS[type(tensor)](front, owners, nodes, homes, tensor, like, total)
+
+
+@overload(contract_front, strict=False)
+def _within_kernels(*types: Any) -> Any:
+    """The tensor's type makes the choice, so only the kernel that is used is compiled."""
+    chosen = _KERNELS[types[4].instance_class]
+    return lambda *types: chosen(*types)
+
+
+@kernel
+def _contract_rows(
+    front: int,
+    owners: Array,
+    nodes: Array,
+    homes: Array,
+    tensor: RowTensor,
+    like: Array,
+    total: Reals,
+) -> None:
+    """Each pair of nodes is taken once, at the one that is reached last."""
+    row_starts, columns, parameters, values, _ = tensor
+    last = len(homes) - 1
+    for row in nodes:
+        previous, product = -1, 0j
+        for entry in range(row_starts[row], row_starts[row + 1]):
+            column = columns[entry]
+            if owners[column] < front or (owners[column] == front and column < row):
+                continue
+            if column != previous:
+                previous, product = column, row_product(like, homes[last, row], homes[0, column])
+                if column != row:
+                    product += row_product(like, homes[last, column], homes[0, row])
+            total[parameters[entry]] += (values[entry] * product).real
+
+
+@kernel
+def _contract_elements(
+    front: int,
+    owners: Array,
+    nodes: Array,
+    homes: Array,
+    tensor: ElementTensor,
+    like: Array,
+    total: Array,
+) -> None:
+    """The slopes of u and of w̄ are formed down each column of nodes, and then across."""
+    unknowns, forms, down, across, strains, _, order, front_starts, work = tensor
+    rows, columns, side, components, _ = unknowns.shape
+    last, count, levels = len(homes) - 1, len(like), down.shape[1]
+    first_node = len(total) - len(owners) // components
+    for node in nodes:
+        product = row_product(like, homes[last, node], homes[0, node])
+        total[first_node + node // components] += product
+    if not len(nodes) or front_starts[front] == front_starts[front + 1]:
+        return
+
+    # `work` has a bundle of rows for each level and node across, then for each of a level's two
+    # slopes at each point. A bundle has u and w for each component. The strains come last.
+    row_bytes = work.strides[0]
+    bundle = 2 * components * row_bytes
+    at_levels = address_of(work)
+    at_slopes = at_levels + levels * side * bundle
+    at_strains = at_slopes + 2 * side * bundle
+    sources, targets = np.empty(side, np.int64), np.empty(levels, np.int64)
+    slopes = np.empty(2 * components, np.int64)
+    for place in range(front_starts[front], front_starts[front + 1]):
+        row, column = divmod(order[place], columns)
+        for part in range(side * components * 2):
+            j, component = divmod(part // 2, components)
+            for i in range(side):
+                sources[i] = homes[last * (part % 2), unknowns[row, column, j, component, i]]
+            _spaced(at_levels + part * row_bytes, side * bundle, targets)
+            combine_rows(down[row], False, sources, targets, 2 * count, False)
+        first_level = first_point = first_strain = 0
+        for form in range(len(forms)):
+            points, kinds = forms[form, 0], forms[form, 1]
+            for level in range(points):
+                for axis in range(2):
+                    own = first_level + (1 - axis) * points + level
+                    basis = across[column, first_level + axis * points :][:points]
+                    _spaced(at_levels + own * side * bundle, bundle, sources)
+                    _spaced(at_slopes + axis * side * bundle, bundle, targets)
+                    combine_rows(
+                        basis, False, sources, targets[:points], 4 * components * count, False
+                    )
+                for step in range(points):
+                    point = ((row * points + level) * columns + column) * points + step
+                    factors = strains[first_strain + point * kinds :][:kinds]
+                    for field in range(2):
+                        for slope in range(len(slopes)):
+                            slopes[slope] = at_slopes + (slope % 2 * side + step) * bundle
+                            slopes[slope] += (slope - slope % 2 + field) * row_bytes
+                        _spaced(at_strains + field * row_bytes, 2 * row_bytes, targets)
+                        combine_rows(factors, field > 0, slopes, targets[:kinds], count, False)
+                    for kind in range(kinds):
+                        state = at_strains + 2 * kind * row_bytes
+                        total[first_point + point] += row_product(like, state + row_bytes, state)
+            first_level += 2 * points
+            first_point += rows * columns * points**2
+            first_strain += rows * columns * points**2 * kinds
+
+
+@kernel
+def _spaced(first: int, step: int, addresses: Array) -> None:
+    for place in range(len(addresses)):
+        addresses[place] = first + place * step
+
+
+_KERNELS: dict[type, Any] = {RowTensor: _contract_rows, ElementTensor: _contract_elements}

@@ -64,29 +64,39 @@ def write_arrays(case, traces, path):
 
 
 def write_seismic(case, traces, path):
-    """SEG-Y, or SU, which is the same without the file's header. Lengths are in centimetres."""
-    recorded = np.argwhere(np.isfinite(traces).all(axis=-1))
     on_land, half_down = case.ground is not None, np.array([0.5, 0])  # where vertical motion lies
     sources = case.sources + half_down if case.hammered else case.sources
     receivers = case.receivers + half_down if on_land else case.receivers
     sources, receivers = (np.rint(100 * case.cell * a).astype(int) for a in (sources, receivers))
+
+    def particulars(shot, channel):
+        sensor = VERTICAL if on_land else PRESSURE
+        return {segyio.su.trid: sensor, segyio.su.sdepth: sources[shot, 0]}
+
+    write_traces(path, traces, case.sample_interval, sources, receivers, particulars)
+
+
+def write_traces(path, traces, interval, sources, receivers, particulars):
+    """SEG-Y, or SU, which is the same without the file's header. Stations are (z, x) in cm.
+
+    `particulars` gives the further header fields of a shot and a channel.
+    """
+    recorded = np.argwhere(np.isfinite(traces).all(axis=-1))
     receivers = np.broadcast_to(receivers, (*traces.shape[:2], 2))
-    samples, microseconds = traces.shape[-1], round(1e6 * case.sample_interval)
+    samples, microseconds = traces.shape[-1], round(1e6 * interval)
     layout = segyio.spec()
     layout.format, layout.samples, layout.tracecount = IEEE_FLOATS, range(samples), len(recorded)
     layout.endian = "little" if path.suffix == ".su" else "big"
     with segyio.create(path, layout) as file:
         file.bin.update(hdt=microseconds, dto=microseconds, ntrpr=traces.shape[1], mfeet=METRES)
         for number, (shot, channel) in enumerate(recorded):
-            (source_z, source_x), (receiver_z, receiver_x) = sources[shot], receivers[shot, channel]
+            source_x, (receiver_z, receiver_x) = sources[shot, 1], receivers[shot, channel]
             file.trace[number] = traces[shot, channel]
-            file.header[number] = {
+            file.header[number] = particulars(shot, channel) | {
                 segyio.su.fldr: shot + 1,
                 segyio.su.tracf: channel + 1,
-                segyio.su.trid: VERTICAL if on_land else PRESSURE,
                 segyio.su.offset: round((receiver_x - source_x) / 100),
                 segyio.su.gelev: -receiver_z,
-                segyio.su.sdepth: source_z,
                 segyio.su.scalel: -100,
                 segyio.su.scalco: -100,
                 segyio.su.sx: source_x,

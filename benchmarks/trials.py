@@ -5,6 +5,7 @@
 Each folder that is named is a trial, or holds trials: a job.toml with its files, and truth.npz with
 `velocity` and `judged`. E is ‖v − v*‖ on the judged nodes, over the same for the start.
 `--variants` runs them again from a good start, spoiled on purpose, or with one part taken out.
+A trial whose truth has a `shear_velocity` is left to `elastic_trials.py`.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from scipy.ndimage import gaussian_filter
 import distwri
 from distwri.automatic.choices import with_choices
 from distwri.report.pictures import draw_model
+from distwri.store.run import models_of
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Trial:
     truth: np.ndarray
     judged: np.ndarray
     quality: np.ndarray | None
+    shear: np.ndarray | None
+    depth: np.ndarray | None  # m below the ground, where the truth has a shear velocity
 
     def error(self, velocity, start):
         now, before = ((model - self.truth)[self.judged] for model in (velocity, start))
@@ -73,6 +77,10 @@ def pure_noise(trial, chosen):
     return replace(trial.job, survey=survey)
 
 
+def elastic(trial, chosen):
+    return replace(trial.job, physics=trial.job.physics.replace(equation="elastic"))
+
+
 def each_step(job, **keys):
     return settings(job, schedule=[step.replace(**keys) for step in job.inversion.schedule])
 
@@ -85,6 +93,7 @@ VARIANTS = {
     "wrong-geometry": wrong_geometry,
     "wrong-surface": wrong_surface,
     "pure-noise": pure_noise,
+    "elastic": elastic,
     "quality": lambda trial, chosen: settings(trial.job, unknowns=["velocity", "quality"]),
     "no-iterations": lambda trial, chosen: settings(trial.job, iterations=0),
     "no-first-arrivals": lambda trial, chosen: settings(chosen(), first_arrivals=False),
@@ -109,14 +118,15 @@ def load_trials(folders, names):
                 continue
             known = np.load(path.with_name("truth.npz"))
             truth = known["velocity"].astype(float)
-            yield Trial(path.parent.name, job, truth, known["judged"], known.get("quality"))
+            others = map(known.get, ("quality", "shear_velocity", "depth"))
+            yield Trial(path.parent.name, job, truth, known["judged"], *others)
 
 
-def after_first_arrivals(run):
+def after_first_arrivals(run, variable=None):
     """The model that the tomography left, or None if the run had none."""
     history = run.history
     rows = np.flatnonzero(history["pde_solves"] == 0)
-    return run.models[rows[-1]].values if len(rows) else None
+    return models_of(run, variable)[rows[-1]].values if len(rows) else None
 
 
 def draw(rows):
@@ -158,6 +168,8 @@ def main():
     print(f"| Trial | Variant | E after first arrivals | E | Verdict | Seconds |\n|{'---|' * 6}")
     rows = []
     for trial in load_trials(options.folders, options.trials):
+        if trial.shear is not None:
+            continue
 
         def chosen(trial=trial):
             return with_choices(trial.job, invert(trial.job, f"{trial.name}-plain").choices)

@@ -36,11 +36,11 @@ from distwri.formats.survey_table import build_survey
 from distwri.job.job import (
     MODEL_ARRAYS,
     OTHER_BOUNDS,
-    SETTINGS,
     Job,
     describe,
     describe_model,
     restore_model,
+    stored_settings,
 )
 from distwri.job.model import MOST_NODES
 from distwri.job.records import digest_input
@@ -126,7 +126,7 @@ def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]
         if not is_url(first) and not elsewhere:
             return describe(build_job(tables, locate))
         model, arrays = describe_model(build_model(tables, locate))
-    settings = {name: tables[name].stored() for name in ("survey", *SETTINGS)}
+    settings = {"survey": tables["survey"].stored(), **stored_settings(tables)}
     if settings["survey"]["source"] is None:
         del settings["survey"]["source"]
     return {"model": model, **settings}, arrays

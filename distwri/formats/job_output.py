@@ -42,12 +42,13 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
     document |= {
         name: getattr(job, name).model_dump(mode="json", exclude_defaults=True) for name in SETTINGS
     }
+    document["inversion"]["unknowns"] = tables["inversion"].get("unknowns")  # also a named default
     if job.inversion.schedule is not None:
         document["inversion"] = {"method": job.inversion.method, **document["inversion"]}
     text = "\n".join(
         f"[{name}]\n" + "".join(f"{pair}\n" for pair in _pairs(keys))
         for name, keys in document.items()
-        if keys
+        if _pairs(keys)
     )
     with replacing(folder / "job.toml") as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace")

@@ -11,6 +11,7 @@ from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.job.model import Model, burial_of, surface_of, without_air
 from distwri.job.settings import (
+    USUAL_UNKNOWNS,
     Inversion,
     NotNegative,
     Physics,
@@ -19,6 +20,7 @@ from distwri.job.settings import (
     Word,
     is_automatic,
     is_elastic,
+    names_unknowns,
 )
 from distwri.job.survey import Survey
 from distwri.job.survey_names import from_arrays, to_arrays
@@ -79,6 +81,8 @@ class Job:
         if self.survey.receiver is None and is_elastic(self.physics):
             log.info("the survey names no `receiver`, so it is taken to have vertical geophones")
             object.__setattr__(self, "survey", replace(self.survey, receiver="vertical"))
+        if is_elastic(self.physics) and names_unknowns(self.inversion):
+            self._require_elastic_unknowns()
         grid, axes = self.model.grid, self.survey.sources.shape[1]
         if axes != len(grid.shape):
             raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")
@@ -91,6 +95,20 @@ class Job:
     def _options(self) -> SurveyOptions:
         named = None if isinstance(self.source, _Unnamed) else self.source
         return SurveyOptions(source=named, min_offset=self.min_offset)
+
+    def _require_elastic_unknowns(self) -> None:
+        named, is_antiplane = self.inversion.unknowns, self.survey.receiver == "crossline"
+        if is_antiplane and "velocity" in named:
+            raise InputError(
+                '`unknowns`: crossline geophones record SH waves, which know no "velocity"; the '
+                'name of Vs is "shear"'
+            )
+        missing = [name for name in ("velocity", "shear") if name not in named]
+        if missing and is_automatic(self.inversion) and not is_antiplane:
+            raise InputError(
+                f'method = "auto" always finds both Vp and Vs, so add "{missing[0]}" to '
+                '`unknowns`; to hold one, use method = "reduced" or "penalty"'
+            )
 
     def _require_inside(self, kind: str, points: Array) -> None:
         grid = state_grid(self)
@@ -209,14 +227,21 @@ def restore_model(table: Mapping[str, Any], arrays: Mapping[str, Array]) -> Mode
     return Model(arrays["model"], **known | dict(table))
 
 
+def stored_settings(tables: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """As JSON. To name the velocity alone makes another job only where that holds Vs."""
+    stored = {name: tables[name].stored() for name in SETTINGS}
+    if tables["inversion"].unknowns == USUAL_UNKNOWNS and not is_elastic(tables["physics"]):
+        stored["inversion"].pop("unknowns", None)
+    return stored
+
+
 def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return a job as JSON tables and named arrays, from which `restore` makes it again."""
     model, arrays = describe_model(job.model)
     options = SurveyOptions(source=job.source, min_offset=job.min_offset).stored()
     if leaves_source_open(job):
         del options["source"]
-    settings = {name: getattr(job, name).stored() for name in SETTINGS}
-    tables = {"model": model, "survey": options, **settings}
+    tables = {"model": model, "survey": options, **stored_settings(vars(job))}
     return tables, arrays | to_arrays(job.survey, with_time=uses_records(job))
 
 

@@ -26,7 +26,7 @@ Value = TypeVar("Value")
 
 AUTOMATIC = "auto"  # a policy that chooses among the methods
 LEAST_SQUARES = "least-squares"
-USUAL_UNKNOWNS: Final = ("velocity",)  # it stands for all of a medium's primary parameters
+USUAL_UNKNOWNS: Final = ("velocity",)  # by default it stands for all the primary parameters
 # The keys of [inversion] that belong to an unknown beside velocity, and that unknown.
 KEYS_OF_UNKNOWNS = {
     "quality_scale": "quality",
@@ -130,9 +130,12 @@ class Table(BaseModel):
 
     @model_serializer(mode="wrap")
     def _without_unused_later_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        fields = type(self).model_fields
-        unused = {key for key in self._later_keys if getattr(self, key) == fields[key].default}
+        unused = self._unused_keys()
         return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def _unused_keys(self) -> set[str]:
+        fields = type(self).model_fields
+        return {key for key in self._later_keys if getattr(self, key) == fields[key].default}
 
     def stored(self) -> dict[str, Any]:
         """The settings as JSON values."""
@@ -283,11 +286,14 @@ class Inversion(Table):
             raise InputError('`first_arrivals` needs method = "auto"')
         self._require_sound_unknowns()
 
+    def _unused_keys(self) -> set[str]:
+        return super()._unused_keys() - ({"unknowns"} if names_unknowns(self) else set())
+
     def _require_sound_unknowns(self) -> None:
         for key, name in KEYS_OF_UNKNOWNS.items():
             if name not in self.unknowns and getattr(self, key) is not None:
                 raise InputError(f'`{key}` needs "{name}" among the `unknowns`')
-        if is_automatic(self) and "velocity" not in self.unknowns:
+        if is_automatic(self) and not {"velocity", "shear"}.intersection(self.unknowns):
             raise InputError(
                 'method = "auto" always finds the velocity, so add it to `unknowns`; to hold it, '
                 'use method = "reduced" or "penalty"'
@@ -306,6 +312,11 @@ def is_elastic(physics: Physics) -> bool:
 
 def is_automatic(settings: Inversion) -> bool:
     return settings.method == AUTOMATIC
+
+
+def names_unknowns(settings: Inversion) -> bool:
+    """If not, all of a medium's primary parameters are unknown: for elastic waves, Vp and Vs."""
+    return "unknowns" in settings.model_fields_set
 
 
 def is_joint(step: Step) -> bool:

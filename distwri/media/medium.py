@@ -13,7 +13,7 @@ from distwri.arrays import Flags, Reals, Sparse
 from distwri.catalogue import MEDIA
 from distwri.errors import InputError
 from distwri.job.job import Job, is_on_surface
-from distwri.job.settings import USUAL_UNKNOWNS
+from distwri.job.settings import names_unknowns
 from distwri.media.unknown import Unknown
 from distwri.physics.equation import Equation
 from distwri.physics.grid import Grid
@@ -121,8 +121,8 @@ class Medium(ABC):
     @property
     def free(self) -> Flags:
         """Shaped. A job that names no `unknowns` finds all the primary parameters."""
-        named, free = self.job.inversion.unknowns, self.job.model.free
-        moving = self.names if named == USUAL_UNKNOWNS or not self._further else named
+        settings, free = self.job.inversion, self.job.model.free
+        moving = settings.unknowns if names_unknowns(settings) and self._further else self.names
         return np.reshape([free & (name in moving) for name in self.names], self.shape)
 
     def layers(self, model: Reals) -> Reals:

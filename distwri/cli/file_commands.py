@@ -59,7 +59,10 @@ def export(
     iteration: Annotated[int | None, typer.Option(help="By default the latest.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
     variable: Annotated[
-        str | None, typer.Option(help="In place of the velocity: quality, density or uncertainty.")
+        str | None,
+        typer.Option(
+            help="In place of the velocity: shear_velocity, quality, density or uncertainty."
+        ),
     ] = None,
 ) -> None:
     """Write a run's model for other programs."""

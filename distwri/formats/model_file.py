@@ -1,5 +1,6 @@
 """The model that a job file's [model] table describes."""
 
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,9 +27,11 @@ from distwri.formats.surface_file import read_surface
 from distwri.formats.units import TO_METRES_PER_SECOND
 from distwri.job.job import OTHER_BOUNDS
 from distwri.job.model import Model
-from distwri.job.settings import Physics
+from distwri.job.settings import Physics, is_elastic
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
+
+log = logging.getLogger(__name__)
 
 _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
 _USUAL_RATIO = 3**0.5  # of Vp to Vs, in rock
@@ -60,7 +63,10 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
         is_rule = name == "density" and str(given).strip().lower() == "gardner"
         known[name] = files.read(given, name) if isinstance(given, str) and not is_rule else given
     known |= _bounds(table, files)
-    if isinstance(table.shear, str):
+    if table.shear is None and is_elastic(physics) and _is_elastic_run(table.file, locate):
+        log.info("Vs starts from that of %s too; `shear` gives another", table.file)
+        known["shear"] = files.read(f"{table.file}:shear_velocity", "shear")
+    elif isinstance(table.shear, str):
         known["shear"] = files.read(table.shear, "shear")
     elif table.shear is not None:
         known["shear"] = _in_units(np.array([table.shear]), table, "shear").item()
@@ -118,6 +124,10 @@ class _Files:
         if quantity == "mask":
             return nearest(array.location, array.values, own, self.site)
         return resampled(array.location, real_array(array.values, quantity), own, self.site)
+
+
+def _is_elastic_run(file: str | None, locate: Callable[[str], PathLike]) -> bool:
+    return file is not None and Path(locate(file), "shear_velocity").is_dir()
 
 
 def _is_column(array: Gridded, model_shape: tuple[int, ...]) -> bool:

@@ -50,7 +50,7 @@ def choose_model(shapes: Shapes, variable: str | None, quantity: str) -> str:
         found = (
             [name for name in grids if name.lower() in usual]
             or [name for name in grids if basename(name).lower() in usual]
-            or grids
+            or [name for name in grids if name != "shear_velocity"]  # all that an SH run holds
         )
     how = "`variable`" if quantity in ("velocity", "diffusivity") else '"file:name"'
     if len(found) != 1:

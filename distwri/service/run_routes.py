@@ -16,7 +16,7 @@ from distwri.service.queue import JobQueue
 from distwri.service.settings import ServiceSettings
 from distwri.store.archive import packed_run
 from distwri.store.layout import read_array
-from distwri.store.run import Run, history_columns, open_run, root_of, variables_of
+from distwri.store.run import Run, history_columns, open_run, root_of, variable_of, variables_of
 from distwri.store.sections import fit_of, outline_of, plane_of
 
 ZIP = {"content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}}}
@@ -111,9 +111,9 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
 
 
 def _known(run: Run, variable: str | None) -> str:
-    if variable not in (None, *variables_of(run)):
+    if (name := variable_of(run, variable)) not in variables_of(run):
         raise HTTPException(HTTPStatus.NOT_FOUND, "the run has no variable of that name")
-    return variable or variables_of(run)[0]
+    return name
 
 
 def _png(draw: Callable[[], Any]) -> Response:

@@ -13,7 +13,7 @@ from distwri.formats.first_release import FIRST_DEFAULTS
 from distwri.job.job import SETTINGS
 from distwri.job.records import digest_input
 from distwri.job.survey_names import TIME_NAMES
-from distwri.store.layout import FORMAT_VERSION
+from distwri.store.layout import FORMAT_VERSION, array_name
 
 _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
 _OWN_NAMES = "checkpoints|fit|history|inputs|models|sources|traces|uncertainty|narrowing|iteration"
@@ -39,9 +39,18 @@ class Description:
     def digests(self) -> dict[str, str]:
         return {name: digest_input(name, array) for name, array in self.inputs.items()}
 
+    @property
+    def units(self) -> dict[str, str]:
+        """By the names of the store's arrays."""
+        return {array_name(name, self.tables): unit for name, unit in self.variables.items()}
+
+    def arrays_of(self, model: Reals) -> dict[str, Reals]:
+        """The variables at a flat model, by those names too."""
+        return {array_name(name, self.tables): each for name, each in self.present(model).items()}
+
     def attributes(self) -> dict[str, Any]:
         """The root attributes of a new store."""
-        main, *others = self.variables
+        main, *others = self.units
         return {
             "format_version": FORMAT_VERSION,
             "job": dict(self.tables),

@@ -16,7 +16,7 @@ def export(
 ) -> None:
     """Write a run's latest model, or that of one iteration, as .npy, .sgy or .segy.
 
-    `variable` may name its "quality", "density" or "uncertainty" instead.
+    `variable` may name its "shear_velocity", "quality", "density" or "uncertainty" instead.
     """
     run, write = open_run(location), model_writer(out)
     require_writable(out, overwrite)

@@ -15,7 +15,13 @@ from distwri.errors import InputError
 
 FORMAT_VERSION = 2
 ROOT_KEY = "zarr.json"
+SHEAR_VELOCITY = "shear_velocity"
 _TRUE_VERSION = "true_format_version"
+
+
+def array_name(unknown: str, job: Mapping[str, Any]) -> str:
+    """Under which an unknown is stored, given the job's tables. A problem's keep their names."""
+    return SHEAR_VELOCITY if unknown == "shear" and "problem" not in job else unknown
 
 
 def read_key(store: Store, key: str) -> bytes | None:

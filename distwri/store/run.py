@@ -14,7 +14,7 @@ from distwri.formats.files import PathLike
 from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.job import Job, restore
 from distwri.store.journal import log_lines
-from distwri.store.layout import array_at, read_array, read_root
+from distwri.store.layout import SHEAR_VELOCITY, array_at, array_name, read_array, read_root
 from distwri.store.place import place_of
 
 if TYPE_CHECKING:
@@ -99,8 +99,14 @@ class Run:
 
     @property
     def values(self) -> dict[str, Reals]:
-        """The latest accepted value of each unknown or `Parameter`, by name."""
-        return {name: read_array(self._root, name) for name in unknowns_of(self)}
+        """The latest accepted value of each unknown or `Parameter`, by name. Vs is "shear"."""
+        own = {variable_of(self, "shear"): "shear"}
+        return {own.get(name, name): read_array(self._root, name) for name in unknowns_of(self)}
+
+    @property
+    def shear_velocity(self) -> Reals | None:
+        """The latest accepted Vs in m/s, or None if the job was not elastic."""
+        return self._optional(SHEAR_VELOCITY)
 
     @property
     def quality(self) -> Reals | None:
@@ -172,7 +178,7 @@ def root_of(run: Run) -> zarr.Group:
 
 
 def unknowns_of(run: Run) -> list[str]:
-    """The names of a run's results, the main one first."""
+    """The names of the arrays that hold a run's results, the main one first."""
     return [run._attributes["variable"], *run._attributes.get("other_variables", ())]
 
 
@@ -181,15 +187,20 @@ def variables_of(run: Run) -> list[str]:
     return unknowns_of(run) + (["uncertainty"] if "uncertainty" in run._root else [])
 
 
+def variable_of(run: Run, name: str | None) -> str:
+    """The array that a name stands for, which may be an unknown's; by default the main result."""
+    return unknowns_of(run)[0] if name is None else array_name(name, run._attributes["job"])
+
+
 def models_of(run: Run, name: str | None = None) -> "xarray.DataArray":
     """As `Run.models`, for any variable. The uncertainty has one row, which is the result's."""
-    names = variables_of(run)
-    if name not in (None, *names):
+    name, names = variable_of(run, name), variables_of(run)
+    if name not in names:
         advice = "; `distwri uncertainty` adds it" if name == "uncertainty" else ""
         raise InputError(f"{run.location} holds no {name!r:.40}, only {', '.join(names)}{advice}")
     if name == "uncertainty":
         return run._open(None)[name].expand_dims("iteration")
-    return run._open("models")[name or names[0]]
+    return run._open("models")[name]
 
 
 def narrowing_of(run: Run) -> Reals | None:

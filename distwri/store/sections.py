@@ -9,7 +9,7 @@ from distwri.errors import InputError
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 from distwri.store.layout import array_at, read_array
-from distwri.store.run import Run, root_of, unknowns_of, variables_of
+from distwri.store.run import Run, root_of, unknowns_of, variable_of, variables_of
 
 _MOST_ALONG = 1200  # nodes on each axis; a screen shows no more
 _MOST_TRACES_ALONG = 150
@@ -38,7 +38,7 @@ def plane_of(
 
     A 3-D model is cut at this index of an axis. A 1-D one is one column.
     """
-    root, grid = root_of(run), _grid_of(run)
+    root, grid, variable = root_of(run), _grid_of(run), variable_of(run, variable)
     if variable not in variables_of(run) or not 0 <= iteration < run.rows:
         raise InputError("the run has stored no such variable or iteration")
     place: list[Any] = [slice(None, None, ceil_divide(n, _MOST_ALONG)) for n in grid.shape]

@@ -210,9 +210,9 @@ class RunWriter:
         for axis, nodes in description.coordinates.items():
             for path in (axis, f"models/{axis}"):
                 self._add(path, nodes, (axis,), attributes={"units": "m"})
-        for name, start in description.present(description.start).items():
+        for name, start in description.arrays_of(description.start).items():
             axes = tuple(description.coordinates) or tuple(f"axis_{n}" for n in range(start.ndim))
-            units = {"units": description.variables[name]}
+            units = {"units": description.units[name]}
             self._add(name, start, axes, attributes=units)
             path, chunks = f"models/{name}", (1, *start.shape)
             self._add(path, start[None][:0], ("iteration", *axes), chunks=chunks, attributes=units)
@@ -249,7 +249,7 @@ class RunWriter:
 
     def _publish(self, checkpoint: Checkpoint, models: list[Array]) -> None:
         """Make the arrays that users read end at this checkpoint, and with these models."""
-        rows, results = checkpoint.iteration + 1, list(map(self._description.present, models))
+        rows, results = checkpoint.iteration + 1, list(map(self._description.arrays_of, models))
         for name, latest in results[-1].items():
             stored = self._members[f"models/{name}"]
             stored.resize((rows, *latest.shape))

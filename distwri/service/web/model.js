@@ -82,7 +82,7 @@ class ModelView {
     const changeOf = ({ values }) => values.map((value, node) => value - start.values[node]);
     const sizes = changeOf(latest).map(Math.abs).filter((size) => size > 0).sort();
     const reach = sizes[Math.floor((1 - SATURATED) * (sizes.length - 1))] ?? 1;
-    const label = name === "quality" ? "attenuation, 1/Q" : name;
+    const label = name === "quality" ? "attenuation, 1/Q" : name.replace("_", " ");
     const limits = this.scales.widest(name, this, limitsOf(start.values, latest.values));
     const changeLimits = this.scales.widest(`change of ${name}`, this, [-reach, reach]);
     figures.model.show(`${label} at iteration ${row}`, image, limits, "viridis");

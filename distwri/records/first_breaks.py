@@ -4,6 +4,7 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey
+from distwri.records.first_motion import expected_signs
 from distwri.records.neighbours import has_company, latest_possible, predicted_times, slowest_shown
 from distwri.records.wavelet import LAGS, Matches, excerpts, match, sizes_of, stacked_wavelet
 from distwri.records.whitened import Gather, WhitenedRecords, some_of, starts_of
@@ -37,7 +38,9 @@ def first_breaks(
     matches = _matches(whitened, detections, levels)
     candidates = detections[..., None] + period * matches.lags
     votes = np.tanh((matches.misfits[..., 1] - matches.misfits[..., 0]) / ODD_POLARITY)
-    costs = matches.misfits + ODD_POLARITY * odd_polarities(votes, whitened.records.channels)
+    costs = matches.misfits + ODD_POLARITY * odd_polarities(
+        survey, votes, whitened.records.channels
+    )
     choice = costs.argmin(axis=-1)
     expected, scatter = predicted_times(survey, chosen(candidates, choice), found, slowest)
     strays = (candidates - expected[..., None]) / (TOLERANCE * period + scatter[..., None])
@@ -82,17 +85,20 @@ def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Mat
     return Matches(lags + beginning, misfits, errors, sizes)
 
 
-def odd_polarities(votes: Reals, channels: Array | None) -> Flags:
+def odd_polarities(survey: Survey, votes: Reals, channels: Array | None) -> Flags:
     """(K, L, 2): whether upright and reversed go against a trace's channel and shot.
 
     Each trace votes from 1, for upright, to −1.
     """
+    expected = expected_signs(survey)
+    votes = votes * expected
     numbers = np.arange(votes.shape[1]) if channels is None else channels
     labels = np.unique(np.broadcast_to(numbers, votes.shape), return_inverse=True)[1].ravel()
     # Most channels are wired alike, so each starts with a share of the whole survey's vote.
     by_channel = np.bincount(labels, votes.ravel()) + PRIOR_VOTES * np.sign(votes.sum())
     signs = np.sign(by_channel)[labels].reshape(votes.shape)
     signs *= np.sign(np.sum(signs * votes, axis=1, keepdims=True) + PRIOR_VOTES)
+    signs *= expected
     return np.stack([signs < 0, signs > 0], axis=-1)
 
 

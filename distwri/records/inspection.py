@@ -17,6 +17,7 @@ from distwri.records.faults import (
     recorded_samples,
 )
 from distwri.records.first_breaks import first_breaks
+from distwri.records.first_motion import picked_receivers
 from distwri.records.given_picks import pick_errors
 from distwri.records.levels import biases, levels_and_peaks, noise_levels
 from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times, trace_positions
@@ -83,7 +84,9 @@ def inspect(
     whitened = WhitenedRecords(records, shots, whitening(early_noise, period), period)
     faults = _edited(survey, whitened, faults, earliest)
 
-    seen = detect(survey, whitened, faults == Fault.NONE, earliest, slowest)
+    seen = detect(
+        survey, whitened, (faults == Fault.NONE) & picked_receivers(survey), earliest, slowest
+    )
     starts = starts_of(records)
     # On these traces the wave was there already when the recording began.
     begun = (starts > earliest + period) & (seen.times < starts + period / 2)
@@ -176,8 +179,8 @@ def _picks(
     if survey.picks is not None:
         return survey.picks.copy(), pick_errors(survey), True
     matched = first_breaks(survey, whitened, seen.times, seen.levels, slowest)
-    if is_short_spread(survey, seen.times, whitened.period):
-        live = np.isin(faults, _WITH_SOUND_ONSETS)
+    if is_short_spread(survey, seen.times, faults == Fault.CLIPPED, whitened.period):
+        live = np.isin(faults, _WITH_SOUND_ONSETS) & picked_receivers(survey)
         picks, errors = onset_picks(survey, whitened, live, earliest, seen.times, slowest)
         if np.isfinite(picks).sum() > ONSET_SHARE * np.isfinite(matched[0]).sum():
             return picks, errors, True

@@ -30,12 +30,15 @@ SHORT_SPREAD = 5.0  # periods, within which the median arrival comes
 NEAR_QUANTILE, NEAR = 0.05, 0.25  # so many offsets are under this share of the median
 
 
-def is_short_spread(survey: Survey, detections: Reals, period: float) -> bool:
-    """Whether the receivers begin at the source, and end a few periods from it."""
+def is_short_spread(survey: Survey, detections: Reals, clipped: Flags, period: float) -> bool:
+    """Whether the receivers begin at the source, and end a few periods from it.
+
+    The nearest traces are often clipped, and then have no detection.
+    """
     found = np.isfinite(detections)
     if not found.any():
         return False
-    near, usual = np.quantile(survey.offsets[found], [NEAR_QUANTILE, 0.5])
+    near, usual = np.quantile(survey.offsets[found | clipped], [NEAR_QUANTILE, 0.5])
     return bool(near < NEAR * usual and np.median(detections[found]) < SHORT_SPREAD * period)
 
 
@@ -79,7 +82,7 @@ def _picks_among(
     clear = chosen(kinks.contrasts, choice) > CLEAR
     votes = np.where(clear, chosen(kinks.signs, choice), 0)
     latest = np.where(clear, chosen(kinks.times, choice) + TOLERANCE * period, np.inf)
-    odd = odd_polarities(votes, channels)
+    odd = odd_polarities(survey, votes, channels)
     odd = np.where(kinks.signs > 0, odd[..., :1], odd[..., 1:])
     choice, leaps = _tracked(survey, live, kinks.times / period, merits - ODD_POLARITY * odd)
 

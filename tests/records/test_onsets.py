@@ -91,3 +91,30 @@ def test_a_shorter_record_is_judged_by_its_own_end():
     recorded_after = (290 * MILLISECOND / 2 - arrivals[2]) / found.period
     assert set(found.faults[2, recorded_after < 1.8]) == {Fault.CUT_OFF}
     assert Fault.CUT_OFF not in found.faults[2, recorded_after > 2.4]
+
+
+def with_horizontals(survey, strength):
+    """Their first arrivals are this much of the vertical ones, and reversed behind the source."""
+    vertical = np.array([survey.records.gather(shot) for shot in range(3)])
+    sides = np.sign(survey.receivers[:, 1] - survey.sources[:, 1:])[..., None]
+    is_early = survey.records.times(0)[0] < 0.01 + survey.offsets[..., None] / 200
+    noise = 2e-5 * coloured_noise(vertical.shape)[..., ::-1]
+    return vertical, sides * vertical * np.where(is_early, strength, 1) + noise * (strength < 1)
+
+
+def test_weak_horizontal_arrivals_leave_the_vertical_picks_alone():
+    survey, arrivals = hammer_line()
+    kinds, receivers = 24 * ["vertical"] + 24 * ["horizontal"], np.tile(survey.receivers, (2, 1))
+    both = Survey([5.0], survey.sources, receivers, receiver=kinds)
+    traces = np.concatenate(with_horizontals(survey, 0.001), axis=1)
+    found = inspect(with_traces(both, traces, MILLISECOND / 2), 200, 5000)
+    assert np.isnan(found.picks[:, 24:]).all()
+    assert np.mean(np.abs(found.picks[:, :24] - arrivals) < 1.5 * MILLISECOND) > 0.85
+    assert (found.onsets[:, 24:] < arrivals + MILLISECOND).all()
+
+
+def test_horizontal_geophones_are_picked_on_both_sides_of_a_source():
+    survey, _ = hammer_line()
+    turned = with_traces(survey, with_horizontals(survey, 1)[1], MILLISECOND / 2)
+    found = inspect(replace(turned, receiver="horizontal"), 200, 5000)
+    np.testing.assert_allclose(found.picks, inspect(survey, 200, 5000).picks)

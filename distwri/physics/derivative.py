@@ -122,13 +122,16 @@ class Chained(ABC):
     def derivative_with(self, slopes: Sparse) -> Derivative:
         """∂A/∂θ, after these slopes."""
 
+    def derivative_at(self, model: Reals) -> Derivative:
+        return self.derivative_with(self.coefficient_slopes(model))
+
     def derivative(self, model: Reals) -> sparse.coo_array:
-        return self.derivative_with(self.coefficient_slopes(model)).written_out()
+        return self.derivative_at(model).written_out()
 
 
 def derivative_of(equation: Equation, model: Reals) -> Derivative:
     if isinstance(equation, Chained):
-        return equation.derivative_with(equation.coefficient_slopes(model))
+        return equation.derivative_at(model)
     return TensorDerivative(equation.derivative(model))
 
 

@@ -3,19 +3,21 @@
 Vp never falls under √2 Vs, where Poisson's ratio is zero: it gives way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse, rows_times
+from distwri.arrays import Reals, Sparse
 from distwri.physics.derivative import Chained
+from distwri.physics.elements.chain import Chain, Logarithm, complex_log
 from distwri.physics.elements.derivative import ElementDerivative
 from distwri.physics.elements.forms import Form, Operator
 from distwri.physics.elements.mesh import Mesh
 from distwri.physics.elements.rules import GAUSS, LOBATTO, ORDER
 from distwri.physics.maps import Map, loss_factor
+from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
 
 LEAST_RATIO = 2**0.5  # of Vp to Vs
@@ -40,24 +42,35 @@ class ElasticEquation(Chained):
     typical_density: float
     loss: Map  # 1/Q, of both waves
     reference_frequency: float | None = None
+    window: Window | None = None
 
     @cached_property
     def operator(self) -> Operator:
-        return Operator(self.mesh, [_VOLUME, _SHAPE] if self.pressure else [_ANTIPLANE])
+        return Operator(
+            self.mesh, [_VOLUME, _SHAPE] if self.pressure else [_ANTIPLANE], self.window
+        )
 
     @property
     def sparsity(self) -> Sparsity:
         count = self.operator.components
-        return Sparsity(self.mesh.shape, count * (ORDER + 2) ** 2, True, components=count)
+        return Sparsity(
+            self.mesh.shape, count * (ORDER + 2) ** 2, True, components=count, span=ORDER
+        )
+
+    def within(self, window: Window) -> "ElasticEquation":
+        return replace(self, window=window)
 
     def matrix(self, model: Reals) -> Sparse:
-        return self.operator.matrix(np.concatenate([part.value for part in self._parts(model)]))
+        return self.operator.matrix(self._chain(model).values)
 
     def coefficient_slopes(self, model: Reals) -> Sparse:
-        return sparse.vstack([part.slopes() for part in self._parts(model)], format="csr")
+        return self._chain(model).written_out
 
     def derivative_with(self, slopes: Sparse) -> ElementDerivative:
         return ElementDerivative(self.operator, slopes)
+
+    def derivative_at(self, model: Reals) -> ElementDerivative:
+        return ElementDerivative(self.operator, self._chain(model))
 
     def receivers(self, points: Reals, along: int | None = 0) -> Sparse:
         """Rows that give the motion along an axis, or with none its divergence."""
@@ -81,57 +94,23 @@ class ElasticEquation(Chained):
     def _omega(self) -> complex:
         return 2 * np.pi * self.frequency + 1j * self.damping
 
-    def _parts(self, model: Reals) -> list["_Coefficient"]:
-        """λ if there is one, μ, and −ρω²."""
-        density = self.density(model) / self.typical_density
-        of_density = _relative(self.density, model)
+    def _chain(self, model: Reals) -> Chain:
+        """θ is λ if there is one, μ, and −ρω². Each is made of geometric means, which lie between
+        those of layers in series and side by side."""
+        density, shear = self.density(model) / self.typical_density, self.shear(model)
         kappa = loss_factor(self._omega, self.reference_frequency)
         lengthening = 1 + kappa * self.loss(model)  # of the slowness
         # The logarithm of a modulus is this, less that of its squared slowness.
-        base = np.log(1e6 * density) - 2 * np.log(lengthening)
-        of_base = of_density - rows_times(2 * kappa / lengthening, self.loss.slopes(model))
-        shear, of_shear = self.shear(model), _relative(self.shear, model)
+        base = np.log(1e6 * density) - 2 * complex_log(lengthening)
+        of_density = [(1 / self.density(model), self.density)]
+        of_base = [*of_density, (-2 * kappa / lengthening, self.loss)]
+        rigidity = Logarithm(base - np.log(shear), [*of_base, (-1 / shear, self.shear)])
         *of_volume, of_shape, of_nodes = self.operator.means
-        rigidity = _Term(self._omega**-2, base - np.log(shear), of_base - of_shear)
-        inertia = _Term(-1.0, np.log(density), of_density)
-        parts = [_Coefficient(of_shape, [rigidity]), _Coefficient(of_nodes, [inertia])]
-        if self.pressure is None:
-            return parts
-        own, most = self.pressure(model), shear / LEAST_RATIO**2
-        of_pressure = rows_times(own <= most, _relative(self.pressure, model))
-        of_pressure += rows_times(own > most, of_shear)
-        stiffness = _Term(rigidity.factor, base - np.log(own.clip(max=most)), of_base - of_pressure)
-        less_rigidity = _Term(-2 * rigidity.factor, rigidity.logs, rigidity.slopes)
-        return [_Coefficient(of_volume[0], [stiffness, less_rigidity]), *parts]
-
-
-@dataclass(frozen=True)
-class _Term:
-    factor: complex
-    logs: Array  # on the model's nodes
-    slopes: Sparse  # of those
-
-
-@dataclass(frozen=True)
-class _Coefficient:
-    """A sum of geometric means, which lie between those of layers in series and side by side."""
-
-    means: Sparse
-    terms: list[_Term]
-
-    @property
-    def value(self) -> Array:
-        return np.sum(self._values, axis=0)
-
-    def slopes(self) -> Sparse:
-        pairs = zip(self._values, self.terms, strict=True)
-        return sum(rows_times(value, self.means @ term.slopes) for value, term in pairs)
-
-    @property
-    def _values(self) -> list[Array]:
-        return [term.factor * np.exp(self.means @ term.logs) for term in self.terms]
-
-
-def _relative(quantity: Map, model: Reals) -> Sparse:
-    """The slopes of its logarithm."""
-    return rows_times(1 / quantity(model), quantity.slopes(model))
+        unit, inertia = self._omega**-2, Logarithm(np.log(density), of_density)
+        parts = [(of_shape, [(unit, rigidity)]), (of_nodes, [(-1 + 0j, inertia)])]
+        if self.pressure is not None:
+            own, most = self.pressure(model), shear / LEAST_RATIO**2
+            of_own = [((own <= most) / -own, self.pressure), ((own > most) / -shear, self.shear)]
+            stiffness = Logarithm(base - np.log(own.clip(max=most)), of_base + of_own)
+            parts.insert(0, (of_volume[0], [(unit, stiffness), (-2 * unit, rigidity)]))
+        return Chain(model, parts)

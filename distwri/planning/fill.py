@@ -3,6 +3,7 @@
 import math
 from functools import cache
 
+from distwri.arrays import ceil_divide
 from distwri.solvers.frontal.counts import factor_entries, factor_operations
 from distwri.solvers.frontal.tree import LEAF_NODES
 from distwri.solvers.sparsity import Fill, Sparsity
@@ -12,11 +13,15 @@ DIAGONAL_ENTRIES, DIAGONAL_OPERATIONS = 0.7, 0.45  # of what straight cuts give
 
 
 def fill_of(sparsity: Sparsity, squared: bool) -> Fill:
-    """For the matrix, or for AᴴA if `squared`, whose separators are two nodes thick."""
+    """For the matrix, or for AᴴA if `squared`, whose separators are one cell or element thick."""
     width, faces = 2 if squared else 1, sparsity.faces or (0,) * len(sparsity.shape)
     if fill := sparsity.fill:
         return Fill(width**2 * fill.entries, width**3 * fill.operations, width * fill.widest_front)
-    fill = _dissect(sparsity.shape, faces, width, sparsity.components)
+    if sparsity.span > 1 and not squared:
+        elements = (n + count - 1 for n, count in zip(sparsity.shape, faces, strict=True))
+        counts = tuple(steps // sparsity.span for steps in elements)
+        return _dissect_elements(counts, faces, sparsity.span, sparsity.components)
+    fill = _dissect(sparsity.shape, faces, sparsity.span + 1 if squared else 1, sparsity.components)
     if not is_cut_diagonally(sparsity):
         return fill
     return Fill(
@@ -46,6 +51,28 @@ def _dissect(shape: tuple[int, ...], cuts: tuple[int, ...], width: int, componen
             half_shape = (*shape[:axis], length, *shape[axis + 1 :])
             half_cuts = (*cuts[:axis], own_faces, *cuts[axis + 1 :])
             halves.append(_dissect(half_shape, half_cuts, width, components))
+    return _with_front(pivots, border, halves)
+
+
+@cache
+def _dissect_elements(
+    counts: tuple[int, ...], cuts: tuple[int, ...], span: int, components: int
+) -> Fill:
+    """A box of so many elements is cut along their edges. Its corners are part of its border."""
+    closed = [span * count + 1 for count in counts]
+    inner = [length - faces for length, faces in zip(closed, cuts, strict=True)]
+    pivots, halves = components * math.prod(inner), []
+    border, axis = components * math.prod(closed) - pivots, counts.index(max(counts))
+    if pivots > LEAF_NODES and counts[axis] > 1:
+        pivots //= inner[axis]
+        for side, count in enumerate((counts[axis] // 2, ceil_divide(counts[axis], 2))):
+            half_counts = (*counts[:axis], count, *counts[axis + 1 :])
+            half_cuts = (*cuts[:axis], 2 if cuts[axis] > side else 1, *cuts[axis + 1 :])
+            halves.append(_dissect_elements(half_counts, half_cuts, span, components))
+    return _with_front(pivots, border, halves)
+
+
+def _with_front(pivots: int, border: int, halves: list[Fill]) -> Fill:
     return Fill(
         factor_entries(pivots, border) + sum(half.entries for half in halves),
         factor_operations(pivots, border) + sum(half.operations for half in halves),

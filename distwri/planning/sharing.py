@@ -18,7 +18,7 @@ from distwri.solvers.shared.dissection import Window, size_of
 
 _MOST_PIECES = 64
 _SMALLER_TEAMS = 16, 64, 256  # that are tried too, since idle workers cost nothing
-_FEWEST_NODES = 3  # along a box's every side
+_FEWEST_CELLS = 3  # or elements, along a box's every side
 _SAMPLED_MEMBERS = 16  # whose traffic is worked out
 # Timed: what each member repeats whatever its piece, for a call and for each of the model's nodes.
 _CALL_SECONDS, _PARAMETER_SECONDS = 3e-3, 2e-8
@@ -64,7 +64,7 @@ def _divides(work: Workload, pieces: int) -> bool:
     """The last box is the smallest, and only sides that have been cut count."""
     box = Window.of(work.sparsity, pieces, pieces - 1).box
     sides = zip(box.inner, box.faces, strict=True)
-    return all(len(nodes) >= _FEWEST_NODES for nodes, faces in sides if any(faces))
+    return all(len(nodes) >= _FEWEST_CELLS * box.span for nodes, faces in sides if any(faces))
 
 
 def _estimate(

@@ -8,7 +8,7 @@ from distwri.planning.fill import DIAGONAL_ENTRIES, DIAGONAL_OPERATIONS
 from distwri.solvers.frontal.counts import climb_operations, factor_operations
 from distwri.solvers.frontal.skeleton import is_wide
 from distwri.solvers.frontal.tree import LEAF_NODES
-from distwri.solvers.shared.dissection import Box, Ranges, replaced
+from distwri.solvers.shared.dissection import Box, Ranges, nearest_edge, replaced
 
 _Faces = tuple[tuple[bool, bool], ...]
 
@@ -35,7 +35,8 @@ def subtree_of(box: Box, stations: Ranges, columns: int | None, diagonal: bool) 
     """`stations` is the box around them. With a penalty, so many `columns` are to be solved for."""
     origin = [nodes.start for nodes in box.inner]
     shape = tuple(map(len, box.inner))
-    found = _count(shape, box.faces, _seen_from(origin, shape, stations), columns, box.components)
+    seen = _seen_from(origin, shape, stations)
+    found = _count(shape, box.faces, seen, columns, box.components, box.span)
     if not found.skeleton_nodes:
         found = replace(found, masses=box.border_size**2)
     if not diagonal:
@@ -52,13 +53,15 @@ def _count(
     stations: Ranges | None,
     columns: int | None,
     components: int,
+    span: int,
 ) -> Subtree:
     """As nested dissection cuts it. `masses` leaves out the box's own, if it is all one branch."""
     pivots, border = components * math.prod(shape), components * _border(shape, faces)
     below, tops = Subtree(), 0
-    if pivots > LEAF_NODES:
+    if pivots > LEAF_NODES and max(shape) > span:
         axis = shape.index(max(shape))
-        pivots, middle = pivots // shape[axis], shape[axis] // 2
+        pivots, start = pivots // shape[axis], faces[axis][0]  # counted from an element's edge
+        middle = nearest_edge(start + shape[axis] // 2, span) - start
         halves = (
             (range(middle), (faces[axis][0], True)),
             (range(middle + 1, shape[axis]), (True, faces[axis][1])),
@@ -67,7 +70,7 @@ def _count(
             ranges = replaced(tuple(map(range, shape)), axis, nodes)
             half, own_faces = tuple(map(len, ranges)), (*faces[:axis], ends, *faces[axis + 1 :])
             seen = stations and _seen_from([each.start for each in ranges], half, stations)
-            found = _count(half, own_faces, seen, columns, components)
+            found = _count(half, own_faces, seen, columns, components, span)
             below += found
             tops += 0 if found.skeleton_nodes else (components * _border(half, own_faces)) ** 2
     own = Subtree(factoring=factor_operations(pivots, border))

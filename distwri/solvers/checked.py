@@ -79,14 +79,12 @@ class CheckedSolver:
         """Factor the matrix. Only the frontal engine heeds `single`, which suits its skeleton."""
         matrix = sparse.csr_array(matrix)
         matrix.sum_duplicates()
-        if not np.isfinite(matrix.data).all():
-            raise SolverError("the equation's matrix holds NaN or infinite entries")
         if not _same_pattern(matrix, self.matrix):
             self.close()
         # The other engines are given a user's own matrix, whose array may have been refilled.
         may_stay = isinstance(self._factors, FrontalEngine | LowRankEngine)
         may_stay &= self._rounded == (single and self.engine == "frontal")
-        stays = may_stay and np.array_equal(matrix.data, self.matrix.data)
+        stays = may_stay and _are_equal(matrix.data, self.matrix.data)
         own_norm = self._norm if stays else self._examine(matrix)
         has_changed, self._norm = self.piece.largest(not stays, own_norm)
         if has_changed:
@@ -172,6 +170,8 @@ class CheckedSolver:
     def _examine(self, matrix: Sparse) -> float:
         """Return its ∞-norm, and start afresh if it has gained or lost its symmetry."""
         is_symmetric, norm = symmetry_and_norm(matrix)
+        if not (np.isfinite(norm) or np.isfinite(matrix.data).all()):
+            raise SolverError("the equation's matrix holds NaN or infinite entries")
         structure = self._promised or (Structure.SYMMETRIC if is_symmetric else Structure.GENERAL)
         if structure is not self._structure:
             self.close()
@@ -244,6 +244,11 @@ def _in_single(matrix: Sparse) -> Sparse:
     dtype = np.complex64 if matrix.dtype.kind == "c" else np.float32
     parts = matrix.data.astype(dtype), matrix.indices, matrix.indptr
     return sparse.csr_array(parts, matrix.shape)
+
+
+def _are_equal(first: Array, second: Array) -> bool:
+    """A sample of the entries mostly settles it."""
+    return np.array_equal(first[::101], second[::101]) and np.array_equal(first, second)
 
 
 def _same_pattern(first: Sparse, second: Sparse) -> bool:

@@ -35,11 +35,16 @@ def _row_skews(indptr: Array, indices: Array, values: Array, probe: Reals) -> tu
     """(A − Aᵀ) @ probe, and the sum of each row's magnitudes."""
     skews, sizes = np.zeros(len(probe), values.dtype), np.zeros(len(probe))
     for row in range(len(probe)):
-        for entry in range(indptr[row], indptr[row + 1]):
-            column, value = indices[entry], values[entry]
-            skews[row] += value * probe[column]
-            skews[column] -= value * probe[row]
-            sizes[row] += np.sqrt(value.real**2 + value.imag**2)
+        own, columns = values[indptr[row] : indptr[row + 1]], indices[indptr[row] : indptr[row + 1]]
+        total, size, weight = values.dtype.type(0), 0.0, probe[row]
+        for entry in range(len(own)):
+            column = np.uint32(columns[entry])
+            total += own[entry] * probe[column]
+            skews[column] -= own[entry] * weight
+        for entry in range(len(own)):  # apart, so that it vectorises
+            size += np.sqrt(own[entry].real ** 2 + own[entry].imag ** 2)
+        skews[row] += total
+        sizes[row] = size
     return skews, sizes
 
 

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 import distwri
+from distwri.objectives.shared_block import SharedBlock
 from distwri.solvers.frontal import engine as frontal
 from distwri.solvers.frontal.tree import analyse
 from tests.objectives.test_shared_block import assert_same
 from tests.objectives.test_streaming import assert_agree, blocks_of
 from tests.support import problem_of, relative_error
+from tests.teams import on_members
 
 WAVES = pytest.mark.parametrize("receiver", ["vertical", "crossline"])
 FORMS = pytest.mark.parametrize("reduced", [False, True])
@@ -97,3 +99,16 @@ def test_low_rank_factors_stream_whole_fields(reduced):
     found = block.evaluate(model, penalty, single=True)
     assert found.rounding < np.inf
     assert_same(found, plain.evaluate(model, penalty), 1e-2)
+
+
+@FORMS
+@pytest.mark.parametrize(
+    ("receiver", "pieces", "copies"), [("vertical", 2, 2), ("vertical", 8, 1), ("crossline", 4, 1)]
+)
+def test_shared_factors_give_what_one_block_does(receiver, pieces, copies, reduced):
+    problem = problem_of(hilly_job(receiver))
+    (whole, _, penalty), model = blocks_of(problem, reduced), problem.start.ravel()
+    call = on_members(SharedBlock(whole.experiments, whole.setup, 0, 0, pieces, pieces * copies))
+    expected = whole.evaluate(model, penalty)
+    assert_same(call(lambda member: member.evaluate(model, penalty)), expected, 1e-9)
+    assert_same(call(lambda member: member.evaluate(model, penalty, True)), expected, 1e-2)

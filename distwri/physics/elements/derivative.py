@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse, batches
+from distwri.physics.elements.chain import Chain
 from distwri.physics.elements.forms import Operator
 from distwri.solvers.frontal.rows import aligned_zeros
 from distwri.solvers.frontal.tensors import Tensor, contract_fields
@@ -17,7 +18,7 @@ _COLUMNS_AT_ONCE = 24  # they are copied, into rows of whole vectors
 @dataclass(frozen=True, eq=False)
 class ElementDerivative:
     operator: Operator
-    chain: Sparse  # ∂θ/∂m, which is complex
+    chain: Chain | Sparse  # ∂θ/∂m, which is complex
 
     def along(self, direction: Reals) -> Sparse:
         return self.operator.matrix(self.chain @ direction)
@@ -37,11 +38,12 @@ class ElementDerivative:
         return self.operator.tensor
 
     def to_model(self, products: Array) -> Reals:
-        return (self.chain.T @ (self.operator.areas * products)).real
+        return ((self.operator.areas * products) @ self.chain).real
 
     def jacobian(self, state: Array) -> Sparse:
         strains, weights = self.operator.squares
-        return sparse.csr_array(strains.T @ (weights * (strains @ state)[:, None] @ self.chain))
+        chain = self.chain.written_out if isinstance(self.chain, Chain) else self.chain
+        return sparse.csr_array(strains.T @ (weights * (strains @ state)[:, None] @ chain))
 
     def squared_jacobians(self, states: Array) -> Sparse:
         jacobians = map(self.jacobian, states.T)

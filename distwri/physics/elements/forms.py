@@ -16,8 +16,9 @@ from scipy import sparse
 from distwri.arrays import Array, Reals, Sparse
 from distwri.physics.elements import assembly
 from distwri.physics.elements.mesh import Mesh
-from distwri.physics.elements.rules import LOBATTO, Rule
+from distwri.physics.elements.rules import LOBATTO, ORDER, Rule
 from distwri.solvers.frontal.tensors import ElementTensor
+from distwri.solvers.shared.dissection import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,16 @@ class Operator:
 
     mesh: Mesh
     forms: Sequence[Form]
+    window: Window | None = None  # then it has only that one's elements
 
     @property
     def components(self) -> int:
         return self.forms[0].strains.shape[1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of its nodes."""
+        return self.mesh.shape if self.window is None else self.window.shape
 
     @cached_property
     def unit_area(self) -> float:
@@ -44,22 +51,27 @@ class Operator:
     @cached_property
     def scales(self) -> Reals:
         """From the unknowns to the field, at each node."""
-        return np.sqrt(self.unit_area / self._plain_areas)
+        return np.sqrt(self.unit_area / self._own(self._plain_areas))
 
     @cached_property
     def means(self) -> list[Sparse]:
         """From a flat model to each part of θ."""
-        return [*(self.mesh.means(form.rule) for form in self.forms), self.mesh.means(None)]
+        parts = []
+        for rule in [*(form.rule for form in self.forms), None]:
+            whole = self.mesh.means(rule)
+            rows = self.mesh.down.elements * len(rule.points) if rule else self.mesh.shape[0]
+            numbers = np.arange(whole.shape[0]).reshape(rows, -1)
+            parts.append(whole[self._own(numbers, rule).ravel()] if self.window else whole)
+        return parts
 
     def matrix(self, coefficients: Array) -> Sparse:
-        *at_points, at_nodes = np.split(coefficients, np.cumsum(self._sizes)[:-1])
-        indptr, indices, diagonal = self._pattern
-        values = np.zeros(len(indices), complex)
-        for form, own, (areas, strains) in zip(self.forms, at_points, self._geometry, strict=True):
-            weights = own.reshape(areas.shape) * areas
-            assembly.add_form(form.rule.basis, weights, strains, self.scales, indptr, values)
-        values[diagonal] += (at_nodes * self._masses).repeat(self.components)
-        return sparse.csr_array((values, indices, indptr))
+        (indptr, indices, diagonal), weights = self._pattern, coefficients * self.areas
+        matrix = sparse.csr_array((np.zeros(len(indices), complex), indices, indptr))
+        matrix.has_canonical_format = True
+        rules = [form.rule for form in self.forms]
+        assembly.add_elements(self.tensor, rules, weights, self.scales, matrix)
+        matrix.data[diagonal] += weights[-self.scales.size :].repeat(self.components)
+        return matrix
 
     @cached_property
     def areas(self) -> Array:
@@ -69,9 +81,11 @@ class Operator:
     @cached_property
     def tensor(self) -> ElementTensor:
         """∂A/∂θ, but for the `areas`."""
-        axes, count = (self.mesh.down, self.mesh.across), self.components
-        rows, columns = (axis.element_nodes for axis in axes)
-        nodes = rows[:, None, None, None] * self.mesh.shape[1] + columns[:, :, None, None]
+        count = self.components
+        rows, columns = (
+            np.arange(0, size - 1, ORDER)[:, None] + np.arange(ORDER + 1) for size in self.shape
+        )
+        nodes = rows[:, None, None, None] * self.shape[1] + columns[:, :, None, None]
         basis = np.vstack([half for form in self.forms for half in form.rule.basis])
         down = basis * self.scales[rows, 0][:, None]
         across = basis * self.scales[0, columns][:, None] / self.scales[0, 0]
@@ -105,9 +119,13 @@ class Operator:
         weights.append(sparse.kron(sparse.diags_array(self._masses), np.ones((count, 1))))
         return sparse.vstack(rows, format="csr"), sparse.block_diag(weights, format="csr")
 
-    @property
-    def _sizes(self) -> list[int]:
-        return [*(areas.size for areas, _ in self._geometry), self.scales.size]
+    def _own(self, values: Array, rule: Rule | None = None) -> Array:
+        """The window's part of the (rows, columns) of a rule's points, or with none of nodes."""
+        if self.window is None:
+            return values
+        count, shared = (len(rule.points), 0) if rule else (ORDER, 1)
+        ends = ((nodes[0] // ORDER, nodes[-1] // ORDER) for nodes in self.window.ranges)
+        return values[tuple(slice(count * first, count * last + shared) for first, last in ends)]
 
     @cached_property
     def _plain_areas(self) -> Reals:
@@ -117,7 +135,8 @@ class Operator:
 
     @cached_property
     def _masses(self) -> Array:
-        return (self.mesh.node_areas / self._plain_areas).ravel()
+        masses = self._own(self.mesh.node_areas / self._plain_areas).ravel()
+        return masses * self.window.is_own[:: self.components] if self.window else masses
 
     @cached_property
     def _geometry(self) -> list[tuple[Array, Array]]:
@@ -125,11 +144,14 @@ class Operator:
         the slopes in the element."""
         parts = []
         for form in self.forms:
-            areas, to_slopes = self.mesh.geometry(form.rule)
-            strains = np.einsum("sci,zxia->zxsca", form.strains, to_slopes, order="C")
+            areas, to_slopes = (
+                self._own(part, form.rule) for part in self.mesh.geometry(form.rule)
+            )
+            strains = np.einsum("sci,zxia->zxsca", form.strains, to_slopes, optimize=True)
             parts.append((areas / self.unit_area, strains))
         return parts
 
     @cached_property
     def _pattern(self) -> tuple[Array, Array, Array]:
-        return assembly.pattern(*self.mesh.shape, self.components)
+        rows, columns = self.shape
+        return assembly.pattern(rows, columns, self.components)

@@ -123,9 +123,11 @@ def eliminate_run(
         work, scratch = with_room(work, len(nodes) ** 2, 0), with_room(scratch, 64 * pivots, 0)
         matrix = assemble(tree, front, stack, waiting, places, work)
         for row in range(pivots - analysed.pivots[front], pivots):
-            for entry in range(indptr[nodes[row]], indptr[nodes[row] + 1]):
-                if analysed.owners[indices[entry]] >= front:
-                    matrix[row, places[indices[entry]]] += values[entry]
+            first_entry, last_entry = indptr[nodes[row]], indptr[nodes[row] + 1]
+            for entry in range(np.uint64(first_entry), np.uint64(last_entry)):
+                column = np.uint32(indices[entry])  # unsigned indices are not tested for a sign
+                if analysed.owners[column] >= front:
+                    matrix[row, np.uint32(places[column])] += values[entry]
 
         panel = block_of(panels, tree.panel_starts[front], pivots, len(nodes))
         inverse, extension = panel[:, :pivots], panel[:, pivots:]

@@ -1,8 +1,8 @@
 """The first few cuts of a nested dissection, which divide a grid into one box for each worker.
 
-A separator is a plane of nodes, so a stencil may reach only one node along each axis. The boxes on
-both sides hold its nodes, and the later one counts them as its own. So the matrix is the sum of the
-boxes' matrices, as with finite elements.
+A separator is a plane of nodes, so a stencil may reach only one node along each axis, and wider
+elements are cut along their edges. The boxes on both sides hold its nodes, and the later one counts
+them as its own. So the matrix is the sum of the boxes' matrices.
 """
 
 import math
@@ -28,6 +28,7 @@ class Box:
     grid: tuple[int, ...]
     own: Ranges
     components: int
+    span: int  # separators lie at its multiples
 
     @property
     def inner(self) -> Ranges:
@@ -47,7 +48,7 @@ class Box:
     def separator(self) -> Ranges:
         """The plane that halves it."""
         axis, inner = self._cut_axis, self.inner
-        middle = inner[axis][len(inner[axis]) // 2]
+        middle = nearest_edge(inner[axis][len(inner[axis]) // 2], self.span)
         return replaced(inner, axis, range(middle, middle + 1))
 
     @property
@@ -88,15 +89,16 @@ class Window:
     index: int
     halo: int = 0
     components: int = 1
+    span: int = 1
 
     @classmethod
     def of(cls, sparsity: Sparsity, pieces: int, index: int) -> "Window":
-        return cls(sparsity.shape, pieces, index, sparsity.halo, sparsity.components)
+        return cls(sparsity.shape, pieces, index, sparsity.halo, sparsity.components, sparsity.span)
 
     @cached_property
     def path(self) -> list[Box]:
         """The boxes that hold it, from the whole grid down to its own."""
-        boxes = [Box(self.grid, tuple(map(range, self.grid)), self.components)]
+        boxes = [Box(self.grid, tuple(map(range, self.grid)), self.components, self.span)]
         for level in reversed(range(self.pieces.bit_length() - 1)):
             boxes.append(boxes[-1].halves[self.index >> level & 1])
         return boxes
@@ -165,6 +167,10 @@ class Window:
     def _inside(self, numbers: Array, ranges: Ranges) -> Flags:
         places = zip(points_of(numbers, self.grid, self.components).T, ranges, strict=True)
         return np.all([(own.start <= at) & (at < own.stop) for at, own in places], axis=0)
+
+
+def nearest_edge(node: int, span: int) -> int:
+    return (node + span // 2) // span * span
 
 
 def size_of(ranges: Ranges) -> int:

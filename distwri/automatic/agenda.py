@@ -44,6 +44,8 @@ def agenda_of(outline: Outline, pool: Pool) -> tuple[Dataset, Agenda]:
         may_refine=left_open and len(waves.grid.shape) < 3,  # in 3-D it would cost 17 times as much
         openings=openings,
         cautious=cautious,
+        surface_waves=outline.in_time and waves.recipes.surface_waves,
+        knows_slowest=given.model.shear is not None,
     )
 
 

@@ -89,12 +89,14 @@ class Guided(Method[GuidedMemory]):
         problem, shape = self.problem, self.problem.grid.shape
         cells = [np.divide(blur, problem.grid.spacing) for blur in self._blurs]
         layers, free = layers_of(problem, model), layers_of(problem, problem.mask)
-        background = gaussian_filter(layers[0], _BACKGROUND_BLURS * cells[0][0])
         # While cycles may be skipped, favouring the far nodes lets them run wild.
         emphasis = self._remoteness if self.stage.reduced else 1.0
+        background = gaussian_filter(layers[0], _BACKGROUND_BLURS * cells[0][0])
         scales = np.sqrt(emphasis * background) * free
         for scale, layer in zip(scales[1:], layers[1:], strict=True):  # alike in relative terms
             scale *= layer.mean() / background
+        if problem.has_relative_scales:
+            scales = np.sqrt(self._remoteness) * free
         twice = [gaussian_response(shape, each) ** 2 for each in cells]
         return smoother(scales.ravel() * self.region.scale, twice)
 

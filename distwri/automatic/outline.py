@@ -14,6 +14,7 @@ from distwri.automatic.passes import (
     passes_for_records,
     passes_for_spectra,
 )
+from distwri.automatic.surface_waves import groups_for_surface_waves, study_of, with_what_they_show
 from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset, wavelet_is_spectrum_only
 from distwri.inversion.first_breaks import require_enough_picks
@@ -47,7 +48,11 @@ def outlined(dataset: Dataset) -> Outline:
     if not isinstance(waves, Waves):
         raise InputError(ONLY_FOR_WAVES)
     # A job that brings its schedule also says which stencil that was made for.
-    if job.physics.local_stencil is None and waves.has_own_grids and not job.inversion.schedule:
+    if (
+        job.physics.local_stencil is None
+        and waves.scheme == "compact"
+        and not job.inversion.schedule
+    ):
         job = replace(job, physics=job.physics.replace(local_stencil=True))
     in_time = reads_records(job)
     job, passes = (_for_records if in_time else _for_spectra)(job, dataset)
@@ -114,18 +119,28 @@ def _for_spectra(job: Job, dataset: Dataset) -> tuple[Job, Passes | None]:
 
 
 def _for_records(job: Job, dataset: Dataset) -> tuple[Job, Passes | None]:
-    job, waves = replace(job, source="estimate") if leaves_source_open(job) else job, dataset.waves
+    job = replace(job, source="estimate") if leaves_source_open(job) else job
+    if study := study_of(dataset):
+        job = with_what_they_show(job, study)
+        dataset = dataset.revised(job)
     if job.inversion.schedule:
         return job, None
+    waves = dataset.waves
     usual = {"held_out": HELD_OUT, "first_arrivals": len(waves.grid.shape) > 1}
     settings = with_defaults(job.inversion, **waves.recipes.records.keys, **usual)
-    passes = passes_for_records(waves, *groups_for_records(dataset))
+    if study and not (settings.stages or len(job.survey.frequencies)):
+        groups = groups_for_surface_waves(dataset, study)
+    else:
+        groups = groups_for_records(dataset)
+    passes = passes_for_records(waves, *groups)
     return replace(job, inversion=settings.replace(scan=False)), passes
 
 
 def _points_per_wavelength(job: Job, waves: Waves, in_time: bool) -> float:
     if not waves.has_own_grids:
         return 0.0
+    if waves.scheme != "compact":
+        return waves.coarse_points
     if not in_time:
         return USUAL_POINTS if job.physics.local_stencil else FINE_POINTS
     highest = max(max(step.frequencies) for step in job.inversion.schedule or ())

@@ -59,7 +59,7 @@ def passes_for_records(
     """Climb through groups of frequencies as the damping eases, and then fit several at once."""
     recipe, settings = waves.recipes.records, waves.job.inversion
     assert recipe.damping is not None and recipe.log_variation is not None
-    keys: dict[str, Any] = {}
+    keys: dict[str, Any] = {"picks": None if settings.first_arrivals is False else recipe.picks}
     if settings.total_variation is None and settings.log_variation is None:
         keys["log_variation"] = by_axis(waves, *recipe.log_variation)
     lowest, count = min(map(min, climb)), min(len(recipe.background), len(climb))
@@ -105,6 +105,8 @@ def cautious_passes(waves: Waves, passes: Passes, period: float) -> list[Passes]
     They use the reduced method, since a penalty would bend the equation to fit what it lacks.
     """
     early, settings = waves.recipes.early_arrivals, waves.job.inversion
+    if early is None:
+        return []
     usual = [*passes.background, *passes.climb, *passes.polish]
     lowest = min(early.lowest_frequency / period, max(min(step.frequencies) for step in usual))
     steps = []
@@ -132,6 +134,10 @@ def openings_for(waves: Waves, passes: Passes, with_profile: bool) -> Openings:
             ladder.append(frequency)
     del ladder[_OPENING_FREQUENCIES:]
     witness = ladder.pop() if len(ladder) > 1 else None
+    if recipes.surface_waves and first.damping is not None:
+        # Only their dispersion tells the depths apart, and that takes a wide band.
+        later = [*passes.background, *passes.climb][:3][-1]
+        ladder, witness = sorted({first.frequencies[0], *later.frequencies[-2:]}), None
     # The job's weights are for the mean jump in squared slowness, over all the axes.
     unit = grid.shape[0] * len(grid.shape) / 2
 

@@ -93,7 +93,8 @@ class AutomaticPolicy:
     @property
     def opening_misfit(self) -> float:
         """What the opening that won left of the misfit on unseen data; NaN if none did."""
-        lineage = self._kept.lineage() if self._judged and self._kept else []
+        counts = self._judged and not self._agenda.surface_waves  # there it is a mere profile
+        lineage = self._kept.lineage() if counts and self._kept else []
         opened = [each.outcome.after for each in lineage if each.attempt.kind is Kind.OPENING]
         return sum(opened[-1]) if opened and opened[-1] else math.nan
 
@@ -257,8 +258,11 @@ class AutomaticPolicy:
                 estimates_sources=attempt.source == "estimate",
                 further=selection.further and attempt.kind is Kind.WAVEFORMS,
             )
-            observed = with_gains(self.dataset, selection, self._origin, self._pool)
-            self._stage = WaveformStage(observed, attempt, self._judged, self._pool, self._work)
+            origin = self._origin
+            observed = with_gains(self.dataset.around(origin), selection, origin, self._pool)
+            self._stage = WaveformStage(
+                observed, attempt, self._judged, self._pool, self._work, self._breaks
+            )
         return self._stage
 
     def _forget_old_models(self) -> None:

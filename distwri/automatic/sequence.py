@@ -8,6 +8,7 @@ data. So a resumed run sends it the stored results again, and arrives at the sam
 import logging
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 from distwri.automatic.attempts import Attempt, Kind, Result, Source, Strategy, attempt_of
 from distwri.automatic.passes import FINE_POINTS, Openings, Passes, rounded
@@ -29,6 +30,8 @@ class Agenda:
     may_refine: bool = False  # and its grids
     openings: Openings | None = None
     cautious: Sequence[Passes] = ()  # for records that go unexplained: whole, and their early part
+    surface_waves: bool = False  # they lead the records, at a speed that the picks do not show
+    knows_slowest: bool = False  # the job's start has that speed too
 
 
 @dataclass
@@ -40,6 +43,8 @@ class Judged:
 
     def run(self) -> Strategy:
         background = self._by_picks if self.agenda.settings.first_arrivals else self._by_waveforms
+        if self.agenda.surface_waves:
+            background = self._by_surface_waves
         best, passes = yield from background()
         best, _ = yield from self._through(passes.climb, passes, best)
         if self.agenda.may_refine and (yield from self._fits_finer_grids_better(best)):
@@ -121,6 +126,34 @@ class Judged:
                 self._warn("only the early arrivals fit; the rest of each trace is left out")
                 best, passes = rival, early
         return self.kept(best), passes
+
+    def _by_surface_waves(self) -> Generator[Attempt, Result, tuple[Result, Passes]]:
+        """The picks give Vp, and a search gives Vs. Then the penalty method competes with the
+        reduced one, at least for the background, and on up the band for as long as it wins."""
+        agenda, passes, best = self.agenda, self.agenda.passes, None
+        if agenda.settings.first_arrivals:
+            best = yield Attempt(Kind.FIRST_ARRIVALS, source=agenda.source)
+        origins = [best]
+        if agenda.openings and agenda.openings.search:
+            searched = yield from self._legs([agenda.openings.search], best)
+            origins = [*origins[: agenda.knows_slowest], *searched]
+        steps, relaxed = [*passes.background, *passes.climb], passes.background[0]
+        for done, step in enumerate(steps, 1):
+            exact, results = step.replace(penalty=None), []
+            for origin in origins:
+                results.append(self.kept((yield attempt_of(exact, origin, agenda.source))))
+            best = reduce(lambda holder, rival: rival if beats(rival, holder) else holder, results)
+            loose = step.replace(penalty=relaxed.penalty, iterations=relaxed.iterations)
+            rival = yield attempt_of(loose, best.attempt.parent, agenda.source)
+            rival = yield attempt_of(exact, rival, agenda.source)
+            if beats(rival, best):
+                self._say(f"the penalty method of stage {rival.number - 1} leads to a better fit")
+                best = rival
+            elif done >= len(passes.background):
+                break
+            origins = [best]
+        assert best is not None
+        return best, replace(passes, climb=steps[done:])
 
     def _by_waveforms(self) -> Generator[Attempt, Result, tuple[Result, Passes]]:
         """The start competes with the openings, and then given sources with estimated ones."""

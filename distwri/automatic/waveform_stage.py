@@ -13,12 +13,14 @@ from distwri.automatic.guided import Guided, GuidedMemory
 from distwri.automatic.scan import Scan
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, comparison_of
+from distwri.inversion.first_breaks import FirstBreaks, PickTerm
 from distwri.inversion.observed import Observed
 from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
 from distwri.media.waves import waves_of
 from distwri.methods.evaluator import Evaluator, Work
 from distwri.methods.stage import Ending
+from distwri.objectives.regularisation import scale_of
 from distwri.optimize.state import NoMemory, State
 from distwri.store.checkpoint import Checkpoint, Published
 
@@ -53,12 +55,22 @@ class WaveformStage:
     """If it is `judged`, it stops when the held-out traces lose, and goes back to their best."""
 
     def __init__(
-        self, observed: Observed, attempt: Attempt, judged: bool, pool: Pool, work: Work
+        self,
+        observed: Observed,
+        attempt: Attempt,
+        judged: bool,
+        pool: Pool,
+        work: Work,
+        breaks: FirstBreaks,
     ) -> None:
         self.observed, self._judged = observed, judged
+        self._waves = waves_of(observed.medium, "the automatic method")
         self._scans, self._blur = attempt.kind is Kind.SCAN, attempt.step.blur or 0.0
         problem, self._holds_out = observed.problem(), bool(observed.held_out.any())
         stage = stage_of(problem.inversion, attempt.step, tuple(range(len(problem.experiments))))
+        if attempt.step.picks and breaks.tomography is not None:
+            weight = attempt.step.picks * scale_of(problem, stage.groups, stage.penalty)
+            problem = replace(problem, regulariser=PickTerm(breaks.tomography, self._waves, weight))
         self._stage = scan_before(stage) if self._scans else stage
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
         self._stops_early = judged and stage.reduced and not self._scans
@@ -124,7 +136,7 @@ class WaveformStage:
         self._evaluator.enter(self._stage)
         is_free = self._evaluator.split.streams  # a stream finds the traces on its way
         self._evaluator.looks_at_traces = is_free and self._holds_out
-        waves = waves_of(self.observed.medium, "the automatic method")
+        waves = self._waves
         blurs = [np.multiply(self._blur, each.blur) for each in waves.parameters]
         method = Scan(self._evaluator, waves) if self._scans else Guided(self._evaluator, blurs)
         self._run = StageRun(method)

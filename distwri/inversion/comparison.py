@@ -13,7 +13,7 @@ from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.simulate import predict
 from distwri.job.settings import LEAST_SQUARES, estimates_gains
 from distwri.objectives.data_fit import source_strengths
-from distwri.objectives.gains import channel_gains, trace_gains
+from distwri.objectives.gains import channel_gains, offset_gains, trace_gains
 from distwri.objectives.misfits.misfit import misfit_for
 from distwri.objectives.route import Load
 
@@ -121,7 +121,9 @@ def with_gains(dataset: Dataset, selection: Selection, model: Reals, pool: Pool)
     if not estimates_gains(selection.settings):
         return raw
     ratios = replace(compare(raw, model, pool), estimates_sources=False).ratios
-    gains = channel_gains(ratios, dataset.traces.channels, dataset.traces.neighbours)
-    if selection.settings.gains == "trace":
+    traces, kind = dataset.traces, selection.settings.gains
+    trend = offset_gains(ratios, traces.offsets) if kind == "offset" else 1.0
+    gains = channel_gains(ratios / trend, traces.channels, traces.neighbours)
+    if kind == "trace":
         gains = np.sign(gains) * trace_gains(ratios)
-    return dataset.observed(selection, gains)
+    return replace(dataset.observed(selection, gains * trend), gains=gains)

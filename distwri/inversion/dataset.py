@@ -85,7 +85,7 @@ class Dataset:
         )
 
     def observed(self, selection: Selection | None = None, gains: Reals | None = None) -> Observed:
-        """The selected data, by default the `whole`, over any (K, L) gains."""
+        """The selected data, by default the `whole`, over any (K, L) or (F, K, L) gains."""
         selection = selection or self.whole
         self._require_suitable(selection)
         survey = self._survey_at(selection.frequencies)

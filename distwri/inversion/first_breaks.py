@@ -2,6 +2,7 @@
 
 import math
 from contextlib import closing
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
 from distwri.job.survey import has_only_picks
+from distwri.media.waves import Waves
 from distwri.records.given_picks import nominal_period, pick_errors
 from distwri.traveltime.blocks import Marches, blocks_of
 from distwri.traveltime.delay import with_delay_settled
@@ -55,7 +57,7 @@ class FirstBreaks:
     @cached_property
     def tomography(self) -> Tomography | None:
         """None if there are too few picks, or the model is 1-D."""
-        picks, model = self.picks, self._dataset.job.model
+        picks, model = self.picks, self._dataset.medium.job.model
         if not self.are_enough or model.values.ndim == 1:
             return None
         self._placed = self._pool.place(self.blocks(self._pool.capacity().workers))
@@ -81,6 +83,20 @@ class FirstBreaks:
     def close(self) -> None:
         if self._placed is not None:
             self._placed.close()
+
+
+@dataclass(frozen=True)
+class PickTerm:
+    """The picks' misfit, as one more term of a waveform stage's objective."""
+
+    tomography: Tomography
+    waves: Waves
+    weight: float
+
+    def evaluate(self, model: Reals) -> tuple[float, Reals]:
+        fit = self.tomography.sharp_fit(self.waves.arrival_speeds(model))
+        gradient = np.pad(fit.gradient, (0, len(model) - len(fit.gradient)))
+        return self.weight * fit.value, self.weight * gradient
 
 
 def require_enough_picks(dataset: Dataset) -> None:

@@ -53,7 +53,7 @@ class Observed:
     data: Array  # NaN for the traces that are left out
     weights: Reals | None = None
     wavelet: Array | None = None  # (F, K)
-    gains: Reals | None = None  # (K, L), by which the data has been divided
+    gains: Reals | None = None  # (K, L), of the channels, by which the data has been divided
 
     @property
     def held_out(self) -> Flags:
@@ -104,4 +104,5 @@ class Observed:
             stations=medium.job.survey.stations,
             on_surface=medium.on_surface,
             wave_speed=medium.mean_speed if isinstance(medium, Waves) else None,
+            reference=medium.reference,
         )

@@ -105,7 +105,7 @@ EquationName = Annotated[str, BeforeValidator(_equation_name), WithJsonSchema({"
 UnknownName = Annotated[str, BeforeValidator(_unknown_name), WithJsonSchema({"enum": _unknowns()})]
 UnknownNames = Annotated[Several[UnknownName], AfterValidator(_in_usual_order)]
 Gains = Annotated[
-    Word[Literal["none", "channel", "trace"]], BeforeValidator(_gains_from_truth_value)
+    Word[Literal["none", "channel", "offset", "trace"]], BeforeValidator(_gains_from_truth_value)
 ]
 
 
@@ -212,8 +212,9 @@ class Step(Table):
     misfit: MisfitName | None = None
     unknowns: UnknownNames = USUAL_UNKNOWNS  # or else all of the job's
     points_per_wavelength: Annotated[Number, Field(ge=4, le=1000)] | None = None
+    picks: Positive | None = None  # the weight of the first arrivals beside the waveforms
 
-    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns", "points_per_wavelength"}
+    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns", "points_per_wavelength", "picks"}
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)

@@ -4,11 +4,11 @@ import logging
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import gaussian_filter, uniform_filter
 
 from distwri.arrays import Reals, Sparse, ceil_divide
 from distwri.errors import InputError
@@ -18,7 +18,7 @@ from distwri.media import elastic_stations
 from distwri.media.elastic_recipes import RECIPES
 from distwri.media.further import further_parameters, map_of, water_of
 from distwri.media.unknown import SquaredSlowness, Unknown
-from distwri.media.waves import Waves
+from distwri.media.waves import Search, Waves
 from distwri.physics.elastic import LEAST_RATIO, ElasticEquation
 from distwri.physics.elements.mesh import Ground, Mesh
 from distwri.physics.elements.rules import ORDER
@@ -35,6 +35,10 @@ _SLOWEST_WATER = 1400.0  # m/s
 _ABSORBING_ELEMENTS = 4
 _SLOWING = 0.9  # a mesh allows for speeds this share of those that it is made for
 _MOST_REFINEMENT = 3.0
+_SEARCHED_SPEEDS = 0.75, 6.0  # times the slowest that the records show
+_SEARCHED_RATIOS = np.geomspace(1.5, 4.0, 12)
+_SCALE_BLUR = 2.0  # cells
+_VP_FREEDOM = 3.0  # surface waves feel Vp so much less than Vs
 _FEWEST_CELLS = 8 * ORDER  # along the model's longer side
 
 
@@ -53,14 +57,37 @@ def elastic_medium(job: Job, traces: Traces | None = None) -> "Solid":
 
 class Solid(Waves):
     recipes = RECIPES
-    scheme, good_points, has_own_grids = "spectral-element", 8.0, True
+    scheme, good_points, has_own_grids = "spectral-element", 7.0, True
+    coarse_points = 7.0
 
     @abstractmethod
     def _slownesses(self) -> tuple[Map, Map | None]:
         """Those of S and P waves, squared."""
 
+    def primary_parameters(self) -> list[Unknown]:
+        return [self._in_relative_steps(each) for each in super().primary_parameters()]
+
     def further_parameters(self) -> list[Unknown]:
-        return further_parameters(self.job)
+        found = further_parameters(self.job)
+        return [replace(each, scale=each.scale * each.transform.unit) for each in found]  # type: ignore[attr-defined]
+
+    @cached_property
+    def reference(self) -> Reals:  # type: ignore[override]
+        """The ground is made of layers, so the model itself should vary little."""
+        return np.ones(len(self.start))
+
+    @property
+    def slowest_possible(self) -> float:  # type: ignore[override]
+        return _SEARCHED_SPEEDS[0] * self.slowest_speed
+
+    def search(self, origin: Reals) -> Search:
+        slowest, fastest = np.multiply(_SEARCHED_SPEEDS, self.slowest_speed)
+        return Search((slowest, fastest), partial(_with_last_layer, origin), moved=slice(-1, None))
+
+    def _in_relative_steps(self, unknown: Unknown, freedom: float = 1.0) -> Unknown:
+        """Soil and rock differ too much in slowness for steps of one size."""
+        logs = gaussian_filter(np.log(squared_slowness(unknown.start)), _SCALE_BLUR)
+        return replace(unknown, scale=freedom * np.exp(logs))
 
     def equation(self, frequency: float, damping: float, grid: Grid) -> ElasticEquation:
         model, reference = self.job.model, self.job.physics.reference_frequency
@@ -120,6 +147,12 @@ class Solid(Waves):
             )
         if self._ground.levels.max() > self._ground.bottom - self.grid.spacing[0]:
             raise InputError("the `surface` reaches the model's last row; make the model deeper")
+        if (
+            self._slownesses()[1]
+            and job.model.shear is None
+            and not (job.model.free | job.model.air).all()
+        ):
+            raise InputError("fixed nodes keep their start, so they need a `shear` velocity too")
         elastic_stations.require_solid_stations(job)
 
     def announce(self, frequencies: Sequence[float]) -> None:
@@ -188,14 +221,20 @@ class InPlane(Solid):
     def primary_parameters(self) -> list[Unknown]:
         start, limits = self.slowest_speeds, _shear_limits(self.job.model)
         shear = Unknown("shear", "m/s", start=start, transform=SquaredSlowness(), limits=limits)
-        return [*super().primary_parameters(), shear]
+        (pressure,) = super().primary_parameters()
+        return [self._in_relative_steps(pressure, _VP_FREEDOM), self._in_relative_steps(shear)]
+
+    def search(self, origin: Reals) -> Search:
+        """In rock, Vs may simply follow Vp."""
+        in_step = [self.arrival_speeds(origin) / ratio for ratio in _SEARCHED_RATIOS]
+        return replace(super().search(origin), others=in_step)
 
     @cached_property
     def slowest_speeds(self) -> Reals:
         return _shear_start(self.job.model)
 
     def values_of(self, model: Reals) -> dict[str, Reals]:
-        """With the Vp that the waves have had."""
+        """With the Vp that the waves have had, even where the job holds it."""
         values = super().values_of(model)
         return values | {"velocity": np.maximum(values["velocity"], LEAST_RATIO * values["shear"])}
 
@@ -222,6 +261,10 @@ class Antiplane(Solid):
 
     def _model_with(self, values: dict[str, Reals]) -> Model:
         return replace(self.job.model, values=values["shear"])
+
+
+def _with_last_layer(model: Reals, speeds: Reals) -> Reals:
+    return np.append(model[: -speeds.size], squared_slowness(speeds))
 
 
 def _shear_start(model: Model) -> Reals:

@@ -1,3 +1,26 @@
 """How the automatic method inverts elastic data. `recipe.py` says what each number means."""
 
-from distwri.media.acoustic_recipes import RECIPES as RECIPES
+from dataclasses import replace
+
+from distwri.media import acoustic_recipes
+from distwri.media.recipe import Opening, Pace, Recipe
+
+RECIPES = replace(
+    acoustic_recipes.RECIPES,
+    records=Recipe(
+        muted_cells=3,
+        background=[Pace(0.1, 16, penalty=0.01)] * 2,
+        climb=Pace(0.07, 30),
+        polish=Pace(0.07, 40),
+        heavier=(4.0, 16.0),
+        heavier_holds=True,
+        keys={"misfit": "phase", "gains": "offset"},
+        further_misfit="robust",
+        log_variation=(0.15, 3.0),
+        damping=(0.5, 0.25),
+        picks=0.1,
+    ),
+    search=Opening("profile", Pace(0.08, 16, 40.0), variation=0.3, layering=30.0),
+    early_arrivals=None,
+    surface_waves=True,
+)

@@ -32,6 +32,7 @@ class Medium(ABC):
     """
 
     scheme, good_points = "five-point", 10.0  # a wavelength, with which that is accurate
+    reference: Reals | None = None  # from which `log_variation` measures, if not from the start
 
     def __init__(self, job: Job, traces: Traces | None = None, further: bool = True) -> None:
         """Without `further`, only the primary parameters are unknown, whatever the job says."""

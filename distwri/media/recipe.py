@@ -33,6 +33,7 @@ class Recipe:
     further_misfit: str | None = None  # for the stages with further parameters
     log_variation: tuple[float, float] | None = None  # its weight, and how much more sideways
     damping: tuple[float, float] | None = None  # first and last, per Hz of the lowest frequency
+    picks: float | None = None  # the weight with which the first arrivals stay in the fit
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ class Opening:
 class Recipes:
     records: Recipe
     spectra: Recipe
-    early_arrivals: EarlyArrivals
     search: Opening  # which forgets the start
     descent: Opening  # from the start, and from what the search found
     finish: Opening  # from the best of those
+    early_arrivals: EarlyArrivals | None = None
+    surface_waves: bool = False  # whether those lead the records, and not the first arrivals

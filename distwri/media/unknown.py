@@ -46,7 +46,7 @@ class Unknown(Parameter):
     start: Reals  # on the model's grid, in its unit
     transform: Transform
     limits: tuple[Reals | float, Reals | float] | None = None  # of its values
-    scale: float = 1.0
+    scale: Reals | float = 1.0
     blur: float = 1.0  # of its steps, as a multiple of the stage's
 
     def __post_init__(self) -> None:

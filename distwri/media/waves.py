@@ -1,7 +1,8 @@
 """A medium of waves, which answers the automatic method's questions."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -24,6 +25,14 @@ _FEWEST_CELLS = 16  # on an axis
 _INACCURATE_CELLS = 3  # around a source, on a coarser grid
 
 
+@dataclass(frozen=True)
+class Search:
+    speeds: tuple[float, float]  # the slowest and fastest that a profile may have
+    background: Callable[[Reals], Reals]  # the model with such speeds
+    others: Sequence[Reals] = ()  # speeds to try that are no profiles
+    moved: slice = field(default_factory=lambda: slice(None))  # the layers that the speeds set
+
+
 class Waves(Medium):
     """The job's own velocity is that of the first arrival, and the model's first layer.
 
@@ -31,6 +40,7 @@ class Waves(Medium):
     """
 
     recipes: ClassVar[Recipes]
+    coarse_points = 5.0  # a wavelength, with which the automatic method works
     has_own_grids = False  # whether `equation` can solve on another grid than the model's
 
     def primary_parameters(self) -> list[Unknown]:
@@ -86,6 +96,10 @@ class Waves(Medium):
         (old, *others), speeds = model.reshape(-1, speeds.size), speeds.ravel()
         new = np.where(speeds == velocity_of(old), old, squared_slowness(speeds))
         return np.ravel([new, *(layer * (new / old) for layer in others)])
+
+    def search(self, origin: Reals) -> Search:
+        """The backgrounds among which to look, in place of this model's."""
+        return Search(self.arrival_range, partial(self.with_arrival_speeds, self.start))
 
     def announce(self, frequencies: Sequence[float]) -> None:
         check_scale(self.job, self.shortest_wavelength(max(frequencies)), max(frequencies))

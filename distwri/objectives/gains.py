@@ -1,6 +1,6 @@
 """Channel gains and polarities, from recorded spectra and those that a model predicts.
 
-Everything is a median, so a few bad traces change nothing. Arrays are (F, K, L), with NaN where a
+A channel's gain is a median, so a few bad traces change nothing. Arrays are (F, K, L), with NaN where a
 trace is not to be used.
 """
 
@@ -28,6 +28,23 @@ def channel_gains(ratios: Array, channels: Array, neighbours: Array) -> Reals:
         shots = median(logs - levels[ids], axis=2)
         levels = _channel_medians(logs - shots, ids)
     return (np.exp(levels - np.median(levels)) * _polarities(ratios, ids, neighbours))[ids]
+
+
+def offset_gains(ratios: Array, offsets: Reals) -> Reals:
+    """(F, K, L) gains that vary smoothly with offset, as a power times an exponential.
+
+    They take up a point source's spreading in 2-D, and a loss that the model lacks.
+    """
+    reach = offsets.clip(1e-3 * offsets.max()) / offsets.max()
+    curves, gains = np.stack([np.log(reach), reach], axis=-1), np.ones(ratios.shape)
+    for own, logs in zip(gains, np.log(abs(ratios)), strict=True):
+        if (known := np.isfinite(logs)).any():
+            # Each shot has a strength of its own, so only the changes within it count.
+            sums = np.sum(curves * known[..., None], axis=1, keepdims=True)
+            centred = curves - sums / known.sum(axis=1).clip(1)[:, None, None]
+            trend = curves @ np.linalg.lstsq(centred[known], logs[known])[0]
+            own[:] = np.exp(trend - trend[known].mean())
+    return gains
 
 
 def trace_gains(ratios: Array) -> Reals:

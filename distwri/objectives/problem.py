@@ -87,6 +87,11 @@ class SurveyProblem(Problem):
     wave_speed: float | None = None  # the start's mean, in m/s; None if the equation has no waves
     reference: Reals | None = None  # from which `log_variation` measures; by default the start
 
+    @property
+    def has_relative_scales(self) -> bool:
+        """Whether the parameters' own scales follow the model from node to node."""
+        return np.ndim(self.parameters[0].scale) > 0
+
 
 def layers_of(problem: Problem, values: Any) -> Any:
     """An array that is shaped like the start, or flat, with one row for each parameter."""

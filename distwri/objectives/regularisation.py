@@ -29,8 +29,7 @@ class Weights:
 
 def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> Regulariser:
     """Both kinds of variation are weighed against the objective that predicting no data gives."""
-    energy = 0.0 if problem.differences is None else energy_of(problem, groups)
-    scale = energy / (1 + 1 / penalty)
+    scale = 0.0 if problem.differences is None else scale_of(problem, groups, penalty)
     layered = Layered([_of_layer(problem, at, scale) for at in range(len(problem.parameters))])
     if problem.regulariser is None:
         return layered
@@ -41,6 +40,11 @@ def log_variation_of(problem: Problem, scale: float) -> LogVariation:
     """That of all the layers as one, for the methods that take no other regulariser."""
     parts = [_log_variation(problem, index, scale) for index in range(len(problem.parameters))]
     return reduce(LogVariation.beside, parts)
+
+
+def scale_of(problem: Problem, groups: Sequence[int], penalty: float) -> float:
+    """About the objective that predicting no data gives."""
+    return energy_of(problem, groups) / (1 + 1 / penalty)
 
 
 def energy_of(problem: Problem, groups: Sequence[int]) -> float:

@@ -63,7 +63,13 @@ class Tomography:
 
     def fit(self, velocity: Reals) -> Arrivals:
         """Judge any model, as it is or as a wave sees it, whichever explains the picks better."""
-        now = self._closest(velocity)
+        return self._arrivals(self._closest(velocity))
+
+    def sharp_fit(self, velocity: Reals) -> Arrivals:
+        """For the model as it is, so that the value is smooth in it."""
+        return self._arrivals(self._predict(velocity))
+
+    def _arrivals(self, now: Prediction) -> Arrivals:
         residuals = now.residuals
         value, slopes = cauchy_objective(self._picks, residuals)
         by_slowness = self._predict.from_marching(now.rays.adjoint(slopes), now.blur)

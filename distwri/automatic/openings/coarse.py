@@ -16,7 +16,6 @@ from distwri.objectives.misfits.slopes import Slopes
 from distwri.objectives.problem import SurveyProblem
 from distwri.physics.spacing import spaced_apart
 
-_POINTS_PER_WAVELENGTH = 5.0
 _SOURCE_SPACING = 0.4  # in mean wavelengths
 _RECEIVER_SPACING = 0.25  # in the shortest wavelengths
 _FEWEST_SOURCES, _FEWEST_RECEIVERS = 16, 48
@@ -55,8 +54,8 @@ def opening_selection(dataset: Dataset, step: Step) -> Selection:
     return replace(selection, estimates_sources=True)
 
 
-def on_coarse_grids(selection: Selection) -> Selection:
-    return replace(selection, points_per_wavelength=_POINTS_PER_WAVELENGTH)
+def on_coarse_grids(selection: Selection, waves: Waves) -> Selection:
+    return replace(selection, points_per_wavelength=waves.coarse_points)
 
 
 def problems_of(observed: Observed, opening: str) -> list[SurveyProblem]:

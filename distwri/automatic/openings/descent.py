@@ -60,4 +60,6 @@ def _smoother(problem: SurveyProblem, model: Reals, blur: tuple[float, ...] | No
     distances = KDTree(problem.stations).query(nodes_of(grid))[0].ravel() + 2 * lengths[0]
     emphasis = np.resize((distances / distances.max()) ** _EMPHASIS, len(model))
     scales = filtered(model, np.exp(-fine * 2)) * emphasis * np.ravel(np.asarray(problem.mask))
+    if problem.has_relative_scales:
+        scales = region_of(problem).scale * emphasis * np.ravel(np.asarray(problem.mask))
     return smoother(scales, [response] * len(problem.parameters))

@@ -4,19 +4,22 @@ It is never split, so its arithmetic is the same however many workers there are.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from distwri.arrays import Reals, ceil_divide
 from distwri.automatic.openings.descent import descended
 from distwri.automatic.openings.profile import best_profile
 from distwri.cluster.serial import SerialPool
 from distwri.job.settings import Step
+from distwri.media.waves import Search
 from distwri.methods.evaluator import Evaluator, Work
 from distwri.methods.multipliers import Multipliers
 from distwri.methods.stage import Stage
-from distwri.objectives.problem import SurveyProblem
+from distwri.objectives.problem import SurveyProblem, layers_of
 from distwri.planning.request import Needs
 from distwri.threads import thread_count
 
@@ -33,8 +36,7 @@ class Leg:
     problems: Sequence[SurveyProblem]  # which share the step's iterations
     step: Step
     origin: Reals
-    velocities: tuple[float, float]  # the slowest and fastest that a profile may have
-    background: Callable[[Reals], Reals]  # the model with such velocities
+    search: Search
     memory: float  # bytes that the worker may fill
 
     def run(self) -> list[Arrival]:
@@ -48,7 +50,7 @@ class Leg:
         else:
             needs, penalty = Needs(), math.inf
             solve = self._descend
-        for problem in self.problems:
+        for problem in map(self._with_held_layers, self.problems):
             with closing(Evaluator(problem, pool, needs, work)) as evaluator:
                 evaluator.announces = False
                 groups = tuple(range(len(problem.experiments)))
@@ -58,6 +60,14 @@ class Leg:
 
     def close(self) -> None:
         """It holds nothing between calls."""
+
+    def _with_held_layers(self, problem: SurveyProblem) -> SurveyProblem:
+        """A search leaves alone what the first arrivals have found."""
+        if self.step.opening != "profile":
+            return problem
+        free, moved = np.zeros_like(problem.mask), self.search.moved
+        layers_of(problem, free)[moved] = layers_of(problem, problem.mask)[moved]
+        return replace(problem, mask=free)
 
     def _relax(self, evaluator: Evaluator, origin: Reals, iterations: int) -> Reals:
         method = Multipliers(evaluator, self.step.blur, relative=True)
@@ -71,5 +81,5 @@ class Leg:
             return evaluator.evaluate(model).details.data_misfit
 
         if self.step.opening == "profile":
-            origin = best_profile(self.problems[0], self.velocities, self.background, misfit)
+            origin = best_profile(evaluator.problem, self.search, misfit)
         return descended(evaluator, origin, self.step.blur, iterations)

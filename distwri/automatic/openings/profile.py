@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 
 from distwri.arrays import Reals
-from distwri.objectives.problem import SurveyProblem, layers_of, region_of
+from distwri.media.waves import Search
+from distwri.objectives.problem import Problem, layers_of, region_of
 
 _TOPS, _RISES = 8, 6  # the first grid
 _REFINEMENTS = 2  # each halves its steps about the best
@@ -15,25 +16,20 @@ _REFINEMENTS = 2  # each halves its steps about the best
 _HIGHEST_TOP, _LEAST_RISE, _HIGHEST_BOTTOM = 0.8, 0.08, 1.25
 
 
-def best_profile(
-    problem: SurveyProblem,
-    velocities: tuple[float, float],
-    background: Callable[[Reals], Reals],
-    misfit: Callable[[Reals], float],
-) -> Reals:
-    """Return the flat model of least misfit, with velocities from the slowest to the fastest.
-
-    `background` makes a model from them.
-    """
-    (slowest, fastest), region, depths = velocities, region_of(problem), _depths(problem)
+def best_profile(problem: Problem, search: Search, misfit: Callable[[Reals], float]) -> Reals:
+    """Return the flat model of least misfit."""
+    (slowest, fastest), region, depths = search.speeds, region_of(problem), _depths(problem)
     span = fastest / slowest
+
+    def allowed(speeds: Reals) -> Reals:
+        return search.background(speeds).clip(region.lower, region.upper)
 
     def model(place: tuple[float, float]) -> Reals:
         top = slowest * span ** (_HIGHEST_TOP * place[0])
         least, most = span**_LEAST_RISE, span**_HIGHEST_BOTTOM * slowest / top
         rise = least * (most / least) ** place[1]
         profile = (top * (1 + (rise - 1) * depths)).clip(slowest, fastest)
-        return background(profile).clip(region.lower, region.upper)
+        return allowed(profile)
 
     score = cache(lambda place: misfit(model(place)))
     best = min(product(np.linspace(0, 1, _TOPS), np.linspace(0, 1, _RISES)), key=score)
@@ -42,11 +38,11 @@ def best_profile(
         steps /= 2
         around = [[at, at - step, at + step] for at, step in zip(best, steps, strict=True)]
         best = min(product(*around), key=score)
-    return model(best)
+    return min([model(best), *map(allowed, search.others)], key=misfit)
 
 
-def _depths(problem: SurveyProblem) -> Reals:
+def _depths(problem: Problem) -> Reals:
     """Below each column's highest free node, as a share of the greatest."""
-    free = layers_of(problem, problem.mask)[0]
+    free = layers_of(problem, problem.mask).any(axis=0)
     below = (np.indices(free.shape)[0] - free.argmax(axis=0)).clip(0)
     return (below / max(below[free].max(), 1)).ravel()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -54,22 +53,25 @@ class Legs:
             step = step.replace(frequencies=[attempt.witness])
         if (key := (digest(model), step.frequencies)) not in self._misfits:
             selection = opening_selection(self.dataset, step)
-            observed = with_gains(self.dataset, selection, model, self._pool)
+            observed = with_gains(self.dataset.around(model), selection, model, self._pool)
             self._misfits[key] = compare(observed, model, self._pool).by_shots
         return self._misfits[key]
 
     def _leg(self, attempt: Attempt, memory: float) -> Leg:
-        step, origin, waves = attempt.step, self.origin_of(attempt), self.dataset.waves.primary
+        step, origin = attempt.step, self.origin_of(attempt)
+        dataset = self.dataset.around(origin)
         assert step.opening is not None
-        selection = opening_selection(self.dataset, step).with_settings(iterations=self.iterations)
-        observed = with_gains(self.dataset, on_coarse_grids(selection), origin, self._pool)
+        selection = opening_selection(dataset, step).with_settings(iterations=self.iterations)
+        selection = on_coarse_grids(selection, dataset.waves)
+        if step.opening == "profile" and dataset.waves.recipes.surface_waves:
+            selection = selection.with_settings(gains="none")  # a placeholder shows none
+        observed = with_gains(dataset, selection, origin, self._pool)
         *nearer, last = problems_of(observed, step.opening)
         if attempt.forgets_start:
             # Near offsets do not see the depths, which the model's own variation would flatten.
             nearer = [replace(each, reference=origin) for each in nearer]
             last = replace(last, reference=np.ones(len(origin)))
-        background = partial(waves.with_arrival_speeds, waves.start)
-        return Leg([*nearer, last], step, origin, waves.arrival_range, background, memory)
+        return Leg([*nearer, last], step, origin, dataset.waves.primary.search(origin), memory)
 
 
 class OpeningStage:

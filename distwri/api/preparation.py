@@ -1,5 +1,6 @@
 """A job made ready to run, in one pass: its choices, its data, its problem and its stages."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from distwri.appraisal.examination import Examination, examine, examine_problem
+from distwri.appraisal.ground_roll import ground_roll_warning
 from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import Verdict, verdict_on
 from distwri.arrays import Reals
@@ -34,6 +36,8 @@ from distwri.objectives.user_terms import UsersMisfit
 from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from distwri.records.shots import Shots
 from distwri.store.writer import Fit
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +103,8 @@ def prepare(job: Job | Problem, shots: Shots | None = None) -> Prepared:
     outline = outlined(Dataset(with_chosen_precision(job), shots))
     problem = outline.dataset.observed().problem()
     outline.dataset.announce()
+    if warning := ground_roll_warning(outline.dataset):
+        log.warning("%s", warning)
     automatic = is_automatic(job.inversion)
     return Prepared(scheduled_course(problem) if automatic else named_course(problem), outline)
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from distwri.appraisal.ground_roll import ground_roll_warning
 from distwri.arrays import Flags, Reals
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, compare, with_gains
@@ -16,11 +18,15 @@ from distwri.inversion.observed import Observed
 from distwri.inversion.simulate import predict
 from distwri.job.job import Job
 from distwri.job.settings import LEAST_SQUARES, is_automatic
+from distwri.media.elastic import Solid
+from distwri.media.medium import Medium
 from distwri.media.waves import Waves
 from distwri.objectives.gains import median
-from distwri.objectives.problem import Problem, has_bounds, layers_of, region_of
+from distwri.objectives.problem import Problem, has_bounds, region_of
+from distwri.physics.elastic import LEAST_RATIO
 from distwri.physics.spacing import spread_over
 
+SPEED_NAMES = {"shear": "Vs", "velocity": "Vp"}  # of a solid
 _MOST_FREQUENCIES = 4
 _AT_BOUND, _NEAR_BOUND = 1e-6, 1e-3  # relative distances from it, of the result and of the start
 _NEAREST_SHARE = 0.2  # of the traces, which show the source's strength whatever the model
@@ -43,8 +49,10 @@ class Examination:
     frequencies: Sequence[float | None]
     before: Sequence[Comparison]
     after: Sequence[Comparison]
-    at_bounds: float  # the share of the free nodes that the run has pushed to a bound
+    at_bounds: Mapping[str, float]  # shares of the free nodes, by what the run pushed them to
     waves: bool = False
+    elastic: bool = False  # then the start's Vs may be a mere placeholder
+    ground_roll: str | None = None  # a warning, if the physics lacks most of the records
     guided: bool = False  # by the automatic method, which smooths its steps and judges them
     left_out: Mapping[str, Flags] = field(default_factory=dict)  # (K, L), by what is wrong
     noise_frequencies: Sequence[float] = ()
@@ -64,22 +72,22 @@ def examine(dataset: Dataset, model: Reals, pool: Pool) -> Examination:
     job, medium, whole = dataset.job, dataset.medium, dataset.whole
     used, model, start = frequencies_used(job), medium.widened(model), medium.start
     frequencies = [used[place] for place in spread_over(len(used), _MOST_FREQUENCIES)]
-    observed = with_gains(dataset, replace(whole, frequencies=tuple(frequencies)), model, pool)
-    problem, waves = observed.problem(), isinstance(medium, Waves)
+    few, waves = replace(whole, frequencies=tuple(frequencies)), isinstance(medium, Waves)
+    observed = with_gains(dataset.around(model), few, model, pool)
     before = compare(observed, start, pool)
     after = before if np.array_equal(start, model) else compare(observed, model, pool)
     if waves and observed.weights is None:  # or a few near traces would speak for all
         balanced = np.broadcast_to(dataset.spreading, observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))
     known_source, primary = waves and job.source == "unit", len(medium.primary.parameters)
-    bounded = medium.parameters[0].bounds is not None
     return Examination(
         frequencies=frequencies,
         before=_by_frequency(before),
         after=_by_frequency(after),
-        # It is usual for a further parameter, such as the loss, to end at a bound.
-        at_bounds=_share_at_bounds(problem, model, primary) if bounded else 0.0,
+        at_bounds=shares_at_bounds(medium, model),
         waves=waves,
+        elastic=isinstance(medium, Solid),
+        ground_roll=ground_roll_warning(dataset),
         guided=is_automatic(job.inversion),
         left_out=dataset.left_out(whole),
         noise_frequencies=_noise_frequencies(dataset, used),
@@ -110,9 +118,10 @@ def examine_problem(problem: Problem, model: Reals, pool: Pool) -> Examination:
 
     frequencies = [each.frequency for each in problem.experiments]
     before, after = comparisons(problem.start.ravel()), comparisons(model)
-    layers = len(problem.parameters)
-    at_bounds = _share_at_bounds(problem, model, layers) if has_bounds(problem) else 0.0
-    return Examination(frequencies, before, after, at_bounds)
+    region, free = region_of(problem), np.ravel(np.asarray(problem.mask))
+    bounds = (region.lower, region.upper) if has_bounds(problem) else ()
+    share = _share_pushed(bounds, model, problem.start.ravel(), free)
+    return Examination(frequencies, before, after, {"the bounds": share})
 
 
 def frequencies_used(job: Job) -> list[float]:
@@ -125,10 +134,19 @@ def frequencies_used(job: Job) -> list[float]:
     return sorted({float(own[abs(own - each).argmin()]) for each in named}) if len(own) else named
 
 
-def pushed_to(bound: Reals | float, model: Reals, start: Reals) -> Flags:
-    """The nodes that have ended at a bound, and did not start at it."""
-    ended_there = np.isclose(model, bound, rtol=_AT_BOUND, atol=0)
-    return ended_there & ~np.isclose(start, bound, rtol=_NEAR_BOUND, atol=0)
+def shares_at_bounds(medium: Medium, model: Reals) -> dict[str, float]:
+    """Of the primary parameters: it is usual for others, such as the loss, to end at one."""
+    free, shares = medium.job.model.free, {}
+    layers = medium.primary.parameters, medium.layers(model), medium.layers(medium.start)
+    for each, layer, start in zip(*layers, strict=False):
+        whose = f" of {SPEED_NAMES[each.name]}" if isinstance(medium, Solid) else ""
+        shares[f"the bounds{whose}"] = _share_pushed(each.bounds or (), layer, start, free)
+    if SPEED_NAMES.keys() <= set(medium.names):
+        values = medium.values_of(model)
+        vs, vp = values["shear"], values["velocity"]
+        words = "the limit Vp = √2 Vs, where Poisson's ratio is zero and Vp gives way"
+        shares[words] = _share(np.isclose(vp, LEAST_RATIO * vs, rtol=_AT_BOUND), free)
+    return shares
 
 
 def _noise_frequencies(dataset: Dataset, used: Sequence[float]) -> list[float]:
@@ -159,15 +177,17 @@ def _by_frequency(comparison: Comparison) -> list[Comparison]:
     ]
 
 
-def _share_at_bounds(problem: Problem, model: Reals, layers: int) -> float:
-    """In so many of the first layers."""
-    free, start = np.ravel(np.asarray(problem.mask)).copy(), problem.start.ravel()
-    layers_of(problem, free)[layers:] = False
-    if not free.any():
-        return 0.0
-    region = region_of(problem)
-    pushed = [pushed_to(bound, model, start) for bound in (region.lower, region.upper)]
-    return float(np.mean(np.any(pushed, axis=0)[free]))
+def _share_pushed(bounds: Sequence[Any], model: Reals, start: Reals, free: Flags) -> float:
+    """Of the free nodes, those that have ended at a bound, and did not start at it."""
+    pushed = np.zeros(model.shape, bool)
+    for bound in bounds:
+        ended_there = np.isclose(model, bound, rtol=_AT_BOUND, atol=0)
+        pushed |= ended_there & ~np.isclose(start, bound, rtol=_NEAR_BOUND, atol=0)
+    return _share(pushed, free)
+
+
+def _share(nodes: Flags, free: Flags) -> float:
+    return float(nodes[free].sum() / max(free.sum(), 1))
 
 
 def _pick_fit(dataset: Dataset, model: Reals, pool: Pool) -> PickFit | None:

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from distwri.appraisal.examination import pushed_to
+from distwri.appraisal.examination import shares_at_bounds
 from distwri.appraisal.verdict import MOST_AT_BOUNDS, Finding, Verdict
 from distwri.arrays import Flags, Reals
 from distwri.cluster.pool import Pool
@@ -60,13 +60,6 @@ def _on_the_delays(picks: Picks, fit: Arrivals) -> Iterator[str]:
 
 
 def _on_the_bounds(medium: Medium, model: Reals) -> Iterator[str]:
-    first, start, free = (
-        medium.layers(model)[0],
-        medium.layers(medium.start)[0],
-        medium.job.model.free,
-    )
-    pushed = np.zeros(first.shape, bool)
-    for bound in medium.parameters[0].bounds or ():
-        pushed |= pushed_to(np.asarray(bound), first, start)
-    if (share := pushed[free].sum() / max(free.sum(), 1)) > MOST_AT_BOUNDS:
-        yield f"{share:.1%} of the free nodes have run into the bounds."
+    for words, share in shares_at_bounds(medium, model).items():
+        if share > MOST_AT_BOUNDS:
+            yield f"{share:.1%} of the free nodes have run into {words}."

@@ -14,7 +14,7 @@ import numpy as np
 from distwri.appraisal.examination import Examination, PickFit
 from distwri.appraisal.measures import Measures, measures_of
 from distwri.arrays import Flags
-from distwri.wording import counted
+from distwri.wording import counted, listed
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ class _Limits(NamedTuple):
 
 
 _EXPLAINED = _Limits(good=0.7, bad=0.1)
+_WAVEFORMS = _Limits(good=0.75, bad=0.3)  # of elastic records themselves
 _EXPLAINED_WITHOUT_PICKS = 0.85  # with one witness fewer, the fit must be closer
 _MUCH_EXPLAINED = 0.5  # past this, a poor fit alone does not make a result bad
 _ROUNDS_TO_ZERO = 0.005  # as a whole percentage
@@ -61,7 +62,8 @@ class Verdict:
 def verdict_on(examination: Examination) -> Verdict:
     measures = measures_of(examination)
     fit = list(_on_the_fit(measures, examination))
-    if _gained_much(measures, examination.picks):  # then the model is not worthless
+    # The picks say nothing for Vs. Otherwise a model that has gained on them is not worthless.
+    if _gained_much(measures, None if examination.elastic else examination.picks):
         fit = [("doubtful" if grade == "bad" else grade, text) for grade, text in fit]
     findings = [
         *_on_the_stages(examination),
@@ -91,22 +93,26 @@ def _graded(value: float, limits: _Limits) -> Grade:
 
 def _on_the_stages(examination: Examination) -> Iterator[Finding]:
     kept = examination.stages_kept
+    if examination.ground_roll:
+        yield "doubtful", examination.ground_roll
     if kept == 0:
         result = "the start" if examination.picks is None else "the first-arrival model"
         text = (
             f"The waveforms were not used: no stage helped on held-out traces and also kept the "
-            f"fit of the first breaks, so the result is {result}. The records may hold waves that "
-            "this physics lacks, such as ground roll or those from outside the plane."
+            f"fit of the first breaks, so the result is {result}."
         )
+        if not examination.ground_roll:
+            text += " The records may hold waves that this physics lacks."
         yield "doubtful", text
     elif kept:
         stages = counted(kept, "waveform stage")
         yield "good", f"Kept after a test on held-out traces and the first breaks: {stages}."
     if examination.window and kept != 0:
         text = (
-            f"Only the early arrivals are acoustic, so only the first {examination.window:g} s "
-            "after each first break were fitted; the rest may be shear or surface waves."
+            f"Only the early arrivals could be explained, so only the first {examination.window:g} "
+            "s after each first break were fitted"
         )
+        text += "." if examination.elastic else "; the rest may be shear or surface waves."
         yield "doubtful", text
 
 
@@ -127,8 +133,9 @@ def _on_the_other_unknowns(examination: Examination) -> Iterator[Finding]:
         return
     names = " and ".join(examination.others)
     if examination.others_moved:
+        causes = "gains" if examination.elastic else "gains, shear waves"
         text = (
-            f"The result's {names} rests on amplitudes, which gains, shear waves and the third "
+            f"The result's {names} rests on amplitudes, which {causes} and the third "
             "dimension change too; trust its pattern more than its values."
         )
         yield "good", text
@@ -141,7 +148,10 @@ def _on_the_other_unknowns(examination: Examination) -> Iterator[Finding]:
 
 
 def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:
-    yield _on_what_is_explained(measures, examination)
+    if examination.elastic:
+        yield from _on_the_waveforms(measures, examination)
+    else:
+        yield _on_what_is_explained(measures, examination)
     if not examination.guided or math.isnan(measures.explained_unseen):
         text = (
             "A wrong model can fit the data too. Only the automatic method, with traces held out, "
@@ -176,6 +186,31 @@ def _on_what_is_explained(measures: Measures, examination: Examination) -> Findi
     return grade, text + endings[grade]
 
 
+def _on_the_waveforms(measures: Measures, examination: Examination) -> Iterator[Finding]:
+    fitted, unseen = measures.explained, measures.explained_unseen
+    text = f"The result explains {_percent(max(fitted, 0))} of the fitted waveforms"
+    if not math.isnan(unseen):
+        text += f", and {_percent(max(unseen, 0))} of held-out ones that it was not fitted to"
+    needed = _WAVEFORMS.good if examination.picks else _EXPLAINED_WITHOUT_PICKS
+    grade = _graded(float(np.fmin(fitted, unseen)), _Limits(needed, _WAVEFORMS.bad))
+    endings = {
+        "good": ".",
+        "doubtful": "; so parts of it may be wrong.",
+        "bad": ": too little for its Vs to mean anything.",
+    }
+    yield grade, text + endings[grade]
+    shares = zip(examination.frequencies, measures.by_frequency, strict=True)
+    poor = [
+        f"{_percent(max(s, 0))} at {hertz:.3g} Hz" for hertz, s in shares if s < _MUCH_EXPLAINED
+    ]
+    if poor and grade != "bad":
+        text = (
+            f"Of the held-out waveforms it explains only {listed(poor)}. The lowest frequencies "
+            "vouch for its depths, and the highest for its detail."
+        )
+        yield "doubtful", text
+
+
 def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:
     if picks is None:
         return
@@ -193,10 +228,11 @@ def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:
 
 
 def _on_the_setting(examination: Examination) -> Iterator[Finding]:
-    if (share := examination.at_bounds) > MOST_AT_BOUNDS:
-        yield "doubtful", f"{share:.1%} of the free nodes have run into the bounds."
-    elif share:
-        yield "good", f"{share:.2%} of the free nodes are at the bounds."
+    for words, share in examination.at_bounds.items():
+        if share > MOST_AT_BOUNDS:
+            yield "doubtful", f"{share:.1%} of the free nodes have run into {words}."
+        elif share:
+            yield "good", f"{share:.2%} of the free nodes are at {words}."
     if abs(math.log(factor := examination.source_factor)) > math.log(_SOURCE_FACTOR):
         text = (
             f"The nearest traces are {factor:.3g} times as strong as the given source makes them "

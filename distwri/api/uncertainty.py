@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 from distributed import Client
 from numpy.typing import ArrayLike
 
 from distwri.api.preparation import as_chosen
+from distwri.appraisal.examination import SPEED_NAMES
 from distwri.appraisal.uncertainty.assessment import (
     SLOWNESS_PER_VELOCITY,
     Assessment,
     Beliefs,
     assess,
 )
+from distwri.appraisal.uncertainty.prior import Prior
 from distwri.arrays import Reals, real_array
 from distwri.catalogue import MEDIA
 from distwri.cluster.dask_pool import open_pool
@@ -35,19 +38,24 @@ class Uncertainty:
     Attributes:
         deviation: one standard deviation of velocity at each node, in m/s. Fixed nodes have zero.
         narrowing: that over the prior's: near 1 where the data sees nothing. Fixed nodes have NaN.
+        shear_deviation: that of Vs, or None if the run was not elastic.
+        shear_narrowing: likewise.
         prior: the prior's standard deviation, as a share of the velocity.
         lengths: its correlation lengths in metres, along each axis.
+
+    The velocity is Vp, or for SH waves, which have none, Vs.
     """
 
-    def __init__(self, assessment: Assessment, velocity: Reals, grade: str | None) -> None:
-        self._posterior, self._velocity = assessment.posterior, velocity
+    def __init__(self, assessment: Assessment, speeds: dict[str, Reals], grade: str | None) -> None:
+        self._posterior, self._velocity = assessment.posterior, next(iter(speeds.values()))
         self._prior = prior = self._posterior.basis.priors[0]
-        spreads = np.sqrt(self._posterior.variance)
-        self.deviation: Reals = np.where(prior.free, velocity * spreads / SLOWNESS_PER_VELOCITY, 0)
-        self.narrowing: Reals = np.where(prior.free, spreads / prior.spread, np.nan)
+        bars = {name: self._bars(layer, speeds[name]) for layer, name in enumerate(speeds)}
+        self.deviation, self.narrowing = next(iter(bars.values()))
+        self.shear_deviation: Reals | None = bars["shear"][0] if "shear" in bars else None
+        self.shear_narrowing: Reals | None = bars["shear"][1] if "shear" in bars else None
         self.prior: float = prior.spread / SLOWNESS_PER_VELOCITY
         self.lengths: tuple[float, ...] = tuple(map(float, prior.lengths))
-        self._sentences = self._described(assessment, grade)
+        self._sentences = self._described(assessment, bars, grade)
 
     def __str__(self) -> str:
         return "\n".join(self._sentences)
@@ -71,17 +79,22 @@ class Uncertainty:
         spike[node] = 1 / self._velocity[node]
         return self._velocity * self._posterior.recovered(spike)
 
-    def _described(self, assessment: Assessment, grade: str | None) -> list[str]:
+    def _bars(self, layer: int, speeds: Reals) -> tuple[Reals, Reals]:
+        """Its deviation and its narrowing."""
+        prior = self._posterior.basis.priors[layer]
+        spreads = np.sqrt(self._posterior.variance(layer))
+        deviations = np.where(prior.free, speeds * spreads / SLOWNESS_PER_VELOCITY, 0)
+        return deviations, np.where(prior.free, spreads / prior.spread, np.nan)
+
+    def _described(
+        self, assessment: Assessment, bars: dict[str, tuple[Reals, Reals]], grade: str | None
+    ) -> list[str]:
         noise, basis, settled = assessment.noise, self._posterior.basis, self._posterior.settled
-        low, middle, high = np.quantile(self.deviation[self._prior.free], [0.05, 0.5, 0.95])
-        lengths = zip(self.lengths, self._prior.grid.axes, strict=True)
-        levels = zip(noise.shares, assessment.frequencies, strict=True)
-        sentences = [
-            f"One standard deviation is {middle:.3g} m/s at the median free node, and from "
-            f"{low:.3g} to {high:.3g} m/s at nine in ten.",
-            f"Without the data it would be {self.prior:.1%} of the velocity, correlated over "
-            + " and ".join(f"{length:.3g} m in {axis}" for length, axis in lengths)
-            + ".",
+        levels, sentences = zip(noise.shares, assessment.frequencies, strict=True), []
+        for (name, (deviations, _)), prior in zip(bars.items(), basis.priors, strict=False):
+            whose = f" of {SPEED_NAMES[name]}" if "shear" in bars else ""
+            sentences += _on_one_speed(whose, deviations, prior) if prior.free.any() else []
+        sentences += [
             f"The noise, from the {'held-out' if noise.unseen else 'fitted'} traces' residuals, is "
             + ", ".join(f"{share:.1%} at {frequency:g} Hz" for share, frequency in levels)
             + f"; about {np.median(noise.repeats):.1f} neighbouring traces count as one.",
@@ -90,10 +103,21 @@ class Uncertainty:
             "far more.",
         ]
         if settled > _CROWDED * basis.rank and not basis.chosen.all():
-            sentences[3] += " A higher rank would lower the deviations."
+            sentences[-2] += " A higher rank would lower the deviations."
         if grade in ("doubtful", "bad"):
             sentences.insert(0, f"The run's verdict is {grade}, so its error may be far larger.")
         return sentences
+
+
+def _on_one_speed(whose: str, deviations: Reals, prior: Prior) -> list[str]:
+    low, middle, high = np.quantile(deviations[prior.free], [0.05, 0.5, 0.95])
+    lengths = zip(prior.lengths, prior.grid.axes, strict=True)
+    return [
+        f"One standard deviation{whose} is {middle:.3g} m/s at the median free node, and from "
+        f"{low:.3g} to {high:.3g} m/s at nine in ten.",
+        f"Without the data it would be {prior.spread / SLOWNESS_PER_VELOCITY:.1%} of the velocity, "
+        f"correlated over {' and '.join(f'{length:.3g} m in {axis}' for length, axis in lengths)}.",
+    ]
 
 
 def uncertainty(
@@ -126,12 +150,16 @@ def uncertainty(
             dataset = as_chosen(given, run.choices, pool)
             model = dataset.medium.model_of(run.values)
             assessment = assess(dataset, model, beliefs, rank, pool)
-        found = Uncertainty(assessment, run.velocity, (run.verdict or {}).get("grade"))
-        notes = {"units": "m/s", "notes": str(found).splitlines()}
-        add(
-            Addition("uncertainty", found.deviation, notes),
-            Addition("narrowing", found.narrowing, {"units": ""}),
-        )
+        speeds = {name: run.values[name] for name in dataset.medium.primary.names}
+        found = Uncertainty(assessment, speeds, (run.verdict or {}).get("grade"))
+        notes: dict[str, Any] = {"units": "m/s", "notes": str(found).splitlines()}
+        arrays = [
+            ("uncertainty", found.deviation, notes),
+            ("narrowing", found.narrowing, {"units": ""}),
+            ("shear_uncertainty", found.shear_deviation, notes),
+            ("shear_narrowing", found.shear_narrowing, {"units": ""}),
+        ]
+        add(*(Addition(name, own, words) for name, own, words in arrays if own is not None))
     return found
 
 
@@ -139,10 +167,8 @@ def _job_of(run: Run) -> Job:
     if run.state != "done":
         raise InputError(f"{run.location} is {run.state}; only a finished run has an uncertainty")
     job = run.job
-    if (
-        MEDIA[job.physics.equation].quantity != "velocity"
-        or "velocity" not in job.inversion.unknowns
-    ):
+    has_speed = SPEED_NAMES.keys() & job.inversion.unknowns
+    if MEDIA[job.physics.equation].quantity != "velocity" or not has_speed:
         raise InputError("an uncertainty is that of velocity, for which this run did not invert")
     if has_only_picks(job.survey):
         raise InputError("an uncertainty needs waveforms or spectra, and this run had only picks")

@@ -77,6 +77,19 @@ class Tomography:
         delays = residuals.delay, residuals.shot_delays
         return Arrivals(now.times, *delays, now.misfit, now.held_out_misfit, value, gradient)
 
+    def probes(self, velocity: Reals, count: int) -> Reals:
+        """(count, *shape) products Jᵀy, by ln(slowness), for random times y over their errors."""
+        now, picks = self._closest(velocity), self._picks
+        weights = picks.fitted / now.residuals.errors
+        products = []
+        for times in np.random.default_rng(0).standard_normal((count, *weights.shape)):
+            if picks.delayed:  # a change that all the times share would not show
+                times -= weights * np.vdot(weights, times) / np.vdot(weights, weights)
+            products.append(
+                self._predict.from_marching(now.rays.adjoint(weights * times), now.blur)
+            )
+        return np.reshape(products, (count, *velocity.shape)) / velocity
+
     def step(self, velocity: Reals, number: int) -> Reals | None:
         """The model after step `number` from `velocity`, or None when the tomography is over.
 

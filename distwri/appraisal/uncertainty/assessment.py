@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from distwri.errors import InputError
 from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Selection
+from distwri.job.model import velocity_of
+from distwri.job.survey import has_only_picks
 from distwri.media.waves import Waves
 from distwri.physics.spacing import spread_over
 
@@ -29,7 +32,7 @@ SLOWNESS_PER_VELOCITY = 2.0  # in size, between the changes of their logarithms
 
 @dataclass(frozen=True)
 class Beliefs:
-    """What a user may state of the velocity's prior; the rest is measured."""
+    """What a user may state of the velocities' prior; the rest is measured."""
 
     spread: float | None = None  # as a share of the velocity
     lengths: Sequence[float] | None = None  # in metres, along each axis
@@ -44,15 +47,14 @@ class Assessment:
 
 def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Pool) -> Assessment:
     """The dataset's job has all its choices made, and `model` is flat, with all its layers."""
-    observed, waves = with_gains(dataset, _as_last_fitted(dataset), model, pool), dataset.waves
+    if (selection := fitted_waveforms(dataset)) is None:
+        raise InputError("no waveform stage was kept, so no waveforms can vouch for the result")
+    wavelength = wavelengths(dataset.waves, model, max(selection.frequencies)).min()
+    priors = _priors(dataset.waves, model, wavelength, beliefs)
+    basis = Basis.leading(priors, model, wavelength, rank)
+    observed = with_gains(dataset.around(model), selection, model, pool)
     comparison, problem = compare(observed, model, pool), observed.problem()
-    noise, frequencies = (
-        noise_of(comparison, dataset.traces.neighbours),
-        observed.selection.frequencies,
-    )
-
-    wavelength = waves.arrival_speeds(model)[waves.job.model.free].mean() / max(frequencies)
-    basis = Basis.leading(_priors(waves, model, wavelength, beliefs), model, wavelength, rank)
+    noise = noise_of(comparison, dataset.traces.neighbours)
     hessian = waveform_hessian(problem, basis, comparison.strengths, noise.deviations, pool)
     if not noise.unseen:
         traces = sum(np.count_nonzero(each.trace_weights) for each in problem.experiments)
@@ -60,19 +62,27 @@ def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Po
         hessian /= factor
         root = math.sqrt(factor)
         noise = replace(noise, levels=root * noise.levels, shares=root * noise.shares)
-    return Assessment(Posterior(basis, hessian), noise, frequencies)
+    return Assessment(Posterior(basis, hessian), noise, observed.selection.frequencies)
 
 
-def _as_last_fitted(dataset: Dataset) -> Selection:
+def fitted_waveforms(dataset: Dataset) -> Selection | None:
     """At a few of the frequencies that led to the result, and muted as in the last stage."""
     job, settings = dataset.job, dataset.job.inversion
+    if has_only_picks(job.survey):
+        return None
     if settings.schedule is None:
         return replace(dataset.whole, frequencies=_few(frequencies_used(job)))
     kept = [step for step in settings.schedule if step.iterations and not step.opening]
     if not kept or not settings.iterations:
-        raise InputError("no waveform stage was kept, so no waveforms can vouch for the result")
+        return None
     used = frequencies_used(replace(job, inversion=settings.replace(schedule=kept)))
     return replace(dataset.selection_of(kept[-1]), frequencies=_few(used), further=True)
+
+
+def wavelengths(waves: Waves, model: Reals, frequency: float) -> Reals:
+    """For each primary parameter, at its mean speed in the free nodes."""
+    speeds = velocity_of(waves.layers(model)[: len(waves.primary.parameters)])
+    return speeds[:, waves.job.model.free].mean(axis=1) / frequency
 
 
 def _few(frequencies: Sequence[float]) -> tuple[float, ...]:
@@ -84,13 +94,16 @@ def _priors(waves: Waves, model: Reals, wavelength: float, beliefs: Beliefs) -> 
     changes = waves.layers(np.log(model / waves.start))
     slowest, fastest = waves.arrival_range
     least = _LEAST_SPREAD * SLOWNESS_PER_VELOCITY * math.log(fastest / slowest)
-    first = measured_prior(grid, free, changes[0], wavelength, least)
+    stated: dict[str, Any] = {} if beliefs.lengths is None else {"lengths": beliefs.lengths}
     if beliefs.spread is not None:
-        first = replace(first, spread=SLOWNESS_PER_VELOCITY * beliefs.spread)
-    if beliefs.lengths is not None:
-        first = replace(first, lengths=beliefs.lengths)
+        stated["spread"] = SLOWNESS_PER_VELOCITY * beliefs.spread
+    count = len(waves.primary.parameters)
+    speeds = [  # one that the job holds has no free node
+        replace(measured_prior(grid, free, change, wavelength, least), free=own, **stated)
+        for change, own in zip(changes[:count], waves.free.reshape(changes.shape), strict=False)
+    ]
     others = (
-        measured_prior(grid, free, change, wavelength, _LEAST_OTHER_SPREAD)
-        for change in changes[1:]
+        measured_prior(grid, free, each, wavelength, _LEAST_OTHER_SPREAD)
+        for each in changes[count:]
     )
-    return [first, *others]
+    return [*speeds, *others]

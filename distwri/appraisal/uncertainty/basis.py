@@ -44,15 +44,15 @@ class Basis:
             ]
         )
 
-    def fields(self, coordinates: Reals, others: Reals | None = None) -> Reals:
-        """(count, *shape) changes of the first layer's logarithm, from (count, rank) coordinates.
+    def fields(self, coordinates: Reals, others: Reals | None = None, layer: int = 0) -> Reals:
+        """(count, *shape) changes of a layer's logarithm, from (count, rank) coordinates.
 
         `others` holds the coefficients of the cosines outside the basis, which are otherwise zero.
         """
-        own = self.chosen[0]
+        own, first = self.chosen[layer], self.chosen[:layer].sum()
         coefficients = np.zeros((len(coordinates), *own.shape)) if others is None else others.copy()
-        coefficients[:, own] = coordinates[:, : own.sum()]
-        return self.priors[0].fields(coefficients)
+        coefficients[:, own] = coordinates[:, first : first + own.sum()]
+        return self.priors[layer].fields(coefficients)
 
     def coordinates(self, field: Reals) -> Reals:
         """Of a change of the first layer's logarithm, as far as the basis holds it."""

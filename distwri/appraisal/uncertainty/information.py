@@ -1,6 +1,7 @@
 """What the waveforms say about the model: their Gauss-Newton Hessian, in a basis."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ from distwri.appraisal.uncertainty.basis import Basis
 from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.pool import Pool
 from distwri.inversion.simulate import forward_split
+from distwri.objectives.block import Block
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.jacobian import projected_hessian
 from distwri.objectives.problem import Problem
@@ -28,13 +30,27 @@ def waveform_hessian(
     """For (F, K) strengths of the sources, and (F,) deviations of the weighted complex traces."""
     traces = sum(np.count_nonzero(each.trace_weights) for each in problem.experiments)
     share = min(max(_TRACES_PER_RANK * basis.rank, _ALL_TRACES) / traces, 1.0)
-    sets = [
+    sets = whitened_sets(problem, strengths, deviations, share)
+    hessian = partial(projected_hessian, basis.model.ravel(), basis.slopes)
+    return total_over(problem, sets, hessian, pool)
+
+
+def whitened_sets(
+    problem: Problem, strengths: Array, deviations: Reals, share: float = 1.0
+) -> list[Experiments]:
+    return [
         _whitened(each, strengths[index], deviations[index], share, index * GOLDEN_STEP)
         for index, each in enumerate(problem.experiments)
     ]
+
+
+def total_over(
+    problem: Problem, sets: list[Experiments], function: Callable[[Block], Reals], pool: Pool
+) -> Reals:
+    """Sum over the blocks of these sets, in place of the problem's own."""
     split = forward_split(replace(problem, experiments=sets), pool.capacity(), may_share=False)
     with closing(pool.place(split.blocks(sets), split.demand)) as placed:
-        return placed.total(partial(projected_hessian, basis.model.ravel(), basis.slopes))
+        return placed.total(function)
 
 
 def _whitened(

@@ -1,7 +1,5 @@
 """The prior, narrowed by the data within a basis, and left as it is outside."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import linalg
 
@@ -13,7 +11,7 @@ _NOISE_ROUNDS = 50
 
 
 class Posterior:
-    """Of the first layer's logarithm. The basis's coordinates have the covariance (I + H)⁻¹."""
+    """Of the layers' logarithms. The basis's coordinates have the covariance (I + H)⁻¹."""
 
     def __init__(self, basis: Basis, hessian: Reals) -> None:
         self.basis, identity = basis, np.eye(basis.rank)
@@ -25,12 +23,11 @@ class Posterior:
         """How many of the coordinates the data has settled, counting parts."""
         return float(self.basis.rank - np.linalg.norm(self._root) ** 2)
 
-    @cached_property
-    def variance(self) -> Reals:
-        prior, chosen = self.basis.priors[0], self.basis.chosen[0]
+    def variance(self, layer: int) -> Reals:
+        prior, chosen = self.basis.priors[layer], self.basis.chosen[layer]
         variance = prior.variance(~chosen)
         for batch in batches(self.basis.rank, max(_BATCH_VALUES // chosen.size, 1)):
-            variance += np.sum(self.basis.fields(self._root[batch]) ** 2, axis=0)
+            variance += np.sum(self.basis.fields(self._root[batch], layer=layer) ** 2, axis=0)
         return variance
 
     def samples(self, count: int, random: np.random.Generator) -> Reals:

@@ -1,0 +1,104 @@
+"""How far the data decides each node: whether a change there would show above the residuals.
+
+For the Jacobian J in units of the noise, a change x shows by ‖Jx‖². That is the mean of (yᵀJx)²
+over random traces y, so a few products Jᵀy give it for a patch around every node at once.
+"""
+
+import math
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import gaussian_filter
+
+from distwri.appraisal.uncertainty.assessment import (
+    SLOWNESS_PER_VELOCITY,
+    fitted_waveforms,
+    wavelengths,
+)
+from distwri.appraisal.uncertainty.information import total_over, whitened_sets
+from distwri.appraisal.uncertainty.noise import noise_of
+from distwri.arrays import Reals, batches, safe_ratio
+from distwri.cluster.pool import Pool
+from distwri.inversion.comparison import compare, with_gains
+from distwri.inversion.dataset import Dataset
+from distwri.inversion.first_breaks import FirstBreaks
+from distwri.inversion.observed import Selection
+from distwri.job.survey import has_only_picks
+from distwri.media.waves import Waves
+from distwri.objectives.block import Block
+
+DECIDED = 0.5  # from this coverage on, a value may be quoted
+_CHANGE = 0.1  # of the speed, in the middle of a patch
+_CLEAR = 3.0  # times the noise: a change that shows by so much has a coverage of a half
+_WIDTH = 1 / 8  # of a wavelength, as a patch's standard deviation
+_STRETCH = 3.0  # of that sideways, for a survey on the surface
+_PROBES = 8
+
+
+def coverage(dataset: Dataset, model: Reals, pool: Pool) -> dict[str, Reals]:
+    """From 0 to 1 on the grid, for each primary parameter by name. Fixed nodes have 0.
+
+    The dataset's job has all its choices made, and `model` is flat, with all its layers.
+    """
+    waves, selection = dataset.waves, fitted_waveforms(dataset)
+    free = waves.free.reshape(-1, *waves.grid.shape)
+    squares, shortest = np.zeros(free.shape), math.inf
+    if selection is not None:
+        shortest = wavelengths(waves, model, max(selection.frequencies)).min()
+        products = _waveform_probes(dataset.around(model), selection, model, pool)
+        probes = SLOWNESS_PER_VELOCITY * (model * products).reshape(-1, *free.shape) * free
+        squares += [_shown(each, waves, shortest, shortest) for each in probes.swapaxes(0, 1)]
+    with closing(FirstBreaks(dataset, pool)) as breaks:
+        if (has_only_picks(dataset.job.survey) or dataset.whole.is_muted) and breaks.tomography:
+            probes = breaks.tomography.probes(waves.arrival_speeds(model), _PROBES) * free[0]
+            own = wavelengths(waves, model, 1 / breaks.picks.period)[0]
+            squares[0] += _shown(probes, waves, min(shortest, own), own)
+    return dict(zip(waves.primary.names, free * squares / (squares + _CLEAR**2), strict=False))
+
+
+def _shown(probes: Reals, waves: Waves, down: float, across: float) -> Reals:
+    """‖Jx‖² for a Gaussian patch x around each node, to suit these two wavelengths.
+
+    The probes are (count, *shape) products Jᵀy, by the logarithm of a speed.
+    """
+    shape, stretch = waves.grid.shape, _STRETCH if waves.on_surface else 1.0
+    widths = _WIDTH * np.append(down, [stretch * across] * (len(shape) - 1)) / waves.grid.spacing
+    # A node on an edge stands for all that lies beyond it too, so it is left out.
+    inside = np.pad(np.ones(np.subtract(shape, 2)), 1)
+    peak = _CHANGE * np.prod(np.maximum(np.sqrt(2 * np.pi) * widths, 1))
+    shown = peak * gaussian_filter(inside * probes, [0, *widths], mode="constant")
+    # So few probes leave a speckle, which a mean over the neighbours takes out.
+    return np.exp(gaussian_filter(np.log(np.mean(shown**2, axis=0).clip(1e-9)), widths))
+
+
+def _waveform_probes(dataset: Dataset, selection: Selection, model: Reals, pool: Pool) -> Reals:
+    observed = with_gains(dataset, selection, model, pool)
+    comparison, problem = compare(observed, model, pool), observed.problem()
+    noise = noise_of(comparison, dataset.traces.neighbours)
+    sets = whitened_sets(problem, comparison.strengths, noise.deviations)
+    return total_over(problem, sets, partial(_block_probes, model), pool)
+
+
+def _block_probes(model: Reals, block: Block) -> Reals:
+    """(probes, parameters). Each source has its own seed, so the workers change nothing."""
+    experiments, derivative = block.experiments, block.derivative(model)
+    receivers, total = experiments.receivers, np.zeros((_PROBES, len(model)))
+    with block.plain_solver() as solver:
+        solver.factor(block.matrix(model))
+        for shots in batches(len(experiments.data), block.setup.batch):
+            states = solver.solve(experiments.sources[:, shots])
+            weights = experiments.trace_weights[shots]
+            own = weights * (receivers @ states).T
+            seeds = block.first_source + shots.start + np.arange(len(own))
+            randoms = [np.random.default_rng([block.group, seed]) for seed in seeds]
+            for row in total:
+                traces = np.array([r.standard_normal((own.shape[1], 2)) @ [1, 1j] for r in randoms])
+                if experiments.estimate_sources:  # whose strengths absorb a part of any change
+                    shares = safe_ratio(np.vecdot(own, traces), np.vecdot(own, own).real)
+                    traces -= shares[:, None] * own
+                injected = receivers.conj().T @ sparse.csc_array((weights * traces).T)
+                row += derivative.correlate(states, solver.solve(injected, adjoint=True))
+    block.close()
+    return total

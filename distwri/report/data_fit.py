@@ -70,7 +70,7 @@ def _selections(review: Review) -> Iterator[Selection]:
 
 
 def _panels(review: Review, selection: Selection) -> Iterator[_Panel]:
-    observed = review.dataset.observed(selection, review.gains)
+    observed = review.dataset.around(review.result).observed(selection, review.gains)
     before, after = (compare(observed, m, review.pool) for m in (review.start, review.result))
     for index, frequency in enumerate(observed.selection.frequencies):
         # Unweighted, damped data would be all in the nearest traces.

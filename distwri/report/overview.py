@@ -9,7 +9,12 @@ from matplotlib.image import imread
 from distwri.errors import InputError
 from distwri.report.convergence import convergence_figure
 from distwri.report.page import Picture, render_list, render_part
-from distwri.report.run_figures import change_figure, model_figure, uncertainty_figure
+from distwri.report.run_figures import (
+    change_figure,
+    model_figure,
+    shown_variables,
+    uncertainty_figure,
+)
 from distwri.store.run import Run
 
 _COLOURS = {"good": "#1a7432", "doubtful": "#8a5a00", "bad": "#b3261e"}
@@ -28,6 +33,8 @@ def overview_figure(run: Run) -> Figure:
         raise InputError(f"{run.location} holds no result yet")
     grade = run.state if run.verdict is None else f"verdict: {run.verdict['grade']}"
     parts = [model_figure(run, run.rows - 1, f"result ({grade})"), change_figure(run)]
+    if "velocity" in shown_variables(run)[1:]:
+        parts.insert(1, model_figure(run, run.rows - 1, "its P velocity", "velocity"))
     if run.uncertainty is not None:
         parts.append(uncertainty_figure(run))
     images = [

@@ -11,6 +11,7 @@ from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.job.job import Job
+from distwri.media.elastic import Solid
 from distwri.store.run import Run
 
 _SHOT_PLACES = 1 / 6, 1 / 2, 5 / 6  # along the survey
@@ -25,6 +26,7 @@ class Review:
         self.job, self.in_time = self.dataset.job, self.dataset.whole.is_muted
         medium = self.dataset.medium
         self.start, self.result = medium.start, medium.model_of(run.values)
+        self.elastic = isinstance(medium, Solid)
         self.frequencies = frequencies_used(self.job)  # that led to the result, from low to high
 
     @cached_property
@@ -36,6 +38,10 @@ class Review:
     def used(self) -> Flags:
         """(K, L): the traces that were fitted or held out."""
         return self.dataset.used(self.dataset.whole)
+
+    @cached_property
+    def held_out(self) -> Flags:
+        return self.dataset.traces.held_out(self.job.inversion.held_out or 0.0)
 
     @cached_property
     def shots(self) -> Array:

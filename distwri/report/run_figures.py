@@ -13,8 +13,8 @@ from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, draw_model, draw_surface
 from distwri.report.slices import centre_of, draw_slices, figure_for_slices
-from distwri.store.layout import read_array
-from distwri.store.run import Run, models_of, narrowing_of, root_of
+from distwri.store.layout import SHEAR_VELOCITY, read_array
+from distwri.store.run import Run, models_of, root_of, unknowns_of
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
@@ -32,7 +32,7 @@ class _View:
 
     @property
     def label(self) -> str:
-        label = f"{self.models.name} ({self.models.attrs['units']})".removesuffix(" ()")
+        label = f"{words_for(self.models.name)} ({self.models.attrs['units']})".removesuffix(" ()")
         return "attenuation, 1/Q" if label == "quality" else label
 
     def values(self, iteration: int) -> Reals:
@@ -41,12 +41,21 @@ class _View:
         return np.where(self.air, np.nan, 1 / values if self.models.name == "quality" else values)
 
 
+def shown_variables(run: Run) -> list[str]:
+    """Its unknowns, with any Vs first: that is what an elastic run is made for."""
+    return sorted(unknowns_of(run), key=lambda name: name != SHEAR_VELOCITY)
+
+
+def words_for(variable: object) -> str:
+    return str(variable).replace(SHEAR_VELOCITY, "shear velocity")
+
+
 def model_figure(
     run: Run, iteration: int, title: str | None = None, variable: str | None = None
 ) -> Figure:
     """One stored model, on a scale that fits the start and the latest."""
     if variable == "uncertainty":
-        return uncertainty_figure(run)
+        return uncertainty_figure(run, unknowns_of(run)[0])
     view, title = _view(run, variable), title or f"iteration {iteration}"
     limits = colour_limits(np.array([view.values(0), view.values(-1)]))
     return _figure(view, view.values(iteration), title, limits)
@@ -61,17 +70,17 @@ def change_figure(run: Run) -> Figure:
     return _figure(view, change, "result minus start", (-reach, reach), "RdBu_r")
 
 
-def uncertainty_figure(run: Run) -> Figure:
-    view = _view(run, "uncertainty")
-    deviations = view.values(0)
+def uncertainty_figure(run: Run, variable: str | None = None) -> Figure:
+    view = _view(run, variable)
+    deviations = np.where(view.air, np.nan, _assessed(run, view, "uncertainty"))
     limits = 0.0, float(np.nanmax(deviations))
     return _figure(view, deviations, "one standard deviation", limits, "magma")
 
 
 def seen_figure(run: Run) -> Figure:
     """The result, under a veil of grey that thickens where the data sees less."""
-    view, narrowing = _view(run), narrowing_of(run)
-    assert narrowing is not None
+    view = _view(run)
+    narrowing = _assessed(run, view, "narrowing")
     values, veil = view.values(-1), np.interp(np.nan_to_num(narrowing), _VEIL, (0, 1))
     title = "result, grey where the data says little"
     figure = _figure(view, values, title, colour_limits(values))
@@ -87,8 +96,13 @@ def seen_figure(run: Run) -> Figure:
     return figure
 
 
+def _assessed(run: Run, view: _View, name: str) -> Reals:
+    """What `uncertainty` has stored for the view's variable."""
+    return read_array(root_of(run), f"shear_{name}" if view.models.name == SHEAR_VELOCITY else name)
+
+
 def _view(run: Run, variable: str | None = None) -> _View:
-    models, centre = models_of(run, variable), None
+    models, centre = models_of(run, variable or shown_variables(run)[0]), None
     if models.ndim == 4:
         main = models_of(run)
         centre = centre_of(main[-1].values - main[0].values)

@@ -24,10 +24,19 @@ from distwri.report.gathers import gathers
 from distwri.report.page import Code, Grade, Heading, Part, Picture, Table, write_page
 from distwri.report.pick_fit import pick_fit
 from distwri.report.review import Review
-from distwri.report.run_figures import change_figure, model_figure, seen_figure, uncertainty_figure
+from distwri.report.run_figures import (
+    change_figure,
+    model_figure,
+    seen_figure,
+    shown_variables,
+    uncertainty_figure,
+    words_for,
+)
+from distwri.report.site import site
+from distwri.report.surface_waves import surface_waves
 from distwri.report.waveform_figures import modelled_traces
 from distwri.status import verdict_text
-from distwri.store.run import Run, models_of, open_run, unknowns_of
+from distwri.store.run import Run, models_of, open_run
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +47,12 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     require_writable(Path(out, "index.html"), overwrite=True)
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
-    verdict, evidence = _findings(run, Path(out))
+    verdict, found, evidence = _findings(run, Path(out))
     parts = [
         *verdict,
         _summary(run),
         *_warnings(run),
+        *found,
         *_models(run),
         *_uncertainty(run),
         *_convergence(run),
@@ -51,16 +61,18 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
 
 
-def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part]]:
-    """The verdict, and the evidence."""
+def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part], list[Part]]:
+    """The verdict, what an elastic run says of the ground, and the evidence."""
     try:
         if has_only_picks((job := run.job).survey):
-            return _findings_on_picks(run, outlined(Dataset(job)).dataset)
+            verdict, evidence = _findings_on_picks(run, outlined(Dataset(job)).dataset)
+            return verdict, [], evidence
         review = Review(run, job)
     except (InputError, SolverError) as error:
-        return _verdict(run, None), [Heading("Data fit"), f"None can be computed: {error}."]
-    verdict = _verdict(run, review)
-    return verdict, [*_evidence(review), *_settings(review.dataset.given), *_choices(run, out)]
+        return _verdict(run, None), [], [Heading("Data fit"), f"None can be computed: {error}."]
+    found = _section("The ground", site, review) if review.elastic else []
+    verdict, settings = _verdict(run, review), _settings(review.dataset.given)
+    return verdict, found, [*_evidence(review), *settings, *_choices(run, out)]
 
 
 def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Part]]:
@@ -109,14 +121,15 @@ def _warnings(run: Run) -> list[Part]:
 
 
 def _models(run: Run) -> list[Part]:
+    last = run.rows - 1
     return [
         Heading("Model"),
         Picture.of("start", model_figure(run, 0, "start")),
-        Picture.of("model", model_figure(run, run.rows - 1, f"result (iteration {run.rows - 1})")),
+        Picture.of("model", model_figure(run, last, f"result (iteration {last})")),
         Picture.of("change", change_figure(run)),
         *(
-            Picture.of(name, model_figure(run, run.rows - 1, f"{name} of the result", name))
-            for name in unknowns_of(run)[1:]
+            Picture.of(name, model_figure(run, last, f"{words_for(name)} of the result", name))
+            for name in shown_variables(run)[1:]
         ),
     ]
 
@@ -128,6 +141,11 @@ def _uncertainty(run: Run) -> list[Part]:
         Heading("Uncertainty"),
         *models_of(run, "uncertainty").attrs["notes"],
         Picture.of("uncertainty", uncertainty_figure(run)),
+        *(
+            Picture.of("vp-uncertainty", uncertainty_figure(run, name))
+            for name in shown_variables(run)[1:]
+            if name == "velocity"
+        ),
         Picture.of("seen", seen_figure(run)),
     ]
 
@@ -147,8 +165,9 @@ def _convergence(run: Run) -> list[Part]:
 
 
 def _evidence(review: Review) -> Iterator[Part]:
+    traces = surface_waves if review.elastic else modelled_traces
     sections: dict[str, tuple[Callable[[Review], list[Part]], bool]] = {
-        "Recorded and modelled traces": (modelled_traces, review.in_time),
+        "Recorded and modelled traces": (traces, review.in_time),
         "Data fit": (data_fit, True),
         "Gathers, picks and mutes": (gathers, review.in_time),
         "Gains and polarities": (data_quality.gains, review.gains is not None),
@@ -156,11 +175,14 @@ def _evidence(review: Review) -> Iterator[Part]:
     }
     for title, (section, applies) in sections.items():
         if applies:
-            yield Heading(title)
-            try:
-                yield from section(review)
-            except (InputError, SolverError) as error:
-                yield f"This is left out: {error}."
+            yield from _section(title, section, review)
+
+
+def _section(title: str, section: Callable[[Review], list[Part]], review: Review) -> list[Part]:
+    try:
+        return [Heading(title), *section(review)]
+    except (InputError, SolverError) as error:
+        return [Heading(title), f"This is left out: {error}."]
 
 
 def _settings(job: Job) -> list[Part]:

@@ -1,5 +1,7 @@
 """Recorded against modelled traces, and the wavelet that was estimated for them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,32 +18,44 @@ from distwri.report.waveforms import Waveforms, waveforms_of
 _MOST_SHOTS = 2
 _MOST_TRACES = 20  # more wiggles than this hide one another
 _SWING = 0.6  # of the distance between two of them
+_PENS = {  # a colour and a width, by label
+    "recorded": ("black", 1.6),
+    "modelled": ("#f02020", 0.8),
+    "modelled, and never fitted": ("#0070ff", 0.8),
+}
 _PADDING = 8  # times a wavelet's length, for a smooth spectrum
 
 
 def modelled_traces(review: Review) -> list[Part]:
-    waves, hertz = waveforms_of(review), EngFormatter("Hz")
-    lowest, highest = review.frequencies[0], review.frequencies[-1]
-    band = hertz(lowest) if lowest == highest else f"{hertz(lowest)} to {hertz(highest)}"
-    parts: list[Part] = [
+    waves, band = waveforms_of(review), band_words(review)
+    return [
         f"Both are filtered to the band that was inverted, {band}, lined up on the recorded first "
         "breaks, and scaled to their own peaks. Red should lie on black. Where it drifts off by "
         "half a cycle or more, a cycle is skipped. The filter rings a little ahead of an arrival.",
         Picture.of("traces", _traces_figure(waves)),
+        *wavelet_parts(waves, review),
     ]
+
+
+def band_words(review: Review) -> str:
+    hertz, lowest, highest = EngFormatter("Hz"), review.frequencies[0], review.frequencies[-1]
+    return hertz(lowest) if lowest == highest else f"{hertz(lowest)} to {hertz(highest)}"
+
+
+def wavelet_parts(waves: Waveforms, review: Review) -> list[Part]:
     if waves.wavelets is None:
-        return [*parts, "The source is taken as the survey gives it."]
+        return ["The source is taken as the survey gives it."]
     return [
-        *parts,
         Heading("Estimated wavelet"),
-        "It is estimated shot by shot in the result, through the same filter, and drives the "
-        "modelled traces of both the start and the result. Shots of one source should agree in "
-        "shape; a long, ragged wavelet is making up for a wrong model.",
+        "It is estimated shot by shot in the result, through the same filter, and drives all "
+        "the modelled traces. Shots of one source should agree in shape; a long, ragged wavelet "
+        "is making up for a wrong model.",
         Picture.of("wavelet", _wavelet_figure(waves, waves.wavelets, review)),
     ]
 
 
 def _traces_figure(waves: Waveforms) -> Figure:
+    assert waves.start is not None
     count = min(len(waves.shots), _MOST_SHOTS)
     figure = Figure(figsize=(10, 0.5 + 4.4 * count), layout="constrained")
     for index, row in enumerate(figure.subplots(count, 2, sharey=True, squeeze=False)):
@@ -49,8 +63,8 @@ def _traces_figure(waves: Waveforms) -> Figure:
         chosen = present[spread_over(len(present), _MOST_TRACES)]
         models = {"the start": waves.start, "the result": waves.result}
         for axes, (name, modelled) in zip(row, models.items(), strict=True):
-            _wiggles(axes, waves.times, waves.recorded[index, chosen], "black", "recorded", 1.6)
-            _wiggles(axes, waves.times, modelled[index, chosen], "#f02020", "modelled", 0.8)
+            for label, traces in (("recorded", waves.recorded), ("modelled", modelled)):
+                draw_wiggles(axes, waves.times, traces[index, chosen], range(len(chosen)), label)
             axes.set_xticks(range(len(chosen))[::2], chosen[::2])
             axes.set(title=f"source {waves.shots[index]} in {name}", xlabel="receiver")
             axes.set(xlim=(-1, len(chosen)), ylim=(waves.times[-1], waves.times[0]))
@@ -60,13 +74,18 @@ def _traces_figure(waves: Waveforms) -> Figure:
     return figure
 
 
-def _wiggles(
-    axes: Axes, times: Reals, traces: Reals, colour: str, label: str, width: float
+def draw_wiggles(
+    axes: Axes, times: Reals, traces: Reals, places: Iterable[float], label: str, step: float = 1.0
 ) -> None:
-    peaks = np.nan_to_num(abs(traces)).max(axis=1, keepdims=True)
-    for place, trace in enumerate(_SWING * safe_ratio(traces, peaks)):
+    """`step` is the usual distance between the places."""
+    colour, width = _PENS[label]
+    for place, trace in zip(places, _SWING * step * over_peaks(traces), strict=True):
         axes.plot(place + trace, times, color=colour, linewidth=width, label=label)
         axes.fill_betweenx(times, place, place + trace.clip(0), color=colour, alpha=0.25, lw=0)
+
+
+def over_peaks(traces: Reals) -> Reals:
+    return safe_ratio(traces, np.nan_to_num(abs(traces)).max(axis=1, keepdims=True))
 
 
 def _wavelet_figure(waves: Waveforms, wavelets: Reals, review: Review) -> Figure:

@@ -1,6 +1,7 @@
-"""The early arrivals of a few shots in time, recorded and modelled, in the band that was inverted.
+"""A few shots in time, recorded and modelled, in the band that was inverted.
 
-Each trace is made only around its own first break, so a few dozen frequencies are enough.
+Each trace is made only around its own first break, or for elastic waves until the surface waves
+have passed. So a few dozen frequencies are enough.
 """
 
 import math
@@ -9,20 +10,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import erf
 
-from distwri.arrays import Array, Flags, Reals, safe_ratio
+from distwri.arrays import Array, Reals, safe_ratio
 from distwri.errors import InputError
 from distwri.inversion.comparison import Comparison
 from distwri.inversion.dataset import wavelet_is_spectrum_only
-from distwri.inversion.simulate import forward_problem, predict
+from distwri.inversion.observed import Observed, Selection
+from distwri.inversion.simulate import predict
 from distwri.inversion.synthesis import Band
 from distwri.job.fourier import complex_frequencies
 from distwri.job.job import Job
 from distwri.job.records import Records
+from distwri.job.settings import Inversion
 from distwri.job.survey import Survey, bare_survey
-from distwri.media.medium import medium_of
+from distwri.media.medium import Medium, medium_of
 from distwri.records.inspection import records_of
+from distwri.records.slow_waves import middle_times
 from distwri.records.spectra import windowed_spectra
-from distwri.records.traces import Traces
 from distwri.report.review import Review
 
 _FLANK = 0.1  # the width of the filter's edges, as a share of the band's middle
@@ -30,6 +33,7 @@ _FLANK = 0.1  # the width of the filter's edges, as a share of the band's middle
 _AHEAD, _AFTER = 3.0, 6.0  # of the first break
 _MOST_AHEAD = 12.0  # for a model whose waves arrive far too early
 _SAMPLES = 24  # in each
+_TAIL = 1.3  # times the arrival of half of the slowest traces' energy, by which the rest is there
 _PERIOD = 1.5  # that of the sum over frequencies, in lengths of the window
 _WRAPPED = 0.03  # what the damping leaves of an arrival one such period later
 _FEWEST_POINTS = 4.0  # a wavelength, with which the compact scheme keeps the phase
@@ -42,33 +46,36 @@ class Waveforms:
     """Traces are (shots, L, T), with NaN where there is none."""
 
     shots: Array
-    times: Reals  # (T,) seconds after each trace's first break, or for a wavelet after the shot
+    # (T,) seconds after each trace's first break; for a wavelet or elastic waves, after the shot
+    times: Reals
     recorded: Reals
-    start: Reals
+    start: Reals | None  # an elastic start may be a mere placeholder
     result: Reals
     wavelets: Reals | None  # (shots, T), if they were estimated
 
 
 def waveforms_of(review: Review) -> Waveforms:
     shots, used = review.shots, review.used[review.shots]
-    onsets = review.dataset.inspection.onsets[shots]
     lowest, highest = review.frequencies[0], review.frequencies[-1]
     cycle = 2 / (lowest + highest)
-    ahead = min(_AHEAD * cycle + _earliness(review), _MOST_AHEAD * cycle)
+    onsets, ahead, after = _window(review, cycle)
     interval = cycle / _SAMPLES
-    times = np.arange(-ahead, _AFTER * cycle, interval)
-    band = _band(review, _PERIOD * (ahead + _AFTER * cycle))
-    job = _on_affordable_grids(_job_of_shots(review, band), highest)
+    times = np.arange(-ahead, after, interval)
+    band = _band(review, _PERIOD * (ahead + after))
+    job = _job_of_shots(review, band)
+    medium = medium_of(job).around(review.result)
+    points = _affordable_points(review, medium)
 
     data = np.where(used, _recorded(review, job.survey, band), np.nan)
-    traces = Traces(job.survey)
-    problem = forward_problem(job, band.damping, traces)
-    start, result = (
-        np.array([traces.by_trace(each) for each in predict(problem, model, review.pool)])
-        for model in (review.start, review.result)
-    )
+    plain = Selection(tuple(band.frequencies), Inversion(damping=band.damping), False, points)
+    problem = Observed(medium, plain, data, wavelet=job.survey.wavelet).problem()
+
+    def responses(model: Reals) -> Array:
+        return np.array(list(map(medium.traces.by_trace, predict(problem, model, review.pool))))
+
+    result = responses(review.result)
     known = job.source == "unit" and not wavelet_is_spectrum_only(review.job.survey)
-    strengths = np.ones(data.shape[:2]) if known else _strengths(data, result, used)
+    strengths = np.ones(data.shape[:2]) if known else _strengths(data, result, review)
     passed = _filter(complex_frequencies(band.frequencies, band.damping), lowest, highest)[:, None]
 
     def in_time(spectra: Array, delays: Reals) -> Reals:
@@ -77,13 +84,28 @@ def waveforms_of(review: Review) -> Waveforms:
     records = records_of(job.survey)
     ends = np.asarray(records.delay) + records.sample_interval * records.shape[2]
     shown = used[..., None] & (onsets[..., None] + times < ends[..., None])
-    recorded, before, after = (
-        np.where(shown, [in_time(each[:, k], onsets[k]) for k in range(len(shots))], np.nan)
-        for each in (data, start * strengths[..., None], result * strengths[..., None])
-    )
+
+    def gathers(spectra: Array) -> Reals:
+        own = [in_time(spectra[:, k], onsets[k]) for k in range(len(shots))]
+        return np.where(shown, own, np.nan)
+
+    factors = strengths[..., None]
+    start = None if review.elastic else gathers(factors * responses(review.start))
     spectra = strengths * (1 if job.survey.wavelet is None else job.survey.wavelet)
     wavelets = None if known else in_time(spectra, np.zeros(len(shots)))
-    return Waveforms(shots, times, recorded, before, after, wavelets)
+    return Waveforms(shots, times, gathers(data), start, gathers(factors * result), wavelets)
+
+
+def _window(review: Review, cycle: float) -> tuple[Reals, float, float]:
+    """The (shots, L) times from which the traces count, and the seconds ahead of and after them."""
+    survey, inspection, shots = review.job.survey, review.dataset.inspection, review.shots
+    if not review.elastic:
+        ahead = min(_AHEAD * cycle + _earliness(review), _MOST_AHEAD * cycle)
+        return inspection.onsets[shots], ahead, _AFTER * cycle
+    middles = np.array([middle_times(survey, inspection, shot) for shot in shots.tolist()])
+    late = np.quantile(np.fmax(middles, inspection.onsets[shots])[review.used[shots]], 0.95)
+    end = records_of(survey).times(int(shots[0])).max()
+    return np.zeros(middles.shape), cycle, float(min(_TAIL * late + _AHEAD * cycle, end))
 
 
 def _earliness(review: Review) -> float:
@@ -129,19 +151,20 @@ def _job_of_shots(review: Review, band: Band) -> Job:
     return replace(review.job, survey=few)
 
 
-def _on_affordable_grids(job: Job, highest: float) -> Job:
-    """The job on grids that are quick to solve on, if there are any.
+def _affordable_points(review: Review, medium: Medium) -> float | None:
+    """Points a wavelength for grids that are quick to solve on, if there are any.
 
-    The model's own grid comes first: one that changes with frequency makes traces ring.
+    An acoustic model's own grid comes first: one that changes with frequency makes traces ring.
     """
+    job, highest = medium.job, review.frequencies[-1]
     model, power = job.model, _WORK_POWERS[job.model.values.ndim]
-    medium, choices = medium_of(job), [job.physics.points_per_wavelength]
-    if medium.points_per_wavelength([highest], None) >= _FEWEST_POINTS:
+    choices = [job.physics.points_per_wavelength]
+    if not review.elastic and medium.points_per_wavelength([highest], None) >= _FEWEST_POINTS:
         choices.insert(0, 0.0)
     for points in choices:
         grids = [medium.grid_at(frequency, points) for frequency in job.survey.frequencies]
         if sum(grid.size**power for grid in grids) <= _MOST_WORK:
-            return replace(job, physics=job.physics.replace(points_per_wavelength=points))
+            return points
     raise InputError(
         f"{len(job.survey.frequencies)} more frequencies on a model of {model.values.size:,} nodes "
         "would take too long; `simulate` can make time records on workers"
@@ -157,8 +180,9 @@ def _recorded(review: Review, few: Survey, band: Band) -> Array:
     return data if review.gains is None else data / review.gains[shots]
 
 
-def _strengths(data: Array, responses: Array, used: Flags) -> Array:
+def _strengths(data: Array, responses: Array, review: Review) -> Array:
     """Estimate (F, shots) source strengths. Every trace counts alike, whatever its offset."""
+    used, held_out = review.used[review.shots], review.held_out[review.shots]
     sizes = np.sqrt(np.nansum(abs(data) ** 2, axis=0))
     weights = np.broadcast_to(safe_ratio(used.astype(float), sizes), data.shape)
-    return Comparison(data, weights, np.zeros_like(used), responses, "robust", True).strengths
+    return Comparison(data, weights, held_out, responses, "robust", True).strengths

@@ -86,7 +86,8 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
     ) -> Response:
         from distwri.report.run_figures import model_figure
 
-        name, row = _known(run, variable), run.rows - 1 if iteration is None else iteration
+        name = None if variable is None else _known(run, variable)
+        row = run.rows - 1 if iteration is None else iteration
         if row >= run.rows:
             raise HTTPException(
                 HTTPStatus.NOT_FOUND, f"the stored iterations end at {run.rows - 1}"

@@ -52,7 +52,7 @@ class ModelView {
     this.iteration.max = outline.rows - 1;
     if (isFollowing) this.iteration.value = outline.rows - 1;
     if (isFirst) {
-      this.variable.append(...outline.unknowns.map((name) => new Option(name)));
+      this.variable.append(...outline.unknowns.map((name) => new Option(name, name, false, name === "shear_velocity")));
       this.axis.append(...outline.axes.map(({ name }, place) => new Option(name, place, false, place === 1)));
       this.choice.hidden = outline.unknowns.length < 2;
       this.cut.hidden = outline.axes.length < 3;

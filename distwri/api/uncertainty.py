@@ -9,7 +9,6 @@ from distributed import Client
 from numpy.typing import ArrayLike
 
 from distwri.api.preparation import as_chosen
-from distwri.appraisal.examination import SPEED_NAMES
 from distwri.appraisal.uncertainty.assessment import (
     SLOWNESS_PER_VELOCITY,
     Assessment,
@@ -24,6 +23,7 @@ from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.job.job import Job
 from distwri.job.survey import has_only_picks
+from distwri.media.elastic_results import SPEED_NAMES
 from distwri.store.additions import Addition, adding_to
 from distwri.store.run import Run, open_run
 from distwri.threads import using_threads
@@ -46,10 +46,11 @@ class Uncertainty:
     The velocity is Vp, or for SH waves, which have none, Vs.
     """
 
-    def __init__(self, assessment: Assessment, speeds: dict[str, Reals], grade: str | None) -> None:
-        self._posterior, self._velocity = assessment.posterior, next(iter(speeds.values()))
+    def __init__(self, assessment: Assessment, velocity: Reals, grade: str | None) -> None:
+        self._posterior, self._velocity = assessment.posterior, velocity
         self._prior = prior = self._posterior.basis.priors[0]
-        bars = {name: self._bars(layer, speeds[name]) for layer, name in enumerate(speeds)}
+        speeds = enumerate(assessment.speeds.items())
+        bars = {name: self._bars(layer, own) for layer, (name, own) in speeds}
         self.deviation, self.narrowing = next(iter(bars.values()))
         self.shear_deviation: Reals | None = bars["shear"][0] if "shear" in bars else None
         self.shear_narrowing: Reals | None = bars["shear"][1] if "shear" in bars else None
@@ -150,8 +151,7 @@ def uncertainty(
             dataset = as_chosen(given, run.choices, pool)
             model = dataset.medium.model_of(run.values)
             assessment = assess(dataset, model, beliefs, rank, pool)
-        speeds = {name: run.values[name] for name in dataset.medium.primary.names}
-        found = Uncertainty(assessment, speeds, (run.verdict or {}).get("grade"))
+        found = Uncertainty(assessment, run.model, (run.verdict or {}).get("grade"))
         notes: dict[str, Any] = {"units": "m/s", "notes": str(found).splitlines()}
         arrays = [
             ("uncertainty", found.deviation, notes),

@@ -19,14 +19,13 @@ from distwri.inversion.simulate import predict
 from distwri.job.job import Job
 from distwri.job.settings import LEAST_SQUARES, is_automatic
 from distwri.media.elastic import Solid
+from distwri.media.elastic_results import SPEED_NAMES, has_given_way
 from distwri.media.medium import Medium
 from distwri.media.waves import Waves
 from distwri.objectives.gains import median
 from distwri.objectives.problem import Problem, has_bounds, region_of
-from distwri.physics.elastic import LEAST_RATIO
 from distwri.physics.spacing import spread_over
 
-SPEED_NAMES = {"shear": "Vs", "velocity": "Vp"}  # of a solid
 _MOST_FREQUENCIES = 4
 _AT_BOUND, _NEAR_BOUND = 1e-6, 1e-3  # relative distances from it, of the result and of the start
 _NEAREST_SHARE = 0.2  # of the traces, which show the source's strength whatever the model
@@ -141,11 +140,9 @@ def shares_at_bounds(medium: Medium, model: Reals) -> dict[str, float]:
     for each, layer, start in zip(*layers, strict=False):
         whose = f" of {SPEED_NAMES[each.name]}" if isinstance(medium, Solid) else ""
         shares[f"the bounds{whose}"] = _share_pushed(each.bounds or (), layer, start, free)
-    if SPEED_NAMES.keys() <= set(medium.names):
-        values = medium.values_of(model)
-        vs, vp = values["shear"], values["velocity"]
+    if isinstance(medium, Solid):
         words = "the limit Vp = √2 Vs, where Poisson's ratio is zero and Vp gives way"
-        shares[words] = _share(np.isclose(vp, LEAST_RATIO * vs, rtol=_AT_BOUND), free)
+        shares[words] = _share(has_given_way(medium, model), free)
     return shares
 
 

@@ -7,7 +7,7 @@ from distwri.job.model import burial_of
 from distwri.job.survey import components_of
 from distwri.media.elastic import Solid
 from distwri.media.waves import Waves
-from distwri.records.slow_waves import slownesses
+from distwri.records.slow_waves import travel_speeds
 
 # Rayleigh's wave is 1.9 times as slow as the P wave in rock, and more in soil. Reverberations
 # under acoustic hills have reached 1.4.
@@ -21,15 +21,15 @@ def ground_roll_warning(dataset: Dataset) -> str | None:
     if not (is_acoustic and job.survey.records is not None and _has_planted_geophones(job)):
         return None
     try:
-        found = slownesses(job.survey, dataset.inspection, dataset.live)
+        found = travel_speeds(job.survey, dataset.inspection, dataset.live)
     except InputError:  # a named method can use records that are too short to inspect
         return None
-    if found is None or found[1] < _SLOWER * found[0]:
+    if found is None or found[0] < _SLOWER * found[1]:
         return None
     where = "" if len(medium.grid.shape) == 2 else " on a 2-D line"
     return (
-        f"The records are mostly surface waves: their energy travels at about {1 / found[1]:.0f} "
-        f"m/s, and the first arrivals at {1 / found[0]:.0f}. Acoustic waves cannot explain them; "
+        f"The records are mostly surface waves: their energy travels at about {found[1]:.0f} "
+        f"m/s, and the first arrivals at {found[0]:.0f}. Acoustic waves cannot explain them; "
         f'equation = "elastic" under [physics] fits them{where}, and finds Vs too.'
     )
 

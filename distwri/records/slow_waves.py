@@ -12,8 +12,10 @@ _FEWEST_TRACES = 24
 _CLEAR = 1.0  # the energy of a trace's waves over that of its noise, from which it counts
 
 
-def slownesses(survey: Survey, inspection: Inspection, live: Flags) -> tuple[float, float] | None:
-    """In s/m, of the first arrivals and of the middle of the energy; None if the traces are few.
+def travel_speeds(
+    survey: Survey, inspection: Inspection, live: Flags
+) -> tuple[float, float] | None:
+    """In m/s, of the first arrivals and of the middle of the energy; None if the traces are few.
 
     Both are slopes, so no delay of the source matters. They come from the nearer half of the
     traces, since a slow wave may reach the others only after the record's end.
@@ -27,7 +29,7 @@ def slownesses(survey: Survey, inspection: Inspection, live: Flags) -> tuple[flo
     rows = np.column_stack([rows, middles[known]])[np.argsort(rows[:, 0])]
     nearest, near = (np.median(each, axis=0) for each in np.array_split(rows, 4)[:2])
     distance, first, middle = near - nearest
-    return (first / distance, middle / distance) if distance > 0 and first > 0 else None
+    return (distance / first, distance / middle) if min(distance, first, middle) > 0 else None
 
 
 def middle_times(survey: Survey, inspection: Inspection, shot: int) -> Reals:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from distwri.arrays import Array, Reals
-from distwri.inversion.comparison import compare
+from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.observed import Selection
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Part, Picture, Table
@@ -70,7 +70,11 @@ def _selections(review: Review) -> Iterator[Selection]:
 
 
 def _panels(review: Review, selection: Selection) -> Iterator[_Panel]:
-    observed = review.dataset.around(review.result).observed(selection, review.gains)
+    dataset = review.dataset.around(review.result)
+    if selection.settings.gains == "offset":  # the store keeps only those of the channels
+        observed = with_gains(dataset, selection, review.result, review.pool)
+    else:
+        observed = dataset.observed(selection, review.gains)
     before, after = (compare(observed, m, review.pool) for m in (review.start, review.result))
     for index, frequency in enumerate(observed.selection.frequencies):
         # Unweighted, damped data would be all in the nearest traces.

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from distwri.appraisal.coverage import DECIDED, coverage
-from distwri.appraisal.profiles import mean_layers
 from distwri.appraisal.vs30 import STANDARD_DEPTH, TopAverage, is_site, top_average
 from distwri.arrays import Reals
 from distwri.job.job import Job
 from distwri.job.model import surface_of
+from distwri.media.elastic_results import mean_layers
 from distwri.report.page import Heading, Part, Picture
 from distwri.report.pictures import draw_model, draw_surface, shared_legend
 from distwri.report.review import Review

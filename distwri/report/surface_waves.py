@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from distwri.appraisal.ground_roll import stands_on_ground
-from distwri.appraisal.profiles import mean_layers
 from distwri.arrays import Flags, Reals
+from distwri.media.elastic_results import mean_layers
 from distwri.physics.modes import phase_velocities
 from distwri.physics.spacing import spread_over
 from distwri.records.phase_shift import dispersion_image

@@ -23,6 +23,7 @@ from distwri.job.records import Records
 from distwri.job.settings import Inversion
 from distwri.job.survey import Survey, bare_survey
 from distwri.media.medium import Medium, medium_of
+from distwri.objectives.gains import offset_gains
 from distwri.records.inspection import records_of
 from distwri.records.slow_waves import middle_times
 from distwri.records.spectra import windowed_spectra
@@ -74,6 +75,8 @@ def waveforms_of(review: Review) -> Waveforms:
         return np.array(list(map(medium.traces.by_trace, predict(problem, model, review.pool))))
 
     result = responses(review.result)
+    if review.job.inversion.gains == "offset":
+        result *= offset_gains(data / result, medium.traces.offsets)
     known = job.source == "unit" and not wavelet_is_spectrum_only(review.job.survey)
     strengths = np.ones(data.shape[:2]) if known else _strengths(data, result, review)
     passed = _filter(complex_frequencies(band.frequencies, band.damping), lowest, highest)[:, None]

@@ -6,7 +6,7 @@ from disba import PhaseDispersion
 from scipy.optimize import brentq
 
 import distwri
-from distwri.appraisal.profiles import mean_layers
+from distwri.media.elastic_results import mean_layers
 from distwri.media.medium import medium_of
 from distwri.physics.modes import Layers, phase_velocities
 

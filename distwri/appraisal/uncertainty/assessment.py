@@ -19,7 +19,6 @@ from distwri.errors import InputError
 from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Selection
-from distwri.job.model import velocity_of
 from distwri.job.survey import has_only_picks
 from distwri.media.waves import Waves
 from distwri.physics.spacing import spread_over
@@ -43,6 +42,7 @@ class Assessment:
     posterior: Posterior
     noise: Noise
     frequencies: Sequence[float]
+    speeds: dict[str, Reals]  # the result's, by name, in the order of their layers
 
 
 def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Pool) -> Assessment:
@@ -62,7 +62,8 @@ def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Po
         hessian /= factor
         root = math.sqrt(factor)
         noise = replace(noise, levels=root * noise.levels, shares=root * noise.shares)
-    return Assessment(Posterior(basis, hessian), noise, observed.selection.frequencies)
+    frequencies, speeds = observed.selection.frequencies, _speeds(dataset.waves, model)
+    return Assessment(Posterior(basis, hessian), noise, frequencies, speeds)
 
 
 def fitted_waveforms(dataset: Dataset) -> Selection | None:
@@ -81,8 +82,13 @@ def fitted_waveforms(dataset: Dataset) -> Selection | None:
 
 def wavelengths(waves: Waves, model: Reals, frequency: float) -> Reals:
     """For each primary parameter, at its mean speed in the free nodes."""
-    speeds = velocity_of(waves.layers(model)[: len(waves.primary.parameters)])
-    return speeds[:, waves.job.model.free].mean(axis=1) / frequency
+    free = waves.job.model.free
+    return np.array([each[free].mean() for each in _speeds(waves, model).values()]) / frequency
+
+
+def _speeds(waves: Waves, model: Reals) -> dict[str, Reals]:
+    values = waves.values_of(model)
+    return {name: values[name] for name in waves.primary.names}
 
 
 def _few(frequencies: Sequence[float]) -> tuple[float, ...]:

@@ -1,17 +1,25 @@
-"""A 2-D elastic model by depth below the ground, as engineers quote it."""
+"""An elastic model as engineers read it: by its two speeds, and by depth below the ground."""
 
 import numpy as np
 
-from distwri.arrays import Reals
+from distwri.arrays import Flags, Reals
 from distwri.job.job import Job
 from distwri.job.model import surface_of
 from distwri.media.medium import Medium
+from distwri.physics.elastic import LEAST_RATIO
 from distwri.physics.elements.mesh import Ground
 from distwri.physics.maps import gardner_density
 from distwri.physics.modes import Layers
 from distwri.physics.surface import ground_nodes
 
+SPEED_NAMES = {"shear": "Vs", "velocity": "Vp"}
 _STEP = 0.5  # of the grid's spacing, as the thickness of a profile's layers
+
+
+def has_given_way(medium: Medium, model: Reals) -> Flags:
+    """The nodes at which Vp is only √2 Vs. SH waves have none."""
+    values = medium.values_of(model)
+    return np.isclose(values.get("velocity", 0.0), LEAST_RATIO * values["shear"])
 
 
 def mean_layers(medium: Medium, model: Reals, span: tuple[float, float] | None = None) -> Layers:

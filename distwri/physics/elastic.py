@@ -13,9 +13,9 @@ from distwri.arrays import Reals, Sparse
 from distwri.physics.derivative import Chained
 from distwri.physics.elements.chain import Chain, Logarithm, complex_log
 from distwri.physics.elements.derivative import ElementDerivative
-from distwri.physics.elements.forms import Form, Operator
+from distwri.physics.elements.forms import Form, Operator, sparsity_of
 from distwri.physics.elements.mesh import Mesh
-from distwri.physics.elements.rules import GAUSS, LOBATTO, ORDER
+from distwri.physics.elements.rules import GAUSS, LOBATTO
 from distwri.physics.maps import Map, loss_factor
 from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
@@ -52,10 +52,7 @@ class ElasticEquation(Chained):
 
     @property
     def sparsity(self) -> Sparsity:
-        count = self.operator.components
-        return Sparsity(
-            self.mesh.shape, count * (ORDER + 2) ** 2, True, components=count, span=ORDER
-        )
+        return sparsity_of(self.mesh.shape, self.operator.components)
 
     def within(self, window: Window) -> "ElasticEquation":
         return replace(self, window=window)

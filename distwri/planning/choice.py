@@ -57,6 +57,12 @@ def _require_usable_engine(work: Workload, request: Request) -> None:
         )
     if request.engine == "pardiso" and mkl_library() is None:
         raise InputError('engine "pardiso" needs Intel MKL, which is not installed; use "auto"')
+    if work.sparsity.span > 1 and request.engine == "iterative":
+        raise InputError('engine "iterative" converges too slowly for elastic waves; use "auto"')
+    if work.sparsity.span > 1 and request.route == "normal":
+        raise InputError(
+            'route "normal" takes too much memory and accuracy for elastic waves; use "auto"'
+        )
     if request.engine in ("iterative", "low-rank") and request.route == "normal":
         raise InputError(
             f'engine "{request.engine}" works on the data-space route; use route = "auto"'
@@ -105,7 +111,7 @@ def _routes(work: Workload, request: Request) -> list[str]:
         return ["reduced"]
     if request.route != "auto":
         return [request.route]
-    if request.engine == "iterative":
+    if request.engine == "iterative" or work.sparsity.span > 1:
         return ["data"]
     return ["normal"] if engines_for(work, request) == ["thomas"] else ["data", "normal"]
 

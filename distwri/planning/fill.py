@@ -13,15 +13,15 @@ DIAGONAL_ENTRIES, DIAGONAL_OPERATIONS = 0.7, 0.45  # of what straight cuts give
 
 
 def fill_of(sparsity: Sparsity, squared: bool) -> Fill:
-    """For the matrix, or for AᴴA if `squared`, whose separators are one cell or element thick."""
+    """For the matrix, or for AᴴA if `squared`, whose separators are two nodes thick."""
     width, faces = 2 if squared else 1, sparsity.faces or (0,) * len(sparsity.shape)
     if fill := sparsity.fill:
         return Fill(width**2 * fill.entries, width**3 * fill.operations, width * fill.widest_front)
-    if sparsity.span > 1 and not squared:
+    if sparsity.span > 1:
         elements = (n + count - 1 for n, count in zip(sparsity.shape, faces, strict=True))
         counts = tuple(steps // sparsity.span for steps in elements)
         return _dissect_elements(counts, faces, sparsity.span, sparsity.components)
-    fill = _dissect(sparsity.shape, faces, sparsity.span + 1 if squared else 1, sparsity.components)
+    fill = _dissect(sparsity.shape, faces, width, sparsity.components)
     if not is_cut_diagonally(sparsity):
         return fill
     return Fill(

@@ -3,9 +3,12 @@
 import math
 from dataclasses import replace
 
+from distwri.arrays import ceil_divide
 from distwri.catalogue import MEDIA
 from distwri.errors import InputError
 from distwri.job.settings import Inversion, Physics, Solver, is_automatic
+from distwri.physics.elements.forms import sparsity_of
+from distwri.physics.elements.rules import ORDER
 from distwri.planning.capacity import PROCESS_BYTES, Capacity, gigabytes
 from distwri.planning.request import Request
 from distwri.planning.split import split_of_workloads
@@ -36,7 +39,7 @@ def require_room(
         )
     has_own_grids = physics.points_per_wavelength or is_automatic(inversion)
     if MEDIA[physics.equation].quantity == "velocity" and not has_own_grids:
-        _least_split(shape, physics, solver, capacity)
+        _least_split(_sparsity(shape, physics, components=1), solver, capacity)
 
 
 def rough_worker_bytes(
@@ -44,16 +47,22 @@ def rough_worker_bytes(
 ) -> float:
     """With one frequency on the model's own grid; all of a worker's, if that would not fit."""
     try:
-        return _least_split(shape, physics, solver, capacity)
+        return _least_split(_sparsity(shape, physics, components=2), solver, capacity)
     except InputError:
         return max(capacity.memory, PROCESS_BYTES)
 
 
-def _least_split(
-    shape: tuple[int, ...], physics: Physics, solver: Solver, capacity: Capacity
-) -> float:
+def _sparsity(shape: tuple[int, ...], physics: Physics, components: int) -> Sparsity:
+    """A solid has one component for SH waves and else two, which only its survey tells."""
+    if physics.equation == "elastic" and len(shape) == 2:
+        nodes = tuple(ORDER * ceil_divide(count, ORDER) + 1 for count in shape)
+        return sparsity_of(nodes, components)
     entries = 3 ** len(shape) if physics.scheme == "compact" else 2 * len(shape) + 1
-    work = Workload(Sparsity(shape, entries, on_grid=True), 1, 1, 1, 0, 1.0, math.prod(shape))
-    work = replace(work, stations=(range(1),) * len(shape))
+    return Sparsity(shape, entries, on_grid=True)
+
+
+def _least_split(sparsity: Sparsity, solver: Solver, capacity: Capacity) -> float:
+    work = Workload(sparsity, 1, 1, 1, 0, 1.0, sparsity.nodes)
+    work = replace(work, stations=(range(1),) * len(sparsity.shape))
     request = Request(solver.engine, reduced=True, single=True, may_share=True)
     return split_of_workloads({0: work}, request, capacity).worker_bytes

@@ -176,7 +176,7 @@ def _too_large(split: Split, workloads: Sequence[Workload], request: Request) ->
     )
     if request.may_share and ways_to_share(workloads, request, workers=2):
         message += ", or more machines, which share the factors"
-    if request.engine != "iterative":
+    if request.engine != "iterative" and all(work.sparsity.span == 1 for work in workloads):
         message += '; engine = "iterative" stores no factors'
     return message
 

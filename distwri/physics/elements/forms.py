@@ -19,6 +19,18 @@ from distwri.physics.elements.mesh import Mesh
 from distwri.physics.elements.rules import LOBATTO, ORDER, Rule
 from distwri.solvers.frontal.tensors import ElementTensor
 from distwri.solvers.shared.dissection import Window
+from distwri.solvers.sparsity import Sparsity
+
+_NUMBERS_PER_ENTRY = 2.5  # measured: two matrices at once, their pattern, and the mesh's geometry
+
+
+def sparsity_of(shape: tuple[int, ...], components: int) -> Sparsity:
+    """Of a mesh with so many nodes."""
+    entries = components * (ORDER + 2) ** 2  # the mean over an element's nodes
+    return Sparsity(
+        shape, entries, on_grid=True, numbers_per_entry=_NUMBERS_PER_ENTRY,
+        components=components, span=ORDER,
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)

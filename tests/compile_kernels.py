@@ -7,6 +7,7 @@ import numpy as np
 import skfem
 
 import distwri
+from tests.objectives.test_elements import hilly_job
 from tests.recorded import trial_job
 from tests.solvers.equations import conduction, experiments_on
 from tests.support import small_job, with_settings
@@ -21,6 +22,10 @@ def main():
         replace(job, solver=distwri.Solver(engine="frontal", route="normal")),
         with_settings(job, optimizer="newton", precondition=True),
         trial_job(iterations=1, stages=[[3.0]]),
+        with_settings(hilly_job(), iterations=1),
+        replace(hilly_job(), solver=distwri.Solver(precision="mixed")),
+        replace(hilly_job(), solver=distwri.Solver(engine="low-rank", precision="mixed")),
+        with_settings(hilly_job(), iterations=1, optimizer="newton"),
     ]
     real = conduction(skfem.MeshTri().refined(3), skfem.ElementTriP1())
     start, settings = np.ones(real.shape[2]), distwri.Inversion(method="penalty", iterations=1)

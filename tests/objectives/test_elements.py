@@ -29,7 +29,7 @@ def hilly_job(receiver="vertical", ratio=2.5, shape=(14, 37), source="unit"):
         shear = 200 * random.uniform(0.9, 1.1, shape) + 5 * np.arange(shape[0])[:, None]
         return distwri.Model(ratio * shear, 1.0, shear=shear, quality=20.0, surface=surface)
 
-    receivers = np.vstack([surface[2::4], [9.0, 20.5]])
+    receivers = np.vstack([surface[2::4], [7.0, 16.5]])
     survey = distwri.Survey([20.0], surface[3::7], receivers, receiver=receiver)
     physics = distwri.Physics(equation="elastic", absorbing_cells=8)
     survey = distwri.simulate(distwri.Job(model(), survey, physics), workers=0)

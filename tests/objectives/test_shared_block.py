@@ -63,7 +63,7 @@ def both(kind, pieces, copies=1, reduced=False, name="frontal", **changes):
 
 
 def assert_same(found, expected, tolerance):
-    assert value_of(found) == pytest.approx(value_of(expected), rel=tolerance)
+    assert value_of(found) == pytest.approx(value_of(expected), rel=tolerance, abs=0)
     assert relative_error(found.gradient, expected.gradient) < tolerance
 
 

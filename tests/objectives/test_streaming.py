@@ -58,8 +58,8 @@ def assert_agree(problem, reduced, width=120, threads=1):
     with using_threads(threads):
         found = streamed.evaluate(model, penalty)
     expected = plain.evaluate(model, penalty)
-    assert found.data_misfit == pytest.approx(expected.data_misfit, rel=1e-9)
-    assert found.pde_misfit == pytest.approx(expected.pde_misfit, rel=1e-9)
+    assert found.data_misfit == pytest.approx(expected.data_misfit, rel=1e-9, abs=0)
+    assert found.pde_misfit == pytest.approx(expected.pde_misfit, rel=1e-9, abs=0)
     assert relative_error(found.gradient, expected.gradient) < 1e-9
     pairs = zip(streamed.strengths(model, penalty), plain.strengths(model, penalty), strict=True)
     for own, other in pairs:

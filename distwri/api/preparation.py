@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from distwri.appraisal.examination import Examination, examine, examine_problem
+from distwri.appraisal.examination import Examination, examine, examine_problem, frequencies_used
 from distwri.appraisal.ground_roll import ground_roll_warning
 from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import Verdict, verdict_on
@@ -88,7 +88,8 @@ class Prepared:
         if self.waveforms is None:
             return verdict_on_picks(self.dataset, model, pool), None
         if isinstance(policy, AutomaticPolicy):
-            found = examine(policy.dataset.revised(policy.chosen), model, pool)
+            aim = frequencies_used(self.dataset.job)[-1]
+            found = examine(policy.dataset.revised(policy.chosen), model, pool, aim)
             found = replace(found, opening_misfit=policy.opening_misfit)
         else:
             found = examine(self.dataset, model, pool)

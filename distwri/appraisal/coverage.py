@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from distwri.appraisal.uncertainty.assessment import (
     SLOWNESS_PER_VELOCITY,
@@ -19,7 +19,7 @@ from distwri.appraisal.uncertainty.assessment import (
 )
 from distwri.appraisal.uncertainty.information import total_over, whitened_sets
 from distwri.appraisal.uncertainty.noise import noise_of
-from distwri.arrays import Reals, batches, safe_ratio
+from distwri.arrays import Flags, Reals, batches, safe_ratio
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.dataset import Dataset
@@ -32,8 +32,10 @@ from distwri.objectives.block import Block
 DECIDED = 0.5  # from this coverage on, a value may be quoted
 _CHANGE = 0.1  # of the speed, in the middle of a patch
 _CLEAR = 3.0  # times the noise: a change that shows by so much has a coverage of a half
-_WIDTH = 1 / 8  # of a wavelength, as a patch's standard deviation
+_WIDTHS = 1 / 8, 1 / 6, 1 / 4  # of a wavelength, as a patch's standard deviation
+_BEST_SEEN, _WELL = 0.95, 10.0  # a quantile of the nodes, and times the noise
 _STRETCH = 3.0  # of that sideways, for a survey on the surface
+_LEAST_NOISE = 0.2  # of the data: under a closer fit, errors of the model still hide each other
 _PROBES = 8
 
 
@@ -49,35 +51,50 @@ def coverage(dataset: Dataset, model: Reals, pool: Pool) -> dict[str, Reals]:
         shortest = wavelengths(waves, model, max(selection.frequencies)).min()
         products = _waveform_probes(dataset.around(model), selection, model, pool)
         probes = SLOWNESS_PER_VELOCITY * (model * products).reshape(-1, *free.shape) * free
-        squares += [_shown(each, waves, shortest, shortest) for each in probes.swapaxes(0, 1)]
+        squares += _shown(probes, waves, shortest, shortest)
     with closing(FirstBreaks(dataset, pool)) as breaks:
         if (has_only_picks(dataset.job.survey) or dataset.whole.is_muted) and breaks.tomography:
             probes = breaks.tomography.probes(waves.arrival_speeds(model), _PROBES) * free[0]
             own = wavelengths(waves, model, 1 / breaks.picks.period)[0]
-            squares[0] += _shown(probes, waves, min(shortest, own), own)
+            own = min(own, np.median(dataset.traces.offsets))  # or a patch could span the line
+            squares[:1] += _shown(probes[:, None], waves, min(shortest, own), own)
     return dict(zip(waves.primary.names, free * squares / (squares + _CLEAR**2), strict=False))
 
 
 def _shown(probes: Reals, waves: Waves, down: float, across: float) -> Reals:
-    """‖Jx‖² for a Gaussian patch x around each node, to suit these two wavelengths.
+    """(layers, *shape) values of ‖Jx‖², for patches x that suit these two wavelengths.
 
-    The probes are (count, *shape) products Jᵀy, by the logarithm of a speed.
+    The probes are (count, layers, *shape) products Jᵀy, by the logarithms of the speeds. A sparse
+    survey decides only larger patches, so they grow until the best seen ones show well.
     """
-    shape, stretch = waves.grid.shape, _STRETCH if waves.on_surface else 1.0
-    widths = _WIDTH * np.append(down, [stretch * across] * (len(shape) - 1)) / waves.grid.spacing
+    free, stretch = waves.job.model.free, _STRETCH if waves.on_surface else 1.0
+    lengths = np.append(down, [stretch * across] * (free.ndim - 1)) / waves.grid.spacing
+    for width in _WIDTHS:
+        squares = np.array([_in_patches(own, free, width * lengths) for own in probes.swapaxes(0, 1)])
+        if np.quantile(squares[:, free], _BEST_SEEN, axis=1).max() > _WELL**2:
+            break
+    return squares
+
+
+def _in_patches(probes: Reals, free: Flags, widths: Reals) -> Reals:
+    """For Gaussian patches with these widths in cells. One that the ground cuts keeps its size."""
+
     # A node on an edge stands for all that lies beyond it too, so it is left out.
-    inside = np.pad(np.ones(np.subtract(shape, 2)), 1)
-    peak = _CHANGE * np.prod(np.maximum(np.sqrt(2 * np.pi) * widths, 1))
-    shown = peak * gaussian_filter(inside * probes, [0, *widths], mode="constant")
+    inside = free & np.pad(np.ones(np.subtract(free.shape, 2), bool), 1)
+    nodes = np.prod(np.maximum(np.sqrt(2 * np.pi) * widths, 1))
+    shares = gaussian_filter1d(1.0 * free, widths[0], axis=0, mode="constant").clip(0.5)
+    means = gaussian_filter(inside * probes, [0, *widths], mode="constant") / shares
+    logs = np.log(np.mean((_CHANGE * nodes * means) ** 2, axis=0).clip(1e-9))
     # So few probes leave a speckle, which a mean over the neighbours takes out.
-    return np.exp(gaussian_filter(np.log(np.mean(shown**2, axis=0).clip(1e-9)), widths))
+    return np.exp(safe_ratio(*(gaussian_filter(free * each, widths) for each in (logs, 1.0))))
 
 
 def _waveform_probes(dataset: Dataset, selection: Selection, model: Reals, pool: Pool) -> Reals:
     observed = with_gains(dataset, selection, model, pool)
     comparison, problem = compare(observed, model, pool), observed.problem()
     noise = noise_of(comparison, dataset.traces.neighbours)
-    sets = whitened_sets(problem, comparison.strengths, noise.deviations)
+    deviations = noise.deviations * np.maximum(_LEAST_NOISE / noise.shares, 1)
+    sets = whitened_sets(problem, comparison.strengths, deviations)
     return total_over(problem, sets, partial(_block_probes, model), pool)
 
 

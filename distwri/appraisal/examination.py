@@ -64,10 +64,16 @@ class Examination:
     opening_misfit: float = math.nan  # the share that the winning opening left on unseen data
     others: Sequence[str] = ()  # the further parameters
     others_moved: bool = False
+    beyond: tuple[float, float] | None = (
+        None  # Hz above those fitted, and the share explained there
+    )
 
 
-def examine(dataset: Dataset, model: Reals, pool: Pool) -> Examination:
-    """The dataset's job has all its choices made, and `model` is flat, in the optimiser's unit."""
+def examine(dataset: Dataset, model: Reals, pool: Pool, aim: float = 0.0) -> Examination:
+    """The dataset's job has all its choices made, and `model` is flat, in the optimiser's unit.
+
+    `aim` is the highest frequency that the run set out to fit.
+    """
     job, medium, whole = dataset.job, dataset.medium, dataset.whole
     used, model, start = frequencies_used(job), medium.widened(model), medium.start
     frequencies = [used[place] for place in spread_over(len(used), _MOST_FREQUENCIES)]
@@ -98,6 +104,7 @@ def examine(dataset: Dataset, model: Reals, pool: Pool) -> Examination:
         forgot_start=any(step.opening == "profile" for step in job.inversion.schedule or ()),
         others=medium.further_names,
         others_moved=bool(medium.layers(model != start)[primary:].any()),
+        beyond=_beyond(dataset, model, aim, pool) if aim > used[-1] else None,
     )
 
 
@@ -185,6 +192,16 @@ def _share_pushed(bounds: Sequence[Any], model: Reals, start: Reals, free: Flags
 
 def _share(nodes: Flags, free: Flags) -> float:
     return float(nodes[free].sum() / max(free.sum(), 1))
+
+
+def _beyond(dataset: Dataset, model: Reals, aim: float, pool: Pool) -> tuple[float, float] | None:
+    """Many profiles fit a narrow band of surface waves, so the rest of the band must test it."""
+    if not isinstance(dataset.medium, Solid):
+        return None
+    observed = with_gains(
+        dataset.around(model), replace(dataset.whole, frequencies=(aim,)), model, pool
+    )
+    return aim, 1 - compare(observed, model, pool).fitted_misfit
 
 
 def _pick_fit(dataset: Dataset, model: Reals, pool: Pool) -> PickFit | None:

@@ -209,6 +209,13 @@ def _on_the_waveforms(measures: Measures, examination: Examination) -> Iterator[
             "vouch for its depths, and the highest for its detail."
         )
         yield "doubtful", text
+    if examination.beyond is not None and examination.beyond[1] < _MUCH_EXPLAINED:
+        aim, share = examination.beyond
+        text = (
+            f"No stage above {examination.frequencies[-1]:.3g} Hz was kept, and at {aim:.3g} Hz "
+            f"the result explains {_percent(max(share, 0))}. Many models fit a narrow band alike."
+        )
+        yield "doubtful", text
 
 
 def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:

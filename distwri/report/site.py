@@ -23,19 +23,21 @@ def site(review: Review) -> list[Part]:
     covered = coverage(review.dataset, review.result, review.pool)
     parts: list[Part] = [
         "The colours fade where the data does not decide the value: where a change of a tenth, "
-        "over a small patch, would be lost in what the result leaves unexplained. Quote nothing "
+        "over a patch around it, would be lost in what the result leaves unexplained. Quote nothing "
         "from beyond the dashed line.",
         Picture.of("sections", sections_figure(job, values, covered)),
     ]
     if not is_site(job):
         return parts
     parts.append(Heading("Time-averaged Vs"))
-    if (average := top_average(job, values["shear"], covered["shear"])) is None:
+    grade = (review.run.verdict or {}).get("grade", "still open")
+    average = top_average(job, values["shear"], covered["shear"])
+    if grade == "bad":
+        return [*parts, "None is given, since the verdict is bad."]
+    if average is None:
         return [*parts, "None is given: on most of the line, the data does not decide the top."]
-    if (grade := (review.run.verdict or {}).get("grade")) != "good":
-        parts.append(
-            f"The run's verdict is {grade or 'still open'}: read it before you quote this."
-        )
+    if grade != "good":
+        parts.append(f"The verdict is {grade}: read it before you quote this.")
     return [*parts, _in_words(average), Picture.of("average", _average_figure(review, average))]
 
 
@@ -83,7 +85,7 @@ def _in_words(average: TopAverage) -> str:
     if average.depth == STANDARD_DEPTH:
         return f"Vs30: {average.whole:.0f} m/s. {text}"
     return (
-        f"No Vs30 is given: under half of the spread or more, the data decides Vs only down to "
+        f"No Vs30 is given: along half of the spread, the data decides Vs no deeper than "
         f"about {average.depth:g} m below the ground. {text} Going deeper takes lower frequencies, "
         "a longer spread, and a model that is deep enough."
     )

@@ -47,7 +47,7 @@ def surface_waves(review: Review) -> list[Part]:
     gathers = [_gather(review, waves, index) for index in range(len(waves.shots))]
     return [
         f"Both are filtered to the band that was inverted, {band_words(review)}, and each trace "
-        "is scaled to its own peak. Any estimated gains and polarities are taken off the records.",
+        "is scaled to its own peak. The estimated sources and gains are allowed for.",
         Picture.of("shots", _gathers_figure(gathers, waves.times)),
         "The modelled traces should lie on the black ones. Where they drift off by half a cycle "
         "or more, a cycle is skipped.",
@@ -153,4 +153,5 @@ def _draw_dispersion(row: list[Axes], review: Review, gather: _Gather, times: Re
         axes.plot(few, curves[1:].T, "--", color="#00c8ff", linewidth=1, label="higher modes")
         axes.set(title=f"{gather.title}, {name}", xlim=band, ylim=speeds[[0, -1]])
         axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+        axes.locator_params("x", nbins=6)
     row[0].set_ylabel("phase velocity (m/s)")

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import erf
 
-from distwri.arrays import Array, Reals, safe_ratio
+from distwri.arrays import Array, Reals, batches, safe_ratio
 from distwri.errors import InputError
 from distwri.inversion.comparison import Comparison
 from distwri.inversion.dataset import wavelet_is_spectrum_only
@@ -38,6 +38,7 @@ _TAIL = 1.3  # times the arrival of half of the slowest traces' energy, by which
 _PERIOD = 1.5  # that of the sum over frequencies, in lengths of the window
 _WRAPPED = 0.03  # what the damping leaves of an arrival one such period later
 _FEWEST_POINTS = 4.0  # a wavelength, with which the compact scheme keeps the phase
+_AT_ONCE = 6  # frequencies, whose equations are all in memory
 _WORK_POWERS = {1: 1.0, 2: 1.5, 3: 1.8}  # of the nodes, as a factorisation's time grows
 _MOST_WORK = 5e8  # over the frequencies: under a minute of one core
 
@@ -68,15 +69,20 @@ def waveforms_of(review: Review) -> Waveforms:
     points = _affordable_points(review, medium)
 
     data = np.where(used, _recorded(review, job.survey, band), np.nan)
-    plain = Selection(tuple(band.frequencies), Inversion(damping=band.damping), False, points)
-    problem = Observed(medium, plain, data, wavelet=job.survey.wavelet).problem()
+    settings, wavelet = Inversion(damping=band.damping), job.survey.wavelet
 
     def responses(model: Reals) -> Array:
-        return np.array(list(map(medium.traces.by_trace, predict(problem, model, review.pool))))
+        found: list[Array] = []
+        for part in batches(len(data), _AT_ONCE):
+            plain = Selection(tuple(band.frequencies[part]), settings, False, points)
+            own = None if wavelet is None else wavelet[part]
+            problem = Observed(medium, plain, data[part], wavelet=own).problem()
+            found += map(medium.traces.by_trace, predict(problem, model, review.pool))
+        return np.array(found)
 
     result = responses(review.result)
     if review.job.inversion.gains == "offset":
-        result *= offset_gains(data / result, medium.traces.offsets)
+        result *= offset_gains(abs(data) / abs(result), medium.traces.offsets)
     known = job.source == "unit" and not wavelet_is_spectrum_only(review.job.survey)
     strengths = np.ones(data.shape[:2]) if known else _strengths(data, result, review)
     passed = _filter(complex_frequencies(band.frequencies, band.damping), lowest, highest)[:, None]
@@ -94,7 +100,7 @@ def waveforms_of(review: Review) -> Waveforms:
 
     factors = strengths[..., None]
     start = None if review.elastic else gathers(factors * responses(review.start))
-    spectra = strengths * (1 if job.survey.wavelet is None else job.survey.wavelet)
+    spectra = strengths * (1 if wavelet is None else wavelet)
     wavelets = None if known else in_time(spectra, np.zeros(len(shots)))
     return Waveforms(shots, times, gathers(data), start, gathers(factors * result), wavelets)
 

@@ -9,13 +9,15 @@ import xarray
 import distwri
 from distwri.appraisal import coverage as covering
 from distwri.appraisal.coverage import DECIDED, coverage
-from distwri.appraisal.examination import shares_at_bounds
+from distwri.appraisal.examination import examine, shares_at_bounds
+from distwri.appraisal.verdict import verdict_on
 from distwri.appraisal.vs30 import is_site, top_average
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.dataset import Dataset
 from distwri.media.medium import medium_of
 from tests.recorded import reasons_of
 from tests.small_site import DEPTHS, PRESSURE, SHEAR, ground, recorded, site_job
+from tests.support import with_settings
 
 
 def coverage_of(job, pool=None):
@@ -36,6 +38,15 @@ def test_a_model_that_fits_little_is_bad_whatever_it_gained(tmp_path):
     assert run.verdict["grade"] == "bad"
     assert "too little for its Vs" in reasons_of(run)
     assert "acoustic" not in reasons_of(run).lower()
+
+
+@pytest.mark.parametrize(("top", "doubted"), [(1.0, False), (1.6, True)])
+def test_a_band_that_was_given_up_still_tests_the_result(top, doubted):
+    low = distwri.Step(frequencies=[16.0])
+    dataset = Dataset(with_settings(site_job(), schedule=[low]))
+    model = dataset.medium.model_of({"shear": np.where(DEPTHS < 3, top, 1) * SHEAR})
+    reasons = verdict_on(examine(dataset, model, SerialPool(1), aim=24.0)).reasons
+    assert any("No stage above 16 Hz was kept" in each for each in reasons) == doubted
 
 
 def test_each_speed_is_held_against_its_own_limits():
@@ -65,9 +76,10 @@ def test_what_is_held_fixed_has_no_coverage():
 def test_a_patch_shows_as_much_as_the_probes_say(monkeypatch):
     """Against the change of the simulated data, on uniform noise."""
     monkeypatch.setattr(covering, "_PROBES", 60)
+    monkeypatch.setattr(covering, "_WIDTHS", [1 / 8])
     clean = distwri.simulate(site_job(), workers=0).data
     noise = (
-        0.1 * abs(clean).mean() * np.exp(2j * np.pi * np.random.default_rng(1).random(clean.shape))
+        0.4 * abs(clean).mean() * np.exp(2j * np.pi * np.random.default_rng(1).random(clean.shape))
     )
     survey, named = replace(recorded(), data=clean + noise), distwri.Inversion(method="reduced")
     job = replace(site_job(survey=survey), inversion=named, source="unit")

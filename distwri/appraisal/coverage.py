@@ -70,20 +70,23 @@ def _shown(probes: Reals, waves: Waves, down: float, across: float) -> Reals:
     free, stretch = waves.job.model.free, _STRETCH if waves.on_surface else 1.0
     lengths = np.append(down, [stretch * across] * (free.ndim - 1)) / waves.grid.spacing
     for width in _WIDTHS:
-        squares = np.array([_in_patches(own, free, width * lengths) for own in probes.swapaxes(0, 1)])
+        squares = np.array(
+            [_in_patches(own, free, width * lengths) for own in probes.swapaxes(0, 1)]
+        )
         if np.quantile(squares[:, free], _BEST_SEEN, axis=1).max() > _WELL**2:
             break
     return squares
 
 
 def _in_patches(probes: Reals, free: Flags, widths: Reals) -> Reals:
-    """For Gaussian patches with these widths in cells. One that the ground cuts keeps its size."""
+    """For Gaussian patches with these widths in cells. One that the top cuts keeps its size."""
 
     # A node on an edge stands for all that lies beyond it too, so it is left out.
     inside = free & np.pad(np.ones(np.subtract(free.shape, 2), bool), 1)
     nodes = np.prod(np.maximum(np.sqrt(2 * np.pi) * widths, 1))
     shares = gaussian_filter1d(1.0 * free, widths[0], axis=0, mode="constant").clip(0.5)
-    means = gaussian_filter(inside * probes, [0, *widths], mode="constant") / shares
+    means = gaussian_filter(inside * probes, [0, *widths], mode="constant")
+    means /= np.maximum.accumulate(shares)
     logs = np.log(np.mean((_CHANGE * nodes * means) ** 2, axis=0).clip(1e-9))
     # So few probes leave a speckle, which a mean over the neighbours takes out.
     return np.exp(safe_ratio(*(gaussian_filter(free * each, widths) for each in (logs, 1.0))))

@@ -11,6 +11,7 @@ from distwri.arrays import Flags, Reals
 from distwri.cluster.pool import Pool
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
+from distwri.media.elastic_results import SPEED_NAMES
 from distwri.media.medium import Medium
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.tomography import Arrivals
@@ -31,6 +32,10 @@ def verdict_on_picks(dataset: Dataset, model: Reals, pool: Pool) -> Verdict:
     assert before is not None and after is not None
     grade, on_the_fit = _on_the_fit(breaks.picks, before, after)
     notes = [*_on_the_delays(breaks.picks, after), *_on_the_bounds(dataset.medium, model)]
+    if unseen := dataset.medium.names[1:]:
+        notes.insert(
+            0, f"Picks say nothing of {SPEED_NAMES[unseen[0]]}, which is only the start's."
+        )
     if grade == "bad":
         return Verdict(grade, [on_the_fit, _ALONE, *notes])
     return Verdict(grade, [_ALONE, on_the_fit, *notes, _BEYOND])

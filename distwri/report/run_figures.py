@@ -42,7 +42,9 @@ class _View:
 
 
 def shown_variables(run: Run) -> list[str]:
-    """Its unknowns, with any Vs first: that is what an elastic run is made for."""
+    """Its unknowns, with any Vs first, unless it had only picks, which leave that at its start."""
+    if not any(f"inputs/{name}" in root_of(run) for name in ("data", "traces")):
+        return unknowns_of(run)
     return sorted(unknowns_of(run), key=lambda name: name != SHEAR_VELOCITY)
 
 

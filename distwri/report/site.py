@@ -23,8 +23,8 @@ def site(review: Review) -> list[Part]:
     covered = coverage(review.dataset, review.result, review.pool)
     parts: list[Part] = [
         "The colours fade where the data does not decide the value: where a change of a tenth, "
-        "over a patch around it, would be lost in what the result leaves unexplained. Quote nothing "
-        "from beyond the dashed line.",
+        "over a patch around it, would be lost in what the result leaves unexplained. Quote "
+        "nothing from beyond the dashed line.",
         Picture.of("sections", sections_figure(job, values, covered)),
     ]
     if not is_site(job):
@@ -108,6 +108,6 @@ def _average_figure(review: Review, average: TopAverage) -> Figure:
     shown = layers.tops <= np.median(average.reaches)
     profile.plot(layers.shear[shown], layers.tops[shown] + layers.tops[1] / 2)
     profile.set(title="mean profile", xlabel="Vs (m/s)", ylabel="m below the ground")
-    profile.set(ylim=(deepest, 0))
+    profile.set(xlim=(0, 1.1 * layers.shear[shown].max()), ylim=(deepest, 0))
     profile.grid(color="0.9")
     return figure

@@ -58,11 +58,14 @@ def test_each_speed_is_held_against_its_own_limits():
     np.testing.assert_allclose(list(shares.values()), np.divide([1, 2, 3], 17))
 
 
-def test_the_coverage_follows_the_waves_and_the_fit():
+def test_the_coverage_follows_the_waves_and_the_fit(monkeypatch):
+    cautious = coverage_of(site_job())
+    monkeypatch.setattr(covering, "_LEAST_NOISE", 0.0)
     found, wrong = coverage_of(site_job()), coverage_of(site_job(ground(1.3 * SHEAR)))
     assert found["shear"][:4, 8:28].min() > 0.9
     assert found["shear"][-3:].max() < DECIDED
     assert found["velocity"][4:].mean() < found["shear"][4:].mean() / 2
+    assert cautious["shear"].mean() < found["shear"].mean()
     assert wrong["shear"].mean() < 0.7 * found["shear"].mean()
 
 

@@ -7,7 +7,7 @@ from distwri.report.review import Review
 from distwri.report.run_figures import change_figure, model_figure
 from distwri.report.site import sections_figure
 from distwri.report.waveforms import waveforms_of
-from tests.small_site import DEPTHS, SHEAR, recorded, site_job
+from tests.small_site import DEPTHS, PHYSICS, SHEAR, ground, recorded, site_job
 
 
 def test_a_dispersion_image_peaks_at_each_frequencys_speed():
@@ -35,6 +35,14 @@ def test_a_runs_pictures_show_vs_first(tmp_path):
         model_figure(run, 1).axes[0].images[0].get_array(), run.shear_velocity
     )
     assert change_figure(run).axes[1].get_ylabel() == "shear velocity (m/s)"
+
+
+def test_a_run_on_picks_alone_shows_vp_and_disowns_its_vs(tmp_path):
+    survey = recorded()
+    picks = distwri.Survey([], survey.sources, survey.receivers, picks=survey.offsets / 450)
+    run = distwri.invert(distwri.Job(ground(), picks, PHYSICS), tmp_path)
+    assert change_figure(run).axes[1].get_ylabel() == "velocity (m/s)"
+    assert "Picks say nothing of Vs, which is only the start's." in run.verdict["reasons"]
 
 
 @pytest.mark.slow

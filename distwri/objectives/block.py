@@ -202,7 +202,7 @@ class Block:
 
     def matrix(self, model: Reals) -> Sparse:
         """A(m), complex if anything in the experiments is."""
-        if self._assembled is None or not np.array_equal(self._assembled[0], model):
+        if self._assembled is None or not self._has_matrix(model):
             experiments = self.experiments
             matrix = sparse.csr_array(experiments.equation.matrix(model))
             if self.setup.engine == "frontal" and self.setup.grid is None:
@@ -221,6 +221,9 @@ class Block:
             self._pattern = lasting_pattern(matrix, self.derivative(model).written_out())
         return found
 
+    def _has_matrix(self, model: Reals) -> bool:
+        return self._assembled is not None and np.array_equal(self._assembled[0], model)
+
     def _has_strengths(self, model: Reals, penalty: float) -> bool:
         return _is_at(self._strengths[0], model, penalty)
 
@@ -229,6 +232,9 @@ class Block:
             return
         self._factored, self._kept = None, {}
         began = time.perf_counter()
+        if self.setup.grid and not self._has_matrix(model):  # a user's may not change at all
+            self._assembled = None
+            self.route.solver.release_values()
         if single:  # good for one evaluation only
             self.route.solver.factor(self.matrix(model), single)
         else:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 
@@ -90,6 +91,11 @@ class CheckedSolver:
         if has_changed:
             self.matrix, self._rounded = matrix, single and self.engine == "frontal"
             self._factor_anew()
+
+    def release_values(self) -> None:
+        """Before the next matrix is built, so that it can take this one's memory."""
+        self.matrix = copy(self.matrix)
+        self.matrix.data = np.broadcast_to(self.matrix.dtype.type(np.nan), self.matrix.data.shape)
 
     def solve(self, rhs: Columns, adjoint: bool = False) -> Array:
         """Return A⁻¹ rhs or A⁻ᴴ rhs for (unknowns, columns) right-hand sides."""
@@ -185,7 +191,10 @@ class CheckedSolver:
             if factors is None:
                 factors = self._new_engine()
                 self.analyses += 1
-            factors.factor(_in_single(matrix) if self._rounded else matrix)
+            if self._rounded and isinstance(factors, FrontalEngine):
+                factors.factor(matrix, single=True)
+            else:
+                factors.factor(matrix)
         except SolverError as error:
             self._factors = factors
             if self.piece.is_shared:  # the other pieces know nothing of it
@@ -238,12 +247,6 @@ def mixing_weights(count: int) -> Array:
     random = np.random.default_rng(count)
     weights = random.uniform(0.5, 1.5, count) * random.choice([-1.0, 1.0], count)
     return weights / np.sqrt(np.mean(weights**2))
-
-
-def _in_single(matrix: Sparse) -> Sparse:
-    dtype = np.complex64 if matrix.dtype.kind == "c" else np.float32
-    parts = matrix.data.astype(dtype), matrix.indices, matrix.indptr
-    return sparse.csr_array(parts, matrix.shape)
 
 
 def _are_equal(first: Array, second: Array) -> bool:

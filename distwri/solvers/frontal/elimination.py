@@ -27,7 +27,7 @@ from distwri.threads import in_parallel, thread_count
 def factor(
     analysed: Tree, matrix: Sparse, mirror: int, largest_growth: float, panels: Array, is_open: bool
 ) -> tuple[Tree, dict[int, Array]] | None:
-    """Fill `panels`, and return the tree with the pivots where they were in the end eliminated.
+    """Fill `panels`, in their precision, and return the tree with the pivots where they ended up.
 
     An open root is left as it is, and the Schur complements of its children are returned too.
     `mirror` is the form that turns F₁₂ into F₂₁. Fronts that take on pivots move to the second
@@ -127,7 +127,7 @@ def eliminate_run(
             for entry in range(np.uint64(first_entry), np.uint64(last_entry)):
                 column = np.uint32(indices[entry])  # unsigned indices are not tested for a sign
                 if analysed.owners[column] >= front:
-                    matrix[row, np.uint32(places[column])] += values[entry]
+                    matrix[row, np.uint32(places[column])] += panels.dtype.type(values[entry])
 
         panel = block_of(panels, tree.panel_starts[front], pivots, len(nodes))
         inverse, extension = panel[:, :pivots], panel[:, pivots:]

@@ -18,6 +18,7 @@ from distwri.solvers.shared.piece import WHOLE, Piece
 
 # By the bits of a real number. A solve loses a front's growth in accuracy, a branch its square.
 _LARGEST_GROWTH = {64: 100.0, 32: 10.0}
+_SINGLE = {"f": np.float32, "c": np.complex64}
 
 
 class FrontalEngine:
@@ -44,16 +45,17 @@ class FrontalEngine:
         self._all_slots = np.arange(matrix.shape[0])
         self.close()
 
-    def factor(self, matrix: Sparse) -> None:
-        """Factor in the matrix's precision: with a limit on growth, or failing that without."""
-        if not len(self._panels) or self._panels.dtype != matrix.dtype:
+    def factor(self, matrix: Sparse, single: bool = False) -> None:
+        """Factor with a limit on growth, or failing that without."""
+        dtype = _SINGLE[matrix.dtype.kind] if single else matrix.dtype
+        if not len(self._panels) or self._panels.dtype != dtype:
             self.close()
             # Half of it is spare, and takes no memory until it is written to.
             length = 2 * (self._analysed.pivots @ self._analysed.sizes)
-            self._panels, self._responses = (np.empty(length, matrix.dtype) for _ in range(2))
+            self._panels, self._responses = (np.empty(length, dtype) for _ in range(2))
         self._factors = Factors(self._analysed, self._panels, self._symmetric)  # frees the joints
         mirror = TRANSPOSED if self._symmetric else ADJOINT
-        for growth in (_LARGEST_GROWTH[np.finfo(matrix.dtype).bits], np.inf):
+        for growth in (_LARGEST_GROWTH[np.finfo(dtype).bits], np.inf):
             if found := elimination.factor(
                 self._analysed, matrix, mirror, growth, self._panels, self._piece.is_shared
             ):
@@ -100,7 +102,7 @@ class FrontalEngine:
             Triangle.of_block(nodes_of(tree, front)[pivots[front] :], blocks.pop(front))
             for front in sorted(blocks)
         ]
-        joints = Joints(self._piece, triangles, matrix, tolerance=None)
+        joints = Joints(self._piece, triangles, matrix.astype(self._panels.dtype, copy=False), tolerance=None)
         tree = elimination.with_open_root(tree, joints.rows)
         return Factors(tree, self._panels, True, self._piece, joints)
 

@@ -73,4 +73,4 @@ def test_a_change_in_any_file_that_a_kernel_is_made_from_is_a_miss(cache, monkey
     first = compiled._cache_folder(solvers / "low_rank")
     assert folder_after_changing("pardiso.py") == first
     # The second is reached only through other kernels' files.
-    assert len({first, *map(folder_after_changing, ["frontal/rows.py", "frontal/blas.py"])}) == 3
+    assert len({first, *map(folder_after_changing, ["frontal/rows.py", "patterns.py"])}) == 3

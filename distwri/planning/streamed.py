@@ -27,6 +27,7 @@ _LONG_SECONDS = 5.0  # shorter evaluations have no product that is worth the thr
 # Timed on meshes: what a user's equation adds to a stream, in all and for each of its matrix's
 # entries. Its derivative is sorted and checked, and its unknowns lie scattered in memory.
 _MESH_SECONDS, _MESH_ENTRY_SECONDS = 4e-3, 1.5e-7
+_ELEMENT_ENTRY_SECONDS = 1.5e-8  # timed: to assemble and check a matrix of elements, for each entry
 _SKELETON_DEPTH = 20  # nodes, from the face that holds the stations
 # The skeleton holds the widest fronts, so its share of the factor is that of the nodes to a power.
 _FACTOR_SHARE_POWER_2D, _FACTOR_SHARE_POWER_3D = 0.6, 0.2
@@ -77,6 +78,8 @@ def _with_skeleton(fit: Estimate, work: Workload, request: Request, width: int) 
         seconds += engine.factor_seconds  # the analysis is repeated too
     if not work.sparsity.on_grid:
         seconds += _MESH_SECONDS + _MESH_ENTRY_SECONDS * work.sparsity.entries
+    if work.sparsity.span > 1:
+        seconds += _ELEMENT_ENTRY_SECONDS * work.sparsity.entries
 
     side_batch = int(_SIDE_BYTES // field_bytes(work, WORKING_FIELDS))
     batch = min(max(side_batch, SMALLEST_BATCH), LARGEST_BATCH)

@@ -102,7 +102,9 @@ class FrontalEngine:
             Triangle.of_block(nodes_of(tree, front)[pivots[front] :], blocks.pop(front))
             for front in sorted(blocks)
         ]
-        joints = Joints(self._piece, triangles, matrix.astype(self._panels.dtype, copy=False), tolerance=None)
+        joints = Joints(
+            self._piece, triangles, matrix.astype(self._panels.dtype, copy=False), tolerance=None
+        )
         tree = elimination.with_open_root(tree, joints.rows)
         return Factors(tree, self._panels, True, self._piece, joints)
 

@@ -98,7 +98,7 @@ class Guided(Method[GuidedMemory]):
         if problem.has_relative_scales:
             scales = np.sqrt(self._remoteness) * free
         twice = [gaussian_response(shape, each) ** 2 for each in cells]
-        return smoother(scales.ravel() * self.region.scale, twice)
+        return smoother(scales.ravel() * self.region.scale, twice, problem.along_ground)
 
     @cached_property
     def _remoteness(self) -> Reals:

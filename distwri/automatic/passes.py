@@ -59,9 +59,13 @@ def passes_for_records(
     """Climb through groups of frequencies as the damping eases, and then fit several at once."""
     recipe, settings = waves.recipes.records, waves.job.inversion
     assert recipe.damping is not None and recipe.log_variation is not None
-    keys: dict[str, Any] = {"picks": None if settings.first_arrivals is False else recipe.picks}
+    keys: dict[str, Any] = {}
     if settings.total_variation is None and settings.log_variation is None:
-        keys["log_variation"] = by_axis(waves, *recipe.log_variation)
+        weight, sideways = recipe.log_variation
+        if recipe.picks:
+            weight *= _variation_unit(waves)
+            keys = {"relative": True, "picks": None if settings.first_arrivals is False else recipe.picks}
+        keys["log_variation"] = by_axis(waves, weight, sideways)
     lowest, count = min(map(min, climb)), min(len(recipe.background), len(climb))
     dampings = [*np.geomspace(*recipe.damping, len(climb)), *recipe.damping[1:] * len(polish)]
     paces = [*recipe.background[:count], *[recipe.climb] * (len(climb) - count)]
@@ -138,8 +142,6 @@ def openings_for(waves: Waves, passes: Passes, with_profile: bool) -> Openings:
         # Only their dispersion tells the depths apart, and that takes a wide band.
         later = [*passes.background, *passes.climb][:3][-1]
         ladder, witness = sorted({first.frequencies[0], *later.frequencies[-2:]}), None
-    # The job's weights are for the mean jump in squared slowness, over all the axes.
-    unit = grid.shape[0] * len(grid.shape) / 2
 
     def step(opening: Opening) -> Step:
         sideways = opening.layering * grid.spacing[0] / grid.spacing[-1]
@@ -150,7 +152,7 @@ def openings_for(waves: Waves, passes: Passes, with_profile: bool) -> Openings:
             opening=opening.name,
             damping=first.damping,
             window=first.window,
-            log_variation=by_axis(waves, opening.variation * unit, sideways),
+            log_variation=by_axis(waves, opening.variation * _variation_unit(waves), sideways),
             held_out=None if witness is None else 0.0,
         )
 
@@ -167,6 +169,11 @@ def by_axis(waves: Waves, down: float, stretch: float) -> tuple[float, ...]:
 def rounded(value: float) -> float:
     """To three digits, so that the stored choices are easy to read, and exact."""
     return float(f"{value:.3g}")
+
+
+def _variation_unit(waves: Waves) -> float:
+    """The job's weights are for the mean jump in squared slowness, over all the axes."""
+    return waves.grid.shape[0] * len(waves.grid.shape) / 2
 
 
 def _step(waves: Waves, frequencies: Sequence[float], pace: Pace, **keys: Any) -> Step:

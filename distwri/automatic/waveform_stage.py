@@ -10,6 +10,7 @@ from distwri.arrays import Array, Reals
 from distwri.automatic.attempts import Attempt, Kind, Misfits, Outcome
 from distwri.automatic.course import scan_before, stage_of
 from distwri.automatic.guided import Guided, GuidedMemory
+from distwri.automatic.relative import RelativeEvaluator
 from distwri.automatic.scan import Scan
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, comparison_of
@@ -20,7 +21,6 @@ from distwri.inversion.stage_run import StageRun
 from distwri.media.waves import waves_of
 from distwri.methods.evaluator import Evaluator, Work
 from distwri.methods.stage import Ending
-from distwri.objectives.regularisation import scale_of
 from distwri.optimize.state import NoMemory, State
 from distwri.store.checkpoint import Checkpoint, Published
 
@@ -69,12 +69,12 @@ class WaveformStage:
         problem, self._holds_out = observed.problem(), bool(observed.held_out.any())
         stage = stage_of(problem.inversion, attempt.step, tuple(range(len(problem.experiments))))
         if attempt.step.picks and breaks.tomography is not None:
-            weight = attempt.step.picks * scale_of(problem, stage.groups, stage.penalty)
-            problem = replace(problem, regulariser=PickTerm(breaks.tomography, self._waves, weight))
+            problem = replace(problem, regulariser=PickTerm(breaks.tomography, self._waves, attempt.step.picks))
         self._stage = scan_before(stage) if self._scans else stage
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
         self._stops_early = judged and stage.reduced and not self._scans
-        self._evaluator = Evaluator(problem, pool, Guided.needs(problem.inversion), work)
+        kind = RelativeEvaluator if attempt.step.relative else Evaluator
+        self._evaluator = kind(problem, pool, Guided.needs(problem.inversion), work)
         self._watch = _Watch()
         self._before: Misfits = ()
 

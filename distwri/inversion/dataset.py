@@ -56,7 +56,13 @@ class Dataset:
 
     @cached_property
     def inspection(self) -> Inspection:
-        return inspect(self.job.survey, *self.waves.arrival_range, self.shots)
+        found = inspect(self.job.survey, *self.waves.arrival_range, self.shots)
+        if not self.waves.recipes.surface_waves:
+            return found
+        # A faint first arrival may be missed, and then no mute must fall on the waves after it.
+        offsets = self.traces.offsets
+        usual = offsets * np.median(found.onsets[offsets > 0] / offsets[offsets > 0])
+        return replace(found, onsets=np.minimum(found.onsets, usual))
 
     @property
     def whole(self) -> Selection:

@@ -20,9 +20,11 @@ from distwri.traveltime.blocks import Marches, blocks_of
 from distwri.traveltime.delay import with_delay_settled
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.prediction import Predictor
+from distwri.traveltime.residuals import ERROR_FLOOR, OUTLIER
 from distwri.traveltime.tomography import Arrivals, Tomography
 
 _FEWEST_PICKS = 20
+_BEST_VALUE = (ERROR_FLOOR / OUTLIER) ** 2 / 2  # of the misfit, for picks as good as any can be
 _FEWEST_SHARE = 0.1  # of the live traces; fewer picks are more likely noise than arrivals
 
 
@@ -87,7 +89,7 @@ class FirstBreaks:
 
 @dataclass(frozen=True)
 class PickTerm:
-    """The picks' misfit, as one more term of a waveform stage's objective."""
+    """The logarithm of the picks' misfit, as one more term of a waveform stage's objective."""
 
     tomography: Tomography
     waves: Waves
@@ -95,8 +97,9 @@ class PickTerm:
 
     def evaluate(self, model: Reals) -> tuple[float, Reals]:
         fit = self.tomography.sharp_fit(self.waves.arrival_speeds(model))
+        value = fit.value + _BEST_VALUE
         gradient = np.pad(fit.gradient, (0, len(model) - len(fit.gradient)))
-        return self.weight * fit.value, self.weight * gradient
+        return self.weight * math.log(value), self.weight * gradient / value
 
 
 def require_enough_picks(dataset: Dataset) -> None:

@@ -104,5 +104,5 @@ class Observed:
             stations=medium.job.survey.stations,
             on_surface=medium.on_surface,
             wave_speed=medium.mean_speed if isinstance(medium, Waves) else None,
-            reference=medium.reference,
+            **medium.layering(),
         )

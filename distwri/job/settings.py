@@ -213,13 +213,16 @@ class Step(Table):
     unknowns: UnknownNames = USUAL_UNKNOWNS  # or else all of the job's
     points_per_wavelength: Annotated[Number, Field(ge=4, le=1000)] | None = None
     picks: Positive | None = None  # the weight of the first arrivals beside the waveforms
+    relative: bool | None = None  # weigh those and the variation against the misfit that is left
 
-    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns", "points_per_wavelength", "picks"}
+    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns", "points_per_wavelength", "picks", "relative"}
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
         if self.opening and self.total_variation is not None:
             raise InputError("an `opening` takes `log_variation`, and not `total_variation`")
+        if self.picks and not self.relative:
+            raise InputError("`picks` needs relative = true")
         if self.opening not in (None, "multipliers") and self.penalty is not None:
             raise InputError('of the openings, only "multipliers" takes a `penalty`')
 

@@ -39,6 +39,7 @@ _SEARCHED_SPEEDS = 0.75, 6.0  # times the slowest that the records show
 _SEARCHED_RATIOS = np.geomspace(1.5, 4.0, 12)
 _SCALE_BLUR = 2.0  # cells
 _VP_FREEDOM = 3.0  # surface waves feel Vp so much less than Vs
+_VP_FIRMNESS = 0.2, 1.0  # its rise with depth is the picks' to decide
 _FEWEST_CELLS = 8 * ORDER  # along the model's longer side
 
 
@@ -71,10 +72,12 @@ class Solid(Waves):
         found = further_parameters(self.job)
         return [replace(each, scale=each.scale * each.transform.unit) for each in found]  # type: ignore[attr-defined]
 
-    @cached_property
-    def reference(self) -> Reals:  # type: ignore[override]
-        """The ground is made of layers, so the model itself should vary little."""
-        return np.ones(len(self.start))
+    def layering(self) -> dict[str, Any]:
+        """The ground is made of layers that follow it, so the model itself should vary little."""
+        own = {"reference": np.ones(len(self.start))}
+        if self.job.model.surface is None:
+            return own
+        return own | {"along_ground": self._ground.flattening(), "jumps": self._ground.jumps()}
 
     @property
     def slowest_possible(self) -> float:  # type: ignore[override]
@@ -222,6 +225,7 @@ class InPlane(Solid):
         start, limits = self.slowest_speeds, _shear_limits(self.job.model)
         shear = Unknown("shear", "m/s", start=start, transform=SquaredSlowness(), limits=limits)
         (pressure,) = super().primary_parameters()
+        pressure = replace(pressure, firmness=_VP_FIRMNESS)
         return [self._in_relative_steps(pressure, _VP_FREEDOM), self._in_relative_steps(shear)]
 
     def search(self, origin: Reals) -> Search:

@@ -32,7 +32,6 @@ class Medium(ABC):
     """
 
     scheme, good_points = "five-point", 10.0  # a wavelength, with which that is accurate
-    reference: Reals | None = None  # from which `log_variation` measures, if not from the start
 
     def __init__(self, job: Job, traces: Traces | None = None, further: bool = True) -> None:
         """Without `further`, only the primary parameters are unknown, whatever the job says."""
@@ -72,6 +71,10 @@ class Medium(ABC):
     def around(self, model: Reals) -> Self:
         """The medium in which to work near this model, if its meshes depend on that."""
         return self
+
+    def layering(self) -> dict[str, Any]:
+        """Those of a `SurveyProblem`'s fields by which it shapes steps and regulariser, if any."""
+        return {}
 
     def instruments(self) -> str:
         """The kinds of the real sources and receivers, in words."""

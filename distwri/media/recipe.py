@@ -33,7 +33,9 @@ class Recipe:
     further_misfit: str | None = None  # for the stages with further parameters
     log_variation: tuple[float, float] | None = None  # its weight, and how much more sideways
     damping: tuple[float, float] | None = None  # first and last, per Hz of the lowest frequency
-    picks: float | None = None  # the weight with which the first arrivals stay in the fit
+    # The weight with which the first arrivals stay in the fit. With one, the variation is weighed
+    # as an opening's is.
+    picks: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Channel gains and polarities, from recorded spectra and those that a model predicts.
 
-A channel's gain is a median, so a few bad traces change nothing. Arrays are (F, K, L), with NaN where a
-trace is not to be used.
+A channel's gain is a median, so a few bad traces change nothing. Arrays are (F, K, L), with NaN
+where a trace is not to be used.
 """
 
 import warnings

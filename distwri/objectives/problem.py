@@ -86,6 +86,8 @@ class SurveyProblem(Problem):
     on_surface: bool = False  # all the stations lie near the top
     wave_speed: float | None = None  # the start's mean, in m/s; None if the equation has no waves
     reference: Reals | None = None  # from which `log_variation` measures; by default the start
+    along_ground: Sparse | None = None  # to a flat model whose rows follow the ground
+    jumps: Sparse | None = None  # `differences` in cells, with those sideways along the ground
 
     @property
     def has_relative_scales(self) -> bool:

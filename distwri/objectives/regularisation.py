@@ -29,7 +29,12 @@ class Weights:
 
 def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> Regulariser:
     """Both kinds of variation are weighed against the objective that predicting no data gives."""
-    scale = 0.0 if problem.differences is None else scale_of(problem, groups, penalty)
+    energy = 0.0 if problem.differences is None else energy_of(problem, groups)
+    return regulariser_at(problem, energy / (1 + 1 / penalty))
+
+
+def regulariser_at(problem: Problem, scale: float) -> Regulariser:
+    """With the variations weighed against an objective of this size."""
     layered = Layered([_of_layer(problem, at, scale) for at in range(len(problem.parameters))])
     if problem.regulariser is None:
         return layered
@@ -40,11 +45,6 @@ def log_variation_of(problem: Problem, scale: float) -> LogVariation:
     """That of all the layers as one, for the methods that take no other regulariser."""
     parts = [_log_variation(problem, index, scale) for index in range(len(problem.parameters))]
     return reduce(LogVariation.beside, parts)
-
-
-def scale_of(problem: Problem, groups: Sequence[int], penalty: float) -> float:
-    """About the objective that predicting no data gives."""
-    return energy_of(problem, groups) / (1 + 1 / penalty)
 
 
 def energy_of(problem: Problem, groups: Sequence[int]) -> float:
@@ -88,15 +88,18 @@ def _log_variation(problem: Problem, index: int, scale: float) -> LogVariation:
     if problem.differences is None:
         return plain
     jumps, axes = problem.differences.sign(), free.ndim
+    if isinstance(problem, SurveyProblem) and problem.jumps is not None:
+        jumps = problem.jumps
     counts = [free.size - free.size // nodes for nodes in free.shape]  # of jumps along each axis
-    between_free = abs(jumps) @ free.ravel().astype(float) == 2
+    between_free = abs(jumps) @ (~free).ravel().astype(float) == 0
 
     def for_each_jump(by_axis: Sequence[float]) -> Reals:
         return np.where(between_free, np.repeat(by_axis, counts) * scale / sum(counts), 0.0)
 
     # Where velocity falls with depth, squared slowness rises.
     biases = for_each_jump([(weights.falling_variation or 0.0) / 2] + [0.0] * (axes - 1))
-    both_ways = for_each_jump(weights.log_variation or [0.0] * axes)
+    firmness = getattr(problem.parameters[index], "firmness", 1.0)
+    both_ways = for_each_jump(list(np.multiply(weights.log_variation or [0.0] * axes, firmness)))
     return replace(plain, differences=jumps, weights=both_ways + biases, biases=biases)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, Sparse
 from distwri.optimize.state import Operator
 
 
@@ -35,11 +35,17 @@ def filtered(values: Reals, response: Reals) -> Reals:
     return fft.idctn(response * fft.dctn(layers, axes=axes), axes=axes).ravel()
 
 
-def smoother(scales: Reals, responses: Sequence[Reals]) -> Operator:
-    """S F S: a filter F on each layer, between flat scales S. It is a first inverse Hessian."""
+def smoother(scales: Reals, responses: Sequence[Reals], view: Sparse | None = None) -> Operator:
+    """S F S: a filter F on each layer, between flat scales S. It is a first inverse Hessian.
+
+    With a `view` V of a layer, the filter is Vᵀ F V.
+    """
+
+    def smoothed(layer: Reals, response: Reals) -> Reals:
+        return filtered(layer, response) if view is None else view.T @ filtered(view @ layer, response)
 
     def apply(vector: Reals) -> Reals:
         layers = np.split(scales * vector, len(responses))
-        return scales * np.concatenate(list(map(filtered, layers, responses)))
+        return scales * np.concatenate(list(map(smoothed, layers, responses)))
 
     return apply

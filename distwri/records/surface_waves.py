@@ -16,6 +16,7 @@ _FEWEST_TRACES, _MOST_TRACES = 6, 24  # in a stack; over more, the ground change
 _WAVENUMBERS = 200
 _SHORTEST_WAVE = 1.2  # receiver spacings; at one, a wave looks infinitely fast
 _CLEAR = 1.2  # the median trace's amplitude over its noise, which alone gives 0.83
+_IN_PHASE = 0.15  # of a perfect stack's power
 _COHERENT = 0.5  # of the best stack's power above chance
 _SLOWEST_SHARE = 0.2  # of the frequencies, whose waves stand for the slowest
 _QUALITIES = 5.0, 300.0
@@ -41,10 +42,11 @@ def surface_waves(
         return None
     wavenumbers, coherence = _strongest_waves(spectra.data, traces.offsets, lines, spacing)
     ratios = np.median(safe_ratio(abs(spectra.data), spectra.noise)[:, usable], axis=1)
-    clear = ratios > _CLEAR
     length = np.median([np.ptp(traces.offsets[at]) for at in lines])
-    # A wave longer than the line is in phase at any speed.
-    coherence = np.where(clear & (wavenumbers * length > 2 * np.pi), coherence, 0.0)
+    coherence[wavenumbers * length < 2 * np.pi] = 0  # so long a wave is in phase at any speed
+    # Without a time before the shot, the noise may be unknown; a wave shows itself all the same.
+    clear = (ratios > _CLEAR) | (coherence > _IN_PHASE)
+    coherence *= clear
     if coherence.max() <= 0:
         return None
     shown = coherence > _COHERENT * coherence.max()
@@ -75,13 +77,14 @@ def _lines(survey: Survey, traces: Traces, usable: Flags) -> Iterator[tuple[int,
 def _strongest_waves(
     data: Array, offsets: Reals, lines: list[tuple[int, Array]], spacing: float
 ) -> tuple[Reals, Reals]:
-    """At each frequency: the wavenumber of the best stack of phases, and its power above chance."""
+    """At each frequency: the wavenumber of the best stack of phases, and its share of a perfect one."""
     tried = np.linspace(0, 2 * np.pi / (_SHORTEST_WAVE * spacing), _WAVENUMBERS)
     power = np.zeros((len(data), len(tried)))
     for shot, own in lines:
         turns = safe_ratio(data[:, shot, own], abs(data[:, shot, own]))
         power += abs(turns @ np.exp(-1j * np.outer(offsets[shot, own], tried))) ** 2 - len(own)
-    return tried[power.argmax(axis=1)], power.max(axis=1)
+    perfect = sum(len(own) * (len(own) - 1) for _, own in lines)
+    return tried[power.argmax(axis=1)], power.max(axis=1) / perfect
 
 
 def _decays(amplitudes: Reals, offsets: Reals, lines: list[tuple[int, Array]]) -> Reals:

@@ -62,4 +62,4 @@ def _smoother(problem: SurveyProblem, model: Reals, blur: tuple[float, ...] | No
     scales = filtered(model, np.exp(-fine * 2)) * emphasis * np.ravel(np.asarray(problem.mask))
     if problem.has_relative_scales:
         scales = region_of(problem).scale * emphasis * np.ravel(np.asarray(problem.mask))
-    return smoother(scales, [response] * len(problem.parameters))
+    return smoother(scales, [response] * len(problem.parameters), problem.along_ground)

@@ -54,15 +54,42 @@ class Ground:
         """True over nominal depth, under ground at these levels."""
         return (self.bottom - levels) / self.thickness
 
+    def flattening(self) -> Sparse:
+        """From a flat model to one of the same shape, whose rows follow the ground.
+
+        Each node is shared between two of its nodes, whose weights sum to one.
+        """
+        grid = self.grid
+        rows = np.arange(grid.shape[0])[:, None] - (self.levels - self.levels.min()) / grid.spacing[0]
+        return self._at_rows(rows).T
+
+    def jumps(self) -> Sparse:
+        """Between neighbouring nodes: downwards, and then sideways at one depth under the ground."""
+        plain, (rows, columns) = self.grid.differences().sign(), self.grid.shape
+        rise = np.diff(self.levels, prepend=self.levels[0]) / self.grid.spacing[0]
+        beside = self._at_rows(np.arange(rows)[:, None] + rise)
+        sideways = plain[(rows - 1) * columns :]
+        ahead, behind = sideways.maximum(0), sideways.minimum(0)
+        return sparse.vstack([plain[: (rows - 1) * columns], ahead @ beside + behind], format="csr")
+
+    def _at_rows(self, places: Reals) -> Sparse:
+        """Each column's values at these fractional rows."""
+        return self._by_column(interval_means(places.ravel(), places.ravel(), self.grid.shape[0]))
+
     def row_means(self, cells: Reals) -> Sparse:
         """From a flat model to its means between these nominal depths, in each of its columns."""
         grid, nominal = self.grid, cells.clip(0, self.thickness)
         depths = self.levels + nominal[:, None] * self.squeeze(self.levels)
         places = (depths - grid.origin[0]) / grid.spacing[0]
-        means = interval_means(places[:-1].ravel(), places[1:].ravel(), grid.shape[0]).tocoo()
-        nodes = means.col * grid.shape[1] + means.row % grid.shape[1]
-        matrix = sparse.csr_array((means.data, (means.row, nodes)), (means.shape[0], grid.size))
+        means = interval_means(places[:-1].ravel(), places[1:].ravel(), grid.shape[0])
+        matrix = self._by_column(means)
         return matrix if self.surface is None else matrix @ continuation(self.surface.air(grid))
+
+    def _by_column(self, taps: Sparse) -> Sparse:
+        """Turn weights on rows, for each column in turn, into weights on the nodes."""
+        grid, taps = self.grid, taps.tocoo()
+        nodes = taps.col * grid.shape[1] + taps.row % grid.shape[1]
+        return sparse.csr_array((taps.data, (taps.row, nodes)), (taps.shape[0], grid.size))
 
 
 @dataclass(frozen=True, eq=False)

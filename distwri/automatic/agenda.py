@@ -45,7 +45,7 @@ def agenda_of(outline: Outline, pool: Pool) -> tuple[Dataset, Agenda]:
         openings=openings,
         cautious=cautious,
         surface_waves=outline.in_time and waves.recipes.surface_waves,
-        knows_slowest=given.model.shear is not None,
+        knows_slowest=given.model.shear is not None or len(waves.primary.parameters) == 1,
     )
 
 

@@ -4,22 +4,21 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
-from scipy.spatial import KDTree
 
 from distwri.arrays import Reals
 from distwri.job.settings import Inversion
 from distwri.methods.evaluator import Evaluator
+from distwri.methods.ground_steps import ground_steps, remoteness_of
 from distwri.methods.method import Method
 from distwri.objectives.analysis import objective_values
 from distwri.objectives.problem import SurveyProblem, layers_of
-from distwri.optimize import lbfgs
+from distwri.optimize import lbfgs, logarithmic
 from distwri.optimize.smoothing import gaussian_response, smoother
 from distwri.optimize.state import Operator, State
-from distwri.physics.grid import nodes_of
 from distwri.planning.request import Needs
 
 log = logging.getLogger(__name__)
@@ -63,7 +62,7 @@ class Guided(Method[GuidedMemory]):
         gain = _FIRST_GAIN * state.point.value
         if self.settings.held_out is None:  # a schedule of the first release keeps its steps
             gain = math.inf
-        found = lbfgs.step(
+        found = (logarithmic if self.problem.in_logs else lbfgs).step(
             self.evaluator.evaluate, self.region, state, self.settings.history, precondition, gain
         )
         if found is None:
@@ -87,22 +86,15 @@ class Guided(Method[GuidedMemory]):
     def _smoother(self, model: Reals) -> Operator:
         """L-BFGS's first inverse Hessian: smooth, and larger where the data sees less."""
         problem, shape = self.problem, self.problem.grid.shape
+        if problem.in_logs:
+            return ground_steps(problem, self._blurs, self.stage.reduced)
         cells = [np.divide(blur, problem.grid.spacing) for blur in self._blurs]
         layers, free = layers_of(problem, model), layers_of(problem, problem.mask)
         # While cycles may be skipped, favouring the far nodes lets them run wild.
-        emphasis = self._remoteness if self.stage.reduced else 1.0
+        emphasis = remoteness_of(problem) if self.stage.reduced else 1.0
         background = gaussian_filter(layers[0], _BACKGROUND_BLURS * cells[0][0])
         scales = np.sqrt(emphasis * background) * free
         for scale, layer in zip(scales[1:], layers[1:], strict=True):  # alike in relative terms
             scale *= layer.mean() / background
-        if problem.has_relative_scales:
-            scales = np.sqrt(self._remoteness) * free
         twice = [gaussian_response(shape, each) ** 2 for each in cells]
-        return smoother(scales.ravel() * self.region.scale, twice, problem.along_ground)
-
-    @cached_property
-    def _remoteness(self) -> Reals:
-        """Each node's distance from the nearest station: the data sees far nodes faintly."""
-        grid = self.problem.grid
-        distances = KDTree(self.problem.stations).query(nodes_of(grid))[0] + max(grid.spacing)
-        return distances / distances.max()
+        return smoother(scales.ravel() * self.region.scale, twice)

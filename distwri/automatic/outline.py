@@ -14,7 +14,7 @@ from distwri.automatic.passes import (
     passes_for_records,
     passes_for_spectra,
 )
-from distwri.automatic.surface_waves import groups_for_surface_waves, study_of, with_what_they_show
+from distwri.automatic.surface_waves import groups_for_surface_waves, near_field, study_of
 from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset, wavelet_is_spectrum_only
 from distwri.inversion.first_breaks import require_enough_picks
@@ -121,7 +121,7 @@ def _for_spectra(job: Job, dataset: Dataset) -> tuple[Job, Passes | None]:
 def _for_records(job: Job, dataset: Dataset) -> tuple[Job, Passes | None]:
     job = replace(job, source="estimate") if leaves_source_open(job) else job
     if study := study_of(dataset):
-        job = with_what_they_show(job, study)
+        job = replace(job, model=dataset.waves.completed(job.model, study))
         dataset = dataset.revised(job)
     if job.inversion.schedule:
         return job, None
@@ -130,6 +130,8 @@ def _for_records(job: Job, dataset: Dataset) -> tuple[Job, Passes | None]:
     settings = with_defaults(job.inversion, **waves.recipes.records.keys, **usual)
     if study and not (settings.stages or len(job.survey.frequencies)):
         groups = groups_for_surface_waves(dataset, study)
+        if job.min_offset is None:
+            job = replace(job, min_offset=near_field(dataset, study, groups[0][0]))
     else:
         groups = groups_for_records(dataset)
     passes = passes_for_records(waves, *groups)

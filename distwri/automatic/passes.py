@@ -16,6 +16,7 @@ USUAL_POINTS, FINE_POINTS = 5.0, 8.0  # a wavelength; without the local stencil,
 _MOST_IN_A_PASS = 6  # frequencies of spectra
 _CLOSING_ITERATIONS, _FURTHER_ITERATIONS = 15, 30
 _LEAST_RATIO, _MOST_RATIO = 1.1, 1.6  # of an opening's frequency to the one that it follows
+_USUAL_TRACES = 500
 _OPENING_FREQUENCIES = 3  # with the witness
 
 
@@ -51,6 +52,7 @@ class Openings:
     descent: Step
     finish: Step
     witness: float | None  # the frequency that judges them; without one, the held-out traces do
+    ratio: Step | None = None  # for a slower wave that may simply follow the first arrival
 
 
 def passes_for_records(
@@ -63,8 +65,14 @@ def passes_for_records(
     if settings.total_variation is None and settings.log_variation is None:
         weight, sideways = recipe.log_variation
         if recipe.picks:
-            weight *= _variation_unit(waves)
-            keys = {"relative": True, "picks": None if settings.first_arrivals is False else recipe.picks}
+            # More traces may say more, though their errors are far from independent.
+            weight *= _variation_unit(waves) * math.sqrt(
+                _USUAL_TRACES / math.prod(waves.traces.shape)
+            )
+            keys = {
+                "relative": True,
+                "picks": None if settings.first_arrivals is False else recipe.picks,
+            }
         keys["log_variation"] = by_axis(waves, weight, sideways)
     lowest, count = min(map(min, climb)), min(len(recipe.background), len(climb))
     dampings = [*np.geomspace(*recipe.damping, len(climb)), *recipe.damping[1:] * len(polish)]
@@ -157,7 +165,10 @@ def openings_for(waves: Waves, passes: Passes, with_profile: bool) -> Openings:
         )
 
     search = step(recipes.search) if with_profile else None
-    return Openings(search, step(recipes.descent), step(recipes.finish), witness)
+    ratio = None
+    if search and waves.primary.search(waves.primary.start).in_step:
+        ratio = search.replace(opening="ratio", frequencies=first.frequencies[:2], iterations=1)
+    return Openings(search, step(recipes.descent), step(recipes.finish), witness, ratio)
 
 
 def by_axis(waves: Waves, down: float, stretch: float) -> tuple[float, ...]:

@@ -135,7 +135,8 @@ class Judged:
             best = yield Attempt(Kind.FIRST_ARRIVALS, source=agenda.source)
         origins = [best]
         if agenda.openings and agenda.openings.search:
-            searched = yield from self._legs([agenda.openings.search], best)
+            searches = agenda.openings.search, agenda.openings.ratio
+            searched = yield from self._legs(list(filter(None, searches)), best)
             origins = [*origins[: agenda.knows_slowest], *searched]
         steps, relaxed = [*passes.background, *passes.climb], passes.background[0]
         for done, step in enumerate(steps, 1):

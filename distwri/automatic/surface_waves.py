@@ -1,28 +1,21 @@
 """The choices that the automatic method takes from the surface waves in time records."""
 
-import logging
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from distwri.automatic.passes import rounded
 from distwri.inversion.dataset import Dataset
-from distwri.job.job import Job
-from distwri.physics.elastic import LEAST_RATIO
-from distwri.physics.surface import ground_nodes
 from distwri.records.spectra import windowed_spectra
 from distwri.records.surface_waves import SurfaceWaves, surface_waves
 
-log = logging.getLogger(__name__)
-
 _STUDIED = np.geomspace(0.08, 4.0, 36)  # times the dominant frequency
-_PHASE_SHARE = 0.92  # of Vs, at which a Rayleigh wave travels
 _CELLS, _RECEIVERS = 4.5, 2.0  # in the shortest wavelength
 _WAVES_ALONG_SPREAD = 2.5  # at the lowest frequency
 _FIRST_TOP, _RISE, _MOST_STAGES = 2.0, 1.35, 7  # of a stage's highest frequency
 _WIDTH = 3.0  # a stage's highest frequency over its lowest
 _IN_A_STAGE, _IN_A_POLISH = 3, 4
+_NEAR_FIELD = 0.4  # wavelengths
 _POLISH_TOPS = 0.6, 0.85  # of the highest; lower frequencies see the depths
 
 
@@ -35,22 +28,6 @@ def study_of(dataset: Dataset) -> SurfaceWaves | None:
     frequencies = frequencies[frequencies < 0.5 / survey.records.sample_interval]
     spectra = windowed_spectra(survey, dataset.inspection, frequencies, 0.0, shots=dataset.shots)
     return surface_waves(survey, dataset.traces, frequencies, spectra, dataset.live)
-
-
-def with_what_they_show(job: Job, study: SurfaceWaves) -> Job:
-    """With a Q and a start for Vs, where the job has none. That start only sizes the first mesh."""
-    model = job.model
-    if model.quality is None:
-        quality = np.clip(rounded(study.quality), *model.quality_bounds or (0, None))
-        log.info("the surface waves fade as if Q were %.3g", quality)
-        model = replace(model, quality=float(quality))
-    if model.shear is None and model.free[~model.air].all():
-        log.info("the slowest surface waves travel at about %.3g m/s", study.speed)
-        on_top = np.median(model.values.flat[ground_nodes(model.air)[0]])
-        shear = model.values * (study.speed / _PHASE_SHARE / on_top)
-        shear = np.minimum(shear.clip(*model.shear_bounds or (0, None)), model.values / LEAST_RATIO)
-        model = replace(model, shear=shear)
-    return replace(job, model=model)
 
 
 def groups_for_surface_waves(
@@ -70,3 +47,9 @@ def groups_for_surface_waves(
 
     climb = [group(top, _IN_A_STAGE) for top in np.geomspace(first, highest, count)]
     return climb, [group(max(share * highest, first), _IN_A_POLISH) for share in _POLISH_TOPS]
+
+
+def near_field(dataset: Dataset, study: SurfaceWaves, first_group: list[float]) -> float:
+    """The offset within which a hammer's field is no line source's, and geophones are overdriven."""
+    cells = dataset.waves.recipes.records.muted_cells * max(dataset.medium.grid.spacing)
+    return rounded(max(cells, _NEAR_FIELD * study.speed / max(first_group)))

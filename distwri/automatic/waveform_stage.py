@@ -69,7 +69,9 @@ class WaveformStage:
         problem, self._holds_out = observed.problem(), bool(observed.held_out.any())
         stage = stage_of(problem.inversion, attempt.step, tuple(range(len(problem.experiments))))
         if attempt.step.picks and breaks.tomography is not None:
-            problem = replace(problem, regulariser=PickTerm(breaks.tomography, self._waves, attempt.step.picks))
+            problem = replace(
+                problem, regulariser=PickTerm(breaks.tomography, self._waves, attempt.step.picks)
+            )
         self._stage = scan_before(stage) if self._scans else stage
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
         self._stops_early = judged and stage.reduced and not self._scans

@@ -27,6 +27,7 @@ from distwri.objectives.regularisation import regulariser_of
 from distwri.planning.capacity import Capacity
 from distwri.planning.request import Hessians, Needs, request_of
 from distwri.planning.split import Split, split_of
+from distwri.wording import listed
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +116,10 @@ def _require_supported(problem: Problem, needs: Needs) -> None:
         raise InputError("`gains` needs the automatic, penalty or reduced method")
     layered = isinstance(problem, SurveyProblem) and len(problem.parameters) > 1
     if layered and not needs.several_unknowns:
-        raise InputError("`unknowns` needs the automatic, penalty or reduced method")
+        names = listed(each.name for each in problem.parameters)
+        raise InputError(
+            f"several `unknowns` ({names}) need the automatic, penalty or reduced method"
+        )
 
 
 def _penalties(settings: Inversion, needs: Needs) -> list[tuple[float, float | None]]:

@@ -12,6 +12,7 @@ from distwri.inversion.observed import Observed
 from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
 from distwri.methods.stage import Ending
+from distwri.objectives.problem import SurveyProblem
 from distwri.optimize.state import State
 from distwri.store.checkpoint import Checkpoint, Published
 
@@ -60,6 +61,9 @@ class FixedStages:
         if not later or not self._course.problem.inversion.iterations:
             return None
         model, yardstick = self._run.method.conclude(state), self._run.progress.yardstick
+        if isinstance(problem := self._course.problem, SurveyProblem) and problem.in_logs:
+            # μ grows many times over as such a model slows, and the penalty would dwindle.
+            self._evaluator.scales, self._evaluator.scaled_at = {}, model
         self._open(later[0], model)
         return self._run.begin(model, yardstick)
 

@@ -201,7 +201,9 @@ class Step(Table):
     penalty: Positive | None = None  # none: the reduced method
     iterations: Count = 30
     blur: Several[NotNegative] | None = None  # m, along each axis
-    opening: Word[Literal["profile", "slopes", "outward", "multipliers", "reduced"]] | None = None
+    opening: (
+        Word[Literal["profile", "ratio", "slopes", "outward", "multipliers", "reduced"]] | None
+    ) = None
     # These take the place of the job's own keys, for this stage.
     damping: NotNegative | None = None
     window: Positive | None = None
@@ -215,7 +217,13 @@ class Step(Table):
     picks: Positive | None = None  # the weight of the first arrivals beside the waveforms
     relative: bool | None = None  # weigh those and the variation against the misfit that is left
 
-    _later_keys = frozenset(STEP_KEYS) | {"opening", "unknowns", "points_per_wavelength", "picks", "relative"}
+    _later_keys = frozenset(STEP_KEYS) | {
+        "opening",
+        "unknowns",
+        "points_per_wavelength",
+        "picks",
+        "relative",
+    }
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)

@@ -8,15 +8,16 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.ndimage import uniform_filter
 
 from distwri.arrays import Reals, Sparse, ceil_divide
 from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.job.model import Model, limits_of, squared_slowness, surface_of, velocity_of
+from distwri.job.settings import is_automatic
 from distwri.media import elastic_stations
 from distwri.media.elastic_recipes import RECIPES
-from distwri.media.further import further_parameters, map_of, water_of
+from distwri.media.further import further_parameters, map_of, unit_of, water_of
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.media.waves import Search, Waves
 from distwri.physics.elastic import LEAST_RATIO, ElasticEquation
@@ -25,6 +26,8 @@ from distwri.physics.elements.rules import ORDER
 from distwri.physics.grid import Grid
 from distwri.physics.maps import FASTEST_WATER, Affine, Fixed, Gardner, Map, gardner_density
 from distwri.physics.resampling import respaced
+from distwri.physics.surface import ground_nodes
+from distwri.records.surface_waves import SurfaceWaves
 from distwri.records.traces import Traces
 
 log = logging.getLogger(__name__)
@@ -34,12 +37,12 @@ _USUAL_DENSITY = 2000.0  # kg/m³; a uniform one sets only the size of the motio
 _SLOWEST_WATER = 1400.0  # m/s
 _ABSORBING_ELEMENTS = 4
 _SLOWING = 0.9  # a mesh allows for speeds this share of those that it is made for
-_MOST_REFINEMENT = 3.0
+_MOST_REFINEMENT = 2.0
 _SEARCHED_SPEEDS = 0.75, 6.0  # times the slowest that the records show
-_SEARCHED_RATIOS = np.geomspace(1.5, 4.0, 12)
-_SCALE_BLUR = 2.0  # cells
-_VP_FREEDOM = 3.0  # surface waves feel Vp so much less than Vs
-_VP_FIRMNESS = 0.2, 1.0  # its rise with depth is the picks' to decide
+_SEARCHED_RATIOS = np.geomspace(1.5, 3.0, 15)
+_VP_FREEDOM = 3.0  # where picks hold it; surface waves feel Vp so much less than Vs
+_VP_BLUR = 2.0  # P waves are at least about so much longer
+_PHASE_SHARE = 0.92  # of Vs, at which a Rayleigh wave travels
 _FEWEST_CELLS = 8 * ORDER  # along the model's longer side
 
 
@@ -69,19 +72,38 @@ class Solid(Waves):
         return [self._in_relative_steps(each) for each in super().primary_parameters()]
 
     def further_parameters(self) -> list[Unknown]:
-        found = further_parameters(self.job)
-        return [replace(each, scale=each.scale * each.transform.unit) for each in found]  # type: ignore[attr-defined]
+        unit = unit_of(self.job.model)
+        return [replace(each, scale=each.scale * unit) for each in further_parameters(self.job)]
 
     def layering(self) -> dict[str, Any]:
-        """The ground is made of layers that follow it, so the model itself should vary little."""
-        own = {"reference": np.ones(len(self.start))}
+        """The ground is made of layers that follow it, so the model itself should vary little.
+
+        That holds for Vs. Flattening Vp too would leave thin fast streaks along the rays.
+        """
+        reference = self.layers(self.start).copy()
+        reference[self.names.index("shear")] = 1
+        own = {"reference": reference.ravel(), "in_logs": True}
         if self.job.model.surface is None:
             return own
         return own | {"along_ground": self._ground.flattening(), "jumps": self._ground.jumps()}
 
-    @property
-    def slowest_possible(self) -> float:  # type: ignore[override]
+    @cached_property
+    def slowest_possible(self) -> float:
         return _SEARCHED_SPEEDS[0] * self.slowest_speed
+
+    def completed(self, model: Model, study: SurfaceWaves) -> Model:
+        """The start for Vs only sizes the first mesh, and the search for a better one."""
+        if model.quality is None:
+            quality = float(np.clip(round(study.quality), *model.quality_bounds or (0, None)))
+            log.info("the surface waves fade as if Q were %g", quality)
+            model = replace(model, quality=quality)
+        if model.shear is None and model.free[~model.air].all():
+            log.info("the slowest surface waves travel at about %.3g m/s", study.speed)
+            on_top = np.median(model.values.flat[ground_nodes(model.air)[0]])
+            shear = model.values * (study.speed / _PHASE_SHARE / on_top)
+            shear = shear.clip(*model.shear_bounds or (0, None))
+            model = replace(model, shear=np.minimum(shear, model.values / LEAST_RATIO))
+        return model
 
     def search(self, origin: Reals) -> Search:
         slowest, fastest = np.multiply(_SEARCHED_SPEEDS, self.slowest_speed)
@@ -89,8 +111,7 @@ class Solid(Waves):
 
     def _in_relative_steps(self, unknown: Unknown, freedom: float = 1.0) -> Unknown:
         """Soil and rock differ too much in slowness for steps of one size."""
-        logs = gaussian_filter(np.log(squared_slowness(unknown.start)), _SCALE_BLUR)
-        return replace(unknown, scale=freedom * np.exp(logs))
+        return replace(unknown, scale=freedom * squared_slowness(unknown.start))
 
     def equation(self, frequency: float, damping: float, grid: Grid) -> ElasticEquation:
         model, reference = self.job.model, self.job.physics.reference_frequency
@@ -225,13 +246,14 @@ class InPlane(Solid):
         start, limits = self.slowest_speeds, _shear_limits(self.job.model)
         shear = Unknown("shear", "m/s", start=start, transform=SquaredSlowness(), limits=limits)
         (pressure,) = super().primary_parameters()
-        pressure = replace(pressure, firmness=_VP_FIRMNESS)
-        return [self._in_relative_steps(pressure, _VP_FREEDOM), self._in_relative_steps(shear)]
+        pressure = replace(pressure, blur=_VP_BLUR)
+        freedom = _VP_FREEDOM if is_automatic(self.job.inversion) else 1.0
+        return [self._in_relative_steps(pressure, freedom), self._in_relative_steps(shear)]
 
     def search(self, origin: Reals) -> Search:
         """In rock, Vs may simply follow Vp."""
         in_step = [self.arrival_speeds(origin) / ratio for ratio in _SEARCHED_RATIOS]
-        return replace(super().search(origin), others=in_step)
+        return replace(super().search(origin), in_step=in_step)
 
     @cached_property
     def slowest_speeds(self) -> Reals:

@@ -86,7 +86,7 @@ def quality_of(job: Job) -> Unknown:
     return Unknown(
         "quality",
         start=np.where(model.free, highest, _LOSSLESS) if model.quality is None else given,
-        transform=Loss(_unit(model)),
+        transform=Loss(unit_of(model)),
         limits=(lowest, highest),
         **_freedom(settings.quality_scale, settings.quality_variation),
     )
@@ -94,7 +94,7 @@ def quality_of(job: Job) -> Unknown:
 
 def density_of(job: Job) -> Unknown:
     """A given density may be in any unit."""
-    model, settings, unit = job.model, job.inversion, _unit(job.model)
+    model, settings, unit = job.model, job.inversion, unit_of(job.model)
     water = water_of(model) if model.follows_gardner else None
     if water is None:
         start = np.broadcast_to(1.0 if model.density is None else model.density, model.grid.shape)
@@ -116,7 +116,7 @@ def water_of(model: Model) -> Flags:
     return ~model.free & ~model.air & (model.values < FASTEST_WATER)
 
 
-def _unit(model: Model) -> float:
+def unit_of(model: Model) -> float:
     return float(squared_slowness(model.values[~model.air]).mean())
 
 

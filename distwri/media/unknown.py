@@ -48,7 +48,6 @@ class Unknown(Parameter):
     limits: tuple[Reals | float, Reals | float] | None = None  # of its values
     scale: Reals | float = 1.0
     blur: float = 1.0  # of its steps, as a multiple of the stage's
-    firmness: tuple[float, ...] | float = 1.0  # factors on the `log_variation`, along each axis
 
     def __post_init__(self) -> None:
         if self.bounds is None and self.limits is not None:

@@ -9,13 +9,14 @@ import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.job.model import limits_of, squared_slowness, velocity_of
+from distwri.job.model import Model, limits_of, squared_slowness, velocity_of
 from distwri.media.medium import Medium
 from distwri.media.recipe import Recipes
 from distwri.media.units import check_scale
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.physics.grid import Grid
 from distwri.physics.resampling import respaced
+from distwri.records.surface_waves import SurfaceWaves
 
 _UNBOUNDED_RANGE = 2.0  # without bounds, a wave may be this much faster or slower than the start
 _UNBOUNDED_SLOWING = 0.7  # and a grid allows for velocities this share of the start's lowest
@@ -29,7 +30,7 @@ _INACCURATE_CELLS = 3  # around a source, on a coarser grid
 class Search:
     speeds: tuple[float, float]  # the slowest and fastest that a profile may have
     background: Callable[[Reals], Reals]  # the model with such speeds
-    others: Sequence[Reals] = ()  # speeds to try that are no profiles
+    in_step: Sequence[Reals] = ()  # speeds that are fixed shares of the first arrival's
     moved: slice = field(default_factory=lambda: slice(None))  # the layers that the speeds set
 
 
@@ -96,6 +97,10 @@ class Waves(Medium):
         (old, *others), speeds = model.reshape(-1, speeds.size), speeds.ravel()
         new = np.where(speeds == velocity_of(old), old, squared_slowness(speeds))
         return np.ravel([new, *(layer * (new / old) for layer in others)])
+
+    def completed(self, model: Model, study: SurfaceWaves) -> Model:
+        """A job's model, with what its surface waves show of all that it leaves open."""
+        return model
 
     def search(self, origin: Reals) -> Search:
         """The backgrounds among which to look, in place of this model's."""

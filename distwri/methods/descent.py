@@ -5,8 +5,10 @@ from functools import partial
 from distwri.arrays import Flags, Reals
 from distwri.job.settings import Inversion
 from distwri.methods.evaluator import Evaluator
+from distwri.methods.ground_steps import ground_steps, usual_blurs
 from distwri.methods.method import Method
-from distwri.optimize import lbfgs, newton
+from distwri.objectives.problem import SurveyProblem
+from distwri.optimize import lbfgs, logarithmic, newton
 from distwri.optimize.preconditioner import sparse_inverse
 from distwri.optimize.region import Region
 from distwri.optimize.state import Operator, State
@@ -21,6 +23,13 @@ class Descent(Method[lbfgs.Pairs]):
 
     def step(self, state: State[lbfgs.Pairs]) -> State[lbfgs.Pairs] | None:
         evaluate, settings, point = self.evaluator.evaluate, self.settings, state.point
+        problem = self.evaluator.problem
+        is_plain = settings.optimizer == "lbfgs" and not settings.precondition
+        if isinstance(problem, SurveyProblem) and problem.in_logs and is_plain:
+            smooth = ground_steps(
+                problem, usual_blurs(problem, self.stage.groups), self.stage.reduced
+            )
+            return logarithmic.step(evaluate, self.region, state, settings.history, smooth)
         free = self.region.free(point)
         precondition = preconditioner(self.evaluator, self.region, point.model, free)
         if settings.optimizer == "lbfgs":

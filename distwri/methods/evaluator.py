@@ -62,7 +62,8 @@ class Evaluator:
     ) -> None:
         self.problem, self._pool, self._needs, self.work = problem, pool, needs, work or Work()
         self.stage = Stage((), math.inf)
-        self.scales: dict[int, float] = {}  # μ for each set of experiments, at the start
+        self.scales: dict[int, float] = {}  # μ for each set of experiments
+        self.scaled_at = problem.start.ravel()  # the model at which they are found
         self.single = False  # whether evaluations run in single precision
         self.announces = True  # how the work is split, before the run's first evaluation
         self.looks_at_traces = False  # after each evaluation, which then brings them along
@@ -168,7 +169,7 @@ class Evaluator:
         sets = self.problem.experiments
         lacking = {g: sets[g].weighted_receivers for g in self.stage.groups if g not in self.scales}
         if lacking:
-            call = partial(_scale, self.problem.start.ravel(), lacking)
+            call = partial(_scale, self.scaled_at, lacking)
             self.scales |= dict(self.total(call, shared=True))
         if not all(0 < scale < np.inf for scale in self.scales.values()):
             raise SolverError("the receivers see nothing of the state, so the penalty has no scale")

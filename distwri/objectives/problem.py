@@ -88,11 +88,7 @@ class SurveyProblem(Problem):
     reference: Reals | None = None  # from which `log_variation` measures; by default the start
     along_ground: Sparse | None = None  # to a flat model whose rows follow the ground
     jumps: Sparse | None = None  # `differences` in cells, with those sideways along the ground
-
-    @property
-    def has_relative_scales(self) -> bool:
-        """Whether the parameters' own scales follow the model from node to node."""
-        return np.ndim(self.parameters[0].scale) > 0
+    in_logs: bool = False  # whether L-BFGS takes smooth steps in the model's logarithm
 
 
 def layers_of(problem: Problem, values: Any) -> Any:

@@ -98,8 +98,7 @@ def _log_variation(problem: Problem, index: int, scale: float) -> LogVariation:
 
     # Where velocity falls with depth, squared slowness rises.
     biases = for_each_jump([(weights.falling_variation or 0.0) / 2] + [0.0] * (axes - 1))
-    firmness = getattr(problem.parameters[index], "firmness", 1.0)
-    both_ways = for_each_jump(list(np.multiply(weights.log_variation or [0.0] * axes, firmness)))
+    both_ways = for_each_jump(weights.log_variation or [0.0] * axes)
     return replace(plain, differences=jumps, weights=both_ways + biases, biases=biases)
 
 

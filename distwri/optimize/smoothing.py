@@ -42,7 +42,9 @@ def smoother(scales: Reals, responses: Sequence[Reals], view: Sparse | None = No
     """
 
     def smoothed(layer: Reals, response: Reals) -> Reals:
-        return filtered(layer, response) if view is None else view.T @ filtered(view @ layer, response)
+        return (
+            filtered(layer, response) if view is None else view.T @ filtered(view @ layer, response)
+        )
 
     def apply(vector: Reals) -> Reals:
         layers = np.split(scales * vector, len(responses))

@@ -66,7 +66,7 @@ class Tomography:
         return self._arrivals(self._closest(velocity))
 
     def sharp_fit(self, velocity: Reals) -> Arrivals:
-        """For the model as it is, so that the value is smooth in it."""
+        """For the model as it is, so that the value has no jumps."""
         return self._arrivals(self._predict(velocity))
 
     def _arrivals(self, now: Prediction) -> Arrivals:

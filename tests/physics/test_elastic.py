@@ -102,16 +102,17 @@ def hilly_medium(receiver, unknowns, density):
     survey = distwri.Survey([FREQUENCY], [[3, 4]], [[3, 15]], receiver=receiver)
     physics = distwri.Physics(equation="elastic", reference_frequency=30.0)
     job = distwri.Job(model, survey, physics)
-    return medium_of(replace(job, inversion=distwri.Inversion(unknowns=unknowns)))
+    speeds = ["shear"] if receiver == "crossline" else ["velocity", "shear"]
+    return medium_of(replace(job, inversion=distwri.Inversion(unknowns=speeds + unknowns)))
 
 
 @pytest.mark.parametrize("receiver", ["vertical", "crossline"])
 @pytest.mark.parametrize(
     ("unknowns", "density"),
     [
-        (["velocity"], None),
-        (["velocity"], "gardner"),
-        (["velocity", "shear", "quality", "density"], DENSITY),
+        ([], None),
+        ([], "gardner"),
+        (["quality", "density"], DENSITY),
     ],
 )
 def test_the_derivative_is_that_of_the_matrix(receiver, unknowns, density):

@@ -10,7 +10,7 @@ from distwri.arrays import Reals
 from distwri.methods.evaluator import Evaluator
 from distwri.objectives.problem import SurveyProblem, region_of
 from distwri.objectives.regularisation import log_variation_of
-from distwri.optimize import lbfgs
+from distwri.optimize import lbfgs, logarithmic
 from distwri.optimize.smoothing import filtered, smoother, squared_wavenumbers
 from distwri.optimize.state import Operator, Point, State
 from distwri.physics.grid import nodes_of
@@ -41,10 +41,11 @@ def descended(
         return replace(point, value=value, gradient=gradient)
 
     state, smooth = State(evaluate(origin), lbfgs.Pairs()), _smoother(problem, origin, blur)
+    stepping = logarithmic if problem.in_logs else lbfgs
     for _ in range(iterations):
         if not region.gradient_norm(state.point):
             break
-        if (following := lbfgs.step(evaluate, region, state, _HISTORY, smooth)) is None:
+        if (following := stepping.step(evaluate, region, state, _HISTORY, smooth)) is None:
             break
         state = following
     return state.point.model
@@ -60,6 +61,6 @@ def _smoother(problem: SurveyProblem, model: Reals, blur: tuple[float, ...] | No
     distances = KDTree(problem.stations).query(nodes_of(grid))[0].ravel() + 2 * lengths[0]
     emphasis = np.resize((distances / distances.max()) ** _EMPHASIS, len(model))
     scales = filtered(model, np.exp(-fine * 2)) * emphasis * np.ravel(np.asarray(problem.mask))
-    if problem.has_relative_scales:
-        scales = region_of(problem).scale * emphasis * np.ravel(np.asarray(problem.mask))
+    if problem.in_logs:
+        scales = emphasis * np.ravel(np.asarray(problem.mask))
     return smoother(scales, [response] * len(problem.parameters), problem.along_ground)

@@ -12,7 +12,7 @@ import numpy as np
 
 from distwri.arrays import Reals, ceil_divide
 from distwri.automatic.openings.descent import descended
-from distwri.automatic.openings.profile import best_profile
+from distwri.automatic.openings.profile import best_profile, best_ratio
 from distwri.cluster.serial import SerialPool
 from distwri.job.settings import Step
 from distwri.media.waves import Search
@@ -80,6 +80,8 @@ class Leg:
         def misfit(model: Reals) -> float:
             return evaluator.evaluate(model).details.data_misfit
 
+        if self.step.opening == "ratio":
+            return best_ratio(evaluator.problem, self.search, misfit)
         if self.step.opening == "profile":
             origin = best_profile(evaluator.problem, self.search, misfit)
         return descended(evaluator, origin, self.step.blur, iterations)

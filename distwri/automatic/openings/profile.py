@@ -21,15 +21,12 @@ def best_profile(problem: Problem, search: Search, misfit: Callable[[Reals], flo
     (slowest, fastest), region, depths = search.speeds, region_of(problem), _depths(problem)
     span = fastest / slowest
 
-    def allowed(speeds: Reals) -> Reals:
-        return search.background(speeds).clip(region.lower, region.upper)
-
     def model(place: tuple[float, float]) -> Reals:
         top = slowest * span ** (_HIGHEST_TOP * place[0])
         least, most = span**_LEAST_RISE, span**_HIGHEST_BOTTOM * slowest / top
         rise = least * (most / least) ** place[1]
         profile = (top * (1 + (rise - 1) * depths)).clip(slowest, fastest)
-        return allowed(profile)
+        return search.background(profile).clip(region.lower, region.upper)
 
     score = cache(lambda place: misfit(model(place)))
     best = min(product(np.linspace(0, 1, _TOPS), np.linspace(0, 1, _RISES)), key=score)
@@ -38,7 +35,14 @@ def best_profile(problem: Problem, search: Search, misfit: Callable[[Reals], flo
         steps /= 2
         around = [[at, at - step, at + step] for at, step in zip(best, steps, strict=True)]
         best = min(product(*around), key=score)
-    return min([model(best), *map(allowed, search.others)], key=misfit)
+    return model(best)
+
+
+def best_ratio(problem: Problem, search: Search, misfit: Callable[[Reals], float]) -> Reals:
+    """Of the models whose slowest wave follows the first arrival, that of least misfit."""
+    region = region_of(problem)
+    models = [search.background(each).clip(region.lower, region.upper) for each in search.in_step]
+    return min(models or [problem.start.ravel()], key=misfit)
 
 
 def _depths(problem: Problem) -> Reals:

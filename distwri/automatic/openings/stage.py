@@ -63,7 +63,7 @@ class Legs:
         assert step.opening is not None
         selection = opening_selection(dataset, step).with_settings(iterations=self.iterations)
         selection = on_coarse_grids(selection, dataset.waves)
-        if step.opening == "profile" and dataset.waves.recipes.surface_waves:
+        if step.opening in ("profile", "ratio") and dataset.waves.recipes.surface_waves:
             selection = selection.with_settings(gains="none")  # a placeholder shows none
         observed = with_gains(dataset, selection, origin, self._pool)
         *nearer, last = problems_of(observed, step.opening)

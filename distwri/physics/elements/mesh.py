@@ -60,7 +60,9 @@ class Ground:
         Each node is shared between two of its nodes, whose weights sum to one.
         """
         grid = self.grid
-        rows = np.arange(grid.shape[0])[:, None] - (self.levels - self.levels.min()) / grid.spacing[0]
+        rows = (
+            np.arange(grid.shape[0])[:, None] - (self.levels - self.levels.min()) / grid.spacing[0]
+        )
         return self._at_rows(rows).T
 
     def jumps(self) -> Sparse:

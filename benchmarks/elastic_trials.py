@@ -30,8 +30,8 @@ NAMED_KEYS = {
     "stages": [[14.0, 17.0], [14.0, 17.0, 21.0], [17.0, 21.0, 26.0], [21.0, 26.0, 32.0]],
     "iterations": 14,
     "damping": 3.0,
-    "misfit": "least-squares",
-    "gains": "trace",
+    "misfit": "phase",
+    "gains": "channel",
     "source": "estimate",
 }
 

@@ -15,6 +15,7 @@ from harness import print_row
 from scipy.ndimage import uniform_filter1d
 
 import distwri
+from distwri.inversion.dataset import Dataset
 from distwri.media.elastic_results import mean_layers
 from distwri.media.medium import medium_of
 from distwri.physics.modes import phase_velocities
@@ -46,6 +47,7 @@ ELASTIC = """
 """
 PREDICTED = np.arange(9.0, 19.5)  # Hz
 QUALITY = 20.0  # of the prediction, on which it hardly depends once amplitudes are evened out
+NEAR = 10.0  # m; the run itself leaves out the two stations on each side of a shot
 NEIGHBOURS = 7  # channels, over which they are
 
 
@@ -70,11 +72,11 @@ def evened(spectra):
     return spectra / np.sqrt(uniform_filter1d(abs(spectra) ** 2, NEIGHBOURS, mode="nearest"))
 
 
-def unexplained(job, run, shot):
+def unexplained(job, run, shot, nearest):
     """The share of a shot's energy that is left, with a source fitted to each frequency."""
     survey, model = job.survey.at_frequencies(PREDICTED), result_of(job, run)
     lossy = replace(job, model=replace(model, quality=QUALITY), survey=survey)
-    live = np.nan_to_num(survey.data[:, shot]).all(axis=0)
+    live = Dataset(job).live[shot] & (survey.offsets[shot] >= nearest)
     recorded = survey.data[:, shot, live]
     recorded = evened(recorded / np.linalg.norm(recorded, axis=0))
     modelled = distwri.simulate(lossy, workers=0).data[:, shot, live]
@@ -119,11 +121,13 @@ def main():
         print_row("Off by", *(f"{each:+.1%}" for each in errors), run.verdict["grade"])
     if "refraction" in options.lines:
         job = job_of("refraction", options)
-        print_row("Shot left out, at x", "Unexplained", "Picks missed by", "Verdict", heading=True)
+        heads = f"Unexplained past {NEAR:g} m", "At all offsets", "Picks missed by", "Verdict"
+        print_row("Shot left out, at x", *heads, heading=True)
         for shot in options.shots:
             run = invert(without_shot(job, shot), f"refraction-without-{shot}")
             missed = missed_picks(job, run, options.measured / "refraction")
-            cells = f"{unexplained(job, run, shot):.0%}", f"{1e3 * missed:.2f} ms"
+            shares = [f"{unexplained(job, run, shot, nearest):.0%}" for nearest in (NEAR, 0)]
+            cells = *shares, f"{1e3 * missed:.2f} ms"
             print_row(f"{job.survey.sources[shot, 1]:g} m", *cells, run.verdict["grade"])
 
 

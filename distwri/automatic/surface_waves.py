@@ -50,6 +50,6 @@ def groups_for_surface_waves(
 
 
 def near_field(dataset: Dataset, study: SurfaceWaves, first_group: list[float]) -> float:
-    """The offset within which a hammer's field is no line source's, and geophones are overdriven."""
+    """The offset within which a hammer is no line source, and overdrives the geophones."""
     cells = dataset.waves.recipes.records.muted_cells * max(dataset.medium.grid.spacing)
     return rounded(max(cells, _NEAR_FIELD * study.speed / max(first_group)))

@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 _USUAL_RATIO, _MOST_RATIO = 2.0, 15.0  # of Vp to Vs: for a start, and for bounds
 _USUAL_DENSITY = 2000.0  # kg/m³; a uniform one sets only the size of the motion
 _SLOWEST_WATER = 1400.0  # m/s
-_ABSORBING_ELEMENTS = 4
+_ABSORBING_ELEMENTS, _WHEN_DAMPED = 4, 3  # damping takes care of late echoes
 _SLOWING = 0.9  # a mesh allows for speeds this share of those that it is made for
 _MOST_REFINEMENT = 2.0
 _SEARCHED_SPEEDS = 0.75, 6.0  # times the slowest that the records show
@@ -230,13 +230,13 @@ class Solid(Waves):
             faster = 1.0 if grid is self.grid else max(within.min() / self.slowest_speed, 1.0)
             return ORDER * grid.spacing[0] * faster
 
-        cells = physics.absorbing_cells
+        cells, usual = physics.absorbing_cells, _WHEN_DAMPED if damping else _ABSORBING_ELEMENTS
         return Mesh.fitted(
             self._ground,
             ORDER * grid.spacing[1],
             height,
             (elastic_stations.has_free_top(self.job), physics.free_bottom),
-            _ABSORBING_ELEMENTS if cells is None else ceil_divide(cells, ORDER),
+            usual if cells is None else ceil_divide(cells, ORDER),
             self.job.model.values.max() / abs(2 * np.pi * frequency + 1j * damping),
         )
 

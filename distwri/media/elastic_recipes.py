@@ -11,7 +11,7 @@ RECIPES = replace(
         muted_cells=3,
         background=[Pace(0.1, 16, penalty=0.01)] * 2,
         climb=Pace(0.07, 30),
-        polish=Pace(0.07, 40),
+        polish=Pace(0.07, 24),
         heavier=(),
         keys={"misfit": "phase", "gains": "offset"},
         further_misfit="robust",

@@ -35,7 +35,7 @@ def has_free_top(job: Job) -> bool:
 
 def station_matrices(job: Job, traces: Traces, equation: Any) -> tuple[Sparse, Sparse]:
     """A is symmetric, so by reciprocity the two kinds simply change places."""
-    emitting, sensing = _source_kinds(job), list(map(_geophone, traces.sensor_kinds))
+    emitting, sensing = _source_kinds(job), traces.sensor_kinds.tolist()
     if job.survey.reciprocal:
         emitting, sensing = sensing[:1] * traces.shape[0], emitting[:1] * len(sensing)
     sources = by_axis(
@@ -49,7 +49,7 @@ def station_matrices(job: Job, traces: Traces, equation: Any) -> tuple[Sparse, S
 
 def require_solid_stations(job: Job) -> None:
     survey, sources, receivers = job.survey, set(_source_kinds(job)), _receiver_kinds(job)
-    if survey.receiver is not None and "pressure" in components_of(survey):
+    if "pressure" in receivers:
         raise InputError(
             'equation = "elastic" takes geophones, since it cannot solve for water; set '
             'receiver = "vertical", "horizontal" or "crossline" under [survey]'
@@ -73,13 +73,8 @@ def described(job: Job) -> str:
     return f"{listed(sources)} into {listed(_receiver_kinds(job))} geophones{exchanged}"
 
 
-def _geophone(kind: str) -> str:
-    """A survey that names no kind has pressure receivers in name only."""
-    return "vertical" if kind == "pressure" else str(kind)
-
-
 def _receiver_kinds(job: Job) -> list[str]:
-    return list(dict.fromkeys(map(_geophone, components_of(job.survey))))
+    return list(dict.fromkeys(components_of(job.survey).tolist()))
 
 
 def _source_kinds(job: Job) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import theilslopes
 
 from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.job.survey import Survey
@@ -54,7 +55,7 @@ def surface_waves(
     is_line_source = survey.records is not None and survey.records.point_to_line is not None
     spreading = 1.0 if is_line_source else np.sqrt(traces.offsets)
     decays = _decays(abs(spectra.data[shown]) * spreading, traces.offsets, lines)
-    loss = np.median(2 * decays / wavenumbers[shown])  # 1/Q
+    loss = _loss(decays, wavenumbers[shown])
     return SurfaceWaves(
         float(np.quantile(speeds, _SLOWEST_SHARE)),
         (float(frequencies[clear][0]), float(frequencies[clear][-1])),
@@ -77,7 +78,7 @@ def _lines(survey: Survey, traces: Traces, usable: Flags) -> Iterator[tuple[int,
 def _strongest_waves(
     data: Array, offsets: Reals, lines: list[tuple[int, Array]], spacing: float
 ) -> tuple[Reals, Reals]:
-    """At each frequency: the wavenumber of the best stack of phases, and its share of a perfect one."""
+    """At each frequency: the best stack's wavenumber, and its share of a perfect stack's power."""
     tried = np.linspace(0, 2 * np.pi / (_SHORTEST_WAVE * spacing), _WAVENUMBERS)
     power = np.zeros((len(data), len(tried)))
     for shot, own in lines:
@@ -93,3 +94,12 @@ def _decays(amplitudes: Reals, offsets: Reals, lines: list[tuple[int, Array]]) -
     logs = np.hstack([np.log(amplitudes[:, shot, own].clip(1e-300)) for shot, own in lines])
     along = np.concatenate(distances)
     return -logs @ along / (along @ along)
+
+
+def _loss(decays: Reals, wavenumbers: Reals) -> float:
+    """1/Q. Scattering adds to the decay itself, and noise takes from its rise with frequency, so
+    this is the mean of what the two say."""
+    losses = [2 * np.median(decays / wavenumbers)]
+    if np.ptp(wavenumbers) > 0:
+        losses.append(2 * theilslopes(decays, wavenumbers).slope)
+    return float(np.mean(np.clip(losses, 0, None)))

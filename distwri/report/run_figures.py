@@ -14,7 +14,7 @@ from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, draw_model, draw_surface
 from distwri.report.slices import centre_of, draw_slices, figure_for_slices
 from distwri.store.layout import SHEAR_VELOCITY, read_array
-from distwri.store.run import Run, models_of, root_of, unknowns_of
+from distwri.store.run import UNCERTAINTIES, Run, models_of, root_of, unknowns_of
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
@@ -56,8 +56,9 @@ def model_figure(
     run: Run, iteration: int, title: str | None = None, variable: str | None = None
 ) -> Figure:
     """One stored model, on a scale that fits the start and the latest."""
-    if variable == "uncertainty":
-        return uncertainty_figure(run, unknowns_of(run)[0])
+    if variable in UNCERTAINTIES:
+        own = unknowns_of(run)[0] if variable == "uncertainty" else SHEAR_VELOCITY
+        return uncertainty_figure(run, own)
     view, title = _view(run, variable), title or f"iteration {iteration}"
     limits = colour_limits(np.array([view.values(0), view.values(-1)]))
     return _figure(view, view.values(iteration), title, limits)

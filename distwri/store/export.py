@@ -3,7 +3,7 @@
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, replacing, require_writable
 from distwri.formats.registry import model_writer
-from distwri.store.run import models_of, open_run
+from distwri.store.run import UNCERTAINTIES, models_of, open_run
 
 
 def export(
@@ -16,7 +16,8 @@ def export(
 ) -> None:
     """Write a run's latest model, or that of one iteration, as .npy, .sgy or .segy.
 
-    `variable` may name its "shear_velocity", "quality", "density" or "uncertainty" instead.
+    `variable` may name its "shear_velocity", "quality", "density", "uncertainty" or
+    "shear_uncertainty" instead.
     """
     run, write = open_run(location), model_writer(out)
     require_writable(out, overwrite)
@@ -25,7 +26,7 @@ def export(
         raise InputError(
             f"{run.location} holds {run.rows} models, counted from 0, so not number {row}"
         )
-    if variable == "uncertainty" and iteration is not None:
+    if variable in UNCERTAINTIES and iteration is not None:
         raise InputError("the uncertainty is that of the result, so it takes no `iteration`")
     model = models_of(run, variable)[-1 if iteration is None else row]
     label = f"{model.name} in {model.attrs['units']}".removesuffix(" in ")

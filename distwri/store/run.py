@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+UNCERTAINTIES = "uncertainty", "shear_uncertainty"
+
 
 class Run:
     """A run store as it stood when it was opened. Make one with `open_run`."""
@@ -184,7 +186,7 @@ def unknowns_of(run: Run) -> list[str]:
 
 def variables_of(run: Run) -> list[str]:
     """The names of all that can be drawn or exported."""
-    return unknowns_of(run) + (["uncertainty"] if "uncertainty" in run._root else [])
+    return unknowns_of(run) + [name for name in UNCERTAINTIES if name in run._root]
 
 
 def variable_of(run: Run, name: str | None) -> str:
@@ -196,16 +198,11 @@ def models_of(run: Run, name: str | None = None) -> "xarray.DataArray":
     """As `Run.models`, for any variable. The uncertainty has one row, which is the result's."""
     name, names = variable_of(run, name), variables_of(run)
     if name not in names:
-        advice = "; `distwri uncertainty` adds it" if name == "uncertainty" else ""
+        advice = "; `distwri uncertainty` adds it" if name in UNCERTAINTIES else ""
         raise InputError(f"{run.location} holds no {name!r:.40}, only {', '.join(names)}{advice}")
-    if name == "uncertainty":
+    if name in UNCERTAINTIES:
         return run._open(None)[name].expand_dims("iteration")
     return run._open("models")[name]
-
-
-def narrowing_of(run: Run) -> Reals | None:
-    """The uncertainty over that of the prior."""
-    return run._optional("narrowing")
 
 
 def open_run(location: PathLike) -> Run:

@@ -31,7 +31,7 @@ from distwri.store.place import place_of
 
 log = logging.getLogger(__name__)
 
-_OF_THE_RESULT = "fit", "uncertainty", "narrowing"
+_OF_THE_RESULT = "fit", "uncertainty", "narrowing", "shear_uncertainty", "shear_narrowing"
 _HISTORY_CHUNK = 4096
 _COMMIT_SHARE = 0.05  # of the time, so that writing leaves the cores to the workers
 _PAUSE_SECONDS = 1.0, 5.0  # the least and most between commits

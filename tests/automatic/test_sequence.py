@@ -187,3 +187,22 @@ def test_a_start_that_fits_gets_shorter_stages():
     far, near = (passes_for_spectra(medium_of(lens_job()), [5, 7], each) for each in (False, True))
     assert [step.iterations for step in far.steps] == [15, 20, 25, 35]
     assert [step.iterations for step in near.steps] == [15, 20, 15, 26]
+
+
+@pytest.mark.parametrize("wins_until", [0, 2, 3])
+def test_on_surface_waves_the_penalty_method_goes_on_while_it_wins(wins_until):
+    passes = Passes([STEPS[0].replace(penalty=0.01)], STEPS[1:])
+    tried = []
+
+    def outcome_of(attempt):
+        if attempt.settings and attempt.step.penalty:
+            tried.extend(attempt.step.frequencies)
+        before = attempt.parent and attempt.parent.attempt.settings
+        helped = before and before.penalty and attempt.step.frequencies[0] <= wins_until
+        return outcome(0.05 if helped else 0.1)
+
+    schedule = decide(outcome_of, passes, surface_waves=True)[0].inversion.schedule
+    kept = [step.frequencies[0] for step in schedule if step.penalty]
+    assert kept == [f for f in (2, 3) if f <= wins_until]
+    assert tried == [*kept, max(wins_until + 1, 2)]
+    assert [step.frequencies[0] for step in schedule if not step.penalty] == [2, 3, 4]

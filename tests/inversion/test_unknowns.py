@@ -145,7 +145,7 @@ JOINT = distwri.Step(frequencies=[8], unknowns=["velocity", "quality"])
     ("settings", "words"),
     [
         ({"unknowns": ["velocity", "porosity"]}, "'velocity', 'quality' or 'density'"),
-        ({"method": "alternating"}, "`unknowns` needs the automatic, penalty or reduced"),
+        ({"method": "alternating"}, "`unknowns` .* need the automatic, penalty or reduced"),
         ({"method": "auto", "unknowns": ["quality"]}, "always finds the velocity"),
         ({"density_scale": 2}, '`density_scale` needs "density" among'),
         ({"quality_variation": [1]}, "one weight for each axis"),

@@ -66,7 +66,7 @@ class Ground:
         return self._at_rows(rows).T
 
     def jumps(self) -> Sparse:
-        """Between neighbouring nodes: downwards, and then sideways at one depth under the ground."""
+        """Between neighbouring nodes: downwards, and then sideways along the ground."""
         plain, (rows, columns) = self.grid.differences().sign(), self.grid.shape
         rise = np.diff(self.levels, prepend=self.levels[0]) / self.grid.spacing[0]
         beside = self._at_rows(np.arange(rows)[:, None] + rise)

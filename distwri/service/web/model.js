@@ -73,10 +73,11 @@ class ModelView {
     const [name, row] = [this.variable.value, Number(this.iteration.value)];
     const cut = outline.axes[this.axis.value];
     const place = `${cut.name} = ${number(cut.first + this.index.value * cut.step, 7)} m`;
-    const hasUncertainty = "uncertainty" in outline.units;
+    const isShear = name === "shear_velocity" && "shear_uncertainty" in outline.units;
+    const bars = isShear ? "shear_uncertainty" : "uncertainty";
     const [image, start, latest, uncertainty] = await Promise.all([
       ...[row, 0, outline.rows - 1].map((each) => this.plane(name, each)),
-      hasUncertainty ? this.plane("uncertainty", 0) : null,
+      bars in outline.units ? this.plane(bars, 0) : null,
     ]);
     if (this.isClosed) return;
     const changeOf = ({ values }) => values.map((value, node) => value - start.values[node]);
@@ -88,7 +89,7 @@ class ModelView {
     figures.model.show(`${label} at iteration ${row}`, image, limits, "viridis");
     figures.change.show("change from the start", { ...image, values: changeOf(image) }, changeLimits, "signed");
     if (uncertainty) {
-      const own = this.scales.widest("uncertainty", this, [0, limitsOf(uncertainty.values)[1]]);
+      const own = this.scales.widest(bars, this, [0, limitsOf(uncertainty.values)[1]]);
       figures.uncertainty.show("uncertainty of the result, 1σ", uncertainty, own, "magma");
     }
     figures.uncertainty.element.hidden = !uncertainty;

@@ -12,13 +12,19 @@ from pathlib import Path
 
 import numpy as np
 from harness import print_row
+from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
 import distwri
+from distwri.appraisal.coverage import DECIDED, coverage
 from distwri.inversion.dataset import Dataset
 from distwri.media.elastic_results import mean_layers
 from distwri.media.medium import medium_of
 from distwri.physics.modes import phase_velocities
+from distwri.report.pictures import draw_model, shared_legend
+from distwri.report.review import Review
+from distwri.report.waveform_figures import band_words, draw_wiggles
+from distwri.report.waveforms import waveforms_of
 
 JOBS = {
     "refraction": """
@@ -101,12 +107,39 @@ def curve_errors(job, run, folder):
     return hertz, found * slownesses - 1
 
 
+def draw(run):
+    """Vs where the data decides it, and two shots' modelled traces on the recorded ones."""
+    review = Review(run, run.job)
+    known, model = coverage(review.dataset, review.result, review.pool)["shear"], run.job.model
+    figure = Figure(figsize=(11, 6.6), dpi=90, layout="constrained")
+    panels = figure.subplot_mosaic("ss;ab", height_ratios=(1, 1.5))
+    shear = np.where(model.air, np.nan, run.shear_velocity)
+    limits = np.quantile(shear[(known > DECIDED) & ~model.air], [0.01, 0.99])
+    image = draw_model(panels["s"], shear, model.grid, tuple(limits))
+    image.set_cmap("turbo")
+    figure.colorbar(image, ax=panels["s"], label="Vs (m/s)", pad=0.01, aspect=10)
+    image.set_alpha(np.interp(known, (0.2, 0.7), (0.1, 1.0)))
+    panels["s"].plot(*run.job.survey.sources.T[::-1], "k*", clip_on=False)
+    panels["s"].set(aspect="auto", title="shear velocity, faded where the data does not decide it")
+    waves = waveforms_of(review)
+    for name, index in zip("ab", (0, -1), strict=True):
+        shot, axes = waves.shots[index], panels[name]
+        used, survey = review.used[shot], run.job.survey
+        places = np.broadcast_to(survey.receivers[..., 1], review.used.shape)[shot, used]
+        for label, traces in (("recorded", waves.recorded), ("modelled", waves.result)):
+            draw_wiggles(axes, waves.times, traces[index, used], places, label, 5.0)
+        title = f"the blow at x = {survey.sources[shot, 1]:g} m, {band_words(review)}"
+        axes.set(title=title, xlabel="x (m)", ylabel="s", ylim=(waves.times[-1], 0))
+    shared_legend(figure, columns=2)
+    return figure
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("measured", type=Path)
     parser.add_argument("--out", type=Path, default=Path("measured-lines"))
     parser.add_argument("--lines", nargs="+", choices=JOBS, default=list(JOBS))
-    parser.add_argument("--shots", nargs="+", type=int, default=range(1, 8), help="from 0")
+    parser.add_argument("--shots", nargs="*", type=int, default=range(1, 8), help="from 0")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
@@ -121,6 +154,7 @@ def main():
         print_row("Off by", *(f"{each:+.1%}" for each in errors), run.verdict["grade"])
     if "refraction" in options.lines:
         job = job_of("refraction", options)
+        draw(invert(job, "refraction")).savefig(options.out / "refraction.png")
         heads = f"Unexplained past {NEAR:g} m", "At all offsets", "Picks missed by", "Verdict"
         print_row("Shot left out, at x", *heads, heading=True)
         for shot in options.shots:

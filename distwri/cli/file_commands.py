@@ -61,7 +61,7 @@ def export(
     variable: Annotated[
         str | None,
         typer.Option(
-            help="In place of the velocity: shear_velocity, quality, density or uncertainty."
+            help="In place of the velocity: shear_velocity, quality, density, or an uncertainty."
         ),
     ] = None,
 ) -> None:

@@ -1,7 +1,7 @@
 """Time traces, which stay in their file and are read one shot at a time."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -104,6 +104,37 @@ class Records:
             shifts = np.exp(2j * np.pi * np.outer(delays, hertz))
             spectra[:, shot] = (transform(self.traces[shot], weights) * shifts).T
         return spectra
+
+
+@dataclass(frozen=True, eq=False)
+class ChosenShots:
+    """A view of some shots of other gathers."""
+
+    whole: Gathers
+    shots: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.shots), *self.whole.shape[1:])
+
+    def __getitem__(self, shot: int) -> Any:
+        return self.whole[int(self.shots[shot])]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self.whole, np.ndarray):  # the other shots need not travel
+            return np.asarray, (self.whole[self.shots],)
+        return ChosenShots, (self.whole, self.shots)
+
+
+def some_records(records: Records, shots: Array) -> Records:
+    """The records of these shots, of which no sample is read."""
+    traces = records.traces
+    if isinstance(traces, ChosenShots):
+        traces = ChosenShots(traces.whole, traces.shots[shots])
+    else:
+        traces = ChosenShots(traces, shots)
+    delay, channels = (np.asarray(each)[shots] for each in (records.delay, records.channels))
+    return replace(records, traces=traces, delay=delay, channels=channels)
 
 
 def usable_samples(stored: Any) -> Reals:

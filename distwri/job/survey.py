@@ -12,7 +12,7 @@ from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, line_source_factors
 from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES, ReceiverKind, SourceKind
-from distwri.job.records import Records, positive_number
+from distwri.job.records import Records, positive_number, some_records
 from distwri.physics.grid import AXIS_NAMES
 from distwri.wording import listed
 
@@ -265,6 +265,23 @@ def bare_survey(survey: Survey, frequencies: ArrayLike, shots: Any = slice(None)
         source_type=survey.source_type,
         reciprocal=survey.reciprocal,
     )
+
+
+def some_shots(survey: Survey, shots: ArrayLike) -> Survey:
+    """The survey cut to these rising shots, with all that it has. No sample is read."""
+    shots = np.asarray(shots, int)
+    parts: dict[str, Any] = {"sources": survey.sources[shots]}
+    for name in ("data", "weights", "empty", "picks", "pick_errors"):
+        if (values := getattr(survey, name)) is not None:
+            parts[name] = values[..., shots, :]
+    for name in ("wavelet", "wavelet_samples"):
+        if np.ndim(values := getattr(survey, name)) == 2:
+            parts[name] = values[:, shots]
+    if survey.receivers.ndim == 3:
+        parts["receivers"] = survey.receivers[shots]
+    if survey.records is not None:
+        parts["records"] = some_records(survey.records, shots)
+    return replace(survey, **parts)
 
 
 def components_of(survey: Survey) -> Array:

@@ -12,6 +12,7 @@ SHARED = [
     "catalogue",
     "compiled",
     "errors",
+    "progress",
     "status",
     "team",
     "threads",

@@ -183,7 +183,7 @@ def rounded(value: float) -> float:
 
 
 def _variation_unit(waves: Waves) -> float:
-    """The job's weights are for the mean jump in squared slowness, over all the axes."""
+    """The job's weights are for the mean jump in a layer of the model, over all the axes."""
     return waves.grid.shape[0] * len(waves.grid.shape) / 2
 
 

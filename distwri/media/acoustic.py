@@ -15,7 +15,7 @@ from distwri.job.model import Model, surface_of
 from distwri.job.settings import USUAL_UNKNOWNS
 from distwri.media import instruments
 from distwri.media.acoustic_recipes import RECIPES
-from distwri.media.further import further_parameters, map_of, water_of
+from distwri.media.further import further_parameters, map_of, unit_of, water_of
 from distwri.media.unknown import Unknown
 from distwri.media.waves import Waves
 from distwri.physics.compact import Compact
@@ -40,7 +40,7 @@ class Acoustic(Waves):
             self.scheme, self.good_points, self.has_own_grids = "compact", 5.0, True
 
     def further_parameters(self) -> list[Unknown]:
-        return further_parameters(self.job)
+        return further_parameters(self.job, unit_of(self.job.model))
 
     def equation(self, frequency: float, damping: float, grid: Grid) -> Any:
         if not self.has_own_grids:

@@ -17,7 +17,7 @@ from distwri.job.model import Model, limits_of, squared_slowness, surface_of, ve
 from distwri.job.settings import is_automatic
 from distwri.media import elastic_stations
 from distwri.media.elastic_recipes import RECIPES
-from distwri.media.further import further_parameters, map_of, unit_of, water_of
+from distwri.media.further import further_parameters, map_of, water_of
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.media.waves import Search, Waves
 from distwri.physics.elastic import LEAST_RATIO, ElasticEquation
@@ -72,8 +72,8 @@ class Solid(Waves):
         return [self._in_relative_steps(each) for each in super().primary_parameters()]
 
     def further_parameters(self) -> list[Unknown]:
-        unit = unit_of(self.job.model)
-        return [replace(each, scale=each.scale * unit) for each in further_parameters(self.job)]
+        """Their layers must mean the same `around` any model."""
+        return further_parameters(self.job, unit=1.0)
 
     def layering(self) -> dict[str, Any]:
         """The ground is made of layers that follow it, so the model itself should vary little.

@@ -2,7 +2,8 @@
 
 With m̄ the mean of the start's squared slowness, quality's layer is m̄ (1 + 1/Q) and density's is
 m̄ ρ/ρ₀, where ρ₀ is the given density or Gardner's. So all layers are positive and of one size, and
-the same relative change in any of them changes the waves about as much.
+the same relative change in any of them changes the waves about as much. A medium that steps in
+logarithms needs no such unit, and takes 1 for m̄.
 """
 
 from collections.abc import Sequence
@@ -63,9 +64,9 @@ class RelativeDensity:
         return gardner_density(velocity_of(first), self.water)
 
 
-def further_parameters(job: Job) -> list[Unknown]:
+def further_parameters(job: Job, unit: float) -> list[Unknown]:
     makers = {"quality": quality_of, "density": density_of}
-    return [make(job) for name, make in makers.items() if name in job.inversion.unknowns]
+    return [make(job, unit) for name, make in makers.items() if name in job.inversion.unknowns]
 
 
 def map_of(name: str, parameters: Sequence[Unknown]) -> Map | None:
@@ -77,7 +78,7 @@ def map_of(name: str, parameters: Sequence[Unknown]) -> Map | None:
     return None
 
 
-def quality_of(job: Job) -> Unknown:
+def quality_of(job: Job, unit: float) -> Unknown:
     model, settings = job.model, job.inversion
     given = np.broadcast_to(_LOSSLESS if model.quality is None else model.quality, model.grid.shape)
     free = given[model.free]
@@ -86,15 +87,15 @@ def quality_of(job: Job) -> Unknown:
     return Unknown(
         "quality",
         start=np.where(model.free, highest, _LOSSLESS) if model.quality is None else given,
-        transform=Loss(unit_of(model)),
+        transform=Loss(unit),
         limits=(lowest, highest),
         **_freedom(settings.quality_scale, settings.quality_variation),
     )
 
 
-def density_of(job: Job) -> Unknown:
+def density_of(job: Job, unit: float) -> Unknown:
     """A given density may be in any unit."""
-    model, settings, unit = job.model, job.inversion, unit_of(job.model)
+    model, settings = job.model, job.inversion
     water = water_of(model) if model.follows_gardner else None
     if water is None:
         start = np.broadcast_to(1.0 if model.density is None else model.density, model.grid.shape)

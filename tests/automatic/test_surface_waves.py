@@ -48,6 +48,13 @@ def test_what_the_job_gives_is_not_measured():
     assert chosen.min_offset == 1
 
 
+def test_a_layer_of_loss_means_the_same_around_any_model():
+    dataset = Dataset(line_job(unknowns=["velocity", "shear", "quality"]))
+    values = {"velocity": PRESSURE, "shear": SHEAR, "quality": np.full(SHEAR.shape, QUALITY)}
+    model = dataset.medium.model_of(values)
+    np.testing.assert_allclose(dataset.around(model).medium.values_of(model)["quality"], QUALITY)
+
+
 def test_noise_shows_no_surface_waves():
     job = line_job()
     noise = np.random.default_rng(0).standard_normal(job.survey.records.shape)

@@ -74,7 +74,9 @@ def test_the_automatic_method_finds_both_parameters_and_the_report_shows_them(jo
     assert run.verdict["grade"] == "good"
     page = distwri.write_report(tmp_path / "run", tmp_path / "report").read_text(encoding="utf-8")
     assert "left out:" not in page and "None can be computed" not in page
-    assert {"shear.png", "data-fit.png"} <= {path.name for path in (tmp_path / "report").iterdir()}
+    assert {"velocity.png", "data-fit.png"} <= {
+        each.name for each in (tmp_path / "report").iterdir()
+    }
 
 
 def test_workers_give_the_same_run(job, short_run, tmp_path, shared_pool):
@@ -124,4 +126,4 @@ def test_time_records_go_through_the_tomography_and_the_stages(tmp_path):
 
 def test_a_parameter_that_it_lacks_is_refused(job):
     with pytest.raises(distwri.InputError, match='"toy" has no quality'):
-        distwri.check(with_settings(job, unknowns=["velocity", "quality"]))
+        distwri.check(with_settings(job, unknowns=["velocity", "shear", "quality"]))

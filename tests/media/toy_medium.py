@@ -8,6 +8,7 @@ from scipy import sparse
 
 from distwri.catalogue import MediumEntry
 from distwri.media.acoustic_recipes import RECIPES
+from distwri.media.instruments import describe_instruments
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.media.waves import Waves
 from distwri.physics.five_point import FivePoint
@@ -59,6 +60,9 @@ class TwoWaves(Waves):
 
     def equation(self, frequency, damping, grid):
         return Coupled(FivePoint(grid, frequency, damping))
+
+    def instruments(self):
+        return describe_instruments(self.job)
 
     def station_matrices(self, equation):
         sources = sparse.kron(equation.scalar.sources(self.job.survey.sources), [[1], [0.5]])

@@ -15,8 +15,9 @@ Flags: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = sparse.sparray
 Columns: TypeAlias = Array | Sparse  # (unknowns, experiments); point sources stay sparse
 
-MOST_VALUES = 2**28  # in one array that is held in memory
+MOST_VALUES = 2**28  # in one array, unless the size of its file bears out more
 MEDIAN_TO_DEVIATION = 1.4826  # standard deviation over median absolute deviation, if normal
+_DIGESTED_VALUES = 2**20  # at a time
 _OTHER_UNIT = 100.0  # a gap this wide among the sizes of values shows them to be of two kinds
 
 
@@ -62,6 +63,20 @@ def real_array(values: ArrayLike, label: str) -> Reals:
     return np.array(array, float, order="C")
 
 
+def unrepeated(values: Array) -> Array:
+    """A broadcast view, with length one along the axes on which it only repeats itself."""
+    return values[(*(slice(None if stride else 1) for stride in values.strides), ...)]
+
+
+def compacted(values: Array) -> Array:
+    """A read-only view of equal values, which takes no memory along the axes that change none."""
+    least = unrepeated(values)
+    for axis in range(values.ndim):
+        if least.shape[axis] > 1 and (least == (first := least.take([0], axis))).all():
+            least = first
+    return np.broadcast_to(least, values.shape)
+
+
 def safe_ratio(above: Array, below: Array) -> Array:
     """Divide, with zero wherever the divisor is zero."""
     return np.divide(above, below, out=np.zeros_like(above), where=below != 0)
@@ -83,9 +98,12 @@ def typical_sizes(values: Reals) -> Reals:
 
 def digest(array: Array) -> str:
     """Identify an array's shape and values, whatever its memory layout or its NaNs' bits."""
-    values = np.where(np.isnan(array), np.nan, array) + 0.0  # adding zero turns −0 into 0
-    little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    return hashlib.sha256(repr(array.shape).encode() + little_endian.tobytes()).hexdigest()
+    total = hashlib.sha256(repr(array.shape).encode())
+    rows = np.atleast_1d(array)
+    for part in batches(len(rows), max(_DIGESTED_VALUES // max(rows[:1].size, 1), 1)):
+        values = np.where(np.isnan(rows[part]), np.nan, rows[part]) + 0.0  # which turns −0 into 0
+        total.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).tobytes())
+    return total.hexdigest()
 
 
 def rows_times(factors: Array, matrix: Sparse) -> Sparse:

@@ -13,6 +13,7 @@ SHARED = [
     "compiled",
     "errors",
     "progress",
+    "memory",
     "status",
     "team",
     "threads",

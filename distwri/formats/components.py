@@ -55,8 +55,8 @@ def unmarked_kinds(wanted: WantedReceivers, shots: Array, receivers: Reals) -> A
             "`receiver` names another kind"
         )
     if len(named := named_kinds(wanted) or ["vertical"]) == 1:
-        return np.full(len(shots), named[0])
-    places = first_seen_ids(np.column_stack([shots, receivers]))
+        return np.broadcast_to(named[0], len(shots))
+    places = first_seen_ids(shots, receivers)
     for groups, name in ((places, "station"), (shots, "shot")):
         if (np.bincount(groups) == len(wanted)).all():
             log.info("the traces of each %s take the kinds in `receiver` in turn", name)

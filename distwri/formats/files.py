@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from distwri.errors import InputError
+from distwri.formats.remote import AnyPath, RemoteFacts
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -24,9 +25,16 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
 
 @contextmanager
 def reading(path: PathLike) -> Iterator[Path]:
+    """As `naming`, for the path that it yields."""
+    with naming(path):
+        yield Path(path)
+
+
+@contextmanager
+def naming(path: PathLike | AnyPath) -> Iterator[None]:
     """Put the file's name on every input error raised inside, and on a failure to read it."""
     try:
-        yield Path(path)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except FileNotFoundError:
@@ -50,17 +58,19 @@ def explaining(problem: str, *errors: type[Exception]) -> Iterator[None]:
 class KeptFile:
     """A file that is read again later, and must then be what it was."""
 
-    path: Path
-    stamp: tuple[int, int]  # its size, and when it was written
+    path: AnyPath
+    stamp: tuple[int, int | str]  # its size, and when it was written; on S3, its ETag
 
     @classmethod
-    def of(cls, path: Path) -> Self:
+    def of(cls, path: AnyPath) -> Self:
         facts = path.stat()
-        return cls(path.absolute(), (facts.st_size, facts.st_mtime_ns))
+        version = facts.tag if isinstance(facts, RemoteFacts) else facts.st_mtime_ns
+        return cls(path.absolute(), (facts.st_size, version))
 
     @contextmanager
-    def reading(self) -> Iterator[Path]:
-        with reading(self.path):
+    def reading(self) -> Iterator[Any]:
+        """Yield its path, which is a `Path` unless it was made from another."""
+        with naming(self.path):
             if KeptFile.of(self.path) != self:
                 raise InputError("has changed since its survey was loaded; load it again")
             yield self.path

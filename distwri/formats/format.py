@@ -9,6 +9,7 @@ from typing import Any
 from distwri.arrays import Array, Reals
 from distwri.formats.labelled import Labelled
 from distwri.formats.named_arrays import NamedArrays
+from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import TraceFile
 from distwri.job.survey import Survey
 from distwri.physics.grid import Grid
@@ -47,6 +48,7 @@ class Format:
 
         open_arrays: for a file of named arrays, among which the survey's are looked for.
         open_records: for files of traces with headers, any number of which make one survey.
+            The path may be a `RemoteFile`.
         read_survey: for any other file that holds a survey. Give at most one of these three.
         write_survey: takes the survey and the path.
         require_records: only if the format holds nothing but time records. It takes a survey, a
@@ -66,7 +68,7 @@ class Format:
     read_array: Callable[[Path], Array] | None = None
 
     open_arrays: Callable[[Any], AbstractContextManager[NamedArrays]] | None = None
-    open_records: Callable[[Path], TraceFile] | None = None
+    open_records: Callable[[AnyPath], TraceFile] | None = None
     read_survey: Callable[[Path], Survey] | None = None
     write_survey: Callable[[Survey, Path], None] | None = None
     require_records: Callable[[Survey, float, int], None] | None = None

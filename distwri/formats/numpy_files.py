@@ -6,7 +6,7 @@ import struct
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -18,6 +18,7 @@ from distwri.arrays import MOST_VALUES, Array
 from distwri.errors import InputError
 from distwri.formats.files import KeptFile, explaining
 from distwri.formats.gathers import RawArray, StoredTraces, scratch_file
+from distwri.job.limits import require_memory
 from distwri.job.records import sample_type
 
 _LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip's member; it ends with two further lengths
@@ -26,7 +27,7 @@ _BLOCK_BYTES = 2**20
 
 def read_npy(path: Path) -> Array:
     with path.open("rb") as file:
-        return _read_array(file, path.stat().st_size)
+        return _read_array(file, path.stat().st_size, path)
 
 
 def npy_shape(path: Path) -> tuple[int, ...]:
@@ -41,7 +42,7 @@ def read_npz(path: Path, names: Collection[str]) -> dict[str, Array]:
         for member in archive.infolist():
             if (name := _array_name(member)) in names:
                 with archive.open(member) as file:
-                    arrays[name] = _read_array(file, member.file_size, f"array {name!r} ")
+                    arrays[name] = _read_array(file, member.file_size, path, f"array {name!r} ")
     return arrays
 
 
@@ -119,16 +120,26 @@ def _first_byte(path: Path, member: zipfile.ZipInfo) -> int:
         return file.tell() + sum(lengths)
 
 
-def require_numbers(shape: tuple[int, ...], dtype: np.dtype, label: str = "") -> None:
-    """Refuse an array by its description, before it is allocated."""
+def require_numbers(
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    label: str = "",
+    file_bytes: Callable[[], int] = lambda: 0,
+) -> None:
+    """Refuse an array by its description, before it is allocated.
+
+    Past the usual limit, it may have as many values as its file has bytes.
+    """
     if dtype.hasobject:
         raise InputError(
             f"{label}holds pickled objects, which are never loaded; save plain numbers"
         )
     if dtype.kind not in "biufc":
         raise InputError(f"{label}holds {dtype} values, not numbers")
-    if math.prod(shape) > MOST_VALUES:
-        raise InputError(f"{label}has shape {shape}, past the limit of {MOST_VALUES:,} values")
+    if (count := math.prod(shape)) > MOST_VALUES:
+        if count > file_bytes():
+            raise InputError(f"{label}has shape {shape}, past the limit of {MOST_VALUES:,} values")
+        require_memory(count * dtype.itemsize, f"{label}has {count:,} values, which", "fewer shots")
 
 
 def _read_header(file: IO[bytes], size: int, label: str) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -145,9 +156,9 @@ def _read_header(file: IO[bytes], size: int, label: str) -> tuple[tuple[int, ...
     return shape, by_column, dtype
 
 
-def _read_array(file: IO[bytes], size: int, label: str = "") -> Array:
+def _read_array(file: IO[bytes], size: int, path: Path, label: str = "") -> Array:
     shape, _, dtype = _read_header(file, size, label)
-    require_numbers(shape, dtype, label)
+    require_numbers(shape, dtype, label, lambda: path.stat().st_size)
     file.seek(0)
     with explaining(f"{label}is damaged", ValueError):
         return npy.read_array(file, allow_pickle=False)

@@ -12,11 +12,12 @@ from distwri.formats.picks_sgt import read_sgt
 from distwri.formats.remote import is_url
 from distwri.formats.table import MOST_TABLE_BYTES, read_columns
 from distwri.formats.units import SECONDS
-from distwri.job.records import MOST_TRACES
 from distwri.job.survey import Survey
 from distwri.job.survey_names import POSITION_NAMES, positions_in
 from distwri.job.traces import first_seen_ids, lay_out
 from distwri.physics.grid import AXIS_NAMES
+
+MOST_PICKS = 2**24  # with short shots filled up; a table of text holds fewer
 
 _SGT_SUFFIX, _TABLE_SUFFIXES = ".sgt", (".csv", ".tsv", ".txt")
 _SECONDS = {"": 1.0} | {f"_({unit})": seconds for unit, seconds in SECONDS.items()}
@@ -82,8 +83,8 @@ def _survey_of(sources: Reals, receivers: Reals, times: Reals, errors: Reals | N
         raise InputError("holds no valid pick")
     order = np.lexsort(np.hstack([receivers, sources]).T)  # so that the rows' order does not matter
     shots = first_seen_ids(sources[order])
-    if (shots.max() + 1) * np.bincount(shots).max() > MOST_TRACES:
-        raise InputError(f"sources × picks of one source is past the limit of {MOST_TRACES:,}")
+    if (shots.max() + 1) * np.bincount(shots).max() > MOST_PICKS:
+        raise InputError(f"sources × picks of one source is past the limit of {MOST_PICKS:,}")
     layout = lay_out(shots, sources[order], receivers[order], 0)
     errors = _completed(errors)
     return Survey(

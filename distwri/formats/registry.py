@@ -10,7 +10,7 @@ from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.formats.format import Format, ModelHints, start_of
 from distwri.formats.kinds import raw
-from distwri.formats.remote import is_url
+from distwri.formats.remote import AnyPath, is_url
 from distwri.formats.shots.trace_file import TraceFile
 from distwri.formats.table import read_table
 from distwri.physics.grid import Grid
@@ -72,10 +72,10 @@ def record_formats() -> list[Format]:
     return [kind for kind in FORMATS if kind.open_records]
 
 
-def record_opener(location: PathLike) -> Callable[[Path], TraceFile] | None:
-    """None unless this is a file of shot records. They are read in place, so only from disk."""
+def record_opener(location: PathLike) -> Callable[[AnyPath], TraceFile] | None:
+    """None unless this is a file of shot records."""
     kind = _by_suffix(location, record_formats())
-    return None if kind is None or is_url(location) else kind.open_records
+    return None if kind is None else kind.open_records
 
 
 def survey_format(location: PathLike) -> Format:
@@ -87,8 +87,7 @@ def survey_format(location: PathLike) -> Format:
     if named := _by_suffix(location, readers):
         return named
     raise InputError(
-        f"is not a known kind of survey file: {_read_suffixes(readers)}, "
-        f"or on disk {_read_suffixes(record_formats())}"
+        f"is not a known kind of survey file: {_read_suffixes([*readers, *record_formats()])}"
     )
 
 

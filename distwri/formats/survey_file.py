@@ -1,10 +1,12 @@
 """Read survey files of every kind."""
 
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +14,16 @@ import numpy as np
 
 from distwri.errors import InputError
 from distwri.formats.components import with_components
-from distwri.formats.files import PathLike, reading
+from distwri.formats.files import PathLike, naming, reading
 from distwri.formats.node_gathers import SWAPPED, exchanged
 from distwri.formats.options import ARRAYS_ONLY, HEADERS_ONLY, RECORDS_ONLY, ReadingOptions
 from distwri.formats.picks import holds_picks, read_picks
 from distwri.formats.registry import record_formats, record_opener, survey_format
-from distwri.formats.remote import downloaded, file_system, is_url
+from distwri.formats.remote import downloaded, file_system, files_under, is_url, path_of
 from distwri.formats.shots.array_positions import with_tabled_positions
 from distwri.formats.shots.assembly import read_records
 from distwri.formats.shots.placement import draped
+from distwri.formats.sizes import require_borne_out
 from distwri.formats.survey_arrays import survey_arrays
 from distwri.job.fourier import line_source_factors
 from distwri.job.survey import Survey, bare_survey
@@ -37,7 +40,7 @@ def load_survey(
     """Read spectra or time records from NPZ, Zarr, MATLAB, HDF5, CSV, SEG-Y, SU or SEG-2.
 
     The last three may be many files, or a pattern with `*`, and are projected to a line
-    unless `dimensions` is 3. The other kinds may be at an s3:// URL. Traces stay in their files.
+    unless `dimensions` is 3. Any may be at an s3:// URL. Traces stay in their files.
     The options are a job's [survey] keys for reading.
     """
     if dimensions not in (2, 3):
@@ -65,7 +68,7 @@ def read_survey(
     records = f"{listed(kind.name for kind in record_formats())} records"
     if paths and len(openers) == len(paths):
         _refuse_keys(options, ARRAYS_ONLY, "files of arrays")
-        survey = read_records(list(map(Path, paths)), openers, options, dimensions, surface)
+        survey = read_records(list(map(path_of, paths)), openers, options, dimensions, surface)
     elif len(paths) != 1:
         raise InputError(f"{len(paths)} files are named; only {records} may be several")
     elif holds_picks(paths[0]):
@@ -152,9 +155,17 @@ def corrected(survey: Survey, options: ReadingOptions) -> Survey:
 def _matching(location: PathLike) -> list[PathLike]:
     """Expand a pattern in the file's own name, with the numbers in names in their order."""
     path = Path(location)
-    if is_url(location) or path.exists() or not re.search(r"[*?]", path.name):
+    if not re.search(r"[*?]", path.name) or (not is_url(location) and path.exists()):
         return [location]
-    if not (found := list(path.parent.glob(re.sub(r"\*+", "*", path.name)))):
+    pattern = re.sub(r"\*+", "*", path.name)
+    found: list[PathLike]
+    if is_url(location):
+        with naming(location):
+            urls = files_under(str(location).rpartition("/")[0], deep=False)
+        found = [url for url in urls if fnmatchcase(Path(url).name, pattern)]
+    else:
+        found = list(path.parent.glob(pattern))
+    if not found:
         raise InputError(f"{location}: no such files")
     return sorted(found, key=_with_padded_numbers)
 
@@ -185,7 +196,9 @@ def _read_file(
             return kind.read_survey(Path(source))
         assert kind.open_arrays is not None
         file = stack.enter_context(kind.open_arrays(source))
-        arrays = survey_arrays(file, options, in_place=not remote)
+        arrays = survey_arrays(file, options, in_place=kind.is_folder or not remote)
+        if "traces" in arrays:
+            require_borne_out(math.prod(arrays["traces"].shape[:2]), source)
         if options.geometry is not None:
             arrays = with_tabled_positions(arrays, path, options, dimensions, surface)
         return from_arrays(arrays if "frequency" in arrays else {**arrays, **time_wavelet})

@@ -1,5 +1,6 @@
 """Read users' Zarr arrays with the same care as NumPy files, and write our own."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -40,8 +41,8 @@ class ZarrTraces:
             return np.asarray(self.array[index])
 
 
-def read_zarr_array(array: zarr.Array) -> Array:
-    require_numbers(array.shape, array.dtype, f"array {array.basename!r} ")
+def read_zarr_array(array: zarr.Array, file_bytes: Callable[[], int] = lambda: 0) -> Array:
+    require_numbers(array.shape, array.dtype, f"array {array.basename!r} ", file_bytes)
     require_no_pickles(array)
     return np.asarray(array[...])
 

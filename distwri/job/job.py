@@ -117,7 +117,7 @@ class Job:
 
         def extent(columns: Any) -> str:
             axes = zip(grid.axes, columns, strict=True)
-            return ", ".join(f"{a} = {min(v):,.10g} to {max(v):,.10g} m" for a, v in axes)
+            return ", ".join(f"{a} = {v.min():,.10g} to {v.max():,.10g} m" for a, v in axes)
 
         advice = "correct `origin` or `spacing`"
         if (above := points[:, 0] < grid.origin[0]).any():

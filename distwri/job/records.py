@@ -7,11 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distwri.arrays import MOST_VALUES, Array, Reals, digest, real_array
+from distwri.arrays import MOST_VALUES, Array, Reals, compacted, digest, real_array, unrepeated
 from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, transform
+from distwri.job.limits import require_room_for_traces
+from distwri.progress import Progress
 
-MOST_TRACES = 2**24  # each has its positions, delay and channel in memory
 _CHANNEL_LIMIT = 2**53  # below it, doubles hold whole numbers exactly
 
 
@@ -53,17 +54,20 @@ class Records:
             velocity = positive_number(self.point_to_line, "point_to_line")
             object.__setattr__(self, "point_to_line", velocity)
         shots, receivers, _ = self.shape
-        object.__setattr__(self, "delay", self._by_trace(self.delay, "delay", (shots, 1)))
+        delay = self._by_trace(self.delay, "delay", (shots, 1))
+        object.__setattr__(self, "delay", np.broadcast_to(delay, (shots, receivers)))
         given = np.arange(receivers) if self.channels is None else self.channels
         channels = self._by_trace(given, "channels", (1, receivers))
         whole = (channels == np.rint(channels)).all()
         if not whole or channels.min() < 0 or channels.max() >= _CHANNEL_LIMIT:
             raise InputError("channels must be whole numbers, and not negative")
-        object.__setattr__(self, "channels", channels.astype(np.int64))
+        channels = np.broadcast_to(channels.astype(np.int64), (shots, receivers))
+        object.__setattr__(self, "channels", channels)
 
     def _by_trace(self, given: ArrayLike, name: str, vector: tuple[int, int]) -> Reals:
-        """Spread one number, or a list that fills the shape `vector`, over (K, L)."""
-        values, shape = real_array(given, name), self.shape[:2]
+        """The least array that spreads over (K, L) as given. A list fills the shape `vector`."""
+        values = given if isinstance(given, np.ndarray) else real_array(given, name)
+        shape = self.shape[:2]
         if values.shape == (max(vector),):
             values = values.reshape(vector)
         if values.shape not in ((), (1,), vector, shape):
@@ -71,9 +75,10 @@ class Records:
                 f"{name} has shape {values.shape}, but traces of shape {self.shape} need "
                 f"({max(vector)},) or {shape}"
             )
+        values = real_array(unrepeated(compacted(values)), name)
         if not np.isfinite(values).all():
             raise InputError(f"{name} must not be NaN or infinite")
-        return np.array(np.broadcast_to(values, shape), order="C")
+        return values
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -96,11 +101,13 @@ class Records:
         Time counts from the shot. A recorder's constant bias is taken off u where it is clear.
         """
         hertz, (shots, receivers, samples) = complex_frequencies(frequencies, damping), self.shape
-        if len(hertz) * max(shots * receivers, samples) > MOST_VALUES:
-            raise InputError(f"traces times frequencies are past the limit of {MOST_VALUES:,}")
+        require_room_for_traces(shots * receivers, len(hertz))
+        if len(hertz) * samples > MOST_VALUES:
+            raise InputError(f"samples times frequencies are past the limit of {MOST_VALUES:,}")
         weights = fourier_weights(samples, self.sample_interval, hertz)
         spectra = np.empty((len(hertz), shots, receivers), complex)
-        for shot, delays in enumerate(np.asarray(self.delay)):
+        by_shot = Progress("taking spectra").through(np.asarray(self.delay), shots, "shots")
+        for shot, delays in enumerate(by_shot):
             shifts = np.exp(2j * np.pi * np.outer(delays, hertz))
             spectra[:, shot] = (transform(self.traces[shot], weights) * shifts).T
         return spectra
@@ -150,11 +157,11 @@ def require_gathers(shape: tuple[int, ...], dtype: Any) -> None:
         raise InputError(f"traces have shape {shape}, not (shots, receivers, samples)")
     if np.dtype(dtype).kind not in "iuf":
         raise InputError(f"traces must hold real numbers, not {np.dtype(dtype)}")
-    if shape[0] * shape[1] > MOST_TRACES or shape[1] * shape[2] > MOST_VALUES:
+    if shape[1] * shape[2] > MOST_VALUES:
         raise InputError(
-            f"traces have shape {shape}, past the limit of {MOST_TRACES:,} traces, or of "
-            f"{MOST_VALUES:,} samples in one shot"
+            f"traces have shape {shape}, past the limit of {MOST_VALUES:,} samples in one shot"
         )
+    require_room_for_traces(shape[0] * shape[1])
 
 
 def positive_number(given: Any, name: str) -> float:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distwri.arrays import Array, Reals, real_array
+from distwri.arrays import Array, Reals, real_array, unrepeated
 from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, line_source_factors
 from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES, ReceiverKind, SourceKind
@@ -19,6 +19,7 @@ from distwri.wording import listed
 log = logging.getLogger(__name__)
 
 BY_FREQUENCY = ("data", "weights", "wavelet", "empty")
+_OFTEN_REPEATED = ("weights", "pick_errors")  # and then kept as views, which take no memory
 _SAME_FREQUENCY = 1e-5  # relative: room for single precision and short decimals
 
 
@@ -98,7 +99,7 @@ class Survey:
         if self.wavelet is not None and np.shape(self.wavelet) == frequencies.shape:
             object.__setattr__(self, "wavelet", np.outer(np.asarray(self.wavelet), np.ones(count)))
         self._settle("wavelet", complex, [self.shape[:2], self.shape[:1]])
-        if self.weights is not None and not (self.weights >= 0).all():
+        if self.weights is not None and not (unrepeated(self.weights) >= 0).all():
             raise InputError("weights must not be negative or NaN")
         if self.wavelet is not None and np.isnan(self.wavelet).any():
             raise InputError("the wavelet must not hold NaN")
@@ -179,12 +180,16 @@ class Survey:
                 f"{dtype.__name__} values of shape {' or '.join(map(str, shapes))}, in the order "
                 "frequencies, sources, receivers"
             )
+        if name in _OFTEN_REPEATED:
+            values = unrepeated(values)
         if np.isinf(values).any():
             first = tuple(np.argwhere(np.isinf(values))[0].tolist())
             raise InputError(f"{name} is infinite at index {first}; mark a bad trace with NaN")
-        object.__setattr__(
-            self, name, np.array(np.broadcast_to(values, shapes[0]), dtype, order="C")
-        )
+        if name in _OFTEN_REPEATED and values.shape != shapes[0]:
+            values = np.broadcast_to(np.array(values, dtype, order="C"), shapes[0])
+        else:
+            values = np.array(np.broadcast_to(values, shapes[0]), dtype, order="C")
+        object.__setattr__(self, name, values)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -194,7 +199,10 @@ class Survey:
     @property
     def offsets(self) -> Reals:
         """(K, L) distances from each source to its receivers."""
-        return np.linalg.norm(self.receivers - self.sources[:, None], axis=-1)
+        squares = np.zeros(self.shape[1:])
+        for axis, sources in enumerate(self.sources.T):
+            squares += (self.receivers[..., axis] - sources[:, None]) ** 2
+        return np.sqrt(squares, out=squares)
 
     @property
     def stations(self) -> Reals:

@@ -4,15 +4,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.arrays import MOST_VALUES, Array, Flags, Reals
+from distwri.arrays import MOST_VALUES, Array, Flags, Reals, unrepeated
 from distwri.errors import InputError
+from distwri.job.limits import require_room_for_traces
 from distwri.job.survey import Survey
 
+_MOST_FILLING = 8  # places in the gathers for each trace, once they are past MOST_VALUES
 
-def first_seen_ids(rows: Array) -> Array:
-    """Number equal rows alike, from zero, in the order in which they first appear."""
-    _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse.ravel()]
+
+def first_seen_ids(*parts: Array) -> Array:
+    """Number equal rows alike, from zero, in the order in which they first appear.
+
+    A row goes through all the parts, which are (rows,) or (rows, columns).
+    """
+    count = len(parts[0])
+    columns = [column for part in parts for column in np.atleast_2d(np.transpose(part))]
+    columns = [column for column in columns if (column != column[:1]).any()]
+    if not columns:
+        return np.zeros(count, int)
+    order = np.lexsort(columns)
+    is_new = np.arange(count) == 0
+    for column in columns:
+        in_order = column[order]
+        is_new[1:] |= in_order[1:] != in_order[:-1]
+    firsts = order[is_new]  # the sort is stable
+    is_first = np.zeros(count, bool)
+    is_first[firsts] = True
+    ids = np.empty(count, int)
+    ids[order] = (np.cumsum(is_first)[firsts] - 1)[np.cumsum(is_new) - 1]
+    return ids
 
 
 def repeats(ids: Array) -> Array:
@@ -23,10 +43,10 @@ def repeats(ids: Array) -> Array:
     return counts
 
 
-def station_ids(shots: Array, receivers: Reals) -> Array:
+def station_ids(shots: Array, *positions: Array) -> Array:
     """Number the receiver positions. Two in one place in one shot differ, so all traces count."""
-    places = first_seen_ids(receivers)
-    return first_seen_ids(np.column_stack([places, repeats(places * (shots.max() + 1) + shots)]))
+    places = first_seen_ids(*positions)
+    return first_seen_ids(places, repeats(shots * (places.max() + 1) + places))
 
 
 @dataclass(frozen=True)
@@ -54,6 +74,8 @@ class Layout:
 
     def fill(self, flat: Array) -> Array:
         """Turn (traces,) into (K, L), with a shot's first value where it has no trace."""
+        if unrepeated(flat).size == 1:
+            return np.broadcast_to(flat[0], self.shape)
         first_traces = np.unique(self.shots, return_index=True)[1]
         filled = np.repeat(flat[first_traces, None], self.shape[1], axis=1)
         filled[self.shots, self.columns] = flat
@@ -64,13 +86,12 @@ def lay_out(
     shots: Array, sources: Reals, receivers: Reals, frequency_count: int, kinds: Array | None = None
 ) -> Layout:
     """Sort traces by their shot numbers and positions. Each column keeps to one of the `kinds`."""
-    components = np.zeros_like(shots) if kinds is None else np.unique(kinds, return_inverse=True)[1]
-    stations = station_ids(shots, np.column_stack([receivers, components]))
+    components = np.zeros_like(shots) if kinds is None else kind_numbers(kinds)[1]
+    stations = station_ids(shots, receivers, components)
     turns = repeats(components * (shots.max() + 1) + shots)
     widths = np.array([turns[components == each].max() + 1 for each in range(components.max() + 1)])
     widest = widths.sum()
-    if max(frequency_count, 1) * (shots.max() + 1) * widest > MOST_VALUES:
-        raise InputError(f"frequencies × sources × receivers is past the limit of {MOST_VALUES:,}")
+    _require_room(len(shots), int(shots.max()) + 1, int(widest), frequency_count)
     first_traces = np.unique(shots, return_index=True)[1]
     if stations.max() < widest:
         columns, positions = stations, receivers[np.unique(stations, return_index=True)[1]]
@@ -79,6 +100,24 @@ def lay_out(
         positions = np.repeat(receivers[first_traces, None], widest, axis=1)
         positions[shots, columns] = receivers
     return Layout(shots, columns, sources[first_traces], positions)
+
+
+def kind_numbers(kinds: Array) -> tuple[Array, Array]:
+    """The distinct names in order, and each trace's place among them."""
+    names = np.unique(unrepeated(kinds))
+    return names, np.broadcast_to(np.searchsorted(names, unrepeated(kinds)), kinds.shape)
+
+
+def _require_room(traces: int, shots: int, widest: int, frequencies: int) -> None:
+    """A small file with one long shot among many short ones must not claim a huge array."""
+    places = shots * widest
+    if max(frequencies, 1) * places > MOST_VALUES and places > _MOST_FILLING * traces:
+        raise InputError(
+            f"{shots:,} shots of up to {widest:,} traces hold only {traces:,} in all, and to fill "
+            f"them up is past the limit of {MOST_VALUES:,} values; check the shots' numbers and "
+            "positions"
+        )
+    require_room_for_traces(places, frequencies)
 
 
 def copies_of_first_receiver(survey: Survey) -> Flags:

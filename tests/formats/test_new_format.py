@@ -74,7 +74,7 @@ def test_files_of_one_shot_each_make_one_survey(new_formats, tmp_path):
 def test_messages_know_of_it(new_formats, tmp_path):
     for name in ("a.png", "a.json"):
         (tmp_path / name).write_text("?")
-    with pytest.raises(distwri.InputError, match=r"\.json, or on disk .*\.shot, \.asc$"):
+    with pytest.raises(distwri.InputError, match=r"\.json, .*\.shot, \.asc$"):
         distwri.load_survey(tmp_path / "a.png")
     with pytest.raises(distwri.InputError, match=r"written as .*\.json$"):
         distwri.save_survey(small_job().survey, tmp_path / "b.png")

@@ -91,7 +91,7 @@ def test_faulty_picks_are_refused(tmp_path, text, suffix, message):
 
 
 def test_the_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(picks, "MOST_TRACES", 3)
+    monkeypatch.setattr(picks, "MOST_PICKS", 3)
     with pytest.raises(InputError, match="limit of 3"):
         read(tmp_path, CSV, ".csv")
     monkeypatch.setattr(picks_sgt, "MOST_BYTES", 10)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path, PureWindowsPath
+from pathlib import PureWindowsPath
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from distwri.formats.files import reading
 from distwri.formats.geometry.columns import read_geometry_columns
 from distwri.formats.geometry.statements import Statements, statements_of
 from distwri.formats.options import ReadingOptions
+from distwri.formats.remote import AnyPath
 from distwri.job.traces import first_seen_ids, repeats
 from distwri.wording import counted, listed
 
@@ -26,7 +27,7 @@ _FILE, _SHOT, _CHANNEL = range(3)  # the columns of a key
 class TraceLabels:
     """What a table can know traces by. Each array has a row for every trace."""
 
-    paths: Sequence[Path]
+    paths: Sequence[AnyPath]
     files: Array  # indices in `paths`
     shots: Array
     channels: Array
@@ -77,7 +78,7 @@ def _with_channels(labels: TraceLabels) -> TraceLabels:
     return replace(labels, channels=1 + repeats(first_seen_ids(labels.keys[:, :_CHANNEL])))
 
 
-def _file_indices(table: Statements, paths: Sequence[Path]) -> Reals:
+def _file_indices(table: Statements, paths: Sequence[AnyPath]) -> Reals:
     """Each row's file: NaN for any, and negative for one that is not being read.
 
     A name may lack its suffix, and have folders before it. Letter case does not count.

@@ -85,7 +85,7 @@ def open_arrays(path: Path, from_matlab: bool = False) -> Iterator[NamedArrays]:
         dataset = file[name]
         in_parts = dataset.dtype.names == ("real", "imag")  # MATLAB's complex numbers
         dtype = dataset.dtype["real"] if in_parts else dataset.dtype
-        require_numbers(dataset.shape or (), dtype, f"array {name!r} ")
+        require_numbers(dataset.shape or (), dtype, f"array {name!r} ", file.id.get_filesize)
         values = np.asarray(dataset[()])
         values = values["real"] + 1j * values["imag"] if in_parts else values
         return values.T if from_matlab else values

@@ -1,7 +1,6 @@
 """Seismic Unix: SEG-Y's traces and trace headers, with no file header."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,12 +15,13 @@ from distwri.formats.kinds.segy.layout import (
 )
 from distwri.formats.kinds.segy.reading import SegyFile
 from distwri.formats.kinds.segy.volumes import read_volume
+from distwri.formats.remote import AnyPath
 
 _COUNT_BYTES = slice(SAMPLE_COUNT - 1, SAMPLE_COUNT + 1)
 _EXAMINED_BYTES = 2**20
 
 
-def _layout(path: Path) -> FileLayout:
+def _layout(path: AnyPath) -> FileLayout:
     """Find the byte order in which whole traces fill the file, with the most plausible samples."""
     with path.open("rb") as file:
         start = file.read(_EXAMINED_BYTES)

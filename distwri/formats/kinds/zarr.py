@@ -14,6 +14,7 @@ from distwri.formats.gathers import StoredTraces
 from distwri.formats.labelled import Labelled, Variable
 from distwri.formats.named_arrays import NamedArrays, choose_model, labelled
 from distwri.formats.remote import as_os_errors
+from distwri.formats.sizes import stored_bytes
 from distwri.formats.zarr_files import (
     ZarrTraces,
     explaining_damage,
@@ -62,8 +63,9 @@ def _open_arrays(path: Path | str) -> Iterator[NamedArrays]:
         return name if in_attributes or member(name) is not None else None
 
     def read(name: str) -> Array:
-        array = member(name)
-        return np.asarray(group.attrs[name]) if array is None else read_zarr_array(array)
+        if (array := member(name)) is None:
+            return np.asarray(group.attrs[name])
+        return read_zarr_array(array, lambda: stored_bytes(path))
 
     def traces(name: str) -> StoredTraces:
         if (array := member(name)) is None:

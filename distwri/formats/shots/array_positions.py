@@ -11,7 +11,7 @@ from distwri.formats.options import ReadingOptions
 from distwri.formats.shots.placement import placed
 from distwri.formats.shots.trace_file import Headers, Sensor
 from distwri.formats.shots.trace_list import TraceList
-from distwri.job.records import MOST_TRACES
+from distwri.job.limits import require_room_for_traces
 from distwri.job.survey_names import POSITION_NAMES
 from distwri.physics.grid import AXIS_NAMES
 from distwri.physics.surface import Surface
@@ -26,8 +26,9 @@ def with_tabled_positions(
 ) -> dict[str, Any]:
     spectra_shape = np.shape(arrays.get("data", ()))
     shape = arrays["traces"].shape[:2] if "traces" in arrays else spectra_shape[1:]
-    if len(shape) != 2 or not 0 < shape[0] * shape[1] <= MOST_TRACES:
-        raise InputError(f"`geometry` needs `traces` or `data`, of up to {MOST_TRACES:,} traces")
+    if len(shape) != 2 or not min(shape):
+        raise InputError("`geometry` needs `traces` or `data`")
+    require_room_for_traces(shape[0] * shape[1])
     shots, channels = 1 + np.indices(shape).reshape(2, -1)
     signs = [-1 if options.flip_elevations else 1, 1, 1]
     sources, receivers = (signs * _own(arrays, side, shape) for side in ("source", "receiver"))

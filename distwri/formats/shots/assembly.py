@@ -2,16 +2,16 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from distwri.arrays import Array, Reals, batches
 from distwri.errors import InputError
 from distwri.formats.components import unmarked_kinds
-from distwri.formats.files import reading
+from distwri.formats.files import naming
 from distwri.formats.node_gathers import SWAPPED, lay_out_by_node
 from distwri.formats.options import GEOPHONES, ReadingOptions
+from distwri.formats.remote import AnyPath
 from distwri.formats.shots.channels import channels_of
 from distwri.formats.shots.components import choose_components
 from distwri.formats.shots.gathers import FileGathers
@@ -20,10 +20,12 @@ from distwri.formats.shots.resampled import at_one_interval
 from distwri.formats.shots.trace_file import Headers, Sensor, TraceFile
 from distwri.formats.shots.trace_list import TraceList
 from distwri.job.fourier import fourier_weights, transform
-from distwri.job.records import MOST_TRACES, Records
+from distwri.job.limits import require_room_for_traces
+from distwri.job.records import Records
 from distwri.job.survey import Survey
 from distwri.job.traces import lay_out
 from distwri.physics.surface import Surface
+from distwri.progress import Progress
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +33,8 @@ _CHUNK_SAMPLES = 2**20
 
 
 def read_records(
-    paths: Sequence[Path],
-    openers: Sequence[Callable[[Path], TraceFile]],
+    paths: Sequence[AnyPath],
+    openers: Sequence[Callable[[AnyPath], TraceFile]],
     options: ReadingOptions,
     dimensions: int,
     surface: Surface | None,
@@ -43,6 +45,8 @@ def read_records(
         options = options.replace(**unsaid)
     traces = _seismic_traces(headers)
     wanted, usual = options.receiver, headers[0].usual_sensor
+    intervals = [each.interval for each in headers]
+    del headers  # as large as the list of traces
     kept, kinds = choose_components(traces, wanted, usual, only_one=bool(options.reciprocal))
     traces = traces.only(kept)
     if options.reciprocal == SWAPPED:
@@ -64,15 +68,13 @@ def read_records(
         receiver = layout.by_column(kinds).tolist()
     signs, data = _signs(traces, dimensions), None
     if len(frequencies):
-        spectra = _spectra(files, headers, traces, frequencies)
+        spectra = _spectra(files, intervals, traces, frequencies)
         spectra[traces.dead] = 0
         spectra[signs < 0] *= -1
         data = layout.arrange(spectra.T, np.nan)
-    records = None
-    if data is None or data[0].size <= MOST_TRACES:
-        files, interval = at_one_interval(files, headers)
-        gathers = FileGathers(files, layout.arrange(traces.places, -1), layout.arrange(signs, 0))
-        records = Records(gathers, interval, layout.fill(traces.delays), channels)
+    files, interval = at_one_interval(files, intervals)
+    gathers = FileGathers(files, layout.arrange(traces.places, -1), layout.arrange(signs, 0))
+    records = Records(gathers, interval, layout.fill(traces.delays), channels)
     return Survey(
         frequencies,
         layout.sources,
@@ -86,16 +88,23 @@ def read_records(
 
 
 def _open_all(
-    paths: Sequence[Path], openers: Sequence[Callable[[Path], TraceFile]], options: ReadingOptions
+    paths: Sequence[AnyPath],
+    openers: Sequence[Callable[[AnyPath], TraceFile]],
+    options: ReadingOptions,
 ) -> tuple[tuple[TraceFile, ...], list[Headers]]:
-    files, headers = [], []
+    """The traces are counted, from the files' sizes, before their headers are read."""
+    files, headers, progress = [], [], Progress("reading headers")
     for path, open_records in zip(paths, openers, strict=True):
-        with reading(path):
+        with naming(path):
             files.append(open_records(path))
-            headers.append(files[-1].headers(options))
+        progress.say(f"opened {len(files):,} of {len(paths):,} files")
+    require_room_for_traces(sum(file.count for file in files), len(options.frequencies or ()))
+    for path, file in progress.through(zip(paths, files, strict=True), len(paths), "files"):
+        with naming(path):
+            headers.append(file.headers(options))
             if headers[-1].auxiliary.all():
                 raise InputError("holds only auxiliary traces")
-    return tuple(files), headers
+    return tuple(each.file or file for each, file in zip(headers, files, strict=True)), headers
 
 
 def _seismic_traces(headers: Sequence[Headers]) -> TraceList:
@@ -118,18 +127,19 @@ def _signs(traces: TraceList, dimensions: int) -> Array:
 
 
 def _spectra(
-    files: Sequence[TraceFile], headers: Sequence[Headers], traces: TraceList, frequencies: Reals
+    files: Sequence[TraceFile], intervals: Sequence[float], traces: TraceList, frequencies: Reals
 ) -> Array:
     """(traces, F), with time counted from the shot."""
     spectra = np.empty((len(traces.places), len(frequencies)), complex)
     ends = np.searchsorted(traces.files, np.arange(len(files) + 1))
-    first_place = 0
+    first_place, progress = 0, Progress("taking spectra")
     for index, file in enumerate(files):
         rows = np.arange(ends[index], ends[index + 1])
-        weights = fourier_weights(file.samples, headers[index].interval, frequencies)
+        weights = fourier_weights(file.samples, intervals[index], frequencies)
         for chunk in batches(len(rows), max(_CHUNK_SAMPLES // file.samples, 1)):
             own = traces.places[rows[chunk]] - first_place
             spectra[rows[chunk]] = transform(file.read(own), weights)
+            progress.say(f"{ends[index] + chunk.stop:,} of {len(spectra):,} traces")
         first_place += file.count
     spectra *= np.exp(2j * np.pi * np.outer(traces.delays, frequencies))
     return spectra

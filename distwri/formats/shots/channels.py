@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distwri.arrays import Array, Reals
-from distwri.job.traces import Layout, first_seen_ids, repeats, station_ids
+from distwri.job.traces import Layout, first_seen_ids, kind_numbers, repeats, station_ids
 
 _MOST_PLACES = 1.25  # times the largest shot's traces, on a cable of which each shot lacks a few
 _MOST_DRIFT = 0.25  # of the group interval, by which a place on a cable changes its offset
@@ -17,10 +17,10 @@ def channels_of(layout: Layout, numbers: Array, kinds: Array | None) -> Array | 
         return None
     if kinds is None:
         return layout.fill(_by_station_or_place(layout, numbers, geophones=False))
-    names, components = np.unique(kinds, return_inverse=True)
+    names, components = kind_numbers(kinds)
     channels = np.empty(len(kinds), int)
     for component, name in enumerate(names):
-        own = components == component
+        own = components == component if len(names) > 1 else slice(None)
         part = replace(layout, shots=layout.shots[own], columns=layout.columns[own])
         found = _by_station_or_place(part, numbers[own], geophones=name != "pressure")
         channels[own] = len(names) * found + component
@@ -31,8 +31,9 @@ def _by_station_or_place(layout: Layout, numbers: Array, geophones: bool) -> Arr
     """For each trace of one component."""
     shots = layout.shots
     receivers = layout.receivers[shots, layout.columns]
-    offsets = (receivers - layout.sources[shots])[:, 1:]
-    distances, stations = np.linalg.norm(offsets, axis=1), station_ids(shots, receivers)
+    stations = station_ids(shots, receivers)
+    offsets = receivers[:, 1:] - layout.sources[shots, 1:]
+    distances = np.linalg.norm(offsets, axis=1)
     interval = _group_interval(shots, distances)
     most_places = _MOST_PLACES * np.bincount(shots).max()
 
@@ -55,8 +56,8 @@ def _places_by_offset(shots: Array, distances: Reals, sides: Reals, interval: fl
     """Number the places on a cable by their offsets, where the trace numbers cannot tell."""
     places = np.rint((distances - distances.min()) / interval).astype(int)
     if _repeated(shots, places).any():  # a split spread, or several cables
-        places = first_seen_ids(np.column_stack([places, sides]))
-        places = first_seen_ids(np.column_stack([places, _repeated(shots, places)]))
+        places = first_seen_ids(places, sides)
+        places = first_seen_ids(places, _repeated(shots, places))
     return places
 
 
@@ -70,7 +71,7 @@ def _group_interval(shots: Array, distances: Reals) -> float:
 
 def _repeated(shots: Array, ids: Array) -> Array:
     """How often each id has appeared before in its shot."""
-    return repeats(first_seen_ids(np.column_stack([shots, ids])))
+    return repeats(first_seen_ids(ids, shots))
 
 
 def _drift(places: Array, values: Reals) -> float:
@@ -81,4 +82,4 @@ def _drift(places: Array, values: Reals) -> float:
 
 
 def _count(ids: Array) -> int:
-    return len(np.unique(ids))
+    return 1 + int(np.count_nonzero(np.diff(np.sort(ids))))

@@ -49,11 +49,11 @@ def choose_components(
             log.warning("the headers mark the traces as %s, but `receiver` says %s", *held, *kinds)
         elif not named_kinds(wanted) and kinds != ["pressure"]:
             log.info("the headers mark the receivers as %s geophones", *kinds)
-        return np.ones(len(sensors), bool), np.full(len(sensors), kinds[0])
+        return np.ones(len(sensors), bool), np.broadcast_to(kinds[0], len(sensors))
     best = [next(sensor for sensor in present if _KINDS[sensor] == kind) for kind in kinds]
     kept = np.isin(sensors, best)  # a dead trace does not say whose it is
     _announce(held, kinds, kept)
-    return kept, np.array([_KINDS[sensor] for sensor in sensors[kept].tolist()])
+    return kept, np.select([sensors[kept] == sensor for sensor in best], kinds, "")
 
 
 def _announce(held: Sequence[str], kinds: Sequence[str], kept: Flags) -> None:

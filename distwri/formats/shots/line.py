@@ -22,15 +22,15 @@ def project(
     sources: Reals, receivers: Reals, line: Sequence[Sequence[float]] | None
 ) -> list[Reals]:
     """Turn (z, y, x) into (z, distance along the line), by default the line that fits best."""
-    points = np.vstack([sources, receivers])
-    plane = points[:, [2, 1]]  # (x, y)
+    plane = np.vstack([sources[:, :0:-1], receivers[:, :0:-1]])  # (x, y)
     origin, direction = _best_line(plane) if line is None else _line_through(*line)
     askew = line is None and _ONE_DEGREE <= abs(direction[1]) < _MOST_FEATHER
     if askew and any(map(_runs_along_x, np.split(plane, [len(sources)]))):
         direction = _EAST  # the others stray from the line, as a cable does in a current
     normal = np.array([-direction[1], direction[0]])
-    along, aside = (plane - origin) @ direction, (plane - origin) @ normal
-    stray, length = np.abs(aside).max(), np.ptp(along)
+    stray = np.abs((plane - origin) @ normal).max()
+    along = (plane - origin) @ direction
+    length = np.ptp(along)
     finding = f"stations lie up to {stray:,.6g} m off a line of {length:,.6g} m"
     if stray > _AREAL * length + _ROUNDING:
         raise InputError(f"{finding}; read the survey in 3-D, or correct `line` or `headers`")
@@ -41,7 +41,8 @@ def project(
     elif line is None:
         start, along = origin + along.min() * direction, along - along.min()
         _announce(start, direction, along - plane[:, 0])
-    return np.split(np.column_stack([points[:, 0], along]), [len(sources)])
+    ends = zip((sources, receivers), np.split(along, [len(sources)]), strict=True)
+    return [np.column_stack([points[:, 0], distances]) for points, distances in ends]
 
 
 def _announce(start: Reals, direction: Reals, shifts: Reals) -> None:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.geometry.matching import SIDES, TraceLabels, look_up_positions
 from distwri.formats.options import ReadingOptions
+from distwri.formats.remote import AnyPath
 from distwri.formats.shots.line import project
 from distwri.formats.shots.trace_list import TraceList
 from distwri.physics.surface import Surface
@@ -22,13 +22,13 @@ _DECIMALS = 9  # of metres; stations in one place must stay equal after a subtra
 
 def placed(
     traces: TraceList,
-    paths: Sequence[Path],
+    paths: Sequence[AnyPath],
     options: ReadingOptions,
     dimensions: int,
     surface: Surface | None,
 ) -> TraceList:
-    """The traces with their positions in the model's axes."""
-    points = {side: getattr(traces, f"{side}s").copy() for side in SIDES}
+    """The traces with their positions in the model's axes. The given ones are overwritten."""
+    points = {side: getattr(traces, f"{side}s") for side in SIDES}
     depths = {side: getattr(traces, f"{side}_depths") for side in SIDES}
     has_elevations = any((points[side][:, 0] != depths[side]).any() for side in SIDES)
     given: dict[str, dict[str, Reals]] = {side: {} for side in SIDES}
@@ -90,7 +90,7 @@ def _apply(points: Reals, depths: Reals, given: dict[str, Reals], stated: float 
 
 
 def _require_positions(
-    points: dict[str, Reals], traces: TraceList, paths: Sequence[Path], tabled_receivers: bool
+    points: dict[str, Reals], traces: TraceList, paths: Sequence[AnyPath], tabled_receivers: bool
 ) -> None:
     for side in SIDES:
         if (unknown := np.isnan(points[side]).any(axis=1)).any():

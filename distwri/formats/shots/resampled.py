@@ -24,18 +24,18 @@ _ROUNDING = 1e-6  # samples
 
 
 def at_one_interval(
-    files: Sequence[TraceFile], headers: Sequence[Headers]
+    files: Sequence[TraceFile], intervals: Sequence[float]
 ) -> tuple[tuple[TraceFile, ...], float]:
     """The files at the interval that most of their traces have, and that interval."""
     traces: Counter[float] = Counter()
-    for file, each in zip(files, headers, strict=True):
-        traces[each.interval] += file.count
+    for file, interval in zip(files, intervals, strict=True):
+        traces[interval] += file.count
     usual = max(traces, key=lambda interval: (traces[interval], interval))
-    if others := sum(each.interval != usual for each in headers):
+    if others := sum(interval != usual for interval in intervals):
         log.info("resampled %s to the others' interval of %g s", counted(others, "file"), usual)
     return tuple(
-        file if each.interval == usual else Resampled(file, each.interval, usual)
-        for file, each in zip(files, headers, strict=True)
+        file if interval == usual else Resampled(file, interval, usual)
+        for file, interval in zip(files, intervals, strict=True)
     ), usual
 
 

@@ -43,6 +43,7 @@ class Headers:
     source_depths: Reals | float = 0.0  # the part of a source's z that lies below the ground
     whole_shots: bool = False  # no shot goes on in another file
     keys: Mapping[str, Any] = field(default_factory=dict)  # for reading, that the file itself gives
+    file: "TraceFile | None" = None  # to read from, if the headers change how that is done
 
 
 class TraceFile(Protocol):

@@ -3,13 +3,13 @@
 import itertools
 import struct
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from distwri.arrays import Array, ceil_divide
 from distwri.errors import InputError
+from distwri.formats.remote import AnyPath
 
 _BYTE_ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}  # by the file's first two bytes
 _FIXED_BYTES = 32  # of either descriptor, before its pointers or strings
@@ -61,7 +61,7 @@ class DataBlock:
         return (mantissas * 2**exponents).ravel()[: self.samples]
 
 
-def read_descriptors(path: Path) -> tuple[list[DataBlock], list[Strings]]:
+def read_descriptors(path: AnyPath) -> tuple[list[DataBlock], list[Strings]]:
     """Each trace's data block and its strings, which include those of the whole file."""
     with path.open("rb") as file:
         order = _BYTE_ORDERS.get(file.read(2))

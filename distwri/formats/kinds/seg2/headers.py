@@ -1,7 +1,6 @@
 """Each trace's geometry and timing, from the strings in its descriptor."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from distwri.arrays import Array, Reals
 from distwri.errors import InputError
 from distwri.formats.kinds.seg2.blocks import Strings
 from distwri.formats.options import ReadingOptions
+from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import LARGEST_NUMBER, Headers, Sensor
 from distwri.formats.units import METRES
 
@@ -24,7 +24,7 @@ _DEAD, _AUXILIARY, _RADAR = ("DEAD",), ("TEST", "UPHOLE", "AUX"), ("RADAR",)  # 
 _MOST_CHARACTERS = 200  # of a keyword's numbers
 
 
-def read_headers(path: Path, traces: list[Strings], options: ReadingOptions) -> Headers:
+def read_headers(path: AnyPath, traces: list[Strings], options: ReadingOptions) -> Headers:
     if options.headers:
         raise InputError("`headers` is for SEG-Y and SU; give positions in a `geometry` table")
 

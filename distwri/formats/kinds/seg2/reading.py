@@ -1,7 +1,6 @@
 """A SEG-2 file of one shot's traces."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from distwri.formats.files import KeptFile
 from distwri.formats.kinds.seg2.blocks import DataBlock, read_descriptors
 from distwri.formats.kinds.seg2.headers import first_numbers, read_headers
 from distwri.formats.options import ReadingOptions
+from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import Headers
 
 
@@ -26,7 +26,7 @@ class Seg2File:
     dtype = np.dtype(float)
 
     @classmethod
-    def of(cls, path: Path) -> Self:
+    def of(cls, path: AnyPath) -> Self:
         blocks, strings = read_descriptors(path)
         samples = max(block.samples for block in blocks)
         if not samples:

@@ -1,19 +1,19 @@
 """Each trace's geometry and timing, from its header."""
 
 import logging
-from pathlib import Path
 
 import numpy as np
 import segyio
 from segyio import TraceField
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, compacted, unrepeated
 from distwri.errors import InputError
 from distwri.formats.kinds.segy.decoding import read_fields
 from distwri.formats.kinds.segy.layout import TRACE_HEADER_BYTES, FileLayout
 from distwri.formats.kinds.segy.standard import ANGULAR_UNITS, AUXILIARY, DEAD, SCALARS, SHORT_RANGE
 from distwri.formats.kinds.segy.text_header import noted_keys
 from distwri.formats.options import ReadingOptions
+from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import LARGEST_NUMBER, Headers, Sensor
 from distwri.formats.units import METRES
 from distwri.job.settings import unknown_name
@@ -40,6 +40,7 @@ _FIXED_FIELDS = (
     TraceField.CoordinateUnits,
     TraceField.TRACE_SAMPLE_INTERVAL,
     TraceField.ScalarTraceHeader,
+    TraceField.TraceWeightingFactor,
 )
 _OFFSET_TOLERANCE, _OFFSET_ROUNDING = 0.02, 2  # a share, and metres: offsets are whole numbers
 
@@ -57,19 +58,22 @@ _EXTENDED = {
 }
 
 
-def read_headers(path: Path, layout: FileLayout, options: ReadingOptions) -> Headers:
+def read_headers(
+    path: AnyPath, layout: FileLayout, options: ReadingOptions
+) -> tuple[Headers, Reals]:
+    """With each trace's weighting factor, so that one pass through the file is enough."""
     fields = _fields(options)
     raw = read_fields(path, layout, [*fields.values(), *_FIXED_FIELDS])
     sources, receivers, source_depths = _positions(path, layout, raw, options)
     codes, delays = raw[TraceField.TraceIdentificationCode], 1e-3 * raw[fields["delay"]]
     if not layout.su and delays.any():
         delays *= factors_of(_powers_of_ten(raw[TraceField.ScalarTraceHeader], path, "time"))
-    return Headers(
+    headers = Headers(
         shots=raw[fields["shot"]],
         numbers=raw[fields["channel"]].astype(int),
         sources=sources,
         receivers=receivers,
-        delays=delays,
+        delays=compacted(delays),
         interval=options.sample_interval or _interval(raw, layout),
         dead=codes == DEAD,
         auxiliary=np.isin(codes, AUXILIARY),
@@ -77,6 +81,7 @@ def read_headers(path: Path, layout: FileLayout, options: ReadingOptions) -> Hea
         source_depths=source_depths,
         keys=noted_keys(layout.text),
     )
+    return headers, raw[TraceField.TraceWeightingFactor]
 
 
 def factors_of(scalars: Reals) -> Reals:
@@ -84,7 +89,7 @@ def factors_of(scalars: Reals) -> Reals:
     return np.maximum(np.abs(scalars), 1) ** np.sign(scalars)
 
 
-def _powers_of_ten(scalars: Reals, path: Path, what: str) -> Reals:
+def _powers_of_ten(scalars: Reals, path: AnyPath, what: str) -> Reals:
     """Any other value is someone's private use of the field."""
     if (odd := ~np.isin(np.abs(scalars), (0, *SCALARS))).any():
         log.warning(
@@ -95,7 +100,7 @@ def _powers_of_ten(scalars: Reals, path: Path, what: str) -> Reals:
 
 
 def _positions(
-    path: Path, layout: FileLayout, raw: dict[int, Reals], options: ReadingOptions
+    path: AnyPath, layout: FileLayout, raw: dict[int, Reals], options: ReadingOptions
 ) -> tuple[Reals, Reals, Reals]:
     """(z, y, x) of the sources and the receivers, and the sources' depths below the ground."""
     fields, unit = _fields(options), METRES["ft"] if layout.in_feet else 1.0
@@ -118,7 +123,10 @@ def _positions(
         agree = np.allclose(distances, abs(offsets), _OFFSET_TOLERANCE, _OFFSET_ROUNDING)
         return sources, receivers, bool(offsets.any() and agree)
 
-    across, down = raw[TraceField.SourceGroupScalar], raw[TraceField.ElevationScalar]
+    across, down = (
+        unrepeated(raw[field])
+        for field in (TraceField.SourceGroupScalar, TraceField.ElevationScalar)
+    )
     sources, receivers, borne_out = on_map(across)
     if not borne_out and options.coordinate_scale is None:
         sources, receivers, _ = on_map(_powers_of_ten(across, path, "coordinate"))
@@ -131,7 +139,7 @@ def _positions(
             )
         if angles:  # the table must then give them all
             sources[:] = receivers[:] = np.nan
-    if not (borne_out and np.array_equal(down, across)):
+    if not (borne_out and (down == across).all()):
         down = _powers_of_ten(down, path, "elevation")
     scale, sign = unit * factors_of(down), 1 if options.flip_elevations else -1
     depths = length("source_depth", scale)
@@ -140,11 +148,14 @@ def _positions(
     else:  # summed as whole numbers, so that equal depths are equal to the last bit
         source_z = scale * (sign * raw[fields["source_elevation"]] + raw[fields["source_depth"]])
     receiver_z = sign * length("receiver_elevation", scale)
-    # Adding zero turns −0 into 0.
-    return np.c_[source_z, sources] + 0.0, np.c_[receiver_z, receivers] + 0.0, depths
+    sources = np.c_[source_z, sources]
+    receivers = np.c_[receiver_z, receivers]
+    for points in (sources, receivers):
+        points += 0.0  # which turns −0 into 0
+    return sources, receivers, compacted(depths)
 
 
-def _extended_fields(path: Path, layout: FileLayout) -> dict[int, Reals]:
+def _extended_fields(path: AnyPath, layout: FileLayout) -> dict[int, Reals]:
     """The doubles that stand for standard fields, by those fields' first bytes."""
     with path.open("rb") as file:
         file.seek(layout.start)
@@ -161,7 +172,9 @@ def _interval(raw: dict[int, Reals], layout: FileLayout) -> float:
     """The sample interval in seconds, on which all headers that give one must agree."""
     if layout.exact_interval:
         return 1e-6 * layout.exact_interval
-    in_traces = np.unique(raw[TraceField.TRACE_SAMPLE_INTERVAL] % SHORT_RANGE).astype(int)
+    in_traces = np.unique(unrepeated(raw[TraceField.TRACE_SAMPLE_INTERVAL]) % SHORT_RANGE).astype(
+        int
+    )
     stated = sorted({*in_traces.tolist(), layout.interval} - {0})
     if len(stated) != 1:
         found = f"sample intervals of {stated[:5]} µs" if stated else "no sample interval"

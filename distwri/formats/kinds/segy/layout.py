@@ -4,13 +4,13 @@ import itertools
 import math
 import struct
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from distwri.errors import InputError
 from distwri.formats.kinds.segy.standard import IEEE_FLOAT, IN_FEET
+from distwri.formats.remote import AnyPath
 
 BYTE_ORDERS = (">", "<")
 TRACE_HEADER_BYTES = 240
@@ -67,7 +67,7 @@ class FileLayout:
         return self.header_bytes + self.samples * self.stored_type.itemsize
 
 
-def segy_order(path: Path) -> str | None:
+def segy_order(path: AnyPath) -> str | None:
     """The byte order in which the sample format's code makes sense, if there is one."""
     with path.open("rb") as file:
         header = file.read(_FILE_HEADER_BYTES)
@@ -79,7 +79,7 @@ def segy_order(path: Path) -> str | None:
     return None
 
 
-def segy_layout(path: Path) -> FileLayout:
+def segy_layout(path: AnyPath) -> FileLayout:
     """Headers are often stale, so of the lengths that they state, take one that fills the file."""
     if (order := segy_order(path)) is None:
         raise InputError("is truncated, or not in SEG-Y format")

@@ -1,7 +1,6 @@
 """A SEG-Y or SU file of shot records."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,8 +10,9 @@ from distwri.formats.files import KeptFile
 from distwri.formats.kinds.segy.decoding import read_samples, sample_type
 from distwri.formats.kinds.segy.headers import read_headers
 from distwri.formats.kinds.segy.layout import FileLayout
-from distwri.formats.kinds.segy.weighting import weighting_exponents
+from distwri.formats.kinds.segy.weighting import is_weighted
 from distwri.formats.options import ReadingOptions
+from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import Headers
 
 
@@ -22,11 +22,11 @@ class SegyFile:
 
     kept: KeptFile
     layout: FileLayout
-    exponents: Array | None  # each trace is divided by 2 to this power
+    weighted: bool = False  # by the factors in the trace headers, as those show once read
 
     @classmethod
-    def of(cls, path: Path, layout: FileLayout) -> Self:
-        return cls(KeptFile.of(path), layout, weighting_exponents(path, layout))
+    def of(cls, path: AnyPath, layout: FileLayout) -> Self:
+        return cls(KeptFile.of(path), layout)
 
     @property
     def count(self) -> int:
@@ -38,16 +38,13 @@ class SegyFile:
 
     @property
     def dtype(self) -> np.dtype:
-        stored = sample_type(self.layout)
-        return stored if self.exponents is None else np.result_type(stored, np.float32)
+        return sample_type(self.layout, self.weighted)
 
     def headers(self, options: ReadingOptions) -> Headers:
-        return read_headers(self.kept.path, self.layout, options)
+        headers, exponents = read_headers(self.kept.path, self.layout, options)
+        weighted = is_weighted(self.kept.path, self.layout, exponents)
+        return replace(headers, file=replace(self, weighted=weighted))
 
     def read(self, traces: Array) -> Array:
         with self.kept.reading() as path:
-            values = read_samples(path, self.layout, traces)
-        if self.exponents is None:
-            return values
-        with np.errstate(all="ignore"):
-            return np.ldexp(values.astype(self.dtype), -self.exponents[traces, None])
+            return read_samples(path, self.layout, traces, self.weighted)

@@ -1,0 +1,22 @@
+"""A small file must not claim huge memory, so its size has to bear out what its header says."""
+
+from pathlib import Path
+
+from distwri.errors import InputError
+from distwri.formats.files import PathLike
+from distwri.formats.remote import files_under, is_url
+
+_TRACES_ON_TRUST = 2**24
+
+
+def stored_bytes(location: PathLike) -> int:
+    """Of a file, or of all that a folder holds."""
+    if is_url(location):
+        return sum(facts.st_size for facts in files_under(str(location)).values())
+    path = Path(location)
+    return sum(each.stat().st_size for each in (path.rglob("*") if path.is_dir() else [path]))
+
+
+def require_borne_out(traces: int, location: PathLike) -> None:
+    if traces > _TRACES_ON_TRUST and traces > (size := stored_bytes(location)):
+        raise InputError(f"claims {traces:,} traces in only {size:,} bytes, so it is damaged")

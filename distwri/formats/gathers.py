@@ -1,7 +1,9 @@
 """Make a stored array of traces readable shot by shot: in place, or from a temporary copy."""
 
+import io
 import itertools
 import math
+import pickle
 import shutil
 import tempfile
 import weakref
@@ -16,10 +18,12 @@ from numpy.typing import DTypeLike
 from distwri.arrays import MOST_VALUES, Array
 from distwri.errors import InputError
 from distwri.formats.files import KeptFile
-from distwri.job.records import Gathers, require_gathers
+from distwri.formats.shots.gathers import FileGathers
+from distwri.job.records import ChosenShots, Gathers, require_gathers
 
 TRACE_AXES = ("shot", "receiver", "time")
 _TILE_VALUES = 2**20  # that are copied at a time
+_REFERENCE_BYTES = 2**16  # an array whose pickle is longer carries its samples
 
 
 @dataclass(frozen=True)
@@ -94,15 +98,48 @@ def by_shot(
     return _sorted_copy(array, order, chunks)
 
 
+def reference_to(traces: Gathers, shots: Sequence[int]) -> bytes | None:
+    """A pickle of these shots that holds no samples; None if no other process could open them."""
+    if isinstance(traces, ChosenShots):
+        return reference_to(traces.whole, traces.shots[list(shots)].tolist())
+    stored = traces.array if isinstance(traces, _TimeMajor) else traces
+    is_temporary = isinstance(stored, RawArray) and not isinstance(stored.file, KeptFile)
+    if is_temporary or isinstance(stored, np.ndarray):
+        return None
+    try:
+        if isinstance(traces, FileGathers):
+            return pickle.dumps(traces.of_shots(shots))
+        pickle.dump(traces, _ShortPickle())
+    except Exception:  # a user's own kind of array may fail in any way
+        return None
+    return pickle.dumps(ChosenShots(traces, np.array(shots)))
+
+
+def is_remote(reference: bytes) -> bool:
+    """Whether it names a file on S3, which is worth reading only once."""
+    return b"s3://" in reference
+
+
+class _ShortPickle(io.BytesIO):
+    def write(self, data: Any, /) -> int:
+        if self.tell() + memoryview(data).nbytes > _REFERENCE_BYTES:
+            raise OverflowError
+        return super().write(data)
+
+
 def scratch_file(size: int) -> IO[bytes]:
     """A file with no name, which not even a killed process leaves behind."""
+    require_scratch(size)
+    return tempfile.TemporaryFile()
+
+
+def require_scratch(size: int) -> None:
     folder = tempfile.gettempdir()
     if size > shutil.disk_usage(folder).free:
         raise InputError(
             f"the traces need {size / 2**20:,.0f} MiB of temporary space, more than {folder} has; "
             "set TMPDIR to a larger folder"
         )
-    return tempfile.TemporaryFile()
 
 
 def spooled(parts: Iterable[Array], shape: tuple[int, ...], dtype: DTypeLike) -> RawArray:

@@ -1,8 +1,11 @@
 """Trace weights that make near and far, loud and soft traces count alike, unless they are noise."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
+from distwri.records.filters import medians_of
 from distwri.records.spectra import Spectra
 
 _OFFSET_BINS = 24
@@ -29,10 +32,12 @@ def _typical(amplitudes: Reals, shots: Array, offsets: Reals) -> Reals:
     """Each trace's typical amplitude: its shot's level times a curve in offset, by medians."""
     logs, order = np.log(amplitudes), np.argsort(offsets, kind="stable")
     bins = np.array_split(order, min(_OFFSET_BINS, max(len(order) // _FEWEST_IN_A_BIN, 1)))
-    gathers = np.split(np.arange(len(shots)), np.flatnonzero(np.diff(shots)) + 1)
+    gathers = list(pairwise([0, *np.flatnonzero(np.diff(shots)) + 1, len(shots)]))
     centres, levels = [np.median(offsets[each]) for each in bins], np.zeros(len(logs))
     for _ in range(_SWEEPS):
-        curve = np.interp(offsets, centres, [np.median((logs - levels)[each]) for each in bins])
-        for gather in gathers:
-            levels[gather] = np.median((logs - curve)[gather])
+        levelled = logs - levels
+        curve = np.interp(offsets, centres, [np.median(levelled[each]) for each in bins])
+        rest = logs - curve
+        for start, stop in gathers:
+            levels[start:stop] = medians_of(rest[None, start:stop])
     return np.exp(levels + curve)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from distwri.arrays import Reals, ceil_divide
+from distwri.arrays import Flags, Reals, ceil_divide
 from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.filters import causal_filter
 from distwri.records.inspection import Inspection, records_of
-from distwri.records.shots import Shots, ShotsHere
+from distwri.records.shots import Shots, ShotsHere, Watched
 from distwri.records.spectra import taper
 from distwri.records.whitened import some_of, starts_of
 
@@ -58,19 +58,21 @@ def signal_to_noise(survey: Survey, inspection: Inspection, shots: Shots | None 
     flatten = causal_filter(gains)
     gains_at_lines = np.interp(frequencies, whole.frequencies, gains)
     density = inspection.noise_spectrum.at(frequencies)
-    starts = starts_of(records)
 
-    def of_shot(shot: int, samples: Reals) -> tuple[Reals, Reals]:
-        rows = chosen[shot]
-        traces = flatten(samples[rows] - inspection.biases[shot, rows, None])
-        times = starts[shot, rows, None] + interval * np.arange(samples.shape[1])
-        weights = taper(times, inspection.onsets[shot, rows], period, WINDOW * period)
+    def of_shot(
+        samples: Reals, rows: Flags, biases: Reals, starts: Reals, onsets: Reals, levels: Reals
+    ) -> tuple[Reals, Reals]:
+        traces = flatten(samples[rows] - biases[rows, None])
+        times = starts[rows, None] + interval * np.arange(samples.shape[1])
+        weights = taper(times, onsets[rows], period, WINDOW * period)
         power = (interval * _amplitudes(weights * traces, lines) / gains_at_lines) ** 2
         durations = interval * np.sum(weights**2, axis=1)
-        noise = np.outer(inspection.noise_levels[shot, rows] ** 2 * durations, density)
+        noise = np.outer(levels[rows] ** 2 * durations, density)
         return np.sqrt(np.maximum(power - noise, 0)), np.sqrt(noise)
 
-    found = (shots or ShotsHere(records)).each(of_shot, np.flatnonzero(chosen.any(axis=1)).tolist())
+    by_shot = inspection.biases, starts_of(records), inspection.onsets, inspection.noise_levels
+    shots = Watched(shots or ShotsHere(records), "measuring the band")
+    found = shots.each(of_shot, np.flatnonzero(chosen.any(axis=1)).tolist(), chosen, *by_shot)
     signals, noises = zip(*found, strict=True)
     signal = np.concatenate(signals)
     ratios = signal / np.maximum(np.concatenate(noises), np.finfo(float).tiny)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
-from distwri.job.survey import Survey
 from distwri.records.filters import running_power
 from distwri.records.levels import noise_levels
 from distwri.records.neighbours import (
@@ -46,38 +45,38 @@ class Detections:
 
 
 def detect(
-    survey: Survey,
     whitened: WhitenedRecords,
     good: Flags,
+    levels: Reals,
     earliest: Reals,
     slowest: float,
 ) -> Detections:
     """Detect each good trace's first arrival, no sooner than the (K, L) `earliest` times.
 
-    Each trace is searched alone first, and then more keenly where its neighbours have an arrival.
+    Each trace is searched alone first, against the `levels` of its noise until then, and then more
+    keenly where its neighbours have an arrival.
     """
-    period = whitened.period
-    levels = noise_levels(survey, whitened, good, earliest)
+    period, patches = whitened.period, whitened.patches
     times = _first_rises(whitened, good, levels, earliest)
-    times[~has_company(survey, np.isfinite(times), good)] = np.nan
+    times[~has_company(patches, np.isfinite(times), good)] = np.nan
     expected = np.full(times.shape, np.nan)
     for search in range(SEARCHES):
         found = np.isfinite(times)
         if not found.any():
             break
-        expected, scatter = predicted_times(survey, times, found, slowest)
+        expected, scatter = predicted_times(patches, times, found, slowest)
         if search == 0:  # there is now more time to measure the noise in
             quiet_until = np.maximum(earliest, expected - BURST_LEAD * period - scatter)
-            levels = noise_levels(survey, whitened, good, quiet_until)
+            levels = noise_levels(whitened, good, quiet_until)
         # Where a weak arrival was missed, a whole run of neighbours may be on a later one.
         usual = np.abs(times - expected) < period / 2
-        shown = slowest_shown(survey, np.where(usual, times, np.nan), slowest)
-        expected = np.minimum(expected, latest_possible(survey, times, usual, shown))
+        shown = slowest_shown(patches.survey.offsets, np.where(usual, times, np.nan), slowest)
+        expected = np.minimum(expected, latest_possible(patches, times, usual, shown))
         expected = np.maximum(expected, earliest)
         starts = np.maximum(earliest, expected - BURST_LEAD * (scatter + period))
         times = _first_rises(whitened, good, levels, starts, expected)
         times[times > expected + LATE * period + LATE_SCATTERS * scatter] = np.nan
-    times[~has_company(survey, np.isfinite(times), good)] = np.nan
+    times[~has_company(patches, np.isfinite(times), good)] = np.nan
     return Detections(times, expected, levels)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from distwri.arrays import Array, Flags, Reals
+from distwri.records.filters import medians_of
 
 ODD_FACTOR = 4.0  # gains and spreading make neighbours differ by less
 FEATURELESS = 6.0  # a peak over the noise level; noise alone reaches 3 or 4
@@ -58,7 +59,7 @@ def centred(gather: Reals) -> tuple[Reals, Reals, Array]:
     """Return the traces less their medians, those medians, and the faults that leave no samples."""
     missing = np.isnan(gather[:, 0])  # such a trace is NaN throughout
     traces = np.where(missing[:, None], 0.0, gather)
-    medians = np.median(traces, axis=1)
+    medians = medians_of(traces)
     faults = np.select([missing, np.ptp(traces, axis=1) == 0], [Fault.UNRECORDED, Fault.DEAD])
     return traces - medians[:, None], medians, faults.astype(np.int8)
 

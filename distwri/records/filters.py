@@ -1,4 +1,4 @@
-"""Causal filters, which move no energy ahead of an arrival, and running sums."""
+"""Causal filters, which move no energy ahead of an arrival; running sums, and medians."""
 
 from collections.abc import Callable
 
@@ -26,9 +26,14 @@ def causal_filter(gains: Reals, opening: int = 1) -> Filter:
         # A record starts in the midst of noise. Continued backwards, it has no step to ring at.
         samples = traces.shape[1]
         lead = min(samples - 1, half) // 4
-        padded = np.pad(traces, ((0, 0), (lead, 0)), mode="mean", stat_length=opening)
-        length = fft.next_fast_len(lead + samples + half, real=True)
-        filtered = fft.irfft(fft.rfft(padded, length) * fft.rfft(response, length), length)
+        # What wraps around may spoil the lead, which is dropped.
+        length = fft.next_fast_len(samples + half, real=True)
+        padded = np.zeros((len(traces), length))
+        padded[:, :lead] = traces[:, :opening].mean(axis=1, keepdims=True)
+        padded[:, lead : lead + samples] = traces
+        spectra = fft.rfft(padded)
+        spectra *= fft.rfft(response, length)
+        filtered = fft.irfft(spectra, length)
         return filtered[:, lead : lead + samples]
 
     return apply
@@ -38,3 +43,9 @@ def running_power(traces: Reals, width: int) -> Reals:
     """The mean square of the `width` samples that start at each sample."""
     power = ndimage.uniform_filter1d(traces**2, width, axis=1, origin=-(width // 2))
     return np.maximum(power, 0)
+
+
+def medians_of(rows: Reals) -> Reals:
+    """For rows without NaN. Sorting is several times as fast as NumPy's own median."""
+    ranked, count = np.sort(rows, axis=1), rows.shape[1]
+    return (ranked[:, (count - 1) // 2] + ranked[:, count // 2]) / 2

@@ -24,42 +24,50 @@ MOST_ERROR = 0.5
 
 
 def first_breaks(
-    survey: Survey, whitened: WhitenedRecords, detections: Reals, levels: Reals, slowest: float
+    whitened: WhitenedRecords, detections: Reals, levels: Reals, slowest: float
 ) -> tuple[Reals, Reals]:
-    """Pick the first breaks: (K, L) times and standard errors, with NaN where none is trusted.
-
-    Each trace has a candidate of either polarity. The choice goes by the match with the wavelet,
-    the channel's usual polarity, and the neighbours' times.
-    """
-    found, period = np.isfinite(detections), whitened.period
-    live = levels > 0
+    """Pick the first breaks: (K, L) times and standard errors, with NaN where none is trusted."""
+    found, period, patches = np.isfinite(detections), whitened.period, whitened.patches
     if not found.any():
         return detections.copy(), detections.copy()
-    matches = _matches(whitened, detections, levels)
-    candidates = detections[..., None] + period * matches.lags
-    votes = np.tanh((matches.misfits[..., 1] - matches.misfits[..., 0]) / ODD_POLARITY)
-    costs = matches.misfits + ODD_POLARITY * odd_polarities(
-        survey, votes, whitened.records.channels
-    )
-    choice = costs.argmin(axis=-1)
-    expected, scatter = predicted_times(survey, chosen(candidates, choice), found, slowest)
-    strays = (candidates - expected[..., None]) / (TOLERANCE * period + scatter[..., None])
-    choice = np.argmin(costs + ODD_TIME * np.minimum(strays**2, 1), axis=-1)
-    picks = chosen(candidates, choice)
-
-    expected, scatter = predicted_times(survey, picks, found, slowest)
-    errors = np.sqrt(
-        (period * chosen(matches.errors, choice)) ** 2 + scatter**2 + (LEAST_ERROR * period) ** 2
-    )
+    picks, errors, strong = _best_matches(whitened, detections, levels, slowest)
+    expected, scatter = predicted_times(patches, picks, found, slowest)
+    errors = np.sqrt(errors**2 + scatter**2 + (LEAST_ERROR * period) ** 2)
     trusted = np.abs(picks - expected) < TOLERANCE * period + ALLOWED_SCATTERS * scatter
     # In a sparse survey even good neighbours scatter, so a strong arrival speaks for itself.
-    trusted &= (errors < MOST_ERROR * period) | (matches.sizes > STRONG)
+    trusted &= (errors < MOST_ERROR * period) | strong
     # A pick that is earlier than its neighbours may be right, but is no ground to doubt them.
     usual = trusted & (picks > expected - TOLERANCE * period)
-    slowest = slowest_shown(survey, np.where(usual, picks, np.nan), slowest)
-    trusted &= picks <= latest_possible(survey, picks + TOLERANCE * period, usual, slowest)
-    trusted = has_company(survey, trusted, live)
+    slowest = slowest_shown(patches.survey.offsets, np.where(usual, picks, np.nan), slowest)
+    trusted &= picks <= latest_possible(patches, picks + TOLERANCE * period, usual, slowest)
+    trusted = has_company(patches, trusted, levels > 0)
     return np.where(trusted, picks, np.nan), np.where(trusted, errors, np.nan)
+
+
+def _best_matches(
+    whitened: WhitenedRecords, detections: Reals, levels: Reals, slowest: float
+) -> tuple[Reals, Reals, Flags]:
+    """Each detection's time, the error of its match, and whether the arrival is strong.
+
+    Each has a candidate of either polarity. The choice goes by the match with the wavelet,
+    the channel's usual polarity, and the neighbours' times.
+    """
+    found, period, patches = np.isfinite(detections), whitened.period, whitened.patches
+    matches = _matches(whitened, detections, levels)
+    candidates, costs = matches.lags, matches.misfits  # changed in place, since they are large
+    candidates *= period
+    candidates += detections[..., None]
+    votes = np.tanh((costs[..., 1] - costs[..., 0]) / ODD_POLARITY)
+    costs[odd_polarities(patches.survey, votes, whitened.records.channels)] += ODD_POLARITY
+    expected, scatter = predicted_times(
+        patches, chosen(candidates, costs.argmin(axis=-1)), found, slowest
+    )
+    for polarity in range(2):
+        strays = (candidates[..., polarity] - expected) / (TOLERANCE * period + scatter)
+        costs[..., polarity] += ODD_TIME * np.minimum(strays**2, 1)
+    choice = costs.argmin(axis=-1)
+    errors = period * chosen(matches.errors, choice)
+    return chosen(candidates, choice), errors, matches.sizes > STRONG
 
 
 def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Matches:
@@ -82,7 +90,8 @@ def _matches(whitened: WhitenedRecords, detections: Reals, levels: Reals) -> Mat
     for place, matches in whitened.measure(matched, found, levels, centres):
         sizes[place] = matches.sizes
         lags[place], misfits[place], errors[place] = matches.lags, matches.misfits, matches.errors
-    return Matches(lags + beginning, misfits, errors, sizes)
+    lags += beginning
+    return Matches(lags, misfits, errors, sizes)
 
 
 def odd_polarities(survey: Survey, votes: Reals, channels: Array | None) -> Flags:

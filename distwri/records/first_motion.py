@@ -13,6 +13,8 @@ def picked_receivers(survey: Survey) -> Flags:
     ground, but reach a borehole from where the source is.
     """
     kinds = components_of(survey)
+    if (kinds == kinds[0]).all():
+        return np.ones(len(kinds), bool)
     spans = np.ptp(survey.receivers, axis=-2).reshape(-1, survey.sources.shape[1]).mean(axis=0)
     paths = np.median(np.abs(survey.receivers - survey.sources[:, None]), axis=(0, 1))
     from_the_side = spans[0] > spans[-1] and paths[-1] > paths[0]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.arrays import Array, Reals, safe_ratio
+from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.errors import InputError
 from distwri.job.records import Records
 from distwri.job.survey import Survey
@@ -19,11 +19,12 @@ from distwri.records.faults import (
 from distwri.records.first_breaks import first_breaks
 from distwri.records.first_motion import picked_receivers
 from distwri.records.given_picks import pick_errors
-from distwri.records.levels import biases, levels_and_peaks, noise_levels
-from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times, trace_positions
+from distwri.records.levels import biases, levels_and_peaks, noise_levels, pooled_levels
+from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times
 from distwri.records.noise import PowerSpectrum, mean_spectrum, periodogram, whitening
 from distwri.records.onsets import is_short_spread, onset_picks
-from distwri.records.shots import Shots, ShotsHere
+from distwri.records.patches import Patches
+from distwri.records.shots import Shots, ShotsHere, Watched
 from distwri.records.whitened import Gather, WhitenedRecords, samples_before, starts_of
 
 SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
@@ -76,17 +77,14 @@ def inspect(
     """Edit and pick the records. The two velocities, in m/s, bound when a wave can arrive."""
     records = records_of(survey)
     _require_usable(records, slowest, fastest)
-    shots = shots or ShotsHere(records)
-    faults, lengths, spectrum = _first_look(records, shots)
+    shots = Watched(shots or ShotsHere(records), "picking")
+    faults, medians, lengths, spectrum = _first_look(records, shots)
     period = max(spectrum.dominant_period, 2 * records.sample_interval)
     earliest = survey.offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
     early_noise = _spectrum_before(records, shots, earliest)
-    whitened = WhitenedRecords(records, shots, whitening(early_noise, period), period)
-    faults = _edited(survey, whitened, faults, earliest)
-
-    seen = detect(
-        survey, whitened, (faults == Fault.NONE) & picked_receivers(survey), earliest, slowest
-    )
+    whiten = whitening(early_noise, period)
+    whitened = WhitenedRecords(records, Patches(survey, shots), medians, whiten, period)
+    seen = detect(whitened, *_edit(survey, whitened, faults, earliest), earliest, slowest)
     starts = starts_of(records)
     # On these traces the wave was there already when the recording began.
     begun = (starts > earliest + period) & (seen.times < starts + period / 2)
@@ -94,7 +92,7 @@ def inspect(
     picks, uncertainties, at_onsets = _picks(survey, whitened, faults, seen, earliest, slowest)
     if at_onsets:  # these need no detection to say where the wave begins
         seen = Detections(picks, np.full(picks.shape, np.nan), seen.levels)
-    onsets, expected = _onsets(survey, picks, seen, earliest, period, slowest)
+    onsets, expected = _onsets(whitened.patches, picks, seen, earliest, period, slowest)
     recorded_after = starts + records.sample_interval * (lengths[:, None] - 1) - expected
     faults[(faults == Fault.NONE) & (recorded_after < SHORTEST_SIGNAL * period)] = Fault.CUT_OFF
     # A trace that the wave never reached may well look dead or noisy.
@@ -104,7 +102,7 @@ def inspect(
         unfit = ~np.isin(faults, _WITH_SOUND_ONSETS)
         picks[unfit] = uncertainties[unfit] = np.nan
 
-    levels = noise_levels(survey, whitened, good, onsets - period)
+    levels = noise_levels(whitened, good, onsets - period)
     constants, noise = _biases_and_noise(whitened, levels, onsets - period, early_noise)
     return Inspection(
         faults, constants, picks, uncertainties, period, onsets, levels, noise, spectrum, at_onsets
@@ -124,47 +122,58 @@ def _require_usable(records: Records, slowest: float, fastest: float) -> None:
         )
 
 
-def _first_look(records: Records, shots: Shots) -> tuple[Array, Array, PowerSpectrum]:
-    """The faults of the empty traces, each shot's count of samples, and the traces' spectrum."""
-    faults, lengths, powers = zip(*shots.each(_looked_at, range(records.shape[0])), strict=True)
-    return np.array(faults, np.int8), np.array(lengths), mean_spectrum(powers, records)
+def _first_look(records: Records, shots: Shots) -> tuple[Array, Reals, Array, PowerSpectrum]:
+    """The empty traces' faults, the medians, each shot's count of samples, and the spectrum."""
+    count, receivers, _ = records.shape
+    faults, medians = np.empty((count, receivers), np.int8), np.empty((count, receivers))
+    lengths, power = np.empty(count, int), np.zeros(1)
+    for shot, found in enumerate(shots.each(_looked_at, range(count))):
+        faults[shot], medians[shot], lengths[shot], own = found
+        power = power + own
+    return faults, medians, lengths, mean_spectrum([power], records)
 
 
-def _looked_at(shot: int, samples: Reals) -> tuple[Array, int, Reals]:
-    traces, _, faults = centred(samples)
+def _looked_at(samples: Reals) -> tuple[Array, Reals, int, Reals]:
+    traces, medians, faults = centred(samples)
     # Traces with arrivals count for more than those of steady noise.
     squares = safe_ratio(traces, np.abs(traces).max(axis=1, keepdims=True)) ** 2
     kurtosis = safe_ratio(np.mean(squares**2, axis=1), np.mean(squares, axis=1) ** 2)
     weights = np.clip(kurtosis - NOISE_KURTOSIS, *TRACE_WEIGHTS)
     length = recorded_samples(traces)
-    return faults, length, periodogram(traces, np.full(len(traces), length), END_RAMPS, weights)
+    power = periodogram(traces, np.full(len(traces), length), END_RAMPS, weights)
+    return faults, medians, length, power
 
 
 def _spectrum_before(records: Records, shots: Shots, times: Reals) -> PowerSpectrum:
     """The spectrum of what the traces hold ahead of these (K, L) times."""
-    counts = samples_before(records, times)
 
-    def of_shot(shot: int, samples: Reals) -> Reals:
-        return periodogram(centred(samples)[0], counts[shot])
+    def of_shot(samples: Reals, counts: Array) -> Reals:
+        return periodogram(centred(samples)[0], counts)
 
-    return mean_spectrum(shots.each(of_shot, range(len(counts))), records)
-
-
-def _edited(survey: Survey, whitened: WhitenedRecords, empty: Array, earliest: Reals) -> Array:
-    """All faults that need no picks."""
-    faults, counts = empty.copy(), samples_before(whitened.records, earliest)
-    by_trace = counts, trace_positions(survey)
-    for place, found in whitened.measure(_faults_in, empty == Fault.NONE, *by_trace):
-        faults[place] = found
-    return faults
+    powers = shots.each(of_shot, range(len(times)), samples_before(records, times))
+    return mean_spectrum(powers, records)
 
 
-def _faults_in(gather: Gather, counts: Array, positions: Reals) -> Array:
+def _edit(
+    survey: Survey, whitened: WhitenedRecords, faults: Array, earliest: Reals
+) -> tuple[Flags, Reals]:
+    """Add all `faults` that need no picks. Returns the traces to pick, and their noise levels."""
+    counts = samples_before(whitened.records, earliest)
+    receivers = np.broadcast_to(survey.receivers, (*faults.shape, survey.sources.shape[1]))
+    levels, peaks = np.zeros((2, *faults.shape))
+    for place, found in whitened.measure(_faults_in, faults == Fault.NONE, counts, receivers):
+        faults[place], levels[place], peaks[place] = found
+    good = (faults == Fault.NONE) & picked_receivers(survey)
+    return good, pooled_levels(whitened, good, counts, levels, peaks)
+
+
+def _faults_in(gather: Gather, counts: Array, receivers: Reals) -> tuple[Array, Reals, Reals]:
+    """The faults, and the noise levels and peaks that they were judged by."""
     of_shape = faults_of_shape(gather.traces, gather.cycle)
+    levels, peaks = levels_and_peaks(gather, counts)
     # Within a shot, since on sparse nodes a trace's nearest neighbours share its channel.
-    neighbours = nearest(positions, positions, NEIGHBOURS)
-    of_level = faults_of_level(*levels_and_peaks(gather, counts), neighbours)
-    return np.where(of_shape == Fault.NONE, of_level, of_shape)
+    of_level = faults_of_level(levels, peaks, nearest(receivers, receivers, NEIGHBOURS))
+    return np.where(of_shape == Fault.NONE, of_level, of_shape), levels, peaks
 
 
 def _picks(
@@ -178,23 +187,23 @@ def _picks(
     """The picks, their uncertainties, and whether they lie at the onsets."""
     if survey.picks is not None:
         return survey.picks.copy(), pick_errors(survey), True
-    matched = first_breaks(survey, whitened, seen.times, seen.levels, slowest)
+    matched = first_breaks(whitened, seen.times, seen.levels, slowest)
     if is_short_spread(survey, seen.times, faults == Fault.CLIPPED, whitened.period):
         live = np.isin(faults, _WITH_SOUND_ONSETS) & picked_receivers(survey)
-        picks, errors = onset_picks(survey, whitened, live, earliest, seen.times, slowest)
+        picks, errors = onset_picks(whitened, live, earliest, seen.times, slowest)
         if np.isfinite(picks).sum() > ONSET_SHARE * np.isfinite(matched[0]).sum():
             return picks, errors, True
     return *matched, False
 
 
 def _onsets(
-    survey: Survey, picks: Reals, seen: Detections, earliest: Reals, period: float, slowest: float
+    patches: Patches, picks: Reals, seen: Detections, earliest: Reals, period: float, slowest: float
 ) -> tuple[Reals, Reals]:
     """Every trace's first arrival: a time that errs early, and the likeliest one."""
     picked = np.isfinite(picks)
     if not picked.any():
         return earliest, earliest + period
-    expected, scatter = predicted_times(survey, picks, picked, slowest)
+    expected, scatter = predicted_times(patches, picks, picked, slowest)
     guesses = np.maximum(np.fmin(expected - scatter, seen.nearby) - period / 2, earliest)
     return (
         np.where(picked, np.fmin(picks, seen.times), guesses),
@@ -217,8 +226,8 @@ def _biases_and_noise(
         found = biases(traces, ahead, own_levels, steady)
         return found, periodogram(traces - found[:, None], ahead)
 
-    constants, powers = np.zeros(levels.shape), []
-    for place, (found, power) in whitened.measure(of_shot, levels > 0, counts, levels):
+    constants, power = np.zeros(levels.shape), np.zeros(1)
+    for place, (found, own) in whitened.measure(of_shot, levels > 0, counts, levels):
         constants[place] = found
-        powers.append(power)
-    return constants, mean_spectrum(powers, records)
+        power = power + own
+    return constants, mean_spectrum([power], records)

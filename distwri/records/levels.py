@@ -3,11 +3,11 @@
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
-from distwri.job.survey import Survey
 from distwri.records.faults import recorded_samples
-from distwri.records.filters import running_power
-from distwri.records.neighbours import NEIGHBOURS, nearest, trace_positions
+from distwri.records.filters import medians_of, running_power
+from distwri.records.neighbours import NEIGHBOURS, nearest
 from distwri.records.noise import NOISE_FLOOR, SAMPLES_PER_PERIOD
+from distwri.records.patches import Patch
 from distwri.records.whitened import Gather, WhitenedRecords, samples_before
 
 SHORTEST_NOISE = 2.0  # periods ahead of an arrival that give a level by themselves
@@ -18,15 +18,23 @@ CLEAR_BIAS = 5  # standard errors
 CUT_SWING = 0.25  # of the largest swing's area: what the record's end typically leaves in a mean
 
 
-def noise_levels(survey: Survey, whitened: WhitenedRecords, good: Flags, until: Reals) -> Reals:
+def noise_levels(whitened: WhitenedRecords, good: Flags, until: Reals) -> Reals:
     """(K, L) standard deviations of the good traces' noise, which is alone until these times."""
     counts = samples_before(whitened.records, until)
-    levels, floors = np.zeros((2, *good.shape))
+    levels, peaks = np.zeros((2, *good.shape))
     for place, found in whitened.measure(levels_and_peaks, good, counts):
-        levels[place], floors[place] = found[0], NOISE_FLOOR * found[1]
-    periods = counts[good] / whitened.cycle
-    levels[good] = _pooled(levels[good], periods, trace_positions(survey)[good])
-    return np.maximum(levels, floors)
+        levels[place], peaks[place] = found
+    return pooled_levels(whitened, good, counts, levels, peaks)
+
+
+def pooled_levels(
+    whitened: WhitenedRecords, good: Flags, counts: Array, levels: Reals, peaks: Reals
+) -> Reals:
+    """The same, from what `levels_and_peaks` has found on each trace by itself."""
+    periods = counts / whitened.cycle
+    if (measured := good & (periods >= SHORTEST_NOISE)).any():
+        levels = whitened.patches.apply(_pooled, measured, levels, periods)
+    return np.where(good, np.maximum(levels, NOISE_FLOOR * peaks), 0.0)
 
 
 def levels_and_peaks(gather: Gather, counts: Array) -> tuple[Reals, Reals]:
@@ -35,33 +43,31 @@ def levels_and_peaks(gather: Gather, counts: Array) -> tuple[Reals, Reals]:
     A trace with little time ahead of its arrival is judged by its quietest stretch.
     """
     white, cycle = gather.white, gather.cycle
-    ahead = np.arange(white.shape[1]) < counts[:, None]
-    squares = white**2
+    squares = white[:, : counts.max() + 1] ** 2
+    ahead = np.arange(squares.shape[1]) < counts[:, None]
     # A burst, such as the trigger's crosstalk, says nothing of the noise at the arrival.
     ranked = np.sort(np.where(ahead, squares, np.inf), axis=1)
     medians = ranked[np.arange(len(white)), counts // 2]
     ahead &= squares <= BURST * medians[:, None]
     power = np.sum(squares, axis=1, where=ahead) / np.maximum(ahead.sum(axis=1), 1)
-    short = counts < SHORTEST_NOISE * cycle
-    windows = running_power(
-        white[short, : recorded_samples(gather.traces)], round(2 * SHORTEST_NOISE * cycle)
-    )
-    power[short] = QUIET_TO_MEAN * np.quantile(windows, QUIET_SHARE, axis=1)
+    if (short := counts < SHORTEST_NOISE * cycle).any():
+        recorded = white[short, : recorded_samples(gather.traces)]
+        windows = running_power(recorded, round(2 * SHORTEST_NOISE * cycle))
+        power[short] = QUIET_TO_MEAN * np.quantile(windows, QUIET_SHARE, axis=1)
     peaks = np.abs(white).max(axis=1)
     return np.maximum(np.sqrt(power), NOISE_FLOOR * peaks), peaks
 
 
-def _pooled(levels: Reals, periods: Reals, positions: Reals) -> Reals:
+def _pooled(patch: Patch, measured: Flags, levels: Reals, periods: Reals) -> Reals:
     """Move each level towards its neighbours' by as much as chance could have moved it away.
 
     `periods` is how long the noise of each was watched. A level that is too low makes false
     picks, so it is raised more readily than it is lowered.
     """
-    measured = periods >= SHORTEST_NOISE
-    if not measured.any():
-        return levels
-    neighbours = nearest(positions[measured], positions, NEIGHBOURS)
-    usual = np.median(levels[measured][neighbours], axis=1)
+    wanted = patch.positions[patch.own].reshape(-1, patch.positions.shape[-1])
+    neighbours = nearest(patch.positions[measured], wanted, NEIGHBOURS)
+    usual = medians_of(levels[measured][neighbours]).reshape(-1, levels.shape[1])
+    levels, periods, measured = levels[patch.own], periods[patch.own], measured[patch.own]
     chance = np.exp(1 / np.sqrt(2 * SAMPLES_PER_PERIOD * np.maximum(periods, SHORTEST_NOISE)))
     lowest = np.where(measured, levels / np.sqrt(chance), 0)  # a quietest stretch may be coda
     return np.clip(usual, lowest, levels * chance**2)

@@ -1,13 +1,16 @@
 """Which traces lie next to which, in any layout, and what they say of each other's times."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Flags, Reals, batches
-from distwri.job.survey import Survey
+from distwri.records.filters import medians_of
+from distwri.records.patches import Patch, Patches
 
 NEIGHBOURS = 12  # enough to outvote a few bad ones
-BATCH = 20_000  # traces whose pairs of neighbours are held at once
+BATCH = 2_000  # traces whose pairs of neighbours are held at once
 NEAREST_RECEIVERS = 4  # in a trace's own shot
 COMPANY = 1 / 3  # of a trace's neighbours
 SLOW_QUANTILE, SLOW_MARGIN = 0.02, 0.9  # of offset over time, and the share of it that is allowed
@@ -18,12 +21,6 @@ def nearest(known: Reals, wanted: Reals, count: int) -> Array:
     """(N, n) rows of `known` nearest to each row of `wanted`; n is `count` if there are so many."""
     count = min(count, len(known))
     return KDTree(known).query(wanted, count)[1].reshape(len(wanted), count)
-
-
-def trace_positions(survey: Survey) -> Reals:
-    """(K, L, 2 axes): source and receiver together, so nearness follows the denser of the two."""
-    sources, receivers = np.broadcast_arrays(survey.sources[:, None], survey.receivers)
-    return np.concatenate([sources, receivers], axis=-1)
 
 
 def nearest_receivers(receivers: Reals, shots: int) -> Array:
@@ -43,40 +40,45 @@ def of_neighbours(values: Array, neighbours: Array) -> Array:
     return values[..., np.arange(len(neighbours))[:, None, None], neighbours]
 
 
-def has_company(survey: Survey, flags: Flags, good: Flags, asked: Flags | None = None) -> Flags:
+def has_company(patches: Patches, flags: Flags, good: Flags, asked: Flags | None = None) -> Flags:
     """The flagged traces, or the `asked`, of whose good neighbours over a third are flagged."""
     asked = flags if asked is None else asked
-    if not asked.any():
-        return asked
-    positions = trace_positions(survey)
-    neighbours = nearest(positions[good], positions[asked], NEIGHBOURS)
-    kept = asked.copy()
-    kept[asked] = np.mean(flags[good][neighbours], axis=1) > COMPANY
-    return kept
+    return patches.apply(_has_company, good, flags, asked) if asked.any() else asked
+
+
+def _has_company(patch: Patch, good: Flags, flags: Flags, asked: Flags) -> Flags:
+    kept = asked & patch.own[:, None]
+    if kept.any():
+        neighbours = nearest(patch.positions[good], patch.positions[kept], NEIGHBOURS)
+        kept[kept] = np.mean(flags[good][neighbours], axis=1) > COMPANY
+    return kept[patch.own]
 
 
 def predicted_times(
-    survey: Survey, times: Reals, known: Flags, slowest: float, count: int = NEIGHBOURS
+    patches: Patches, times: Reals, known: Flags, slowest: float, count: int = NEIGHBOURS
 ) -> tuple[Reals, Reals]:
     """Predict each trace's first break from its known neighbours; also return their scatter.
 
     The prediction lies on a robust line of time against offset through those neighbours.
     """
-    positions = trace_positions(survey)
-    wanted = positions.reshape(times.size, -1)
-    neighbours = nearest(positions[known], wanted, count)
-    offsets = survey.offsets
+    both = patches.apply(partial(_predicted, slowest=slowest, count=count), known, times)
+    return both[..., 0], both[..., 1]
+
+
+def _predicted(patch: Patch, known: Flags, times: Reals, slowest: float, count: int) -> Reals:
+    offsets, own_offsets = patch.offsets, patch.offsets[patch.own].ravel()
+    wanted = patch.positions[patch.own].reshape(len(own_offsets), -1)
+    neighbours = nearest(patch.positions[known], wanted, count)
     known_offsets, known_times = offsets[known], times[known]
-    predictions, scatter = np.empty((2, times.size))
-    for rows in batches(times.size, BATCH):
+    predictions, scatter = np.empty((2, len(wanted)))
+    for rows in batches(len(wanted), BATCH):
         near = neighbours[rows]
-        spans = known_offsets[near] - offsets.ravel()[rows, None]
+        spans = known_offsets[near] - own_offsets[rows, None]
         slopes = np.clip(_median_slopes(spans, known_times[near]), 0, 1 / slowest)
         moved = known_times[near] - slopes[:, None] * spans
-        predictions[rows] = np.median(moved, axis=1)
-        deviations = np.abs(moved - predictions[rows, None])
-        scatter[rows] = MEDIAN_TO_DEVIATION * np.median(deviations, axis=1)
-    return predictions.reshape(times.shape), scatter.reshape(times.shape)
+        predictions[rows] = medians_of(moved)
+        scatter[rows] = MEDIAN_TO_DEVIATION * medians_of(np.abs(moved - predictions[rows, None]))
+    return np.stack([predictions, scatter], axis=-1).reshape(-1, times.shape[1], 2)
 
 
 def _median_slopes(spans: Reals, times: Reals) -> Reals:
@@ -92,22 +94,27 @@ def _median_slopes(spans: Reals, times: Reals) -> Reals:
     return slopes[rows, order[rows, middle]]
 
 
-def slowest_shown(survey: Survey, times: Reals, bound: float) -> float:
+def slowest_shown(offsets: Reals, times: Reals, bound: float) -> float:
     """A velocity that the (K, L) times keep above, where a job's `bound` is needlessly low."""
     timed = times > 0
     if not timed.any():
         return bound
-    slow = np.quantile(survey.offsets[timed] / times[timed], SLOW_QUANTILE)
+    slow = np.quantile(offsets[timed] / times[timed], SLOW_QUANTILE)
     return max(bound, SLOW_MARGIN * float(slow))
 
 
-def latest_possible(survey: Survey, times: Reals, known: Flags, slowest: float) -> Reals:
+def latest_possible(patches: Patches, times: Reals, known: Flags, slowest: float) -> Reals:
     """The latest first arrival that the known (K, L) times allow each trace.
 
     A wave could go by way of any other trace's source and receiver, at the slowest velocity.
     """
-    positions = trace_positions(survey)
-    wanted = positions.reshape(times.size, -1)
+    if not known.any():
+        return np.full(times.shape, np.inf)
+    return patches.apply(partial(_latest, slowest=slowest), known, times)
+
+
+def _latest(patch: Patch, known: Flags, times: Reals, slowest: float) -> Reals:
+    wanted = patch.positions.reshape(times.size, -1)
     latest = np.where(known, times, np.inf).ravel()
     neighbours = nearest(wanted, wanted, NEIGHBOURS)
     detours = np.empty(neighbours.shape)
@@ -116,4 +123,4 @@ def latest_possible(survey: Survey, times: Reals, known: Flags, slowest: float) 
         detours[rows] = np.linalg.norm(moves, axis=-1).sum(axis=-1) / slowest
     for _ in range(HOPS):
         latest = np.minimum(latest, np.min(latest[neighbours] + detours, axis=1))
-    return latest.reshape(times.shape)
+    return latest.reshape(times.shape)[patch.own]

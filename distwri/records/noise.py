@@ -49,11 +49,13 @@ def periodogram(
 
     It takes `counts` samples of each, with a ramp over this share of them at each end.
     """
-    places = (np.arange(traces.shape[1]) + 0.5) / np.maximum(counts, 1)[:, None]
+    lengths, kinds = np.unique(counts, return_inverse=True)
+    places = (np.arange(traces.shape[1]) + 0.5) / np.maximum(lengths, 1)[:, None]
     edges = np.clip(np.minimum(places, 1 - places) / ramps, 0, 1)
     windows = np.sin(0.5 * np.pi * edges) ** 2
-    power = np.abs(fft.rfft(traces * windows, _padded(traces.shape[1]))) ** 2
-    floors = (NOISE_FLOOR * np.abs(traces).max(axis=1)) ** 2 * np.sum(windows**2, axis=1)
+    spectra = fft.rfft(traces * windows[kinds], _padded(traces.shape[1]))
+    power = spectra.real**2 + spectra.imag**2
+    floors = (NOISE_FLOOR * np.abs(traces).max(axis=1)) ** 2 * np.sum(windows**2, axis=1)[kinds]
     power += floors[:, None] / SILENCE_BELOW_FLOOR
     # Long pieces resolve the low frequencies, so they count for more.
     return safe_ratio(weights * counts**2.0, power.sum(axis=1)) @ power

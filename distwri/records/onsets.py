@@ -14,6 +14,7 @@ from distwri.records.first_breaks import LEAST_ERROR, chosen, odd_polarities
 from distwri.records.fronts import best_front, leaps_in, tree_of
 from distwri.records.kinks import KINKS, Kinks, kinks_of
 from distwri.records.neighbours import has_company, predicted_times
+from distwri.records.patches import Patch, Patches
 from distwri.records.whitened import WhitenedRecords, samples_before, starts_of
 
 CLEAR, VISIBLE = np.log(8.0), np.log(3.0)  # contrasts; noise alone seldom reaches the first
@@ -43,7 +44,6 @@ def is_short_spread(survey: Survey, detections: Reals, clipped: Flags, period: f
 
 
 def onset_picks(
-    survey: Survey,
     whitened: WhitenedRecords,
     live: Flags,
     earliest: Reals,
@@ -54,13 +54,13 @@ def onset_picks(
 
     The records' period may be the ground roll's, so that of the first swings takes its place.
     """
-    found, period = np.isfinite(detections), whitened.period
+    found, period, survey = np.isfinite(detections), whitened.period, whitened.patches.survey
     stretch = np.maximum(survey.offsets / np.median(survey.offsets[found]), 1)
     latest = LATEST * (np.median(detections[found]) * stretch + period)
     for _ in range(ROUNDS):
         kinks = _all_kinks(replace(whitened, period=period), live, earliest, latest)
         picks, errors, rises = _picks_among(
-            survey, kinks, whitened.records.channels, period, slowest
+            whitened.patches, kinks, whitened.records.channels, period, slowest
         )
         if not np.isfinite(picks).any():
             break
@@ -74,26 +74,26 @@ def onset_picks(
 
 
 def _picks_among(
-    survey: Survey, kinks: Kinks, channels: Array | None, period: float, slowest: float
+    patches: Patches, kinks: Kinks, channels: Array | None, period: float, slowest: float
 ) -> tuple[Reals, Reals, Reals]:
     """The picks, their errors, and the rise times of their swings."""
     live, merits = np.isfinite(kinks.contrasts[..., 0]), np.minimum(kinks.contrasts, SUFFICIENT)
-    choice, _ = _tracked(survey, live, kinks.times / period, merits)
+    choice, _ = _tracked(patches, live, kinks.times / period, merits)
     clear = chosen(kinks.contrasts, choice) > CLEAR
     votes = np.where(clear, chosen(kinks.signs, choice), 0)
     latest = np.where(clear, chosen(kinks.times, choice) + TOLERANCE * period, np.inf)
-    odd = odd_polarities(survey, votes, channels)
+    odd = odd_polarities(patches.survey, votes, channels)
     odd = np.where(kinks.signs > 0, odd[..., :1], odd[..., 1:])
-    choice, leaps = _tracked(survey, live, kinks.times / period, merits - ODD_POLARITY * odd)
+    choice, leaps = _tracked(patches, live, kinks.times / period, merits - ODD_POLARITY * odd)
 
     picks, contrasts = chosen(kinks.times, choice), chosen(kinks.contrasts, choice)
     likely = (contrasts > VISIBLE) & ~leaps & ~chosen(odd, choice)
     # Beside the source the first swing may go the other way, so a faint kink behind it is no onset.
     likely &= (contrasts > CLEAR) | (picks < latest)
-    trusted = has_company(survey, contrasts > CLEAR, live, likely)
+    trusted = has_company(patches, contrasts > CLEAR, live, likely)
     errors = period * np.maximum(np.exp(-contrasts) / 2, LEAST_ERROR)
     if trusted.any():
-        expected, scatter = predicted_times(survey, picks, trusted, slowest, NEIGHBOURS)
+        expected, scatter = predicted_times(patches, picks, trusted, slowest, NEIGHBOURS)
         trusted &= np.abs(picks - expected) < TOLERANCE * period + scatter
         errors = np.hypot(errors, scatter)
     picks[~trusted] = errors[~trusted] = np.nan
@@ -113,15 +113,20 @@ def _all_kinks(whitened: WhitenedRecords, live: Flags, earliest: Reals, latest: 
     return Kinks(times, contrasts, signs, interval * rises)
 
 
-def _tracked(survey: Survey, live: Flags, times: Reals, merits: Reals) -> tuple[Array, Flags]:
+def _tracked(patches: Patches, live: Flags, times: Reals, merits: Reals) -> tuple[Array, Flags]:
     """(K, L): each trace's kink on its shot's best front, and whether the front leaps to it."""
-    receivers = np.broadcast_to(survey.receivers, (*live.shape, survey.sources.shape[1]))
-    choice, leaps = np.zeros(live.shape, int), np.zeros(live.shape, bool)
-    for shot, offsets in enumerate(survey.offsets):
+    both = patches.apply(_fronts, live, times, merits)
+    return both[..., 0], both[..., 1] > 0
+
+
+def _fronts(patch: Patch, live: Flags, times: Reals, merits: Reals) -> Array:
+    receivers = np.broadcast_to(patch.receivers, (*live.shape, patch.sources.shape[1]))
+    choice, leaps = np.zeros((2, *live.shape), int)
+    for shot, offsets in zip(np.flatnonzero(patch.own), patch.offsets[patch.own], strict=True):
         rows = np.flatnonzero(live[shot])
         rows = rows[np.argsort(offsets[rows], kind="stable")]
         if len(rows):
             tree, at = tree_of(receivers[shot, rows], offsets[rows]), (shot, rows)
             choice[at] = best_front(tree, times[at], merits[at])
             leaps[at] = leaps_in(tree, chosen(times[at], choice[at]))
-    return choice, leaps
+    return np.stack([choice, leaps], axis=-1)[patch.own]

@@ -2,22 +2,27 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from distwri.arrays import Reals
+from distwri.arrays import Array
 from distwri.job.records import Records
+from distwri.progress import Progress
 
 Result = TypeVar("Result")
 
 
 class Shots(Protocol):
-    def each(
-        self, function: Callable[[int, Reals], Result], shots: Sequence[int]
-    ) -> Iterable[Result]:
-        """`function(shot, (L, T) samples)` for these rising shots.
+    """A function may be pickled for every worker, so it must hold no records or (K, L) array."""
 
-        The function may be pickled, so it must not refer to the records.
-        """
+    def each(
+        self, function: Callable[..., Result], shots: Sequence[int], *by_shot: Array
+    ) -> Iterable[Result]:
+        """For these rising shots, `function` of the (L, T) samples and of each array's row."""
+
+    def share_out(
+        self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+    ) -> Iterable[Result]:
+        """`function(*task)` for each task in turn: work that needs no samples."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,34 @@ class ShotsHere:
     records: Records
 
     def each(
-        self, function: Callable[[int, Reals], Result], shots: Sequence[int]
+        self, function: Callable[..., Result], shots: Sequence[int], *by_shot: Array
     ) -> Iterable[Result]:
-        return (function(shot, self.records.gather(shot)) for shot in shots)
+        for shot in shots:
+            yield function(self.records.gather(shot), *(array[shot] for array in by_shot))
+
+    def share_out(
+        self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+    ) -> Iterable[Result]:
+        return (function(*task) for task in tasks)
+
+
+class Watched:
+    """Shots whose passes say how far they have come, if the phase takes long."""
+
+    def __init__(self, shots: Shots, phase: str) -> None:
+        self._shots, self._progress, self._passes = shots, Progress(phase), 0
+
+    def each(
+        self, function: Callable[..., Result], shots: Sequence[int], *by_shot: Array
+    ) -> Iterable[Result]:
+        self._passes += 1
+        things = "shots" if self._passes == 1 else f"shots, in pass {self._passes}"
+        results = self._shots.each(function, shots, *by_shot)
+        return self._progress.through(results, len(shots), things)
+
+    def share_out(
+        self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+    ) -> Iterable[Result]:
+        for result in self._shots.share_out(function, tasks):
+            yield result
+            self._progress.say(f"comparing neighbours, after pass {self._passes}")

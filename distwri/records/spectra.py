@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.fourier import line_source_factors
 from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.inspection import Inspection, records_of
-from distwri.records.shots import Shots, ShotsHere
+from distwri.records.shots import Shots, ShotsHere, Watched
 from distwri.records.whitened import starts_of
 
 # All in dominant periods.
@@ -58,34 +58,36 @@ def windowed_spectra(
             f"{0.5 / interval:g} Hz, not {hertz.max():g} Hz"
         )
     exponents, density = 2j * np.pi * hertz - sigma, inspection.noise_spectrum.at(hertz)
-    # Only these travel to the shots, and not the whole inspection.
-    biases, onsets, period = inspection.biases, inspection.onsets, inspection.period
-    starts, good = starts_of(records), inspection.faults == Fault.NONE
+    period, good = inspection.period, inspection.faults == Fault.NONE
+    steps = interval * np.arange(records.shape[2], dtype=np.float64)
+    kernel = interval * np.exp(np.outer(steps, exponents))
+    energy = np.abs(kernel) ** 2 / interval
 
-    def of_shot(shot: int, samples: Reals) -> tuple[Array, Reals]:
+    def of_shot(
+        samples: Reals, rows: Flags, biases: Reals, starts: Reals, onsets: Reals
+    ) -> tuple[Array, Reals]:
         """The good traces' spectra, and the noise in them at a level of 1."""
-        rows, steps = good[shot], interval * np.arange(samples.shape[1])
-        kernel = interval * np.exp(np.outer(steps, exponents))
-        times = starts[shot, rows, None] + steps
-        weights = taper(times, onsets[shot, rows], period, window)
-        traces = weights * (samples[rows] - biases[shot, rows, None])
-        delayed = np.exp(np.outer(times[:, 0], exponents))
+        starts = starts[rows]
+        places, weights = _tapered_stretch(steps, onsets[rows] - starts, period, window)
+        traces = weights * (samples[rows, places] - biases[rows, None])
+        delayed = np.exp(np.outer(starts, exponents))
         # Real and imaginary parts side by side: half the work of a complex product.
-        spectra = (traces @ kernel.view(float)).view(complex) * delayed
-        energies = weights**2 @ (np.abs(kernel) ** 2 / interval)
-        return spectra, np.sqrt(energies * density) * np.abs(delayed)
+        spectra = (traces @ kernel[places].view(float)).view(complex) * delayed
+        return spectra, np.sqrt(weights**2 @ energy[places] * density) * np.abs(delayed)
 
     data = np.full((len(hertz), *good.shape), np.nan, complex)
     noise = np.full(data.shape, np.nan)
-    found = (shots or ShotsHere(records)).each(of_shot, range(len(good)))
-    for shot, (spectra, spread) in enumerate(found):
+    by_shot = good, inspection.biases, starts_of(records), inspection.onsets
+    shots = Watched(shots or ShotsHere(records), "taking spectra")
+    for shot, (spectra, spread) in enumerate(shots.each(of_shot, range(len(good)), *by_shot)):
         data[:, shot, good[shot]] = spectra.T
         noise[:, shot, good[shot]] = spread.T * inspection.noise_levels[shot, good[shot]]
 
     if records.point_to_line is not None:
         complex_hertz = hertz + 1j * sigma / (2 * np.pi)
         factors = line_source_factors(survey.offsets, records.point_to_line, complex_hertz)
-        data, noise = data * factors, noise * np.abs(factors)
+        data *= factors
+        noise *= np.abs(factors)
     return Spectra(data, noise)
 
 
@@ -94,16 +96,37 @@ def taper(times: Reals, onsets: Reals, period: float, window: float | None = Non
 
     They reach 1 ahead of the onset, and fall after `window` seconds or towards the record's end.
     """
-    ends = times[:, -1]
-    if window is not None:
-        ends = np.minimum(ends, onsets + window + END_RAMP * period)
-    starts = onsets - (MUTE_MARGIN + MUTE_RAMP) * period
-    rising = (times - starts[:, None]) / (MUTE_RAMP * period)
-    falling = (ends[:, None] - times) / (END_RAMP * period)
-    return _ramp(rising) * _ramp(falling)
+    return _ramps(times, *_taper_ends(onsets, times[:, -1], period, window), period)
+
+
+def _tapered_stretch(
+    steps: Reals, onsets: Reals, period: float, window: float | None
+) -> tuple[slice, Reals]:
+    """The `taper` for (T,) times that all traces share, on the samples where any is above zero."""
+    starts, ends = _taper_ends(onsets, np.full(len(onsets), steps[-1]), period, window)
+    places = slice(*np.searchsorted(steps, [starts.min(initial=np.inf), ends.max(initial=0)]))
+    return places, _ramps(steps[places], starts, ends, period)
+
+
+def _taper_ends(
+    onsets: Reals, last: Reals, period: float, window: float | None
+) -> tuple[Reals, Reals]:
+    ends = last if window is None else np.minimum(last, onsets + window + END_RAMP * period)
+    return onsets - (MUTE_MARGIN + MUTE_RAMP) * period, ends
+
+
+def _ramps(times: Reals, starts: Reals, ends: Reals, period: float) -> Reals:
+    rise, fall = MUTE_RAMP * period, END_RAMP * period
+    weights = _ramp(times / rise - starts[:, None] / rise)
+    weights *= _ramp(ends[:, None] / fall - times / fall)
+    return weights
 
 
 def _ramp(progress: Reals) -> Reals:
-    """From 0 to 1 with no kink at either end."""
-    progress = np.clip(progress, 0, 1)
-    return progress * progress * (3 - 2 * progress)
+    """From 0 to 1 with no kink at either end. It overwrites `progress`."""
+    np.clip(progress, 0, 1, out=progress)
+    rest = 1.5 - progress
+    rest *= 2
+    progress *= progress
+    progress *= rest
+    return progress

@@ -8,9 +8,9 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.records import Records
-from distwri.records.faults import centred
 from distwri.records.filters import Filter
-from distwri.records.shots import Result, Shots
+from distwri.records.patches import Patches
+from distwri.records.shots import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,8 @@ class WhitenedRecords:
     """Records with the filter that whitens their noise, and their dominant period in seconds."""
 
     records: Records
-    shots: Shots
+    patches: Patches
+    medians: Reals  # (K, L), of the traces
     whiten: Filter
     period: float
 
@@ -56,19 +57,20 @@ class WhitenedRecords:
         """
         cycle, whiten = self.cycle, self.whiten
 
-        def of_shot(shot: int, samples: Reals) -> tuple[tuple[int, Array], Result]:
-            place = shot, np.flatnonzero(wanted[shot])
-            traces, medians, _ = centred(samples[place[1]])
-            gather = Gather(traces, medians, cycle, whiten)
-            return place, function(gather, *(array[place] for array in by_trace))
+        def of_shot(samples: Reals, chosen: Flags, medians: Reals, *rows: Array) -> Result:
+            gather = Gather(samples[chosen] - medians[chosen, None], medians[chosen], cycle, whiten)
+            return function(gather, *(row[chosen] for row in rows))
 
-        return iter(self.shots.each(of_shot, np.flatnonzero(wanted.any(axis=1)).tolist()))
+        shots = np.flatnonzero(wanted.any(axis=1)).tolist()
+        results = self.patches.shots.each(of_shot, shots, wanted, self.medians, *by_trace)
+        for shot, result in zip(shots, results, strict=True):
+            yield (shot, np.flatnonzero(wanted[shot])), result
 
 
 def samples_before(records: Records, times: Reals) -> Array:
     """How many samples of each trace precede these (K, L) times."""
     counts = np.ceil((times - starts_of(records)) / records.sample_interval)
-    return np.clip(counts, 0, records.shape[2]).astype(int)
+    return np.clip(counts, 0, records.shape[2]).astype(np.int32)
 
 
 def starts_of(records: Records) -> Reals:

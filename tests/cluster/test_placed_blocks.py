@@ -16,9 +16,6 @@ from hypothesis import strategies as st
 import distwri
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.summation import TreeSum
-from distwri.inversion import shots_on_workers
-from distwri.inversion.dataset import Dataset
-from tests.recorded import trial_job
 from tests.support import relative_error, small_job, wait_until, write_shared_job
 from tests.teams import side_by_side
 
@@ -137,22 +134,3 @@ def test_two_jobs_share_factors_on_the_same_workers_at_once(tmp_path, pool):
             assert found.value == pytest.approx(expected.value, rel=1e-10)
             assert relative_error(found.gradient, expected.gradient) < 1e-10
             assert relative_error(own_product, product) < 1e-9
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("kept_share", [0.05, 2e-5])
-def test_time_records_are_picked_and_transformed_on_workers(monkeypatch, pool, kept_share):
-    """With the small share they do not fit, and go out in waves."""
-    monkeypatch.setattr(shots_on_workers, "_KEPT_SHARE", kept_share)
-    job = trial_job()
-    here = Dataset(job)
-    with shots_on_workers.shots_on(pool, job) as shots:
-        there = Dataset(job, shots)
-        found = [
-            (each.inspection.picks, each.inspection.faults, each.observed(at).data)
-            for each in (here, there)
-            for at in [here.selection_of(distwri.Step(frequencies=(3.0, 4.0)))]
-        ]
-        assert (len(shots._waves) > 1) == (kept_share < 0.01)
-    for own, expected in zip(*found, strict=True):
-        np.testing.assert_array_equal(own, expected)

@@ -29,9 +29,10 @@ from distwri.formats.job_file import (
     read_tables,
 )
 from distwri.formats.numpy_files import npz_names, npz_shapes, npz_traces, read_npz, write_members
+from distwri.formats.reference import REFERENCE_NAME, digest_of, referred_among
 from distwri.formats.remote import is_url
 from distwri.formats.surface_file import MOST_SURFACE_POINTS
-from distwri.formats.survey_file import corrected, select
+from distwri.formats.survey_file import corrected, referred_traces, select
 from distwri.formats.survey_table import build_survey
 from distwri.job.job import (
     MODEL_ARRAYS,
@@ -43,7 +44,6 @@ from distwri.job.job import (
     stored_settings,
 )
 from distwri.job.model import MOST_NODES
-from distwri.job.records import digest_input
 from distwri.job.settings import Inversion, is_automatic
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
@@ -52,9 +52,15 @@ _MOST_MEMBERS = 32
 _BOUNDED_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack unbounded
 
 
-def write_bundle(job: Job | PathLike, file: IO[bytes]) -> None:
-    """Pack a job, or a job file. A survey that only the service can reach stays a reference."""
+def write_bundle(job: Job | PathLike, file: IO[bytes], by_reference: bool = False) -> None:
+    """Pack a job, or a job file. A survey that only the service can reach stays a reference.
+
+    With `by_reference` so do traces that a run would not copy, for a bundle that stays here.
+    """
     tables, arrays = describe(job) if isinstance(job, Job) else _describe_file(job)
+    if by_reference and (referred := referred_among(arrays)):
+        arrays = {name: array for name, array in arrays.items() if name != "traces"}
+        arrays[REFERENCE_NAME] = referred.identified.packed()
     if is_automatic(Inversion(**tables["inversion"])):
         mark_named_defaults(tables)
     with zipfile.ZipFile(file, "w") as archive:
@@ -75,7 +81,8 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     The job's traces stay in the bundle, which must be there for as long as they are used.
     """
     tables = _tables(path, most_bytes)
-    arrays: dict[str, Any] = read_npz(path, {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES} - {"traces"})
+    names = {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES, REFERENCE_NAME}
+    arrays: dict[str, Any] = read_npz(path, names - {"traces"})
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
     table, options = tables.pop("model"), tables.pop("survey")
@@ -100,19 +107,22 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     else:
         if "traces" in npz_names(path):
             arrays["traces"] = by_shot(npz_traces(path, "traces"))
+        elif REFERENCE_NAME in arrays:
+            arrays["traces"] = referred_traces(arrays[REFERENCE_NAME], locate)
         survey = corrected(select(from_arrays(arrays), options), options)
     return Job(model, survey, **options.job_arguments(), **tables)
 
 
-def identity(job: Job, with_time: bool = True) -> str:
+def identity(job: Job, with_time: bool = True, whole: bool = False) -> str:
     """A digest that is the same for equal jobs, however they were packed.
 
     The first release knew nothing of samples in time, and its ids are those without them.
+    Until traces could be referred to, ids were those of the `whole` traces.
     """
     tables, arrays = describe(job)
     spell_for_identity(tables, is_automatic(job.inversion))
     names = [name for name in arrays if with_time or name not in TIME_NAMES]
-    digests = {name: digest_input(name, arrays[name]) for name in names}
+    digests = {name: digest_of(name, arrays[name], whole) for name in names}
     return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
 
 
@@ -121,7 +131,9 @@ def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]
         tables, locate = read_tables(file), locator(file)
         first = str(np.ravel(tables["survey"].file or "")[0])
         elsewhere = (
-            Path(first).is_absolute() and not Path(first).exists() and not re.search(r"[*?]", first)
+            Path(first).is_absolute()
+            and (not Path(first).exists() or tables["survey"].copy_records is False)
+            and not re.search(r"[*?]", first)
         )
         if not is_url(first) and not elsewhere:
             return describe(build_job(tables, locate))

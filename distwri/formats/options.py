@@ -17,7 +17,15 @@ WantedReceivers: TypeAlias = Literal[ReceiverKind, "geophones"] | tuple[Receiver
 
 class ReadingOptions(Table):
     _later_keys: ClassVar[frozenset[str]] = frozenset(
-        {"variables", "trace_axes", "geometry", "receiver", "source_type", "reciprocal"}
+        {
+            "variables",
+            "trace_axes",
+            "geometry",
+            "receiver",
+            "source_type",
+            "reciprocal",
+            "copy_records",
+        }
     )
 
     frequencies: Annotated[Several[Positive], Field(max_length=1000)] | None = None
@@ -36,6 +44,7 @@ class ReadingOptions(Table):
     receiver: Word[Literal[ReceiverKind, "geophones"]] | Several[Word[ReceiverKind]] | None = None
     source_type: Word[SourceKind] | None = None
     reciprocal: Word[Literal[True, False, "swapped"]] | None = None
+    copy_records: bool | None = None
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)

@@ -9,6 +9,7 @@ from distwri.errors import InputError
 from distwri.formats.gathers import TRACE_AXES, by_shot
 from distwri.formats.named_arrays import NamedArrays
 from distwri.formats.options import ReadingOptions
+from distwri.job.records import Gathers
 from distwri.job.settings import unknown_name
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES
 
@@ -16,18 +17,23 @@ _SPECTRUM_AXES = ("frequency", "shot", "receiver")
 _CODED_NAMES = ("sensor", "emitter", "reciprocal")
 
 
-def survey_arrays(file: NamedArrays, options: ReadingOptions, in_place: bool) -> dict[str, Any]:
+def survey_arrays(
+    file: NamedArrays, options: ReadingOptions, in_place: bool, elsewhere: Gathers | None = None
+) -> dict[str, Any]:
     """Read the survey's arrays: its time records if they are usable, and its spectra.
 
     Without `in_place` the traces are copied, for a file that is remote or about to go.
+    `elsewhere` are the traces, if the file only refers to them.
     """
-    found = _own_names(file, options)
+    found = _own_names(file, options) | ({} if elsewhere is None else {"traces": ""})
     unused = _unused_names(found, options)
     arrays: dict[str, Any] = {}
     for name, own in found.items():
         if name in unused:
             continue
-        if name == "traces":
+        if name == "traces" and elsewhere is not None:
+            arrays[name] = elsewhere
+        elif name == "traces":
             arrays[name] = by_shot(file.traces(own), options.trace_axes or TRACE_AXES, in_place)
         else:
             arrays[name] = file.read(own)

@@ -3,21 +3,32 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.components import with_components
 from distwri.formats.files import PathLike, naming, reading
+from distwri.formats.fingerprints import stamp_of
 from distwri.formats.node_gathers import SWAPPED, exchanged
 from distwri.formats.options import ARRAYS_ONLY, HEADERS_ONLY, RECORDS_ONLY, ReadingOptions
 from distwri.formats.picks import holds_picks, read_picks
+from distwri.formats.reference import (
+    REFERENCE_NAME,
+    Reference,
+    ReferredTraces,
+    already_open,
+    is_copied,
+    sampled,
+)
 from distwri.formats.registry import record_formats, record_opener, survey_format
 from distwri.formats.remote import downloaded, file_system, files_under, is_url, path_of
 from distwri.formats.shots.array_positions import with_tabled_positions
@@ -26,12 +37,18 @@ from distwri.formats.shots.placement import draped
 from distwri.formats.sizes import require_borne_out
 from distwri.formats.survey_arrays import survey_arrays
 from distwri.job.fourier import line_source_factors
+from distwri.job.records import Gathers
 from distwri.job.survey import Survey, bare_survey
 from distwri.job.survey_names import from_arrays
 from distwri.physics.surface import Surface
 from distwri.wording import listed
 
 _MOST_DIGITS = 20  # of a number in a file's name
+_OF_SPECTRA = {
+    "frequencies",
+    "conjugate",
+    "point_to_line",
+}  # keys that leave the traces as they are
 
 
 def load_survey(
@@ -57,12 +74,15 @@ def read_survey(
     dimensions: int,
     time_wavelet: Mapping[str, Any] | None = None,
     surface: Surface | None = None,
+    locate: Callable[[str], PathLike] = str,
 ) -> Survey:
     """Read files of shot records, or one file of any other kind.
 
     Given `time_wavelet`, the arrays of a wavelet in time, a file may hold nothing but positions.
-    Stations that have no elevations are laid on the `surface`.
+    Stations that have no elevations are laid on the `surface`. `locate` may refuse the files
+    that a run's inputs refer to.
     """
+    given = options
     paths = [match for location in locations for match in _matching(location)]
     openers = [opener for path in paths if (opener := record_opener(path))]
     records = f"{listed(kind.name for kind in record_formats())} records"
@@ -76,13 +96,77 @@ def read_survey(
         survey = on_the_ground(select(read_picks(paths[0], dimensions), options), surface)
     else:
         _refuse_keys(options, RECORDS_ONLY if options.geometry is None else HEADERS_ONLY, records)
-        survey = _read_file(paths[0], options, time_wavelet or {}, dimensions, surface)
+        survey = _read_file(paths[0], options, time_wavelet or {}, dimensions, surface, locate)
         if options.geometry is not None:  # which has seen to the elevations
             options, surface = options.replace(flip_elevations=False), None
         if survey.records is None and not time_wavelet:
             _refuse_keys(options, ["sample_interval"], "time records")
         survey = on_the_ground(select(survey, options), surface)
-    return corrected(survey, options)
+    survey = corrected(survey, options)
+    if survey.records is None:
+        return survey
+    traces = _copied_or_referred(survey.records.traces, paths, given, dimensions)
+    if traces is survey.records.traces:
+        return survey
+    return replace(survey, records=replace(survey.records, traces=traces))
+
+
+def referred_traces(packed: Array, locate: Callable[[str], PathLike] = str) -> ReferredTraces:
+    """The traces of a stored reference. Their files are not touched until they are read."""
+    reference = Reference.unpacked(packed)
+    for place in reference.places:
+        locate(place)
+    return ReferredTraces(reference, partial(_reopened, reference, locate))
+
+
+def _reopened(reference: Reference, locate: Callable[[str], PathLike]) -> Gathers:
+    reference.require_unchanged()
+    options = reference.reading.replace(copy_records=True)
+    records = read_survey(reference.locations, options, reference.dimensions, locate=locate).records
+    if records is None or sampled(records.traces, reference) != reference.digest:
+        raise InputError(
+            f"{reference.words_for_changes(None)}: these are no longer the records that the run "
+            "read, and it has no copy of them"
+        )
+    return records.traces
+
+
+def _copied_or_referred(
+    traces: Gathers, paths: Sequence[PathLike], options: ReadingOptions, dimensions: int
+) -> Gathers:
+    """The traces in the form that tells a run whether to copy them."""
+    if isinstance(traces, ReferredTraces):  # the file is a run's inputs
+        return traces.whole if options.copy_records else traces
+    if is_copied(traces, options):
+        return traces
+    holders = locations = [_absolute(path) for path in paths]
+    if not record_opener(paths[0]) and survey_format(paths[0]).is_folder:
+        names = {name.lower(): own for name, own in (options.variables or {}).items()}
+        folder = f"{locations[0]}/{names.get('traces', 'traces').strip('/')}"
+        holders = [f"{folder}/" if is_url(folder) or Path(folder).exists() else f"{locations[0]}/"]
+    keys = options.model_dump(mode="json", include=ReadingOptions.model_fields.keys() - _OF_SPECTRA)
+    keys.pop("copy_records", None)
+    tables = []
+    if options.geometry is not None:
+        keys["geometry"] = _absolute(options.geometry)
+        tables = [keys["geometry"]]
+    stamps = {}
+    for place in (*holders, *tables):
+        with naming(place):
+            stamps[place] = stamp_of(place)
+    reference = Reference(
+        locations=tuple(locations),
+        options=keys,
+        dimensions=dimensions,
+        shape=traces.shape,
+        holders=tuple(holders),
+        stamps=stamps,
+    )
+    return already_open(reference, traces)
+
+
+def _absolute(location: PathLike) -> str:
+    return str(location).rstrip("/") if is_url(location) else str(Path(location).absolute())
 
 
 def _refuse_keys(options: ReadingOptions, keys: Sequence[str], purpose: str) -> None:
@@ -181,6 +265,7 @@ def _read_file(
     time_wavelet: Mapping[str, Any],
     dimensions: int,
     surface: Surface | None,
+    locate: Callable[[str], PathLike],
 ) -> Survey:
     with reading(location) as path, ExitStack() as stack:
         kind, remote = survey_format(location), is_url(location)
@@ -196,8 +281,12 @@ def _read_file(
             return kind.read_survey(Path(source))
         assert kind.open_arrays is not None
         file = stack.enter_context(kind.open_arrays(source))
-        arrays = survey_arrays(file, options, in_place=kind.is_folder or not remote)
-        if "traces" in arrays:
+        elsewhere = None
+        if name := file.find(REFERENCE_NAME):
+            elsewhere = referred_traces(file.read(name), locate)
+            elsewhere.reference.require_unchanged()
+        arrays = survey_arrays(file, options, kind.is_folder or not remote, elsewhere)
+        if "traces" in arrays and elsewhere is None:
             require_borne_out(math.prod(arrays["traces"].shape[:2]), source)
         if options.geometry is not None:
             arrays = with_tabled_positions(arrays, path, options, dimensions, surface)

@@ -54,7 +54,7 @@ def build_survey(
 
     def read(names: str | tuple[str, ...]) -> Survey:
         locations = [locate(name) for name in np.ravel(names).tolist()]
-        return read_survey(locations, table, dimensions, in_time, surface)
+        return read_survey(locations, table, dimensions, in_time, surface, locate)
 
     survey = read(table.file)
     if picked is not None:

@@ -1,5 +1,6 @@
 """Read users' Zarr arrays with the same care as NumPy files, and write our own."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,9 @@ from distwri.formats.files import explaining, reading
 from distwri.formats.numpy_files import require_numbers
 from distwri.formats.remote import as_os_errors
 from distwri.job.records import Gathers, sample_type
+from distwri.progress import Progress
+
+_CHUNK_VALUES = 2**20
 
 explaining_damage = partial(
     explaining, "is damaged, or not in Zarr format", ValueError, TypeError, KeyError, RuntimeError
@@ -67,9 +71,18 @@ def write_traces(group: zarr.Group, path: str, traces: Gathers) -> zarr.Array:
         compressors=Crc32cCodec(),
         overwrite=True,
     )
-    for shot in range(traces.shape[0]):
+    count = traces.shape[0]
+    for shot in Progress("copying the records").through(range(count), count, "shots"):
         array[shot] = np.asarray(traces[shot], array.dtype)
     return array
+
+
+def small_chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """For an array that grows with the survey: the first axes are cut, as far as need be."""
+    return tuple(
+        max(min(length, _CHUNK_VALUES // max(math.prod(shape[axis + 1 :]), 1)), 1)
+        for axis, length in enumerate(shape)
+    )
 
 
 def write_array(

@@ -113,12 +113,11 @@ class Records:
         return spectra
 
 
-@dataclass(frozen=True, eq=False)
 class ChosenShots:
     """A view of some shots of other gathers."""
 
-    whole: Gathers
-    shots: Array
+    def __init__(self, whole: Gathers, shots: Array) -> None:
+        self.whole, self.shots = whole, shots
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -136,7 +135,7 @@ class ChosenShots:
 def some_records(records: Records, shots: Array) -> Records:
     """The records of these shots, of which no sample is read."""
     traces = records.traces
-    if isinstance(traces, ChosenShots):
+    if type(traces) is ChosenShots:  # a subclass may have to open its files for that
         traces = ChosenShots(traces.whole, traces.shots[shots])
     else:
         traces = ChosenShots(traces, shots)

@@ -14,7 +14,7 @@ from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, draw_model, draw_surface
 from distwri.report.slices import centre_of, draw_slices, figure_for_slices
 from distwri.store.layout import SHEAR_VELOCITY, read_array
-from distwri.store.run import UNCERTAINTIES, Run, models_of, root_of, unknowns_of
+from distwri.store.run import UNCERTAINTIES, Run, has_waveforms, models_of, root_of, unknowns_of
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
@@ -43,7 +43,7 @@ class _View:
 
 def shown_variables(run: Run) -> list[str]:
     """Its unknowns, with any Vs first, unless it had only picks, which leave that at its start."""
-    if not any(f"inputs/{name}" in root_of(run) for name in ("data", "traces")):
+    if not has_waveforms(run):
         return unknowns_of(run)
     return sorted(unknowns_of(run), key=lambda name: name != SHEAR_VELOCITY)
 

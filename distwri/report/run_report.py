@@ -69,6 +69,7 @@ def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part], list[Part]]:
             return verdict, [], evidence
         review = Review(run, job)
     except (InputError, SolverError) as error:
+        log.warning("the report has no data fit: %s", error)
         return _verdict(run, None), [], [Heading("Data fit"), f"None can be computed: {error}."]
     found = _section("The ground", site, review) if review.elastic else []
     verdict, settings = _verdict(run, review), _settings(review.dataset.given)

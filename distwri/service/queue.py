@@ -90,6 +90,12 @@ class JobQueue:
                 self._store(replace(record, status=status, turn=self._next_turn()))
             return self._records[job_id]
 
+    def refer_anew(self, job_id: str, bundle: Path) -> None:
+        """Take the same job's bundle, which says where its records are now."""
+        with self._changed:
+            self._record(job_id)  # refuses one that has been deleted
+            self._disk.replace_job(job_id, bundle)
+
     def cancel(self, job_id: str) -> Status:
         with self._changed:
             self._stop(job_id, "cancelled", "cancelled on request")

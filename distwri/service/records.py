@@ -22,7 +22,8 @@ from distwri.store.place import Folder, place_of
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2  # in version 1 a job kept its spectra, but not its time records
+# In version 1 a job kept its spectra, but not its time records. One of version 3 refers to them.
+FORMAT_VERSION, SELF_CONTAINED_VERSION = 3, 2
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Record:
     identity: str  # of the job's contents
     worker_bytes: float  # the memory that it adds to each worker
     turn: int  # its place in the queue
-    format_version: int = FORMAT_VERSION  # with which the job was accepted
+    format_version: int = SELF_CONTAINED_VERSION  # with which the job was accepted
     iterations: int | None = None  # in place of the job's own, once it has been extended
 
 
@@ -65,6 +66,10 @@ class JobFolders:
         (self._folder / job_id).mkdir(parents=True, exist_ok=True)
         shutil.move(bundle, self._folder / job_id / "job.zip")
         flush_folders([self._folder / job_id, self._folder])
+
+    def replace_job(self, job_id: str, bundle: Path) -> None:
+        with replacing(self._folder / job_id / "job.zip") as scratch:
+            shutil.move(bundle, scratch)
 
     def read_job(self, record: Record) -> Job:
         job = read_bundle(self._folder / record.status.id / "job.zip", Path, float("inf"))

@@ -1,4 +1,4 @@
-"""Add arrays on the model's grid to a finished run."""
+"""Add arrays to a run that is not being written."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,6 +22,7 @@ class Addition:
     name: str
     values: Reals
     attributes: Mapping[str, Any]
+    on_the_grid: bool = True
 
 
 @contextmanager
@@ -31,12 +32,12 @@ def adding_to(location: PathLike) -> Iterator[Callable[..., None]]:
     if (lock := place.try_lock()) is None:
         raise InputError(f"{place.name} is being written by another program")
     try:
-        yield partial(_add, place)
+        yield partial(add_arrays, place)
     finally:
         lock.release()
 
 
-def _add(place: Place, *additions: Addition) -> None:
+def add_arrays(place: Place, *additions: Addition) -> None:
     """Earlier arrays of these names are withdrawn first, so that none is read half written."""
     try:
         with as_os_errors():
@@ -48,8 +49,9 @@ def _add(place: Place, *additions: Addition) -> None:
             write_root(place.store, attributes, members)
             axes = members[attributes["variable"]].metadata.dimension_names
             for each in additions:
+                own = axes if each.on_the_grid else None
                 members[each.name] = write_array(
-                    root, each.name, each.values, axes, attributes=dict(each.attributes)
+                    root, each.name, each.values, own, attributes=dict(each.attributes)
                 )
             write_root(place.store, attributes, members)
     except OSError as error:

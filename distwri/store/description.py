@@ -10,10 +10,10 @@ from typing import Any
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.first_release import FIRST_DEFAULTS
+from distwri.formats.reference import SAMPLED, Reference, digest_of, referred_among
 from distwri.job.job import SETTINGS
-from distwri.job.records import digest_input
 from distwri.job.survey_names import TIME_NAMES
-from distwri.store.layout import FORMAT_VERSION, array_name
+from distwri.store.layout import FORMAT_VERSION, SELF_CONTAINED_VERSION, array_name
 
 _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
 _OWN_NAMES = "checkpoints|fit|history|inputs|models|sources|traces|uncertainty|narrowing|iteration"
@@ -37,7 +37,15 @@ class Description:
 
     @cached_property
     def digests(self) -> dict[str, str]:
-        return {name: digest_input(name, array) for name, array in self.inputs.items()}
+        return {name: digest_of(name, array) for name, array in self.inputs.items()}
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """To the traces, if they are not to be copied."""
+        if (referred := referred_among(self.inputs)) is None:
+            return None
+        referred.reference.require_unchanged()
+        return referred.identified
 
     @property
     def units(self) -> dict[str, str]:
@@ -52,7 +60,7 @@ class Description:
         """The root attributes of a new store."""
         main, *others = self.units
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if self.reference else SELF_CONTAINED_VERSION,
             "job": dict(self.tables),
             "inputs": self.digests,
             "variable": main,
@@ -86,7 +94,18 @@ class Description:
         digests = self.digests
         if from_first_release:  # it kept only the spectra
             digests = {name: value for name, value in digests.items() if name not in TIME_NAMES}
+        elif self.reference and "traces" in attributes["inputs"] and not refers(attributes):
+            digests = digests | {"traces": self._whole_digest}
         return changed + _differing_keys(digests, attributes["inputs"])
+
+    @cached_property
+    def _whole_digest(self) -> str:
+        return digest_of("traces", self.inputs["traces"], whole=True)
+
+
+def refers(attributes: Mapping[str, Any]) -> bool:
+    """Whether a stored run has no copy of its traces."""
+    return attributes["inputs"].get("traces", "").startswith(SAMPLED)
 
 
 def _differing_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:

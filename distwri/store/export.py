@@ -3,7 +3,7 @@
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, replacing, require_writable
 from distwri.formats.registry import model_writer
-from distwri.store.run import UNCERTAINTIES, models_of, open_run
+from distwri.store.run import UNCERTAINTIES, grid_of, models_of, open_run
 
 
 def export(
@@ -31,4 +31,4 @@ def export(
     model = models_of(run, variable)[-1 if iteration is None else row]
     label = f"{model.name} in {model.attrs['units']}".removesuffix(" in ")
     with replacing(out) as scratch:
-        write(scratch, model.values, run.job.model.grid, label)
+        write(scratch, model.values, grid_of(run), label)

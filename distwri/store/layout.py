@@ -13,7 +13,8 @@ from zarr.core.sync import sync
 from distwri.arrays import Array
 from distwri.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+SELF_CONTAINED_VERSION = 2  # of a store that refers to no records, which earlier releases can read
 ROOT_KEY = "zarr.json"
 SHEAR_VELOCITY = "shear_velocity"
 _TRUE_VERSION = "true_format_version"

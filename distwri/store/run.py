@@ -11,11 +11,15 @@ from distwri.arrays import Array, Reals
 from distwri.catalogue import RUN_VIEWS
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
+from distwri.formats.survey_file import referred_traces
 from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.job import Job, restore
+from distwri.physics.grid import Grid
+from distwri.store.description import refers
 from distwri.store.journal import log_lines
 from distwri.store.layout import SHEAR_VELOCITY, array_at, array_name, read_array, read_root
 from distwri.store.place import place_of
+from distwri.store.references import REFERENCE_PATH
 
 if TYPE_CHECKING:
     import xarray
@@ -147,7 +151,10 @@ class Run:
 
     @property
     def job(self) -> Job:
-        """The job, from the copy of its inputs that the store keeps. Traces stay there."""
+        """The job, from the copy of its inputs that the store keeps. Traces stay there.
+
+        If the run only refers to its records, their files must be as they were.
+        """
         if "problem" in self._attributes["job"]:
             raise InputError(f"{self.location} was run from a Problem, whose code is not stored")
         arrays = {name: self._input(name) for name in self._attributes["inputs"]}
@@ -157,6 +164,12 @@ class Run:
         return read_array(self._root, name) if name in self._root else None
 
     def _input(self, name: str) -> Any:
+        if name == "traces" and refers(self._attributes):
+            if REFERENCE_PATH not in self._root:
+                raise InputError(f"{self.location} does not say where its records are; resume it")
+            traces = referred_traces(read_array(self._root, REFERENCE_PATH))
+            traces.reference.require_unchanged()
+            return traces
         if name == "traces":
             return ZarrTraces(array_at(self._root, "inputs/traces"), self.location)
         return read_array(self._root, f"inputs/{name}")
@@ -177,6 +190,18 @@ def history_columns(run: Run) -> dict[str, Array]:
 
 def root_of(run: Run) -> zarr.Group:
     return run._root
+
+
+def grid_of(run: Run) -> Grid:
+    """Without reading the job, whose records may be gone."""
+    if "problem" in (tables := run._attributes["job"]):
+        raise InputError(f"{run.location} was run from a Problem, whose code is not stored")
+    shape = array_at(run._root, unknowns_of(run)[0]).shape
+    return Grid(shape, tables["model"]["spacing"], tables["model"].get("origin"))
+
+
+def has_waveforms(run: Run) -> bool:
+    return not {"data", "traces"}.isdisjoint(run._attributes["inputs"])
 
 
 def unknowns_of(run: Run) -> list[str]:

@@ -6,17 +6,16 @@ import numpy as np
 
 from distwri.arrays import Array, ceil_divide
 from distwri.errors import InputError
-from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 from distwri.store.layout import array_at, read_array
-from distwri.store.run import Run, root_of, unknowns_of, variable_of, variables_of
+from distwri.store.run import Run, grid_of, root_of, unknowns_of, variable_of, variables_of
 
 _MOST_ALONG = 1200  # nodes on each axis; a screen shows no more
 _MOST_TRACES_ALONG = 150
 
 
 def outline_of(run: Run) -> dict[str, Any]:
-    root, grid = root_of(run), _grid_of(run)
+    root, grid = root_of(run), grid_of(run)
     axes = zip(grid.axes, grid.shape, grid.spacing, grid.origin, strict=True)
     return {
         "rows": run.rows,
@@ -38,7 +37,7 @@ def plane_of(
 
     A 3-D model is cut at this index of an axis. A 1-D one is one column.
     """
-    root, grid, variable = root_of(run), _grid_of(run), variable_of(run, variable)
+    root, grid, variable = root_of(run), grid_of(run), variable_of(run, variable)
     if variable not in variables_of(run) or not 0 <= iteration < run.rows:
         raise InputError("the run has stored no such variable or iteration")
     place: list[Any] = [slice(None, None, ceil_divide(n, _MOST_ALONG)) for n in grid.shape]
@@ -61,9 +60,9 @@ def fit_of(run: Run) -> dict[str, Any] | None:
     root = root_of(run)
     if run.state != "done" or "fit/phase_residual" not in root:
         return None
-    phases = read_array(root, "fit/phase_residual")
+    phases = array_at(root, "fit/phase_residual")
     steps = [ceil_divide(count, _MOST_TRACES_ALONG) for count in phases.shape[2:]]
-    some = phases[..., :: steps[0], :: steps[1]].astype(float).round(2)
+    some = np.asarray(phases[..., :: steps[0], :: steps[1]], float).round(2)
     return {
         "frequencies": read_array(root, "fit/frequency").tolist(),
         "misfits": _with_nulls(read_array(root, "fit/misfit")),
@@ -74,9 +73,3 @@ def fit_of(run: Run) -> dict[str, Any] | None:
 
 def _with_nulls(values: Array) -> list[Any]:
     return np.where(np.isfinite(values), values, np.array(None)).tolist()
-
-
-def _grid_of(run: Run) -> Grid:
-    root = root_of(run)
-    model: Any = root.attrs["job"]["model"]  # type: ignore[index, call-overload]
-    return Grid(array_at(root, unknowns_of(run)[0]).shape, model["spacing"], model.get("origin"))

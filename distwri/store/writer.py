@@ -21,13 +21,14 @@ from distwri.arrays import Array
 from distwri.errors import DistwriError, InputError
 from distwri.formats.files import PathLike
 from distwri.formats.remote import as_os_errors
-from distwri.formats.zarr_files import write_array, write_traces
+from distwri.formats.zarr_files import small_chunks, write_array, write_traces
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from distwri.store.description import Description
+from distwri.store.description import Description, refers
 from distwri.store.journal import Journal
 from distwri.store.layout import read_root, write_root
 from distwri.store.lock import Lock
 from distwri.store.place import place_of
+from distwri.store.references import REFERENCE_PATH, refer_anew, stored_reference
 
 log = logging.getLogger(__name__)
 
@@ -53,9 +54,15 @@ class RunWriter:
     def __init__(
         self, location: PathLike, description: Description, journal: Journal | None = None
     ) -> None:
-        """Refuse a place that holds anything but this job. Nothing is written until `begin`."""
+        """Refuse a place that holds anything but this job.
+
+        Nothing is written until `begin`, except where records that have moved are now.
+        """
         self._place, self._description = place_of(location), description
-        self._attributes = self._stored_attributes()
+        reference, self._attributes = description.reference, self._stored_attributes()
+        if reference and self._attributes.get("checkpoints") and refers(self._attributes):
+            with self._explaining_failure():
+                refer_anew(self._place, reference)
         self.journal = journal or Journal()
         self.journal.go_on_from(self._attributes)
         self._lock: Lock | None = None
@@ -131,9 +138,8 @@ class RunWriter:
                 self._members["fit"] = self._root.require_group("fit")
                 self._add("fit/frequency", fit.frequencies, ("frequency",))
                 self._add("fit/misfit", fit.misfits, ("model", "frequency"))
-                self._add(
-                    "fit/phase_residual", fit.phases, ("model", "frequency", "source", "receiver")
-                )
+                phases, axes = fit.phases.astype("f4"), ("model", "frequency", "source", "receiver")
+                self._add("fit/phase_residual", phases, axes, chunks=small_chunks(phases.shape))
             self._commit(state=state, message=message, **attributes)
 
     def close(self) -> None:
@@ -191,11 +197,21 @@ class RunWriter:
                 )
             return {}
         if differences := self._description.differences(attributes):
+            if "traces" in differences and "traces" in self._description.inputs:
+                differences[differences.index("traces")] += self._words_for_traces(attributes)
             raise InputError(
                 f"{place.name} holds a different job (it differs in {', '.join(differences)}); "
                 "name another place. To start from its result, export that as the model's `file`"
             )
         return attributes
+
+    def _words_for_traces(self, attributes: dict[str, Any]) -> str:
+        if not refers(attributes):
+            return ""
+        if (reference := self._description.reference) is None:
+            return ", which it reads from their files; name those, with copy_records = false"
+        files = reference.words_for_changes(stored_reference(self._place))
+        return f": the records in {files} are not those that it read"
 
     def _write_inputs(self) -> None:
         description = self._description
@@ -203,10 +219,12 @@ class RunWriter:
             self._members[name] = self._root.create_group(name, overwrite=True)
         for name in self._attributes["inputs"]:
             path, array = f"inputs/{name}", description.inputs[name]
-            if name == "traces":
+            if name == "traces" and description.reference and refers(self._attributes):
+                self._add(REFERENCE_PATH, description.reference.packed())
+            elif name == "traces":
                 self._members[path] = write_traces(self._root, path, array)
             else:
-                self._add(path, array)
+                self._add(path, array, chunks=small_chunks(array.shape))
         for axis, nodes in description.coordinates.items():
             for path in (axis, f"models/{axis}"):
                 self._add(path, nodes, (axis,), attributes={"units": "m"})

@@ -11,7 +11,7 @@ import pytest
 import xarray
 
 import distwri
-from distwri.store.layout import FORMAT_VERSION
+from distwri.store.layout import SELF_CONTAINED_VERSION
 from tests.processes import TOKEN
 from tests.promises.released import unpack
 
@@ -56,4 +56,4 @@ def test_it_submits_follows_and_fetches(release, processes):
     runs = [distwri.invert(longer, release / name) for name in ("own", "copy")]
     assert runs[0].rows > own.rows
     np.testing.assert_array_equal(runs[0].velocity, runs[1].velocity)
-    assert xarray.open_zarr(release / "copy").attrs["format_version"] == FORMAT_VERSION
+    assert xarray.open_zarr(release / "copy").attrs["format_version"] == SELF_CONTAINED_VERSION

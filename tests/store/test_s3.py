@@ -1,4 +1,5 @@
 import os
+import pickle
 import sys
 from contextlib import nullcontext
 from unittest import mock
@@ -11,8 +12,12 @@ from aiobotocore.client import AioBaseClient
 from botocore.exceptions import ClientError
 
 import distwri
+from distwri.job.survey import some_shots
 from distwri.store import lease
+from tests.formats.test_large_files import towed_line
 from tests.processes import free_port, wait_for_output
+from tests.store.test_referred_records import assert_same_traces, write_recorded_job
+from tests.store.test_stored_records import store
 from tests.support import (
     PATIENCE_SECONDS,
     assert_goes_on_undisturbed,
@@ -73,11 +78,48 @@ def test_surveys(files, tmp_path):
     np.testing.assert_array_equal(distwri.load_survey("s3://seismic/b.zarr").data, job.survey.data)
 
 
+@pytest.mark.parametrize("samples", [50, 9000])  # headers are read in blocks, or one by one
+def test_shot_records_are_read_by_ranges(files, tmp_path, monkeypatch, samples):
+    survey = towed_line(4, 6, samples)
+    for name, shots in (("shot9", [0, 1]), ("shot10", [2, 3]), ("deeper/shot1", [0])):
+        distwri.save_survey(some_shots(survey, shots), f"s3://seismic/{samples}/{name}.sgy")
+    found = distwri.load_survey(f"s3://seismic/{samples}/*.sgy")
+    np.testing.assert_allclose(found.receivers, survey.receivers)
+    call, asked = AioBaseClient._make_api_call, []
+
+    async def noted(client, operation, given):
+        asked.extend([given["Range"]] if operation == "GetObject" else [])
+        return await call(client, operation, given)
+
+    monkeypatch.setattr(AioBaseClient, "_make_api_call", noted)
+    sent = pickle.loads(pickle.dumps(found.records))
+    np.testing.assert_array_equal(sent.gather(3), survey.records.gather(3))
+    shot_bytes = 6 * (240 + 4 * samples)
+    assert asked == [f"bytes={3600 + shot_bytes}-{3600 + 2 * shot_bytes - 1}"]
+    distwri.save_survey(some_shots(survey, [3, 2]), f"s3://seismic/{samples}/shot10.sgy")
+    with pytest.raises(distwri.InputError, match=r"s3://seismic/.*shot10\.sgy: has changed"):
+        sent.gather(3)
+
+
+@pytest.mark.parametrize("name", ["referred.sgy", "referred.zarr"])
+def test_a_run_refers_to_records_there(files, tmp_path, name):
+    job = distwri.load_job(write_recorded_job(tmp_path, url := f"s3://seismic/{name}"))
+    run = store(job, tmp_path / "run")
+    assert_same_traces(pickle.loads(sent := pickle.dumps(run.job)), job)
+    assert len(sent) < 4 * np.prod(job.survey.records.shape)
+    files.rm_file(url if name.endswith("sgy") else f"{url}/traces/c/1/0/0")
+    with pytest.raises(distwri.InputError, match=f"{url}.*: (is gone|has changed)"):
+        _ = run.job
+
+
 @pytest.mark.parametrize(
     ("action", "message"),
     [
         (lambda: distwri.load_survey("s3://seismic/absent.npz"), "no such file"),
         (lambda: distwri.load_survey("memory://a.zarr"), "only URLs"),
+        (lambda: distwri.load_survey("memory://a.sgy"), "only URLs"),
+        (lambda: distwri.load_survey("s3://seismic/absent.sgy"), "absent.sgy: no such file"),
+        (lambda: distwri.load_survey("s3://seismic/absent/*.sgy"), "no such files"),
         (lambda: distwri.invert(small_job(), "s3://absent/run.zarr"), "no bucket"),
         (lambda: distwri.open_run("s3://seismic/absent.zarr"), "no distwri run"),
     ],

@@ -20,6 +20,7 @@ from distwri.formats.zarr_files import (
     explaining_damage,
     read_zarr_array,
     require_no_pickles,
+    small_chunks,
     write_array,
     write_traces,
 )
@@ -84,7 +85,7 @@ def _write_survey(survey: Survey, path: Path) -> None:
         if name == "traces":
             write_traces(group, name, array)
         else:
-            write_array(group, name, array)
+            write_array(group, name, array, chunks=small_chunks(array.shape))
 
 
 FORMAT = Format(

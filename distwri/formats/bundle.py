@@ -28,6 +28,7 @@ from distwri.formats.job_file import (
     locator,
     read_tables,
 )
+from distwri.formats.model_grid import frame_for
 from distwri.formats.numpy_files import npz_names, npz_shapes, npz_traces, read_npz, write_members
 from distwri.formats.reference import REFERENCE_NAME, digest_of, referred_among
 from distwri.formats.remote import is_url
@@ -89,6 +90,8 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     plain_keys = {"spacing", "origin", "bounds", "fixed_above", *OTHER_BOUNDS}
     if table.density == "gardner":
         plain_keys.add("density")
+    if options.file is not None and table.azimuth != "auto":
+        plain_keys.add("azimuth")
     if extra := table.model_fields_set - plain_keys:
         raise InputError(
             f"[model] `{min(extra)}` has no place in an upload, which holds its arrays"
@@ -97,9 +100,10 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         raise InputError("[model] needs the key 'spacing' in an upload, and `bounds` as numbers")
     if "surface" in arrays and arrays["surface"].shape[:1] > (MOST_SURFACE_POINTS,):
         raise InputError(f"the surface is past the limit of {MOST_SURFACE_POINTS:,} points")
-    model = restore_model(table.model_dump(include=table.model_fields_set), arrays)
+    model = restore_model(table.model_dump(include=table.model_fields_set - {"azimuth"}), arrays)
     if options.file is not None:
-        survey = build_survey(options, locate, model, tables["physics"])
+        frame = frame_for(table, model.grid, _unknown_stations)
+        survey = build_survey(options, locate, model, tables["physics"], frame)
     elif options.wavelet or options.weights or options.calibration or options.picks:
         raise InputError(
             "an uploaded survey brings its wavelet, weights, picks and empty record as arrays"
@@ -137,11 +141,20 @@ def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]
         )
         if not is_url(first) and not elsewhere:
             return describe(build_job(tables, locate))
-        model, arrays = describe_model(build_model(tables, locate))
+        built, frame = build_model(tables, locate, _unknown_stations)
+    model, arrays = describe_model(built)
+    if frame is not None:  # an older service refuses the key, where it would pass over an array
+        model["azimuth"] = frame.azimuth
     settings = {"survey": tables["survey"].stored(), **stored_settings(tables)}
     if settings["survey"]["source"] is None:
         del settings["survey"]["source"]
     return {"model": model, **settings}, arrays
+
+
+def _unknown_stations() -> Array:
+    raise InputError(
+        'azimuth = "auto" needs the survey, which only the service can read; give a number'
+    )
 
 
 def _tables(path: Path, most_bytes: float) -> dict[str, Any]:

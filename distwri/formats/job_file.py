@@ -4,19 +4,22 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, read_text, reading
 from distwri.formats.model_file import read_model
 from distwri.formats.model_table import ModelTable, has_only_bounds
 from distwri.formats.remote import is_url
-from distwri.formats.survey_table import SurveyTable, build_survey
+from distwri.formats.survey_table import SurveyTable, as_in_files, build_survey
+from distwri.job.frame import Frame
 from distwri.job.job import SETTINGS, Job
 from distwri.job.model import Model
 from distwri.job.settings import Table, is_automatic, unknown_name
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, in_frame
 
 MOST_JOB_BYTES = 2**20
 MOST_KEY_PARTS = 16  # of a dotted key; the parser's time and memory grow as their square
@@ -69,23 +72,37 @@ def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
     return joined(tables, *build_parts(tables, locate))
 
 
-def build_model(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Model:
+def build_model(
+    tables: dict[str, Any], locate: Callable[[str], PathLike], stations: Callable[[], Reals]
+) -> tuple[Model, Frame | None]:
     with _in_table("model"):
-        model = read_model(tables["model"], locate, tables["physics"])
+        model, frame = read_model(tables["model"], locate, tables["physics"], stations)
     settings = tables["inversion"]
     if has_only_bounds(tables["model"]):
         if not is_automatic(settings) or settings.first_arrivals is False:
             raise _no_start('only the first arrivals of method = "auto" can find one')
         if model.values.ndim == 1:
             raise _no_start("first arrivals can find one only in 2-D and 3-D")
-    return model
+    return model, frame
 
 
 def build_parts(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> tuple[Model, Survey]:
     """The model and the survey, which are not yet known to fit together."""
-    model, options = build_model(tables, locate), tables["survey"]
+    options, physics = tables["survey"], tables["physics"]
+
+    @cache
+    def mapped() -> Survey:
+        survey = as_in_files(options, locate, 3, physics)
+        if (axes := survey.sources.shape[1]) != 3:
+            raise InputError(f"`azimuth` is for 3-D surveys, and this is {axes}-D")
+        return survey
+
+    model, frame = build_model(tables, locate, lambda: mapped().stations)
     with _in_table("survey"):
-        survey = build_survey(options, locate, model, tables["physics"])
+        if tables["model"].azimuth == "auto" and model.surface is None:
+            survey = in_frame(mapped(), frame)
+        else:
+            survey = build_survey(options, locate, model, physics, frame)
     has_times = survey.picks is not None or (
         survey.records is not None and not options.record_length
     )

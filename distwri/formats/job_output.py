@@ -33,11 +33,14 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
     if job.model.node_bounds is not None:
         ends = job.model.node_bounds.clip(*model["bounds"])
         model["bounds"] = [saved("lowest", ends[0]), saved("highest", ends[1])]
-    if job.model.surface is not None:
+    if (frame := job.survey.grid_frame) is not None:
+        model["azimuth"] = frame.azimuth
+    if (surface := job.model.surface) is not None:
         model["surface"] = str(folder / "surface.csv")
         with replacing(model["surface"]) as scratch:
             header = ",".join(job.model.grid.axes)
-            np.savetxt(scratch, job.model.surface, "%.17g", ",", header=header, comments="")
+            points = surface if frame is None else frame.to_map(surface)
+            np.savetxt(scratch, points, "%.17g", ",", header=header, comments="")
     document = {"model": model, "survey": {"file": survey, **tables["survey"]}}
     document |= {
         name: getattr(job, name).model_dump(mode="json", exclude_defaults=True) for name in SETTINGS

@@ -15,9 +15,11 @@ from distwri.formats.files import PathLike
 from distwri.formats.model_array import Gridded, read_array
 from distwri.formats.model_grid import (
     compare_header,
+    frame_for,
     grids_for,
     has_spacing,
     header_grid,
+    moved,
     stated_grid,
 )
 from distwri.formats.model_table import ModelTable, quantity_of, require_consistent
@@ -25,6 +27,7 @@ from distwri.formats.profile_file import Profile
 from distwri.formats.regridding import Site, nearest, resampled, spread
 from distwri.formats.surface_file import read_surface
 from distwri.formats.units import TO_METRES_PER_SECOND
+from distwri.job.frame import Frame
 from distwri.job.job import OTHER_BOUNDS
 from distwri.job.model import Model
 from distwri.job.settings import Physics, is_elastic
@@ -37,8 +40,16 @@ _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state it
 _USUAL_RATIO = 3**0.5  # of Vp to Vs, in rock
 
 
-def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Physics) -> Model:
-    """Build the model. `locate` turns a name in the job file into a path."""
+def read_model(
+    table: ModelTable,
+    locate: Callable[[str], PathLike],
+    physics: Physics,
+    stations: Callable[[], Reals],
+) -> tuple[Model, Frame | None]:
+    """Build the model, and the frame of a turned one.
+
+    `locate` turns a name in the job file into a path, and `stations` gives the survey's on the map.
+    """
     require_consistent(table, physics)
     quantity, start = quantity_of(physics), None
     if table.file is not None:
@@ -53,9 +64,12 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
     grid, own = (
         grids_for(table, start) if isinstance(start, Gridded) else (stated_grid(table), None)
     )
+    if (frame := frame_for(table, grid, stations)) is not None:
+        shift = np.array([0, frame.y - grid.origin[1], frame.x - grid.origin[2]])
+        grid, own = moved(grid, shift), None if own is None else moved(own, shift)
     known: dict[str, Any] = {key: getattr(table, key) for key in ("fixed_above", *OTHER_BOUNDS)}
     if table.surface is not None:
-        known["surface"] = read_surface(locate(table.surface), grid, table.surface_columns)
+        known["surface"] = read_surface(locate(table.surface), grid, table.surface_columns, frame)
     site = Site(grid, None if table.surface is None else Surface(known["surface"]))
     files = _Files(table, locate, site, own)
     for name in ("mask", "density", "quality"):
@@ -80,7 +94,7 @@ def read_model(table: ModelTable, locate: Callable[[str], PathLike], physics: Ph
     else:
         bounds: Any = known.get("node_bounds", table.bounds)
         values = _above_shear(_between(bounds, table, grid), bounds[1], known, site)
-    return Model(values, grid.spacing, grid.origin, **known)
+    return Model(values, grid.spacing, grid.origin, **known), frame
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The job's grid and that of its model file, from the job's keys and the file's header."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.model_array import Gridded
 from distwri.formats.model_table import ModelTable, grid_order, require_few_nodes
+from distwri.job.frame import Frame, frame_around, frame_towards
 from distwri.physics.grid import Grid
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,24 @@ def grids_for(table: ModelTable, start: Gridded) -> tuple[Grid, Grid | None]:
         raise InputError("needs the key 'spacing', which the file does not give for every axis")
     compare_header(start, grid)
     return grid, None
+
+
+def frame_for(table: ModelTable, grid: Grid, stations: Callable[[], Reals]) -> Frame | None:
+    """How the grid lies on the map. Only "auto" asks for the stations, and may move it."""
+    if table.azimuth is None:
+        return None
+    if len(grid.shape) != 3:
+        raise InputError("`azimuth` turns a 3-D grid; a 2-D survey takes `line` under [survey]")
+    if not isinstance(table.azimuth, str):
+        return Frame(table.azimuth, *grid.origin[1:])
+    frame = (frame_towards if any(grid.origin[1:]) else frame_around)(stations(), grid)
+    origin = _listed([grid.origin[0], frame.y, frame.x])
+    log.info("azimuth = %.10g and origin = %s, by the survey", frame.azimuth, origin)
+    return frame
+
+
+def moved(grid: Grid, shift: Reals) -> Grid:
+    return Grid(grid.shape, grid.spacing, grid.origin + shift)
 
 
 def has_spacing(array: Gridded) -> bool:

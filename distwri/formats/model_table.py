@@ -30,6 +30,9 @@ class ModelTable(Table):
     shape: Several[Count] | None = None
     spacing: Positive | Several[Positive] | None = None
     origin: Several[Number] | None = None
+    azimuth: Annotated[Number | Word[Literal["auto"]], Field(union_mode="left_to_right")] | None = (
+        None
+    )
     file_shape: Several[Count] | None = None
     file_spacing: Positive | Several[Positive] | None = None
     file_origin: Several[Number] | None = None

@@ -12,7 +12,7 @@ from distwri.formats.picks_sgt import read_sgt
 from distwri.formats.remote import is_url
 from distwri.formats.table import MOST_TABLE_BYTES, read_columns
 from distwri.formats.units import SECONDS
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, on_the_map
 from distwri.job.survey_names import POSITION_NAMES, positions_in
 from distwri.job.traces import first_seen_ids, lay_out
 from distwri.physics.grid import AXIS_NAMES
@@ -51,6 +51,7 @@ def read_picks(location: PathLike, dimensions: int) -> Survey:
 
 def write_picks(survey: Survey, times: Reals, path: PathLike, errors: Reals | None = None) -> None:
     """Write one row for each of the (K, L) times that is not NaN."""
+    survey = on_the_map(survey)
     picked, axes = np.isfinite(times), AXIS_NAMES[survey.sources.shape[1]]
     names = [f"{kind}_{axis}" for kind in ("source", "receiver") for axis in axes]
     ends = np.broadcast_arrays(survey.sources[:, None], survey.receivers)

@@ -11,6 +11,7 @@ from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading
 from distwri.formats.remote import is_url
 from distwri.formats.table import NoHeaderError, read_columns, read_table
+from distwri.job.frame import Frame
 from distwri.physics.grid import Grid
 
 log = logging.getLogger(__name__)
@@ -24,8 +25,13 @@ _ALIASES |= {f"{word}_m": _ALIASES.get(word, word) for word in (*_NAMES, *_ALIAS
 _SAME_HEIGHT = 0.5  # cells, within which two measurements of one place are averaged
 
 
-def read_surface(location: PathLike, grid: Grid, names: Sequence[str] | None = None) -> Reals:
-    """Return sorted rows of (z, x) or (z, y, x). `names` stand in for the file's header."""
+def read_surface(
+    location: PathLike, grid: Grid, names: Sequence[str] | None = None, frame: Frame | None = None
+) -> Reals:
+    """Return sorted rows of (z, x) or (z, y, x). `names` stand in for the file's header.
+
+    With a `frame`, the file's points are on the map.
+    """
     if len(grid.shape) == 1:
         raise InputError("`surface` needs a 2-D or 3-D model; in 1-D, use `free_surface`")
     with reading(location) as path:
@@ -40,6 +46,8 @@ def read_surface(location: PathLike, grid: Grid, names: Sequence[str] | None = N
         if "y" in grid.axes and "y" not in columns:
             raise InputError("needs a column y too, since the model is 3-D")
         places = np.column_stack([columns[axis] for axis in grid.axes[1:]])
+        if frame is not None:
+            places = frame.to_grid(np.insert(places, 0, 0.0, axis=1))[:, 1:]
         points = _one_depth_a_place(_depths(columns), places, grid)
         _check_cover(points, grid, location)
     return points

@@ -38,7 +38,7 @@ from distwri.formats.sizes import require_borne_out
 from distwri.formats.survey_arrays import survey_arrays
 from distwri.job.fourier import line_source_factors
 from distwri.job.records import Gathers
-from distwri.job.survey import Survey, bare_survey
+from distwri.job.survey import Survey, bare_survey, on_the_map
 from distwri.job.survey_names import from_arrays
 from distwri.physics.surface import Surface
 from distwri.wording import listed
@@ -290,4 +290,6 @@ def _read_file(
             require_borne_out(math.prod(arrays["traces"].shape[:2]), source)
         if options.geometry is not None:
             arrays = with_tabled_positions(arrays, path, options, dimensions, surface)
-        return from_arrays(arrays if "frequency" in arrays else {**arrays, **time_wavelet})
+        return on_the_map(
+            from_arrays(arrays if "frequency" in arrays else {**arrays, **time_wavelet})
+        )

@@ -8,7 +8,7 @@ from distwri.formats.files import PathLike, replacing, require_writable
 from distwri.formats.format import Format
 from distwri.formats.registry import survey_output_format
 from distwri.formats.remote import as_os_errors, file_system, is_url
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, on_the_map
 
 
 def save_survey(survey: Survey, path: PathLike) -> None:
@@ -19,6 +19,7 @@ def save_survey(survey: Survey, path: PathLike) -> None:
     """
     write = require_writable_survey(path, overwrite=True).write_survey
     assert write is not None
+    survey = on_the_map(survey)
     if is_url(path):
         with tempfile.TemporaryDirectory() as folder, as_os_errors():
             local = Path(folder, "survey").with_suffix(Path(path).suffix)

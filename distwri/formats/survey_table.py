@@ -14,11 +14,13 @@ from distwri.formats.picks import read_picks
 from distwri.formats.picks_matching import with_picks
 from distwri.formats.registry import array_reader
 from distwri.formats.survey_file import on_the_ground, read_survey, select
+from distwri.job.frame import Frame, SurfaceOnMap
 from distwri.job.job import SurveyOptions
 from distwri.job.model import Model, surface_of
 from distwri.job.records import Records, require_gathers
 from distwri.job.settings import Physics, Positive, Several, is_elastic
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, in_frame
+from distwri.physics.surface import Surface
 
 
 class SurveyTable(SurveyOptions, ReadingOptions):
@@ -34,9 +36,26 @@ class SurveyTable(SurveyOptions, ReadingOptions):
 
 
 def build_survey(
-    table: SurveyTable, locate: Callable[[str], PathLike], model: Model, physics: Physics
+    table: SurveyTable,
+    locate: Callable[[str], PathLike],
+    model: Model,
+    physics: Physics,
+    frame: Frame | None = None,
 ) -> Survey:
-    dimensions, surface = model.values.ndim, surface_of(model)
+    """With the `frame` of a turned grid, all the files' positions are on the map."""
+    surface = surface_of(model)
+    if surface is not None and frame is not None:
+        surface = SurfaceOnMap(surface.points, frame)
+    return in_frame(as_in_files(table, locate, model.values.ndim, physics, surface), frame)
+
+
+def as_in_files(
+    table: SurveyTable,
+    locate: Callable[[str], PathLike],
+    dimensions: int,
+    physics: Physics,
+    surface: Surface | None = None,
+) -> Survey:
     if table.receiver is None and is_elastic(physics):
         table = table.replace(receiver=GEOPHONES)
     if table.geometry is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
+from distwri.job.frame import frame_around
 from distwri.job.model import Model, burial_of, surface_of, without_air
 from distwri.job.settings import (
     USUAL_UNKNOWNS,
@@ -22,7 +23,7 @@ from distwri.job.settings import (
     is_elastic,
     names_unknowns,
 )
-from distwri.job.survey import Survey
+from distwri.job.survey import Survey, on_the_map
 from distwri.job.survey_names import from_arrays, to_arrays
 from distwri.physics.grid import Grid
 
@@ -128,6 +129,8 @@ class Job:
                 f"the shape {self.model.grid.shape[::-1]} would fit: if the model is "
                 f"transposed, set axes = {list(grid.axes[::-1])}".replace("'", '"')
             )
+        if len(grid.shape) == 3 and not above.any():
+            advice += _advice_on_turning(self.survey, grid)
         raise InputError(
             f"the {kind} ({extent(points.T)}) reach outside the model "
             f"({extent(grid.coordinates().values())}); {advice}"
@@ -173,6 +176,23 @@ def _advice_on_heights(survey: Survey, grid: Grid) -> str:
         "if the file stores depths as positive elevations, set flip_elevations = true under "
         f"[survey]; {on_land}"
     )
+
+
+def _advice_on_turning(survey: Survey, grid: Grid) -> str:
+    """Empty, unless the grid is turned already or would hold the survey only if it were."""
+    stations, advice = on_the_map(survey).stations, ""
+    if survey.grid_frame is not None:
+        advice = f". These are in the frame of azimuth = {survey.grid_frame.azimuth:g}"
+    elif (np.ptp(grid.in_cells(stations), axis=0) <= np.subtract(grid.shape, 1)).all():
+        return advice
+    frame = frame_around(stations, grid)
+    origin = grid.origin[0], frame.y, frame.x
+    if Grid(grid.shape, grid.spacing, origin).contains(frame.to_grid(stations)):
+        advice += (
+            f". The grid holds the survey with azimuth = {frame.azimuth:.10g} and origin = "
+            f"[{', '.join(f'{each:.12g}' for each in origin)}] under [model]"
+        )
+    return advice
 
 
 def grounded(job: Job) -> Job:

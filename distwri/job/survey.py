@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from distwri.arrays import Array, Reals, real_array, unrepeated
 from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, line_source_factors
+from distwri.job.frame import Frame
 from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES, ReceiverKind, SourceKind
 from distwri.job.records import Records, positive_number, some_records
 from distwri.physics.grid import AXIS_NAMES
@@ -50,6 +51,8 @@ class Survey:
         picks: (K, L) first arrivals in seconds from the shot, with NaN where there is none. They
             take the place of automatic picks. A survey may hold nothing else.
         pick_errors: (K, L) or one number, their standard errors in seconds.
+        grid_frame: (azimuth, y, x), if the positions have been turned from the map into the frame
+            of a 3-D grid with its first node there. Files get them on the map again.
     """
 
     frequencies: Reals
@@ -67,6 +70,7 @@ class Survey:
     reciprocal: bool = False
     picks: Reals | None = None
     pick_errors: Reals | None = None
+    grid_frame: Frame | None = None
 
     def __post_init__(self) -> None:
         in_time = any(part is not None for part in (self.records, self.wavelet_samples, self.picks))
@@ -107,6 +111,15 @@ class Survey:
         self._settle_records()
         self._settle_wavelet_samples()
         self._settle_picks()
+        self._settle_frame()
+
+    def _settle_frame(self) -> None:
+        if self.grid_frame is None:
+            return
+        numbers = real_array(self.grid_frame, "grid_frame")
+        if numbers.shape != (3,) or not np.isfinite(numbers).all() or self.sources.shape[1] != 3:
+            raise InputError("grid_frame must be three finite numbers, and is for 3-D surveys")
+        object.__setattr__(self, "grid_frame", Frame(*numbers.tolist()))
 
     def _settle_kinds(self) -> None:
         named = np.array(self.receiver, object)
@@ -272,7 +285,32 @@ def bare_survey(survey: Survey, frequencies: ArrayLike, shots: Any = slice(None)
         receiver=survey.receiver,
         source_type=survey.source_type,
         reciprocal=survey.reciprocal,
+        grid_frame=survey.grid_frame,
     )
+
+
+def on_the_map(survey: Survey) -> Survey:
+    if (frame := survey.grid_frame) is None:
+        return survey
+    sources, receivers = map(frame.to_map, (survey.sources, survey.receivers))
+    return replace(survey, sources=sources, receivers=receivers, grid_frame=None)
+
+
+def in_frame(survey: Survey, frame: Frame | None) -> Survey:
+    """A survey on the map, with its positions in the frame of a turned grid."""
+    if frame is None:
+        return survey
+    if survey.sources.shape[1] != 3:
+        raise InputError(f"`azimuth` is for 3-D surveys, and this is {survey.sources.shape[1]}-D")
+    kinds = {*components_of(survey).tolist(), survey.source_type or ""}
+    if lying := sorted(kind for kind in kinds if kind.startswith(("horizontal", "crossline"))):
+        raise InputError(
+            f"\"{lying[0]}\" could point along the map's axis or the turned grid's, so it does not "
+            "go with `azimuth`; choose another `receiver` or `source_type`, or turn the positions "
+            "and the components yourself"
+        )
+    sources, receivers = map(frame.to_grid, (survey.sources, survey.receivers))
+    return replace(survey, sources=sources, receivers=receivers, grid_frame=frame)
 
 
 def some_shots(survey: Survey, shots: ArrayLike) -> Survey:

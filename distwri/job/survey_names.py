@@ -20,7 +20,15 @@ _KINDS = {
     "emitter": ("source_type", list(SOURCE_AXES)),
 }
 _OF_PICKS = {"pick_times": "picks", "pick_errors": "pick_errors"}
-ARRAY_NAMES = (*GEOMETRY_NAMES, *BY_FREQUENCY, *_KINDS, "sensor_kinds", "reciprocal", *_OF_PICKS)
+ARRAY_NAMES = (
+    *GEOMETRY_NAMES,
+    *BY_FREQUENCY,
+    *_KINDS,
+    "sensor_kinds",
+    "reciprocal",
+    *_OF_PICKS,
+    "grid_frame",
+)
 _OF_RECORDS = ("traces", "sample_interval", "delay", "channels", "point_to_line")
 _OF_WAVELET = ("wavelet_samples", "wavelet_interval")
 TIME_NAMES = (*_OF_RECORDS, *_OF_WAVELET)
@@ -51,6 +59,8 @@ def to_arrays(survey: Survey, with_time: bool = False) -> dict[str, Any]:
             arrays[name] = np.array(kinds.index(given))
     if survey.reciprocal:
         arrays["reciprocal"] = np.array(1)
+    if survey.grid_frame is not None:
+        arrays["grid_frame"] = np.array(survey.grid_frame)
     for name, field in _OF_PICKS.items():
         if getattr(survey, field) is not None:
             arrays[name] = getattr(survey, field)
@@ -61,7 +71,9 @@ def from_arrays(arrays: Mapping[str, Any]) -> Survey:
     if any(name in arrays for name in ("traces", "wavelet_samples", "pick_times")):
         arrays = {"frequency": np.empty(0), **arrays}
     sources, receivers = positions_in(arrays)
-    parts = {name: arrays[name] for name in (*BY_FREQUENCY, *_OF_WAVELET) if name in arrays}
+    parts = {
+        name: arrays[name] for name in (*BY_FREQUENCY, *_OF_WAVELET, "grid_frame") if name in arrays
+    }
     parts |= {field: arrays[name] for name, field in _OF_PICKS.items() if name in arrays}
     if "traces" in arrays:
         if "sample_interval" not in arrays:

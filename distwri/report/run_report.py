@@ -193,6 +193,8 @@ def _settings(job: Job) -> list[Part]:
         for key, value in table.items()
         if value is not None and key != "schedule"
     ]
+    if job.survey.grid_frame is not None:
+        rows.insert(0, ["model", "azimuth", job.survey.grid_frame.azimuth])
     return [Heading("Settings"), Table(["Table", "Key", "Value"], rows)]
 
 

@@ -7,7 +7,7 @@ from distwri.formats.model_table import ModelTable
 
 def model_from(folder, equation="helmholtz", **keys):
     physics = distwri.Physics(equation=equation)
-    return read_model(ModelTable(**keys), lambda name: folder / name, physics)
+    return read_model(ModelTable(**keys), lambda name: folder / name, physics, None)[0]
 
 
 def warnings_in(caplog):

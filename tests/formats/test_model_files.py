@@ -15,7 +15,7 @@ from tests.support import command, data_file, small_job
 
 def read(path, **keys):
     table = ModelTable(file=path.name, spacing=10, **keys)
-    return read_model(table, lambda name: path.parent / name, distwri.Physics())
+    return read_model(table, lambda name: path.parent / name, distwri.Physics(), None)[0]
 
 
 def write_hdf5(path, values):

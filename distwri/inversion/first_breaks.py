@@ -62,11 +62,13 @@ class FirstBreaks:
         picks, model = self.picks, self._dataset.medium.job.model
         if not self.are_enough or model.values.ndim == 1:
             return None
-        self._placed = self._pool.place(self.blocks(self._pool.capacity().workers))
+        capacity = self._pool.capacity()
+        self._placed = self._pool.place(self.blocks(capacity.workers, capacity.memory))
         return Tomography(picks, model, self._placed.total)
 
-    def blocks(self, workers: int) -> list[Marches]:
-        return blocks_of(self.picks, self._dataset.medium.grid, workers)
+    def blocks(self, workers: int, memory: float = 0.0) -> list[Marches]:
+        """Given a worker's `memory`, they may keep more than the least that they need."""
+        return blocks_of(self.picks, self._dataset.medium.grid, workers, memory)
 
     def fit(self, model: Reals) -> Arrivals | None:
         """For a flat model, of which only the first arrival's speed counts."""
@@ -78,9 +80,12 @@ class FirstBreaks:
 
     def misfit(self, model: Reals) -> float:
         """The typical residual of the picks, in dominant periods; NaN without picks."""
+        if self.tomography is None:
+            return math.nan
         if (key := digest(model)) not in self._misfits:
-            self.fit(model)
-        return self._misfits.get(key, math.nan)
+            speeds = self._dataset.waves.arrival_speeds(model)
+            self._misfits[key] = self.tomography.misfit(speeds) / self.picks.period
+        return self._misfits[key]
 
     def close(self) -> None:
         if self._placed is not None:

@@ -1,37 +1,32 @@
 """The marches of a survey, cut into blocks that live on the workers."""
 
+import hashlib
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from distwri.arrays import Array, Reals, even_slices
-from distwri.errors import InputError
 from distwri.physics.grid import Grid
+from distwri.traveltime.box_sums import BoxSum, Term
 from distwri.traveltime.coarsening import marching_grid
-from distwri.traveltime.eikonal import Arrivals
-from distwri.traveltime.picks import Picks
+from distwri.traveltime.eikonal import Arrivals, Box, box_around, shape_of
+from distwri.traveltime.picks import Gather, Picks
 
 # A block keeps so much of its marches for each of its last two models, and marches the rest again.
 KEPT_BYTES = 2**28
-_MARCH_BYTES = 128  # for each node, while a march is under way; half of that is kept
+KEPT_SHARE = 1 / 8  # of its worker's memory, if that is more
+_MARCH_BYTES, _MOST_KEPT_BYTES = 128, 40  # for each node, while a march is under way and after it
 
 Total = Callable[[Callable[[Any], Any]], Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Gather:
-    """The traces that share one end, from which the march starts."""
-
-    origin: Reals
-    ends: Reals  # (count, axes)
-    traces: Array  # flat indices into (shots, channels)
-
-
 class Marches:
-    """Some gathers. Every call brings its slowness, so a block can be rebuilt at any time."""
+    """Some gathers. Any call can bring all that it needs, so a block can be rebuilt at any time."""
 
     def __init__(self, grid: Grid, gathers: list[Gather], budget: int = KEPT_BYTES) -> None:
         self._grid, self._gathers, self._budget = grid, gathers, budget
@@ -42,89 +37,108 @@ class Marches:
 
     @property
     def most_bytes(self) -> int:
-        one = _MARCH_BYTES * self._grid.size
-        return one + 2 * min(self._budget, len(self._gathers) * one // 2)
+        nodes = [math.prod(shape_of(box)) for box in self._boxes]
+        return _MARCH_BYTES * max(nodes) + 2 * min(self._budget, _MOST_KEPT_BYTES * sum(nodes))
 
     def close(self) -> None:
         self._kept: dict[bytes, dict[int, Arrivals]] = {}  # by slowness, the latest last
+        self._weighed: tuple[bytes, Reals, Reals] | None = None  # key, slowness and weights
 
-    def times(self, slowness: Reals, change: Reals) -> list[tuple[Array, Reals, Reals]]:
-        """For each gather its traces, their times, and J times the change."""
-        marches = self._marches(slowness)
-        return [(traces, march.times, march.forward(change)) for traces, march in marches]
+    def times(self, slowness: Reals, change: Reals, keep: bool) -> list[tuple[Array, Reals, Reals]]:
+        """The traces, their times, and J times the change. Without `keep`, all is freed."""
+        marches = self._marches(slowness, self._budget if keep else 0)
+        found = [(each.traces, march.times, march.forward(change)) for each, march in marches]
+        if not keep:
+            self.close()
+        traces, times, slopes = map(np.concatenate, zip(*found, strict=True))
+        return [(traces, times, slopes)]
 
-    def adjoint(self, slowness: Reals, values: Reals) -> Reals:
+    def adjoint(self, slowness: Reals, values: Reals) -> BoxSum:
         """Jᵀ times one value for each trace of the survey."""
-        result = np.zeros(self._grid.size)
-        for traces, march in self._marches(slowness):
-            result += march.adjoint(values[traces])
-        return result
+        return self._summed(slowness, lambda traces, _: values[traces])
 
-    def normal(self, slowness: Reals, weights: Reals, change: Reals) -> Reals:
-        """Jᵀ W J times the change, with one weight for each trace of the survey."""
-        result = np.zeros(self._grid.size)
-        for traces, march in self._marches(slowness):
-            result += march.adjoint(weights[traces] * march.forward(change))
-        return result
+    def normal(self, key: bytes, change: Reals, *anew: Reals) -> BoxSum:
+        """Jᵀ W J times the change; empty if this block has not been told what `key` stands for.
 
-    def _marches(self, slowness: Reals) -> Iterator[tuple[Array, Arrivals]]:
+        `anew` tells it: the slowness, and one weight for each trace of the survey.
+        """
+        if anew:
+            self._weighed = key, anew[0], anew[1]
+        if self._weighed is None or self._weighed[0] != key:
+            return BoxSum([])
+        _, slowness, weights = self._weighed
+        return self._summed(slowness, lambda traces, march: weights[traces] * march.forward(change))
+
+    def _summed(self, slowness: Reals, values: Callable[[Array, Arrivals], Reals]) -> BoxSum:
+        return BoxSum(
+            Term(gather.number, 1, march.box, march.adjoint(values(gather.traces, march)))
+            for gather, march in self._marches(slowness, self._budget)
+        )
+
+    @cached_property
+    def _boxes(self) -> list[Box]:
+        return [box_around(self._grid, each.origin, each.ends) for each in self._gathers]
+
+    def _marches(self, slowness: Reals, budget: int) -> Iterator[tuple[Gather, Arrivals]]:
         key = slowness.tobytes()
         kept = self._kept.pop(key, {})
         for older in list(self._kept)[:-1]:  # of the other models, only the latest stays
             del self._kept[older]
         self._kept[key] = kept
-        room = self._budget - sum(march.nbytes for march in kept.values())
-        for number, gather in enumerate(self._gathers):
+        room = budget - sum(march.nbytes for march in kept.values())
+        for number, (gather, box) in enumerate(zip(self._gathers, self._boxes, strict=True)):
             march = kept.get(number)
             if march is None:
-                march = Arrivals(self._grid, slowness, gather.origin, gather.ends)
+                march = Arrivals(self._grid, slowness, gather.origin, gather.ends, box)
                 if march.nbytes <= room:
                     kept[number] = march
                     room -= march.nbytes
-            yield gather.traces, march
+            yield gather, march
 
 
-def blocks_of(picks: Picks, grid: Grid, parts: int) -> list[Marches]:
-    """Cut the survey into at most `parts` blocks. `grid` is the model's."""
-    coarse = marching_grid(picks, grid)
-    traces = np.flatnonzero(np.isfinite(picks.offsets))
-    sources, receivers = (side.reshape(-1, len(grid.shape))[traces] for side in picks.ends)
-    if not len(traces) or not (grid.contains(sources) and grid.contains(receivers)):
-        raise InputError("the picks need sources and receivers that all lie inside the model")
-    # By reciprocity either end will do, so march from the side that has fewer places.
-    by_source = np.unique(sources, axis=0, return_inverse=True)
-    by_receiver = np.unique(receivers, axis=0, return_inverse=True)
-    if len(by_source[0]) <= len(by_receiver[0]):
-        (origins, owners), ends = by_source, receivers
-    else:
-        (origins, owners), ends = by_receiver, sources
-    owners = owners.ravel()
-    members = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
-    gathers = [
-        Gather(origin, ends[rows], traces[rows])
-        for origin, rows in zip(origins, members, strict=True)
-    ]
+def blocks_of(picks: Picks, grid: Grid, parts: int, memory: float = 0.0) -> list[Marches]:
+    """Cut the survey into at most `parts` blocks, for workers with so many bytes of `memory`.
+
+    `grid` is the model's.
+    """
+    coarse, gathers = marching_grid(picks, grid), picks.gathers
     cuts = even_slices(len(gathers), max(1, min(parts, len(gathers))))
-    return [Marches(coarse, gathers[cut]) for cut in cuts]
+    budget = max(KEPT_BYTES, int(KEPT_SHARE * memory))
+    return [Marches(coarse, gathers[cut], budget) for cut in cuts]
 
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """All the blocks at one slowness on the marching grid. Each method is one round trip."""
+    """All the blocks at one slowness on the marching grid. Each product is one round trip."""
 
     total: Total
+    picks: Picks
+    grid: Grid
     slowness: Reals
-    shape: tuple[int, ...]  # (shots, channels)
 
-    def times(self, change: Reals) -> tuple[Reals, Reals]:
-        """The times, and J times the change; NaN where a shot has no such channel."""
-        times, slopes = np.full(self.shape, np.nan), np.full(self.shape, np.nan)
-        for traces, *parts in self.total(methodcaller("times", self.slowness, change)):
-            times.flat[traces], slopes.flat[traces] = parts
+    def times(self, change: Reals, keep: bool = True) -> tuple[Reals, Reals]:
+        """The times, and J times the change; NaN where a shot has no such channel.
+
+        `keep` says whether more products will follow.
+        """
+        times, slopes = np.full((2, *self.picks.times.shape), np.nan)
+        for traces, *parts in self.total(methodcaller("times", self.slowness, change, keep)):
+            times.ravel()[traces], slopes.ravel()[traces] = parts
         return times, slopes
 
     def adjoint(self, values: Reals) -> Reals:
-        return self.total(methodcaller("adjoint", self.slowness, values.ravel()))
+        found: BoxSum = self.total(methodcaller("adjoint", self.slowness, values.ravel()))
+        return found.on_grid(self.grid.shape)
 
-    def normal(self, weights: Reals, change: Reals) -> Reals:
-        return self.total(methodcaller("normal", self.slowness, weights.ravel(), change))
+    def normal(self, weights: Reals) -> Callable[[Reals], Reals]:
+        """The product with Jᵀ W J. The weights travel only when some block lacks them."""
+        anew = self.slowness, weights.ravel()
+        key = hashlib.sha256(b"".join(each.tobytes() for each in anew)).digest()
+
+        def product(change: Reals) -> Reals:
+            found: BoxSum = self.total(methodcaller("normal", key, change))
+            if found.count < len(self.picks.gathers):
+                found = self.total(methodcaller("normal", key, change, *anew))
+            return found.on_grid(self.grid.shape)
+
+        return product

@@ -12,22 +12,32 @@ from distwri.traveltime.picks import Picks
 
 CELLS_PER_WAVELENGTH = 16  # finer cells change no first break that can be measured
 FEWEST_ON_AN_AXIS = 24  # nodes that the wavelength alone does not thin further
-MOST_NODES = 2**18  # a march on so many takes about a fifth of a second
+MOST_NODES = 2**18  # in one gather's box; a march on so many takes about a tenth of a second
 SLOW_QUANTILE = 0.1  # of the picks' apparent velocities, which sets the wavelength
 GROWTH = 1.02  # of the spacing, from one try to the next
 
 
 def marching_grid(picks: Picks, grid: Grid) -> Grid:
-    """The job's grid, or a coarser one where that is very large or far finer than a wavelength."""
+    """The job's grid, or a coarser one where a march is very large or the cells needlessly fine."""
     if len(grid.shape) == 1:
         raise InputError("first-arrival tomography needs a 2-D or 3-D model")
     if picks.sources.shape[1] != len(grid.shape):
         raise InputError(f"the picks' positions must be rows of ({', '.join(grid.axes)})")
+    ends = (points for each in picks.gathers for points in (each.origin, each.ends))
+    if not picks.gathers or not all(map(grid.contains, ends)):
+        raise InputError("the picks need sources and receivers that all lie inside the model")
     timed = picks.fitted_off_source & (picks.times > 0)
     if timed.any():
         slow = np.quantile(picks.offsets[timed] / picks.times[timed], SLOW_QUANTILE)
         grid = thinned(grid, slow * picks.period / CELLS_PER_WAVELENGTH, FEWEST_ON_AN_AXIS)
-    return limited(grid, MOST_NODES)
+    return limited(grid, MOST_NODES / box_shares(picks, grid).prod())
+
+
+def box_shares(picks: Picks, grid: Grid) -> Reals:
+    """For each axis, the most of the grid's length that any gather's march takes."""
+    extent = (np.array(grid.shape) - 1) * grid.spacing
+    first, last = np.clip(picks.reaches - grid.origin, 0, extent)
+    return np.clip((last - first).max(axis=0) / extent, 1 / np.array(grid.shape), 1)
 
 
 def thinned(grid: Grid, spacing: Reals | float, fewest: int = 3) -> Grid:
@@ -39,7 +49,7 @@ def thinned(grid: Grid, spacing: Reals | float, fewest: int = 3) -> Grid:
     return Grid(counts.astype(int).tolist(), steps, grid.origin)
 
 
-def limited(grid: Grid, nodes: int, proportions: Reals | float = 1.0) -> Grid:
+def limited(grid: Grid, nodes: float, proportions: Reals | float = 1.0) -> Grid:
     """The same box with at most so many nodes, in cells that tend to the given proportions."""
     result, spacing = grid, min(grid.spacing) * proportions / np.max(proportions)
     while math.prod(result.shape) > nodes:

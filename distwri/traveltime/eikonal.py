@@ -1,6 +1,6 @@
 """First-arrival times from one point to others, with their exact derivatives."""
 
-import itertools
+from typing import TypeAlias
 
 import numpy as np
 
@@ -8,62 +8,86 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.physics.grid import Grid
 from distwri.traveltime.marching import march
-from distwri.traveltime.substitution import downwind, upstream, upwind
+from distwri.traveltime.substitution import corners_of, downwind, upstream, upwind
+
+Box: TypeAlias = tuple[slice, ...]
+
+MARGIN = 0.1  # of the longest offset
+MARGIN_CELLS = 3  # on top of that, for the stencil
+
+
+def reach_of(source: Reals, receivers: Reals) -> Reals:
+    """(2, axes): the least and the greatest coordinates of rays between these points.
+
+    A diving wave or a head wave stays within the sphere whose diameter joins its ends. The margin
+    is for one that first sets out the other way, towards something fast.
+    """
+    offsets, middles = np.linalg.norm(receivers - source, axis=1), (receivers + source) / 2
+    radii = offsets[:, None] / 2 + MARGIN * offsets.max()
+    return np.array([(middles - radii).min(axis=0), (middles + radii).max(axis=0)])
+
+
+def box_around(grid: Grid, source: Reals, receivers: Reals) -> Box:
+    """The nodes within that reach."""
+    if not (grid.contains(source) and grid.contains(receivers)):
+        raise InputError(f"the source at {source.tolist()} or a receiver lies outside the grid")
+    first, last = grid.in_cells(reach_of(source, receivers))
+    ends = np.floor(first) - MARGIN_CELLS, np.ceil(last) + MARGIN_CELLS + 1
+    return tuple(slice(*pair) for pair in np.clip(ends, 0, grid.shape).astype(int).T.tolist())
+
+
+def shape_of(box: Box) -> tuple[int, ...]:
+    return tuple(side.stop - side.start for side in box)
 
 
 class Arrivals:
     """The `times` in seconds from a source to (count, axes) receivers, anywhere in the grid.
 
     `slowness` is in s/m at the nodes. J is the derivative of the times by the flat slowness.
+    Nothing here takes time or memory beyond the `box`, which by default is `box_around` them.
     """
 
-    def __init__(self, grid: Grid, slowness: Reals, source: Reals, receivers: Reals) -> None:
-        slowness = np.ascontiguousarray(slowness, float).ravel()
-        if slowness.size != grid.size or not (np.isfinite(slowness) & (slowness > 0)).all():
+    def __init__(
+        self, grid: Grid, slowness: Reals, source: Reals, receivers: Reals, box: Box | None = None
+    ) -> None:
+        self._grid, self.box = grid, box or box_around(grid, source, receivers)
+        shape = shape_of(self.box)
+        own = self._inside(slowness) if slowness.size == grid.size else np.zeros(1)
+        if not 0 < own.min() <= own.max() < np.inf:
             raise InputError(f"the slowness must be positive and finite on the grid {grid.shape}")
-        if not grid.contains(source):
-            raise InputError(f"the source at {source.tolist()} lies outside the grid")
-        sampling = grid.interpolation(receivers)
-        wanted = np.zeros(grid.size, bool)
-        wanted[sampling.indices] = True
-
-        shape, spacing = np.array(grid.shape), np.array(grid.spacing)
-        cell = np.clip(grid.in_cells(source), 0, shape - 1)
-        corners = itertools.product(*({int(np.floor(c)), int(np.ceil(c))} for c in cell))
-        seeds = np.sort([np.ravel_multi_index(corner, grid.shape) for corner in corners])
-        apparent, order, parents, weights, own = march(
-            slowness, shape, spacing, cell * spacing, seeds, wanted
-        )
-        self._distances = np.linalg.norm(receivers - source, axis=1)
-        self.times: Reals = self._distances * (sampling @ apparent)
-
-        nodes = order[upstream(order, parents, weights, wanted)[order]]
-        ranks = np.zeros(grid.size, np.uint32)  # unsigned indices need no test for wrapping
-        ranks[nodes] = np.arange(len(nodes))
-        self._system = (  # the arguments that `downwind` and `upwind` begin with
-            nodes.astype(np.uint32),
-            ranks.take(parents.take(nodes, axis=0)),
-            weights.take(nodes, axis=0),
-            own.take(nodes),
-        )
-        self._rows = np.repeat(np.arange(len(receivers)), np.diff(sampling.indptr))
-        self._taps = ranks[sampling.indices]
-        self._shares = sampling.data * self._distances[self._rows]
-        self._size = grid.size
+        cells = grid.in_cells(np.vstack([source, receivers])) - [side.start for side in self.box]
+        cells = np.clip(cells, 0, np.subtract(shape, 1))
+        corners, weights = corners_of(shape, cells)
+        seeds, self._taps = np.unique(corners[0]), corners[1:]
+        self._shares = weights[1:] * np.linalg.norm(receivers - source, axis=1, keepdims=True)
+        wanted = np.zeros(own.size, bool)
+        wanted[self._taps] = True
+        start = cells[0] * grid.spacing
+        apparent, order, steps, terms = march(own, shape, grid.spacing, start, seeds, wanted)
+        self.times = self._sampled(apparent)
+        self._size = own.size
+        self._system = shape, *upstream(shape, order, steps, terms, wanted)
 
     @property
     def nbytes(self) -> int:
-        return sum(part.nbytes for part in (*self._system, self._rows, self._taps, self._shares))
+        return sum(part.nbytes for part in (*self._system[1:], self._taps, self._shares))
 
     def forward(self, change: Reals) -> Reals:
         """J times a flat change of slowness."""
-        apparent = downwind(*self._system, change)
-        terms = self._shares * apparent[self._taps]
-        return np.bincount(self._rows, terms, len(self.times)).astype(float, copy=False)
+        values = self._inside(change)
+        downwind(*self._system, values)
+        return self._sampled(values)
 
     def adjoint(self, values: Reals) -> Reals:
-        """Jᵀ times one value for each receiver."""
-        load = np.bincount(self._taps, self._shares * values[self._rows], len(self._system[0]))
-        result = np.zeros(self._size)
-        upwind(*self._system, load.astype(float, copy=False), result)
-        return result
+        """Jᵀ times one value for each receiver, in the shape of the box. It is zero outside."""
+        loads = self._shares * values[:, None]
+        own = np.bincount(self._taps.ravel(), loads.ravel(), self._size).astype(float, copy=False)
+        upwind(*self._system, own)
+        return own.reshape(self._system[0])
+
+    def _inside(self, values: Reals) -> Reals:
+        """A flat copy of those in the box."""
+        return np.array(values.reshape(self._grid.shape)[self.box], float, order="C").ravel()
+
+    def _sampled(self, apparent: Reals) -> Reals:
+        return np.einsum("ij,ij->i", self._shares, apparent.take(self._taps))

@@ -10,13 +10,15 @@ import numpy as np
 from scipy.sparse import linalg
 
 from distwri.arrays import Reals
-from distwri.traveltime.coarsening import Coarsening, limited
+from distwri.traveltime.coarsening import Coarsening, box_shares, limited
 from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.residuals import trust_of
 from distwri.traveltime.roughness import roughness
 from distwri.traveltime.scales import Scales
 
-MOST_UNKNOWNS = {2: 40_000, 3: 8_000}  # R is factorised at each step, in a second or so
+# For each length of a march's box along the model. R is factorised at each step, in a second or so
+# for these, and in proportion for more along one axis.
+MOST_UNKNOWNS = {2: 40_000, 3: 8_000}
 ITERATIONS = 20  # of conjugate gradients, each a round trip to the workers
 TOLERANCE = 1e-3  # on their relative residual
 LARGEST_CHANGE = 0.5  # of log slowness at one node in one step
@@ -41,7 +43,7 @@ def _step(
     predict: Predictor, now: Prediction, reference: Reals, scales: Scales, length: float
 ) -> Prediction:
     picks, rays, residuals = predict.picks, now.rays, now.residuals
-    most = MOST_UNKNOWNS[len(scales.stretch)]
+    most = MOST_UNKNOWNS[len(scales.stretch)] / box_shares(picks, predict.model.grid).min()
     unknowns = Coarsening(
         predict.model.grid, limited(predict.marching.coarse, most, scales.stretch)
     )
@@ -68,10 +70,12 @@ def _step(
     change = unknowns.average(ratio) / np.where(free_share > 0, free_share, 1)
     penalty = strength * roughness(unknowns.coarse, free_share > 0, scales, length, change)
 
+    normal = rays.normal(weights)
+
     def hessian(update: Reals) -> Reals:
         slower = predict.to_marching(slowness * unknowns.interpolate(update))
         delay = cover * (cover @ update) / weights.sum() if residuals.delay_is_free else 0.0
-        return to_unknowns(rays.normal(weights, slower)) - delay + penalty @ update
+        return to_unknowns(normal(slower)) - delay + penalty @ update
 
     factors = linalg.splu(
         penalty.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
@@ -90,10 +94,10 @@ def _step(
         misfit = trust * residuals.loss(values)
         return float(misfit.sum() + change @ (penalty @ change))
 
-    direction = unknowns.interpolate(update)
+    direction, before = unknowns.interpolate(update), objective(now, change)
     for size in STEP_LENGTHS:
         step = np.clip(size * direction, -LARGEST_CHANGE, LARGEST_CHANGE)
         trial = predict(predict.changed(now.velocity, step))
-        if objective(trial, change + size * update) < objective(now, change):
+        if objective(trial, change + size * update) < before:
             return trial
     return now

@@ -5,34 +5,42 @@ smooth at the source. Along each axis the upwind derivative of T is g = α τ �
 τ of one or two earlier nodes. A node's τ solves Σ max(g, 0)² = s², with s its slowness.
 """
 
+import numba
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.compiled import kernel
 
-UNSEEN, SETTLED = -1, -2  # a node's place, when it is not in the heap
+UNSEEN = -1  # a node's place in the heap, until it has one
+NEAR, FAR = 2.0, -0.5  # the weights of the two earlier nodes, at second order
+
+# A helper that is called may round in one way when just compiled, and in another from the cache.
+_inlined = numba.njit(inline="always")
 
 
 @kernel
 def march(
-    slowness: Reals, shape: Array, spacing: Reals, source: Reals, seeds: Array, wanted: Flags
-) -> tuple[Reals, Array, Array, Reals, Reals]:
+    slowness: Reals,
+    shape: tuple[int, ...],
+    spacing: tuple[float, ...],
+    source: Reals,
+    seeds: Array,
+    wanted: Flags,
+) -> tuple[Reals, Array, Array, Reals]:
     """March from `seeds`, the corners of the source's cell, until the `wanted` nodes are settled.
 
-    Returns τ, the nodes in the order of settling, and for each node the terms of
-    δτ = own δs + Σ weights δτ[parents]. `source` is in metres from the first node.
+    Returns τ, the nodes in the order of settling, and each node's `steps` and `terms`, by which
+    δτ = own δs + Σ pull (NEAR δτ[first] + FAR δτ[second]). Along each axis, `second` lies `step`
+    nodes back and `first` one. The terms are the pulls, and then `own`.
+    `source` is in metres from the first node. The tuples' length is known when this is compiled.
     """
     size, axes = len(slowness), len(shape)
-    strides = np.ones(axes, np.int64)
-    for axis in range(axes - 1, 0, -1):
-        strides[axis - 1] = strides[axis] * shape[axis]
-    apparent, times, own = np.zeros(size), np.full(size, np.inf), np.zeros(size)
-    parents, weights = np.zeros((size, 2 * axes), np.int32), np.zeros((size, 2 * axes))
+    strides = strides_of(shape)
+    apparent, times = np.zeros(size), np.full(size, np.inf)
+    final = np.full(size, np.inf)  # the times of the settled nodes
+    steps, terms = np.zeros((size, axes), np.int8), np.zeros((size, axes + 1))
     order, heap, keys = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
     places = np.full(size, UNSEEN, np.int32)
-    index, reach = np.zeros(axes, np.int64), np.zeros(axes)
-    alpha, beta = np.zeros(axes), np.zeros(axes)
-    upwind, shares = np.zeros(2 * axes, np.int32), np.zeros(2 * axes)
     missing, queued, settled = 0, 0, 0
     for node in range(size):
         missing += wanted[node]
@@ -40,105 +48,113 @@ def march(
         squared = 0.0
         for axis in range(axes):
             squared += (node // strides[axis] % shape[axis] * spacing[axis] - source[axis]) ** 2
-        apparent[node], own[node] = slowness[node], 1.0
-        times[node], places[node] = np.sqrt(squared) * slowness[node], SETTLED
+        apparent[node], terms[node, axes] = slowness[node], 1.0
+        final[node] = np.sqrt(squared) * slowness[node]
+
+    def stencil(node: int, axis: int, index: int, distance: float) -> tuple[float, float, int]:
+        """α, β and the step along one axis."""
+        stride, reach = strides[axis], index * spacing[axis] - source[axis]
+        before = final[node - stride] if index > 0 else np.inf
+        after = final[node + stride] if index < shape[axis] - 1 else np.inf
+        sign, earliest = (1, before) if before < after else (-1, after)
+        if earliest < np.inf:
+            cells, step = distance / spacing[axis], sign
+            near, weight = apparent[node - sign * stride], 1.0
+            if 0 <= index - 2 * sign < shape[axis]:
+                other = node - 2 * sign * stride
+                if final[other] <= earliest and apparent[other] < 2 * near:
+                    near, weight, step = NEAR * near + FAR * apparent[other], NEAR + FAR, 2 * sign
+            alpha = cells * weight + sign * reach / distance
+            if alpha > 0:
+                return alpha, cells * near, step
+        # Level with a source between nodes, T slopes although no neighbour is earlier.
+        return (abs(reach) / distance if abs(reach) <= 0.500001 * spacing[axis] else 0.0), 0.0, 0
+
+    def link(node: int, axis: int, step: int, pull: float) -> None:
+        # At first order, the first node is the second too.
+        steps[node, axis] = step
+        terms[node, axis] = pull / spacing[axis] * (0.0, 1 / (NEAR + FAR), 1.0)[abs(step)]
 
     while missing > 0 and (settled < len(seeds) or queued > 0):
         if settled < len(seeds):
-            last = seeds[settled]
+            last = int(seeds[settled])
         else:
-            last, queued = heap[0], queued - 1
+            last, queued = int(heap[0]), queued - 1
             _sink(heap, keys, places, queued)
-            places[last] = SETTLED
+            final[last] = times[last]
         order[settled] = last
         settled += 1
         missing -= wanted[last]
-        rest = np.int64(last)
-        for axis in range(axes - 1):
-            index[axis] = rest // strides[axis]
-            rest -= index[axis] * strides[axis]
-        index[axes - 1] = rest
+        top = last // strides[0]
+        middle = (last - top * strides[0]) // strides[1]
+        inner = last - top * strides[0] - middle * strides[1]  # zero in 2-D
 
         for side in range(2 * axes):
             along, move = side // 2, 2 * (side % 2) - 1
             node = last + move * strides[along]
-            if not 0 <= index[along] + move < shape[along] or places[node] == SETTLED:
+            i, j, k = (
+                top + move * (along == 0),
+                middle + move * (along == 1),
+                inner + move * (along == 2),
+            )
+            if not 0 <= (i, j, k)[along] < shape[along] or final[node] < np.inf:
                 continue
-            index[along] += move
-            squared = 0.0
-            for axis in range(axes):
-                reach[axis] = index[axis] * spacing[axis] - source[axis]
-                squared += reach[axis] ** 2
+            squared = (i * spacing[0] - source[0]) ** 2 + (j * spacing[1] - source[1]) ** 2
+            if axes == 3:
+                squared += (k * spacing[axes - 1] - source[axes - 1]) ** 2
             distance = np.sqrt(squared)
-
-            for axis in range(axes):
-                sign, earliest = 0, np.inf
-                for way in (-1, 1):
-                    if 0 <= index[axis] - way < shape[axis]:
-                        other = node - way * strides[axis]
-                        if places[other] == SETTLED and times[other] < earliest:
-                            sign, earliest = way, times[other]
-                first = second = node - sign * strides[axis]
-                cells, near, far = distance / spacing[axis], 1.0, 0.0
-                if sign != 0 and 0 <= index[axis] - 2 * sign < shape[axis]:
-                    other = first - sign * strides[axis]
-                    behind = places[other] == SETTLED and times[other] <= earliest
-                    if behind and apparent[other] < 2 * apparent[first]:
-                        second, near, far = other, 2.0, -0.5
-                alpha[axis] = cells * (near + far) + sign * reach[axis] / distance
-                if sign == 0 or alpha[axis] <= 0:
-                    # Level with a source between nodes, T slopes although no neighbour is earlier.
-                    level = abs(reach[axis]) <= 0.500001 * spacing[axis]
-                    alpha[axis] = abs(reach[axis]) / distance if level else 0.0
-                    near, far = 0.0, 0.0
-                upwind[2 * axis], upwind[2 * axis + 1] = first, second
-                shares[2 * axis], shares[2 * axis + 1] = cells * near, cells * far
-                beta[axis] = cells * (near * apparent[first] + far * apparent[second])
-            index[along] -= move
-
-            value = _solve(alpha, beta, slowness[node])
+            a0, b0, step0 = stencil(node, 0, i, distance)
+            a1, b1, step1 = stencil(node, 1, j, distance)
+            a2, b2, step2 = stencil(node, axes - 1, k, distance) if axes == 3 else (0.0, 0.0, 0)
+            value = _solve(a0, a1, a2, b0, b1, b2, slowness[node])
             if not distance * value < times[node]:
                 continue
             apparent[node], times[node] = value, distance * value
-            slope = 0.0
-            for axis in range(axes):
-                slope += alpha[axis] * (alpha[axis] * value - beta[axis])
-            own[node] = slowness[node] / slope
-            for term in range(2 * axes):
-                gradient = alpha[term // 2] * value - beta[term // 2]
-                parents[node, term] = upwind[term]
-                weights[node, term] = shares[term] * gradient / slope
+            g0, g1, g2 = max(a0 * value - b0, 0), max(a1 * value - b1, 0), max(a2 * value - b2, 0)
+            share = 1 / (a0 * g0 + a1 * g1 + a2 * g2)
+            link(node, 0, step0, distance * g0 * share)
+            link(node, 1, step1, distance * g1 * share)
+            if axes == 3:
+                link(node, axes - 1, step2, distance * g2 * share)
+            terms[node, axes] = slowness[node] * share
             if places[node] == UNSEEN:
                 places[node] = queued
                 queued += 1
             _rise(heap, keys, places, node, times[node])
-    return apparent, order[:settled], parents, weights, own
+    return apparent, order[:settled], steps, terms
 
 
 @kernel
-def _solve(alpha: Reals, beta: Reals, slowness: float) -> float:
-    """Solve Σ max(α τ − β, 0)² = s² for τ, and zero the α and β of the axes that add nothing."""
-    for _ in range(len(alpha)):
-        a, b, latest, highest = 0.0, 0.0, 0, -np.inf
-        for axis in range(len(alpha)):
-            if alpha[axis] > 0:
-                a += alpha[axis] ** 2
-                b += alpha[axis] * beta[axis]
-                if beta[axis] > highest * alpha[axis]:
-                    latest, highest = axis, beta[axis] / alpha[axis]
+def strides_of(shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """For two axes or three."""
+    return (shape[1], 1, 0) if len(shape) == 2 else (shape[1] * shape[-1], shape[-1], 1)
+
+
+@_inlined
+def _solve(
+    a0: float, a1: float, a2: float, b0: float, b1: float, b2: float, slowness: float
+) -> float:
+    """Solve Σ max(α τ − β, 0)² = s² for τ, by dropping the latest axis while it adds nothing."""
+    for _ in range(3):
+        inverse = 1 / (a0 * a0 + a1 * a1 + a2 * a2)
         # Centred on the least-squares τ, since β² is far larger than s² at a distance.
-        centre, room = b / a, slowness**2
-        for axis in range(len(alpha)):
-            room -= (alpha[axis] * centre - beta[axis]) ** 2
+        centre = (a0 * b0 + a1 * b1 + a2 * b2) * inverse
+        room = slowness**2 - (a0 * centre - b0) ** 2 - (a1 * centre - b1) ** 2
+        room -= (a2 * centre - b2) ** 2
         if room > 0:
-            value = centre + np.sqrt(room / a)
-            if value >= highest:
+            value = centre + np.sqrt(room * inverse)
+            if a0 * value >= b0 and a1 * value >= b1 and a2 * value >= b2:
                 return value
-        alpha[latest], beta[latest] = 0.0, 0.0
+        if a0 > 0 and b0 * a1 >= b1 * a0 and b0 * a2 >= b2 * a0:
+            a0, b0 = 0.0, 0.0
+        elif a1 > 0 and b1 * a2 >= b2 * a1:
+            a1, b1 = 0.0, 0.0
+        else:
+            a2, b2 = 0.0, 0.0
     return np.inf
 
 
-@kernel
+@_inlined
 def _rise(heap: Array, keys: Reals, places: Array, node: int, key: float) -> None:
     """Move a node whose time has fallen towards the top of the heap."""
     place = places[node]
@@ -150,7 +166,7 @@ def _rise(heap: Array, keys: Reals, places: Array, node: int, key: float) -> Non
     heap[place], keys[place], places[node] = node, key, place
 
 
-@kernel
+@_inlined
 def _sink(heap: Array, keys: Reals, places: Array, count: int) -> None:
     """Refill the top of a heap that has shrunk to `count` nodes."""
     node, key, place = heap[count], keys[count], 0

@@ -1,11 +1,23 @@
 """First breaks, as the tomography takes them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from distwri.arrays import Flags, Reals, real_array
+from distwri.arrays import Array, Flags, Reals, real_array
 from distwri.errors import InputError
+from distwri.traveltime.eikonal import reach_of
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    """The traces that share one end, from which the march starts."""
+
+    number: int
+    origin: Reals
+    ends: Reals  # (count, axes)
+    traces: Array  # flat indices into (shots, channels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,31 +63,67 @@ class Picks:
         if not (self.uncertainties[self.picked] >= 0).all():
             raise InputError("every pick needs an uncertainty of zero or more")
 
-    @property
+    @cached_property
     def ends(self) -> tuple[Reals, Reals]:
         """The source and the receiver of each trace, both (K, L, axes)."""
         sources, receivers = np.broadcast_arrays(self.sources[:, None], self.receivers)
         return sources, receivers
 
-    @property
+    @cached_property
     def offsets(self) -> Reals:
         sources, receivers = self.ends
         return np.linalg.norm(receivers - sources, axis=-1)
 
-    @property
+    @cached_property
     def picked(self) -> Flags:
         return np.isfinite(self.times) & np.isfinite(self.offsets) & ~np.isinf(self.uncertainties)
 
-    @property
+    @cached_property
     def fitted(self) -> Flags:
         return self.picked & ~self.held_out
 
-    @property
+    @cached_property
     def unseen(self) -> Flags:
         """The picks that are held out. `held_out` also flags traces that have none."""
         return self.picked & self.held_out
 
-    @property
+    @cached_property
     def fitted_off_source(self) -> Flags:
         """The fitted picks at an offset above zero, whose rays have a length."""
         return self.fitted & (self.offsets > 0)
+
+    @cached_property
+    def gathers(self) -> list[Gather]:
+        """By reciprocity either end will do, so they start from the side that has fewer places."""
+        channels = self.times.shape[1]
+        traces = np.flatnonzero(np.isfinite(self.offsets))
+        if not len(traces):
+            return []
+        sides = [
+            (self.sources, traces // channels),
+            (self.receivers.reshape(-1, self.sources.shape[1]), traces),
+        ]
+        if self.receivers.ndim == 2:
+            sides[1] = self.receivers, traces % channels
+        labels = [_place_numbers(places)[rows] for places, rows in sides]
+        counts = [np.bincount(each) for each in labels]
+        side = int(np.count_nonzero(counts[1]) < np.count_nonzero(counts[0]))
+        (origins, origin_rows), (ends, end_rows) = sides[side], sides[1 - side]
+        cuts = np.cumsum(counts[side][counts[side] > 0])[:-1]
+        return [
+            Gather(number, origins[origin_rows[own[0]]], ends[end_rows[own]], traces[own])
+            for number, own in enumerate(np.split(np.argsort(labels[side], kind="stable"), cuts))
+        ]
+
+    @cached_property
+    def reaches(self) -> Reals:
+        """(2, gathers, axes): the least and the greatest coordinates of each one's rays."""
+        return np.stack([reach_of(each.origin, each.ends) for each in self.gathers], axis=1)
+
+
+def _place_numbers(places: Reals) -> Array:
+    """Equal rows get one number. Those rise with x first, so that a run of them lies together."""
+    order = np.lexsort(places.T)
+    ranked, numbers = places[order], np.zeros(len(places), int)
+    numbers[order[1:]] = np.cumsum((ranked[1:] != ranked[:-1]).any(axis=1))
+    return numbers

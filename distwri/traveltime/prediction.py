@@ -16,6 +16,7 @@ from distwri.traveltime.picks import Picks
 from distwri.traveltime.residuals import Residuals, residuals_of, typical
 
 AIR_SLOWING = 3.0  # enough that no ray crosses a valley through the air
+BITS = 44  # of a velocity, that count
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +42,16 @@ class Predictor:
         self._wholly_free = self.marching.average(self._continuation @ (1.0 - self.free)) == 0
         self._slowing = _slowing_in_air(model, self.marching.coarse)
 
-    def __call__(self, velocity: Reals, blur: float = 0.0) -> Prediction:
+    def __call__(self, velocity: Reals, blur: float = 0.0, keep: bool = True) -> Prediction:
+        """Without `keep` the workers free their marches, since no derivative will follow."""
         picks, velocity = self.picks, np.asarray(velocity, float)
         if velocity.size != self.free.size or not (np.isfinite(velocity) & (velocity > 0)).all():
             shape = self.model.grid.shape
             raise InputError(f"the velocity must be positive and finite on the grid {shape}")
-        slowness = 1 / velocity.ravel()
-        rays = Rays(self._total, self.to_marching(slowness, blur), picks.times.shape)
-        times, exposure = rays.times(self.to_marching(np.where(self.free, slowness, 0), blur))
+        slowness = 1 / _rounded(velocity.ravel())
+        rays = Rays(self._total, picks, self.marching.coarse, self.to_marching(slowness, blur))
+        in_free_nodes = self.to_marching(np.where(self.free, slowness, 0), blur)
+        times, exposure = rays.times(in_free_nodes, keep)
         residuals = residuals_of(picks, times, exposure)
         misfit = typical(picks, residuals.values, picks.fitted)
         held_out = typical(picks, residuals.values, picks.unseen)
@@ -57,7 +60,7 @@ class Predictor:
 
     def changed(self, velocity: Reals, change: Reals) -> Reals:
         """Add a flat change to the logarithm of the slowness, as far as the model allows."""
-        result = velocity.ravel() * np.exp(-change)
+        result = _rounded(velocity.ravel() * np.exp(-change))
         if (limits := limits_of(self.model)) is not None:
             result = np.clip(result, np.ravel(limits[0]), np.ravel(limits[1]))
         return np.where(self.free, result, velocity.ravel()).reshape(velocity.shape)
@@ -83,6 +86,12 @@ class Predictor:
         cells = np.minimum(width / np.array(grid.spacing), grid.shape)
         masked = np.where(free, values, 0).reshape(grid.shape)
         return ndimage.gaussian_filter(masked, cells, mode="constant").ravel()[free]
+
+
+def _rounded(velocity: Reals) -> Reals:
+    """So that a model that has been to another unit and back finds its marches kept."""
+    fractions, exponents = np.frexp(velocity)
+    return np.ldexp(np.rint(fractions * 2.0**BITS), exponents - BITS)
 
 
 def _slowing_in_air(model: Model, grid: Grid) -> Reals:

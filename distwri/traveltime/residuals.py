@@ -26,6 +26,7 @@ FEWEST_IN_A_SHOT = 3  # picks, to tell a misfire by
 DELAY_ROUNDS = 8  # of reweighting
 MISFIRE_ROUNDS = (2, 5)  # among those, in which the shots' own delays are found anew
 CAUCHY_ROUNDS = 50  # of reweighting; the derivative is exact only at the best delays
+SETTLED = 1e-13  # a shift of them, in outliers' widths, that is mere round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,8 @@ def cauchy_objective(picks: Picks, residuals: Residuals) -> tuple[float, Reals]:
         sums = np.bincount(groups, (weights * ratios).sum(axis=1))[groups]
         shifts = sums / np.bincount(groups, weights.sum(axis=1))[groups]
         ratios -= np.where(misfired | residuals.delay_is_free, shifts, 0)[:, None] * presence
+        if np.abs(shifts[misfired | residuals.delay_is_free]).max(initial=0) < SETTLED:
+            break
     value = np.log1p(ratios**2).sum() / (2 * count)
     return float(value), -ratios / (1 + ratios**2) / (width * count)
 
@@ -118,9 +121,8 @@ def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
     if len(shots) <= NEIGHBOURS:
         return delays
     values, weights = values[shots], np.where(picks.fitted, 1 / errors**2, 0)[shots]
-    middles = np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
-    deviations = np.abs(values - middles[:, None])
-    spreads = np.quantile(deviations, 0.5, axis=1, weights=weights, method="inverted_cdf")
+    middles = _weighted_medians(values, weights)
+    spreads = _weighted_medians(np.abs(values - middles[:, None]), weights)
     sources = picks.sources[shots]
     _, nearest = KDTree(sources).query(sources, NEIGHBOURS + 1)
     steps = np.abs(middles - middles[nearest[:, 1]])  # each holds the scatter of two shots
@@ -139,6 +141,13 @@ def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
         misfired &= np.abs(jumps) > SMALLEST_UNDELAYED_MISFIRE * picks.period
     delays[shots] = np.where(misfired, jumps, 0)
     return delays
+
+
+def _weighted_medians(rows: Reals, weights: Reals) -> Reals:
+    """NumPy's own go through the rows one by one."""
+    order, each = np.argsort(rows, axis=1), np.arange(len(rows))
+    sums = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
+    return rows[each, order[each, np.argmax(sums >= sums[:, -1:] / 2, axis=1)]]
 
 
 def trust_of(picks: Picks) -> Reals:

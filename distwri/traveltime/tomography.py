@@ -65,6 +65,10 @@ class Tomography:
         """Judge any model, as it is or as a wave sees it, whichever explains the picks better."""
         return self._arrivals(self._closest(velocity))
 
+    def misfit(self, velocity: Reals) -> float:
+        """That of `fit`, for less work."""
+        return self._closest(velocity, keep=False).misfit
+
     def sharp_fit(self, velocity: Reals) -> Arrivals:
         """For the model as it is, so that the value has no jumps."""
         return self._arrivals(self._predict(velocity))
@@ -113,8 +117,9 @@ class Tomography:
     def _reference(self) -> Reals:
         return reference_of(self._predict, self._scales)
 
-    def _closest(self, velocity: Reals) -> Prediction:
-        both = [self._predict(velocity, blur) for blur in (0, BLUR * self._scales.wavelength)]
+    def _closest(self, velocity: Reals, keep: bool = True) -> Prediction:
+        blurs = 0, BLUR * self._scales.wavelength
+        both = [self._predict(velocity, blur, keep) for blur in blurs]
         return min(both, key=lambda prediction: prediction.misfit)
 
     def _gain(self, before: Prediction, after: Prediction) -> float:

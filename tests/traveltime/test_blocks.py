@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from distwri.physics.grid import Grid
-from distwri.traveltime.blocks import Marches, blocks_of
+from distwri.traveltime.blocks import Marches, Rays, blocks_of
 from distwri.traveltime.coarsening import MOST_NODES, Coarsening, marching_grid
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.tomography import Tomography
@@ -22,22 +22,23 @@ def test_blocks_may_be_many_and_rebuilt_at_every_call():
         return sum(others, first)
 
     step = Tomography(PICKS, MODEL, total).step(MODEL.values, 0)
-    assert step == pytest.approx(tomography_of(PICKS, MODEL).step(MODEL.values, 0), rel=1e-7)
+    assert np.array_equal(step, tomography_of(PICKS, MODEL).step(MODEL.values, 0))
 
 
 def test_workers_take_the_same_step_as_one_process(shared_pool):
-    placed = shared_pool(3).place(blocks_of(PICKS, MODEL.grid, 2))
+    placed = shared_pool(3).place(blocks_of(PICKS, MODEL.grid, 3))
     step = Tomography(PICKS, MODEL, placed.total).step(MODEL.values, 0)
     placed.close()
-    assert step == pytest.approx(tomography_of(PICKS, MODEL).step(MODEL.values, 0), rel=1e-7)
+    assert np.array_equal(step, tomography_of(PICKS, MODEL).step(MODEL.values, 0))
 
 
 def test_a_block_keeps_to_its_budget_and_gives_the_same():
     (roomy,) = blocks_of(PICKS, MODEL.grid, 1)
     tight = Marches(MODEL.grid, roomy._gathers, budget=200_000)
     for factor in (1, 1.1, 1.2, 1):
-        arguments = factor / TRUTH.ravel(), np.ones(PICKS.times.size), TRUTH.ravel()
-        assert np.array_equal(tight.normal(*arguments), roomy.normal(*arguments))
+        arguments = b"key", TRUTH.ravel(), factor / TRUTH.ravel(), np.ones(PICKS.times.size)
+        found = (each.normal(*arguments).on_grid(TRUTH.shape) for each in (tight, roomy))
+        assert np.array_equal(*found)
     assert 0 < sum(m.nbytes for kept in tight._kept.values() for m in kept.values()) <= 400_000
 
 
@@ -61,7 +62,63 @@ def test_absent_channels_have_no_time():
 def test_only_fine_or_large_grids_are_coarsened():
     assert marching_grid(PICKS, MODEL.grid) == MODEL.grid
     assert 5 < marching_grid(PICKS, Grid((1201, 4001), 1.0)).spacing[0] < 10
-    assert MOST_NODES / 2 < marching_grid(PICKS, Grid((3000, 9000), 50.0)).size <= MOST_NODES
+    broadband = replace(PICKS, period=1e-4)
+    assert MOST_NODES / 2 < marching_grid(broadband, Grid((1201, 4001), 1.0)).size <= MOST_NODES
+
+
+def test_a_long_line_is_marched_no_coarser_and_no_further_than_a_short_one():
+    short, long = Grid((25, 121), 50.0), Grid((25, 40_000), 50.0)
+    assert marching_grid(PICKS, long) == long
+    (few,), (many,) = (blocks_of(PICKS, grid, 1) for grid in (short, long))
+    assert many.most_bytes == few.most_bytes
+
+
+def test_the_weights_travel_once_for_many_products():
+    blocks, sizes = blocks_of(PICKS, MODEL.grid, 2), []
+
+    def total(call):
+        sizes.append(len(pickle.dumps(call)))
+        return call(blocks[0]) + call(blocks[1])
+
+    rays = Rays(total, PICKS, MODEL.grid, 1 / TRUTH.ravel())
+    product, other = (rays.normal(weight * np.ones(PICKS.times.shape)) for weight in (1, 2))
+    first = product(TRUTH.ravel())
+    sizes.clear()
+    assert np.array_equal(product(TRUTH.ravel()), first)
+    assert sum(sizes) < 1.1 * TRUTH.nbytes
+    blocks[1].close()  # as if it had been rebuilt
+    assert np.array_equal(product(TRUTH.ravel()), first)
+    assert other(TRUTH.ravel()) == pytest.approx(2 * first)
+
+
+def test_the_misfit_alone_is_the_fit_s_and_leaves_nothing_on_the_workers():
+    blocks = blocks_of(PICKS, MODEL.grid, 1)
+    tomography = Tomography(PICKS, MODEL, lambda call: call(blocks[0]))
+    assert tomography.fit(TRUTH).misfit == tomography.misfit(TRUTH)
+    assert not blocks[0]._kept
+
+
+def test_a_step_s_marches_serve_its_model_in_another_unit():
+    blocks = blocks_of(PICKS, MODEL.grid, 1)
+    tomography = Tomography(PICKS, MODEL, lambda call: call(blocks[0]))
+    velocity = tomography.step(MODEL.values, 0)
+    kept = set(blocks[0]._kept)
+    tomography.sharp_fit(1000 / np.sqrt(1e6 / velocity**2))
+    assert set(blocks[0]._kept) == kept
+
+
+@pytest.mark.parametrize("moving", [False, True])
+def test_few_nodes_under_many_shots_are_marched_from_the_nodes(moving):
+    random, grid = np.random.default_rng(0), Grid((5, 9, 9), 100.0)
+    sources, nodes = (random.uniform(0, [400, 800, 800], (count, 3)) for count in (5000, 4))
+    order = random.permuted(np.tile(np.arange(4), (5000, 1)), axis=1)
+    ones = np.ones(order.shape)
+    picks = Picks(sources, nodes[order] if moving else nodes, ones, ones, 0.1, 0 * ones)
+    assert len(blocks_of(picks, grid, 100)) == 4
+    for gather in picks.gathers:
+        own_sources, own_nodes = (side.reshape(-1, 3)[gather.traces] for side in picks.ends)
+        assert np.array_equal(own_sources, gather.ends)
+        assert (own_nodes == gather.origin).all()
 
 
 def test_the_maps_between_grids_keep_constants_and_pass_the_dot_test():

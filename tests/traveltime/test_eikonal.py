@@ -61,7 +61,8 @@ def test_the_derivative_passes_the_taylor_and_dot_tests(grid):
         remainders.append(np.linalg.norm(times - arrivals.times - step * linear))
     assert remainders[0] / remainders[1] == pytest.approx(100, rel=0.1)
     values = rng.standard_normal(len(receivers))
-    assert arrivals.adjoint(values) @ change == pytest.approx(values @ linear, rel=1e-10)
+    inside = change.reshape(grid.shape)[arrivals.box]
+    assert np.vdot(arrivals.adjoint(values), inside) == pytest.approx(values @ linear, rel=1e-10)
     assert arrivals.forward(slowness) == pytest.approx(arrivals.times, rel=1e-9)  # homogeneity
 
 
@@ -72,6 +73,21 @@ def test_a_head_wave_overtakes_the_direct_wave():
     times = Arrivals(grid, slowness, np.zeros(2), np.column_stack([0 * offsets, offsets])).times
     head = offsets / 4000 + 2 * 102.5 * np.sqrt(1 / 500**2 - 1 / 4000**2)
     assert times == pytest.approx(np.minimum(offsets / 500, head), abs=5 / 500)
+
+
+def test_a_march_in_its_box_gives_what_the_whole_grid_does():
+    grid, rng = Grid((60, 400), 20.0), np.random.default_rng(0)
+    slowness = rough_slowness(grid, rng).reshape(grid.shape) / np.linspace(1, 4, 60)[:, None]
+    source = np.array([13.0, 4007.0])
+    receivers = np.column_stack([np.full(30, 11.0), np.linspace(2500, 3900, 30)])
+    boxed = Arrivals(grid, slowness, source, receivers)
+    whole = Arrivals(grid, slowness, source, receivers, (slice(0, 60), slice(0, 400)))
+    assert boxed._size < grid.size / 4
+    assert boxed.times == pytest.approx(whole.times, rel=1e-6)
+    values, change = rng.standard_normal(30), slowness.ravel() * rng.standard_normal(grid.size)
+    assert boxed.forward(change) == pytest.approx(whole.forward(change), abs=1e-5)
+    inside = change.reshape(grid.shape)[boxed.box]
+    assert np.vdot(boxed.adjoint(values), inside) == pytest.approx(values @ boxed.forward(change))
 
 
 def test_bad_input_is_refused():

@@ -10,15 +10,16 @@ import numpy as np
 from scipy.sparse import linalg
 
 from distwri.arrays import Reals
-from distwri.traveltime.coarsening import Coarsening, box_shares, limited
+from distwri.physics.grid import Grid
+from distwri.traveltime.coarsening import Coarsening, box_shares, limited, thinned
 from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.residuals import trust_of
 from distwri.traveltime.roughness import roughness
-from distwri.traveltime.scales import Scales
+from distwri.traveltime.scales import LEVELS, Scales
 
-# For each length of a march's box along the model. R is factorised at each step, in a second or so
-# for these, and in proportion for more along one axis.
+# R is factorised at each step: in a second or so for these, and in proportion on a longer line.
 MOST_UNKNOWNS = {2: 40_000, 3: 8_000}
+CELL = 0.5  # of the finest smoothing length; no finer cell is worth more unknowns than those
 ITERATIONS = 20  # of conjugate gradients, each a round trip to the workers
 TOLERANCE = 1e-3  # on their relative residual
 LARGEST_CHANGE = 0.5  # of log slowness at one node in one step
@@ -39,14 +40,19 @@ def gauss_newton_step(
     return _step(predict, replace(now, residuals=held), reference, scales, length)
 
 
+def grid_of_unknowns(predict: Predictor, scales: Scales) -> Grid:
+    """A model that is n marches long may have n times the most unknowns."""
+    marching, most = predict.marching.coarse, MOST_UNKNOWNS[len(scales.stretch)]
+    useful = thinned(marching, CELL * scales.smoothing(LEVELS) * scales.stretch).size
+    allowed = most / box_shares(predict.picks, marching).min()
+    return limited(marching, np.clip(useful, most, allowed), scales.stretch)
+
+
 def _step(
     predict: Predictor, now: Prediction, reference: Reals, scales: Scales, length: float
 ) -> Prediction:
     picks, rays, residuals = predict.picks, now.rays, now.residuals
-    most = MOST_UNKNOWNS[len(scales.stretch)] / box_shares(picks, predict.model.grid).min()
-    unknowns = Coarsening(
-        predict.model.grid, limited(predict.marching.coarse, most, scales.stretch)
-    )
+    unknowns = Coarsening(predict.model.grid, grid_of_unknowns(predict, scales))
     free_share = unknowns.average(predict.free.astype(float))
 
     trust = trust_of(picks)

@@ -1,13 +1,16 @@
 """First-arrival tomography: Gauss-Newton steps from coarse to fine, judged by held-out picks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.job.model import Model
+from distwri.progress import Progress
 from distwri.traveltime.blocks import Total
 from distwri.traveltime.gauss_newton import gauss_newton_step
 from distwri.traveltime.picks import Picks
@@ -58,7 +61,9 @@ class Tomography:
         if not picks.fitted_off_source.any():
             raise InputError("first-arrival tomography needs picks away from the sources")
         self._picks, self._model = picks, model
-        self._predict = Predictor(picks, model, total)
+        self._total, self._passes = total, 0
+        self._progress: Progress | None = None  # of the step that is under way
+        self._predict = Predictor(picks, model, self._watched_total)
         self._scales = scales_of(picks, model)
 
     def fit(self, velocity: Reals) -> Arrivals:
@@ -101,6 +106,20 @@ class Tomography:
         """
         if number >= MOST_STEPS or not self._predict.free.any():
             return None
+        self._progress = Progress(f"tomography, step {number + 1} of at most {MOST_STEPS}")
+        try:
+            return self._step(velocity, number)
+        finally:
+            self._progress, self._passes = None, 0
+
+    def _watched_total(self, call: Callable[[Any], Any]) -> Any:
+        result = self._total(call)
+        if self._progress is not None:
+            self._passes += 1
+            self._progress.say(f"pass {self._passes} along the rays")
+        return result
+
+    def _step(self, velocity: Reals, number: int) -> Reals | None:
         if number == 0:
             if is_good(self._predict, self._closest(velocity)):
                 return None

@@ -1,13 +1,18 @@
+import logging
 import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from distwri import Model, progress
 from distwri.physics.grid import Grid
 from distwri.traveltime.blocks import Marches, Rays, blocks_of
 from distwri.traveltime.coarsening import MOST_NODES, Coarsening, marching_grid
+from distwri.traveltime.gauss_newton import MOST_UNKNOWNS, grid_of_unknowns
 from distwri.traveltime.picks import Picks
+from distwri.traveltime.prediction import Predictor
+from distwri.traveltime.scales import LEVELS, scales_of
 from distwri.traveltime.tomography import Tomography
 from tests.traveltime.surveys import marine, tomography_of
 
@@ -71,6 +76,22 @@ def test_a_long_line_is_marched_no_coarser_and_no_further_than_a_short_one():
     assert marching_grid(PICKS, long) == long
     (few,), (many,) = (blocks_of(PICKS, grid, 1) for grid in (short, long))
     assert many.most_bytes == few.most_bytes
+
+
+def test_a_long_line_gets_the_unknowns_that_its_smoothing_needs():
+    model = Model(np.tile(MODEL.values[:, :1], 8000), 50.0, fixed_above=225)
+    scales = scales_of(PICKS, model)
+    grid = grid_of_unknowns(Predictor(PICKS, model, None), scales)
+    assert MOST_UNKNOWNS[2] < grid.size < model.grid.size
+    assert grid.shape[0] == 25
+    assert grid.spacing[1] < scales.smoothing(LEVELS) * scales.stretch[1]
+
+
+def test_a_long_step_says_how_far_it_has_come(monkeypatch, caplog):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    with caplog.at_level(logging.INFO):
+        tomography_of(PICKS, MODEL).step(MODEL.values, 1)
+    assert caplog.messages[1] == "tomography, step 2 of at most 12: pass 2 along the rays"
 
 
 def test_the_weights_travel_once_for_many_products():

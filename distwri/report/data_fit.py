@@ -13,6 +13,8 @@ from distwri.inversion.observed import Selection
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Part, Picture, Table
 from distwri.report.review import Review
+from distwri.report.sample import is_large
+from distwri.report.stored_fit import has_stored_fit, stored_fit
 
 _MOST_PICTURED = 4  # frequencies
 
@@ -36,6 +38,8 @@ class _Panel:
 
 
 def data_fit(review: Review) -> list[Part]:
+    if is_large(review.whole) and has_stored_fit(review.run):
+        return stored_fit(review.run)
     fits = [fit for each in _selections(review) for fit in _panels(review, each)]
     header = ["Hz", "At the start", "Now"]
     rows = [[f"{f.frequency:g}", f.misfit(f.before), f.misfit(f.after)] for f in fits]
@@ -44,6 +48,8 @@ def data_fit(review: Review) -> list[Part]:
         text += " The traces are muted, damped and weighted as the run fitted them."
         header.append("Damping (1/s)")
         rows = [[*row, f"{fit.damping:g}"] for row, fit in zip(rows, fits, strict=True)]
+    if review.is_sample:
+        text += " The sources are those of the sample, counted from zero."
     if review.gains is not None:
         text += " Their estimated gains are taken off."
     return [

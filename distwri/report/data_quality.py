@@ -4,26 +4,38 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
+from distwri.arrays import ceil_divide
+from distwri.job.traces import first_seen_ids
 from distwri.records.band import signal_to_noise
+from distwri.records.traces import Traces
 from distwri.report.page import Part, Picture
 from distwri.report.pictures import shared_legend
 from distwri.report.review import Review
 
 _FAINTEST_RATIO = 0.3  # the foot of the picture
+_MOST_MARKERS = 5000  # more would only hide each other
 
 
 def gains(review: Review) -> list[Part]:
-    assert review.gains is not None
-    channels, values = review.dataset.traces.channels[review.used], review.gains[review.used]
+    all_channels, all_gains = Traces(review.whole.survey).channels, np.asarray(review.run.gains)
+    used = np.ones(all_channels.shape, bool)
+    used[review.numbers] = review.used
+    if review.is_sample:  # a channel that the sample finds faulty throughout is so elsewhere too
+        seen = all_channels[review.numbers]
+        used &= ~np.isin(all_channels, np.setdiff1d(seen, seen[review.used]))
+    channels, values = all_channels[used], all_gains[used]
     figure = Figure(figsize=(10, 3), layout="constrained")
     axes = figure.add_subplot(xlabel="channel", ylabel="gain", yscale="log")
     axes.axhline(1, color="0.7", linewidth=1)
-    points = np.unique(np.column_stack([channels, values]), axis=0)
+    distinct = np.unique(first_seen_ids(channels, values), return_index=True)[1]
+    points = np.column_stack([channels[distinct], values[distinct]])
     flipped = points[:, 1] < 0
-    axes.plot(*points[~flipped].T, "o", markersize=4, label="normal polarity")
+    normal = points[~flipped]
+    normal = normal[:: max(ceil_divide(len(normal), _MOST_MARKERS), 1)]
+    axes.plot(*normal.T, "o", markersize=4, label="normal polarity")
     if flipped.any():
         axes.plot(*abs(points[flipped]).T, "v", color="red", markersize=8, label="reversed")
-    unused = np.setdiff1d(review.dataset.traces.channels, channels)
+    unused = np.setdiff1d(all_channels, channels)
     if len(unused):
         axes.plot(unused, np.ones(len(unused)), "kx", label="no trace used")
     widest = 1.2 * max(np.exp(abs(np.log(abs(values))).max()), 2)

@@ -64,7 +64,9 @@ def _draw_traces(axes: Axes, review: Review, shot: int) -> None:
     tint[..., :3], tint[..., 3] = _MUTE_COLOUR, _MUTE_OPACITY * muted
     axes.imshow(tint, aspect="auto", extent=extent, interpolation="nearest")
     axes.fill_between([], [], color=(*_MUTE_COLOUR, 0.5), label="muted")
-    axes.set(title=f"source {shot}", xlabel="receiver", xlim=extent[:2], ylim=extent[2:])
+    axes.set(
+        title=f"source {review.numbers[shot]}", xlabel="receiver", xlim=extent[:2], ylim=extent[2:]
+    )
     axes.locator_params("x", integer=True, min_n_ticks=1)
     axes.yaxis.set_major_formatter(EngFormatter("s"))
 

@@ -14,6 +14,7 @@ from distwri.job.job import HIGHEST_STATION
 from distwri.job.model import Model, burial_of, surface_of
 from distwri.job.settings import Physics
 from distwri.job.survey import Survey
+from distwri.job.traces import first_seen_ids
 from distwri.physics.grid import Grid
 from distwri.report.pictures import (
     colour_limits,
@@ -75,9 +76,8 @@ def _stations(model: Model, survey: Survey, physics: Physics) -> dict[str, Reals
     axes = model.values.ndim
     if survey.sources.shape[1] != axes:  # they have no place in this picture
         return {}
-    listed = [
-        np.unique(each.reshape(-1, axes), axis=0) for each in (survey.receivers, survey.sources)
-    ]
+    ends = (each.reshape(-1, axes) for each in (survey.receivers, survey.sources))
+    listed = [each[np.unique(first_seen_ids(each), return_index=True)[1]] for each in ends]
     points = np.vstack(listed)
     # For diffusion the nodes are the middles of cells.
     slack = _EDGE_ROUNDING + (0.5 if physics.equation == "diffusion" else 0.0)

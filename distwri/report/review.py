@@ -11,17 +11,24 @@ from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.job.job import Job
+from distwri.job.settings import is_elastic
 from distwri.media.elastic import Solid
+from distwri.records.traces import Traces
+from distwri.report.sample import PLACES, sampled, sampled_shots
 from distwri.store.run import Run
-
-_SHOT_PLACES = 1 / 6, 1 / 2, 5 / 6  # along the survey
 
 
 class Review:
-    """`job` has all its choices made. `start` and `result` are flat, in the optimiser's unit."""
+    """`job` has all its choices made. `start` and `result` are flat, in the optimiser's unit.
+
+    Of a large survey it has only a sample of the shots, whose `numbers` are those in the whole.
+    """
 
     def __init__(self, run: Run, given: Job) -> None:
         self.run, self.pool = run, SerialPool(1)
+        self.whole, self.numbers = given, np.arange(given.survey.shape[1])
+        if not is_elastic(given.physics):  # whose sections fade by what all the shots decide
+            given, self.numbers = sampled(given), sampled_shots(given)
         self.dataset = as_chosen(given, run.choices, self.pool)
         self.job, self.in_time = self.dataset.job, self.dataset.whole.is_muted
         medium = self.dataset.medium
@@ -29,10 +36,14 @@ class Review:
         self.elastic = isinstance(medium, Solid)
         self.frequencies = frequencies_used(self.job)  # that led to the result, from low to high
 
+    @property
+    def is_sample(self) -> bool:
+        return len(self.numbers) < self.whole.survey.shape[1]
+
     @cached_property
     def gains(self) -> Reals | None:
         """(K, L), by which the latest stage divided the data."""
-        return self.run.gains
+        return None if (gains := self.run.gains) is None else gains[self.numbers]
 
     @cached_property
     def used(self) -> Flags:
@@ -41,14 +52,14 @@ class Review:
 
     @cached_property
     def held_out(self) -> Flags:
-        return self.dataset.traces.held_out(self.job.inversion.held_out or 0.0)
+        return Traces(self.whole.survey).held_out(self.job.inversion.held_out or 0.0)[self.numbers]
 
     @cached_property
     def shots(self) -> Array:
         """A few shots that stand for the survey, from those with most of their traces in use."""
         counts = self.used.sum(axis=1)
         full = np.flatnonzero(counts >= counts.max() / 2)
-        return np.unique(full[np.multiply(_SHOT_PLACES, len(full)).astype(int)])
+        return np.unique(full[np.multiply(PLACES, len(full)).astype(int)])
 
     @cached_property
     def arrivals(self) -> tuple[Reals, Reals] | None:

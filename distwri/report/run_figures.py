@@ -1,6 +1,7 @@
 """The pictures of a run's models, for the web page and the report."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from xarray import DataArray
 from distwri.arrays import Flags, Reals
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
-from distwri.report.pictures import colour_limits, draw_model, draw_surface
+from distwri.report.pictures import colour_limits, corners_of, draw_model, draw_surface
 from distwri.report.slices import centre_of, draw_slices, figure_for_slices
 from distwri.store.layout import SHEAR_VELOCITY, read_array
 from distwri.store.run import UNCERTAINTIES, Run, has_waveforms, models_of, root_of, unknowns_of
@@ -19,6 +20,8 @@ from distwri.store.run import UNCERTAINTIES, Run, has_waveforms, models_of, root
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
 _GREY = 0.75
+_FLATTEST = 8  # width over depth; a longer section is cut into strips, one under another
+_MOST_STRIPS = 6  # which are stretched upwards if they are still too flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +96,7 @@ def seen_figure(run: Run) -> Figure:
         dark = veil.ravel() > 0.5
         first.fill_between(places, 0, 1, where=dark, color=str(_GREY), transform=span)
         return figure
-    for image in _draw(view, figure.axes, veil, (0, 1)):
+    for image in _draw(view, figure.axes[:-1], veil, (0, 1)):
         opacity = np.asarray(image.get_array())
         image.set_data(np.stack([np.full(opacity.shape, _GREY)] * 3 + [opacity], axis=-1))
     return figure
@@ -138,7 +141,8 @@ def _figure(
         image.set_cmap(colours)
     if view.surface is not None:
         y = None if view.centre is None else grid.coordinates()["y"][view.centre[1]]
-        draw_surface(panels[0], view.surface, grid, y)
+        for axes in panels if view.centre is None else panels[:1]:
+            draw_surface(axes, view.surface, grid, y)
     figure.colorbar(images[0], ax=panels, label=view.label)
     return figure
 
@@ -147,13 +151,24 @@ def _draw(
     view: _View, panels: list[Axes], values: Reals, limits: tuple[float, float]
 ) -> list[AxesImage]:
     grid = _grid_of(view.models)
-    if view.centre is None:
-        return [draw_model(panels[0], values, grid, limits)]
-    return draw_slices(panels[:3], values, grid, view.centre, limits)
+    if view.centre is not None:
+        return draw_slices(panels, values, grid, view.centre, limits)
+    images = [draw_model(axes, values, grid, limits) for axes in panels]
+    if len(panels) > 1:
+        left, right = corners_of(grid)[:, 1]
+        cuts = np.linspace(left, right, len(panels) + 1)
+        for axes, ends in zip(panels, pairwise(cuts), strict=True):
+            axes.set(xlim=ends, aspect="auto", xlabel="x (m)" if axes is panels[-1] else "")
+            axes.ticklabel_format(useOffset=False, style="plain")
+    return images
 
 
 def _figure_for_section(grid: Grid, title: str) -> Figure:
     depth, width = np.multiply(grid.shape, grid.spacing)
+    if (strips := min(round(width / depth / _FLATTEST), _MOST_STRIPS)) > 1:
+        figure = Figure(figsize=(9.5, 0.6 + 1.35 * strips), layout="constrained")
+        figure.subplots(strips)[0].set_title(title)
+        return figure
     # In inches: the model keeps its proportions, with margins for the labels and the colour bar.
     height = min(7.6 * depth / width, 4.2)
     size = min(max(height * width / depth, 2) + 1.9, 9.5), max(height, 1.2) + 0.9

@@ -32,6 +32,7 @@ from distwri.report.run_figures import (
     uncertainty_figure,
     words_for,
 )
+from distwri.report.sample import sampled, words_for_sample
 from distwri.report.site import site
 from distwri.report.surface_waves import surface_waves
 from distwri.report.waveform_figures import modelled_traces
@@ -65,15 +66,16 @@ def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part], list[Part]]:
     """The verdict, what an elastic run says of the ground, and the evidence."""
     try:
         if has_only_picks((job := run.job).survey):
-            verdict, evidence = _findings_on_picks(run, outlined(Dataset(job)).dataset)
-            return verdict, [], evidence
+            verdict, evidence = _findings_on_picks(run, outlined(Dataset(sampled(job))).dataset)
+            return [*verdict, *words_for_sample(job)], [], evidence
         review = Review(run, job)
     except (InputError, SolverError) as error:
         log.warning("the report has no data fit: %s", error)
         return _verdict(run, None), [], [Heading("Data fit"), f"None can be computed: {error}."]
     found = _section("The ground", site, review) if review.elastic else []
     verdict, settings = _verdict(run, review), _settings(review.dataset.given)
-    return verdict, found, [*_evidence(review), *settings, *_choices(run, out)]
+    verdict += words_for_sample(job) if review.is_sample else []
+    return verdict, found, [*_evidence(review), *settings, *_choices(run, job, out)]
 
 
 def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Part]]:
@@ -198,15 +200,15 @@ def _settings(job: Job) -> list[Part]:
     return [Heading("Settings"), Table(["Table", "Key", "Value"], rows)]
 
 
-def _choices(run: Run, out: Path) -> list[Part]:
+def _choices(run: Run, job: Job, out: Path) -> list[Part]:
     if not run.choices:
         return []
     store = run.location if is_url(run.location) else Path(run.location).absolute()
-    text = write_job(with_choices(run.job, run.choices), out / "chosen-job", f"{store}/inputs")
+    text = write_job(with_choices(job, run.choices), out / "chosen-job", f"{store}/inputs")
     return [
         Heading("Automatic choices"),
         "This is a whole job with the stages that were kept. It runs as it is, into a new store, "
-        "and any of it can be edited. It reads the survey from this run's store, and the model "
+        "and any of it can be edited. It reads the survey through this run's store, and the model "
         "from the folder chosen-job beside this page, which also holds this text as job.toml.",
         Code(text),
     ]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from scipy import fft
 
-from distwri.arrays import Reals, safe_ratio
+from distwri.arrays import Array, Reals, safe_ratio
 from distwri.physics.spacing import spread_over
 from distwri.report.page import Heading, Part, Picture
 from distwri.report.pictures import shared_legend
@@ -32,7 +32,7 @@ def modelled_traces(review: Review) -> list[Part]:
         f"Both are filtered to the band that was inverted, {band}, lined up on the recorded first "
         "breaks, and scaled to their own peaks. Red should lie on black. Where it drifts off by "
         "half a cycle or more, a cycle is skipped. The filter rings a little ahead of an arrival.",
-        Picture.of("traces", _traces_figure(waves)),
+        Picture.of("traces", _traces_figure(waves, review.numbers[waves.shots])),
         *wavelet_parts(waves, review),
     ]
 
@@ -54,19 +54,19 @@ def wavelet_parts(waves: Waveforms, review: Review) -> list[Part]:
     ]
 
 
-def _traces_figure(waves: Waveforms) -> Figure:
-    assert waves.start is not None
+def _traces_figure(waves: Waveforms, numbers: Array) -> Figure:
+    models = {"the start": waves.start} if waves.start is not None else {}
+    models["the result"] = waves.result
     count = min(len(waves.shots), _MOST_SHOTS)
     figure = Figure(figsize=(10, 0.5 + 4.4 * count), layout="constrained")
-    for index, row in enumerate(figure.subplots(count, 2, sharey=True, squeeze=False)):
+    for index, row in enumerate(figure.subplots(count, len(models), sharey=True, squeeze=False)):
         present = np.flatnonzero(np.isfinite(waves.recorded[index]).any(axis=1))
         chosen = present[spread_over(len(present), _MOST_TRACES)]
-        models = {"the start": waves.start, "the result": waves.result}
         for axes, (name, modelled) in zip(row, models.items(), strict=True):
             for label, traces in (("recorded", waves.recorded), ("modelled", modelled)):
                 draw_wiggles(axes, waves.times, traces[index, chosen], range(len(chosen)), label)
             axes.set_xticks(range(len(chosen))[::2], chosen[::2])
-            axes.set(title=f"source {waves.shots[index]} in {name}", xlabel="receiver")
+            axes.set(title=f"source {numbers[index]} in {name}", xlabel="receiver")
             axes.set(xlim=(-1, len(chosen)), ylim=(waves.times[-1], waves.times[0]))
         row[0].set_ylabel("time after the first break")
         row[0].yaxis.set_major_formatter(EngFormatter("s"))
@@ -92,7 +92,7 @@ def _wavelet_figure(waves: Waveforms, wavelets: Reals, review: Review) -> Figure
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     in_time, spectrum = figure.subplots(1, 2)
     interval, padded = waves.times[1] - waves.times[0], _PADDING * len(waves.times)
-    for shot, wavelet in zip(waves.shots, wavelets, strict=True):
+    for shot, wavelet in zip(review.numbers[waves.shots], wavelets, strict=True):
         in_time.plot(waves.times, wavelet, label=f"source {shot}")
         spectrum.plot(fft.rfftfreq(padded, interval), interval * abs(fft.rfft(wavelet, padded)))
     spectrum.axvspan(

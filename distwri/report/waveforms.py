@@ -5,23 +5,24 @@ have passed. So a few dozen frequencies are enough.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import erf
 
-from distwri.arrays import Array, Reals, batches, safe_ratio
+from distwri.arrays import Array, Reals, safe_ratio
 from distwri.errors import InputError
-from distwri.inversion.comparison import Comparison
+from distwri.inversion.comparison import Comparison, compare
 from distwri.inversion.dataset import wavelet_is_spectrum_only
 from distwri.inversion.observed import Observed, Selection
-from distwri.inversion.simulate import predict
+from distwri.inversion.simulate import forward_split
 from distwri.inversion.synthesis import Band
 from distwri.job.fourier import complex_frequencies
 from distwri.job.job import Job
-from distwri.job.records import Records
 from distwri.job.settings import Inversion
-from distwri.job.survey import Survey, bare_survey
+from distwri.job.survey import Survey, bare_survey, some_shots
 from distwri.media.medium import Medium, medium_of
 from distwri.objectives.gains import offset_gains
 from distwri.records.inspection import records_of
@@ -38,9 +39,7 @@ _TAIL = 1.3  # times the arrival of half of the slowest traces' energy, by which
 _PERIOD = 1.5  # that of the sum over frequencies, in lengths of the window
 _WRAPPED = 0.03  # what the damping leaves of an arrival one such period later
 _FEWEST_POINTS = 4.0  # a wavelength, with which the compact scheme keeps the phase
-_AT_ONCE = 6  # frequencies, whose equations are all in memory
-_WORK_POWERS = {1: 1.0, 2: 1.5, 3: 1.8}  # of the nodes, as a factorisation's time grows
-_MOST_WORK = 5e8  # over the frequencies: under a minute of one core
+_MOST_SECONDS = 60.0  # of one core, as the planner estimates them
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ class Waveforms:
     # (T,) seconds after each trace's first break; for a wavelet or elastic waves, after the shot
     times: Reals
     recorded: Reals
-    start: Reals | None  # an elastic start may be a mere placeholder
+    start: Reals | None
     result: Reals
     wavelets: Reals | None  # (shots, T), if they were estimated
 
@@ -66,19 +65,20 @@ def waveforms_of(review: Review) -> Waveforms:
     band = _band(review, _PERIOD * (ahead + after))
     job = _job_of_shots(review, band)
     medium = medium_of(job).around(review.result)
-    points = _affordable_points(review, medium)
 
     data = np.where(used, _recorded(review, job.survey, band), np.nan)
     settings, wavelet = Inversion(damping=band.damping), job.survey.wavelet
 
+    def observed(index: int, points: float | None) -> Observed:
+        """One frequency at a time, so that only one equation and its factor are in memory."""
+        plain, one = Selection((band.frequencies[index],), settings, False, points), [index]
+        return Observed(medium, plain, data[one], wavelet=None if wavelet is None else wavelet[one])
+
+    points = _affordable_points(review, medium, partial(observed, len(data) // 2))
+
     def responses(model: Reals) -> Array:
-        found: list[Array] = []
-        for part in batches(len(data), _AT_ONCE):
-            plain = Selection(tuple(band.frequencies[part]), settings, False, points)
-            own = None if wavelet is None else wavelet[part]
-            problem = Observed(medium, plain, data[part], wavelet=own).problem()
-            found += map(medium.traces.by_trace, predict(problem, model, review.pool))
-        return np.array(found)
+        each = (compare(observed(index, points), model, review.pool) for index in range(len(data)))
+        return np.concatenate([comparison.responses for comparison in each])
 
     result = responses(review.result)
     if review.job.inversion.gains == "offset":
@@ -99,10 +99,15 @@ def waveforms_of(review: Review) -> Waveforms:
         return np.where(shown, own, np.nan)
 
     factors = strengths[..., None]
-    start = None if review.elastic else gathers(factors * responses(review.start))
+    start = gathers(factors * responses(review.start)) if _shows_start(review) else None
     spectra = strengths * (1 if wavelet is None else wavelet)
     wavelets = None if known else in_time(spectra, np.zeros(len(shots)))
     return Waveforms(shots, times, gathers(data), start, gathers(factors * result), wavelets)
+
+
+def _shows_start(review: Review) -> bool:
+    """An elastic start may be a mere placeholder, and in 3-D it would double the report's time."""
+    return not review.elastic and review.job.model.values.ndim < 3
 
 
 def _window(review: Review, cycle: float) -> tuple[Reals, float, float]:
@@ -145,38 +150,32 @@ def _filter(frequencies: Array, lowest: float, highest: float) -> Array:
 
 
 def _job_of_shots(review: Review, band: Band) -> Job:
-    survey, shots = review.dataset.job.survey, review.shots
-    records, wavelet = records_of(survey), survey.wavelet_at(band.frequencies, band.damping)
-    few = replace(
-        bare_survey(survey, band.frequencies, shots),
-        wavelet=None if wavelet is None else wavelet[:, shots],
-        records=Records(
-            np.array([records.gather(shot) for shot in shots.tolist()]),
-            records.sample_interval,
-            np.asarray(records.delay)[shots],
-            point_to_line=records.point_to_line,
-        ),
-    )
+    survey = some_shots(review.dataset.job.survey, review.shots)
+    wavelet = survey.wavelet_at(band.frequencies, band.damping)
+    few = replace(bare_survey(survey, band.frequencies), wavelet=wavelet, records=survey.records)
     return replace(review.job, survey=few)
 
 
-def _affordable_points(review: Review, medium: Medium) -> float | None:
+def _affordable_points(
+    review: Review, medium: Medium, middle: Callable[[float | None], Observed]
+) -> float | None:
     """Points a wavelength for grids that are quick to solve on, if there are any.
 
     An acoustic model's own grid comes first: one that changes with frequency makes traces ring.
+    `middle` gives the data at the middle frequency, on such a grid.
     """
     job, highest = medium.job, review.frequencies[-1]
-    model, power = job.model, _WORK_POWERS[job.model.values.ndim]
+    solves = len(job.survey.frequencies) * (2 if _shows_start(review) else 1)
     choices = [job.physics.points_per_wavelength]
     if not review.elastic and medium.points_per_wavelength([highest], None) >= _FEWEST_POINTS:
         choices.insert(0, 0.0)
     for points in choices:
-        grids = [medium.grid_at(frequency, points) for frequency in job.survey.frequencies]
-        if sum(grid.size**power for grid in grids) <= _MOST_WORK:
+        split = forward_split(middle(points).problem(), review.pool.capacity())
+        if solves * split.seconds <= _MOST_SECONDS:
             return points
     raise InputError(
-        f"{len(job.survey.frequencies)} more frequencies on a model of {model.values.size:,} nodes "
-        "would take too long; `simulate` can make time records on workers"
+        f"{len(job.survey.frequencies)} more frequencies on a model of {job.model.values.size:,} "
+        "nodes would take too long; `simulate` can make time records on workers"
     )
 
 

@@ -92,7 +92,7 @@ def test_a_run_stopped_in_its_tomography_and_too_large_for_traces(tmp_path, monk
     def stop(row):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(waveforms, "_MOST_WORK", 0)
+    monkeypatch.setattr(waveforms, "_MOST_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         distwri.invert(trial_job(), tmp_path / "run", on_iteration=stop)
     page = distwri.write_report(tmp_path / "run", tmp_path / "report").read_text(encoding="utf-8")

@@ -14,7 +14,6 @@ from distwri.job.job import HIGHEST_STATION
 from distwri.job.model import Model, burial_of, surface_of
 from distwri.job.settings import Physics
 from distwri.job.survey import Survey
-from distwri.job.traces import first_seen_ids
 from distwri.physics.grid import Grid
 from distwri.report.pictures import (
     colour_limits,
@@ -76,8 +75,7 @@ def _stations(model: Model, survey: Survey, physics: Physics) -> dict[str, Reals
     axes = model.values.ndim
     if survey.sources.shape[1] != axes:  # they have no place in this picture
         return {}
-    ends = (each.reshape(-1, axes) for each in (survey.receivers, survey.sources))
-    listed = [each[np.unique(first_seen_ids(each), return_index=True)[1]] for each in ends]
+    listed = [_distinct(each.reshape(-1, axes)) for each in (survey.receivers, survey.sources)]
     points = np.vstack(listed)
     # For diffusion the nodes are the middles of cells.
     slack = _EDGE_ROUNDING + (0.5 if physics.equation == "diffusion" else 0.0)
@@ -87,6 +85,12 @@ def _stations(model: Model, survey: Survey, physics: Physics) -> dict[str, Reals
         misplaced |= burial_of(model, points) < -HIGHEST_STATION * model.grid.spacing[0]
     groups = [*(listed[::-1] if survey.reciprocal else listed), points[misplaced]]
     return {name: _thinned(each) for name, each in zip(_STYLES, groups, strict=True) if len(each)}
+
+
+def _distinct(points: Reals) -> Reals:
+    """In order. NumPy's own way takes many seconds for a million rows."""
+    points = points[np.lexsort(points.T[::-1])]
+    return points[np.r_[True, np.diff(points, axis=0).any(axis=1)]]
 
 
 def _thinned(points: Reals) -> Reals:

@@ -14,6 +14,7 @@ from distwri.report.convergence import lost_stages
 from distwri.report.data_fit import data_fit
 from distwri.report.data_quality import gains
 from distwri.report.review import Review
+from distwri.report.run_figures import model_figure
 from tests.support import FIVE_POINT, relative_error, small_job, with_settings
 
 
@@ -69,6 +70,15 @@ def test_the_last_stage_is_lost_if_the_run_ends_with_its_rival_s_model():
     columns = {"stage": [0, 1, 2, 2], "parent_stage": [-1, 0, 0, 1]}
     history = xarray.Dataset({name: ("iteration", values) for name, values in columns.items()})
     assert lost_stages(history) == {2}
+
+
+def test_a_long_section_is_cut_into_strips(tmp_path):
+    geometry = distwri.Survey([5], [(20, 20)], [(20, 60)])
+    job = distwri.Job(distwri.Model(np.full((5, 120), 2000), 20), geometry, FIVE_POINT)
+    settings = distwri.Inversion(method="reduced", iterations=0)
+    job = replace(job, survey=distwri.simulate(job), inversion=settings)
+    *strips, _ = model_figure(distwri.invert(job, tmp_path / "run"), 0).axes
+    assert [axes.get_xlim() for axes in strips] == [(-10, 790), (790, 1590), (1590, 2390)]
 
 
 def line():

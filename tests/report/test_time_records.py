@@ -9,10 +9,13 @@ from scipy import ndimage
 import distwri
 from distwri.automatic.choices import with_choices
 from distwri.formats.bundle import identity
+from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.model import squared_slowness
-from distwri.report import waveforms
+from distwri.report import sample, waveforms
 from distwri.report.data_fit import data_fit
 from distwri.report.review import Review
+from distwri.store.layout import read_array
+from distwri.store.run import root_of
 from tests.recorded import trial_job
 from tests.trial import marine_trial
 
@@ -75,6 +78,23 @@ def test_the_true_model_gives_the_recorded_traces_and_the_true_wavelet(run):
     times = review.dataset.inspection.onsets[shot, receiver] + waves.times
     clean = filtered(trial.clean[shot, receiver], times)
     assert likeness(waves.recorded[1, receiver], clean) > 0.95
+
+
+@pytest.mark.slow
+def test_a_large_survey_is_reported_from_a_sample_and_the_stored_fit(tmp_path, run, monkeypatch):
+    whole = Review(run, run.job)
+    shots, receivers = whole.used.shape
+    monkeypatch.setattr(sample, "MOST_TRACES", 6 * receivers)
+    read, plain = set(), ZarrTraces.__getitem__
+    monkeypatch.setattr(ZarrTraces, "__getitem__", lambda *a: read.add(a[1]) or plain(*a))
+    page = distwri.write_report(run.location, tmp_path).read_text(encoding="utf-8")
+    review = Review(run, run.job)
+    assert read == set(review.numbers.tolist())
+    assert f"from 6 of its {shots} shots" in page
+    assert "left out:" not in page
+    assert f"<td>{read_array(root_of(run), 'fit/misfit')[1, 0]:.2%}</td>" in page
+    np.testing.assert_array_equal(review.held_out, whole.held_out[review.numbers])
+    np.testing.assert_array_equal(review.gains, whole.gains[review.numbers])
 
 
 def test_a_named_method_is_shown_its_damped_data(tmp_path):

@@ -1,7 +1,7 @@
 import os
 import pickle
 import sys
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from unittest import mock
 
 import fsspec
@@ -12,8 +12,11 @@ from aiobotocore.client import AioBaseClient
 from botocore.exceptions import ClientError
 
 import distwri
+from distwri.cluster.dask_pool import open_pool
+from distwri.inversion.shots_on_workers import ShotsOnWorkers
 from distwri.job.survey import some_shots
 from distwri.store import lease
+from tests.formats.record_bytes import gathers_of, write_seg2
 from tests.formats.test_large_files import towed_line
 from tests.processes import free_port, wait_for_output
 from tests.store.test_referred_records import assert_same_traces, write_recorded_job
@@ -99,6 +102,28 @@ def test_shot_records_are_read_by_ranges(files, tmp_path, monkeypatch, samples):
     distwri.save_survey(some_shots(survey, [3, 2]), f"s3://seismic/{samples}/shot10.sgy")
     with pytest.raises(distwri.InputError, match=r"s3://seismic/.*shot10\.sgy: has changed"):
         sent.gather(3)
+
+
+def test_seg2_records(files, tmp_path):
+    traces = np.arange(24.0).reshape(3, 8)
+    write_seg2(tmp_path / "7.dat", "5", ["20", "25", "30"], traces=traces)
+    files.put_file(str(tmp_path / "7.dat"), "seismic/hammer/7.dat")
+    np.testing.assert_array_equal(
+        gathers_of(distwri.load_survey("s3://seismic/hammer/*")), [traces]
+    )
+
+
+@pytest.mark.slow
+def test_workers_read_their_own_shots():
+    survey = towed_line(5, 6, 50)
+    with closing(open_pool(1)) as pool:  # started now, so that it has the mock's address
+        for url in ("s3://seismic/own.sgy", "s3://seismic/own.zarr"):
+            distwri.save_survey(survey, url)
+            records = distwri.load_survey(url, copy_records=False).records
+            with closing(ShotsOnWorkers(records, pool)) as shots:
+                found = list(shots.each(np.copy, range(5)))
+            np.testing.assert_array_equal(found, survey.records.traces)
+            assert shots.shots_sent == 0
 
 
 @pytest.mark.parametrize("name", ["referred.sgy", "referred.zarr"])

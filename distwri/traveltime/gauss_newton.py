@@ -103,7 +103,7 @@ def _step(
     direction, before = unknowns.interpolate(update), objective(now, change)
     for size in STEP_LENGTHS:
         step = np.clip(size * direction, -LARGEST_CHANGE, LARGEST_CHANGE)
-        trial = predict(predict.changed(now.velocity, step))
+        trial = predict(predict.stepped(now.velocity, step))
         if objective(trial, change + size * update) < before:
             return trial
     return now

@@ -60,7 +60,13 @@ class Predictor:
 
     def changed(self, velocity: Reals, change: Reals) -> Reals:
         """Add a flat change to the logarithm of the slowness, as far as the model allows."""
-        result = _rounded(velocity.ravel() * np.exp(-change))
+        return self._allowed(velocity, velocity.ravel() * np.exp(-change))
+
+    def stepped(self, velocity: Reals, change: Reals) -> Reals:
+        """As `changed`, to values that the rounding of another unit cannot tip."""
+        return self._allowed(velocity, _rounded(velocity.ravel() * np.exp(-change)))
+
+    def _allowed(self, velocity: Reals, result: Reals) -> Reals:
         if (limits := limits_of(self.model)) is not None:
             result = np.clip(result, np.ravel(limits[0]), np.ravel(limits[1]))
         return np.where(self.free, result, velocity.ravel()).reshape(velocity.shape)

@@ -80,13 +80,15 @@ def measured_run(job, store, workers):
 
 
 def log_errors(trial, shear, velocity):
-    """S and P as text; blank without a model, and for the Vp that SH waves do not feel."""
-    if trial.job.survey.receiver == "crossline":
-        velocity = None
+    """S and P as text; blank without a model, as for the Vp that SH waves do not feel."""
     return [
         "" if found is None else f"{np.sqrt(np.mean(np.log(found / true)[trial.judged] ** 2)):.3f}"
         for found, true in ((shear, trial.shear), (velocity, trial.truth))
     ]
+
+
+def velocity_of(run):
+    return run.values.get("velocity")
 
 
 def draw(trial, run, label):
@@ -94,8 +96,11 @@ def draw(trial, run, label):
     grid, air = trial.job.model.grid, trial.job.model.air
     depths, across = grid.coordinates().values()
     figure = Figure(figsize=(13, 5.5), dpi=90, layout="constrained")
-    pairs = {"Vs": (trial.shear, run.shear_velocity), "Vp": (trial.truth, run.velocity)}
-    for row, (name, pair) in zip(figure.subplots(2, 2), pairs.items(), strict=True):
+    pairs = {"Vs": (trial.shear, run.shear_velocity), "Vp": (trial.truth, velocity_of(run))}
+    pairs = {name: pair for name, pair in pairs.items() if pair[1] is not None}
+    for row, (name, pair) in zip(
+        figure.subplots(len(pairs), 2, squeeze=False), pairs.items(), strict=True
+    ):
         limits = pair[0][~air].min(), pair[0][~air].max()
         for axes, title, values in zip(row, ("true", "found"), pair, strict=True):
             image = draw_model(axes, np.where(air, np.nan, values), grid, limits)
@@ -131,11 +136,10 @@ def main():
             except ChildProcessError as error:
                 print_row(trial.name, variant, str(error))
                 continue
-            early = (after_first_arrivals(run, name) for name in ("shear_velocity", "velocity"))
-            errors, grade = (
-                log_errors(trial, run.shear_velocity, run.velocity),
-                run.verdict["grade"],
-            )
+            names = "shear_velocity", None if velocity_of(run) is None else "velocity"
+            early = (name and after_first_arrivals(run, name) for name in names)
+            errors = log_errors(trial, run.shear_velocity, velocity_of(run))
+            grade = run.verdict["grade"]
             cost = f"{seconds:.0f}", f"{memory / 1e9:.2f}"
             print_row(trial.name, variant, *log_errors(trial, *early), *errors, grade, *cost)
             label = f"{trial.name}, {variant}: S = {errors[0]}, {grade}"

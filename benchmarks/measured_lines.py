@@ -120,6 +120,8 @@ def draw(run):
     figure.colorbar(image, ax=panels["s"], label="Vs (m/s)", pad=0.01, aspect=10)
     image.set_alpha(np.interp(known, (0.2, 0.7), (0.1, 1.0)))
     panels["s"].plot(*run.job.survey.sources.T[::-1], "k*", clip_on=False)
+    depths = model.grid.coordinates()["z"]
+    panels["s"].set_ylim(depths[(known > DECIDED).any(axis=1)].max() + 8, depths[0])
     panels["s"].set(aspect="auto", title="shear velocity, faded where the data does not decide it")
     waves = waveforms_of(review)
     for name, index in zip("ab", (0, -1), strict=True):

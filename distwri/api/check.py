@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from distributed import Client
 
+from distwri.api.outlook import Outlook
 from distwri.api.preparation import Prepared, prepare
 from distwri.api.sizing import require_room_for_job
 from distwri.arrays import Reals
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.serial import SerialPool
+from distwri.errors import InputError
 from distwri.inversion.calibration import conjugate_fits_better
 from distwri.inversion.course import Course
 from distwri.inversion.dataset import Dataset
@@ -30,9 +32,9 @@ from distwri.objectives.problem import Problem, has_own_regulariser, layers_of
 from distwri.objectives.regularisation import regulariser_of
 from distwri.objectives.user_terms import UsersMisfit
 from distwri.physics.verification import check_derivatives, check_gradient, nearby
-from distwri.planning.capacity import Capacity, gigabytes
+from distwri.planning.capacity import Capacity, described_cluster, gigabytes
 from distwri.planning.split import Split
-from distwri.wording import counted
+from distwri.wording import counted, duration
 
 log = logging.getLogger(__name__)
 
@@ -49,31 +51,54 @@ class Plan:
     worker_bytes: int  # the estimated peak on one worker
     points_per_wavelength: float  # NaN where there are no waves on a grid
     summary: str
+    seconds: float = math.nan  # the forecast for a whole inversion of waveforms
 
     def __str__(self) -> str:
         return self.summary
 
 
 def plan_of(
-    job: Job | Problem, workers: int | None, threads: int, scheduler: str | Client | None
+    job: Job | Problem,
+    workers: int | None,
+    threads: int,
+    scheduler: str | Client | None,
+    cluster: str | None = None,
 ) -> Plan:
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data)."""
+    if cluster is not None and (workers is not None or scheduler is not None):
+        raise InputError("give only one of workers, a scheduler and a cluster")
     with closing(open_pool(workers, threads, scheduler)) as pool:
-        if isinstance(job, Job):
-            if has_only_picks(job.survey):
-                return _picks_plan(prepare(job), pool.capacity())
-            if job.survey.data is None and job.survey.records is None:
-                return _simulation_plan(grounded(job), pool.capacity())
-            require_room_for_job(job, pool.capacity())
-        prepared = prepare(job)
-        course, capacity = prepared.course, prepared.pool_within(pool).capacity()
+        capacity = pool.capacity() if cluster is None else described_cluster(cluster, threads)
+    if isinstance(job, Job):
+        if has_only_picks(job.survey):
+            return _picks_plan(prepare(job), capacity)
+        if job.survey.data is None and job.survey.records is None:
+            return _simulation_plan(grounded(job), capacity)
+        require_room_for_job(job, capacity)
+    prepared = prepare(job, by_sample=True)
+    if not (course := prepared.course).needs.workers:
+        capacity = prepared.pool_within(pool).capacity()
     splits = course.splits(capacity)
     largest = max(splits, key=lambda each: each.worker_bytes)
     if isinstance(job, Problem):
         return _plan(_problem_lines(course.problem), _purpose(course), largest, capacity)
     dataset = prepared.dataset
     _check_time_convention(dataset, splits[0])
-    return _job_plan(dataset.medium, dataset.whole.frequencies, _purpose(course), largest, capacity)
+    plan = _job_plan(dataset.medium, dataset.whole.frequencies, _purpose(course), largest, capacity)
+    return _with_outlook(plan, prepared, capacity)
+
+
+def _with_outlook(plan: Plan, prepared: Prepared, capacity: Capacity) -> Plan:
+    outlook = Outlook(prepared)
+    seconds = outlook.seconds(capacity)
+    lines = {
+        "coordinator": f"about {gigabytes(outlook.coordinator_bytes)}",
+        "time": f"about {duration(seconds)}",
+    }
+    if prepared.course.needs.workers:
+        most, least = outlook.workers_worth_having(capacity)
+        lines["workers"] = f"up to {most} are worth having, and would take about {duration(least)}"
+    return replace(plan, summary=f"{plan.summary}\n{_table(lines)}", seconds=seconds)
 
 
 def _simulation_plan(job: Job, capacity: Capacity) -> Plan:
@@ -186,7 +211,11 @@ def _summary(lines: dict[str, str], worker_bytes: float, capacity: Capacity) -> 
         f"about {gigabytes(worker_bytes)} of the {gigabytes(capacity.memory)} open to each of "
         f"{counted(capacity.workers, 'worker')}"
     )
-    return "\n".join(f"{label:<12} {text}" for label, text in (*lines.items(), ("memory", memory)))
+    return _table(lines | {"memory": memory})
+
+
+def _table(lines: dict[str, str]) -> str:
+    return "\n".join(f"{label:<12} {text}" for label, text in lines.items())
 
 
 def _job_lines(medium: Medium) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -23,6 +23,7 @@ from distwri.job.job import Job
 from distwri.media.medium import medium_of
 from distwri.methods.evaluator import Evaluator, rounding_matters
 from distwri.objectives.analysis import per_source, states
+from distwri.objectives.moving import on_whole_grid, runs_of
 from distwri.objectives.problem import Problem, region_of, values_of
 from distwri.planning.request import Hessians, Needs
 
@@ -51,7 +52,7 @@ class Objective:
         threads: int = 1,
         scheduler: str | Client | None = None,
     ) -> None:
-        prepared = prepare(with_default_precision(job, "double"))
+        prepared = prepare(with_default_precision(job, "double")).with_data()
         self.start: Reals = prepared.course.problem.start.copy()
         region = region_of(prepared.course.problem)
         self.bounds = Bounds(region.lower, region.upper)
@@ -111,9 +112,18 @@ class Objective:
         They fit both the data and the equation, as the penalty weighs them; for the reduced method
         they solve the equation. A job's include its absorbing layers.
         """
-        parts = self._evaluator.call(states, self._model(model))
-        groups = range(len(self._evaluator.problem.experiments))
-        return [np.vstack([part for owner, part in parts if owner == group]) for group in groups]
+        sets = self._evaluator.problem.experiments
+        with ExitStack() as resources:
+            evaluator = self._evaluator
+            if any(len(runs_of(each)) > 1 for each in sets):  # each aperture has other unknowns
+                whole = replace(evaluator.problem, experiments=list(map(on_whole_grid, sets)))
+                evaluator = resources.enter_context(closing(Evaluator(whole, self._pool, Needs())))
+                evaluator.scales = self._evaluator.scales
+                evaluator.enter(self._evaluator.stage)
+            parts = evaluator.call(states, self._model(model))
+        return [
+            np.vstack([part for of, part in parts if of == group]) for group in range(len(sets))
+        ]
 
     def evaluate(self, model: ArrayLike) -> Evaluation:
         """Return the value and gradient, the regulariser included.

@@ -11,7 +11,7 @@ from distwri.appraisal.examination import Examination, examine, examine_problem,
 from distwri.appraisal.ground_roll import ground_roll_warning
 from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import Verdict, verdict_on
-from distwri.arrays import Reals
+from distwri.arrays import Reals, ceil_divide
 from distwri.automatic.choices import with_choices
 from distwri.automatic.course import scheduled_course
 from distwri.automatic.outline import ONLY_FOR_WAVES, Outline, outlined
@@ -29,8 +29,8 @@ from distwri.inversion.fixed_stages import FixedStages
 from distwri.inversion.precision import with_chosen_precision
 from distwri.job.job import Job
 from distwri.job.settings import SURVEY_KEYS, Inversion, estimates_gains, is_automatic
-from distwri.job.survey import has_only_picks
-from distwri.objectives.experiments import counted_by, with_misfit
+from distwri.job.survey import has_only_picks, some_shots
+from distwri.objectives.moving import counted_by, with_misfit
 from distwri.objectives.problem import Problem, require_sound_equations
 from distwri.objectives.user_terms import UsersMisfit
 from distwri.planning.capacity import PROCESS_BYTES, Capacity
@@ -38,6 +38,8 @@ from distwri.records.shots import Shots
 from distwri.store.writer import Fit
 
 log = logging.getLogger(__name__)
+
+_FEW_TRACES, _SAMPLED_TRACES, _SAMPLED_RUNS = 20_000, 6_000, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,16 @@ class Prepared:
         course = replace(self.course, problem=dataset.observed().problem())
         return Prepared(course, replace(self.outline, dataset=dataset))
 
+    def with_data(self) -> "Prepared":
+        """The automatic method takes each stage's data as it goes, so its course has a sketch."""
+        if self.outline is None or not self.dataset.whole.is_muted:
+            return self
+        if not is_automatic(self.dataset.job.inversion):
+            return self
+        return replace(
+            self, waveforms=replace(self.course, problem=self.dataset.observed().problem())
+        )
+
     def policy(self, pool: Pool, earlier_iterations: Sequence[int] = ()) -> Policy:
         if self.outline is not None and is_automatic(self.dataset.job.inversion):
             return AutomaticPolicy(self.outline, pool, earlier_iterations)
@@ -96,18 +108,37 @@ class Prepared:
         return verdict_on(found), _fit_of(found)
 
 
-def prepare(job: Job | Problem, shots: Shots | None = None) -> Prepared:
+def prepare(job: Job | Problem, shots: Shots | None = None, by_sample: bool = False) -> Prepared:
+    """`by_sample` makes the choices for a large survey from a few shots, for a plan only."""
     if isinstance(job, Problem):
         return Prepared(_course_of(job))
     if has_only_picks(job.survey):
         return Prepared(None, outlined(Dataset(job)))
-    outline = outlined(Dataset(with_chosen_precision(job), shots))
-    problem = outline.dataset.observed().problem()
-    outline.dataset.announce()
-    if warning := ground_roll_warning(outline.dataset):
+    job, automatic = with_chosen_precision(job), is_automatic(job.inversion)
+    sample = _sample_of(job) if by_sample else job
+    outline = looked_at = outlined(Dataset(sample, shots))
+    if sample is not job:
+        whole = Dataset(job).revised(replace(outline.dataset.job, survey=job.survey))
+        outline = replace(outline, dataset=whole)
+    is_sketch = automatic or sample is not job
+    problem = (outline.dataset.sketch() if is_sketch else outline.dataset.observed()).problem()
+    looked_at.dataset.announce()
+    if warning := ground_roll_warning(looked_at.dataset):
         log.warning("%s", warning)
-    automatic = is_automatic(job.inversion)
     return Prepared(scheduled_course(problem) if automatic else named_course(problem), outline)
+
+
+def _sample_of(job: Job) -> Job:
+    """Some runs of neighbouring shots, from all over a large survey of records."""
+    _, shots, channels = job.survey.shape
+    if job.survey.records is None or shots * channels <= _FEW_TRACES:
+        return job
+    wanted = max(_SAMPLED_TRACES // channels, 1)
+    length = ceil_divide(wanted, _SAMPLED_RUNS)
+    firsts = np.linspace(0, shots - length, 2 * (wanted // length) + 1)[1::2].astype(int)
+    chosen = np.unique(firsts[:, None] + np.arange(length))
+    log.info("looking at %d of the %s shots", len(chosen), f"{shots:,}")
+    return replace(job, survey=some_shots(job.survey, chosen))
 
 
 def as_chosen(job: Job, choices: str, pool: Pool) -> Dataset:

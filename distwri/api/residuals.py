@@ -11,8 +11,8 @@ from distwri.arrays import Array, Reals, safe_ratio
 from distwri.cluster.pool import Pool
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.stage import Stage
-from distwri.objectives.experiments import Experiments
 from distwri.objectives.jacobian import adjoint_product, jacobian_product
+from distwri.objectives.moving import ExperimentSet, counted_by
 from distwri.objectives.problem import Problem
 from distwri.planning.request import Hessians, Needs
 
@@ -21,7 +21,7 @@ from distwri.planning.request import Hessians, Needs
 class _SetResiduals:
     """r = c a − b for one set's (K, L) weighted responses a and data b, and strengths c."""
 
-    experiments: Experiments
+    experiments: ExperimentSet
     responses: Array  # unweighted
 
     @property
@@ -65,7 +65,9 @@ class Residuals:
     def __init__(self, problem: Problem, pool: Pool) -> None:
         self._sets = problem.experiments
         self._recorded = [~np.isnan(each.data) for each in self._sets]
-        plain = [Experiments(e.equation, e.sources, e.receivers, e.data) for e in self._sets]
+        plain = [
+            replace(counted_by(None, e), weights=None, estimate_sources=False) for e in self._sets
+        ]
         needs = Needs(penalty=False, hessians=Hessians.ON_REQUEST)
         self._evaluator = Evaluator(replace(problem, experiments=plain, misfit=None), pool, needs)
         self._evaluator.announces = False

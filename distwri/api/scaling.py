@@ -17,7 +17,7 @@ from distwri.errors import InputError
 from distwri.inversion.course import Course
 from distwri.job.job import Job
 from distwri.methods.evaluator import Evaluator
-from distwri.objectives.experiments import Experiments
+from distwri.objectives.moving import ExperimentSet
 from distwri.planning.capacity import Capacity
 from distwri.planning.forecast import FORECAST_WORKERS, Forecast, forecast
 from distwri.planning.split import Split
@@ -59,7 +59,7 @@ def measure_scaling(
     scheduler: str | None = None,
 ) -> Scaling:
     """Strong scaling keeps the job; weak scaling repeats its frequencies as workers are added."""
-    counts, course = sorted(set(counts)), prepare(job).course
+    counts, course = sorted(set(counts)), prepare(job).with_data().course
     if (
         not counts
         or counts[0] < 1
@@ -114,7 +114,7 @@ def _predictions(course: Course, capacity: Capacity, rows: list[Measurement]) ->
     ]
 
 
-def _with_sets(course: Course, sets: Sequence[Experiments]) -> Course:
+def _with_sets(course: Course, sets: Sequence[ExperimentSet]) -> Course:
     return replace(course, problem=replace(course.problem, experiments=sets))
 
 

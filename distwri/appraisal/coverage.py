@@ -109,8 +109,9 @@ def _block_probes(model: Reals, block: Block) -> Reals:
         solver.factor(block.matrix(model))
         for shots in batches(len(experiments.data), block.setup.batch):
             states = solver.solve(experiments.sources[:, shots])
-            weights = experiments.trace_weights[shots]
-            own = weights * (receivers @ states).T
+            load = block.load.part(shots)
+            weights = load.weights.T
+            own = weights * load.at_traces(receivers @ states).T
             seeds = block.first_source + shots.start + np.arange(len(own))
             randoms = [np.random.default_rng([block.group, seed]) for seed in seeds]
             for row in total:
@@ -118,7 +119,8 @@ def _block_probes(model: Reals, block: Block) -> Reals:
                 if experiments.estimate_sources:  # whose strengths absorb a part of any change
                     shares = safe_ratio(np.vecdot(own, traces), np.vecdot(own, own).real)
                     traces -= shares[:, None] * own
-                injected = receivers.conj().T @ sparse.csc_array((weights * traces).T)
+                pulls = load.at_receivers((weights * traces).T)
+                injected = receivers.conj().T @ sparse.csc_array(pulls)
                 row += derivative.correlate(states, solver.solve(injected, adjoint=True))
     block.close()
     return total

@@ -42,6 +42,8 @@ def choices_as_toml(job: Job) -> str:
     if job.inversion.held_out is not None:
         lines.append(f'source = "{job.source}"')
     lines += ["", "[physics]", f"points_per_wavelength = {job.physics.points_per_wavelength}"]
+    if job.physics.lateral_points:
+        lines.append(f"lateral_points = {job.physics.lateral_points}")
     if job.physics.local_stencil:
         lines.append("local_stencil = true")
     if job.solver.precision == "mixed":

@@ -9,6 +9,7 @@ import numpy as np
 from distwri.automatic.frequencies import groups_for_records, points_for_records
 from distwri.automatic.passes import (
     FINE_POINTS,
+    LATERAL_POINTS,
     USUAL_POINTS,
     Passes,
     passes_for_records,
@@ -64,7 +65,11 @@ def outlined(dataset: Dataset) -> Outline:
         job = replace(job, min_offset=muted if np.median(dataset.traces.offsets) > muted else 0.0)
     if job.physics.points_per_wavelength is None:
         points = _points_per_wavelength(job, waves, in_time)
-        job = replace(job, physics=job.physics.replace(points_per_wavelength=points))
+        physics = job.physics.replace(points_per_wavelength=points)
+        # In 3-D, the low frequencies would cost several times too much on the model's own grid.
+        if len(waves.grid.shape) == 3 and physics.local_stencil and not points and passes:
+            physics = physics.replace(lateral_points=physics.lateral_points or LATERAL_POINTS)
+        job = replace(job, physics=physics)
     return Outline(dataset.revised(job), passes, in_time)
 
 

@@ -13,8 +13,8 @@ _SEARCH_STEPS = {Kind.FIRST_ARRIVALS: 30.0, Kind.SCAN: 2.0}
 _USUAL = Outcome(1, (1.0,), (0.05,), pick_misfit_before=1.0, pick_misfit=0.1, source_departure=0.0)
 
 
-def shares_of_work(strategy: Strategy, outcomes: Sequence[Outcome]) -> tuple[float, float]:
-    """That before the stage under way, and its own. `strategy` is a new one, and is used up."""
+def likely_attempts(strategy: Strategy, outcomes: Sequence[Outcome] = ()) -> list[Attempt]:
+    """All of them, if the first have these outcomes. `strategy` is a new one, and is used up."""
     attempts: list[Attempt] = []
     with suppress(StopIteration):
         attempts.append(next(strategy))
@@ -22,6 +22,12 @@ def shares_of_work(strategy: Strategy, outcomes: Sequence[Outcome]) -> tuple[flo
             number, attempt = len(attempts) - 1, attempts[-1]
             outcome = outcomes[number] if number < len(outcomes) else _USUAL
             attempts.append(strategy.send(Result(number, attempt, outcome)))
+    return attempts
+
+
+def shares_of_work(strategy: Strategy, outcomes: Sequence[Outcome]) -> tuple[float, float]:
+    """That before the stage under way, and its own."""
+    attempts = likely_attempts(strategy, outcomes)
     steps = [each.settings for each in attempts if each.settings]
     highest = max((max(step.frequencies) for step in steps), default=1.0)
     costs = [_cost(each, highest) for each in attempts]

@@ -13,6 +13,7 @@ from distwri.media.recipe import Opening, Pace, Recipe
 from distwri.media.waves import Waves
 
 USUAL_POINTS, FINE_POINTS = 5.0, 8.0  # a wavelength; without the local stencil, the second is usual
+LATERAL_POINTS = 4.5  # as the model's own grid has at the highest frequency
 _MOST_IN_A_PASS = 6  # frequencies of spectra
 _CLOSING_ITERATIONS, _FURTHER_ITERATIONS = 15, 30
 _LEAST_RATIO, _MOST_RATIO = 1.1, 1.6  # of an opening's frequency to the one that it follows

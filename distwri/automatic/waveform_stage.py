@@ -150,7 +150,7 @@ class WaveformStage:
             self._best = state.point.model
 
     def _held_out_misfit(self, model: Reals) -> float:
-        return self._comparison(model).held_out_misfit if self._holds_out else math.nan
+        return self._evaluator.held_out_misfit(model) if self._holds_out else math.nan
 
     def _comparison(self, model: Reals) -> Comparison:
         return comparison_of(self.observed, self._evaluator.predictions(model))

@@ -79,9 +79,15 @@ def check(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the model and its stations into this .png file.")
     ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(help="Plan for workers that need not exist, such as 64x32GB.")
+    ] = None,
 ) -> None:
-    """Validate a job; print its geometry, sampling, plan and memory estimate."""
-    print(distwri.check(job, plot=plot, **placement(workers, threads, scheduler)))
+    """Validate a job; print its geometry, sampling and plan, and the memory and time to expect."""
+    where = placement(workers, threads, scheduler)
+    if cluster is not None:
+        where |= {"workers": workers, "cluster": cluster}
+    print(distwri.check(job, plot=plot, **where))
 
 
 def uncertainty(

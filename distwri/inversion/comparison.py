@@ -99,12 +99,11 @@ class Comparison:
 
 def comparison_of(observed: Observed, predictions: Sequence[Array]) -> Comparison:
     """`predictions` are those of the sets of `observed.problem()`."""
-    responses = np.array([observed.medium.traces.by_trace(each) for each in predictions])
     return Comparison(
         observed.data,
         np.ones(observed.data.shape) if observed.weights is None else observed.weights,
         observed.held_out,
-        np.where(np.isnan(observed.data), np.nan, responses),
+        np.where(np.isnan(observed.data), np.nan, predictions),
         observed.selection.settings.misfit or LEAST_SQUARES,
         observed.selection.estimates_sources,
     )

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ from distwri.objectives.problem import (
 from distwri.objectives.regularisation import regulariser_of
 from distwri.planning.capacity import Capacity
 from distwri.planning.request import Hessians, Needs, request_of
-from distwri.planning.split import Split, split_of
+from distwri.planning.split import Split, split_of_workloads
+from distwri.planning.workload import Workload, workload_of
 from distwri.wording import listed
 
 log = logging.getLogger(__name__)
@@ -56,13 +58,18 @@ class Course:
         return Stage(tuple(range(len(self.problem.experiments))), self.stages[0].penalty)
 
     def split(self, stage: Stage, capacity: Capacity) -> Split:
-        request = request_of(self.problem, self.needs, stage.reduced)
-        return split_of(self.problem, stage.groups, request, capacity)
+        request = request_of(self.problem, self.needs, stage.penalty)
+        workloads = {group: self.workloads[group] for group in stage.groups}
+        return split_of_workloads(workloads, request, capacity)
+
+    @cached_property
+    def workloads(self) -> list[Workload]:
+        return [workload_of(each, self.problem.start.ravel()) for each in self.problem.experiments]
 
     def splits(self, capacity: Capacity) -> list[Split]:
         """Plan every stage, or refuse one that cannot run."""
-        distinct = {stage.layout: stage for stage in self.stages}
-        return [self.split(stage, capacity) for stage in distinct.values()]
+        distinct = {stage.layout: stage for stage in self.stages[::-1]}
+        return [self.split(stage, capacity) for stage in reversed(distinct.values())]
 
     def pool_within(self, pool: Pool) -> Pool:
         """The given pool, or this process for a method that can use no workers."""

@@ -37,6 +37,7 @@ class Dataset:
         self.given = self.job = grounded(job)
         self.medium, self.shots = medium_of(self.job), shots
         self.traces = self.medium.traces
+        self._latest_spectra: dict[object, Spectra] = {}  # a stage needs them before its gains too
 
     def revised(self, job: Job) -> Self:
         """With other settings or spectra, for the same model and traces."""
@@ -103,6 +104,19 @@ class Dataset:
         medium = self.medium if selection.further else self.medium.primary
         return Observed(medium, selection, data, weights, wavelet, gains)
 
+    def sketch(self) -> Observed:
+        """The `whole` for the planner: muted data is left blank, so that no record is read."""
+        selection = self.whole
+        if not selection.is_muted:
+            return self.observed()
+        self._require_suitable(selection)
+        shape = len(selection.frequencies), *self.traces.shape
+        uneven = np.broadcast_to(1.0 + np.arange(shape[1])[:, None], shape)
+        blank = np.broadcast_to(np.where(self.wanted & self.far_enough, 1 + 0j, np.nan), shape)
+        for frequency in selection.frequencies:
+            self._reached(frequency, ~np.isnan(blank[0]), selection)
+        return Observed(self.medium, selection.with_settings(held_out=None), blank, uneven)
+
     @property
     def wanted(self) -> Flags:
         """(K, L): the traces that the user has not given a weight of zero."""
@@ -150,14 +164,18 @@ class Dataset:
         if survey.empty is not None:
             usable &= np.isfinite(survey.empty) & (survey.empty != 0)
         for frequency, traces in zip(survey.frequencies.tolist(), usable, strict=True):
-            nearest = self.medium.nearest_offset(frequency, selection.points_per_wavelength)
-            traces &= self.traces.offsets >= nearest
-            if not traces.any():
-                raise InputError(
-                    f"no trace is left at {frequency:g} Hz: all are NaN, zero or nearer than "
-                    "`min_offset`; choose others with `frequencies`"
-                )
+            traces[:] = self._reached(frequency, traces, selection)
         return np.where(usable, data, np.nan)
+
+    def _reached(self, frequency: float, traces: Flags, selection: Selection) -> Flags:
+        """Those of the (K, L) traces for which that frequency's grid is fine enough."""
+        nearest = self.medium.nearest_offset(frequency, selection.points_per_wavelength)
+        if not (traces := traces & (self.traces.offsets >= nearest)).any():
+            raise InputError(
+                f"no trace is left at {frequency:g} Hz: all are NaN, zero or nearer than "
+                "`min_offset`; choose others with `frequencies`"
+            )
+        return traces
 
     def outliers(self, data: Array) -> Flags:
         return strong_traces(data * self.spreading, self.traces.neighbours)
@@ -218,9 +236,12 @@ class Dataset:
         self, survey: Survey, selection: Selection, gains: Reals | float
     ) -> tuple[Array, Reals | None, Array | None]:
         damping, window = selection.damping, selection.settings.window
-        spectra = windowed_spectra(
-            self.job.survey, self.inspection, survey.frequencies, damping, window, shots=self.shots
-        )
+        if (key := (selection.frequencies, damping, window)) not in self._latest_spectra:
+            self._latest_spectra.clear()
+            self._latest_spectra[key] = windowed_spectra(
+                self.job.survey, self.inspection, *key, shots=self.shots
+            )
+        spectra = self._latest_spectra[key]
         spectra = Spectra(spectra.data / gains, spectra.noise / np.abs(gains))
         data = self.usable(survey, spectra.data, selection)
         decay = np.exp(-damping * self.inspection.onsets)

@@ -1,5 +1,6 @@
 """What one stage fits: its selection of the data, the data itself, and the problem they make."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,8 +12,16 @@ from distwri.job.job import Job
 from distwri.job.settings import Inversion, has_log_variation
 from distwri.media.medium import Medium
 from distwri.media.waves import Waves
-from distwri.objectives.experiments import Experiments, with_misfit
+from distwri.objectives.experiments import SurveyExperiments
+from distwri.objectives.moving import (
+    ExperimentSet,
+    MovingExperiments,
+    apertures_by_source,
+    with_misfit,
+)
 from distwri.objectives.problem import SurveyProblem
+from distwri.physics.apertures import Croppable
+from distwri.planning.apertures import apertures_for
 
 
 @dataclass(frozen=True)
@@ -60,32 +69,38 @@ class Observed:
         """(K, L)."""
         return self.medium.traces.held_out(self.selection.settings.held_out or 0.0)
 
-    def experiments(self) -> list[Experiments]:
+    def experiments(self) -> list[ExperimentSet]:
         """One set for each frequency. The held-out traces are predicted, but have no weight."""
-        medium, selection, weights = self.medium, self.selection, self.weights
-        traces = medium.traces
+        medium, selection, held_out = self.medium, self.selection, self.held_out
         frequencies, points = selection.frequencies, selection.points_per_wavelength
-        traces.require_room(len(frequencies))
         equations = medium.equations(frequencies, selection.damping, points)
-        if (held_out := self.held_out).any():
-            weights = np.where(
-                held_out, 0.0, np.ones(self.data.shape) if weights is None else weights
-            )
         wavelet = np.ones(self.data.shape[:2]) if self.wavelet is None else self.wavelet
-        sets = []
+        (emitters, listeners), traces = medium.devices(), medium.traces
+        apertures = self._apertures(equations[0]) if traces.move else None
+        sets: list[ExperimentSet] = []
         for index, (frequency, equation) in enumerate(zip(frequencies, equations, strict=True)):
-            sources, receivers = medium.station_matrices(equation)
-            experiments = Experiments(
-                equation,
-                sources @ sparse.diags_array(wavelet[index]),
-                receivers,
-                traces.by_sensor(self.data[index]),
-                None if weights is None else np.nan_to_num(traces.by_sensor(weights[index])),
-                frequency,
-                selection.estimates_sources,
-            )
-            sets.append(experiments)
+            weights, unseen = None if self.weights is None else self.weights[index], None
+            if held_out.any():
+                both = 1.0 if weights is None else weights
+                weights, unseen = np.where(held_out, 0.0, both), np.where(held_out, both, 0.0)
+            own = self.data[index], weights, frequency, selection.estimates_sources
+            if apertures is None:
+                sources = emitters.matrix(equation).T @ sparse.diags_array(wavelet[index])
+                receivers = listeners.matrix(equation)
+                sets.append(SurveyExperiments(equation, sources, receivers, *own, unseen=unseen))
+            else:
+                devices = emitters, wavelet[index], listeners, traces.sensors, apertures
+                sets.append(MovingExperiments(*devices, equation, *own, unseen=unseen))
         return sets
+
+    def _apertures(self, equation: object) -> Array:
+        medium, selection = self.medium, self.selection
+        margin = medium.job.solver.aperture
+        if margin == "whole" or not (isinstance(equation, Croppable) and isinstance(medium, Waves)):
+            margin = math.inf
+        elif margin == "auto":
+            margin = medium.aperture_margin(min(selection.frequencies), selection.damping)
+        return apertures_by_source(apertures_for(medium.grid, *medium.traces.reach, float(margin)))
 
     def problem(self) -> SurveyProblem:
         medium, settings = self.medium, self.selection.settings

@@ -65,8 +65,7 @@ def simulate_on(pool: Pool, job: Job) -> Survey:
 
 
 def _spectra(pool: Pool, job: Job, traces: Traces, damping: float = 0.0) -> Array:
-    predictions = _predict_at_start(forward_problem(job, damping, traces), pool)
-    return np.array([traces.by_trace(each) for each in predictions])
+    return np.array(_predict_at_start(forward_problem(job, damping, traces), pool))
 
 
 def _simulate_records(pool: Pool, job: Job, listed: Traces) -> Survey:
@@ -80,7 +79,7 @@ def _simulate_records(pool: Pool, job: Job, listed: Traces) -> Survey:
     band, (shots, receivers, samples) = band_of(job, blank), blank.shape
     frequencies = band.frequencies
     log.info("time records from %d frequencies, up to %.3g Hz", len(frequencies), frequencies[-1])
-    size = job.model.values.size + shots * len(listed.sensor_places)
+    size = job.model.values.size + shots * receivers
     groups = batches(len(frequencies), max(_GROUP_VALUES // size, pool.capacity().workers))
     jobs = (geometry_at(job, frequencies[group], band.damping) for group in groups)
     parts = (_spectra(pool, each, listed, band.damping) for each in jobs)
@@ -115,6 +114,8 @@ def simulate_experiments(
 
 def forward_problem(job: Job, damping: float = 0.0, traces: Traces | None = None) -> Problem:
     """The job with zeros for data, and NaN where no trace is wanted."""
+    if job.solver.aperture == "auto":  # simulated data is a reference, so it is exact
+        job = replace(job, solver=job.solver.replace(aperture="whole"))
     medium = medium_of(job, traces)
     medium.require()
     wanted = np.where(medium.traces.offsets >= (job.min_offset or 0.0), 0j, np.nan)

@@ -174,8 +174,11 @@ class Physics(Table):
     reference_frequency: Positive | None = None  # Hz, at which a lossy medium has its velocity
     local_stencil: bool | None = None  # none: on for the automatic method, off for the others
     free_bottom: bool = False  # of an elastic slab
+    lateral_points: Annotated[Number, Field(ge=4, le=1000)] | None = None  # on the model's own rows
 
-    _later_keys = frozenset({"reference_frequency", "local_stencil", "free_bottom"})
+    _later_keys = frozenset(
+        {"reference_frequency", "local_stencil", "free_bottom", "lateral_points"}
+    )
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)
@@ -359,8 +362,9 @@ class Solver(Table):
     route: Word[Literal["auto", "normal", "data"]] = "auto"
     precision: Word[Literal["auto", "double", "mixed"]] = "auto"
     compression: Annotated[NotNegative, Field(lt=1)] = 0.0
+    aperture: Word[Literal["auto", "whole"]] | Positive = "auto"  # metres beyond a moving spread
 
-    _later_keys = frozenset({"precision"})
+    _later_keys = frozenset({"precision", "aperture"})
 
 
 def allows_streaming(solver: Solver) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from distwri.arrays import Reals, Sparse
+from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.job.model import Model, surface_of
@@ -19,6 +19,7 @@ from distwri.media.further import further_parameters, map_of, unit_of, water_of
 from distwri.media.unknown import Unknown
 from distwri.media.waves import Waves
 from distwri.physics.compact import Compact
+from distwri.physics.devices import Devices
 from distwri.physics.five_point import FivePoint
 from distwri.physics.grid import Grid
 from distwri.physics.layered_taps import REACH
@@ -52,14 +53,14 @@ class Acoustic(Waves):
         if model.follows_gardner and not density:
             density = Gardner(slowness, water_of(model).ravel())
         is_plain = grid is self.grid and air is None and not self.job.physics.local_stencil
-        if is_plain and not (loss or density):
+        may_crop = self.job.survey.receivers.ndim == 3
+        if is_plain and not (loss or density or may_crop):
             return inner
         return Varying(inner, self.grid, air, slowness, loss, density)
 
-    def station_matrices(self, equation: Any) -> tuple[Sparse, Sparse]:
-        if isinstance(equation, FivePoint):  # it has only pressure
-            return super().station_matrices(equation)
-        return instruments.station_matrices(self.job, self.traces, equation.stations)
+    def devices(self) -> tuple[Devices, Devices]:
+        """The five-point scheme has only pressure."""
+        return instruments.devices(self.job) if self.has_own_grids else super().devices()
 
     def instruments(self) -> str:
         return instruments.describe_instruments(self.job)
@@ -146,6 +147,7 @@ def refuse_compact_features(job: Job, choice: str) -> None:
         "free_surface": job.physics.free_surface or None,
         "absorbing_cells": job.physics.absorbing_cells,
         "points_per_wavelength": job.physics.points_per_wavelength or None,
+        "lateral_points": job.physics.lateral_points,
         "local_stencil": job.physics.local_stencil or None,
         "surface": job.model.surface,
         "receiver": None if job.survey.receiver == "pressure" else job.survey.receiver,

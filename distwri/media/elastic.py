@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from distwri.arrays import Reals, Sparse, ceil_divide
+from distwri.arrays import Reals, ceil_divide
 from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.job.model import Model, limits_of, squared_slowness, surface_of, velocity_of
@@ -20,6 +20,7 @@ from distwri.media.elastic_recipes import RECIPES
 from distwri.media.further import further_parameters, map_of, water_of
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.media.waves import Search, Waves
+from distwri.physics.devices import Devices
 from distwri.physics.elastic import LEAST_RATIO, ElasticEquation
 from distwri.physics.elements.mesh import Ground, Mesh
 from distwri.physics.elements.rules import ORDER
@@ -134,8 +135,12 @@ class Solid(Waves):
             reference,
         )
 
-    def station_matrices(self, equation: Any) -> tuple[Sparse, Sparse]:
-        return elastic_stations.station_matrices(self.job, self.traces, equation)
+    def devices(self) -> tuple[Devices, Devices]:
+        return elastic_stations.devices(self.job)
+
+    @cached_property
+    def has_free_top(self) -> bool:
+        return elastic_stations.has_free_top(self.job)
 
     def instruments(self) -> str:
         return elastic_stations.described(self.job)
@@ -160,9 +165,10 @@ class Solid(Waves):
             raise InputError(
                 f"elastic waves are solved in 2-D only, and this model is {len(self.grid.shape)}-D"
             )
-        if physics.scheme != "compact" or physics.local_stencil:
+        if physics.scheme != "compact" or physics.local_stencil or physics.lateral_points:
             raise InputError(
-                "elastic waves have one scheme; leave out `scheme` and `local_stencil`"
+                "elastic waves have one scheme; leave out `scheme`, `local_stencil` and "
+                "`lateral_points`"
             )
         if _has_water_on_top(job.model):
             raise InputError(
@@ -182,7 +188,7 @@ class Solid(Waves):
     def announce(self, frequencies: Sequence[float]) -> None:
         super().announce(frequencies)
         log.info("elastic waves: %s", self.instruments())
-        if self.on_surface and not elastic_stations.has_free_top(self.job):
+        if self.on_surface and not self.has_free_top:
             log.warning(
                 "the model's top absorbs, so there are no surface waves; for a survey on the "
                 "ground, give `surface` under [model]"
@@ -235,7 +241,7 @@ class Solid(Waves):
             self._ground,
             ORDER * grid.spacing[1],
             height,
-            (elastic_stations.has_free_top(self.job), physics.free_bottom),
+            (self.has_free_top, physics.free_bottom),
             usual if cells is None else ceil_divide(cells, ORDER),
             self.job.model.values.max() / abs(2 * np.pi * frequency + 1j * damping),
         )

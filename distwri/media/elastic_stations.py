@@ -9,8 +9,9 @@ from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.job.model import burial_of
 from distwri.job.survey import components_of
-from distwri.media.instruments import by_axis, real_stations
-from distwri.records.traces import Traces
+from distwri.media.instruments import real_stations
+from distwri.physics.devices import Devices
+from distwri.physics.elastic import ElasticEquation
 from distwri.wording import listed
 
 _ON_GROUND = 0.5  # cells
@@ -33,18 +34,20 @@ def has_free_top(job: Job) -> bool:
     return is_given or bool(_on_ground(job, job.survey.stations).any())
 
 
-def station_matrices(job: Job, traces: Traces, equation: Any) -> tuple[Sparse, Sparse]:
+def devices(job: Job) -> tuple[Devices, Devices]:
     """A is symmetric, so by reciprocity the two kinds simply change places."""
-    emitting, sensing = _source_kinds(job), traces.sensor_kinds.tolist()
-    if job.survey.reciprocal:
-        emitting, sensing = sensing[:1] * traces.shape[0], emitting[:1] * len(sensing)
-    sources = by_axis(
-        lambda *where: equation.sources(*where).T,
-        job.survey.sources,
-        [_COMPONENTS[kind] for kind in emitting],
+    survey = job.survey
+    emitting, sensing = _source_kinds(job), components_of(survey).tolist()
+    if survey.reciprocal:
+        emitting, sensing = sensing[:1], emitting[:1]
+    return (
+        Devices.of(survey.sources, map(_COMPONENTS.get, emitting), _emit),
+        Devices.of(survey.receivers, map(_COMPONENTS.get, sensing), ElasticEquation.receivers),
     )
-    components = [_COMPONENTS[kind] for kind in sensing]
-    return sources.T, by_axis(equation.receivers, traces.sensor_places, components)
+
+
+def _emit(equation: ElasticEquation, points: Reals, along: int | None) -> Sparse:
+    return equation.sources(points, along).T
 
 
 def require_solid_stations(job: Job) -> None:

@@ -1,9 +1,9 @@
-"""A survey's sources and receivers as matrices: explosions or forces, hydrophones or geophones."""
+"""A survey's sources and receivers: explosions or forces, hydrophones or geophones."""
 
 import logging
-from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Flags, Reals, Sparse
@@ -12,8 +12,7 @@ from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES
 from distwri.job.job import Job
 from distwri.job.model import surface_of
 from distwri.job.survey import components_of
-from distwri.physics.stations import Stations
-from distwri.records.traces import Traces
+from distwri.physics.devices import Devices
 from distwri.wording import counted
 
 log = logging.getLogger(__name__)
@@ -27,20 +26,19 @@ def is_directional(job: Job) -> bool:
     return any(axis is not None for axis in (*_receiver_axes(job), *_source_axes(job)))
 
 
-def station_matrices(job: Job, traces: Traces, stations: Stations) -> tuple[Sparse, Sparse]:
-    """Return the (N, K) sources, and the (sensors, N) sampling."""
-    if job.survey.reciprocal:
-        sources, sampling = _exchanged(job, stations, traces.sensor_places)
-    else:
-        sensed = [_axis_number(job, RECEIVER_AXES[kind]) for kind in traces.sensor_kinds]
-        sampling = by_axis(stations.receivers, traces.sensor_places, sensed)
-        sources = by_axis(
-            lambda *where: stations.sources(*where).T, job.survey.sources, _source_axes(job)
-        ).T
-    if None in _receiver_axes(job):
-        return sources, sampling
-    # A geophone records v = ∇p/(iωρ). The factor goes to the sources, so that P stays real.
-    return sources * stations.velocity_factor, sampling
+def devices(job: Job) -> tuple[Devices, Devices]:
+    """With `reciprocal`, the real receivers emit and the real sources listen."""
+    survey, pushed = job.survey, _source_axes(job)
+    sensed = [_axis_number(job, RECEIVER_AXES[kind]) for kind in components_of(survey)]
+    emit = partial(_emit, exchanged=survey.reciprocal, into_geophones=None not in sensed)
+    if survey.reciprocal:
+        if len(set(pushed)) > 1:
+            raise InputError(
+                "with `reciprocal`, all sources must be of one kind; set `source_type`"
+            )
+        pushed, sensed = sensed[:1], pushed[:1]
+    sense = partial(_sense, exchanged=survey.reciprocal)
+    return Devices.of(survey.sources, pushed, emit), Devices.of(survey.receivers, sensed, sense)
 
 
 def require_audible_stations(job: Job) -> None:
@@ -82,28 +80,22 @@ def describe_instruments(job: Job) -> str:
     return f"{' and '.join(sources)} into {receivers}{exchanged}"
 
 
-def by_axis(
-    rows_of: Callable[[Reals, int | None], Sparse], points: Reals, axes: list[int | None]
+def _emit(
+    equation: Any, points: Reals, along: int | None, exchanged: bool, into_geophones: bool
 ) -> Sparse:
-    """One row for each point, which acts along its own axis."""
-    groups = {axis: np.flatnonzero([own == axis for own in axes]) for axis in dict.fromkeys(axes)}
-    rows = sparse.vstack([rows_of(points[own], axis) for axis, own in groups.items()], format="csr")
-    return rows[np.argsort(np.concatenate(list(groups.values())))]
+    stations = equation.stations
+    rows = stations.sources(points, along).T
+    if exchanged and along is None:  # only a hydrophone has no factor 1/ρ
+        rows = sparse.diags_array(1 / stations.buoyancy_at(points)) @ rows
+    # A geophone records v = ∇p/(iωρ). The factor goes to the sources, so that P stays real.
+    return rows * stations.velocity_factor if into_geophones else rows
 
 
-def _exchanged(job: Job, stations: Stations, shots: Reals) -> tuple[Sparse, Sparse]:
-    """The real receivers emit, and the real `shots` listen. Only a hydrophone has no factor 1/ρ."""
-    nodes, (sensed,) = job.survey.sources, _receiver_axes(job)
-    sources = stations.sources(nodes, sensed)
-    if sensed is None:
-        sources = sources @ sparse.diags_array(1 / stations.buoyancy_at(nodes))
-    axes = set(_source_axes(job))
-    if len(axes) > 1:
-        raise InputError("with `reciprocal`, all sources must be of one kind; set `source_type`")
-    sampling = stations.receivers(shots, pushed := axes.pop())
-    if pushed is None:
-        sampling = sparse.diags_array(stations.buoyancy_at(shots)) @ sampling
-    return sources, sampling
+def _sense(equation: Any, points: Reals, along: int | None, exchanged: bool) -> Sparse:
+    rows = equation.stations.receivers(points, along)
+    if exchanged and along is None:
+        return sparse.diags_array(equation.stations.buoyancy_at(points)) @ rows
+    return rows
 
 
 def real_stations(job: Job) -> tuple[Reals, Reals]:

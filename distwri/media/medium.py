@@ -15,6 +15,7 @@ from distwri.errors import InputError
 from distwri.job.job import Job, is_on_surface
 from distwri.job.settings import names_unknowns
 from distwri.media.unknown import Unknown
+from distwri.physics.devices import Devices
 from distwri.physics.equation import Equation
 from distwri.physics.grid import Grid
 from distwri.records.traces import Traces
@@ -55,10 +56,12 @@ class Medium(ABC):
     def shortest_wavelength(self, frequency: float) -> float:
         """In the start, in metres."""
 
-    def station_matrices(self, equation: Any) -> tuple[Sparse, Sparse]:
-        """Return the (N, K) sources, and the (sensors, N) sampling."""
-        places = self.traces.sensor_places
-        return equation.sources(self.job.survey.sources), equation.receivers(places)
+    def devices(self) -> tuple[Devices, Devices]:
+        """The survey's sources and its receivers, in the shapes that it has them."""
+        survey = self.job.survey
+        return Devices.of(survey.sources, [None], _emit), Devices.of(
+            survey.receivers, [None], _sense
+        )
 
     def grid_at(self, frequency: float, points: float | None) -> Grid:
         """The grid on which to solve, with about so many points a wavelength if any are asked."""
@@ -191,6 +194,14 @@ class Medium(ABC):
             f"the grid has {found:.1f} points per wavelength at {highest:g} Hz; the {self.scheme} "
             f"scheme needs {self.good_points:g} to be accurate, a spacing of {needed:.3g} m"
         )
+
+
+def _emit(equation: Any, points: Reals, along: int | None) -> Sparse:
+    return equation.sources(points).T
+
+
+def _sense(equation: Any, points: Reals, along: int | None) -> Sparse:
+    return equation.receivers(points)
 
 
 def medium_of(job: Job, traces: Traces | None = None) -> Medium:

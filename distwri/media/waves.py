@@ -24,6 +24,8 @@ _CLOSE_ENOUGH = 1.15  # a spacing within this factor of the model's is not worth
 _MOST_REFINEMENT = 2.0
 _FEWEST_CELLS = 16  # on an axis
 _INACCURATE_CELLS = 3  # around a source, on a coarser grid
+_MARGIN_OF_DEPTH, _MARGIN_OF_OFFSET = 0.5, 0.25  # for reflections from dipping layers
+_MARGIN_E_FOLDS = 1.4  # there and back
 
 
 @dataclass(frozen=True)
@@ -111,14 +113,17 @@ class Waves(Medium):
 
     def grid_at(self, frequency: float, points: float | None) -> Grid:
         """Coarser than the model's to save time, and then fit for any model within the bounds."""
+        keeps_rows, points = not points, points or self.job.physics.lateral_points
         if not points or not self.has_own_grids:
             return self.grid
         own, slowest = np.array(self.grid.spacing), self.slowest_speed
         allowed = self.slowest_possible if self.job.model.bounds else _UNBOUNDED_SLOWING * slowest
         # In 3-D, half the spacing would cost 64 times the work.
-        finest = own / (_MOST_REFINEMENT if len(own) < 3 else 1.0)
+        finest = own / (1.0 if len(own) == 3 or keeps_rows else _MOST_REFINEMENT)
         wanted = own.clip(allowed / frequency / points, slowest / frequency / points)
         spacing = wanted.clip(finest, np.maximum(self._coarsest, own))
+        if keeps_rows:  # and so the sea floor, and any other level contrast
+            spacing[0] = own[0]
         changed = np.maximum(spacing / own, own / spacing).max() > _CLOSE_ENOUGH
         return respaced(self.grid, spacing) if changed else self.grid
 
@@ -126,6 +131,23 @@ class Waves(Medium):
         widest = max(self.grid_at(frequency, points).spacing)
         coarser = widest > _CLOSE_ENOUGH * max(self.grid.spacing)
         return _INACCURATE_CELLS * widest if coarser else 0.0
+
+    def aperture_margin(self, frequency: float, damping: float) -> float:
+        """How far beyond a shot's stations the model still matters to it.
+
+        Waves that go further must die out on their way back. Without loss or damping they only
+        spread, and under a free surface, which guides them, not even that.
+        """
+        model, depth = self.job.model, self.grid.spacing[0] * (self.grid.shape[0] - 1)
+        least = max(_MARGIN_OF_DEPTH * depth, _MARGIN_OF_OFFSET * self.traces.offsets.max())
+        loss = 0.0 if model.quality is None else np.mean(1 / np.asarray(model.quality))
+        rate = damping + np.pi * frequency * loss
+        dying = _MARGIN_E_FOLDS * self.mean_speed / (2 * rate) if rate else np.inf
+        return float(np.clip(dying, least, np.inf if self.has_free_top else 2 * least))
+
+    @cached_property
+    def has_free_top(self) -> bool:
+        return self.job.physics.free_surface or self.job.model.surface is not None
 
     @cached_property
     def _coarsest(self) -> Reals:

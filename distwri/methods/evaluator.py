@@ -17,7 +17,8 @@ from distwri.methods.stage import Stage
 from distwri.objectives import hessians
 from distwri.objectives.block import Block
 from distwri.objectives.contribution import Contribution
-from distwri.objectives.predictions import collect_predictions, recorded_values, spread_predictions
+from distwri.objectives.moving import scaled_part
+from distwri.objectives.predictions import collect_predictions, unseen_misfits
 from distwri.objectives.problem import Problem
 from distwri.objectives.regularisation import regulariser_of
 from distwri.optimize.state import Details, Point
@@ -41,13 +42,13 @@ class Work:
 @dataclass(frozen=True)
 class _Evaluated:
     contribution: Contribution
-    predictions: list[tuple[int, Array]]
+    unseen: Reals  # the held-out misfit, and that of predicting nothing
     strengths: list[tuple[int, int, Array]]
 
     def __add__(self, other: "_Evaluated") -> "_Evaluated":
         return _Evaluated(
             self.contribution + other.contribution,
-            self.predictions + other.predictions,
+            self.unseen + other.unseen,
             self.strengths + other.strengths,
         )
 
@@ -66,7 +67,7 @@ class Evaluator:
         self.scaled_at = problem.start.ravel()  # the model at which they are found
         self.single = False  # whether evaluations run in single precision
         self.announces = True  # how the work is split, before the run's first evaluation
-        self.looks_at_traces = False  # after each evaluation, which then brings them along
+        self.looks_at_traces = False  # after each evaluation, which then brings their sums along
         self.local_blocks: list[Block] = []  # in a serial pool, the very ones that do the work
         self._placed: PlacedBlocks | None = None
         self._planned_workers = 0
@@ -133,9 +134,13 @@ class Evaluator:
     def predictions(self, model: Reals) -> list[Array]:
         """PA⁻¹q for each of the stage's sets; free just after a streamed evaluation there."""
         sets, groups = self.problem.experiments, self.stage.groups
-        if known := self._evaluated_at(model):
-            return spread_predictions(known.predictions, sets, groups)
         return collect_predictions(partial(self.total, shared=True), sets, groups, model)
+
+    def held_out_misfit(self, model: Reals) -> float:
+        """As a share of what predicting nothing would give; NaN if no trace is held out."""
+        known = self._evaluated_at(model)
+        misfit, nothing = known.unseen if known else self.call(unseen_misfits, model, shared=True)
+        return float(misfit / nothing) if nothing else math.nan
 
     def call(
         self, function: Callable[..., Any], model: Reals, *arguments: Any, shared: bool = False
@@ -167,7 +172,7 @@ class Evaluator:
     def find_scales(self) -> None:
         """μ takes all of a set's receivers, so that it does not depend on the split."""
         sets = self.problem.experiments
-        lacking = {g: sets[g].weighted_receivers for g in self.stage.groups if g not in self.scales}
+        lacking = {g: scaled_part(sets[g]) for g in self.stage.groups if g not in self.scales}
         if lacking:
             call = partial(_scale, self.scaled_at, lacking)
             self.scales |= dict(self.total(call, shared=True))
@@ -209,7 +214,7 @@ class Evaluator:
 
     def _place(self) -> None:
         problem, capacity = self.problem, self._pool.capacity()
-        request = request_of(problem, self._needs, self.stage.reduced)
+        request = request_of(problem, self._needs, self.stage.penalty)
         request = replace(request, may_share=request.may_share and self._may_share)
         self.split = split = split_of(problem, self.stage.groups, request, capacity)
         self.close()
@@ -249,8 +254,8 @@ def _evaluate(
 ) -> _Evaluated:
     share = block.evaluate(model, penalty, single)
     if not with_traces:
-        return _Evaluated(share, [], [])
-    return _Evaluated(share, recorded_values(block, model), block.strengths(model, penalty))
+        return _Evaluated(share, np.zeros(2), [])
+    return _Evaluated(share, unseen_misfits(block, model, penalty), block.strengths(model, penalty))
 
 
 def _strengths(block: Block, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:
@@ -263,8 +268,11 @@ def _sparse_hessian(
     return weights[block.group] * hessians.sparse_hessian(block, anchor, penalty, model)
 
 
-def _scale(model: Reals, receivers: dict[int, Sparse], block: Block) -> list[tuple[int, float]]:
-    """Only a set's first block answers."""
-    if block.first_source > 0 or block.group not in receivers:
+def _scale(
+    model: Reals, parts: dict[int, tuple[int, Sparse]], block: Block
+) -> list[tuple[int, float]]:
+    """Only the block that begins with a part's first source answers."""
+    first, receivers = parts.get(block.group, (None, None))
+    if block.first_source != first:
         return []
-    return [(block.group, block.penalty_scale(model, receivers[block.group]))]
+    return [(block.group, block.penalty_scale(model, receivers))]

@@ -22,6 +22,7 @@ from distwri.methods.evaluator import Evaluator
 from distwri.methods.method import Method
 from distwri.methods.stage import Ending, Yardstick, gradient_ending
 from distwri.objectives.likeliest_penalty import likeliest_penalty, residual_spectra
+from distwri.objectives.moving import runs_of
 from distwri.objectives.multipliers import evaluate_with_multipliers, illumination
 from distwri.objectives.problem import Problem, SurveyProblem
 from distwri.objectives.regularisation import energy_of, log_variation_of
@@ -37,7 +38,7 @@ _LARGEST_CHANGE = 0.2  # of log m, in one step
 _DARKEST = 0.01  # of the mean illumination; it is added everywhere
 _BLUR, _STRETCH = 0.06, 4.0  # at the end, in wavelengths; and how much longer along a surface
 _FIRST_BLUR = 2.5  # times the last
-_SAMPLED_SOURCES = 12  # for the illumination and the penalty
+_SAMPLED_SOURCES = 12  # of each aperture, for the illumination and the penalty
 _STEPS_BETWEEN_LIGHTINGS = 5
 
 
@@ -73,7 +74,8 @@ class Multipliers(Method[Carried]):
         self._blur = np.divide(blur or self._usual_blur(), self._problem.grid.spacing)
         self._variation = log_variation_of(self._problem, 1.0)
         self._free = np.ravel(np.asarray(self._problem.mask))
-        sources = max(len(each.data) for each in self._problem.experiments)
+        runs = (run for each in self._problem.experiments for run in runs_of(each))
+        sources = max(run.stop - run.start for run in runs)
         self._stride = ceil_divide(sources, _SAMPLED_SOURCES)
 
     @staticmethod

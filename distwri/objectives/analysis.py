@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import sparse
 
 from distwri.arrays import Array, Reals, safe_ratio
 from distwri.objectives.block import Block
@@ -30,7 +31,8 @@ def objective_values(block: Block, models: Iterable[Reals], penalties: Reals) ->
     """Return (models, penalties) values. One factorisation a model serves every λ, ∞ included."""
     values = []
     with block.plain_solver() as solver:
-        route = DataSpace(solver, block.experiments.receivers, block.setup.batch, keep_greens=False)
+        receivers, setup = block.experiments.receivers, block.setup
+        route = DataSpace(solver, receivers, setup.batch, False, setup.applies_gram)
         for model in models:
             route.factor(block.matrix(model), np.inf)
             values.append(route.values(block.load, penalties))
@@ -49,10 +51,13 @@ def reduced_hessian(block: Block, model: Reals) -> tuple[float, Reals]:
         for load in block.loads():
             fields = route.solve(load)
             squared_residual += 2 * data_misfits(receivers, load, fields).sum()
-            for state, weights in zip(fields.states.T, load.weights.T, strict=True):
-                rows = weights[:, None] * (transfer @ derivative.jacobian(state))
+            for source, (state, weights) in enumerate(
+                zip(fields.states.T, load.weights.T, strict=True)
+            ):
+                taps = sparse.diags_array(weights) @ load.taps(source)
+                rows = taps @ (transfer @ derivative.jacobian(state))
                 if load.shapes is not None:  # the strength absorbs any change along the prediction
-                    predicted = weights * (receivers @ state)
+                    predicted = taps @ (receivers @ state)
                     rows -= np.outer(
                         predicted,
                         safe_ratio(predicted.conj() @ rows, np.vdot(predicted, predicted)),

@@ -40,7 +40,8 @@ class AugmentedBlock(Block):
             matrix, receivers, shifts = self.matrix(after), self.experiments.receivers, []
             for load, fields in self.solved(before, penalty):
                 unmet = -residuals(matrix, receivers, load, fields)[1]
-                unfitted = np.where(load.weights > 0, load.data - receivers @ fields.states, 0)
+                predicted = load.at_traces(receivers @ fields.states)
+                unfitted = np.where(load.weights > 0, load.data - predicted, 0)
                 shifts.append((unmet, unfitted))
             self._shift(shifts, self.updates + 1)
         return 0

@@ -18,11 +18,13 @@ from distwri.objectives import penalty as method
 from distwri.objectives import streaming
 from distwri.objectives.contribution import Contribution
 from distwri.objectives.data_fit import DataFit
-from distwri.objectives.experiments import Experiments, misfit_of
+from distwri.objectives.experiments import Experiments, misfit_of, spread_of
 from distwri.objectives.lagrangian import estimated_squared_residuals
+from distwri.objectives.moving import ExperimentSet, built
 from distwri.objectives.route import Fields, Load, Route, add_columns
 from distwri.objectives.scale import penalty_scale
 from distwri.objectives.setup import SolverSetup
+from distwri.physics.apertures import Cropped
 from distwri.physics.derivative import Derivative, derivative_of
 from distwri.solvers.checked import CheckedSolver
 from distwri.solvers.frontal.skeleton import Skeleton
@@ -40,13 +42,12 @@ class Block:
     piece: Piece = WHOLE
 
     def __init__(
-        self, experiments: Experiments, setup: SolverSetup, group: int = 0, first_source: int = 0
+        self, experiments: ExperimentSet, setup: SolverSetup, group: int = 0, first_source: int = 0
     ) -> None:
         """The last two say where these experiments stand among the coordinator's."""
-        self.experiments, self.setup = experiments, setup
+        self._given, self.setup = experiments, setup
         self.group, self.first_source = group, first_source
         self.factor_seconds = 0.0
-        self._weights = experiments.trace_weights.T
         self._batches = batches(len(experiments.data), setup.batch)
         self._route: Route | None = None
         self._factored: _Setting | None = None
@@ -55,6 +56,10 @@ class Block:
         self._strengths: tuple[_Setting | None, Array] = None, np.empty(0)
         self._responses: tuple[Reals, Array] | None = None  # PA⁻¹q at the latest streamed model
         self._kept: dict[int, Fields] = {}
+
+    @cached_property
+    def experiments(self) -> Experiments:
+        return built(self._given)
 
     def evaluate(self, model: Reals, penalty: float, single: bool = False) -> Contribution:
         """Return the block's share of the value and the gradient.
@@ -86,8 +91,9 @@ class Block:
         matrix, derivative = self.matrix(model), self.derivative(model)
         receivers, shares, residuals = self.experiments.receivers, [], []
         for (load, fields), batch in zip(self.solved(model, penalty), self._batches, strict=True):
-            residuals.append(-load.misfits(receivers @ fields.states)[1])
-            injected = receivers.conj().T @ (carried[:, batch] + share * residuals[-1])
+            residuals.append(-load.misfits(load.at_traces(receivers @ fields.states))[1])
+            pulls = load.at_receivers(carried[:, batch] + share * residuals[-1])
+            injected = receivers.conj().T @ pulls
             gradient = derivative.correlate(fields.states, self.route.solver.solve(injected, True))
             plain = self._contribution(matrix, derivative, penalty, load, fields)
             shares.append(replace(plain, gradient=gradient))
@@ -119,15 +125,19 @@ class Block:
         """Return the estimated sources, with their place; free just after an evaluation there."""
         if not self.experiments.estimate_sources:
             return []
-        if not self._has_strengths(model, penalty):
+        if self.known_strengths(model, penalty) is None:
             for _ in self.solved(model, penalty):
                 pass  # solving notes them
-        found = np.where(self._weights.any(axis=0), self._strengths[1], np.nan)
+        found = np.where(self.load.weights.any(axis=0), self._strengths[1], np.nan)
         return [(self.group, self.first_source, found)]
+
+    def known_strengths(self, model: Reals, penalty: float) -> Array | None:
+        """Those of the latest evaluation, if it was there."""
+        return self._strengths[1] if self._is_at(self._strengths[0], model, penalty) else None
 
     def simulate(self, model: Reals) -> Array:
         """Return the (K, L) data of the sources as given; free just after an evaluation there."""
-        if self._responses is not None and np.array_equal(self._responses[0], model):
+        if self._responses is not None and np.array_equal(self._responses[0], self._seen(model)):
             return self._responses[1].T
         receivers = self.experiments.receivers
         with self.plain_solver() as solver:
@@ -136,7 +146,10 @@ class Block:
                 responses = streaming.responses(solver, receivers, self.load, self.setup)
                 if responses is not None:
                     return responses.T
-            return np.vstack([solver.sample(receivers, load.emitted).T for load in self.loads()])
+            parts = (
+                each.at_traces(solver.sample(receivers, each.emitted)) for each in self.loads()
+            )
+            return np.vstack([part.T for part in parts])
 
     def penalty_scale(self, model: Reals, receivers: Sparse) -> float:
         """Return μ for these receivers, which may be more than the block's own."""
@@ -153,16 +166,15 @@ class Block:
     @property
     def route(self) -> Route:
         if self._route is None:
-            self._route = self.setup.new_route(
-                self.experiments.receivers, self._weights, self.piece
-            )
+            self._route = self.setup.new_route(self.experiments.receivers, self.load, self.piece)
         return self._route
 
     @cached_property
     def load(self) -> Load:
         """Of all the experiments at once."""
-        sources, data = self.experiments.sources, np.nan_to_num(self.experiments.data.T)
-        known = Load(sources, data, self._weights, misfit=misfit_of(self.experiments))
+        own = self.experiments
+        sources, data, weights = own.sources, np.nan_to_num(own.data.T), own.trace_weights.T
+        known = Load(sources, data, weights, misfit=misfit_of(own), spread=spread_of(own))
         if self.experiments.estimate_sources:
             return replace(known, sources=sparse.csc_array(sources.shape), shapes=sources)
         return known
@@ -209,7 +221,7 @@ class Block:
                 matrix = self._on_lasting_pattern(matrix, model)
             parts = matrix, experiments.sources, experiments.receivers, experiments.data
             dtype = np.result_type(float, *(part.dtype for part in parts))
-            self._assembled = model.copy(), matrix.astype(dtype, copy=False)
+            self._assembled = self._seen(model), matrix.astype(dtype, copy=False)
         return self._assembled[1]
 
     def derivative(self, model: Reals) -> Derivative:
@@ -221,14 +233,21 @@ class Block:
             self._pattern = lasting_pattern(matrix, self.derivative(model).written_out())
         return found
 
-    def _has_matrix(self, model: Reals) -> bool:
-        return self._assembled is not None and np.array_equal(self._assembled[0], model)
+    def _seen(self, model: Reals) -> Reals:
+        """A copy of what matters here. A long line's many blocks could not each hold it all."""
+        equation = self._given.equation
+        return equation.seen(model) if isinstance(equation, Cropped) else model.copy()
 
-    def _has_strengths(self, model: Reals, penalty: float) -> bool:
-        return _is_at(self._strengths[0], model, penalty)
+    def _is_at(self, setting: _Setting | None, model: Reals, penalty: float) -> bool:
+        if setting is None or setting[1] != penalty:
+            return False
+        return np.array_equal(setting[0], self._seen(model))
+
+    def _has_matrix(self, model: Reals) -> bool:
+        return self._assembled is not None and np.array_equal(self._assembled[0], self._seen(model))
 
     def _factor(self, model: Reals, penalty: float, single: bool = False) -> None:
-        if not single and _is_at(self._factored, model, penalty):
+        if not single and self._is_at(self._factored, model, penalty):
             return
         self._factored, self._kept = None, {}
         began = time.perf_counter()
@@ -239,7 +258,7 @@ class Block:
             self.route.solver.factor(self.matrix(model), single)
         else:
             self.route.factor(self.matrix(model), penalty)
-            self._factored = model.copy(), penalty
+            self._factored = self._seen(model), penalty
         self.factor_seconds += time.perf_counter() - began
 
     def _from_fields(self, model: Reals, penalty: float) -> Contribution:
@@ -262,7 +281,7 @@ class Block:
         with nullcontext() if self.setup.threaded_blas else serial_blas():
             self._factor(model, penalty, single)
             stations = np.append(sparse.csc_array(self.load.emitted).indices, receivers.indices)
-            columns = sum(self.load.data.shape) // self.piece.copies.size
+            columns = (receivers.shape[0] + self.load.data.shape[1]) // self.piece.copies.size
             skeleton = solver.skeleton(stations, columns, math.isfinite(penalty), single)
             if skeleton is None:
                 return None
@@ -284,10 +303,11 @@ class Block:
         if found is None:
             return None
         _, fit = found
-        self._strengths = (model.copy(), penalty), fit.strengths
-        self._responses = model.copy(), fit.responses
+        seen = self._seen(model)
+        self._strengths, self._responses = ((seen, penalty), fit.strengths), (seen, fit.responses)
         if not self.setup.keep_factors:
-            self.close()
+            self.route.solver.release_factors()
+            self._factored = self._assembled = None
         return found
 
     def _contribution(
@@ -305,7 +325,3 @@ class Block:
             pde_residual if np.isinf(penalty) else 2 * pde_misfit / penalty,
             method.gradient(derivative, fields),
         )
-
-
-def _is_at(setting: _Setting | None, model: Reals, penalty: float) -> bool:
-    return setting is not None and setting[1] == penalty and np.array_equal(setting[0], model)

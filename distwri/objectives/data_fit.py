@@ -7,25 +7,29 @@ With Z = A⁻ᴴPᴴ, the responses p = Zᴴq and a data misfit ρ, each source'
 and then v = Zy. At the minimum y = −∇ρ, so the gradient in the model has the same form for every
 misfit. For least squares the minimum is one linear solve. Other misfits take conjugate gradients,
 with that solve as the preconditioner. With λ = ∞ only the source strength c is left to find.
+
+Where ZᴴZ can only be applied, every misfit takes conjugate gradients. Measured by ZᴴZ, the problem
+has a condition number of about 1 + μ/λ, however many receivers there are.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from distwri.arrays import Array, Reals, batches, even_slices, safe_ratio
 from distwri.objectives.misfits.misfit import Misfit
-from distwri.objectives.receiver_system import Gram, ReceiverSystem, cached_sources
+from distwri.objectives.receiver_system import AppliedGram, Gram, ReceiverSystem, cached_sources
 from distwri.objectives.route import Load, fit_strengths
 from distwri.team import Team
 
 _TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
 _ROUGH_TOLERANCE = 1e-4  # where only the misfit is wanted, to judge a model by
-_MOST_STEPS = 300
+SINGLE_TOLERANCE = 1e-5  # where each step takes two solves in single precision
+_MOST_STEPS, _MOST_UNFACTORED_STEPS = 300, 10_000
 _MOST_HALVINGS = 30
 _LONGEST_STEP = 500.0  # in preconditioned steps, where the misfit curves down or hardly at all
 
@@ -53,16 +57,20 @@ class DataFit:
 def fit_data(
     load: Load, responses: Array, gram: Gram | None = None, penalty: float = math.inf
 ) -> DataFit:
-    """`responses` are those of the load's emitted sources, and `gram` is ZᴴZ."""
+    """`responses` are the traces of the load's emitted sources, and `gram` is ZᴴZ."""
     if gram is None or math.isinf(penalty):
         return _fit(_Relaxation(load, responses, None, None))
+    if isinstance(gram, AppliedGram):
+        tolerance = SINGLE_TOLERANCE if gram.single else _TOLERANCE
+        return _fit(_Unfactored(load, responses, gram, None, penalty, tolerance))
     # Iterating is cheap only while every source's Cholesky factor stays in memory.
     count = responses.shape[1]
     parts = batches(count, count if load.misfit is None else cached_sources(load.weights))
     fits = []
     for part in parts:
-        system = ReceiverSystem(gram, penalty)
-        fits.append(_fit(_Relaxation(load.part(part), responses[:, part], gram, system, penalty)))
+        own = load.part(part)
+        system = ReceiverSystem(gram, penalty, own.spread)
+        fits.append(_fit(_Relaxation(own, responses[:, part], gram, system, penalty)))
     return DataFit.joined(fits)
 
 
@@ -112,6 +120,7 @@ class _Relaxation:
     system: ReceiverSystem | None
     penalty: float = math.inf
     tolerance: float = _TOLERANCE
+    most_steps: ClassVar[int] = _MOST_STEPS
 
     def least_squares(self, data: Array, weights: Reals) -> _Estimate:
         weigh: Callable[[Array], Array] = partial(np.multiply, weights**2)
@@ -121,9 +130,18 @@ class _Relaxation:
         strengths, residuals = fit_strengths(
             load, load.sources, lambda _: self.responses, weigh, None
         )
-        bent = 0 * residuals if self.gram is None else self.gram @ residuals / self.penalty
-        factors = 1.0 if load.shapes is None else strengths
+        return self.estimate(strengths, residuals, 1.0 if load.shapes is None else strengths)
+
+    def estimate(self, strengths: Array, residuals: Array, factors: Array | float) -> _Estimate:
+        bent, load = 0 * residuals, self.load
+        if self.gram is not None and residuals.any():
+            bent = load.at_traces(self.gram @ load.at_receivers(residuals)) / self.penalty
         return _Estimate(strengths, residuals, bent, factors * self.responses + bent)
+
+    def descent(self, point: _Estimate, slopes: Array, weights: Reals) -> _Estimate:
+        """To the minimum of the least squares that have these slopes and weights."""
+        wanted = point.predicted - safe_ratio(slopes, weights**2)
+        return self.least_squares(wanted, weights).plus(point, -1.0)
 
     def evaluate(self, point: _Estimate) -> tuple[Reals, Array]:
         """Each source's objective, and ∇ρ."""
@@ -131,9 +149,25 @@ class _Relaxation:
         return values + _dots(point.residuals, point.bent) / 2, slopes
 
 
+class _Unfactored(_Relaxation):
+    most_steps = _MOST_UNFACTORED_STEPS
+
+    def least_squares(self, data: Array, weights: Reals) -> _Estimate:
+        """Only a first guess, with the equation exact."""
+        exact = _Relaxation(self.load, self.responses, None, None).least_squares(data, weights)
+        return replace(exact, residuals=0 * exact.residuals)
+
+    def descent(self, point: _Estimate, slopes: Array, weights: Reals) -> _Estimate:
+        strengths = np.zeros_like(point.strengths)
+        if self.load.shapes is not None:
+            pulls = np.sum(self.responses.conj() * slopes, axis=0)
+            strengths = -safe_ratio(pulls, np.sum(abs(weights * self.responses) ** 2, axis=0))
+        return self.estimate(strengths, (weights > 0) * -(slopes + point.residuals), strengths)
+
+
 def _fit(problem: _Relaxation) -> DataFit:
     load = problem.load
-    if load.misfit is None:
+    if load.misfit is None and not isinstance(problem, _Unfactored):
         best = problem.least_squares(load.data, load.weights)
         residuals = best.residuals
         data_misfit = np.linalg.norm(safe_ratio(residuals, load.weights)) ** 2 / 2
@@ -150,22 +184,21 @@ def _fit(problem: _Relaxation) -> DataFit:
 def _minimised(problem: _Relaxation) -> _Estimate:
     """Polak and Ribière's conjugate gradients, for all the sources at once."""
     load = problem.load
-    assert load.misfit is not None
     if problem.gram is None and load.shapes is None:  # nothing is left to find
         return problem.least_squares(load.data, load.weights)
-    observed = load.weights * load.data
-    weights = load.weights * np.sqrt(load.misfit.stiffness(observed))
-    # The first guess takes each trace as far as the misfit would pull it from zero: not an outlier.
-    pull = load.misfit.evaluate(0 * observed, observed)[1] / load.misfit.stiffness(0 * observed)
-    point = problem.least_squares(load.data, weights * np.sqrt(abs(safe_ratio(pull, observed))))
+    observed, weights, trust = load.weights * load.data, load.weights, np.ones(1)
+    if (misfit := load.misfit) is not None:
+        weights = weights * np.sqrt(misfit.stiffness(observed))
+        # The first guess takes a trace as far as the misfit would pull it from zero: no outlier.
+        pull = misfit.evaluate(0 * observed, observed)[1] / misfit.stiffness(0 * observed)
+        trust = np.sqrt(abs(safe_ratio(pull, observed)))
+    point = problem.least_squares(load.data, weights * trust)
     values, slopes = problem.evaluate(point)
     round_off = np.finfo(float).eps * _dots(observed, observed)
     before: tuple[_Estimate, _Estimate, Reals] | None = None
     unsettled = np.ones(len(values), bool)
-    for _ in range(_MOST_STEPS):
-        wanted = point.predicted - safe_ratio(slopes, weights**2)
-        active = np.where(unsettled, weights, 0.0)
-        descent = direction = problem.least_squares(wanted, active).plus(point, -1.0)
+    for _ in range(problem.most_steps):
+        descent = direction = problem.descent(point, slopes, np.where(unsettled, weights, 0.0))
         gain = -_slope(point, slopes, descent)
         unsettled &= gain > problem.tolerance * (values + round_off)
         if not unsettled.any():

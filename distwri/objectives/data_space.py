@@ -7,6 +7,7 @@ With Z = A⁻ᴴPᴴ, the Woodbury identity gives
 Only A is factored, so the fill is small and the condition number is not squared.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,21 +15,26 @@ from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse, batches
 from distwri.objectives.data_fit import fit_data
-from distwri.objectives.receiver_system import ReceiverSystem
+from distwri.objectives.receiver_system import AppliedGram, Gram, ReceiverSystem
 from distwri.objectives.route import Fields, Load, add_columns, fit_strengths
 from distwri.solvers.checked import CheckedSolver
 
 
 class DataSpace:
     def __init__(
-        self, solver: CheckedSolver, receivers: Sparse, batch: int, keep_greens: bool
+        self,
+        solver: CheckedSolver,
+        receivers: Sparse,
+        batch: int,
+        keep_greens: bool,
+        applies_gram: bool = False,
     ) -> None:
         """With `keep_greens` Z is stored; otherwise products with it are sparse solves."""
-        self.solver, self._receivers = solver, receivers
+        self.solver, self._receivers, self._applies_gram = solver, receivers, applies_gram
         self._injection = sparse.csc_array(receivers.conj().T)
         self._batch, self._keep_greens = batch, keep_greens
         self._greens: Array | None = None
-        self._system: ReceiverSystem | None = None
+        self._system: ReceiverSystem | None = None  # of the rows of P themselves
 
     def factor(self, matrix: Sparse, penalty: float) -> None:
         self.solver.factor(matrix)
@@ -51,7 +57,7 @@ class DataSpace:
 
     def values(self, load: Load, penalties: Reals) -> Reals:
         """The objective for several λ, from the one factorisation."""
-        responses = self._sample(load.emitted)
+        responses = load.at_traces(self._sample(load.emitted))
         gram = self._gram() if np.isfinite(penalties).any() else None
         fits = (fit_data(load, responses, gram, penalty) for penalty in penalties)
         return np.array([fit.data_misfit + fit.pde_misfit for fit in fits])
@@ -59,10 +65,10 @@ class DataSpace:
     def _strengths_and_multipliers(self, load: Load) -> tuple[Array, Array]:
         if load.forcing is None:
             strengths, residuals = self._residuals(load, load.sources)
-            return strengths, self._expand(residuals)
+            return strengths, self._expand(load.at_receivers(residuals))
         forced = self.solver.solve(load.forcing, adjoint=True)
         strengths, residuals = self._residuals(load, self._relax(load.sources, forced), forced)
-        forced += self._expand(residuals)
+        forced += self._expand(load.at_receivers(residuals))
         return strengths, forced
 
     def _relax(self, sources: Columns, multipliers: Array) -> Array:
@@ -85,16 +91,37 @@ class DataSpace:
         self, load: Load, sources: Columns, forced: Array | None = None
     ) -> tuple[Array, Array]:
         """c and y."""
-        if self._system is None:
-            self._system = ReceiverSystem(self._gram(), self._penalty)
-        if load.misfit is not None:
-            fit = fit_data(load, self._sample(load.emitted), self._system.gram, self._penalty)
-            return fit.strengths, fit.residuals
-        weigh = partial(self._system.solve, trace_weights=load.weights)
-        return fit_strengths(load, sources, self._sample, weigh, forced)
 
-    def _gram(self) -> Array:
+        def sample(columns: Columns) -> Array:
+            return load.at_traces(self._sample(columns))
+
+        if load.misfit is not None:
+            fit = fit_data(load, sample(load.emitted), self._gram(), self._penalty)
+            return fit.strengths, fit.residuals
+        return fit_strengths(load, sources, sample, self._weighing(load), forced)
+
+    def _weighing(self, load: Load) -> Callable[[Array], Array]:
+        """(w⁻² + ZᴴZ/λ)⁻¹."""
+        gram = self._gram()
+        if isinstance(gram, AppliedGram):
+
+            def weigh(data: Array) -> Array:
+                plain = Load(data[:0], data, load.weights, spread=load.spread)
+                return fit_data(plain, 0 * data, gram, self._penalty).residuals
+
+            return weigh
+        system = ReceiverSystem(gram, self._penalty, load.spread) if load.spread else self._system
+        assert system is not None
+        return partial(system.solve, trace_weights=load.weights)
+
+    def _gram(self) -> Gram:
         """ZᴴZ. It waits until it is needed, since a streamed evaluation has its own."""
+        if self._applies_gram:
+            return AppliedGram(lambda columns: self._sample(self._expand(columns)))
+        self._system = self._system or ReceiverSystem(self._formed_gram(), self._penalty)
+        return self._system.gram
+
+    def _formed_gram(self) -> Array:
         if self._greens is None:
             return self.solver.gram(self._injection, self._batch)
         parts = batches(self._greens.shape[1], self._batch)  # conjugating makes a copy

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse
 from distwri.errors import InputError
-from distwri.objectives.misfits.misfit import Misfit, misfit_for
+from distwri.objectives.misfits.misfit import Misfit
 from distwri.objectives.misfits.slopes import Slopes
+from distwri.objectives.spread import Spread
 from distwri.physics.equation import Equation
 
 
@@ -37,7 +38,9 @@ class Experiments:
 
     def __post_init__(self) -> None:
         sources, receivers = sparse.csc_array(self.sources), sparse.csr_array(self.receivers)
-        data, shape = np.asarray(self.data), (sources.shape[1], receivers.shape[0])
+        spread = spread_of(self)
+        shape = sources.shape[1], receivers.shape[0] if spread is None else spread.traces
+        data = np.asarray(self.data)
         data = data if data.size else np.full(shape, np.nan)
         if receivers.shape[1:] != sources.shape[:1] or data.shape != shape:
             raise InputError(
@@ -72,38 +75,40 @@ class Experiments:
 
     def at_stations(self, sources: slice | Array, used: Array) -> Self:
         """Some of the sources, and the receivers of these rising numbers."""
-        weights = self.trace_weights[sources]
         return replace(
             self,
             sources=self.sources[:, sources],
             receivers=self.receivers[used],
             data=self.data[sources][:, used],
-            weights=None if self.weights is None else weights[:, used],
+            weights=None if self.weights is None else self.trace_weights[sources][:, used],
         )
 
 
 @dataclass(frozen=True, eq=False)
-class ExperimentsWithMisfit(Experiments):
-    """Their weighted residuals count by `misfit`, in place of least squares."""
+class SurveyExperiments(Experiments):
+    """With what a block may need beyond a user's own."""
 
-    misfit: Misfit | None = None
+    misfit: Misfit | None = None  # of the weighted residuals, in place of least squares
+    spread: Spread | None = None  # from the receivers to each source's own traces
+    unseen: Reals | None = None  # (K, L) weights of the held-out traces, which are not fitted
+
+    @classmethod
+    def of(cls, experiments: Experiments) -> Self:
+        return cls(**{each.name: getattr(experiments, each.name) for each in fields(experiments)})
 
     def at_stations(self, sources: slice | Array, used: Array) -> Self:
+        assert self.spread is None
         part = super().at_stations(sources, used)
+        if self.unseen is not None:
+            part = replace(part, unseen=self.unseen[sources][:, used])
         if isinstance(self.misfit, Slopes):  # the one misfit that knows where the receivers are
             return replace(part, misfit=self.misfit.at_receivers(used))
         return part
 
 
-def with_misfit(experiments: Experiments, name: str | None) -> Experiments:
-    misfit = misfit_for(name, experiments.data, experiments.trace_weights)
-    return experiments if misfit is None else counted_by(misfit, experiments)
-
-
-def counted_by(misfit: Misfit, experiments: Experiments) -> Experiments:
-    own = {each.name: getattr(experiments, each.name) for each in fields(Experiments)}
-    return ExperimentsWithMisfit(**own, misfit=misfit)
+def spread_of(experiments: Experiments) -> Spread | None:
+    return experiments.spread if isinstance(experiments, SurveyExperiments) else None
 
 
 def misfit_of(experiments: Experiments) -> Misfit | None:
-    return experiments.misfit if isinstance(experiments, ExperimentsWithMisfit) else None
+    return experiments.misfit if isinstance(experiments, SurveyExperiments) else None

@@ -1,14 +1,15 @@
 """A block's share of J, the derivative of the data PA⁻¹q by the model: J = −PA⁻¹G(u)."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dsyrk
 
-from distwri.arrays import Array, Reals, batches, safe_ratio
+from distwri.arrays import Array, Reals, Sparse, batches, safe_ratio
 from distwri.objectives.block import Block
+from distwri.objectives.route import Load
 
 _BATCH_VALUES = 2**23  # in the rows of J, or the receivers' fields, that are held at once
 _WAITING_ROWS = 512  # enough for a fast product
@@ -18,8 +19,8 @@ def jacobian_product(model: Reals, direction: Reals, block: Block) -> list[tuple
     """Return the block's set, and J times the direction on its recorded traces."""
     change, experiments = block.derivative(model).along(direction), block.experiments
     parts = [
-        block.route.solver.sample(experiments.receivers, -change @ fields.states).T
-        for _, fields in block.solved(model, math.inf)
+        load.at_traces(block.route.solver.sample(experiments.receivers, -change @ fields.states)).T
+        for load, fields in block.solved(model, math.inf)
     ]
     return [(block.group, np.vstack(parts)[~np.isnan(experiments.data)])]
 
@@ -31,9 +32,9 @@ def adjoint_product(model: Reals, values: Mapping[int, list[Array]], block: Bloc
     traces = np.zeros(experiments.data.shape, own[0].dtype)
     traces[~np.isnan(experiments.data)] = np.concatenate(own)
     product, first = np.zeros_like(model), 0
-    for _, fields in block.solved(model, math.inf):
+    for load, fields in block.solved(model, math.inf):
         batch, first = traces[first:][: fields.states.shape[1]], first + fields.states.shape[1]
-        injected = experiments.receivers.conj().T @ sparse.csc_array(batch.T)
+        injected = experiments.receivers.conj().T @ sparse.csc_array(load.at_receivers(batch.T))
         product -= derivative.correlate(fields.states, block.route.solver.solve(injected, True))
     return product
 
@@ -53,13 +54,13 @@ def projected_hessian(model: Reals, project: Callable[[Reals], Reals], block: Bl
         solver.factor(block.matrix(model))
         for shots in batches(len(weights), min(width, block.setup.batch)):
             states = solver.solve(experiments.sources[:, shots])
-            predicted = weights[shots] * (receivers @ states).T
+            load = block.load.part(shots)
+            predicted = weights[shots] * load.at_traces(receivers @ states).T
             energies[shots] = np.linalg.norm(predicted, axis=1) ** 2
-            used = np.flatnonzero(weights[shots].any(axis=0))
-            for part in batches(len(used), width) if len(used) else ():
-                some = used[part]
-                greens = solver.solve(receivers[some].conj().T, adjoint=True).conj()
-                for index, own in enumerate(weights[shots][:, some]):
+            for some, sharing, rights in _trace_groups(load, receivers, width):
+                greens = solver.solve(rights.conj().T, adjoint=True).conj()
+                for index in sharing:
+                    own = weights[shots.start + index, some]
                     if len(live := np.flatnonzero(own)):
                         rows = (derivative.jacobian(states[:, index]).T @ greens[:, live]).T
                         rows = own[live, None] * (project(rows.real) + 1j * project(rows.imag))
@@ -69,6 +70,18 @@ def projected_hessian(model: Reals, project: Callable[[Reals], Reals], block: Bl
     if experiments.estimate_sources:
         gram.add(safe_ratio(overlaps, np.sqrt(energies)[:, None]), sign=-1.0)
     return gram.total()
+
+
+def _trace_groups(
+    load: Load, receivers: Sparse, width: int
+) -> Iterator[tuple[Array, range, Sparse]]:
+    """Some traces that have weight, the sources for which they stand alike, and their rows of P."""
+    count = load.weights.shape[1]
+    groups = [range(count)] if load.spread is None else [range(k, k + 1) for k in range(count)]
+    for sources in groups:
+        used = np.flatnonzero(load.weights[:, sources].any(axis=1))
+        for part in batches(len(used), width) if len(used) else ():
+            yield used[part], sources, load.taps(sources[0])[used[part]] @ receivers
 
 
 class _Gram:

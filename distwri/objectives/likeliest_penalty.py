@@ -29,13 +29,13 @@ def residual_spectra(block: Block, model: Reals, scale: float, stride: int) -> l
     chosen = slice(-block.first_source % stride, None, stride)
     if not len(experiments.data[chosen]):
         return []
+    load, receivers, spectra = load.part(chosen), experiments.receivers, []
     with block.plain_solver() as solver:
         solver.factor(block.matrix(model))
-        gram = solver.gram(sparse.csc_array(experiments.receivers.conj().T), block.setup.batch)
-        responses = solver.sample(experiments.receivers, load.emitted[:, chosen])
-    spectra = []
-    for response, data, weights in zip(
-        responses.T, load.data.T[chosen], load.weights.T[chosen], strict=True
+        gram = solver.gram(sparse.csc_array(receivers.conj().T), block.setup.batch)
+        responses = load.at_traces(solver.sample(receivers, load.emitted))
+    for source, (response, data, weights) in enumerate(
+        zip(responses.T, load.data.T, load.weights.T, strict=True)
     ):
         used = weights > 0
         if used.sum() < _FEWEST_TRACES:
@@ -44,7 +44,8 @@ def residual_spectra(block: Block, model: Reals, scale: float, stride: int) -> l
         if experiments.estimate_sources:
             overlap, size = predicted.conj() @ recorded[:, None], np.vdot(predicted, predicted)
             predicted = predicted * safe_ratio(overlap, size)
-        values, vectors = np.linalg.eigh((gram * np.outer(weights, weights))[np.ix_(used, used)])
+        own = load.spread.gram_of(source, gram) if load.spread else gram
+        values, vectors = np.linalg.eigh((own * np.outer(weights, weights))[np.ix_(used, used)])
         powers = abs(vectors.conj().T @ (recorded - predicted)) ** 2
         spectra.append((values.clip(0) / scale, powers))
     return spectra

@@ -16,7 +16,7 @@ from distwri.physics.derivative import Derivative
 
 def data_misfits(receivers: Sparse, load: Load, fields: Fields) -> Reals:
     """½‖w(Pu − d)‖², or the load's own misfit, for each experiment."""
-    return load.misfits(receivers @ fields.states)[0]
+    return load.sampled_misfits(receivers @ fields.states)[0]
 
 
 def pde_misfits(penalty: float, fields: Fields) -> Reals:

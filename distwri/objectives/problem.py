@@ -10,6 +10,7 @@ from distwri.arrays import Flags, Reals, Sparse, real_array, typical_sizes
 from distwri.errors import InputError
 from distwri.job.settings import Inversion, Solver, is_least_squares
 from distwri.objectives.experiments import Experiments
+from distwri.objectives.moving import MovingExperiments, built
 from distwri.objectives.parameters import Parameter, ends_of, shaped_like
 from distwri.optimize.region import Region
 from distwri.physics.grid import Grid
@@ -40,7 +41,7 @@ class Problem:
     """
 
     start: Reals
-    experiments: Sequence[Experiments]
+    experiments: Sequence[Any]
     inversion: Inversion = field(default_factory=Inversion)
     solver: Solver = field(default_factory=Solver)
     bounds: tuple[Any, Any] | None = None
@@ -57,7 +58,7 @@ class Problem:
         settled = {
             "start": start,
             "mask": free,
-            "experiments": _several(self.experiments, Experiments),
+            "experiments": _several(self.experiments, Experiments, MovingExperiments),
             "parameters": _several(self.parameters or Parameter("model"), Parameter),
         }
         for name, value in settled.items():
@@ -121,7 +122,7 @@ def has_own_regulariser(problem: Problem) -> bool:
 
 
 def require_sound_equations(problem: Problem) -> None:
-    for experiments in problem.experiments:
+    for experiments in map(built, problem.experiments):
         unknowns = require_protocol(experiments.equation, problem.start.ravel())
         if experiments.sources.shape[0] != unknowns:
             raise InputError(
@@ -166,9 +167,9 @@ def _scales(problem: Problem) -> Reals:
     return scales
 
 
-def _several(given: Any, kind: type) -> tuple[Any, ...]:
+def _several(given: Any, kind: type, *others: type) -> tuple[Any, ...]:
     found = tuple(given) if np.iterable(given) else (given,)
-    if not found or not all(isinstance(each, kind) for each in found):
+    if not found or not all(isinstance(each, (kind, *others)) for each in found):
         raise InputError(f"a problem needs one or more distwri.{kind.__name__}")
     return found
 

@@ -1,5 +1,6 @@
 """The small dense system that the penalty leaves on the receivers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
@@ -9,9 +10,12 @@ from scipy import linalg
 
 from distwri.arrays import Array, Reals, batches
 from distwri.errors import SolverError
+from distwri.objectives.spread import Spread
 
 _CACHE_BYTES = 2**27
 _OPERATIONS_AT_ONCE = 2**31  # SciPy holds Python's lock, and so stops a worker's heartbeat
+
+_Key: TypeAlias = tuple[int, bytes]  # a spread's source, and the weights
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,20 @@ class FactoredGram:
         return self.factor @ (columns.conj().T @ self.factor).conj().T
 
 
-Gram: TypeAlias = Array | FactoredGram
+@dataclass(frozen=True)
+class AppliedGram:
+    """ZᴴZ, where it is too large to form."""
+
+    apply: Callable[[Array], Array]
+    single: bool = False  # the precision of its products
+
+    def __matmul__(self, columns: Array) -> Array:
+        products, wanted = np.zeros_like(columns), columns.any(axis=0)  # many have converged
+        products[:, wanted] = self.apply(columns[:, wanted])
+        return products
+
+
+Gram: TypeAlias = Array | FactoredGram | AppliedGram
 
 
 def cached_sources(weights: Reals) -> int:
@@ -36,30 +53,34 @@ def cached_sources(weights: Reals) -> int:
 class ReceiverSystem:
     """w⁻² + ZᴴZ/λ. A source that misses some receivers uses a principal submatrix of it."""
 
-    def __init__(self, gram: Gram, penalty: float) -> None:
-        self.gram, self._penalty = gram, penalty
-        self._choleskys: dict[bytes, Array] = {}
+    def __init__(
+        self, gram: Array | FactoredGram, penalty: float, spread: Spread | None = None
+    ) -> None:
+        """With a `spread`, each of its sources has a system of its own, on its traces."""
+        self.gram, self._penalty, self._spread = gram, penalty, spread
+        self._choleskys: dict[_Key, Array] = {}
 
     def solve(self, differences: Array, trace_weights: Reals) -> Array:
         """Apply the inverse to (L, B) columns, with one factorisation for each set of weights."""
         weighted = trace_weights * differences
-        alike: dict[bytes, list[int]] = {}
+        alike: dict[_Key, list[int]] = {}
         for column, weights in enumerate(trace_weights.T):
-            alike.setdefault(weights.tobytes(), []).append(column)
-        for columns in alike.values():
+            alike.setdefault((column if self._spread else 0, weights.tobytes()), []).append(column)
+        for key, columns in alike.items():
             weights = trace_weights[:, columns[0]]
             if weights.any():
                 recorded = np.ix_(weights > 0, np.array(columns))
-                weighted[recorded] = self._solve_recorded(weights, weighted[recorded])
+                weighted[recorded] = self._solve_recorded(key, weights, weighted[recorded])
         return trace_weights * weighted
 
-    def _solve_recorded(self, weights: Reals, columns: Array) -> Array:
+    def _solve_recorded(self, key: _Key, weights: Reals, columns: Array) -> Array:
         """Apply the inverse of I + wZᴴZw/λ on the recorded traces."""
-        key, recorded = weights.tobytes(), weights > 0
+        recorded = weights > 0
         scales, factor = weights[recorded] / np.sqrt(self._penalty), self._choleskys.get(key)
         if not isinstance(self.gram, FactoredGram):
             if factor is None:
-                matrix = self.gram[np.ix_(recorded, recorded)] * np.outer(scales, scales)
+                own = self._spread.gram_of(key[0], self.gram) if self._spread else self.gram
+                matrix = own[np.ix_(recorded, recorded)] * np.outer(scales, scales)
                 factor = self._cholesky(key, matrix)
             return _cholesky_solve(factor, columns)
         tall = scales[:, None] * self.gram.factor[recorded]  # by Woodbury's identity
@@ -70,8 +91,8 @@ class ReceiverSystem:
         inner = (columns.conj().T @ tall).conj().T
         return columns - tall @ _cholesky_solve(factor, inner)
 
-    def _cholesky(self, key: bytes, matrix: Array) -> Array:
-        """The upper factor of I + matrix, which is kept under this key if there is room."""
+    def _cholesky(self, key: _Key, matrix: Array) -> Array:
+        """The upper factor of I + matrix, which is kept in place of the oldest if need be."""
         matrix[np.diag_indices_from(matrix)] += 1
         try:
             factor = np.linalg.cholesky(matrix.T).T  # NumPy's releases that lock
@@ -79,8 +100,9 @@ class ReceiverSystem:
             raise SolverError(
                 "the penalty is so small that round-off swamps it; raise it"
             ) from None
-        if len(self._choleskys) * factor.nbytes < _CACHE_BYTES:
-            self._choleskys[key] = factor
+        if len(self._choleskys) * factor.nbytes >= _CACHE_BYTES:
+            del self._choleskys[next(iter(self._choleskys))]
+        self._choleskys[key] = factor
         return factor
 
 

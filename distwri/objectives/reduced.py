@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Sparse
+from distwri.arrays import Array, Columns, Sparse
 from distwri.objectives.data_fit import fit_data
 from distwri.objectives.route import Fields, Load, add_columns, fit_strengths
 from distwri.solvers.checked import CheckedSolver
@@ -23,7 +23,7 @@ class Reduced:
     def solve(self, load: Load) -> Fields:
         if load.shapes is None:
             states = self.solver.solve(load.sources)
-            residuals = -load.misfits(self._receivers @ states)[1]
+            residuals = -load.misfits(load.at_traces(self._receivers @ states))[1]
             return Fields(states, self._adjoint_states(load, residuals), np.zeros(states.shape[1]))
         strengths, residuals = self._residuals(load)
         states = self.solver.solve(load.with_strengths(strengths))
@@ -34,19 +34,23 @@ class Reduced:
 
     def _residuals(self, load: Load) -> tuple[Array, Array]:
         """c, and w²(d − Pu)."""
+
+        def sample(sources: Columns) -> Array:
+            return load.at_traces(self.solver.sample(self._receivers, sources))
+
         if load.misfit is not None:
-            fit = fit_data(load, self.solver.sample(self._receivers, load.emitted))
+            fit = fit_data(load, sample(load.emitted))
             return fit.strengths, fit.residuals
         forced = None
         if load.shapes is not None and load.forcing is not None:
             forced = self.solver.solve(load.forcing, adjoint=True)
-        sample = partial(self.solver.sample, self._receivers)
         return fit_strengths(
             load, load.sources, sample, partial(np.multiply, load.weights**2), forced
         )
 
     def _adjoint_states(self, load: Load, residuals: Array) -> Array:
-        injected, forcing = self._receivers.conj().T @ sparse.csr_array(residuals), load.forcing
+        injected = self._receivers.conj().T @ sparse.csr_array(load.at_receivers(residuals))
+        forcing = load.forcing
         if forcing is None:
             return self.solver.solve(injected, adjoint=True)
         return self.solver.solve_built(lambda: add_columns(forcing.copy(), injected), adjoint=True)

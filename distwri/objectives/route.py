@@ -18,6 +18,8 @@ from scipy import sparse
 
 from distwri.arrays import Array, Columns, Reals, Sparse, safe_ratio
 from distwri.objectives.misfits.misfit import Misfit
+from distwri.objectives.misfits.slopes import of_sources
+from distwri.objectives.spread import Spread
 from distwri.solvers.checked import CheckedSolver
 
 
@@ -32,6 +34,26 @@ class Load:
     shapes: Sparse | None = None  # s, (N, B)
     shift: Array | None = None  # the part of q that is an augmented Lagrangian multiplier
     misfit: Misfit | None = None  # in place of least squares
+    spread: Spread | None = None  # if the L traces are not the rows of P themselves
+
+    def at_traces(self, values: Array) -> Array:
+        """From a column on the rows of P for each experiment, to (L, B)."""
+        return values if self.spread is None else self.spread.at_traces(values)
+
+    def at_receivers(self, values: Array) -> Array:
+        """The transpose of that."""
+        return values if self.spread is None else self.spread.at_receivers(values)
+
+    def taps(self, source: int) -> Sparse:
+        """One experiment's matrix in `at_traces`."""
+        if self.spread is None:
+            return sparse.eye_array(len(self.data), format="csr")
+        return self.spread.of_source(source)
+
+    def sampled_misfits(self, sampled: Array) -> tuple[Reals, Array]:
+        """As `misfits`, but with Pu and the gradient on the rows of P."""
+        values, slopes = self.misfits(self.at_traces(sampled))
+        return values, self.at_receivers(slopes)
 
     def misfits(self, predicted: Array) -> tuple[Reals, Array]:
         """Each experiment's data misfit, and its gradient in the (L, B) predictions Pu."""
@@ -60,11 +82,13 @@ class Load:
 
         arrays = self.sources, self.data, self.weights, self.forcing, self.shapes, self.shift
         sources, data, weights, forcing, shapes, shift = map(columns, arrays)
-        return Load(sources, data, weights, forcing, shapes, shift, self.misfit)
+        misfit, spread = of_sources(self.misfit, batch), self.spread and self.spread.part(batch)
+        return Load(sources, data, weights, forcing, shapes, shift, misfit, spread)
 
     def scattering(self, sources: Columns, forcing: Array | None = None) -> "Load":
         """The same experiments with other sources and no data, as their derivatives obey."""
-        return Load(sources, np.zeros_like(self.data), self.weights, forcing, self.shapes)
+        nothing = np.zeros_like(self.data)
+        return Load(sources, nothing, self.weights, forcing, self.shapes, spread=self.spread)
 
     def overlaps(self, multipliers: Array) -> Array:
         """sᴴv for each experiment."""
@@ -123,7 +147,7 @@ def fit_strengths(
 ) -> tuple[Array, Array]:
     """Return c and y = W(d − Zᴴ(sources + c s)), such that v = `forced` + Zy has sᴴv = 0.
 
-    `sample` applies Zᴴ = PA⁻¹, and `weigh` applies the route's W.
+    `sample` applies Zᴴ = PA⁻¹ and gives traces, and `weigh` applies the route's W.
     """
     emits = load.shapes is None or sources.size  # a piece of the grid may hold none of the sources
     residuals = weigh(load.data - sample(sources) if emits else load.data)

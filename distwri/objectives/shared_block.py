@@ -12,7 +12,7 @@ from distwri.arrays import Array, Reals, Sparse
 from distwri.errors import SharingFailed, SolverError
 from distwri.objectives.block import Block
 from distwri.objectives.contribution import Contribution
-from distwri.objectives.experiments import Experiments
+from distwri.objectives.moving import ExperimentSet, built
 from distwri.objectives.setup import SolverSetup
 from distwri.physics.equation import Divisible
 from distwri.solvers.shared.dissection import Window
@@ -24,7 +24,7 @@ from distwri.team import Team
 class SharedBlock:
     """What the workers are given. Each makes of it the member for its own rank."""
 
-    experiments: Experiments
+    experiments: ExperimentSet
     setup: SolverSetup
     group: int
     first_source: int
@@ -45,7 +45,7 @@ class MemberBlock(Block):
     """
 
     def __init__(self, shared: SharedBlock, rank: int) -> None:
-        whole, equation = shared.experiments, shared.experiments.equation
+        whole, equation = built(shared.experiments), shared.experiments.equation
         assert isinstance(equation, Divisible)
         window = Window.of(equation.sparsity, shared.pieces, rank % shared.pieces)
         self.piece = Piece(window)
@@ -85,7 +85,7 @@ class MemberBlock(Block):
         return replace(own, gradient=gradient)
 
     def strengths(self, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:
-        if self.experiments.estimate_sources and not self._has_strengths(model, penalty):
+        if self.experiments.estimate_sources and self.known_strengths(model, penalty) is None:
             self.evaluate(model, penalty)
         return super().strengths(model, penalty)
 

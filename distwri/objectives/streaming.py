@@ -22,9 +22,9 @@ from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.objectives.contribution import Contribution
-from distwri.objectives.data_fit import DataFit, fit_data, fit_data_together
+from distwri.objectives.data_fit import SINGLE_TOLERANCE, DataFit, fit_data, fit_data_together
 from distwri.objectives.partial_gram import fit_with_partial_gram
-from distwri.objectives.receiver_system import Gram
+from distwri.objectives.receiver_system import AppliedGram, Gram
 from distwri.objectives.route import Load
 from distwri.objectives.setup import SolverSetup
 from distwri.physics.derivative import Derivative
@@ -111,9 +111,8 @@ class Stream:
             fit, gram = self._fit(shapes)
             known = self.load.shapes is None
             sources = shapes if known else shapes @ sparse.diags_array(fit.strengths)
-            sums = self._descend(
-                sources, fit.residuals, None if pull is None else pull(fit.residuals)
-            )
+            pulls = None if pull is None else self.load.at_receivers(pull(fit.residuals))
+            sums = self._descend(sources, self.load.at_receivers(fit.residuals), pulls)
 
         own = _Check() if sums is None else self._checked(sums, gram, strength)
         check = reduce(add, self._piece.of_all_copies([own]))
@@ -123,13 +122,14 @@ class Stream:
         kept = max(1 - check.excess / (fit.data_misfit + fit.pde_misfit or 1.0), 0.0)
         relaxed = 2 * fit.pde_misfit / self.penalty  # without a penalty only round-off is left
         gradient = self._tensor.zeros() if sums is None else sums.gradient
+        unsettled = SINGLE_TOLERANCE * (self.single and self.setup.applies_gram)
         contribution = Contribution(
             data_misfit=kept * fit.data_misfit,
             pde_misfit=kept * fit.pde_misfit,
             squared_adjoint_residual=check.squared_adjoint_residual,
             squared_pde_residual=relaxed or check.squared_residual,
             gradient=self.derivative.to_model(gradient),
-            rounding=check.rounding,
+            rounding=check.rounding + unsettled * (fit.data_misfit + fit.pde_misfit),
         )
         return contribution, fit
 
@@ -165,21 +165,37 @@ class Stream:
         rounding += _misfit_of(on_traces, self.load, gram, self.penalty)
         return _Check(True, *squares, rounding, piece.total(sums.excess))
 
-    def _fit(self, shapes: Sparse) -> tuple[DataFit, Gram]:
+    def _fit(self, shapes: Sparse) -> tuple[DataFit, Gram | None]:
         """Solve the small problem on the receivers."""
         load, penalty = self.load, self.penalty
+        if self.setup.applies_gram and math.isfinite(penalty):
+            return self._fit_by_iteration(shapes), None
         if self.setup.partial_gram and math.isfinite(penalty):
             _, responses = _radiated(self.skeleton, self._piece, shapes, self._injection)
             if found := fit_with_partial_gram(load, responses, self._gram, penalty, self.single):
                 return found
         gram, responses = self.skeleton.products(self._injection, shapes, self.setup.stream_width)
-        return fit_data_together(self._piece.team, load, responses, gram, penalty), gram
+        fit = fit_data_together(self._piece.team, load, load.at_traces(responses), gram, penalty)
+        return fit, gram
+
+    def _fit_by_iteration(self, shapes: Sparse) -> DataFit:
+        """The pieces of a copy have the same numbers to the bit, and so take the same steps."""
+        piece, gram = self._piece, AppliedGram(self._gram, self.single)
+
+        def of_batch(batch: slice) -> DataFit:
+            load = self.load.part(batch)
+            responses = _radiated(self.skeleton, piece, shapes[:, batch], self._injection)[1]
+            return fit_data(load, load.at_traces(responses), gram, self.penalty)
+
+        fits = piece.in_batches(of_batch, shapes.shape[1], self.setup.stream_width)
+        return DataFit.joined(piece.of_all_copies(fits))
 
     def _gram(self, columns: Array) -> Array:
         """ZᴴZ @ columns."""
-        injected = self._injection @ sparse.csc_array(columns)
+        size = abs(columns).max() or 1.0
+        injected = self._injection @ sparse.csc_array(columns / size)
         states = self.skeleton.states(injected[:, :0], self.skeleton.multipliers(injected))
-        return self.skeleton.sample(self._injection, states)[:, : columns.shape[1]]
+        return size * self.skeleton.sample(self._injection, states[:, : columns.shape[1]])
 
     def _descend(self, sources: Sparse, residuals: Array, pulls: Array | None) -> _Sums | None:
         """Solve for v and then u, a batch of columns at a time. None if this copy has no column."""
@@ -204,13 +220,14 @@ class Stream:
         load, count, fits = self.load, shapes.shape[1], {}
 
         def of_batch(batch: slice) -> _Sums:
-            own = shapes[:, batch]
+            own, part = shapes[:, batch], load.part(batch)
             states, responses = _radiated(self.skeleton, self._piece, own, self._injection)
-            fit = fit_data_together(self._piece.others, load.part(batch), responses)
+            fit = fit_data_together(self._piece.others, part, part.at_traces(responses))
             fits[batch.start] = fit
             # The gradient is the same whether c multiplies u, or its conjugate v.
             factors = 1.0 if load.shapes is None else fit.strengths.conj()
-            return self._sums(own, factors * fit.residuals, mixing_weights(count)[batch], states)
+            residuals = part.at_receivers(factors * fit.residuals)
+            return self._sums(own, residuals, mixing_weights(count)[batch], states)
 
         sums = self._summed(of_batch, count)
         return DataFit.joined(self._piece.of_all_copies(map(fits.__getitem__, sorted(fits)))), sums
@@ -268,7 +285,9 @@ def responses(
         )
 
     parts = piece.of_all_copies(piece.in_batches(of_batch, shapes.shape[1], setup.stream_width))
-    return np.hstack([part for part, _ in parts]) if all(holds for _, holds in parts) else None
+    if not all(holds for _, holds in parts):
+        return None
+    return load.at_traces(np.hstack([part for part, _ in parts]))
 
 
 def _radiated(
@@ -287,7 +306,10 @@ def _holds_in_single(unmet: Residual) -> bool:
 def _misfit_of(column: Array, load: Load, gram: Gram | None, penalty: float) -> float:
     """The least-squares objective of one residual on the receivers, with typical weights."""
     weights = np.sqrt(np.mean(load.weights**2, axis=1, keepdims=True))
-    fit = fit_data(Load(column[:0], column, weights), 0 * column, gram, penalty)
+    middle = load.data.shape[1] // 2
+    spread = load.spread and load.spread.part(slice(middle, middle + 1))
+    traces = column if spread is None else spread.at_traces(column)
+    fit = fit_data(Load(column[:0], traces, weights, spread=spread), 0 * traces, gram, penalty)
     return fit.data_misfit + fit.pde_misfit
 
 

@@ -21,7 +21,8 @@ def step(
     most_gain: float = np.inf,
 ) -> State[lbfgs.Pairs] | None:
     """As `lbfgs.step`. The pairs and the preconditioner are in logarithms, and the points not."""
-    origin, tried = state.point.model, []
+    origin = state.point.model
+    tried: list[tuple[Point, Point]] = []
 
     def in_logs(point: Point, change: Reals) -> Point:
         return replace(point, model=change, gradient=point.model * point.gradient)

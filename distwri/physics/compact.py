@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse, sparse_tensor
+from distwri.physics.apertures import Nodes, part_of
 from distwri.physics.dispersion import NO_CORRECTION, Correction, balanced_betas
 from distwri.physics.grid import Grid, kronecker
 from distwri.physics.immersed import FOLDING_REACH, ImmersedSurface
@@ -23,6 +24,7 @@ from distwri.solvers.sparsity import Sparsity
 # β = 1/12 + (kh)²/240 cancels dispersion along an axis; this share of it balances all directions.
 _DISPERSION_TUNING = 0.85 / 240
 _SAMPLED_STATIONS = 200
+_ON_A_NODE = 1e-9  # cells
 _CELLS_OF_AIR = 2  # above the highest ground, so that every stencil there has its air nodes
 _LAYER_CELLS, _LAYER_CELLS_3D = 10, 5  # thinner in 3-D, where each cell is costly
 _CELLS_PER_E_FOLD = 2  # more, for each factor e by which 1/kh passes one
@@ -48,6 +50,7 @@ class Compact:
     reference_frequency: float | None = None  # Hz; without one, loss brings no dispersion
     correction: Correction = NO_CORRECTION  # which whoever passes a model must apply to it
     window: Window | None = None
+    density_unit: float = 1.0  # the lowest of the whole grid
 
     @classmethod
     def tuned(
@@ -80,7 +83,7 @@ class Compact:
             betas = 1 / 12 + _DISPERSION_TUNING * (omega * spacing / typical) ** 2
             correction = NO_CORRECTION
         for axis, (nodes, step) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
-            taps, weights = sinc_taps(grid.in_cells(stations)[:, axis])
+            taps, weights = sinc_taps(_outermost((stations[:, axis] - grid.origin[axis]) / step))
             used = taps if directional or surface is not None else taps[weights != 0]
             layers = []
             for end, overhang in ((0, -used.min()), (-1, used.max() - nodes + 1)):
@@ -100,7 +103,7 @@ class Compact:
             axes.append(PaddedAxis(nodes, step, before, after, float(betas[axis])))
         return cls(
             grid, frequency, tuple(axes), density, quality, damping, surface, reference_frequency,
-            correction,
+            correction, density_unit=1.0 if density is None else float(density.min()),
         )  # fmt: skip
 
     @property
@@ -118,10 +121,16 @@ class Compact:
         parts = zip(self.axes, window.ranges, strict=True)
         return replace(self, axes=tuple(replace(a, part=part) for a, part in parts), window=window)
 
+    def in_box(self, box: Nodes) -> "Compact":
+        """On some of the grid's nodes, with the same layers beyond them."""
+        grid = part_of(self.grid, box)
+        axes = (replace(axis, nodes=n) for axis, n in zip(self.axes, grid.shape, strict=True))
+        density, quality = (None if a is None else a[box] for a in (self.density, self.quality))
+        return replace(self, grid=grid, axes=tuple(axes), density=density, quality=quality)
+
     @cached_property
     def stations(self) -> Stations:
-        lightest = 1.0 if self.density is None else self.density.min()
-        factor = 1 / (1j * self._omega * lightest)
+        factor = 1 / (1j * self._omega * self.density_unit)
         return Stations(self.grid, self.axes, self._buoyancy, self._immersed, factor)
 
     def receivers(self, points: Reals) -> Sparse:
@@ -151,6 +160,10 @@ class Compact:
         return loss_factor(self._omega, self.reference_frequency)
 
     @property
+    def mass_factor(self) -> complex:
+        return 0.5e-6 * self._omega**2  # 10⁻⁶ turns m into s²/m²
+
+    @property
     def _omega(self) -> complex:
         return 2 * np.pi * self.frequency + 1j * self.damping
 
@@ -158,9 +171,9 @@ class Compact:
     def _buoyancy(self) -> Reals:
         if self.density is None:
             return np.ones(self.grid.shape)
-        return self.density.min() / self.density
+        return self.density_unit / self.density
 
-    def mass_terms(self) -> tuple[Sparse, Array, Array]:
+    def _mass_terms(self) -> tuple[Sparse, Array, Array]:
         """Return B, whose pattern is A's; each entry's two nodes, and factors on their b m."""
         mass = kronecker([axis.operators().mass for axis in self.axes])
         mass.sort_indices()
@@ -170,12 +183,12 @@ class Compact:
         numbers = np.arange(self.grid.size, dtype=rows.dtype).reshape(self.grid.shape)
         nearest = numbers[np.ix_(*(axis.nearest_nodes[1:-1] for axis in self.axes))].ravel()
         nodes = np.column_stack([nearest[rows], nearest[columns]])
-        factors = 0.5e-6 * self._omega**2 * mass.data[:, None]  # 10⁻⁶ turns m into s²/m²
+        factors = self.mass_factor * mass.data[:, None]
         if self.quality is None:
             return mass, nodes, factors.repeat(2, axis=1)
         return mass, nodes, factors * ((1 + self.loss_factor / self.quality.ravel()) ** 2)[nodes]
 
-    def flux_operators(self, along: int) -> tuple[Sparse, Sparse]:
+    def _flux_operators(self, along: int) -> tuple[Sparse, Sparse]:
         """Return D, from the unknowns to the edges along one axis, and X, among those edges.
 
         That axis's part of S is Dᵀ ½(X diag(b) + diag(b) X) D, with the edges' buoyancies b.
@@ -187,7 +200,7 @@ class Compact:
         across[along] = sparse.diags_array(1 / (stretch * self.axes[along].spacing ** 2))
         return kronecker(slopes), kronecker(across)
 
-    def stiffness_entries(self, pattern: Sparse) -> Array:
+    def _stiffness_entries(self, pattern: Sparse) -> Array:
         """Those of S, in the order of B's."""
         stiffness = reduce(add, map(self._stiffness, range(len(self.axes))))
         return self.finished(pattern, stiffness[pattern.tocoo().coords])
@@ -216,9 +229,9 @@ class Compact:
     @cached_property
     def _operators(self) -> tuple[sparse.coo_array, Sparse, Sparse]:
         """The derivative; the same as a matrix from m to A's entries; and S. All in A's order."""
-        pattern, nodes, factors = self.mass_terms()
+        pattern, nodes, factors = self._mass_terms()
         rows, columns = pattern.tocoo().coords
-        values = self.stiffness_entries(pattern)
+        values = self._stiffness_entries(pattern)
         stiffness = sparse.csr_array((values, pattern.indices, pattern.indptr))
         factors *= self._buoyancy.ravel()[nodes]
         pairs = np.arange(0, nodes.size + 1, 2, dtype=nodes.dtype)
@@ -232,9 +245,15 @@ class Compact:
         return derivative, masses, stiffness
 
     def _stiffness(self, along: int) -> Sparse:
-        slopes, across = self.flux_operators(along)
+        slopes, across = self._flux_operators(along)
         buoyancy = sparse.diags_array(1 / (self.edge_means(along) @ (1 / self._buoyancy.ravel())))
         return slopes.T @ ((across @ buoyancy + buoyancy @ across) / 2) @ slopes
+
+
+def _outermost(cells: Reals) -> Reals:
+    """Those whose taps reach farthest. A station on a node has only that one."""
+    between = cells[abs(cells - np.rint(cells)) > _ON_A_NODE]
+    return np.array([end(own) for own in (cells, between) if len(own) for end in (np.min, np.max)])
 
 
 def _shallowest_cosine(stations: Reals, axis: int, wall: float) -> float:

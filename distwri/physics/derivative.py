@@ -64,7 +64,7 @@ class TensorDerivative:
         total = np.zeros(self.tensor.shape[2])
         for part in batches(max(self.tensor.nnz, 1), _ENTRIES_AT_ONCE):
             rows, columns, parameters = (axis[part] for axis in self.tensor.coords)
-            products = self.tensor.data[part] * _row_products(rows, columns, states, multipliers)
+            products = self.tensor.data[part] * row_products(rows, columns, states, multipliers)
             total += np.bincount(parameters, products.real, len(total))
         return self.to_model(total)
 
@@ -85,7 +85,7 @@ class TensorDerivative:
         values = spread @ states
         in_row = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
         first, second = (in_row @ in_row.T).tocoo().coords
-        products = _row_products(first, second, values, values).real
+        products = row_products(first, second, values, values).real
         own = sparse.csr_array((products, (parameters[first], parameters[second])), (count, count))
         return own if self.chain is None else self.chain.T @ own @ self.chain
 
@@ -160,7 +160,7 @@ def _central_differences(model: Reals, direction: Reals) -> Iterator[tuple[float
 
 
 @kernel
-def _row_products(rows: Array, columns: Array, states: Array, multipliers: Array) -> Array:
+def row_products(rows: Array, columns: Array, states: Array, multipliers: Array) -> Array:
     """For each entry, Σ conj(multipliers[row]) states[column] over the experiments."""
     products = np.empty(len(rows), np.complex128)
     for entry in range(len(rows)):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Reals, Sparse
+from distwri.physics.apertures import Aperture, Cropped, numbers_in
 from distwri.physics.derivative import Chained
 from distwri.physics.elements.chain import Chain, Logarithm, complex_log
 from distwri.physics.elements.derivative import ElementDerivative
@@ -56,6 +57,19 @@ class ElasticEquation(Chained):
 
     def within(self, window: Window) -> "ElasticEquation":
         return replace(self, window=window)
+
+    def cropped(self, aperture: Aperture) -> Cropped:
+        (mesh, box), grid = self.mesh.cropped(aperture), self.mesh.ground.grid
+        nodes = numbers_in(grid, box)
+        own = replace(
+            self,
+            mesh=mesh,
+            shear=self.shear.at(nodes),
+            pressure=self.pressure and self.pressure.at(nodes),
+            density=self.density.at(nodes),
+            loss=self.loss.at(nodes),
+        )
+        return Cropped(own, grid.shape, box)
 
     def matrix(self, model: Reals) -> Sparse:
         return self.operator.matrix(self._chain(model).values)

@@ -1,13 +1,13 @@
 """Maps from the optimiser's flat model, which has one layer for each parameter, to the nodes."""
 
 import cmath
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Flags, Reals, Sparse
+from distwri.arrays import Array, Flags, Reals, Sparse
 
 WATER_DENSITY = 1020.0  # kg/m³
 FASTEST_WATER = 1560.0  # m/s
@@ -20,6 +20,9 @@ class Map(Protocol):
 
     def slopes(self, model: Reals) -> Sparse:
         """Return their (nodes, parameters) derivative."""
+
+    def at(self, nodes: Array) -> "Map":
+        """For models that have only the nodes of these flat indices."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,10 @@ class Affine:
             (self.factor * np.ones(nodes), columns, starts), (nodes, len(model))
         )
 
+    def at(self, nodes: Array) -> Self:
+        is_array = isinstance(self.factor, np.ndarray)
+        return replace(self, factor=np.take(self.factor, nodes)) if is_array else self
+
 
 @dataclass(frozen=True, eq=False)
 class Fixed:
@@ -51,6 +58,9 @@ class Fixed:
 
     def slopes(self, model: Reals) -> Sparse:
         return sparse.csr_array((len(self.values), len(model)))
+
+    def at(self, nodes: Array) -> "Fixed":
+        return Fixed(self.values[nodes])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +80,10 @@ class Gardner:
         if self.factor:
             slopes += sparse.diags_array(self._by_rule(model)) @ self.factor.slopes(model)
         return sparse.csr_array(slopes)
+
+    def at(self, nodes: Array) -> "Gardner":
+        factor = self.factor and self.factor.at(nodes)
+        return Gardner(self.slowness.at(nodes), self.water[nodes], factor)
 
     def _by_rule(self, model: Reals) -> Reals:
         return gardner_density(1e3 / np.sqrt(self.slowness(model)), self.water)

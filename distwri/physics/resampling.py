@@ -16,11 +16,13 @@ def respaced(grid: Grid, spacing: Reals) -> Grid:
 
 
 def resampling(grid: Grid, onto: Grid, air: Flags | None = None) -> Sparse:
-    """Tent-shaped means over the same box. Onto a finer grid that is linear interpolation."""
-    factors = []
-    for nodes, new_nodes in zip(grid.shape, onto.shape, strict=True):
-        centres = np.linspace(0, nodes - 1, new_nodes)[:, None]
-        radius = max((nodes - 1) / (new_nodes - 1), 1.0)
+    """Tent-shaped means, within the grid. Onto a finer one that is linear interpolation."""
+    factors, corners = [], grid.in_cells(np.array(onto.origin))
+    ratios = np.divide(onto.spacing, grid.spacing)
+    for nodes, new_nodes, corner, ratio in zip(
+        grid.shape, onto.shape, corners, ratios, strict=True
+    ):
+        centres, radius = (corner + ratio * np.arange(new_nodes))[:, None], max(ratio, 1.0)
         near = np.ceil(centres - radius) + np.arange(2 * radius + 1)
         weights = (1 - np.abs(near - centres) / radius).clip(0)
         weights /= weights.sum(axis=1, keepdims=True)

@@ -6,27 +6,26 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Flags, Reals, Sparse, rows_times, sparse_tensor
+from distwri.arrays import Array, Flags, Reals, Sparse, rows_times
+from distwri.physics.apertures import Aperture, Cropped, numbers_in, part_of
 from distwri.physics.compact import Compact
-from distwri.physics.derivative import Chained, Derivative, TensorDerivative
+from distwri.physics.derivative import Chained, Derivative
 from distwri.physics.grid import Grid
 from distwri.physics.maps import Affine, Map
 from distwri.physics.resampling import resampling
 from distwri.physics.stations import Stations
+from distwri.physics.stencil import Stencil, StencilDerivative
 from distwri.solvers.shared.dissection import Window
 from distwri.solvers.sparsity import Sparsity
-
-_NUMBERS_FOR_TERM = 2.5  # a complex value of T and its index
 
 
 @dataclass(frozen=True, eq=False)
 class Varying(Chained):
-    """A(m) = T θ(m), for a fixed tensor T and the coefficients θ of the compact scheme.
+    """A is linear in the coefficients θ of the compact scheme, which follow from the model.
 
-    θ begins with the corrected slowness over ρ on each of the inner grid's nodes. With a map for
-    the loss that is times (1 + κ/Q)², and its imaginary parts follow the real ones. With one for
-    the density, 1/ρ on each edge comes last. `inner` has the start's density, which sets the
-    strength of a unit source.
+    θ begins with the corrected slowness over ρ, times (1 + κ/Q)², on each of the inner grid's
+    nodes. Then comes 1/ρ on each edge. `inner` has the start's density, which sets the strength of
+    a unit source.
     """
 
     inner: Compact
@@ -42,9 +41,7 @@ class Varying(Chained):
 
     @property
     def sparsity(self) -> Sparsity:
-        """For each of A's entries, T has two more terms for a loss, and up to eight for edges."""
-        own, terms = self.inner.sparsity, 2 * bool(self.loss) + 8 * bool(self.density)
-        return replace(own, numbers_per_entry=own.numbers_per_entry + _NUMBERS_FOR_TERM * terms)
+        return self.inner.sparsity
 
     @property
     def stations(self) -> Stations:
@@ -53,6 +50,22 @@ class Varying(Chained):
     def within(self, window: Window) -> "Varying":
         return replace(self, inner=self.inner.within(window))
 
+    def cropped(self, aperture: Aperture) -> Cropped:
+        inner = self.inner.in_box(aperture.nodes_of(self.inner.grid))
+        if self.inner.grid != self.grid:  # the means on its outer nodes reach further
+            aperture = aperture.widened(3 * max(inner.grid.spacing))
+        box = aperture.nodes_of(self.grid)
+        nodes = numbers_in(self.grid, box)
+        own = Varying(
+            inner,
+            part_of(self.grid, box),
+            None if self.air is None else self.air[box],
+            self.slowness.at(nodes),
+            self.loss and self.loss.at(nodes),
+            self.density and self.density.at(nodes),
+        )
+        return Cropped(own, self.grid.shape, box)
+
     def receivers(self, points: Reals) -> Sparse:
         return self.inner.receivers(points)
 
@@ -60,60 +73,48 @@ class Varying(Chained):
         return self.inner.sources(points)
 
     def matrix(self, model: Reals) -> Sparse:
-        pattern, entries, constant = self._linear_form
         density = self._density(model)
-        parts = [self.inner.correction(self._resampling @ self.slowness(model)) / density]
-        if self.loss:
-            lossy = parts[0] * self._lengthening(self.loss(model)) ** 2
-            parts = [lossy.real, lossy.imag]
-        if self.density:
-            parts.append(1 / (self._means @ density))
-        values = entries @ np.concatenate(parts) + constant
-        return sparse.csr_array((values, pattern.indices, pattern.indptr))
-
-    @cached_property
-    def tensor(self) -> sparse.coo_array:
-        """T, in the order of A's entries."""
-        pattern, entries, _ = self._linear_form
-        rows, columns = (axis.repeat(np.diff(entries.indptr)) for axis in pattern.tocoo().coords)
-        shape = *pattern.shape, entries.shape[1]
-        return sparse_tensor(entries.data, (rows, columns, entries.indices), shape)
+        masses = self.inner.correction(self._resampling @ self.slowness(model)) / density
+        edges = 1 / (self._means @ density)
+        return self._stencil.matrix(np.append(masses * self._lengthening(model) ** 2, edges))
 
     def derivative_with(self, slopes: Sparse) -> Derivative:
-        return TensorDerivative(self.tensor, slopes)
+        return StencilDerivative(self._stencil, slopes)
 
     def coefficient_slopes(self, model: Reals) -> Sparse:
         onto, correction, density = self._resampling, self.inner.correction, self._density(model)
-        slowness, edges = onto @ self.slowness(model), []
+        slowness, edges = (
+            onto @ self.slowness(model),
+            sparse.csr_array((self._means.shape[0], len(model))),
+        )
         masses = correction(slowness) / density
         slopes = rows_times(correction.slopes(slowness) / density, onto)
         slopes = slopes @ self.slowness.slopes(model)
         if self.density:
-            of_density = onto @ self.density.slopes(model) / self._density_unit
+            of_density = onto @ self.density.slopes(model) / self.inner.density_unit
             slopes -= rows_times(masses / density, of_density)
-            edges = [rows_times(-1 / (self._means @ density) ** 2, self._means @ of_density)]
-        if not self.loss:
-            return sparse.vstack([slopes, *edges], format="csr")
-        lengthening, of_loss = self._lengthening(self.loss(model)), onto @ self.loss.slopes(model)
-        lossy = rows_times(lengthening**2, slopes)
-        lossy += rows_times(2 * self.inner.loss_factor * masses * lengthening, of_loss)
-        return sparse.vstack([lossy.real, lossy.imag, *edges], format="csr")
-
-    @property
-    def _density_unit(self) -> float:
-        """That of `inner`: its lowest density."""
-        return 1.0 if self.inner.density is None else self.inner.density.min()
+            edges = rows_times(-1 / (self._means @ density) ** 2, self._means @ of_density)
+        lengthening = self._lengthening(model)
+        slopes = rows_times(lengthening**2, slopes)
+        if self.loss:
+            of_loss = onto @ self.loss.slopes(model)
+            slopes += rows_times(2 * self.inner.loss_factor * masses * lengthening, of_loss)
+        return sparse.vstack([slopes, edges], format="csr")
 
     def _density(self, model: Reals) -> Reals:
         if self.density:
-            return self._resampling @ self.density(model) / self._density_unit
-        return (
-            np.ravel(1.0 if self.inner.density is None else self.inner.density) / self._density_unit
-        )
+            return self._resampling @ self.density(model) / self.inner.density_unit
+        if self.inner.density is None:
+            return np.ones(self.inner.grid.size)
+        return self.inner.density.ravel() / self.inner.density_unit
 
-    def _lengthening(self, loss: Reals) -> Array:
+    def _lengthening(self, model: Reals) -> Array:
         """1 + κ/Q, the factor on the slowness."""
-        return 1 + self.inner.loss_factor * (self._resampling @ loss)
+        if self.loss:
+            return 1 + self.inner.loss_factor * (self._resampling @ self.loss(model))
+        if self.inner.quality is None:
+            return np.ones(self.inner.grid.size)
+        return 1 + self.inner.loss_factor / self.inner.quality.ravel()
 
     @cached_property
     def _resampling(self) -> Sparse:
@@ -126,38 +127,5 @@ class Varying(Chained):
         return sparse.vstack([self.inner.edge_means(axis) for axis in axes], format="csr")
 
     @cached_property
-    def _linear_form(self) -> tuple[Sparse, Sparse, Array | float]:
-        """A's pattern, the matrix that takes θ to its entries, and what they hold besides."""
-        pattern, nodes, values = self.inner.mass_terms()
-        pairs = np.arange(0, nodes.size + 1, 2, dtype=nodes.dtype)
-        shape = pattern.nnz, self.inner.grid.size
-        parts = [sparse.csr_array((values.ravel(), nodes.ravel(), pairs), shape)]
-        if self.loss:
-            parts.append(1j * parts[0])
-        constant: Array | float = 0.0
-        if self.density:
-            numbers = sparse.csr_array((np.arange(pattern.nnz), pattern.indices, pattern.indptr))
-            for axis in range(len(self.grid.shape)):
-                parts.append(-_stiffness_entries(numbers, *self.inner.flux_operators(axis)))
-        else:
-            constant = -self.inner.stiffness_entries(pattern)
-        entries = self.inner.finished(pattern, sparse.hstack(parts, format="csr"))
-        entries.sum_duplicates()
-        return pattern, entries, constant
-
-
-def _stiffness_entries(numbers: Sparse, slopes: Sparse, across: Sparse) -> Sparse:
-    """The matrix that takes edge buoyancies b to the entries of Dᵀ ½(X diag(b) + diag(b) X) D.
-
-    D is `slopes`, X is `across`, and `numbers` holds each entry's place in the order of A.
-    """
-    couplings = across.tocoo()
-    # For each coupling of two edges, every pair of an end of one and an end of the other.
-    left = slopes[couplings.row].tocoo()
-    right = slopes[couplings.col[left.row]].tocoo()
-    coupling = left.row[right.row]
-    places = numbers[left.col[right.row], right.col]
-    halves = left.data[right.row] * right.data * couplings.data[coupling] / 2
-    edges = np.append(couplings.row[coupling], couplings.col[coupling])
-    shape = numbers.nnz, across.shape[0]
-    return sparse.csr_array((np.tile(halves, 2), (np.tile(places, 2), edges)), shape)
+    def _stencil(self) -> Stencil:
+        return Stencil(self.inner)

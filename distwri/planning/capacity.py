@@ -1,6 +1,9 @@
 """What the workers have to offer."""
 
+import re
 from dataclasses import dataclass
+
+from distwri.errors import InputError
 
 MEMORY_SHARE = 0.7  # Dask pauses a worker at 80% of its limit, and cannot spill our factors
 PROCESS_BYTES = 350 * 2**20  # a worker with its libraries loaded
@@ -42,6 +45,15 @@ class Demand:
 
     def bytes_for(self, blocks: int) -> float:
         return PROCESS_BYTES + blocks * self.block_bytes
+
+
+def described_cluster(words: str, threads: int) -> Capacity:
+    """From words such as "64x32GB": the workers, and the memory of each."""
+    found = re.fullmatch(r"\s*(\d{1,5})\s*[x×]\s*(\d+(?:\.\d+)?)\s*([MGT])(i?)B\s*", words, re.I)
+    if not found or not int(found[1]) or not float(found[2]):
+        raise InputError(f"`cluster` takes workers and their memory, like 64x32GB, not {words!r}")
+    unit = (1024 if found[4] else 1000) ** (2 + "MGT".index(found[3].upper()))
+    return Capacity(int(found[1]), MEMORY_SHARE * float(found[2]) * unit, threads)
 
 
 def gigabytes(count: float) -> str:

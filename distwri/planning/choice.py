@@ -6,7 +6,7 @@ from itertools import product
 
 from distwri.errors import InputError
 from distwri.objectives.setup import SolverSetup
-from distwri.planning.estimate import LARGEST_BATCH, SMALLEST_BATCH, Estimate
+from distwri.planning.estimate import LARGEST_BATCH, SMALLEST_BATCH, Estimate, lasting_bytes
 from distwri.planning.request import Hessians, Request
 from distwri.planning.stored import stored_estimate
 from distwri.planning.streamed import also_keeping_states, stream_estimate
@@ -21,17 +21,21 @@ _STREAM_WIDTHS = {
 _LOW_RANK_UNKNOWNS = 40_000  # in 3-D; fewer leave next to nothing to compress
 # The normal equations square the condition number, so they must win by a clear margin.
 _NORMAL_MARGIN, _NORMAL_MARGIN_SECONDS = 1.1, 0.01
+_APPLIED_MARGIN = 1.2  # nor are the steps of an iteration known beforehand
 
 
 def choose_setup(work: Workload, request: Request, memory: float, blocks: int) -> Estimate:
     """Return the fastest way in which `blocks` such blocks fit in `memory`, else the smallest."""
     _require_usable_engine(work, request)
-    options = list(_options(work, request))
+    lasting = lasting_bytes(work)
+    options = [replace(each, lasting_bytes=lasting) for each in _options(work, request)]
 
     def rank(option: Estimate) -> tuple[float, float]:
         seconds = option.seconds
         if option.setup.route == "normal":
             seconds = _NORMAL_MARGIN * seconds + _NORMAL_MARGIN_SECONDS
+        if option.setup.applies_gram:
+            seconds = _APPLIED_MARGIN * seconds + _NORMAL_MARGIN_SECONDS
         return max(option.peak_bytes(blocks), memory), seconds
 
     # Loading MKL takes a second, so it is looked for only if PARDISO wins.
@@ -87,8 +91,11 @@ def _options(work: Workload, request: Request) -> Iterator[Estimate]:
             continue
         streams = engine == "frontal" or (engine == "low-rank" and request.single)
         if may_stream and streams and route != "normal":
-            for width, keep_factors in product(_STREAM_WIDTHS[engine], (True, False)):
-                yield stream_estimate(work, request, engine, width, keep_factors)
+            # A stream has no use for old factors, and those of many apertures would fill memory.
+            keeping = (True, False) if work.apertures == 1 else (False,)
+            applying = (False,) if request.reduced else (False, True)
+            for options in product(_STREAM_WIDTHS[engine], keeping, applying):
+                yield stream_estimate(work, request, engine, *options)
         else:
             for setup in _stored_setups(work, request, engine, route):
                 yield stored_estimate(work, setup, request.needs)
@@ -111,7 +118,7 @@ def _routes(work: Workload, request: Request) -> list[str]:
         return ["reduced"]
     if request.route != "auto":
         return [request.route]
-    if request.engine == "iterative" or work.sparsity.span > 1:
+    if request.engine == "iterative" or work.sparsity.span > 1 or work.spread is not None:
         return ["data"]
     return ["normal"] if engines_for(work, request) == ["thomas"] else ["data", "normal"]
 

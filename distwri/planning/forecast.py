@@ -16,10 +16,14 @@ class Forecast:
     subtrees: int = 1  # among which each factorisation is shared
 
 
+def evaluation_seconds(split: Split, model_bytes: int) -> float:
+    calls = call_seconds(model_bytes, split.busy_workers, split.teams, split.capacity.link)
+    return split.seconds + calls
+
+
 def forecast(split: Split, model_bytes: int, slowness: float, measured: float | None) -> Forecast:
     """For the split that a run would take, if arithmetic takes `slowness` times its estimate."""
-    calls = call_seconds(model_bytes, split.busy_workers, split.teams, split.capacity.link)
-    seconds = split.slowed(slowness).seconds + calls
+    seconds = evaluation_seconds(split.slowed(slowness), model_bytes)
     return Forecast(
         split.capacity.workers, split.busy_workers, seconds, measured, split.sharing.pieces
     )

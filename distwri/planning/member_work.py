@@ -47,6 +47,7 @@ class SharedWork:
     sharing: Sharing
     width: int  # columns at a time
     whole_fields: bool = False
+    fit_steps: float = 0.0  # if ZᴴZ is applied so many times, and never formed
 
     def operations(self, piece: int) -> float:
         own = self._subtree(piece)
@@ -84,6 +85,8 @@ class SharedWork:
         sampled = [self._station_share(each) * NUMBER_BYTES for each in range(pieces)]
         if self.request.reduced:
             rows = [(sources, self.work.receivers * self._source_columns)]
+        elif self.fit_steps:
+            rows = [(receivers, self.work.receivers * self._receiver_columns)]
         else:
             counts = self.work.sources, self.work.receivers
             rows = [(receivers, count * self._receiver_columns) for count in counts]
@@ -127,7 +130,8 @@ class SharedWork:
 
     @property
     def _receiver_columns(self) -> float:
-        return 0.0 if self.request.reduced else self.work.receivers / self.sharing.copies
+        columns = self.fit_steps * self.work.sources or self.work.receivers
+        return 0.0 if self.request.reduced else columns / self.sharing.copies
 
     @property
     def _batches(self) -> tuple[int, int]:
@@ -182,9 +186,9 @@ class SharedWork:
 
     def _of_fit(self, rank: int) -> Tally:
         work, (pieces, copies) = self.work, (self.sharing.pieces, self.sharing.copies)
-        traces = NUMBER_BYTES * work.sources * work.receivers
+        traces = NUMBER_BYTES * work.sources * work.traces
         total = _gathering([0] * copies, rank // pieces)  # the checks
-        if self.request.reduced:
+        if self.request.reduced or self.fit_steps:
             return total + _gathering([2 * traces / copies] * copies, rank // pieces)
         products = (traces + NUMBER_BYTES * work.receivers**2) / copies
         total += _gathering([products] * copies, rank // pieces)

@@ -1,5 +1,6 @@
 """What a method and a job ask of the solvers."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -48,10 +49,11 @@ class Request:
     least_squares: bool = True  # else the fit on the receivers iterates
     may_share: bool = False  # one factorisation among several workers
     for_piece: bool = False  # of such a shared factorisation
+    penalty: float = 0.01  # λ̃, unless it is `reduced`
 
 
-def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
-    solver, settings = problem.solver, problem.inversion
+def request_of(problem: Problem, needs: Needs, penalty: float) -> Request:
+    solver, settings, reduced = problem.solver, problem.inversion, math.isinf(penalty)
     # The normal equations hold the data in their matrix, which only least squares allows.
     if solver.route == "normal" and not (reduced or has_least_squares(problem)):
         raise InputError(f'{misfit_words(problem)} needs route = "data" or "auto"')
@@ -64,5 +66,5 @@ def request_of(problem: Problem, needs: Needs, reduced: bool) -> Request:
     single = solver.precision == "mixed"
     return Request(
         solver.engine, route, reduced, needs, single, solver.compression,
-        has_least_squares(problem), may_share=not needs.whole_fields,
+        has_least_squares(problem), may_share=not needs.whole_fields, penalty=penalty,
     )  # fmt: skip

@@ -11,6 +11,7 @@ from distwri.planning.engines import NUMBER_BYTES, SINGLE_BYTES, low_rank_shares
 from distwri.planning.estimate import DENSE_SECONDS, Estimate, cholesky_seconds
 from distwri.planning.member_work import ALONE, SharedWork, Sharing, triangle_entries
 from distwri.planning.request import Needs, Request
+from distwri.planning.streamed import fit_steps
 from distwri.planning.workload import Workload
 from distwri.solvers.checked import SHARED_ENGINES
 from distwri.solvers.low_rank.front import CHUNK_NODES
@@ -35,7 +36,7 @@ def ways_to_share(
     totals = [workers, *(count for count in _SMALLER_TEAMS if count < workers)]
     while pieces <= min(workers, _MOST_PIECES) and all(_divides(w, pieces) for w in workloads):
         # Workers beyond the pieces take either copies of them, or blocks of their own.
-        for busy, teams in product(totals, (1, len(workloads))):
+        for busy, teams in product(totals, (1, sum(work.apertures for work in workloads))):
             count = min(max(busy // (pieces * teams), 1), sources)
             ways |= {(1, Sharing(pieces, count)), (count, Sharing(pieces))}
         pieces *= 2
@@ -76,25 +77,26 @@ def _estimate(
     kept += 8 * _MODEL_ARRAYS * work.parameters
     local = choose_setup(_largest_piece(work, sharing), request, memory - blocks * kept, blocks)
     setup = replace(local.setup, keep_greens=False)
-    shared = replace(shared, width=setup.stream_width or setup.batch)
+    steps = fit_steps(request) if setup.applies_gram else 0.0
+    shared = replace(shared, width=setup.stream_width or setup.batch, fit_steps=steps)
 
     # The count says how the work divides. How long it takes in all is the engine's to say.
     whole = choose_setup(work, request, math.inf, 1).seconds
     seconds = whole * _arithmetic(shared) / _arithmetic(replace(shared, sharing=ALONE))
-    if not setup.keep_factors:
+    if not setup.keep_factors:  # a piece repeats its analysis too
         seconds *= 2
     ranks = range(sharing.size - 1, -1, -math.ceil(sharing.size / _SAMPLED_MEMBERS))
     messages = max(link.seconds(t.messages, t.bytes_sent) for t in map(shared.traffic, ranks))
     seconds += messages + _CALL_SECONDS + _PARAMETER_SECONDS * work.parameters
     working = max(local.working_bytes, transient)
-    return Estimate(setup, seconds, local.kept_bytes + kept, working, messages)
+    return Estimate(setup, seconds, local.kept_bytes + kept, working, messages, local.lasting_bytes)
 
 
 def _arithmetic(shared: SharedWork) -> float:
     work, size = shared.work, shared.sharing.size
     phases = [shared.phases(piece) for piece in range(shared.sharing.pieces)]
     seconds = sum(map(max, zip(*phases, strict=True)))
-    if shared.request.reduced:
+    if shared.request.reduced or shared.fit_steps:
         return seconds
     own = replace(work, sources=math.ceil(work.sources / size))
     fitting = 2 * DENSE_SECONDS * own.sources * work.receivers**2

@@ -37,7 +37,9 @@ def require_room(
             f"a model of {' × '.join(map(str, shape))} nodes needs about {gigabytes(needed)} of "
             f"memory in the coordinator, which has {gigabytes(own_memory)}; use a coarser grid"
         )
-    has_own_grids = physics.points_per_wavelength or is_automatic(inversion)
+    has_own_grids = (
+        physics.points_per_wavelength or physics.lateral_points or is_automatic(inversion)
+    )
     if MEDIA[physics.equation].quantity == "velocity" and not has_own_grids:
         _least_split(_sparsity(shape, physics, components=1), solver, capacity)
 

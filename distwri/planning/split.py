@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from distwri.arrays import even_slices
 from distwri.errors import InputError
 from distwri.objectives.block import Block
-from distwri.objectives.experiments import Experiments
+from distwri.objectives.moving import ExperimentSet, runs_of
 from distwri.objectives.problem import Problem
 from distwri.objectives.shared_block import SharedBlock
-from distwri.planning.capacity import PROCESS_BYTES, Capacity, Demand, Link, gigabytes
+from distwri.planning.capacity import MEMORY_SHARE, PROCESS_BYTES, Capacity, Demand, Link, gigabytes
 from distwri.planning.choice import choose_setup
 from distwri.planning.estimate import Estimate
 from distwri.planning.member_work import ALONE, Sharing
@@ -27,19 +29,21 @@ _FEW_WORKERS = 16  # up to here the traffic is within the error of the blocks' e
 _SHARING_MARGIN = 1.05  # workers that share wait for the slowest, so it must promise a clear gain
 _MOVING_SPREAD = 4  # a set's receivers over one source's; past this, smaller blocks have fewer
 _MOST_DOUBLINGS = 7  # of such a spread's blocks, beyond one for each worker
+_MORE_WORKERS, _COARSER = (2, 4, 8, 16, 32, 64), (1.25, 1.5, 2, 3, 5, 10)  # to advise
 _ROUTE_WORDS = {"data": "data-space route", "normal": "normal equations", "reduced": "no penalty"}
 
 
 @dataclass(frozen=True)
 class Split:
-    parts: int  # blocks for each set of experiments
+    parts: int  # blocks for each set of experiments, or for each of its apertures
     estimates: dict[int, Estimate]  # of one block, by set; of one member, if blocks are shared
     capacity: Capacity
     sharing: Sharing = ALONE
+    apertures: int = 1  # of each set
 
     @property
     def block_count(self) -> int:
-        return self.parts * len(self.estimates)
+        return self.parts * self.apertures * len(self.estimates)
 
     @property
     def is_shared(self) -> bool:
@@ -56,8 +60,10 @@ class Split:
     @property
     def seconds(self) -> float:
         """Of the worker that has most to do."""
-        blocks = [each.seconds for each in self.estimates.values() for _ in range(self.parts)]
-        return max(sum(blocks[share]) for share in even_slices(len(blocks), self.teams))
+        blocks = np.repeat(
+            [e.seconds for e in self.estimates.values()], self.parts * self.apertures
+        )
+        return max(math.fsum(blocks[share]) for share in even_slices(len(blocks), self.teams))
 
     @property
     def worker_bytes(self) -> float:
@@ -89,24 +95,33 @@ class Split:
         setups = [each.setup for each in self.estimates.values()]
         ways = {f"{setup.engine} engine, {_ROUTE_WORDS[setup.route]}" for setup in setups}
         blocks, memory = counted(self.block_count, "block"), gigabytes(self.worker_bytes)
+        if self.apertures > 1:
+            blocks += f" in {self.apertures} apertures"
         if self.is_shared:
             blocks += f" on {self.sharing.size} workers each, in {self.sharing.pieces} subtrees"
         return f"{' and '.join(sorted(ways))}; {blocks}, about {memory} a worker"
 
-    def blocks(self, experiments: Sequence[Experiments], kind: type[Block] = Block) -> list[Any]:
+    def blocks(self, experiments: Sequence[ExperimentSet], kind: type[Block] = Block) -> list[Any]:
         make: Callable[..., Any] = kind
         if self.is_shared:
             make = partial(SharedBlock, pieces=self.sharing.pieces, size=self.sharing.size)
         return [
             make(experiments[group].part(sources), estimate.setup, group, sources.start)
             for group, estimate in self.estimates.items()
-            for sources in even_slices(len(experiments[group].data), self.parts)
+            for run in runs_of(experiments[group])
+            for sources in _parts_of(run, self.parts)
         ]
 
     @property
     def teams(self) -> int:
         """How many blocks are at work at once."""
         return min(self.capacity.workers // self.sharing.size, self.block_count)
+
+
+def _parts_of(run: slice, parts: int) -> list[slice]:
+    count = run.stop - run.start
+    own = even_slices(count, min(parts, count))
+    return [slice(run.start + each.start, run.start + each.stop) for each in own]
 
 
 def split_of(
@@ -135,7 +150,7 @@ def split_of_workloads(
 
     if not (fitting := [option for option in options if option.fits]):
         best = min(options, key=lambda option: option.worker_bytes / option.capacity.memory)
-        raise InputError(_too_large(best, list(workloads.values()), request))
+        raise InputError(_too_large(best, workloads, request))
     best = min(fitting, key=seconds)
     return _with_all_states(best, workloads) if request.needs.kept_states else best
 
@@ -166,19 +181,33 @@ def _is_direct(split: Split) -> bool:
     return all(each.setup.engine != "iterative" for each in split.estimates.values())
 
 
-def _too_large(split: Split, workloads: Sequence[Workload], request: Request) -> str:
-    capacity, nodes = split.capacity, max(work.sparsity.nodes for work in workloads)
-    room = max(capacity.memory - PROCESS_BYTES, 0) / (split.worker_bytes - PROCESS_BYTES)
-    message = (
-        f"the job needs about {gigabytes(split.worker_bytes)} on each worker, but each may fill "
-        f"{gigabytes(capacity.memory)}; that would fit about {room * nodes:,.0f} of its "
-        f"{nodes:,} nodes. Use a coarser grid, or workers with more memory each"
+def _too_large(split: Split, workloads: dict[int, Workload], request: Request) -> str:
+    """Each piece of advice has been tried on the planner."""
+    capacity = replace(split.capacity, roomier=None)
+
+    def fits(works: dict[int, Workload], asked: Request, offered: Capacity) -> bool:
+        return any(option.fits for option in _options(works, asked, offered))
+
+    advice = [f"workers with {math.ceil(split.worker_bytes / MEMORY_SHARE / 1e8) / 10:g} GB each"]
+    for workers in (count for count in _MORE_WORKERS if count > capacity.workers):
+        if fits(workloads, request, replace(capacity, workers=workers)):
+            advice.append(f"{workers} workers of this size, on more machines")
+            break
+    for factor in _COARSER:
+        if fits(
+            {group: work.coarser(factor) for group, work in workloads.items()}, request, capacity
+        ):
+            advice.append(f"a coarser grid, with {factor:g} times the spacing")
+            break
+    may_iterate = request.route != "normal" and all(
+        w.sparsity.span == 1 for w in workloads.values()
     )
-    if request.may_share and ways_to_share(workloads, request, workers=2):
-        message += ", or more machines, which share the factors"
-    if request.engine != "iterative" and all(work.sparsity.span == 1 for work in workloads):
-        message += '; engine = "iterative" stores no factors'
-    return message
+    if may_iterate and fits(workloads, replace(request, engine="iterative"), capacity):
+        advice.append('engine = "iterative", which stores no factors')
+    return (
+        f"the job needs about {gigabytes(split.worker_bytes)} on each worker, but each may fill "
+        f"{gigabytes(capacity.memory)}. It would fit with {'; or '.join(advice)}"
+    )
 
 
 def _with_all_states(split: Split, workloads: dict[int, Workload]) -> Split:
@@ -198,13 +227,13 @@ def _with_all_states(split: Split, workloads: dict[int, Workload]) -> Split:
 
 def _part_counts(workloads: Sequence[Workload], workers: int) -> list[int]:
     """Return the numbers of blocks for each set that are worth an estimate."""
-    sets, most = len(workloads), min(work.sources for work in workloads)
+    sets, most = sum(w.apertures for w in workloads), min(w.sources for w in workloads)
     filling = workers / sets  # the parts that give each worker one block
     counts = {1, math.floor(filling), math.ceil(filling), min(math.floor(2 * filling), workers)}
     counts.add(workers // math.gcd(workers, sets))  # the fewest that share out evenly
     fewer = (2**n for n in range(workers.bit_length()))  # these leave workers idle
     counts |= {count for count in fewer if _FEW_WORKERS <= count * sets < workers}
-    if any(work.receivers > _MOVING_SPREAD * work.traces_per_source for work in workloads):
+    if any(work.receivers > _MOVING_SPREAD * work.receivers_per_source for work in workloads):
         counts |= {workers * 2**n for n in range(1, _MOST_DOUBLINGS + 1)}
     return sorted({min(max(count, 1), most) for count in counts})
 
@@ -216,7 +245,8 @@ def _split(
     capacity: Capacity,
     sharing: Sharing = ALONE,
 ) -> Split:
-    each = math.ceil(parts * len(workloads) / (capacity.workers // sharing.size))
+    apertures = max(work.apertures for work in workloads.values())
+    each = math.ceil(parts * apertures * len(workloads) / (capacity.workers // sharing.size))
     shares = {group: work.share(parts) for group, work in workloads.items()}
     memory = capacity.memory - PROCESS_BYTES
 
@@ -226,4 +256,5 @@ def _split(
         return member_estimate(work, request, sharing, memory, each, capacity.link)
 
     chosen = {work: estimate(work) for work in set(shares.values())}
-    return Split(parts, {group: chosen[work] for group, work in shares.items()}, capacity, sharing)
+    estimates = {group: chosen[work] for group, work in shares.items()}
+    return Split(parts, estimates, capacity, sharing, apertures)

@@ -36,6 +36,13 @@ _SURPLUS_SOURCES = 1.2  # times the receivers; past this, mixing them down to th
 _SVD_OPERATIONS = 8  # multiply-adds, for each entry of a matrix and each singular value
 _SKELETON_FIELDS = 3  # u, v and a load
 _FIT_ARRAYS = 6  # (K, L) arrays that the fit on the receivers works with
+_ITERATION_ARRAYS = 24  # and the same for each batch, where it iterates
+_FRESH_MEMORY_SHARE = 0.1  # timed: of a factorisation, if it finds no buffers to fill
+# Timed: a step of the fit for each trace; a tap between traces and receivers, once and in a row of
+# ZᴴZ; and an entry of a source's own Cholesky factor, in a solve with it.
+_STEP_SECONDS, _TAP_SECONDS, _GATHER_SECONDS, _READ_SECONDS = 2e-7, 3e-9, 7e-10, 4e-9
+_MISFIT_STEPS = 8  # counted, for the phase misfit with estimated sources
+_STEPS_PER_DIGIT, _SINGLE_DIGITS, _DOUBLE_DIGITS = 0.8, 5, 11
 _POINT_LOAD_SHARE = 0.8  # of a low-rank solve: the fronts above a surface hold most of the factor
 # A partial Gram matrix takes about this many columns for each source, and one for every few nodes
 # along the receivers' face, which is about one for each wave that can travel along it.
@@ -44,10 +51,14 @@ _SIDE_BYTES = 2**27  # for the whole fields of a streaming block's other calls
 
 
 def stream_estimate(
-    work: Workload, request: Request, engine: str, width: int, keep_factors: bool
+    work: Workload,
+    request: Request,
+    engine: str,
+    width: int,
+    keep_factors: bool,
+    applies_gram: bool = False,
 ) -> Estimate:
     """For `width` sources at a time, on the frontal or the low-rank engine."""
-    partial, traces = _partial_gram_pays(work, request, width), work.sources * work.receivers
     setup = SolverSetup(
         engine,
         "reduced" if request.reduced else "data",
@@ -56,26 +67,45 @@ def stream_estimate(
         keep_factors=keep_factors,
         stream_width=min(width, max(work.sources, work.receivers)),
         compression=request.compression if _compresses(work, request) else None,
-        partial_gram=partial,
+        partial_gram=not applies_gram and _partial_gram_pays(work, request, width),
+        applies_gram=applies_gram,
     )
-    dense_numbers = _FIT_ARRAYS * traces + (not request.reduced) * GRAM_ARRAYS * work.receivers**2
+    traces, at_once = work.sources * work.traces, min(setup.stream_width, work.sources)
+    if (request.reduced and setup.compression is None) or applies_gram:
+        dense_numbers = _ITERATION_ARRAYS * at_once * max(work.traces, work.receivers) + 2 * traces
+    else:
+        dense_numbers = _FIT_ARRAYS * work.sources * max(work.traces, work.receivers)
+        dense_numbers += (not request.reduced) * GRAM_ARRAYS * work.receivers**2
     on_receivers = Estimate(
         setup,
-        _dense_seconds(work, request, partial),
-        NUMBER_BYTES * TRACE_ARRAYS * traces,
+        _dense_seconds(work, request, setup),
+        NUMBER_BYTES * TRACE_ARRAYS * traces * (work.spread is None),
         NUMBER_BYTES * dense_numbers,
     )
     with_solves = _with_skeleton if engine == "frontal" else _with_low_rank_factors
     return with_solves(on_receivers, work, request, width)
 
 
+def fit_steps(request: Request) -> float:
+    """Of conjugate gradients, where ZᴴZ is only applied."""
+    digits = _SINGLE_DIGITS if request.single else _DOUBLE_DIGITS
+    return _STEPS_PER_DIGIT * digits * math.sqrt(1 + 1 / request.penalty)
+
+
+def gram_columns(work: Workload, request: Request, setup: SolverSetup) -> float:
+    """The solves that go into ZᴴZ, if it has a penalty."""
+    if setup.applies_gram:
+        return work.sources * (1 + 2 * fit_steps(request))
+    return _partial_gram_columns(work) if setup.partial_gram else 2 * work.receivers
+
+
 def _with_skeleton(fit: Estimate, work: Workload, request: Request, width: int) -> Estimate:
     setup, engine = fit.setup, engine_cost("frontal", work.sparsity)
     of_nodes, of_factor = _skeleton_shares(work)
-    solving = _sparse_seconds(work, request, width, engine, of_factor, setup.partial_gram)
+    solving = _sparse_seconds(work, request, width, engine, of_factor, setup)
     seconds = fit.seconds + solving
     if not setup.keep_factors:
-        seconds += engine.factor_seconds  # the analysis is repeated too
+        seconds += _FRESH_MEMORY_SHARE * engine.factor_seconds
     if not work.sparsity.on_grid:
         seconds += _MESH_SECONDS + _MESH_ENTRY_SECONDS * work.sparsity.entries
     if work.sparsity.span > 1:
@@ -99,8 +129,8 @@ def _with_low_rank_factors(fit: Estimate, work: Workload, request: Request, widt
     """In single precision, with u and v whole."""
     setup, engine = fit.setup, low_rank_cost(work.sparsity)
     columns = 2.0 * source_columns(work, request)
-    if setup.partial_gram:
-        columns += _partial_gram_columns(work)
+    if setup.partial_gram or setup.applies_gram:
+        columns += gram_columns(work, request, setup)
     elif not request.reduced or _compresses(work, request):
         fits_at_once = work.receivers <= 2 * width  # then ZᴴZ takes no second solve
         columns += work.receivers * (1 if fits_at_once or request.reduced else 2)
@@ -136,14 +166,19 @@ def _skeleton_shares(work: Workload) -> tuple[float, float]:
 
 
 def _sparse_seconds(
-    work: Workload, request: Request, width: int, engine: EngineCost, share: float, partial: bool
+    work: Workload,
+    request: Request,
+    width: int,
+    engine: EngineCost,
+    share: float,
+    setup: SolverSetup,
 ) -> float:
     """The skeleton holds this `share` of the factor, and the branches the rest."""
     columns = source_columns(work, request)
     once, sweeps, descents = engine.factor_seconds, 2.0 * columns, 2 * columns  # for u and v
     if not request.reduced:
         once += (1 - share) * engine.factor_seconds  # the pass up the tree
-        sweeps += _partial_gram_columns(work) if partial else 2 * work.receivers  # for ZᴴZ
+        sweeps += gram_columns(work, request, setup)
         descents += columns  # u also answers to v
     elif _compresses(work, request):
         sweeps += work.receivers  # for the responses, which must come before any state
@@ -172,23 +207,34 @@ def _partial_fit_seconds(work: Workload) -> float:
 
 
 def _partial_gram_pays(work: Workload, request: Request, width: int) -> bool:
-    if request.reduced or request.for_piece or not request.least_squares or work.sources > width:
+    if request.reduced or request.for_piece or not request.least_squares or work.spread:
+        return False
+    if work.sources > width:
         return False
     fewer_solves = _partial_gram_columns(work) < work.receivers  # by half
     return fewer_solves and _partial_fit_seconds(work) < 2 * cholesky_seconds(work, work.receivers)
 
 
-def _dense_seconds(work: Workload, request: Request, partial: bool) -> float:
+def _dense_seconds(work: Workload, request: Request, setup: SolverSetup) -> float:
     """The small problem on the receivers, and the compression of its residuals."""
-    if partial:
+    if setup.partial_gram:
         return _partial_fit_seconds(work)
-    operations_per_trace = 2 * work.receivers
+    traces, taps = work.sources * work.traces, 0.0 if work.spread is None else work.spread.taps
+    seconds = 2 * _TAP_SECONDS * taps * traces
     if _compresses(work, request):
-        operations_per_trace += _SVD_OPERATIONS * source_columns(work, request)
-    seconds = DENSE_SECONDS * work.sources * work.receivers * operations_per_trace
-    if not request.reduced:
-        seconds += cholesky_seconds(work, work.traces_per_source)
-    return seconds
+        operations = _SVD_OPERATIONS * source_columns(work, request) * work.sources * work.receivers
+        seconds += DENSE_SECONDS * operations
+    if setup.applies_gram:
+        return seconds + fit_steps(request) * traces * (_STEP_SECONDS + 2 * _TAP_SECONDS * taps)
+    steps = 1 if request.least_squares else _MISFIT_STEPS
+    seconds += steps * _STEP_SECONDS * traces
+    if request.reduced:
+        return seconds
+    patterns = min(work.weight_patterns, work.sources)
+    seconds += steps * (DENSE_SECONDS * work.sources * work.receivers**2)
+    seconds += steps * patterns * _READ_SECONDS * work.traces_per_source**2
+    seconds += _GATHER_SECONDS * taps * traces * (work.receivers + work.traces)
+    return seconds + cholesky_seconds(work, work.traces_per_source)
 
 
 def _compresses(work: Workload, request: Request) -> bool:

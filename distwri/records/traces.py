@@ -3,13 +3,18 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from distwri.arrays import MOST_VALUES, Array, Flags, Reals
-from distwri.errors import InputError
+from distwri.arrays import Array, Flags, Reals
 from distwri.job.survey import Survey, components_of
 from distwri.job.traces import first_seen_ids, station_ids
+from distwri.physics.spacing import spread_over
 from distwri.records.neighbours import nearest_receivers
 
+_SAME_PLACE = 1 / 8  # of the spacing within a shot
+_MOST_INTERLEAVED = 3  # lattices of stations, which the shots take in turn
+_MOST_CELLS = 2**20  # along an axis, so that three of them and a component fit in 64 bits
+_SAMPLED_SHOTS = 9
 GOLDEN_STEP = (3 - 5**0.5) / 2  # its multiples fill a circle evenly, however many there are
 
 
@@ -60,15 +65,22 @@ class Traces:
         apart = 2 * np.ptp(receivers) * self.components[0] * np.ones(receivers.shape[:-1])
         return nearest_receivers(np.concatenate([receivers, apart[..., None]], -1), self.shape[0])
 
+    @property
+    def move(self) -> bool:
+        """Whether each shot has receivers of its own."""
+        return self._survey.receivers.ndim == 3
+
     @cached_property
     def sensors(self) -> Array:
-        """(K, L) numbers among the whole survey's sensors, so that all shots share one factor."""
-        if self._survey.receivers.ndim == 2:
+        """(K, L) numbers among the whole survey's sensors.
+
+        Navigated traces never share a place. Then those within about a channel's spacing count as
+        one sensor, so that there are no more of them than shots on a lattice would have.
+        """
+        if not self.move:
             return np.broadcast_to(np.arange(self.shape[1]), self.shape)
-        places = self._survey.receivers.reshape(-1, self._survey.receivers.shape[-1])
-        shots = np.arange(self.shape[0]).repeat(self.shape[1])
-        numbers = station_ids(shots, np.column_stack([places, self.components.ravel()]))
-        return numbers.reshape(self.shape)
+        fine, coarse = (self._cells(share * self._spacing) for share in (_SAME_PLACE, 1.0))
+        return fine if fine.max() < _MOST_INTERLEAVED * (coarse.max() + 1) else coarse
 
     @cached_property
     def sensor_places(self) -> Reals:
@@ -80,24 +92,6 @@ class Traces:
     def sensor_kinds(self) -> Array:
         """(sensors,) names."""
         return self.kinds[self._first_traces % self.shape[1]]
-
-    def require_room(self, frequencies: int) -> None:
-        if (count := len(self.sensor_places)) * self.shape[0] * frequencies > MOST_VALUES:
-            raise InputError(
-                f"frequencies × sources × {count:,} distinct receiver positions is past the limit "
-                f"of {MOST_VALUES:,}; round the positions to a common spacing, or use fewer shots"
-            )
-
-    def by_sensor(self, values: Array) -> Array:
-        """Turn (K, L) values into (K, sensors), with NaN where a shot has no trace."""
-        shape = self.shape[0], len(self.sensor_places)
-        wide = np.full(shape, np.nan, np.result_type(values, float))
-        np.put_along_axis(wide, self.sensors, values, axis=1)
-        return wide
-
-    def by_trace(self, wide: Array) -> Array:
-        """Turn (K, sensors) values back into (K, L)."""
-        return np.take_along_axis(wide, self.sensors, axis=1)
 
     def held_out(self, share: float) -> Flags:
         """(K, L): a run of neighbouring stations in each shot, in another place from shot to shot.
@@ -111,7 +105,30 @@ class Traces:
         return (along + shifts[:, None]) % 1 < share
 
     @cached_property
+    def reach(self) -> tuple[Reals, Reals]:
+        """(K, axes): the lowest and highest corner of the box around each shot's stations."""
+        sources, receivers = self._survey.sources, self._survey.receivers
+        return np.minimum(sources, receivers.min(-2)), np.maximum(sources, receivers.max(-2))
+
+    @cached_property
     def _first_traces(self) -> Array:
         """Of each sensor, as flat indices."""
-        moving = self._survey.receivers.ndim == 3
-        return np.unique(self.sensors if moving else self.sensors[0], return_index=True)[1]
+        return np.unique(self.sensors if self.move else self.sensors[0], return_index=True)[1]
+
+    @cached_property
+    def _spacing(self) -> float:
+        """Between the neighbouring stations of some shots; 0 if each has only one."""
+        distances = []
+        for receivers in self._survey.receivers[spread_over(self.shape[0], _SAMPLED_SHOTS)]:
+            if len(places := np.unique(receivers, axis=0)) > 1:
+                distances.append(KDTree(places).query(places, 2)[0][:, 1])
+        return float(np.median(np.concatenate(distances))) if distances else 0.0
+
+    def _cells(self, size: float) -> Array:
+        """(K, L) numbers from zero, which traces of one kind in a cell of this size share."""
+        keys = self.components.astype(np.int64)
+        for places in np.moveaxis(self._survey.receivers, -1, 0):
+            step = max(size, np.ptp(places) / _MOST_CELLS) or 1.0
+            cells = np.rint((places - places.flat[0]) / step).astype(np.int64)
+            keys = keys * (_MOST_CELLS + 2) + cells - cells.min()
+        return np.unique(keys, return_inverse=True)[1].reshape(self.shape).astype(np.int32)

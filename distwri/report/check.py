@@ -26,34 +26,37 @@ def check(
     threads: int = 1,
     scheduler: str | Client | None = None,
     plot: PathLike | None = None,
+    cluster: str | None = None,
 ) -> Plan:
     """Plan the run, or raise InputError as `invert` would (`simulate`, if there is no data).
 
     `plot` names a .png file, which gets the model with its stations, surface and fixed nodes.
     Given the path of a job file, it is drawn even if the stations are then refused.
+    `cluster`, such as "64x32GB", describes workers to plan for, which need not exist.
     For a `Problem` it also holds the derivatives of your own code against central differences.
     """
+    where = workers, threads, scheduler, cluster
     if isinstance(job, Problem):
         if plot is not None:
             raise InputError("`plot` draws a job's geometry, and a Problem has none")
-        return plan_of(job, workers, threads, scheduler)
+        return plan_of(job, *where)
     if not isinstance(job, Job):
         require_room_for_file(job)
     if plot is None:
-        return plan_of(job if isinstance(job, Job) else load_job(job), workers, threads, scheduler)
+        return plan_of(job if isinstance(job, Job) else load_job(job), *where)
     if Path(plot).suffix.lower() != ".png":
         raise InputError(f"{plot}: the picture is written as .png")
     require_writable(plot, overwrite=True)
     if isinstance(job, Job):
         _draw(job.model, job.survey, job.physics, plot)
-        return plan_of(job, workers, threads, scheduler)
+        return plan_of(job, *where)
     with reading(job) as file:
         tables = read_tables(file)
         model, survey = build_parts(tables, locator(file))
     _draw(model, survey, tables["physics"], plot)
     with reading(job):
         whole = joined(tables, model, survey)
-    return plan_of(whole, workers, threads, scheduler)
+    return plan_of(whole, *where)
 
 
 def _draw(model: Model, survey: Survey, physics: Physics, plot: PathLike) -> None:

@@ -97,6 +97,14 @@ class CheckedSolver:
         self.matrix = copy(self.matrix)
         self.matrix.data = np.broadcast_to(self.matrix.dtype.type(np.nan), self.matrix.data.shape)
 
+    def release_factors(self) -> None:
+        """The frontal engine keeps its analysis, which is small."""
+        self.release_values()
+        if isinstance(self._factors, FrontalEngine) and not self.piece.is_shared:
+            self._factors.close()
+        else:
+            self.close()
+
     def solve(self, rhs: Columns, adjoint: bool = False) -> Array:
         """Return A⁻¹ rhs or A⁻ᴴ rhs for (unknowns, columns) right-hand sides."""
         return self.solve_built(rhs.copy, adjoint)

@@ -160,7 +160,7 @@ def test_the_viking_field_data(tmp_path):
     job = distwri.Job(
         model, survey, distwri.Physics(free_surface=True), settings, source="estimate"
     )
-    assert len(problem_of(job).experiments[0].receivers.indptr) - 1 == 123
+    assert problem_of(job).experiments[0].built().receivers.shape[0] == 123
     run = distwri.invert(job, tmp_path)
     before, after = (
         at_start(

@@ -11,6 +11,7 @@ from distwri.media.acoustic_recipes import RECIPES
 from distwri.media.instruments import describe_instruments
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.media.waves import Waves
+from distwri.physics.devices import Devices
 from distwri.physics.five_point import FivePoint
 from distwri.solvers.sparsity import Sparsity
 
@@ -64,9 +65,14 @@ class TwoWaves(Waves):
     def instruments(self):
         return describe_instruments(self.job)
 
-    def station_matrices(self, equation):
-        sources = sparse.kron(equation.scalar.sources(self.job.survey.sources), [[1], [0.5]])
-        sampling = equation.scalar.receivers(self.traces.sensor_places)
-        of_both = sparse.kron(sampling, np.eye(2), format="csr")
-        second = self.traces.sensor_kinds == COMPONENTS[1]
-        return sources, of_both[2 * np.arange(len(second)) + second]
+    def devices(self):
+        survey, axes = self.job.survey, map(COMPONENTS.index, self.traces.kinds)
+        return Devices.of(survey.sources, [None], emit), Devices.of(survey.receivers, axes, sense)
+
+
+def emit(equation, points, along):
+    return sparse.kron(equation.scalar.sources(points), [[1], [0.5]]).T
+
+
+def sense(equation, points, along):
+    return sparse.kron(equation.scalar.receivers(points), np.eye(2)[[along]])

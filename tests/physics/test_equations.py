@@ -133,7 +133,10 @@ def test_the_checker_passes_it_and_the_sparse_hessian_is_right(name):
     equation = problem.experiments[0].equation
     assert max(distwri.check_derivatives(equation, model).values()) < 1e-7
     derivative = derivative_of(equation, model)
-    states = np.random.default_rng(0).standard_normal((derivative.tensor.shape[0], 3, 2)) @ [1, 1j]
+    states = np.random.default_rng(0).standard_normal((equation.matrix(model).shape[0], 3, 2)) @ [
+        1,
+        1j,
+    ]
     stacked = sparse.vstack([derivative.jacobian(state) for state in states.T])
     expected = (stacked.conj().T @ stacked).real.toarray()
     assert relative_error(derivative.squared_jacobians(states).toarray(), expected) < 1e-13

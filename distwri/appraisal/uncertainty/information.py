@@ -7,15 +7,14 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from distwri.appraisal.uncertainty.basis import Basis
 from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.pool import Pool
 from distwri.inversion.simulate import forward_split
 from distwri.objectives.block import Block
-from distwri.objectives.experiments import Experiments
 from distwri.objectives.jacobian import projected_hessian
+from distwri.objectives.moving import ExperimentSet, with_strengths
 from distwri.objectives.problem import Problem
 from distwri.records.traces import GOLDEN_STEP
 
@@ -37,7 +36,7 @@ def waveform_hessian(
 
 def whitened_sets(
     problem: Problem, strengths: Array, deviations: Reals, share: float = 1.0
-) -> list[Experiments]:
+) -> list[ExperimentSet]:
     return [
         _whitened(each, strengths[index], deviations[index], share, index * GOLDEN_STEP)
         for index, each in enumerate(problem.experiments)
@@ -45,7 +44,7 @@ def whitened_sets(
 
 
 def total_over(
-    problem: Problem, sets: list[Experiments], function: Callable[[Block], Reals], pool: Pool
+    problem: Problem, sets: list[ExperimentSet], function: Callable[[Block], Reals], pool: Pool
 ) -> Reals:
     """Sum over the blocks of these sets, in place of the problem's own."""
     split = forward_split(replace(problem, experiments=sets), pool.capacity(), may_share=False)
@@ -54,8 +53,8 @@ def total_over(
 
 
 def _whitened(
-    experiments: Experiments, strengths: Array, deviation: float, share: float, shift: float
-) -> Experiments:
+    experiments: ExperimentSet, strengths: Array, deviation: float, share: float, shift: float
+) -> ExperimentSet:
     """An even sample of the traces, weighted to stand for all, and for noise of unit variance."""
     weights = experiments.trace_weights
     live, kept = weights > 0, np.zeros(weights.shape, bool)
@@ -70,8 +69,7 @@ def _whitened(
     # The real and the imaginary part each have half of the noise.
     factor = math.sqrt(2 * live.sum() / kept.sum()) / deviation
     return replace(
-        experiments,
-        sources=experiments.sources @ sparse.diags_array(strengths),
+        with_strengths(experiments, strengths),
         data=np.where(kept, experiments.data, np.nan),
         weights=factor * weights,
     ).part(shots)

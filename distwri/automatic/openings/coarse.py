@@ -4,15 +4,14 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Flags, Reals
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed, Selection
 from distwri.job.settings import Step
 from distwri.media.waves import Waves, waves_of
-from distwri.objectives.experiments import Experiments, counted_by
 from distwri.objectives.misfits.slopes import Slopes
+from distwri.objectives.moving import ExperimentSet, MovingExperiments, counted_by
 from distwri.objectives.problem import SurveyProblem
 from distwri.physics.spacing import spaced_apart
 
@@ -75,39 +74,43 @@ def problems_of(observed: Observed, opening: str) -> list[SurveyProblem]:
 def slopes_misfit(
     waves: Waves, frequency: float, sensors: Array, observed: Array, window: float
 ) -> Slopes:
-    """For (L, K) weighted data at these sensors, and a window in mean wavelengths."""
+    """For (L, K) weighted data at (L,) or (L, K) sensors, and a window in mean wavelengths."""
     traces, width = waves.traces, window * waves.wavelength(frequency)
     if len(waves.grid.shape) == 3:
         width *= _WINDOW_3D
     wavenumber = _SLOWNESS_MARGIN * 2 * np.pi * frequency / waves.slowest_possible
-    places, kinds = traces.sensor_places[sensors], traces.sensor_kinds[sensors]
-    return Slopes.of(places, observed, width, wavenumber, kinds)
+    used, numbers = np.unique(sensors, return_inverse=True)
+    places, kinds = traces.sensor_places[used], traces.sensor_kinds[used]
+    return Slopes.of(places, observed, width, wavenumber, kinds, numbers if traces.move else None)
 
 
 def _thinned(
-    experiments: Experiments, waves: Waves, highest: float
-) -> tuple[Experiments, Array, Array]:
-    """Return them with the numbers of their shots and sensors."""
+    experiments: ExperimentSet, waves: Waves, highest: float
+) -> tuple[ExperimentSet, Array, Array]:
+    """Return them with the numbers of their shots, and of their places along L."""
     survey, traces, live = waves.job.survey, waves.traces, experiments.trace_weights > 0
+
+    def some_shots(live: Flags) -> Array:
+        apart = _SOURCE_SPACING * waves.wavelength(highest)
+        return _some(survey.sources, np.flatnonzero(live.any(axis=1)), apart, _FEWEST_SOURCES)
+
+    if isinstance(experiments, MovingExperiments):  # its shots might share none of the rest
+        return experiments.part(shots := some_shots(live)), shots, np.arange(live.shape[1])
     sensors = np.flatnonzero(live.any(axis=0))
-    if survey.receivers.ndim == 2:  # the shots of a moving spread might share none of the rest
-        apart = _RECEIVER_SPACING * waves.slowest_possible / highest
-        some = _some(traces.sensor_places, sensors, apart, _FEWEST_RECEIVERS)
-        sensors = sensors[np.isin(traces.stations[0, sensors], traces.stations[0, some])]
-    shots = np.flatnonzero(live[:, sensors].any(axis=1))
-    shots = _some(
-        survey.sources, shots, _SOURCE_SPACING * waves.wavelength(highest), _FEWEST_SOURCES
-    )
+    apart = _RECEIVER_SPACING * waves.slowest_possible / highest
+    some = _some(traces.sensor_places, sensors, apart, _FEWEST_RECEIVERS)
+    sensors = sensors[np.isin(traces.stations[0, sensors], traces.stations[0, some])]
+    shots = some_shots(live[:, sensors])
     return experiments.at_stations(shots, sensors), shots, sensors
 
 
 def _by_slopes(
-    experiments: Experiments, shots: Array, sensors: Array, waves: Waves, view: _View
-) -> Experiments:
+    experiments: ExperimentSet, shots: Array, columns: Array, waves: Waves, view: _View
+) -> ExperimentSet:
     assert experiments.frequency is not None
-    weights = experiments.trace_weights
-    distances = cdist(waves.job.survey.sources[shots], waves.traces.sensor_places[sensors])
-    offsets = np.where(weights > 0, distances, 0.0)
+    weights, traces = experiments.trace_weights, waves.traces
+    offsets = np.where(weights > 0, traces.offsets[shots][:, columns], 0.0)
+    sensors = traces.sensors[shots].T if traces.move else columns
     weights = weights * np.exp(-((offsets / (view.reach * (offsets.max() or 1.0))) ** 2))
     observed = np.nan_to_num(weights * experiments.data).T
     misfit = slopes_misfit(waves, experiments.frequency, sensors, observed, view.window)

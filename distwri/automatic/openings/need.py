@@ -22,8 +22,9 @@ def start_fits(dataset: Dataset, frequency: float, pool: Pool) -> bool:
     if not comparison.fitted_misfit < _WAVEFORMS:
         return False
     observed, predicted = (
-        np.nan_to_num(traces.by_sensor(comparison.weights[0] * values[0])).T
+        np.nan_to_num(comparison.weights[0] * values[0]).T
         for values in (comparison.data, comparison.responses)
     )
-    misfit = slopes_misfit(waves, frequency, np.arange(len(observed)), observed, _WINDOW)
+    sensors = traces.sensors.T if traces.move else np.arange(len(observed))
+    misfit = slopes_misfit(waves, frequency, sensors, observed, _WINDOW)
     return bool(2 * misfit.evaluate(predicted, observed)[0].sum() < _SLOPES)

@@ -11,12 +11,13 @@ gradient that is too weak. Here a missing wave costs in full.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
-from distwri.arrays import Array, Reals, safe_ratio
+from distwri.arrays import Array, Reals, Sparse, safe_ratio
 from distwri.physics.spacing import spaced_apart
 
 _REACH = 3.0  # of a window, in its standard deviations
@@ -38,6 +39,7 @@ class Slopes:
     windows: Sequence[_Stack]
     floor: float = 0.0
     unit: float = 1.0  # the sum that predicting nothing gives
+    sensors: Array | None = None  # (L, K) numbers of the windows' receivers, if the traces move
 
     @classmethod
     def of(
@@ -47,26 +49,40 @@ class Slopes:
         width: float,
         wavenumber: float,
         kinds: Array | None = None,
+        sensors: Array | None = None,
     ) -> Self:
-        """For (L, K) weighted data at (L, axes) places. Predicting nothing gives a half.
+        """For (L, K) weighted data at (L, axes) places, or at their `sensors` among the places.
 
-        `width` is a window's standard deviation in metres, and `wavenumber` the largest, in 1/m.
-        Receivers of different `kinds` are stacked apart.
+        Predicting nothing gives a half. `width` is a window's standard deviation in metres, and
+        `wavenumber` the largest, in 1/m. Receivers of different `kinds` are stacked apart.
         """
         kinds, windows = np.zeros(len(places)) if kinds is None else kinds, []
         for own in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
             found = _windows(places[own], width, wavenumber)
             windows += [_Stack(own[each.receivers], each.stacking) for each in found]
-        powers = np.vstack([_power(each.stacking @ observed[each.receivers]) for each in windows])
+        gathers = sparse.csr_array(
+            observed if sensors is None else _binned(observed, sensors, len(places))
+        )
+        parts = []
+        for each in windows:
+            own = gathers[each.receivers]
+            parts.append(_power(each.stacking @ own[:, np.unique(own.indices)].toarray()).ravel())
+        powers = np.concatenate(parts)
         floor = _FLOOR * float(powers[powers > 0].mean())
-        return cls(windows, floor, float(np.sum(((powers + floor) ** _POWER - floor**_POWER) ** 2)))
+        unit = float(np.sum(((powers + floor) ** _POWER - floor**_POWER) ** 2))
+        return cls(windows, floor, unit, sensors)
 
     def evaluate(self, predicted: Array, observed: Array) -> tuple[Reals, Array]:
         """A gather's value is shared equally among its traces."""
         sizes = np.linalg.norm(predicted, axis=0)
         factors = safe_ratio(np.linalg.norm(observed, axis=0), sizes)
         scaled, values = factors * predicted, np.zeros(predicted.shape[1])
-        slopes = np.zeros(predicted.shape, complex)
+        if self.sensors is not None:
+            count = 1 + max([self.sensors.max(), *(each.receivers[-1] for each in self.windows)])
+            scaled, observed = (
+                _binned(a, self.sensors, count).toarray() for a in (scaled, observed)
+            )
+        slopes = np.zeros(scaled.shape, complex)
         for window in self.windows:
             stacks = window.stacking @ scaled[window.receivers]
             wanted = _power(window.stacking @ observed[window.receivers]) + self.floor
@@ -76,6 +92,8 @@ class Slopes:
             values += np.sum(gaps**2, axis=0) / 2
             pulls = 2 * _POWER * gaps * levels / powers * stacks
             slopes[window.receivers] += window.stacking.conj().T @ pulls
+        if self.sensors is not None:
+            slopes = np.take_along_axis(slopes, self.sensors, axis=0)
         along = safe_ratio(np.sum(predicted.conj() * slopes, axis=0).real, sizes**2)
         shares = np.broadcast_to(values / len(predicted), predicted.shape)
         return shares / self.unit, factors * (slopes - along * predicted) / self.unit
@@ -91,6 +109,20 @@ class Slopes:
                 numbers = np.searchsorted(used, window.receivers[kept])
                 windows.append(_Stack(numbers, window.stacking[:, kept]))
         return replace(self, windows=windows)
+
+
+def of_sources(misfit: Any, sources: slice | Array) -> Any:
+    """Any misfit, for some of the sources."""
+    if not isinstance(misfit, Slopes) or misfit.sensors is None:
+        return misfit
+    used, sensors = np.unique(misfit.sensors[:, sources], return_inverse=True)
+    return replace(misfit.at_receivers(used), sensors=sensors)
+
+
+def _binned(values: Array, sensors: Array, count: int) -> Sparse:
+    """(count, K) sums of the (L, K) traces at each sensor."""
+    places = sensors.ravel(), np.indices(sensors.shape)[1].ravel()
+    return sparse.csr_array((values.ravel(), places), (count, values.shape[1]))
 
 
 def _windows(places: Reals, width: float, wavenumber: float) -> Iterator[_Stack]:

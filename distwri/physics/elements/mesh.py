@@ -6,13 +6,14 @@ is the true depth where the ground is highest, and is squeezed elsewhere.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
+from distwri.physics.apertures import Aperture, Nodes, part_of
 from distwri.physics.elements.axis import Axis
 from distwri.physics.elements.rules import LOBATTO, Rule
 from distwri.physics.grid import Grid, separable_sampling
@@ -29,6 +30,7 @@ class Ground:
 
     grid: Grid
     surface: Surface | None = None
+    highest: float | None = None  # the z of the whole line's highest ground, if this is a part
 
     @property
     def bottom(self) -> float:
@@ -41,7 +43,7 @@ class Ground:
 
     @property
     def thickness(self) -> float:
-        return self.bottom - float(self.levels.min())
+        return self.bottom - (float(self.levels.min()) if self.highest is None else self.highest)
 
     def level_at(self, places: Reals) -> Reals:
         """It is level beyond the grid."""
@@ -119,6 +121,15 @@ class Mesh:
         across = Axis(columns, (absorbing, absorbing), fastest_length)
         return cls(ground, Axis(rows, layers, fastest_length), across)
 
+    def cropped(self, aperture: Aperture) -> tuple["Mesh", Nodes]:
+        """The elements that cover it, and the box of the model's nodes that they need."""
+        ground, edges = self.ground, self.across.inner_edges
+        corners = Grid((3, len(edges)), (1.0, edges[1] - edges[0]), (0.0, edges[0]))
+        across = replace(self.across, inner_edges=edges[aperture.nodes_of(corners)[1]])
+        box = aperture.widened(2 * corners.spacing[1]).nodes_of(ground.grid)
+        part = Ground(part_of(ground.grid, box), ground.surface, ground.bottom - ground.thickness)
+        return Mesh(part, self.down, across), box
+
     @property
     def shape(self) -> tuple[int, int]:
         """Of its nodes."""
@@ -133,7 +144,8 @@ class Mesh:
         room = np.minimum(places - inner[0], inner[-1] - places).clip(0)
         reach = np.minimum(np.diff(across.node_cells(LOBATTO)), 2 * room)
         shifts = (np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5
-        return self.ground.level_at(places[:, None] + reach[:, None] * shifts).mean(axis=1)
+        samples = (places[:, None] + reach[:, None] * shifts).clip(inner[0], inner[-1])
+        return self.ground.level_at(samples).mean(axis=1)
 
     def geometry(self, rule: Rule) -> tuple[Array, Array]:
         """At the (rows, columns) of all the points: the area that each stands for, and the (2, 2)

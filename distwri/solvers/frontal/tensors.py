@@ -14,7 +14,11 @@ from distwri.solvers.frontal.rows import address_of, aligned_zeros, combine_rows
 
 
 class RowTensor(NamedTuple):
-    """Its entries in order of i. It is symmetric in i and j, within A's pattern."""
+    """Its entries in order of i. It is symmetric in i and j, within A's pattern.
+
+    Without `parameters` and `values`, it is A's pattern itself, and the sums are each entry's w̄ᵢuⱼ
+    as real and imaginary parts. One entry of a symmetric pair gets the sums of both.
+    """
 
     row_starts: Array
     columns: Array
@@ -118,7 +122,11 @@ def _contract_rows(
                 previous, product = column, row_product(like, homes[last, row], homes[0, column])
                 if column != row:
                     product += row_product(like, homes[last, column], homes[0, row])
-            total[parameters[entry]] += (values[entry] * product).real
+            if len(parameters):
+                total[parameters[entry]] += (values[entry] * product).real
+            else:
+                total[2 * entry] += product.real
+                total[2 * entry + 1] += product.imag
 
 
 @kernel

@@ -1,0 +1,52 @@
+"""A small towed line with navigated positions, long enough for apertures."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+import distwri
+
+SPACING, CHANNELS = 25.0, 12
+
+
+def models(columns):
+    z, x = np.indices((13, columns))
+    start = 1600.0 + 25 * z
+    return start, start + 80 * np.sin(x / 5) * np.sin(z / 3)
+
+
+def geometry(shots, scatter=2.0, frequencies=(7.0,), depth=30.0, **more):
+    """A shot every 25 m, whose channels are 25 m apart."""
+    random, places = np.random.default_rng(0), 400 + SPACING * np.arange(shots)
+    along = places[:, None] - 75 - SPACING * np.arange(CHANNELS)
+    receivers = np.stack([np.full(along.shape, depth), along], axis=-1)
+    receivers += scatter * random.uniform(-1, 1, receivers.shape) * [depth > 0, 1]
+    sources = np.column_stack([np.full(shots, depth), places])
+    return distwri.Survey(list(frequencies), sources, receivers, **more)
+
+
+@cache
+def towed_job(shots=20, scatter=2.0, kind="plain", **settings):
+    """`kind` is "plain", "marine", "coarse", "hills" or "elastic"."""
+    columns, keys, physics, more = shots + 20, {}, {}, {}
+    start, truth = models(columns)
+    if kind in ("marine", "coarse"):
+        keys = {"density": "gardner", "quality": 8.0}
+        physics = {"free_surface": True, "points_per_wavelength": 6.0 * (kind == "coarse")}
+    if kind in ("hills", "elastic"):
+        places = SPACING * np.arange(columns)
+        keys = {"surface": np.column_stack([10 + 8 * np.sin(places / 200), places]), "quality": 6.0}
+    if kind == "elastic":
+        physics, more = {"equation": "elastic"}, {"receiver": "vertical", "frequencies": (4.0,)}
+    model = distwri.Model(truth, SPACING, **keys)
+    job = distwri.Job(model, geometry(shots, scatter, **more), distwri.Physics(**physics))
+    survey = distwri.simulate(job)
+    survey.data[0, ::3, 2] = np.nan
+    weights = np.random.default_rng(1).uniform(0.5, 2, survey.shape[1:])
+    return replace(
+        job,
+        model=replace(model, values=start),
+        survey=replace(survey, weights=weights),
+        inversion=distwri.Inversion(**{"method": "penalty", "penalty": 0.1} | settings),
+    )

@@ -1,8 +1,9 @@
 """Kill workers, the coordinator and the scheduler at random, and compare where the runs end.
 
-    python -m tests.soak --kills 100 --seed 0
+    python -m tests.soak --kills 100 --seed 0 [--moving]
 
-One run follows another until the kills are used up. Two workers share each factorisation.
+One run follows another until the kills are used up. Two workers share each factorisation; or with
+`--moving`, the apertures of a towed line whose records they read themselves.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from tempfile import TemporaryDirectory
 import distwri
 from tests.processes import Processes, free_port
 from tests.support import relative_error, wait_until, write_shared_job
+from tests.towed_line import write_towed_job
 
 VICTIMS = ["worker"] * 3 + ["coordinator", "scheduler"]
 DURING_RECOVERY = 0.25  # of the kills; the others wait until the run makes progress again
@@ -76,9 +78,10 @@ def end(process):
     process.wait()
 
 
-def soak(folder, kills, seed, say=print):
+def soak(folder, kills, seed, moving=False, say=print):
     """Return how often each kind of process was killed."""
-    chance, job, killed = random.Random(seed), write_shared_job(folder, 25), Counter()
+    job = write_towed_job(folder, 25) if moving else write_shared_job(folder, 25)
+    chance, killed = random.Random(seed), Counter()
     expected = distwri.invert(distwri.load_job(job), folder / "undisturbed.zarr")
     start, rounds = expected.models[0].values, kills // len(VICTIMS) + 1
     victims = [each for _ in range(rounds) for each in chance.sample(VICTIMS, len(VICTIMS))][:kills]
@@ -100,7 +103,10 @@ def soak(folder, kills, seed, say=print):
             say(f"run {number} is off by {error:.0e}, after {killed.total()} kills in all")
             assert (run.state, run.rows) == ("done", expected.rows)
             assert error < ROUND_OFF
-        assert any("subtrees" in process.output() for process in processes.started)
+        assert any(
+            ("apertures" if moving else "subtrees") in process.output()
+            for process in processes.started
+        )
     return killed
 
 
@@ -108,9 +114,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--moving", action="store_true")
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
-        killed = soak(Path(folder), options.kills, options.seed)
+        killed = soak(Path(folder), options.kills, options.seed, options.moving)
     print(f"Every run ended at the undisturbed model. Killed: {dict(killed)}")
 
 

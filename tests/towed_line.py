@@ -8,6 +8,23 @@ import numpy as np
 import distwri
 
 SPACING, CHANNELS = 25.0, 12
+JOB_FILE = """
+[model]
+file = "start.npy"
+spacing = 25.0
+bounds = [1400.0, 2400.0]
+
+[survey]
+file = "records.sgy"
+frequencies = [7.0, 9.0]
+source = "estimate"
+
+[inversion]
+method = "penalty"
+penalty = 0.1
+damping = 4.0
+iterations = {iterations}
+"""
 
 
 def models(columns):
@@ -50,3 +67,21 @@ def towed_job(shots=20, scatter=2.0, kind="plain", **settings):
         survey=replace(survey, weights=weights),
         inversion=distwri.Inversion(**{"method": "penalty", "penalty": 0.1} | settings),
     )
+
+
+def write_towed_job(folder, iterations, shots=200):
+    """With time records of the direct wave alone, which is somewhat slower than the start."""
+    survey, times = geometry(shots, frequencies=[7.0]), 0.008 * np.arange(120)
+    offsets = survey.offsets[..., None]
+    phase = (
+        8
+        * np.pi
+        * (times - 0.25 - offsets / (1600 + 40 * np.sin(survey.sources[:, 1:, None] / 300)))
+    ) ** 2
+    traces = (1 - 2 * phase) * np.exp(-phase) / np.sqrt(offsets)
+    traces += 0.01 * traces.std() * np.random.default_rng(0).standard_normal(traces.shape)
+    recorded = replace(survey, frequencies=np.empty(0), records=distwri.Records(traces, 0.008))
+    distwri.save_survey(recorded, folder / "records.sgy")
+    np.save(folder / "start.npy", models(shots + 20)[0])
+    (folder / "job.toml").write_text(JOB_FILE.format(iterations=iterations))
+    return folder / "job.toml"

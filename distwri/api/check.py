@@ -28,6 +28,7 @@ from distwri.job.settings import is_automatic
 from distwri.job.survey import has_only_picks
 from distwri.media.medium import Medium, medium_of
 from distwri.media.waves import Waves
+from distwri.objectives.moving import built
 from distwri.objectives.problem import Problem, has_own_regulariser, layers_of
 from distwri.objectives.regularisation import regulariser_of
 from distwri.objectives.user_terms import UsersMisfit
@@ -159,7 +160,7 @@ def _plan(lines: dict[str, str], purpose: str, split: Split, capacity: Capacity)
 
 def _problem_lines(problem: Problem) -> dict[str, str]:
     """It refuses code of the user's whose derivatives are wrong, at a model near the start."""
-    sets, model = problem.experiments, nearby(problem.start.ravel())
+    sets, model = list(map(built, problem.experiments)), nearby(problem.start.ravel())
     errors = [max(check_derivatives(each.equation, model).values()) for each in sets]
     if has_own_regulariser(problem):
         regulariser = regulariser_of(problem, range(len(sets)), math.inf)

@@ -23,7 +23,7 @@ _PICKING_SECONDS, _SPECTRA_SECONDS = 4e-7, 1.5e-8
 # On the coordinator: for each trace and frequency of a stage, and for each node in a step.
 _STAGE_TRACE_SECONDS, _STEP_NODE_SECONDS = 2e-6, 1e-6
 _TOMOGRAPHY_SECONDS = 6e-6  # for each node that a shot's march reaches, in all the steps
-_SET_UP_SECONDS = 3e-6  # for each entry of a matrix, whenever a worker is given a new one
+_SET_UP_SECONDS = 3e-7  # for each entry of a matrix, whenever a worker is given a new one
 _START_SECONDS = 6.0
 _EVALUATIONS_PER_STEP, _PRODUCTS_PER_STEP = 1.15, 10
 _KEPT_STEPS = 0.85  # of those that the automatic method allows

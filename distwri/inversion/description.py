@@ -8,6 +8,7 @@ import numpy as np
 from distwri.arrays import Sparse, digest
 from distwri.job.job import Job, describe
 from distwri.media.medium import medium_of
+from distwri.objectives.moving import built
 from distwri.objectives.problem import Problem, has_own_regulariser, values_of
 from distwri.objectives.regularisation import regulariser_of
 from distwri.objectives.user_terms import UsersMisfit
@@ -29,7 +30,7 @@ def _describe_problem(problem: Problem) -> Description:
     """Code cannot be stored, so the matrices at the start stand for it when runs are compared."""
     inputs = {"model": problem.start, "mask": np.asarray(problem.mask)}
     matrices = {} if problem.differences is None else {"differences": problem.differences}
-    for index, each in enumerate(problem.experiments):
+    for index, each in enumerate(map(built, problem.experiments)):
         inputs |= {f"data_{index}": each.data, f"weights_{index}": each.trace_weights}
         matrices[f"equation_{index}"] = each.equation.matrix(problem.start.ravel())
         matrices |= {f"sources_{index}": each.sources, f"receivers_{index}": each.receivers}

@@ -139,17 +139,23 @@ class Block:
         """Return the (K, L) data of the sources as given; free just after an evaluation there."""
         if self._responses is not None and np.array_equal(self._responses[0], self._seen(model)):
             return self._responses[1].T
-        receivers = self.experiments.receivers
+        receivers, sources = self.experiments.receivers, self.experiments.sources
         with self.plain_solver() as solver:
             solver.factor(self.matrix(model))
-            if self.setup.compresses_factors:
-                responses = streaming.responses(solver, receivers, self.load, self.setup)
-                if responses is not None:
-                    return responses.T
-            parts = (
-                each.at_traces(solver.sample(receivers, each.emitted)) for each in self.loads()
-            )
-            return np.vstack([part.T for part in parts])
+            if self.setup.grid is not None and receivers.shape[0] < sources.shape[1]:
+                # By reciprocity: a built-in equation is symmetric, so the fewer of the two emit.
+                sampled = self._sampled(solver, sources.T, receivers.T).T
+            else:
+                sampled = self._sampled(solver, receivers, sources)
+        return self.load.at_traces(sampled).T
+
+    def _sampled(self, solver: CheckedSolver, receivers: Sparse, sources: Sparse) -> Array:
+        if self.setup.compresses_factors:
+            responses = streaming.responses(solver, receivers, sources, self.setup)
+            if responses is not None:
+                return responses
+        parts = batches(sources.shape[1], self.setup.batch)
+        return np.hstack([solver.sample(receivers, sources[:, part]) for part in parts])
 
     def penalty_scale(self, model: Reals, receivers: Sparse) -> float:
         """Return μ for these receivers, which may be more than the block's own."""

@@ -126,7 +126,9 @@ def scaled_part(experiments: ExperimentSet) -> tuple[int, Sparse]:
     return run.start, sparse.diags_array(largest) @ devices.matrix(part.equation)
 
 
-def on_whole_grid(experiments: MovingExperiments) -> MovingExperiments:
+def on_whole_grid(experiments: ExperimentSet) -> ExperimentSet:
+    if not isinstance(experiments, MovingExperiments):
+        return experiments
     return replace(experiments, apertures=np.full(len(experiments.data), None))
 
 

@@ -10,7 +10,7 @@ from distwri.arrays import Flags, Reals, Sparse, real_array, typical_sizes
 from distwri.errors import InputError
 from distwri.job.settings import Inversion, Solver, is_least_squares
 from distwri.objectives.experiments import Experiments
-from distwri.objectives.moving import MovingExperiments, built
+from distwri.objectives.moving import ExperimentSet, MovingExperiments, built
 from distwri.objectives.parameters import Parameter, ends_of, shaped_like
 from distwri.optimize.region import Region
 from distwri.physics.grid import Grid
@@ -41,7 +41,7 @@ class Problem:
     """
 
     start: Reals
-    experiments: Sequence[Any]
+    experiments: Sequence[ExperimentSet]
     inversion: Inversion = field(default_factory=Inversion)
     solver: Solver = field(default_factory=Solver)
     bounds: tuple[Any, Any] | None = None

@@ -269,10 +269,10 @@ class Stream:
 
 
 def responses(
-    solver: CheckedSolver, receivers: Sparse, load: Load, setup: SolverSetup
+    solver: CheckedSolver, receivers: Sparse, sources: Sparse, setup: SolverSetup
 ) -> Array | None:
-    """Return the (L, K) data PA⁻¹q from compressed factors, or None if they fail their check."""
-    shapes, piece = sparse.csc_array(load.emitted), solver.piece
+    """Return PA⁻¹q from compressed factors, or None if they fail their check."""
+    shapes, piece = sparse.csc_array(sources), solver.piece
     fields = solver.skeleton(shapes.indices, shapes.shape[1], coupled=False, single=True)
     assert fields is not None
 
@@ -285,9 +285,7 @@ def responses(
         )
 
     parts = piece.of_all_copies(piece.in_batches(of_batch, shapes.shape[1], setup.stream_width))
-    if not all(holds for _, holds in parts):
-        return None
-    return load.at_traces(np.hstack([part for part, _ in parts]))
+    return np.hstack([part for part, _ in parts]) if all(holds for _, holds in parts) else None
 
 
 def _radiated(

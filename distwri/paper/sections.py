@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from distwri.api.objective import Objective
 from distwri.arrays import Reals
 from distwri.inversion.simulate import simulate_experiments
+from distwri.objectives.moving import built
 from distwri.paper import cases
 from distwri.paper.comparison import (
     Result,
@@ -117,7 +118,7 @@ def overthrust(velocity: Reals, good_start: bool) -> list[Part]:
     results = {label(p): run_case(case, case.at(p)) for p in (math.inf, 0.01, 1.0, 100.0)}
     rows = []
     for method, result in results.items():
-        residual = simulate_experiments(experiments, result.model).data - experiments.data
+        residual = simulate_experiments(built(experiments), result.model).data - experiments.data
         fit = np.linalg.norm(residual) / np.linalg.norm(experiments.data)
         negative = int((result.model < 0).sum())
         rows.append(

@@ -21,6 +21,7 @@ _STREAM_WIDTHS = {
 _LOW_RANK_UNKNOWNS = 40_000  # in 3-D; fewer leave next to nothing to compress
 # The normal equations square the condition number, so they must win by a clear margin.
 _NORMAL_MARGIN, _NORMAL_MARGIN_SECONDS = 1.1, 0.01
+_MOST_SLOWING, _BEARABLE_SECONDS = 100, 86_400  # of an evaluation
 _APPLIED_MARGIN = 1.2  # nor are the steps of an iteration known beforehand
 
 
@@ -43,11 +44,17 @@ def choose_setup(work: Workload, request: Request, memory: float, blocks: int) -
     best = next(each for each in ranked if each.setup.engine != "pardiso" or mkl_library())
     if best.peak_bytes(blocks) > memory and _may_iterate(work, request):
         iterative = choose_setup(work, replace(request, engine="iterative"), memory, blocks)
-        return iterative if iterative.peak_bytes(blocks) <= memory else best
+        is_usable = iterative.peak_bytes(blocks) <= memory and not is_hopeless(iterative, best)
+        return iterative if is_usable else best
     if request.needs.hessians is Hessians.ON_REQUEST and best.setup.streams:
         roomy = also_keeping_states(best, work)
         return roomy if roomy.peak_bytes(blocks) <= memory else best
     return best
+
+
+def is_hopeless(iterative: Estimate, direct: Estimate) -> bool:
+    """It solves each source anew, which for many of them would take months."""
+    return iterative.seconds > max(_MOST_SLOWING * direct.seconds, _BEARABLE_SECONDS)
 
 
 def _require_usable_engine(work: Workload, request: Request) -> None:

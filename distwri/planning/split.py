@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from distwri.objectives.moving import ExperimentSet, runs_of
 from distwri.objectives.problem import Problem
 from distwri.objectives.shared_block import SharedBlock
 from distwri.planning.capacity import MEMORY_SHARE, PROCESS_BYTES, Capacity, Demand, Link, gigabytes
-from distwri.planning.choice import choose_setup
+from distwri.planning.choice import choose_setup, is_hopeless
 from distwri.planning.estimate import Estimate
 from distwri.planning.member_work import ALONE, Sharing
 from distwri.planning.request import Request
@@ -202,11 +203,16 @@ def _too_large(split: Split, workloads: dict[int, Workload], request: Request) -
     may_iterate = request.route != "normal" and all(
         w.sparsity.span == 1 for w in workloads.values()
     )
-    if may_iterate and fits(workloads, replace(request, engine="iterative"), capacity):
-        advice.append('engine = "iterative", which stores no factors')
+    for option in (
+        _options(workloads, replace(request, engine="iterative"), capacity) if may_iterate else ()
+    ):
+        pairs = zip(option.estimates.values(), split.estimates.values(), strict=True)
+        if option.fits and not any(starmap(is_hopeless, pairs)):
+            advice.append('engine = "iterative", which stores no factors')
+            break
     return (
         f"the job needs about {gigabytes(split.worker_bytes)} on each worker, but each may fill "
-        f"{gigabytes(capacity.memory)}. It would fit with {'; or '.join(advice)}"
+        f"{gigabytes(capacity.memory)}. Use {'; or '.join(advice)}"
     )
 
 

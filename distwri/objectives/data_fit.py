@@ -16,7 +16,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -28,9 +28,9 @@ from distwri.team import Team
 
 _TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
 _ROUGH_TOLERANCE = 1e-4  # where only the misfit is wanted, to judge a model by
-SINGLE_TOLERANCE = 1e-5  # where each step takes two solves in single precision
 _MOST_STEPS, _MOST_UNFACTORED_STEPS = 300, 10_000
 _MOST_HALVINGS = 30
+_FEW_TRACES = 500  # whose steps cost less than to set them apart
 _LONGEST_STEP = 500.0  # in preconditioned steps, where the misfit curves down or hardly at all
 
 
@@ -61,7 +61,7 @@ def fit_data(
     if gram is None or math.isinf(penalty):
         return _fit(_Relaxation(load, responses, None, None))
     if isinstance(gram, AppliedGram):
-        tolerance = SINGLE_TOLERANCE if gram.single else _TOLERANCE
+        tolerance = gram.tolerance or _TOLERANCE
         return _fit(_Unfactored(load, responses, gram, None, penalty, tolerance))
     # Iterating is cheap only while every source's Cholesky factor stays in memory.
     count = responses.shape[1]
@@ -110,6 +110,18 @@ class _Estimate:
             self.bent + factors * other.bent,
             self.predicted + factors * other.predicted,
         )
+
+    def of(self, sources: Array) -> "_Estimate":
+        return _Estimate(*(part[..., sources] for part in vars(self).values()))
+
+    def replaced_at(self, sources: Array, theirs: "_Estimate") -> "_Estimate":
+        parts = [part.copy() for part in vars(self).values()]
+        for part, own in zip(parts, vars(theirs).values(), strict=True):
+            part[..., sources] = own
+        return _Estimate(*parts)
+
+
+_Turn: TypeAlias = tuple[_Estimate, _Estimate, Reals]  # a step's descent, direction and gain
 
 
 @dataclass(frozen=True)
@@ -193,11 +205,17 @@ def _minimised(problem: _Relaxation) -> _Estimate:
         pull = misfit.evaluate(0 * observed, observed)[1] / misfit.stiffness(0 * observed)
         trust = np.sqrt(abs(safe_ratio(pull, observed)))
     point = problem.least_squares(load.data, weights * trust)
-    values, slopes = problem.evaluate(point)
+    return _descended(problem, point, weights, None, problem.most_steps)
+
+
+def _descended(
+    problem: _Relaxation, point: _Estimate, weights: Reals, before: _Turn | None, steps: int
+) -> _Estimate:
+    observed = problem.load.weights * problem.load.data
     round_off = np.finfo(float).eps * _dots(observed, observed)
-    before: tuple[_Estimate, _Estimate, Reals] | None = None
+    values, slopes = problem.evaluate(point)
     unsettled = np.ones(len(values), bool)
-    for _ in range(problem.most_steps):
+    for left in reversed(range(steps)):
         descent = direction = problem.descent(point, slopes, np.where(unsettled, weights, 0.0))
         gain = -_slope(point, slopes, descent)
         unsettled &= gain > problem.tolerance * (values + round_off)
@@ -210,6 +228,16 @@ def _minimised(problem: _Relaxation) -> _Estimate:
             direction = descent.plus(last_direction, np.where(downhill, share, 0.0))
         before = descent, direction, gain
         point, values, slopes = _searched(problem, point, values, slopes, direction, unsettled)
+        # A few sources take most of the steps, so those go on alone. Factors stay with their own.
+        if problem.system is None and unsettled.mean() <= 0.5 and observed.size > _FEW_TRACES:
+            own = np.flatnonzero(unsettled)
+            rest = replace(
+                problem, load=problem.load.part(own), responses=problem.responses[:, own]
+            )
+            before = descent.of(own), direction.of(own), gain[own]
+            return point.replaced_at(
+                own, _descended(rest, point.of(own), weights[:, own], before, left)
+            )
     return point
 
 

@@ -33,7 +33,7 @@ class AppliedGram:
     """ZᴴZ, where it is too large to form."""
 
     apply: Callable[[Array], Array]
-    single: bool = False  # the precision of its products
+    tolerance: float | None = None  # of a fit with it, if that need not be exact
 
     def __matmul__(self, columns: Array) -> Array:
         products, wanted = np.zeros_like(columns), columns.any(axis=0)  # many have converged

@@ -74,7 +74,7 @@ class Load:
             return self.sources
         return self.sources + self.shapes @ sparse.diags_array(strengths)
 
-    def part(self, batch: slice) -> "Load":
+    def part(self, batch: slice | Array) -> "Load":
         """Some of the experiments."""
 
         def columns(values: Any) -> Any:

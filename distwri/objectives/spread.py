@@ -4,7 +4,7 @@ Those are the stations themselves where shots have them in common. Where every t
 of its own they are the grid's nodes that any trace touches, and so no more for all the scatter.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -32,18 +32,19 @@ class Spread:
         matrix = sparse.csr_array(entries, (count * traces, count * receivers))
         return cls(_with_short_indices(matrix), traces, receivers)
 
-    def part(self, batch: slice) -> Self:
-        sources = range(self.matrix.shape[0] // self.traces)
-        if (chosen := sources[batch]) == sources:
+    def part(self, batch: slice | Array) -> Self:
+        count = self.matrix.shape[0] // self.traces
+        if len(chosen := np.arange(count)[batch]) == count:
             return self
-        if chosen.step == 1:
-            return type(self)(self._blocks(chosen.start, chosen.stop), self.traces, self.receivers)
-        blocks = [self.of_source(source) for source in chosen]
-        return type(self)(sparse.block_diag(blocks, format="csr"), self.traces, self.receivers)
+        rows = self.matrix[(self.traces * chosen[:, None] + np.arange(self.traces)).ravel()]
+        shifts = (self.receivers * (chosen - np.arange(len(chosen)))).astype(rows.indices.dtype)
+        columns = rows.indices - shifts.repeat(np.diff(rows.indptr[:: self.traces]))
+        shape = rows.shape[0], len(chosen) * self.receivers
+        return replace(self, matrix=sparse.csr_array((rows.data, columns, rows.indptr), shape))
 
     def of_source(self, source: int) -> Sparse:
         """(L, R)."""
-        return self._blocks(source, source + 1)
+        return self.part(slice(source, source + 1)).matrix
 
     def at_traces(self, values: Array) -> Array:
         """From (R, B) to (L, B)."""
@@ -57,13 +58,6 @@ class Spread:
         """A source's own (L, L) part of a Hermitian (R, R) matrix."""
         taps = self.of_source(source)
         return _times(taps, _times(taps, gram).T).T
-
-    def _blocks(self, first: int, after: int) -> Sparse:
-        matrix, starts = self.matrix, self.matrix.indptr[first * self.traces :]
-        starts = starts[: (after - first) * self.traces + 1]
-        own = slice(starts[0], starts[-1])
-        entries = matrix.data[own], matrix.indices[own] - first * self.receivers, starts - starts[0]
-        return sparse.csr_array(entries, (len(starts) - 1, (after - first) * self.receivers))
 
 
 def _times(matrix: Sparse, columns: Array) -> Array:

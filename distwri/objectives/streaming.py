@@ -12,7 +12,7 @@ unitary mix of the sources gives the same one, and no more than L of the mixes h
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 from typing import cast
@@ -22,7 +22,7 @@ from scipy import sparse
 
 from distwri.arrays import Array, Reals, Sparse
 from distwri.objectives.contribution import Contribution
-from distwri.objectives.data_fit import SINGLE_TOLERANCE, DataFit, fit_data, fit_data_together
+from distwri.objectives.data_fit import DataFit, fit_data, fit_data_together
 from distwri.objectives.partial_gram import fit_with_partial_gram
 from distwri.objectives.receiver_system import AppliedGram, Gram
 from distwri.objectives.route import Load
@@ -36,6 +36,7 @@ from distwri.solvers.shared.piece import Piece
 from distwri.solvers.symmetry import is_symmetric_within
 
 _ROUND_OFF = 1e-14
+_FIT_IN_SINGLE, _ROUGHLY = 1e-5, 0.1  # tolerances of a fit whose every step takes two solves
 _LARGEST_SINGLE_RESIDUAL = 1e-2  # relative; past this, not even the estimate of rounding holds
 
 
@@ -122,7 +123,7 @@ class Stream:
         kept = max(1 - check.excess / (fit.data_misfit + fit.pde_misfit or 1.0), 0.0)
         relaxed = 2 * fit.pde_misfit / self.penalty  # without a penalty only round-off is left
         gradient = self._tensor.zeros() if sums is None else sums.gradient
-        unsettled = SINGLE_TOLERANCE * (self.single and self.setup.applies_gram)
+        unsettled = _FIT_IN_SINGLE * (self.single and self.setup.applies_gram)
         contribution = Contribution(
             data_misfit=kept * fit.data_misfit,
             pde_misfit=kept * fit.pde_misfit,
@@ -165,11 +166,12 @@ class Stream:
         rounding += _misfit_of(on_traces, self.load, gram, self.penalty)
         return _Check(True, *squares, rounding, piece.total(sums.excess))
 
-    def _fit(self, shapes: Sparse) -> tuple[DataFit, Gram | None]:
+    def _fit(self, shapes: Sparse) -> tuple[DataFit, Gram]:
         """Solve the small problem on the receivers."""
         load, penalty = self.load, self.penalty
         if self.setup.applies_gram and math.isfinite(penalty):
-            return self._fit_by_iteration(shapes), None
+            applied = AppliedGram(self._gram, _FIT_IN_SINGLE if self.single else None)
+            return self._fit_by_iteration(shapes, applied), applied
         if self.setup.partial_gram and math.isfinite(penalty):
             _, responses = _radiated(self.skeleton, self._piece, shapes, self._injection)
             if found := fit_with_partial_gram(load, responses, self._gram, penalty, self.single):
@@ -178,9 +180,9 @@ class Stream:
         fit = fit_data_together(self._piece.team, load, load.at_traces(responses), gram, penalty)
         return fit, gram
 
-    def _fit_by_iteration(self, shapes: Sparse) -> DataFit:
+    def _fit_by_iteration(self, shapes: Sparse, gram: AppliedGram) -> DataFit:
         """The pieces of a copy have the same numbers to the bit, and so take the same steps."""
-        piece, gram = self._piece, AppliedGram(self._gram, self.single)
+        piece = self._piece
 
         def of_batch(batch: slice) -> DataFit:
             load = self.load.part(batch)
@@ -304,6 +306,8 @@ def _holds_in_single(unmet: Residual) -> bool:
 def _misfit_of(column: Array, load: Load, gram: Gram | None, penalty: float) -> float:
     """The least-squares objective of one residual on the receivers, with typical weights."""
     weights = np.sqrt(np.mean(load.weights**2, axis=1, keepdims=True))
+    if isinstance(gram, AppliedGram):
+        gram = replace(gram, tolerance=_ROUGHLY)
     middle = load.data.shape[1] // 2
     spread = load.spread and load.spread.part(slice(middle, middle + 1))
     traces = column if spread is None else spread.at_traces(column)

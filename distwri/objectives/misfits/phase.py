@@ -60,11 +60,19 @@ def _phase_misfit(
         if own == wanted:  # as on every trace that has no weight
             continue
         level = own.real**2 + own.imag**2 + weak**2
-        factor = level ** ((power - 1) / 2)
-        wanted_factor = (wanted.real**2 + wanted.imag**2 + weak**2) ** ((power - 1) / 2)
+        factor = _compression(level, power)
+        wanted_factor = _compression(wanted.real**2 + wanted.imag**2 + weak**2, power)
         residual = typical * (factor * own - wanted_factor * wanted)
         share = (residual.real**2 + residual.imag**2) / threshold**2
         values[trace], pull = threshold**2 * math.log1p(share) / 2, residual / (1 + share)
         radial = (pull.conjugate() * own).real * (power - 1) / level
         slopes[trace] = factor * (pull + radial * own)
     return values, slopes
+
+
+@kernel
+def _compression(level: float, power: float) -> float:
+    if power == 0.25:  # roots take a fraction of a general power's time
+        fourth = math.sqrt(math.sqrt(level))
+        return 1 / (fourth * math.sqrt(fourth))
+    return level ** ((power - 1) / 2)

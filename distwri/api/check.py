@@ -133,7 +133,8 @@ def _purpose(course: Course) -> str:
 def _check_time_convention(dataset: Dataset, split: Split) -> None:
     if dataset.whole.is_muted or not isinstance(dataset.medium, Waves):
         return  # samples in time have no time factor to mistake
-    quick = min(each.seconds for each in split.estimates.values()) < _TRIAL_SECONDS
+    one_block = min(each.seconds for each in split.estimates.values()) * split.sharing.size
+    quick = one_block < _TRIAL_SECONDS
     if quick and conjugate_fits_better(dataset, SerialPool(1)):
         log.warning(
             "the conjugate of the data fits the start far better; if the data has the time factor "

@@ -29,6 +29,7 @@ class Passes:
     further: Sequence[Step] = ()
     heavier: Sequence[float] = ()  # factors on the regulariser to try, if the job leaves it open
     heavier_holds: bool = False
+    weighs_twice: bool = True  # else the polish keeps the weight that the climb has chosen
 
     @property
     def steps(self) -> list[Step]:
@@ -75,6 +76,8 @@ def passes_for_records(
                 "picks": None if settings.first_arrivals is False else recipe.picks,
             }
         keys["log_variation"] = by_axis(waves, weight, sideways)
+    if is_cube := len(waves.grid.shape) == 3:  # each stage of the polish would add a third
+        polish = polish[:1]
     lowest, count = min(map(min, climb)), min(len(recipe.background), len(climb))
     dampings = [*np.geomspace(*recipe.damping, len(climb)), *recipe.damping[1:] * len(polish)]
     paces = [*recipe.background[:count], *[recipe.climb] * (len(climb) - count)]
@@ -84,7 +87,8 @@ def passes_for_records(
         own = rounded(damping * lowest) if settings.damping is None else None
         steps.append(_step(waves, group, pace, damping=own, **keys))
     parts = steps[:count], steps[count : len(climb)], steps[len(climb) :]
-    return Passes(*parts, _further(waves, recipe, steps), recipe.heavier, recipe.heavier_holds)
+    further = _further(waves, recipe, steps)
+    return Passes(*parts, further, recipe.heavier, recipe.heavier_holds, not is_cube)
 
 
 def passes_for_spectra(waves: Waves, frequencies: Sequence[float], near: bool = False) -> Passes:

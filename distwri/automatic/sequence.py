@@ -46,11 +46,14 @@ class Judged:
         if self.agenda.surface_waves:
             background = self._by_surface_waves
         best, passes = yield from background()
-        best, _ = yield from self._through(passes.climb, passes, best)
+        best, factor = yield from self._through(passes.climb, passes, best)
         if self.agenda.may_refine and (yield from self._fits_finer_grids_better(best)):
             self._say("the model predicts the data better on finer grids, which are used from here")
             passes = passes.on_finer_grids()
-        best, factor = yield from self._through(passes.polish, passes, best)
+        if passes.weighs_twice:
+            best, factor = yield from self._through(passes.polish, passes, best)
+        else:
+            best = yield from self.follow([self._weighted(s, factor) for s in passes.polish], best)
         return (yield from self.follow([self._weighted(s, factor) for s in passes.further], best))
 
     def follow(self, steps: Sequence[Step], best: Result) -> Strategy:

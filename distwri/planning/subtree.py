@@ -1,8 +1,9 @@
 """Count the work in one worker's subtree from the shape of its box alone."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache
+from operator import add
 
 from distwri.planning.fill import DIAGONAL_ENTRIES, DIAGONAL_OPERATIONS
 from distwri.solvers.frontal.counts import climb_operations, factor_operations
@@ -28,7 +29,7 @@ class Subtree:
     skeleton_nodes: float = 0.0
 
     def __add__(self, other: "Subtree") -> "Subtree":
-        return Subtree(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Subtree(*map(add, vars(self).values(), vars(other).values()))
 
 
 def subtree_of(box: Box, stations: Ranges, columns: int | None, diagonal: bool) -> Subtree:
@@ -41,7 +42,7 @@ def subtree_of(box: Box, stations: Ranges, columns: int | None, diagonal: bool) 
         found = replace(found, masses=box.border_size**2)
     if not diagonal:
         return found
-    factoring, climbing, *entries, nodes = astuple(found)
+    factoring, climbing, *entries, nodes = vars(found).values()
     operations = [DIAGONAL_OPERATIONS * each for each in (factoring, climbing)]
     return Subtree(*operations, *[*(DIAGONAL_ENTRIES * each for each in entries), nodes])
 

@@ -102,6 +102,18 @@ def test_the_held_out_traces_choose_the_weight(best):
     assert weights[1] == weights[2] == pytest.approx((best, 3 * best), rel=0.01)
 
 
+def test_a_polish_that_is_not_weighed_again_keeps_the_climbs_weight():
+    tried = []
+
+    def outcome_of(attempt):
+        tried.append(weight := attempt.settings.log_variation[0] if attempt.settings else 2.5)
+        return outcome(0.1 * (weight / 2.5 + 2.5 / weight))
+
+    passes = replace(PASSES, weighs_twice=False)
+    decide(outcome_of, passes)
+    assert tried[-len(passes.polish) - 1 :] == [2.5] * (len(passes.polish) + 1)
+
+
 @pytest.mark.parametrize(("heavier_holds", "weights"), [(True, (2.5, 7.5)), (False, (1, 3))])
 def test_where_they_cannot_tell_the_recipe_says_which_weight_stays(heavier_holds, weights):
     def outcome_of(attempt):

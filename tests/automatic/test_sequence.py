@@ -109,9 +109,8 @@ def test_a_polish_that_is_not_weighed_again_keeps_the_climbs_weight():
         tried.append(weight := attempt.settings.log_variation[0] if attempt.settings else 2.5)
         return outcome(0.1 * (weight / 2.5 + 2.5 / weight))
 
-    passes = replace(PASSES, weighs_twice=False)
-    decide(outcome_of, passes)
-    assert tried[-len(passes.polish) - 1 :] == [2.5] * (len(passes.polish) + 1)
+    decide(outcome_of, replace(PASSES, polish=STEPS[2:], heavier=(2.5, 6.25), weighs_twice=False))
+    assert tried[-5:] == [1, 2.5, 6.25, 2.5, 2.5]
 
 
 @pytest.mark.parametrize(("heavier_holds", "weights"), [(True, (2.5, 7.5)), (False, (1, 3))])

@@ -1,5 +1,6 @@
 """Bad input: status 2, a message that names the cause, no cluster, and nothing written."""
 
+import re
 import sys
 
 import numpy as np
@@ -133,8 +134,8 @@ def test_job_too_large_for_the_workers(tmp_path, refusal, monkeypatch):
     write_small_job(tmp_path, 'file = "start.npy"', "velocity = 2e3\nshape = [1500, 1500]")
     message = refusal()
     assert "each may fill 0.7 GB" in message
-    assert 'engine = "iterative"' in message
-    assert "of its 2,250,000 nodes" in message
+    assert re.search(r"Use workers with [\d.]+ GB each; or a coarser grid, with \d times", message)
+    assert "iterative" not in message  # which would not fit either
 
 
 @pytest.mark.parametrize(

@@ -1,44 +1,23 @@
 """Workers read their own shots from a mock of S3, once."""
 
-import os
-import sys
 from contextlib import closing
-from unittest import mock
 
-import fsspec
 import pytest
-from s3fs import S3FileSystem
 
 import distwri
 from distwri.cluster.dask_pool import open_pool
 from distwri.inversion import shots_on_workers
 from distwri.inversion.shots_on_workers import ShotsOnWorkers
 from tests.inversion.test_shots_on_workers import assert_right, survey_of
-from tests.processes import free_port, wait_for_output
+from tests.s3_mock import mocked_s3
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def files(shared_processes):
-    port = free_port()
-    server = shared_processes.start(
-        sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port
-    )
-    wait_for_output(server, "Running on")
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-    }
-    S3FileSystem.clear_instance_cache()  # each remembers its server, and other tests have theirs
-    with mock.patch.dict(os.environ, settings):
-        files = fsspec.filesystem("s3", use_listings_cache=False)
-        files.mkdir("seismic")
+    with mocked_s3(shared_processes) as files:
         yield files
-    S3FileSystem.clear_instance_cache()
 
 
 @pytest.fixture(scope="module")

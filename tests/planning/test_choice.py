@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from distwri import InputError
@@ -58,9 +60,12 @@ def test_large_cubes_are_compressed_and_iterated_on_as_a_last_resort():
     assert choose_setup(cube(70), single, 8e9, 1).setup.engine == "low-rank"
     exact = choose_setup(cube(110), Request(), 20e9, 1).setup
     assert (exact.engine, exact.streams) == ("low-rank", False)
-    iterative = choose_setup(cube(300), Request(engine="iterative"), 0, 1).peak_bytes(1)
-    assert choose_setup(cube(300), single, iterative, 1).setup.engine == "iterative"
-    assert choose_setup(cube(300), single, iterative / 2, 1).setup.engine == "low-rank"
+    few = replace(cube(300), sources=2, receivers=2, traces_per_source=2)
+    iterative = choose_setup(few, Request(engine="iterative"), 0, 1).peak_bytes(1)
+    assert choose_setup(few, single, iterative, 1).setup.engine == "iterative"
+    assert choose_setup(few, single, iterative / 2, 1).setup.engine == "low-rank"
+    many = replace(few, sources=1000)  # whose every evaluation would take months
+    assert choose_setup(many, single, 1.2 * iterative, 1).setup.engine == "low-rank"
 
 
 @pytest.mark.parametrize("engine", ["low-rank", "iterative"])

@@ -1,10 +1,7 @@
-import os
 import pickle
 import sys
 from contextlib import closing, nullcontext
-from unittest import mock
 
-import fsspec
 import numpy as np
 import psutil
 import pytest
@@ -18,7 +15,8 @@ from distwri.job.survey import some_shots
 from distwri.store import lease
 from tests.formats.record_bytes import gathers_of, write_seg2
 from tests.formats.test_large_files import towed_line
-from tests.processes import free_port, wait_for_output
+from tests.processes import wait_for_output
+from tests.s3_mock import mocked_s3
 from tests.store.test_referred_records import assert_same_traces, write_recorded_job
 from tests.store.test_stored_records import store
 from tests.support import (
@@ -53,21 +51,7 @@ main()
 
 @pytest.fixture(scope="module", autouse=True)
 def files(shared_processes):
-    port = free_port()
-    server = shared_processes.start(
-        sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port
-    )
-    wait_for_output(server, "Running on")
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-    }
-    with mock.patch.dict(os.environ, settings):
-        files = fsspec.filesystem("s3", use_listings_cache=False)
-        files.mkdir("seismic")
+    with mocked_s3(shared_processes) as files:
         yield files
 
 

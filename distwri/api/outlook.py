@@ -68,9 +68,9 @@ class Outlook:
                 if seconds < _WORTH_DOUBLING * found:
                     break
                 workers, seconds = count, found
-        return (
-            (workers, seconds) if seconds < math.inf else (capacity.workers, self.seconds(capacity))
-        )
+        if math.isinf(seconds):
+            return capacity.workers, self.seconds(capacity)
+        return workers, seconds
 
     @cached_property
     def _stages(self) -> list[tuple[Stage, float]]:
@@ -94,11 +94,8 @@ class Outlook:
 
     def _set_up_seconds(self, stage: Stage, split: Split) -> float:
         entries = [self.prepared.course.workloads[g].sparsity.entries for g in stage.groups]
-        return (
-            _SET_UP_SECONDS
-            * sum(entries)
-            / min(split.busy_workers, len(entries) * split.sharing.pieces)
-        )
+        at_once = min(split.busy_workers, len(entries) * split.sharing.pieces)
+        return _SET_UP_SECONDS * sum(entries) / at_once
 
     @cached_property
     def _seconds_on_picks(self) -> float:
@@ -107,9 +104,8 @@ class Outlook:
         seconds = _PICKING_SECONDS * self._samples
         if dataset.job.inversion.first_arrivals:
             grid, (lows, highs) = dataset.medium.grid, dataset.traces.reach
-            columns = ((highs - lows) / grid.spacing + grid.shape[0] / 2).clip(max=grid.shape)[
-                :, 1:
-            ]
+            sides = (highs - lows) / grid.spacing + grid.shape[0] / 2
+            columns = sides.clip(max=grid.shape)[:, 1:]
             marches = self._shots if dataset.traces.move else min(dataset.traces.shape)
             seconds += _TOMOGRAPHY_SECONDS * marches * grid.shape[0] * columns.prod(axis=1).mean()
         return seconds
@@ -124,8 +120,6 @@ class Outlook:
 
     @property
     def _samples(self) -> int:
-        records, is_muted = (
-            self.prepared.dataset.job.survey.records,
-            self.prepared.dataset.whole.is_muted,
-        )
-        return math.prod(records.shape) if records is not None and is_muted else 0
+        dataset = self.prepared.dataset
+        records = dataset.job.survey.records
+        return math.prod(records.shape) if records is not None and dataset.whole.is_muted else 0

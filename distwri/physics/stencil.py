@@ -6,7 +6,7 @@ by axis. An entry has up to ten terms, so in 3-D a table of them would outweigh 
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,6 +21,8 @@ from distwri.solvers.frontal.tensors import RowTensor, Tensor
 
 _Box: TypeAlias = tuple[slice, ...]
 _NO_PARAMETERS = np.empty(0, np.int32)
+# Along one axis, with their signs: the edge between two nodes, and those on either side of one.
+_SHARED_EDGE, _OWN_EDGES = [(slice(1, -1), 1)], [(slice(-1), -1), (slice(1, None), -1)]
 
 
 class _Term(NamedTuple):
@@ -101,9 +103,8 @@ class Stencil:
 
     def _fields(self, values: Array) -> list[Array]:
         """Views of one value for each unknown, and of those for each axis's edges."""
-        shapes = np.vstack(
-            [self.scheme.shape, self.scheme.shape + np.eye(len(self.scheme.axes), dtype=int)]
-        )
+        shape = self.scheme.shape
+        shapes = np.vstack([shape, shape + np.eye(len(shape), dtype=int)])
         parts = np.split(values, shapes.prod(axis=1).cumsum()[:-1])
         return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
@@ -116,22 +117,15 @@ class Stencil:
         columns = np.append(
             np.ravel_multi_index(nearest, scheme.grid.shape), scheme.grid.size + np.arange(edges)
         ).astype(np.int32)
-        entries = (
-            np.ones(len(columns), np.int8),
-            columns,
-            np.arange(len(columns) + 1, dtype=np.int32),
-        )
+        starts = np.arange(len(columns) + 1, dtype=np.int32)
+        entries = np.ones(len(columns), np.int8), columns, starts
         return sparse.csr_array(entries, (len(columns), scheme.grid.size + edges))
 
     @cached_property
     def _pattern(self) -> Sparse:
         bands = [np.ones(1, np.int8)] * 3
-        pattern = kronecker(
-            [
-                sparse.diags_array(bands, offsets=[-1, 0, 1], shape=(n, n), dtype=np.int8)
-                for n in self.scheme.shape
-            ]
-        )
+        tridiagonal = partial(sparse.diags_array, bands, offsets=[-1, 0, 1], dtype=np.int8)
+        pattern = kronecker([tridiagonal(shape=(count, count)) for count in self.scheme.shape])
         pattern.sort_indices()
         pattern.indices, pattern.indptr = sparse.safely_cast_index_arrays(pattern)
         return pattern
@@ -160,19 +154,12 @@ class Stencil:
             terms = [_Term(0, *ends, [self.scheme.mass_factor * masses[0], *masses[1:]])]
             for along, (axis, own) in enumerate(zip(self.scheme.axes, operators, strict=True)):
                 flux = 1 / (2 * own.stretch * axis.spacing**2)
-                # Two nodes share the edge between them, and a node has one on either side.
-                sides = (
-                    [(slice(1, -1), 1)]
-                    if offset[along]
-                    else [(slice(-1), -1), (slice(1, None), -1)]
-                )
-                for edges, sign in sides:
+                for edges, sign in _SHARED_EDGE if offset[along] else _OWN_EDGES:
                     boxes = [(*end[:along], edges, *end[along + 1 :]) for end in ends]
                     factors = [*masses[:along], sign * flux[edges], *masses[along + 1 :]]
                     terms.append(_Term(1 + along, boxes[0], boxes[1], factors))
-            diagonals.append(
-                _Diagonal(terms, [places[each] for each in dict.fromkeys([offset, mirror])])
-            )
+            entries = [places[each] for each in dict.fromkeys([offset, mirror])]
+            diagonals.append(_Diagonal(terms, entries))
         return diagonals
 
 

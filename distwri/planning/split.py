@@ -183,37 +183,36 @@ def _is_direct(split: Split) -> bool:
 
 
 def _too_large(split: Split, workloads: dict[int, Workload], request: Request) -> str:
-    """Each piece of advice has been tried on the planner."""
-    capacity = replace(split.capacity, roomier=None)
-
-    def fits(works: dict[int, Workload], asked: Request, offered: Capacity) -> bool:
-        return any(option.fits for option in _options(works, asked, offered))
-
-    advice = [f"workers with {math.ceil(split.worker_bytes / MEMORY_SHARE / 1e8) / 10:g} GB each"]
-    for workers in (count for count in _MORE_WORKERS if count > capacity.workers):
-        if fits(workloads, request, replace(capacity, workers=workers)):
-            advice.append(f"{workers} workers of this size, on more machines")
-            break
-    for factor in _COARSER:
-        if fits(
-            {group: work.coarser(factor) for group, work in workloads.items()}, request, capacity
-        ):
-            advice.append(f"a coarser grid, with {factor:g} times the spacing")
-            break
-    may_iterate = request.route != "normal" and all(
-        w.sparsity.span == 1 for w in workloads.values()
-    )
-    for option in (
-        _options(workloads, replace(request, engine="iterative"), capacity) if may_iterate else ()
-    ):
-        pairs = zip(option.estimates.values(), split.estimates.values(), strict=True)
-        if option.fits and not any(starmap(is_hopeless, pairs)):
-            advice.append('engine = "iterative", which stores no factors')
-            break
+    remedies = "; or ".join(_remedies(split, workloads, request))
     return (
         f"the job needs about {gigabytes(split.worker_bytes)} on each worker, but each may fill "
-        f"{gigabytes(capacity.memory)}. Use {'; or '.join(advice)}"
+        f"{gigabytes(split.capacity.memory)}. Use {remedies}"
     )
+
+
+def _remedies(split: Split, workloads: dict[int, Workload], request: Request) -> Iterator[str]:
+    """Only those that the planner has found to work."""
+    capacity = replace(split.capacity, roomier=None)
+
+    def fitting(works: dict[int, Workload], asked: Request, offered: Capacity) -> Split | None:
+        return next((each for each in _options(works, asked, offered) if each.fits), None)
+
+    yield f"workers with {math.ceil(split.worker_bytes / MEMORY_SHARE / 1e8) / 10:g} GB each"
+    for workers in (count for count in _MORE_WORKERS if count > capacity.workers):
+        if fitting(workloads, request, replace(capacity, workers=workers)):
+            yield f"{workers} workers of this size, on more machines"
+            break
+    for factor in _COARSER:
+        coarser = {group: work.coarser(factor) for group, work in workloads.items()}
+        if fitting(coarser, request, capacity):
+            yield f"a coarser grid, with {factor:g} times the spacing"
+            break
+    if request.route == "normal" or any(work.sparsity.span > 1 for work in workloads.values()):
+        return
+    if found := fitting(workloads, replace(request, engine="iterative"), capacity):
+        pairs = zip(found.estimates.values(), split.estimates.values(), strict=True)
+        if not any(starmap(is_hopeless, pairs)):
+            yield 'engine = "iterative", which stores no factors'
 
 
 def _with_all_states(split: Split, workloads: dict[int, Workload]) -> Split:

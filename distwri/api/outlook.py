@@ -24,12 +24,13 @@ _PICKING_SECONDS, _SPECTRA_SECONDS = 4e-7, 1.5e-8
 _STAGE_TRACE_SECONDS, _STEP_NODE_SECONDS = 2e-6, 1e-6
 _TOMOGRAPHY_SECONDS = 6e-6  # for each node that a shot's march reaches, in all the steps
 _SET_UP_SECONDS = 3e-7  # for each entry of a matrix, whenever a worker is given a new one
-_START_SECONDS = 6.0
+_START_SECONDS = 12.0
 _EVALUATIONS_PER_STEP, _PRODUCTS_PER_STEP = 1.15, 10
-_KEPT_STEPS = 0.85  # of those that the automatic method allows
-_AROUND_A_STAGE = 3  # evaluations' worth: its gains, the penalty's scale and its first value
+_KEPT_STEPS = 0.95  # of those that the automatic method allows
+_AROUND_A_STAGE = 5  # evaluations' worth: its gains, the penalty's scale and its first value
 _TRACE_BYTES, _STAGE_TRACE_BYTES = 330, 130  # for each trace; and for each frequency of a stage
 _MODEL_ARRAYS = 30  # besides two for each step that L-BFGS remembers
+_SMOOTHING_BYTES = 3000  # for each node of a line, of the tomography's factor; a cube's is capped
 _WORTH_DOUBLING, _MOST_WORKERS = 1.25, 1024  # the speed-up that twice the workers must bring
 
 
@@ -43,7 +44,10 @@ class Outlook:
         frequencies = max(len(stage.groups) for stage, _ in self._stages)
         by_trace = self._traces * (_TRACE_BYTES + _STAGE_TRACE_BYTES * frequencies)
         arrays = _MODEL_ARRAYS + 2 * problem.inversion.history
-        return PROCESS_BYTES + by_trace + arrays * problem.start.nbytes
+        grid = self.prepared.dataset.medium.grid
+        smooths = bool(problem.inversion.first_arrivals) and len(grid.shape) == 2
+        by_node = arrays * problem.start.nbytes + smooths * _SMOOTHING_BYTES * grid.size
+        return PROCESS_BYTES + by_trace + by_node
 
     def seconds(self, capacity: Capacity) -> float:
         course, cores = self.prepared.course, capacity.workers * capacity.threads

@@ -5,7 +5,8 @@
     python benchmarks/long_lines.py workers LINE-80 --forecast LINE-1000
 
 A line is a folder with `job.toml`, and for `whole` also `truth.npz`. `whole` takes any trial, and
-`--source` runs another checkout's package. An evaluation is one of the job's last stage.
+`--source` runs another checkout's package. An evaluation is one of the job's last stage, or with
+`--stage 0` of its first, which has a penalty.
 """
 
 import argparse
@@ -90,10 +91,10 @@ def whole(options):
         draw(trial, run).savefig(store.with_suffix(".png"))
 
 
-def last_stage(prepared):
-    dataset = prepared.dataset
-    problem = dataset.observed(dataset.selection_of(dataset.job.inversion.schedule[-1])).problem()
-    return problem, Stage(tuple(range(len(problem.experiments))), np.inf)
+def stage_of(prepared, number):
+    step = (dataset := prepared.dataset).job.inversion.schedule[number]
+    problem = dataset.observed(dataset.selection_of(step)).problem()
+    return problem, Stage(tuple(range(len(problem.experiments))), step.penalty or np.inf)
 
 
 @contextmanager
@@ -113,7 +114,7 @@ def once(options):
             prepared = prepare(job, shots)
             picked = np.isfinite(prepared.dataset.inspection.picks).mean()
             times.append(time.perf_counter())
-            problem, stage = last_stage(prepared)
+            problem, stage = stage_of(prepared, options.stage)
             times.append(time.perf_counter())
             with evaluator_on(pool, problem, stage) as evaluator:
                 value = evaluator.evaluate(problem.start.ravel()).value
@@ -125,10 +126,10 @@ def once(options):
         print(f"peaks: coordinator {peak_memory() / 1e9:.2f} GB, worker {worker / 1e9:.2f} GB")
 
 
-def counted_seconds(model, block):
+def counted_seconds(block, model, penalty):
     """The processor's time on this block, which does not depend on the cores that are free."""
     began = time.thread_time()
-    block.evaluate(model, np.inf, True)
+    block.evaluate(model, penalty, True)
     return [(os.getpid(), time.thread_time() - began)]
 
 
@@ -142,7 +143,7 @@ def measured(problem, stage, workers):
             samples.append(time.perf_counter() - began)
         usage = evaluator.placed.usage
         own = {}
-        for worker, seconds in evaluator.total(partial(counted_seconds, 1.01 * start)):
+        for worker, seconds in evaluator.call(counted_seconds, 1.01 * start):
             own[worker] = own.get(worker, 0.0) + seconds
         moved = usage.bytes_received + sum(each.bytes_sent for each in usage.tallies.values())
         return np.median(samples[1:] or [np.nan]), np.array([*own.values()]), moved, evaluator.split
@@ -150,7 +151,7 @@ def measured(problem, stage, workers):
 
 def workers(options):
     prepared = prepare(distwri.load_job(options.lines[0] / "job.toml"))
-    problem, stage = last_stage(prepared)
+    problem, stage = stage_of(prepared, options.stage)
     heads = (
         "Seconds",
         "Times one",
@@ -174,7 +175,8 @@ def workers(options):
         job = distwri.load_job(folder / "job.toml")
         course = prepare(job, by_sample=True).course
         splits = [
-            course.split(course.stages[-1], Capacity(n, WORKER_MEMORY * 64 / n)) for n in (1, 64)
+            course.split(course.stages[options.stage], Capacity(n, WORKER_MEMORY * 64 / n))
+            for n in (1, 64)
         ]
         one, many = (
             evaluation_seconds(each.slowed(first[0] / first[2]), course.problem.start.nbytes)
@@ -190,6 +192,7 @@ def main():
     parser.add_argument("lines", type=Path, nargs="+")
     parser.add_argument("--out", type=Path, default=Path("long-lines"))
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--stage", type=int, default=-1)
     parser.add_argument("--source", type=Path)
     parser.add_argument("--counts", type=int, nargs="*", default=[16, 32])
     parser.add_argument("--forecast", type=Path, nargs="*", default=[])

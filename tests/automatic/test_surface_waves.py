@@ -18,7 +18,7 @@ from distwri.methods.stage import Stage
 from distwri.physics.modes import Layers, phase_velocities
 from distwri.planning.request import Needs
 from tests.inversion.test_invert import stop_at
-from tests.land_line import DEPTHS, PRESSURE, QUALITY, SHEAR, line_job, shear_error
+from tests.land_line import DEPTHS, PLACES, PRESSURE, QUALITY, SHEAR, line_job, shear_error
 from tests.support import assert_same_run, taylor_order
 
 
@@ -65,9 +65,8 @@ def test_noise_shows_no_surface_waves():
 @pytest.mark.parametrize("penalty", [np.inf, 0.01])
 def test_the_joint_objective_has_its_gradient(penalty):
     outline, pool = outlined(Dataset(line_job())), SerialPool(1)
-    start = outline.dataset.medium.model_of(
-        {"velocity": 400 + 60 * DEPTHS, "shear": 170 + 10 * DEPTHS}
-    )
+    velocity = 400 + 60 * DEPTHS + 9 * np.sin(PLACES / 4 + DEPTHS)  # level layers have tied rays
+    start = outline.dataset.medium.model_of({"velocity": velocity, "shear": 170 + 10 * DEPTHS})
     dataset, step = outline.dataset.around(start), outline.passes.background[0]
     problem = dataset.observed(dataset.selection_of(step.replace(frequencies=[12]))).problem()
     direction = start * np.tile(np.cos(np.arange(DEPTHS.size) / 150), 2)
@@ -78,7 +77,7 @@ def test_the_joint_objective_has_its_gradient(penalty):
             order = taylor_order(
                 lambda t: evaluator.evaluate(start + t * direction).value,
                 evaluator.evaluate(start).gradient @ direction,
-                [4e-4, 2e-4, 1e-4],
+                [1e-3, 5e-4, 2.5e-4],
             )
     assert order == pytest.approx(2, abs=0.15)
 

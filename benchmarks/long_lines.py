@@ -3,6 +3,7 @@
     python benchmarks/long_lines.py whole LINE-8 LINE-80 [--out long-lines]
     python benchmarks/long_lines.py once LINE-1000
     python benchmarks/long_lines.py workers LINE-80 --forecast LINE-1000
+    python benchmarks/long_lines.py apertures LINE-80
 
 A line is a folder with `job.toml`, and for `whole` also `truth.npz`. `whole` takes any trial, and
 `--source` runs another checkout's package. An evaluation is one of the job's last stage, or with
@@ -16,6 +17,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -28,8 +30,12 @@ from trials import load_trials
 import distwri
 from distwri.api.preparation import prepare
 from distwri.cluster.dask_pool import LocalPool
+from distwri.cluster.serial import SerialPool
 from distwri.cluster.usage import Usage, peak_memory
 from distwri.inversion.shots_on_workers import shots_on
+from distwri.inversion.simulate import forward_problem, predict
+from distwri.job.survey import bare_survey
+from distwri.media.medium import medium_of
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.stage import Stage
 from distwri.planning.capacity import Capacity
@@ -37,6 +43,7 @@ from distwri.planning.forecast import evaluation_seconds
 from distwri.planning.request import Needs
 
 WORKER_MEMORY = 3e9
+DAMPING = 1.2  # 1/s, as in the last stages
 
 
 def timed_command(*words, source=None):
@@ -186,9 +193,36 @@ def workers(options):
         print(f"\nA forecast for {folder.name}: {times}, which is {one / many:.1f} times as fast")
 
 
+def apertures(options):
+    """In the true model, on the first shots, with each channel scaled to unit rms."""
+    job = distwri.load_job(options.lines[0] / "job.toml")
+    survey = bare_survey(job.survey, [5.0], slice(300))
+    columns = int(survey.sources[:, 1].max() / job.model.grid.spacing[1]) + 40
+    truth = np.load(options.lines[0] / "truth.npz")["velocity"][:, :columns]
+    job = distwri.Job(
+        replace(job.model, values=truth), survey, job.physics.replace(local_stencil=True)
+    )
+    margin = medium_of(job).aperture_margin(5.0, DAMPING)
+
+    def traces(**changes):
+        problem = forward_problem(replace(job, **changes), DAMPING)
+        return predict(problem, problem.start.ravel(), SerialPool(1))[0]
+
+    plain = traces()
+    scales = np.sqrt(np.mean(abs(plain) ** 2, axis=0))
+    others = {
+        f"A margin of {margin:.0f} m": traces(solver=distwri.Solver(aperture=margin)),
+        "A grid twice as fine": traces(physics=job.physics.replace(points_per_wavelength=15)),
+    }
+    for name, other in others.items():
+        errors = np.mean(abs((other - plain) / scales) ** 2, axis=1)
+        print(f"{name}: {errors.mean() ** 0.5:.2%} rms; the worst shot {errors.max() ** 0.5:.2%}")
+
+
 def main():
+    parts = {each.__name__: each for each in (whole, once, workers, apertures)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=("whole", "once", "workers"))
+    parser.add_argument("part", choices=parts)
     parser.add_argument("lines", type=Path, nargs="+")
     parser.add_argument("--out", type=Path, default=Path("long-lines"))
     parser.add_argument("--workers", type=int, default=2)
@@ -197,7 +231,7 @@ def main():
     parser.add_argument("--counts", type=int, nargs="*", default=[16, 32])
     parser.add_argument("--forecast", type=Path, nargs="*", default=[])
     options = parser.parse_args()
-    {"whole": whole, "once": once, "workers": workers}[options.part](options)
+    parts[options.part](options)
 
 
 if __name__ == "__main__":

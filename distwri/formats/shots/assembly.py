@@ -26,6 +26,7 @@ from distwri.job.survey import Survey
 from distwri.job.traces import lay_out
 from distwri.physics.surface import Surface
 from distwri.progress import Progress
+from distwri.wording import one_line
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +74,8 @@ def read_records(
         spectra[signs < 0] *= -1
         data = layout.arrange(spectra.T, np.nan)
     files, interval = at_one_interval(files, intervals)
-    gathers = FileGathers(files, layout.arrange(traces.places, -1), layout.arrange(signs, 0))
+    places, names = layout.arrange(traces.places, -1), tuple(one_line(path.name) for path in paths)
+    gathers = FileGathers(files, places, layout.arrange(signs, 0), names=names)
     records = Records(gathers, interval, layout.fill(traces.delays), channels)
     return Survey(
         frequencies,

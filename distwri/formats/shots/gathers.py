@@ -19,6 +19,7 @@ class FileGathers:
     places: Array  # (K, L): each trace's index in the files laid end to end, or −1 for none
     signs: Array  # (K, L): 1, −1 for a trace that is to be reversed, or 0 for a dead one
     least_samples: int = 0  # a part keeps the length of the whole
+    names: tuple[str, ...] = ()  # of the files, for messages
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -35,6 +36,13 @@ class FileGathers:
         moves[needed] = _starts_of(files)[:-1] - self._starts[needed]
         places = np.where(places < 0, places, places + moves[owners])
         return FileGathers(files, places, self.signs[list(shots)], self.shape[2])
+
+    def file_name(self, shot: int) -> str | None:
+        """That of the file in which a shot begins."""
+        places = self.places[shot][self.places[shot] >= 0]
+        if not (self.names and len(places)):
+            return None
+        return self.names[int(np.searchsorted(self._starts, places.min(), side="right")) - 1]
 
     @cached_property
     def _starts(self) -> Array:

@@ -10,10 +10,10 @@ from distwri.formats.kinds.seg2.blocks import Strings
 from distwri.formats.options import ReadingOptions
 from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import LARGEST_NUMBER, Headers, Sensor
-from distwri.formats.units import METRES
+from distwri.formats.units import FOOT, METRES, size_of
 
-# A unit is known by its first three letters, and "NONE" is taken for metres.
-_METRES = {name[:3].upper(): length for name, length in METRES.items()} | {"NON": 1.0}
+# The standard's units are known by their first three letters, and "NONE" is taken for metres.
+_METRES = {"MET": 1.0, "FEE": FOOT, "INC": METRES["inch"], "CEN": 1e-2, "KIL": 1e3, "NON": 1.0}
 _SENSORS = {  # the first pattern that RECEIVER matches
     r"HYDROPHONE|PRESSURE": Sensor.PRESSURE,
     r"^SH|CROSS|TRANSVERS": Sensor.CROSSLINE,
@@ -84,10 +84,11 @@ def _position(trace: Strings, keyword: str, options: ReadingOptions) -> list[flo
             raise
         numbers = []  # the table may well be there to replace it
     x, y, elevation = [*(numbers or [np.nan]), 0.0, 0.0][:3]
-    unit = _METRES.get(trace.get("UNITS", "METERS")[:3])
+    stated = trace.get("UNITS", "METERS")
+    unit = _METRES.get(stated[:3]) or size_of(stated, "length")
     if unit is None and options.coordinate_scale is None:
         raise InputError(
-            f"its UNITS are {trace['UNITS'][:40]!r}; set `coordinate_scale`, in metres for each"
+            f"its UNITS are {stated[:40]!r}; set `coordinate_scale`, in metres for each"
         )
     across = options.coordinate_scale or unit or 1.0
     z = (unit or across) * (elevation if options.flip_elevations else -elevation)

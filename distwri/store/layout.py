@@ -17,6 +17,9 @@ FORMAT_VERSION = 3
 SELF_CONTAINED_VERSION = 2  # of a store that refers to no records, which earlier releases can read
 ROOT_KEY = "zarr.json"
 SHEAR_VELOCITY = "shear_velocity"
+UNCERTAINTIES = "uncertainty", "shear_uncertainty"
+COVERAGES = "coverage", "shear_coverage"
+OF_THE_RESULT = "fit", *UNCERTAINTIES, "narrowing", "shear_narrowing", *COVERAGES
 _TRUE_VERSION = "true_format_version"
 
 

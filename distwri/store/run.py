@@ -17,7 +17,15 @@ from distwri.job.job import Job, restore
 from distwri.physics.grid import Grid
 from distwri.store.description import refers
 from distwri.store.journal import log_lines
-from distwri.store.layout import SHEAR_VELOCITY, array_at, array_name, read_array, read_root
+from distwri.store.layout import (
+    COVERAGES,
+    SHEAR_VELOCITY,
+    UNCERTAINTIES,
+    array_at,
+    array_name,
+    read_array,
+    read_root,
+)
 from distwri.store.place import place_of
 from distwri.store.references import REFERENCE_PATH
 
@@ -25,7 +33,10 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-UNCERTAINTIES = "uncertainty", "shear_uncertainty"
+_MAPS = {  # of the result alone, each with how a run comes to have it
+    **dict.fromkeys(UNCERTAINTIES, "`distwri uncertainty` adds it"),
+    **dict.fromkeys(COVERAGES, "only a run that this version has finished has one"),
+}
 
 
 class Run:
@@ -130,6 +141,11 @@ class Run:
         return self._optional("uncertainty")
 
     @property
+    def coverage(self) -> Reals | None:
+        """From 0 to 1: how far the data decides each node of the result. None until it is done."""
+        return self._optional("coverage")
+
+    @property
     def models(self) -> "xarray.DataArray":
         """Every accepted model along `iteration`, the start first; read on demand."""
         return models_of(self)
@@ -211,7 +227,7 @@ def unknowns_of(run: Run) -> list[str]:
 
 def variables_of(run: Run) -> list[str]:
     """The names of all that can be drawn or exported."""
-    return unknowns_of(run) + [name for name in UNCERTAINTIES if name in run._root]
+    return list(dict.fromkeys(unknowns_of(run) + [name for name in _MAPS if name in run._root]))
 
 
 def variable_of(run: Run, name: str | None) -> str:
@@ -220,12 +236,12 @@ def variable_of(run: Run, name: str | None) -> str:
 
 
 def models_of(run: Run, name: str | None = None) -> "xarray.DataArray":
-    """As `Run.models`, for any variable. The uncertainty has one row, which is the result's."""
+    """As `Run.models`, for any variable. A map of the result, such as its coverage, has one row."""
     name, names = variable_of(run, name), variables_of(run)
     if name not in names:
-        advice = "; `distwri uncertainty` adds it" if name in UNCERTAINTIES else ""
+        advice = f"; {_MAPS[name]}" if name in _MAPS else ""
         raise InputError(f"{run.location} holds no {name!r:.40}, only {', '.join(names)}{advice}")
-    if name in UNCERTAINTIES:
+    if name not in unknowns_of(run):
         return run._open(None)[name].expand_dims("iteration")
     return run._open("models")[name]
 

@@ -7,7 +7,7 @@ checkpoints, and the shapes of all arrays; everything else is written before it.
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,14 +25,13 @@ from distwri.formats.zarr_files import small_chunks, write_array, write_traces
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description, refers
 from distwri.store.journal import Journal
-from distwri.store.layout import read_root, write_root
+from distwri.store.layout import OF_THE_RESULT, read_root, write_root
 from distwri.store.lock import Lock
 from distwri.store.place import place_of
 from distwri.store.references import REFERENCE_PATH, refer_anew, stored_reference
 
 log = logging.getLogger(__name__)
 
-_OF_THE_RESULT = "fit", "uncertainty", "narrowing", "shear_uncertainty", "shear_narrowing"
 _HISTORY_CHUNK = 4096
 _COMMIT_SHARE = 0.05  # of the time, so that writing leaves the cores to the workers
 _PAUSE_SECONDS = 1.0, 5.0  # the least and most between commits
@@ -129,7 +128,15 @@ class RunWriter:
         if idle:
             self._writing = self._background.submit(self._save, self._writing)
 
-    def finish(self, state: str, message: str, fit: Fit | None = None, **attributes: Any) -> None:
+    def finish(
+        self,
+        state: str,
+        message: str,
+        fit: Fit | None = None,
+        maps: Mapping[str, Array] | None = None,
+        **attributes: Any,
+    ) -> None:
+        """`maps` are pure numbers on the result's grid, such as its coverage."""
         self._ending.set()
         self._wait()
         self.journal.note(f"{state}: {message}", "error" if state == "failed" else "info")
@@ -140,6 +147,12 @@ class RunWriter:
                 self._add("fit/misfit", fit.misfits, ("model", "frequency"))
                 phases, axes = fit.phases.astype("f4"), ("model", "frequency", "source", "receiver")
                 self._add("fit/phase_residual", phases, axes, chunks=small_chunks(phases.shape))
+            for name, values in (maps or {}).items():
+                if name in self._description.units:
+                    continue
+                result = self._members[self._attributes["variable"]]
+                values, names = values.astype("f4"), result.metadata.dimension_names
+                self._add(name, values.reshape(result.shape), names, attributes={"units": ""})
             self._commit(state=state, message=message, **attributes)
 
     def close(self) -> None:
@@ -165,8 +178,9 @@ class RunWriter:
         job = job | {"inversion": job["inversion"] | {"iterations": wanted}}
         self._attributes |= {"earlier_iterations": self.earlier_iterations, "job": job}
         self._attributes.pop("verdict", None)
-        for path in [path for path in self._members if path.startswith(_OF_THE_RESULT)]:
-            del self._members[path]
+        for path in [path for path in self._members if path.partition("/")[0] in OF_THE_RESULT]:
+            if path not in self._description.units:  # a problem's parameter may have such a name
+                del self._members[path]
 
     def _wait(self) -> None:
         if self._writing is not None:

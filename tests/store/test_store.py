@@ -1,6 +1,7 @@
 import json
 import shutil
 import warnings
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 import xarray
 
 import distwri
+from distwri.inversion.description import description_of
+from distwri.store.writer import RunWriter
 from tests.inversion.test_invert import stop_at
 from tests.support import assert_same_run, small_job, with_settings
 
@@ -103,3 +106,16 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(
     file.write_bytes(damage(file.read_bytes())) if damage else file.unlink()
     assert_same_run(distwri.invert(small_job(), tmp_path), distwri.open_run(finished))
     assert "checkpoint 4 is damaged; going back to checkpoint" in caplog.text
+
+
+def test_maps_of_the_result_are_committed_with_it_and_withdrawn_with_it(tmp_path):
+    job, coverage = with_settings(small_job(), iterations=0), np.linspace(0, 1, 11 * 14)
+    distwri.invert(job, tmp_path)
+    with closing(RunWriter(tmp_path, description_of(job))) as writer:
+        writer.begin()
+        writer.finish("done", "", maps={"coverage": coverage})
+    np.testing.assert_allclose(distwri.open_run(tmp_path).coverage.ravel(), coverage, rtol=1e-6)
+    assert xarray.open_zarr(tmp_path)["coverage"].dims == ("z", "x")
+    with closing(RunWriter(tmp_path, description_of(small_job()))) as writer:
+        writer.begin()
+    assert distwri.open_run(tmp_path).coverage is None

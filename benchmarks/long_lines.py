@@ -41,6 +41,7 @@ from distwri.methods.stage import Stage
 from distwri.planning.capacity import Capacity
 from distwri.planning.forecast import evaluation_seconds
 from distwri.planning.request import Needs
+from distwri.team import parent_of
 
 WORKER_MEMORY = 3e9
 DAMPING = 1.2  # 1/s, as in the last stages
@@ -141,19 +142,25 @@ def counted_seconds(block, model, penalty):
 
 
 def measured(problem, stage, workers):
-    """The median seconds of an evaluation, each worker's own seconds, and the bytes moved."""
+    """The median seconds of an evaluation, each worker's own seconds, and the bytes passed on."""
     start, samples = problem.start.ravel(), []
     with closing(LocalPool(workers, 1)) as pool, evaluator_on(pool, problem, stage) as evaluator:
         for repeat in range(4 if workers <= os.cpu_count() else 1):
             evaluator.placed.usage, began = Usage(), time.perf_counter()
             evaluator.evaluate(start * (1 + 1e-4 * repeat))
             samples.append(time.perf_counter() - began)
-        usage = evaluator.placed.usage
+        moved = sum(each.bytes_sent for each in evaluator.placed.usage.tallies.values())
         own = {}
         for worker, seconds in evaluator.call(counted_seconds, 1.01 * start):
             own[worker] = own.get(worker, 0.0) + seconds
-        moved = usage.bytes_received + sum(each.bytes_sent for each in usage.tallies.values())
         return np.median(samples[1:] or [np.nan]), np.array([*own.values()]), moved, evaluator.split
+
+
+def planned_models(split):
+    """Each branch of the tree of workers is sent its stretch, as the forecast has it."""
+    ranks, count = range(1, split.busy_workers), split.busy_workers
+    branches = (min(rank - parent_of(rank), count - rank) / count for rank in ranks)
+    return sum(min(share + 1 / split.apertures, 1) for share in branches)
 
 
 def workers(options):
@@ -164,7 +171,7 @@ def workers(options):
         "Times one",
         "Work: one over the busiest",
         "Forecast",
-        "Models moved",
+        "Models passed on",
         "Forecast",
     )
     print_row("Workers", "Blocks", *heads, heading=True)
@@ -176,7 +183,7 @@ def workers(options):
         # The workers' own sum stands for one worker: cores that are shared run slower.
         extra = split.block_count * split.estimates[0].seconds / first[2]
         work = f"{own.sum() / extra / own.max():.1f}", f"{first[2] / split.seconds:.1f}"
-        traffic = f"{moved / problem.start.nbytes:.1f}", str(2 * split.busy_workers - 1)
+        traffic = f"{moved / problem.start.nbytes:.1f}", f"{planned_models(split):.1f}"
         print_row(str(count), str(split.block_count), *timed, *work, *traffic)
     for folder in options.forecast:
         job = distwri.load_job(folder / "job.toml")

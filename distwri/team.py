@@ -66,12 +66,18 @@ class Team:
             values += self._receive((self.rank + known) % self.size)
         return values[self.size - self.rank :] + values[: self.size - self.rank]
 
-    def from_leader(self, value: Value) -> Value:
-        """The first member's value, passed down a binomial tree."""
+    def from_leader(
+        self, value: Value, part_for: Callable[[Value, range], Value] = lambda value, _: value
+    ) -> Value:
+        """The first member's value, passed down a binomial tree.
+
+        Each branch gets the part of it that its ranks need.
+        """
         if self.rank:
             value = self._receive(parent_of(self.rank))
         for child in reversed(children_of(self.rank, self.size)):
-            self._send(child, value)
+            branch = range(child, min(2 * child - self.rank, self.size))
+            self._send(child, part_for(value, branch))
         return value
 
     def to_leader(self, value: Value, combine: Callable[[Value, Value], Value]) -> Value:

@@ -122,15 +122,15 @@ class DaskBlocks:
         for seat, worker in seats.items():
             own.setdefault(worker, []).append(seat)
         crew, box, calls = list(own), uuid.uuid4().hex, {}
+        held = [range(each[0].block, each[-1].block + 1) for each in own.values()]
         with self._health.naming_a_lost_scheduler():
             loads = self._load(seats, futures)
             for position, worker in enumerate(crew):
                 shared = {seat.block for seat in own[worker]} if self._size > 1 else ()
                 teams = {n: [seats[Seat(n, rank)] for rank in range(self._size)] for n in shared}
                 order = Order(
-                    box, self._serial, self._epoch, crew, position, own[worker], teams,
-                    len(self._blocks),
-                )  # fmt: skip
+                    box, self._serial, self._epoch, crew, position, own[worker], teams, held
+                )
                 calls[worker] = self._health.admission.submit(
                     worker, "call", self._shelves[worker], pickle.dumps(order),
                     None if position else payload, *loads.get(worker, ()),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from distwri.cluster.summation import Node, TreeSum
+from distwri.objectives.stretch import spanning
 from distwri.team import Tally
 
 
@@ -25,7 +26,11 @@ class Order:
     position: int  # of this one
     seats: list[Seat]
     teams: dict[int, list[str]]  # for each of its shared blocks, the members' addresses
-    terms: int  # the number of blocks
+    held: list[range]  # for each of the crew, the numbers of its blocks
+
+    @property
+    def terms(self) -> int:
+        return spanning(self.held).stop
 
 
 @dataclass(frozen=True)

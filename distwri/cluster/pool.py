@@ -34,6 +34,13 @@ class Shared(Resident, Protocol):
     def member(self, rank: int) -> Member: ...
 
 
+@runtime_checkable
+class Divided(Protocol):
+    """A call of which each block needs only a part. Plain pickle must be able to send it."""
+
+    def for_blocks(self, numbers: range) -> "Divided": ...
+
+
 class PlacedBlocks(Protocol):
     """Blocks that live on the workers."""
 

@@ -22,11 +22,12 @@ from distributed import Worker, get_worker, secede
 from distwri.allocator import reuse_freed_memory
 from distwri.cluster.identity import identity
 from distwri.cluster.orders import Account, Missing, Order, Reply, Seat
-from distwri.cluster.pool import Shared
+from distwri.cluster.pool import Divided, Shared
 from distwri.cluster.post import Abandoned, Post, PostLine
 from distwri.cluster.progress import STALLED_METRIC, Progress
 from distwri.cluster.summation import TreeSum
 from distwri.cluster.usage import peak_memory
+from distwri.objectives.stretch import spanning
 from distwri.team import Tally, Team
 from distwri.threads import using_threads
 
@@ -91,8 +92,7 @@ class _Call:
     def run(self, payload: bytes | None) -> bytes | None:
         order = self._order
         crew = self._team("crew", order.crew, order.position)
-        # As an array, it travels without being copied into each message.
-        function = pickle.loads(crew.from_leader(np.frombuffer(payload or b"", np.uint8)).data)
+        function = self._passed_down(crew, payload)
         began = time.monotonic()
         with self._shelf.in_use:
             sums = self._sums(function)
@@ -105,6 +105,24 @@ class _Call:
         for line in self._lines:
             line.flush()
         return None
+
+    def _passed_down(self, crew: Team, payload: bytes | None) -> Any:
+        """A divided call goes in parts. Any other stays pickled: it may hold a user's code."""
+
+        def part_for(message: Any, ranks: range) -> Any:
+            if not isinstance(message, Divided):
+                return message
+            return message.for_blocks(spanning([self._order.held[rank] for rank in ranks]))
+
+        if payload is None:
+            message: Any = crew.from_leader(None, part_for)
+            return message if isinstance(message, Divided) else pickle.loads(message.data)
+        call = pickle.loads(payload)
+        # As an array, it travels without being copied into each message.
+        crew.from_leader(
+            call if isinstance(call, Divided) else np.frombuffer(payload, "u1"), part_for
+        )
+        return call
 
     def _sums(self, function: Callable[[Any], Any]) -> TreeSum:
         order, sums = self._order, TreeSum(self._order.terms)

@@ -15,6 +15,7 @@ from distwri.methods.evaluator import Evaluator
 from distwri.methods.method import Method
 from distwri.methods.stage import Ending, Yardstick
 from distwri.objectives.augmented import AugmentedBlock, BehindError
+from distwri.objectives.stretch import Stretch
 from distwri.optimize.state import Point, State
 from distwri.planning.request import Needs
 
@@ -33,7 +34,11 @@ class TrailEvaluator(Evaluator):
     trail: Sequence[Reals] = ()
 
     def call(
-        self, function: Callable[..., Any], model: Reals, *arguments: Any, shared: bool = False
+        self,
+        function: Callable[..., Any],
+        model: Reals | Stretch,
+        *arguments: Any,
+        shared: bool = False,
     ) -> Any:
         latest = self.trail[-2:]
         caught_up = partial(_caught_up, function, latest, len(self.trail) - len(latest))

@@ -13,6 +13,13 @@ from distwri.arrays import Array, Reals, Sparse
 from distwri.cluster.pool import PlacedBlocks, Pool
 from distwri.errors import InputError, SharingFailed, SolverError
 from distwri.job.settings import allows_streaming, is_automatic
+from distwri.methods.evaluation import (
+    AlongTheLine,
+    Evaluated,
+    columns_seen,
+    evaluate_block,
+    line_width,
+)
 from distwri.methods.stage import Stage
 from distwri.objectives import hessians
 from distwri.objectives.block import Block
@@ -21,6 +28,7 @@ from distwri.objectives.moving import scaled_part
 from distwri.objectives.predictions import collect_predictions, unseen_misfits
 from distwri.objectives.problem import Problem
 from distwri.objectives.regularisation import regulariser_of
+from distwri.objectives.stretch import Stretch
 from distwri.optimize.state import Details, Point
 from distwri.planning.request import Needs, request_of
 from distwri.planning.split import split_of
@@ -37,20 +45,6 @@ class Work:
 
     evaluations: int = 0
     pde_solves: int = 0  # the paper's unit: one solve for all the experiments
-
-
-@dataclass(frozen=True)
-class _Evaluated:
-    contribution: Contribution
-    unseen: Reals  # the held-out misfit, and that of predicting nothing
-    strengths: list[tuple[int, int, Array]]
-
-    def __add__(self, other: "_Evaluated") -> "_Evaluated":
-        return _Evaluated(
-            self.contribution + other.contribution,
-            self.unseen + other.unseen,
-            self.strengths + other.strengths,
-        )
 
 
 class Evaluator:
@@ -72,7 +66,7 @@ class Evaluator:
         self._placed: PlacedBlocks | None = None
         self._planned_workers = 0
         self._may_share = True
-        self._latest: tuple[Reals, Stage, _Evaluated] | None = None
+        self._latest: tuple[Reals, Stage, Evaluated] | None = None
 
     def enter(self, stage: Stage, problem: Problem | None = None) -> None:
         """Put a stage's experiments on the workers; those of `problem`, if its data is new."""
@@ -99,7 +93,10 @@ class Evaluator:
         """In the stage's present precision, unless `double`."""
         self.count_evaluation()
         single = self.single and not double
-        found: _Evaluated = self.call(_evaluate, model, single, self.looks_at_traces, shared=True)
+        whole = Stretch.of(model, self._width)
+        found: Evaluated = self.call(
+            evaluate_block, whole, single, self.looks_at_traces, shared=True
+        )
         self._latest = (model.copy(), self.stage, found) if self.looks_at_traces else None
         return self.point_of(model, found.contribution)
 
@@ -143,11 +140,17 @@ class Evaluator:
         return float(misfit / nothing) if nothing else math.nan
 
     def call(
-        self, function: Callable[..., Any], model: Reals, *arguments: Any, shared: bool = False
+        self,
+        function: Callable[..., Any],
+        model: Reals | Stretch,
+        *arguments: Any,
+        shared: bool = False,
     ) -> Any:
         """The `total` of `function(block, model, λ, *arguments)`."""
         penalties = {g: self.stage.penalty * self.scales.get(g, 1.0) for g in self.stage.groups}
-        return self.total(partial(_with_penalty, function, model, penalties, arguments), shared)
+        own = partial(_with_penalty, function, penalties, arguments)
+        call = AlongTheLine(own, model) if isinstance(model, Stretch) else partial(own, model)
+        return self.total(call, shared)
 
     def total(self, function: Callable[[Block], Any], shared: bool = False) -> Any:
         """Return the sum over the blocks. Unless their members can make the call `shared`,
@@ -155,11 +158,11 @@ class Evaluator:
         if self.split.is_shared and not shared:
             self._stop_sharing("this step needs whole fields, so workers cannot share a factor")
         try:
-            return self.placed.total(function)
+            return self._sum(function)
         except SharingFailed as error:
             log.warning("%s; going on with a whole factor on each worker", error)
             self._stop_sharing(str(error))
-            return self.placed.total(function)
+            return self._sum(function)
 
     def count_evaluation(self) -> None:
         self.work.evaluations += 1
@@ -198,7 +201,12 @@ class Evaluator:
             self._placed.close()
         self._placed = self._latest = None
 
-    def _evaluated_at(self, model: Reals) -> _Evaluated | None:
+    def _sum(self, function: Callable[[Block], Any]) -> Any:
+        if isinstance(function, AlongTheLine):
+            function = replace(function, reaches=self._reaches)
+        return self.placed.total(function)
+
+    def _evaluated_at(self, model: Reals) -> Evaluated | None:
         if self._latest is None:
             return None
         at, stage, found = self._latest
@@ -228,6 +236,9 @@ class Evaluator:
                 "preconditioner, on the frontal or low-rank engine and the data-space route"
             )
         self.local_blocks = split.blocks(problem.experiments, self.block_type)
+        parts = [block.given for block in self.local_blocks]
+        self._width = line_width(parts)
+        self._reaches = [columns_seen(part, self._width) for part in parts]
         self._planned_workers = capacity.workers
         self._placed = self._pool.place(self.local_blocks, split.demand)
 
@@ -241,21 +252,12 @@ def rounding_matters(point: Point, value_before: float = math.inf) -> bool:
 
 def _with_penalty(
     function: Callable[..., Any],
-    model: Reals,
     penalties: dict[int, float],
     arguments: tuple[Any, ...],
+    model: Reals | Stretch,
     block: Block,
 ) -> Any:
     return function(block, model, penalties[block.group], *arguments)
-
-
-def _evaluate(
-    block: Block, model: Reals, penalty: float, single: bool, with_traces: bool
-) -> _Evaluated:
-    share = block.evaluate(model, penalty, single)
-    if not with_traces:
-        return _Evaluated(share, np.zeros(2), [])
-    return _Evaluated(share, unseen_misfits(block, model, penalty), block.strengths(model, penalty))
 
 
 def _strengths(block: Block, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:

@@ -45,7 +45,7 @@ class Block:
         self, experiments: ExperimentSet, setup: SolverSetup, group: int = 0, first_source: int = 0
     ) -> None:
         """The last two say where these experiments stand among the coordinator's."""
-        self._given, self.setup = experiments, setup
+        self.given, self.setup = experiments, setup
         self.group, self.first_source = group, first_source
         self.factor_seconds = 0.0
         self._batches = batches(len(experiments.data), setup.batch)
@@ -59,7 +59,7 @@ class Block:
 
     @cached_property
     def experiments(self) -> Experiments:
-        return built(self._given)
+        return built(self.given)
 
     def evaluate(self, model: Reals, penalty: float, single: bool = False) -> Contribution:
         """Return the block's share of the value and the gradient.
@@ -241,7 +241,7 @@ class Block:
 
     def _seen(self, model: Reals) -> Reals:
         """A copy of what matters here. A long line's many blocks could not each hold it all."""
-        equation = self._given.equation
+        equation = self.given.equation
         return equation.seen(model) if isinstance(equation, Cropped) else model.copy()
 
     def _is_at(self, setting: _Setting | None, model: Reals, penalty: float) -> bool:

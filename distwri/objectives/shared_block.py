@@ -24,7 +24,7 @@ from distwri.team import Team
 class SharedBlock:
     """What the workers are given. Each makes of it the member for its own rank."""
 
-    experiments: ExperimentSet
+    given: ExperimentSet
     setup: SolverSetup
     group: int
     first_source: int
@@ -45,7 +45,7 @@ class MemberBlock(Block):
     """
 
     def __init__(self, shared: SharedBlock, rank: int) -> None:
-        whole, equation = built(shared.experiments), shared.experiments.equation
+        whole, equation = built(shared.given), shared.given.equation
         assert isinstance(equation, Divisible)
         window = Window.of(equation.sparsity, shared.pieces, rank % shared.pieces)
         self.piece = Piece(window)

@@ -17,8 +17,8 @@ class Forecast:
 
 
 def evaluation_seconds(split: Split, model_bytes: int) -> float:
-    calls = call_seconds(model_bytes, split.busy_workers, split.teams, split.capacity.link)
-    return split.seconds + calls
+    workers, link = split.busy_workers, split.capacity.link
+    return split.seconds + call_seconds(model_bytes, workers, split.teams, link, split.apertures)
 
 
 def forecast(split: Split, model_bytes: int, slowness: float, measured: float | None) -> Forecast:

@@ -61,9 +61,8 @@ class Split:
     @property
     def seconds(self) -> float:
         """Of the worker that has most to do."""
-        blocks = np.repeat(
-            [e.seconds for e in self.estimates.values()], self.parts * self.apertures
-        )
+        in_aperture = np.repeat([each.seconds for each in self.estimates.values()], self.parts)
+        blocks = np.tile(in_aperture, self.apertures)
         return max(math.fsum(blocks[share]) for share in even_slices(len(blocks), self.teams))
 
     @property
@@ -103,13 +102,16 @@ class Split:
         return f"{' and '.join(sorted(ways))}; {blocks}, about {memory} a worker"
 
     def blocks(self, experiments: Sequence[ExperimentSet], kind: type[Block] = Block) -> list[Any]:
+        """In order along the line, so that a worker's blocks see only a stretch of it."""
         make: Callable[..., Any] = kind
         if self.is_shared:
             make = partial(SharedBlock, pieces=self.sharing.pieces, size=self.sharing.size)
+        runs = [(run, group) for group in self.estimates for run in runs_of(experiments[group])]
         return [
-            make(experiments[group].part(sources), estimate.setup, group, sources.start)
-            for group, estimate in self.estimates.items()
-            for run in runs_of(experiments[group])
+            make(
+                experiments[group].part(sources), self.estimates[group].setup, group, sources.start
+            )
+            for run, group in sorted(runs, key=lambda pair: pair[0].start)
             for sources in _parts_of(run, self.parts)
         ]
 
@@ -145,8 +147,8 @@ def split_of_workloads(
     def seconds(option: Split) -> float:
         workers, teams, link = option.busy_workers, option.teams, capacity.link
         few = min(workers, _FEW_WORKERS)
-        traffic = call_seconds(model_bytes, workers, teams, link)
-        traffic -= call_seconds(model_bytes, few, min(teams, few), link)
+        traffic = call_seconds(model_bytes, workers, teams, link, option.apertures)
+        traffic -= call_seconds(model_bytes, few, min(teams, few), link, option.apertures)
         return option.seconds * (_SHARING_MARGIN if option.is_shared else 1.0) + traffic
 
     if not (fitting := [option for option in options if option.fits]):
@@ -156,13 +158,15 @@ def split_of_workloads(
     return _with_all_states(best, workloads) if request.needs.kept_states else best
 
 
-def call_seconds(model_bytes: int, workers: int, teams: int, link: Link) -> float:
+def call_seconds(model_bytes: int, workers: int, teams: int, link: Link, apertures: int) -> float:
     """To reach so many workers with a model, and add up so many teams' results.
 
-    Each doubling takes one more hop, and the coordinator is a hop away.
+    The coordinator is a hop away, and each doubling takes one more. That one carries half as much
+    of a long line, and an aperture's overlap.
     """
-    hops = 2 + (workers - 1).bit_length() + (teams - 1).bit_length()
-    return _TASK_SECONDS * workers + link.seconds(hops, hops * model_bytes)
+    hops = [*range(1 + (workers - 1).bit_length()), *range(1 + (teams - 1).bit_length())]
+    models = sum(min(2.0**-hop + 1 / apertures, 1) for hop in hops)
+    return _TASK_SECONDS * workers + link.seconds(len(hops), models * model_bytes)
 
 
 def _options(

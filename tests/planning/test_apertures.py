@@ -9,6 +9,7 @@ import pytest
 
 import distwri
 from distwri.cluster.serial import SerialPool
+from distwri.cluster.usage import Usage
 from distwri.inversion.simulate import forward_problem, predict
 from distwri.methods.evaluator import Evaluator
 from distwri.methods.stage import Stage
@@ -128,6 +129,15 @@ def test_workers_give_the_serial_objective_whatever_their_number(shared_pool):
             points.append(evaluator.evaluate(problem.start.ravel()))
     assert points[1].value == pytest.approx(points[0].value, rel=1e-9)
     assert relative_error(points[1].gradient, points[0].gradient) < 1e-7
+
+
+def test_only_a_workers_own_stretch_of_a_long_line_travels(shared_pool):
+    problem = problem_of(towed_job(SHOTS, kind="marine"))
+    with evaluator_of(problem, shared_pool(3), 0.1) as evaluator:
+        evaluator.placed.usage = usage = Usage()
+        evaluator.evaluate(problem.start.ravel())
+    models = sum(each.bytes_sent for each in usage.tallies.values()) / problem.start.nbytes
+    assert 2 / 3 < models < 1.2  # from the first worker to two others, which each see a third
 
 
 def test_hessians_and_wavefields_work_with_further_unknowns():

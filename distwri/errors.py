@@ -9,6 +9,10 @@ class InputError(DistwriError, ValueError):
     """A job, file or argument that cannot be used. Commands exit with status 2."""
 
 
+class DamagedRun(InputError):
+    """A run store has lost a part of itself."""
+
+
 class SolverError(DistwriError):
     """A linear system that could not be solved accurately."""
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from distwri.errors import InputError
+from distwri.errors import DamagedRun, InputError
 from distwri.formats.remote import AnyPath, RemoteFacts
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -35,6 +35,8 @@ def naming(path: PathLike | AnyPath) -> Iterator[None]:
     """Put the file's name on every input error raised inside, and on a failure to read it."""
     try:
         yield
+    except DamagedRun:
+        raise  # it names its store
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except FileNotFoundError:

@@ -118,7 +118,7 @@ def advice_on(text: str, measure: Measure) -> str:
 def to_speeds(text: str) -> Callable[[Reals], Reals] | None:
     """What turns a speed, a slowness or the square of either into m/s; None for any other unit."""
     unit = unit_of(text)
-    if unit is None or not unit.powers[0] or sum(unit.powers):
+    if unit is None or not unit.powers[0] or unit.powers[0] != -unit.powers[1]:
         return None
     return lambda values: (unit.size * values) ** (1 / unit.powers[0])
 

@@ -1,18 +1,22 @@
 """Read users' Zarr arrays with the same care as NumPy files, and write our own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import zarr
-from zarr.codecs import Crc32cCodec
+from zarr.abc.store import ByteRequest, Store
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.core.array_spec import ArrayConfig
+from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.storage import StorePath, WrapperStore
 
-from distwri.arrays import Array
+from distwri.arrays import MOST_VALUES, Array
 from distwri.errors import InputError
-from distwri.formats.files import explaining, reading
+from distwri.formats.files import naming
 from distwri.formats.numpy_files import require_numbers
 from distwri.formats.remote import as_os_errors
 from distwri.job.records import Gathers, sample_type
@@ -20,9 +24,39 @@ from distwri.progress import Progress
 
 _CHUNK_VALUES = 2**20
 
-explaining_damage = partial(
-    explaining, "is damaged, or not in Zarr format", ValueError, TypeError, KeyError, RuntimeError
-)
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that one that is absent has been lost
+_BLOSC_LENGTH = slice(12, 16)  # in a chunk's header
+
+
+@contextmanager
+def explaining_damage() -> Iterator[None]:
+    """Zarr takes its metadata on trust, and so do its codecs: they may raise anything."""
+    try:
+        with as_os_errors():
+            yield
+    except (InputError, OSError):
+        raise
+    except Exception as error:
+        raise InputError(f"is damaged, or not in Zarr format ({error!s:.200})") from None
+
+
+class CheckedStore(WrapperStore[Store]):
+    """Shows a test each key and its bytes, or None, before Zarr makes anything of them."""
+
+    def __init__(self, store: Store, test: Callable[[str, Array | None], None]) -> None:
+        super().__init__(store)
+        self._test = test
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        return type(self)(self._store.with_read_only(read_only), self._test)
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        found = await self._store.get(key, prototype, byte_range)
+        if byte_range is None:
+            self._test(key, None if found is None else found.as_numpy_array())
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,22 +75,53 @@ class ZarrTraces:
         return self.array.dtype
 
     def __getitem__(self, index: Any) -> Array:
-        with reading(self.location), as_os_errors(), explaining_damage():
+        with naming(self.location), explaining_damage():
             return np.asarray(self.array[index])
 
 
 def read_zarr_array(array: zarr.Array, file_bytes: Callable[[], int] = lambda: 0) -> Array:
     require_numbers(array.shape, array.dtype, f"array {array.basename!r} ", file_bytes)
-    require_no_pickles(array)
-    return np.asarray(array[...])
+    return np.asarray(safe_to_read(array)[...])
 
 
-def require_no_pickles(array: zarr.Array) -> None:
+def safe_to_read(array: zarr.Array) -> zarr.Array:
+    """Refuse a user's array by its description, and keep cut chunks away from Blosc."""
+    name, chunks = array.basename, array.shards or array.chunks
     encoding = {
         key: value for key, value in array.metadata.to_dict().items() if key != "attributes"
     }
     if "pickle" in str(encoding).lower():
-        raise InputError(f"array {array.basename!r} is pickled, and pickles are never loaded")
+        raise InputError(f"array {name!r} is pickled, and pickles are never loaded")
+    if math.prod(array.chunks) > MOST_VALUES:
+        raise InputError(f"one chunk of {name!r} is past the limit of {MOST_VALUES:,} values")
+    if array.size and not min(chunks, default=1):
+        raise InputError(f"is damaged: the chunks of {name!r} have no size")
+    if not codec_names(array)[-1].endswith("blosc"):
+        return array
+    path = StorePath(CheckedStore(array.store, _require_whole_blosc), array.path)
+    return zarr.Array(zarr.AsyncArray(array.metadata, path))
+
+
+def codec_names(array: zarr.Array) -> tuple[str, ...]:
+    """In the order in which they encode."""
+    described: Any = array.metadata.to_dict()
+    if "codecs" in described:
+        return tuple(codec["name"] for codec in described["codecs"])
+    return ("bytes", *(each.codec_id for each in array.compressors))  # type: ignore[union-attr]
+
+
+def _require_whole_blosc(key: str, stored: Array | None) -> None:
+    """Blosc believes its header, and would read on through the memory beyond a chunk's end."""
+    if stored is not None and not 0 < int.from_bytes(stored[_BLOSC_LENGTH], "little") <= len(
+        stored
+    ):
+        raise InputError(f"is damaged: the chunk {key} is cut short")
+
+
+def with_every_chunk(array: zarr.Array) -> zarr.Array:
+    """An array that was opened again, to be written as `write_array` does."""
+    config = ArrayConfig.from_dict(_EVERY_CHUNK)
+    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))
 
 
 def write_traces(group: zarr.Group, path: str, traces: Gathers) -> zarr.Array:
@@ -69,6 +134,7 @@ def write_traces(group: zarr.Group, path: str, traces: Gathers) -> zarr.Array:
         dimension_names=("shot", "receiver", "time"),
         fill_value=np.nan,
         compressors=Crc32cCodec(),
+        config=_EVERY_CHUNK,
         overwrite=True,
     )
     count = traces.shape[0]
@@ -94,6 +160,7 @@ def write_array(
 ) -> zarr.Array:
     """Write an array, by default as one chunk, so that it changes all at once or not at all."""
     options.setdefault("chunks", tuple(max(length, 1) for length in values.shape))
+    options.setdefault("compressors", (ZstdCodec(), Crc32cCodec()))
     if values.dtype.kind == "f":
         options["fill_value"] = np.nan  # a lost chunk must not read as plausible zeros
     if dimensions is None:
@@ -104,6 +171,7 @@ def write_array(
         dtype=values.dtype,
         dimension_names=dimensions,
         overwrite=True,
+        config=_EVERY_CHUNK,
         **options,
     )
     array[...] = values

@@ -22,7 +22,7 @@ from distwri.service.running import Running
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
 from distwri.store.journal import log_lines
-from distwri.store.run import open_run
+from distwri.store.run import Run
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ class JobQueue:
         if (running := self._active.get(job_id)) and running.journal.lines:
             return log_lines(running.journal.lines)
         with suppress(InputError):
-            if lines := open_run(self._settings.run_location(job_id)).log:
+            if lines := Run(self._settings.run_location(job_id)).log:
                 return lines
         said = [("warning", text) for text in status.warnings]  # it has not come to have a store
         said += [("error", status.message)] if status.state == "failed" else []

@@ -14,7 +14,7 @@ from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect
 
 import distwri
-from distwri.errors import DistwriError, InputError
+from distwri.errors import DamagedRun, DistwriError, InputError
 from distwri.planning.capacity import Capacity
 from distwri.service import admitting
 from distwri.service.backend import Backend, WorkerStatus
@@ -116,7 +116,9 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
 
 def _explain(request: Request, error: Exception) -> JSONResponse:
     code, detail = 500, str(error) or "the service is out of memory"
-    if isinstance(error, InputError):
+    if isinstance(error, DamagedRun):
+        code = HTTPStatus.CONFLICT
+    elif isinstance(error, InputError):
         code = HTTPStatus.BAD_REQUEST
     elif isinstance(error, RequestValidationError):
         first = error.errors()[0]

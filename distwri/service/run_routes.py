@@ -11,7 +11,7 @@ import numpy as np
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
-from distwri.errors import InputError
+from distwri.errors import DamagedRun, InputError
 from distwri.service.queue import JobQueue
 from distwri.service.settings import ServiceSettings
 from distwri.store.archive import packed_run
@@ -31,8 +31,10 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
     def stored_run(job_id: str) -> Run:
         status = queue.status(job_id)  # refuses an unknown id
         try:
-            if (run := open_run(settings.run_location(job_id))).rows:
+            if (run := Run(settings.run_location(job_id))).rows:  # it tests each chunk that is read
                 return run
+        except DamagedRun:
+            raise
         except InputError:
             pass
         reason = f": {status.message}" if status.state == "failed" else " yet"
@@ -105,7 +107,7 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
         run: Run = stored, format_version: Annotated[int, Query(ge=1)] = 1
     ) -> StreamingResponse:
         """The run store as it stands, for a reader that knows formats up to `format_version`."""
-        packed = packed_run(run.location, format_version)
+        packed = packed_run(open_run(run.location).location, format_version)
         return StreamingResponse(packed, media_type="application/zip")
 
     return routes

@@ -43,9 +43,9 @@ def add_arrays(place: Place, *additions: Addition) -> None:
         with as_os_errors():
             attributes = read_root(place.store, place.name) or {}
             root = zarr.open_group(place.store, mode="r+", use_consolidated=False)
-            listed = {path for path, _ in zarr.open_consolidated(place.store).members(None)}
-            kept = listed - {each.name for each in additions}
-            members: dict[str, Any] = {path: root[path] for path in kept}
+            listed = zarr.open_consolidated(place.store, mode="r").members(None)
+            names = {each.name for each in additions}
+            members: dict[str, Any] = {path: kept for path, kept in listed if path not in names}
             write_root(place.store, attributes, members)
             axes = members[attributes["variable"]].metadata.dimension_names
             for each in additions:

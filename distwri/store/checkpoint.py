@@ -71,7 +71,7 @@ def read_checkpoint(group: zarr.Group, name: str) -> Checkpoint | None:
         manifest = str(attributes["manifest"])
         if attributes["crc32"] != _checksum(manifest, packed):
             return None
-    except (KeyError, ValueError, TypeError):
+    except (KeyError, ValueError, TypeError, AttributeError, ArithmeticError, MemoryError):
         return None
     described, start = json.loads(manifest), 0
     sections: dict[str, dict[str, Array]] = {"history": {}, "arrays": {}}

@@ -2,16 +2,17 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import zarr
+from pydantic import BaseModel, Field, ValidationError
 from zarr.abc.store import Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
 from distwri.arrays import Array
-from distwri.errors import InputError
+from distwri.errors import DamagedRun, InputError
 
 FORMAT_VERSION = 3
 SELF_CONTAINED_VERSION = 2  # of a store that refers to no records, which earlier releases can read
@@ -21,6 +22,35 @@ UNCERTAINTIES = "uncertainty", "shear_uncertainty"
 COVERAGES = "coverage", "shear_coverage"
 OF_THE_RESULT = "fit", *UNCERTAINTIES, "narrowing", "shear_narrowing", *COVERAGES
 _TRUE_VERSION = "true_format_version"
+
+
+class _Verdict(BaseModel):
+    grade: str
+    reasons: list[str]
+
+
+class _Attributes(BaseModel):
+    """Those of a root that readers rely on."""
+
+    state: str
+    job: dict[str, dict[str, Any]]
+    inputs: dict[str, str]
+    variable: str
+    checkpoints: list[Annotated[str, Field(pattern=r"^[0-9]{1,10}$")]]
+    log: list[tuple[str, str, str]] = []
+    verdict: _Verdict | None = None
+
+
+def damaged(location: str, flaw: str) -> DamagedRun:
+    return DamagedRun(
+        f"{location} is damaged: {flaw}. Copy or fetch the run again, or run its job into "
+        "another place"
+    )
+
+
+def rows_in(attributes: Mapping[str, Any]) -> int:
+    """How many models are committed."""
+    return 1 + max(map(int, attributes["checkpoints"]), default=-1)
 
 
 def array_name(unknown: str, job: Mapping[str, Any]) -> str:
@@ -42,10 +72,16 @@ def read_root(store: Store, location: str) -> dict[str, Any] | None:
         if _TRUE_VERSION in attributes:
             attributes["format_version"] = attributes.pop(_TRUE_VERSION)
         version, _ = int(attributes["format_version"]), attributes["inputs"]
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        if sync(store.exists(f"history/{ROOT_KEY}")):
+            raise damaged(location, f"{ROOT_KEY} cannot be read") from None
         raise InputError(f"{location} exists and is not a distwri run") from None
     if version > FORMAT_VERSION:
         raise InputError(f"{location} has format version {version}; upgrade distwri to open it")
+    try:
+        _Attributes.model_validate(attributes)
+    except ValidationError as error:
+        raise damaged(location, f"{ROOT_KEY} has no sound {error.errors()[0]['loc'][0]}") from None
     return attributes
 
 

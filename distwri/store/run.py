@@ -9,7 +9,7 @@ import zarr
 
 from distwri.arrays import Array, Reals
 from distwri.catalogue import RUN_VIEWS
-from distwri.errors import InputError
+from distwri.errors import DamagedRun, InputError
 from distwri.formats.files import PathLike
 from distwri.formats.survey_file import referred_traces
 from distwri.formats.zarr_files import ZarrTraces
@@ -23,11 +23,14 @@ from distwri.store.layout import (
     UNCERTAINTIES,
     array_at,
     array_name,
+    damaged,
     read_array,
     read_root,
+    rows_in,
 )
 from distwri.store.place import place_of
 from distwri.store.references import REFERENCE_PATH
+from distwri.store.soundness import open_checked, require_sound
 
 if TYPE_CHECKING:
     import xarray
@@ -47,7 +50,7 @@ class Run:
         if not place.exists() or read_root(place.store, place.name) is None:
             raise InputError(f"there is no distwri run at {place.name}")
         self.location, self._place = place.name, place
-        self._root = zarr.open_group(place.store, mode="r")
+        self._root = open_checked(place.store, place.name)
         self._attributes: dict[str, Any] = dict(self._root.attrs)
 
     def __repr__(self) -> str:
@@ -100,7 +103,7 @@ class Run:
     @property
     def rows(self) -> int:
         """How many models are stored, the start included."""
-        return 1 + max(map(int, self._attributes["checkpoints"]), default=-1)
+        return rows_in(self._attributes)
 
     @property
     def velocity(self) -> Reals:
@@ -174,7 +177,10 @@ class Run:
         if "problem" in self._attributes["job"]:
             raise InputError(f"{self.location} was run from a Problem, whose code is not stored")
         arrays = {name: self._input(name) for name in self._attributes["inputs"]}
-        return restore(self._attributes["job"], arrays)
+        try:
+            return restore(self._attributes["job"], arrays)
+        except (KeyError, TypeError) as error:
+            raise damaged(self.location, f"its job is not whole: {error}") from None
 
     def _optional(self, name: str) -> Reals | None:
         return read_array(self._root, name) if name in self._root else None
@@ -193,7 +199,7 @@ class Run:
     def _open(self, group: str | None) -> "xarray.Dataset":
         import xarray  # with pandas it takes half a second, which a run itself can spare
 
-        stored = xarray.open_zarr(self._place.store, group=group, chunks=None)
+        stored = xarray.open_zarr(self._root.store, group=group, chunks=None)
         return stored.isel(iteration=slice(self.rows), missing_dims="ignore")  # it may have grown
 
 
@@ -247,5 +253,11 @@ def models_of(run: Run, name: str | None = None) -> "xarray.DataArray":
 
 
 def open_run(location: PathLike) -> Run:
-    """Open a run store for reading."""
-    return Run(location)
+    """Open a run store for reading. One that has lost or changed a chunk is refused."""
+    run = Run(location)
+    try:
+        require_sound(run._root, run.location)
+    except DamagedRun:
+        if not run._place.has_writer():  # which may have replaced an array since
+            raise
+    return run

@@ -18,17 +18,18 @@ import zarr
 from zarr.core.sync import collect_aiterator, sync
 
 from distwri.arrays import Array
-from distwri.errors import DistwriError, InputError
+from distwri.errors import DamagedRun, DistwriError, InputError
 from distwri.formats.files import PathLike
 from distwri.formats.remote import as_os_errors
-from distwri.formats.zarr_files import small_chunks, write_array, write_traces
+from distwri.formats.zarr_files import small_chunks, with_every_chunk, write_array, write_traces
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description, refers
 from distwri.store.journal import Journal
-from distwri.store.layout import OF_THE_RESULT, read_root, write_root
+from distwri.store.layout import OF_THE_RESULT, ROOT_KEY, damaged, read_root, write_root
 from distwri.store.lock import Lock
 from distwri.store.place import place_of
 from distwri.store.references import REFERENCE_PATH, refer_anew, stored_reference
+from distwri.store.soundness import open_checked, require_sound
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +60,8 @@ class RunWriter:
         """
         self._place, self._description = place_of(location), description
         reference, self._attributes = description.reference, self._stored_attributes()
+        if self._attributes.get("checkpoints"):
+            self._require_sound()
         if reference and self._attributes.get("checkpoints") and refers(self._attributes):
             with self._explaining_failure():
                 refer_anew(self._place, reference)
@@ -102,7 +105,7 @@ class RunWriter:
             self._root = zarr.open_group(self._place.store, mode="r+", use_consolidated=False)
             if self._attributes["checkpoints"]:
                 published = zarr.open_consolidated(self._place.store).members(max_depth=None)
-                self._members = {path: self._root[path] for path, _ in published}
+                self._members = {path: self._reopened(path) for path, _ in published}
             else:
                 self._write_inputs()
             self._attributes.pop("is_copy", None)
@@ -219,6 +222,22 @@ class RunWriter:
             )
         return attributes
 
+    def _require_sound(self) -> None:
+        place = self._place
+        try:
+            with self._explaining_failure():
+                require_sound(open_checked(place.store, place.name), place.name)
+        except DamagedRun:
+            if not place.has_writer():  # for which `begin` refuses it
+                raise
+
+    def _reopened(self, path: str) -> zarr.Array | zarr.Group:
+        try:
+            member = self._root[path]
+        except (KeyError, ValueError, TypeError, AttributeError):
+            raise damaged(self._place.name, f"{path}/{ROOT_KEY} cannot be read") from None
+        return with_every_chunk(member) if isinstance(member, zarr.Array) else member
+
     def _words_for_traces(self, attributes: dict[str, Any]) -> str:
         if not refers(attributes):
             return ""
@@ -254,9 +273,10 @@ class RunWriter:
         while names:
             if checkpoint := read_checkpoint(self._checkpoints, names[-1]):
                 return checkpoint
-            damaged = names.pop()
+            lost = names.pop()
             instead = f"checkpoint {names[-1]}" if names else "the start"
-            log.warning("checkpoint %s is damaged; going back to %s", damaged, instead)
+            log.warning("checkpoint %s is damaged; going back to %s", lost, instead)
+            self._commit(state="running")  # before the later rows go
         return None
 
     def _save(self, earlier: Future[None] | None) -> None:
@@ -289,9 +309,10 @@ class RunWriter:
         for name, column in {"iteration": np.arange(rows), **checkpoint.history}.items():
             path = f"history/{name}"
             if path not in self._members:
-                self._add(path, column[:0], ("iteration",), chunks=(_HISTORY_CHUNK,))
-            self._members[path].resize((rows,))
-            self._members[path][:] = column
+                self._add(path, column, ("iteration",), chunks=(_HISTORY_CHUNK,))
+            else:
+                self._members[path].resize((rows,))
+                self._members[path][:] = column
         published = checkpoint.published
         self._publish_estimate("sources/strength", published.strengths, ("frequency", "source"))
         self._publish_estimate("sources/frequency", published.frequencies, ("frequency",))

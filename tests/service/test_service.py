@@ -241,3 +241,16 @@ def test_a_service_on_loopback_is_reached_without_the_proxy(service, monkeypatch
     for name in ("no_proxy", "NO_PROXY"):
         monkeypatch.setenv(name, "")
     assert distwri.Client(service.url, TOKEN).jobs() == service.client.jobs()
+
+
+def test_a_damaged_run_is_not_served(tmp_path, service):
+    job_id = service.client.submit(with_settings(small_job(), iterations=1), key="damaged")
+    service.client.result(job_id, tmp_path / "whole")
+    (service.allowed.parent / "root/jobs" / job_id / "run.zarr/velocity/c/0/0").unlink()
+    for route in ("model.npy", "run.zip"):
+        answer = service.http.get(f"/jobs/{job_id}/{route}")
+        assert answer.status_code == 409
+        assert "is damaged: velocity/c/0/0 is missing" in answer.json()["detail"]
+    with pytest.raises(distwri.InputError, match="is damaged"):
+        service.client.fetch(job_id, tmp_path / "whole")
+    assert distwri.open_run(tmp_path / "whole").rows == 2

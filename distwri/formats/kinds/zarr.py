@@ -19,7 +19,7 @@ from distwri.formats.zarr_files import (
     ZarrTraces,
     explaining_damage,
     read_zarr_array,
-    require_no_pickles,
+    safe_to_read,
     small_chunks,
     write_array,
     write_traces,
@@ -71,8 +71,7 @@ def _open_arrays(path: Path | str) -> Iterator[NamedArrays]:
     def traces(name: str) -> StoredTraces:
         if (array := member(name)) is None:
             return StoredTraces(read(name))
-        require_no_pickles(array)
-        return StoredTraces(ZarrTraces(array, str(path)), chunks=array.chunks)
+        return StoredTraces(ZarrTraces(safe_to_read(array), str(path)), chunks=array.chunks)
 
     with as_os_errors(), explaining_damage():
         group = zarr.open_group(path.absolute() if isinstance(path, Path) else path, mode="r")

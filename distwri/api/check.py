@@ -80,12 +80,11 @@ def plan_of(
     if not (course := prepared.course).needs.workers:
         capacity = prepared.pool_within(pool).capacity()
     splits = course.splits(capacity)
-    largest = max(splits, key=lambda each: each.worker_bytes)
     if isinstance(job, Problem):
-        return _plan(_problem_lines(course.problem), _purpose(course), largest, capacity)
+        return _plan(_problem_lines(course.problem), _purpose(course), splits, capacity)
     dataset = prepared.dataset
     _check_time_convention(dataset, splits[0])
-    plan = _job_plan(dataset.medium, dataset.whole.frequencies, _purpose(course), largest, capacity)
+    plan = _job_plan(dataset.medium, dataset.whole.frequencies, _purpose(course), splits, capacity)
     return _with_outlook(plan, prepared, capacity)
 
 
@@ -108,7 +107,7 @@ def _simulation_plan(job: Job, capacity: Capacity) -> Plan:
     else:
         job = highest_frequency_of(job)
     split, frequencies = forward_split(forward_problem(job), capacity), job.survey.frequencies
-    return _job_plan(medium_of(job), frequencies.tolist(), "simulation only", split, capacity)
+    return _job_plan(medium_of(job), frequencies.tolist(), "simulation only", [split], capacity)
 
 
 def _picks_plan(prepared: Prepared, capacity: Capacity) -> Plan:
@@ -143,18 +142,28 @@ def _check_time_convention(dataset: Dataset, split: Split) -> None:
 
 
 def _job_plan(
-    medium: Medium, frequencies: Sequence[float], purpose: str, split: Split, capacity: Capacity
+    medium: Medium,
+    frequencies: Sequence[float],
+    purpose: str,
+    splits: Sequence[Split],
+    capacity: Capacity,
 ) -> Plan:
     sampling = medium.points_per_wavelength(frequencies, medium.job.physics.points_per_wavelength)
     lines = _job_lines(medium) | {
         "frequencies": ", ".join(f"{frequency:g}" for frequency in frequencies) + " Hz",
         "sampling": f"{sampling:.1f} points per wavelength or more",
     }
-    return replace(_plan(lines, purpose, split, capacity), points_per_wavelength=sampling)
+    return replace(_plan(lines, purpose, splits, capacity), points_per_wavelength=sampling)
 
 
-def _plan(lines: dict[str, str], purpose: str, split: Split, capacity: Capacity) -> Plan:
-    setup, peak = next(iter(split.estimates.values())).setup, split.worker_bytes
+def _plan(lines: dict[str, str], purpose: str, splits: Sequence[Split], capacity: Capacity) -> Plan:
+    """The memory is the most of any stage. The plan is a penalty stage's, if there is one."""
+    setups = [next(iter(each.estimates.values())).setup for each in splits]
+    split, setup = max(
+        zip(splits, setups, strict=True),
+        key=lambda pair: (pair[1].route != "reduced", pair[0].worker_bytes),
+    )
+    peak = max(each.worker_bytes for each in splits)
     summary = _summary(lines | {"method": purpose, "plan": split.summary()}, peak, capacity)
     return Plan(setup.engine, setup.route, split.block_count, int(peak), math.nan, summary)
 

@@ -30,6 +30,7 @@ from distwri.inversion.precision import with_chosen_precision
 from distwri.job.job import Job
 from distwri.job.settings import SURVEY_KEYS, Inversion, estimates_gains, is_automatic
 from distwri.job.survey import has_only_picks, some_shots
+from distwri.job.unused import warn_of_unused_keys
 from distwri.objectives.moving import counted_by, with_misfit
 from distwri.objectives.problem import Problem, require_sound_equations
 from distwri.objectives.user_terms import UsersMisfit
@@ -112,13 +113,15 @@ def prepare(job: Job | Problem, shots: Shots | None = None, by_sample: bool = Fa
     """`by_sample` makes the choices for a large survey from a few shots, for a plan only."""
     if isinstance(job, Problem):
         return Prepared(_course_of(job))
+    warn_of_unused_keys(job)
     if has_only_picks(job.survey):
         return Prepared(None, outlined(Dataset(job)))
     job, automatic = with_chosen_precision(job), is_automatic(job.inversion)
     sample = _sample_of(job) if by_sample else job
     outline = looked_at = outlined(Dataset(sample, shots))
     if sample is not job:
-        whole = Dataset(job).revised(replace(outline.dataset.job, survey=job.survey))
+        whole = Dataset(job)
+        whole = whole.revised(replace(outline.dataset.job, survey=whole.job.survey))
         outline = replace(outline, dataset=whole)
     is_sketch = automatic or sample is not job
     problem = (outline.dataset.sketch() if is_sketch else outline.dataset.observed()).problem()
@@ -144,7 +147,8 @@ def _sample_of(job: Job) -> Job:
 def as_chosen(job: Job, choices: str, pool: Pool) -> Dataset:
     """A stored run's data, as that run saw it."""
     dataset = Dataset(job)
-    return calibrated(outlined(dataset.revised(with_choices(dataset.job, choices))).dataset, pool)
+    chosen = outlined(dataset.revised(with_choices(dataset.job, choices))).dataset
+    return calibrated(chosen, pool).in_full()
 
 
 def _course_of(problem: Problem) -> Course:

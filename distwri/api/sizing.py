@@ -1,6 +1,6 @@
 """Refuse what is far too large, as early as its size is known."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,9 @@ def require_room_for_job(job: Job, capacity: Capacity = _UNLIMITED) -> None:
     )
 
 
-def require_room_for_file(path: PathLike) -> None:
+def require_room_for_file(path: PathLike, changes: Sequence[str] = ()) -> None:
     """In this process, if the job file or its model's header states the shape."""
     with reading(path) as file:
-        tables = read_tables(Path(file))
+        tables = read_tables(Path(file), changes)
         if shape := declared_shape(tables["model"], locator(file)):
             require_room_for(shape, tables, _UNLIMITED)

@@ -5,7 +5,7 @@ import tomllib
 from dataclasses import replace
 
 from distwri.automatic.attempts import Kind, Result
-from distwri.job.job import Job
+from distwri.job.job import Job, fits_muted_records
 
 # Those of [inversion], in the order in which they are written, where they are set.
 _KEYS = (
@@ -15,6 +15,7 @@ _KEYS = (
     "gains",
     "edit",
     "held_out",
+    "set_aside",
     "first_arrivals",
     "scan",
 )
@@ -38,7 +39,9 @@ def job_leading_to(job: Job, result: Result) -> Job:
 
 def choices_as_toml(job: Job) -> str:
     settings = job.inversion.stored()
-    lines = ["[survey]", f"min_offset = {job.min_offset}"]
+    if job.inversion.set_aside is not None:  # else see `Dataset.asked_for`
+        job = _with_near_field_in_steps(job)
+    lines = ["[survey]"] + ([] if job.min_offset is None else [f"min_offset = {job.min_offset}"])
     if job.inversion.held_out is not None:
         lines.append(f'source = "{job.source}"')
     lines += ["", "[physics]", f"points_per_wavelength = {job.physics.points_per_wavelength}"]
@@ -69,3 +72,14 @@ def with_choices(job: Job, choices: str) -> Job:
         inversion=job.inversion.replace(**tables["inversion"]),
         **tables["survey"],
     )
+
+
+def _with_near_field_in_steps(job: Job) -> Job:
+    """The `min_offset` that was chosen is for waveforms. The job's own would cost picks too."""
+    if not (job.min_offset and job.inversion.schedule and fits_muted_records(job)):
+        return job
+    schedule = [
+        step.replace(min_offset=job.min_offset) if step.min_offset is None else step
+        for step in job.inversion.schedule
+    ]
+    return replace(job, min_offset=None, inversion=job.inversion.replace(schedule=schedule))

@@ -5,11 +5,12 @@ import math
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from distwri.arrays import Flags
+from distwri.arrays import Flags, Reals
 from distwri.automatic.passes import rounded
 from distwri.inversion.dataset import Dataset
-from distwri.job.job import Job
+from distwri.job.job import Job, in_band
 from distwri.media.waves import Waves
 from distwri.physics.spacing import spread_over
 from distwri.records.band import Band, signal_to_noise
@@ -36,7 +37,15 @@ def groups_for_records(dataset: Dataset) -> tuple[list[list[float]], list[list[f
     own = len(job.survey.frequencies)
     ladder = _given_frequencies(job, band) if own else _chosen_frequencies(dataset, band)
     climb = [list(pair) for pair in pairwise(_spread(ladder, _MOST_FREQUENCIES))] or [ladder]
-    return climb, [_spread(ladder, _POLISH_FREQUENCIES)] if own else _between(ladder)
+    if own:
+        return climb, [_spread(ladder, _POLISH_FREQUENCIES)]
+    return climb, [rounded_in_band(job, group) for group in _between(ladder)]
+
+
+def rounded_in_band(job: Job, frequencies: ArrayLike) -> list[float]:
+    """Each once, and in order. Rounding must not take one past the band's edge."""
+    own = np.clip([rounded(each) for each in np.ravel(frequencies)], *job.band or (0, None))
+    return np.unique(own).tolist()
 
 
 def points_for_records(waves: Waves, highest_frequency: float) -> float:
@@ -48,9 +57,10 @@ def points_for_records(waves: Waves, highest_frequency: float) -> float:
     return most if own > most else 0.0
 
 
-def _audible(band: Band) -> Flags:
+def _audible(band: Band, allowed: Flags | bool = True) -> Flags:
     """The unbroken run of frequencies, around the clearest, at which the signal stands out."""
     clear = (band.ratios >= _LEAST_SIGNAL_TO_NOISE) & (band.signal >= _FAINTEST * band.signal.max())
+    clear &= allowed
     runs = np.cumsum(~clear)
     return clear & (runs == runs[np.argmax(np.where(clear, band.signal, 0))])
 
@@ -66,18 +76,16 @@ def _given_frequencies(job: Job, band: Band) -> list[float]:
 
 
 def _chosen_frequencies(dataset: Dataset, band: Band) -> list[float]:
-    grid, offsets = dataset.medium.grid, dataset.traces.offsets
+    job, grid, longest = dataset.job, dataset.medium.grid, dataset.longest_offset
     slowest, cell = dataset.waves.slowest_speed, max(grid.spacing)
-    heard = band.frequencies[_audible(band)]
+    heard = band.frequencies[_audible(band, in_band(job, band.frequencies))]
     if not len(heard):
-        log.warning("at no frequency do the first arrivals stand out from the noise")
-        return [
-            rounded(
-                min(1 / dataset.inspection.period, slowest / (2 * _CELLS_PER_WAVELENGTH * cell))
-            )
-        ]
+        where = "" if job.band is None else " of the `band`"
+        log.warning("at no frequency%s do the first arrivals stand out from the noise", where)
+        carried = slowest / (2 * _CELLS_PER_WAVELENGTH * cell)
+        return rounded_in_band(job, min(1 / dataset.inspection.period, carried))
     # A wave longer than the spread measures no velocity along it.
-    lowest = min(max(heard[0], slowest / max(offsets.max(), cell)), heard[-1])
+    lowest = min(max(heard[0], slowest / max(longest, cell)), heard[-1])
     highest = min(max(slowest / (_CELLS_PER_WAVELENGTH * cell), lowest * _MOST_RATIO), heard[-1])
     if highest > (limit := slowest / (_COARSEST_CELLS_PER_WAVELENGTH * cell)):
         if lowest > limit:
@@ -89,17 +97,16 @@ def _chosen_frequencies(dataset: Dataset, band: Band) -> list[float]:
         lowest, highest = min(lowest, limit), limit
     # Wide angles cover the wavenumbers between two frequencies (Sirgue and Pratt).
     depth = grid.spacing[0] * (grid.shape[0] - 1)
-    ratio = np.clip(math.hypot(1, offsets.max() / 2 / depth), _LEAST_RATIO, _MOST_RATIO)
+    ratio = np.clip(math.hypot(1, longest / 2 / depth), _LEAST_RATIO, _MOST_RATIO)
     count = min(math.ceil(math.log(highest / lowest, ratio)) + 1, _MOST_FREQUENCIES)
-    return sorted(set(map(rounded, np.geomspace(lowest, highest, count))))
+    return rounded_in_band(job, np.geomspace(lowest, highest, count))
 
 
-def _between(ladder: list[float]) -> list[list[float]]:
+def _between(ladder: list[float]) -> list[Reals]:
     """Interleaved groups over the ladder's upper part. Fresh frequencies bring fresh noise."""
     count = _POLISH_FREQUENCIES * _POLISH_STAGES
     spread = np.linspace(ladder[0], ladder[-1], count + 2)[2:]
-    groups = (spread[first::_POLISH_STAGES] for first in range(_POLISH_STAGES))
-    return [sorted(set(map(rounded, group))) for group in groups]
+    return [spread[first::_POLISH_STAGES] for first in range(_POLISH_STAGES)]
 
 
 def _spread(frequencies: list[float], most: int) -> list[float]:

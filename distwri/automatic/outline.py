@@ -19,14 +19,14 @@ from distwri.automatic.surface_waves import groups_for_surface_waves, near_field
 from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset, wavelet_is_spectrum_only
 from distwri.inversion.first_breaks import require_enough_picks
-from distwri.job.job import Job, leaves_source_open, mutes_records
+from distwri.job.job import Job, fits_muted_records, leaves_source_open
 from distwri.job.settings import Inversion, is_automatic
 from distwri.job.survey import has_only_picks
 from distwri.media.waves import Waves
 
 log = logging.getLogger(__name__)
 
-HELD_OUT = 0.1  # of the traces
+HELD_OUT, SET_ASIDE = 0.1, 0.0  # of the traces
 ONLY_FOR_WAVES = (
     'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
 )
@@ -59,10 +59,13 @@ def outlined(dataset: Dataset) -> Outline:
     job, passes = (_for_records if in_time else _for_spectra)(job, dataset)
     if passes is not None:
         job = replace(job, inversion=job.inversion.replace(schedule=passes.steps))
+        share = 0.0 if job.inversion.held_out == 0 else SET_ASIDE
+        job = replace(job, inversion=with_defaults(job.inversion, set_aside=share))
     recipe = waves.recipes.records if in_time else waves.recipes.spectra
     if job.min_offset is None:
         muted = recipe.muted_cells * max(waves.grid.spacing)
-        job = replace(job, min_offset=muted if np.median(dataset.traces.offsets) > muted else 0.0)
+        usual = np.median(dataset.traces.offsets[dataset.asked_for])
+        job = replace(job, min_offset=muted if usual > muted else 0.0)
     if job.physics.points_per_wavelength is None:
         points = _points_per_wavelength(job, waves, in_time)
         physics = job.physics.replace(points_per_wavelength=points)
@@ -75,11 +78,11 @@ def outlined(dataset: Dataset) -> Outline:
 
 def reads_records(job: Job) -> bool:
     """Whether an automatic job is fitted to its time records, and not to its plain spectra."""
-    survey, settings = job.survey, job.inversion
-    if mutes_records(job):
+    survey = job.survey
+    if fits_muted_records(job):
         return True
-    if settings.schedule is not None:
-        return any(step.damping is not None or step.window for step in settings.schedule)
+    if job.inversion.schedule is not None:
+        return False
     if survey.records is None or survey.empty is not None or survey.data is None:
         return False
     if job.source == "unit" and wavelet_is_spectrum_only(survey):

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from distwri.automatic.frequencies import rounded_in_band
 from distwri.automatic.passes import rounded
 from distwri.inversion.dataset import Dataset
+from distwri.job.job import mutes_of
 from distwri.records.spectra import windowed_spectra
 from distwri.records.surface_waves import SurfaceWaves, surface_waves
 
@@ -25,9 +27,14 @@ def study_of(dataset: Dataset) -> SurfaceWaves | None:
     if not (waves.recipes.surface_waves and waves.on_surface) or survey.records is None:
         return None
     frequencies = _STUDIED / dataset.inspection.period
+    if (band := dataset.job.band) is not None:
+        frequencies = np.unique(frequencies.clip(band[0], band[1]))
     frequencies = frequencies[frequencies < 0.5 / survey.records.sample_interval]
-    spectra = windowed_spectra(survey, dataset.inspection, frequencies, 0.0, shots=dataset.shots)
-    return surface_waves(survey, dataset.traces, frequencies, spectra, dataset.live)
+    if not len(frequencies):
+        return None
+    found, mutes = dataset.inspection, mutes_of(dataset.job)
+    spectra = windowed_spectra(survey, found, frequencies, 0.0, None, dataset.shots, mutes)
+    return surface_waves(survey, dataset.traces, frequencies, spectra, dataset.in_full().live)
 
 
 def groups_for_surface_waves(
@@ -37,13 +44,13 @@ def groups_for_surface_waves(
     hold the depths while the high ones sharpen the top."""
     shortest = max(_CELLS * max(dataset.medium.grid.spacing), _RECEIVERS * study.spacing)
     highest = min(study.speed / shortest, study.band[1])
-    lowest = max(_WAVES_ALONG_SPREAD * study.speed / dataset.traces.offsets.max(), study.band[0])
+    lowest = max(_WAVES_ALONG_SPREAD * study.speed / dataset.longest_offset, study.band[0])
     lowest = min(lowest, highest / _FIRST_TOP)
     first = _FIRST_TOP * lowest
     count = min(math.ceil(math.log(highest / first, _RISE)) + 1, _MOST_STAGES)
 
     def group(top: float, size: int) -> list[float]:
-        return sorted(set(map(rounded, np.geomspace(max(top / _WIDTH, lowest), top, size))))
+        return rounded_in_band(dataset.job, np.geomspace(max(top / _WIDTH, lowest), top, size))
 
     climb = [group(top, _IN_A_STAGE) for top in np.geomspace(first, highest, count)]
     return climb, [group(max(share * highest, first), _IN_A_POLISH) for share in _POLISH_TOPS]
@@ -52,4 +59,5 @@ def groups_for_surface_waves(
 def near_field(dataset: Dataset, study: SurfaceWaves, first_group: list[float]) -> float:
     """The offset within which a hammer is no line source, and overdrives the geophones."""
     cells = dataset.waves.recipes.records.muted_cells * max(dataset.medium.grid.spacing)
-    return rounded(max(cells, _NEAR_FIELD * study.speed / max(first_group)))
+    near = rounded(max(cells, _NEAR_FIELD * study.speed / max(first_group)))
+    return near if dataset.job.max_offset is None else min(near, dataset.job.max_offset / 2)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import distwri
-from distwri.cli.options import JobFile, Scheduler, Threads, Workers, placement
+from distwri.cli.options import Changes, JobFile, Scheduler, Threads, Workers, placement
 from distwri.cli.terminal import progress, say, say_iteration
 from distwri.errors import InputError
 from distwri.status import verdict_text
@@ -21,15 +21,17 @@ def invert(
     workers: Workers = None,
     threads: Threads = 1,
     scheduler: Scheduler = None,
+    changes: Changes = None,
 ) -> None:
     """Run a job. The same command again resumes it, and so does the job with more iterations."""
     from distwri.api.invert import invert_on
     from distwri.api.sizing import require_room_for_file
     from distwri.cluster.dask_pool import open_pool
+    from distwri.formats.job_file import load_changed_job
     from distwri.store.journal import Journal
 
-    require_room_for_file(job)
-    loaded, journal = distwri.load_job(job), Journal()
+    require_room_for_file(job, changes or ())
+    loaded, journal = load_changed_job(job, changes or ()), Journal()
     pool = open_pool(**placement(workers, threads, scheduler))
     with progress("inverting") as advance, closing(pool):
 
@@ -50,12 +52,14 @@ def simulate(
     workers: Workers = None,
     threads: Threads = 1,
     scheduler: Scheduler = None,
+    changes: Changes = None,
 ) -> None:
     """Model the job's survey in the job's model, as spectra or as time records."""
+    from distwri.formats.job_file import load_changed_job
     from distwri.formats.survey_output import require_writable_survey
     from distwri.inversion.synthesis import blank_records
 
-    loaded = distwri.load_job(job)
+    loaded = load_changed_job(job, changes or ())
     kind = require_writable_survey(out, overwrite)
     if kind.require_records is not None:  # refuse before any solve what the file cannot hold
         if loaded.survey.wavelet_samples is None:
@@ -82,12 +86,15 @@ def check(
     cluster: Annotated[
         str | None, typer.Option(help="Plan for workers that need not exist, such as 64x32GB.")
     ] = None,
+    changes: Changes = None,
 ) -> None:
     """Validate a job; print its geometry, sampling and plan, and the memory and time to expect."""
+    from distwri.report.check import drawn_and_loaded
+
     where = placement(workers, threads, scheduler)
     if cluster is not None:
         where |= {"workers": workers, "cluster": cluster}
-    print(distwri.check(job, plot=plot, **where))
+    print(distwri.check(drawn_and_loaded(job, plot, changes or ()), **where))
 
 
 def uncertainty(

@@ -8,6 +8,10 @@ import typer
 _MOST_DEFAULT_WORKERS = 8
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in TOML.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="A key in place of the job file's, as TOML: 'max_offset = 3000'."),
+]
 Workers = Annotated[
     int | None,
     typer.Option(help="Local worker processes; 0 works in this one. Default: one a core, up to 8."),

@@ -96,8 +96,11 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         raise InputError(
             f"[model] `{min(extra)}` has no place in an upload, which holds its arrays"
         )
-    if table.spacing is None or any(isinstance(end, str) for end in table.bounds or ()):
-        raise InputError("[model] needs the key 'spacing' in an upload, and `bounds` as numbers")
+    names_file = any(isinstance(each, str) for each in (table.fixed_above, *(table.bounds or ())))
+    if table.spacing is None or names_file:
+        raise InputError(
+            "[model] needs the key 'spacing' in an upload, `fixed_above` and `bounds` as numbers"
+        )
     if "surface" in arrays and arrays["surface"].shape[:1] > (MOST_SURFACE_POINTS,):
         raise InputError(f"the surface is past the limit of {MOST_SURFACE_POINTS:,} points")
     model = restore_model(table.model_dump(include=table.model_fields_set - {"azimuth"}), arrays)

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, read_text, reading
+from distwri.formats.job_units import in_plain_units
 from distwri.formats.model_file import read_model
 from distwri.formats.model_table import ModelTable, has_only_bounds
 from distwri.formats.remote import is_url
@@ -18,7 +19,8 @@ from distwri.formats.survey_table import SurveyTable, as_in_files, build_survey
 from distwri.job.frame import Frame
 from distwri.job.job import SETTINGS, Job
 from distwri.job.model import Model
-from distwri.job.settings import Table, is_automatic, unknown_name
+from distwri.job.settings import Table, is_automatic
+from distwri.job.spelling import likely_meant, unknown_name
 from distwri.job.survey import Survey, in_frame
 
 MOST_JOB_BYTES = 2**20
@@ -29,6 +31,7 @@ _STRING_OR_COMMENT = re.compile(
     r'''"""(?:\\.|.)*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\n])*+"?|'[^'\n]*'?|#[^\n]*''',
     re.DOTALL,
 )
+_BARE_TEXT = re.compile(r"(?!True$|False$)[^\[\]{}'\",=\n]+")
 
 _TABLES: dict[str, type[Table]] = {"model": ModelTable, "survey": SurveyTable, **SETTINGS}
 _TOML_HINTS = {  # by what the faulty line holds
@@ -42,16 +45,61 @@ _TOML_HINTS = {  # by what the faulty line holds
 
 def load_job(path: PathLike) -> Job:
     """Read a job file and the files that it names."""
+    return load_changed_job(path, ())
+
+
+def load_changed_job(path: PathLike, changes: Sequence[str]) -> Job:
     with reading(path) as file:
-        return build_job(read_tables(file), locator(file))
+        return build_job(read_tables(file, changes), locator(file))
 
 
 def is_job_file(path: PathLike) -> bool:
     return str(path).lower().endswith(".toml")
 
 
-def read_tables(file: Path) -> dict[str, Any]:
-    return checked_tables(parse_toml(read_text(file, MOST_JOB_BYTES)))
+def read_tables(file: Path, changes: Sequence[str] = ()) -> dict[str, Any]:
+    """`changes` are those of `--set`: lines of TOML that take the place of the file's keys."""
+    document = _lower_case(parse_toml(read_text(file, MOST_JOB_BYTES)))
+    for change in changes:
+        try:
+            for name, keys in _by_table(_parsed_change(change)).items():
+                own = document.get(name, {})
+                document[name] = _lower_case(own) | keys if isinstance(own, dict) else own
+        except InputError as error:
+            raise InputError(f"--set {change[:80]!r}: {error}") from None
+    return checked_tables(document)
+
+
+def _parsed_change(change: str) -> dict[str, Any]:
+    key, equals, value = change.partition("=")
+    if not equals:
+        raise InputError("needs a key and a value, such as 'iterations = 20'")
+    try:
+        return parse_toml(change)
+    except InputError:
+        if not _BARE_TEXT.fullmatch(value.strip()):
+            raise
+        return parse_toml(f"{key} = '{value.strip()}'")  # the shell has taken its quotes
+
+
+def _by_table(change: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """A key needs its table's name, as in model.file, only if several tables have it."""
+    tables: dict[str, dict[str, Any]] = {}
+    for key, value in _lower_case(change).items():
+        homes = [name for name, kind in _TABLES.items() if key in kind.model_fields]
+        if key in _TABLES and isinstance(value, dict):
+            tables.setdefault(key, {}).update(_lower_case(value))
+        elif len(homes) == 1:
+            tables.setdefault(homes[0], {})[key] = value
+        elif homes:
+            raise InputError(f"write {' or '.join(f'{name}.{key}' for name in homes)}")
+        else:
+            keys = [each for kind in _TABLES.values() for each in kind.model_fields]
+            meant = likely_meant(key, [*keys, *_TABLES])
+            raise InputError(
+                f"unknown key {key!r}" + (f"; did you mean {meant!r}?" if meant else "")
+            )
+    return tables
 
 
 def locator(job_file: Path) -> Callable[[str], PathLike]:
@@ -148,7 +196,7 @@ def checked_tables(document: dict[str, Any]) -> dict[str, Any]:
     tables = {}
     for name, kind in _TABLES.items():
         with _in_table(name):
-            values = _lower_case(document.get(name, {}))
+            values = in_plain_units(_lower_case(document.get(name, {})))
             for key in values:
                 if key not in kind.model_fields and (advice := _misplaced(key)):
                     raise InputError(advice)

@@ -1,6 +1,9 @@
 """Write a job as a job file, with its model in files beside it."""
 
 import json
+import logging
+import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,9 @@ from distwri.formats.files import replacing
 from distwri.formats.model_table import quantity_of
 from distwri.job.job import SETTINGS, Job, describe
 
+log = logging.getLogger(__name__)
+
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # as Python holds such bytes of a file's name
 _MODEL_FILES = ("mask", "density", "quality", "shear")
 
 
@@ -24,7 +30,7 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
     def saved(name: str, values: Any) -> str:
         with replacing(folder / f"{name}.npy") as scratch:
             np.save(scratch, values)
-        return str(folder / f"{name}.npy")
+        return _spelled(str(folder / f"{name}.npy"), folder)
 
     model = {"file": saved("start", arrays["model"]), **tables["model"]}
     if quantity_of(job.physics) == "velocity":
@@ -36,12 +42,12 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
     if (frame := job.survey.grid_frame) is not None:
         model["azimuth"] = frame.azimuth
     if (surface := job.model.surface) is not None:
-        model["surface"] = str(folder / "surface.csv")
-        with replacing(model["surface"]) as scratch:
+        model["surface"] = _spelled(str(folder / "surface.csv"), folder)
+        with replacing(folder / "surface.csv") as scratch:
             header = ",".join(job.model.grid.axes)
             points = surface if frame is None else frame.to_map(surface)
             np.savetxt(scratch, points, "%.17g", ",", header=header, comments="")
-    document = {"model": model, "survey": {"file": survey, **tables["survey"]}}
+    document = {"model": model, "survey": {"file": _spelled(survey, folder), **tables["survey"]}}
     document |= {
         name: getattr(job, name).model_dump(mode="json", exclude_defaults=True) for name in SETTINGS
     }
@@ -58,6 +64,15 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
     return text
 
 
+def _spelled(path: str, folder: Path) -> str:
+    """TOML holds only UTF-8, so any other name is given from the job's own folder."""
+    if _NOT_UTF8.search(path):
+        path = os.path.relpath(path, folder)
+    if _NOT_UTF8.search(path):
+        log.warning("job.toml cannot name %r, which is not UTF-8; rename it in both places", path)
+    return path
+
+
 def _pairs(table: Mapping[str, Any]) -> list[str]:
     return [f"{key} = {_toml(value)}" for key, value in table.items() if value is not None]
 
@@ -67,4 +82,5 @@ def _toml(value: Any) -> str:
         return f"{{{', '.join(_pairs(value))}}}"
     if isinstance(value, list) and any(isinstance(each, dict) for each in value):
         return "[\n" + "".join(f"    {_toml(each)},\n" for each in value) + "]"
-    return json.dumps(value, ensure_ascii=False)  # TOML spells the rest as JSON does
+    # TOML spells the rest as JSON does, but forbids a raw DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -12,6 +12,7 @@ import numpy as np
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
+from distwri.formats.horizon_file import below_horizon
 from distwri.formats.model_array import Gridded, read_array
 from distwri.formats.model_grid import (
     compare_header,
@@ -76,6 +77,9 @@ def read_model(
         given = getattr(table, name)
         is_rule = name == "density" and str(given).strip().lower() == "gardner"
         known[name] = files.read(given, name) if isinstance(given, str) and not is_rule else given
+    if isinstance(table.fixed_above, str):
+        horizon = locate(known.pop("fixed_above"))
+        known["mask"] = below_horizon(horizon, grid, table.surface_columns, frame, known["mask"])
     known |= _bounds(table, files)
     if table.shear is None and is_elastic(physics) and _is_elastic_run(table.file, locate):
         log.info("Vs starts from that of %s too; `shear` gives another", table.file)

@@ -17,7 +17,6 @@ _NEEDS = {
     "file_spacing": "file",
     "file_origin": "file",
     "file_shape": "file",
-    "surface_columns": "surface",
 }
 
 
@@ -36,10 +35,10 @@ class ModelTable(Table):
     file_shape: Several[Count] | None = None
     file_spacing: Positive | Several[Positive] | None = None
     file_origin: Several[Number] | None = None
-    units: Word[Literal["m/s", "km/s", "s2/km2", "s2/m2"]] | None = None
+    units: Word[Literal["m/s", "km/s", "ft/s", "mm/us", "s2/km2", "s2/m2"]] | None = None
     axes: Several[Word[Literal["z", "y", "x"]]] | None = None
     bounds: Several[_NumberOrFile] | None = None
-    fixed_above: Number | None = None
+    fixed_above: Annotated[Number | str, Field(union_mode="left_to_right")] | None = None
     mask: str | None = None
     density: Positive | str | None = None
     quality: Positive | str | None = None
@@ -71,6 +70,8 @@ def require_consistent(table: ModelTable, physics: Physics) -> None:
     for key, needed in {**_NEEDS, "gradient": uniform}.items():
         if getattr(table, key) is not None and getattr(table, needed) is None:
             raise InputError(f"`{key}` needs `{needed}`")
+    if table.surface_columns and table.surface is None and not isinstance(table.fixed_above, str):
+        raise InputError("`surface_columns` needs `surface`, or a file as `fixed_above`")
     if table.shape is not None:
         require_few_nodes(table.shape)
     if table.bounds is not None and len(table.bounds) != 2:

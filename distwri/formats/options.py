@@ -2,13 +2,18 @@
 
 from typing import Annotated, Any, ClassVar, Final, Literal, TypeAlias
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, StrictInt
 
 from distwri.errors import InputError
 from distwri.job.instruments import ReceiverKind, SourceKind
 from distwri.job.settings import Number, Positive, Several, Table, Word
 
 Pair = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
+Labels = Annotated[  # numbers, ranges of them such as "3-7", or the names of files
+    tuple[StrictInt | str, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, int | str) else given),
+    Field(max_length=10_000),
+]
 GEOPHONES: Final = (
     "geophones"  # as `receiver`: those that elastic waves use, of what the files hold
 )
@@ -25,6 +30,9 @@ class ReadingOptions(Table):
             "source_type",
             "reciprocal",
             "copy_records",
+            "delay",
+            "exclude_shots",
+            "exclude_channels",
         }
     )
 
@@ -45,6 +53,9 @@ class ReadingOptions(Table):
     source_type: Word[SourceKind] | None = None
     reciprocal: Word[Literal[True, False, "swapped"]] | None = None
     copy_records: bool | None = None
+    delay: Number | None = None  # s from the shot to the first sample
+    exclude_shots: Labels | None = None
+    exclude_channels: Labels | None = None
 
     def __init__(self, /, **values: Any) -> None:
         super().__init__(**values)

@@ -115,4 +115,4 @@ def _check_cover(points: Reals, grid: Grid, location: PathLike) -> None:
         if last < nodes[0] or first > nodes[-1]:
             raise InputError(f"{extents}; give both in one frame, or correct `origin`")
         if max(first - nodes[0], nodes[-1] - last) > grid.spacing[index]:
-            log.warning("%s %s; the ground is taken as level beyond its ends", location, extents)
+            log.warning("%s %s; it is taken as level beyond its ends", location, extents)

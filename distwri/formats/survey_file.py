@@ -16,6 +16,7 @@ import numpy as np
 from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.components import with_components
+from distwri.formats.exclusions import with_exclusions
 from distwri.formats.files import PathLike, naming, reading
 from distwri.formats.fingerprints import stamp_of
 from distwri.formats.node_gathers import SWAPPED, exchanged
@@ -37,18 +38,23 @@ from distwri.formats.shots.placement import draped
 from distwri.formats.sizes import require_borne_out
 from distwri.formats.survey_arrays import survey_arrays
 from distwri.job.fourier import line_source_factors
-from distwri.job.records import Gathers
+from distwri.job.records import Gathers, Records
 from distwri.job.survey import Survey, bare_survey, on_the_map
 from distwri.job.survey_names import from_arrays
+from distwri.job.unused import warn_unused
 from distwri.physics.surface import Surface
 from distwri.wording import listed
 
 _MOST_DIGITS = 20  # of a number in a file's name
+# Keys that leave the samples as they are.
 _OF_SPECTRA = {
     "frequencies",
     "conjugate",
     "point_to_line",
-}  # keys that leave the traces as they are
+    "delay",
+    "exclude_shots",
+    "exclude_channels",
+}
 
 
 def load_survey(
@@ -83,6 +89,8 @@ def read_survey(
     that a run's inputs refer to.
     """
     given = options
+    if options.line is not None and dimensions != 2:
+        warn_unused(["line"], f"it puts the stations on a 2-D line, and this is {dimensions}-D")
     paths = [match for location in locations for match in _matching(location)]
     openers = [opener for path in paths if (opener := record_opener(path))]
     records = f"{listed(kind.name for kind in record_formats())} records"
@@ -199,8 +207,8 @@ def _with_instruments(survey: Survey, options: ReadingOptions) -> Survey:
 
 
 def select(survey: Survey, options: ReadingOptions) -> Survey:
-    """Apply the keys for instruments, `flip_elevations` and `frequencies`."""
-    survey = _with_instruments(survey, options)
+    """Apply the keys for exclusions and instruments, `flip_elevations` and `frequencies`."""
+    survey = _with_instruments(with_exclusions(survey, options), options)
     if options.flip_elevations:
         signs = np.ones(survey.sources.shape[1])
         signs[0] = -1
@@ -214,7 +222,11 @@ def select(survey: Survey, options: ReadingOptions) -> Survey:
 
 
 def corrected(survey: Survey, options: ReadingOptions) -> Survey:
-    """Apply `conjugate` and `point_to_line`."""
+    """Apply `delay`, `conjugate` and `point_to_line`."""
+    if options.delay is not None:
+        if survey.records is None:
+            raise InputError("`delay` is only for time records, and the survey holds none")
+        survey = _with_delay(survey, survey.records, options.delay)
     factors, records = np.ones(()), survey.records
     if options.conjugate:
         if not len(survey.frequencies):
@@ -234,6 +246,14 @@ def corrected(survey: Survey, options: ReadingOptions) -> Survey:
             values = values.conj() if options.conjugate else values
             changes[name] = values if name == "wavelet" else values * factors
     return replace(survey, records=records, **changes)
+
+
+def _with_delay(survey: Survey, records: Records, delay: float) -> Survey:
+    data = survey.data
+    if data is not None:  # these were taken with the files' own delays
+        later = delay - np.asarray(records.delay)
+        data = data * np.exp(2j * np.pi * survey.frequencies[:, None, None] * later)
+    return replace(survey, data=data, records=replace(records, delay=delay))
 
 
 def _matching(location: PathLike) -> list[PathLike]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
+from distwri.formats.exclusions import excludes_any
 from distwri.formats.files import PathLike, reading
-from distwri.formats.options import GEOPHONES, ReadingOptions
+from distwri.formats.options import ARRAYS_ONLY, GEOPHONES, RECORDS_ONLY, ReadingOptions
 from distwri.formats.picks import read_picks
 from distwri.formats.picks_matching import with_picks
 from distwri.formats.registry import array_reader
@@ -20,11 +21,14 @@ from distwri.job.model import Model, surface_of
 from distwri.job.records import Records, require_gathers
 from distwri.job.settings import Physics, Positive, Several, is_elastic
 from distwri.job.survey import Survey, in_frame
+from distwri.job.unused import PICKS_ALONE, changed, warn_unused
 from distwri.physics.surface import Surface
 
 
 class SurveyTable(SurveyOptions, ReadingOptions):
-    _later_keys: ClassVar[frozenset[str]] = ReadingOptions._later_keys | {"record_length", "picks"}
+    _later_keys: ClassVar[frozenset[str]] = (
+        SurveyOptions._later_keys | ReadingOptions._later_keys | {"record_length", "picks"}
+    )
 
     file: str | Several[str] | None = None
     picks: str | None = None
@@ -33,6 +37,15 @@ class SurveyTable(SurveyOptions, ReadingOptions):
     record_length: Positive | None = None  # s
     weights: str | None = None
     calibration: str | Several[str] | None = None
+
+
+# These say how to read `file`, and a file of picks has no use for them.
+_OF_WAVEFORM_FILES = (
+    *RECORDS_ONLY,
+    *ARRAYS_ONLY,
+    *("frequencies", "conjugate", "point_to_line", "sample_interval", "delay", "copy_records"),
+    *("wavelet", "wavelet_interval", "record_length", "calibration"),
+)
 
 
 def build_survey(
@@ -56,6 +69,8 @@ def as_in_files(
     physics: Physics,
     surface: Surface | None = None,
 ) -> Survey:
+    if table.file is None and table.picks is not None:
+        warn_unused(changed(table, _OF_WAVEFORM_FILES), PICKS_ALONE)
     if table.receiver is None and is_elastic(physics):
         table = table.replace(receiver=GEOPHONES)
     if table.geometry is not None:
@@ -65,23 +80,23 @@ def as_in_files(
     if table.file is None:
         if picked is None:
             raise InputError("needs the key 'file', or 'picks' for first arrivals alone")
-        return on_the_ground(select(picked, table.replace(frequencies=None)), surface)
+        survey = on_the_ground(select(picked, table.replace(frequencies=None)), surface)
+        return _with_weights(survey, table, locate)
     wavelet = None if table.wavelet is None else _wavelet(locate(table.wavelet), table)
     in_time: dict[str, Any] = {}
     if wavelet is not None and table.wavelet_interval is not None:
         in_time = {"wavelet_samples": wavelet, "wavelet_interval": table.wavelet_interval}
 
-    def read(names: str | tuple[str, ...]) -> Survey:
+    def read(names: str | tuple[str, ...], options: SurveyTable = table) -> Survey:
         locations = [locate(name) for name in np.ravel(names).tolist()]
-        return read_survey(locations, table, dimensions, in_time, surface, locate)
+        return read_survey(locations, options, dimensions, in_time, surface, locate)
 
-    survey = read(table.file)
+    survey = read(table.file, table.replace(delay=None) if table.record_length else table)
     if picked is not None:
         survey = with_picks(survey, picked)
     if not len(survey.frequencies):
         _require_no_spectra(table)
-    if table.weights is not None:
-        survey = replace(survey, weights=_read_array(locate(table.weights)))
+    survey = _with_weights(survey, table, locate)
     if in_time:
         survey = replace(survey, wavelet=None, **in_time)
         if len(survey.frequencies):
@@ -93,7 +108,8 @@ def as_in_files(
     elif table.sample_interval is not None and survey.records is None and survey.data is None:
         raise InputError("`sample_interval` needs `record_length`, for a survey without records")
     if table.calibration is not None:
-        empty = read(table.calibration).at_frequencies(survey.frequencies.tolist())
+        whole = table.replace(exclude_shots=None, exclude_channels=None)
+        empty = read(table.calibration, whole).at_frequencies(survey.frequencies.tolist())
         if (
             empty.data is None
             or empty.shape != survey.shape
@@ -102,6 +118,16 @@ def as_in_files(
             raise InputError("`calibration` must be a record with the survey's own geometry")
         survey = replace(survey, empty=empty.data)
     return survey
+
+
+def _with_weights(survey: Survey, table: SurveyTable, locate: Callable[[str], PathLike]) -> Survey:
+    """In place of the survey's own, except that what the job excludes keeps its zeros."""
+    if table.weights is None:
+        return survey
+    weighted = replace(survey, weights=_read_array(locate(table.weights)))
+    if survey.weights is None or not excludes_any(table):
+        return weighted
+    return replace(weighted, weights=(survey.weights > 0) * np.asarray(weighted.weights))
 
 
 def _to_be_recorded(survey: Survey, table: SurveyTable, length: float) -> Survey:
@@ -122,7 +148,7 @@ def _to_be_recorded(survey: Survey, table: SurveyTable, length: float) -> Survey
     if old is not None:  # what was not recorded stays so, since zero times NaN is NaN
         levels[:] = [0 * old.gather(shot)[:, :1] for shot in range(shots)]
     traces = np.broadcast_to(levels, (shots, receivers, samples))
-    blank = Records(traces, interval, channels=None if old is None else old.channels)
+    blank = Records(traces, interval, table.delay or 0.0, None if old is None else old.channels)
     return replace(survey.at_frequencies([]), records=blank)
 
 

@@ -23,7 +23,7 @@ def calibrated(dataset: Dataset, pool: Pool) -> Dataset:
     if survey.empty is None:
         return dataset
     modelled = np.asarray(simulate_on(pool, job).data)
-    total = dataset.usable(survey, survey.data, dataset.whole)
+    total = dataset.in_full().usable(survey, survey.data, dataset.whole)
     usable = ~np.isnan(total)
     opposite = np.argmax(np.where(usable, survey.offsets, -1), axis=2)[..., None]
     empty = np.where(usable, survey.empty, np.nan)

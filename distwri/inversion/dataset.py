@@ -8,20 +8,29 @@ from typing import Self
 
 import numpy as np
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import Array, Flags, Reals, unrepeated
 from distwri.errors import InputError
 from distwri.inversion.observed import Observed, Selection
-from distwri.job.job import Job, grounded
+from distwri.job.job import (
+    Job,
+    banded,
+    fits_muted_records,
+    grounded,
+    mutes_of,
+    mutes_records,
+    offset_limits,
+)
 from distwri.job.settings import STEP_KEYS, Step, is_automatic, is_joint, uses_amplitudes
 from distwri.job.survey import Survey, has_only_picks
 from distwri.media.medium import medium_of
 from distwri.media.waves import Waves, waves_of
 from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
-from distwri.records.inspection import Inspection, inspect
+from distwri.records.inspection import SHORTEST_SIGNAL, Inspection, inspect, records_of
 from distwri.records.outliers import strong_traces
 from distwri.records.shots import Shots
 from distwri.records.spectra import Spectra, windowed_spectra
+from distwri.wording import listed
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +43,13 @@ class Dataset:
 
     def __init__(self, job: Job, shots: Shots | None = None) -> None:
         """`shots` are its time records, if those are worked on outside this process."""
-        self.given = self.job = grounded(job)
+        self.given = self.job = banded(grounded(job))
         self.medium, self.shots = medium_of(self.job), shots
         self.traces = self.medium.traces
         self._latest_spectra: dict[object, Spectra] = {}  # a stage needs them before its gains too
+        if (picks := job.survey.picks) is not None:  # so that not even their period or errors count
+            survey = replace(self.job.survey, picks=self.in_full().kept_picks(picks))
+            self.job = replace(self.job, survey=survey)
 
     def revised(self, job: Job) -> Self:
         """With other settings or spectra, for the same model and traces."""
@@ -57,7 +69,12 @@ class Dataset:
 
     @cached_property
     def inspection(self) -> Inspection:
-        found = inspect(self.job.survey, *self.waves.arrival_range, self.shots)
+        survey, looked_at = self.job.survey, self.asked_for
+        if not is_automatic(self.given.inversion):  # near picks only guide its mutes
+            looked_at = self._weighted_within(0.0, offset_limits(self.given)[1])
+        if not looked_at.all():
+            survey = replace(survey, weights=looked_at.astype(float))
+        found = inspect(survey, *self.waves.arrival_range, self.shots)
         if not self.waves.recipes.surface_waves:
             return found
         # A faint first arrival may be missed, and then no mute must fall on the waves after it.
@@ -67,7 +84,8 @@ class Dataset:
 
     @property
     def whole(self) -> Selection:
-        """The survey's frequencies, or else those of all the stages; muted as the first stage."""
+        """The survey's frequencies, or else those of all the stages; and the offsets of all the
+        stages, muted as the first."""
         selection, schedule = self._plain, self.job.inversion.schedule
         if schedule is None:
             return selection
@@ -78,7 +96,9 @@ class Dataset:
         }
         scheduled = tuple(sorted({each for step in schedule for each in step.frequencies}))
         frequencies = selection.frequencies or scheduled
-        return replace(selection.with_settings(**keys), frequencies=frequencies)
+        nearest, farthest = zip(*map(self._offsets_of, schedule), strict=True)
+        offsets = min(nearest), max(farthest)
+        return replace(selection.with_settings(**keys), frequencies=frequencies, offsets=offsets)
 
     def selection_of(self, step: Step) -> Selection:
         """At a stage's frequencies, and with its keys in place of the job's."""
@@ -89,7 +109,12 @@ class Dataset:
             frequencies=step.frequencies,
             points_per_wavelength=step.points_per_wavelength or selection.points_per_wavelength,
             further=is_joint(step),
+            offsets=self._offsets_of(step),
         )
+
+    def _offsets_of(self, step: Step) -> tuple[float, float]:
+        nearest, farthest = offset_limits(self.job)
+        return nearest if step.min_offset is None else step.min_offset, step.max_offset or farthest
 
     def observed(self, selection: Selection | None = None, gains: Reals | None = None) -> Observed:
         """The selected data, by default the `whole`, over any (K, L) or (F, K, L) gains."""
@@ -107,21 +132,74 @@ class Dataset:
     def sketch(self) -> Observed:
         """The `whole` for the planner: muted data is left blank, so that no record is read."""
         selection = self.whole
+        for step in self.job.inversion.schedule or ():
+            if step.min_offset or step.max_offset:
+                own = self.selection_of(step)
+                self._reached(min(step.frequencies), self._selected(own), own)
         if not selection.is_muted:
             return self.observed()
         self._require_suitable(selection)
         shape = len(selection.frequencies), *self.traces.shape
         uneven = np.broadcast_to(1.0 + np.arange(shape[1])[:, None], shape)
-        blank = np.broadcast_to(np.where(self.wanted & self.far_enough, 1 + 0j, np.nan), shape)
+        blank = np.broadcast_to(np.where(self._selected(selection), 1 + 0j, np.nan), shape)
         for frequency in selection.frequencies:
             self._reached(frequency, ~np.isnan(blank[0]), selection)
         return Observed(self.medium, selection.with_settings(held_out=None), blank, uneven)
 
     @property
     def wanted(self) -> Flags:
-        """(K, L): the traces that the user has not given a weight of zero."""
-        weights, shape = self.job.survey.weights, self.traces.shape
-        return np.ones(shape, bool) if weights is None else weights.reshape(-1, *shape).max(0) > 0
+        """(K, L): the traces that a stage may use."""
+        return self.asked_for & ~self.set_aside if self.job.inversion.set_aside else self.asked_for
+
+    @property
+    def set_aside(self) -> Flags:
+        """(K, L): the traces that only the verdict sees, half a spread away from the held-out."""
+        share = self.job.inversion.set_aside or 0.0
+        return self.traces.held_out(0.5 + share) & ~self.traces.held_out(0.5)
+
+    def in_full(self) -> Self:
+        """With the traces that were set aside."""
+        return self.revised(replace(self.job, inversion=self.job.inversion.replace(set_aside=None)))
+
+    @cached_property
+    def asked_for(self) -> Flags:
+        """(K, L): the traces within the user's own offsets that have some weight.
+
+        Shots and channels that the user leaves out have none. An offset that the automatic method
+        chooses is no part of this: the near field spoils waveforms, but not first breaks.
+        """
+        nearest, farthest = offset_limits(self.given)
+        return self._weighted_within(0.0 if self._repeats_near_field else nearest, farthest)
+
+    @property
+    def _repeats_near_field(self) -> bool:
+        """Whether `min_offset` is that choice, where release 0.2 wrote it beside its schedule.
+
+        Today's choices name `set_aside`, and have it in their steps.
+        """
+        job, settings = self.given, self.given.inversion
+        if not (settings.schedule and settings.set_aside is None and fits_muted_records(job)):
+            return False
+        cells = self.waves.recipes.records.muted_cells
+        return job.min_offset == cells * max(job.model.grid.spacing)
+
+    def _weighted_within(self, nearest: float, farthest: float) -> Flags:
+        wanted = between(self.traces.offsets, nearest, farthest)
+        if (weights := self.given.survey.weights) is not None:
+            wanted &= weights.reshape(-1, *self.traces.shape).max(axis=0) > 0
+        if not wanted.any():
+            raise InputError(self._words_for_no_trace(""))
+        return wanted
+
+    @cached_property
+    def longest_offset(self) -> float:
+        """Of the traces that the user has asked for."""
+        return float(self.traces.offsets.max(where=self.asked_for, initial=0.0))
+
+    def kept_picks(self, times: Reals) -> Reals:
+        """(K, L) picks, with NaN for the traces that are not wanted, and in muted time."""
+        unmuted = mutes_of(self.job).at(self.traces.offsets)
+        return np.where(self.wanted & between(times, *unmuted), times, np.nan)
 
     @property
     def live(self) -> Flags:
@@ -130,15 +208,24 @@ class Dataset:
             return self.wanted
         return self.wanted & (self.inspection.faults == Fault.NONE)
 
-    @property
-    def far_enough(self) -> Flags:
-        """(K, L): the traces whose waveforms `min_offset` keeps."""
-        return self.traces.offsets >= (self.job.min_offset or 0.0)
+    def _selected(self, selection: Selection) -> Flags:
+        return self.wanted & between(self.traces.offsets, *selection.offsets)
+
+    @cached_property
+    def _muted_away(self) -> Flags:
+        """(K, L): the traces of which the user's mutes leave too little after the first arrival."""
+        if not (mutes := mutes_of(self.job)):
+            return np.zeros(self.traces.shape, bool)
+        records, (first, last) = records_of(self.job.survey), mutes.at(self.traces.offsets)
+        ends = np.asarray(records.delay) + records.sample_interval * records.shape[2]
+        left = np.minimum(last, ends) - np.maximum(first, self.inspection.onsets)
+        sound = self.inspection.faults == Fault.NONE
+        return sound & (left < SHORTEST_SIGNAL * self.inspection.period)
 
     def used(self, selection: Selection) -> Flags:
         """(K, L): the traces whose waveforms are fitted or held out."""
         if selection.is_muted:
-            return self.live & self.far_enough
+            return self.live & self._selected(selection) & ~self._muted_away
         return np.isfinite(self.observed(selection).data).sum(axis=0) > 0
 
     def left_out(self, selection: Selection) -> dict[str, Flags]:
@@ -146,19 +233,23 @@ class Dataset:
         if selection.is_muted:
             kinds = [kind for kind in Fault if kind not in (Fault.NONE, Fault.UNRECORDED)]
             found = {kind.description: self.inspection.faults == kind for kind in kinds}
+            found["all but muted"] = self._muted_away
         else:
             survey = self._survey_at(selection.frequencies)
             found = {Fault.DEAD.description: _dead(np.asarray(survey.data))}
             if selection.settings.edit:
                 strong = self.outliers(self.usable(survey, survey.data, selection)).any(axis=0)
                 found["too strong beside the neighbours"] = strong
+        found = {words: flags & self.asked_for for words, flags in found.items()}
         return {words: flags for words, flags in found.items() if flags.any()}
 
     def usable(self, survey: Survey, data: Array | None, selection: Selection) -> Array:
         """(F, K, L) data at the survey's frequencies, with NaN for every trace that is left out."""
         if data is None:
             raise InputError("the survey has no `data` to invert; `simulate` can make some")
-        usable = ~np.isnan(data) & ~_dead(data) & self.far_enough
+        usable = ~np.isnan(data) & ~_dead(data) & self._selected(selection)
+        if selection.is_muted:
+            usable &= ~self._muted_away
         if survey.weights is not None:
             usable &= survey.weights > 0
         if survey.empty is not None:
@@ -171,11 +262,24 @@ class Dataset:
         """Those of the (K, L) traces for which that frequency's grid is fine enough."""
         nearest = self.medium.nearest_offset(frequency, selection.points_per_wavelength)
         if not (traces := traces & (self.traces.offsets >= nearest)).any():
-            raise InputError(
-                f"no trace is left at {frequency:g} Hz: all are NaN, zero or nearer than "
-                "`min_offset`; choose others with `frequencies`"
-            )
+            raise InputError(self._words_for_no_trace(f" at {frequency:g} Hz", selection))
         return traces
+
+    def _words_for_no_trace(self, where: str, selection: Selection | None = None) -> str:
+        offsets = self.traces.offsets
+        nearest, farthest = offset_limits(self.given) if selection is None else selection.offsets
+        causes = {
+            "NaN, zero or unfit": selection is not None,
+            "given no weight": self.job.survey.weights is not None,
+            f"nearer than `min_offset` ({nearest:g} m)": nearest > offsets.min(),
+            f"beyond `max_offset` ({farthest:g} m)": farthest < offsets.max(),
+            "muted by `top_mute` and `bottom_mute`": selection is not None and mutes_of(self.job),
+        }
+        return (
+            f"no trace is left{where}: all are {listed((k for k in causes if causes[k]), 'or')}. "
+            f"Their offsets run from {offsets.min():.4g} to {offsets.max():.4g} m"
+            + ("; or choose other `frequencies`" if len(self.job.survey.frequencies) > 1 else "")
+        )
 
     def outliers(self, data: Array) -> Flags:
         return strong_traces(data * self.spreading, self.traces.neighbours)
@@ -204,9 +308,9 @@ class Dataset:
 
     @property
     def _plain(self) -> Selection:
-        """A survey with no frequencies of its own has only muted data."""
+        """A survey with no frequencies of its own has only muted data, as has a job with mutes."""
         selection = Selection.of(self.job)
-        if selection.frequencies:
+        if not mutes_records(self.job):
             return selection
         return selection.with_settings(damping=selection.damping)
 
@@ -228,6 +332,8 @@ class Dataset:
         data, weights = self.usable(survey, survey.data, selection) / gains, survey.weights
         if selection.settings.edit:
             data = np.where(self.outliers(data), np.nan, data)
+        if _only_leave_out(weights):
+            weights = None
         if weights is None and is_automatic(selection.settings):
             weights = self.spreading
         return data, weights, survey.wavelet
@@ -239,7 +345,7 @@ class Dataset:
         if (key := (selection.frequencies, damping, window)) not in self._latest_spectra:
             self._latest_spectra.clear()
             self._latest_spectra[key] = windowed_spectra(
-                self.job.survey, self.inspection, *key, shots=self.shots
+                self.job.survey, self.inspection, *key, self.shots, mutes_of(self.job)
             )
         spectra = self._latest_spectra[key]
         spectra = Spectra(spectra.data / gains, spectra.noise / np.abs(gains))
@@ -274,9 +380,10 @@ class Dataset:
         if not selection.is_muted:
             return
         if survey.records is None or survey.empty is not None or not isinstance(medium, Waves):
-            raise InputError(
-                "`damping` and `window` need time records of waves, with no `calibration`"
+            keys = (
+                "`top_mute` and `bottom_mute`" if mutes_of(self.job) else "`damping` and `window`"
             )
+            raise InputError(f"{keys} need time records of waves, with no `calibration`")
         if (
             settings.damping
             and wavelet_is_spectrum_only(survey)
@@ -291,6 +398,15 @@ class Dataset:
 def wavelet_is_spectrum_only(survey: Survey) -> bool:
     """Whether it has a wavelet with no samples in time, which Laplace damping would need."""
     return survey.wavelet is not None and survey.wavelet_samples is None
+
+
+def between(values: Reals, lowest: Reals | float, highest: Reals | float) -> Flags:
+    return (values >= lowest) & (values <= highest)
+
+
+def _only_leave_out(weights: Reals | None) -> bool:
+    """Then the other traces are balanced as they would be without weights."""
+    return weights is not None and np.array_equal(np.unique(unrepeated(weights)), [0, 1])
 
 
 def _dead(data: Array) -> Flags:

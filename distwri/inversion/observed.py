@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Array, Flags, Reals
-from distwri.job.job import Job
+from distwri.job.job import Job, offset_limits
 from distwri.job.settings import Inversion, has_log_variation
 from distwri.media.medium import Medium
 from distwri.media.waves import Waves
@@ -33,12 +33,14 @@ class Selection:
     estimates_sources: bool
     points_per_wavelength: float | None
     further: bool = True  # whether the model holds the job's further parameters too
+    offsets: tuple[float, float] = (0.0, math.inf)  # the nearest and the farthest that it fits
 
     @classmethod
     def of(cls, job: Job) -> Self:
         """All of the survey's own frequencies, as the job says."""
         frequencies, points = job.survey.frequencies.tolist(), job.physics.points_per_wavelength
-        return cls(tuple(frequencies), job.inversion, job.source == "estimate", points)
+        estimates, offsets = job.source == "estimate", offset_limits(job)
+        return cls(tuple(frequencies), job.inversion, estimates, points, offsets=offsets)
 
     @property
     def is_muted(self) -> bool:

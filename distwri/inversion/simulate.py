@@ -14,10 +14,11 @@ from distwri.cluster.pool import Pool
 from distwri.compiled import announce_first_use
 from distwri.errors import InputError, SharingFailed
 from distwri.formats.gathers import spooled
+from distwri.inversion.dataset import between
 from distwri.inversion.first_breaks import modelled_picks
 from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.synthesis import band_of, blank_records, geometry_at
-from distwri.job.job import Job, grounded
+from distwri.job.job import Job, grounded, offset_limits
 from distwri.job.settings import Inversion
 from distwri.job.survey import Survey, has_only_picks
 from distwri.media.medium import medium_of
@@ -43,7 +44,7 @@ def simulate(
     Sources have the survey's wavelet, or else unit strength. A survey without frequencies needs a
     wavelet in time, and gets time records: at the times of its own, if it has any. A survey of
     picks alone gets the model's first arrivals in their place.
-    Traces nearer than `min_offset` are NaN. The other arguments are those of `invert`.
+    Traces outside `min_offset` and `max_offset` are NaN. Other arguments are those of `invert`.
     """
     job = grounded(job)
     with closing(open_pool(workers, threads, scheduler)) as pool:
@@ -118,7 +119,7 @@ def forward_problem(job: Job, damping: float = 0.0, traces: Traces | None = None
         job = replace(job, solver=job.solver.replace(aperture="whole"))
     medium = medium_of(job, traces)
     medium.require()
-    wanted = np.where(medium.traces.offsets >= (job.min_offset or 0.0), 0j, np.nan)
+    wanted = np.where(between(medium.traces.offsets, *offset_limits(job)), 0j, np.nan)
     plain = replace(Selection.of(job), settings=Inversion(damping=damping), estimates_sources=False)
     blank = np.broadcast_to(wanted, job.survey.shape)
     sets = Observed(medium, plain, blank, wavelet=job.survey.wavelet).experiments()

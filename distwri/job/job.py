@@ -1,27 +1,31 @@
 """A job: a model, a survey, and the settings with which to simulate or invert."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from distwri.arrays import Array
+from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.frame import frame_around
 from distwri.job.model import Model, burial_of, surface_of, without_air
+from distwri.job.mutes import MuteLine, Mutes
 from distwri.job.settings import (
     USUAL_UNKNOWNS,
     Inversion,
     NotNegative,
     Physics,
+    Positive,
+    Several,
     Solver,
     Table,
     Word,
     is_automatic,
     is_elastic,
     names_unknowns,
+    require_offsets_in_order,
 )
 from distwri.job.survey import Survey, on_the_map
 from distwri.job.survey_names import from_arrays, to_arrays
@@ -33,6 +37,7 @@ MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds",
 OTHER_BOUNDS = ("quality_bounds", "density_bounds", "shear_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
+_BAND_SLACK = 1e-6  # a frequency in single precision may pass the band's edge by rounding
 
 
 class _Unnamed(str):
@@ -46,11 +51,28 @@ _UNNAMED: Any = _Unnamed("unit")
 
 
 class SurveyOptions(Table):
+    """The keys of [survey] that stay with a job once its files have been read."""
+
     source: Word[Literal["unit", "estimate"]] | None = None
     min_offset: NotNegative | None = None
+    max_offset: Positive | None = None
+    band: Several[NotNegative] | None = None
+    top_mute: MuteLine | None = None
+    bottom_mute: MuteLine | None = None
+
+    _later_keys: ClassVar[frozenset[str]] = frozenset(
+        {"max_offset", "band", "top_mute", "bottom_mute"}
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        require_offsets_in_order(self.min_offset, self.max_offset)
+        if self.band is not None and (len(self.band) != 2 or self.band[0] >= self.band[1]):
+            raise InputError(f"band must be [lowest, highest] in Hz, not {list(self.band)}")
 
     def job_arguments(self) -> dict[str, Any]:
-        return {"source": self.source or _UNNAMED, "min_offset": self.min_offset}
+        own = {key: getattr(self, key) for key in SurveyOptions.model_fields}
+        return own | {"source": self.source or _UNNAMED}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +85,10 @@ class Job:
             factor to each source and frequency. If it is not given, the automatic method takes
             what the data needs, and the others take "unit".
         min_offset: traces closer than this to their source, in metres, are left out.
+        max_offset: and so are those that are farther than this.
+        band: the lowest and highest frequency that may be fitted, in Hz.
+        top_mute: pairs of (offset, seconds from the shot). Nothing before that line is used.
+        bottom_mute: likewise, for what comes after a line.
     """
 
     model: Model
@@ -72,12 +98,19 @@ class Job:
     solver: Solver = field(default_factory=Solver)
     source: Literal["unit", "estimate"] = _UNNAMED
     min_offset: float | None = None
+    max_offset: float | None = None
+    band: Sequence[float] | None = None
+    top_mute: Sequence[Sequence[float]] | None = None
+    bottom_mute: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
         for name, kind in {"model": Model, "survey": Survey, **SETTINGS}.items():
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"a job's {name} must be a distwri.{kind.__name__}")
-        object.__setattr__(self, "source", self._options.source or _UNNAMED)
+        for name, value in self._options.job_arguments().items():
+            if name != "min_offset":  # stored choices spell it as it was given
+                object.__setattr__(self, name, value)
+        self._require_frequencies_in_band()
         require_elastic_for_shear(self.model, self.physics)
         if self.survey.receiver is None and is_elastic(self.physics):
             log.info("the survey names no `receiver`, so it is taken to have vertical geophones")
@@ -95,7 +128,21 @@ class Job:
     @property
     def _options(self) -> SurveyOptions:
         named = None if isinstance(self.source, _Unnamed) else self.source
-        return SurveyOptions(source=named, min_offset=self.min_offset)
+        own = {key: getattr(self, key) for key in SurveyOptions.model_fields}
+        return SurveyOptions(**own | {"source": named})
+
+    def _require_frequencies_in_band(self) -> None:
+        if self.band is None:
+            return
+        settings = self.inversion
+        scheduled = [step.frequencies for step in settings.schedule or ()]
+        for key, groups in (("stages", settings.stages or ()), ("schedule", scheduled)):
+            named = np.array([frequency for group in groups for frequency in group])
+            if (outside := ~in_band(self, named)).any():
+                raise InputError(
+                    f"`{key}` has {named[outside][0]:g} Hz, outside band = {list(self.band)}; "
+                    "take it out, or widen the band"
+                )
 
     def _require_elastic_unknowns(self) -> None:
         named, is_antiplane = self.inversion.unknowns, self.survey.receiver == "crossline"
@@ -146,7 +193,8 @@ class Job:
             raise InputError(
                 f"{kind} lie in the air: that at {place} m "
                 f"is {heights.max():.4g} m above the surface; z points down, so correct the "
-                "stations' depths or the `surface`"
+                "stations' depths or the `surface`. If the file stores depths as positive "
+                "elevations, set flip_elevations = true under [survey]"
             )
 
 
@@ -167,8 +215,9 @@ def _advice_on_heights(survey: Survey, grid: Grid) -> str:
         "if they stand on high ground, start the model there, with the first number of `origin` at "
         f"{depths.min():,.10g} or less, and give the ground's shape as `surface`"
     )
-    lines = survey.sources[:, 0], survey.receivers[..., 0]
-    spreads = [np.ptp(line) for line in lines if line.size > 1]
+    sides = survey.sources, survey.receivers.reshape(-1, survey.sources.shape[1])
+    extents = [np.ptp(points, axis=0) for points in sides if len(points) > 1]
+    spreads = [z if z < np.linalg.norm(across) else 0.0 for z, *across in extents]  # or a well
     on_hills = min(spreads, default=0.0) > grid.spacing[0]
     if on_hills or -depths.max() < grid.origin[0]:
         return on_land
@@ -200,6 +249,34 @@ def grounded(job: Job) -> Job:
     return job if job.model.surface is None else replace(job, model=without_air(job.model))
 
 
+def in_band(job: Job, frequencies: Reals) -> Flags:
+    lowest, highest = job.band or (0.0, np.inf)
+    return (frequencies >= lowest * (1 - _BAND_SLACK)) & (
+        frequencies <= highest * (1 + _BAND_SLACK)
+    )
+
+
+def banded(job: Job) -> Job:
+    """The job without those of its survey's own frequencies that lie outside its `band`."""
+    own = job.survey.frequencies
+    if (inside := in_band(job, own)).all():
+        return job
+    if not inside.any():
+        raise InputError(
+            f"band = {list(job.band or ())} holds none of the survey's frequencies, which run from "
+            f"{own.min():g} to {own.max():g} Hz"
+        )
+    return replace(job, survey=job.survey.at_frequencies(own[inside].tolist()))
+
+
+def offset_limits(job: Job) -> tuple[float, float]:
+    return job.min_offset or 0.0, job.max_offset or np.inf
+
+
+def mutes_of(job: Job) -> Mutes:
+    return Mutes(job._options.top_mute, job._options.bottom_mute)
+
+
 def leaves_source_open(job: Job) -> bool:
     """Whether the automatic method may decide between known and estimated sources."""
     return isinstance(job.source, _Unnamed) and is_automatic(job.inversion)
@@ -214,7 +291,13 @@ def mutes_records(job: Job) -> bool:
     """Whether the job's data is muted and damped traces, and not the survey's plain spectra."""
     settings = job.inversion
     given = settings.damping is not None or settings.window is not None
-    return given or not len(job.survey.frequencies)
+    return given or bool(mutes_of(job)) or not len(job.survey.frequencies)
+
+
+def fits_muted_records(job: Job) -> bool:
+    """Likewise, but the steps of a schedule may ask for that too."""
+    steps = job.inversion.schedule or ()
+    return mutes_records(job) or any(step.damping is not None or step.window for step in steps)
 
 
 def state_grid(job: Job) -> Grid:
@@ -258,7 +341,7 @@ def stored_settings(tables: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return a job as JSON tables and named arrays, from which `restore` makes it again."""
     model, arrays = describe_model(job.model)
-    options = SurveyOptions(source=job.source, min_offset=job.min_offset).stored()
+    options = job._options.replace(source=str(job.source)).stored()
     if leaves_source_open(job):
         del options["source"]
     tables = {"model": model, "survey": options, **stored_settings(vars(job))}

@@ -1,6 +1,5 @@
 """A job's settings. Each class is one table of the job file, with the same keys."""
 
-import difflib
 import re
 from collections.abc import Mapping
 from itertools import dropwhile
@@ -21,6 +20,7 @@ from pydantic import (
 
 from distwri.catalogue import MEDIA, METHODS, MISFITS
 from distwri.errors import InputError
+from distwri.job.spelling import unknown_name as unknown_name
 
 Value = TypeVar("Value")
 
@@ -157,12 +157,6 @@ class Table(BaseModel):
         return f"{key} = {values[key]!r:.80}: {re.sub('[Tt]uple', 'list', reason)}"
 
 
-def unknown_name(kind: str, name: str, known: list[str]) -> str:
-    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.5)
-    advice = f"did you mean {nearest[0]!r}?" if nearest else f"known are {', '.join(known)}"
-    return f"unknown {kind} {name!r}; {advice}"
-
-
 class Physics(Table):
     """The equation, and how it is discretised."""
 
@@ -219,6 +213,8 @@ class Step(Table):
     points_per_wavelength: Annotated[Number, Field(ge=4, le=1000)] | None = None
     picks: Positive | None = None  # the weight of the first arrivals beside the waveforms
     relative: bool | None = None  # weigh those and the variation against the misfit that is left
+    min_offset: NotNegative | None = None  # m, for the waveforms; the survey's own limits hold too
+    max_offset: Positive | None = None
 
     _later_keys = frozenset(STEP_KEYS) | {
         "opening",
@@ -226,6 +222,8 @@ class Step(Table):
         "points_per_wavelength",
         "picks",
         "relative",
+        "min_offset",
+        "max_offset",
     }
 
     def __init__(self, /, **values: Any) -> None:
@@ -236,6 +234,12 @@ class Step(Table):
             raise InputError("`picks` needs relative = true")
         if self.opening not in (None, "multipliers") and self.penalty is not None:
             raise InputError('of the openings, only "multipliers" takes a `penalty`')
+        require_offsets_in_order(self.min_offset, self.max_offset)
+
+
+def require_offsets_in_order(nearest: float | None, farthest: float | None) -> None:
+    if nearest is not None and farthest is not None and nearest > farthest:
+        raise InputError(f"min_offset = {nearest:g} is beyond max_offset = {farthest:g}")
 
 
 # The keys of [inversion] that need a survey of waves, and not just any equation.
@@ -245,6 +249,7 @@ SURVEY_KEYS = (
     "gains",
     "edit",
     "held_out",
+    "set_aside",
     "log_variation",
     "falling_variation",
     "first_arrivals",
@@ -279,6 +284,7 @@ class Inversion(Table):
     gains: Gains | None = None
     edit: bool | None = None
     held_out: Annotated[NotNegative, Field(le=0.5)] | None = None
+    set_aside: Annotated[NotNegative, Field(le=0.5)] | None = None  # for the verdict alone
     log_variation: Several[NotNegative] | None = None  # along each axis
     falling_variation: NotNegative | None = None  # on velocity that falls with depth
     first_arrivals: bool | None = None

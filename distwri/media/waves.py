@@ -152,7 +152,11 @@ class Waves(Medium):
     @cached_property
     def _coarsest(self) -> Reals:
         extents = np.multiply(self.grid.spacing, np.subtract(self.grid.shape, 1))
-        usual_offset = np.median(self.traces.offsets)
+        offsets, steps = self.traces.offsets, self.job.inversion.schedule or ()
+        farthest = min(
+            each or np.inf for each in (self.job.max_offset, *(s.max_offset for s in steps))
+        )
+        usual_offset = np.median(offsets[offsets <= max(farthest, offsets.min())])
         return np.minimum(extents / _FEWEST_CELLS, usual_offset / (2 * _INACCURATE_CELLS))
 
 

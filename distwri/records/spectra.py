@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.fourier import line_source_factors
+from distwri.job.mutes import Mutes, Unmuted
 from distwri.job.survey import Survey
 from distwri.records.faults import Fault
 from distwri.records.inspection import Inspection, records_of
@@ -18,6 +19,7 @@ from distwri.records.whitened import starts_of
 MUTE_MARGIN = 0.5  # left whole ahead of an onset, since a wavelet starts before it can be seen
 MUTE_RAMP = 1.0  # a shorter ramp spreads the noise of the lowest frequencies over the band
 END_RAMP = 2.0  # at the end of a window or a record, where the ramp cuts through signal
+TOP_RAMP = 0.25  # after a user's top mute, which may lie just ahead of the first arrival
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ def windowed_spectra(
     damping: ArrayLike,
     window: float | None = None,
     shots: Shots | None = None,
+    mutes: Mutes | None = None,
 ) -> Spectra:
     """Return ∫ taper(t) (u(t) − bias) exp(iωt − σt) dt, with t counted from the shot.
 
@@ -47,6 +50,7 @@ def windowed_spectra(
         frequencies: (F,) in Hz.
         damping: σ in 1/s; one number, or one for each frequency.
         window: seconds after the onset that are kept whole; by default, the rest of the record.
+        mutes: the user's, which add to the one ahead of the onset.
     """
     records = records_of(survey)
     interval = records.sample_interval
@@ -64,11 +68,12 @@ def windowed_spectra(
     energy = np.abs(kernel) ** 2 / interval
 
     def of_shot(
-        samples: Reals, rows: Flags, biases: Reals, starts: Reals, onsets: Reals
+        samples: Reals, rows: Flags, biases: Reals, starts: Reals, onsets: Reals, *ends: Reals
     ) -> tuple[Array, Reals]:
         """The good traces' spectra, and the noise in them at a level of 1."""
         starts = starts[rows]
-        places, weights = _tapered_stretch(steps, onsets[rows] - starts, period, window)
+        unmuted = Unmuted(*(each[rows] - starts for each in ends)) if ends else None
+        places, weights = _tapered_stretch(steps, onsets[rows] - starts, period, window, unmuted)
         traces = weights * (samples[rows, places] - biases[rows, None])
         delayed = np.exp(np.outer(starts, exponents))
         # Real and imaginary parts side by side: half the work of a complex product.
@@ -77,7 +82,8 @@ def windowed_spectra(
 
     data = np.full((len(hertz), *good.shape), np.nan, complex)
     noise = np.full(data.shape, np.nan)
-    by_shot = good, inspection.biases, starts_of(records), inspection.onsets
+    ends = mutes.at(survey.offsets) if mutes else ()
+    by_shot = good, inspection.biases, starts_of(records), inspection.onsets, *ends
     shots = Watched(shots or ShotsHere(records), "taking spectra")
     for shot, (spectra, spread) in enumerate(shots.each(of_shot, range(len(good)), *by_shot)):
         data[:, shot, good[shot]] = spectra.T
@@ -91,21 +97,30 @@ def windowed_spectra(
     return Spectra(data, noise)
 
 
-def taper(times: Reals, onsets: Reals, period: float, window: float | None = None) -> Reals:
+def taper(
+    times: Reals,
+    onsets: Reals,
+    period: float,
+    window: float | None = None,
+    unmuted: Unmuted | None = None,
+) -> Reals:
     """(L, T) weights from 0 to 1 for one gather's (L, T) times and (L,) onsets, in seconds.
 
     They reach 1 ahead of the onset, and fall after `window` seconds or towards the record's end.
+    They are zero outside the `unmuted` times.
     """
-    return _ramps(times, *_taper_ends(onsets, times[:, -1], period, window), period)
+    last = times[:, -1] if unmuted is None else np.minimum(times[:, -1], unmuted.last)
+    return _ramps(times, *_taper_ends(onsets, last, period, window), period, unmuted)
 
 
 def _tapered_stretch(
-    steps: Reals, onsets: Reals, period: float, window: float | None
+    steps: Reals, onsets: Reals, period: float, window: float | None, unmuted: Unmuted | None
 ) -> tuple[slice, Reals]:
     """The `taper` for (T,) times that all traces share, on the samples where any is above zero."""
-    starts, ends = _taper_ends(onsets, np.full(len(onsets), steps[-1]), period, window)
+    last = np.minimum(np.full(len(onsets), steps[-1]), np.inf if unmuted is None else unmuted.last)
+    starts, ends = _taper_ends(onsets, last, period, window)
     places = slice(*np.searchsorted(steps, [starts.min(initial=np.inf), ends.max(initial=0)]))
-    return places, _ramps(steps[places], starts, ends, period)
+    return places, _ramps(steps[places], starts, ends, period, unmuted)
 
 
 def _taper_ends(
@@ -115,10 +130,14 @@ def _taper_ends(
     return onsets - (MUTE_MARGIN + MUTE_RAMP) * period, ends
 
 
-def _ramps(times: Reals, starts: Reals, ends: Reals, period: float) -> Reals:
+def _ramps(
+    times: Reals, starts: Reals, ends: Reals, period: float, unmuted: Unmuted | None
+) -> Reals:
     rise, fall = MUTE_RAMP * period, END_RAMP * period
     weights = _ramp(times / rise - starts[:, None] / rise)
     weights *= _ramp(ends[:, None] / fall - times / fall)
+    if unmuted is not None:
+        weights *= _ramp((times - unmuted.first[:, None]) / (TOP_RAMP * period))
     return weights
 
 

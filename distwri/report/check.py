@@ -1,6 +1,7 @@
 """The public `check`: a job's plan, after a picture of its geometry if one is asked for."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 from distributed import Client
@@ -9,7 +10,7 @@ from distwri.api.check import Plan, plan_of
 from distwri.api.sizing import require_room_for_file
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, reading, replacing, require_writable
-from distwri.formats.job_file import build_parts, joined, load_job, locator, read_tables
+from distwri.formats.job_file import build_parts, joined, locator, read_tables
 from distwri.job.job import Job
 from distwri.job.model import Model
 from distwri.job.settings import Physics
@@ -41,22 +42,30 @@ def check(
             raise InputError("`plot` draws a job's geometry, and a Problem has none")
         return plan_of(job, *where)
     if not isinstance(job, Job):
-        require_room_for_file(job)
-    if plot is None:
-        return plan_of(job if isinstance(job, Job) else load_job(job), *where)
+        return plan_of(drawn_and_loaded(job, plot), *where)
+    if plot is not None:
+        _require_png(plot)
+        _draw(job.model, job.survey, job.physics, plot)
+    return plan_of(job, *where)
+
+
+def drawn_and_loaded(path: PathLike, plot: PathLike | None, changes: Sequence[str] = ()) -> Job:
+    require_room_for_file(path, changes)
+    if plot is not None:
+        _require_png(plot)
+    with reading(path) as file:
+        tables = read_tables(file, changes)
+        model, survey = build_parts(tables, locator(file))
+    if plot is not None:
+        _draw(model, survey, tables["physics"], plot)
+    with reading(path):
+        return joined(tables, model, survey)
+
+
+def _require_png(plot: PathLike) -> None:
     if Path(plot).suffix.lower() != ".png":
         raise InputError(f"{plot}: the picture is written as .png")
     require_writable(plot, overwrite=True)
-    if isinstance(job, Job):
-        _draw(job.model, job.survey, job.physics, plot)
-        return plan_of(job, *where)
-    with reading(job) as file:
-        tables = read_tables(file)
-        model, survey = build_parts(tables, locator(file))
-    _draw(model, survey, tables["physics"], plot)
-    with reading(job):
-        whole = joined(tables, model, survey)
-    return plan_of(whole, *where)
 
 
 def _draw(model: Model, survey: Survey, physics: Physics, plot: PathLike) -> None:

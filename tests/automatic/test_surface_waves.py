@@ -77,7 +77,7 @@ def test_the_joint_objective_has_its_gradient(penalty):
             order = taylor_order(
                 lambda t: evaluator.evaluate(start + t * direction).value,
                 evaluator.evaluate(start).gradient @ direction,
-                [1e-3, 5e-4, 2.5e-4],
+                [4e-3, 2e-3, 1e-3],  # shorter steps are lost in the rounding of single precision
             )
     assert order == pytest.approx(2, abs=0.15)
 

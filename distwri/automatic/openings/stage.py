@@ -34,7 +34,7 @@ class Legs:
         self.dataset, self.iterations, self.origin_of = dataset, iterations, origin_of
         self._pool = pool
         self._waiting: list[Arrival] = []  # of the attempts that come next
-        self._misfits: dict[tuple[str, tuple[float, ...]], Misfits] = {}
+        self._misfits: dict[object, Misfits] = {}
 
     def arrival(self, attempt: Attempt) -> Arrival:
         if not self._waiting:
@@ -51,7 +51,8 @@ class Legs:
         step = attempt.step
         if attempt.witness is not None:
             step = step.replace(frequencies=[attempt.witness])
-        if (key := (digest(model), step.frequencies)) not in self._misfits:
+        key = digest(model), step.frequencies, step.min_offset, step.max_offset
+        if key not in self._misfits:
             selection = opening_selection(self.dataset, step)
             observed = with_gains(self.dataset.around(model), selection, model, self._pool)
             self._misfits[key] = compare(observed, model, self._pool).by_shots

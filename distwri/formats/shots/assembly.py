@@ -8,7 +8,9 @@ import numpy as np
 from distwri.arrays import Array, Reals, batches
 from distwri.errors import InputError
 from distwri.formats.components import unmarked_kinds
+from distwri.formats.exclusions import weights_of_records
 from distwri.formats.files import naming
+from distwri.formats.geometry.matching import TraceLabels
 from distwri.formats.node_gathers import SWAPPED, lay_out_by_node
 from distwri.formats.options import GEOPHONES, ReadingOptions
 from distwri.formats.remote import AnyPath
@@ -77,11 +79,13 @@ def read_records(
     places, names = layout.arrange(traces.places, -1), tuple(one_line(path.name) for path in paths)
     gathers = FileGathers(files, places, layout.arrange(signs, 0), names=names)
     records = Records(gathers, interval, layout.fill(traces.delays), channels)
+    labels = TraceLabels(paths, traces.files, traces.shots, traces.numbers)
     return Survey(
         frequencies,
         layout.sources,
         layout.receivers,
         data,
+        weights_of_records(labels, layout, options),
         records=records,
         receiver=receiver,
         source_type=options.source_type,

@@ -10,6 +10,7 @@ import numpy as np
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.frame import frame_around
+from distwri.job.misread import require_plausible_units
 from distwri.job.model import Model, burial_of, surface_of, without_air
 from distwri.job.mutes import MuteLine, Mutes
 from distwri.job.settings import (
@@ -120,6 +121,8 @@ class Job:
         grid, axes = self.model.grid, self.survey.sources.shape[1]
         if axes != len(grid.shape):
             raise InputError(f"the survey is {axes}-D, but the model has shape {grid.shape}")
+        if self.physics.equation != "diffusion":
+            require_plausible_units(self.survey, self.model)
         for name in ("sources", "receivers"):
             points = getattr(self.survey, name).reshape(-1, axes)
             self._require_inside(name, points)

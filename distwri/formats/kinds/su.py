@@ -12,6 +12,7 @@ from distwri.formats.kinds.segy.layout import (
     SAMPLE_COUNT,
     TRACE_HEADER_BYTES,
     FileLayout,
+    walked,
 )
 from distwri.formats.kinds.segy.reading import SegyFile
 from distwri.formats.kinds.segy.volumes import read_volume
@@ -34,9 +35,13 @@ def _layout(path: AnyPath) -> FileLayout:
             continue
         whole_traces = start[: len(start) // length * length]
         traces = np.frombuffer(whole_traces, np.uint8).reshape(-1, length)
-        if (traces[:, _COUNT_BYTES] == traces[0, _COUNT_BYTES]).all():
+        counts = traces[:, _COUNT_BYTES]
+        if (counts[counts.any(axis=1)] == counts[0]).all():  # a blank trace has been lost
             values = traces[:, TRACE_HEADER_BYTES:].view(layout.stored_type)
             implausible[replace(layout, count=count)] = implausible_share(values)
+    for order in () if implausible else BYTE_ORDERS:
+        if found := walked(path, FileLayout(order, 0, 0, 0, su=True), path.stat().st_size):
+            return found
     if not implausible:
         raise InputError("is truncated, or not in SU format")
     return min(implausible, key=lambda layout: implausible[layout])

@@ -17,8 +17,9 @@ from distwri.formats.remote import AnyPath
 from distwri.formats.shots.channels import channels_of
 from distwri.formats.shots.components import choose_components
 from distwri.formats.shots.gathers import FileGathers
+from distwri.formats.shots.line import Y_AS_HEIGHT
 from distwri.formats.shots.placement import placed
-from distwri.formats.shots.resampled import at_one_interval
+from distwri.formats.shots.resampled import at_one_interval, with_one_interval
 from distwri.formats.shots.trace_file import Headers, Sensor, TraceFile
 from distwri.formats.shots.trace_list import TraceList
 from distwri.job.fourier import fourier_weights, transform
@@ -43,12 +44,16 @@ def read_records(
     surface: Surface | None,
 ) -> Survey:
     """Join the files' traces in one survey. Each path has the `open_records` of its format."""
-    files, headers = _open_all(paths, openers, options)
+    opened, headers = _open_all(paths, openers, options)
+    if dimensions == 2:
+        _require_no_heights_in_y(paths, headers, options)
+    files, intervals = zip(
+        *map(with_one_interval, opened, (h.interval for h in headers)), strict=True
+    )
     if unsaid := {k: v for k, v in headers[0].keys.items() if getattr(options, k) is None}:
         options = options.replace(**unsaid)
     traces = _seismic_traces(headers)
     wanted, usual = options.receiver, headers[0].usual_sensor
-    intervals = [each.interval for each in headers]
     del headers  # as large as the list of traces
     kept, kinds = choose_components(traces, wanted, usual, only_one=bool(options.reciprocal))
     traces = traces.only(kept)
@@ -113,10 +118,22 @@ def _open_all(
     return tuple(each.file or file for each, file in zip(headers, files, strict=True)), headers
 
 
+def _require_no_heights_in_y(
+    paths: Sequence[AnyPath], headers: Sequence[Headers], options: ReadingOptions
+) -> None:
+    keys = options.geometry, options.line, options.source_depth, options.receiver_depth
+    for path, each in zip(paths, headers, strict=True):
+        if each.y_may_be_height and not options.headers and keys == (None,) * len(keys):
+            raise InputError(
+                f"{path}: its headers give no z, and its stations differ in y, which could be a "
+                f"height, as in SPECFEM2D, or lie on the map: {Y_AS_HEIGHT}. If it is on the map, "
+                "set `receiver_depth`, if only to 0"
+            )
+
+
 def _seismic_traces(headers: Sequence[Headers]) -> TraceList:
     traces = TraceList.of(headers)
-    if traces.auxiliary.any():
-        count = traces.auxiliary.sum()
+    if count := traces.auxiliary.sum() - sum(each.unusable for each in headers):
         log.info("left out %d auxiliary traces, such as pilots and time breaks", count)
     return traces.only(~traces.auxiliary)
 

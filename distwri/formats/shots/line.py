@@ -11,11 +11,17 @@ from distwri.errors import InputError
 log = logging.getLogger(__name__)
 
 _CROOKED, _AREAL = 0.02, 0.25  # distance from the line, as a share of its length
+_STRAIGHT = 1e-3  # likewise, as far as rounding takes them
+_SHORTER, _OF_A_STEP = 0.05, 0.25  # an offset may lose this share, and of the stations' step
 _ROUNDING = 1e-6  # m
 _ONE_DEGREE = np.sin(np.radians(1))  # a line this close to an axis runs along it
 _MOST_FEATHER = np.sin(np.radians(15))  # beyond it, offsets along x would be over 3% short
 _ROUGHLY_ALONG_X = np.sin(np.radians(30))  # a model of such a line may well use the file's x
 _EAST = np.array([1.0, 0.0])
+Y_AS_HEIGHT = (
+    'if y is the height, set headers = {source_elevation = "SourceY", receiver_elevation = '
+    '"GroupY"}, or call it elevation in a `geometry` table'
+)
 
 
 def project(
@@ -32,10 +38,13 @@ def project(
     along = (plane - origin) @ direction
     length = np.ptp(along)
     finding = f"stations lie up to {stray:,.6g} m off a line of {length:,.6g} m"
+    hint = "" if sources[:, 0].any() or receivers[:, 0].any() else f". No z is given; {Y_AS_HEIGHT}"
     if stray > _AREAL * length + _ROUNDING:
-        raise InputError(f"{finding}; read the survey in 3-D, or correct `line` or `headers`")
-    if stray > _CROOKED * length + _ROUNDING:
-        log.warning("%s", finding)
+        raise InputError(f"{finding}; read the survey in 3-D, or correct `line` or `headers`{hint}")
+    if lost := _shortening(plane, along):
+        log.warning("%s, so that offsets along it are up to %.3g m short%s", finding, lost, hint)
+    elif stray > _CROOKED * length + _ROUNDING:
+        log.warning("%s%s", finding, hint)
     if line is None and abs(direction[1]) < _ONE_DEGREE:
         along = plane[:, 0]  # a line along x keeps its coordinates
     elif line is None:
@@ -43,6 +52,25 @@ def project(
         _announce(start, direction, along - plane[:, 0])
     ends = zip((sources, receivers), np.split(along, [len(sources)]), strict=True)
     return [np.column_stack([points[:, 0], distances]) for points, distances in ends]
+
+
+def is_straight(plane: Reals) -> bool:
+    """Whether (N, 2) points lie on one line."""
+    centre, (east, north) = _best_line(plane)
+    along, aside = ((plane - centre) @ axis for axis in ((east, north), (-north, east)))
+    return bool(abs(aside).max() <= _STRAIGHT * np.ptp(along))
+
+
+def _shortening(plane: Reals, along: Reals) -> float:
+    """The most that an offset loses, of those that lose much. Both have the sources first."""
+    if not np.ptp(plane[:, 1]):
+        return 0.0
+    true = np.linalg.norm(np.subtract(*np.split(plane, 2)), axis=1)
+    projected = abs(np.subtract(*np.split(along, 2)))
+    steps = abs(np.diff(np.split(along, 2)[1]))
+    step = np.median(steps[steps > 0]) if steps.any() else 0.0
+    losses = true - projected
+    return losses.max(where=losses > _SHORTER * true + _OF_A_STEP * step + _ROUNDING, initial=0.0)
 
 
 def _announce(start: Reals, direction: Reals, shifts: Reals) -> None:

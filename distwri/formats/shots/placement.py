@@ -13,6 +13,7 @@ from distwri.formats.options import ReadingOptions
 from distwri.formats.remote import AnyPath
 from distwri.formats.shots.line import project
 from distwri.formats.shots.trace_list import TraceList
+from distwri.job.misread import look_like_degrees
 from distwri.physics.surface import Surface
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,8 @@ def placed(
         if not on_its_own_level and (stated is not None or not has_elevations):
             burials[side] = depth
     _require_positions(points, traces, paths, bool(given["receiver"]))
+    if options.coordinate_scale is None:
+        _require_no_degrees(points)
     if dimensions == 2:
         along = project(points["source"], points["receiver"], options.line)
         points = dict(zip(SIDES, along, strict=True))
@@ -87,6 +90,17 @@ def _apply(points: Reals, depths: Reals, given: dict[str, Reals], stated: float 
         depths = given.get("depth", depths)
         points[:, 0] = ground + depths
     return depths
+
+
+def _require_no_degrees(points: dict[str, Reals]) -> None:
+    ends = [end(points[side][:, 1:], axis=0) for side in SIDES for end in (np.min, np.max)]
+    if look_like_degrees(np.array(ends)):
+        y, x = ends[0]
+        raise InputError(
+            f"the stations lie close around x = {x:.7g}, y = {y:.7g}, which looks like degrees of "
+            "longitude and latitude; give metres, such as UTM's, in a `geometry` table. If they "
+            "are metres, set `coordinate_scale`, or count them from a point nearby"
+        )
 
 
 def _require_positions(

@@ -35,13 +35,15 @@ class Headers:
     sources: Reals  # (traces, 3) as (z, y, x) in metres, z down; NaN where x is not given
     receivers: Reals
     delays: Reals  # s, of each first sample
-    interval: float  # s
+    interval: Reals | float  # s; one for all, or for each
     dead: Flags
-    auxiliary: Flags  # time breaks, sweeps and the like
+    auxiliary: Flags  # time breaks, sweeps, and all else that is left out
     sensors: Array  # of `Sensor`
     usual_sensor: Sensor = Sensor.PRESSURE  # in this format, where a trace states none
     source_depths: Reals | float = 0.0  # the part of a source's z that lies below the ground
     whole_shots: bool = False  # no shot goes on in another file
+    unusable: int = 0  # how many of the `auxiliary` traces are so for a cause that has been said
+    y_may_be_height: bool = False  # so the file cannot be read in 2-D as it stands
     keys: Mapping[str, Any] = field(default_factory=dict)  # for reading, that the file itself gives
     file: "TraceFile | None" = None  # to read from, if the headers change how that is done
 

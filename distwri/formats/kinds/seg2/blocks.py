@@ -21,13 +21,17 @@ _GROUP_SAMPLES, _GROUP_WORDS = 4, 5  # of 20-bit samples: a word of exponents, t
 
 _KEYWORDS = (  # those that are kept
     "CHANNEL_NUMBER",
+    "DATUM",
     "DELAY",
     "DESCALING_FACTOR",
+    "POLARITY",
     "RECEIVER",
     "RECEIVER_LOCATION",
+    "REGISTRATION_DIRECTION",
     "SAMPLE_INTERVAL",
     "SHOT_SEQUENCE_NUMBER",
     "SOURCE_LOCATION",
+    "STACK",
     "TRACE_TYPE",
     "UNITS",
 )

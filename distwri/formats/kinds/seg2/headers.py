@@ -1,10 +1,11 @@
 """Each trace's geometry and timing, from the strings in its descriptor."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.formats.kinds.seg2.blocks import Strings
 from distwri.formats.options import ReadingOptions
@@ -20,6 +21,12 @@ _SENSORS = {  # the first pattern that RECEIVER matches
     r"^SV|HORIZONTAL|IN.?LINE": Sensor.INLINE,
     r"VERTICAL": Sensor.VERTICAL,
 }
+_DIRECTIONS = {  # by the first letter of REGISTRATION_DIRECTION, which DMT's recorders write
+    **dict.fromkeys("XEL", Sensor.INLINE),
+    **dict.fromkeys("YNT", Sensor.CROSSLINE),
+    **dict.fromkeys("ZV", Sensor.VERTICAL),
+}
+_POLARITIES = {"NOR": 1.0, "POS": 1.0, "+": 1.0, "REV": -1.0, "NEG": -1.0, "INV": -1.0, "-": -1.0}
 _DEAD, _AUXILIARY, _RADAR = ("DEAD",), ("TEST", "UPHOLE", "AUX"), ("RADAR",)  # TRACE_TYPE's start
 _MOST_CHARACTERS = 200  # of a keyword's numbers
 
@@ -37,22 +44,44 @@ def read_headers(path: AnyPath, traces: list[Strings], options: ReadingOptions) 
     in_name = re.findall(r"\d{1,9}", path.stem) or ["0"]
     channels = first_numbers(traces, "CHANNEL_NUMBER", np.nan)
     channels = np.where(np.isnan(channels), 1 + np.arange(len(traces)), channels)
-    sensors = np.array([_sensor(trace.get("RECEIVER", "")) for trace in traces])
+    sensors = np.array([_sensor(trace) for trace in traces])
     auxiliary = of_type(_AUXILIARY)
-    timed = [trace for trace, unused in zip(traces, auxiliary, strict=True) if not unused]
     return Headers(
         shots=first_numbers(traces, "SHOT_SEQUENCE_NUMBER", int(in_name[-1])),
         numbers=channels.astype(int),
         sources=positions("SOURCE_LOCATION"),
         receivers=positions("RECEIVER_LOCATION"),
         delays=first_numbers(traces, "DELAY", 0.0),
-        interval=options.sample_interval or _interval(timed or traces),
+        interval=options.sample_interval or _interval(traces, ~auxiliary | auxiliary.all()),
         dead=of_type(_DEAD),
         auxiliary=auxiliary,
         sensors=np.where(of_type(_RADAR), Sensor.PRESSURE, sensors),
         usual_sensor=Sensor.VERTICAL,
         whole_shots=True,
     )
+
+
+def scales_of(traces: list[Strings]) -> Reals:
+    """Millivolts of one blow for each count, with the polarity put right."""
+    stacks = [_if_usable(trace, "STACK") or 1.0 for trace in traces]
+    signs = [
+        _POLARITIES.get(each.get("POLARITY", "")[:3]) or _if_usable(each, "POLARITY")
+        for each in traces
+    ]
+    return descaling_factors(traces) * np.where(np.less(signs, 0), -1, 1) / np.maximum(stacks, 1)
+
+
+def descaling_factors(traces: list[Strings]) -> Reals:
+    factors = first_numbers(traces, "DESCALING_FACTOR", 1.0)
+    return np.where(factors, factors, 1.0)  # some programs write zero for none
+
+
+def _if_usable(trace: Strings, keyword: str) -> float:
+    """Zero for a word such as NONE."""
+    try:
+        return (_numbers(trace, keyword) or [0.0])[0]
+    except InputError:
+        return 0.0
 
 
 def first_numbers(traces: list[Strings], keyword: str, default: float) -> Reals:
@@ -76,7 +105,7 @@ def _numbers(trace: Strings, keyword: str) -> list[float]:
 
 
 def _position(trace: Strings, keyword: str, options: ReadingOptions) -> list[float]:
-    """(z, y, x) from one to three numbers: x, y and the elevation. Without any, x is NaN."""
+    """(z, y, x) from one to three numbers: x, y and a height over DATUM. With none, x is NaN."""
     try:
         numbers = _numbers(trace, keyword)
     except InputError:
@@ -91,18 +120,28 @@ def _position(trace: Strings, keyword: str, options: ReadingOptions) -> list[flo
             f"its UNITS are {stated[:40]!r}; set `coordinate_scale`, in metres for each"
         )
     across = options.coordinate_scale or unit or 1.0
-    z = (unit or across) * (elevation if options.flip_elevations else -elevation)
+    datum = _if_usable(trace, "DATUM") if len(numbers) > 2 else 0.0
+    z = (unit or across) * ((elevation if options.flip_elevations else -elevation) - datum)
     return [z + 0.0, across * y, across * x]  # adding zero turns −0 into 0
 
 
-def _sensor(receiver: str) -> Sensor:
-    found = (sensor for pattern, sensor in _SENSORS.items() if re.search(pattern, receiver[:80]))
-    return next(found, Sensor.UNSTATED)
+def _sensor(trace: Strings) -> Sensor:
+    receiver, direction = (
+        trace.get(key, "")[:80] for key in ("RECEIVER", "REGISTRATION_DIRECTION")
+    )
+    found = (sensor for pattern, sensor in _SENSORS.items() if re.search(pattern, receiver))
+    sensor = next(found, Sensor.UNSTATED)
+    if sensor == Sensor.PRESSURE or direction in ("", "NONE"):
+        return sensor
+    return _DIRECTIONS.get(direction.lstrip("+-")[:1], sensor)
 
 
-def _interval(traces: list[Strings]) -> float:
-    stated = sorted(set(first_numbers(traces, "SAMPLE_INTERVAL", 0.0).tolist()) - {0.0})
-    if len(stated) != 1 or stated[0] < 1 / LARGEST_NUMBER:
+def _interval(traces: list[Strings], used: Flags) -> Reals | float:
+    """One for all, or else each trace's own."""
+    own = np.zeros(len(traces))
+    own[used] = first_numbers(list(compress(traces, used)), "SAMPLE_INTERVAL", 0.0)
+    stated = sorted(set(own.tolist()) - {0.0})
+    if not stated or stated[0] < 1 / LARGEST_NUMBER or (len(stated) > 1 and not own[used].all()):
         found = f"sample intervals of {stated[:5]} s" if stated else "no sample interval"
         raise InputError(f"its headers give {found}; set `sample_interval`, in seconds")
-    return stated[0]
+    return stated[0] if len(stated) == 1 else np.where(used, own, stated[0])

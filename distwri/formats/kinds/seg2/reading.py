@@ -9,7 +9,7 @@ from distwri.arrays import MOST_VALUES, Array, Reals
 from distwri.errors import InputError
 from distwri.formats.files import KeptFile
 from distwri.formats.kinds.seg2.blocks import DataBlock, read_descriptors
-from distwri.formats.kinds.seg2.headers import first_numbers, read_headers
+from distwri.formats.kinds.seg2.headers import read_headers, scales_of
 from distwri.formats.options import ReadingOptions
 from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import Headers
@@ -33,9 +33,7 @@ class Seg2File:
             raise InputError("holds no samples")
         if len(blocks) * samples > MOST_VALUES:
             raise InputError(f"traces times samples are past the limit of {MOST_VALUES:,}")
-        scales = first_numbers(strings, "DESCALING_FACTOR", 1.0)
-        scales[scales == 0] = 1  # some programs write zero for none
-        return cls(KeptFile.of(path), tuple(blocks), scales, samples)
+        return cls(KeptFile.of(path), tuple(blocks), scales_of(strings), samples)
 
     @property
     def count(self) -> int:

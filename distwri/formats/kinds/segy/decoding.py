@@ -14,6 +14,7 @@ from distwri.errors import InputError
 from distwri.formats.kinds.segy.layout import TRACE_HEADER_BYTES, FileLayout
 from distwri.formats.kinds.segy.standard import IBM_FLOAT
 from distwri.formats.remote import AnyPath, RemoteFile, byte_ranges
+from distwri.job.fourier import constant_bias
 from distwri.progress import Progress
 
 _BYTES_FROM_DISK, _BYTES_FROM_S3 = 2**21, 2**25  # at a time; a request takes long
@@ -30,7 +31,7 @@ def read_fields(path: AnyPath, layout: FileLayout, first_bytes: Iterable[int]) -
 
     They come as doubles, and one that never changes as a view that takes no memory.
     """
-    skips = layout.trace_bytes > _SKIPPED_BYTES
+    skips = layout.trace_bytes > _SKIPPED_BYTES or layout.edges is not None
     length = layout.header_bytes if skips else layout.trace_bytes
     wanted = sorted({int(byte) for byte in first_bytes})
     trace_type = np.dtype(
@@ -45,9 +46,10 @@ def read_fields(path: AnyPath, layout: FileLayout, first_bytes: Iterable[int]) -
     progress = Progress(f"reading the headers of {path.name}")
     at_once = _BYTES_FROM_S3 if isinstance(path, RemoteFile) else _BYTES_FROM_DISK
     for chunk in batches(layout.count, at_once // max(length, _SKIPPED_BYTES * skips)):
-        first, after = (layout.start + n * layout.trace_bytes for n in (chunk.start, chunk.stop))
-        starts = range(first, after, layout.trace_bytes)
-        ranges = [(start, start + length) for start in starts] if skips else [(first, after)]
+        edges = layout.starts_of(np.arange(chunk.start, chunk.stop + 1))
+        ranges = [(int(edges[0]), int(edges[-1]))]
+        if skips:
+            ranges = [(start, start + length) for start in edges[:-1].tolist()]
         traces = np.frombuffer(_whole_ranges(path, ranges), trace_type)
         for byte, values in fields.items():
             values[chunk] = traces[str(byte)]
@@ -64,21 +66,43 @@ def read_samples(path: AnyPath, layout: FileLayout, traces: Array, weighted: boo
     """(len(traces), samples): the traces with these rising indices.
 
     If `weighted`, each is divided by 2 to the power of the weighting factor in its header.
+    A short one is filled up with its bias, since a step down from that would look like a wave.
     """
+    if layout.edges is None:
+        return _of_one_length(path, layout, traces, weighted)
+    values = np.empty((len(traces), layout.samples), sample_type(layout, weighted))
+    lengths = layout.samples_of(traces)
+    for length in np.unique(lengths):
+        own = lengths == length
+        values[own, :length] = samples = _of_one_length(path, layout, traces[own], weighted)
+        with np.errstate(all="ignore"):
+            values[own, length:] = constant_bias(samples.astype(float))[:, None]
+    return values
+
+
+def _of_one_length(path: AnyPath, layout: FileLayout, traces: Array, weighted: bool) -> Array:
     ends = [0, *(np.flatnonzero(np.diff(traces) != 1) + 1).tolist(), len(traces)]
-    starts = layout.start + traces.astype(np.int64) * layout.trace_bytes
+    starts, stops = layout.starts_of(traces), layout.starts_of(traces + 1)
     ranges = [  # each run of neighbours takes one read
-        (int(starts[first]), int(starts[after - 1]) + layout.trace_bytes)
-        for first, after in itertools.pairwise(ends)
+        (int(starts[first]), int(stops[after - 1])) for first, after in itertools.pairwise(ends)
     ]
     rows = np.frombuffer(_whole_ranges(path, ranges), np.uint8).reshape(len(traces), -1)
-    stored = rows[:, layout.header_bytes :].view(layout.stored_type)
+    stored = _as_numbers(rows[:, layout.header_bytes :], layout)
     with np.errstate(all="ignore"):  # an IBM float can pass the largest single
         values = _from_ibm(stored) if layout.code == IBM_FLOAT else stored
         values = values.astype(sample_type(layout, weighted))
         if weighted:
             return np.ldexp(values, -rows[:, _WEIGHTING].view(layout.byte_order + "i2"))
     return values
+
+
+def _as_numbers(rows: Array, layout: FileLayout) -> Array:
+    """Three bytes become the high ones of four, so that a shift keeps their sign."""
+    if layout.sample_bytes != 3:
+        return rows.view(layout.stored_type)
+    low_byte = (0, 1) if layout.byte_order == ">" else (1, 0)
+    words = np.pad(rows.reshape(len(rows), -1, 3), ((0, 0), (0, 0), low_byte))
+    return words.view(layout.stored_type)[..., 0] >> 8
 
 
 def _whole_ranges(path: AnyPath, ranges: list[tuple[int, int]]) -> bytes:

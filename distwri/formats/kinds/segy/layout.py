@@ -3,11 +3,13 @@
 import itertools
 import math
 import struct
+from array import array
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
 
+from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.kinds.segy.standard import IEEE_FLOAT, IN_FEET
 from distwri.formats.remote import AnyPath
@@ -19,9 +21,13 @@ MOST_SAMPLES = 2**24  # of one trace
 
 _TEXT_BYTES, _FILE_HEADER_BYTES = 3200, 3600
 _SAMPLE_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4"}
-_SAMPLE_TYPES |= {11: "u2", 12: "u8", 16: "u1"}
+_SAMPLE_TYPES |= {11: "u2", 12: "u8", 16: "u1", 7: "i4", 15: "u4"}
+_THREE_BYTES = (7, 15)  # which are read as four
+_WITH_GAIN = 4  # a format that revision 1 declared obsolete
 _MOST_EXTRA_HEADERS = 255  # of one trace
 _MOST_TEXT_HEADERS = 1000  # that are searched for the last, where their number is left open
+_WALKED_BYTES = 2**21  # at a time
+_MOST_FILLING = 64  # times the file's own samples, where short traces are filled up
 _REVISION = slice(3500, 3502)  # a byte each for the major and the minor number
 
 # The binary header's fields, by their first byte.
@@ -34,18 +40,19 @@ _TEXT_HEADER_COUNT = 3505
 _LONG_SAMPLES = 3269
 _EXACT_INTERVAL = 3273
 _EXTRA_HEADER_COUNT = 3507
+_TRACE_COUNT = 3513
 _FIRST_TRACE_OFFSET = 3521
 _TRAILER_COUNT = 3529
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FileLayout:
-    """Traces of one length, one after the other, and what the file's own header says of them."""
+    """Traces, one after the other, and what the file's own header says of them."""
 
     byte_order: str
     start: int  # of the first trace
     count: int
-    samples: int
+    samples: int  # of the longest
     code: int = IEEE_FLOAT
     extra_headers: int = 0  # of each trace, after the standard one
     su: bool = False
@@ -53,6 +60,8 @@ class FileLayout:
     exact_interval: float = 0.0  # µs; revision 2 has it, and it overrides all others
     in_feet: bool = False
     text: str = ""
+    stated_count: int = 0  # revision 2 has it
+    edges: Array | None = None  # (count + 1) bytes at which traces of several lengths meet
 
     @property
     def stored_type(self) -> np.dtype:
@@ -63,8 +72,22 @@ class FileLayout:
         return TRACE_HEADER_BYTES * (1 + self.extra_headers)
 
     @property
+    def sample_bytes(self) -> int:
+        return 3 if self.code in _THREE_BYTES else self.stored_type.itemsize
+
+    @property
     def trace_bytes(self) -> int:
-        return self.header_bytes + self.samples * self.stored_type.itemsize
+        return self.header_bytes + self.samples * self.sample_bytes
+
+    def starts_of(self, traces: Array) -> Array:
+        """In bytes. The trace after the last begins where that ends."""
+        if self.edges is not None:
+            return self.edges[traces]
+        return self.start + np.asarray(traces, np.int64) * self.trace_bytes
+
+    def samples_of(self, traces: Any) -> Any:
+        lengths = self.starts_of(traces + 1) - self.starts_of(traces)
+        return (lengths - self.header_bytes) // self.sample_bytes
 
 
 def segy_order(path: AnyPath) -> str | None:
@@ -74,7 +97,7 @@ def segy_order(path: AnyPath) -> str | None:
     if len(header) < _FILE_HEADER_BYTES:
         return None
     for order in BYTE_ORDERS:
-        if _field(header, order, _SAMPLE_FORMAT, "h") in _SAMPLE_TYPES:
+        if _field(header, order, _SAMPLE_FORMAT, "h") in (*_SAMPLE_TYPES, _WITH_GAIN):
             return order
     return None
 
@@ -93,6 +116,10 @@ def segy_layout(path: AnyPath) -> FileLayout:
             """Before revision 2 these bytes were free for private use."""
             return field(byte, kind) if 2 in header[_REVISION] else 0  # some swap the two
 
+        if field(_SAMPLE_FORMAT, "h") == _WITH_GAIN:
+            raise InputError(
+                "has SEG-Y's obsolete sample format 4, fixed point with gain; convert it to floats"
+            )
         # Revision 2.1 shortened this count to two bytes.
         extra = later_field(_EXTRA_HEADER_COUNT, "H" if header[_REVISION] == b"\2\1" else "I")
         exact_interval = later_field(_EXACT_INTERVAL, "d")
@@ -102,6 +129,7 @@ def segy_layout(path: AnyPath) -> FileLayout:
             "exact_interval": exact_interval if 1e-9 < exact_interval < math.inf else 0.0,
             "in_feet": field(_MEASUREMENT_SYSTEM, "h") == IN_FEET,
             "text": _decoded(header[:_TEXT_BYTES]),
+            "stated_count": later_field(_TRACE_COUNT, "Q"),
         }
         text_headers = _text_headers(file, field(_TEXT_HEADER_COUNT, "h"))
         after_text = _FILE_HEADER_BYTES + _TEXT_BYTES * text_headers
@@ -110,9 +138,12 @@ def segy_layout(path: AnyPath) -> FileLayout:
             (later_field(_FIRST_TRACE_OFFSET, "Q"), after_text, _FILE_HEADER_BYTES)
         )
         ends = dict.fromkeys((before_trailers, end))
-        for start, stop, extra_headers in itertools.product(starts, ends, (extra, 0)):
-            if not _FILE_HEADER_BYTES <= start < stop or extra_headers > _MOST_EXTRA_HEADERS:
-                continue
+        spans = [
+            (start, stop, extra_headers)
+            for start, stop, extra_headers in itertools.product(starts, ends, (extra, 0))
+            if _FILE_HEADER_BYTES <= start < stop and extra_headers <= _MOST_EXTRA_HEADERS
+        ]
+        for start, stop, extra_headers in spans:
             fitting = []
             in_file_header = later_field(_LONG_SAMPLES, "I"), field(_SAMPLES, "H")
             for samples in (*in_file_header, _count(file, order, start)):
@@ -122,9 +153,37 @@ def segy_layout(path: AnyPath) -> FileLayout:
                     fitting.append(replace(one, count=count))
             if fitting:
                 return _within_limit(max(fitting, key=lambda each: _ends_alike(file, each)))
+    for start, stop, extra_headers in dict.fromkeys(spans):
+        empty = FileLayout(order, start, 0, 0, extra_headers=extra_headers, **facts)
+        if found := walked(path, empty, stop):
+            return found
     if end == _FILE_HEADER_BYTES:
         raise InputError("is truncated, or holds no samples")
-    raise InputError("is truncated, or its traces differ in length")
+    raise InputError(
+        "is truncated or damaged: traces of the lengths that its headers give do not fill it; "
+        "copy it again"
+    )
+
+
+def walked(path: AnyPath, layout: FileLayout, stop: int) -> FileLayout | None:
+    """With the length that each trace's own header gives, if they then end just at `stop`."""
+    edges, block, first = array("q", [layout.start]), b"", 0
+    header_bytes, sample_bytes = layout.header_bytes, layout.sample_bytes
+    count = struct.Struct(f"{layout.byte_order}{SAMPLE_COUNT - 1}xH")
+    with path.open("rb") as file:
+        while (start := edges[-1]) + header_bytes < stop:
+            if start + count.size > first + len(block):
+                first, block = file.seek(start), file.read(_WALKED_BYTES)
+            if not (samples := count.unpack_from(block, start - first)[0]):
+                return None
+            edges.append(start + header_bytes + samples * sample_bytes)
+    if edges[-1] != stop or len(edges) < 2:
+        return None
+    lengths = np.diff(edges)
+    if lengths.max() > _MOST_FILLING * lengths.mean():
+        raise InputError("has a few traces that are far longer than the rest; cut those")
+    longest = int(lengths.max() - header_bytes) // sample_bytes
+    return replace(layout, count=len(lengths), samples=longest, edges=np.array(edges))
 
 
 def _within_limit(layout: FileLayout) -> FileLayout:

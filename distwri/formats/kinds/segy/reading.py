@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from segyio import TraceField
 
 from distwri.arrays import Array
 from distwri.formats.files import KeptFile
 from distwri.formats.kinds.segy.decoding import read_samples, sample_type
-from distwri.formats.kinds.segy.headers import read_headers
+from distwri.formats.kinds.segy.headers import raw_headers, read_headers
 from distwri.formats.kinds.segy.layout import FileLayout
 from distwri.formats.kinds.segy.weighting import is_weighted
 from distwri.formats.options import ReadingOptions
@@ -41,9 +42,11 @@ class SegyFile:
         return sample_type(self.layout, self.weighted)
 
     def headers(self, options: ReadingOptions) -> Headers:
-        headers, exponents = read_headers(self.kept.path, self.layout, options)
-        weighted = is_weighted(self.kept.path, self.layout, exponents)
-        return replace(headers, file=replace(self, weighted=weighted))
+        path = self.kept.path
+        raw, layout = raw_headers(path, self.layout, options)
+        headers = read_headers(path, layout, raw, options)
+        weighted = is_weighted(path, layout, raw[TraceField.TraceWeightingFactor])
+        return replace(headers, file=replace(self, layout=layout, weighted=weighted))
 
     def read(self, traces: Array) -> Array:
         with self.kept.reading() as path:

@@ -8,6 +8,20 @@ IEEE_FLOAT = 5
 SEISMIC = 1
 DEAD = 2
 AUXILIARY = (*range(3, 11), *range(18, 25))  # from 18, vibrator signals and tables
+NOT_SEISMIC = {  # revision 2's, and from 109 on those of Seismic Unix
+    25: "seismic data in depth",
+    26: "gravity",
+    **dict.fromkeys(range(27, 33), "electric fields"),
+    **dict.fromkeys(range(33, 39), "magnetic fields"),
+    **dict.fromkeys(range(39, 42), "rotations"),
+    109: "autocorrelations",
+    **dict.fromkeys((110, 111, 112, 114, 116, 117, 118, 119), "spectra"),
+    **dict.fromkeys((113, 115), "complex signals"),
+    **dict.fromkeys((121, 122), "transforms to wavenumber"),
+    **dict.fromkeys((123, 124, 125), "attributes such as the envelope"),
+    130: "seismic data in depth",
+    **dict.fromkeys((201, 202), "packed samples"),
+}
 
 # Coordinate units.
 LENGTHS = 1

@@ -30,6 +30,8 @@ _CHUNK_SAMPLES = 2**20
 
 def read_volume(path: Path, layout: FileLayout, shape: tuple[int, ...] | None) -> Labelled:
     """Return (traces, samples); or the traces sorted into lines, if they just fill `shape`."""
+    if layout.edges is not None:
+        raise InputError("has traces of several lengths, so it is no model")
     require_numbers((layout.count, layout.samples), sample_type(layout))
     traces = np.empty((layout.count, layout.samples), sample_type(layout))
     for chunk in batches(layout.count, max(_CHUNK_SAMPLES // layout.samples, 1)):

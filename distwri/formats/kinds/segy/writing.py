@@ -1,6 +1,9 @@
 """Write time records as SEG-Y revision 1, with the standard's geometry headers."""
 
 import logging
+import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,7 +42,7 @@ def new_file(
     specification = segyio.spec()
     specification.format, specification.tracecount = standard.IEEE_FLOAT, traces
     specification.samples = range(samples)
-    with segyio.create(str(path), specification) as file:
+    with _named_in_utf8(path) as name, segyio.create(name, specification) as file:
         fields = {
             BinField.Traces: min(ensemble, MOST_SHORT),
             BinField.AuxTraces: 0,
@@ -53,6 +56,17 @@ def new_file(
         }
         file.bin.update(fields)
         yield file
+
+
+@contextmanager
+def _named_in_utf8(path: Path) -> Iterator[str]:
+    """segyio opens no other name, so such a file is written elsewhere first."""
+    if str(path).encode(errors="replace") == os.fsencode(path):
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield (name := str(Path(folder, "traces.sgy")))
+        shutil.copyfile(name, path)
 
 
 def require_segy(survey: Survey, interval: float, samples: int) -> None:

@@ -66,12 +66,14 @@ class Client:
         from distwri.formats.bundle import write_bundle
 
         if name is None:
-            name = Path(job).stem[:LONGEST_NAME] if isinstance(job, str | os.PathLike) else ""
+            stem = Path(job).stem if isinstance(job, str | os.PathLike) else ""
+            name = _in_utf8(stem)[:LONGEST_NAME]
+        name = _in_utf8(name)
         with tempfile.TemporaryFile() as upload:
             write_bundle(job, upload)
             parameters = {"name": name}
             if key:
-                parameters["key"] = key
+                parameters["key"] = _in_utf8(key)
             patience = _SUBMIT_RETRY_SECONDS
             answer = self._request("POST", "/jobs", patience, upload=upload, params=parameters)
         if (found := _status(answer)).state == "done" or (name and found.name != name):
@@ -154,7 +156,7 @@ class Client:
         found = [
             job.id
             for job in jobs
-            if job.name == given or (may_start_id and job.id.startswith(given))
+            if job.name == _in_utf8(given) or (may_start_id and job.id.startswith(given))
         ]
         if not found:
             raise InputError(f"there is no job {given!r}")
@@ -234,3 +236,8 @@ def _is_loopback(host: str) -> bool:
 def _status(answer: dict[str, Any]) -> Status:
     """A later service may say more than this client knows of, and an earlier one less."""
     return Status(**{f.name: answer[f.name] for f in fields(Status) if f.name in answer})
+
+
+def _in_utf8(text: str) -> str:
+    """The bytes of a file's name that are not UTF-8 are spelled out."""
+    return text.encode(errors="backslashreplace").decode()

@@ -24,6 +24,7 @@ from distwri.service.queue import JobQueue
 from distwri.service.run_routes import ZIP, run_routes
 from distwri.service.settings import ServiceSettings
 from distwri.status import LONGEST_NAME, Status
+from distwri.wording import plain
 
 _MOST_ITERATIONS = 10**9
 
@@ -124,4 +125,4 @@ def _explain(request: Request, error: Exception) -> JSONResponse:
         first = error.errors()[0]
         problem = first["msg"].removeprefix("String ").removeprefix("Input ")
         code, detail = 422, f"`{first['loc'][-1]}` {problem[:1].lower()}{problem[1:]}"
-    return JSONResponse({"detail": detail}, code)
+    return JSONResponse({"detail": plain(detail)}, code)

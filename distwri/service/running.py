@@ -16,6 +16,7 @@ from distwri.job.job import Job
 from distwri.status import seconds_left
 from distwri.store.journal import Journal
 from distwri.store.run import history_columns
+from distwri.wording import plain
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ class Running:
             return {"state": "queued", "message": "waiting for the scheduler to come back"}
         except Exception as error:  # one job's failure must not stop the service
             log.warning("it failed: %s", error, exc_info=not isinstance(error, DistwriError))
-            return {"state": "failed", "message": str(error) or type(error).__name__}
+            return {"state": "failed", "message": plain(str(error)) or type(error).__name__}
 
     def reach(self, row: Mapping[str, float]) -> None:
         """Note its latest iteration, in memory only: the run store has the same on disk."""

@@ -12,7 +12,27 @@ _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"  # such as 1,500,000, for a giv
 _NUMBER_LIKE = re.compile(r"(?i)[-+]?([\d.,' ]+([de][-+]?\d+)?|nan|inf)")
 # Beside these, a tab only lines up columns: a comma, or numbers with spaces between them.
 _TAB_AS_PADDING = re.compile(r",\t|\t,|\d +[-+]?\d+\.")
+_WORD = re.compile(r'"(?:[^"]|"")*+"(?!\S)|\S+')
+_QUOTED_CELL = re.compile(r'(?m)(?<![^,;|\s])"(?:[^"]++|"")*+"(?=[ ]*+(?:[,;|\t]|$)| )')
+_ROW_OF_NUMBERS = re.compile(r"\n *(?:[-+]?\d[\d.]*+ *+[,;|\t] *+){2}")
+
 Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+def rows_of(text: str) -> list[tuple[int, str]]:
+    """Each row with the number of its first line. A line break in a quoted cell becomes a space."""
+
+    def marked(cell: re.Match[str]) -> str:
+        # Two ditto marks look like one cell, with the rows between them inside it.
+        return cell[0] if _ROW_OF_NUMBERS.search(cell[0]) else cell[0].replace("\n", "\0")
+
+    if '"' not in text:
+        return list(enumerate(text.split("\n"), 1))
+    rows, number = [], 1
+    for row in _QUOTED_CELL.sub(marked, text).split("\n"):
+        rows.append((number, row.replace("\0", " ")))
+        number += 1 + row.count("\0")
+    return rows
 
 
 def delimiter_of(line: str) -> str | None:
@@ -29,7 +49,7 @@ def delimiter_of(line: str) -> str | None:
 def cells_of(number: int, line: str, delimiter: str | None) -> list[str]:
     try:
         cells = (
-            line.split()
+            (_WORD.findall(line) if '"' in line else line.split())
             if delimiter is None
             else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         )

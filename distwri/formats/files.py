@@ -15,6 +15,7 @@ from distwri.formats.remote import AnyPath, RemoteFacts
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_MOST_PADDING = 16  # bytes of zero after a text's last line; more may have been rows
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -92,9 +93,15 @@ def read_text(path: Path, most_bytes: int) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:  # keys and numbers are ASCII in every code page
         text = raw.decode("cp1252", errors="replace")
+    zeros = len(text) - len(text.rstrip("\0"))
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError("is not a text file")
+        raise InputError("is not a text file, or is damaged: it holds bytes of zero")
+    if zeros > _MOST_PADDING or (zeros > 1 and not text.endswith(("\n", "\r"))):
+        raise InputError(
+            f"ends in {zeros:,} bytes of zero, as when a copy breaks off; copy it again, or if "
+            "nothing is missing, save it anew"
+        )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -16,11 +17,15 @@ from distwri.formats.model_table import ModelTable, grid_order
 from distwri.formats.profile_file import Profile, profile_in_text, profile_of_pairs
 from distwri.formats.registry import model_format
 from distwri.formats.remote import is_url
+from distwri.formats.sizes import zeros_at_the_end
 from distwri.formats.table import read_title
+from distwri.formats.units import FOOT, advice_on, size_of
 from distwri.job.model import MOST_NODES
 from distwri.physics.grid import AXIS_NAMES
 
 log = logging.getLogger(__name__)
+
+_FEWEST_ZEROS = 16  # bytes, and so more than one value
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,7 @@ class Gridded:
     stored_shape: tuple[int, ...]  # in the file's own order
     spacing: Reals  # by the file's header; NaN where it has none
     origin: Reals  # likewise
+    unit: str = ""  # of the values, if the file states one
 
 
 def read_array(
@@ -42,7 +48,10 @@ def read_array(
         shape = table.file_shape or table.shape
         hints = ModelHints(shape, variable, table.dtype, table.axes, quantity)
         kind = model_format(path, hints)
-        if kind is text.FORMAT and (profile := profile_in_text(path, quantity, variable)):
+        needs_unit = quantity in ("velocity", "shear") and table.units is None
+        if kind is text.FORMAT and (
+            profile := profile_in_text(path, quantity, variable, needs_unit)
+        ):
             return profile
         assert kind.read_model is not None
         found = kind.read_model(path, hints)
@@ -56,9 +65,48 @@ def read_array(
             if kind is text.FORMAT and variable:
                 raise InputError(f"has no header row with the columns depth and {variable}")
             title = read_title(path) if kind is text.FORMAT else ""
-            return profile_of_pairs(path, values, quantity, title)
+            return replace(profile_of_pairs(path, values, quantity, title), unit=found.unit)
+        _require_lengths(axes, table, location)
+        _require_no_blank_end(path, values, table, quantity)
         order = _order(values.shape, axes, table, kind.depth_fastest, location)
-        return _ascending(location, values, axes, order)
+        unit = found.unit or (_implied_unit(location, axes) if needs_unit else "")
+        return replace(_ascending(location, values, axes, order), unit=unit)
+
+
+def _require_lengths(axes: list[Axis], table: ModelTable, location: PathLike) -> None:
+    """A job that gives the file's spacing itself overrules the header."""
+    for axis in axes:
+        if size_of(axis.unit, "length") is None:
+            finding = f"has an axis in {axis.unit[:40]!r}, which is no length"
+            if table.spacing is not None or table.file_spacing is not None:
+                log.warning("%s %s; the job's spacing is used", location, finding)
+                return
+            raise InputError(
+                f"{finding}; {advice_on(axis.unit, 'length')}, or give `spacing` if the header "
+                "is wrong"
+            )
+
+
+def _require_no_blank_end(path: Path, values: Array, table: ModelTable, quantity: str) -> None:
+    """Only air may be zero in these, so name the likely cause."""
+    if quantity not in ("velocity", "density") or table.surface is not None or not path.is_file():
+        return
+    zeros = zeros_at_the_end(path)
+    if values.size and values.flat[-1] == 0 and _FEWEST_ZEROS <= zeros < path.stat().st_size:
+        raise InputError(
+            f"its last {zeros:,} bytes are zeros, as when a copy breaks off, and a {quantity} must "
+            "be positive; copy it again"
+        )
+
+
+def _implied_unit(location: PathLike, axes: list[Axis]) -> str:
+    if not any(size_of(axis.unit, "length") == FOOT for axis in axes):
+        return ""
+    log.warning(
+        "%s has its lengths in feet, so its velocities are taken as ft/s; `units` says otherwise",
+        location,
+    )
+    return "ft/s"
 
 
 def _order(

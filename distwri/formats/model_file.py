@@ -1,6 +1,7 @@
 """The model that a job file's [model] table describes."""
 
 import logging
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -27,7 +28,7 @@ from distwri.formats.model_table import ModelTable, quantity_of, require_consist
 from distwri.formats.profile_file import Profile
 from distwri.formats.regridding import Site, nearest, resampled, spread
 from distwri.formats.surface_file import read_surface
-from distwri.formats.units import TO_METRES_PER_SECOND
+from distwri.formats.units import TO_METRES_PER_SECOND, to_speeds
 from distwri.job.frame import Frame
 from distwri.job.job import OTHER_BOUNDS
 from distwri.job.model import Model
@@ -38,6 +39,7 @@ from distwri.physics.surface import Surface
 log = logging.getLogger(__name__)
 
 _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
+_SPEEDS = ("velocity", "shear", "lowest", "highest")
 _USUAL_RATIO = 3**0.5  # of Vp to Vs, in rock
 
 
@@ -55,9 +57,7 @@ def read_model(
     quantity, start = quantity_of(physics), None
     if table.file is not None:
         start = read_array(locate(table.file), table, quantity, table.variable)
-        start = replace(
-            start, values=_in_units(real_array(start.values, table.file), table, quantity)
-        )
+        start = replace(start, values=_speeds_of(start, table.file, table, quantity))
         if isinstance(start, Gridded) and _is_column(start, table.shape or ()):
             start = _column_as_profile(
                 start, stated_grid(table), table.file_spacing, table.file_origin
@@ -113,9 +113,8 @@ class _Files:
     def read(self, name: str, quantity: str) -> Array:
         file, *inner = re.split(r":(?=\w[\w/]*$)", name)  # "file.mat:rho" names an array inside
         found = read_array(self.locate(file), self.table, quantity, inner[0] if inner else None)
-        if quantity == "shear":
-            values = _in_units(real_array(found.values, name), self.table, quantity)
-            found = replace(found, values=values)
+        if quantity in _SPEEDS:
+            found = replace(found, values=_speeds_of(found, name, self.table, quantity))
         return self.placed(found, quantity)
 
     def placed(self, array: Gridded | Profile, quantity: str) -> Array:
@@ -199,6 +198,34 @@ def _above_shear(placeholder: Reals, highest: Any, known: dict[str, Any], site: 
     else:
         fastest = (known["shear_bounds"] or [0])[0]
     return np.maximum(placeholder, np.minimum(_USUAL_RATIO * fastest, highest))
+
+
+def _speeds_of(array: Gridded | Profile, name: str, table: ModelTable, quantity: str) -> Reals:
+    """In m/s: by the job's `units`, which are not for bounds, or else by the file's own."""
+    values = real_array(array.values, name)
+    usable = np.isfinite(values) & (values > 0)
+    if quantity not in _SPEEDS or not array.unit or not usable.any():
+        return _in_units(values, table, quantity)
+    given = table.units if quantity in ("velocity", "shear") else None
+    convert, finding = to_speeds(array.unit), f"{name} gives its values in {array.unit[:40]!r}"
+    if given is not None:
+        if convert is None or not math.isclose(convert(2.0), TO_METRES_PER_SECOND[given](2.0)):
+            log.warning('%s, but the job\'s units = "%s" are used', finding, given)
+    elif convert is None:
+        raise InputError(f"{finding}, which is no speed; correct the file, or set `units`")
+    elif convert(1.0) == 1e3 and convert(2.0) == 2e3 and _is_rock_in_metres(values[usable]):
+        log.warning("%s, but they can only be m/s; `units` says otherwise", finding)
+    elif convert(2.0) != 2:
+        log.info("%s, which become m/s", finding)
+        with np.errstate(all="ignore"):
+            values[usable] = convert(values[usable])
+        return values
+    return _in_units(values, table, quantity)
+
+
+def _is_rock_in_metres(values: Reals) -> bool:
+    """In km/s these would be too fast for sound, and too slow for radar."""
+    return bool(values.min() > _SLOWEST_UNSTATED and values.max() < 1e3 * _SLOWEST_UNSTATED)
 
 
 def _in_units(values: Reals, table: ModelTable, quantity: str) -> Reals:

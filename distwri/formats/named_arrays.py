@@ -5,7 +5,9 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import permutations
+from pathlib import Path
 from posixpath import basename, dirname, join
+from typing import Any
 
 from distwri.arrays import Array
 from distwri.errors import InputError
@@ -30,6 +32,9 @@ class NamedArrays:
     read: Callable[[str], Array]
     traces: Callable[[str], StoredTraces]  # without reading them, where the format allows
     matrices: bool = False  # whether a list of numbers comes as a row or a column
+    attributes: Callable[[str], Mapping[str, Any]] = lambda name: {}  # by the CF conventions
+    dimensions: Callable[[str], Sequence[str]] = lambda name: ()  # their names
+    unchecked: Path | None = None  # the file, if no checksum would show that it has lost its end
 
 
 def in_any_case(names: Collection[str]) -> Callable[[str], str | None]:
@@ -91,7 +96,8 @@ def labelled(
                 return axis_of(dimension, read(place))
         return axis_of(dimension, None)
 
-    return Labelled(read(name).decoded(), tuple(map(axis, dimensions, shape)))
+    variable = read(name)
+    return Labelled(variable.decoded(), tuple(map(axis, dimensions, shape)), variable.unit)
 
 
 def _matching_coordinates(name: str, shapes: Shapes, order: Sequence[str] | None) -> list[str]:

@@ -1,5 +1,6 @@
 """Read .npy and .npz files without trusting their headers, and without ever unpickling."""
 
+import lzma
 import math
 import shutil
 import struct
@@ -21,6 +22,18 @@ from distwri.formats.gathers import RawArray, StoredTraces, scratch_file
 from distwri.job.limits import require_memory
 from distwri.job.records import sample_type
 
+# A wild offset in a zip file ends in an error of the system's, or in an overflow.
+ZIP_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    struct.error,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OSError,
+    OverflowError,
+)
 _LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip's member; it ends with two further lengths
 _BLOCK_BYTES = 2**20
 
@@ -104,8 +117,11 @@ def write_members(archive: zipfile.ZipFile, arrays: Mapping[str, Any]) -> None:
 
 @contextmanager
 def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
-    damage = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
-    with explaining("is truncated, or not an .npz file", *damage), zipfile.ZipFile(path) as archive:
+    with (
+        path.open("rb") as file,
+        explaining("is truncated, or not an .npz file", *ZIP_DAMAGE),
+        zipfile.ZipFile(file) as archive,
+    ):
         yield archive
 
 

@@ -1,7 +1,7 @@
 """Values against depth, such as a well log or a table of layers."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -10,8 +10,8 @@ import numpy as np
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.formats.named_arrays import SHEAR_NAMES
-from distwri.formats.table import NoHeaderError, read_columns
-from distwri.formats.units import OF_MODEL_VALUES
+from distwri.formats.table import NoHeaderError, read_named
+from distwri.formats.units import FOOT, size_of
 
 MOST_PROFILE_BYTES = 2**24
 MOST_PROFILE_ROWS = 500_000
@@ -28,8 +28,6 @@ _COLUMNS = {  # for each use, in the order of preference
 }
 _POSITIONS = ("depth", "tvd", "z", "elevation")
 _HEIGHTS = ("elev", "height", "altitude")
-_UNITS = (*OF_MODEL_VALUES, "m_s", "km_s")
-_UNIT_SPELLINGS = ("_{}", "({})", "_({})", "[{}]", "_[{}]")
 _NULLS = (-999.25, -999.0, -9999.0, -99999.0)  # what logging programs write for no reading
 # In the title of two columns, these show that they are not depths in metres and the values.
 _OTHER_MEASURES = {"ft", "feet", "km", "time", "twt", "owt", "ms", "dt", "sonic", "slowness", "us"}
@@ -42,25 +40,36 @@ class Profile:
     depths: Reals  # ascending; one that comes twice is a step
     values: Reals
     measure: Literal["depth", "z"]  # a z is from the datum, and a depth may be from the ground
+    unit: str = ""  # of the values, if the file states one
 
 
-def profile_in_text(path: Path, quantity: str, variable: str | None) -> Profile | None:
-    """None unless a header names a column of depths and one of this quantity."""
+def profile_in_text(
+    path: Path, quantity: str, variable: str | None, needs_unit: bool
+) -> Profile | None:
+    """None unless a header names a column of depths and one of this quantity.
+
+    `needs_unit` is for speeds whose unit the job does not give.
+    """
     wanted = (variable.lower(),) if variable else _COLUMNS.get(quantity, ())
     if not wanted or path.stat().st_size > MOST_PROFILE_BYTES:
         return None
-    aliases = {f"{name}_m": name for name in _POSITIONS}
-    aliases |= {name + unit: "elevation" for name in _HEIGHTS for unit in ("", "_m")}
-    suffixes = [spelling.format(unit) for spelling in _UNIT_SPELLINGS for unit in _UNITS]
-    aliases |= {name + suffix: name for name in wanted for suffix in suffixes}
+    aliases = dict.fromkeys(_HEIGHTS, "elevation")
     for position in _POSITIONS:
         try:
-            columns = read_columns(path, (position, *wanted), wanted, aliases)
+            table = read_named(path, (position, *wanted), wanted, aliases)
         except NoHeaderError:
             continue
-        values = next(columns[name] for name in wanted if name in columns)
-        depths = 0.0 - columns[position] if position == "elevation" else columns[position]
-        return _profile(path, depths, values, "z" if position in ("z", "elevation") else "depth")
+        name = next(each for each in wanted if each in table.columns)
+        depths, unit = table.in_si(position, "length"), table.units[name]
+        if needs_unit and not unit and size_of(table.units[position], "length") == FOOT:
+            raise InputError(
+                f"speaks of 'ft' for its depths, but of no unit for {name}; head that column "
+                f'"{name} (ft/s)" or "{name} (m/s)", or set `units`'
+            )
+        depths = 0.0 - depths if position == "elevation" else depths
+        measure: Literal["depth", "z"] = "z" if position in ("z", "elevation") else "depth"
+        profile = _profile(path, depths, table.columns[name], measure)
+        return replace(profile, unit=unit)
     return None
 
 

@@ -1,20 +1,38 @@
 """Find a survey's arrays in a file, under our names and in our shapes."""
 
+import logging
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.formats.gathers import TRACE_AXES, by_shot
+from distwri.formats.gathers import TRACE_AXES, StoredTraces, by_shot
+from distwri.formats.labelled import Decoded, Variable
 from distwri.formats.named_arrays import NamedArrays
 from distwri.formats.options import ReadingOptions
+from distwri.formats.sizes import zeros_at_the_end
+from distwri.formats.units import Measure, required_size
 from distwri.job.records import Gathers
 from distwri.job.settings import unknown_name
-from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES
+from distwri.job.survey_names import ARRAY_NAMES, POSITION_NAMES, TIME_NAMES
 
+log = logging.getLogger(__name__)
+
+_NOTICEABLE = 0.01  # of a file
 _SPECTRUM_AXES = ("frequency", "shot", "receiver")
 _CODED_NAMES = ("sensor", "emitter", "reciprocal")
+_AXIS_WORDS = {"source": "shot", "channel": "receiver", "sample": "time", "freq": "frequency"}
+_TIMES = ("sample_interval", "delay", "wavelet_interval", "pick_times", "pick_errors")
+_MEASURES: dict[str, Measure] = {
+    **dict.fromkeys(POSITION_NAMES, "length"),
+    **dict.fromkeys(_TIMES, "time"),
+    "frequency": "frequency",
+    "point_to_line": "speed",
+}
 
 
 def survey_arrays(
@@ -27,6 +45,8 @@ def survey_arrays(
     """
     found = _own_names(file, options) | ({} if elsewhere is None else {"traces": ""})
     unused = _unused_names(found, options)
+    if options.sample_interval is not None:
+        unused += ("sample_interval",)
     arrays: dict[str, Any] = {}
     for name, own in found.items():
         if name in unused:
@@ -34,17 +54,67 @@ def survey_arrays(
         if name == "traces" and elsewhere is not None:
             arrays[name] = elsewhere
         elif name == "traces":
-            arrays[name] = by_shot(file.traces(own), options.trace_axes or TRACE_AXES, in_place)
+            axes = options.trace_axes or _named_axes(file, own, TRACE_AXES) or TRACE_AXES
+            arrays[name] = by_shot(_decoded_traces(file, own), axes, in_place)
         else:
-            arrays[name] = file.read(own)
+            variable = Variable(file.read(own), file.attributes(own))
+            arrays[name] = _in_our_units(variable, name, own, options)
+    if file.unchecked is not None:
+        _warn_of_a_blank_end(file.unchecked, arrays.get("traces", arrays.get("data")))
     for name in _CODED_NAMES:  # such words may well name something else, which is not one number
         if name in arrays and np.size(arrays[name]) != 1:
             del arrays[name]
     if options.trace_axes is not None and "traces" not in arrays:
         arrays |= _spectra_in_our_order(arrays, options.trace_axes)
+    else:
+        for name in arrays.keys() & {"data", "empty", "weights"}:
+            if named := _named_axes(file, found[name], _SPECTRUM_AXES):
+                arrays |= _spectra_in_our_order({name: arrays[name]}, named)
     if options.sample_interval is not None:
         arrays["sample_interval"] = options.sample_interval
     return _without_unit_axes(arrays) if file.matrices or "traces" in arrays else arrays
+
+
+def _in_our_units(variable: Variable, name: str, own: str, options: ReadingOptions) -> Array:
+    values = variable.decoded()
+    if (measure := _MEASURES.get(name)) is None:
+        return values
+    is_overruled = measure == "length" and options.coordinate_scale is not None
+    size = 1.0 if is_overruled else required_size(variable.unit, measure, f"array {own!r}")
+    if name.endswith("_z") and variable.word("positive") == "up":
+        size = -size
+    with np.errstate(all="ignore"):
+        return values if size == 1 else np.float64(size) * values + 0.0  # which turns −0 into 0
+
+
+def _decoded_traces(file: NamedArrays, name: str) -> StoredTraces:
+    stored, attributes = file.traces(name), dict(file.attributes(name))
+    if np.array_equal(attributes.get("_FillValue", ()), 0):  # a sound trace passes through zero
+        del attributes["_FillValue"]
+    if stored.array.dtype.kind in "iuf" and Variable(np.empty(0), attributes).is_encoded:
+        return replace(stored, array=Decoded(stored.array, attributes))
+    return stored
+
+
+def _warn_of_a_blank_end(path: Path, values: Any) -> None:
+    """Where both the file and its measurements end in zeros, for longer than a dead trace would."""
+    zeros = zeros_at_the_end(path)
+    if zeros < _NOTICEABLE * path.stat().st_size or len(getattr(values, "shape", ())) != 3:
+        return
+    is_long = min(values.shape) > 0 and zeros > 8 * values.shape[2]
+    if is_long and np.ravel(values[values.shape[0] - 1])[-1] == 0:
+        log.warning(
+            "%s ends in %s bytes of zero, as when a copy breaks off; unless its last traces are "
+            "meant to be blank, copy it again",
+            *(path, f"{zeros:,}"),
+        )
+
+
+def _named_axes(file: NamedArrays, name: str, ours: Sequence[str]) -> list[str]:
+    """The order of an array's axes, if the file has names for them that we know."""
+    words = (each.lower().removesuffix("s") for each in file.dimensions(name))
+    axes = [_AXIS_WORDS.get(word, word) for word in words]
+    return axes if sorted(axes) == sorted(ours) else []
 
 
 def _unused_names(found: Collection[str], options: ReadingOptions) -> tuple[str, ...]:

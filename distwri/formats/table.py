@@ -2,17 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.formats.cells import Row, as_numbers, cells_of, delimiter_of, is_title
+from distwri.formats.cells import Row, as_numbers, cells_of, delimiter_of, is_title, rows_of
 from distwri.formats.files import read_text
-from distwri.formats.units import OF_MODEL_VALUES
+from distwri.formats.units import DENSITIES, Measure, required_size, unit_of
 
 MOST_TABLE_BYTES = 2**28
 
@@ -23,8 +24,12 @@ _SPELLINGS = str.maketrans(
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
 _CONTENT = re.compile(r'[^\s,;|"]')  # what an empty row lacks
-# A row of these under the header is passed over. Any other unit is noticed, as no number.
-_UNITS = ("", "-", "m", "s", "hz", *OF_MODEL_VALUES)
+_MEASURES: dict[Measure, str] = {  # by a column's name
+    "length": r"((source|receiver)_)?[xyz]|elevation|depth",
+    "time": r"time|error",
+    "frequency": r"frequency",
+}
+_LONGEST_HEADING = 100
 _MOST_TITLE_LINES = 50
 _MOST_HEADER_CHARACTERS = 10_000
 _Line = tuple[int, str]  # a line's number and its text
@@ -65,6 +70,17 @@ def read_title(path: Path) -> str:
     return title
 
 
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Reals]
+    units: dict[str, str]  # that the header or a row under it states; else empty
+
+    def in_si(self, name: str, measure: Measure) -> Reals:
+        size = required_size(self.units[name], measure, f"the column {name}")
+        with np.errstate(over="ignore"):
+            return size * self.columns[name]
+
+
 def read_columns(
     path: Path,
     names: Sequence[str],
@@ -72,11 +88,30 @@ def read_columns(
     aliases: Mapping[str, str] | None = None,
     most_bytes: int = MOST_TABLE_BYTES,
 ) -> dict[str, Reals]:
+    """As `read_named`, with positions in metres, times in seconds and frequencies in hertz."""
+    table = read_named(path, names, may_be_blank, aliases, most_bytes)
+    return {
+        name: table.in_si(name, measure) if (measure := _measure_of(name)) else column
+        for name, column in table.columns.items()
+    }
+
+
+def _measure_of(name: str) -> Measure | None:
+    return next((kind for kind, pattern in _MEASURES.items() if re.fullmatch(pattern, name)), None)
+
+
+def read_named(
+    path: Path,
+    names: Sequence[str],
+    may_be_blank: Sequence[str],
+    aliases: Mapping[str, str] | None = None,
+    most_bytes: int = MOST_TABLE_BYTES,
+) -> Table:
     """Return those of the named columns that the header has. The first name must be among them.
 
     `aliases` maps other spellings, in lower case and with _ for a space, to the names.
     """
-    header, body = _header_and_body(_lines(path, most_bytes), names, aliases or {})
+    header, units, body = _header_and_body(_lines(path, most_bytes), names, aliases or {})
     places = {name: header.index(name) for name in names if name in header}
     if repeated := [name for name in places if header.count(name) > 1]:
         raise InputError(f"has two columns named {repeated[0]}")
@@ -93,13 +128,13 @@ def read_columns(
     for name, column in columns.items():
         if name not in may_be_blank and not (finite := np.isfinite(column)).all():
             raise InputError(f"line {body[np.argmin(finite)][0]}: {name} must be finite")
-    return columns
+    return Table(columns, {name: units[at] for name, at in places.items()})
 
 
 def read_cells(
     path: Path, labels: Sequence[str], is_wanted: Callable[[str], bool], most_bytes: int
 ) -> tuple[list[str], list[Row]]:
-    """The header and the rows as text. A header has one of the labels, and a wanted column."""
+    """The header, with its units, and the rows as text. It has a label and a wanted column."""
     lines = _lines(path, most_bytes)
     words = {
         _column_name(cell.strip(' "#%'))
@@ -110,7 +145,7 @@ def read_cells(
     wanted = [word for word in words if is_wanted(word)]
     for label in (label for label in labels if label in words):
         with suppress(NoHeaderError):
-            header, body = _header_and_body(lines, [label, *wanted], {})
+            header, units, body = _header_and_body(lines, [label, *wanted], {})
             break
     else:
         raise NoHeaderError("has no header row")
@@ -118,7 +153,9 @@ def read_cells(
     _require_whole_rows(header, body, last)
     for _, cells in body:
         cells[:] = ["" if cell.lower() in (*_BLANKS, "nan", "-") else cell for cell in cells]
-    return header, body
+    return [
+        f"{n}({u})" if u and n in wanted else n for n, u in zip(header, units, strict=True)
+    ], body
 
 
 def _require_whole_rows(header: list[str], body: list[Row], last_needed: int) -> None:
@@ -134,46 +171,80 @@ def _require_whole_rows(header: list[str], body: list[Row], last_needed: int) ->
 
 def _header_and_body(
     lines: list[_Line], names: Sequence[str], aliases: Mapping[str, str]
-) -> tuple[list[str], list[Row]]:
-    def as_header(number: int, line: str) -> list[str]:
+) -> tuple[list[str], list[str], list[Row]]:
+    """The columns' names, their units, and the rows."""
+
+    def name_and_unit(cell: str) -> tuple[str, str]:
+        column = _column_name(cell)
+        for stem, unit in _readings(column, cell):
+            if (name := aliases.get(stem, stem)) in names:
+                return name, unit
+        return column, ""
+
+    def as_header(number: int, line: str) -> tuple[list[str], list[str]]:
         """Empty unless the line has the names."""
         delimiter = _header_delimiter(line)
         if delimiter is None:
             line = re.sub(r"\s(?=[(\[])", "", line)  # a unit stays with its name
-        cells = [_column_name(cell) for cell in cells_of(number, line, delimiter)]
-        header = [aliases.get(cell, cell) for cell in cells]
-        return header if names[0] in header and len(set(header) & set(names)) > 1 else []
+        cells = cells_of(number, line, delimiter)
+        plain = {name for name, unit in map(name_and_unit, cells) if not unit}
+        columns = [  # beside x, a column "x (ft)" is one of those that are ignored
+            (_column_name(cell), "") if unit and name in plain else (name, unit)
+            for cell, (name, unit) in zip(cells, map(name_and_unit, cells), strict=True)
+        ]
+        header, units = [name for name, _ in columns], [unit for _, unit in columns]
+        is_header = names[0] in header and len(set(header) & set(names)) > 1
+        return (header, units) if is_header else ([], [])
 
     filled = _filled(lines)
     for place, (number, line) in enumerate(filled[:_MOST_TITLE_LINES]):
-        if header := as_header(number, line):
+        header, units = as_header(number, line)
+        if header:
             delimiter = _header_delimiter(line)
             rest = filled[place + 1 :]
             body = [(n, cells_of(n, text, delimiter)) for n, text in rest if text != line]
-            has_units = body and all(cell.lower().strip("()[]") in _UNITS for cell in body[0][1])
-            return header, body[1:] if has_units else body
+            below = [cell.strip("()[]- ") for cell in body[0][1]] if body else []
+            own = [cell for name, cell in zip(header, below, strict=False) if name in names]
+            if any(map(unit_of, own)) and not any(re.match(r"\d[^/]*$", cell) for cell in own):
+                below += [""] * len(header)
+                return header, [a or b for a, b in zip(units, below, strict=False)], body[1:]
+            return header, units, body
     # NumPy and GMT write the header as a comment. It counts if it has a name for each column.
     delimiter = delimiter_of(filled[len(filled) // 2][1])
     first_row = cells_of(*filled[0], delimiter)
-    for number, line in reversed(lines[: filled[0][0] - 1][-_MOST_TITLE_LINES:]):
-        if len(header := as_header(number, line.lstrip(" \t#%"))) == len(first_row):
-            return header, [(n, cells_of(n, text, delimiter)) for n, text in filled]
+    for number, line in reversed(lines[: lines.index(filled[0])][-_MOST_TITLE_LINES:]):
+        header, units = as_header(number, line.lstrip(" \t#%"))
+        if len(header) == len(first_row):
+            return header, units, [(n, cells_of(n, text, delimiter)) for n, text in filled]
     raise NoHeaderError(f"has no header row with the columns {', '.join(names[:2])} and so on")
 
 
+def _readings(column: str, cell: str) -> Iterator[tuple[str, str]]:
+    """The ways to take a heading as a name and a unit: "x", "x (ft)" or "x_ft"."""
+    yield column, ""
+    if len(cell) > _LONGEST_HEADING:
+        return
+    if found := re.fullmatch(r"(.+?)[(\[](.+)[)\]]", unicodedata.normalize("NFKC", cell)):
+        yield _column_name(found[1]), found[2].strip()
+    for mark in re.finditer("_", column):
+        if unit_of(unit := column[mark.end() :]) or unit in DENSITIES:
+            yield column[: mark.start()], unit
+
+
 def _header_delimiter(line: str) -> str | None:
-    return next((mark for mark in ";|\t," if mark in line.strip()), None)
+    bare = re.sub(r'"[^"]*"', "0", line).strip()  # marks inside quotes do not count
+    return next((mark for mark in ";|\t," if mark in bare), None)
 
 
 def _column_name(cell: str) -> str:
-    """Turn "Source X (m)" into source_x. Any other unit stays in the name, to be noticed."""
+    """Turn "Source X (m)" into source_x. Any other unit stays in the name."""
     plain = unicodedata.normalize("NFKC", cell).lower()  # brackets may be typed at full width
     without_unit = re.sub(r"[(\[](m|hz)[)\]]$", "", plain).rstrip()
     return re.sub(r"[\s-]+", "_", without_unit)
 
 
 def _lines(path: Path, most_bytes: int) -> list[_Line]:
-    return list(enumerate(read_text(path, most_bytes).translate(_SPELLINGS).split("\n"), 1))
+    return rows_of(read_text(path, most_bytes).translate(_SPELLINGS))
 
 
 def _filled(lines: list[_Line]) -> list[_Line]:

@@ -3,11 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from distwri.arrays import Reals
 from distwri.errors import InputError
 
 Measure = Literal["length", "time", "frequency", "speed"]
@@ -38,7 +37,7 @@ METRES = {
 SECONDS = {"s": 1.0, "ms": 1e-3, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "us": 1e-6, "ns": 1e-9}
 SECONDS |= {"ps": 1e-12}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
+TO_METRES_PER_SECOND: dict[str, Callable[[Any], Any]] = {
     "m/s": lambda values: values,
     "km/s": lambda values: 1e3 * values,
     "ft/s": lambda values: FOOT * values,
@@ -46,8 +45,7 @@ TO_METRES_PER_SECOND: dict[str, Callable[[Reals], Reals]] = {
     "s2/km2": lambda values: 1e3 / np.sqrt(values),
     "s2/m2": lambda values: 1 / np.sqrt(values),
 }
-# A table's header may name these, and they are passed over.
-OF_MODEL_VALUES = ("m/s", "km/s", "kg/m3", "g/cm3", "g/cc")
+DENSITIES = ("kg/m3", "g/cm3", "g/cc")  # only their ratios matter
 
 
 class Unit(NamedTuple):
@@ -115,13 +113,9 @@ def advice_on(text: str, measure: Measure) -> str:
     return f"save it in a unit such as {_EXAMPLES[measure]}"
 
 
-def to_speeds(text: str) -> Callable[[Reals], Reals] | None:
+def to_speeds(text: str) -> Callable[[Any], Any] | None:
     """What turns a speed, a slowness or the square of either into m/s; None for any other unit."""
     unit = unit_of(text)
     if unit is None or not unit.powers[0] or unit.powers[0] != -unit.powers[1]:
         return None
     return lambda values: (unit.size * values) ** (1 / unit.powers[0])
-
-
-def in_metres(unit: str) -> float:
-    return size_of(unit, "length") or 1.0

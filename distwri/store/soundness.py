@@ -17,6 +17,7 @@ import zarr
 from zarr.abc.store import Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import collect_aiterator, sync
+from zarr.errors import BaseZarrError
 
 from distwri.arrays import Array, batches, ceil_divide
 from distwri.formats.zarr_files import CheckedStore, codec_names
@@ -70,9 +71,9 @@ def open_checked(store: Store, location: str) -> zarr.Group:
     try:
         listed = zarr.open_consolidated(store, mode="r")
         arrays = {path: _Chunks.of(path, array) for path, array in _arrays(listed).items()}
-    except OSError:
-        raise
     except Exception as error:  # Zarr takes its metadata on trust
+        if isinstance(error, OSError) and not isinstance(error, BaseZarrError):
+            raise
         raise damaged(location, f"{ROOT_KEY} does not describe its arrays: {error}") from None
     return zarr.open_consolidated(CheckedStore(store, _ChunkTest(location, arrays)), mode="r")
 

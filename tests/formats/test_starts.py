@@ -104,7 +104,7 @@ def test_a_gradient(tmp_path, keys, depths):
         ("# TWT vrms\n0 1500\n100 2000", {}, "speaks of 'twt'"),
         ("depth,vp\n0,1500\n100,2000", {"density": "log.csv"}, "speaks of 'vp'"),
         ("depth,vp\n0,1500\n100,2000", {"variable": "vs"}, "columns depth and vs"),
-        ("depth,vp\nft,m/s\n0,1500\n330,2000", {}, "'ft' is not a number"),
+        ("depth,vp\ns,m/s\n0,1500\n330,2000", {}, "'s', which are no length"),
         ("0,1500\n0.1,2000", {}, "covers depths 0 to 0.1 m, but the model 0 to 100 m"),
         ("1500,0\n1400,50\n2000,100", {}, "not depths in order"),
         ("depth,vp\n0,1500\n100,0", {}, "is 0 at 100 m"),

@@ -48,7 +48,7 @@ def test_any_text_is_read_or_refused(tmp_path_factory, pieces):
     ("text", "keys", "message"),
     [
         ("0 30\n100 20", {}, r'surface_columns = \["x", "elevation"\]'),
-        ("x (km),z (km)\n0,0\n1,0", {}, "in metres"),
+        ("x (deg),z (km)\n0,0\n1,0", {}, "project the degrees"),
         ("x,y\n0,30\n100,20", {}, "y is never a height"),
         ("x,z,elevation\n0,30,30\n100,20,20", {}, "keep only one"),
         ("x,z\n0,0\n50,0\n50,-30\n100,0", {}, "different heights at x = 50"),

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import zipfile
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 
 import distwri
 from distwri.formats.bundle import write_bundle
+from tests.formats.damage import write_crashing_matlab, write_hanging_hdf5
 from tests.processes import TOKEN, cancel_and_fetch, free_port, http_client
 from tests.support import (
     assert_same_run,
@@ -254,3 +256,19 @@ def test_a_damaged_run_is_not_served(tmp_path, service):
     with pytest.raises(distwri.InputError, match="is damaged"):
         service.client.fetch(job_id, tmp_path / "whole")
     assert distwri.open_run(tmp_path / "whole").rows == 2
+
+
+@pytest.mark.slow
+def test_files_that_crash_or_hang_their_libraries_are_refused(service):
+    for name, write in (("a.mat", write_crashing_matlab), ("a.h5", write_hanging_hdf5)):
+        write(path := service.allowed / name)
+        answer = service.http.post("/jobs", content=bundle({"survey": {"file": str(path)}}))
+        assert answer.status_code == 400
+        assert f"{name}: is truncated, damaged" in answer.json()["detail"]
+    assert service.http.get("/health").json() == {"status": "ok"}
+
+
+def test_a_job_file_whose_name_is_not_utf8(tmp_path, service):
+    name = os.fsdecode(b"caf\xe9")
+    job = write_small_job(tmp_path).rename(tmp_path / f"{name}.toml")
+    assert service.client.submit(job, key=name) == service.client.status(name).id

@@ -1,6 +1,5 @@
 """Read a geometry table's columns, under whichever of their usual names they have."""
 
-import difflib
 import logging
 import re
 from dataclasses import dataclass
@@ -13,7 +12,8 @@ from distwri.errors import InputError
 from distwri.formats.cells import as_numbers
 from distwri.formats.shots.trace_file import LARGEST_NUMBER
 from distwri.formats.table import NoHeaderError, read_cells
-from distwri.formats.units import METRES
+from distwri.formats.units import advice_on, size_of
+from distwri.job.spelling import likely_meant
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +43,7 @@ _POSITIONS |= {
     for prefix in prefixes
     for spelling in (f"{prefix}_{word}", f"{prefix}{word}", f"{word}_{prefix}")
 }
-_UNIT = re.compile(r"(.+?)_?(?:[(\[](\w+)[)\]]|_(m|km|cm|mm|ft|feet))")
-_NEAR_MISS = 0.85  # difflib's ratio, for one or two wrong letters in receiver_x
+_UNIT = re.compile(r"(.+?)_?(?:[(\[]([\w°]+)[)\]]|_(m|km|cm|mm|ft|feet|deg|degrees))")
 
 
 @dataclass(frozen=True)
@@ -94,15 +93,22 @@ def _position_columns(
             continue
         if name in places:
             raise InputError(f"has two columns for {name}: {header[places[name]]} and {column}")
-        if unit not in METRES:
-            raise InputError(f"the unit of {column} is not a length such as m, km, cm, mm or ft")
+        if (metres := size_of(unit, "length")) is None:
+            raise InputError(f"the unit of {column} is not a length; {advice_on(unit, 'length')}")
         places[name] = place
-        scales.append(METRES[unit])
+        scales.append(metres)
+    has_x = any(name.endswith("x") for name in places)
+    if not has_x and (angles := [column for column in header if _is_angle(column)]):
+        raise InputError(f"gives {angles[0]}, but no x; {advice_on('degrees', 'length')}")
     return places, scales
 
 
 def _is_position(column: str) -> bool:
-    return _stem_and_unit(column)[0] in _POSITIONS
+    return _stem_and_unit(column)[0] in _POSITIONS or _is_angle(column)
+
+
+def _is_angle(column: str) -> bool:
+    return bool(re.search(r"(^|_)(lon|long|longitude|lat|latitude)($|[_(\[])", column))
 
 
 def _stem_and_unit(column: str) -> tuple[str, str]:
@@ -111,5 +117,7 @@ def _stem_and_unit(column: str) -> tuple[str, str]:
 
 
 def _warn_of_a_near_miss(column: str) -> None:
-    if near := difflib.get_close_matches(column[:80], set(_POSITIONS.values()), 1, _NEAR_MISS):
-        log.warning("the geometry table's column %r is ignored; did you mean %r?", column, near[0])
+    if _stem_and_unit(column)[0] == "delay":
+        log.warning("the geometry table's column delay is ignored; set `delay` under [survey]")
+    elif near := likely_meant(column[:80], dict.fromkeys(_POSITIONS.values())):
+        log.warning("the geometry table's column %r is ignored; did you mean %r?", column, near)

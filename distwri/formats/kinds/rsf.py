@@ -8,7 +8,7 @@ from distwri.errors import InputError
 from distwri.formats.format import Format, ModelHints
 from distwri.formats.kinds.raw import read_raw
 from distwri.formats.labelled import Axis, Labelled
-from distwri.formats.units import in_metres
+from distwri.formats.units import size_of
 
 _END_OF_HEADER = b"\x0c\x0c\x04"  # present if the values follow in the same file
 _MOST_HEADER_BYTES = 2**20
@@ -29,14 +29,15 @@ def _read_model(path: Path, hints: ModelHints) -> Labelled:
         raise InputError(f"is not an RSF header with n1, n2 and one of {', '.join(_TYPES)}")
     binary, offset = (path, len(header) + len(mark)) if mark else (_binary_file(path, keys), 0)
     shape, axes = tuple(map(int, counts)), tuple(_axis(keys, number) for number in _AXES)
+    unit = _label_and_unit(keys, "")[1]
     try:
-        return Labelled(read_raw(binary, ModelHints(shape, dtype=dtype), offset), axes)
+        return Labelled(read_raw(binary, ModelHints(shape, dtype=dtype), offset), axes, unit)
     except InputError:
         # "Native" does not tell the writer's byte order. The job's `dtype` comes second, since
         # it may be meant for a raw file beside this one.
         if hints.dtype in (dtype, ModelHints.dtype):
             raise
-        return Labelled(read_raw(binary, ModelHints(shape, dtype=hints.dtype), offset), axes)
+        return Labelled(read_raw(binary, ModelHints(shape, dtype=hints.dtype), offset), axes, unit)
 
 
 def _binary_file(path: Path, keys: dict[str, str]) -> Path:
@@ -48,14 +49,27 @@ def _binary_file(path: Path, keys: dict[str, str]) -> Path:
 
 
 def _axis(keys: dict[str, str], number: int) -> Axis:
-    def length(key: str) -> float:
+    def stated(key: str) -> float:
         try:
-            return float(keys[f"{key}{number}"]) * in_metres(keys.get(f"unit{number}", ""))
+            return float(keys[f"{key}{number}"])
         except (KeyError, ValueError):
             return math.nan
 
-    step, first = length("d"), length("o")
-    return Axis(None, abs(step), first if step > 0 and math.isfinite(first) else math.nan)
+    (label, unit), step, first = _label_and_unit(keys, number), stated("d"), stated("o")
+    # Madagascar labels the first axis in seconds unless told otherwise. No record is that coarse.
+    if unit.lower() in ("s", "sec") and not abs(step) < 1:
+        unit = ""
+    if (metres := size_of(unit, "length")) is None:
+        return Axis(unit=unit)
+    name = "z" if label in ("depth", "z") else None
+    first = metres * first if step > 0 and math.isfinite(first) else math.nan
+    return Axis(name, metres * abs(step), first, unit)
+
+
+def _label_and_unit(keys: dict[str, str], axis: int | str) -> tuple[str, str]:
+    """A label may hold the unit, as in "Depth (km)"."""
+    label, _, rest = keys.get(f"label{axis}", "").partition("(")
+    return label.strip().lower(), keys.get(f"unit{axis}", "").strip() or rest.strip(" )")
 
 
 FORMAT = Format("RSF", (".rsf", ".hh"), read_model=_read_model, depth_fastest=True)

@@ -1,12 +1,16 @@
 """Zarr: a folder that holds one array, or a group of named ones."""
 
-from collections.abc import Iterator
+import logging
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.core.sync import collect_aiterator
 
 from distwri.arrays import Array
 from distwri.formats.format import Format, ModelHints
@@ -17,6 +21,7 @@ from distwri.formats.remote import as_os_errors
 from distwri.formats.sizes import stored_bytes
 from distwri.formats.zarr_files import (
     ZarrTraces,
+    codec_names,
     explaining_damage,
     read_zarr_array,
     safe_to_read,
@@ -27,6 +32,9 @@ from distwri.formats.zarr_files import (
 from distwri.job.survey import Survey
 from distwri.job.survey_names import to_arrays
 
+log = logging.getLogger(__name__)
+
+_CHUNK_KEY = re.compile(r"c?[\d.]*")  # its last part
 _DIMENSIONS = "_ARRAY_DIMENSIONS"  # the attribute that names them in Zarr 2
 
 
@@ -45,37 +53,75 @@ def _dimensions(array: zarr.Array) -> list[str]:
     return [str(name or "") for name in names] if isinstance(names, list | tuple) else []
 
 
-def _variable(array: zarr.Array) -> Variable:
+def _attributes(array: zarr.Array) -> dict[str, Any]:
     attributes = dict(array.attrs)
     # In Zarr 2, xarray keeps its fill value as the array's own; other writers leave zero there.
     if array.metadata.zarr_format == 2 and _DIMENSIONS in attributes and array.metadata.fill_value:
         attributes.setdefault("_FillValue", array.metadata.fill_value)
-    return Variable(read_zarr_array(array), attributes)
+    return attributes
+
+
+def _variable(array: zarr.Array) -> Variable:
+    return Variable(read_zarr_array(array), _attributes(array))
 
 
 @contextmanager
 def _open_arrays(path: Path | str) -> Iterator[NamedArrays]:
+    @cache
+    @explaining_damage()
     def member(name: str) -> zarr.Array | None:
         found = group.get(name)
         return found if isinstance(found, zarr.Array) else None
 
     def find(name: str) -> str | None:
-        in_attributes = isinstance(group.attrs.get(name), int | float)
+        in_attributes = isinstance(of_the_root.get(name), int | float)
         return name if in_attributes or member(name) is not None else None
 
+    @explaining_damage()
     def read(name: str) -> Array:
         if (array := member(name)) is None:
-            return np.asarray(group.attrs[name])
-        return read_zarr_array(array, lambda: stored_bytes(path))
+            return np.asarray(of_the_root[name], float)
+        values = read_zarr_array(array, lambda: stored_bytes(path))
+        _warn_of_lost_chunks(array, path)
+        return values
 
+    @explaining_damage()
     def traces(name: str) -> StoredTraces:
         if (array := member(name)) is None:
             return StoredTraces(read(name))
-        return StoredTraces(ZarrTraces(safe_to_read(array), str(path)), chunks=array.chunks)
+        stored = ZarrTraces(safe_to_read(array), str(path))
+        _warn_of_lost_chunks(array, path)
+        return StoredTraces(stored, chunks=array.chunks)
 
-    with as_os_errors(), explaining_damage():
+    @explaining_damage()
+    def described(describe: Callable[[zarr.Array], Any], name: str) -> Any:
+        return {} if (array := member(name)) is None else describe(array)
+
+    with explaining_damage():
         group = zarr.open_group(path.absolute() if isinstance(path, Path) else path, mode="r")
-        yield NamedArrays(find, read, traces)
+        of_the_root = dict(group.attrs)
+    with as_os_errors():
+        yield NamedArrays(
+            find,
+            read,
+            traces,
+            attributes=partial(described, _attributes),
+            dimensions=partial(described, _dimensions),
+        )
+
+
+def _warn_of_lost_chunks(array: zarr.Array, location: Path | str) -> None:
+    """Other writers leave out a chunk of zeros, which is nothing unusual in a list of positions."""
+    if array.shards or not (array.ndim == 3 or "crc32c" in codec_names(array)):
+        return
+    keys = collect_aiterator(array.store.list_prefix(f"{array.path}/"))
+    stored = sum(bool(_CHUNK_KEY.fullmatch(key.rpartition("/")[2])) for key in keys)
+    if stored < array.nchunks:
+        log.warning(
+            "%s: %s lacks %d of its %d chunks, which read as %s; unless nothing was recorded "
+            "there, copy it again",
+            *(location, array.path, array.nchunks - stored, array.nchunks, array.fill_value),
+        )
 
 
 def _write_survey(survey: Survey, path: Path) -> None:

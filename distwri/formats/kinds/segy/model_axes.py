@@ -14,7 +14,7 @@ from distwri.formats.kinds.segy.layout import FileLayout
 from distwri.formats.kinds.segy.standard import SHORT_RANGE
 from distwri.formats.kinds.segy.text_header import own_lines
 from distwri.formats.labelled import Axis
-from distwri.formats.units import METRES
+from distwri.formats.units import FOOT
 from distwri.physics.grid import Grid
 
 _COORDINATES = (  # (x, y), in the order in which they are tried
@@ -42,7 +42,7 @@ def model_axes(path: Path, layout: FileLayout, shape: tuple[int, ...]) -> tuple[
         return noted
     others = (TraceField.SourceGroupScalar, TraceField.TRACE_SAMPLE_INTERVAL)
     raw = read_fields(path, layout, [*np.ravel(_COORDINATES), *others])
-    unit = METRES["ft"] if layout.in_feet else 1.0
+    unit, word = (FOOT, "ft") if layout.in_feet else (1.0, "")
     scale = unit * factors_of(raw[TraceField.SourceGroupScalar])
     for x, y in _COORDINATES:
         points = (scale * np.array([raw[x], raw[y]])).T.reshape(*shape[:-1], 2)
@@ -50,8 +50,8 @@ def model_axes(path: Path, layout: FileLayout, shape: tuple[int, ...]) -> tuple[
             in_first_trace = raw[TraceField.TRACE_SAMPLE_INTERVAL][0] % SHORT_RANGE
             stated = layout.exact_interval or layout.interval or in_first_trace
             depth_step = _depth_step(unit * stated, steps[-1])
-            return (*(Axis(step=step) for step in steps), Axis(step=depth_step))
-    return (Axis(),) * len(shape)
+            return tuple(Axis(step=step, unit=word) for step in (*steps, depth_step))
+    return (Axis(unit=word),) * len(shape)
 
 
 def _noted_axes(layout: FileLayout, shape: tuple[int, ...]) -> tuple[Axis, ...]:

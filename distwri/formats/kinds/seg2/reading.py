@@ -1,6 +1,6 @@
 """A SEG-2 file of one shot's traces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from distwri.arrays import MOST_VALUES, Array, Reals
 from distwri.errors import InputError
 from distwri.formats.files import KeptFile
 from distwri.formats.kinds.seg2.blocks import DataBlock, read_descriptors
-from distwri.formats.kinds.seg2.headers import read_headers, scales_of
+from distwri.formats.kinds.seg2.headers import descaling_factors, read_headers, scales_of
 from distwri.formats.options import ReadingOptions
 from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import Headers
@@ -34,6 +34,11 @@ class Seg2File:
         if len(blocks) * samples > MOST_VALUES:
             raise InputError(f"traces times samples are past the limit of {MOST_VALUES:,}")
         return cls(KeptFile.of(path), tuple(blocks), scales_of(strings), samples)
+
+    def only_descaled(self) -> Self:
+        """Without STACK and POLARITY. It is this very object if they change nothing."""
+        scales = descaling_factors(read_descriptors(self.kept.path)[1])
+        return self if np.array_equal(scales, self.scales) else replace(self, scales=scales)
 
     @property
     def count(self) -> int:

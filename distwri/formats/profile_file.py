@@ -109,6 +109,12 @@ def _profile(path: Path, depths: Reals, values: Reals, measure: Literal["depth",
             f"must be positive and finite, but is {values[wrong][0]:g} at {depths[wrong][0]:g} m; "
             "leave a missing reading blank"
         )
+    distinct_rows = np.unique([depths, values], axis=1)
+    if (crowded := distinct_rows[0, 2:][distinct_rows[0, 2:] == distinct_rows[0, :-2]]).size:
+        raise InputError(
+            f"has three or more values at {crowded[0]:g} m, so it is no profile; if it lists a "
+            "grid's nodes, save it with a row for each depth and a column for each x"
+        )
     if not _is_in_order(depths) and _has_steps(depths, values):
         raise InputError("has steps, where a depth comes twice, so its rows must be in order")
     if depths[0] > depths[-1]:  # written from the bottom up, the two sides of each step too

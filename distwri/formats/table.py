@@ -19,9 +19,10 @@ MOST_TABLE_BYTES = 2**28
 
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None}
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # typed at full width
 )
 # A spreadsheet's error values, such as #N/A and #DIV/0!, also start with a hash.
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
+_COMMENT = re.compile(r"\s*(```|%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _BLANKS = ("", "na", "n/a", "#n/a", "null")
 _CONTENT = re.compile(r'[^\s,;|"]')  # what an empty row lacks
 _MEASURES: dict[Measure, str] = {  # by a column's name
@@ -41,13 +42,15 @@ class NoHeaderError(InputError):
 
 def read_table(path: Path, most_bytes: int = MOST_TABLE_BYTES) -> Reals:
     """Return the rows of numbers, passing over comments, blank rows and titles above them."""
-    filled = _filled(_lines(path, most_bytes))
+    filled = _filled(lines := _lines(path, most_bytes))
+    if blanks := [number for number, line in lines[: filled[-1][0]] if line == '""']:
+        raise InputError(f"line {blanks[0]} has an empty cell, where a number should be")
     delimiter = delimiter_of(filled[len(filled) // 2][1])
     rows = [(number, cells_of(number, line, delimiter)) for number, line in filled]
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
-    while len(rows) > 1 and is_title(rows[0][1]):
+    while len(rows) > 1 and is_title(rows[0][1]) and not _is_missing(rows[0][1]):
         del rows[0]
     for number, cells in rows:
         if len(cells) != len(rows[0][1]):
@@ -58,6 +61,11 @@ def read_table(path: Path, most_bytes: int = MOST_TABLE_BYTES) -> Reals:
     # Empty columns on the left are a margin.
     margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
     return as_numbers([(number, cells[margin:]) for number, cells in rows])
+
+
+def _is_missing(cells: list[str]) -> bool:
+    """Whether a row has only what spreadsheets put in place of numbers. It is then no title."""
+    return all(cell.lower() in _BLANKS or re.fullmatch(r"#[A-Z/0]+[!?]", cell) for cell in cells)
 
 
 def read_title(path: Path) -> str:
@@ -205,7 +213,11 @@ def _header_and_body(
             body = [(n, cells_of(n, text, delimiter)) for n, text in rest if text != line]
             below = [cell.strip("()[]- ") for cell in body[0][1]] if body else []
             own = [cell for name, cell in zip(header, below, strict=False) if name in names]
-            if any(map(unit_of, own)) and not any(re.match(r"\d[^/]*$", cell) for cell in own):
+            if (
+                body
+                and (any(map(unit_of, own)) or not any(own))
+                and not any(re.match(r"\d[^/]*$", cell) for cell in own)
+            ):
                 below += [""] * len(header)
                 return header, [a or b for a, b in zip(units, below, strict=False)], body[1:]
             return header, units, body

@@ -114,6 +114,9 @@ def test_a_gradient(tmp_path, keys, depths):
         ("depth,vp\n0,1500\n100,2000", {"gradient": 1}, "`gradient` needs `velocity`"),
         ("depth,vp\n0,1500\n100,2000", {"bounds": ["log.csv", "log.csv"]}, "are the same"),
         ("depth,vp\n0,1500\n100,2000", {"bounds": ["log.csv", 1800]}, "in order"),
+        ("x,z,vp\n0,0,900\n5,0,950\n9,0,990\n0,99,990", {}, "a grid's nodes"),
+        ("vp\nn/a\n1500\n1600", {}, "line 2: 'n/a' is not a number"),
+        ('vp\n1500\n""\n1600', {}, "line 3 has an empty cell"),
         ("1500\n1600\n1700", {}, "the model has 11 rows"),
     ],
 )

@@ -203,3 +203,11 @@ def test_a_line_break_in_a_quoted_cell(tmp_path, mark):
 def test_ditto_marks_swallow_no_rows(tmp_path):
     (tmp_path / "a.csv").write_text('x,z,note\n0,1,clay\n2,3,"\n4,5,"\n')
     assert len(read_surface(tmp_path / "a.csv", distwri.Grid((7, 5), 1))) == 3
+
+
+@pytest.mark.parametrize(
+    "text", ["x,z\n-,-\n0,1\n4,5", "```\nx,z\n0,1\n4,5\n```", "x,z\n０，１\n4,5"]
+)
+def test_other_ways_to_type_a_table(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    assert read_surface(tmp_path / "a.csv", distwri.Grid((7, 5), 1)).tolist() == [[1, 0], [5, 4]]

@@ -110,3 +110,7 @@ def rows_times(factors: Array, matrix: Sparse) -> Sparse:
     """diag(factors) @ matrix, for compressed rows."""
     values = matrix.data * factors.repeat(np.diff(matrix.indptr))
     return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def spanning(ranges: list[range]) -> range:
+    return range(min(each.start for each in ranges), max(each.stop for each in ranges))

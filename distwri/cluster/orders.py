@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from distwri.arrays import spanning
 from distwri.cluster.summation import Node, TreeSum
-from distwri.objectives.stretch import spanning
 from distwri.team import Tally
 
 

@@ -20,6 +20,7 @@ import numpy as np
 from distributed import Worker, get_worker, secede
 
 from distwri.allocator import reuse_freed_memory
+from distwri.arrays import spanning
 from distwri.cluster.identity import identity
 from distwri.cluster.orders import Account, Missing, Order, Reply, Seat
 from distwri.cluster.pool import Divided, Shared
@@ -27,7 +28,6 @@ from distwri.cluster.post import Abandoned, Post, PostLine
 from distwri.cluster.progress import STALLED_METRIC, Progress
 from distwri.cluster.summation import TreeSum
 from distwri.cluster.usage import peak_memory
-from distwri.objectives.stretch import spanning
 from distwri.team import Tally, Team
 from distwri.threads import using_threads
 

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Reals, spanning
 from distwri.objectives.block import Block
 from distwri.objectives.contribution import Contribution
 from distwri.objectives.moving import ExperimentSet
 from distwri.objectives.predictions import unseen_misfits
-from distwri.objectives.stretch import Stretch, spanning
+from distwri.objectives.stretch import Stretch
 from distwri.physics.apertures import Cropped
 
 

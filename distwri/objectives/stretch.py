@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, spanning
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,3 @@ class Stretch:
 
     def _at(self, columns: range) -> slice:
         return slice(columns.start - self.columns.start, columns.stop - self.columns.start)
-
-
-def spanning(ranges: list[range]) -> range:
-    return range(min(each.start for each in ranges), max(each.stop for each in ranges))

@@ -24,6 +24,7 @@ from distwri.inversion.shots_on_workers import shots_on
 from distwri.job.job import Job
 from distwri.objectives.problem import Problem
 from distwri.records.shots import Shots
+from distwri.store.earlier_reading import as_the_run_read_it
 from distwri.store.journal import Journal
 from distwri.store.run import Run, open_run
 from distwri.store.writer import Fit, RunWriter
@@ -65,6 +66,7 @@ def invert_on(
     """`journal` lets the caller follow what the run says, and how far it has come."""
     if isinstance(job, Job):
         require_room_for_job(job)
+        job = as_the_run_read_it(job, out)
     with closing(RunWriter(out, description_of(job), journal)) as writer:
         if writer.finished:
             log.info("%s already holds the finished run", out)

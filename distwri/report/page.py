@@ -68,7 +68,8 @@ Part: TypeAlias = Heading | Code | Grade | Table | Picture | str  # a string is 
 def write_page(folder: Path, title: str, parts: Sequence[Part]) -> Path:
     """Write `index.html`, and each picture as a file of its own too."""
     files = {f"{part.name}.png": part.png for part in parts if isinstance(part, Picture)}
-    for name, contents in {**files, "index.html": _render(title, parts).encode()}.items():
+    files["index.html"] = _render(title, parts).encode(errors="backslashreplace")
+    for name, contents in files.items():
         with replacing(folder / name) as scratch:
             scratch.write_bytes(contents)
     return folder / "index.html"

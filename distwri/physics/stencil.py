@@ -197,7 +197,8 @@ class StencilDerivative:
     @cached_property
     def _listed(self) -> TensorDerivative:
         """With real parameters, and only those that the model changes."""
-        chain, terms, tensors, chains = sparse.csr_array(self.chain), self.stencil.terms, [], []
+        chain, terms, tensors, chains = self.chain.tocsr(True), self.stencil.terms, [], []
+        chain.sum_duplicates()  # or its two parts would each sort the values that they share
         for factor, part in ((1, chain.real), (1j, chain.imag)):
             moving = np.flatnonzero(abs(part).sum(axis=1))
             tensors.append(factor * terms[:, moving])

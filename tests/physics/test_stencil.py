@@ -5,6 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+import distwri
+from distwri.inversion.simulate import forward_problem
 from distwri.physics.compact import Compact
 from distwri.physics.derivative import derivative_of
 from distwri.physics.grid import Grid
@@ -31,3 +33,20 @@ def test_its_matrix_and_derivative_are_the_schemes(shape, top):
     fields = random.standard_normal((2, matrix.shape[0], 3, 2)) @ [1, 1j]
     found, wanted = (derivative_of(each, model).correlate(*fields) for each in (equation, scheme))
     assert relative_error(found, wanted) < 1e-12
+
+
+@pytest.mark.parametrize("quality", [None, 20.0])
+def test_the_written_derivative_holds_on_a_resampled_grid_under_hills(quality):
+    random, places = np.random.default_rng(0), np.arange(0, 601, 10.0)
+    surface = np.column_stack([25 + 10 * np.sin(places / 90), places])
+    model = distwri.Model(
+        random.uniform(1900, 2100, (40, 61)), 10, surface=surface, quality=quality
+    )
+    survey = distwri.Survey([12.0], [(60, 100)], [(60, 500)])
+    job = distwri.Job(model, survey, distwri.Physics(points_per_wavelength=8))
+    problem = forward_problem(job)
+    start, equation = problem.start.ravel(), problem.experiments[0].equation
+    derivative, direction = equation.derivative_at(start), random.standard_normal(len(start))
+    change = derivative.along(direction)
+    state = random.standard_normal(change.shape[0]) + 0j
+    assert relative_error(derivative.jacobian(state) @ direction, change @ state) < 1e-12

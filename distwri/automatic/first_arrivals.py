@@ -1,5 +1,6 @@
 """First-arrival tomography as a stage of a run."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -17,6 +18,8 @@ from distwri.methods.evaluator import Work
 from distwri.methods.stage import Ending
 from distwri.optimize.state import Details, NoMemory, Point, State
 from distwri.store.checkpoint import Checkpoint, Published
+
+log = logging.getLogger(__name__)
 
 
 class FirstArrivalStage:
@@ -54,6 +57,9 @@ class FirstArrivalStage:
         return State(point, NoMemory(), step=1.0 if self._steps else 0.0)
 
     def conclude(self, state: State[NoMemory]) -> tuple[Reals, Outcome]:
+        said = self._breaks.notes(None)
+        for note in self._breaks.notes(self._breaks.fit(state.point.model))[len(said) :]:
+            log.warning("%s", note)
         return state.point.model, Outcome(self._steps)
 
     def snapshot(self, state: State[NoMemory], number: int) -> Snapshot:

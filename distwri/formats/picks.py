@@ -8,7 +8,7 @@ import numpy as np
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, read_text, reading, replacing
-from distwri.formats.picks_sgt import read_sgt
+from distwri.formats.picks_sgt import read_sgt, write_sgt
 from distwri.formats.remote import is_url
 from distwri.formats.table import MOST_TABLE_BYTES, read_columns
 from distwri.formats.units import SECONDS
@@ -50,15 +50,25 @@ def read_picks(location: PathLike, dimensions: int) -> Survey:
 
 
 def write_picks(survey: Survey, times: Reals, path: PathLike, errors: Reals | None = None) -> None:
-    """Write one row for each of the (K, L) times that is not NaN."""
-    survey = on_the_map(survey)
-    picked, axes = np.isfinite(times), AXIS_NAMES[survey.sources.shape[1]]
-    names = [f"{kind}_{axis}" for kind in ("source", "receiver") for axis in axes]
+    """Write each of the (K, L) times that is not NaN: as .sgt by that suffix, or else as CSV."""
+    survey, picked = on_the_map(survey), np.isfinite(times)
     ends = np.broadcast_arrays(survey.sources[:, None], survey.receivers)
-    values = {"time": times} if errors is None else {"time": times, "error": errors}
-    rows = np.column_stack([part[picked] for part in (*ends, *values.values())])
+    sources, receivers = (each[picked] for each in ends)
+    write = write_sgt if Path(path).suffix.lower() == _SGT_SUFFIX else _write_table
     with replacing(path) as scratch:
-        np.savetxt(scratch, rows, "%.12g", ",", header=",".join([*names, *values]), comments="")
+        write(
+            scratch, sources, receivers, times[picked], None if errors is None else errors[picked]
+        )
+
+
+def _write_table(
+    path: Path, sources: Reals, receivers: Reals, times: Reals, errors: Reals | None
+) -> None:
+    axes = AXIS_NAMES[sources.shape[1]]
+    names = [f"{kind}_{axis}" for kind in ("source", "receiver") for axis in axes]
+    values = {"time": times} if errors is None else {"time": times, "error": errors}
+    rows = np.column_stack([sources, receivers, *values.values()])
+    np.savetxt(path, rows, "%.12g", ",", header=",".join([*names, *values]), comments="")
 
 
 def _read_table(path: Path) -> tuple[Reals, Reals, Reals, Reals | None]:

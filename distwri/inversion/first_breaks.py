@@ -1,13 +1,15 @@
 """A job's first breaks on the workers, to fit a model to them or to judge one by them."""
 
+import logging
 import math
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from distwri.arrays import Reals, digest
+from distwri.arrays import Flags, Reals, digest
 from distwri.cluster.pool import PlacedBlocks, Pool
 from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
@@ -16,12 +18,16 @@ from distwri.job.job import Job
 from distwri.job.survey import has_only_picks
 from distwri.media.waves import Waves
 from distwri.records.given_picks import nominal_period, pick_errors
+from distwri.records.possible import require_seconds, too_fast, too_fast_notes
 from distwri.traveltime.blocks import Marches, blocks_of
 from distwri.traveltime.delay import with_delay_settled
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.prediction import Predictor
 from distwri.traveltime.residuals import ERROR_FLOOR, OUTLIER
+from distwri.traveltime.timing import timing_notes
 from distwri.traveltime.tomography import Arrivals, Tomography
+
+log = logging.getLogger(__name__)
 
 _FEWEST_PICKS = 20
 _BEST_VALUE = (ERROR_FLOOR / OUTLIER) ** 2 / 2  # of the misfit, for picks as good as any can be
@@ -36,18 +42,34 @@ class FirstBreaks:
 
     @cached_property
     def picks(self) -> Picks:
-        survey = self._dataset.job.survey
-        if has_only_picks(survey):
-            times, errors, period = survey.picks, pick_errors(survey), nominal_period(survey)
-            at_onsets = True
-        else:
-            found = self._dataset.inspection
-            times, errors, period = found.picks, found.uncertainties, found.period
-            at_onsets = found.at_onsets
+        survey, (times, errors, period, at_onsets, _) = self._dataset.job.survey, self._found
         held_out = self._dataset.traces.held_out(self._dataset.job.inversion.held_out or 0.0)
-        times = np.where(self._dataset.wanted, np.asarray(times), np.nan)
+        times = self._dataset.kept_picks(times)
         picks = Picks(survey.sources, survey.receivers, times, errors, period, held_out)
         return with_delay_settled(picks, at_onsets)
+
+    @cached_property
+    def _found(self) -> tuple[Reals, Reals, float, bool, Sequence[str]]:
+        """The times, their errors, the period, whether they are onsets, and the notes on them."""
+        dataset = self._dataset
+        if not has_only_picks(survey := dataset.job.survey):
+            found = dataset.inspection
+            return found.picks, found.uncertainties, found.period, found.at_onsets, found.notes
+        times = np.where(dataset.wanted, np.asarray(survey.picks), np.nan)
+        offsets, (slowest, fastest) = dataset.traces.offsets, dataset.waves.arrival_range
+        require_seconds(offsets, times, slowest, fastest)
+        survey = replace(survey, picks=times) if np.isfinite(times).any() else survey
+        errors, period = pick_errors(survey), nominal_period(survey)
+        fast = too_fast(offsets, times, period, fastest)
+        times[fast] = np.nan
+        return times, errors, period, True, too_fast_notes(fast, np.isfinite(times), fastest)
+
+    def notes(self, fit: Arrivals | None) -> list[str]:
+        """Whole sentences on what is amiss with the records and the picks, and on its cause."""
+        *_, at_onsets, notes = self._found
+        if fit is None:
+            return list(notes)
+        return [*notes, *timing_notes(self._dataset.job.survey, self.picks, fit, at_onsets)]
 
     @property
     def are_enough(self) -> bool:
@@ -87,6 +109,22 @@ class FirstBreaks:
             self._misfits[key] = self.tomography.misfit(speeds) / self.picks.period
         return self._misfits[key]
 
+    def refitted(self, shots: Flags | None = None, start: Reals | None = None) -> Reals | None:
+        """The velocities of a whole tomography: of the (K,) flagged shots, or from other ones."""
+        if self.tomography is None:
+            return None
+        picks, model = self.picks, self._dataset.medium.job.model
+        if start is not None:
+            model = replace(model, values=start, shear=None)
+        if shots is not None:
+            picks = replace(picks, times=np.where(shots[:, None], picks.times, np.nan))
+        if np.count_nonzero(picks.fitted_off_source) < _FEWEST_PICKS:
+            return None
+        capacity = self._pool.capacity()
+        blocks = blocks_of(picks, model.grid, capacity.workers, capacity.memory)
+        with closing(self._pool.place(blocks)) as placed:
+            return Tomography(picks, model, placed.total).result()
+
     def close(self) -> None:
         if self._placed is not None:
             self._placed.close()
@@ -108,7 +146,10 @@ class PickTerm:
 
 
 def require_enough_picks(dataset: Dataset) -> None:
-    if not (breaks := FirstBreaks(dataset, SerialPool(1))).are_enough:
+    breaks = FirstBreaks(dataset, SerialPool(1))
+    for note in breaks.notes(None):
+        log.warning("%s", note)
+    if not breaks.are_enough:
         raise InputError(
             f"the tomography needs {_FEWEST_PICKS} picks away from the sources, besides those that "
             f"are held out; the survey has {breaks.picks.fitted.sum()}"

@@ -71,7 +71,7 @@ def signal_to_noise(survey: Survey, inspection: Inspection, shots: Shots | None 
         return np.sqrt(np.maximum(power - noise, 0)), np.sqrt(noise)
 
     by_shot = inspection.biases, starts_of(records), inspection.onsets, inspection.noise_levels
-    shots = Watched(shots or ShotsHere(records), "measuring the band")
+    shots = Watched(inspection.cleaned(shots or ShotsHere(records)), "measuring the band")
     found = shots.each(of_shot, np.flatnonzero(chosen.any(axis=1)).tolist(), chosen, *by_shot)
     signals, noises = zip(*found, strict=True)
     signal = np.concatenate(signals)

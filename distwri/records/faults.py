@@ -37,6 +37,8 @@ class Fault(IntEnum):
     SPIKY = 4
     CUT_OFF = 5
     CLIPPED = 6
+    MISPLACED = 7
+    UNWANTED = 8
 
     @property
     def description(self) -> str:
@@ -52,6 +54,8 @@ _DESCRIPTIONS = {
     Fault.SPIKY: "spoilt by spikes",
     Fault.CUT_OFF: "cut off before the waves have passed",
     Fault.CLIPPED: "clipped",
+    Fault.MISPLACED: "in a shot that does not fit its geometry",
+    Fault.UNWANTED: "excluded by the job",
 }
 
 

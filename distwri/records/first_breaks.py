@@ -27,10 +27,22 @@ def first_breaks(
     whitened: WhitenedRecords, detections: Reals, levels: Reals, slowest: float
 ) -> tuple[Reals, Reals]:
     """Pick the first breaks: (K, L) times and standard errors, with NaN where none is trusted."""
-    found, period, patches = np.isfinite(detections), whitened.period, whitened.patches
-    if not found.any():
+    if np.isnan(detections).all():
         return detections.copy(), detections.copy()
     picks, errors, strong = _best_matches(whitened, detections, levels, slowest)
+    return borne_out(whitened, picks, errors, strong, levels > 0, slowest)
+
+
+def borne_out(
+    whitened: WhitenedRecords,
+    picks: Reals,
+    errors: Reals,
+    strong: Flags,
+    good: Flags,
+    slowest: float,
+) -> tuple[Reals, Reals]:
+    """Those of the picks that agree with their neighbours, whose scatter adds to their errors."""
+    found, period, patches = np.isfinite(picks), whitened.period, whitened.patches
     expected, scatter = predicted_times(patches, picks, found, slowest)
     errors = np.sqrt(errors**2 + scatter**2 + (LEAST_ERROR * period) ** 2)
     trusted = np.abs(picks - expected) < TOLERANCE * period + ALLOWED_SCATTERS * scatter
@@ -40,7 +52,7 @@ def first_breaks(
     usual = trusted & (picks > expected - TOLERANCE * period)
     slowest = slowest_shown(patches.survey.offsets, np.where(usual, picks, np.nan), slowest)
     trusted &= picks <= latest_possible(patches, picks + TOLERANCE * period, usual, slowest)
-    trusted = has_company(patches, trusted, levels > 0)
+    trusted = has_company(patches, trusted, good)
     return np.where(trusted, picks, np.nan), np.where(trusted, errors, np.nan)
 
 

@@ -7,6 +7,13 @@ from distwri.job.survey import Survey
 
 ERRORS_IN_A_PERIOD = 15.0  # a careful pick is good to about a quarter of the first swing's rise
 PERIOD_SHARES = 0.03, 0.3  # of the median time: surveys span from a few wavelengths to some dozens
+UNCHANGED = 1e-3  # periods, by which a file may round a pick
+
+
+def are_corrections(given: Reals, automatic: Reals, period: float) -> bool:
+    """Whether many of a user's picks are the automatic ones, and so mark the same phase."""
+    same = np.count_nonzero(np.abs(given - automatic) < UNCHANGED * period)
+    return bool(same > np.count_nonzero(np.isfinite(given)) / 3)
 
 
 def pick_errors(survey: Survey) -> Reals:

@@ -1,38 +1,38 @@
 """Look at every trace once: its faults, its noise and its first break."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distwri.arrays import Array, Flags, Reals, safe_ratio
+from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
 from distwri.job.records import Records
 from distwri.job.survey import Survey
-from distwri.records.detection import Detections, detect
-from distwri.records.faults import (
-    Fault,
-    centred,
-    faults_of_level,
-    faults_of_shape,
-    recorded_samples,
-)
-from distwri.records.first_breaks import first_breaks
+from distwri.records.detection import detect
+from distwri.records.dispersed import surface_wave_notes
+from distwri.records.faults import Fault, centred, faults_of_level, faults_of_shape
+from distwri.records.first_look import first_look
 from distwri.records.first_motion import picked_receivers
-from distwri.records.given_picks import pick_errors
+from distwri.records.gain_control import GAIN_CONTROL
+from distwri.records.given_picks import UNCHANGED, are_corrections, pick_errors
+from distwri.records.hum import Hum
 from distwri.records.levels import biases, levels_and_peaks, noise_levels, pooled_levels
+from distwri.records.misplaced import misplaced_shots
 from distwri.records.neighbours import NEIGHBOURS, nearest, predicted_times
 from distwri.records.noise import PowerSpectrum, mean_spectrum, periodogram, whitening
-from distwri.records.onsets import is_short_spread, onset_picks
 from distwri.records.patches import Patches
-from distwri.records.shots import Shots, ShotsHere, Watched
+from distwri.records.picking import Picked, automatic_picks
+from distwri.records.possible import require_seconds, too_fast, too_fast_notes
+from distwri.records.shots import Cleaned, Shots, ShotsHere, Watched
 from distwri.records.whitened import Gather, WhitenedRecords, samples_before, starts_of
+
+log = logging.getLogger(__name__)
 
 SHORTEST_SIGNAL = 2.0  # periods that must be recorded after the first arrival
 FEWEST_SAMPLES = 16
-NOISE_KURTOSIS = 3  # of a normal distribution; a trace with arrivals has more
-TRACE_WEIGHTS = 0.05, 3  # the least and the most, by the excess over that
-END_RAMPS = 0.05  # of a whole trace, at each end
-ONSET_SHARE = 0.9  # of the matched picks; where fewer onsets are found, the arrivals are emergent
+MANY_CLIPPED = 0.2  # of the traces
+FEW_PICKS = 0.25  # of the traces that could have one
 _WITH_SOUND_ONSETS = Fault.NONE, Fault.CLIPPED
 
 
@@ -51,6 +51,8 @@ class Inspection:
         noise_spectrum: the shape of that noise's spectrum.
         spectrum: the shape of the spectrum of whole traces.
         at_onsets: the picks mark where the waves begin, as people's do, and not a wavelet's phase.
+        hum: what has been subtracted from the traces, if anything.
+        notes: whole sentences on what is amiss with the records, and on its cause.
     """
 
     faults: Array
@@ -63,6 +65,12 @@ class Inspection:
     noise_spectrum: PowerSpectrum
     spectrum: PowerSpectrum
     at_onsets: bool
+    hum: Hum | None = None
+    notes: tuple[str, ...] = ()
+
+    def cleaned(self, shots: Shots) -> Shots:
+        """The shots as they were inspected."""
+        return Cleaned(shots, self.faults != Fault.UNWANTED, self.hum)
 
 
 def records_of(survey: Survey) -> Records:
@@ -74,39 +82,77 @@ def records_of(survey: Survey) -> Records:
 def inspect(
     survey: Survey, slowest: float, fastest: float, shots: Shots | None = None
 ) -> Inspection:
-    """Edit and pick the records. The two velocities, in m/s, bound when a wave can arrive."""
-    records = records_of(survey)
+    """Edit and pick the records. The two velocities, in m/s, bound when a wave can arrive.
+
+    A trace of weight zero is not looked at.
+    """
+    records, wanted, offsets = records_of(survey), _wanted(survey), survey.offsets
     _require_usable(records, slowest, fastest)
+    if survey.picks is not None:
+        survey = replace(survey, picks=np.where(wanted, survey.picks, np.nan))
+        require_seconds(offsets, np.asarray(survey.picks), slowest, fastest)
     shots = Watched(shots or ShotsHere(records), "picking")
-    faults, medians, lengths, spectrum = _first_look(records, shots)
-    period = max(spectrum.dominant_period, 2 * records.sample_interval)
-    earliest = survey.offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
+    look = first_look(records, Cleaned(shots, wanted))
+    shots, faults, period = Cleaned(shots, wanted, look.hum), look.faults, look.period
+    faults[~wanted] = Fault.UNWANTED
+    earliest = offsets / fastest - period  # a zero-phase wavelet starts ahead of its time
     early_noise = _spectrum_before(records, shots, earliest)
     whiten = whitening(early_noise, period)
-    whitened = WhitenedRecords(records, Patches(survey, shots), medians, whiten, period)
-    seen = detect(whitened, *_edit(survey, whitened, faults, earliest), earliest, slowest)
-    starts = starts_of(records)
+    whitened = WhitenedRecords(records, Patches(survey, shots), look.medians, whiten, period)
+    levels, peaks = _edit(survey, whitened, faults, earliest)
+    notes = [*([look.hum.note] if look.hum else []), *([GAIN_CONTROL] * look.gain_controlled)]
+    if not look.gain_controlled:
+        recorded = faults != Fault.UNRECORDED
+        misplaced, why = misplaced_shots(survey, look.loud_from, recorded, _to_pick(survey, faults))
+        faults[misplaced[:, None] & np.isin(faults, _WITH_SOUND_ONSETS)] = Fault.MISPLACED
+        notes += why
+
+    live, starts = _to_pick(survey, faults), starts_of(records)
+    levels = pooled_levels(whitened, live, samples_before(records, earliest), levels, peaks)
+    seen = detect(whitened, live, levels, earliest, slowest)
     # On these traces the wave was there already when the recording began.
     begun = (starts > earliest + period) & (seen.times < starts + period / 2)
     faults[begun], seen.times[begun] = Fault.CUT_OFF, np.nan
-    picks, uncertainties, at_onsets = _picks(survey, whitened, faults, seen, earliest, slowest)
-    if at_onsets:  # these need no detection to say where the wave begins
-        seen = Detections(picks, np.full(picks.shape, np.nan), seen.levels)
-    onsets, expected = _onsets(whitened.patches, picks, seen, earliest, period, slowest)
-    recorded_after = starts + records.sample_interval * (lengths[:, None] - 1) - expected
+    picked = automatic_picks(
+        whitened, live & ~begun, ~wanted, seen, earliest, slowest, look.gain_controlled
+    )
+    is_given = survey.picks is not None and not are_corrections(survey.picks, picked.times, period)
+    if is_given:
+        picked = Picked(np.array(survey.picks), pick_errors(survey), True)
+    fast = too_fast(offsets, picked.times, period, fastest)
+    picked.times[fast] = picked.errors[fast] = np.nan
+    onsets, expected = _onsets(whitened.patches, picked, earliest, period, slowest)
+    recorded_after = starts + records.sample_interval * (look.lengths[:, None] - 1) - expected
     faults[(faults == Fault.NONE) & (recorded_after < SHORTEST_SIGNAL * period)] = Fault.CUT_OFF
     # A trace that the wave never reached may well look dead or noisy.
-    faults[(faults != Fault.UNRECORDED) & (recorded_after < 0)] = Fault.CUT_OFF
-    good = faults == Fault.NONE
-    if survey.picks is None:
+    faults[wanted & (faults != Fault.UNRECORDED) & (recorded_after < 0)] = Fault.CUT_OFF
+    picks, errors = picked.times, picked.errors
+    if not is_given:
         unfit = ~np.isin(faults, _WITH_SOUND_ONSETS)
-        picks[unfit] = uncertainties[unfit] = np.nan
+        picks[unfit] = errors[unfit] = np.nan
+        notes += [*picked.notes, *surface_wave_notes(whitened, picks, faults == Fault.NONE)]
+    if survey.picks is not None and not is_given:
+        picks, errors, onsets = _corrected(survey, picks, errors, onsets, period)
+        fast = too_fast(offsets, picks, period, fastest)
+        picks[fast] = errors[fast] = np.nan
+    notes += too_fast_notes(fast, np.isfinite(picks), fastest)
+    notes += _on_the_counts(faults, live if survey.picks is None else None, picks)
+    for note in notes:
+        log.warning("%s", note)
 
-    levels = noise_levels(whitened, good, onsets - period)
+    levels = noise_levels(whitened, faults == Fault.NONE, onsets - period)
     constants, noise = _biases_and_noise(whitened, levels, onsets - period, early_noise)
-    return Inspection(
-        faults, constants, picks, uncertainties, period, onsets, levels, noise, spectrum, at_onsets
-    )
+    by_trace = faults, constants, picks, errors, period, onsets, levels
+    return Inspection(*by_trace, noise, look.spectrum, picked.at_onsets, look.hum, tuple(notes))
+
+
+def _wanted(survey: Survey) -> Flags:
+    weights, shape = survey.weights, survey.shape[1:]
+    return np.ones(shape, bool) if weights is None else weights.reshape(-1, *shape).max(0) > 0
+
+
+def _to_pick(survey: Survey, faults: Array) -> Flags:
+    return np.isin(faults, _WITH_SOUND_ONSETS) & picked_receivers(survey)
 
 
 def _require_usable(records: Records, slowest: float, fastest: float) -> None:
@@ -122,28 +168,6 @@ def _require_usable(records: Records, slowest: float, fastest: float) -> None:
         )
 
 
-def _first_look(records: Records, shots: Shots) -> tuple[Array, Reals, Array, PowerSpectrum]:
-    """The empty traces' faults, the medians, each shot's count of samples, and the spectrum."""
-    count, receivers, _ = records.shape
-    faults, medians = np.empty((count, receivers), np.int8), np.empty((count, receivers))
-    lengths, power = np.empty(count, int), np.zeros(1)
-    for shot, found in enumerate(shots.each(_looked_at, range(count))):
-        faults[shot], medians[shot], lengths[shot], own = found
-        power = power + own
-    return faults, medians, lengths, mean_spectrum([power], records)
-
-
-def _looked_at(samples: Reals) -> tuple[Array, Reals, int, Reals]:
-    traces, medians, faults = centred(samples)
-    # Traces with arrivals count for more than those of steady noise.
-    squares = safe_ratio(traces, np.abs(traces).max(axis=1, keepdims=True)) ** 2
-    kurtosis = safe_ratio(np.mean(squares**2, axis=1), np.mean(squares, axis=1) ** 2)
-    weights = np.clip(kurtosis - NOISE_KURTOSIS, *TRACE_WEIGHTS)
-    length = recorded_samples(traces)
-    power = periodogram(traces, np.full(len(traces), length), END_RAMPS, weights)
-    return faults, medians, length, power
-
-
 def _spectrum_before(records: Records, shots: Shots, times: Reals) -> PowerSpectrum:
     """The spectrum of what the traces hold ahead of these (K, L) times."""
 
@@ -156,15 +180,14 @@ def _spectrum_before(records: Records, shots: Shots, times: Reals) -> PowerSpect
 
 def _edit(
     survey: Survey, whitened: WhitenedRecords, faults: Array, earliest: Reals
-) -> tuple[Flags, Reals]:
-    """Add all `faults` that need no picks. Returns the traces to pick, and their noise levels."""
+) -> tuple[Reals, Reals]:
+    """Add the `faults` that single traces show. Returns their noise levels and their peaks."""
     counts = samples_before(whitened.records, earliest)
     receivers = np.broadcast_to(survey.receivers, (*faults.shape, survey.sources.shape[1]))
     levels, peaks = np.zeros((2, *faults.shape))
     for place, found in whitened.measure(_faults_in, faults == Fault.NONE, counts, receivers):
         faults[place], levels[place], peaks[place] = found
-    good = (faults == Fault.NONE) & picked_receivers(survey)
-    return good, pooled_levels(whitened, good, counts, levels, peaks)
+    return levels, peaks
 
 
 def _faults_in(gather: Gather, counts: Array, receivers: Reals) -> tuple[Array, Reals, Reals]:
@@ -176,39 +199,53 @@ def _faults_in(gather: Gather, counts: Array, receivers: Reals) -> tuple[Array, 
     return np.where(of_shape == Fault.NONE, of_level, of_shape), levels, peaks
 
 
-def _picks(
-    survey: Survey,
-    whitened: WhitenedRecords,
-    faults: Array,
-    seen: Detections,
-    earliest: Reals,
-    slowest: float,
-) -> tuple[Reals, Reals, bool]:
-    """The picks, their uncertainties, and whether they lie at the onsets."""
-    if survey.picks is not None:
-        return survey.picks.copy(), pick_errors(survey), True
-    matched = first_breaks(whitened, seen.times, seen.levels, slowest)
-    if is_short_spread(survey, seen.times, faults == Fault.CLIPPED, whitened.period):
-        live = np.isin(faults, _WITH_SOUND_ONSETS) & picked_receivers(survey)
-        picks, errors = onset_picks(whitened, live, earliest, seen.times, slowest)
-        if np.isfinite(picks).sum() > ONSET_SHARE * np.isfinite(matched[0]).sum():
-            return picks, errors, True
-    return *matched, False
-
-
 def _onsets(
-    patches: Patches, picks: Reals, seen: Detections, earliest: Reals, period: float, slowest: float
+    patches: Patches, picked: Picked, earliest: Reals, period: float, slowest: float
 ) -> tuple[Reals, Reals]:
     """Every trace's first arrival: a time that errs early, and the likeliest one."""
-    picked = np.isfinite(picks)
-    if not picked.any():
+    picks, known = picked.times, np.isfinite(picked.times)
+    if not known.any():
         return earliest, earliest + period
-    expected, scatter = predicted_times(patches, picks, picked, slowest)
-    guesses = np.maximum(np.fmin(expected - scatter, seen.nearby) - period / 2, earliest)
-    return (
-        np.where(picked, np.fmin(picks, seen.times), guesses),
-        np.where(picked, picks, np.maximum(expected, earliest + period)),
+    seen, nearby = (
+        (picks, np.nan) if picked.seen is None else (picked.seen.times, picked.seen.nearby)
     )
+    expected, scatter = predicted_times(patches, picks, known, slowest)
+    guesses = np.maximum(np.fmin(expected - scatter, nearby) - period / 2, earliest)
+    return (
+        np.where(known, np.fmin(picks, seen), guesses),
+        np.where(known, picks, np.maximum(expected, earliest + period)),
+    )
+
+
+def _corrected(
+    survey: Survey, picks: Reals, errors: Reals, onsets: Reals, period: float
+) -> tuple[Reals, Reals, Reals]:
+    """The automatic picks, errors and onsets, with the changes that the survey's picks make."""
+    given = np.asarray(survey.picks)
+    kept = np.abs(given - picks) < UNCHANGED * period
+    given_errors = pick_errors(survey)
+    if survey.pick_errors is not None:
+        errors = np.where(np.isclose(errors, given_errors, UNCHANGED, 0), errors, given_errors)
+    return (
+        np.where(kept, picks, given),
+        np.where(kept, errors, given_errors),
+        np.where(kept | np.isnan(given), onsets, given),
+    )
+
+
+def _on_the_counts(faults: Array, tried: Flags | None, picks: Reals) -> list[str]:
+    notes, clipped = [], np.count_nonzero(faults == Fault.CLIPPED)
+    if clipped > MANY_CLIPPED * (clipped + np.count_nonzero(faults == Fault.NONE)):
+        notes.append(
+            f"{clipped:,} traces are clipped. Their first breaks are picked, but their waveforms "
+            "cannot be used."
+        )
+    if tried is not None and (count := np.isfinite(picks).sum()) < FEW_PICKS * tried.sum():
+        notes.append(
+            f"A first break was found on only {count:,} of {tried.sum():,} traces. Check the "
+            "`bounds`, the `delay` and the positions, or give your own `picks`."
+        )
+    return notes
 
 
 def _biases_and_noise(

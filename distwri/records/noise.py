@@ -41,6 +41,11 @@ class PowerSpectrum:
         weights[weights < FAINTEST_WEIGHT * weights.max()] = 0
         return float(weights.sum() / (weights @ self.frequencies))
 
+    def above_its_floor(self) -> "PowerSpectrum":
+        """What is left where hiss is as loud as the waves."""
+        density = self.density - 2 * np.median(self.density)
+        return PowerSpectrum(self.frequencies, density.clip(0)) if density.max() > 0 else self
+
 
 def periodogram(
     traces: Reals, counts: Array, ramps: float = 0.5, weights: Reals | float = 1.0

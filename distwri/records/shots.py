@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
-from distwri.arrays import Array
+import numpy as np
+
+from distwri.arrays import Array, Flags, Reals
 from distwri.job.records import Records
 from distwri.progress import Progress
+from distwri.records.hum import Hum
 
 Result = TypeVar("Result")
 
@@ -39,6 +42,31 @@ class ShotsHere:
         self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
     ) -> Iterable[Result]:
         return (function(*task) for task in tasks)
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """Shots without their hum, in which a trace that is not `wanted` was not recorded."""
+
+    shots: Shots
+    wanted: Flags  # (K, L)
+    hum: Hum | None = None
+
+    def each(
+        self, function: Callable[..., Result], shots: Sequence[int], *by_shot: Array
+    ) -> Iterable[Result]:
+        hum = self.hum
+
+        def of_shot(samples: Reals, wanted: Flags, *rows: Array) -> Result:
+            samples = samples if wanted.all() else np.where(wanted[:, None], samples, np.nan)
+            return function(samples if hum is None else hum.removed(samples), *rows)
+
+        return self.shots.each(of_shot, shots, self.wanted, *by_shot)
+
+    def share_out(
+        self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+    ) -> Iterable[Result]:
+        return self.shots.share_out(function, tasks)
 
 
 class Watched:

@@ -16,7 +16,7 @@ FEWEST = 10
 EVEN = 0.25  # the shorter step between three groups' offsets, over the longer
 CLEARLY = 3.0  # scatters about that line; the errors of near picks do not average out
 BENT = 2.5  # times the change that a parabola in place of the line would make
-NEGLIGIBLE = 0.2  # periods
+NEGLIGIBLE = 0.1  # periods
 
 
 def with_delay_settled(picks: Picks, at_onsets: bool) -> Picks:

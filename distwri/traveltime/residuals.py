@@ -21,7 +21,8 @@ CLEARLY = 5.0  # scatters by which a shot must differ from its neighbours to hav
 SMALLEST_MISFIRE = 0.15  # periods
 # Picks that count from the shot are taken at their word for longer: slow ground looks much alike.
 SMALLEST_UNDELAYED_MISFIRE = 0.5  # periods
-SHOWN_AT_THE_SOURCE = 0.75  # of it, by the shot's nearest pick
+SHOWN_AT_THE_SOURCE = 0.75  # of it, by most of the shot's nearest picks
+SLOW_GROUND = 0.05  # of those picks' time, which the ground around one shot may well add
 FEWEST_IN_A_SHOT = 3  # picks, to tell a misfire by
 DELAY_ROUNDS = 8  # of reweighting
 MISFIRE_ROUNDS = (2, 5)  # among those, in which the shots' own delays are found anew
@@ -136,8 +137,14 @@ def _misfires(picks: Picks, values: Reals, errors: Reals) -> Reals:
         jumps = middles - np.median(middles[~misfired][nearest], axis=1)
         misfired = np.abs(jumps) > limit
     if not picks.delayed:
-        closest = np.argmin(np.where(picks.fitted, picks.offsets, np.inf)[shots], axis=1)
-        misfired &= values[np.arange(len(shots)), closest] * jumps > SHOWN_AT_THE_SOURCE * jumps**2
+        offsets = np.where(picks.fitted, picks.offsets, np.inf)[shots]
+        closest = np.argpartition(offsets, FEWEST_IN_A_SHOT - 1, axis=1)[:, :FEWEST_IN_A_SHOT]
+        shown, picked = (
+            np.median(np.take_along_axis(each, closest, axis=1), axis=1)
+            for each in (values, picks.times[shots])
+        )
+        misfired &= shown * jumps > SHOWN_AT_THE_SOURCE * jumps**2
+        misfired &= np.abs(jumps) > SLOW_GROUND * (picked - shown)
         misfired &= np.abs(jumps) > SMALLEST_UNDELAYED_MISFIRE * picks.period
     delays[shots] = np.where(misfired, jumps, 0)
     return delays

@@ -8,6 +8,7 @@ from distwri.physics.grid import Grid
 from distwri.traveltime.scales import Scales
 
 EDGE = 0.3  # of the change's strong slopes: steeper ones cost in proportion, not by their square
+ROUND_OFF = 1e-9  # a change that is no larger has no edges
 CURVATURE = 1.5  # in smoothing lengths; without it rays gather in thin fast streaks
 
 
@@ -25,7 +26,7 @@ def roughness(grid: Grid, free: Flags, scales: Scales, length: float, change: Re
     slopes = sparse.diags_array(np.where(between_free_nodes, factors, 0)) @ differences
     squared = ends.T @ (slopes @ change) ** 2 / 2  # at the nodes
     weights = np.ones(slopes.shape[0])
-    if squared.any():
+    if np.abs(change).max() > ROUND_OFF and squared.any():
         edge = EDGE**2 * np.average(squared, weights=squared)
         weights = 1 / np.sqrt(1 + ends @ squared / (2 * edge))
     laplacian = slopes.T @ sparse.diags_array(weights) @ slopes

@@ -33,7 +33,8 @@ def is_good(predict: Predictor, start: Prediction) -> bool:
     """Whether the start predicts the picks about as well as ray theory can."""
     picks = predict.picks
     if is_uniform(start.velocity.ravel()[predict.free]):
-        return False  # a uniform start holds nothing that could be lost
+        # It holds nothing that could be lost, so it stays only if the picks can tell no better.
+        return bool(start.misfit < np.median(picks.uncertainties[picks.fitted]))
     values, count = start.residuals.values, picks.fitted.sum()
     if picks.delayed:
         values = values - _intercept(start.exposure[picks.fitted], values[picks.fitted])

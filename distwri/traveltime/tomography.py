@@ -112,6 +112,13 @@ class Tomography:
         finally:
             self._progress, self._passes = None, 0
 
+    def result(self) -> Reals:
+        """The model after all the steps from the start."""
+        velocity, number = self._model.values, 0
+        while (after := self.step(velocity, number)) is not None:
+            velocity, number = after, number + 1
+        return velocity
+
     def _watched_total(self, call: Callable[[Any], Any]) -> Any:
         result = self._total(call)
         if self._progress is not None:

@@ -74,12 +74,11 @@ def test_simulated_picks_are_the_exact_first_arrivals():
     np.testing.assert_allclose(modelled.picks, job.survey.picks, rtol=0.02)
 
 
-def test_picks_in_the_wrong_unit_get_a_bad_verdict(tmp_path):
-    job = with_settings(picked_job(), iterations=1)
-    job = replace(job, survey=replace(job.survey, picks=1e3 * job.survey.picks))
-    verdict = distwri.invert(job, tmp_path / "run").verdict
-    assert verdict["grade"] == "bad"
-    assert "units" in verdict["reasons"][0]
+@pytest.mark.parametrize("factor", [1e3, 1e-3])
+def test_picks_in_the_wrong_unit_are_refused(factor):
+    job = picked_job()
+    with pytest.raises(distwri.InputError, match="for milliseconds, head the column"):
+        distwri.check(replace(job, survey=replace(job.survey, picks=factor * job.survey.picks)))
 
 
 def test_what_picks_alone_cannot_do_is_refused():

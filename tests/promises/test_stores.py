@@ -10,9 +10,12 @@ import segyio
 import xarray
 
 import distwri
+from distwri.records import picking
+from distwri.traveltime import delay
 from distwri.traveltime.tomography import Tomography
 from tests.promises.released import (
     MORE_ITERATIONS,
+    RELEASES,
     assert_begins_as_stored,
     assert_ends_about_as_well,
     assert_ends_as_released,
@@ -92,8 +95,10 @@ def test_a_finished_run_is_known_as_its_job(tmp_path, name, job_from):
     "job_from", ["its file", pytest.param("the store", marks=pytest.mark.slow)]
 )
 @pytest.mark.parametrize("name", STOPPED)
-def test_an_interrupted_run_ends_where_the_release_would(tmp_path, name, job_from):
+def test_an_interrupted_run_ends_where_the_release_would(tmp_path, name, job_from, monkeypatch):
     expected = expected_in(unpack(name, tmp_path))
+    if "/schedule-" in name:
+        go_on_from_the_released_onsets(name, monkeypatch)
     run = distwri.invert(JOBS[job_from](tmp_path), tmp_path / "run")
     assert run.rows > len(expected["models"])
     assert_begins_as_stored(run, expected)
@@ -136,6 +141,22 @@ def go_on_from_the_released_tomography(expected, monkeypatch):
     monkeypatch.setattr(Tomography, "step", released)
 
 
+def go_on_from_the_released_onsets(name, monkeypatch):
+    """Onsets are found in another way now. They must lie near the release's, and give way to
+    those. The release also took their delay, of a sixth of a period, for none."""
+    if not (path := (RELEASES / name).with_name("onsets.npy")).exists():
+        return
+    own, released = picking.onset_picks, np.load(path)
+    monkeypatch.setattr(delay, "NEGLIGIBLE", 0.2)
+
+    def onset_picks(whitened, *arguments):
+        picks, _ = own(whitened, *arguments)
+        assert np.quantile(np.abs(picks - released[0]), 0.95) < 0.15 * whitened.period
+        return released.copy()
+
+    monkeypatch.setattr(picking, "onset_picks", onset_picks)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", UNJUDGED + JUDGED_AND_DONE)
 def test_its_choices_pasted_into_the_job_give_its_model(tmp_path, name, monkeypatch):
@@ -143,6 +164,7 @@ def test_its_choices_pasted_into_the_job_give_its_model(tmp_path, name, monkeypa
     job = with_choices_pasted(tmp_path, str(expected["choices"]))
     assert job.inversion.schedule
     if job.inversion.first_arrivals:
+        go_on_from_the_released_onsets(name, monkeypatch)
         go_on_from_the_released_tomography(expected, monkeypatch)
     run = distwri.invert(job, tmp_path / "again")
     assert_ends_on_the_same_numbers(run, expected, "final" if name in UNJUDGED else "chosen")

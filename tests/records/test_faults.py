@@ -25,9 +25,10 @@ def test_each_fault_is_found_and_odd_but_good_traces_are_kept(noise):
     traces[5, 25] /= 50
     found = inspect(with_traces(survey, traces), *BOUNDS)
     np.testing.assert_array_equal(found.faults, expected)
-    assert np.isnan(found.picks[expected > 0]).all()
+    assert np.isnan(found.picks[(expected > 0) & (expected != Fault.CLIPPED)]).all()
     errors = found.picks - arrivals
     assert np.nanmedian(errors[:, 30]) == pytest.approx(np.nanmedian(errors), abs=0.03 * PERIOD)
+    assert errors[4, 2] == pytest.approx(np.nanmedian(errors), abs=0.1 * PERIOD)
     assert all(fault.description for fault in Fault)
 
 

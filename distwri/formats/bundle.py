@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any
@@ -29,7 +28,14 @@ from distwri.formats.job_file import (
     read_tables,
 )
 from distwri.formats.model_grid import frame_for
-from distwri.formats.numpy_files import npz_names, npz_shapes, npz_traces, read_npz, write_members
+from distwri.formats.numpy_files import (
+    ZIP_DAMAGE,
+    npz_names,
+    npz_shapes,
+    npz_traces,
+    read_npz,
+    write_members,
+)
 from distwri.formats.reference import REFERENCE_NAME, digest_of, referred_among
 from distwri.formats.remote import is_url
 from distwri.formats.surface_file import MOST_SURFACE_POINTS
@@ -50,6 +56,7 @@ from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
 _MOST_MEMBERS = 32
+_NAMES_OF_FILES = "wavelet", "weights", "calibration", "picks", "element_delays"
 _BOUNDED_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack unbounded
 
 
@@ -107,7 +114,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     if options.file is not None:
         frame = frame_for(table, model.grid, _unknown_stations)
         survey = build_survey(options, locate, model, tables["physics"], frame)
-    elif options.wavelet or options.weights or options.calibration or options.picks:
+    elif any(getattr(options, key) for key in _NAMES_OF_FILES):
         raise InputError(
             "an uploaded survey brings its wavelet, weights, picks and empty record as arrays"
         )
@@ -161,9 +168,8 @@ def _unknown_stations() -> Array:
 
 
 def _tables(path: Path, most_bytes: float) -> dict[str, Any]:
-    damage = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)
     problem = f"the upload is not a zip file with a sound {_MANIFEST}"
-    with explaining(problem, *damage), zipfile.ZipFile(path) as archive:
+    with explaining(problem, KeyError, *ZIP_DAMAGE), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         if len(members) > _MOST_MEMBERS or sum(each.file_size for each in members) > most_bytes:
             raise InputError(

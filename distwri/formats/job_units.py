@@ -10,6 +10,7 @@ from distwri.formats.units import Measure, required_size
 _LENGTHS = (
     *("spacing", "origin", "file_spacing", "file_origin", "fixed_above", "blur", "aperture"),
     *("min_offset", "max_offset", "source_depth", "receiver_depth", "coordinate_scale", "line"),
+    *("element_width", "element_facing"),
 )
 _TIMES = "delay", "sample_interval", "wavelet_interval", "record_length", "window"
 _FREQUENCIES = "frequencies", "band", "stages", "reference_frequency"

@@ -103,8 +103,15 @@ def read_survey(
         _refuse_keys(options, (*RECORDS_ONLY, *ARRAYS_ONLY), "files of records")
         survey = on_the_ground(select(read_picks(paths[0], dimensions), options), surface)
     else:
-        _refuse_keys(options, RECORDS_ONLY if options.geometry is None else HEADERS_ONLY, records)
+        refused = set(RECORDS_ONLY) - {"coordinate_scale"}
+        _refuse_keys(
+            options, sorted(refused) if options.geometry is None else HEADERS_ONLY, records
+        )
         survey = _read_file(paths[0], options, time_wavelet or {}, dimensions, surface, locate)
+        if (scale := options.coordinate_scale) is not None:
+            survey = replace(
+                survey, sources=scale * survey.sources, receivers=scale * survey.receivers
+            )
         if options.geometry is not None:  # which has seen to the elevations
             options, surface = options.replace(flip_elevations=False), None
         if survey.records is None and not time_wavelet:
@@ -297,7 +304,9 @@ def _read_file(
             source = stack.enter_context(downloaded(str(location)))
         if kind.read_survey is not None:
             _refuse_keys(options, ARRAYS_ONLY, "files of arrays")
-            _refuse_keys(options, ["geometry"], "shot records and files of arrays")
+            _refuse_keys(
+                options, ["geometry", "coordinate_scale"], "shot records and files of arrays"
+            )
             return kind.read_survey(Path(source))
         assert kind.open_arrays is not None
         file = stack.enter_context(kind.open_arrays(source))

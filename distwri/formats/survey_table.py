@@ -1,5 +1,6 @@
 """The job file's [survey] table, and the files that it names."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
+from distwri.formats.element_delays import without_element_delays
 from distwri.formats.exclusions import excludes_any
 from distwri.formats.files import PathLike, reading
 from distwri.formats.options import ARRAYS_ONLY, GEOPHONES, RECORDS_ONLY, ReadingOptions
@@ -15,6 +17,7 @@ from distwri.formats.picks import read_picks
 from distwri.formats.picks_matching import with_picks
 from distwri.formats.registry import array_reader
 from distwri.formats.survey_file import on_the_ground, read_survey, select
+from distwri.formats.water_shot import with_water_shot
 from distwri.job.frame import Frame, SurfaceOnMap
 from distwri.job.job import SurveyOptions
 from distwri.job.model import Model, surface_of
@@ -27,7 +30,9 @@ from distwri.physics.surface import Surface
 
 class SurveyTable(SurveyOptions, ReadingOptions):
     _later_keys: ClassVar[frozenset[str]] = (
-        SurveyOptions._later_keys | ReadingOptions._later_keys | {"record_length", "picks"}
+        SurveyOptions._later_keys
+        | ReadingOptions._later_keys
+        | {"record_length", "picks", "element_delays"}
     )
 
     file: str | Several[str] | None = None
@@ -37,14 +42,16 @@ class SurveyTable(SurveyOptions, ReadingOptions):
     record_length: Positive | None = None  # s
     weights: str | None = None
     calibration: str | Several[str] | None = None
+    element_delays: str | None = None
 
 
+_CELLS_PER_WAVELENGTH = 5.0
 # These say how to read `file`, and a file of picks has no use for them.
 _OF_WAVEFORM_FILES = (
     *RECORDS_ONLY,
     *ARRAYS_ONLY,
     *("frequencies", "conjugate", "point_to_line", "sample_interval", "delay", "copy_records"),
-    *("wavelet", "wavelet_interval", "record_length", "calibration"),
+    *("wavelet", "wavelet_interval", "record_length", "calibration", "element_delays"),
 )
 
 
@@ -59,7 +66,8 @@ def build_survey(
     surface = surface_of(model)
     if surface is not None and frame is not None:
         surface = SurfaceOnMap(surface.points, frame)
-    return in_frame(as_in_files(table, locate, model.values.ndim, physics, surface), frame)
+    carried = model.values.min() / (_CELLS_PER_WAVELENGTH * max(model.grid.spacing))
+    return in_frame(as_in_files(table, locate, model.values.ndim, physics, surface, carried), frame)
 
 
 def as_in_files(
@@ -68,7 +76,9 @@ def as_in_files(
     dimensions: int,
     physics: Physics,
     surface: Surface | None = None,
+    carried: float = math.inf,
 ) -> Survey:
+    """`carried` is the highest frequency that the model's grid carries well."""
     if table.file is None and table.picks is not None:
         warn_unused(changed(table, _OF_WAVEFORM_FILES), PICKS_ALONE)
     if table.receiver is None and is_elastic(physics):
@@ -109,14 +119,11 @@ def as_in_files(
         raise InputError("`sample_interval` needs `record_length`, for a survey without records")
     if table.calibration is not None:
         whole = table.replace(exclude_shots=None, exclude_channels=None)
-        empty = read(table.calibration, whole).at_frequencies(survey.frequencies.tolist())
-        if (
-            empty.data is None
-            or empty.shape != survey.shape
-            or not np.allclose(empty.offsets, survey.offsets)
-        ):
-            raise InputError("`calibration` must be a record with the survey's own geometry")
-        survey = replace(survey, empty=empty.data)
+        lowest, highest = table.band or (0.0, math.inf)
+        water = read(table.calibration, whole)
+        survey = with_water_shot(survey, water, (lowest, min(highest, carried)))
+    if table.element_delays is not None:
+        survey = without_element_delays(survey, locate(table.element_delays))
     return survey
 
 
@@ -153,8 +160,10 @@ def _to_be_recorded(survey: Survey, table: SurveyTable, length: float) -> Survey
 
 
 def _require_no_spectra(table: SurveyTable) -> None:
-    if table.calibration is not None:
-        raise InputError("`calibration` works on spectra; choose `frequencies`")
+    if table.calibration is not None and table.record_length is not None:
+        raise InputError(
+            "`calibration` is for recorded data, and `record_length` for simulating it"
+        )
     if table.wavelet is not None and table.wavelet_interval is None:
         raise InputError(
             "without `frequencies`, `wavelet` must hold real samples in time, with "

@@ -77,7 +77,7 @@ class Observed:
         frequencies, points = selection.frequencies, selection.points_per_wavelength
         equations = medium.equations(frequencies, selection.damping, points)
         wavelet = np.ones(self.data.shape[:2]) if self.wavelet is None else self.wavelet
-        (emitters, listeners), traces = medium.devices(), medium.traces
+        (emitters, listeners), traces = medium.transducers, medium.traces
         apertures = self._apertures(equations[0]) if traces.move else None
         sets: list[ExperimentSet] = []
         for index, (frequency, equation) in enumerate(zip(frequencies, equations, strict=True)):

@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.errors import InputError
+from distwri.job.faces import directions_of
 from distwri.job.frame import frame_around
 from distwri.job.misread import require_plausible_units
 from distwri.job.model import Model, burial_of, surface_of, without_air
@@ -17,6 +19,7 @@ from distwri.job.settings import (
     USUAL_UNKNOWNS,
     Inversion,
     NotNegative,
+    Number,
     Physics,
     Positive,
     Several,
@@ -38,6 +41,8 @@ MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds",
 OTHER_BOUNDS = ("quality_bounds", "density_bounds", "shear_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
+_TWO = Field(min_length=2, max_length=2)
+_WIDEST_ELEMENT = 100  # cells; each takes a point
 _BAND_SLACK = 1e-6  # a frequency in single precision may pass the band's edge by rounding
 
 
@@ -60,9 +65,11 @@ class SurveyOptions(Table):
     band: Several[NotNegative] | None = None
     top_mute: MuteLine | None = None
     bottom_mute: MuteLine | None = None
+    element_width: NotNegative | Annotated[tuple[NotNegative, ...], _TWO] | None = None
+    element_facing: Number | Annotated[tuple[Number, ...], _TWO] | None = None
 
     _later_keys: ClassVar[frozenset[str]] = frozenset(
-        {"max_offset", "band", "top_mute", "bottom_mute"}
+        {"max_offset", "band", "top_mute", "bottom_mute", "element_width", "element_facing"}
     )
 
     def __init__(self, /, **values: Any) -> None:
@@ -90,6 +97,9 @@ class Job:
         band: the lowest and highest frequency that may be fitted, in Hz.
         top_mute: pairs of (offset, seconds from the shot). Nothing before that line is used.
         bottom_mute: likewise, for what comes after a line.
+        element_width: of the transducers, in metres; or that of the sources and of the receivers.
+        element_facing: in degrees from z towards x, or a point (z, x) that they all face. By
+            default each faces away from the line of its array.
     """
 
     model: Model
@@ -103,6 +113,8 @@ class Job:
     band: Sequence[float] | None = None
     top_mute: Sequence[Sequence[float]] | None = None
     bottom_mute: Sequence[Sequence[float]] | None = None
+    element_width: float | Sequence[float] | None = None
+    element_facing: float | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         for name, kind in {"model": Model, "survey": Survey, **SETTINGS}.items():
@@ -127,12 +139,29 @@ class Job:
             points = getattr(self.survey, name).reshape(-1, axes)
             self._require_inside(name, points)
             self._require_in_ground(name, points)
+        self._require_room_for_faces()
 
     @property
     def _options(self) -> SurveyOptions:
         named = None if isinstance(self.source, _Unnamed) else self.source
         own = {key: getattr(self, key) for key in SurveyOptions.model_fields}
         return SurveyOptions(**own | {"source": named})
+
+    def _require_room_for_faces(self) -> None:
+        if element_widths(self).max() > _WIDEST_ELEMENT * min(self.model.grid.spacing):
+            raise InputError(
+                f"element_width = {self.element_width} m is over {_WIDEST_ELEMENT} cells; give it "
+                'in metres, or with its unit, as in "4.5 mm"'
+            )
+        for name, spans in zip(("sources", "receivers"), faces_of(self) or (), strict=False):
+            centres = getattr(self.survey, name)
+            ends = np.reshape([centres - spans / 2, centres + spans / 2], (-1, 2))
+            if not state_grid(self).contains(ends):
+                raise InputError(
+                    f"with their `element_width`, the {name} reach outside the model; widen it, or "
+                    "correct `element_facing`"
+                )
+            self._require_in_ground(f"with their `element_width`, {name}", ends)
 
     def _require_frequencies_in_band(self) -> None:
         if self.band is None:
@@ -222,7 +251,7 @@ def _advice_on_heights(survey: Survey, grid: Grid) -> str:
     extents = [np.ptp(points, axis=0) for points in sides if len(points) > 1]
     spreads = [z if z < np.linalg.norm(across) else 0.0 for z, *across in extents]  # or a well
     on_hills = min(spreads, default=0.0) > grid.spacing[0]
-    if on_hills or -depths.max() < grid.origin[0]:
+    if on_hills or -depths[depths < grid.origin[0]].max(initial=-np.inf) < grid.origin[0]:
         return on_land
     return (
         "if the file stores depths as positive elevations, set flip_elevations = true under "
@@ -274,6 +303,21 @@ def banded(job: Job) -> Job:
 
 def offset_limits(job: Job) -> tuple[float, float]:
     return job.min_offset or 0.0, job.max_offset or np.inf
+
+
+def element_widths(job: Job) -> Reals:
+    """Of the survey's sources and of its receivers. The key speaks of those in the field."""
+    return np.broadcast_to(job.element_width or 0.0, 2)[:: -1 if job.survey.reciprocal else 1]
+
+
+def faces_of(job: Job) -> tuple[Reals, Reals] | None:
+    """From edge to edge of each source and of each receiver; None where all are points."""
+    if not (widths := element_widths(job)).any():
+        return None
+    if job.survey.sources.shape[1] != 2:
+        raise InputError("`element_width` is for 2-D surveys; elsewhere stations are points")
+    emitting, sensing = directions_of(job.survey, job.element_facing)
+    return widths[0] * emitting, widths[1] * sensing
 
 
 def mutes_of(job: Job) -> Mutes:

@@ -21,7 +21,7 @@ def warn_of_unused_keys(job: Job) -> None:
         keys = [
             *(key for key in ("density", "quality") if getattr(job.model, key) is not None),
             *(["source"] if job.source == "estimate" else []),
-            *(["band"] if job.band else []),
+            *(key for key in ("band", "element_width", "element_facing") if getattr(job, key)),
             *changed(job.physics, Physics.model_fields.keys() - {"equation", "free_surface"}),
             *changed(settings, Inversion.model_fields.keys() - _OF_PICKS_ALONE),
             *changed(job.solver, Solver.model_fields),

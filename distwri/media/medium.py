@@ -12,7 +12,7 @@ import numpy as np
 from distwri.arrays import Flags, Reals, Sparse
 from distwri.catalogue import MEDIA
 from distwri.errors import InputError
-from distwri.job.job import Job, is_on_surface
+from distwri.job.job import Job, faces_of, is_on_surface
 from distwri.job.settings import names_unknowns
 from distwri.media.unknown import Unknown
 from distwri.physics.devices import Devices
@@ -62,6 +62,15 @@ class Medium(ABC):
         return Devices.of(survey.sources, [None], _emit), Devices.of(
             survey.receivers, [None], _sense
         )
+
+    @cached_property
+    def transducers(self) -> tuple[Devices, Devices]:
+        """The `devices`, with the faces that the job gives them."""
+        emitters, listeners = self.devices()
+        if (faces := faces_of(self.job)) is None:
+            return emitters, listeners
+        cell = min(self.grid.spacing)
+        return emitters.widened(faces[0], cell), listeners.widened(faces[1], cell)
 
     def grid_at(self, frequency: float, points: float | None) -> Grid:
         """The grid on which to solve, with about so many points a wavelength if any are asked."""

@@ -78,7 +78,7 @@ class MovingExperiments:
         recorded = ~np.isnan(self.data)
         recorded[0, 0] |= not recorded.any()  # a block needs a receiver
         (shared, numbers), own = self.at_sensors(recorded), self.listeners[recorded]
-        if np.array_equal(shared.places[numbers], own.places):
+        if shared[numbers].same_as(own):
             receivers, taps = shared.matrix(self.equation), _picking(numbers, len(shared.places))
         else:
             receivers, taps = _through_nodes(own.matrix(self.equation))

@@ -279,7 +279,7 @@ def test_spectra_can_be_cut_down_without_a_thought_for_the_records():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ('calibration = "records.npz"', "choose `frequencies`"),
+        ('calibration = "records.npz"\nband = [900, 1000]', "`calibration` has its signal from"),
         ('wavelet = "strengths.npy"', "real samples in time"),
         ("frequencies = [125]", "Nyquist"),
         ('trace_axes = ["time", "receiver", "shot"]', "positions are those of 3 shots"),

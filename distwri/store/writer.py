@@ -25,7 +25,7 @@ from distwri.formats.zarr_files import small_chunks, with_every_chunk, write_arr
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description, refers
 from distwri.store.journal import Journal
-from distwri.store.layout import OF_THE_RESULT, ROOT_KEY, damaged, read_root, write_root
+from distwri.store.layout import OF_THE_RESULT, ROOT_KEY, read_root, write_root
 from distwri.store.lock import Lock
 from distwri.store.place import place_of
 from distwri.store.references import REFERENCE_PATH, refer_anew, stored_reference
@@ -104,14 +104,17 @@ class RunWriter:
                 self._commit(**self._description.attributes(), state="running")
             self._root = zarr.open_group(self._place.store, mode="r+", use_consolidated=False)
             if self._attributes["checkpoints"]:
-                published = zarr.open_consolidated(self._place.store).members(max_depth=None)
-                self._members = {path: self._reopened(path) for path, _ in published}
+                listed = zarr.open_consolidated(self._place.store, mode="r+").members(None)
+                self._members = {
+                    path: with_every_chunk(each) if isinstance(each, zarr.Array) else each
+                    for path, each in listed
+                }
             else:
                 self._write_inputs()
             self._attributes.pop("is_copy", None)
             if self._is_extended:
                 self._extend()
-            self._checkpoints = self._root.require_group("checkpoints")
+            self._checkpoints = self._group("checkpoints")
             checkpoint = self._latest_checkpoint()
             if checkpoint is not None:
                 self._publish(checkpoint, [checkpoint.published.model])
@@ -145,7 +148,7 @@ class RunWriter:
         self.journal.note(f"{state}: {message}", "error" if state == "failed" else "info")
         with self._explaining_failure():
             if fit is not None:
-                self._members["fit"] = self._root.require_group("fit")
+                self._members["fit"] = self._group("fit")
                 self._add("fit/frequency", fit.frequencies, ("frequency",))
                 self._add("fit/misfit", fit.misfits, ("model", "frequency"))
                 phases, axes = fit.phases.astype("f4"), ("model", "frequency", "source", "receiver")
@@ -231,12 +234,12 @@ class RunWriter:
             if not place.has_writer():  # for which `begin` refuses it
                 raise
 
-    def _reopened(self, path: str) -> zarr.Array | zarr.Group:
+    def _group(self, name: str) -> zarr.Group:
         try:
-            member = self._root[path]
-        except (KeyError, ValueError, TypeError, AttributeError):
-            raise damaged(self._place.name, f"{path}/{ROOT_KEY} cannot be read") from None
-        return with_every_chunk(member) if isinstance(member, zarr.Array) else member
+            return self._root.require_group(name)
+        except (ValueError, TypeError, AttributeError):  # its own file is damaged, and says nothing
+            sync(self._place.store.delete(f"{name}/{ROOT_KEY}"))
+            return self._root.require_group(name)
 
     def _words_for_traces(self, attributes: dict[str, Any]) -> str:
         if not refers(attributes):
@@ -329,7 +332,7 @@ class RunWriter:
             if not any(other.startswith(f"{group}/") for other in self._members):
                 self._members.pop(group, None)
         elif path not in self._members:
-            self._members[group] = self._root.require_group(group)
+            self._members[group] = self._group(group)
             self._add(path, values, dimensions)
         elif not np.array_equal(self._published.get(path, ()), values):
             self._members[path][...] = values

@@ -106,3 +106,10 @@ def test_a_store_without_checksums_is_held_against_its_copies(tmp_path, release)
     path.unlink()
     with pytest.raises(distwri.InputError, match="is damaged"):
         distwri.invert(job_in(tmp_path), tmp_path / "run")
+
+
+def test_the_root_stands_in_for_the_other_descriptions(tmp_path, stores):
+    run = copied(stores, "stopped", tmp_path)
+    DAMAGE["cut"](run / "checkpoints/zarr.json")
+    DAMAGE["zeroed"](run / "models/velocity/zarr.json")
+    assert_same_run(distwri.invert(small_job(), run), distwri.open_run(stores / "done"))

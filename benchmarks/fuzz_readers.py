@@ -17,9 +17,10 @@ from collections import Counter
 from pathlib import Path
 
 from distwri.errors import InputError
-from tests.formats.damage import SAMPLES, damage_in_turn
+from tests.formats.damage import FOLLOWED_UP, SAMPLES, damage_in_turn
 
 SLOW_SECONDS, HUNG_SECONDS = 15, 120
+KINDS = SAMPLES | FOLLOWED_UP
 OUTCOMES = ("read", "refused", "crashed", "hung", "finding")
 
 
@@ -46,7 +47,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--count", type=int, default=300, help="for each kind of file")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--only", nargs="+", choices=SAMPLES, default=SAMPLES, metavar="NAME")
+    parser.add_argument("--only", nargs="+", choices=KINDS, default=KINDS, metavar="NAME")
     options = parser.parse_args()
     logging.disable()
     warnings.simplefilter("ignore")
@@ -56,7 +57,7 @@ def main():
     for name in options.only:
         shutil.rmtree(folder := options.folder / "inputs", ignore_errors=True)
         folder.mkdir(parents=True)
-        sample, path, counts = SAMPLES[name], folder / name, Counter()
+        sample, path, counts = KINDS[name], folder / name, Counter()
         sample.write(path)
         sample.read(path)
         for _ in damage_in_turn(path, options.count, options.seed):

@@ -60,7 +60,8 @@ def real_array(values: ArrayLike, label: str) -> Reals:
         raise InputError(f"{label} must be a rectangular array") from None
     if array.dtype.kind not in "iuf":
         raise InputError(f"{label} must hold real numbers, not {array.dtype}")
-    return np.array(array, float, order="C")
+    with np.errstate(invalid="ignore"):  # a damaged file may hold a signalling NaN
+        return np.array(array, float, order="C")
 
 
 def unrepeated(values: Array) -> Array:

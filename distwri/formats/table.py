@@ -30,6 +30,7 @@ _MEASURES: dict[Measure, str] = {  # by a column's name
     "time": r"time|error",
     "frequency": r"frequency",
 }
+_LARGEST = 1e15
 _LONGEST_HEADING = 100
 _MOST_TITLE_LINES = 50
 _MOST_HEADER_CHARACTERS = 10_000
@@ -85,8 +86,12 @@ class Table:
 
     def in_si(self, name: str, measure: Measure) -> Reals:
         size = required_size(self.units[name], measure, f"the column {name}")
-        with np.errstate(over="ignore"):
-            return size * self.columns[name]
+        column = self.columns[name]
+        if (absurd := np.isfinite(column) & (abs(column) > _LARGEST)).any():
+            raise InputError(
+                f"the column {name} holds {column[absurd][0]:g}, which is no {measure}"
+            )
+        return size * column
 
 
 def read_columns(

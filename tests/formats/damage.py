@@ -2,6 +2,7 @@
 
 import io
 import math
+import shutil
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -102,6 +103,23 @@ def as_run(path):
     distwri.export(path, path.with_name("out.npy"), overwrite=True)
     assert np.isfinite(run.models).all()
     return run.job, run.history, run.log, run.state, run.verdict
+
+
+def as_checked_job(model, survey):
+    """Numbers that are absurd, yet numbers, must not trip the planner either."""
+
+    def read(path):
+        tables = f"[model]\n{model}\n[survey]\n{survey}\n".replace("FILE", path.name)
+        np.savez(path.with_name("sound.npz"), **SURVEY)
+        path.with_name("job.toml").write_text(tables)
+        return distwri.check(path.with_name("job.toml"), workers=0)
+
+    return read
+
+
+def as_resumed_run(path):
+    shutil.rmtree(copy := path.with_name("copy.zarr"), ignore_errors=True)
+    return distwri.invert(with_settings(small_job(), iterations=2), shutil.copytree(path, copy))
 
 
 def holding(content):
@@ -234,6 +252,30 @@ SAMPLES = NATIVE | {
     "upload.zip": Sample(write_upload, as_upload),
     "run.zarr": Sample(
         lambda path: distwri.invert(with_settings(small_job(), iterations=1), path), as_run
+    ),
+}
+
+_UNIFORM = "velocity = 500\nshape = [9, 15]\nspacing = 5\norigin = [-10, -5]"
+_MODEL, _SURVEY = (
+    as_checked_job('file = "FILE"', 'file = "sound.npz"\nfrequencies = [9]'),
+    as_checked_job(_UNIFORM, 'file = "FILE"'),
+)
+_WAVES = np.diff(np.exp(-(((np.arange(49) - np.c_[[12, 17, 22]]) / 3) ** 2)))
+_LINE = [header | {29: ("h", 1)} for header in HEADERS]
+_SGT = "8\n#x y\n" + "".join(f"{8 * n} 0\n" for n in range(8)) + "64\n#s g t\n"
+_SGT += "".join(f"{s + 1} {g + 1} {abs(s - g) / 60:.4f}\n" for s, g in np.ndindex(8, 8))
+# These go on to a command. They are too slow for a test.
+FOLLOWED_UP = {
+    "checked.rsf": Sample(
+        holding(RSF.replace(b"=5 d2=5", b"=10 d2=10") + VELOCITY.T.astype("<f4").tobytes()), _MODEL
+    ),
+    "checked.sgy": Sample(holding(segy_bytes(_WAVES, _LINE)), _SURVEY),
+    "checked.seg2": Sample(holding(seg2_bytes(_WAVES, STRINGS, common=COMMON)), _SURVEY),
+    "checked.csv": Sample(SAMPLES["survey.csv"].write, _SURVEY),
+    "checked.sgt": Sample(holding(_SGT.encode()), _SURVEY),
+    "resumed.zarr": Sample(SAMPLES["run.zarr"].write, as_resumed_run),
+    "reported.zarr": Sample(
+        SAMPLES["run.zarr"].write, lambda path: distwri.write_report(path, path.with_name("report"))
     ),
 }
 

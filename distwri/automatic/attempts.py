@@ -31,7 +31,6 @@ class Attempt:
     source: Source = "estimate"
     witness: float | None = None  # the frequency on which an opening is judged
     beside: "tuple[Attempt, ...]" = ()  # the openings that come next, and can run at the same time
-    extends: bool = False  # a run that had been given fewer iterations
 
     @property
     def step(self) -> Step:

@@ -53,6 +53,8 @@ def choices_as_toml(job: Job) -> str:
         lines += ["", "[solver]", 'precision = "mixed"']
     lines += ["", "[inversion]"]
     lines += [f"{k} = {json.dumps(settings[k])}" for k in _KEYS if settings.get(k) is not None]
+    if any(step.extends for step in job.inversion.schedule or ()):
+        lines.append(f"iterations = {job.inversion.iterations}")
     lines.append("schedule = [")
     for step in job.inversion.schedule or ():
         keys = step.model_dump(exclude_none=True).items()

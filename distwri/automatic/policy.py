@@ -78,13 +78,16 @@ class AutomaticPolicy:
     @property
     def chosen(self) -> Job:
         """A job that repeats the run so far, without its detours."""
-        if not self._judged:
-            return self.dataset.job
+        job = self.dataset.job
+        if self._has_waveforms and len(self._limits) > 1:  # the first still limits what ran then
+            job = replace(job, inversion=job.inversion.replace(iterations=self._limits[0]))
+        elif not self._judged:
+            return job
         planned = self._attempt.settings
         under_way = Result(
             self._number, self._attempt, Outcome(planned.iterations if planned else 1)
         )
-        return job_leading_to(self.dataset.job, self._kept or under_way)
+        return job_leading_to(job, self._kept or under_way)
 
     @property
     def choices(self) -> str:
@@ -246,7 +249,9 @@ class AutomaticPolicy:
         attempt, outcomes = self._attempt, [result.outcome for result in self._results]
         log.info("stage %d: %s", self._number, attempt)
         self._shares = shares_of_work(self._new_strategy(Judged(self._agenda)), outcomes)
-        limit = self._limits[-1 if attempt.extends or not self._has_waveforms else 0]
+        limit = self._limits[0 if self._has_waveforms else -1]
+        if attempt.settings is not None and attempt.step.extends:
+            limit = max(limit, attempt.step.iterations)
         if attempt.kind is Kind.FIRST_ARRIVALS:
             self._stage = FirstArrivalStage(self.dataset, limit, self._breaks, self._work)
         elif attempt.kind is Kind.OPENING:

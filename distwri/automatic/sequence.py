@@ -246,7 +246,6 @@ def extended(strategy: Strategy, judged: Judged, extras: Sequence[int]) -> Strat
     for iterations in extras:
         own = [each.attempt.step for each in best.lineage() if each.attempt.kind is Kind.WAVEFORMS]
         for last in (own or judged.agenda.passes.steps)[-1:]:
-            step = last.replace(iterations=iterations, opening=None)
-            attempt = replace(attempt_of(step, best, best.attempt.source), extends=True)
-            best = judged.kept((yield attempt))
+            step = last.replace(iterations=iterations, opening=None, extends=True)
+            best = judged.kept((yield attempt_of(step, best, best.attempt.source)))
     return best

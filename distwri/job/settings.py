@@ -215,6 +215,7 @@ class Step(Table):
     relative: bool | None = None  # weigh those and the variation against the misfit that is left
     min_offset: NotNegative | None = None  # m, for the waveforms; the survey's own limits hold too
     max_offset: Positive | None = None
+    extends: bool | None = None  # it was added later, so the job's `iterations` do not limit it
 
     _later_keys = frozenset(STEP_KEYS) | {
         "opening",
@@ -224,6 +225,7 @@ class Step(Table):
         "relative",
         "min_offset",
         "max_offset",
+        "extends",
     }
 
     def __init__(self, /, **values: Any) -> None:

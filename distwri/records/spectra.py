@@ -84,7 +84,7 @@ def windowed_spectra(
     noise = np.full(data.shape, np.nan)
     ends = mutes.at(survey.offsets) if mutes else ()
     by_shot = good, inspection.biases, starts_of(records), inspection.onsets, *ends
-    shots = Watched(shots or ShotsHere(records), "taking spectra")
+    shots = Watched(inspection.cleaned(shots or ShotsHere(records)), "taking spectra")
     for shot, (spectra, spread) in enumerate(shots.each(of_shot, range(len(good)), *by_shot)):
         data[:, shot, good[shot]] = spectra.T
         noise[:, shot, good[shot]] = spread.T * inspection.noise_levels[shot, good[shot]]

@@ -13,7 +13,7 @@ from distwri.job.mutes import Mutes
 from distwri.records.spectra import windowed_spectra
 from tests.land_line import line_job
 from tests.recorded import lens_case, lens_job, trial_job
-from tests.support import assert_same_run
+from tests.support import assert_same_run, in_double, run_until
 from tests.trial import marine_trial
 
 TIMES = 0.012 * np.arange(220)
@@ -44,6 +44,23 @@ def test_spectra_that_are_left_out_change_nothing(tmp_path, method):
     expected = distwri.invert(replace(job, survey=blank), tmp_path / "blank")
     assert_same_run(run, expected)
     assert run.verdict == expected.verdict
+
+
+@pytest.mark.slow
+def test_records_that_are_left_out_change_nothing_on_workers_or_after_a_resume(
+    tmp_path, shared_pool
+):
+    step = distwri.Step(frequencies=[4.0], iterations=2, damping=1.0, max_offset=1500)
+    keys = {"iterations": 2, "first_arrivals": True, "scan": False, "schedule": [step]}
+    job, unwanted = limited(in_double(trial_job(**keys)), 4, 11, 300, 2200)
+    job, traces = replace(job, bottom_mute=[(0, 1.5), (3000, 3.0)]), marine_trial().spoiled
+    late = np.where(unwanted[..., None], np.roll(traces, 6, axis=-1), traces)
+    spoiled = replace(job, survey=replace(job.survey, records=distwri.Records(late, 0.012)))
+    expected = distwri.invert(job, tmp_path / "sound")
+    run_until(3, spoiled, tmp_path / "spoiled")
+    run = distwri.invert(spoiled, tmp_path / "spoiled", scheduler=shared_pool(3).client)
+    np.testing.assert_allclose(run.velocity, expected.velocity, rtol=1e-6)
+    assert abs(run.velocity - job.model.values).max() > 100
 
 
 def test_a_step_narrows_the_offsets_of_its_waveforms():

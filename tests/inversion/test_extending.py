@@ -8,9 +8,10 @@ import pytest
 
 import distwri
 from distwri.api.invert import invert_on
+from distwri.automatic.choices import with_choices
 from distwri.cluster.serial import SerialPool
 from distwri.store.journal import Journal
-from tests.recorded import lens_job
+from tests.recorded import lens_job, trial_job
 from tests.support import assert_same_run, small_job, with_settings
 
 
@@ -53,6 +54,20 @@ def test_the_automatic_method_adds_a_stage_and_tells_its_progress(tmp_path):
     np.testing.assert_array_equal(run.models[: len(before)], before)
     assert run.history["stage"].values[len(before) :].tolist() == [run.history["stage"].max()] * 3
     assert "iterations = 3" in run.choices.splitlines()[-2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_scheduled", [False, True])
+def test_the_choices_of_an_extended_run_give_its_model(tmp_path, is_scheduled):
+    """The tomography had the first limit, and the added stage takes more steps than that."""
+    steps = [distwri.Step(frequencies=[4.0], damping=1.0)]
+    keys = {"schedule": steps, "first_arrivals": True} if is_scheduled else {"stages": [[4.0]]}
+    for iterations in (1, 4):
+        run = distwri.invert(trial_job(iterations=iterations, **keys), tmp_path / "run")
+    chosen = with_choices(run.job, run.choices)
+    assert chosen.inversion.schedule[-1].iterations > 1
+    again = distwri.invert(chosen, tmp_path / "again")
+    np.testing.assert_allclose(again.velocity, run.velocity, rtol=1e-6)
 
 
 def test_a_warning_is_stored_and_still_printed(tmp_path, capsys, monkeypatch):

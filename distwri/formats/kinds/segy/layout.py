@@ -171,6 +171,8 @@ def walked(path: AnyPath, layout: FileLayout, stop: int) -> FileLayout | None:
     header_bytes, sample_bytes = layout.header_bytes, layout.sample_bytes
     count = struct.Struct(f"{layout.byte_order}{SAMPLE_COUNT - 1}xH")
     with path.open("rb") as file:
+        if _is_cut_short(file, layout, stop):
+            return None
         while (start := edges[-1]) + header_bytes < stop:
             if start + count.size > first + len(block):
                 first, block = file.seek(start), file.read(_WALKED_BYTES)
@@ -184,6 +186,13 @@ def walked(path: AnyPath, layout: FileLayout, stop: int) -> FileLayout | None:
         raise InputError("has a few traces that are far longer than the rest; cut those")
     longest = int(lengths.max() - header_bytes) // sample_bytes
     return replace(layout, count=len(lengths), samples=longest, edges=np.array(edges))
+
+
+def _is_cut_short(file: IO[bytes], layout: FileLayout, stop: int) -> bool:
+    """Whether it ends inside a trace like its first, which spares a walk through a large file."""
+    first = replace(layout, samples=_count(file, layout.byte_order, layout.start))
+    rest = (stop - layout.start) % first.trace_bytes
+    return rest > SAMPLE_COUNT and _count(file, layout.byte_order, stop - rest) == first.samples
 
 
 def _within_limit(layout: FileLayout) -> FileLayout:

@@ -21,15 +21,15 @@ LONG, SHORT = 3.0, 0.75  # windows of noise; the short one follows a burst or a 
 FEW = 0.3  # a window of this length may show only half of the noise's level
 USUAL_LEAD, LONGEST_LEAD = 0.2, 0.7  # from a swing's start to that point
 BASE_FROM, BASE_UNTIL = 0.25, 0.05  # ahead of the start: where the swing's baseline is taken
-NEXT_SWINGS = 0.7  # after the steepest point
-LONGEST_RISE = 0.5  # from a flank's steepest point to the top of its swing
+NEXT_SWINGS = 0.5  # after the steepest point
+LONGEST_RISE = 0.35  # from a flank's steepest point to the top of its swing
 FLOOR = 0.01  # of the steepest slope in the next period: what is gentler counts as silence
 FINEST = 0.5  # samples of smoothing, below which a Gaussian gives no slope
 EVEN = 2.5  # noise levels, at which a flank is as likely noise as signal
 LEAST_ODDS, MOST_ODDS = -1.5, 2.0  # their logarithms, for one flank
-FOOT, SHOULDER = 0.3, 0.7  # shares of a swing, through which its flank is drawn back
+FOOT, SHOULDER = 0.27, 0.7  # shares of a swing, through which its flank is drawn back
 PAST_THE_TOP = 0.8  # of its height
-SHOWS = 0.047  # of the next swings' height: where the eye sees a trace leave its baseline
+SHOWS = 0.06  # of the next swings' height: where the eye sees a trace leave its baseline
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ PADDING = 8  # times the record's length, so that a line's top is seen
 BESIDE = 2.0, 8.0  # spectral resolutions from a line, between which its background lies
 PROMINENT = 8.0  # times the background's power
 LOUD = 0.15  # of the quiet stretches' power; less disturbs no pick
+MINOR = 0.02  # of the hum: a weaker line may be one that the weighting has made
 FITS = 3
 TRIED = 4  # frequencies for each resolution of the highest line
 
@@ -108,7 +109,7 @@ def hum_in(spectra: Iterable[Reals], samples: int, interval: float) -> Hum | Non
         shares = np.array([share(mains * each) for each in range(1, HARMONICS + 1)])
         # Of two that explain the same lines, the first in the list is the likelier.
         if (total := shares.sum()) > 1.01 * best:
-            harmonics = tuple((np.flatnonzero(shares > 0) + 1).tolist())
+            harmonics = tuple((np.flatnonzero(shares > MINOR * total) + 1).tolist())
             found, best = Hum(mains, harmonics, interval), total
     return found
 

@@ -11,7 +11,7 @@ from distwri.records.main_lobes import ZERO_PHASE, has_zero_phase, main_lobes
 from distwri.records.onsets import SPARE, are_soon, begins_at_the_source, latest_onsets, onset_picks
 from distwri.records.whitened import WhitenedRecords
 
-ONSET_SHARE = 0.9  # of the matched picks; where fewer onsets are found, the arrivals are emergent
+ONSET_SHARE = 0.75  # of the matched picks; where fewer onsets are found, the arrivals are emergent
 LOBE_ERROR = 0.2  # periods, of a lobe that is as high as the noise
 
 

@@ -14,7 +14,7 @@ from distwri.records.patches import Patch, Patches
 from distwri.records.time_terms import modelled_times
 from distwri.records.traces import Traces
 
-SURE, CLEAR, VISIBLE = 15.0, 4.0, 1.5  # noise levels, of a flank's slope
+SURE, CLEAR, VISIBLE = 15.0, 3.0, 1.5  # noise levels, of a flank's slope
 NEIGHBOURS = 5  # few, since the times curve strongly near a source
 # In merit.
 LIKELY = -2.5  # the least of a pick
@@ -50,9 +50,14 @@ class Tracker:
         times, merits = self.flanks.times, self.flanks.merits
         rough = chosen(times, self._followed(merits)[0])
         near = np.abs(times - rough[..., None]) < SAME_ARRIVAL * self.period
-        front, leaps = self._likely(merits, np.where(near, merits, ABSENT))
+        votes = self._votes(np.where(near, merits, ABSENT))
+        front, leaps = self._likely(merits, votes)
         likely = front.trusted & ~leaps
         likely = has_company(self.patches, likely & self._is_clear(front), self._live, likely)
+        # A swing that no one trace proves shows by coming ahead of the front on most of them.
+        if likely.any() and np.median(self._ahead_of(front)[likely]) > VISIBLE:
+            front, leaps = self._likely(merits, -votes)
+            likely &= front.trusted & ~leaps
         return Front(front.choice, self._fits_neighbours(Front(front.choice, likely)))
 
     def near_the_model(self, earlier: Front) -> Front:
@@ -64,7 +69,7 @@ class Tracker:
         widths = TOLERANCE * self.period + scatter
         strays = np.abs(self.flanks.times - expected[..., None]) / widths[..., None]
         merits = self.flanks.merits - np.minimum(strays**2, ODD_TIME)
-        front, leaps = self._likely(merits, merits)
+        front, leaps = self._likely(merits, self._votes(merits))
         by_itself = self._is_clear(front) & self._fits_neighbours(front)
         # In a sparse survey even good neighbours differ, so a strong break speaks for itself.
         by_itself |= (np.abs(front.of(self.flanks.slopes)) > SURE) & (front.of(merits) >= -ODD_TIME)
@@ -101,11 +106,25 @@ class Tracker:
         times = front.of(self.flanks.times)
         return modelled_times(self.patches, times, front.trusted, self._traces.sensors)
 
-    def _likely(self, merits: Reals, voting: Reals) -> tuple[Front, Flags]:
-        """The best front in the polarities that the `voting` merits favour, and its leaps."""
+    def _ahead_of(self, front: Front) -> Reals:
+        """The size of the opposite flank that comes just before each of the front's."""
+        times, slopes = self.flanks.times, self.flanks.slopes
+        leads = (front.of(times)[..., None] - times) / self.period
+        opposite = (slopes * front.of(slopes)[..., None] < 0) & np.isfinite(self.flanks.merits)
+        return np.abs(slopes).max(
+            -1, where=opposite & (leads > 0) & (leads < SAME_ARRIVAL), initial=0
+        )
+
+    def _votes(self, merits: Reals) -> Reals:
+        """From 1 for a first swing that goes up, to −1."""
+        up = self.flanks.slopes > 0
+        upright, reverse = (merits.max(-1, where=each, initial=ABSENT) for each in (up, ~up))
+        return np.tanh(upright - reverse)
+
+    def _likely(self, merits: Reals, votes: Reals) -> tuple[Front, Flags]:
+        """The best front in the polarities that the votes favour, and its leaps."""
         flanks, up = self.flanks, self.flanks.slopes > 0
-        upright, reverse = (voting.max(-1, where=each, initial=ABSENT) for each in (up, ~up))
-        odd = odd_polarities(self.patches.survey, np.tanh(upright - reverse), self._traces.channels)
+        odd = odd_polarities(self.patches.survey, votes, self._traces.channels)
         odd = np.where(up, odd[..., :1], odd[..., 1:])
         choice, leaps = self._followed(merits - ODD_POLARITY * odd)
         likely = ~odd & (np.abs(flanks.slopes) > VISIBLE) & (flanks.merits > LIKELY)

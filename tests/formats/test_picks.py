@@ -196,3 +196,22 @@ def test_microseconds_are_read_in_each_spelling(tmp_path, unit):
     (path := tmp_path / "picks.csv").write_text(f"{header}\n0,0,0,9,500,20", encoding="utf-8")
     found = read_picks(path, 2)
     np.testing.assert_allclose([found.picks, found.pick_errors], [[[5e-4]], [[2e-5]]])
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_a_written_sgt_lists_each_place_once(tmp_path, axes):
+    stations = np.random.default_rng(0).uniform(-50, 50, (4, axes)).round(3)
+    _, survey = spread(stations[:2], stations)
+    picks.write_picks(survey, survey.picks, tmp_path / "p.SGT", survey.pick_errors)
+    lines = (tmp_path / "p.SGT").read_text().splitlines()
+    assert lines[:2] + lines[6:8] == ["4", "# x y z"[: 1 + 2 * axes], "8", "# s g t err"]
+    assert rows_of(read_picks(tmp_path / "p.SGT", axes)) == rows_of(survey)
+
+
+def test_a_y_that_may_be_on_the_map_is_not_taken_for_the_elevation_in_silence(tmp_path, caplog):
+    text = "2\n# x y z\n0 {} 0\n5 {} 0\n1\n1 2 0.01\n"
+    assert rows_of(read(tmp_path, text.format(3, 4), ".sgt")) == [[-3, 0, -4, 5, 0.01]]
+    assert "y, from 3 to 4 m, is taken as the elevation" in caplog.text
+    assert rows_of(read(tmp_path, text.format(5e6, 5e6), ".sgt")) == [[0, 0, 0, 5, 0.01]]
+    with pytest.raises(InputError, match="its y is a coordinate on the map"):
+        read(tmp_path, text.format(5e6, 5e6 + 1), ".sgt")

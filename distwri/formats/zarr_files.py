@@ -1,6 +1,7 @@
 """Read users' Zarr arrays with the same care as NumPy files, and write our own."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ from zarr.abc.store import ByteRequest, Store
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.core.array_spec import ArrayConfig
 from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.core.sync import collect_aiterator
 from zarr.storage import StorePath, WrapperStore
 
-from distwri.arrays import MOST_VALUES, Array
+from distwri.arrays import MOST_VALUES, Array, ceil_divide
 from distwri.errors import InputError
 from distwri.formats.files import naming
 from distwri.formats.numpy_files import require_numbers
@@ -25,6 +27,9 @@ from distwri.progress import Progress
 _CHUNK_VALUES = 2**20
 
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that one that is absent has been lost
+CHUNKS_ON_TRUST = 2**12  # for one read, since Zarr takes its time even over those that are absent
+_MOST_ABSENT = 64  # for each that is there
+_CHUNK_KEY = re.compile(r"c?[\d.]*")  # its last part
 _BLOSC_LENGTH = slice(12, 16)  # in a chunk's header
 
 
@@ -81,11 +86,14 @@ class ZarrTraces:
 
 def read_zarr_array(array: zarr.Array, file_bytes: Callable[[], int] = lambda: 0) -> Array:
     require_numbers(array.shape, array.dtype, f"array {array.basename!r} ", file_bytes)
-    return np.asarray(safe_to_read(array)[...])
+    return np.asarray(safe_to_read(array, parts=1)[...])
 
 
-def safe_to_read(array: zarr.Array) -> zarr.Array:
-    """Refuse a user's array by its description, and keep cut chunks away from Blosc."""
+def safe_to_read(array: zarr.Array, parts: int) -> zarr.Array:
+    """Refuse a user's array by its description, and keep cut chunks away from Blosc.
+
+    It will be read in so many parts.
+    """
     name, chunks = array.basename, array.shards or array.chunks
     encoding = {
         key: value for key, value in array.metadata.to_dict().items() if key != "attributes"
@@ -96,10 +104,24 @@ def safe_to_read(array: zarr.Array) -> zarr.Array:
         raise InputError(f"one chunk of {name!r} is past the limit of {MOST_VALUES:,} values")
     if array.size and not min(chunks, default=1):
         raise InputError(f"is damaged: the chunks of {name!r} have no size")
+    claimed = claimed_chunks(array)
+    if claimed > CHUNKS_ON_TRUST * parts and claimed > _MOST_ABSENT * stored_chunks(array):
+        raise InputError(f"is damaged: {name!r} claims {claimed:,} chunks, and has hardly any")
     if not codec_names(array)[-1].endswith("blosc"):
         return array
     path = StorePath(CheckedStore(array.store, _require_whole_blosc), array.path)
     return zarr.Array(zarr.AsyncArray(array.metadata, path))
+
+
+def claimed_chunks(array: zarr.Array) -> int:
+    """Counting a shard as one."""
+    sizes = zip(array.shape, array.shards or array.chunks, strict=True)
+    return math.prod(ceil_divide(length, max(size, 1)) for length, size in sizes)
+
+
+def stored_chunks(array: zarr.Array) -> int:
+    keys = collect_aiterator(array.store.list_prefix(array.path and f"{array.path}/"))
+    return sum(bool(_CHUNK_KEY.fullmatch(key.rpartition("/")[2])) for key in keys)
 
 
 def codec_names(array: zarr.Array) -> tuple[str, ...]:

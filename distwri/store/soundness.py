@@ -20,7 +20,7 @@ from zarr.core.sync import collect_aiterator, sync
 from zarr.errors import BaseZarrError
 
 from distwri.arrays import Array, batches, ceil_divide
-from distwri.formats.zarr_files import CheckedStore, codec_names
+from distwri.formats.zarr_files import CHUNKS_ON_TRUST, CheckedStore, claimed_chunks, codec_names
 from distwri.job.records import digest_input
 from distwri.store.checkpoint import read_checkpoint
 from distwri.store.layout import ROOT_KEY, array_at, damaged, read_array, rows_in
@@ -90,6 +90,8 @@ def require_sound(root: zarr.Group, location: str) -> None:
     tested, incomplete, room = [], set(), _MOST_TESTED_BYTES
     for path, array in sorted(arrays.items(), key=lambda each: each[1].nbytes):
         all_stored = _Chunks.of(path, array).all_stored
+        if not all_stored and claimed_chunks(array) > len(stored) + CHUNKS_ON_TRUST:
+            raise damaged(location, f"{path} lacks most of its chunks")
         for key in _chunk_keys(path, array, rows):
             if key not in stored and all_stored:
                 raise damaged(location, f"{key} is missing")

@@ -1,5 +1,6 @@
 """No file, however damaged, ends in anything but a result or a refusal."""
 
+import json
 import os
 import signal
 from contextlib import suppress
@@ -109,3 +110,12 @@ def test_a_model_or_table_that_ends_in_zeros_is_refused_as_a_broken_copy(tmp_pat
     blank_the_end(path, 24)
     with pytest.raises(distwri.InputError, match="as when a copy breaks off"):
         SAMPLES[name].read(path)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("source_x", [2**27]), ("traces", [2, 3, 2**25])])
+def test_a_shape_that_its_chunks_do_not_bear_out(tmp_path, name, shape):
+    damage.write_blosc(path := tmp_path / "a.zarr")
+    description = path / name / ".zarray"
+    description.write_text(json.dumps(json.loads(description.read_text()) | {"shape": shape}))
+    with pytest.raises(distwri.InputError, match="chunks, and has hardly any"):
+        distwri.load_survey(path)

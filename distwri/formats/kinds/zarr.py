@@ -1,7 +1,6 @@
 """Zarr: a folder that holds one array, or a group of named ones."""
 
 import logging
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -10,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.core.sync import collect_aiterator
 
 from distwri.arrays import Array
 from distwri.formats.format import Format, ModelHints
@@ -21,11 +19,13 @@ from distwri.formats.remote import as_os_errors
 from distwri.formats.sizes import stored_bytes
 from distwri.formats.zarr_files import (
     ZarrTraces,
+    claimed_chunks,
     codec_names,
     explaining_damage,
     read_zarr_array,
     safe_to_read,
     small_chunks,
+    stored_chunks,
     write_array,
     write_traces,
 )
@@ -34,7 +34,6 @@ from distwri.job.survey_names import to_arrays
 
 log = logging.getLogger(__name__)
 
-_CHUNK_KEY = re.compile(r"c?[\d.]*")  # its last part
 _DIMENSIONS = "_ARRAY_DIMENSIONS"  # the attribute that names them in Zarr 2
 
 
@@ -45,6 +44,7 @@ def _read_model(path: Path, hints: ModelHints) -> Labelled:
     shapes = {name: array.shape for name, array in arrays.items()}
     name = "" if "" in arrays else choose_model(shapes, hints.variable, hints.quantity)
     dimensions = _dimensions(arrays[name])
+    _warn_of_lost_chunks(arrays[name], path)
     return labelled(name, shapes, lambda each: _variable(arrays[each]), dimensions, hints.axes)
 
 
@@ -89,7 +89,7 @@ def _open_arrays(path: Path | str) -> Iterator[NamedArrays]:
     def traces(name: str) -> StoredTraces:
         if (array := member(name)) is None:
             return StoredTraces(read(name))
-        stored = ZarrTraces(safe_to_read(array), str(path))
+        stored = ZarrTraces(safe_to_read(array, max(array.shape[:1], default=1)), str(path))
         _warn_of_lost_chunks(array, path)
         return StoredTraces(stored, chunks=array.chunks)
 
@@ -112,15 +112,13 @@ def _open_arrays(path: Path | str) -> Iterator[NamedArrays]:
 
 def _warn_of_lost_chunks(array: zarr.Array, location: Path | str) -> None:
     """Other writers leave out a chunk of zeros, which is nothing unusual in a list of positions."""
-    if array.shards or not (array.ndim == 3 or "crc32c" in codec_names(array)):
+    if array.ndim != 3 and "crc32c" not in codec_names(array):
         return
-    keys = collect_aiterator(array.store.list_prefix(f"{array.path}/"))
-    stored = sum(bool(_CHUNK_KEY.fullmatch(key.rpartition("/")[2])) for key in keys)
-    if stored < array.nchunks:
+    if (stored := stored_chunks(array)) < (claimed := claimed_chunks(array)):
         log.warning(
             "%s: %s lacks %d of its %d chunks, which read as %s; unless nothing was recorded "
             "there, copy it again",
-            *(location, array.path, array.nchunks - stored, array.nchunks, array.fill_value),
+            *(location, array.path, claimed - stored, claimed, array.fill_value),
         )
 
 

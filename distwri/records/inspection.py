@@ -102,8 +102,8 @@ def inspect(
     levels, peaks = _edit(survey, whitened, faults, earliest)
     notes = [*([look.hum.note] if look.hum else []), *([GAIN_CONTROL] * look.gain_controlled)]
     if not look.gain_controlled:
-        recorded = faults != Fault.UNRECORDED
-        misplaced, why = misplaced_shots(survey, look.loud_from, recorded, _to_pick(survey, faults))
+        traces = faults != Fault.UNRECORDED, _to_pick(survey, faults)
+        misplaced, why = misplaced_shots(survey, look.loud_from, peaks, *traces)
         faults[misplaced[:, None] & np.isin(faults, _WITH_SOUND_ONSETS)] = Fault.MISPLACED
         notes += why
 

@@ -13,7 +13,7 @@ LOUD = 0.5  # of a trace's peak
 CLEAR = 12.0  # its peak over its median size; noise alone has about 5
 FEWEST_TRACES = 8
 TRIED = 32  # receivers, as other places for a source
-# Rank correlations of time with offset.
+# Rank correlations with offset.
 ORDERLY, DISORDERLY = 0.9, 0.5
 WORSE = 5.0  # times as far from 1 as with the channels reversed
 
@@ -27,21 +27,15 @@ def loud_from(traces: Reals) -> Reals:
 
 
 def misplaced_shots(
-    survey: Survey, times: Reals, recorded: Flags, good: Flags
+    survey: Survey, times: Reals, peaks: Reals, recorded: Flags, good: Flags
 ) -> tuple[Flags, list[str]]:
-    """(K,) shots to leave out, by the (K, L) times at which their traces become loud; and why."""
-    receivers = np.broadcast_to(survey.receivers, (*times.shape, survey.sources.shape[1]))
-    offsets, fits = survey.offsets, np.full((3, len(times)), np.nan)
-    good = good & np.isfinite(times)
-    for shot in np.flatnonzero(good.sum(axis=1) >= FEWEST_TRACES):
-        rows, turned = good[shot], offsets[shot].copy()
-        turned[recorded[shot]] = turned[recorded[shot]][::-1]
-        fits[:2, shot] = _agreement(times[shot, rows], [offsets[shot, rows], turned[rows]])
-        if fits[0, shot] < DISORDERLY:
-            places = receivers[shot, rows]
-            others = np.linalg.norm(places[spread_over(len(places), TRIED), None] - places, axis=-1)
-            fits[2, shot] = _agreement(times[shot, rows], others).max()
-    given, reverse, elsewhere = fits
+    """(K,) shots to leave out, and why.
+
+    Far traces become loud at later (K, L) `times`, and have lower `peaks`. Noise spoils the one
+    witness and scaling the other, so the one that is more often orderly counts.
+    """
+    both = (_fits(survey, each, recorded, good & np.isfinite(each)) for each in (times, -peaks))
+    given, reverse, elsewhere = max(both, key=lambda fits: (fits[:2] > ORDERLY).any(axis=0).sum())
     backwards = (reverse > ORDERLY) & (given < ORDERLY) & (1 - given > WORSE * (1 - reverse))
     half = np.isfinite(given).sum() / 2
     are_few = (given > ORDERLY).sum() > half
@@ -62,8 +56,23 @@ def misplaced_shots(
     return (backwards | moved) & are_few, notes
 
 
-def _agreement(times: Reals, offsets: Reals | list[Reals]) -> Reals:
-    """The rank correlation of the times with each row of offsets."""
-    ranks = rankdata(np.vstack([times, offsets]), axis=1) - (len(times) + 1) / 2
+def _fits(survey: Survey, values: Reals, recorded: Flags, good: Flags) -> Reals:
+    """(3, K): how the values rise with offset as given, reversed, and from the best other place."""
+    receivers = np.broadcast_to(survey.receivers, (*values.shape, survey.sources.shape[1]))
+    offsets, fits = survey.offsets, np.full((3, len(values)), np.nan)
+    for shot in np.flatnonzero(good.sum(axis=1) >= FEWEST_TRACES):
+        rows, turned = good[shot], offsets[shot].copy()
+        turned[recorded[shot]] = turned[recorded[shot]][::-1]
+        fits[:2, shot] = _agreement(values[shot, rows], [offsets[shot, rows], turned[rows]])
+        if fits[0, shot] < DISORDERLY:
+            places = receivers[shot, rows]
+            others = np.linalg.norm(places[spread_over(len(places), TRIED), None] - places, axis=-1)
+            fits[2, shot] = _agreement(values[shot, rows], others).max()
+    return fits
+
+
+def _agreement(values: Reals, offsets: Reals | list[Reals]) -> Reals:
+    """The rank correlation of the values with each row of offsets."""
+    ranks = rankdata(np.vstack([values, offsets]), axis=1) - (len(values) + 1) / 2
     ranks = safe_ratio(ranks, np.linalg.norm(ranks, axis=1, keepdims=True))
     return ranks[1:] @ ranks[0]

@@ -47,16 +47,17 @@ def automatic_picks(
         kept = borne_out(whitened, times, errors, heights > STRONG, live, slowest)
         return Picked(*kept, True, seen, (ZERO_PHASE,))
     matched = Picked(*first_breaks(whitened, seen.times, seen.levels, slowest), False, seen)
-    count, found = np.isfinite(matched.times).sum(), np.isfinite(seen.times)
+    count = np.isfinite(matched.times).sum()
     # After a gain control the noise is too loud for a detection, but falls silent before a wave.
     is_sure, latest = gain_controlled, offsets / slowest + SPARE * period
     if not gain_controlled:
-        if not (found.any() and begins_at_the_source(offsets[found | unwanted])):
+        if not (live.any() and begins_at_the_source(offsets[live | unwanted])):
             return matched
         is_sure = are_soon(offsets, seen.times, period)
         if not is_sure and count > live.sum() / 2:  # with fewer, the detections may be noise
             return matched
-        latest = latest_onsets(offsets, seen.times, period)
+        if np.isfinite(seen.times).any():
+            latest = latest_onsets(offsets, seen.times, period)
     onsets = Picked(*onset_picks(whitened, live, earliest, latest, slowest), True)
     is_short = is_sure or are_soon(offsets, onsets.times, period)
     return onsets if is_short and np.isfinite(onsets.times).sum() > ONSET_SHARE * count else matched

@@ -24,6 +24,8 @@ def timing_notes(survey: Survey, picks: Picks, fit: Arrivals, at_onsets: bool) -
                 " If the recorder's delay is wrong or missing, set about "
                 f"delay = {stated - fit.delay:.3g} under [survey]."
             )
+        if fit.delay > 0:
+            text += " Slow ground that no receiver is near enough to show would look the same."
         yield text
     if len(shots := np.flatnonzero(fit.shot_delays)):
         remarks = (f"by {fit.shot_delays[shot]:+.3g} s" for shot in shots)

@@ -42,7 +42,7 @@ def latest_onsets(offsets: Reals, detections: Reals, period: float) -> Reals:
     """(K, L) times beyond which nothing is sought."""
     found = np.isfinite(detections)
     stretch = np.maximum(offsets / np.median(offsets[found]), 1)
-    return LATEST * np.median(detections[found]) * stretch + SPARE * period
+    return LATEST * max(np.median(detections[found]), period) * stretch + SPARE * period
 
 
 def onset_picks(

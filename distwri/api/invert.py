@@ -1,21 +1,19 @@
 """Run a job into a store, or resume it there."""
 
 import logging
-from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import partial
 
 from distributed import Client
 
+from distwri.api.judging import judged
 from distwri.api.preparation import prepare
 from distwri.api.sizing import require_room_for_job
-from distwri.appraisal.verdict import Verdict
 from distwri.automatic.choices import with_choices
 from distwri.automatic.policy import AutomaticPolicy
 from distwri.cluster.dask_pool import open_pool
 from distwri.cluster.pool import Pool
 from distwri.compiled import announce_first_use
-from distwri.errors import DistwriError, InputError, SolverError
+from distwri.errors import DistwriError
 from distwri.formats.files import PathLike
 from distwri.inversion.coordinator import Coordinator, Observer
 from distwri.inversion.description import description_of
@@ -26,8 +24,8 @@ from distwri.objectives.problem import Problem
 from distwri.records.shots import Shots
 from distwri.store.earlier_reading import as_the_run_read_it
 from distwri.store.journal import Journal
-from distwri.store.run import Run, open_run
-from distwri.store.writer import Fit, RunWriter
+from distwri.store.run import Run
+from distwri.store.writer import RunWriter
 from distwri.threads import using_threads
 
 log = logging.getLogger(__name__)
@@ -73,7 +71,7 @@ def invert_on(
         else:
             with writer.journal.listening(), shots_on(pool, job) as shots:
                 _run(pool, job, writer, observer, shots)
-    return open_run(out)
+    return Run(out)
 
 
 def _run(
@@ -97,19 +95,13 @@ def _run(
             prepared = prepared.calibrated(pool)
             with closing(prepared.policy(pool, writer.earlier_iterations)) as policy:
                 state, reason = Coordinator(policy, writer, observer).run(checkpoint)
-            verdict, fit = _judged(partial(prepared.verdict, policy, state.point.model, pool))
+            found = judged(prepared, policy, state.point.model, pool)
         choices = policy.choices if isinstance(policy, AutomaticPolicy) else ""
-        writer.finish("done", reason, fit, verdict=verdict.stored(), choices=choices)
+        writer.finish(
+            "done", reason, found.fit, found.maps, verdict=found.verdict.stored(), choices=choices
+        )
     except BaseException as error:
         ending = "failed" if isinstance(error, Exception) else "cancelled"
         with suppress(DistwriError):  # a full disk must not hide the first error
             writer.finish(ending, str(error) or "interrupted")
         raise
-
-
-def _judged(judge: Callable[[], tuple[Verdict, Fit | None]]) -> tuple[Verdict, Fit | None]:
-    """A result that cannot be judged is still kept."""
-    try:
-        return judge()
-    except (InputError, SolverError) as error:
-        return Verdict("doubtful", [f"The result could not be judged: {error}."]), None

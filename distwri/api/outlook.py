@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from distwri.api.preparation import Prepared
+from distwri.appraisal.retrials import RETRIAL_ITERATIONS
+from distwri.appraisal.sensitivity import PROBES
 from distwri.automatic.attempts import Kind
 from distwri.automatic.course import stage_of
 from distwri.automatic.outlook import likely_attempts
@@ -78,7 +80,7 @@ class Outlook:
 
     @cached_property
     def _stages(self) -> list[tuple[Stage, float]]:
-        """Those that are likely to run, each with its evaluations."""
+        """Those that are likely to run, each with its evaluations; and the verdict's."""
         course, outline = self.prepared.course, self.prepared.outline
         settings = course.problem.inversion
         assert outline is not None
@@ -94,7 +96,10 @@ class Outlook:
             stages = [stage_of(settings, *pair) for pair in zip(steps, groups, strict=True)]
             each *= _KEPT_STEPS
         limit = settings.iterations
-        return [(stage, each * min(stage.iterations or limit, limit)) for stage in stages]
+        counted = [(stage, each * min(stage.iterations or limit, limit)) for stage in stages]
+        middle = stages[(len(stages) - 1) // 2], each * min(RETRIAL_ITERATIONS, limit)
+        retrials = [middle] * (2 if settings.schedule else 0)
+        return [*counted, *retrials, (stages[-1], PROBES)]
 
     def _set_up_seconds(self, stage: Stage, split: Split) -> float:
         entries = [self.prepared.course.workloads[g].sparsity.entries for g in stage.groups]

@@ -7,11 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from distwri.appraisal.examination import Examination, examine, examine_problem, frequencies_used
 from distwri.appraisal.ground_roll import ground_roll_warning
-from distwri.appraisal.picks_alone import verdict_on_picks
-from distwri.appraisal.verdict import Verdict, verdict_on
-from distwri.arrays import Reals, ceil_divide
+from distwri.arrays import ceil_divide
 from distwri.automatic.choices import with_choices
 from distwri.automatic.course import scheduled_course
 from distwri.automatic.outline import ONLY_FOR_WAVES, Outline, outlined
@@ -36,7 +33,6 @@ from distwri.objectives.problem import Problem, require_sound_equations
 from distwri.objectives.user_terms import UsersMisfit
 from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from distwri.records.shots import Shots
-from distwri.store.writer import Fit
 
 log = logging.getLogger(__name__)
 
@@ -95,19 +91,6 @@ class Prepared:
         regain = partial(with_gains, self.dataset, self.dataset.whole, pool=pool)
         return FixedStages(self.course, pool, regain)
 
-    def verdict(self, policy: Policy, model: Reals, pool: Pool) -> tuple[Verdict, Fit | None]:
-        if self.outline is None:
-            return verdict_on(examine_problem(self.course.problem, model, pool)), None
-        if self.waveforms is None:
-            return verdict_on_picks(self.dataset, model, pool), None
-        if isinstance(policy, AutomaticPolicy):
-            aim = frequencies_used(self.dataset.job)[-1]
-            found = examine(policy.dataset.revised(policy.chosen), model, pool, aim)
-            found = replace(found, opening_misfit=policy.opening_misfit)
-        else:
-            found = examine(self.dataset, model, pool)
-        return verdict_on(found), _fit_of(found)
-
 
 def prepare(job: Job | Problem, shots: Shots | None = None, by_sample: bool = False) -> Prepared:
     """`by_sample` makes the choices for a large survey from a few shots, for a plan only."""
@@ -164,12 +147,3 @@ def _course_of(problem: Problem) -> Course:
     else:
         sets = [counted_by(UsersMisfit(problem.misfit), each) for each in sets]
     return named_course(replace(problem, experiments=sets))
-
-
-def _fit_of(found: Examination) -> Fit:
-    both = found.before, found.after
-    return Fit(
-        np.array(found.frequencies, float),
-        np.array([[each.fitted_misfit for each in own] for own in both]),
-        np.array([[np.angle(each.ratios[0]) for each in own] for own in both], np.float32),
-    )

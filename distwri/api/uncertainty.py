@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from distwri.api.preparation import as_chosen
 from distwri.appraisal.uncertainty.assessment import (
-    SLOWNESS_PER_VELOCITY,
     Assessment,
     Beliefs,
     assess,
 )
-from distwri.appraisal.uncertainty.prior import Prior
+from distwri.appraisal.uncertainty.prior import SLOWNESS_PER_VELOCITY, Prior
 from distwri.arrays import Reals, real_array
 from distwri.catalogue import MEDIA
 from distwri.cluster.dask_pool import open_pool
@@ -37,7 +37,7 @@ class Uncertainty:
 
     Attributes:
         deviation: one standard deviation of velocity at each node, in m/s. Fixed nodes have zero.
-        narrowing: that over the prior's: near 1 where the data sees nothing. Fixed nodes have NaN.
+        narrowing: how far the data has narrowed the prior: 1 for not at all. Fixed nodes have NaN.
         shear_deviation: that of Vs, or None if the run was not elastic.
         shear_narrowing: likewise.
         prior: the prior's standard deviation, as a share of the velocity.
@@ -48,6 +48,7 @@ class Uncertainty:
 
     def __init__(self, assessment: Assessment, velocity: Reals, grade: str | None) -> None:
         self._posterior, self._velocity = assessment.posterior, velocity
+        self._beyond, self._wavelength = assessment.beyond, assessment.wavelength
         self._prior = prior = self._posterior.basis.priors[0]
         speeds = enumerate(assessment.speeds.items())
         bars = {name: self._bars(layer, own) for layer, (name, own) in speeds}
@@ -65,8 +66,12 @@ class Uncertainty:
         """Return (count, *shape) velocities drawn from the Gaussian. They ignore the bounds."""
         if count < 1:
             raise InputError(f"the count of samples must be 1 or more, not {count}")
-        changes = self._posterior.samples(count, np.random.default_rng(seed))
-        return self._velocity * np.exp(-changes / SLOWNESS_PER_VELOCITY)
+        random = np.random.default_rng(seed)
+        changes = -self._posterior.samples(count, random) / SLOWNESS_PER_VELOCITY
+        lengths = np.minimum(self.lengths, self._wavelength / 4)
+        fine = replace(self._prior, spread=1.0, lengths=lengths.tolist())
+        changes += np.sqrt(self._beyond[0]) * fine.fields(random.standard_normal(changes.shape))
+        return self._velocity * np.exp(changes)
 
     def point_spread(self, place: ArrayLike) -> Reals:
         """Return what the inversion would show of 1 m/s more at the node nearest to (z, x)."""
@@ -84,7 +89,8 @@ class Uncertainty:
         """Its deviation and its narrowing."""
         prior = self._posterior.basis.priors[layer]
         spreads = np.sqrt(self._posterior.variance(layer))
-        deviations = np.where(prior.free, speeds * spreads / SLOWNESS_PER_VELOCITY, 0)
+        shares = np.sqrt((spreads / SLOWNESS_PER_VELOCITY) ** 2 + self._beyond[layer])
+        deviations = np.where(prior.free, speeds * shares, 0)
         return deviations, np.where(prior.free, spreads / prior.spread, np.nan)
 
     def _described(
@@ -100,11 +106,14 @@ class Uncertainty:
             + ", ".join(f"{share:.1%} at {frequency:g} Hz" for share, frequency in levels)
             + f"; about {np.median(noise.repeats):.1f} neighbouring traces count as one.",
             f"The data settles {settled:,.0f} of the {basis.rank:,} patterns that were examined.",
-            "This leaves out skipped cycles and wrong physics, which can make the model wrong by "
-            "far more.",
+            "This leaves out skipped cycles and wrong physics, such as anisotropy, which can make "
+            "the model wrong by far more.",
         ]
         if settled > _CROWDED * basis.rank and not basis.chosen.all():
             sentences[-2] += " A higher rank would lower the deviations."
+        if any(each.any() for each in self._beyond):
+            text = "The deviations also allow for thin layers, and for the regulariser's bias."
+            sentences.insert(-1, text)
         if grade in ("doubtful", "bad"):
             sentences.insert(0, f"The run's verdict is {grade}, so its error may be far larger.")
         return sentences

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from distwri.appraisal.candidate import Candidate, frequencies_used
 from distwri.appraisal.ground_roll import ground_roll_warning
+from distwri.appraisal.untested import untested
+from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags, Reals
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset
-from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.observed import Observed
 from distwri.inversion.simulate import predict
-from distwri.job.job import Job
 from distwri.job.settings import LEAST_SQUARES, is_automatic
 from distwri.media.elastic import Solid
 from distwri.media.elastic_results import SPEED_NAMES, has_given_way
@@ -24,9 +24,7 @@ from distwri.media.medium import Medium
 from distwri.media.waves import Waves
 from distwri.objectives.gains import median
 from distwri.objectives.problem import Problem, has_bounds, region_of
-from distwri.physics.spacing import spread_over
 
-_MOST_FREQUENCIES = 4
 _AT_BOUND, _NEAR_BOUND = 1e-6, 1e-3  # relative distances from it, of the result and of the start
 _NEAREST_SHARE = 0.2  # of the traces, which show the source's strength whatever the model
 
@@ -38,7 +36,6 @@ class PickFit:
     before: float
     after: float
     share_picked: float  # of the live traces
-    late_shots: Mapping[int, float]  # seconds by which each fired late, or early
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +50,15 @@ class Examination:
     elastic: bool = False  # then the start's Vs may be a mere placeholder
     ground_roll: str | None = None  # a warning, if the physics lacks most of the records
     guided: bool = False  # by the automatic method, which smooths its steps and judges them
+    set_aside: bool = False  # whether the held-out traces here are ones that no stage saw
     left_out: Mapping[str, Flags] = field(default_factory=dict)  # (K, L), by what is wrong
     noise_frequencies: Sequence[float] = ()
     observed: Observed | None = None
+    noise_levels: Reals | None = None  # (F, K, L), from ahead of the arrivals
     picks: PickFit | None = None
+    notes: Sequence[str] = ()  # on the records and their timing
+    witness: Witness | None = None
+    untested: Sequence[str] = ()
     source_factor: float = math.nan  # of the nearest traces over the start's, for known sources
     stages_kept: int | None = None  # of waveforms, where the method judged them on time records
     window: float | None = None  # s after the first break, where the method chose one
@@ -69,24 +71,19 @@ class Examination:
     )
 
 
-def examine(dataset: Dataset, model: Reals, pool: Pool, aim: float = 0.0) -> Examination:
-    """The dataset's job has all its choices made, and `model` is flat, in the optimiser's unit.
-
-    `aim` is the highest frequency that the run set out to fit.
-    """
+def examine(candidate: Candidate, aim: float = 0.0) -> Examination:
+    """`aim` is the highest frequency that the run set out to fit."""
+    dataset, model = candidate.dataset, candidate.model
     job, medium, whole = dataset.job, dataset.medium, dataset.whole
-    used, model, start = frequencies_used(job), medium.widened(model), medium.start
-    frequencies = [used[place] for place in spread_over(len(used), _MOST_FREQUENCIES)]
-    few, waves = replace(whole, frequencies=tuple(frequencies)), isinstance(medium, Waves)
-    observed = with_gains(dataset.around(model), few, model, pool)
-    before = compare(observed, start, pool)
-    after = before if np.array_equal(start, model) else compare(observed, model, pool)
+    used, start, waves = frequencies_used(job), medium.start, isinstance(medium, Waves)
+    observed, after = candidate.observed, candidate.comparison
+    before = after if np.array_equal(start, model) else candidate.compared_with(start)
     if waves and observed.weights is None:  # or a few near traces would speak for all
         balanced = np.broadcast_to(dataset.spreading, observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))
     known_source, primary = waves and job.source == "unit", len(medium.primary.parameters)
     return Examination(
-        frequencies=frequencies,
+        frequencies=candidate.selection.frequencies,
         before=_by_frequency(before),
         after=_by_frequency(after),
         at_bounds=shares_at_bounds(medium, model),
@@ -94,17 +91,21 @@ def examine(dataset: Dataset, model: Reals, pool: Pool, aim: float = 0.0) -> Exa
         elastic=isinstance(medium, Solid),
         ground_roll=ground_roll_warning(dataset),
         guided=is_automatic(job.inversion),
+        set_aside=bool(dataset.set_aside.any()),
         left_out=dataset.left_out(whole),
         noise_frequencies=_noise_frequencies(dataset, used),
         observed=observed,
-        picks=_pick_fit(dataset, model, pool) if whole.is_muted else None,
+        noise_levels=candidate.noise_levels,
+        notes=candidate.breaks.notes(candidate.arrivals) if whole.is_muted else (),
+        untested=list(untested(dataset)),
+        picks=_pick_fit(candidate) if candidate.has_picks else None,
         source_factor=_source_factor(before, dataset.traces.offsets) if known_source else math.nan,
         stages_kept=_stages_kept(dataset) if whole.is_muted else None,
         window=whole.settings.window if dataset.given.inversion.window is None else None,
         forgot_start=any(step.opening == "profile" for step in job.inversion.schedule or ()),
         others=medium.further_names,
         others_moved=bool(medium.layers(model != start)[primary:].any()),
-        beyond=_beyond(dataset, model, aim, pool) if aim > used[-1] else None,
+        beyond=_beyond(dataset, model, aim, candidate.pool) if aim > used[-1] else None,
     )
 
 
@@ -128,16 +129,6 @@ def examine_problem(problem: Problem, model: Reals, pool: Pool) -> Examination:
     bounds = (region.lower, region.upper) if has_bounds(problem) else ()
     share = _share_pushed(bounds, model, problem.start.ravel(), free)
     return Examination(frequencies, before, after, {"the bounds": share})
-
-
-def frequencies_used(job: Job) -> list[float]:
-    settings = job.inversion
-    groups = [step.frequencies for step in settings.schedule or ()] or settings.stages
-    if not groups:
-        return sorted(job.survey.frequencies.tolist())
-    named = sorted({frequency for group in groups for frequency in group})
-    own = job.survey.frequencies
-    return sorted({float(own[abs(own - each).argmin()]) for each in named}) if len(own) else named
 
 
 def shares_at_bounds(medium: Medium, model: Reals) -> dict[str, float]:
@@ -204,15 +195,12 @@ def _beyond(dataset: Dataset, model: Reals, aim: float, pool: Pool) -> tuple[flo
     return aim, 1 - compare(observed, model, pool).fitted_misfit
 
 
-def _pick_fit(dataset: Dataset, model: Reals, pool: Pool) -> PickFit | None:
-    inspection = dataset.inspection
-    with closing(FirstBreaks(dataset, pool)) as breaks:
-        if (fit := breaks.fit(model)) is None:
-            return None
-        before = breaks.misfit(dataset.medium.start)
-    share = np.isfinite(inspection.picks)[dataset.live].mean()
-    late = {int(shot): float(fit.shot_delays[shot]) for shot in np.flatnonzero(fit.shot_delays)}
-    return PickFit(before, fit.misfit / inspection.period, float(share), late)
+def _pick_fit(candidate: Candidate) -> PickFit:
+    dataset, breaks = candidate.dataset, candidate.breaks
+    share = np.isfinite(dataset.inspection.picks)[dataset.live].sum() / max(dataset.live.sum(), 1)
+    return PickFit(
+        breaks.misfit(dataset.medium.start), breaks.misfit(candidate.model), float(share)
+    )
 
 
 def _source_factor(before: Comparison, offsets: Reals) -> float:

@@ -13,6 +13,7 @@ from distwri.records.slow_waves import travel_speeds
 # under acoustic hills have reached 1.4.
 _SLOWER = 1.8
 _ON_GROUND = 0.5  # cells
+_KEY = 'equation = "elastic"'
 
 
 def ground_roll_warning(dataset: Dataset) -> str | None:
@@ -24,13 +25,13 @@ def ground_roll_warning(dataset: Dataset) -> str | None:
         found = travel_speeds(job.survey, dataset.inspection, dataset.live)
     except InputError:  # a named method can use records that are too short to inspect
         return None
-    if found is None or found[0] < _SLOWER * found[1]:
-        return None
+    if found is None or found[0] < _SLOWER * found[1]:  # unless they are the first arrivals too
+        return next((note for note in dataset.inspection.notes if _KEY in note), None)
     where = "" if len(medium.grid.shape) == 2 else " on a 2-D line"
     return (
         f"The records are mostly surface waves: their energy travels at about {found[1]:.0f} "
         f"m/s, and the first arrivals at {found[0]:.0f}. Acoustic waves cannot explain them; "
-        f'equation = "elastic" under [physics] fits them{where}, and finds Vs too.'
+        f"{_KEY} under [physics] fits them{where}, and finds Vs too."
     )
 
 

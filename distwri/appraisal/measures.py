@@ -1,4 +1,4 @@
-"""The few numbers by which a result is judged."""
+"""The few numbers by which a result's fit is judged."""
 
 import math
 from collections.abc import Sequence
@@ -11,46 +11,54 @@ from distwri.arrays import Reals
 from distwri.inversion.comparison import Comparison
 from distwri.objectives.gains import median
 
+_CLEAR = 2.0  # times its noise, from which a trace has a phase to speak of
+
 
 @dataclass(frozen=True)
 class Measures:
-    """Shares from 0 to 1. What cannot be measured is NaN."""
+    """Shares up to 1. What cannot be measured is NaN."""
 
-    # Of the start's misfit on the fitted traces, or for elastic waves of those traces themselves.
-    explained: float  # below 0 if the misfit has grown
-    explained_unseen: float  # the same on the held-out traces
+    explained: float  # of the fitted traces, by the misfit that predicting nothing leaves
+    explained_unseen: float  # the same of the held-out ones
     by_frequency: Sequence[float]  # and that at each frequency
+    gained: float  # of the start's misfit: the lesser, on those two
+    change: float  # in the share of the data that is explained: the greater, on those two
     skipped: float  # of the traces at the lowest frequency that are over a quarter cycle off
     off: float  # the median trace's residual over its amplitude
+    noise: float  # the median trace's noise, from ahead of its arrival, over its residual
 
 
 def measures_of(examination: Examination) -> Measures:
-    before, after = examination.before, examination.after
-    residuals = np.concatenate([np.ravel(abs(e.ratios - 1) / abs(e.ratios)) for e in after])
-    # (start or result, frequency, fitted or held out), as shares of what predicting nothing leaves
-    misfits = np.array([[(e.fitted_misfit, e.held_out_misfit) for e in m] for m in (before, after)])
-    if examination.elastic:
-        misfits[0] = np.where(np.isnan(misfits[0]), np.nan, 1.0)
+    after, noise = examination.after, examination.noise_levels
+    residuals = np.array([abs(each.data - each.predicted)[0] for each in after])
+    amplitudes = np.array([abs(each.data[0]) for each in after])
+    # (start or result, frequency, fitted or held out)
+    misfits = np.array(
+        [[(e.fitted_misfit, e.held_out_misfit) for e in m] for m in (examination.before, after)]
+    )
+    counts, (first, last) = np.isfinite(misfits[1]).sum(axis=0), np.nansum(misfits, axis=1)
+    with np.errstate(all="ignore"):
+        explained, gained = 1 - last / counts, np.where(first > 0, 1 - last / first, 0.0)
+        off = median(np.where(amplitudes > 0, residuals / amplitudes, np.nan)).item()
+        noisy = math.nan if noise is None else median(noise / residuals).item()
     return Measures(
-        _explained(misfits[..., 0]),
-        _explained(misfits[..., 1]),
-        [_explained(each[:, 1:]) for each in misfits.swapaxes(0, 1)],
-        _skipped(after[0]) if examination.waves else math.nan,
-        median(residuals).item(),
+        explained=float(explained[0]),
+        explained_unseen=float(explained[1]),
+        by_frequency=(1 - misfits[1, :, 1]).tolist(),
+        gained=float(gained[counts > 0].min(initial=1.0)),
+        change=float(((first - last)[counts > 0] / counts[counts > 0]).max(initial=-1.0)),
+        skipped=_skipped(after[0], 0.0 if noise is None else noise[0])
+        if examination.waves
+        else math.nan,
+        off=off,
+        noise=noisy,
     )
 
 
-def _explained(misfits: Reals) -> float:
-    before, after = np.nansum(misfits, axis=1)
-    if np.isnan(misfits).all():
-        return math.nan
-    return float(1 - after / before) if before else 0.0
-
-
-def _skipped(comparison: Comparison) -> float:
+def _skipped(comparison: Comparison, noise: Reals | float) -> float:
     """Each trace counts by its weighted energy, up to the typical one: noise has no cycles."""
     ratios = comparison.ratios
-    used = ~np.isnan(ratios)
+    used = ~np.isnan(ratios) & (abs(comparison.data) > _CLEAR * noise)
     if not used.any():
         return math.nan
     energies = abs(comparison.weights * comparison.data)[used] ** 2

@@ -1,44 +1,41 @@
 """The verdict on a model that rests on picks alone. With one witness it is never called good."""
 
 from collections.abc import Iterator
-from contextlib import closing
 
 import numpy as np
 
+from distwri.appraisal.candidate import Candidate
 from distwri.appraisal.examination import shares_at_bounds
-from distwri.appraisal.verdict import MOST_AT_BOUNDS, Finding, Verdict
+from distwri.appraisal.untested import untested
+from distwri.appraisal.verdict import MOST_AT_BOUNDS, Finding, Verdict, on_the_model
+from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags, Reals
-from distwri.cluster.pool import Pool
-from distwri.inversion.dataset import Dataset
-from distwri.inversion.first_breaks import FirstBreaks
 from distwri.media.elastic_results import SPEED_NAMES
 from distwri.media.medium import Medium
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.tomography import Arrivals
-from distwri.wording import listed
 
 _WORST_SHARE = 0.15  # of the picks' mean time; a model that misses them by more explains little
 _ALONE = (
     "The model rests on picks alone: no waveform has been fitted or has checked it, and it holds "
     "only the smooth part of the medium."
 )
-_BEYOND = "This says nothing of the parts of the model that the rays do not reach."
 
 
-def verdict_on_picks(dataset: Dataset, model: Reals, pool: Pool) -> Verdict:
-    """The dataset is outlined, and `model` is flat, in the optimiser's unit."""
-    with closing(FirstBreaks(dataset, pool)) as breaks:
-        before, after = breaks.fit(dataset.medium.start), breaks.fit(model)
+def verdict_on_picks(candidate: Candidate, witness: Witness | None = None) -> Verdict:
+    dataset, breaks = candidate.dataset, candidate.breaks
+    before, after = breaks.fit(dataset.medium.start), candidate.arrivals
     assert before is not None and after is not None
     grade, on_the_fit = _on_the_fit(breaks.picks, before, after)
-    notes = [*_on_the_delays(breaks.picks, after), *_on_the_bounds(dataset.medium, model)]
+    notes = [*breaks.notes(after), *_on_the_bounds(dataset.medium, candidate.model)]
     if unseen := dataset.medium.names[1:]:
         notes.insert(
             0, f"Picks say nothing of {SPEED_NAMES[unseen[0]]}, which is only the start's."
         )
     if grade == "bad":
         return Verdict(grade, [on_the_fit, _ALONE, *notes])
-    return Verdict(grade, [_ALONE, on_the_fit, *notes, _BEYOND])
+    notes += [text for _, text in on_the_model(witness)]
+    return Verdict(grade, [_ALONE, on_the_fit, *notes, *untested(dataset)])
 
 
 def _on_the_fit(picks: Picks, before: Arrivals, after: Arrivals) -> Finding:
@@ -54,14 +51,6 @@ def _on_the_fit(picks: Picks, before: Arrivals, after: Arrivals) -> Finding:
 
 def _rms(picks: Picks, fit: Arrivals, chosen: Flags) -> float:
     return float(np.sqrt(np.mean((picks.times - fit.delayed_times)[chosen] ** 2)))
-
-
-def _on_the_delays(picks: Picks, fit: Arrivals) -> Iterator[str]:
-    if picks.delayed:
-        yield f"The picks do not begin at zero; a common delay of {fit.delay:.3g} s was fitted."
-    if len(late := np.flatnonzero(fit.shot_delays)):
-        shots = (f"{shot} by {fit.shot_delays[shot]:+.3g} s" for shot in late)
-        yield f"Shots that fired off time, counted from 0: {listed(shots)}."
 
 
 def _on_the_bounds(medium: Medium, model: Reals) -> Iterator[str]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from distwri.appraisal.examination import Examination, PickFit
 from distwri.appraisal.measures import Measures, measures_of
+from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags
 from distwri.wording import counted, listed
 
@@ -29,11 +30,13 @@ class _Limits(NamedTuple):
     bad: float  # and bad past this
 
 
-_EXPLAINED = _Limits(good=0.7, bad=0.1)
-_WAVEFORMS = _Limits(good=0.75, bad=0.3)  # of elastic records themselves
-_EXPLAINED_WITHOUT_PICKS = 0.85  # with one witness fewer, the fit must be closer
-_MUCH_EXPLAINED = 0.5  # past this, a poor fit alone does not make a result bad
+_EXPLAINED = _Limits(good=0.75, bad=0.3)
+_GAINED = _Limits(good=0.5, bad=0.1)
+_MODELLING = 0.01  # of the data: the grid alone can leave so much, which a false model would fit
+_WITHOUT_PICKS = 0.85  # for both: with one witness fewer, the fit must be closer
+_HALF = 0.5
 _ROUNDS_TO_ZERO = 0.005  # as a whole percentage
+_MOSTLY_NOISE = 0.85  # of the median residual. Noise alone gives 1.2, so this is half of the power
 _SKIPPED = _Limits(good=0.05, bad=0.3)
 _OFF = _Limits(good=0.35, bad=0.9)
 _PICKS = _Limits(good=0.25, bad=1.0)  # periods
@@ -62,28 +65,64 @@ class Verdict:
 def verdict_on(examination: Examination) -> Verdict:
     measures = measures_of(examination)
     fit = list(_on_the_fit(measures, examination))
-    # The picks say nothing for Vs. Otherwise a model that has gained on them is not worthless.
-    if _gained_much(measures, None if examination.elastic else examination.picks):
-        fit = [("doubtful" if grade == "bad" else grade, text) for grade, text in fit]
+    is_fitted, picks = fit[0][0] == "good", list(_on_the_picks(examination.picks))
+    has_cause = examination.stages_kept == 0 or any(grade != "good" for grade, _ in fit + picks)
+    # The start's Vs may be a placeholder, and the picks say nothing of it.
+    if not examination.elastic:
+        fit.insert(1, _on_the_gain(measures, examination, is_fitted))
+        if _gained_much(measures, examination.picks):  # then the model is not worthless
+            fit = [("doubtful" if grade == "bad" else grade, text) for grade, text in fit]
     findings = [
         *_on_the_stages(examination),
         *_on_the_opening(examination),
         *_on_the_other_unknowns(examination),
         *fit,
-        *_on_the_picks(examination.picks),
+        *picks,
+        *(_on_the_cause(measures, examination) if has_cause else ()),
+        *_on_the_method(measures, examination),
+        *on_the_model(examination.witness),
         *_on_the_setting(examination),
     ]
     findings.sort(key=lambda finding: _GRADES.index(finding[0]))
-    reasons = [text for _, text in findings]
-    if findings[0][0] != "bad":
-        reasons.append("This says nothing of the parts of the model that the data does not reach.")
-    return Verdict(findings[0][0], reasons)
+    grade, reasons = findings[0][0], list(dict.fromkeys(text for _, text in findings))
+    return Verdict(grade, reasons if grade == "bad" else [*reasons, *examination.untested])
+
+
+def on_the_model(witness: Witness | None) -> Iterator[Finding]:
+    if witness is None or math.isnan(witness.decided):
+        yield "good", "This says nothing of the parts of the model that the data does not reach."
+        return
+    if not math.isnan(witness.confirmed):
+        text = (
+            f"Two halves of the shots, fitted from starts {witness.first_gap:.1%} apart, come "
+            f"together on {witness.confirmed:.0%} of what the data reaches"
+        )
+        if witness.confirmed < _HALF:
+            yield "doubtful", f"The result depends on its start or its shots. {text}."
+        else:
+            yield "good", f"{text}, and differ there by {witness.gap:.1%}."
+    text = f"The data decides {witness.decided:.0%} of the free nodes, which `coverage` shows"
+    yield "good", f"{text}; this says nothing of the others."
 
 
 def _gained_much(measures: Measures, picks: PickFit | None) -> bool:
     if picks is not None and picks.after < min(_PICKS_GAINED * picks.before, 2 * _PICKS.good):
         return True
-    return np.fmin(measures.explained, measures.explained_unseen) > _MUCH_EXPLAINED
+    return measures.gained > _HALF
+
+
+def _on_the_cause(measures: Measures, examination: Examination) -> Iterator[Finding]:
+    """Of a poor fit. Only what has been measured is named."""
+    if measures.noise > _MOSTLY_NOISE:
+        text = "Noise is the likely cause: the records hold nearly as much before any wave arrives."
+        yield "doubtful", text
+    elif not examination.ground_roll:
+        text = "The cause of the misfit is not known"
+        if examination.notes:
+            text += ", unless it is a fault that is named below"
+        if not math.isnan(measures.noise):
+            text += "; the noise ahead of the arrivals is too weak to account for it"
+        yield "doubtful", f"{text}."
 
 
 def _graded(value: float, limits: _Limits) -> Grade:
@@ -101,8 +140,6 @@ def _on_the_stages(examination: Examination) -> Iterator[Finding]:
             f"The waveforms were not used: no stage helped on held-out traces and also kept the "
             f"fit of the first breaks, so the result is {result}."
         )
-        if not examination.ground_roll:
-            text += " The records may hold waves that this physics lacks."
         yield "doubtful", text
     elif kept:
         stages = counted(kept, "waveform stage")
@@ -110,9 +147,8 @@ def _on_the_stages(examination: Examination) -> Iterator[Finding]:
     if examination.window and kept != 0:
         text = (
             f"Only the early arrivals could be explained, so only the first {examination.window:g} "
-            "s after each first break were fitted"
+            "s after each first break were fitted."
         )
-        text += "." if examination.elastic else "; the rest may be shear or surface waves."
         yield "doubtful", text
 
 
@@ -148,16 +184,9 @@ def _on_the_other_unknowns(examination: Examination) -> Iterator[Finding]:
 
 
 def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Finding]:
-    if examination.elastic:
-        yield from _on_the_waveforms(measures, examination)
-    else:
-        yield _on_what_is_explained(measures, examination)
-    if not examination.guided or math.isnan(measures.explained_unseen):
-        text = (
-            "A wrong model can fit the data too. Only the automatic method, with traces held out, "
-            "guards against that well enough to be called good."
-        )
-        yield "doubtful", text
+    yield (fit := _on_what_is_explained(measures, examination))
+    if examination.elastic and fit[0] != "bad":
+        yield from _on_the_band(measures, examination)
     grade = _graded(measures.off, _OFF)
     opening = "The" if grade == "good" else "Much of the data is not fitted: the"
     yield grade, f"{opening} median trace is {measures.off:.0%} off."
@@ -168,52 +197,59 @@ def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Findin
         yield grade, f"{opening}: {measures.skipped:.0%} {where} are over a quarter cycle off."
 
 
+def _on_the_method(measures: Measures, examination: Examination) -> Iterator[Finding]:
+    if not examination.guided or math.isnan(measures.explained_unseen):
+        text = (
+            "A wrong model can fit the data too. Only the automatic method, with traces held out, "
+            "guards against that well enough to be called good."
+        )
+        yield "doubtful", text
+
+
 def _on_what_is_explained(measures: Measures, examination: Examination) -> Finding:
     fitted, unseen = measures.explained, measures.explained_unseen
-    if not fitted > _ROUNDS_TO_ZERO:
-        grown = f", which has grown by {-fitted:.0%}" if fitted < -_ROUNDS_TO_ZERO else ""
-        return "bad", f"The result explains nothing of the start's misfit{grown}."
-    text = f"The result explains {_percent(fitted)} of the start's misfit"
+    text = f"The result explains {_percent(fitted)} of the fitted data"
     if not math.isnan(unseen):
-        text += f", and {_percent(max(unseen, 0))} on held-out traces that it was not fitted to"
-    needed = _EXPLAINED.good if examination.picks else _EXPLAINED_WITHOUT_PICKS
+        which = "traces that no stage saw" if examination.set_aside else "the held-out traces"
+        text += f", and {_percent(unseen)} of {which}"
+    needed = _EXPLAINED.good if examination.picks else _WITHOUT_PICKS
     grade = _graded(float(np.fmin(fitted, unseen)), _Limits(needed, _EXPLAINED.bad))
     endings = {
         "good": ".",
-        "doubtful": "; so parts of it may be no better than the start.",
-        "bad": ": next to nothing.",
+        "doubtful": "; so parts of it may be wrong.",
+        "bad": f": too little{' for its Vs to mean anything' * examination.elastic}.",
     }
     return grade, text + endings[grade]
 
 
-def _on_the_waveforms(measures: Measures, examination: Examination) -> Iterator[Finding]:
-    fitted, unseen = measures.explained, measures.explained_unseen
-    text = f"The result explains {_percent(max(fitted, 0))} of the fitted waveforms"
-    if not math.isnan(unseen):
-        text += f", and {_percent(max(unseen, 0))} of held-out ones that it was not fitted to"
-    needed = _WAVEFORMS.good if examination.picks else _EXPLAINED_WITHOUT_PICKS
-    grade = _graded(float(np.fmin(fitted, unseen)), _Limits(needed, _WAVEFORMS.bad))
-    endings = {
-        "good": ".",
-        "doubtful": "; so parts of it may be wrong.",
-        "bad": ": too little for its Vs to mean anything.",
-    }
-    yield grade, text + endings[grade]
+def _on_the_gain(measures: Measures, examination: Examination, is_fitted: bool) -> Finding:
+    if measures.change < -_MODELLING:
+        return "bad", f"The result explains {-measures.change:.0%} less of the data than its start."
+    needed = _GAINED.good if examination.picks else _WITHOUT_PICKS
+    grade = _graded(measures.gained, _Limits(needed, _GAINED.bad))
+    share = _percent(measures.gained) if measures.gained >= _ROUNDS_TO_ZERO else "none"
+    text = f"The result removes {share} of the start's misfit"
+    if grade == "good" and measures.change > _MODELLING:
+        return grade, f"{text}."
+    if is_fitted:
+        return "doubtful", f"{text}. It fits, but the data cannot show that it is the closer model."
+    return grade, f"{text}, so it may be no better than the start."
+
+
+def _on_the_band(measures: Measures, examination: Examination) -> Iterator[Finding]:
     shares = zip(examination.frequencies, measures.by_frequency, strict=True)
-    poor = [
-        f"{_percent(max(s, 0))} at {hertz:.3g} Hz" for hertz, s in shares if s < _MUCH_EXPLAINED
-    ]
-    if poor and grade != "bad":
+    poor = [f"{_percent(s)} at {hertz:.3g} Hz" for hertz, s in shares if s < _HALF]
+    if poor:
         text = (
             f"Of the held-out waveforms it explains only {listed(poor)}. The lowest frequencies "
             "vouch for its depths, and the highest for its detail."
         )
         yield "doubtful", text
-    if examination.beyond is not None and examination.beyond[1] < _MUCH_EXPLAINED:
+    if examination.beyond is not None and examination.beyond[1] < _HALF:
         aim, share = examination.beyond
         text = (
             f"No stage above {examination.frequencies[-1]:.3g} Hz was kept, and at {aim:.3g} Hz "
-            f"the result explains {_percent(max(share, 0))}. Many models fit a narrow band alike."
+            f"the result explains {_percent(share)}. Many models fit a narrow band alike."
         )
         yield "doubtful", text
 
@@ -228,10 +264,7 @@ def _on_the_picks(picks: PickFit | None) -> Iterator[Finding]:
     )
     if grade == "bad" and picks.after < picks.before / 2:
         grade = "doubtful"
-    yield grade, f"{text}." if grade == "good" else f"{text}. Check the geometry and the picks."
-    if picks.late_shots:
-        shots = [f"{shot} by {delay:+.3g} s" for shot, delay in picks.late_shots.items()]
-        yield "good", f"Shots that fired off time, counted from 0: {_some(shots)}."
+    yield grade, f"{text}."
 
 
 def _on_the_setting(examination: Examination) -> Iterator[Finding]:
@@ -249,6 +282,7 @@ def _on_the_setting(examination: Examination) -> Iterator[Finding]:
         yield "doubtful", text
     if noise := examination.noise_frequencies:
         yield "good", f"Left out as noise: {', '.join(f'{each:g}' for each in noise)} Hz."
+    yield from (("good", note) for note in examination.notes)
     yield from _on_the_traces(examination)
 
 
@@ -291,4 +325,4 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _percent(share: float) -> str:
-    return "over 99%" if share > 0.995 else f"{share:.0%}"
+    return "over 99%" if share > 0.995 else f"{max(share, 0):.0%}"

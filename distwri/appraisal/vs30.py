@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.appraisal.coverage import DECIDED
 from distwri.arrays import Reals
 from distwri.job.job import Job
 from distwri.media.elastic_results import by_depth, columns_within, layer_edges
+from distwri.store.coverage import DECIDED
 
 STANDARD_DEPTH = 30.0  # m
 _COARSEST, _THINNEST = 5.0, 2.0  # m, of a site's grid and of its model

@@ -213,7 +213,7 @@ class AutomaticPolicy:
         if self._inheritance is not None:
             chosen = with_choices(self.dataset.job, self._inheritance.choices)
             planned = self._agenda.settings.schedule if self._judged else chosen.inversion.schedule
-            settings = chosen.inversion.replace(schedule=planned)
+            settings = chosen.inversion.replace(schedule=planned, set_aside=None)  # all were fitted
             self.dataset = self.dataset.revised(replace(chosen, inversion=settings))
         self._legs = Legs(self.dataset, self._limits[0], self._pool, self._origin_of)
         self._sequence = Judged(self._agenda)

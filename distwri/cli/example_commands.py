@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from distwri.cli.terminal import progress
+from distwri.wording import one_line
 
 
 def demo(
@@ -15,7 +16,7 @@ def demo(
     """Run both of the paper's methods on a skipped cycle, and invert noisy records unaided."""
     from distwri.cli.demo import run_demo
 
-    print(run_demo(out, workers))
+    print(one_line(str(run_demo(out, workers))))
 
 
 def reproduce(
@@ -30,4 +31,4 @@ def reproduce(
 
     with progress("reproducing"):
         page = paper.reproduce(out, overthrust, workers)
-    print(page)
+    print(one_line(str(page)))

@@ -10,6 +10,7 @@ import distwri
 from distwri.cli.options import JobFile, Scheduler
 from distwri.cli.terminal import say
 from distwri.errors import InputError
+from distwri.wording import one_line
 
 
 def convert(
@@ -61,12 +62,21 @@ def export(
     variable: Annotated[
         str | None,
         typer.Option(
-            help="In place of the velocity: shear_velocity, quality, density, or an uncertainty."
+            help="In place of the velocity: shear_velocity, quality, density, coverage, or an "
+            "uncertainty."
+        ),
+    ] = None,
+    blank: Annotated[
+        float | None,
+        typer.Option(
+            help="A value, such as nan or 0, for the nodes that the data does not decide."
         ),
     ] = None,
 ) -> None:
     """Write a run's model for other programs."""
-    distwri.export(run, out, iteration=iteration, overwrite=overwrite, variable=variable)
+    distwri.export(
+        run, out, iteration=iteration, overwrite=overwrite, variable=variable, blank=blank
+    )
     say(f"done: the {variable or 'model'} is in {out}")
 
 
@@ -76,19 +86,20 @@ def report(
 ) -> None:
     """Write a run's pictures, its data fit and one self-contained HTML page."""
     store = Path(Path(run).name if "://" in run else run).absolute()
-    print(distwri.write_report(run, out or store.with_name(f"{store.stem}-report")))
+    page = distwri.write_report(run, out or store.with_name(f"{store.stem}-report"))
+    print(one_line(str(page)))
 
 
 def picks(
     job: JobFile,
-    out: Annotated[Path, typer.Option(help="The file to write, such as picks.csv.")],
+    out: Annotated[Path, typer.Option(help="The file to write, such as picks.csv or picks.sgt.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
     workers: Annotated[
         int | None, typer.Option(help="Local worker processes; by default none.")
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Pick the first arrivals in the job's time records, and write them as CSV."""
+    """Pick the first arrivals in the job's time records, and write them as CSV or .sgt."""
     import numpy as np
 
     from distwri.cluster.dask_pool import open_pool
@@ -100,14 +111,17 @@ def picks(
 
     require_writable(out, overwrite)
     loaded = distwri.load_job(job)
+    with_errors = out.suffix.lower() == ".sgt"  # programs count on the columns of the CSV
     if (given := loaded.survey.picks) is not None:
-        write_picks(loaded.survey, given, out)
+        write_picks(loaded.survey, given, out, loaded.survey.pick_errors if with_errors else None)
         say(f"done: the job's own {np.isfinite(given).sum()} picks are in {out}")
         return
     with closing(open_pool(workers, 1, scheduler)) as pool, shots_on(pool, loaded) as shots:
         inspection = Dataset(loaded, shots).inspection
     picked = np.isfinite(inspection.picks)
-    write_picks(loaded.survey, inspection.picks, out)
+    write_picks(
+        loaded.survey, inspection.picks, out, inspection.uncertainties if with_errors else None
+    )
 
     for fault in Fault:
         count = np.count_nonzero((inspection.faults == fault) & ~picked)

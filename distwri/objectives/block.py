@@ -185,6 +185,11 @@ class Block:
             return replace(known, sources=sparse.csc_array(sources.shape), shapes=sources)
         return known
 
+    def fit_to(self, data: Array) -> None:
+        """Take other (K, L) data, for the same traces."""
+        self.load = replace(self.load, data=data.T)
+        self._kept, self._strengths = {}, (None, np.empty(0))
+
     def loads(self) -> Iterator[Load]:
         return map(self.load.part, self._batches)
 

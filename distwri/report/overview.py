@@ -11,6 +11,7 @@ from distwri.report.convergence import convergence_figure
 from distwri.report.page import Picture, render_list, render_part
 from distwri.report.run_figures import (
     change_figure,
+    decided_figure,
     model_figure,
     shown_variables,
     uncertainty_figure,
@@ -32,7 +33,7 @@ def overview_figure(run: Run) -> Figure:
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
     grade = run.state if run.verdict is None else f"verdict: {run.verdict['grade']}"
-    parts = [model_figure(run, run.rows - 1, f"result ({grade})"), change_figure(run)]
+    parts = [decided_figure(run, f"result ({grade})"), change_figure(run)]
     if "velocity" in shown_variables(run)[1:]:
         parts.insert(1, model_figure(run, run.rows - 1, "its P velocity", "velocity"))
     if run.uncertainty is not None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from distwri.api.preparation import as_chosen
-from distwri.appraisal.examination import frequencies_used
+from distwri.appraisal.candidate import frequencies_used
 from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.first_breaks import FirstBreaks
@@ -27,7 +27,7 @@ class Review:
     def __init__(self, run: Run, given: Job) -> None:
         self.run, self.pool = run, SerialPool(1)
         self.whole, self.numbers = given, np.arange(given.survey.shape[1])
-        if not is_elastic(given.physics):  # whose sections fade by what all the shots decide
+        if not is_elastic(given.physics):  # whose sections and averages are for the whole spread
             given, self.numbers = sampled(given), sampled_shots(given)
         self.dataset = as_chosen(given, run.choices, self.pool)
         self.job, self.in_time = self.dataset.job, self.dataset.whole.is_muted

@@ -14,11 +14,13 @@ from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, corners_of, draw_model, draw_surface
 from distwri.report.slices import centre_of, draw_slices, figure_for_slices
-from distwri.store.layout import SHEAR_VELOCITY, read_array
-from distwri.store.run import UNCERTAINTIES, Run, has_waveforms, models_of, root_of, unknowns_of
+from distwri.store.coverage import DECIDED, coverage_of
+from distwri.store.layout import COVERAGES, SHEAR_VELOCITY, UNCERTAINTIES, read_array
+from distwri.store.run import Run, has_waveforms, models_of, root_of, unknowns_of, variable_of
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
+_VEIL_OF_COVERAGE = (0.1, DECIDED, 0.6), (0.9, 0.5, 0.0)  # coverages, and its opacity at each
 _GREY = 0.75
 _FLATTEST = 8  # width over depth; a longer section is cut into strips, one under another
 _MOST_STRIPS = 6  # which are stretched upwards if they are still too flat
@@ -62,6 +64,8 @@ def model_figure(
     if variable in UNCERTAINTIES:
         own = unknowns_of(run)[0] if variable == "uncertainty" else SHEAR_VELOCITY
         return uncertainty_figure(run, own)
+    if variable in COVERAGES:
+        return coverage_figure(run, None if variable == "coverage" else SHEAR_VELOCITY)
     view, title = _view(run, variable), title or f"iteration {iteration}"
     limits = colour_limits(np.array([view.values(0), view.values(-1)]))
     return _figure(view, view.values(iteration), title, limits)
@@ -83,12 +87,34 @@ def uncertainty_figure(run: Run, variable: str | None = None) -> Figure:
     return _figure(view, deviations, "one standard deviation", limits, "magma")
 
 
-def seen_figure(run: Run) -> Figure:
-    """The result, under a veil of grey that thickens where the data sees less."""
+def coverage_figure(run: Run, variable: str | None) -> Figure:
+    view = _view(run, variable_of(run, variable))
+    values = np.where(view.air, np.nan, coverage_of(run, variable))
+    figure = _figure(view, values, "how far the data decides each node", (0.0, 1.0), "magma")
+    if figure.axes[0].images:
+        figure.axes[-1].set_ylabel("coverage")
+    return figure
+
+
+def decided_figure(run: Run, title: str = "result") -> Figure:
+    """Grey where the coverage is low; plain, if the run has none."""
+    if run.coverage is None:
+        return model_figure(run, run.rows - 1, title)
     view = _view(run)
-    narrowing = _assessed(run, view, "narrowing")
-    values, veil = view.values(-1), np.interp(np.nan_to_num(narrowing), _VEIL, (0, 1))
-    title = "result, grey where the data says little"
+    coverage = coverage_of(run, str(view.models.name))
+    veil = np.where(coverage > 0, np.interp(coverage, *_VEIL_OF_COVERAGE), 0)
+    return _veiled(view, veil, f"{title}, grey where the data does not decide it")
+
+
+def seen_figure(run: Run) -> Figure:
+    view = _view(run)
+    veil = np.interp(np.nan_to_num(_assessed(run, view, "narrowing")), _VEIL, (0, 1))
+    return _veiled(view, veil, "result, grey where the data hardly narrows the prior")
+
+
+def _veiled(view: _View, veil: Reals, title: str) -> Figure:
+    """The result, under a veil of grey with this opacity."""
+    values = view.values(-1)
     figure = _figure(view, values, title, colour_limits(values))
     first = figure.axes[0]
     if not first.images:

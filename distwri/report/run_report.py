@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 
+from distwri.appraisal.candidate import Candidate
 from distwri.appraisal.examination import examine
 from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import verdict_on
@@ -26,6 +28,7 @@ from distwri.report.pick_fit import pick_fit
 from distwri.report.review import Review
 from distwri.report.run_figures import (
     change_figure,
+    decided_figure,
     model_figure,
     seen_figure,
     shown_variables,
@@ -83,7 +86,8 @@ def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Par
     evidence = [*pick_fit(dataset, model), *_settings(dataset.given)]
     if run.verdict is not None:
         return _verdict(run, None), evidence
-    verdict = verdict_on_picks(dataset, model, SerialPool(1))
+    with closing(Candidate(dataset, model, SerialPool(1))) as candidate:
+        verdict = verdict_on_picks(candidate)
     note = "The run has not finished, so this verdict was computed now, on its latest model."
     return [Grade(verdict.grade, verdict.reasons), note], evidence
 
@@ -94,7 +98,8 @@ def _verdict(run: Run, review: Review | None) -> list[Part]:
         if review is None:
             return ["The run has stored no verdict, and without its job none can be computed."]
         try:
-            examination = examine(review.dataset, review.result, review.pool)
+            with closing(Candidate(review.dataset, review.result, review.pool)) as candidate:
+                examination = examine(candidate)
         except (InputError, SolverError) as error:
             return [f"The run has stored no verdict, and none can be computed: {error}."]
         verdict = verdict_on(examination).stored()
@@ -129,6 +134,7 @@ def _models(run: Run) -> list[Part]:
         Heading("Model"),
         Picture.of("start", model_figure(run, 0, "start")),
         Picture.of("model", model_figure(run, last, f"result (iteration {last})")),
+        *([] if run.coverage is None else [Picture.of("decided", decided_figure(run))]),
         Picture.of("change", change_figure(run)),
         *(
             Picture.of(name, model_figure(run, last, f"{words_for(name)} of the result", name))

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from distwri.appraisal.coverage import DECIDED, coverage
 from distwri.appraisal.vs30 import STANDARD_DEPTH, TopAverage, is_site, top_average
 from distwri.arrays import Reals
 from distwri.job.job import Job
@@ -12,6 +11,7 @@ from distwri.media.elastic_results import mean_layers
 from distwri.report.page import Heading, Part, Picture
 from distwri.report.pictures import draw_model, draw_surface, shared_legend
 from distwri.report.review import Review
+from distwri.store.coverage import DECIDED, coverage_of
 
 _FADING = (0.2, DECIDED, 0.7), (0.1, 0.55, 1.0)  # coverages, and the opacity at each
 _SATURATED = 0.01  # the share of the decided nodes beyond each end of a colour scale
@@ -20,11 +20,12 @@ _TITLES = {"shear": "Vs (m/s)", "velocity": "Vp (m/s)"}
 
 def site(review: Review) -> list[Part]:
     job, values = review.job, review.dataset.medium.values_of(review.result)
-    covered = coverage(review.dataset, review.result, review.pool)
+    if review.run.coverage is None:
+        return ["Its sections are drawn once the run has finished."]
+    covered = {name: coverage_of(review.run, name) for name in review.dataset.medium.primary.names}
     parts: list[Part] = [
-        "The colours fade where the data does not decide the value: where a change of a tenth, "
-        "over a patch around it, would be lost in what the result leaves unexplained. Quote "
-        "nothing from beyond the dashed line.",
+        "The colours fade where the data does not decide the value. Quote nothing from beyond the "
+        "dashed line.",
         Picture.of("sections", sections_figure(job, values, covered)),
     ]
     if not is_site(job):

@@ -20,7 +20,7 @@ from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.simulate import forward_split
 from distwri.inversion.synthesis import Band
 from distwri.job.fourier import complex_frequencies
-from distwri.job.job import Job
+from distwri.job.job import Job, mutes_of
 from distwri.job.settings import Inversion
 from distwri.job.survey import Survey, bare_survey, some_shots
 from distwri.media.medium import Medium, medium_of
@@ -183,8 +183,8 @@ def _recorded(review: Review, few: Survey, band: Band) -> Array:
     whole, shots = review.dataset.inspection, review.shots
     by_trace = ("faults", "biases", "picks", "uncertainties", "onsets", "noise_levels")
     inspection = replace(whole, **{name: getattr(whole, name)[shots] for name in by_trace})
-    window = review.job.inversion.window
-    data = windowed_spectra(few, inspection, band.frequencies, band.damping, window).data
+    muting = band.frequencies, band.damping, review.job.inversion.window
+    data = windowed_spectra(few, inspection, *muting, None, mutes_of(review.job)).data
     return data if review.gains is None else data / review.gains[shots]
 
 

@@ -1,9 +1,13 @@
 """Write a run's model for other programs."""
 
+import numpy as np
+
 from distwri.errors import InputError
 from distwri.formats.files import PathLike, replacing, require_writable
 from distwri.formats.registry import model_writer
-from distwri.store.run import UNCERTAINTIES, grid_of, models_of, open_run
+from distwri.store.coverage import coverage_of, is_undecided
+from distwri.store.layout import COVERAGES, UNCERTAINTIES
+from distwri.store.run import grid_of, models_of, open_run
 
 
 def export(
@@ -13,11 +17,13 @@ def export(
     iteration: int | None = None,
     overwrite: bool = False,
     variable: str | None = None,
+    blank: float | None = None,
 ) -> None:
     """Write a run's latest model, or that of one iteration, as .npy, .sgy or .segy.
 
-    `variable` may name its "shear_velocity", "quality", "density", "uncertainty" or
-    "shear_uncertainty" instead.
+    `variable` may name its "shear_velocity", "quality", "density", "coverage", "uncertainty",
+    "shear_coverage" or "shear_uncertainty" instead. The value `blank`, such as NaN, is written
+    at each free node that the data does not decide.
     """
     run, write = open_run(location), model_writer(out)
     require_writable(out, overwrite)
@@ -26,9 +32,12 @@ def export(
         raise InputError(
             f"{run.location} holds {run.rows} models, counted from 0, so not number {row}"
         )
-    if variable in UNCERTAINTIES and iteration is not None:
-        raise InputError("the uncertainty is that of the result, so it takes no `iteration`")
+    if variable in (*UNCERTAINTIES, *COVERAGES) and iteration is not None:
+        raise InputError(f"the {variable} is that of the result, so it takes no `iteration`")
     model = models_of(run, variable)[-1 if iteration is None else row]
     label = f"{model.name} in {model.attrs['units']}".removesuffix(" in ")
+    values = model.values
+    if blank is not None:
+        values = np.where(is_undecided(coverage_of(run, variable)), blank, values)
     with replacing(out) as scratch:
-        write(scratch, model.values, grid_of(run), label)
+        write(scratch, values, grid_of(run), label)

@@ -63,11 +63,12 @@ def test_the_command_plans_for_a_cluster_or_for_workers_but_not_both(tmp_path):
 
 def test_the_time_grows_with_the_steps_and_falls_with_the_workers():
     job = cube_job(40)
-    one, twice, shared = (
+    few, one, twice, shared = (
         distwri.check(with_settings(job, iterations=steps), cluster=cluster).seconds
-        for steps, cluster in ((50, "1x16GB"), (100, "1x16GB"), (50, "4x16GB"))
+        for steps, cluster in ((1, "1x16GB"), (50, "1x16GB"), (100, "1x16GB"), (50, "4x16GB"))
     )
-    assert twice == pytest.approx(2 * one, rel=0.1)
+    assert twice - few == pytest.approx(2 * (one - few), rel=0.1)  # the verdict costs the same
+    assert few < one / 3
     assert one / 4 < shared < one / 1.5
 
 

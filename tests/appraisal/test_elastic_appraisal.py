@@ -7,14 +7,15 @@ import pytest
 import xarray
 
 import distwri
-from distwri.appraisal import coverage as covering
-from distwri.appraisal.coverage import DECIDED, coverage
+from distwri.appraisal import sensitivity as covering
+from distwri.appraisal.candidate import Candidate
 from distwri.appraisal.examination import examine, shares_at_bounds
 from distwri.appraisal.verdict import verdict_on
 from distwri.appraisal.vs30 import is_site, top_average
 from distwri.cluster.serial import SerialPool
 from distwri.inversion.dataset import Dataset
 from distwri.media.medium import medium_of
+from distwri.store.coverage import DECIDED
 from tests.recorded import reasons_of
 from tests.small_site import DEPTHS, PRESSURE, SHEAR, ground, recorded, site_job
 from tests.support import with_settings
@@ -22,14 +23,14 @@ from tests.support import with_settings
 
 def coverage_of(job, pool=None):
     dataset = Dataset(job)
-    return coverage(dataset, dataset.medium.start, pool or SerialPool(1))
+    return covering.sensitivity(Candidate(dataset, dataset.medium.start, pool or SerialPool(1)))
 
 
 @pytest.mark.parametrize("receiver", ["vertical", "crossline"])
 def test_a_model_that_fits_is_good_though_it_gained_nothing(tmp_path, receiver):
     run = distwri.invert(site_job(survey=recorded(receiver)), tmp_path)
     assert run.verdict["grade"] == "good"
-    assert "of held-out ones" in reasons_of(run)
+    assert "of the held-out traces" in reasons_of(run)
 
 
 def test_a_model_that_fits_little_is_bad_whatever_it_gained(tmp_path):
@@ -45,7 +46,7 @@ def test_a_band_that_was_given_up_still_tests_the_result(top, doubted):
     low = distwri.Step(frequencies=[16.0])
     dataset = Dataset(with_settings(site_job(), schedule=[low]))
     model = dataset.medium.model_of({"shear": np.where(DEPTHS < 3, top, 1) * SHEAR})
-    reasons = verdict_on(examine(dataset, model, SerialPool(1), aim=24.0)).reasons
+    reasons = verdict_on(examine(Candidate(dataset, model, SerialPool(1)), aim=24.0)).reasons
     assert any("No stage above 16 Hz was kept" in each for each in reasons) == doubted
 
 
@@ -59,6 +60,7 @@ def test_each_speed_is_held_against_its_own_limits():
 
 
 def test_the_coverage_follows_the_waves_and_the_fit(monkeypatch):
+    monkeypatch.setattr(covering, "PROBES", 24)
     cautious = coverage_of(site_job())
     monkeypatch.setattr(covering, "_LEAST_NOISE", 0.0)
     found, wrong = coverage_of(site_job()), coverage_of(site_job(ground(1.3 * SHEAR)))
@@ -78,7 +80,7 @@ def test_what_is_held_fixed_has_no_coverage():
 
 def test_a_patch_shows_as_much_as_the_probes_say(monkeypatch):
     """Against the change of the simulated data, on uniform noise."""
-    monkeypatch.setattr(covering, "_PROBES", 60)
+    monkeypatch.setattr(covering, "PROBES", 60)
     monkeypatch.setattr(covering, "_WIDTHS", [1 / 8])
     clean = distwri.simulate(site_job(), workers=0).data
     noise = (

@@ -119,6 +119,21 @@ def test_samples_and_the_point_spread_function(found, covariance):
             found.point_spread(place)
 
 
+def test_measured_bars_allow_for_thin_layers_and_for_what_was_held_back(tmp_path):
+    """The data asks for a lens that the run never made, and the start has layers at its right."""
+    z, x = np.indices(SHAPE)
+    start = START.values * (1 + 0.05 * (x > 13) * (z > 1) * np.cos(np.pi * z))
+    truth = start * (1 + 0.02 * np.exp(-((z - 5) ** 2 + (x - 5) ** 2) / 6) * (z > 1))
+    job = noisy_job(truth, np.random.default_rng(0))
+    run = distwri.invert(replace(job, model=replace(START, values=start)), tmp_path)
+    found = distwri.uncertainty(run)
+    plain = distwri.uncertainty(run, prior=found.prior, lengths=found.lengths)
+    more = np.sqrt((found.deviation**2 - plain.deviation**2).clip(0)) / start
+    assert more[6:10, 17:].mean() == pytest.approx(0.05, rel=0.2)
+    assert more[4:7, 4:7].mean() > 2 * more[-3:, :4].mean()
+    np.testing.assert_allclose(found.samples(2000).std(axis=0), found.deviation, 0.1, 1e-9)
+
+
 def test_workers_give_the_same(run, found, placement):
     np.testing.assert_allclose(assessed(run, **placement).deviation, found.deviation, rtol=1e-7)
 

@@ -1,11 +1,14 @@
 """Runs that are spoiled on purpose: never good where the error stays, nor bad where it halves."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import distwri
+from distwri.automatic.choices import with_choices
+from distwri.inversion.dataset import Dataset
 from tests.recorded import lens_case, lens_job, reasons_of, trial_job
 from tests.support import command, write_small_job
 from tests.trial import marine_trial
@@ -42,12 +45,37 @@ def test_a_spoiled_run_is_not_called_good(tmp_path, fault):
     assert grade != "good"
     assert grade != "bad" or error > 0.5
     assert grade == "bad" or fault not in ("pure noise", "no iterations")
+    assert fault == "pure noise" or "Noise is" not in reasons_of(run)
 
 
-def test_a_start_that_nearly_fits_has_explained_nothing(tmp_path):
-    run = distwri.invert(lens_job(method="reduced", iterations=0), tmp_path)
-    assert run.verdict["grade"] == "bad"
-    assert run.verdict["reasons"][0] == "The result explains nothing of the start's misfit."
+def test_a_start_that_fits_already_is_no_failure(tmp_path):
+    _, truth, _ = lens_case()
+    job = lens_job(iterations=2)
+    run = distwri.invert(replace(job, model=replace(job.model, values=truth)), tmp_path)
+    assert run.verdict["grade"] == "doubtful"
+    assert "It fits, but the data cannot show that it is the closer model" in reasons_of(run)
+    assert "cause" not in reasons_of(run)
+
+
+def test_the_traces_that_the_verdict_tests_have_no_say_in_the_model(tmp_path):
+    job = lens_job(iterations=3)
+    run = distwri.invert(job, tmp_path / "clean")
+    aside, data = Dataset(with_choices(job, run.choices)).set_aside, job.survey.data.copy()
+    assert 0.03 < aside.mean() < 0.07
+    data[:, aside] *= 1j
+    other = distwri.invert(lens_job(data, iterations=3), tmp_path / "turned")
+    np.testing.assert_array_equal(other.velocity, run.velocity)
+    assert other.verdict["grade"] != "good"
+    assert re.search(r"and \d% of traces that no stage saw", reasons_of(other))
+    assert "The cause of the misfit is not known." in other.verdict["reasons"]
+
+
+@pytest.mark.slow
+def test_loud_noise_is_named_and_not_taken_for_skipped_cycles(tmp_path):
+    clean = marine_trial().clean
+    noise = np.random.default_rng(0).normal(0, 2 * np.median(clean.std(axis=-1)), clean.shape)
+    reasons = reasons_of(distwri.invert(short_job(clean + noise), tmp_path))
+    assert "Noise is the likely cause" in reasons and "Many cycles" not in reasons
 
 
 def test_a_named_method_that_fits_one_wild_trace_is_bad(tmp_path):

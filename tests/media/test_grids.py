@@ -31,7 +31,7 @@ def test_each_frequency_gets_a_grid_that_suits_it():
     spacings = [grid.spacing[0] for grid in grids_of(job)]
     assert spacings == pytest.approx([25, 25, 10, 6.25, 5])
     assert grids_of(job)[2] is job.model.grid
-    data = outlined(Dataset(job)).dataset.observed().data
+    data = outlined(Dataset(job)).dataset.in_full().observed().data
     assert np.isnan(data).sum(axis=(1, 2)).tolist() == [5, 1, 1, 1, 1]
 
 

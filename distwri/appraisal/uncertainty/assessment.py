@@ -7,26 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from distwri.appraisal.examination import frequencies_used
+from distwri.appraisal.candidate import Candidate
 from distwri.appraisal.uncertainty.basis import Basis
+from distwri.appraisal.uncertainty.beyond import held_back, thin_layers
 from distwri.appraisal.uncertainty.information import waveform_hessian
-from distwri.appraisal.uncertainty.noise import Noise, noise_of
+from distwri.appraisal.uncertainty.noise import Noise
 from distwri.appraisal.uncertainty.posterior import Posterior, overfitting
-from distwri.appraisal.uncertainty.prior import Prior, measured_prior
+from distwri.appraisal.uncertainty.prior import SLOWNESS_PER_VELOCITY, Prior, measured_prior
 from distwri.arrays import Reals
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError
-from distwri.inversion.comparison import compare, with_gains
 from distwri.inversion.dataset import Dataset
-from distwri.inversion.observed import Selection
-from distwri.job.survey import has_only_picks
 from distwri.media.waves import Waves
-from distwri.physics.spacing import spread_over
 
 _MOST_FREQUENCIES = 6
 _LEAST_SPREAD = 0.025  # of the range that the bounds allow, so that an idle run proves nothing
 _LEAST_OTHER_SPREAD = 1e-3
-SLOWNESS_PER_VELOCITY = 2.0  # in size, between the changes of their logarithms
 
 
 @dataclass(frozen=True)
@@ -43,56 +39,34 @@ class Assessment:
     noise: Noise
     frequencies: Sequence[float]
     speeds: dict[str, Reals]  # the result's, by name, in the order of their layers
+    beyond: Sequence[Reals]  # for each, the variance of its logarithm besides the Gaussian's
+    wavelength: float
 
 
 def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Pool) -> Assessment:
     """The dataset's job has all its choices made, and `model` is flat, with all its layers."""
-    if (selection := fitted_waveforms(dataset)) is None:
+    candidate = Candidate(dataset, model, pool, _MOST_FREQUENCIES)
+    if not candidate.fits_waveforms:
         raise InputError("no waveform stage was kept, so no waveforms can vouch for the result")
-    wavelength = wavelengths(dataset.waves, model, max(selection.frequencies)).min()
+    frequencies = candidate.selection.frequencies
+    wavelength = candidate.shortest_wavelength
     priors = _priors(dataset.waves, model, wavelength, beliefs)
     basis = Basis.leading(priors, model, wavelength, rank)
-    observed = with_gains(dataset.around(model), selection, model, pool)
-    comparison, problem = compare(observed, model, pool), observed.problem()
-    noise = noise_of(comparison, dataset.traces.neighbours)
-    hessian = waveform_hessian(problem, basis, comparison.strengths, noise.deviations, pool)
+    noise, problem = candidate.noise, candidate.observed.problem()
+    strengths = candidate.comparison.strengths
+    hessian = waveform_hessian(problem, basis, strengths, noise.deviations, pool)
     if not noise.unseen:
         traces = sum(np.count_nonzero(each.trace_weights) for each in problem.experiments)
         factor = overfitting(hessian, 2 * int(traces))
         hessian /= factor
         root = math.sqrt(factor)
         noise = replace(noise, levels=root * noise.levels, shares=root * noise.shares)
-    frequencies, speeds = observed.selection.frequencies, _speeds(dataset.waves, model)
-    return Assessment(Posterior(basis, hessian), noise, frequencies, speeds)
-
-
-def fitted_waveforms(dataset: Dataset) -> Selection | None:
-    """At a few of the frequencies that led to the result, and muted as in the last stage."""
-    job, settings = dataset.job, dataset.job.inversion
-    if has_only_picks(job.survey):
-        return None
-    if settings.schedule is None:
-        return replace(dataset.whole, frequencies=_few(frequencies_used(job)))
-    kept = [step for step in settings.schedule if step.iterations and not step.opening]
-    if not kept or not settings.iterations:
-        return None
-    used = frequencies_used(replace(job, inversion=settings.replace(schedule=kept)))
-    return replace(dataset.selection_of(kept[-1]), frequencies=_few(used), further=True)
-
-
-def wavelengths(waves: Waves, model: Reals, frequency: float) -> Reals:
-    """For each primary parameter, at its mean speed in the free nodes."""
-    free = waves.job.model.free
-    return np.array([each[free].mean() for each in _speeds(waves, model).values()]) / frequency
-
-
-def _speeds(waves: Waves, model: Reals) -> dict[str, Reals]:
-    values = waves.values_of(model)
-    return {name: values[name] for name in waves.primary.names}
-
-
-def _few(frequencies: Sequence[float]) -> tuple[float, ...]:
-    return tuple(frequencies[place] for place in spread_over(len(frequencies), _MOST_FREQUENCIES))
+    posterior, speeds = Posterior(basis, hessian), candidate.speeds
+    beyond = [np.zeros_like(each) for each in speeds.values()]
+    if beliefs.spread is None:  # a stated prior is taken at its word
+        both = zip(speeds.values(), held_back(candidate, posterior, noise), priors, strict=False)
+        beyond = [prior.free * (thin_layers(candidate, own) + bias) for own, bias, prior in both]
+    return Assessment(posterior, noise, frequencies, speeds, beyond, wavelength)
 
 
 def _priors(waves: Waves, model: Reals, wavelength: float, beliefs: Beliefs) -> list[Prior]:

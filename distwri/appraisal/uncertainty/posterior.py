@@ -35,6 +35,11 @@ class Posterior:
         others = random.standard_normal((count, *self.basis.chosen[0].shape))
         return self.basis.fields(coordinates, others)
 
+    def step(self, gradient: Reals, layer: int) -> Reals:
+        """Of one layer: the Gauss-Newton step against a flat gradient by the model."""
+        (slopes,) = self.basis.slopes(gradient[None])
+        return -self.basis.fields((self._root @ slopes @ self._root)[None], layer=layer)[0]
+
     def recovered(self, change: Reals) -> Reals:
         """What an inversion would show of a small change of the truth: (I + H)⁻¹H of it."""
         coordinates = self.basis.coordinates(change)

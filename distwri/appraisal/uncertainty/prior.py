@@ -12,6 +12,7 @@ from distwri.arrays import Flags, Reals
 from distwri.optimize.smoothing import squared_wavenumbers
 from distwri.physics.grid import Grid
 
+SLOWNESS_PER_VELOCITY = 2.0  # in size, between the changes of their logarithms
 _ROUGHER = 8.0  # the truth than a run's change, which was blurred and regularised; fitted to trials
 
 

@@ -1,0 +1,78 @@
+"""Put a run's result to the tests, and gather what the store keeps of them."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distwri.api.preparation import Prepared
+from distwri.appraisal.candidate import Candidate, frequencies_used
+from distwri.appraisal.examination import Examination, examine, examine_problem
+from distwri.appraisal.picks_alone import verdict_on_picks
+from distwri.appraisal.sensitivity import sensitivity_of_nodes
+from distwri.appraisal.verdict import Verdict, verdict_on
+from distwri.appraisal.witness import witness_of
+from distwri.arrays import Reals
+from distwri.automatic.policy import AutomaticPolicy
+from distwri.cluster.pool import Pool
+from distwri.errors import InputError, SolverError
+from distwri.inversion.coordinator import Policy
+from distwri.objectives.problem import Problem, layers_of
+from distwri.store.coverage import UNSEEN
+from distwri.store.layout import COVERAGES
+from distwri.store.writer import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    verdict: Verdict
+    coverages: list[Reals]  # of the main result, and then of any Vs beside it
+    fit: Fit | None = None
+
+    @property
+    def maps(self) -> dict[str, Reals]:
+        return dict(zip(COVERAGES, self.coverages, strict=False))
+
+
+def judged(prepared: Prepared, policy: Policy, model: Reals, pool: Pool) -> Judgement:
+    """A result that cannot be judged is still kept, and none of it counts as decided."""
+    try:
+        if prepared.outline is None:
+            return _of_a_problem(prepared.course.problem, model, pool)
+        return _of_a_job(prepared, policy, model, pool)
+    except (InputError, SolverError) as error:
+        if prepared.outline is None:
+            shape = layers_of(prepared.course.problem, model)[0].shape
+        else:
+            shape = prepared.dataset.medium.grid.shape
+        verdict = Verdict("doubtful", [f"The result could not be judged: {error}."])
+        return Judgement(verdict, [np.full(shape, UNSEEN)])
+
+
+def _of_a_problem(problem: Problem, model: Reals, pool: Pool) -> Judgement:
+    found = examine_problem(problem, model, pool)
+    predicted = [each.predicted[0] for each in found.after]
+    return Judgement(verdict_on(found), [sensitivity_of_nodes(problem, model, predicted, pool)])
+
+
+def _of_a_job(prepared: Prepared, policy: Policy, model: Reals, pool: Pool) -> Judgement:
+    dataset, aim, opening_misfit = prepared.dataset, 0.0, np.nan
+    if isinstance(policy, AutomaticPolicy) and prepared.waveforms is not None:
+        aim, opening_misfit = frequencies_used(dataset.job)[-1], policy.opening_misfit
+        dataset = policy.dataset.revised(policy.chosen)
+    with closing(Candidate(dataset, model, pool)) as candidate:
+        witness = witness_of(candidate)
+        coverages = list(witness.coverages.values())
+        if prepared.waveforms is None:
+            return Judgement(verdict_on_picks(candidate, witness), coverages)
+        found = replace(examine(candidate, aim), opening_misfit=opening_misfit, witness=witness)
+    return Judgement(verdict_on(found), coverages, _fit_of(found))
+
+
+def _fit_of(found: Examination) -> Fit:
+    both = found.before, found.after
+    return Fit(
+        np.array(found.frequencies, float),
+        np.array([[each.fitted_misfit for each in own] for own in both]),
+        np.array([[np.angle(each.ratios[0]) for each in own] for own in both], np.float32),
+    )

@@ -20,10 +20,11 @@ import numpy as np
 import segyio
 import torch
 from matplotlib.figure import Figure
+from small_cases import SMALL
 from trial_cases import FOR_TUNING, SET_ASIDE
 from trial_recording import record, spoil
 
-CASES = FOR_TUNING | SET_ASIDE
+CASES = FOR_TUNING | SET_ASIDE | SMALL
 JOB_NODES = np.s_[::2, ::2]
 SEGY_FILE_HEADER_BYTES, IEEE_FLOATS, PRESSURE, VERTICAL, METRES = 3600, 5, 11, 12, 1
 

@@ -19,6 +19,7 @@ from scipy.ndimage import gaussian_filter
 
 import distwri
 from distwri.automatic.choices import with_choices
+from distwri.job.survey import some_shots
 from distwri.report.pictures import draw_model
 from distwri.store.run import models_of
 
@@ -66,15 +67,53 @@ def wrong_geometry(trial, chosen):
 
 
 def wrong_surface(trial, chosen):
-    physics = trial.job.physics
-    return replace(trial.job, physics=physics.replace(free_surface=not physics.free_surface))
+    """Hills are levelled. Otherwise a free surface is taken away, or added."""
+    job = trial.job
+    if (surface := job.model.surface) is not None:
+        level = np.column_stack([np.full(len(surface), surface[:, 0].min()), surface[:, 1]])
+        return replace(job, model=replace(job.model, surface=level))
+    return replace(job, physics=job.physics.replace(free_surface=not job.physics.free_surface))
+
+
+def with_records(trial, **changes):
+    survey = trial.job.survey
+    return replace(trial.job, survey=replace(survey, records=replace(survey.records, **changes)))
+
+
+def traces_of(trial):
+    records = trial.job.survey.records
+    return np.array([records.gather(shot) for shot in range(records.shape[0])], np.float32)
 
 
 def pure_noise(trial, chosen):
-    records = trial.job.survey.records
-    noise = np.random.default_rng(0).standard_normal(records.shape, np.float32)
-    survey = replace(trial.job.survey, records=replace(records, traces=noise))
-    return replace(trial.job, survey=survey)
+    shape = trial.job.survey.records.shape
+    return with_records(trial, traces=np.random.default_rng(0).standard_normal(shape, np.float32))
+
+
+def loud_noise(trial, chosen):
+    """White, and three times as strong as the median trace."""
+    traces = traces_of(trial)
+    level = 3 * np.nanmedian(traces.std(axis=-1))
+    noise = np.random.default_rng(0).normal(0, level, traces.shape)
+    return with_records(trial, traces=traces + noise.astype(np.float32))
+
+
+def wrong_clock(trial, chosen):
+    """The headers overstate the sample interval by 8%."""
+    return with_records(trial, sample_interval=1.08 * trial.job.survey.records.sample_interval)
+
+
+def jitter(trial, chosen):
+    """Each channel has a delay of its own, with a deviation of two samples."""
+    traces = traces_of(trial)
+    lags = np.random.default_rng(0).normal(0, 2, traces.shape[1]).round().astype(int)
+    late = [np.roll(traces[:, channel], lag, axis=-1) for channel, lag in enumerate(lags)]
+    return with_records(trial, traces=np.stack(late, axis=1))
+
+
+def few_shots(trial, chosen):
+    survey = trial.job.survey
+    return replace(trial.job, survey=some_shots(survey, np.arange(1, survey.shape[1], 3)))
 
 
 def elastic(trial, chosen):
@@ -93,6 +132,10 @@ VARIANTS = {
     "wrong-geometry": wrong_geometry,
     "wrong-surface": wrong_surface,
     "pure-noise": pure_noise,
+    "loud-noise": loud_noise,
+    "wrong-clock": wrong_clock,
+    "jitter": jitter,
+    "few-shots": few_shots,
     "elastic": elastic,
     "quality": lambda trial, chosen: settings(trial.job, unknowns=["velocity", "quality"]),
     "no-iterations": lambda trial, chosen: settings(trial.job, iterations=0),

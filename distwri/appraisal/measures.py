@@ -18,11 +18,13 @@ _CLEAR = 2.0  # times its noise, from which a trace has a phase to speak of
 class Measures:
     """Shares up to 1. What cannot be measured is NaN."""
 
-    explained: float  # of the fitted traces, by the misfit that predicting nothing leaves
-    explained_unseen: float  # the same of the held-out ones
-    by_frequency: Sequence[float]  # and that at each frequency
-    gained: float  # of the start's misfit: the lesser, on those two
-    change: float  # in the share of the data that is explained: the greater, on those two
+    of_fitted: float  # what is explained of those traces, by the misfit of predicting nothing
+    of_unseen: float  # and of the held-out ones
+    # These three take the worse of the two, less the standard error of so few held-out traces.
+    explained: float
+    by_frequency: Sequence[float]
+    gained: float  # of the start's misfit
+    change: float  # in the share of the data that is explained: the better of the two
     skipped: float  # of the traces at the lowest frequency that are over a quarter cycle off
     off: float  # the median trace's residual over its amplitude
     noise: float  # the median trace's noise, from ahead of its arrival, over its residual
@@ -37,14 +39,17 @@ def measures_of(examination: Examination) -> Measures:
         [[(e.fitted_misfit, e.held_out_misfit) for e in m] for m in (examination.before, after)]
     )
     counts, (first, last) = np.isfinite(misfits[1]).sum(axis=0), np.nansum(misfits, axis=1)
+    unseen = np.count_nonzero(after[0].held_out & np.isfinite(amplitudes).any(axis=0))
+    allowance = np.array([1, 1 - 1 / math.sqrt(unseen + 1)])
     with np.errstate(all="ignore"):
-        explained, gained = 1 - last / counts, np.where(first > 0, 1 - last / first, 0.0)
+        left, gained = last / counts, np.where(first > 0, 1 - allowance * last / first, 0.0)
         off = median(np.where(amplitudes > 0, residuals / amplitudes, np.nan)).item()
         noisy = math.nan if noise is None else median(noise / residuals).item()
     return Measures(
-        explained=float(explained[0]),
-        explained_unseen=float(explained[1]),
-        by_frequency=(1 - misfits[1, :, 1]).tolist(),
+        of_fitted=float(1 - left[0]),
+        of_unseen=float(1 - left[1]),
+        explained=float(1 - np.fmax(*(allowance * left))),
+        by_frequency=(1 - np.fmax(*(allowance * misfits[1]).T)).tolist(),
         gained=float(gained[counts > 0].min(initial=1.0)),
         change=float(((first - last)[counts > 0] / counts[counts > 0]).max(initial=-1.0)),
         skipped=_skipped(after[0], 0.0 if noise is None else noise[0])

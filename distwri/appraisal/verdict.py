@@ -198,7 +198,7 @@ def _on_the_fit(measures: Measures, examination: Examination) -> Iterator[Findin
 
 
 def _on_the_method(measures: Measures, examination: Examination) -> Iterator[Finding]:
-    if not examination.guided or math.isnan(measures.explained_unseen):
+    if not examination.guided or math.isnan(measures.of_unseen):
         text = (
             "A wrong model can fit the data too. Only the automatic method, with traces held out, "
             "guards against that well enough to be called good."
@@ -207,13 +207,13 @@ def _on_the_method(measures: Measures, examination: Examination) -> Iterator[Fin
 
 
 def _on_what_is_explained(measures: Measures, examination: Examination) -> Finding:
-    fitted, unseen = measures.explained, measures.explained_unseen
+    fitted, unseen = measures.of_fitted, measures.of_unseen
     text = f"The result explains {_percent(fitted)} of the fitted data"
     if not math.isnan(unseen):
         which = "traces that no stage saw" if examination.set_aside else "the held-out traces"
         text += f", and {_percent(unseen)} of {which}"
     needed = _EXPLAINED.good if examination.picks else _WITHOUT_PICKS
-    grade = _graded(float(np.fmin(fitted, unseen)), _Limits(needed, _EXPLAINED.bad))
+    grade = _graded(measures.explained, _Limits(needed, _EXPLAINED.bad))
     endings = {
         "good": ".",
         "doubtful": "; so parts of it may be wrong.",
@@ -241,7 +241,7 @@ def _on_the_band(measures: Measures, examination: Examination) -> Iterator[Findi
     poor = [f"{_percent(s)} at {hertz:.3g} Hz" for hertz, s in shares if s < _HALF]
     if poor:
         text = (
-            f"Of the held-out waveforms it explains only {listed(poor)}. The lowest frequencies "
+            f"It explains only {listed(poor)}. The lowest frequencies "
             "vouch for its depths, and the highest for its detail."
         )
         yield "doubtful", text

@@ -26,7 +26,7 @@ from distwri.media.waves import Waves
 
 log = logging.getLogger(__name__)
 
-HELD_OUT, SET_ASIDE = 0.1, 0.05  # of the traces
+HELD_OUT, SET_ASIDE = 0.1, 0.03  # of the traces
 ONLY_FOR_WAVES = (
     'method = "auto", the default, is for wave surveys; name another, such as "penalty"'
 )

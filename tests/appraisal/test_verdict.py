@@ -61,7 +61,7 @@ def test_the_traces_that_the_verdict_tests_have_no_say_in_the_model(tmp_path):
     job = lens_job(iterations=3)
     run = distwri.invert(job, tmp_path / "clean")
     aside, data = Dataset(with_choices(job, run.choices)).set_aside, job.survey.data.copy()
-    assert 0.03 < aside.mean() < 0.07
+    assert 0.02 < aside.mean() < 0.04
     data[:, aside] *= 1j
     other = distwri.invert(lens_job(data, iterations=3), tmp_path / "turned")
     np.testing.assert_array_equal(other.velocity, run.velocity)

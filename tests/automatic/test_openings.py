@@ -74,7 +74,8 @@ def test_the_choices_repeat_the_winner_alone(short_run, tmp_path):
     assert openings_of(short_run)
     again = distwri.invert(with_choices(short_job(), short_run.choices), tmp_path)
     np.testing.assert_allclose(again.velocity, short_run.velocity, rtol=1e-9)
-    assert again.history["stage"][-1] + 1 == len(again.job.inversion.schedule)
+    kept = [at for at, step in enumerate(again.job.inversion.schedule) if step.iterations]
+    assert again.history["stage"][-1] == kept[-1]
     assert again.history["stage"][-1] + 3 < short_run.history["stage"][-1]  # the losers
 
 

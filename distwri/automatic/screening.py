@@ -9,12 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Reals
+from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Reals, safe_ratio
 from distwri.automatic.outline import HELD_OUT, with_defaults
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import compare
 from distwri.inversion.dataset import Dataset
-from distwri.job.job import leaves_source_open
 from distwri.objectives.gains import channel_gains, median, scatter, unit_turns
 from distwri.records.neighbours import of_neighbours
 
@@ -26,8 +25,9 @@ _CHANCE_ERRORS = 3  # standard errors of such a mean, which noise alone may reac
 _GAIN_SCATTER = 0.05  # of log gains; the ground under a receiver can explain less than this
 _WILD_GAIN = 0.5  # likewise, for a single channel
 _TRACE_SCATTER = 0.1  # of log amplitudes, if it is also well above that of the phases
-_FLAT = 0.2  # the share of the expected fall with offset, below which traces were normalised
-_LEAST_FALL = 0.25  # in log amplitude from the nearest tenth to the farthest third, to tell that by
+_ONE_WAY = 0.7  # the mean squared cosine of the rays to one axis; a ring has 0.5
+_FLAT = 0.2  # the share of the expected fall or spread, below which traces were normalised
+_LEAST_FALL = 0.05  # in log amplitude from the nearest tenth to the farthest third, to tell that by
 
 
 def screened(dataset: Dataset, pool: Pool) -> tuple[Dataset, list[float]]:
@@ -47,7 +47,7 @@ def screened(dataset: Dataset, pool: Pool) -> tuple[Dataset, list[float]]:
         misfit = "robust"
     if _has_channel_gains(ratios, dataset):
         log.warning("the channels differ in gain or polarity; both will be estimated")
-        gains, misfit = "channel", "robust"
+        gains, misfit = ("trace", "phase-only") if _is_one_way(dataset) else ("channel", "robust")
         ratios = ratios / channel_gains(ratios, dataset.traces.channels, neighbours)
     if _lost_amplitudes(data, comparison.responses[~noisy], offsets) or _has_trace_gains(
         ratios, neighbours
@@ -58,8 +58,6 @@ def screened(dataset: Dataset, pool: Pool) -> tuple[Dataset, list[float]]:
         job.inversion, gains=gains, misfit=misfit, edit=wild, held_out=HELD_OUT
     )
     job = replace(job, inversion=settings)
-    if settings.gains == "trace" and leaves_source_open(job):
-        job = replace(job, source="estimate")
     return dataset.revised(job), sorted(job.survey.frequencies[~noisy].tolist())
 
 
@@ -93,6 +91,18 @@ def _has_channel_gains(ratios: Array, dataset: Dataset) -> bool:
     return bool(typical > _GAIN_SCATTER**2 or shared.max() > _WILD_GAIN**2)
 
 
+def _is_one_way(dataset: Dataset) -> bool:
+    """Whether the waves all cross in much the same direction, as between wells. A channel's gain
+    then looks like the focusing of the rock in front of it, and amplitudes would mislead."""
+    survey, offsets = dataset.job.survey, dataset.traces.offsets
+    if dataset.medium.on_surface or survey.sources.shape[1] == 1:
+        return False
+    rays = safe_ratio(survey.receivers - survey.sources[:, None], offsets[..., None])[
+        dataset.wanted
+    ]
+    return bool(np.linalg.eigvalsh(rays.T @ rays / len(rays))[-1] > _ONE_WAY)
+
+
 def _has_trace_gains(ratios: Array, neighbours: Array) -> bool:
     """Waves and noise roughen phase as much as amplitude; gains roughen amplitude alone."""
     turns = np.where(np.isnan(ratios), np.nan, unit_turns(ratios))
@@ -103,19 +113,21 @@ def _has_trace_gains(ratios: Array, neighbours: Array) -> bool:
 
 
 def _lost_amplitudes(data: Array, predicted: Array, offsets: Reals) -> bool:
-    """Whether the traces fail to weaken with offset, as after normalising each."""
+    """Whether the traces are all alike, or fail to weaken with offset, as after normalising."""
     # Near traces may be left out at the lower frequencies alone, which would make them look weak.
     counts = np.count_nonzero(abs(data) > 0, axis=0)
     live = counts >= np.median(counts[counts > 0])
     # Diving waves that the start lacks can hold the far traces up, but not to the very nearest.
     nearest, farthest = np.quantile(offsets[live], [0.1, 2 / 3])
 
-    def fall(values: Array) -> float:
+    def fall_and_spread(values: Array) -> tuple[float, float]:
         levels = np.log(np.sqrt(np.nansum(abs(values) ** 2, axis=0))[live])
         near, far = levels[offsets[live] <= nearest], levels[offsets[live] >= farthest]
-        return float(np.median(near) - np.median(far))
+        return float(np.median(near) - np.median(far)), scatter(levels - np.median(levels))
 
-    return fall(predicted) > _LEAST_FALL and abs(fall(data)) < _FLAT * fall(predicted)
+    (fall, spread), (due_fall, due_spread) = map(fall_and_spread, (data, predicted))
+    # Where the offsets hardly differ, only the spread can tell.
+    return spread < _FLAT * due_spread or (due_fall > _LEAST_FALL and abs(fall) < _FLAT * due_fall)
 
 
 def _roughness(values: Reals, neighbours: Array) -> Reals:

@@ -116,7 +116,10 @@ class WaveformStage:
         if not self._judged:
             return model, Outcome(steps)
         comparison = self._comparison(model)
-        departure = float(np.median(abs(comparison.strengths - 1)))
+        strengths = comparison.strengths
+        if self.observed.selection.settings.gains == "trace":  # then their sizes mean nothing
+            strengths = np.exp(1j * np.angle(strengths))
+        departure = float(np.median(abs(strengths - 1)))
         return model, Outcome(steps, self._before, comparison.by_shots, source_departure=departure)
 
     def snapshot(self, state: State[Any], number: int) -> Snapshot:

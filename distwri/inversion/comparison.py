@@ -13,7 +13,7 @@ from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.simulate import predict
 from distwri.job.settings import LEAST_SQUARES, estimates_gains
 from distwri.objectives.data_fit import source_strengths
-from distwri.objectives.gains import channel_gains, offset_gains, trace_gains
+from distwri.objectives.gains import channel_gains, offset_gains, shot_gains, trace_gains
 from distwri.objectives.misfits.misfit import misfit_for
 from distwri.objectives.route import Load
 
@@ -104,7 +104,7 @@ def comparison_of(observed: Observed, predictions: Sequence[Array]) -> Compariso
         np.ones(observed.data.shape) if observed.weights is None else observed.weights,
         observed.held_out,
         np.where(np.isnan(observed.data), np.nan, predictions),
-        observed.selection.settings.misfit or LEAST_SQUARES,
+        observed.selection.misfit,
         observed.selection.estimates_sources,
     )
 
@@ -125,4 +125,6 @@ def with_gains(dataset: Dataset, selection: Selection, model: Reals, pool: Pool)
     gains = channel_gains(ratios / trend, traces.channels, traces.neighbours)
     if kind == "trace":
         gains = np.sign(gains) * trace_gains(ratios)
+    if selection.scales_shots:
+        gains = gains * shot_gains(ratios / gains)
     return replace(dataset.observed(selection, gains * trend), gains=gains)

@@ -9,10 +9,11 @@ from scipy import sparse
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.job import Job, offset_limits
-from distwri.job.settings import Inversion, has_log_variation
+from distwri.job.settings import LEAST_SQUARES, Inversion, has_log_variation, is_automatic
 from distwri.media.medium import Medium
 from distwri.media.waves import Waves
 from distwri.objectives.experiments import SurveyExperiments
+from distwri.objectives.misfits.misfit import BARE_PHASE
 from distwri.objectives.moving import (
     ExperimentSet,
     MovingExperiments,
@@ -50,6 +51,20 @@ class Selection:
     @property
     def damping(self) -> float:
         return self.settings.damping or 0.0
+
+    @property
+    def scales_shots(self) -> bool:
+        """Whether the gains take up each shot's size too. An estimated source would, but its free
+        phase costs travel times."""
+        settings = self.settings
+        return settings.gains == "trace" and is_automatic(settings) and not self.estimates_sources
+
+    @property
+    def misfit(self) -> str:
+        """Such gains copy the amplitudes of the stage's first model, and any weight on amplitudes
+        would hold it there."""
+        name = self.settings.misfit or LEAST_SQUARES
+        return BARE_PHASE if name == "phase-only" and self.scales_shots else name
 
     def with_settings(self, **changes: Any) -> Self:
         return replace(self, settings=self.settings.replace(**changes))
@@ -110,7 +125,7 @@ class Observed:
         rough = rough or any(each.regulariser for each in medium.parameters)
         return SurveyProblem(
             start=medium.start.reshape(medium.shape),
-            experiments=[with_misfit(each, settings.misfit) for each in self.experiments()],
+            experiments=[with_misfit(each, self.selection.misfit) for each in self.experiments()],
             inversion=settings,
             solver=medium.job.solver,
             mask=medium.free,

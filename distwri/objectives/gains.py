@@ -54,6 +54,11 @@ def trace_gains(ratios: Array) -> Reals:
     return np.exp(np.nan_to_num(median(logs, axis=0)[0]))
 
 
+def shot_gains(ratios: Array) -> Reals:
+    """(K, 1) gains that give each shot the predicted amplitude, and leave its phase alone."""
+    return np.exp(np.nan_to_num(median(np.log(abs(ratios)), axis=(0, 2))[0]))
+
+
 def unit_turns(ratios: Array) -> Array:
     """exp(i phase), and zero in place of NaN."""
     return np.nan_to_num(np.exp(1j * np.angle(ratios)))

@@ -1,5 +1,7 @@
 """Spectra as they are really recorded must give about the model that clean ones give."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -74,3 +76,22 @@ def test_a_frequency_of_noise_is_left_out(data, tmp_path, caplog, index):
     assert lens_error(run) < 0.6
     assert f"left out {[5, 7][index]} Hz" in caplog.text
     assert f"Left out as noise: {[5, 7][index]} Hz" in reasons_of(run)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["normalised", "gains"])
+def test_between_wells_amplitudes_that_are_not_the_waves_are_left_out(fault, tmp_path):
+    z, x = 20.0 * np.indices((31, 23))
+    truth = 2400 + 180 * np.exp(-(((z - 280) / 80) ** 2) - ((x - 200) / 100) ** 2)
+    wells = [(depth, 20) for depth in range(30, 580, 60)], [(depth, 420) for depth in z[1:-1, 0]]
+    survey = distwri.simulate(
+        distwri.Job(distwri.Model(truth, 20), distwri.Survey([9, 14], *wells))
+    )
+    random = np.random.default_rng(0)
+    gains = np.outer(*(random.lognormal(0, 0.3, len(well)) for well in wells))
+    data = survey.data * (gains if fault == "gains" else 1 / np.linalg.norm(survey.data, axis=0))
+    start = distwri.Model(np.full(z.shape, 2400.0), 20, bounds=(1600, 3200))
+    job = distwri.Job(start, replace(survey, data=data), inversion=distwri.Inversion(iterations=10))
+    run = distwri.invert(job, tmp_path)
+    assert 'source = "unit"' in run.choices
+    assert np.linalg.norm(run.velocity - truth) < 0.5 * np.linalg.norm(2400 - truth)

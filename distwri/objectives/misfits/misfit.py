@@ -9,6 +9,9 @@ from distwri.arrays import Array, Reals
 from distwri.catalogue import MISFITS
 from distwri.job.settings import LEAST_SQUARES
 
+BARE_PHASE = "bare-phase"  # no job names it, since it cannot estimate a source
+_HOMES = {BARE_PHASE: "distwri.objectives.misfits.phase:bare_phase"}
+
 
 class Misfit(Protocol):
     def evaluate(self, predicted: Array, observed: Array) -> tuple[Reals, Array]:
@@ -27,4 +30,4 @@ def misfit_for(name: str | None, data: Array, weights: Reals) -> Misfit | None:
         return None
     amplitudes = np.nan_to_num(abs(weights * data))
     typical = float(np.median(amplitudes[amplitudes > 0])) if amplitudes.any() else 1.0
-    return resolve_name(MISFITS[name])(typical)
+    return resolve_name((MISFITS | _HOMES)[name])(typical)

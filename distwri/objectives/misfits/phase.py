@@ -50,6 +50,10 @@ def phase_only(typical: float) -> Phase:
     return Phase(typical, OUTLIER * typical, _FAINT_POWER, _VANISHING)
 
 
+def bare_phase(typical: float) -> Phase:
+    return Phase(typical, OUTLIER * typical, 0.0, _VANISHING)
+
+
 @kernel
 def _phase_misfit(
     predicted: Array, observed: Array, typical: float, threshold: float, power: float, weak: float

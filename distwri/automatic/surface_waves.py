@@ -7,8 +7,6 @@ import numpy as np
 from distwri.automatic.frequencies import rounded_in_band
 from distwri.automatic.passes import rounded
 from distwri.inversion.dataset import Dataset
-from distwri.job.job import mutes_of
-from distwri.records.spectra import windowed_spectra
 from distwri.records.surface_waves import SurfaceWaves, surface_waves
 
 _STUDIED = np.geomspace(0.08, 4.0, 36)  # times the dominant frequency
@@ -32,8 +30,7 @@ def study_of(dataset: Dataset) -> SurfaceWaves | None:
     frequencies = frequencies[frequencies < 0.5 / survey.records.sample_interval]
     if not len(frequencies):
         return None
-    found, mutes = dataset.inspection, mutes_of(dataset.job)
-    spectra = windowed_spectra(survey, found, frequencies, 0.0, None, dataset.shots, mutes)
+    spectra = dataset.spectra(frequencies, 0.0, None)
     return surface_waves(survey, dataset.traces, frequencies, spectra, dataset.in_full().live)
 
 

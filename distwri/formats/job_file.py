@@ -1,5 +1,6 @@
 """The job file: TOML whose tables mirror `Job`, with paths relative to the file."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,8 @@ from distwri.job.model import Model
 from distwri.job.settings import Table, is_automatic
 from distwri.job.spelling import likely_meant, unknown_name
 from distwri.job.survey import Survey, in_frame
+
+log = logging.getLogger(__name__)
 
 MOST_JOB_BYTES = 2**20
 MOST_KEY_PARTS = 16  # of a dotted key; the parser's time and memory grow as their square
@@ -161,6 +164,10 @@ def build_parts(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> tu
 
 def joined(tables: dict[str, Any], model: Model, survey: Survey) -> Job:
     settings = {name: tables[name] for name in SETTINGS}
+    is_antiplane = survey.receiver == "crossline" and survey.sources.shape[1] == 2
+    if is_antiplane and "equation" not in tables["physics"].model_fields_set:
+        log.info('crossline geophones on a line record SH waves, so equation = "elastic"')
+        settings["physics"] = tables["physics"].replace(equation="elastic")
     return Job(model, survey, **tables["survey"].job_arguments(), **settings)
 
 

@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from distwri.arrays import Array, Flags, Reals, unrepeated
 from distwri.errors import InputError
 from distwri.inversion.observed import Observed, Selection
+from distwri.job.fourier import complex_frequencies
 from distwri.job.job import (
     Job,
     banded,
@@ -27,8 +29,9 @@ from distwri.media.waves import Waves, waves_of
 from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
 from distwri.records.inspection import SHORTEST_SIGNAL, Inspection, inspect, records_of
+from distwri.records.low_cut import LowCut, is_drowned
 from distwri.records.outliers import strong_traces
-from distwri.records.shots import Shots
+from distwri.records.shots import Shots, ShotsHere
 from distwri.records.spectra import Spectra, windowed_spectra
 from distwri.wording import listed
 
@@ -44,7 +47,7 @@ class Dataset:
     def __init__(self, job: Job, shots: Shots | None = None) -> None:
         """`shots` are its time records, if those are worked on outside this process."""
         self.given = self.job = banded(grounded(job))
-        self.medium, self.shots = medium_of(self.job), shots
+        self.medium, self._raw_shots = medium_of(self.job), shots
         self.traces = self.medium.traces
         self._latest_spectra: dict[object, Spectra] = {}  # a stage needs them before its gains too
         if (picks := job.survey.picks) is not None:  # so that not even their period or errors count
@@ -62,6 +65,26 @@ class Dataset:
         other = copy(self)
         other.medium = self.medium.around(model)
         return other
+
+    @cached_property
+    def shots(self) -> Shots | None:
+        """The time records, without what lies below the band if that is most of them."""
+        records, lowest = self.job.survey.records, (self.job.band or [0.0])[0]
+        if records is None or not lowest or not is_drowned(records, self.asked_for, lowest):
+            return self._raw_shots
+        log.info("most of the records' power lies below the `band`, and is filtered out")
+        return LowCut(self._raw_shots or ShotsHere(records), lowest, records.sample_interval)
+
+    def spectra(self, frequencies: ArrayLike, damping: float, window: float | None) -> Spectra:
+        """Of the muted records."""
+        survey, mutes = self.job.survey, mutes_of(self.job)
+        found = windowed_spectra(
+            survey, self.inspection, frequencies, damping, window, self.shots, mutes
+        )
+        if not isinstance(self.shots, LowCut):
+            return found
+        passed = self.shots.response(complex_frequencies(frequencies, damping))[:, None, None]
+        return Spectra(found.data / passed, found.noise / abs(passed))
 
     @property
     def waves(self) -> Waves:
@@ -344,9 +367,7 @@ class Dataset:
         damping, window = selection.damping, selection.settings.window
         if (key := (selection.frequencies, damping, window)) not in self._latest_spectra:
             self._latest_spectra.clear()
-            self._latest_spectra[key] = windowed_spectra(
-                self.job.survey, self.inspection, *key, self.shots, mutes_of(self.job)
-            )
+            self._latest_spectra[key] = self.spectra(*key)
         spectra = self._latest_spectra[key]
         spectra = Spectra(spectra.data / gains, spectra.noise / np.abs(gains))
         data = self.usable(survey, spectra.data, selection)

@@ -123,7 +123,10 @@ def _source_axes(job: Job) -> list[int | None]:
 def _axis_number(job: Job, name: str | None) -> int | None:
     axes = job.model.grid.axes
     if name is not None and name not in axes:
-        raise InputError(f"a model with the axes ({', '.join(axes)}) has no motion along {name}")
+        raise InputError(
+            f"a model with the axes ({', '.join(axes)}) has no motion along {name}; choose another "
+            "`receiver` or `source_type` under [survey]"
+        )
     return None if name is None else axes.index(name)
 
 

@@ -180,3 +180,10 @@ def test_quantities_may_carry_their_units(tmp_path):
     assert identity(distwri.load_job(write_small_job(tmp_path, *edits))) == identity(expected)
     with pytest.raises(distwri.InputError, match="spacing has the units 'ms', which are no length"):
         distwri.load_job(write_small_job(tmp_path, "[20.0, 25.0]", '"20 ms"'))
+
+
+def test_crossline_geophones_on_a_line_make_a_job_elastic(shots, tmp_path):
+    text = f'{MODEL}[survey]\nfile = "{shots.name}"\nreceiver = "crossline"\n'
+    assert job_of(tmp_path, text).physics.equation == "elastic"
+    named = job_of(tmp_path, f'{text}[physics]\nequation = "helmholtz"')
+    assert named.physics.equation == "helmholtz"

@@ -115,6 +115,17 @@ def test_the_automatic_method_chooses_within_the_band(make, band):
     assert band[1] / 1.1 < max(chosen) <= band[1]
 
 
+def test_swell_below_the_band_reaches_neither_picks_nor_spectra():
+    traces, random = marine_trial().spoiled, np.random.default_rng(0)
+    phases = random.uniform(0, 2 * np.pi, (*traces.shape[:2], 1))
+    swell = 5 * np.median(traces.std(axis=-1)) * np.sin(2 * np.pi * 0.7 * TIMES + phases)
+    calm, rough = (Dataset(replace(trial_job(t), band=(3, 8))) for t in (traces, traces + swell))
+    assert rough.inspection.period == pytest.approx(calm.inspection.period, rel=0.2)
+    assert np.isfinite(rough.inspection.picks).mean() > 0.85
+    expected, found = (each.spectra([3.5, 6], 1.5, None).data for each in (calm, rough))
+    assert np.nanmedian(abs(found - expected) / abs(expected)) < 0.05
+
+
 def test_offsets_and_weights_hold_for_picks_alone(tmp_path):
     job = lens_job(iterations=2)
     stations, times = (job.survey.sources, job.survey.receivers), job.survey.offsets / 2100

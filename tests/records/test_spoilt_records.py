@@ -1,11 +1,13 @@
 """Records that used to mislead the picker: each gives the right picks, and has its cause named."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
+from distwri.inversion.shots_on_workers import ShotsOnWorkers
 from distwri.job.survey import Survey
 from distwri.records import patches
 from distwri.records.faults import Fault
@@ -135,8 +137,14 @@ def test_a_trace_of_no_weight_changes_nothing():
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
 
 
-def test_onsets_are_picked_patch_by_patch_too(monkeypatch):
+@pytest.mark.slow
+def test_workers_pick_onsets_under_hum_as_one_process_does(shared_pool, monkeypatch):
     monkeypatch.setattr(patches, "PATCH_TRACES", 1)
     monkeypatch.setattr(patches, "PATCH_SHOTS", 2)
     monkeypatch.setattr(patches, "SEEN_SHOTS", 3)
-    assert_picked(looked_at(blows()))
+    survey = with_traces(LINE, blows() + 0.3 * np.sin(2 * np.pi * 50 * TIMES), INTERVAL)
+    assert_picked(here := inspect(survey, *BOUNDS))
+    with closing(ShotsOnWorkers(survey.records, shared_pool(2))) as shots:
+        there = inspect(survey, *BOUNDS, shots)
+    np.testing.assert_array_equal(there.picks, here.picks)
+    assert there.notes == here.notes

@@ -30,6 +30,7 @@ from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
 from distwri.records.inspection import SHORTEST_SIGNAL, Inspection, inspect, records_of
 from distwri.records.low_cut import LowCut, is_drowned
+from distwri.records.mirrored import Mirrored
 from distwri.records.outliers import strong_traces
 from distwri.records.shots import Shots, ShotsHere
 from distwri.records.spectra import Spectra, windowed_spectra
@@ -97,7 +98,12 @@ class Dataset:
             looked_at = self._weighted_within(0.0, offset_limits(self.given)[1])
         if not looked_at.all():
             survey = replace(survey, weights=looked_at.astype(float))
-        found = inspect(survey, *self.waves.arrival_range, self.shots)
+        shots = self.shots
+        if self.job.bottom_mute:
+            records, last = records_of(survey), mutes_of(self.job).at(self.traces.offsets).last
+            samples = ((last - records.delay) / records.sample_interval).clip(0, records.shape[2])
+            shots = Mirrored(shots or ShotsHere(records), samples.astype(int))
+        found = inspect(survey, *self.waves.arrival_range, shots)
         if not self.waves.recipes.surface_waves:
             return found
         # A faint first arrival may be missed, and then no mute must fall on the waves after it.
@@ -242,8 +248,8 @@ class Dataset:
         records, (first, last) = records_of(self.job.survey), mutes.at(self.traces.offsets)
         ends = np.asarray(records.delay) + records.sample_interval * records.shape[2]
         left = np.minimum(last, ends) - np.maximum(first, self.inspection.onsets)
-        sound = self.inspection.faults == Fault.NONE
-        return sound & (left < SHORTEST_SIGNAL * self.inspection.period)
+        recorded = ~np.isin(self.inspection.faults, (Fault.UNRECORDED, Fault.CUT_OFF))
+        return recorded & (left < SHORTEST_SIGNAL * self.inspection.period)
 
     def used(self, selection: Selection) -> Flags:
         """(K, L): the traces whose waveforms are fitted or held out."""
@@ -256,6 +262,7 @@ class Dataset:
         if selection.is_muted:
             kinds = [kind for kind in Fault if kind not in (Fault.NONE, Fault.UNRECORDED)]
             found = {kind.description: self.inspection.faults == kind for kind in kinds}
+            found = {words: flags & ~self._muted_away for words, flags in found.items()}
             found["all but muted"] = self._muted_away
         else:
             survey = self._survey_at(selection.frequencies)

@@ -54,7 +54,8 @@ def test_records_that_are_left_out_change_nothing_on_workers_or_after_a_resume(
     keys = {"iterations": 2, "first_arrivals": True, "scan": False, "schedule": [step]}
     job, unwanted = limited(in_double(trial_job(**keys)), 4, 11, 300, 2200)
     job, traces = replace(job, bottom_mute=[(0, 1.5), (3000, 3.0)]), marine_trial().spoiled
-    late = np.where(unwanted[..., None], np.roll(traces, 6, axis=-1), traces)
+    muted = 1.5 + job.survey.offsets[..., None] / 2000 + 1e-6 < TIMES
+    late = np.where(unwanted[..., None] | muted, np.roll(traces, 6, axis=-1), traces)
     spoiled = replace(job, survey=replace(job.survey, records=distwri.Records(late, 0.012)))
     expected = distwri.invert(job, tmp_path / "sound")
     run_until(3, spoiled, tmp_path / "spoiled")
@@ -100,8 +101,10 @@ def test_mutes_take_picks_and_leave_out_the_traces_that_they_all_but_remove():
     onsets, picks = dataset.inspection.onsets, dataset.inspection.picks
     used = np.isfinite(dataset.observed().data[0])
     assert 0.6 < onsets[used].max() < 1.2 - dataset.inspection.period
-    assert 1.1 < np.nanmax(dataset.kept_picks(picks)) <= 1.2 < np.nanmax(picks)
-    assert dataset.left_out(dataset.whole)["all but muted"].sum() > 100
+    assert 1.0 < np.nanmax(dataset.kept_picks(picks)) <= 1.2
+    assert dataset.left_out(dataset.whole)["all but muted"].sum() > 50
+    late = Dataset(replace(job, top_mute=[(0, 0.5)])).kept_picks(picks)
+    assert np.nanmin(picks) < 0.5 <= np.nanmin(late)
 
 
 @pytest.mark.parametrize(

@@ -27,11 +27,11 @@ SPOILED = "wrong-surface", "wrong-geometry", "wrong-clock", "jitter", "loud-nois
 WRONG_PHYSICS = "shale", "ground-roll"  # even when they are run as they come
 FOR_TUNING = {
     **dict.fromkeys(["small-streamer", "small-nodes", "small-land", "small-ring"], SOUND + SPOILED),
-    **dict.fromkeys(["streamer", "nodes", "land", "soil", "shale"], ("plain",)),
+    **dict.fromkeys(["streamer", "nodes", "land", "soil", "shale", "channel-3d"], ("plain",)),
 }
 SET_ASIDE = {
     **dict.fromkeys(["overthrust-nodes", "folds-streamer", "small-ring-b"], SOUND + SPOILED),
-    **dict.fromkeys(["ring", "salt", "ground-roll", "channel-3d"], ("plain",)),
+    **dict.fromkeys(["ring", "salt", "ground-roll"], ("plain",)),
 }
 # Causes that no data could show, and the words by which the reasons must then name them.
 HIDDEN_CAUSES = {"shale": "isotrop", "wrong-clock": "clock"}

@@ -152,7 +152,8 @@ def test_the_command_the_store_the_report_and_export(tmp_path):
     assert (stored.dims, stored.attrs["units"]) == (("z", "x"), "m/s")
     assert run.verdict == before.verdict and np.array_equal(run.models, before.models)
     assert np.mean(abs(run.velocity - truth) < 2 * run.uncertainty) > 0.85
-    assert run.uncertainty[-3:, :5].mean() > 1.5 * run.uncertainty[2:6, 25:35].mean()
+    narrowed = run.velocity * xarray.open_zarr(store)["narrowing"].values
+    assert narrowed[-3:, :5].mean() > 1.5 * narrowed[2:6, 25:35].mean()
     distwri.export(store, tmp_path / "deviation.npy", variable="uncertainty")
     np.testing.assert_array_equal(np.load(tmp_path / "deviation.npy"), stored)
     page = distwri.write_report(store, tmp_path / "report").read_text(encoding="utf-8")

@@ -7,15 +7,18 @@ from distwri.appraisal.probes import gradient_of
 from distwri.appraisal.uncertainty.noise import Noise
 from distwri.appraisal.uncertainty.posterior import Posterior
 from distwri.appraisal.uncertainty.prior import SLOWNESS_PER_VELOCITY
-from distwri.arrays import Reals
+from distwri.arrays import Reals, safe_ratio
 
 _OUTLIER = 3.0  # times the rms residual
 
 
 def thin_layers(candidate: Candidate, speeds: Reals) -> Reals:
     """Where the result is rough within a wavelength, the truth has as much again that is finer."""
-    logs = np.log(speeds)
-    return candidate.smoothed((logs - candidate.smoothed(logs)) ** 2)
+    logs, rows, mean = np.log(speeds), np.indices(speeds.shape, float)[0], candidate.smoothed
+    # Against a local line in depth: at the top, a mean alone would take a gradient for layers.
+    middle, level = mean(rows), mean(logs)
+    slopes = safe_ratio(mean(rows * logs) - middle * level, mean(rows**2) - middle**2)
+    return mean((logs - level - slopes * (rows - middle)) ** 2)
 
 
 def held_back(candidate: Candidate, posterior: Posterior, noise: Noise) -> list[Reals]:

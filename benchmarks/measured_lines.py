@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
 import distwri
-from distwri.appraisal.coverage import DECIDED, coverage
 from distwri.inversion.dataset import Dataset
 from distwri.media.elastic_results import mean_layers
 from distwri.media.medium import medium_of
@@ -25,6 +24,7 @@ from distwri.report.pictures import draw_model, shared_legend
 from distwri.report.review import Review
 from distwri.report.waveform_figures import band_words, draw_wiggles
 from distwri.report.waveforms import waveforms_of
+from distwri.store.coverage import DECIDED, coverage_of
 
 JOBS = {
     "refraction": """
@@ -110,7 +110,7 @@ def curve_errors(job, run, folder):
 def draw(run):
     """Vs where the data decides it, and two shots' modelled traces on the recorded ones."""
     review = Review(run, run.job)
-    known, model = coverage(review.dataset, review.result, review.pool)["shear"], run.job.model
+    known, model = coverage_of(run, "shear"), run.job.model
     figure = Figure(figsize=(11, 6.6), dpi=90, layout="constrained")
     panels = figure.subplot_mosaic("ss;ab", height_ratios=(1, 1.5))
     shear = np.where(model.air, np.nan, run.shear_velocity)

@@ -14,11 +14,10 @@ from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.observed import Observed, Selection
-from distwri.job.job import Job, mutes_of
+from distwri.job.job import Job
 from distwri.job.settings import Step
 from distwri.job.survey import has_only_picks
 from distwri.physics.spacing import spread_over
-from distwri.records.spectra import windowed_spectra
 from distwri.traveltime.tomography import Arrivals
 
 
@@ -106,9 +105,9 @@ class Candidate:
         dataset, selection, gains = self.dataset, self.selection, self.observed.gains
         if not selection.is_muted:
             return None
-        muting = selection.frequencies, selection.damping, selection.settings.window
-        survey, mutes = dataset.job.survey, mutes_of(dataset.job)
-        spectra = windowed_spectra(survey, dataset.inspection, *muting, dataset.shots, mutes)
+        spectra = dataset.spectra(
+            selection.frequencies, selection.damping, selection.settings.window
+        )
         return spectra.noise / (1.0 if gains is None else abs(gains))
 
     def smoothed(self, values: Reals) -> Reals:

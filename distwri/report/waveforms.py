@@ -20,14 +20,13 @@ from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.simulate import forward_split
 from distwri.inversion.synthesis import Band
 from distwri.job.fourier import complex_frequencies
-from distwri.job.job import Job, mutes_of
+from distwri.job.job import Job
 from distwri.job.settings import Inversion
-from distwri.job.survey import Survey, bare_survey, some_shots
+from distwri.job.survey import bare_survey, some_shots
 from distwri.media.medium import Medium, medium_of
 from distwri.objectives.gains import offset_gains
 from distwri.records.inspection import records_of
 from distwri.records.slow_waves import middle_times
-from distwri.records.spectra import windowed_spectra
 from distwri.report.review import Review
 
 _FLANK = 0.1  # the width of the filter's edges, as a share of the band's middle
@@ -66,7 +65,7 @@ def waveforms_of(review: Review) -> Waveforms:
     job = _job_of_shots(review, band)
     medium = medium_of(job).around(review.result)
 
-    data = np.where(used, _recorded(review, job.survey, band), np.nan)
+    data = np.where(used, _recorded(review, band), np.nan)
     settings, wavelet = Inversion(damping=band.damping), job.survey.wavelet
 
     def observed(index: int, points: float | None) -> Observed:
@@ -179,12 +178,9 @@ def _affordable_points(
     )
 
 
-def _recorded(review: Review, few: Survey, band: Band) -> Array:
-    whole, shots = review.dataset.inspection, review.shots
-    by_trace = ("faults", "biases", "picks", "uncertainties", "onsets", "noise_levels")
-    inspection = replace(whole, **{name: getattr(whole, name)[shots] for name in by_trace})
-    muting = band.frequencies, band.damping, review.job.inversion.window
-    data = windowed_spectra(few, inspection, *muting, None, mutes_of(review.job)).data
+def _recorded(review: Review, band: Band) -> Array:
+    window, shots = review.job.inversion.window, review.shots
+    data = review.dataset.spectra(band.frequencies, band.damping, window).data[:, shots]
     return data if review.gains is None else data / review.gains[shots]
 
 

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 _USUAL_MODEL_NAMES = ("velocity", "vp", "v", "m", "model")
 SHEAR_NAMES = ("vs", "shear", "shear_velocity")
 _FEWEST_NODES = 3  # a smaller array is a spacing, an origin or the like
+# A run's arrays that are never taken unasked, even if it holds no other grid, as for SH waves.
+_NEVER_GUESSED = "shear_velocity", "coverage", "uncertainty", "narrowing"
 _MOST_NAMES_SHOWN = 20
 Shapes = Mapping[str, tuple[int, ...]]  # of a file's arrays; a / in a name leads into a group
 
@@ -55,7 +57,7 @@ def choose_model(shapes: Shapes, variable: str | None, quantity: str) -> str:
         found = (
             [name for name in grids if name.lower() in usual]
             or [name for name in grids if basename(name).lower() in usual]
-            or [name for name in grids if name != "shear_velocity"]  # all that an SH run holds
+            or [name for name in grids if name not in _NEVER_GUESSED]
         )
     how = "`variable`" if quantity in ("velocity", "diffusivity") else '"file:name"'
     if len(found) != 1:

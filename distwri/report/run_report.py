@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from distwri.appraisal.candidate import Candidate
 from distwri.appraisal.examination import examine
 from distwri.appraisal.picks_alone import verdict_on_picks
 from distwri.appraisal.verdict import verdict_on
+from distwri.appraisal.witness import witness_of
 from distwri.automatic.choices import with_choices
 from distwri.automatic.outline import outlined
 from distwri.cluster.serial import SerialPool
@@ -99,7 +101,7 @@ def _verdict(run: Run, review: Review | None) -> list[Part]:
             return ["The run has stored no verdict, and without its job none can be computed."]
         try:
             with closing(Candidate(review.dataset, review.result, review.pool)) as candidate:
-                examination = examine(candidate)
+                examination = replace(examine(candidate), witness=witness_of(candidate))
         except (InputError, SolverError) as error:
             return [f"The run has stored no verdict, and none can be computed: {error}."]
         verdict = verdict_on(examination).stored()

@@ -1,5 +1,6 @@
 """Jobs wait in order, and each runs its coordinator on a thread once the workers have room."""
 
+import gc
 import logging
 import threading
 import time
@@ -13,6 +14,7 @@ from typing import Any
 
 from fastapi import HTTPException
 
+from distwri.allocator import return_freed_memory
 from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.planning.capacity import PROCESS_BYTES
@@ -208,6 +210,9 @@ class JobQueue:
     def _run(self, job_id: str) -> None:
         running, out = self._active[job_id], self._settings.run_location(job_id)
         outcome = running.run(partial(self.job, job_id), self._backend.pool, out)
+        # An idle service makes too few objects to set off a full collection of the job's cycles.
+        gc.collect()
+        return_freed_memory()
         news = running.news | {"seconds_left": None, "disk_bytes": self._disk.bytes_of(job_id)}
         with self._changed:
             del self._active[job_id]

@@ -113,7 +113,7 @@ def cube():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "pictures"),
-    [(line, 9), (diffusion, 5), (cube, 5), (lambda: cases.resistivity().at(1, iterations=1), 4)],
+    [(line, 10), (diffusion, 6), (cube, 6), (lambda: cases.resistivity().at(1, iterations=1), 5)],
 )
 def test_other_shapes_of_run(tmp_path, job, pictures):
     distwri.invert(job(), tmp_path / "run")

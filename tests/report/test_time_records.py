@@ -36,7 +36,7 @@ def likeness(one, other):
 def test_the_page_has_every_picture(tmp_path, run):
     page = distwri.write_report(run.location, tmp_path).read_text(encoding="utf-8")
     assert {path.stem for path in tmp_path.glob("*.png")} == {
-        *("start", "model", "change", "convergence", "data-fit"),
+        *("start", "model", "decided", "change", "convergence", "data-fit"),
         *("traces", "wavelet", "gathers", "gains", "signal-to-noise"),
     }
     (pasted := tmp_path / "pasted.toml").write_text(

@@ -91,7 +91,7 @@ def test_the_commands_from_submit_to_report(tmp_path, service):
     for output in (watched.stderr, fetched.stderr):
         assert output.endswith("\n  ".join([grade, *expected.verdict["reasons"]]) + "\n")
     assert command("report", tmp_path / "run.zarr").stdout == f"{tmp_path}/run-report/index.html\n"
-    assert (tmp_path / "run-report" / "index.html").read_text().count("data:image/png") == 5
+    assert (tmp_path / "run-report" / "index.html").read_text().count("data:image/png") == 6
 
 
 @pytest.mark.slow

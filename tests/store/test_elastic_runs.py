@@ -151,7 +151,7 @@ def test_the_service_gives_vs(folder, tmp_path, processes):
             f"{client.url}/jobs/{ids[0]}/{route}", headers=client._headers, timeout=None
         )
 
-    assert get("variables").json() == ["velocity", "shear_velocity"]
+    assert get("variables").json() == ["velocity", "shear_velocity", "coverage", "shear_coverage"]
     served = np.load(io.BytesIO(get("model.npy?variable=shear_velocity").content))
     np.testing.assert_array_equal(served, both.shear_velocity)
     plane = np.frombuffer(get("plane?variable=shear&iteration=1").content, "<f4")

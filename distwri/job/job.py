@@ -13,7 +13,7 @@ from distwri.errors import InputError
 from distwri.job.faces import directions_of
 from distwri.job.frame import frame_around
 from distwri.job.misread import require_plausible_units
-from distwri.job.model import Model, burial_of, surface_of, without_air
+from distwri.job.model import PROPERTIES, Model, burial_of, surface_of, without_air
 from distwri.job.mutes import MuteLine, Mutes
 from distwri.job.settings import (
     USUAL_UNKNOWNS,
@@ -37,7 +37,7 @@ from distwri.physics.grid import Grid
 
 log = logging.getLogger(__name__)
 
-MODEL_ARRAYS = ("model", "mask", "density", "quality", "surface", "node_bounds", "shear")
+MODEL_ARRAYS = ("model", "mask", "surface", "node_bounds", *PROPERTIES)
 OTHER_BOUNDS = ("quality_bounds", "density_bounds", "shear_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it

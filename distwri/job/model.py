@@ -10,10 +10,15 @@ from numpy.typing import ArrayLike
 
 from distwri.arrays import Flags, Reals, real_array
 from distwri.errors import InputError
+from distwri.job.well import Well
+from distwri.physics.anisotropy import Anisotropy
 from distwri.physics.grid import Grid
+from distwri.physics.maps import FASTEST_WATER
 from distwri.physics.surface import Surface, ground_nodes
 
 MOST_NODES = 2**27
+PROPERTIES = "density", "quality", "shear", "epsilon", "delta", "tilt", "reference"
+THOMSEN_LIMITS = {"epsilon": (-0.2, 0.6), "delta": (-0.2, 0.6)}
 _BOUNDS_SLACK = 1e-6  # a start that touches a bound may pass it by a conversion's rounding
 
 
@@ -50,6 +55,13 @@ class Model:
         shear: the shear velocity in m/s, for elastic waves; one number or one for each node.
             `values` and `bounds` are then those of the P wave, which is at least √2 times as fast.
         shear_bounds: the lowest and highest shear velocity.
+        epsilon: Thomsen's ε, as a fraction; one number or one for each node. `values` are then the
+            speeds along the axis of symmetry. Fixed nodes under 1560 m/s are water, and have none.
+        delta: Thomsen's δ, likewise.
+        tilt: of that axis in 2-D, in degrees from z towards x.
+        reference: the velocities from which the regulariser measures, in place of the start.
+        wells: logs that constrain the model.
+        blind_wells: logs that only judge it.
     """
 
     values: Reals
@@ -66,6 +78,12 @@ class Model:
     density_bounds: Sequence[float] | None = None
     shear: Reals | float | None = None
     shear_bounds: Sequence[float] | None = None
+    epsilon: Reals | float | None = None
+    delta: Reals | float | None = None
+    tilt: Reals | float | None = None
+    reference: Reals | float | None = None
+    wells: Sequence[Well] = ()
+    blind_wells: Sequence[Well] = ()
     grid: Grid = field(init=False)
 
     def __post_init__(self) -> None:
@@ -93,6 +111,9 @@ class Model:
                 raise InputError("the mask may hold only true and false, or 1 and 0")
             object.__setattr__(self, "mask", mask.astype(bool))
         self._settle_node_bounds()
+        self._settle_anisotropy()
+        if self.reference is not None:
+            self._settle_known("reference", largest=np.finfo(float).max)
         if self.density_bounds is not None and (self.density is None or self.follows_gardner):
             raise InputError("`density_bounds` needs a `density` in numbers, to start from")
         self._require_within("bounds", "values")
@@ -185,14 +206,32 @@ class Model:
         if self.bounds is None:
             object.__setattr__(self, "bounds", (float(ends.min()), float(ends.max())))
 
-    def _settle_known(self, name: str, largest: float) -> None:
-        """Check a property beside velocity, and give it a value at every node."""
+    def _settle_anisotropy(self) -> None:
+        for name, (lowest, highest) in (THOMSEN_LIMITS | {"tilt": (-90.0, 90.0)}).items():
+            if getattr(self, name) is None:
+                continue
+            known = self._at_every_node(name)
+            blank = self.air & ~((known >= lowest) & (known <= highest))
+            known[blank] = known.flat[ground_nodes(self.air)[blank]]
+            known[water_of(self)] = 0.0
+            unit = "degrees" if name == "tilt" else "as a fraction"
+            rule = f"must be from {lowest:g} to {highest:g} {unit}"
+            self._refuse(~((known >= lowest) & (known <= highest)), rule, name)
+        if self.tilt is not None and np.any(self.tilt) and self.values.ndim != 2:
+            raise InputError("`tilt` is for 2-D models; in 3-D the axis must be vertical")
+
+    def _at_every_node(self, name: str) -> Reals:
+        """Replace a property by an array of its own, and return that."""
         known, shape = real_array(getattr(self, name), name), self.values.shape
         if known.shape not in ((), shape):
             raise InputError(f"{name} has shape {known.shape}, the model {shape}")
-        known = np.broadcast_to(known, shape).copy()
+        object.__setattr__(self, name, np.broadcast_to(known, shape).copy())
+        return getattr(self, name)
+
+    def _settle_known(self, name: str, largest: float) -> None:
+        """Check a property beside velocity, and give it a value at every node."""
+        known = self._at_every_node(name)
         self._fill_blank_air(known)
-        object.__setattr__(self, name, known)
         self._refuse(~((known > 0) & (known <= largest)), "must be positive and finite", name)
 
     def _refuse(self, wrong: Flags, rule: str, name: str = "values") -> None:
@@ -210,6 +249,21 @@ class Model:
 
 def surface_of(model: Model) -> Surface | None:
     return None if model.surface is None else Surface(model.surface)
+
+
+def water_of(model: Model) -> Flags:
+    return ~model.free & ~model.air & (model.values < FASTEST_WATER)
+
+
+def anisotropy_of(model: Model) -> Anisotropy | None:
+    """None where ε and δ are zero throughout."""
+    epsilon, delta, tilt = (
+        np.zeros(model.grid.shape) if each is None else np.asarray(each)
+        for each in (model.epsilon, model.delta, model.tilt)
+    )
+    if not (epsilon.any() or delta.any()):
+        return None
+    return Anisotropy(epsilon, delta, tilt if tilt.any() else None)
 
 
 def burial_of(model: Model, points: Reals) -> Reals:
@@ -233,7 +287,7 @@ def without_air(model: Model) -> Model:
     if model.surface is None:
         return model
     below = ground_nodes(model.air)
-    arrays = {name: getattr(model, name) for name in ("values", "density", "quality", "shear")}
+    arrays = {name: getattr(model, name) for name in ("values", *PROPERTIES)}
     continued: dict[str, Any] = {
         name: array.flat[below] for name, array in arrays.items() if isinstance(array, np.ndarray)
     }

@@ -11,11 +11,11 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.job.job import Job
-from distwri.job.model import Model, surface_of
+from distwri.job.model import Model, surface_of, water_of
 from distwri.job.settings import USUAL_UNKNOWNS
 from distwri.media import instruments
 from distwri.media.acoustic_recipes import RECIPES
-from distwri.media.further import further_parameters, map_of, unit_of, water_of
+from distwri.media.further import further_parameters, map_of, unit_of
 from distwri.media.unknown import Unknown
 from distwri.media.waves import Waves
 from distwri.physics.compact import Compact

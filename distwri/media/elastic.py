@@ -13,11 +13,11 @@ from scipy.ndimage import uniform_filter
 from distwri.arrays import Reals, ceil_divide
 from distwri.errors import InputError
 from distwri.job.job import Job
-from distwri.job.model import Model, limits_of, squared_slowness, surface_of, velocity_of
+from distwri.job.model import Model, limits_of, squared_slowness, surface_of, velocity_of, water_of
 from distwri.job.settings import is_automatic
 from distwri.media import elastic_stations
 from distwri.media.elastic_recipes import RECIPES
-from distwri.media.further import further_parameters, map_of, water_of
+from distwri.media.further import further_parameters, map_of
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.media.waves import Search, Waves
 from distwri.physics.devices import Devices

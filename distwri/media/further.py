@@ -14,10 +14,10 @@ import numpy as np
 
 from distwri.arrays import Flags, Reals
 from distwri.job.job import Job
-from distwri.job.model import Model, squared_slowness, velocity_of
+from distwri.job.model import Model, squared_slowness, velocity_of, water_of
 from distwri.media.unknown import Unknown
 from distwri.objectives.regularisation import Weights
-from distwri.physics.maps import FASTEST_WATER, Affine, Gardner, Map, gardner_density
+from distwri.physics.maps import Affine, Gardner, Map, gardner_density
 
 _LOWEST_QUALITY = 5.0  # below this a wave dies within two cycles
 _LOSSLESS = 1e4  # a finite Q, so that every format can hold it
@@ -111,10 +111,6 @@ def density_of(job: Job, unit: float) -> Unknown:
         limits=None if limits is None else (limits[0], limits[1]),
         **_freedom(settings.density_scale, settings.density_variation),
     )
-
-
-def water_of(model: Model) -> Flags:
-    return ~model.free & ~model.air & (model.values < FASTEST_WATER)
 
 
 def unit_of(model: Model) -> float:

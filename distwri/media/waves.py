@@ -9,11 +9,12 @@ import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.job.model import Model, limits_of, squared_slowness, velocity_of
+from distwri.job.model import Model, anisotropy_of, limits_of, squared_slowness, velocity_of
 from distwri.media.medium import Medium
 from distwri.media.recipe import Recipes
 from distwri.media.units import check_scale
 from distwri.media.unknown import SquaredSlowness, Unknown
+from distwri.physics.anisotropy import Anisotropy
 from distwri.physics.grid import Grid
 from distwri.physics.resampling import respaced
 from distwri.records.surface_waves import SurfaceWaves
@@ -89,6 +90,10 @@ class Waves(Medium):
     def arrival_speeds(self, model: Reals) -> Reals:
         """On the grid."""
         return velocity_of(self.layers(model)[0])
+
+    def anisotropy(self, model: Reals) -> Anisotropy | None:
+        """On the grid. A model without layers of its own for that has the job's."""
+        return anisotropy_of(self.job.model)
 
     @staticmethod
     def with_arrival_speeds(model: Reals, speeds: Reals) -> Reals:

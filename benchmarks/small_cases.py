@@ -102,7 +102,7 @@ def folds_streamer(data, random):
     rock = folded_layers(random, (64, 220), 10.0, 1500, 1.6, 0.06).clip(1580)
     return Case(
         **at_sea(rock, gardner(rock), 8, start=(1750, 2900), judged_rows=42),
-        **towed(np.arange(4, 170, 10), lags=-np.arange(5, 130, 3)),
+        **towed(np.arange(4, 90, 5), lags=-np.arange(5, 130, 3)),
         cell=10.0,
         bounds=(1450.0, 3800.0),
         band=(6.0, 16.0),

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from distwri.job.records import Records
     from distwri.job.settings import Inversion, Physics, Solver, Step
     from distwri.job.survey import Survey
+    from distwri.job.well import Well
     from distwri.objectives.experiments import Experiments
     from distwri.objectives.parameters import Parameter
     from distwri.objectives.problem import Problem
@@ -58,6 +59,7 @@ _HOMES = {
     "job.settings": "Inversion Physics Solver Step",
     "store.run": "Run open_run",
     "job.survey": "Survey",
+    "job.well": "Well",
     "formats.survey_file": "load_survey",
     "formats.survey_output": "save_survey",
     "objectives.experiments": "Experiments",
@@ -98,6 +100,7 @@ __all__ = [
     "Survey",
     "TimeStepping",
     "Uncertainty",
+    "Well",
     "check",
     "check_derivatives",
     "export",

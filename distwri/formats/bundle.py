@@ -28,6 +28,7 @@ from distwri.formats.job_file import (
     read_tables,
 )
 from distwri.formats.model_grid import frame_for
+from distwri.formats.model_table import ModelTable
 from distwri.formats.numpy_files import (
     ZIP_DAMAGE,
     npz_names,
@@ -42,7 +43,9 @@ from distwri.formats.surface_file import MOST_SURFACE_POINTS
 from distwri.formats.survey_file import corrected, referred_traces, select
 from distwri.formats.survey_table import build_survey
 from distwri.job.job import (
+    ANNOUNCED_ARRAYS,
     MODEL_ARRAYS,
+    ON_THE_GRID,
     OTHER_BOUNDS,
     Job,
     describe,
@@ -50,12 +53,12 @@ from distwri.job.job import (
     restore_model,
     stored_settings,
 )
-from distwri.job.model import MOST_NODES
+from distwri.job.model import MOST_NODES, WELLS
 from distwri.job.settings import Inversion, is_automatic
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
-_MOST_MEMBERS = 32
+_MOST_MEMBERS = 40
 _NAMES_OF_FILES = "wavelet", "weights", "calibration", "picks", "element_delays"
 _BOUNDED_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack unbounded
 
@@ -97,6 +100,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     plain_keys = {"spacing", "origin", "bounds", "fixed_above", *OTHER_BOUNDS}
     if table.density == "gardner":
         plain_keys.add("density")
+    plain_keys |= {key for key in ANNOUNCED_ARRAYS if key in arrays and _announces(table, key)}
     if options.file is not None and table.azimuth != "auto":
         plain_keys.add("azimuth")
     if extra := table.model_fields_set - plain_keys:
@@ -159,6 +163,13 @@ def _describe_file(path: PathLike) -> tuple[dict[str, Any], Mapping[str, Array]]
     if settings["survey"]["source"] is None:
         del settings["survey"]["source"]
     return {"model": model, **settings}, arrays
+
+
+def _announces(table: ModelTable, key: str) -> bool:
+    given = getattr(table, key)
+    if key in WELLS:
+        return all(isinstance(name, str) for name in given or ())
+    return given == ON_THE_GRID
 
 
 def _unknown_stations() -> Array:

@@ -25,6 +25,7 @@ from distwri.physics.grid import AXIS_NAMES
 
 log = logging.getLogger(__name__)
 
+SPEEDS_IN_UNITS = "velocity", "shear", "reference"  # those of the job's `units`
 _FEWEST_ZEROS = 16  # bytes, and so more than one value
 
 
@@ -48,7 +49,7 @@ def read_array(
         shape = table.file_shape or table.shape
         hints = ModelHints(shape, variable, table.dtype, table.axes, quantity)
         kind = model_format(path, hints)
-        needs_unit = quantity in ("velocity", "shear") and table.units is None
+        needs_unit = quantity in SPEEDS_IN_UNITS and table.units is None
         if kind is text.FORMAT and (
             profile := profile_in_text(path, quantity, variable, needs_unit)
         ):

@@ -14,7 +14,7 @@ from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.formats.horizon_file import below_horizon
-from distwri.formats.model_array import Gridded, read_array
+from distwri.formats.model_array import SPEEDS_IN_UNITS, Gridded, read_array
 from distwri.formats.model_grid import (
     compare_header,
     frame_for,
@@ -26,20 +26,24 @@ from distwri.formats.model_grid import (
 )
 from distwri.formats.model_table import ModelTable, quantity_of, require_consistent
 from distwri.formats.profile_file import Profile
-from distwri.formats.regridding import Site, nearest, resampled, spread
+from distwri.formats.regridding import Site, interpolated, nearest, resampled, spread
 from distwri.formats.surface_file import read_surface
 from distwri.formats.units import TO_METRES_PER_SECOND, to_speeds
+from distwri.formats.well_file import read_well
 from distwri.job.frame import Frame
-from distwri.job.job import OTHER_BOUNDS
-from distwri.job.model import Model
+from distwri.job.job import OTHER_BOUNDS, takes_anisotropy
+from distwri.job.model import ANISOTROPY, WELLS, Model
 from distwri.job.settings import Physics, is_elastic
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
+from distwri.wording import listed
 
 log = logging.getLogger(__name__)
 
 _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
-_SPEEDS = ("velocity", "shear", "lowest", "highest")
+_SPEEDS = (*SPEEDS_IN_UNITS, "lowest", "highest")
+_FRACTIONS = {"%": 0.01, "percent": 0.01, "pct": 0.01}
+_DEGREES = dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi)
 _USUAL_RATIO = 3**0.5  # of Vp to Vs, in rock
 
 
@@ -81,13 +85,18 @@ def read_model(
         horizon = locate(known.pop("fixed_above"))
         known["mask"] = below_horizon(horizon, grid, table.surface_columns, frame, known["mask"])
     known |= _bounds(table, files)
-    if table.shear is None and is_elastic(physics) and _is_elastic_run(table.file, locate):
+    if table.shear is None and is_elastic(physics) and _run_holds(table, locate, "shear_velocity"):
         log.info("Vs starts from that of %s too; `shear` gives another", table.file)
         known["shear"] = files.read(f"{table.file}:shear_velocity", "shear")
-    elif isinstance(table.shear, str):
-        known["shear"] = files.read(table.shear, "shear")
     elif table.shear is not None:
-        known["shear"] = _in_units(np.array([table.shear]), table, "shear").item()
+        known["shear"] = files.number_or_file(table.shear, "shear")
+    known |= _anisotropy(table, files, physics)
+    known["reference"] = files.number_or_file(
+        table.reference, "reference" if quantity == "velocity" else quantity
+    )
+    known |= {
+        key: [read_well(locate(name), grid) for name in getattr(table, key) or ()] for key in WELLS
+    }
     if isinstance(start, Gridded) and own is None:
         values = start.values
     elif start is not None:
@@ -110,11 +119,19 @@ class _Files:
     site: Site
     start_grid: Grid | None  # that of the start's file, if it is not the job's
 
+    def number_or_file(self, given: float | str | None, quantity: str) -> Array | float | None:
+        if isinstance(given, str):
+            return self.read(given, quantity)
+        return None if given is None else _in_units(np.array([given]), self.table, quantity).item()
+
     def read(self, name: str, quantity: str) -> Array:
         file, *inner = re.split(r":(?=\w[\w/]*$)", name)  # "file.mat:rho" names an array inside
         found = read_array(self.locate(file), self.table, quantity, inner[0] if inner else None)
         if quantity in _SPEEDS:
             found = replace(found, values=_speeds_of(found, name, self.table, quantity))
+        elif quantity in ANISOTROPY:
+            size = (_DEGREES if quantity == "tilt" else _FRACTIONS).get(found.unit.lower(), 1.0)
+            found = replace(found, values=size * real_array(found.values, name))
         return self.placed(found, quantity)
 
     def placed(self, array: Gridded | Profile, quantity: str) -> Array:
@@ -122,7 +139,8 @@ class _Files:
         if isinstance(array, Profile):
             on_land = array.measure == "depth" and self.site.surface is not None
             given = self.table.depth_from
-            return spread(array, self.site, on_land if given is None else given == "ground")
+            from_ground = on_land if given is None else given == "ground"
+            return spread(array, self.site, from_ground, is_signed=quantity in ANISOTROPY)
         shape = array.values.shape
         if self.start_grid is not None and shape == self.start_grid.shape:
             own = self.start_grid
@@ -140,11 +158,25 @@ class _Files:
             )
         if quantity == "mask":
             return nearest(array.location, array.values, own, self.site)
-        return resampled(array.location, real_array(array.values, quantity), own, self.site)
+        regrid = interpolated if quantity in ANISOTROPY else resampled
+        return regrid(array.location, real_array(array.values, quantity), own, self.site)
 
 
-def _is_elastic_run(file: str | None, locate: Callable[[str], PathLike]) -> bool:
-    return file is not None and Path(locate(file), "shear_velocity").is_dir()
+def _run_holds(table: ModelTable, locate: Callable[[str], PathLike], name: str) -> bool:
+    """Whether the start is a run with such an array."""
+    return table.file is not None and Path(locate(table.file), name).is_dir()
+
+
+def _anisotropy(table: ModelTable, files: _Files, physics: Physics) -> dict[str, Any]:
+    """A velocity along the axis means nothing without it, so a run as the start brings its own."""
+    known = {key: getattr(table, key) for key in ANISOTROPY}
+    held = [key for key in known if known[key] is None and _run_holds(table, files.locate, key)]
+    if held and takes_anisotropy(physics):
+        log.info("%s taken from %s too", listed(f"`{key}`" for key in held), table.file)
+        known |= {key: f"{table.file}:{key}" for key in held}
+    elif held:
+        log.warning("%s is anisotropic, but this [physics] takes only its velocity", table.file)
+    return {key: files.number_or_file(given, key) for key, given in known.items()}
 
 
 def _is_column(array: Gridded, model_shape: tuple[int, ...]) -> bool:
@@ -184,7 +216,7 @@ def _between(bounds: Any, table: ModelTable, grid: Grid) -> Reals:
     """A start from the bounds alone: their geometric mean, which is off by the least factor."""
     with np.errstate(invalid="ignore"):  # the model refuses such bounds
         mean = np.sqrt(bounds[0]) * np.sqrt(bounds[1])
-    of_nothing_else = table.units is not None and table.shear is None
+    of_nothing_else = table.units is not None and table.shear is None and table.reference is None
     if table.units != "m/s" and (of_nothing_else or np.all(mean < _SLOWEST_UNSTATED)):
         raise InputError('`bounds` are in m/s; if such slow ones are meant, add units = "m/s"')
     return np.broadcast_to(mean, grid.shape)
@@ -206,7 +238,7 @@ def _speeds_of(array: Gridded | Profile, name: str, table: ModelTable, quantity:
     usable = np.isfinite(values) & (values > 0)
     if quantity not in _SPEEDS or not array.unit or not usable.any():
         return _in_units(values, table, quantity)
-    given = table.units if quantity in ("velocity", "shear") else None
+    given = table.units if quantity in SPEEDS_IN_UNITS else None
     convert, finding = to_speeds(array.unit), f"{name} gives its values in {array.unit[:40]!r}"
     if given is not None:
         if convert is None or not math.isclose(convert(2.0), TO_METRES_PER_SECOND[given](2.0)):
@@ -230,13 +262,16 @@ def _is_rock_in_metres(values: Reals) -> bool:
 
 def _in_units(values: Reals, table: ModelTable, quantity: str) -> Reals:
     """Turn the values into m/s, in place."""
-    if quantity not in ("velocity", "shear"):
+    if quantity not in SPEEDS_IN_UNITS:
         return values
     usable = np.isfinite(values) & (values > 0)  # the rest is reported as it stands in the file
     sound = usable.all() or table.surface is not None  # air may be blank
     if table.units is None and sound and 0 < values[usable].max(initial=0) < _SLOWEST_UNSTATED:
         slowest, fastest = values[usable].min(), values[usable].max()
-        whose, scope = (" of `shear`", ", for Vp and Vs alike") if quantity == "shear" else ("", "")
+        whose = "" if quantity == "velocity" else f" of `{quantity}`"
+        scope = {"shear": ", for Vp and Vs alike", "reference": ", for the start too"}.get(
+            quantity, ""
+        )
         raise InputError(
             f"the values{whose} run from {slowest:g} to {fastest:g}, too slow for m/s; "
             f'add units = "{_likely_units(fastest)}"{scope} (or "m/s" if they are meant)'

@@ -3,16 +3,20 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from distwri.catalogue import MEDIA
 from distwri.errors import InputError
-from distwri.job.job import require_elastic_for_shear
+from distwri.job.job import require_elastic_for_shear, require_physics_for_rock
 from distwri.job.model import MOST_NODES
 from distwri.job.settings import Count, Number, Physics, Positive, Several, Table, Word
 from distwri.physics.grid import AXIS_NAMES
 
 _NumberOrFile = Annotated[Positive | str, Field(union_mode="left_to_right")]
+_SignedOrFile = Annotated[Number | str, Field(union_mode="left_to_right")]
+_Wells = Annotated[
+    tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+]
 _NEEDS = {
     "file_spacing": "file",
     "file_origin": "file",
@@ -38,7 +42,7 @@ class ModelTable(Table):
     units: Word[Literal["m/s", "km/s", "ft/s", "mm/us", "s2/km2", "s2/m2"]] | None = None
     axes: Several[Word[Literal["z", "y", "x"]]] | None = None
     bounds: Several[_NumberOrFile] | None = None
-    fixed_above: Annotated[Number | str, Field(union_mode="left_to_right")] | None = None
+    fixed_above: _SignedOrFile | None = None
     mask: str | None = None
     density: Positive | str | None = None
     quality: Positive | str | None = None
@@ -46,6 +50,12 @@ class ModelTable(Table):
     density_bounds: Several[Positive] | None = None
     shear: Positive | str | None = None
     shear_bounds: Several[Positive] | None = None  # m/s
+    epsilon: _SignedOrFile | None = None
+    delta: _SignedOrFile | None = None
+    tilt: _SignedOrFile | None = None  # degrees
+    reference: Positive | str | None = None
+    wells: _Wells | None = None
+    blind_wells: _Wells | None = None
     surface: str | None = None
     surface_columns: Several[Word[str]] | None = None
     variable: str | None = None
@@ -67,6 +77,7 @@ def require_consistent(table: ModelTable, physics: Physics) -> None:
     if wrong := table.model_fields_set.intersection(foreign):
         raise InputError(f"`{wrong.pop()}` does not go with the `equation` under [physics]")
     require_elastic_for_shear(table, physics)
+    require_physics_for_rock(table, physics)
     for key, needed in {**_NEEDS, "gradient": uniform}.items():
         if getattr(table, key) is not None and getattr(table, needed) is None:
             raise InputError(f"`{key}` needs `{needed}`")

@@ -19,9 +19,15 @@ log = logging.getLogger(__name__)
 
 _USUAL_MODEL_NAMES = ("velocity", "vp", "v", "m", "model")
 SHEAR_NAMES = ("vs", "shear", "shear_velocity")
+ANISOTROPY_NAMES = {
+    "epsilon": ("epsilon", "eps", "ε"),
+    "delta": ("delta", "del", "δ"),
+    "tilt": ("tilt", "theta", "dip"),
+}
+_OWN_NAMES: dict[str, tuple[str, ...]] = {"shear": SHEAR_NAMES, **ANISOTROPY_NAMES}
 _FEWEST_NODES = 3  # a smaller array is a spacing, an origin or the like
 # A run's arrays that are never taken unasked, even if it holds no other grid, as for SH waves.
-_NEVER_GUESSED = "shear_velocity", "coverage", "uncertainty", "narrowing"
+_NEVER_GUESSED = "shear_velocity", "coverage", "uncertainty", "narrowing", *ANISOTROPY_NAMES
 _MOST_NAMES_SHOWN = 20
 Shapes = Mapping[str, tuple[int, ...]]  # of a file's arrays; a / in a name leads into a group
 
@@ -47,7 +53,7 @@ def in_any_case(names: Collection[str]) -> Callable[[str], str | None]:
 
 def choose_model(shapes: Shapes, variable: str | None, quantity: str) -> str:
     """The array that the job names; else the only one with a usual name, or the only grid."""
-    usual = SHEAR_NAMES if quantity == "shear" else _USUAL_MODEL_NAMES
+    usual = _OWN_NAMES.get(quantity, _USUAL_MODEL_NAMES)
     grids = grids_among(shapes) or [n for n, s in shapes.items() if math.prod(s) >= _FEWEST_NODES]
     if variable:
         find = in_any_case(shapes)

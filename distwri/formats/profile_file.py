@@ -9,7 +9,7 @@ import numpy as np
 
 from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
-from distwri.formats.named_arrays import SHEAR_NAMES
+from distwri.formats.named_arrays import ANISOTROPY_NAMES, SHEAR_NAMES
 from distwri.formats.table import NoHeaderError, read_named
 from distwri.formats.units import FOOT, size_of
 
@@ -19,7 +19,9 @@ MOST_PROFILE_ROWS = 500_000
 _VELOCITY = ("velocity", "vp", "v", "vel", "speed")
 _COLUMNS = {  # for each use, in the order of preference
     "velocity": _VELOCITY,
+    "reference": ("reference", *_VELOCITY),
     "shear": SHEAR_NAMES,
+    **ANISOTROPY_NAMES,
     "diffusivity": ("diffusivity",),
     "density": ("density", "rho", "rhob"),
     "quality": ("quality", "q", "qp"),
@@ -28,7 +30,7 @@ _COLUMNS = {  # for each use, in the order of preference
 }
 _POSITIONS = ("depth", "tvd", "z", "elevation")
 _HEIGHTS = ("elev", "height", "altitude")
-_NULLS = (-999.25, -999.0, -9999.0, -99999.0)  # what logging programs write for no reading
+NULLS = (-999.25, -999.0, -9999.0, -99999.0)  # what logging programs write for no reading
 # In the title of two columns, these show that they are not depths in metres and the values.
 _OTHER_MEASURES = {"ft", "feet", "km", "time", "twt", "owt", "ms", "dt", "sonic", "slowness", "us"}
 _OTHER_MEASURES |= {"µs", "vs", "vrms", "elevation", *_HEIGHTS}
@@ -68,7 +70,7 @@ def profile_in_text(
             )
         depths = 0.0 - depths if position == "elevation" else depths
         measure: Literal["depth", "z"] = "z" if position in ("z", "elevation") else "depth"
-        profile = _profile(path, depths, table.columns[name], measure)
+        profile = _profile(path, depths, table.columns[name], measure, quantity)
         return replace(profile, unit=unit)
     return None
 
@@ -84,7 +86,7 @@ def profile_of_pairs(path: Path, pairs: Array, quantity: str, title: str) -> Pro
         raise InputError(f"its title speaks of {min(found)!r}; {advice}")
     if not np.isfinite(depths).all() or not _is_in_order(depths):
         raise InputError(f"has two columns, but the first is not depths in order; {advice}")
-    return _profile(path, depths, values, "depth")
+    return _profile(path, depths, values, "depth", quantity)
 
 
 def _is_in_order(depths: Reals) -> bool:
@@ -97,17 +99,20 @@ def _has_steps(depths: Reals, values: Reals) -> bool:
     return len(np.unique(depths)) < len(distinct_rows)
 
 
-def _profile(path: Path, depths: Reals, values: Reals, measure: Literal["depth", "z"]) -> Profile:
+def _profile(
+    path: Path, depths: Reals, values: Reals, measure: Literal["depth", "z"], quantity: str
+) -> Profile:
     if len(depths) > MOST_PROFILE_ROWS:
         raise InputError(f"has {len(depths):,} rows, past the limit of {MOST_PROFILE_ROWS:,}")
-    read = ~np.isnan(values) & ~np.isin(values, _NULLS)
+    read = ~np.isnan(values) & ~np.isin(values, NULLS)
     depths, values = depths[read], values[read]
     if not len(depths):
         raise InputError("holds no readings")
-    if (wrong := ~(np.isfinite(values) & (values > 0))).any():
+    is_signed = quantity in ANISOTROPY_NAMES
+    if (wrong := ~(np.isfinite(values) & (is_signed | (values > 0)))).any():
         raise InputError(
-            f"must be positive and finite, but is {values[wrong][0]:g} at {depths[wrong][0]:g} m; "
-            "leave a missing reading blank"
+            f"must be {'' if is_signed else 'positive and '}finite, but is {values[wrong][0]:g} at "
+            f"{depths[wrong][0]:g} m; leave a missing reading blank"
         )
     distinct_rows = np.unique([depths, values], axis=1)
     if (crowded := distinct_rows[0, 2:][distinct_rows[0, 2:] == distinct_rows[0, :-2]]).size:

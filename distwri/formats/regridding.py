@@ -41,7 +41,7 @@ class Site:
         return ~air
 
 
-def spread(profile: Profile, site: Site, from_ground: bool) -> Reals:
+def spread(profile: Profile, site: Site, from_ground: bool, is_signed: bool = False) -> Reals:
     """Linear between the profile's rows, and level beyond its ends."""
     depths, step = site.depths(from_ground), site.grid.spacing[0]
     known, values = profile.depths, profile.values
@@ -49,34 +49,43 @@ def spread(profile: Profile, site: Site, from_ground: bool) -> Reals:
         _check_cover(profile.location, "depths", known, depths[site.ground()], step)
     gaps = np.diff(np.unique(known))
     if len(gaps) > 1 and _SAMPLES_A_CELL * np.median(gaps) <= step * (1 + _ROUNDING):
-        values = _over_a_cell(known, values, step)
+        if is_signed:
+            sums, lengths = _over_a_cell(known, values, step)
+            values = np.divide(sums, lengths, out=values.copy(), where=lengths > 0)
+        else:  # harmonic means keep the vertical travel time
+            times, lengths = _over_a_cell(known, 1 / values, step)
+            values = np.divide(lengths, times, out=values.copy(), where=times > 0)
     return np.interp(depths, known, values)
 
 
-def _over_a_cell(depths: Reals, values: Reals, cell: float) -> Reals:
-    """Harmonic means, which keep the vertical travel time, about each reading with neighbours."""
-    times = integrate.cumulative_trapezoid(1 / values, depths, initial=0)
+def _over_a_cell(depths: Reals, values: Reals, cell: float) -> tuple[Reals, Reals]:
+    """The integral over a window about each reading, and that window's length."""
+    sums = integrate.cumulative_trapezoid(values, depths, initial=0)
     # The window stays centred at the log's ends and gaps, so that a trend is kept there.
     reach = np.minimum(cell / 2, np.minimum(depths - depths[0], depths[-1] - depths))
-    taken = np.interp(depths + reach, depths, times) - np.interp(depths - reach, depths, times)
-    return np.divide(2 * reach, taken, out=values.copy(), where=taken > 0)
+    taken = np.interp(depths + reach, depths, sums) - np.interp(depths - reach, depths, sums)
+    return taken, 2 * reach
 
 
 def resampled(location: PathLike, values: Reals, own: Grid, site: Site) -> Reals:
     """Linear in the reciprocal, such as slowness, and averaged where the job's grid is coarser."""
+    reciprocal = np.divide(1, values, out=np.full(values.shape, np.nan), where=values > 0)
+    with np.errstate(divide="ignore"):  # an infinite quality factor stays so
+        return 1 / interpolated(location, reciprocal, own, site)
+
+
+def interpolated(location: PathLike, values: Reals, own: Grid, site: Site) -> Reals:
+    """Likewise, but linear in the values themselves, which may have any sign."""
     _announce(location, own, site)
-    usable = values > 0
-    reciprocal = np.divide(1, values, out=np.full(values.shape, np.nan), where=usable)
     if site.surface is not None:  # the file's air, blank or not, must not seep into the ground
-        air = site.surface.air(own) | ~np.logical_or.accumulate(usable, axis=0)
-        reciprocal = reciprocal if air.all() else reciprocal.flat[ground_nodes(air)]
+        air = site.surface.air(own) | ~np.logical_or.accumulate(~np.isnan(values), axis=0)
+        values = values if air.all() else values.flat[ground_nodes(air)]
     for axis, cells in enumerate(_cells_in(own, site.grid)):
         weights = _weights(cells, own.shape[axis], site.grid.spacing[axis] / own.spacing[axis])
-        rows = np.moveaxis(reciprocal, axis, 0)
+        rows = np.moveaxis(values, axis, 0)
         moved = (weights @ rows.reshape(len(rows), -1)).reshape(len(cells), *rows.shape[1:])
-        reciprocal = np.moveaxis(moved, 0, axis)
-    with np.errstate(divide="ignore"):  # an infinite quality factor stays so
-        return 1 / reciprocal
+        values = np.moveaxis(moved, 0, axis)
+    return values
 
 
 def nearest(location: PathLike, values: Array, own: Grid, site: Site) -> Array:

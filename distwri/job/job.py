@@ -13,7 +13,16 @@ from distwri.errors import InputError
 from distwri.job.faces import directions_of
 from distwri.job.frame import frame_around
 from distwri.job.misread import require_plausible_units
-from distwri.job.model import PROPERTIES, Model, burial_of, surface_of, without_air
+from distwri.job.model import (
+    ANISOTROPY,
+    PROPERTIES,
+    WELLS,
+    Model,
+    burial_of,
+    extent_of,
+    surface_of,
+    without_air,
+)
 from distwri.job.mutes import MuteLine, Mutes
 from distwri.job.settings import (
     USUAL_UNKNOWNS,
@@ -33,11 +42,15 @@ from distwri.job.settings import (
 )
 from distwri.job.survey import Survey, on_the_map
 from distwri.job.survey_names import from_arrays, to_arrays
+from distwri.job.well import as_rows, from_rows
 from distwri.physics.grid import Grid
 
 log = logging.getLogger(__name__)
 
-MODEL_ARRAYS = ("model", "mask", "surface", "node_bounds", *PROPERTIES)
+MODEL_ARRAYS = ("model", "mask", "surface", "node_bounds", *PROPERTIES, *WELLS)
+# Release 0.2 would pass over these arrays, so each also has a key in the table, which it refuses.
+ANNOUNCED_ARRAYS = (*ANISOTROPY, "reference", *WELLS)
+ON_THE_GRID = "on the grid"  # that key's value; for wells it is their names
 OTHER_BOUNDS = ("quality_bounds", "density_bounds", "shear_bounds")
 SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, "solver": Solver}
 HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
@@ -125,6 +138,8 @@ class Job:
                 object.__setattr__(self, name, value)
         self._require_frequencies_in_band()
         require_elastic_for_shear(self.model, self.physics)
+        require_physics_for_rock(self.model, self.physics)
+        self._require_use_for_rock()
         if self.survey.receiver is None and is_elastic(self.physics):
             log.info("the survey names no `receiver`, so it is taken to have vertical geophones")
             object.__setattr__(self, "survey", replace(self.survey, receiver="vertical"))
@@ -146,6 +161,18 @@ class Job:
         named = None if isinstance(self.source, _Unnamed) else self.source
         own = {key: getattr(self, key) for key in SurveyOptions.model_fields}
         return SurveyOptions(**own | {"source": named})
+
+    def _require_use_for_rock(self) -> None:
+        if self.model.values.ndim == 1 and (keys := given_keys(self.model, ANISOTROPY)):
+            raise InputError(
+                f"`{keys[0]}` needs a 2-D or 3-D model; in 1-D waves have one direction"
+            )
+        is_antiplane = is_elastic(self.physics) and self.survey.receiver == "crossline"
+        if is_antiplane and (keys := given_keys(self.model, WELLS)):
+            raise InputError(
+                f"`{keys[0]}` are logs of Vp, but crossline geophones record SH waves, which know "
+                "only Vs"
+            )
 
     def _require_room_for_faces(self) -> None:
         if element_widths(self).max() > _WIDEST_ELEMENT * min(self.model.grid.spacing):
@@ -194,11 +221,6 @@ class Job:
         grid = state_grid(self)
         if grid.contains(points):
             return
-
-        def extent(columns: Any) -> str:
-            axes = zip(grid.axes, columns, strict=True)
-            return ", ".join(f"{a} = {v.min():,.10g} to {v.max():,.10g} m" for a, v in axes)
-
         advice = "correct `origin` or `spacing`"
         if (above := points[:, 0] < grid.origin[0]).any():
             which = f"all the {kind}" if above.all() else f"some {kind}"
@@ -211,8 +233,8 @@ class Job:
         if len(grid.shape) == 3 and not above.any():
             advice += _advice_on_turning(self.survey, grid)
         raise InputError(
-            f"the {kind} ({extent(points.T)}) reach outside the model "
-            f"({extent(grid.coordinates().values())}); {advice}"
+            f"the {kind} ({extent_of(grid, points.T)}) reach outside the model "
+            f"({extent_of(grid, grid.coordinates().values())}); {advice}"
         )
 
     def _require_in_ground(self, kind: str, points: Array) -> None:
@@ -238,6 +260,30 @@ def require_elastic_for_shear(model: object, physics: Physics) -> None:
                 f'`{key}` needs equation = "elastic" under [physics]; "{physics.equation}" has no '
                 "shear waves"
             )
+
+
+def require_physics_for_rock(model: object, physics: Physics) -> None:
+    """That can take its anisotropy and wells. For a `Model`, or the table that describes one."""
+    if physics.equation == "diffusion" and (keys := given_keys(model, WELLS)):
+        raise InputError(f'`{keys[0]}` are logs of velocity, which equation = "diffusion" lacks')
+    if (keys := given_keys(model, ANISOTROPY)) and not takes_anisotropy(physics):
+        setting = "scheme" if physics.equation == "helmholtz" else "equation"
+        raise InputError(
+            f'`{keys[0]}` does not go with {setting} = "{getattr(physics, setting)}" under '
+            "[physics], which is isotropic; remove one of the two"
+        )
+
+
+def takes_anisotropy(physics: Physics) -> bool:
+    return physics.equation == "helmholtz" and physics.scheme != "five-point"
+
+
+def given_keys(model: object, keys: Sequence[str]) -> list[str]:
+    return [
+        key
+        for key in keys
+        if (bool(getattr(model, key)) if key in WELLS else getattr(model, key) is not None)
+    ]
 
 
 def _advice_on_heights(survey: Survey, grid: Grid) -> str:
@@ -369,12 +415,23 @@ def describe_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays = {name: getattr(model, "values" if name == "model" else name) for name in MODEL_ARRAYS}
     if model.follows_gardner:
         table["density"] = arrays.pop("density")
+    for key in ANNOUNCED_ARRAYS:
+        if key in WELLS and (wells := arrays.pop(key)):
+            table[key], arrays[key] = [well.name for well in wells], as_rows(wells)
+        elif arrays.get(key) is not None:
+            table[key] = ON_THE_GRID
     return table, {name: array for name, array in arrays.items() if array is not None}
 
 
 def restore_model(table: Mapping[str, Any], arrays: Mapping[str, Array]) -> Model:
     known: dict[str, Any] = {name: arrays.get(name) for name in MODEL_ARRAYS if name != "model"}
-    return Model(arrays["model"], **known | dict(table))
+    for key in ANNOUNCED_ARRAYS:
+        if (table.get(key) is None) != (known[key] is None):
+            raise InputError(f"`{key}` needs both its key under [model] and its array")
+        if key in WELLS and known[key] is not None:
+            known[key] = from_rows(known[key], table[key])
+    plain = {key: value for key, value in table.items() if key not in ANNOUNCED_ARRAYS}
+    return Model(arrays["model"], **known | plain)
 
 
 def stored_settings(tables: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -1,6 +1,6 @@
 """A model on its grid, with the limits within which an inversion may change it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 
 from distwri.arrays import Flags, Reals, real_array
 from distwri.errors import InputError
-from distwri.job.well import Well
+from distwri.job.well import MOST_WELLS, Well
 from distwri.physics.anisotropy import Anisotropy
 from distwri.physics.grid import Grid
 from distwri.physics.maps import FASTEST_WATER
 from distwri.physics.surface import Surface, ground_nodes
 
 MOST_NODES = 2**27
-PROPERTIES = "density", "quality", "shear", "epsilon", "delta", "tilt", "reference"
+ANISOTROPY = "epsilon", "delta", "tilt"
+PROPERTIES = "density", "quality", "shear", *ANISOTROPY, "reference"
+WELLS = "wells", "blind_wells"
 THOMSEN_LIMITS = {"epsilon": (-0.2, 0.6), "delta": (-0.2, 0.6)}
+_EDGE = 1e-6  # cells
 _BOUNDS_SLACK = 1e-6  # a start that touches a bound may pass it by a conversion's rounding
 
 
@@ -114,6 +117,8 @@ class Model:
         self._settle_anisotropy()
         if self.reference is not None:
             self._settle_known("reference", largest=np.finfo(float).max)
+        for key in WELLS:
+            self._settle_wells(key)
         if self.density_bounds is not None and (self.density is None or self.follows_gardner):
             raise InputError("`density_bounds` needs a `density` in numbers, to start from")
         self._require_within("bounds", "values")
@@ -211,14 +216,36 @@ class Model:
             if getattr(self, name) is None:
                 continue
             known = self._at_every_node(name)
-            blank = self.air & ~((known >= lowest) & (known <= highest))
-            known[blank] = known.flat[ground_nodes(self.air)[blank]]
+            if (blank := self.air & ~((known >= lowest) & (known <= highest))).any():
+                known[blank] = known.flat[ground_nodes(self.air)[blank]]
             known[water_of(self)] = 0.0
-            unit = "degrees" if name == "tilt" else "as a fraction"
+            unit = "degrees" if name == "tilt" else "as a fraction (10% is 0.1)"
             rule = f"must be from {lowest:g} to {highest:g} {unit}"
             self._refuse(~((known >= lowest) & (known <= highest)), rule, name)
         if self.tilt is not None and np.any(self.tilt) and self.values.ndim != 2:
             raise InputError("`tilt` is for 2-D models; in 3-D the axis must be vertical")
+
+    def _settle_wells(self, key: str) -> None:
+        given = getattr(self, key)
+        wells = [given] if isinstance(given, Well) else given or ()
+        if not isinstance(wells, Sequence) or not all(isinstance(each, Well) for each in wells):
+            raise InputError(f"`{key}` must be a list of distwri.Well")
+        if len(wells) > MOST_WELLS:
+            raise InputError(f"`{key}` has {len(wells):,} wells, past the limit of {MOST_WELLS:,}")
+        object.__setattr__(self, key, tuple(wells))
+        for well in wells:
+            if well.positions.shape[1] != len(self.grid.axes):
+                raise InputError(
+                    f"the well {well.name!r} is {well.positions.shape[1]}-D, but the model needs "
+                    f"rows of ({', '.join(self.grid.axes)})"
+                )
+            if not readings_inside(self, well).any():
+                read = well.positions[~np.isnan(well.velocity)].T
+                raise InputError(
+                    f"the well {well.name!r} ({extent_of(self.grid, read)}) has no reading inside "
+                    f"the model ({extent_of(self.grid, self.grid.coordinates().values())}); z "
+                    "points down, so correct its position, its datum or its units"
+                )
 
     def _at_every_node(self, name: str) -> Reals:
         """Replace a property by an array of its own, and return that."""
@@ -264,6 +291,22 @@ def anisotropy_of(model: Model) -> Anisotropy | None:
     if not (epsilon.any() or delta.any()):
         return None
     return Anisotropy(epsilon, delta, tilt if tilt.any() else None)
+
+
+def readings_inside(model: Model, well: Well) -> Flags:
+    """True where the log has a value, on the grid and in the ground."""
+    cells = model.grid.in_cells(well.positions)
+    on_grid = ((cells > -_EDGE) & (cells < np.subtract(model.grid.shape, 1) + _EDGE)).all(axis=1)
+    inside = on_grid & ~np.isnan(well.velocity)
+    if model.surface is not None and inside.any():
+        inside[inside] = burial_of(model, well.positions[inside]) >= 0
+    return inside
+
+
+def extent_of(grid: Grid, columns: Iterable[Reals]) -> str:
+    """In words, from the values along each axis."""
+    axes = zip(grid.axes, columns, strict=True)
+    return ", ".join(f"{a} = {v.min():,.10g} to {v.max():,.10g} m" for a, v in axes)
 
 
 def burial_of(model: Model, points: Reals) -> Reals:

@@ -16,10 +16,13 @@ PICKS_ALONE = "picks alone need no waveforms"
 
 
 def warn_of_unused_keys(job: Job) -> None:
-    settings = job.inversion
+    settings, model = job.inversion, job.model
+    is_isotropic = model.epsilon is None and model.delta is None
+    if model.tilt is not None and is_isotropic and "anisotropy" not in settings.unknowns:
+        warn_unused(["tilt"], 'give `epsilon` or `delta`, or add "anisotropy" to `unknowns`')
     if has_only_picks(job.survey):
         keys = [
-            *(key for key in ("density", "quality") if getattr(job.model, key) is not None),
+            *(key for key in ("density", "quality") if getattr(model, key) is not None),
             *(["source"] if job.source == "estimate" else []),
             *(key for key in ("band", "element_width", "element_facing") if getattr(job, key)),
             *changed(job.physics, Physics.model_fields.keys() - {"equation", "free_surface"}),

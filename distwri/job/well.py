@@ -1,11 +1,15 @@
 """A well's log of velocity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from distwri.arrays import Reals, real_array
+from distwri.arrays import Array, Reals, real_array
 from distwri.errors import InputError
+
+MOST_WELLS = 1000
+LONGEST_NAME = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,10 @@ class Well:
     name: str = "well"
 
     def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f"a well's name must be text, not {self.name!r:.40}")
+        printable = "".join(each if each.isprintable() else " " for each in self.name)
+        object.__setattr__(self, "name", printable.strip()[:LONGEST_NAME].strip() or "well")
         positions = real_array(self.positions, "a well's positions")
         velocity = real_array(self.velocity, "a well's velocity")
         if positions.ndim != 2 or velocity.shape != positions.shape[:1]:
@@ -34,3 +42,21 @@ class Well:
         readings = velocity[~np.isnan(velocity)]
         if len(readings) < 2 or not (np.isfinite(readings) & (readings > 0)).all():
             raise InputError(f"{self.name} needs two or more velocities, all positive and finite")
+
+
+def as_rows(wells: Sequence[Well]) -> Reals:
+    """One array for all: each reading's well, counted from 0, its position and its velocity."""
+    return np.vstack(
+        [
+            np.column_stack([np.full(len(well.velocity), number), well.positions, well.velocity])
+            for number, well in enumerate(wells)
+        ]
+    )
+
+
+def from_rows(rows: Array, names: Sequence[str]) -> list[Well]:
+    rows = real_array(rows, "the wells")
+    if rows.ndim != 2 or rows.shape[1] < 3 or not np.isin(rows[:, 0], range(len(names))).all():
+        raise InputError("the wells' readings must be rows of a well's number, position and speed")
+    parts = (rows[rows[:, 0] == number] for number in range(len(names)))
+    return [Well(own[:, 1:-1], own[:, -1], name) for own, name in zip(parts, names, strict=True)]

@@ -16,7 +16,7 @@ from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, comparison_of
 from distwri.inversion.first_breaks import FirstBreaks, PickTerm
 from distwri.inversion.observed import Observed
-from distwri.inversion.snapshot import Snapshot
+from distwri.inversion.snapshot import Snapshot, saved_state
 from distwri.inversion.stage_run import StageRun
 from distwri.media.waves import waves_of
 from distwri.methods.evaluator import Evaluator, Work
@@ -72,6 +72,7 @@ class WaveformStage:
             problem = replace(
                 problem, regulariser=PickTerm(breaks.tomography, self._waves, attempt.step.picks)
             )
+        self._problem = problem
         self._stage = scan_before(stage) if self._scans else stage
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
         self._stops_early = judged and stage.reduced and not self._scans
@@ -81,14 +82,14 @@ class WaveformStage:
         self._before: Misfits = ()
 
     def begin(self, model: Reals) -> State[GuidedMemory]:
-        self._enter()
+        self._enter(model)
         state, self._best = self._run.begin(model), model
         self._look(state)
         self._before = self._comparison(model).by_shots if self._judged else ()
         return state
 
     def resume(self, checkpoint: Checkpoint) -> State[GuidedMemory]:
-        self._enter()
+        self._enter(saved_state(checkpoint, GuidedMemory).memory.origin)
         state, progress = self._run.resume(checkpoint), checkpoint.read(_Progress)
         self._watch, self._before = progress.watch, progress.before
         self._best = state.point.model if progress.best is None else progress.best
@@ -137,8 +138,10 @@ class WaveformStage:
     def close(self) -> None:
         self._evaluator.close()
 
-    def _enter(self) -> None:
-        self._evaluator.enter(self._stage)
+    def _enter(self, origin: Reals) -> None:
+        """The wells pull along the layers of the stage's first model."""
+        tie = self.observed.tie_at(origin)
+        self._evaluator.enter(self._stage, tie and replace(self._problem, tie=tie))
         is_free = self._evaluator.split.streams  # a stream finds the traces on its way
         self._evaluator.looks_at_traces = is_free and self._holds_out
         waves = self._waves

@@ -20,7 +20,7 @@ from distwri.objectives.moving import (
     apertures_by_source,
     with_misfit,
 )
-from distwri.objectives.problem import SurveyProblem
+from distwri.objectives.problem import SurveyProblem, WellTie
 from distwri.physics.apertures import Croppable
 from distwri.planning.apertures import apertures_for
 
@@ -136,5 +136,24 @@ class Observed:
             stations=medium.job.survey.stations,
             on_surface=medium.on_surface,
             wave_speed=medium.mean_speed if isinstance(medium, Waves) else None,
+            given_reference=self._given_reference(),
+            tie=self.tie_at(medium.start),
             **medium.layering(),
         )
+
+    def tie_at(self, model: Reals) -> WellTie | None:
+        """For the wells to pull on a stage that sets out from this flat model."""
+        medium = self.medium
+        if not (isinstance(medium, Waves) and is_pulled(medium)):
+            return None
+        return WellTie(medium.job.model, medium.arrival_speeds(model))
+
+    def _given_reference(self) -> Reals | None:
+        if (values := self.medium.job.model.reference) is None:
+            return None
+        return self.medium.parameters[0].transform.to_layer(np.asarray(values), None).ravel()
+
+
+def is_pulled(medium: Medium) -> bool:
+    """Whether it has wells, and the speed that they have logged may change."""
+    return bool(medium.job.model.wells and medium.free.ravel()[: medium.grid.size].any())

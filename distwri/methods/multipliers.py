@@ -90,6 +90,15 @@ class Multipliers(Method[Carried]):
             )
         if problem.inversion.smoothing or problem.inversion.total_variation:
             raise InputError('method = "multipliers" takes `log_variation` as its regulariser')
+        if problem.tie is not None:
+            raise InputError(
+                'method = "multipliers" cannot take the pull of `wells`; choose another method, '
+                "or make them `blind_wells`"
+            )
+        if problem.given_reference is not None and problem.inversion.falling_variation:
+            raise InputError(
+                'method = "multipliers" takes a `reference` or `falling_variation`, but not both'
+            )
 
     def begin(self, model: Reals) -> State[Carried]:
         penalty = self.stage.penalty

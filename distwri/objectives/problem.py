@@ -8,6 +8,7 @@ import numpy as np
 
 from distwri.arrays import Flags, Reals, Sparse, real_array, typical_sizes
 from distwri.errors import InputError
+from distwri.job.model import Model
 from distwri.job.settings import Inversion, Solver, is_least_squares
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.moving import ExperimentSet, MovingExperiments, built
@@ -78,6 +79,14 @@ class Problem:
             raise InputError("give a `misfit` to the problem or to its inversion, not to both")
 
 
+@dataclass(frozen=True, eq=False)
+class WellTie:
+    """The wells of a job's model, and the velocities whose mis-tie and layers set their pull."""
+
+    model: Model
+    velocities: Reals
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurveyProblem(Problem):
     """With the geometry by which steps are smoothed."""
@@ -87,6 +96,8 @@ class SurveyProblem(Problem):
     on_surface: bool = False  # all the stations lie near the top
     wave_speed: float | None = None  # the start's mean, in m/s; None if the equation has no waves
     reference: Reals | None = None  # from which `log_variation` measures; by default the start
+    given_reference: Reals | None = None  # a first layer from which all its regularisers measure
+    tie: WellTie | None = None  # the first layer is then squared slowness
     along_ground: Sparse | None = None  # to a flat model whose rows follow the ground
     jumps: Sparse | None = None  # `differences` in cells, with those sideways along the ground
     in_logs: bool = False  # whether L-BFGS takes smooth steps in the model's logarithm
@@ -119,6 +130,10 @@ def has_bounds(problem: Problem) -> bool:
 def has_own_regulariser(problem: Problem) -> bool:
     own = [problem.regulariser, *(each.regulariser for each in problem.parameters)]
     return any(each is not None for each in own)
+
+
+def has_wells(problem: Problem) -> bool:
+    return isinstance(problem, SurveyProblem) and problem.tie is not None
 
 
 def require_sound_equations(problem: Problem) -> None:

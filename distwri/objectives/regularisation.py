@@ -8,9 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from distwri.arrays import Reals, safe_ratio
-from distwri.objectives.problem import Problem, SurveyProblem, layers_of
+from distwri.job.model import squared_slowness
+from distwri.objectives.problem import Problem, SurveyProblem, has_wells, layers_of
 from distwri.objectives.user_terms import users_regulariser
-from distwri.optimize.regulariser import Layered, LogVariation, Regulariser, Roughness, Sum
+from distwri.optimize.regulariser import (
+    Layered,
+    LogMeans,
+    LogVariation,
+    Regulariser,
+    Roughness,
+    Sum,
+)
+from distwri.wells.pull import pull_of
+
+_PULL = 300.0  # half of this times the mean squared mis-tie is the wells' share of the objective
+_WILD = 0.03  # a mis-tie beyond this share of the velocity pulls little harder
+_RESOLVED = 0.25  # of a stage's shortest wavelength
 
 
 @dataclass(frozen=True)
@@ -28,14 +41,18 @@ class Weights:
 
 
 def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> Regulariser:
-    """Both kinds of variation are weighed against the objective that predicting no data gives."""
-    energy = 0.0 if problem.differences is None else energy_of(problem, groups)
-    return regulariser_at(problem, energy / (1 + 1 / penalty))
+    """Variations and wells are weighed against the objective that predicting no data gives."""
+    is_weighed = problem.differences is not None or has_wells(problem)
+    energy = energy_of(problem, groups) if is_weighed else 0.0
+    return regulariser_at(problem, energy / (1 + 1 / penalty), groups)
 
 
-def regulariser_at(problem: Problem, scale: float) -> Regulariser:
-    """With the variations weighed against an objective of this size."""
-    layered = Layered([_of_layer(problem, at, scale) for at in range(len(problem.parameters))])
+def regulariser_at(problem: Problem, scale: float, groups: Sequence[int] = ()) -> Regulariser:
+    """Weighed against an objective of this size, for these sets of experiments or else for all."""
+    parts = [_of_layer(problem, at, scale) for at in range(len(problem.parameters))]
+    if (pull := _pull(problem, scale, groups)) is not None:
+        parts[0] = Sum(parts[0], pull)
+    layered = Layered(parts)
     if problem.regulariser is None:
         return layered
     return Sum(layered, users_regulariser(problem.regulariser, problem.start.ravel()))
@@ -43,7 +60,8 @@ def regulariser_at(problem: Problem, scale: float) -> Regulariser:
 
 def log_variation_of(problem: Problem, scale: float) -> LogVariation:
     """That of all the layers as one, for the methods that take no other regulariser."""
-    parts = [_log_variation(problem, index, scale) for index in range(len(problem.parameters))]
+    layers = range(len(problem.parameters))
+    parts = [_log_variation(problem, index, scale, _weights(problem, index)) for index in layers]
     return reduce(LogVariation.beside, parts)
 
 
@@ -51,6 +69,19 @@ def energy_of(problem: Problem, groups: Sequence[int]) -> float:
     """The least-squares misfit of predicting no data."""
     sets = [problem.experiments[group] for group in groups]
     return sum(np.nansum(abs(each.trace_weights * each.data) ** 2) for each in sets) / 2
+
+
+def _pull(problem: Problem, scale: float, groups: Sequence[int]) -> LogMeans | None:
+    if not isinstance(problem, SurveyProblem) or (tie := problem.tie) is None:
+        return None
+    sets = [problem.experiments[group] for group in groups] or problem.experiments
+    highest = max(each.frequency or 0.0 for each in sets)
+    resolution = _RESOLVED * float(tie.velocities[tie.model.free].mean()) / highest
+    if (pull := pull_of(tie.model, tie.velocities, resolution)) is None:
+        return None
+    # The logarithm of squared slowness changes by −2 times that of velocity.
+    targets = pull.operator @ np.log(squared_slowness(tie.velocities)).ravel() - 2 * pull.residuals
+    return LogMeans(pull.operator, targets, _PULL / 4 * scale * pull.shares, 2 * _WILD)
 
 
 def _weights(problem: Problem, index: int) -> Weights:
@@ -76,15 +107,21 @@ def _of_layer(problem: Problem, index: int, scale: float) -> Regulariser:
     roughness = Roughness(
         differences, weights.smoothing, variation, safe_ratio(np.ones_like(size), size)
     )
-    return Sum(roughness, _log_variation(problem, index, scale)) if weights.on_logs else roughness
+    on_logs = [weights]
+    if (given := _given_reference(problem, index)) is not None:
+        roughness = replace(roughness, reference=given)
+        on_logs = [replace(weights, falling_variation=None), replace(weights, log_variation=None)]
+    total: Regulariser = roughness
+    for own in on_logs:
+        if own.on_logs:
+            total = Sum(total, _log_variation(problem, index, scale, own))
+    return total
 
 
-def _log_variation(problem: Problem, index: int, scale: float) -> LogVariation:
+def _log_variation(problem: Problem, index: int, scale: float, weights: Weights) -> LogVariation:
     """Jumps to a fixed node are free: the sea floor is no roughness."""
-    weights, free = _weights(problem, index), layers_of(problem, problem.mask)[index]
-    plain = LogVariation(
-        sparse.csr_array((0, free.size)), np.empty(0), np.empty(0), _reference(problem, index)
-    )
+    free, reference = layers_of(problem, problem.mask)[index], _reference(problem, index, weights)
+    plain = LogVariation(sparse.csr_array((0, free.size)), np.empty(0), np.empty(0), reference)
     if problem.differences is None:
         return plain
     jumps, axes = problem.differences.sign(), free.ndim
@@ -102,11 +139,16 @@ def _log_variation(problem: Problem, index: int, scale: float) -> LogVariation:
     return replace(plain, differences=jumps, weights=both_ways + biases, biases=biases)
 
 
-def _reference(problem: Problem, index: int) -> Reals:
+def _reference(problem: Problem, index: int, weights: Weights) -> Reals:
     """`log_variation` measures the change from a reference, or it would flatten that one's trend.
 
     Whether velocity falls with depth is a question about the model itself.
     """
-    given = problem.reference if isinstance(problem, SurveyProblem) else None
-    reference = layers_of(problem, problem.start if given is None else given)[index].ravel()
-    return np.ones(len(reference)) if _weights(problem, index).falling_variation else reference
+    if (reference := _given_reference(problem, index)) is None:
+        own = problem.reference if isinstance(problem, SurveyProblem) else None
+        reference = layers_of(problem, problem.start if own is None else own)[index].ravel()
+    return np.ones(len(reference)) if weights.falling_variation else reference
+
+
+def _given_reference(problem: Problem, index: int) -> Reals | None:
+    return problem.given_reference if isinstance(problem, SurveyProblem) and not index else None

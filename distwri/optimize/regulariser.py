@@ -10,6 +10,7 @@ from scipy import sparse
 from distwri.arrays import Reals, Sparse
 
 _ROUNDING = 0.01  # total variation is quadratic for jumps below this share of the model's size
+_MOST_ENTRIES = 10**7  # in the Hessian of wide means
 
 
 class Regulariser(Protocol):
@@ -45,16 +46,18 @@ class Quadratic:
 class Roughness:
     """R(m) = ½ smoothing ‖Dm‖² + variation · mean(√(t² + ε²) − ε): Tikhonov and total variation.
 
-    t is each row of Dm times its `jump_scales`, which turn a slope into a relative jump.
+    t is each row of Dm times its `jump_scales`, which turn a slope into a relative jump, and m is
+    the model less the `reference`.
     """
 
     differences: Sparse
     smoothing: float
     variation: float = 0.0
     jump_scales: Reals | float = 1.0
+    reference: Reals | float = 0.0
 
     def evaluate(self, model: Reals) -> tuple[float, Reals]:
-        slopes = self.differences @ model
+        slopes = self._slopes(model)
         lengths, weight = self._lengths(model), self.variation / max(len(slopes), 1)
         value = self.smoothing * (slopes @ slopes) / 2 + weight * (lengths - _ROUNDING).sum()
         return float(value), self.differences.T @ (self._stiffness(lengths) * slopes)
@@ -68,8 +71,11 @@ class Roughness:
         stiffness = sparse.diags_array(self._stiffness(self._lengths(model)))
         return self.differences.T @ stiffness @ self.differences
 
+    def _slopes(self, model: Reals) -> Reals:
+        return self.differences @ (model - self.reference)
+
     def _lengths(self, model: Reals) -> Reals:
-        return np.hypot(self.jump_scales * (self.differences @ model), _ROUNDING)
+        return np.hypot(self.jump_scales * self._slopes(model), _ROUNDING)
 
     def _stiffness(self, lengths: Reals) -> Reals:
         return (
@@ -119,6 +125,43 @@ class LogVariation:
 
     def _jumps(self, model: Reals) -> Reals:
         return self.differences @ np.log(model / self.reference)
+
+
+@dataclass(frozen=True)
+class LogMeans:
+    """R(m) = Σ w c (√(t² + c²) − c) over the misses t = H log m − targets.
+
+    That is ½ Σ w t² for small misses. Beyond c it grows only in proportion, so that a wild target
+    cannot take over. Each row of H is a mean: its entries are positive, and sum to one.
+    """
+
+    means: Sparse  # H
+    targets: Reals
+    weights: Reals
+    corner: float  # c
+
+    def evaluate(self, model: Reals) -> tuple[float, Reals]:
+        misses, excess = self._misses(model)
+        value = self.corner**2 * (self.weights @ (excess - 1))
+        return float(value), self.means.T @ (self.weights * misses / excess) / model
+
+    def product(self, model: Reals, direction: Reals) -> Reals:
+        change = self.weights / self._misses(model)[1] ** 3 * (self.means @ (direction / model))
+        return (self.means.T @ change - self.evaluate(model)[1] * direction) / model
+
+    def hessian(self, model: Reals) -> Sparse:
+        """That of a quadratic in log m which touches from above; a diagonal one, if wide means
+        would fill too much of the matrix."""
+        stiffness = self.weights / self._misses(model)[1]
+        if np.sum(np.diff(self.means.indptr) ** 2.0) > _MOST_ENTRIES:
+            return sparse.diags_array(self.means.T @ stiffness / model**2, format="csr")
+        relative = self.means @ sparse.diags_array(1 / model)
+        return relative.T @ sparse.diags_array(stiffness) @ relative
+
+    def _misses(self, model: Reals) -> tuple[Reals, Reals]:
+        """t, and √(1 + t²/c²)."""
+        misses = self.means @ np.log(model) - self.targets
+        return misses, np.hypot(misses / self.corner, 1.0)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,12 @@ class Pull:
     operator: Sparse  # H, (rows, nodes). Each row sums to one, over free nodes alone
     residuals: Reals  # ln(log) − ln(v₀) in the hole, both averaged to the resolution
     lengths: Reals  # the metres of log that each row stands for
+    share_per_metre: float  # of the free nodes, that which a metre of log speaks for
+
+    @property
+    def shares(self) -> Reals:
+        """Weights with which a well counts alike against the data on any length of line."""
+        return self.share_per_metre * self.lengths
 
 
 def pull_of(model: Model, velocities: Reals, resolution: float) -> Pull | None:
@@ -37,18 +43,25 @@ def pull_of(model: Model, velocities: Reals, resolution: float) -> Pull | None:
     dips = dips_of(model, velocities, resolution)
     operators, residuals, lengths = [], [], []
     for samples in logs:
-        rows, stood_for = _thinned(samples, resolution / _ROWS_IN_A_RESOLUTION)
+        kept, stood_for = _thinned(samples, resolution / _ROWS_IN_A_RESOLUTION)
         layers = along_layers(model, dips, samples.positions, _REACH * resolution)
-        operators.append(samples.averaging(resolution)[rows] @ layers)
+        operators.append(samples.averaging(resolution)[kept] @ layers)
         ratios = samples.averaged(resolution) / samples.averaged(resolution, velocities)
-        residuals.append(np.log(ratios[rows]))
+        residuals.append(np.log(ratios[kept]))
         lengths.append(stood_for)
-    return Pull(sparse.vstack(operators, "csr"), np.concatenate(residuals), np.concatenate(lengths))
+    rows = sparse.vstack(operators, "csr"), np.concatenate(residuals), np.concatenate(lengths)
+    return Pull(*rows, _share_per_metre(model, _REACH * resolution))
 
 
 def free_samples(model: Model, samples: Samples) -> Samples:
     """Those where the model may change. Air beside a sample does not hold it."""
     return samples.only(samples.read(model.free | model.air) > _FREE)
+
+
+def _share_per_metre(model: Model, reach: float) -> float:
+    grid = model.grid
+    widths = np.minimum(np.sqrt(2 * np.pi) * reach, np.multiply(grid.shape, grid.spacing)[1:])
+    return float(widths.prod() / (model.free.sum() * grid.cell_volume))
 
 
 def _thinned(samples: Samples, interval: float) -> tuple[Array, Reals]:

@@ -60,7 +60,9 @@ def on_coarse_grids(selection: Selection, waves: Waves) -> Selection:
 def problems_of(observed: Observed, opening: str) -> list[SurveyProblem]:
     """Those that a step solves in turn, with no more stations than their waves need."""
     waves, problem = waves_of(observed.medium, "an opening"), observed.problem()
-    problem = replace(problem, solver=problem.solver.replace(route="auto", compression=0.0))
+    # Openings compete on the data alone; the wells pull in the stages that follow.
+    solver = problem.solver.replace(route="auto", compression=0.0)
+    problem = replace(problem, solver=solver, tie=None)
     highest = max(observed.selection.frequencies)
     thinned = [_thinned(each, waves, highest) for each in problem.experiments]
     if opening not in _VIEWS:

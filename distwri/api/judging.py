@@ -65,7 +65,7 @@ def _of_a_job(prepared: Prepared, policy: Policy, model: Reals, pool: Pool) -> J
         coverages = list(witness.coverages.values())
         if prepared.waveforms is None:
             return Judgement(verdict_on_picks(candidate, witness), coverages)
-        found = replace(examine(candidate, aim), opening_misfit=opening_misfit, witness=witness)
+        found = replace(examine(candidate, aim, witness), opening_misfit=opening_misfit)
     return Judgement(verdict_on(found), coverages, _fit_of(found))
 
 

@@ -22,8 +22,10 @@ from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.job.job import Job
+from distwri.job.model import anisotropy_of
 from distwri.job.survey import has_only_picks
 from distwri.media.elastic_results import SPEED_NAMES
+from distwri.media.medium import Medium
 from distwri.store.additions import Addition, adding_to
 from distwri.store.run import Run, open_run
 from distwri.threads import using_threads
@@ -106,8 +108,7 @@ class Uncertainty:
             + ", ".join(f"{share:.1%} at {frequency:g} Hz" for share, frequency in levels)
             + f"; about {np.median(noise.repeats):.1f} neighbouring traces count as one.",
             f"The data settles {settled:,.0f} of the {basis.rank:,} patterns that were examined.",
-            "This leaves out skipped cycles and wrong physics, such as anisotropy, which can make "
-            "the model wrong by far more.",
+            _on_what_is_left_out(assessment.medium),
         ]
         if settled > _CROWDED * basis.rank and not basis.chosen.all():
             sentences[-2] += " A higher rank would lower the deviations."
@@ -117,6 +118,16 @@ class Uncertainty:
         if grade in ("doubtful", "bad"):
             sentences.insert(0, f"The run's verdict is {grade}, so its error may be far larger.")
         return sentences
+
+
+def _on_what_is_left_out(medium: Medium) -> str:
+    model = medium.job.model
+    is_isotropic = "delta" not in medium.names and anisotropy_of(model) is None
+    return (
+        "This leaves out skipped cycles and wrong physics, such as "
+        f"{'anisotropy' if is_isotropic else 'an error in δ'}, which can make the model wrong by "
+        f"far more.{' It takes no credit for the wells.' * bool(model.wells)}"
+    )
 
 
 def _on_one_speed(whose: str, deviations: Reals, prior: Prior) -> list[str]:

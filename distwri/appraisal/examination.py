@@ -9,7 +9,9 @@ import numpy as np
 
 from distwri.appraisal.candidate import Candidate, frequencies_used
 from distwri.appraisal.ground_roll import ground_roll_warning
+from distwri.appraisal.ties import ties_of
 from distwri.appraisal.untested import untested
+from distwri.appraisal.well_findings import WellFinding, well_findings
 from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags, Reals
 from distwri.cluster.pool import Pool
@@ -17,6 +19,7 @@ from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed
 from distwri.inversion.simulate import predict
+from distwri.job.model import THOMSEN_LIMITS
 from distwri.job.settings import LEAST_SQUARES, is_automatic
 from distwri.media.elastic import Solid
 from distwri.media.elastic_results import SPEED_NAMES, has_given_way
@@ -58,20 +61,21 @@ class Examination:
     picks: PickFit | None = None
     notes: Sequence[str] = ()  # on the records and their timing
     witness: Witness | None = None
+    wells: Sequence[WellFinding] = ()
     untested: Sequence[str] = ()
     source_factor: float = math.nan  # of the nearest traces over the start's, for known sources
     stages_kept: int | None = None  # of waveforms, where the method judged them on time records
     window: float | None = None  # s after the first break, where the method chose one
     forgot_start: bool = False  # for a profile that was searched for
     opening_misfit: float = math.nan  # the share that the winning opening left on unseen data
-    others: Sequence[str] = ()  # the further parameters
+    others: Sequence[str] = ()  # the further parameters that show in the amplitudes
     others_moved: bool = False
     beyond: tuple[float, float] | None = (
         None  # Hz above those fitted, and the share explained there
     )
 
 
-def examine(candidate: Candidate, aim: float = 0.0) -> Examination:
+def examine(candidate: Candidate, aim: float = 0.0, witness: Witness | None = None) -> Examination:
     """`aim` is the highest frequency that the run set out to fit."""
     dataset, model = candidate.dataset, candidate.model
     job, medium, whole = dataset.job, dataset.medium, dataset.whole
@@ -81,7 +85,12 @@ def examine(candidate: Candidate, aim: float = 0.0) -> Examination:
     if waves and observed.weights is None:  # or a few near traces would speak for all
         balanced = np.broadcast_to(dataset.spreading, observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))
-    known_source, primary = waves and job.source == "unit", len(medium.primary.parameters)
+    known_source, ties = (
+        waves and job.source == "unit",
+        ties_of(candidate, witness and witness.first),
+    )
+    others = [name for name in medium.further_names if name not in THOMSEN_LIMITS]
+    moved = dict(zip(medium.names, medium.layers(model != start), strict=True))
     return Examination(
         frequencies=candidate.selection.frequencies,
         before=_by_frequency(before),
@@ -97,14 +106,16 @@ def examine(candidate: Candidate, aim: float = 0.0) -> Examination:
         observed=observed,
         noise_levels=candidate.noise_levels,
         notes=candidate.breaks.notes(candidate.arrivals) if whole.is_muted else (),
-        untested=list(untested(dataset)),
+        witness=witness,
+        wells=well_findings(medium, ties),
+        untested=list(untested(candidate, ties)),
         picks=_pick_fit(candidate) if candidate.has_picks else None,
         source_factor=_source_factor(before, dataset.traces.offsets) if known_source else math.nan,
         stages_kept=_stages_kept(dataset) if whole.is_muted else None,
         window=whole.settings.window if dataset.given.inversion.window is None else None,
         forgot_start=any(step.opening == "profile" for step in job.inversion.schedule or ()),
-        others=medium.further_names,
-        others_moved=bool(medium.layers(model != start)[primary:].any()),
+        others=others,
+        others_moved=any(moved[name].any() for name in others),
         beyond=_beyond(dataset, model, aim, candidate.pool) if aim > used[-1] else None,
     )
 

@@ -6,8 +6,11 @@ import numpy as np
 
 from distwri.appraisal.candidate import Candidate
 from distwri.appraisal.examination import shares_at_bounds
+from distwri.appraisal.finding import Finding
+from distwri.appraisal.ties import ties_of
 from distwri.appraisal.untested import untested
-from distwri.appraisal.verdict import MOST_AT_BOUNDS, Finding, Verdict, on_the_model
+from distwri.appraisal.verdict import MOST_AT_BOUNDS, Verdict, on_the_model
+from distwri.appraisal.well_findings import on_the_wells, well_findings
 from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags, Reals
 from distwri.media.elastic_results import SPEED_NAMES
@@ -28,14 +31,17 @@ def verdict_on_picks(candidate: Candidate, witness: Witness | None = None) -> Ve
     assert before is not None and after is not None
     grade, on_the_fit = _on_the_fit(breaks.picks, before, after)
     notes = [*breaks.notes(after), *_on_the_bounds(dataset.medium, candidate.model)]
-    if unseen := dataset.medium.names[1:]:
+    if unseen := dataset.medium.primary.names[1:]:
         notes.insert(
             0, f"Picks say nothing of {SPEED_NAMES[unseen[0]]}, which is only the start's."
         )
+    ties = ties_of(candidate, witness and witness.first)
+    found = on_the_wells(well_findings(dataset.medium, ties), explains=grade != "bad")
+    wells = [text for _, text in sorted(found, key=lambda finding: finding[0] == "good")]
     if grade == "bad":
-        return Verdict(grade, [on_the_fit, _ALONE, *notes])
+        return Verdict(grade, [on_the_fit, _ALONE, *wells, *notes])
     notes += [text for _, text in on_the_model(witness)]
-    return Verdict(grade, [_ALONE, on_the_fit, *notes, *untested(dataset)])
+    return Verdict(grade, [_ALONE, on_the_fit, *wells, *notes, *untested(candidate, ties)])
 
 
 def _on_the_fit(picks: Picks, before: Arrivals, after: Arrivals) -> Finding:

@@ -1,13 +1,15 @@
 """Would other shots and another start have given the same model?
 
 Part of the run is repeated twice: on every other shot from a slower model, and on the remaining
-shots from a faster one. Where the data decides the speed, the two come together.
+shots from a faster one. Where the data decides the speed, the two come together. No well
+pulls on them, which would bring them together whatever the data says.
 """
 
 import logging
 import math
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from distwri.automatic.attempts import attempt_of
 from distwri.automatic.waveform_stage import WaveformStage
 from distwri.inversion.comparison import with_gains
 from distwri.inversion.observed import Observed
+from distwri.job.model import THOMSEN_LIMITS
 from distwri.job.settings import Step
 from distwri.media.waves import Waves
 from distwri.methods.evaluator import Work
@@ -50,7 +53,21 @@ def retrials_of(candidate: Candidate) -> Retrials | None:
     if not (halves[1].any() and (candidate.kept_steps or by_picks)):
         return None
     log.info("testing the result with other shots, and from other starts")
-    return (_of_waveforms if candidate.kept_steps else _of_picks)(candidate, halves)
+    with _on_the_data_alone(candidate) as own:
+        return (_of_waveforms if candidate.kept_steps else _of_picks)(own, halves)
+
+
+def _on_the_data_alone(candidate: Candidate) -> AbstractContextManager[Candidate]:
+    """With no wells, and with any ε and δ that the run has found as the job's own."""
+    dataset = candidate.dataset
+    values = dataset.waves.values_of(candidate.model)
+    found: dict[str, Any] = {name: values[name] for name in THOMSEN_LIMITS if name in values}
+    if not (found or dataset.job.model.wells):
+        return nullcontext(candidate)
+    job = replace(dataset.job, model=replace(dataset.job.model, wells=(), **found))
+    alone = dataset.revised(job)
+    primary = candidate.model[: len(dataset.medium.primary.start)]
+    return closing(Candidate(alone, primary, candidate.pool))
 
 
 def _of_picks(candidate: Candidate, halves: list[Flags]) -> Retrials | None:

@@ -7,20 +7,19 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distwri.appraisal.examination import Examination, PickFit
+from distwri.appraisal.finding import Finding, Grade
 from distwri.appraisal.measures import Measures, measures_of
+from distwri.appraisal.well_findings import on_the_wells
 from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags
 from distwri.wording import counted, listed
 
 log = logging.getLogger(__name__)
-
-Grade: TypeAlias = Literal["good", "doubtful", "bad"]
-Finding: TypeAlias = tuple[Grade, str]
 
 _GRADES: tuple[Grade, ...] = ("bad", "doubtful", "good")
 
@@ -72,7 +71,9 @@ def verdict_on(examination: Examination) -> Verdict:
         fit.insert(1, _on_the_gain(measures, examination, is_fitted))
         if _gained_much(measures, examination.picks):  # then the model is not worthless
             fit = [("doubtful" if grade == "bad" else grade, text) for grade, text in fit]
+    has_failed = any(grade == "bad" for grade, _ in fit + picks)
     findings = [
+        *on_the_wells(examination.wells, explains=not has_failed),
         *_on_the_stages(examination),
         *_on_the_opening(examination),
         *_on_the_other_unknowns(examination),

@@ -24,6 +24,11 @@ class Witness:
     first_gap: float = math.nan  # between their starts
     gap: float = math.nan  # between their results, at the median decided node
 
+    @property
+    def first(self) -> Reals:
+        """The coverage of the first arrival's speed."""
+        return next(iter(self.coverages.values()))
+
 
 def witness_of(candidate: Candidate) -> Witness:
     seen, medium = sensitivity(candidate), candidate.dataset.medium

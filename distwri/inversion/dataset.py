@@ -25,7 +25,7 @@ from distwri.job.job import (
 from distwri.job.model import THOMSEN_LIMITS
 from distwri.job.settings import STEP_KEYS, Step, is_automatic, is_joint, uses_amplitudes
 from distwri.job.survey import Survey, has_only_picks
-from distwri.media.medium import Medium, medium_of
+from distwri.media.medium import medium_of
 from distwri.media.waves import Waves, waves_of
 from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
@@ -51,7 +51,6 @@ class Dataset:
         self.given = self.job = banded(grounded(job))
         self.medium, self._raw_shots = medium_of(self.job), shots
         self.traces = self.medium.traces
-        _require_p_waves(self.medium)
         self._latest_spectra: dict[object, Spectra] = {}  # a stage needs them before its gains too
         if (picks := job.survey.picks) is not None:  # so that not even their period or errors count
             survey = replace(self.job.survey, picks=self.in_full().kept_picks(picks))
@@ -406,6 +405,8 @@ class Dataset:
                 'quality and density show in the amplitudes, which misfit = "phase-only" and '
                 'gains = "trace" leave out'
             )
+        if medium.names[0] == "shear" and self.job.model.reference is not None:
+            raise InputError("`reference` is a model of Vp, but SH waves know only Vs")
         if settings.falling_variation is not None and not isinstance(medium, Waves):
             raise InputError("`falling_variation` is for the velocity of waves")
         if not selection.is_muted:
@@ -424,15 +425,6 @@ class Dataset:
                 "`damping` needs the wavelet in time, with `wavelet_interval`, or "
                 'source = "estimate"'
             )
-
-
-def _require_p_waves(medium: Medium) -> None:
-    """For those of the model's keys that speak of them."""
-    is_sh = medium.names[0] == "shear"
-    keys = ["wells", "blind_wells"] * (is_sh or not isinstance(medium, Waves))
-    for key in keys + ["reference"] * is_sh:
-        if np.size(value := getattr(medium.job.model, key)) and value is not None:
-            raise InputError(f"`{key}` is for the P velocity, which this job's data does not show")
 
 
 def wavelet_is_spectrum_only(survey: Survey) -> bool:

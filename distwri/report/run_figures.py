@@ -1,6 +1,6 @@
 """The pictures of a run's models, for the web page and the report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.image import AxesImage
 from xarray import DataArray
 
 from distwri.arrays import Flags, Reals
+from distwri.job.model import THOMSEN_LIMITS
 from distwri.physics.grid import Grid
 from distwri.physics.surface import Surface
 from distwri.report.pictures import colour_limits, corners_of, draw_model, draw_surface
@@ -22,6 +23,8 @@ _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the col
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
 _VEIL_OF_COVERAGE = (0.1, DECIDED, 0.6), (0.9, 0.5, 0.0)  # coverages, and its opacity at each
 _GREY = 0.75
+_LEAST_ANISOTROPY = 0.05  # at the top of its colour scale, so that next to none looks like none
+_WORDS = {SHEAR_VELOCITY: "shear velocity", "epsilon": "Thomsen's ε", "delta": "Thomsen's δ"}
 _FLATTEST = 8  # width over depth; a longer section is cut into strips, one under another
 _MOST_STRIPS = 6  # which are stretched upwards if they are still too flat
 
@@ -54,7 +57,7 @@ def shown_variables(run: Run) -> list[str]:
 
 
 def words_for(variable: object) -> str:
-    return str(variable).replace(SHEAR_VELOCITY, "shear velocity")
+    return _WORDS.get(str(variable), str(variable))
 
 
 def model_figure(
@@ -67,8 +70,23 @@ def model_figure(
     if variable in COVERAGES:
         return coverage_figure(run, None if variable == "coverage" else SHEAR_VELOCITY)
     view, title = _view(run, variable), title or f"iteration {iteration}"
-    limits = colour_limits(np.array([view.values(0), view.values(-1)]))
-    return _figure(view, view.values(iteration), title, limits)
+    both = np.array([view.values(0), view.values(-1)])
+    if variable in THOMSEN_LIMITS and "z" in view.models.dims:
+        return _figure(view, view.values(iteration), title, _thomsen_limits(both), "magma")
+    return _figure(view, view.values(iteration), title, colour_limits(both))
+
+
+def given_figure(run: Run, name: str, values: Reals) -> Figure:
+    """The job's own ε or δ."""
+    view = _view(run)
+    view = replace(view, models=view.models.rename(name).assign_attrs(units=""))
+    values = np.where(view.air, np.nan, values)
+    return _figure(view, values, f"{words_for(name)}, as given", _thomsen_limits(values), "magma")
+
+
+def _thomsen_limits(values: Reals) -> tuple[float, float]:
+    lowest, highest = colour_limits(values)
+    return min(lowest, 0.0), max(1.1 * highest, _LEAST_ANISOTROPY)
 
 
 def change_figure(run: Run) -> Figure:

@@ -3,14 +3,19 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
 
 from distwri.appraisal.candidate import Candidate
 from distwri.appraisal.examination import examine
 from distwri.appraisal.picks_alone import verdict_on_picks
+from distwri.appraisal.ties import ties_of
 from distwri.appraisal.verdict import verdict_on
 from distwri.appraisal.witness import witness_of
+from distwri.arrays import Reals
 from distwri.automatic.choices import with_choices
 from distwri.automatic.outline import outlined
 from distwri.cluster.serial import SerialPool
@@ -20,6 +25,7 @@ from distwri.formats.job_output import write_job
 from distwri.formats.remote import is_url
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job, describe
+from distwri.job.model import THOMSEN_LIMITS, Model
 from distwri.job.survey import has_only_picks
 from distwri.report import data_quality
 from distwri.report.convergence import convergence_figure
@@ -31,6 +37,7 @@ from distwri.report.review import Review
 from distwri.report.run_figures import (
     change_figure,
     decided_figure,
+    given_figure,
     model_figure,
     seen_figure,
     shown_variables,
@@ -41,10 +48,22 @@ from distwri.report.sample import sampled, words_for_sample
 from distwri.report.site import site
 from distwri.report.surface_waves import surface_waves
 from distwri.report.waveform_figures import modelled_traces
+from distwri.report.wells import wells, with_wells
 from distwri.status import verdict_text
 from distwri.store.run import Run, models_of, open_run
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Findings:
+    """The parts that need the run's job."""
+
+    verdict: list[Part]
+    evidence: list[Part]
+    model: Model | None = None
+    wells: list[Part] = field(default_factory=list)
+    ground: list[Part] = field(default_factory=list)  # what an elastic run says of it
 
 
 def write_report(location: PathLike, out: PathLike) -> Path:
@@ -53,34 +72,46 @@ def write_report(location: PathLike, out: PathLike) -> Path:
     require_writable(Path(out, "index.html"), overwrite=True)
     if not run.rows:
         raise InputError(f"{run.location} holds no result yet")
-    verdict, found, evidence = _findings(run, Path(out))
+    found = _findings(run, Path(out))
     parts = [
-        *verdict,
+        *found.verdict,
         _summary(run),
         *_warnings(run),
-        *found,
-        *_models(run),
+        *found.ground,
+        *_models(run, found.model),
+        *found.wells,
         *_uncertainty(run),
         *_convergence(run),
-        *evidence,
+        *found.evidence,
     ]
     return write_page(Path(out), f"distwri run {Path(run.location).name}", parts)
 
 
-def _findings(run: Run, out: Path) -> tuple[list[Part], list[Part], list[Part]]:
-    """The verdict, what an elastic run says of the ground, and the evidence."""
+def _findings(run: Run, out: Path) -> _Findings:
     try:
         if has_only_picks((job := run.job).survey):
-            verdict, evidence = _findings_on_picks(run, outlined(Dataset(sampled(job))).dataset)
-            return [*verdict, *words_for_sample(job)], [], evidence
+            dataset = outlined(Dataset(sampled(job))).dataset
+            verdict, evidence = _findings_on_picks(run, dataset)
+            ties = _wells(run, dataset, dataset.medium.model_of(run.values))
+            return _Findings([*verdict, *words_for_sample(job)], evidence, job.model, ties)
         review = Review(run, job)
     except (InputError, SolverError) as error:
         log.warning("the report has no data fit: %s", error)
-        return _verdict(run, None), [], [Heading("Data fit"), f"None can be computed: {error}."]
+        return _Findings(
+            _verdict(run, None), [Heading("Data fit"), f"None can be computed: {error}."]
+        )
     found = _section("The ground", site, review) if review.elastic else []
     verdict, settings = _verdict(run, review), _settings(review.dataset.given)
     verdict += words_for_sample(job) if review.is_sample else []
-    return verdict, found, [*_evidence(review), *settings, *_choices(run, job, out)]
+    evidence = [*_evidence(review), *settings, *_choices(run, job, out)]
+    return _Findings(
+        verdict, evidence, job.model, _wells(run, review.dataset, review.result), found
+    )
+
+
+def _wells(run: Run, dataset: Dataset, model: Reals) -> list[Part]:
+    with closing(Candidate(dataset, model, SerialPool(1))) as candidate:
+        return wells(ties_of(candidate, run.coverage))
 
 
 def _findings_on_picks(run: Run, dataset: Dataset) -> tuple[list[Part], list[Part]]:
@@ -101,7 +132,7 @@ def _verdict(run: Run, review: Review | None) -> list[Part]:
             return ["The run has stored no verdict, and without its job none can be computed."]
         try:
             with closing(Candidate(review.dataset, review.result, review.pool)) as candidate:
-                examination = replace(examine(candidate), witness=witness_of(candidate))
+                examination = examine(candidate, witness=witness_of(candidate))
         except (InputError, SolverError) as error:
             return [f"The run has stored no verdict, and none can be computed: {error}."]
         verdict = verdict_on(examination).stored()
@@ -130,19 +161,23 @@ def _warnings(run: Run) -> list[Part]:
     return [Heading("Warnings"), *run.warnings] if run.warnings else []
 
 
-def _models(run: Run) -> list[Part]:
-    last = run.rows - 1
-    return [
-        Heading("Model"),
-        Picture.of("start", model_figure(run, 0, "start")),
-        Picture.of("model", model_figure(run, last, f"result (iteration {last})")),
-        *([] if run.coverage is None else [Picture.of("decided", decided_figure(run))]),
-        Picture.of("change", change_figure(run)),
-        *(
-            Picture.of(name, model_figure(run, last, f"{words_for(name)} of the result", name))
-            for name in shown_variables(run)[1:]
-        ),
-    ]
+def _models(run: Run, model: Model | None) -> list[Part]:
+    figures = _model_figures(run, model)
+    return [Heading("Model"), *(Picture.of(name, with_wells(own, model)) for name, own in figures)]
+
+
+def _model_figures(run: Run, model: Model | None) -> Iterator[tuple[str, Figure]]:
+    last, shown = run.rows - 1, shown_variables(run)
+    yield "start", model_figure(run, 0, "start")
+    yield "model", model_figure(run, last, f"result (iteration {last})")
+    if run.coverage is not None:
+        yield "decided", decided_figure(run)
+    yield "change", change_figure(run)
+    for name in shown[1:]:
+        yield name, model_figure(run, last, f"{words_for(name)} of the result", name)
+    for name in THOMSEN_LIMITS:
+        if name not in shown and (given := getattr(model, name, None)) is not None:
+            yield name, given_figure(run, name, np.asarray(given))
 
 
 def _uncertainty(run: Run) -> list[Part]:

@@ -1,6 +1,6 @@
 """How far a model misses a well, in velocity and in depth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -62,13 +62,18 @@ class Mistie:
 
 def mistie_of(model: Model, velocities: Reals, well: Well, resolution: float) -> Mistie | None:
     """Of velocities on the model's grid. None if the log meets none of its free nodes."""
-    if well.positions[-1, 0] < well.positions[0, 0]:
-        well = Well(well.positions[::-1], well.velocity[::-1], well.name)
-    if not len(samples := free_samples(model, samples_of(model, well))):
+    if not len(samples := free_samples(model, samples_of(model, downwards(well)))):
         return None
     averages = samples.averaged(resolution), samples.averaged(resolution, velocities)
     depths = burial_of(model, samples.positions).clip(model.grid.spacing[0] / 2)
     return Mistie(samples, resolution, *averages, _shifts(samples, velocities), depths)
+
+
+def downwards(well: Well) -> Well:
+    """Some logs are listed from the bottom up."""
+    if well.positions[-1, 0] >= well.positions[0, 0]:
+        return well
+    return replace(well, positions=well.positions[::-1], velocity=well.velocity[::-1])
 
 
 def _shifts(samples: Samples, velocities: Reals) -> Reals:

@@ -80,7 +80,7 @@ def _pieces(grid: Grid, well: Well) -> tuple[Reals, Reals, Reals]:
     """
     nodes = grid.in_cells(well.positions)
     first = nodes[0, 0] if nodes[-1, 0] >= nodes[0, 0] else -nodes[0, 0]
-    along = [first + _distances(nodes), _distances(well.positions)]
+    along = [first + distances_along(nodes), distances_along(well.positions)]
     rows = np.flatnonzero(~np.isnan(well.velocity))
     readings = np.column_stack([*along, 1 / well.velocity, well.positions])[rows]
     steps = np.diff(readings, axis=0)
@@ -95,5 +95,5 @@ def _pieces(grid: Grid, well: Well) -> tuple[Reals, Reals, Reals]:
     return pieces, steps[step, 1] / counts[step], cells[step] / counts[step]
 
 
-def _distances(points: Reals) -> Reals:
+def distances_along(points: Reals) -> Reals:
     return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))

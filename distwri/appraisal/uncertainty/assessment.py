@@ -41,6 +41,7 @@ class Assessment:
     speeds: dict[str, Reals]  # the result's, by name, in the order of their layers
     beyond: Sequence[Reals]  # for each, the variance of its logarithm besides the Gaussian's
     wavelength: float
+    medium: Waves
 
 
 def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Pool) -> Assessment:
@@ -66,7 +67,7 @@ def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Po
     if beliefs.spread is None:  # a stated prior is taken at its word
         both = zip(speeds.values(), held_back(candidate, posterior, noise), priors, strict=False)
         beyond = [prior.free * (thin_layers(candidate, own) + bias) for own, bias, prior in both]
-    return Assessment(posterior, noise, frequencies, speeds, beyond, wavelength)
+    return Assessment(posterior, noise, frequencies, speeds, beyond, wavelength, dataset.waves)
 
 
 def _priors(waves: Waves, model: Reals, wavelength: float, beliefs: Beliefs) -> list[Prior]:
@@ -77,13 +78,13 @@ def _priors(waves: Waves, model: Reals, wavelength: float, beliefs: Beliefs) -> 
     stated: dict[str, Any] = {} if beliefs.lengths is None else {"lengths": beliefs.lengths}
     if beliefs.spread is not None:
         stated["spread"] = SLOWNESS_PER_VELOCITY * beliefs.spread
-    count = len(waves.primary.parameters)
+    count, moving = len(waves.primary.parameters), waves.free.reshape(changes.shape)
     speeds = [  # one that the job holds has no free node
         replace(measured_prior(grid, free, change, wavelength, least), free=own, **stated)
-        for change, own in zip(changes[:count], waves.free.reshape(changes.shape), strict=False)
+        for change, own in zip(changes[:count], moving, strict=False)
     ]
     others = (
-        measured_prior(grid, free, each, wavelength, _LEAST_OTHER_SPREAD)
-        for each in changes[count:]
+        replace(measured_prior(grid, free, change, wavelength, _LEAST_OTHER_SPREAD), free=own)
+        for change, own in zip(changes[count:], moving[count:], strict=True)
     )
     return [*speeds, *others]

@@ -13,7 +13,8 @@ from distwri.store.coverage import DECIDED
 from distwri.wells.mistie import Mistie, mistie_of
 
 _RESOLVED, _RESOLVED_BY_PICKS = 0.5, 1.0  # of the first arrival's shortest wavelength
-_MOST_DEPTH, _MOST_MEAN = 0.02, 0.03
+_MOST_AT_BOTTOM, _MOST_ON_THE_WAY = 0.02, 0.03  # of the depth
+_MOST_MEAN = 0.03
 _MOST_RMS = 0.06  # beside the log's own layering
 _LAYERING = 4.0  # resolutions: a log departs from so wide a mean by its layering
 _LEAST_JUDGED = 0.5  # of a log, or else all of it counts
@@ -71,7 +72,8 @@ def misses(mistie: Mistie) -> bool:
     broad = mistie.samples.averaged(_LAYERING * mistie.resolution)
     layering = np.sqrt(np.mean((mistie.logged / broad - 1) ** 2))
     return bool(
-        abs(mistie.largest[1]) > _MOST_DEPTH
+        abs(mistie.at_bottom[1]) > _MOST_AT_BOTTOM
+        or abs(mistie.largest[1]) > _MOST_ON_THE_WAY
         or abs(mistie.mean) > _MOST_MEAN
         or mistie.rms > _MOST_RMS + layering
     )

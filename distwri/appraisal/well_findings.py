@@ -10,7 +10,7 @@ from distwri.media.elastic import Solid
 from distwri.media.medium import Medium
 from distwri.wells.mistie import Mistie
 
-_TOO_FAST, _TOO_DEEP = 0.015, 0.01  # the mean, and the shift at the bottom
+_TOO_FAST, _TOO_DEEP = 0.02, 0.01  # the mean, and the shift at the bottom
 _SYSTEMATIC = 1 / 3  # of the rms, for the mean to be more than scatter
 
 

@@ -22,10 +22,11 @@ from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.simulate import forward_problem, forward_split
 from distwri.inversion.synthesis import highest_frequency_of
-from distwri.job.job import Job, grounded
-from distwri.job.model import surface_of
+from distwri.job.job import Job, given_keys, grounded
+from distwri.job.model import ANISOTROPY, Model, readings_inside, surface_of
 from distwri.job.settings import is_automatic
 from distwri.job.survey import has_only_picks
+from distwri.job.well import Well
 from distwri.media.medium import Medium, medium_of
 from distwri.media.waves import Waves
 from distwri.objectives.moving import built
@@ -35,10 +36,11 @@ from distwri.objectives.user_terms import UsersMisfit
 from distwri.physics.verification import check_derivatives, check_gradient, nearby
 from distwri.planning.capacity import Capacity, described_cluster, gigabytes
 from distwri.planning.split import Split
-from distwri.wording import counted, duration
+from distwri.wording import counted, duration, listed
 
 log = logging.getLogger(__name__)
 
+_MOST_WELLS_SHOWN = 4
 _TRIAL_SECONDS = 30.0  # the time convention is tried only if one evaluation takes less
 
 
@@ -217,6 +219,29 @@ def _surface(job: Job) -> str:
     return "none"
 
 
+def _anisotropy_line(job: Job) -> dict[str, str]:
+    model, is_sought = job.model, "anisotropy" in job.inversion.unknowns
+    given = {key: getattr(model, key)[~model.air] for key in given_keys(model, ANISOTROPY)}
+    ranges = ", ".join(
+        f"{key} {values.min():.3g} to {values.max():.3g}{' degrees' if key == 'tilt' else ''}"
+        for key, values in given.items()
+    )
+    if is_sought:
+        return {"anisotropy": f"unknown, from {ranges}" if ranges else "unknown"}
+    return {"anisotropy": f"given; {ranges}"} if ranges else {}
+
+
+def _wells_line(model: Model) -> dict[str, str]:
+    def words(well: Well, role: str) -> str:
+        depths = well.positions[readings_inside(model, well), 0]
+        return f"{well.name} ({role}z {depths.min():.6g} to {depths.max():.6g} m)"
+
+    roles = [(well, "") for well in model.wells] + [(well, "blind, ") for well in model.blind_wells]
+    shown = [words(*each) for each in roles[:_MOST_WELLS_SHOWN]]
+    more = [f"{len(roles) - len(shown)} more"] if len(roles) > len(shown) else []
+    return {"wells": listed(shown + more)} if roles else {}
+
+
 def _summary(lines: dict[str, str], worker_bytes: float, capacity: Capacity) -> str:
     memory = (
         f"about {gigabytes(worker_bytes)} of the {gigabytes(capacity.memory)} open to each of "
@@ -243,6 +268,8 @@ def _job_lines(medium: Medium) -> dict[str, str]:
         f"{' × '.join(f'{step:g}' for step in grid.spacing)} m; {extent(corners)}",
         first.name: f"{model.values.min():g} to {model.values.max():g} {first.unit}; "
         f"{model.free.sum():,} nodes free",
+        **_anisotropy_line(job),
+        **_wells_line(model),
         "sources": f"{survey.shape[1]}; {extent(survey.sources)}",
         "receivers": f"{survey.shape[2]} a source; {extent(survey.receivers)}",
         "instruments": medium.instruments(),

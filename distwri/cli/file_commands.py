@@ -62,8 +62,8 @@ def export(
     variable: Annotated[
         str | None,
         typer.Option(
-            help="In place of the velocity: shear_velocity, quality, density, coverage, or an "
-            "uncertainty."
+            help="In place of the velocity: shear_velocity, quality, density, epsilon, delta, "
+            "coverage, or an uncertainty."
         ),
     ] = None,
     blank: Annotated[

@@ -16,7 +16,15 @@ from distwri.service.queue import JobQueue
 from distwri.service.settings import ServiceSettings
 from distwri.store.archive import packed_run
 from distwri.store.layout import read_array
-from distwri.store.run import Run, history_columns, open_run, root_of, variable_of, variables_of
+from distwri.store.run import (
+    Run,
+    history_columns,
+    open_run,
+    root_of,
+    unknowns_of,
+    variable_of,
+    variables_of,
+)
 from distwri.store.sections import fit_of, outline_of, plane_of
 
 ZIP = {"content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}}}
@@ -94,6 +102,8 @@ def run_routes(settings: ServiceSettings, queue: JobQueue) -> APIRouter:
             raise HTTPException(
                 HTTPStatus.NOT_FOUND, f"the stored iterations end at {run.rows - 1}"
             )
+        if name not in (None, *unknowns_of(run)):  # it has no rows
+            return _png(lambda: model_figure(run, 0, name, name))
         return _png(lambda: model_figure(run, row, variable=name))
 
     @routes.get("/convergence.png", response_class=Response)

@@ -7,13 +7,21 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.first_release import FIRST_DEFAULTS
 from distwri.formats.reference import SAMPLED, Reference, digest_of, referred_among
 from distwri.job.job import SETTINGS
 from distwri.job.survey_names import TIME_NAMES
-from distwri.store.layout import FORMAT_VERSION, SELF_CONTAINED_VERSION, array_name
+from distwri.store.layout import (
+    ANISOTROPY_UNITS,
+    FORMAT_VERSION,
+    SELF_CONTAINED_VERSION,
+    array_name,
+    needs_latest_reader,
+)
 
 _PACKAGES = ("distwri", "numpy", "scipy", "numba", "distributed", "zarr")
 _OWN_NAMES = "checkpoints|fit|history|inputs|models|sources|traces|uncertainty|narrowing|iteration"
@@ -52,6 +60,16 @@ class Description:
         """By the names of the store's arrays."""
         return {array_name(name, self.tables): unit for name, unit in self.variables.items()}
 
+    @property
+    def given_anisotropy(self) -> dict[str, Reals]:
+        """What the job gives and does not seek. Beside ε or δ alone, the other is zero."""
+        given = {name: self.inputs[name] for name in ANISOTROPY_UNITS if name in self.inputs}
+        if given.keys() - {"tilt"}:
+            given = (
+                dict.fromkeys(("epsilon", "delta"), np.zeros(self.inputs["model"].shape)) | given
+            )
+        return {name: values for name, values in given.items() if name not in self.variables}
+
     def arrays_of(self, model: Reals) -> dict[str, Reals]:
         """The variables at a flat model, by those names too."""
         return {array_name(name, self.tables): each for name, each in self.present(model).items()}
@@ -59,8 +77,9 @@ class Description:
     def attributes(self) -> dict[str, Any]:
         """The root attributes of a new store."""
         main, *others = self.units
+        is_latest = self.reference or needs_latest_reader(self.tables)
         return {
-            "format_version": FORMAT_VERSION if self.reference else SELF_CONTAINED_VERSION,
+            "format_version": FORMAT_VERSION if is_latest else SELF_CONTAINED_VERSION,
             "job": dict(self.tables),
             "inputs": self.digests,
             "variable": main,

@@ -7,7 +7,7 @@ from distwri.formats.files import PathLike, replacing, require_writable
 from distwri.formats.registry import model_writer
 from distwri.store.coverage import coverage_of, is_undecided
 from distwri.store.layout import COVERAGES, UNCERTAINTIES
-from distwri.store.run import grid_of, models_of, open_run
+from distwri.store.run import grid_of, models_of, open_run, unknowns_of, variable_of
 
 
 def export(
@@ -21,9 +21,9 @@ def export(
 ) -> None:
     """Write a run's latest model, or that of one iteration, as .npy, .sgy or .segy.
 
-    `variable` may name its "shear_velocity", "quality", "density", "coverage", "uncertainty",
-    "shear_coverage" or "shear_uncertainty" instead. The value `blank`, such as NaN, is written
-    at each free node that the data does not decide.
+    `variable` may name its "shear_velocity", "quality", "density", "epsilon", "delta", "tilt",
+    "coverage", "uncertainty", "shear_coverage" or "shear_uncertainty" instead. The value `blank`,
+    such as NaN, is written at each free node that the data does not decide.
     """
     run, write = open_run(location), model_writer(out)
     require_writable(out, overwrite)
@@ -34,7 +34,8 @@ def export(
         )
     if variable in (*UNCERTAINTIES, *COVERAGES) and iteration is not None:
         raise InputError(f"the {variable} is that of the result, so it takes no `iteration`")
-    model = models_of(run, variable)[-1 if iteration is None else row]
+    has_rows = iteration is not None and variable_of(run, variable) in unknowns_of(run)
+    model = models_of(run, variable)[row if has_rows else -1]
     label = f"{model.name} in {model.attrs['units']}".removesuffix(" in ")
     values = model.values
     if blank is not None:

@@ -13,11 +13,14 @@ from zarr.core.sync import sync
 
 from distwri.arrays import Array
 from distwri.errors import DamagedRun, InputError
+from distwri.job.job import ANNOUNCED_ARRAYS
 
 FORMAT_VERSION = 3
-SELF_CONTAINED_VERSION = 2  # of a store that refers to no records, which earlier releases can read
+# Of a store that earlier releases can read: no records referred to, no anisotropy, no wells.
+SELF_CONTAINED_VERSION = 2
 ROOT_KEY = "zarr.json"
 SHEAR_VELOCITY = "shear_velocity"
+ANISOTROPY_UNITS = {"epsilon": "", "delta": "", "tilt": "degrees"}
 UNCERTAINTIES = "uncertainty", "shear_uncertainty"
 COVERAGES = "coverage", "shear_coverage"
 OF_THE_RESULT = "fit", *UNCERTAINTIES, "narrowing", "shear_narrowing", *COVERAGES
@@ -58,6 +61,12 @@ def array_name(unknown: str, job: Mapping[str, Any]) -> str:
     return SHEAR_VELOCITY if unknown == "shear" and "problem" not in job else unknown
 
 
+def needs_latest_reader(job: Mapping[str, Any]) -> bool:
+    """Whether the tables speak of anisotropy, a reference or wells, which release 0.2 lacks."""
+    unknowns = job.get("inversion", {}).get("unknowns", ())
+    return "anisotropy" in unknowns or not job.get("model", {}).keys().isdisjoint(ANNOUNCED_ARRAYS)
+
+
 def read_key(store: Store, key: str) -> bytes | None:
     found = sync(store.get(key, default_buffer_prototype()))
     return None if found is None else found.to_bytes()
@@ -86,8 +95,11 @@ def read_root(store: Store, location: str) -> dict[str, Any] | None:
 
 
 def labelled_as(attributes: dict[str, Any], version: int) -> dict[str, Any]:
-    """For a copy that an earlier release must open. It finds all that it knows where it looks."""
-    if attributes["format_version"] <= version:
+    """For a copy that an earlier release must open. It finds all that it knows where it looks.
+
+    A run that it would take for another keeps its version, and so is refused.
+    """
+    if attributes["format_version"] <= version or needs_latest_reader(attributes["job"]):
         return attributes
     return {_TRUE_VERSION: attributes["format_version"], **attributes, "format_version": version}
 

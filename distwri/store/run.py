@@ -18,6 +18,7 @@ from distwri.physics.grid import Grid
 from distwri.store.description import refers
 from distwri.store.journal import log_lines
 from distwri.store.layout import (
+    ANISOTROPY_UNITS,
     COVERAGES,
     SHEAR_VELOCITY,
     UNCERTAINTIES,
@@ -36,7 +37,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-_MAPS = {  # of the result alone, each with how a run comes to have it
+_MAPS = {  # that have no rows, each with how a run comes to have it
+    **dict.fromkeys(ANISOTROPY_UNITS, "only the run of an anisotropic job has one"),
     **dict.fromkeys(UNCERTAINTIES, "`distwri uncertainty` adds it"),
     **dict.fromkeys(COVERAGES, "only a run that this version has finished has one"),
 }
@@ -137,6 +139,16 @@ class Run:
     def density(self) -> Reals | None:
         """Likewise, in the unit of the job's own."""
         return self._optional("density")
+
+    @property
+    def epsilon(self) -> Reals | None:
+        """Thomsen's ε as a fraction, given or found; None if the job was isotropic."""
+        return self._optional("epsilon")
+
+    @property
+    def delta(self) -> Reals | None:
+        """Likewise, δ."""
+        return self._optional("delta")
 
     @property
     def uncertainty(self) -> Reals | None:
@@ -242,7 +254,7 @@ def variable_of(run: Run, name: str | None) -> str:
 
 
 def models_of(run: Run, name: str | None = None) -> "xarray.DataArray":
-    """As `Run.models`, for any variable. A map of the result, such as its coverage, has one row."""
+    """As `Run.models`, for any variable. A map, such as the coverage or a given ε, has one row."""
     name, names = variable_of(run, name), variables_of(run)
     if name not in names:
         advice = f"; {_MAPS[name]}" if name in _MAPS else ""

@@ -25,7 +25,7 @@ from distwri.formats.zarr_files import small_chunks, with_every_chunk, write_arr
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description, refers
 from distwri.store.journal import Journal
-from distwri.store.layout import OF_THE_RESULT, ROOT_KEY, read_root, write_root
+from distwri.store.layout import ANISOTROPY_UNITS, OF_THE_RESULT, ROOT_KEY, read_root, write_root
 from distwri.store.lock import Lock
 from distwri.store.place import place_of
 from distwri.store.references import REFERENCE_PATH, refer_anew, stored_reference
@@ -264,6 +264,9 @@ class RunWriter:
         for axis, nodes in description.coordinates.items():
             for path in (axis, f"models/{axis}"):
                 self._add(path, nodes, (axis,), attributes={"units": "m"})
+        for name, given in description.given_anisotropy.items():
+            units = {"units": ANISOTROPY_UNITS[name]}
+            self._add(name, given, tuple(description.coordinates), attributes=units)
         for name, start in description.arrays_of(description.start).items():
             axes = tuple(description.coordinates) or tuple(f"axis_{n}" for n in range(start.ndim))
             units = {"units": description.units[name]}

@@ -129,6 +129,16 @@ def small_job():
     return distwri.Job(distwri.Model(2000.0 + 3 * z, (20, 25)), survey, FIVE_POINT, settings)
 
 
+def anisotropic_job():
+    """`small_job` with a tilted δ, a reference and wells; its data stays isotropic."""
+    job, rows = small_job(), np.indices((11, 14))[0]
+    slanted = distwri.Well([(20, 50), (60, 60), (100, 80)], [2000, np.nan, 2100], "A")
+    short = [distwri.Well([(40, x), (60, x)], [2050, 2060], n) for n, x in (("B", 200), ("C", 250))]
+    known = {"delta": rows / 100 - 0.05, "tilt": 10, "reference": 2010}
+    model = replace(job.model, **known, wells=[slanted, short[0]], blind_wells=short[1:])
+    return distwri.Job(model, job.survey, inversion=job.inversion.replace(iterations=1))
+
+
 SMALL_JOB_FILE = """\
 [model]
 file = "start.npy"

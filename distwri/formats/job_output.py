@@ -12,12 +12,16 @@ import numpy as np
 
 from distwri.formats.files import replacing
 from distwri.formats.model_table import quantity_of
-from distwri.job.job import SETTINGS, Job, describe
+from distwri.job.frame import Frame
+from distwri.job.job import SETTINGS, Job, describe, given_keys
+from distwri.job.model import ANISOTROPY, WELLS
+from distwri.job.well import Well
+from distwri.physics.grid import AXIS_NAMES
 
 log = logging.getLogger(__name__)
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")  # as Python holds such bytes of a file's name
-_MODEL_FILES = ("mask", "density", "quality", "shear")
+_MODEL_FILES = ("mask", "density", "quality", "shear", *ANISOTROPY, "reference")
 
 
 def write_job(job: Job, folder: Path, survey: str) -> str:
@@ -47,6 +51,11 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
             header = ",".join(job.model.grid.axes)
             points = surface if frame is None else frame.to_map(surface)
             np.savetxt(scratch, points, "%.17g", ",", header=header, comments="")
+    for key in given_keys(job.model, WELLS):
+        model[key] = [
+            _well_entry(well, folder / f"{key}_{number}.csv", frame)
+            for number, well in enumerate(getattr(job.model, key), 1)
+        ]
     document = {"model": model, "survey": {"file": _spelled(survey, folder), **tables["survey"]}}
     document |= {
         name: getattr(job, name).model_dump(mode="json", exclude_defaults=True) for name in SETTINGS
@@ -62,6 +71,15 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
     with replacing(folder / "job.toml") as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace")
     return text
+
+
+def _well_entry(well: Well, path: Path, frame: Frame | None) -> dict[str, str]:
+    points = well.positions if frame is None else frame.to_map(well.positions)
+    header = ",".join([*AXIS_NAMES[points.shape[1]], "vp (m/s)"])
+    with replacing(path) as scratch:
+        rows = np.column_stack([points, well.velocity])
+        np.savetxt(scratch, rows, "%.17g", ",", header=header, comments="")
+    return {"file": _spelled(str(path), path.parent), "name": well.name}
 
 
 def _spelled(path: str, folder: Path) -> str:

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from distwri.formats.units import Measure, required_size
+from distwri.job.model import WELLS
 
 _LENGTHS = (
     *("spacing", "origin", "file_spacing", "file_origin", "fixed_above", "blur", "aperture"),
@@ -34,6 +35,8 @@ def _plain(key: str, value: Any) -> Any:
         return _converted(key, value, _MEASURES[key])
     if key == "schedule" and isinstance(value, list):
         return [_step(each) if isinstance(each, dict) else each for each in value]
+    if key in WELLS:
+        return [_well(each) for each in value] if isinstance(value, list) else _well(value)
     if key in _MUTES and isinstance(value, list):
         return [_pair(key, each) if isinstance(each, list) else each for each in value]
     return value
@@ -43,6 +46,15 @@ def _step(keys: dict[str, Any]) -> dict[str, Any]:
     return {
         key: _converted(key, v, _MEASURES[key]) if key in _MEASURES else v
         for key, v in keys.items()
+    }
+
+
+def _well(entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        return entry
+    return {
+        key: _converted(key, value, "length") if key in ("x", "y", "top") else value
+        for key, value in entry.items()
     }
 
 

@@ -28,10 +28,10 @@ from distwri.formats.model_table import ModelTable, quantity_of, require_consist
 from distwri.formats.profile_file import Profile
 from distwri.formats.regridding import Site, interpolated, nearest, resampled, spread
 from distwri.formats.surface_file import read_surface
-from distwri.formats.units import TO_METRES_PER_SECOND, to_speeds
-from distwri.formats.well_file import read_well
+from distwri.formats.units import TO_METRES_PER_SECOND, degrees_in, to_speeds
+from distwri.formats.wells.reading import WellFiles
 from distwri.job.frame import Frame
-from distwri.job.job import OTHER_BOUNDS, takes_anisotropy
+from distwri.job.job import OTHER_BOUNDS, given_keys, takes_anisotropy
 from distwri.job.model import ANISOTROPY, WELLS, Model
 from distwri.job.settings import Physics, is_elastic
 from distwri.physics.grid import Grid
@@ -43,7 +43,6 @@ log = logging.getLogger(__name__)
 _SLOWEST_UNSTATED = 20.0  # m/s; a model that is slower everywhere must state its units
 _SPEEDS = (*SPEEDS_IN_UNITS, "lowest", "highest")
 _FRACTIONS = {"%": 0.01, "percent": 0.01, "pct": 0.01}
-_DEGREES = dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi)
 _USUAL_RATIO = 3**0.5  # of Vp to Vs, in rock
 
 
@@ -94,9 +93,6 @@ def read_model(
     known["reference"] = files.number_or_file(
         table.reference, "reference" if quantity == "velocity" else quantity
     )
-    known |= {
-        key: [read_well(locate(name), grid) for name in getattr(table, key) or ()] for key in WELLS
-    }
     if isinstance(start, Gridded) and own is None:
         values = start.values
     elif start is not None:
@@ -107,7 +103,12 @@ def read_model(
     else:
         bounds: Any = known.get("node_bounds", table.bounds)
         values = _above_shear(_between(bounds, table, grid), bounds[1], known, site)
-    return Model(values, grid.spacing, grid.origin, **known), frame
+    model = Model(values, grid.spacing, grid.origin, **known)
+    logs = WellFiles(locate, model, frame, table.depth_from)
+    wells: dict[str, Any] = {
+        key: logs.read(getattr(table, key)) for key in given_keys(table, WELLS)
+    }
+    return replace(model, **wells) if wells else model, frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,11 @@ class _Files:
         if quantity in _SPEEDS:
             found = replace(found, values=_speeds_of(found, name, self.table, quantity))
         elif quantity in ANISOTROPY:
-            size = (_DEGREES if quantity == "tilt" else _FRACTIONS).get(found.unit.lower(), 1.0)
+            size = (
+                degrees_in(found.unit)
+                if quantity == "tilt"
+                else _FRACTIONS.get(found.unit.lower(), 1.0)
+            )
             found = replace(found, values=size * real_array(found.values, name))
         return self.placed(found, quantity)
 

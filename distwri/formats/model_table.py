@@ -3,10 +3,11 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from distwri.catalogue import MEDIA
 from distwri.errors import InputError
+from distwri.formats.wells.entry import WellEntries
 from distwri.job.job import require_elastic_for_shear, require_physics_for_rock
 from distwri.job.model import MOST_NODES
 from distwri.job.settings import Count, Number, Physics, Positive, Several, Table, Word
@@ -14,9 +15,6 @@ from distwri.physics.grid import AXIS_NAMES
 
 _NumberOrFile = Annotated[Positive | str, Field(union_mode="left_to_right")]
 _SignedOrFile = Annotated[Number | str, Field(union_mode="left_to_right")]
-_Wells = Annotated[
-    tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
-]
 _NEEDS = {
     "file_spacing": "file",
     "file_origin": "file",
@@ -54,8 +52,8 @@ class ModelTable(Table):
     delta: _SignedOrFile | None = None
     tilt: _SignedOrFile | None = None  # degrees
     reference: Positive | str | None = None
-    wells: _Wells | None = None
-    blind_wells: _Wells | None = None
+    wells: WellEntries | None = None
+    blind_wells: WellEntries | None = None
     surface: str | None = None
     surface_columns: Several[Word[str]] | None = None
     variable: str | None = None

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.formats.cells import Row, as_numbers, cells_of, delimiter_of, is_title, rows_of
 from distwri.formats.files import read_text
-from distwri.formats.units import DENSITIES, Measure, required_size, unit_of
+from distwri.formats.units import DEGREES, DENSITIES, Measure, required_size, unit_of
 
 MOST_TABLE_BYTES = 2**28
 
@@ -125,6 +126,37 @@ def read_named(
     `aliases` maps other spellings, in lower case and with _ for a space, to the names.
     """
     header, units, body = _header_and_body(_lines(path, most_bytes), names, aliases or {})
+    return _table_of(header, units, body, names, may_be_blank)
+
+
+def read_labelled(
+    path: Path,
+    needed: Sequence[Sequence[str]],
+    optional: Sequence[str],
+    labels: Sequence[str],
+    aliases: Mapping[str, str],
+    most_bytes: int,
+) -> tuple[Table, list[str]]:
+    """Columns that may have blanks, and each row's text in the first of the `labels`, if any.
+
+    The header has a name from each of the `needed` lists.
+    """
+    names = list(dict.fromkeys(chain(*needed, optional)))
+    header, units, body = _header_and_body(_lines(path, most_bytes), names, aliases, needed)
+    table = _table_of(header, units, body, names, names)
+    if not (places := [header.index(label) for label in labels if label in header]):
+        return table, [""] * len(body)
+    _require_whole_rows(header, body, places[0])
+    return table, [cells[places[0]] for _, cells in body]
+
+
+def _table_of(
+    header: list[str],
+    units: list[str],
+    body: list[Row],
+    names: Sequence[str],
+    may_be_blank: Sequence[str],
+) -> Table:
     places = {name: header.index(name) for name in names if name in header}
     if repeated := [name for name in places if header.count(name) > 1]:
         raise InputError(f"has two columns named {repeated[0]}")
@@ -183,9 +215,12 @@ def _require_whole_rows(header: list[str], body: list[Row], last_needed: int) ->
 
 
 def _header_and_body(
-    lines: list[_Line], names: Sequence[str], aliases: Mapping[str, str]
+    lines: list[_Line],
+    names: Sequence[str],
+    aliases: Mapping[str, str],
+    needed: Sequence[Sequence[str]] = (),
 ) -> tuple[list[str], list[str], list[Row]]:
-    """The columns' names, their units, and the rows."""
+    """The columns' names, their units, and the rows. By default the first name is needed."""
 
     def name_and_unit(cell: str) -> tuple[str, str]:
         column = _column_name(cell)
@@ -206,7 +241,8 @@ def _header_and_body(
             for cell, (name, unit) in zip(cells, map(name_and_unit, cells), strict=True)
         ]
         header, units = [name for name, _ in columns], [unit for _, unit in columns]
-        is_header = names[0] in header and len(set(header) & set(names)) > 1
+        has_needed = all(set(header).intersection(some) for some in needed or [names[:1]])
+        is_header = has_needed and len(set(header) & set(names)) > 1
         return (header, units) if is_header else ([], [])
 
     filled = _filled(lines)
@@ -244,7 +280,7 @@ def _readings(column: str, cell: str) -> Iterator[tuple[str, str]]:
     if found := re.fullmatch(r"(.+?)[(\[](.+)[)\]]", unicodedata.normalize("NFKC", cell)):
         yield _column_name(found[1]), found[2].strip()
     for mark in re.finditer("_", column):
-        if unit_of(unit := column[mark.end() :]) or unit in DENSITIES:
+        if unit_of(unit := column[mark.end() :]) or unit in (*DENSITIES, *DEGREES):
             yield column[: mark.start()], unit
 
 

@@ -46,6 +46,7 @@ TO_METRES_PER_SECOND: dict[str, Callable[[Any], Any]] = {
     "s2/m2": lambda values: 1 / np.sqrt(values),
 }
 DENSITIES = ("kg/m3", "g/cm3", "g/cc")  # only their ratios matter
+DEGREES = {"deg": 1.0, "degrees": 1.0} | dict.fromkeys(("rad", "radian", "radians"), 180 / np.pi)
 
 
 class Unit(NamedTuple):
@@ -66,6 +67,8 @@ _RESPELLINGS = (
     (r"\^|\*\*", ""),
     (r"[\s_]+per[\s_]+|\s*/\s*", "/"),
     (r"^(k?m|ft)(_s|s-1|ps)$", r"\1/s"),
+    (r"^(us|\u03bcs|usec)[_p](ft?|m)$", r"\1/\2"),
+    (r"(?<=/)f$|^f(?=/)", "ft"),
     (r"^1/", "/"),
     (r"^us[\s_]survey[\s_]f(oo|ee)t$", "ftus"),
 )
@@ -105,6 +108,11 @@ def required_size(text: str, measure: Measure, name: str) -> float:
             f"{advice_on(text, measure)}"
         )
     return size
+
+
+def degrees_in(text: str) -> float:
+    """An angle is in degrees, however those are spelled, unless it says radians."""
+    return DEGREES.get(text.strip().lower(), 1.0)
 
 
 def advice_on(text: str, measure: Measure) -> str:

@@ -227,25 +227,14 @@ class Model:
 
     def _settle_wells(self, key: str) -> None:
         given = getattr(self, key)
-        wells = [given] if isinstance(given, Well) else given or ()
+        wells = [given] if isinstance(given, Well) else () if given is None else given
         if not isinstance(wells, Sequence) or not all(isinstance(each, Well) for each in wells):
             raise InputError(f"`{key}` must be a list of distwri.Well")
         if len(wells) > MOST_WELLS:
             raise InputError(f"`{key}` has {len(wells):,} wells, past the limit of {MOST_WELLS:,}")
         object.__setattr__(self, key, tuple(wells))
         for well in wells:
-            if well.positions.shape[1] != len(self.grid.axes):
-                raise InputError(
-                    f"the well {well.name!r} is {well.positions.shape[1]}-D, but the model needs "
-                    f"rows of ({', '.join(self.grid.axes)})"
-                )
-            if not readings_inside(self, well).any():
-                read = well.positions[~np.isnan(well.velocity)].T
-                raise InputError(
-                    f"the well {well.name!r} ({extent_of(self.grid, read)}) has no reading inside "
-                    f"the model ({extent_of(self.grid, self.grid.coordinates().values())}); z "
-                    "points down, so correct its position, its datum or its units"
-                )
+            require_in_model(self, well)
 
     def _at_every_node(self, name: str) -> Reals:
         """Replace a property by an array of its own, and return that."""
@@ -301,6 +290,21 @@ def readings_inside(model: Model, well: Well) -> Flags:
     if model.surface is not None and inside.any():
         inside[inside] = burial_of(model, well.positions[inside]) >= 0
     return inside
+
+
+def require_in_model(model: Model, well: Well) -> None:
+    if well.positions.shape[1] != len(model.grid.axes):
+        raise InputError(
+            f"the well {well.name!r} is {well.positions.shape[1]}-D, but the model needs "
+            f"rows of ({', '.join(model.grid.axes)})"
+        )
+    if not readings_inside(model, well).any():
+        read = well.positions[~np.isnan(well.velocity)].T
+        raise InputError(
+            f"the well {well.name!r} ({extent_of(model.grid, read)}) has no reading inside "
+            f"the model ({extent_of(model.grid, model.grid.coordinates().values())}); z "
+            "points down, so correct its position, its datum or its units"
+        )
 
 
 def extent_of(grid: Grid, columns: Iterable[Reals]) -> str:

@@ -34,14 +34,16 @@ class Well:
         positions = real_array(self.positions, "a well's positions")
         velocity = real_array(self.velocity, "a well's velocity")
         if positions.ndim != 2 or velocity.shape != positions.shape[:1]:
-            raise InputError(f"{self.name} needs one row of positions for each velocity")
+            raise InputError(f"the well {self.name!r} needs one row of positions for each velocity")
         object.__setattr__(self, "positions", positions)
         object.__setattr__(self, "velocity", velocity)
         if not np.isfinite(positions).all():
-            raise InputError(f"the positions of {self.name} must be finite")
+            raise InputError(f"the positions of the well {self.name!r} must be finite")
         readings = velocity[~np.isnan(velocity)]
         if len(readings) < 2 or not (np.isfinite(readings) & (readings > 0)).all():
-            raise InputError(f"{self.name} needs two or more velocities, all positive and finite")
+            raise InputError(
+                f"the well {self.name!r} needs two or more velocities, all positive and finite"
+            )
 
 
 def as_rows(wells: Sequence[Well]) -> Reals:
@@ -56,7 +58,12 @@ def as_rows(wells: Sequence[Well]) -> Reals:
 
 def from_rows(rows: Array, names: Sequence[str]) -> list[Well]:
     rows = real_array(rows, "the wells")
-    if rows.ndim != 2 or rows.shape[1] < 3 or not np.isin(rows[:, 0], range(len(names))).all():
+    if (
+        rows.ndim != 2
+        or rows.shape[1] < 3
+        or not np.array_equal(np.unique(rows[:, 0]), range(len(names)))
+    ):
         raise InputError("the wells' readings must be rows of a well's number, position and speed")
-    parts = (rows[rows[:, 0] == number] for number in range(len(names)))
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    parts = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
     return [Well(own[:, 1:-1], own[:, -1], name) for own, name in zip(parts, names, strict=True)]

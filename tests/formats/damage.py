@@ -41,6 +41,11 @@ STRINGS = [
 ]
 COMMON = ["SOURCE_LOCATION 0", "SAMPLE_INTERVAL 0.001", "UNITS FEET", "STACK 2", "DATUM 3"]
 POSITIONS = b"source_z,source_x,receiver_z,receiver_x,"
+WELL = b"well,x,md,tvd (ft),dt (us/m)\nA,20,5,16,500\nA,21,9,29,\nA,24,15,45,450\nA,26,19,55,440\n"
+LAS = (
+    b"~V\nVERS. 2.0:\nWRAP. NO:\n~W\nNULL. -9:\nWELL. A:\n~C\nDEPT.F:\nDT.US/F:\nDEVI.:\nHAZI.:\n"
+    b"~P\nEKB.M 9:\nEGL.M 5:\n~A\n50 150 2 80\n60 -9 5 85\n70 140 9 90\n80 145 9 90\n"
+)
 NOTABLE_WORDS = (
     b"\0",
     b"\1",
@@ -92,6 +97,16 @@ def as_geometry(path):
 
 def as_surface(*shape):
     return lambda path: read_surface(path, distwri.Grid(shape, 5))
+
+
+def as_wells(path, **keys):
+    entry = {"file": path.name, "x": 20} | keys
+    return model_from(path.parent, velocity=2000, spacing=10, shape=[5, 7], wells=entry)
+
+
+def as_deviation(path):
+    (log := path.with_name("log.csv")).write_text("md,vp\n10,2000\n30,2100\n")
+    return as_wells(log, deviation=path.name)
 
 
 def as_upload(path):
@@ -227,6 +242,9 @@ SAMPLES = NATIVE | {
     "profile.csv": Sample(holding(b"depth (ft),vp\n,km/s\n0,1.5\n150,2\n"), as_filling),
     "surface.csv": Sample(holding(b"x,elevation\n0,-5\n20,-6\n40,-7"), as_surface(9, 9)),
     "surface.txt": Sample(holding(b"x y z\n0 0 5\n9 0 6\n0 9 7\n"), as_surface(4, 4, 4)),
+    "well.csv": Sample(holding(WELL), as_wells),
+    "well.las": Sample(holding(LAS), as_wells),
+    "deviation.csv": Sample(holding(b"md,inc,azi\n0,0,0\n15,9,80\n40,30,95\n"), as_deviation),
     "survey.npz": Sample(lambda path: np.savez(path, **SURVEY), as_spectra),
     "packed.npz": Sample(lambda path: np.savez_compressed(path, **SURVEY), as_records),
     "survey.zarr": Sample(

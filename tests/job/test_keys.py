@@ -33,7 +33,7 @@ def test_a_slip_gets_the_key_that_was_meant(typed, meant):
 
 def test_another_word_gets_no_suggestion():
     others = (
-        "delta reference decay epsilon tilt wells max_iterations min_velocity max_frequency "
+        "decay eta dip logs max_iterations min_velocity max_frequency "
         "fixed_below quantity share type time threads source_width dt vp units_x velocity_max"
     )
     assert [word for word in others.split() if likely_meant(word, KEYS)] == []

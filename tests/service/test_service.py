@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.formats.bundle import write_bundle
+from distwri.formats.bundle import identity, write_bundle
+from distwri.formats.job_output import write_job
 from tests.formats.damage import write_crashing_matlab, write_hanging_hdf5
 from tests.processes import TOKEN, cancel_and_fetch, free_port, http_client
 from tests.support import (
+    anisotropic_job,
     assert_same_run,
     command,
     command_in_new_process,
@@ -92,6 +94,32 @@ def test_the_commands_from_submit_to_report(tmp_path, service):
         assert output.endswith("\n  ".join([grade, *expected.verdict["reasons"]]) + "\n")
     assert command("report", tmp_path / "run.zarr").stdout == f"{tmp_path}/run-report/index.html\n"
     assert (tmp_path / "run-report" / "index.html").read_text().count("data:image/png") == 6
+
+
+@pytest.mark.slow
+def test_anisotropy_and_wells_arrive_whole(tmp_path, service):
+    job = anisotropic_job()
+    distwri.save_survey(job.survey, survey := tmp_path / "survey.npz")
+    write_job(job, tmp_path, str(survey))
+    job_id = service.client.submit(tmp_path / "job.toml")
+    assert identity(service.client.result(job_id, tmp_path / "run.zarr").job) == identity(job)
+    answer = service.http.get(f"/jobs/{job_id}/model.npy", params={"variable": "delta"})
+    assert np.array_equal(np.load(io.BytesIO(answer.content)), job.model.delta)
+    assert service.http.get(f"/jobs/{job_id}/model.png?variable=epsilon").status_code == 200
+
+
+@pytest.mark.slow
+def test_an_upload_cannot_name_files_of_wells_or_anisotropy(tmp_path, service):
+    (well := tmp_path / "well.csv").write_text("x,depth,vp\n50,20,2000\n50,40,2100\n")
+    rows = {"wells": np.array([[0, 20, 50, 2000], [0, 40, 50, 2100.0]])}
+    for keys, members in (
+        ({"wells": str(well)}, {}),
+        ({"wells": [{"file": str(well)}]}, rows),
+        ({"reference": str(well)}, {}),
+        ({"epsilon": str(well)}, {"epsilon": np.zeros((11, 14))}),
+    ):
+        answer = service.http.post("/jobs", content=bundle({"model": keys}, **members))
+        assert (answer.status_code, "has no place in an upload" in answer.text) == (400, True)
 
 
 @pytest.mark.slow

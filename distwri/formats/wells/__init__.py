@@ -1,0 +1,1 @@
+"""Wells: their logs in tables and LAS files, and where each reading lies."""

@@ -8,6 +8,8 @@ With v the speed along the axis, a slowness of p across the axis and q along it 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from distwri.arrays import Reals
 
 
@@ -23,3 +25,11 @@ class Anisotropy:
         """Such as onto another grid."""
         tilt = None if self.tilt is None else change(self.tilt)
         return Anisotropy(change(self.epsilon), change(self.delta), tilt)
+
+
+def phase_speed(epsilon: Reals, delta: Reals, angle: Reals) -> Reals:
+    """Over that along the axis, for fronts whose normal is so many radians from it."""
+    across = np.sin(angle) ** 2
+    elliptic = 1 + 2 * epsilon * across
+    root = np.sqrt(elliptic**2 - 8 * (epsilon - delta) * across * (1 - across))
+    return np.sqrt((elliptic + root) / 2)

@@ -51,6 +51,7 @@ class Compact:
     correction: Correction = NO_CORRECTION  # which whoever passes a model must apply to it
     window: Window | None = None
     density_unit: float = 1.0  # the lowest of the whole grid
+    depth_reach: int = 1  # nodes up and down, for a stencil that adds terms of its own
 
     @classmethod
     def tuned(
@@ -114,7 +115,8 @@ class Compact:
     @property
     def sparsity(self) -> Sparsity:
         halo = 0 if self.surface is None else FOLDING_REACH
-        return Sparsity(self.shape, 3 ** len(self.axes), on_grid=True, halo=halo)
+        entries = (2 * self.depth_reach + 1) * 3 ** (len(self.axes) - 1)
+        return Sparsity(self.shape, entries, on_grid=True, halo=halo, depth_reach=self.depth_reach)
 
     def within(self, window: Window) -> "Compact":
         """The window's share of the matrix, built without the rest."""
@@ -162,6 +164,11 @@ class Compact:
     @property
     def mass_factor(self) -> complex:
         return 0.5e-6 * self._omega**2  # 10⁻⁶ turns m into s²/m²
+
+    @property
+    def phase_of_damping(self) -> complex:
+        """ω² over its size."""
+        return self._omega**2 / abs(self._omega) ** 2
 
     @property
     def _omega(self) -> complex:

@@ -1,12 +1,13 @@
 """The compact scheme's entries as a linear map of its coefficients, which is never stored.
 
 θ has the mass coefficient c m of each of the grid's nodes, and then the buoyancy of each edge, axis
-by axis. An entry has up to ten terms, so in 3-D a table of them would outweigh the factor.
+by axis, and then the fields of any added terms. An entry has up to ten terms, so in 3-D a table of
+them would outweigh the factor.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,6 +18,7 @@ from distwri.arrays import Array, Reals, Sparse, sparse_tensor
 from distwri.physics.compact import Compact
 from distwri.physics.derivative import TensorDerivative, row_products
 from distwri.physics.grid import kronecker
+from distwri.physics.separable import Separable, band
 from distwri.solvers.frontal.tensors import RowTensor, Tensor
 
 _Box: TypeAlias = tuple[slice, ...]
@@ -46,16 +48,20 @@ class _Diagonal(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Stencil:
     scheme: Compact
+    added: Separable | None = None
 
     def matrix(self, coefficients: Array) -> Sparse:
-        pattern, fields = self._pattern, self._fields(self._spreading @ coefficients)
-        values = np.empty(pattern.nnz, complex)
+        own, added = np.split(coefficients, [self._spreading.shape[1]])
+        pattern, fields = self._pattern, self._fields(self._spreading @ own)
+        values = np.zeros(pattern.nnz, complex)
         for terms, entries in self._diagonals:
             total = sum(
                 t.weight * (fields[t.field][t.first] + fields[t.field][t.second]) for t in terms
             )
             for places in entries:
                 values[places] = total
+        if self.added is not None:
+            values += self.added.entries(added)
         if self._finishing is not None:
             values = self._finishing @ values
         return sparse.csr_array((values, pattern.indices, pattern.indptr))
@@ -72,7 +78,8 @@ class Stencil:
                 share = term.weight * own
                 fields[term.field][term.first] += share
                 fields[term.field][term.second] += share
-        return sums @ self._spreading
+        sums = sums @ self._spreading
+        return sums if self.added is None else np.append(sums, self.added.transposed(products))
 
     @cached_property
     def entry_tensor(self) -> RowTensor:
@@ -99,6 +106,8 @@ class Stencil:
         )
         shape = self._pattern.nnz, self._spreading.shape[1]
         listed = sparse.csr_array((weights, (rows, columns)), shape)
+        if self.added is not None:
+            listed = sparse.hstack([listed, self.added.written_out()], format="csr")
         return listed if self._finishing is None else self._finishing @ listed
 
     def _fields(self, values: Array) -> list[Array]:
@@ -121,11 +130,13 @@ class Stencil:
         entries = np.ones(len(columns), np.int8), columns, starts
         return sparse.csr_array(entries, (len(columns), scheme.grid.size + edges))
 
+    @property
+    def _reaches(self) -> list[int]:
+        return [self.scheme.depth_reach] + [1] * (len(self.scheme.axes) - 1)
+
     @cached_property
     def _pattern(self) -> Sparse:
-        bands = [np.ones(1, np.int8)] * 3
-        tridiagonal = partial(sparse.diags_array, bands, offsets=[-1, 0, 1], dtype=np.int8)
-        pattern = kronecker([tridiagonal(shape=(count, count)) for count in self.scheme.shape])
+        pattern = kronecker(list(map(band, self.scheme.shape, self._reaches)))
         pattern.sort_indices()
         pattern.indices, pattern.indptr = sparse.safely_cast_index_arrays(pattern)
         return pattern
@@ -143,7 +154,7 @@ class Stencil:
         shape, operators = self.scheme.shape, [axis.operators() for axis in self.scheme.axes]
         offsets = list(product((-1, 0, 1), repeat=len(shape)))
         places, following = {}, self._pattern.indptr[:-1].reshape(shape).copy()
-        for offset in offsets:  # which is the order of a row's entries
+        for offset in product(*(range(-n, n + 1) for n in self._reaches)):  # as a row has them
             places[offset] = following[_reaching(offset)].copy()
             following[_reaching(offset)] += 1
         diagonals = []
@@ -165,7 +176,7 @@ class Stencil:
 
 def _reaching(offset: tuple[int, ...]) -> _Box:
     """The unknowns that have a neighbour at this offset."""
-    return tuple(slice(1 if step < 0 else 0, -1 if step > 0 else None) for step in offset)
+    return tuple(slice(max(-step, 0), -step if step > 0 else None) for step in offset)
 
 
 @dataclass(frozen=True, eq=False)

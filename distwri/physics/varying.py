@@ -56,13 +56,14 @@ class Varying(Chained):
             aperture = aperture.widened(3 * max(inner.grid.spacing))
         box = aperture.nodes_of(self.grid)
         nodes = numbers_in(self.grid, box)
-        own = Varying(
-            inner,
-            part_of(self.grid, box),
-            None if self.air is None else self.air[box],
-            self.slowness.at(nodes),
-            self.loss and self.loss.at(nodes),
-            self.density and self.density.at(nodes),
+        own = replace(
+            self,
+            inner=inner,
+            grid=part_of(self.grid, box),
+            air=None if self.air is None else self.air[box],
+            slowness=self.slowness.at(nodes),
+            loss=self.loss and self.loss.at(nodes),
+            density=self.density and self.density.at(nodes),
         )
         return Cropped(own, self.grid.shape, box)
 
@@ -73,10 +74,12 @@ class Varying(Chained):
         return self.inner.sources(points)
 
     def matrix(self, model: Reals) -> Sparse:
+        return self._stencil.matrix(self.coefficients(model))
+
+    def coefficients(self, model: Reals) -> Array:
         density = self._density(model)
-        masses = self.inner.correction(self._resampling @ self.slowness(model)) / density
-        edges = 1 / (self._means @ density)
-        return self._stencil.matrix(np.append(masses * self._lengthening(model) ** 2, edges))
+        masses, edges = self._slowness(model) / density, 1 / (self._means @ density)
+        return np.append(masses * self._lengthening(model) ** 2, edges)
 
     def derivative_with(self, slopes: Sparse) -> Derivative:
         return StencilDerivative(self._stencil, slopes)
@@ -91,7 +94,7 @@ class Varying(Chained):
         slopes = rows_times(correction.slopes(slowness) / density, onto)
         slopes = slopes @ self.slowness.slopes(model)
         if self.density:
-            of_density = onto @ self.density.slopes(model) / self.inner.density_unit
+            of_density = self._density_slopes(model)
             slopes -= rows_times(masses / density, of_density)
             edges = rows_times(-1 / (self._means @ density) ** 2, self._means @ of_density)
         lengthening = self._lengthening(model)
@@ -100,6 +103,13 @@ class Varying(Chained):
             of_loss = onto @ self.loss.slopes(model)
             slopes += rows_times(2 * self.inner.loss_factor * masses * lengthening, of_loss)
         return sparse.vstack([slopes, edges], format="csr")
+
+    def _slowness(self, model: Reals) -> Reals:
+        return self.inner.correction(self._resampling @ self.slowness(model))
+
+    def _density_slopes(self, model: Reals) -> Sparse:
+        assert self.density is not None
+        return self._resampling @ self.density.slopes(model) / self.inner.density_unit
 
     def _density(self, model: Reals) -> Reals:
         if self.density:

@@ -21,12 +21,18 @@ def fill_of(sparsity: Sparsity, squared: bool) -> Fill:
         elements = (n + count - 1 for n, count in zip(sparsity.shape, faces, strict=True))
         counts = tuple(steps // sparsity.span for steps in elements)
         return _dissect_elements(counts, faces, sparsity.span, sparsity.components)
-    fill = _dissect(sparsity.shape, faces, width, sparsity.components)
+    reach = sparsity.depth_reach
+    fill = _dissect(in_slabs(sparsity.shape, reach), faces, width, reach * sparsity.components)
     if not is_cut_diagonally(sparsity):
         return fill
     return Fill(
         DIAGONAL_ENTRIES * fill.entries, DIAGONAL_OPERATIONS * fill.operations, fill.widest_front
     )
+
+
+def in_slabs(shape: tuple[int, ...], depth_reach: int) -> tuple[int, ...]:
+    """A stencil that reaches so far in depth costs as if that many rows made one."""
+    return ceil_divide(shape[0], depth_reach), *shape[1:]
 
 
 def is_cut_diagonally(sparsity: Sparsity) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from operator import add
 
-from distwri.planning.fill import DIAGONAL_ENTRIES, DIAGONAL_OPERATIONS
+from distwri.planning.fill import DIAGONAL_ENTRIES, DIAGONAL_OPERATIONS, in_slabs
 from distwri.solvers.frontal.counts import climb_operations, factor_operations
 from distwri.solvers.frontal.skeleton import is_wide
 from distwri.solvers.frontal.tree import LEAF_NODES
@@ -37,7 +37,11 @@ def subtree_of(box: Box, stations: Ranges, columns: int | None, diagonal: bool) 
     origin = [nodes.start for nodes in box.inner]
     shape = tuple(map(len, box.inner))
     seen = _seen_from(origin, shape, stations)
-    found = _count(shape, box.faces, seen, columns, box.components, box.span)
+    reach = box.depth_reach
+    if seen is not None:
+        seen = replaced(seen, 0, range(seen[0].start // reach, seen[0][-1] // reach + 1))
+    slabs, components = in_slabs(shape, reach), reach * box.components
+    found = _count(slabs, box.faces, seen, columns, components, box.span)
     if not found.skeleton_nodes:
         found = replace(found, masses=box.border_size**2)
     if not diagonal:

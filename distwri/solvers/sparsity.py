@@ -31,6 +31,7 @@ class Sparsity:
     _: KW_ONLY
     components: int = 1  # unknowns at each node
     span: int = 1  # steps along the side of an element, all of whose nodes are coupled
+    depth_reach: int = 1  # of the stencil along the first axis, in nodes
     symmetric: bool = False  # found to be so, though it is not `on_grid`
     fill: Fill | None = None  # measured on the frontal engine's tree, for such a matrix
     reordered_fill: Fill | None = None  # in PARDISO's order, which may be far less on an odd graph

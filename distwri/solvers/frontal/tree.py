@@ -56,6 +56,8 @@ def analyse(
     if span := _element_span(pattern, grid):
         # With one position for each element, a cut finds the edge at which the next one begins.
         frames = [np.minimum(frames[0], np.subtract(grid, 2)) // span]
+    elif (depth := _relative_depth_reach(pattern, frames[0])) > 1:
+        frames[0][:, 1:] *= depth  # level separators are so much thicker
     elif len(grid) == 2:
         # A stencil without corners is cut by diagonals, which enclose twice the area.
         frames.append(frames[0] @ np.array([[1, 1], [1, -1]]))
@@ -87,6 +89,13 @@ def _element_span(pattern: Sparse, grid: tuple[int, ...]) -> int:
     )
     span = int(np.max(first // components % grid[-1], initial=0))
     return span if span >= _LEAST_SPAN and np.array_equal(first, second) else 0
+
+
+def _relative_depth_reach(pattern: Sparse, points: Array) -> int:
+    """How many times further the fullest row reaches along the first axis than along the others."""
+    row = np.argmax(np.diff(pattern.indptr))
+    depth, *others = np.ptp(points[pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]]], 0)
+    return int(depth // max(others)) if any(others) else 1
 
 
 def _dissected(

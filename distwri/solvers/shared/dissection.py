@@ -1,8 +1,8 @@
 """The first few cuts of a nested dissection, which divide a grid into one box for each worker.
 
-A separator is a plane of nodes, so a stencil may reach only one node along each axis, and wider
-elements are cut along their edges. The boxes on both sides hold its nodes, and the later one counts
-them as its own. So the matrix is the sum of the boxes' matrices.
+A separator is a plane of nodes. So elements are cut along their edges, and a stencil that reaches
+further than one node in depth is only cut upright. The boxes on both sides hold a separator's nodes,
+and the later one counts them as its own. So the matrix is the sum of the boxes' matrices.
 """
 
 import math
@@ -29,6 +29,7 @@ class Box:
     own: Ranges
     components: int
     span: int  # separators lie at its multiples
+    depth_reach: int = 1
 
     @property
     def inner(self) -> Ranges:
@@ -73,7 +74,7 @@ class Box:
     @property
     def _cut_axis(self) -> int:
         depth, *others = map(len, self.inner)
-        return int(np.argmax([depth / _DEPTH_RELUCTANCE, *others]))
+        return int(np.argmax([(self.depth_reach == 1) * depth / _DEPTH_RELUCTANCE, *others]))
 
 
 @dataclass(frozen=True)
@@ -90,15 +91,18 @@ class Window:
     halo: int = 0
     components: int = 1
     span: int = 1
+    depth_reach: int = 1
 
     @classmethod
     def of(cls, sparsity: Sparsity, pieces: int, index: int) -> "Window":
-        return cls(sparsity.shape, pieces, index, sparsity.halo, sparsity.components, sparsity.span)
+        stencil = sparsity.halo, sparsity.components, sparsity.span, sparsity.depth_reach
+        return cls(sparsity.shape, pieces, index, *stencil)
 
     @cached_property
     def path(self) -> list[Box]:
         """The boxes that hold it, from the whole grid down to its own."""
-        boxes = [Box(self.grid, tuple(map(range, self.grid)), self.components, self.span)]
+        whole = tuple(map(range, self.grid))
+        boxes = [Box(self.grid, whole, self.components, self.span, self.depth_reach)]
         for level in reversed(range(self.pieces.bit_length() - 1)):
             boxes.append(boxes[-1].halves[self.index >> level & 1])
         return boxes

@@ -1,0 +1,90 @@
+"""Anisotropy about a tilted axis in 2-D, as terms in place of the scheme's sideways stiffness.
+
+No wave has a squared vertical wavenumber Z above some κ². Each lower one belongs to two waves, with
+
+    W² + Z = κ²,        W = (a + bZ) kx + (c + dZ) kz.
+
+At each node a, b, c and d make the stencil exact for four directions besides that of κ. A square
+is never negative, so there is no false shear wave. The stencil reaches three nodes up and down.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, product
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from distwri.arrays import Array, Reals
+from distwri.physics.anisotropy import phase_speed
+from distwri.physics.compact import Compact
+from distwri.physics.separable import AxisForms, Separable
+
+_PAIRS = list(combinations_with_replacement(range(4), 2))  # of a, b, c and d
+_FITTED_ANGLES = np.radians([40.0, 73.0, 107.0, 140.0])  # from the direction of κ
+_NEWTON_STEPS, _LARGEST_TURN, _SMALL_TURN = 5, 0.3, 1e-2  # the turns are in radians
+
+
+@dataclass(frozen=True, eq=False)
+class TiltedAxis:
+    """Its fields are κ² − λ, with λ = ω²/v², and then the products of a, b, c and d in pairs."""
+
+    scheme: Compact
+    tilt: Reals  # in radians, at the scheme's nodes
+    replaces_sideways: ClassVar[bool] = True
+
+    def terms(self) -> Separable:
+        """W lies at the middle of each cell."""
+        down = AxisForms(self.scheme.axes[0], self.scheme.depth_reach)
+        level = AxisForms(self.scheme.axes[1], 1)
+        sideways = level.slopes, level.means
+        in_depth = [e @ each for e in (down.means, down.slopes) for each in (down.values, down.curvatures)]
+        mass = down.on_nodes(down.values, down.mass)
+        blank = sparse.csr_array(mass.shape)
+        terms = [
+            [sparse.hstack([mass] + [blank] * len(_PAIRS), "csr"), level.on_nodes(level.values, level.mass)]
+        ]
+        for left, right in product(range(2), repeat=2):
+            forms = [blank] * (1 + len(_PAIRS))
+            for first, second in product((2 * left, 2 * left + 1), (2 * right, 2 * right + 1)):
+                field = 1 + _PAIRS.index((min(first, second), max(first, second)))
+                forms[field] = forms[field] - down.on_edges(in_depth[first], in_depth[second])
+            terms.append([sparse.hstack(forms, "csr"), level.on_edges(sideways[left], sideways[right])])
+        return Separable([down.band, level.band], terms)
+
+    def fields(self, epsilon: Reals, delta: Reals) -> Callable[[Array], Array]:
+        """From λ in 1/m² to (fields, nodes)."""
+        down, level = self.scheme.axes
+        angles = self._steepest(epsilon, delta) + np.append(0, _FITTED_ANGLES)[:, None]
+        slowness = 1 / phase_speed(epsilon, delta, angles - self.tilt)
+        halves = slowness / 2 * [down.spacing * np.cos(angles), level.spacing * np.sin(angles)]
+        # Damping turns b and d in the complex plane, and their squares must stay positive.
+        turns = [self.scheme.phase_of_damping ** (2 * (i % 2) * (j % 2)) for i, j in _PAIRS]
+
+        def at(squared: Array) -> Array:
+            wavenumber = np.sqrt(squared)
+            sines = np.sin(wavenumber * halves)
+            cosines = np.sqrt(1 - sines**2)
+            vertical, sideways = 2 * sines[0] / down.spacing, 2 * sines[1] / level.spacing
+            mass_down = 1 - 4 * down.off_diagonal_mass * sines[0] ** 2
+            mass_across = 1 - 4 * level.off_diagonal_mass * sines[1] ** 2
+            highest = vertical[0] ** 2 / mass_down[0]
+            wanted = wavenumber * np.sqrt(mass_across * (highest * mass_down - vertical**2) / squared)
+            slopes = sideways * cosines[0], vertical * cosines[1]
+            system = np.array([each * factor for each in slopes for factor in (1, vertical**2)])
+            found = np.linalg.solve(system[:, 1:].T, wanted[1:].T[..., None])[..., 0].T
+            products = [turn * found[i] * found[j] for turn, (i, j) in zip(turns, _PAIRS, strict=True)]
+            return np.array([highest - squared, *products])
+
+        return at
+
+    def _steepest(self, epsilon: Reals, delta: Reals) -> Reals:
+        """The phase angle, from z, of the wave whose energy goes straight down."""
+        angle = np.zeros_like(self.tilt)
+        for _ in range(_NEWTON_STEPS):
+            around = angle + _SMALL_TURN * np.array([[-1], [0], [1]])
+            before, at, after = np.cos(around) / phase_speed(epsilon, delta, around - self.tilt)
+            step = _SMALL_TURN * (after - before) / (2 * abs(before - 2 * at + after))
+            angle = angle + step.clip(-_LARGEST_TURN, _LARGEST_TURN)
+        return angle

@@ -14,7 +14,9 @@ class MediumEntry(NamedTuple):
 
 
 MEDIA = {  # by the name of their equation
-    "helmholtz": MediumEntry("distwri.media.acoustic:Acoustic", ("velocity", "quality", "density")),
+    "helmholtz": MediumEntry(
+        "distwri.media.acoustic:Acoustic", ("velocity", "quality", "density", "anisotropy")
+    ),
     "elastic": MediumEntry(
         "distwri.media.elastic:elastic_medium", ("velocity", "shear", "quality", "density")
     ),

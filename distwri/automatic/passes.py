@@ -10,6 +10,7 @@ import numpy as np
 
 from distwri.job.settings import Step, uses_amplitudes
 from distwri.media.recipe import Opening, Pace, Recipe
+from distwri.media.thomsen import THOMSEN, finds_anisotropy
 from distwri.media.waves import Waves
 
 USUAL_POINTS, FINE_POINTS = 5.0, 8.0  # a wavelength; without the local stencil, the second is usual
@@ -88,7 +89,8 @@ def passes_for_records(
         steps.append(_step(waves, group, pace, damping=own, **keys))
     parts = steps[:count], steps[count : len(climb)], steps[len(climb) :]
     further = _further(waves, recipe, steps)
-    return Passes(*parts, further, recipe.heavier, recipe.heavier_holds, not is_cube)
+    passes = Passes(*parts, further, recipe.heavier, recipe.heavier_holds, not is_cube)
+    return _with_anisotropy(waves, passes)
 
 
 def passes_for_spectra(waves: Waves, frequencies: Sequence[float], near: bool = False) -> Passes:
@@ -111,9 +113,8 @@ def passes_for_spectra(waves: Waves, frequencies: Sequence[float], near: bool = 
     if not given and len(chosen) > 2:  # so that the result fits the low frequencies too
         polish.append(_step(waves, chosen, replace(pace, iterations=_CLOSING_ITERATIONS)))
     background = [_step(waves, lowest, pace) for pace in recipe.background]
-    return Passes(
-        background, climb, polish, _further(waves, recipe, climb + polish), recipe.heavier
-    )
+    further = _further(waves, recipe, climb + polish)
+    return _with_anisotropy(waves, Passes(background, climb, polish, further, recipe.heavier))
 
 
 def cautious_passes(waves: Waves, passes: Passes, period: float) -> list[Passes]:
@@ -198,10 +199,25 @@ def _step(waves: Waves, frequencies: Sequence[float], pace: Pace, **keys: Any) -
     return Step(frequencies=tuple(frequencies), **own, **keys)
 
 
+def _with_anisotropy(waves: Waves, passes: Passes) -> Passes:
+    """It decides where the layers lie, so it is found along with them, and not after them."""
+    job = waves.job
+    if not finds_anisotropy(job):
+        return passes
+    keys = {
+        "unknowns": job.inversion.unknowns,
+        "tie": (waves.on_surface and bool(job.model.wells)) or None,
+    }
+    climb, polish = (
+        [step.replace(**keys) for step in each] for each in (passes.climb, passes.polish)
+    )
+    return replace(passes, climb=climb, polish=polish)
+
+
 def _further(waves: Waves, recipe: Recipe, steps: Sequence[Step]) -> list[Step]:
     """With all of the job's unknowns: the last of the steps, the one before it, and the last."""
     settings = waves.job.inversion
-    if not waves.further_names or not uses_amplitudes(settings):
+    if not set(waves.further_names) - set(THOMSEN) or not uses_amplitudes(settings):
         return []
     misfit = recipe.further_misfit if settings.misfit is None else None
     keys = {"unknowns": settings.unknowns, "misfit": misfit, "iterations": _FURTHER_ITERATIONS}

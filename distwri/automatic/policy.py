@@ -20,6 +20,7 @@ from distwri.automatic.openings.stage import Legs, OpeningStage
 from distwri.automatic.outline import Outline
 from distwri.automatic.outlook import shares_of_work
 from distwri.automatic.sequence import Judged, as_scheduled, extended
+from distwri.automatic.tie import tied_to_wells
 from distwri.automatic.waveform_stage import WaveformStage
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import with_gains
@@ -193,9 +194,10 @@ class AutomaticPolicy:
     def _origin_of(self, attempt: Attempt) -> Reals:
         """Until the further parameters come in, a model has only the primary ones."""
         model = self._models[model_number_of(attempt.parent)]
-        if attempt.kind is Kind.WAVEFORMS and is_joint(attempt.step):
-            return self.dataset.medium.widened(model)
-        return model
+        if attempt.kind is not Kind.WAVEFORMS or not is_joint(attempt.step):
+            return model
+        model = self.dataset.medium.widened(model)
+        return tied_to_wells(self.dataset, model, attempt.step) if attempt.step.tie else model
 
     def _inherited(self, checkpoint: Checkpoint, old: _Progress) -> _Progress:
         stage, published = last_row(checkpoint.history).stage, checkpoint.published

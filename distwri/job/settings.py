@@ -61,8 +61,8 @@ def _misfits() -> list[str]:
 
 
 def _unknowns() -> list[str]:
-    """The medium that has most gives the order."""
-    lists = sorted((medium.unknowns for medium in MEDIA.values()), key=len, reverse=True)
+    """The last of the media that have most gives the order."""
+    lists = sorted((medium.unknowns for medium in MEDIA.values()), key=len)[::-1]
     return list(dict.fromkeys(name for names in lists for name in names))
 
 
@@ -215,6 +215,7 @@ class Step(Table):
     relative: bool | None = None  # weigh those and the variation against the misfit that is left
     min_offset: NotNegative | None = None  # m, for the waveforms; the survey's own limits hold too
     max_offset: Positive | None = None
+    tie: bool | None = None  # first stretch the depths to fit the wells, and ε and δ with them
     extends: bool | None = None  # it was added later, so the job's `iterations` do not limit it
 
     _later_keys = frozenset(STEP_KEYS) | {
@@ -225,6 +226,7 @@ class Step(Table):
         "relative",
         "min_offset",
         "max_offset",
+        "tie",
         "extends",
     }
 
@@ -232,6 +234,8 @@ class Step(Table):
         super().__init__(**values)
         if self.opening and self.total_variation is not None:
             raise InputError("an `opening` takes `log_variation`, and not `total_variation`")
+        if self.tie and "anisotropy" not in self.unknowns:
+            raise InputError('`tie` needs "anisotropy" among the step\'s `unknowns`')
         if self.picks and not self.relative:
             raise InputError("`picks` needs relative = true")
         if self.opening not in (None, "multipliers") and self.penalty is not None:

@@ -11,19 +11,21 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.job.job import Job
-from distwri.job.model import Model, surface_of, water_of
+from distwri.job.model import Model, anisotropy_of, surface_of, water_of
 from distwri.job.settings import USUAL_UNKNOWNS
 from distwri.media import instruments
 from distwri.media.acoustic_recipes import RECIPES
 from distwri.media.further import further_parameters, map_of, unit_of
+from distwri.media.thomsen import THOMSEN, finds_anisotropy, holds_delta, thomsen_parameters
 from distwri.media.unknown import Unknown
 from distwri.media.waves import Waves
+from distwri.physics.anisotropic import Anisotropic
 from distwri.physics.compact import Compact
 from distwri.physics.devices import Devices
 from distwri.physics.five_point import FivePoint
 from distwri.physics.grid import Grid
 from distwri.physics.layered_taps import REACH
-from distwri.physics.maps import FASTEST_WATER, Affine, Gardner, gardner_density
+from distwri.physics.maps import FASTEST_WATER, Affine, Fixed, Gardner, Map, gardner_density
 from distwri.physics.resampling import resampling
 from distwri.physics.varying import Varying
 
@@ -41,7 +43,15 @@ class Acoustic(Waves):
             self.scheme, self.good_points, self.has_own_grids = "compact", 5.0, True
 
     def further_parameters(self) -> list[Unknown]:
-        return further_parameters(self.job, unit_of(self.job.model))
+        unit = unit_of(self.job.model)
+        return further_parameters(self.job, unit) + thomsen_parameters(self.job, unit)
+
+    @property
+    def moving_names(self) -> Sequence[str]:
+        names = super().moving_names
+        if "anisotropy" not in names:
+            return names
+        return [*names, "epsilon", *([] if holds_delta(self.job) else ["delta"])]
 
     def equation(self, frequency: float, damping: float, grid: Grid) -> Any:
         if not self.has_own_grids:
@@ -54,9 +64,11 @@ class Acoustic(Waves):
             density = Gardner(slowness, water_of(model).ravel())
         is_plain = grid is self.grid and air is None and not self.job.physics.local_stencil
         may_crop = self.job.survey.receivers.ndim == 3
-        if is_plain and not (loss or density or may_crop):
-            return inner
-        return Varying(inner, self.grid, air, slowness, loss, density)
+        isotropic = Varying(inner, self.grid, air, slowness, loss, density)
+        if thomsen := self._thomsen_maps():
+            tilt = np.ravel(model.tilt) if model.tilt is not None and np.any(model.tilt) else None
+            return Anisotropic.of(isotropic, *thomsen, tilt, model.values.ravel())
+        return inner if is_plain and not (loss or density or may_crop) else isotropic
 
     def devices(self) -> tuple[Devices, Devices]:
         """The five-point scheme has only pressure."""
@@ -79,6 +91,18 @@ class Acoustic(Waves):
         super().announce(frequencies)
         _check_water(self.job.model)
         instruments.announce_instruments(self.job)
+        if finds_anisotropy(self.job) and holds_delta(self.job):
+            log.warning(
+                "data from the surface cannot tell δ from depth, so δ is held at its start and "
+                "only ε is found; `wells` would decide it"
+            )
+
+    def _thomsen_maps(self) -> tuple[Map, Map] | None:
+        epsilon, delta = (map_of(name, self.parameters) for name in THOMSEN)
+        if epsilon and delta:
+            return epsilon, delta
+        given = anisotropy_of(self.job.model)
+        return given and (Fixed(given.epsilon.ravel()), Fixed(given.delta.ravel()))
 
     def _compact(self, frequency: float, damping: float, grid: Grid) -> Compact:
         model, physics = self.job.model, self.job.physics

@@ -136,10 +136,15 @@ class Medium(ABC):
 
     @property
     def free(self) -> Flags:
-        """Shaped. A job that names no `unknowns` finds all the primary parameters."""
-        settings, free = self.job.inversion, self.job.model.free
-        moving = settings.unknowns if names_unknowns(settings) and self._further else self.names
+        """Shaped."""
+        free, moving = self.job.model.free, self.moving_names
         return np.reshape([free & (name in moving) for name in self.names], self.shape)
+
+    @property
+    def moving_names(self) -> Sequence[str]:
+        """A job that names no `unknowns` finds all the primary parameters."""
+        settings = self.job.inversion
+        return settings.unknowns if names_unknowns(settings) and self._further else self.names
 
     def layers(self, model: Reals) -> Reals:
         """(layers, *grid's shape)."""

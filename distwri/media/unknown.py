@@ -47,7 +47,7 @@ class Unknown(Parameter):
     transform: Transform
     limits: tuple[Reals | float, Reals | float] | None = None  # of its values
     scale: Reals | float = 1.0
-    blur: float = 1.0  # of its steps, as a multiple of the stage's
+    blur: Reals | float = 1.0  # of its steps, as a multiple of the stage's along each axis
 
     def __post_init__(self) -> None:
         if self.bounds is None and self.limits is not None:

@@ -1,7 +1,7 @@
 """A medium of waves, which answers the automatic method's questions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import ClassVar
 
@@ -78,9 +78,12 @@ class Waves(Medium):
         """The slowest and fastest that a first arrival may travel."""
         model = self.job.model
         slowest, fastest = float(model.values.min()), float(model.values.max())
+        sideways = np.sqrt(
+            1 + 2 * np.max(0.0 if model.epsilon is None else model.epsilon, initial=0)
+        )
         if model.bounds is None:
-            return slowest / _UNBOUNDED_RANGE, fastest * _UNBOUNDED_RANGE
-        return min(slowest, model.bounds[0]), max(fastest, model.bounds[1])
+            return slowest / _UNBOUNDED_RANGE, float(sideways * fastest * _UNBOUNDED_RANGE)
+        return min(slowest, model.bounds[0]), float(sideways * max(fastest, model.bounds[1]))
 
     @cached_property
     def slowest_possible(self) -> float:
@@ -93,7 +96,11 @@ class Waves(Medium):
 
     def anisotropy(self, model: Reals) -> Anisotropy | None:
         """On the grid. A model without layers of its own for that has the job's."""
-        return anisotropy_of(self.job.model)
+        given = self.job.model
+        if "epsilon" not in self.names[: len(model) // self.grid.size]:
+            return anisotropy_of(given)
+        values = self.values_of(model)
+        return anisotropy_of(replace(given, epsilon=values["epsilon"], delta=values["delta"]))
 
     @staticmethod
     def with_arrival_speeds(model: Reals, speeds: Reals) -> Reals:

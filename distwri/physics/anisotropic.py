@@ -33,14 +33,20 @@ class Anisotropic(Varying):
     speeds: Reals  # of the start, likewise
 
     @classmethod
-    def of(cls, isotropic: Varying, epsilon: Map, delta: Map, tilt: Reals | None, speeds: Reals) -> Self:
+    def of(
+        cls, isotropic: Varying, epsilon: Map, delta: Map, tilt: Reals | None, speeds: Reals
+    ) -> Self:
         inner = isotropic.inner
         if tilt is not None:  # its terms are fitted to the wavelength already
             inner = replace(inner, depth_reach=3, correction=NO_CORRECTION)
         elif _could_have_shear(inner, epsilon, delta):
             inner = replace(inner, depth_reach=2)
-        parts: dict[str, Any] = {name: getattr(isotropic, name) for name in Varying.__dataclass_fields__}
-        return cls(**parts | {"inner": inner}, epsilon=epsilon, delta=delta, tilt=tilt, speeds=speeds)
+        parts: dict[str, Any] = {
+            name: getattr(isotropic, name) for name in Varying.__dataclass_fields__
+        }
+        return cls(
+            **parts | {"inner": inner}, epsilon=epsilon, delta=delta, tilt=tilt, speeds=speeds
+        )
 
     def cropped(self, aperture: Aperture) -> Cropped:
         plain = super().cropped(aperture)
@@ -72,7 +78,9 @@ class Anisotropic(Varying):
             slopes += _for_each_field(by_density, self._density_slopes(model))
         if not isinstance(self.epsilon, Fixed):
             for along, own in zip(np.eye(2)[..., None], self._thomsen_slopes(model), strict=True):
-                above, below = (self._axis.fields(*thomsen + step * along)(squared) for step in (_STEP, -_STEP))
+                above, below = (
+                    self._axis.fields(*thomsen + step * along)(squared) for step in (_STEP, -_STEP)
+                )
                 slopes += _for_each_field((above - below) / (2 * _STEP * density), own)
         return sparse.vstack([rows_times(self._kept, plain), slopes], format="csr")
 
@@ -85,14 +93,20 @@ class Anisotropic(Varying):
         return np.array([epsilon, delta + self._elliptic * (epsilon - delta)])
 
     def _thomsen_slopes(self, model: Reals) -> tuple[Sparse, Sparse]:
-        epsilon, delta = (self._resampling @ each.slopes(model) for each in (self.epsilon, self.delta))
+        epsilon, delta = (
+            self._resampling @ each.slopes(model) for each in (self.epsilon, self.delta)
+        )
         return epsilon, delta + rows_times(self._elliptic, epsilon - delta)
 
     @cached_property
     def _elliptic(self) -> Reals:
         """How far δ gives way to ε at each node. The air beside hills cannot take long links."""
         inner = self.inner
-        phases = np.sqrt(2e6 * abs(inner.mass_factor)) * inner.grid.spacing[0] / (self._resampling @ self.speeds)
+        phases = (
+            np.sqrt(2e6 * abs(inner.mass_factor))
+            * inner.grid.spacing[0]
+            / (self._resampling @ self.speeds)
+        )
         shares = 1 / (1 + (phases / _LEAST_PHASE) ** 4)
         if inner.surface is not None:
             reach = np.ones((2 * inner.depth_reach + 1, *[3] * (len(inner.axes) - 1)), bool)

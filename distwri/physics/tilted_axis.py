@@ -39,18 +39,25 @@ class TiltedAxis:
         down = AxisForms(self.scheme.axes[0], self.scheme.depth_reach)
         level = AxisForms(self.scheme.axes[1], 1)
         sideways = level.slopes, level.means
-        in_depth = [e @ each for e in (down.means, down.slopes) for each in (down.values, down.curvatures)]
+        in_depth = [
+            e @ each for e in (down.means, down.slopes) for each in (down.values, down.curvatures)
+        ]
         mass = down.on_nodes(down.values, down.mass)
         blank = sparse.csr_array(mass.shape)
         terms = [
-            [sparse.hstack([mass] + [blank] * len(_PAIRS), "csr"), level.on_nodes(level.values, level.mass)]
+            [
+                sparse.hstack([mass] + [blank] * len(_PAIRS), "csr"),
+                level.on_nodes(level.values, level.mass),
+            ]
         ]
         for left, right in product(range(2), repeat=2):
             forms = [blank] * (1 + len(_PAIRS))
             for first, second in product((2 * left, 2 * left + 1), (2 * right, 2 * right + 1)):
                 field = 1 + _PAIRS.index((min(first, second), max(first, second)))
                 forms[field] = forms[field] - down.on_edges(in_depth[first], in_depth[second])
-            terms.append([sparse.hstack(forms, "csr"), level.on_edges(sideways[left], sideways[right])])
+            terms.append(
+                [sparse.hstack(forms, "csr"), level.on_edges(sideways[left], sideways[right])]
+            )
         return Separable([down.band, level.band], terms)
 
     def fields(self, epsilon: Reals, delta: Reals) -> Callable[[Array], Array]:
@@ -70,11 +77,15 @@ class TiltedAxis:
             mass_down = 1 - 4 * down.off_diagonal_mass * sines[0] ** 2
             mass_across = 1 - 4 * level.off_diagonal_mass * sines[1] ** 2
             highest = vertical[0] ** 2 / mass_down[0]
-            wanted = wavenumber * np.sqrt(mass_across * (highest * mass_down - vertical**2) / squared)
+            wanted = wavenumber * np.sqrt(
+                mass_across * (highest * mass_down - vertical**2) / squared
+            )
             slopes = sideways * cosines[0], vertical * cosines[1]
             system = np.array([each * factor for each in slopes for factor in (1, vertical**2)])
             found = np.linalg.solve(system[:, 1:].T, wanted[1:].T[..., None])[..., 0].T
-            products = [turn * found[i] * found[j] for turn, (i, j) in zip(turns, _PAIRS, strict=True)]
+            products = [
+                turn * found[i] * found[j] for turn, (i, j) in zip(turns, _PAIRS, strict=True)
+            ]
             return np.array([highest - squared, *products])
 
         return at

@@ -68,11 +68,12 @@ def _require_usable_engine(work: Workload, request: Request) -> None:
         )
     if request.engine == "pardiso" and mkl_library() is None:
         raise InputError('engine "pardiso" needs Intel MKL, which is not installed; use "auto"')
-    if work.sparsity.span > 1 and request.engine == "iterative":
-        raise InputError('engine "iterative" converges too slowly for elastic waves; use "auto"')
-    if work.sparsity.span > 1 and request.route == "normal":
+    waves = "elastic" if work.sparsity.span > 1 else "anisotropic"
+    if work.sparsity.is_wide and request.engine == "iterative":
+        raise InputError(f'engine "iterative" converges too slowly for {waves} waves; use "auto"')
+    if work.sparsity.is_wide and request.route == "normal":
         raise InputError(
-            'route "normal" takes too much memory and accuracy for elastic waves; use "auto"'
+            f'route "normal" takes too much memory and accuracy for {waves} waves; use "auto"'
         )
     if request.engine in ("iterative", "low-rank") and request.route == "normal":
         raise InputError(
@@ -87,7 +88,8 @@ def _is_large_cube(work: Workload) -> bool:
 
 def _may_iterate(work: Workload, request: Request) -> bool:
     """As a last resort. In 2-D a factor takes little more memory than the preconditioner."""
-    return request.engine == "auto" and request.route != "normal" and _is_large_cube(work)
+    is_open = request.engine == "auto" and request.route != "normal"
+    return is_open and _is_large_cube(work) and not work.sparsity.is_wide
 
 
 def _options(work: Workload, request: Request) -> Iterator[Estimate]:
@@ -125,7 +127,7 @@ def _routes(work: Workload, request: Request) -> list[str]:
         return ["reduced"]
     if request.route != "auto":
         return [request.route]
-    if request.engine == "iterative" or work.sparsity.span > 1 or work.spread is not None:
+    if request.engine == "iterative" or work.sparsity.is_wide or work.spread is not None:
         return ["data"]
     return ["normal"] if engines_for(work, request) == ["thomas"] else ["data", "normal"]
 

@@ -211,7 +211,7 @@ def _remedies(split: Split, workloads: dict[int, Workload], request: Request) ->
         if fitting(coarser, request, capacity):
             yield f"a coarser grid, with {factor:g} times the spacing"
             break
-    if request.route == "normal" or any(work.sparsity.span > 1 for work in workloads.values()):
+    if request.route == "normal" or any(work.sparsity.is_wide for work in workloads.values()):
         return
     if found := fitting(workloads, replace(request, engine="iterative"), capacity):
         pairs = zip(found.estimates.values(), split.estimates.values(), strict=True)

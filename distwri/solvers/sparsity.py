@@ -49,6 +49,11 @@ class Sparsity:
         return self.unknowns * self.row_entries
 
     @property
+    def is_wide(self) -> bool:
+        """Whether it couples nodes that are not neighbours."""
+        return self.span > 1 or self.depth_reach > 1
+
+    @property
     def grid(self) -> tuple[int, ...] | None:
         """What an engine is told. It finds the components from the matrix's size."""
         return self.shape if self.on_grid else None

@@ -94,7 +94,9 @@ def _element_span(pattern: Sparse, grid: tuple[int, ...]) -> int:
 def _relative_depth_reach(pattern: Sparse, points: Array) -> int:
     """How many times further the fullest row reaches along the first axis than along the others."""
     row = np.argmax(np.diff(pattern.indptr))
-    depth, *others = np.ptp(points[pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]]], 0)
+    depth, *others = np.ptp(
+        points[pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]]], 0
+    )
     return int(depth // max(others)) if any(others) else 1
 
 

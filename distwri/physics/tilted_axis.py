@@ -4,7 +4,7 @@ No wave has a squared vertical wavenumber Z above some κ². Each lower one belo
 
     W² + Z = κ²,        W = (a + bZ) kx + (c + dZ) kz.
 
-At each node a, b, c and d make the stencil exact for four directions besides that of κ. A square
+At each node κ, a, b, c and d are fitted to the waves in nine directions, by least squares. A square
 is never negative, so there is no false shear wave. The stencil reaches three nodes up and down.
 """
 
@@ -22,7 +22,7 @@ from distwri.physics.compact import Compact
 from distwri.physics.separable import AxisForms, Separable
 
 _PAIRS = list(combinations_with_replacement(range(4), 2))  # of a, b, c and d
-_FITTED_ANGLES = np.radians([40.0, 73.0, 107.0, 140.0])  # from the direction of κ
+_FITTED_ANGLES = np.radians(np.arange(10.0, 180.0, 20.0))  # from the direction of κ
 _NEWTON_STEPS, _LARGEST_TURN, _SMALL_TURN = 5, 0.3, 1e-2  # the turns are in radians
 
 
@@ -54,7 +54,12 @@ class TiltedAxis:
             forms = [blank] * (1 + len(_PAIRS))
             for first, second in product((2 * left, 2 * left + 1), (2 * right, 2 * right + 1)):
                 field = 1 + _PAIRS.index((min(first, second), max(first, second)))
-                forms[field] = forms[field] - down.on_edges(in_depth[first], in_depth[second])
+                turned = (
+                    down.edge_turns @ in_depth[first]
+                    if first % 2 and second % 2
+                    else in_depth[first]
+                )
+                forms[field] = forms[field] - down.on_edges(turned, in_depth[second])
             terms.append(
                 [sparse.hstack(forms, "csr"), level.on_edges(sideways[left], sideways[right])]
             )
@@ -66,27 +71,29 @@ class TiltedAxis:
         angles = self._steepest(epsilon, delta) + np.append(0, _FITTED_ANGLES)[:, None]
         slowness = 1 / phase_speed(epsilon, delta, angles - self.tilt)
         halves = slowness / 2 * [down.spacing * np.cos(angles), level.spacing * np.sin(angles)]
-        # Damping turns b and d in the complex plane, and their squares must stay positive.
-        turns = [self.scheme.phase_of_damping ** (2 * (i % 2) * (j % 2)) for i, j in _PAIRS]
+        turn = self.scheme.phase_of_damping
 
         def at(squared: Array) -> Array:
             wavenumber = np.sqrt(squared)
             sines = np.sin(wavenumber * halves)
             cosines = np.sqrt(1 - sines**2)
-            vertical, sideways = 2 * sines[0] / down.spacing, 2 * sines[1] / level.spacing
+            # Wavenumbers are in units of √λ from here on.
+            vertical = 2 * sines[0] / (down.spacing * wavenumber)
+            sideways = 2 * sines[1] / (level.spacing * wavenumber)
             mass_down = 1 - 4 * down.off_diagonal_mass * sines[0] ** 2
             mass_across = 1 - 4 * level.off_diagonal_mass * sines[1] ** 2
             highest = vertical[0] ** 2 / mass_down[0]
-            wanted = wavenumber * np.sqrt(
-                mass_across * (highest * mass_down - vertical**2) / squared
-            )
+            wanted = (mass_across * (highest * mass_down - vertical**2))[1:]  # W²
             slopes = sideways * cosines[0], vertical * cosines[1]
-            system = np.array([each * factor for each in slopes for factor in (1, vertical**2)])
-            found = np.linalg.solve(system[:, 1:].T, wanted[1:].T[..., None])[..., 0].T
-            products = [
-                turn * found[i] * found[j] for turn, (i, j) in zip(turns, _PAIRS, strict=True)
-            ]
-            return np.array([highest - squared, *products])
+            parts = [(each * factor)[1:] for each in slopes for factor in (1, vertical**2)]
+            # The error of W² is linear in a, b, c, d and the change of κ², while it is small.
+            system = np.array([*(np.sqrt(wanted) * parts), -(mass_down * mass_across)[1:] / 2]).T
+            normal, loads = system.mT @ system, system.mT @ wanted.T[..., None]
+            a, b, c, d, change = np.linalg.solve(normal, loads)[..., 0].T
+            found = a, b * turn / squared, c, d * turn / squared
+            # Damping turns b and d in the complex plane, but their squares must stay positive.
+            products = [found[i] * found[j] / (turn if (i + j) % 2 else 1) for i, j in _PAIRS]
+            return np.array([(highest + change - 1) * squared, *products])
 
         return at
 

@@ -22,7 +22,7 @@ from distwri.physics.compact import Compact
 from distwri.physics.separable import AxisForms, Separable
 
 _EXACT_AT = 0.6  # ζ₀, which evens out the error over the angles
-_MARGIN = 4 / 3  # of ν over η²/(1 + 2ε), with which the bracket would just touch zero
+_MARGIN = 1.7  # of ν over η²/(1 + 2ε), with which the bracket would just touch zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class VerticalAxis:
         powers = [
             (down.values, down.mass),
             (down.values, down.stiffness),
-            (down.curvatures, down.stiffness),
+            (down.node_turns @ down.curvatures, down.stiffness),
         ]
         in_depth = sparse.hstack([down.on_nodes(*pair) for pair in powers[: reach + 1]], "csr")
 
@@ -54,7 +54,7 @@ class VerticalAxis:
     def fields(self, epsilon: Reals, delta: Reals) -> Callable[[Array], Array]:
         """From λ in 1/m² to (fields, nodes)."""
         excess, turn = epsilon - delta, self.scheme.phase_of_damping
-        # Damping turns λ in the complex plane. The added term must stay positive, so is turned back.
+        # Damping turns λ in the complex plane. The added term is turned back, to stay positive.
         added = _MARGIN * (excess * turn.real).clip(0) ** 2 / (1 + 2 * epsilon) * turn**2
 
         def at(squared: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Move a model to the depths that its wells ask for, in a way that data from the surface cannot see.
+"""Move a model to the depths that its wells ask for, unseen by any data from the surface.
 
 Shorten a layer by a factor s, and divide its vertical speed by s. Waves take as long through it at
 every angle as before, if 1 + 2ε and 1 + 2δ both grow by s². So the data leaves s open, and a well

@@ -1,8 +1,8 @@
 """The first few cuts of a nested dissection, which divide a grid into one box for each worker.
 
 A separator is a plane of nodes. So elements are cut along their edges, and a stencil that reaches
-further than one node in depth is only cut upright. The boxes on both sides hold a separator's nodes,
-and the later one counts them as its own. So the matrix is the sum of the boxes' matrices.
+further than one node in depth is only cut upright. The boxes on both sides hold the plane's
+nodes, and the later one counts them as its own. So the matrix is the sum of the boxes' matrices.
 """
 
 import math

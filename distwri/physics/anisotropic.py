@@ -39,7 +39,7 @@ class Anisotropic(Varying):
         inner = isotropic.inner
         if tilt is not None:  # its terms are fitted to the wavelength already
             inner = replace(inner, depth_reach=3, correction=NO_CORRECTION)
-        elif _could_have_shear(inner, epsilon, delta):
+        elif not _stays_elliptic(epsilon, delta):
             inner = replace(inner, depth_reach=2)
         parts: dict[str, Any] = {
             name: getattr(isotropic, name) for name in Varying.__dataclass_fields__
@@ -133,11 +133,10 @@ class Anisotropic(Varying):
         return Stencil(self.inner, self._axis.terms())
 
 
-def _could_have_shear(scheme: Compact, epsilon: Map, delta: Map) -> bool:
-    """On nine points. Without damping, that is where ε exceeds δ."""
-    if not (isinstance(epsilon, Fixed) and isinstance(delta, Fixed)):
-        return True
-    return bool(((epsilon.values - delta.values) * scheme.phase_of_damping.real > 0).any())
+def _stays_elliptic(epsilon: Map, delta: Map) -> bool:
+    if isinstance(epsilon, Fixed) and isinstance(delta, Fixed):
+        return np.array_equal(epsilon.values, delta.values)
+    return False
 
 
 def _for_each_field(factors: Array, slopes: Sparse) -> Sparse:

@@ -22,7 +22,9 @@ from distwri.physics.compact import Compact
 from distwri.physics.separable import AxisForms, Separable
 
 _EXACT_AT = 0.6  # ζ₀, which evens out the error over the angles
-_MARGIN = 1.7  # of ν over η²/(1 + 2ε), with which the bracket would just touch zero
+# ν over η²/(1 + 2ε), with which the bracket would just touch zero. Where δ exceeds ε there are no
+# shear waves, but without ν strong damping would be unstable, and jumps would echo too much.
+_MARGIN, _MARGIN_WITHOUT_SHEAR = 1.7, 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,8 @@ class VerticalAxis:
         """From λ in 1/m² to (fields, nodes)."""
         excess, turn = epsilon - delta, self.scheme.phase_of_damping
         # Damping turns λ in the complex plane. The added term is turned back, to stay positive.
-        added = _MARGIN * (excess * turn.real).clip(0) ** 2 / (1 + 2 * epsilon) * turn**2
+        margin = np.where(excess > 0, _MARGIN, _MARGIN_WITHOUT_SHEAR)
+        added = margin * excess**2 / (1 + 2 * epsilon) * turn**2
 
         def at(squared: Array) -> Array:
             fields = 2 * epsilon, -(2 * excess + _EXACT_AT * added) / squared, added / squared**2

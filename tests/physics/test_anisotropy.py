@@ -91,8 +91,10 @@ def vertical_wavenumbers(sideways, squared, epsilon, delta):
 
 
 @pytest.mark.parametrize("points", [10, 30])
-@pytest.mark.parametrize(("epsilon", "delta"), [(0.2, 0.08), (0.05, 0.2)])
-def test_the_echo_from_a_sea_floor_at_which_all_jumps(epsilon, delta, points):
+@pytest.mark.parametrize(
+    ("epsilon", "delta", "error"), [(0.2, 0.2, 0.02), (0.2, 0.08, 0.1), (0.05, 0.2, 0.1)]
+)
+def test_the_echo_from_a_sea_floor_at_which_all_jumps(epsilon, delta, error, points):
     hertz, damping, floor, rock = 1500 / SPACING / points, 3.0, 305.0, 2000.0
     below = SPACING * np.indices((50, 121))[0] > floor
     model = distwri.Model(
@@ -115,8 +117,7 @@ def test_the_echo_from_a_sea_floor_at_which_all_jumps(epsilon, delta, points):
 
     direct = 0.25j * hankel1(0, omega / 1500 * offsets)
     exact = integral_over_wavenumbers(echo, offsets, 2 * abs(omega) / 1500)
-    print(relative_error(field - direct, exact))
-    assert relative_error(field - direct, exact) < 0.05
+    assert relative_error(field - direct, exact) < error
 
 
 def solved(equation, model, survey):

@@ -93,10 +93,11 @@ class FirstBreaks:
         return blocks_of(self.picks, self._dataset.medium.grid, workers, memory)
 
     def fit(self, model: Reals) -> Arrivals | None:
-        """For a flat model, of which only the first arrival's speed counts."""
+        """For a flat model, of which only the first arrival's speed and anisotropy count."""
         if self.tomography is None:
             return None
-        fit = self.tomography.fit(self._dataset.waves.arrival_speeds(model))
+        waves = self._dataset.waves
+        fit = self.tomography.fit(waves.arrival_speeds(model), waves.anisotropy(model))
         self._misfits[digest(model)] = fit.misfit / self.picks.period
         return fit
 
@@ -105,8 +106,9 @@ class FirstBreaks:
         if self.tomography is None:
             return math.nan
         if (key := digest(model)) not in self._misfits:
-            speeds = self._dataset.waves.arrival_speeds(model)
-            self._misfits[key] = self.tomography.misfit(speeds) / self.picks.period
+            waves = self._dataset.waves
+            misfit = self.tomography.misfit(waves.arrival_speeds(model), waves.anisotropy(model))
+            self._misfits[key] = misfit / self.picks.period
         return self._misfits[key]
 
     def refitted(self, shots: Flags | None = None, start: Reals | None = None) -> Reals | None:
@@ -139,7 +141,9 @@ class PickTerm:
     weight: float
 
     def evaluate(self, model: Reals) -> tuple[float, Reals]:
-        fit = self.tomography.sharp_fit(self.waves.arrival_speeds(model))
+        fit = self.tomography.sharp_fit(
+            self.waves.arrival_speeds(model), self.waves.anisotropy(model)
+        )
         value = fit.value + _BEST_VALUE
         gradient = np.pad(fit.gradient, (0, len(model) - len(fit.gradient)))
         return self.weight * math.log(value), self.weight * gradient / value

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from distwri.arrays import Array, Reals, even_slices
+from distwri.physics.anisotropy import Anisotropy
 from distwri.physics.grid import Grid
 from distwri.traveltime.box_sums import BoxSum, Term
 from distwri.traveltime.coarsening import marching_grid
@@ -23,6 +24,19 @@ KEPT_SHARE = 1 / 8  # of its worker's memory, if that is more
 _MARCH_BYTES, _MOST_KEPT_BYTES = 128, 40  # for each node, while a march is under way and after it
 
 Total = Callable[[Callable[[Any], Any]], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Speeds:
+    """A model on the marching grid, flat. The slowness is along the axis of any anisotropy."""
+
+    slowness: Reals
+    anisotropy: Anisotropy | None = None
+
+    def key(self) -> bytes:
+        rock = self.anisotropy
+        others = () if rock is None else (rock.epsilon, rock.delta, rock.tilt)
+        return b"".join(each.tobytes() for each in (self.slowness, *others) if each is not None)
 
 
 class Marches:
@@ -41,46 +55,46 @@ class Marches:
         return _MARCH_BYTES * max(nodes) + 2 * min(self._budget, _MOST_KEPT_BYTES * sum(nodes))
 
     def close(self) -> None:
-        self._kept: dict[bytes, dict[int, Arrivals]] = {}  # by slowness, the latest last
-        self._weighed: tuple[bytes, Reals, Reals] | None = None  # key, slowness and weights
+        self._kept: dict[bytes, dict[int, Arrivals]] = {}  # by model, the latest last
+        self._weighed: tuple[bytes, Speeds, Reals] | None = None  # key, model and weights
 
-    def times(self, slowness: Reals, change: Reals, keep: bool) -> list[tuple[Array, Reals, Reals]]:
+    def times(self, speeds: Speeds, change: Reals, keep: bool) -> list[tuple[Array, Reals, Reals]]:
         """The traces, their times, and J times the change. Without `keep`, all is freed."""
-        marches = self._marches(slowness, self._budget if keep else 0)
+        marches = self._marches(speeds, self._budget if keep else 0)
         found = [(each.traces, march.times, march.forward(change)) for each, march in marches]
         if not keep:
             self.close()
         traces, times, slopes = map(np.concatenate, zip(*found, strict=True))
         return [(traces, times, slopes)]
 
-    def adjoint(self, slowness: Reals, values: Reals) -> BoxSum:
+    def adjoint(self, speeds: Speeds, values: Reals) -> BoxSum:
         """Jᵀ times one value for each trace of the survey."""
-        return self._summed(slowness, lambda traces, _: values[traces])
+        return self._summed(speeds, lambda traces, _: values[traces])
 
-    def normal(self, key: bytes, change: Reals, *anew: Reals) -> BoxSum:
+    def normal(self, key: bytes, change: Reals, anew: tuple[Speeds, Reals] | None = None) -> BoxSum:
         """Jᵀ W J times the change; empty if this block has not been told what `key` stands for.
 
-        `anew` tells it: the slowness, and one weight for each trace of the survey.
+        `anew` tells it: the model, and one weight for each trace of the survey.
         """
         if anew:
-            self._weighed = key, anew[0], anew[1]
+            self._weighed = key, *anew
         if self._weighed is None or self._weighed[0] != key:
             return BoxSum([])
-        _, slowness, weights = self._weighed
-        return self._summed(slowness, lambda traces, march: weights[traces] * march.forward(change))
+        _, speeds, weights = self._weighed
+        return self._summed(speeds, lambda traces, march: weights[traces] * march.forward(change))
 
-    def _summed(self, slowness: Reals, values: Callable[[Array, Arrivals], Reals]) -> BoxSum:
+    def _summed(self, speeds: Speeds, values: Callable[[Array, Arrivals], Reals]) -> BoxSum:
         return BoxSum(
             Term(gather.number, 1, march.box, march.adjoint(values(gather.traces, march)))
-            for gather, march in self._marches(slowness, self._budget)
+            for gather, march in self._marches(speeds, self._budget)
         )
 
     @cached_property
     def _boxes(self) -> list[Box]:
         return [box_around(self._grid, each.origin, each.ends) for each in self._gathers]
 
-    def _marches(self, slowness: Reals, budget: int) -> Iterator[tuple[Gather, Arrivals]]:
-        key = slowness.tobytes()
+    def _marches(self, speeds: Speeds, budget: int) -> Iterator[tuple[Gather, Arrivals]]:
+        key = speeds.key()
         kept = self._kept.pop(key, {})
         for older in list(self._kept)[:-1]:  # of the other models, only the latest stays
             del self._kept[older]
@@ -89,7 +103,9 @@ class Marches:
         for number, (gather, box) in enumerate(zip(self._gathers, self._boxes, strict=True)):
             march = kept.get(number)
             if march is None:
-                march = Arrivals(self._grid, slowness, gather.origin, gather.ends, box)
+                march = Arrivals(
+                    self._grid, speeds.slowness, gather.origin, gather.ends, box, speeds.anisotropy
+                )
                 if march.nbytes <= room:
                     kept[number] = march
                     room -= march.nbytes
@@ -109,12 +125,12 @@ def blocks_of(picks: Picks, grid: Grid, parts: int, memory: float = 0.0) -> list
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """All the blocks at one slowness on the marching grid. Each product is one round trip."""
+    """All the blocks at one model on the marching grid. Each product is one round trip."""
 
     total: Total
     picks: Picks
     grid: Grid
-    slowness: Reals
+    speeds: Speeds
 
     def times(self, change: Reals, keep: bool = True) -> tuple[Reals, Reals]:
         """The times, and J times the change; NaN where a shot has no such channel.
@@ -122,23 +138,23 @@ class Rays:
         `keep` says whether more products will follow.
         """
         times, slopes = np.full((2, *self.picks.times.shape), np.nan)
-        for traces, *parts in self.total(methodcaller("times", self.slowness, change, keep)):
+        for traces, *parts in self.total(methodcaller("times", self.speeds, change, keep)):
             times.ravel()[traces], slopes.ravel()[traces] = parts
         return times, slopes
 
     def adjoint(self, values: Reals) -> Reals:
-        found: BoxSum = self.total(methodcaller("adjoint", self.slowness, values.ravel()))
+        found: BoxSum = self.total(methodcaller("adjoint", self.speeds, values.ravel()))
         return found.on_grid(self.grid.shape)
 
     def normal(self, weights: Reals) -> Callable[[Reals], Reals]:
-        """The product with Jᵀ W J. The weights travel only when some block lacks them."""
-        anew = self.slowness, weights.ravel()
-        key = hashlib.sha256(b"".join(each.tobytes() for each in anew)).digest()
+        """The product with Jᵀ W J. The model and weights travel only if a block lacks them."""
+        anew = self.speeds, weights.ravel()
+        key = hashlib.sha256(self.speeds.key() + weights.tobytes()).digest()
 
         def product(change: Reals) -> Reals:
             found: BoxSum = self.total(methodcaller("normal", key, change))
             if found.count < len(self.picks.gathers):
-                found = self.total(methodcaller("normal", key, change, *anew))
+                found = self.total(methodcaller("normal", key, change, anew))
             return found.on_grid(self.grid.shape)
 
         return product

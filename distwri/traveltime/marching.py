@@ -15,7 +15,7 @@ UNSEEN = -1  # a node's place in the heap, until it has one
 NEAR, FAR = 2.0, -0.5  # the weights of the two earlier nodes, at second order
 
 # A helper that is called may round in one way when just compiled, and in another from the cache.
-_inlined = numba.njit(inline="always")
+inlined = numba.njit(inline="always")
 
 
 @kernel
@@ -80,7 +80,7 @@ def march(
             last = int(seeds[settled])
         else:
             last, queued = int(heap[0]), queued - 1
-            _sink(heap, keys, places, queued)
+            sink(heap, keys, places, queued)
             final[last] = times[last]
         order[settled] = last
         settled += 1
@@ -106,7 +106,7 @@ def march(
             a0, b0, step0 = stencil(node, 0, i, distance)
             a1, b1, step1 = stencil(node, 1, j, distance)
             a2, b2, step2 = stencil(node, axes - 1, k, distance) if axes == 3 else (0.0, 0.0, 0)
-            value = _solve(a0, a1, a2, b0, b1, b2, slowness[node])
+            value = solve(a0, a1, a2, b0, b1, b2, slowness[node])
             if not distance * value < times[node]:
                 continue
             apparent[node], times[node] = value, distance * value
@@ -120,7 +120,7 @@ def march(
             if places[node] == UNSEEN:
                 places[node] = queued
                 queued += 1
-            _rise(heap, keys, places, node, times[node])
+            rise(heap, keys, places, node, times[node])
     return apparent, order[:settled], steps, terms
 
 
@@ -130,8 +130,8 @@ def strides_of(shape: tuple[int, ...]) -> tuple[int, int, int]:
     return (shape[1], 1, 0) if len(shape) == 2 else (shape[1] * shape[-1], shape[-1], 1)
 
 
-@_inlined
-def _solve(
+@inlined
+def solve(
     a0: float, a1: float, a2: float, b0: float, b1: float, b2: float, slowness: float
 ) -> float:
     """Solve Σ max(α τ − β, 0)² = s² for τ, by dropping the latest axis while it adds nothing."""
@@ -154,8 +154,8 @@ def _solve(
     return np.inf
 
 
-@_inlined
-def _rise(heap: Array, keys: Reals, places: Array, node: int, key: float) -> None:
+@inlined
+def rise(heap: Array, keys: Reals, places: Array, node: int, key: float) -> None:
     """Move a node whose time has fallen towards the top of the heap."""
     place = places[node]
     while place > 0 and keys[(place - 1) // 2] > key:
@@ -166,8 +166,8 @@ def _rise(heap: Array, keys: Reals, places: Array, node: int, key: float) -> Non
     heap[place], keys[place], places[node] = node, key, place
 
 
-@_inlined
-def _sink(heap: Array, keys: Reals, places: Array, count: int) -> None:
+@inlined
+def sink(heap: Array, keys: Reals, places: Array, count: int) -> None:
     """Refill the top of a heap that has shrunk to `count` nodes."""
     node, key, place = heap[count], keys[count], 0
     while 2 * place + 1 < count:

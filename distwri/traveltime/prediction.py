@@ -7,10 +7,11 @@ from scipy import ndimage
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.job.model import Model, limits_of, surface_of
+from distwri.job.model import Model, anisotropy_of, limits_of, surface_of
+from distwri.physics.anisotropy import Anisotropy
 from distwri.physics.grid import Grid
 from distwri.physics.surface import continuation
-from distwri.traveltime.blocks import Rays, Total
+from distwri.traveltime.blocks import Rays, Speeds, Total
 from distwri.traveltime.coarsening import Coarsening, marching_grid
 from distwri.traveltime.picks import Picks
 from distwri.traveltime.residuals import Residuals, residuals_of, typical
@@ -39,17 +40,29 @@ class Predictor:
         self.free = model.free.ravel()
         self.marching = Coarsening(model.grid, marching_grid(picks, model.grid))
         self._continuation = continuation(model.air)
-        self._wholly_free = self.marching.average(self._continuation @ (1.0 - self.free)) == 0
+        self._wholly_free = self._averaged(1.0 - self.free) == 0
         self._slowing = _slowing_in_air(model, self.marching.coarse)
+        self._anisotropy = self._coarsened(anisotropy_of(model))
 
-    def __call__(self, velocity: Reals, blur: float = 0.0, keep: bool = True) -> Prediction:
-        """Without `keep` the workers free their marches, since no derivative will follow."""
+    def __call__(
+        self,
+        velocity: Reals,
+        blur: float = 0.0,
+        keep: bool = True,
+        anisotropy: Anisotropy | None = None,
+    ) -> Prediction:
+        """Without `keep` the workers free their marches, since no derivative will follow.
+
+        The anisotropy is the job's unless another is given; zeros stand for none.
+        """
         picks, velocity = self.picks, np.asarray(velocity, float)
         if velocity.size != self.free.size or not (np.isfinite(velocity) & (velocity > 0)).all():
             shape = self.model.grid.shape
             raise InputError(f"the velocity must be positive and finite on the grid {shape}")
         slowness = 1 / _rounded(velocity.ravel())
-        rays = Rays(self._total, picks, self.marching.coarse, self.to_marching(slowness, blur))
+        coarse = self._anisotropy if anisotropy is None else self._coarsened(anisotropy)
+        speeds = Speeds(self.to_marching(slowness, blur), coarse)
+        rays = Rays(self._total, picks, self.marching.coarse, speeds)
         in_free_nodes = self.to_marching(np.where(self.free, slowness, 0), blur)
         times, exposure = rays.times(in_free_nodes, keep)
         residuals = residuals_of(picks, times, exposure)
@@ -73,7 +86,7 @@ class Predictor:
 
     def to_marching(self, slowness: Reals, blur: float = 0.0) -> Reals:
         """A linear map from the job's grid. Fixed nodes take no part in the blur."""
-        coarse, free = self.marching.average(self._continuation @ slowness), self._wholly_free
+        coarse, free = self._averaged(slowness), self._wholly_free
         if blur:
             coarse[free] = self._gaussian(coarse, blur) / self._gaussian(np.ones(free.size), blur)
         return self._slowing * coarse
@@ -85,6 +98,21 @@ class Predictor:
             values[free] /= self._gaussian(np.ones(free.size), blur)
             values[free] = self._gaussian(values, blur)
         return self._continuation.T @ self.marching.average_adjoint(values)
+
+    def _averaged(self, values: Reals) -> Reals:
+        """On the marching grid, with the ground's values in the air."""
+        return self.marching.average(self._continuation @ values.ravel())
+
+    def _coarsened(self, anisotropy: Anisotropy | None) -> Anisotropy | None:
+        if anisotropy is None or not (anisotropy.epsilon.any() or anisotropy.delta.any()):
+            return None
+        epsilon, delta, tilt = anisotropy.epsilon, anisotropy.delta, anisotropy.tilt
+        if tilt is not None:
+            # Tilts of 90° and −90° are one axis, and isotropic rock has none.
+            strength, doubled = np.hypot(epsilon, delta), np.radians(2 * tilt)
+            sine, cosine = (self._averaged(strength * part(doubled)) for part in (np.sin, np.cos))
+            tilt = np.degrees(np.arctan2(sine, cosine)) / 2
+        return Anisotropy(self._averaged(epsilon), self._averaged(delta), tilt)
 
     def _gaussian(self, values: Reals, width: float) -> Reals:
         """Smooth the free nodes' values, and return those."""

@@ -1,4 +1,8 @@
-"""The linearised eikonal equation, which is triangular in the order of marching."""
+"""The linearised eikonal equation, which is triangular in the order of marching.
+
+`strides` are the flat steps along the lines on which a node's parents lie: the grid's axes, and
+under a tilted axis of symmetry its diagonals too.
+"""
 
 import numpy as np
 
@@ -9,29 +13,29 @@ from distwri.traveltime.marching import FAR, NEAR, strides_of
 
 @kernel
 def upstream(
-    shape: tuple[int, ...], order: Array, steps: Array, terms: Reals, wanted: Flags
+    strides: tuple[int, ...], order: Array, steps: Array, terms: Reals, wanted: Flags
 ) -> tuple[Array, Array, Reals]:
     """The nodes on which the times at the `wanted` nodes depend, with their steps and terms."""
-    strides, needed, count = strides_of(shape), wanted.copy(), 0
+    needed, count = wanted.copy(), 0
     for node in order[::-1]:
         if needed[node]:
             count += 1
-            for axis in range(len(shape)):
-                if terms[node, axis] != 0:
-                    needed[node - np.sign(steps[node, axis]) * strides[axis]] = True
-                    needed[node - steps[node, axis] * strides[axis]] = True
+            for line in range(len(strides)):
+                if terms[node, line] != 0:
+                    needed[node - np.sign(steps[node, line]) * strides[line]] = True
+                    needed[node - steps[node, line] * strides[line]] = True
     nodes, rank = np.empty(count, np.uint32), 0
     kept_steps, kept_terms = (
-        np.empty((count, len(shape)), np.int8),
-        np.empty((count, len(shape) + 1)),
+        np.empty((count, len(strides)), np.int8),
+        np.empty((count, len(strides) + 1)),
     )
     for node in order:
         if needed[node]:
-            nodes[rank], kept_terms[rank, len(shape)] = node, terms[node, len(shape)]
-            for axis in range(len(shape)):
-                kept_steps[rank, axis], kept_terms[rank, axis] = (
-                    steps[node, axis],
-                    terms[node, axis],
+            nodes[rank], kept_terms[rank, len(strides)] = node, terms[node, len(strides)]
+            for line in range(len(strides)):
+                kept_steps[rank, line], kept_terms[rank, line] = (
+                    steps[node, line],
+                    terms[node, line],
                 )
             rank += 1
     return nodes, kept_steps, kept_terms
@@ -39,31 +43,31 @@ def upstream(
 
 @kernel
 def downwind(
-    shape: tuple[int, ...], nodes: Array, steps: Array, terms: Reals, values: Reals
+    strides: tuple[int, ...], nodes: Array, steps: Array, terms: Reals, values: Reals
 ) -> None:
     """Turn a change of slowness into that of the apparent slowness, in place at the `nodes`."""
-    strides = strides_of(shape)
     for rank in range(len(nodes)):
         node = nodes[rank]
-        value = terms[rank, len(shape)] * values[node]
-        for axis in range(len(shape)):
-            first, second = _parents(node, steps[rank, axis], strides[axis])
-            value += terms[rank, axis] * (NEAR * values[first] + FAR * values[second])
+        value = terms[rank, len(strides)] * values[node]
+        for line in range(len(strides)):
+            first, second = _parents(node, steps[rank, line], strides[line])
+            value += terms[rank, line] * (NEAR * values[first] + FAR * values[second])
         values[node] = value
 
 
 @kernel
-def upwind(shape: tuple[int, ...], nodes: Array, steps: Array, terms: Reals, values: Reals) -> None:
+def upwind(
+    strides: tuple[int, ...], nodes: Array, steps: Array, terms: Reals, values: Reals
+) -> None:
     """The transpose of `downwind`."""
-    strides = strides_of(shape)
     for rank in range(len(nodes) - 1, -1, -1):
         node = nodes[rank]
         value = values[node]
-        for axis in range(len(shape)):
-            first, second = _parents(node, steps[rank, axis], strides[axis])
-            values[first] += NEAR * terms[rank, axis] * value
-            values[second] += FAR * terms[rank, axis] * value
-        values[node] = terms[rank, len(shape)] * value
+        for line in range(len(strides)):
+            first, second = _parents(node, steps[rank, line], strides[line])
+            values[first] += NEAR * terms[rank, line] * value
+            values[second] += FAR * terms[rank, line] * value
+        values[node] = terms[rank, len(strides)] * value
 
 
 @kernel

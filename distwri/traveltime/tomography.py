@@ -10,6 +10,7 @@ import numpy as np
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.job.model import Model
+from distwri.physics.anisotropy import Anisotropy
 from distwri.progress import Progress
 from distwri.traveltime.blocks import Total
 from distwri.traveltime.gauss_newton import gauss_newton_step
@@ -55,7 +56,10 @@ class Arrivals:
 
 
 class Tomography:
-    """`model` is the start, and `total` sums a call over `blocks_of(picks, model.grid, parts)`."""
+    """`model` is the start, and `total` sums a call over `blocks_of(picks, model.grid, parts)`.
+
+    The steps hold the start's anisotropy. So does a model that is judged, unless it brings its own.
+    """
 
     def __init__(self, picks: Picks, model: Model, total: Total) -> None:
         if not picks.fitted_off_source.any():
@@ -66,17 +70,17 @@ class Tomography:
         self._predict = Predictor(picks, model, self._watched_total)
         self._scales = scales_of(picks, model)
 
-    def fit(self, velocity: Reals) -> Arrivals:
+    def fit(self, velocity: Reals, anisotropy: Anisotropy | None = None) -> Arrivals:
         """Judge any model, as it is or as a wave sees it, whichever explains the picks better."""
-        return self._arrivals(self._closest(velocity))
+        return self._arrivals(self._closest(velocity, anisotropy))
 
-    def misfit(self, velocity: Reals) -> float:
+    def misfit(self, velocity: Reals, anisotropy: Anisotropy | None = None) -> float:
         """That of `fit`, for less work."""
-        return self._closest(velocity, keep=False).misfit
+        return self._closest(velocity, anisotropy, keep=False).misfit
 
-    def sharp_fit(self, velocity: Reals) -> Arrivals:
+    def sharp_fit(self, velocity: Reals, anisotropy: Anisotropy | None = None) -> Arrivals:
         """For the model as it is, so that the value has no jumps."""
-        return self._arrivals(self._predict(velocity))
+        return self._arrivals(self._predict(velocity, anisotropy=anisotropy))
 
     def _arrivals(self, now: Prediction) -> Arrivals:
         residuals = now.residuals
@@ -86,9 +90,9 @@ class Tomography:
         delays = residuals.delay, residuals.shot_delays
         return Arrivals(now.times, *delays, now.misfit, now.held_out_misfit, value, gradient)
 
-    def probes(self, velocity: Reals, count: int) -> Reals:
+    def probes(self, velocity: Reals, count: int, anisotropy: Anisotropy | None = None) -> Reals:
         """(count, *shape) products Jᵀy, by ln(slowness), for random times y over their errors."""
-        now, picks = self._closest(velocity), self._picks
+        now, picks = self._closest(velocity, anisotropy), self._picks
         weights = picks.fitted / now.residuals.errors
         products = []
         for times in np.random.default_rng(0).standard_normal((count, *weights.shape)):
@@ -143,9 +147,11 @@ class Tomography:
     def _reference(self) -> Reals:
         return reference_of(self._predict, self._scales)
 
-    def _closest(self, velocity: Reals, keep: bool = True) -> Prediction:
+    def _closest(
+        self, velocity: Reals, anisotropy: Anisotropy | None = None, keep: bool = True
+    ) -> Prediction:
         blurs = 0, BLUR * self._scales.wavelength
-        both = [self._predict(velocity, blur, keep) for blur in blurs]
+        both = [self._predict(velocity, blur, keep, anisotropy) for blur in blurs]
         return min(both, key=lambda prediction: prediction.misfit)
 
     def _gain(self, before: Prediction, after: Prediction) -> float:

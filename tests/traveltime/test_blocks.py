@@ -7,7 +7,7 @@ import pytest
 
 from distwri import Model, progress
 from distwri.physics.grid import Grid
-from distwri.traveltime.blocks import Marches, Rays, blocks_of
+from distwri.traveltime.blocks import Marches, Rays, Speeds, blocks_of
 from distwri.traveltime.coarsening import MOST_NODES, Coarsening, marching_grid
 from distwri.traveltime.gauss_newton import MOST_UNKNOWNS, grid_of_unknowns
 from distwri.traveltime.picks import Picks
@@ -41,7 +41,11 @@ def test_a_block_keeps_to_its_budget_and_gives_the_same():
     (roomy,) = blocks_of(PICKS, MODEL.grid, 1)
     tight = Marches(MODEL.grid, roomy._gathers, budget=200_000)
     for factor in (1, 1.1, 1.2, 1):
-        arguments = b"key", TRUTH.ravel(), factor / TRUTH.ravel(), np.ones(PICKS.times.size)
+        arguments = (
+            b"key",
+            TRUTH.ravel(),
+            (Speeds(factor / TRUTH.ravel()), np.ones(PICKS.times.size)),
+        )
         found = (each.normal(*arguments).on_grid(TRUTH.shape) for each in (tight, roomy))
         assert np.array_equal(*found)
     assert 0 < sum(m.nbytes for kept in tight._kept.values() for m in kept.values()) <= 400_000
@@ -101,7 +105,7 @@ def test_the_weights_travel_once_for_many_products():
         sizes.append(len(pickle.dumps(call)))
         return call(blocks[0]) + call(blocks[1])
 
-    rays = Rays(total, PICKS, MODEL.grid, 1 / TRUTH.ravel())
+    rays = Rays(total, PICKS, MODEL.grid, Speeds(1 / TRUTH.ravel()))
     product, other = (rays.normal(weight * np.ones(PICKS.times.shape)) for weight in (1, 2))
     first = product(TRUTH.ravel())
     sizes.clear()

@@ -15,6 +15,7 @@ from distwri.cluster.serial import SerialPool
 from distwri.errors import InputError
 from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
+from distwri.job.model import Model
 from distwri.job.survey import has_only_picks
 from distwri.media.waves import Waves
 from distwri.records.given_picks import nominal_period, pick_errors
@@ -79,9 +80,17 @@ class FirstBreaks:
         return bool(count >= _FEWEST_SHARE * self._dataset.live.sum())
 
     @cached_property
+    def _start(self) -> Model:
+        """While the anisotropy is unknown, a well would only set the speed against the picks."""
+        model = self._dataset.medium.job.model
+        if model.wells and "anisotropy" in self._dataset.job.inversion.unknowns:
+            return replace(model, wells=())
+        return model
+
+    @cached_property
     def tomography(self) -> Tomography | None:
         """None if there are too few picks, or the model is 1-D."""
-        picks, model = self.picks, self._dataset.medium.job.model
+        picks, model = self.picks, self._start
         if not self.are_enough or model.values.ndim == 1:
             return None
         capacity = self._pool.capacity()
@@ -115,7 +124,7 @@ class FirstBreaks:
         """The velocities of a whole tomography: of the (K,) flagged shots, or from other ones."""
         if self.tomography is None:
             return None
-        picks, model = self.picks, self._dataset.medium.job.model
+        picks, model = self.picks, self._start
         if start is not None:
             model = replace(model, values=start, shear=None)
         if shots is not None:

@@ -1,7 +1,7 @@
 """One Gauss-Newton step on the picks.
 
 With u the change of log slowness from a reference, r the residuals and ρ their robust loss, it
-lowers Σ w ρ(r) + μ uᵀ R u. A common delay is eliminated.
+lowers Σ w ρ(r) + μ uᵀ R u, and the mis-tie of any wells. A common delay is eliminated.
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.residuals import trust_of
 from distwri.traveltime.roughness import roughness
 from distwri.traveltime.scales import LEVELS, Scales
+from distwri.traveltime.ties import ties_of
 
 # R is factorised at each step: in a second or so for these, and in proportion on a longer line.
 MOST_UNKNOWNS = {2: 40_000, 3: 8_000}
@@ -75,35 +76,35 @@ def _step(
     ratio = np.where(predict.free, np.log(reference / now.velocity).ravel(), 0)
     change = unknowns.average(ratio) / np.where(free_share > 0, free_share, 1)
     penalty = strength * roughness(unknowns.coarse, free_share > 0, scales, length, change)
+    ties = ties_of(predict.model, now.velocity, unknowns.coarse, length, strength)
 
     normal = rays.normal(weights)
 
     def hessian(update: Reals) -> Reals:
         slower = predict.to_marching(slowness * unknowns.interpolate(update))
         delay = cover * (cover @ update) / weights.sum() if residuals.delay_is_free else 0.0
-        return to_unknowns(normal(slower)) - delay + penalty @ update
+        tied = ties.matrix.T @ (ties.matrix @ update)
+        return to_unknowns(normal(slower)) - delay + penalty @ update + tied
 
-    factors = linalg.splu(
-        penalty.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
+    descent = to_unknowns(rays.adjoint(weights * centred(residuals.values))) - penalty @ change
     update, _ = linalg.cg(
         linalg.LinearOperator(penalty.shape, hessian, dtype=float),
-        to_unknowns(rays.adjoint(weights * centred(residuals.values))) - penalty @ change,
+        descent + ties.matrix.T @ ties.targets,
         rtol=TOLERANCE,
         maxiter=ITERATIONS,
-        M=linalg.LinearOperator(penalty.shape, factors.solve, dtype=float),
+        M=linalg.LinearOperator(penalty.shape, ties.inverse_with(penalty), dtype=float),
     )
 
-    def objective(trial: Prediction, change: Reals) -> float:
-        """`change` is taken before the bounds cut it: their kinks must not count as rough."""
+    def objective(trial: Prediction, update: Reals) -> float:
+        """`update` is taken before the bounds cut it: their kinks must not count as rough."""
         values = centred(np.where(picks.fitted, residuals.values + now.times - trial.times, 0))
-        misfit = trust * residuals.loss(values)
-        return float(misfit.sum() + change @ (penalty @ change))
+        misfit, moved = trust * residuals.loss(values), change + update
+        return float(misfit.sum() + moved @ (penalty @ moved)) + ties.cost(update)
 
-    direction, before = unknowns.interpolate(update), objective(now, change)
+    direction, before = unknowns.interpolate(update), objective(now, np.zeros_like(update))
     for size in STEP_LENGTHS:
         step = np.clip(size * direction, -LARGEST_CHANGE, LARGEST_CHANGE)
         trial = predict(predict.stepped(now.velocity, step))
-        if objective(trial, change + size * update) < before:
+        if objective(trial, size * update) < before:
             return trial
     return now

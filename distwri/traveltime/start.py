@@ -9,11 +9,12 @@ from distwri.physics.grid import nodes_of
 from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.profile import REACH_TO_BOTTOM, fitted_start
 from distwri.traveltime.residuals import typical
-from distwri.traveltime.scales import Scales, is_uniform
+from distwri.traveltime.scales import LEVELS, Scales, is_uniform
+from distwri.traveltime.ties import mistie
 
 # True models miss band-limited first breaks by this much, so a closer fit is not a better model.
 GOOD_MISFIT = 0.25  # periods
-GOOD_SHARE = 0.03  # of the time that the rays spend in free nodes
+GOOD_SHARE = 0.03  # of the time that the rays spend in free nodes, and of a well's velocity
 MOST_LATE = 0.15  # share of picks over half a period late, which may be on later arrivals
 MOST_EARLY = 0.02  # share of picks over a period early, which a missing fast body would cause
 SHORTEST_PART = 6  # one ray in so many counts as short
@@ -29,9 +30,11 @@ REACH_TO_BEND = 10  # the long offsets over the rays' usual depth
 REACH_TO_SMOOTHING = 50  # the long offsets over the length by which the top is smoothed
 
 
-def is_good(predict: Predictor, start: Prediction) -> bool:
-    """Whether the start predicts the picks about as well as ray theory can."""
-    picks = predict.picks
+def is_good(predict: Predictor, start: Prediction, scales: Scales) -> bool:
+    """Whether the start predicts the picks about as well as ray theory can, and meets the wells."""
+    picks, shortest_wavelength = predict.picks, 2 * np.pi * scales.smoothing(LEVELS)
+    if mistie(predict.model, start.velocity, shortest_wavelength) > GOOD_SHARE:
+        return False
     if is_uniform(start.velocity.ravel()[predict.free]):
         # It holds nothing that could be lost, so it stays only if the picks can tell no better.
         return bool(start.misfit < np.median(picks.uncertainties[picks.fitted]))
@@ -58,8 +61,8 @@ def _intercept(exposure: Reals, residuals: Reals) -> float:
     return float(first - short * (second - first) / (longer - short))
 
 
-def reference_of(predict: Predictor, scales: Scales) -> Reals:
-    """The model that the tomography starts from and smooths towards.
+def first_model(predict: Predictor, scales: Scales) -> Reals:
+    """The model that the tomography sets out from.
 
     That is the start; or, if it is flat under a surface survey, the start times a fitted trend in
     depth. Rays do not dive in a flat model, so no gradient would tell of the faster rock below.

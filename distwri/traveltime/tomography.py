@@ -18,12 +18,14 @@ from distwri.traveltime.picks import Picks
 from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.residuals import cauchy_objective
 from distwri.traveltime.scales import LEVELS, scales_of
-from distwri.traveltime.start import is_good, reference_of
+from distwri.traveltime.start import first_model, is_good
+from distwri.traveltime.ties import RESOLUTION, mistie
 
 MOST_STEPS = LEVELS + 4
 FIRST_FINE_STEP = LEVELS - 2  # from here on, a step that gains little ends the tomography
 LEAST_GAIN = 0.01  # of the held-out misfit, for which a step at fine smoothing is worth taking
 FEWEST_HELD_OUT = 20  # fewer cannot judge a step
+CLOSE_TIE = 0.01  # of a well's velocity; a closer one is little gain
 BLUR = 0.25  # wavelengths; a wave does not follow a fast layer that is thinner
 
 
@@ -132,20 +134,24 @@ class Tomography:
 
     def _step(self, velocity: Reals, number: int) -> Reals | None:
         if number == 0:
-            if is_good(self._predict, self._closest(velocity)):
+            if is_good(self._predict, self._closest(velocity), self._scales):
                 return None
-            velocity = velocity * (self._reference / self._model.values).reshape(velocity.shape)
+            velocity = velocity * (self._first_model / self._model.values).reshape(velocity.shape)
         now = self._predict(velocity)
         length = self._scales.smoothing(number)
-        after = gauss_newton_step(self._predict, now, self._reference, self._scales, length)
+        given = self._model.reference
+        reference = self._first_model if given is None else np.asarray(given)
+        after = gauss_newton_step(self._predict, now, reference, self._scales, length)
         gain = self._gain(now, after)
+        if self._model.wells:
+            gain = max(gain, self._gain_at_wells(now, after, length))
         if number >= FIRST_FINE_STEP and gain < LEAST_GAIN:
             return None
         return after.velocity if gain > 0 else now.velocity
 
     @cached_property
-    def _reference(self) -> Reals:
-        return reference_of(self._predict, self._scales)
+    def _first_model(self) -> Reals:
+        return first_model(self._predict, self._scales)
 
     def _closest(
         self, velocity: Reals, anisotropy: Anisotropy | None = None, keep: bool = True
@@ -163,3 +169,9 @@ class Tomography:
             scatter = float(np.median(picks.uncertainties[picks.fitted]))
             old, new = before.misfit, max(after.misfit, scatter)
         return 1 - new / old if old > 0 else 0.0
+
+    def _gain_at_wells(self, before: Prediction, after: Prediction, length: float) -> float:
+        old, new = (
+            mistie(self._model, each.velocity, RESOLUTION * length) for each in (before, after)
+        )
+        return float(1 - np.hypot(new, CLOSE_TIE) / np.hypot(old, CLOSE_TIE))

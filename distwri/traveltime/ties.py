@@ -1,0 +1,66 @@
+"""The wells' part in the tomography."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from distwri.arrays import Reals, Sparse, rows_times
+from distwri.job.model import Model
+from distwri.physics.grid import Grid
+from distwri.wells.pull import free_samples, pull_of
+from distwri.wells.samples import samples_of
+
+RESOLUTION = 2.355  # smoothing lengths: the width of a Gaussian whose deviation is one
+FIRMNESS = 30.0  # what a mis-tie costs, over the slopes of the ripple that would mend it
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """The term ‖A u − b‖² of a step, for its update u of log slowness. It may have no rows."""
+
+    matrix: Sparse
+    targets: Reals
+
+    def cost(self, update: Reals) -> float:
+        return float(np.sum((self.matrix @ update - self.targets) ** 2))
+
+    def inverse_with(self, penalty: Sparse) -> Callable[[Reals], Reals]:
+        """The product with (penalty + AᵀA)⁻¹. A's rows are wide, so they border the matrix."""
+        rows, size = self.matrix.shape
+        if rows:
+            blocks = [[penalty, self.matrix.T], [self.matrix, -sparse.eye_array(rows)]]
+            penalty = sparse.block_array(blocks)
+        factors = linalg.splu(
+            penalty.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        return lambda values: factors.solve(np.append(values, np.zeros(rows)))[:size]
+
+
+def ties_of(model: Model, velocity: Reals, grid: Grid, length: float, strength: float) -> Ties:
+    """For an update on `grid` with detail down to `length`, whose roughness has this `strength`."""
+    resolution = RESOLUTION * length
+    if (pull := pull_of(model, velocity, resolution)) is None:
+        return Ties(sparse.csr_array((0, grid.size)), np.zeros(0))
+    nodes = np.unique(pull.operator.indices)
+    cells = np.column_stack(np.unravel_index(nodes, model.grid.shape))
+    means = pull.operator[:, nodes] @ grid.interpolation(
+        model.grid.origin + cells * model.grid.spacing
+    )
+    # A row is a mean over so many unknowns, which it shares with the rows beside it.
+    unknowns = np.minimum(pull.lengths / resolution, 1) / means.power(2).sum(axis=1)
+    roots = np.sqrt(FIRMNESS * strength * unknowns) / length
+    return Ties(rows_times(roots, means), -roots * pull.residuals)
+
+
+def mistie(model: Model, velocity: Reals, resolution: float) -> float:
+    """The root mean square of ln(log / velocity) in free nodes, at a resolution; 0 with no log."""
+    squares = metres = 0.0
+    for well in model.wells:
+        if len(log := free_samples(model, samples_of(model, well))):
+            ratios = log.averaged(resolution) / log.averaged(resolution, velocity)
+            squares += log.lengths @ np.log(ratios) ** 2
+            metres += log.lengths.sum()
+    return float(np.sqrt(squares / metres)) if metres else 0.0

@@ -35,6 +35,10 @@ def main():
     for each in jobs:
         with TemporaryDirectory() as folder:
             distwri.invert(each, folder)
+    picked = distwri.Survey([], [(0, 0)], [(2, 2)], picks=np.ones((1, 1)))
+    distwri.simulate(
+        distwri.Job(distwri.Model(np.full((5, 5), 2e3), 1, epsilon=0.1), picked), workers=0
+    )
 
 
 if __name__ == "__main__":

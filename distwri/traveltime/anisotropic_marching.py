@@ -20,6 +20,7 @@ from distwri.traveltime.slowness_curve import ray_slowness, squared_axial_slowne
 
 MOST_ITERATIONS = 30
 TOLERANCE = 1e-10  # on the squared slowness, before Newton's last step
+SHARP = 0.02  # the second difference of log slowness, with that of ε, which marks a contrast
 NO_NEARER = 1 - 1e-9  # of a node's r, for a neighbour that is level with it
 
 
@@ -80,6 +81,11 @@ def march_anisotropic(
     def time_before(node: int, side: int) -> float:
         return final[node - hops[side]] if present[node] >> side & 1 else np.inf
 
+    def is_smooth(node: int, first: int, second: int) -> bool:
+        """Over a contrast, second order errs both ways, and the earliest of many rays drifts."""
+        bend = abs(slowness[node] - 2 * slowness[first] + slowness[second]) / slowness[first]
+        return bend + abs(epsilon[node] - 2 * epsilon[first] + epsilon[second]) < SHARP
+
     def stencil(node: int, side: int) -> tuple[float, float, int]:
         """α, β and the order of the difference over one step."""
         alpha, beta, nodes = 0.0, 0.0, 0
@@ -89,7 +95,8 @@ def march_anisotropic(
                 slope += gradients[node, axis] * vectors[side, axis]
             if final[first] < np.inf:
                 near, weight, nodes, second = apparent[first], 1.0, 1, first - hops[side]
-                if time_before(first, side) <= final[first] and apparent[second] < 2 * near:
+                earlier = time_before(first, side) <= final[first] and apparent[second] < 2 * near
+                if earlier and (lines == axes or is_smooth(node, first, second)):
                     near, weight, nodes = NEAR * near + FAR * apparent[second], NEAR + FAR, 2
                 alpha, beta = distance * weight + slope, distance * near
             if not alpha > 0:
@@ -142,7 +149,8 @@ def march_anisotropic(
         if nodes0 > 0:
             p, q = ray_slowness(x0, z0, epsilon[node], delta[node])
             own = (p * x0 + q * z0) / a0
-            if (value := b0 / a0 + own * slowness[node]) < apparent[node]:
+            value = b0 / a0 + own * slowness[node]
+            if value < apparent[node]:
                 replace_time(node, value, own)
                 link(node, side, nodes0, 1 / a0)
             for turn in (1, len(hops) - 1):

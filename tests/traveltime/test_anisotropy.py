@@ -38,7 +38,7 @@ def test_times_are_exact_in_uniform_rock(grid, tilt):
         receivers = np.vstack([anywhere, source + (anywhere - source) / 10, source])
         found = Arrivals(grid, slowness, source, receivers, None, uniform(grid, *thomsen, tilt))
         exact = uniform_times(receivers - source, *thomsen, tilt or 0) / 2000
-        assert found.times == pytest.approx(exact, rel=1e-5 if tilt is None else 2e-3)
+        assert found.times == pytest.approx(exact, rel=1e-5)
 
 
 @pytest.mark.parametrize("axes, tilt", [(2, None), (3, None), (2, 35), (2, -80)])
@@ -67,14 +67,26 @@ def test_diving_rays_take_the_times_of_their_integrals(axes, tilt, epsilon, delt
 @pytest.mark.parametrize("tilt", [None, 90])
 @pytest.mark.parametrize("epsilon, delta", [(0.3, 0.1), (0.0, 0.3)])
 def test_a_head_wave_runs_under_the_sea_floor_at_the_level_speed(epsilon, delta, tilt):
-    grid, offsets = Grid((41, 201), 20.0), np.arange(100.0, 4000, 200)
-    rock = np.indices(grid.shape)[0] > 10
+    grid, offsets = Grid((31, 401), 10.0), np.arange(100.0, 4000, 200)
+    rock = np.indices(grid.shape)[0] > 20
     anisotropy = uniform(grid, epsilon, delta, tilt).mapped(lambda values: values * rock)
     slowness, receivers = np.where(rock, 1 / 2000, 1 / 1500), np.outer(offsets, [0, 1])
     times = Arrivals(grid, slowness, np.zeros(2), receivers, None, anisotropy).times
     level = 2000 * (1 if tilt else np.sqrt(1 + 2 * epsilon))
-    head = offsets / level + 2 * 210 * np.sqrt(1 / 1500**2 - 1 / level**2)
+    head = offsets / level + 2 * 205 * np.sqrt(1 / 1500**2 - 1 / level**2)
     assert times == pytest.approx(np.minimum(offsets / 1500, head), rel=5e-3)
+
+
+@pytest.mark.parametrize("dip", [10, 25, 40])
+def test_a_head_wave_does_not_drift_along_a_dipping_layer(dip):
+    grid, source, angle = Grid((111, 161), 20.0), np.array([2100.0, 103]), np.radians(dip)
+    z, x = np.indices(grid.shape) * 20.0 - source[:, None, None]
+    rock = z * np.cos(angle) + x * np.sin(angle) > 70
+    anisotropy = uniform(grid, 0.3, 0.1, dip).mapped(lambda values: values * rock)
+    receivers = source + np.outer([1000, 3000], [-np.sin(angle), np.cos(angle)])
+    slowness = np.where(rock, 1 / 2000, 1 / 1500)
+    near, far = Arrivals(grid, slowness, source, receivers, None, anisotropy).times
+    assert 2000 / (far - near) == pytest.approx(2000 * np.sqrt(1.6), rel=5e-3)
 
 
 @pytest.mark.parametrize("grid, tilted", [(PLANE, False), (CUBE, False), (PLANE, True)])

@@ -137,7 +137,7 @@ def _through_anisotropy(
         return straight_rays(offsets, rock.epsilon[nearest], rock.delta[nearest], axis)
 
     neighbours = neighbours_in(shape, spacing, tilted=len(tilt) > 0)
-    factor = from_source(np.indices(shape).reshape(len(shape), -1).T)
+    factor = from_source(np.indices(shape, float).reshape(len(shape), -1).T)
     marched = march_anisotropic(rock, neighbours, *factor, seeds, wanted)
     strides = neighbours.hops[: len(neighbours.hops) // 2]
     return marched, tuple(strides.tolist()), from_source(cells[1:])[0]

@@ -16,7 +16,7 @@ from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.residuals import trust_of
 from distwri.traveltime.roughness import roughness
 from distwri.traveltime.scales import LEVELS, Scales
-from distwri.traveltime.ties import ties_of
+from distwri.traveltime.well_term import well_term
 
 # R is factorised at each step: in a second or so for these, and in proportion on a longer line.
 MOST_UNKNOWNS = {2: 40_000, 3: 8_000}
@@ -70,36 +70,36 @@ def _step(
     # A ripple of wavenumber k and size u delays a ray of time T and length L by u T / √(k L).
     # μ makes its roughness, k² u² at each covered node, cost as much as that at k = 1 / length.
     cover = to_unknowns(rays.adjoint(weights))  # its sum is T, and it spreads over the nodes
-    strength = (cover @ cover) * length**3 / scales.offset
+    strength = float(cover @ cover) * length**3 / scales.offset
     if not strength > 0:
         return now
     ratio = np.where(predict.free, np.log(reference / now.velocity).ravel(), 0)
     change = unknowns.average(ratio) / np.where(free_share > 0, free_share, 1)
     penalty = strength * roughness(unknowns.coarse, free_share > 0, scales, length, change)
-    ties = ties_of(predict.model, now.velocity, unknowns.coarse, length, strength)
+    wells = well_term(predict.model, now.velocity, unknowns.coarse, length, strength)
 
     normal = rays.normal(weights)
 
     def hessian(update: Reals) -> Reals:
         slower = predict.to_marching(slowness * unknowns.interpolate(update))
         delay = cover * (cover @ update) / weights.sum() if residuals.delay_is_free else 0.0
-        tied = ties.matrix.T @ (ties.matrix @ update)
+        tied = wells.matrix.T @ (wells.matrix @ update)
         return to_unknowns(normal(slower)) - delay + penalty @ update + tied
 
     descent = to_unknowns(rays.adjoint(weights * centred(residuals.values))) - penalty @ change
     update, _ = linalg.cg(
         linalg.LinearOperator(penalty.shape, hessian, dtype=float),
-        descent + ties.matrix.T @ ties.targets,
+        descent + wells.matrix.T @ wells.targets,
         rtol=TOLERANCE,
         maxiter=ITERATIONS,
-        M=linalg.LinearOperator(penalty.shape, ties.inverse_with(penalty), dtype=float),
+        M=linalg.LinearOperator(penalty.shape, wells.inverse_with(penalty), dtype=float),
     )
 
     def objective(trial: Prediction, update: Reals) -> float:
         """`update` is taken before the bounds cut it: their kinks must not count as rough."""
         values = centred(np.where(picks.fitted, residuals.values + now.times - trial.times, 0))
         misfit, moved = trust * residuals.loss(values), change + update
-        return float(misfit.sum() + moved @ (penalty @ moved)) + ties.cost(update)
+        return float(misfit.sum() + moved @ (penalty @ moved)) + wells.cost(update)
 
     direction, before = unknowns.interpolate(update), objective(now, np.zeros_like(update))
     for size in STEP_LENGTHS:

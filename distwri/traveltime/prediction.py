@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from distwri.arrays import Reals
+from distwri.arrays import Array, Reals
 from distwri.errors import InputError
 from distwri.job.model import Model, anisotropy_of, limits_of, surface_of
 from distwri.physics.anisotropy import Anisotropy
@@ -99,7 +99,7 @@ class Predictor:
             values[free] = self._gaussian(values, blur)
         return self._continuation.T @ self.marching.average_adjoint(values)
 
-    def _averaged(self, values: Reals) -> Reals:
+    def _averaged(self, values: Array) -> Reals:
         """On the marching grid, with the ground's values in the air."""
         return self.marching.average(self._continuation @ values.ravel())
 

@@ -10,7 +10,7 @@ from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.profile import REACH_TO_BOTTOM, fitted_start
 from distwri.traveltime.residuals import typical
 from distwri.traveltime.scales import LEVELS, Scales, is_uniform
-from distwri.traveltime.ties import mistie
+from distwri.traveltime.well_term import mistie
 
 # True models miss band-limited first breaks by this much, so a closer fit is not a better model.
 GOOD_MISFIT = 0.25  # periods

@@ -19,7 +19,7 @@ from distwri.traveltime.prediction import Prediction, Predictor
 from distwri.traveltime.residuals import cauchy_objective
 from distwri.traveltime.scales import LEVELS, scales_of
 from distwri.traveltime.start import first_model, is_good
-from distwri.traveltime.ties import RESOLUTION, mistie
+from distwri.traveltime.well_term import RESOLUTION, mistie
 
 MOST_STEPS = LEVELS + 4
 FIRST_FINE_STEP = LEVELS - 2  # from here on, a step that gains little ends the tomography

@@ -18,7 +18,7 @@ FIRMNESS = 30.0  # what a mis-tie costs, over the slopes of the ripple that woul
 
 
 @dataclass(frozen=True, eq=False)
-class Ties:
+class WellTerm:
     """The term ‖A u − b‖² of a step, for its update u of log slowness. It may have no rows."""
 
     matrix: Sparse
@@ -39,11 +39,13 @@ class Ties:
         return lambda values: factors.solve(np.append(values, np.zeros(rows)))[:size]
 
 
-def ties_of(model: Model, velocity: Reals, grid: Grid, length: float, strength: float) -> Ties:
+def well_term(
+    model: Model, velocity: Reals, grid: Grid, length: float, strength: float
+) -> WellTerm:
     """For an update on `grid` with detail down to `length`, whose roughness has this `strength`."""
     resolution = RESOLUTION * length
     if (pull := pull_of(model, velocity, resolution)) is None:
-        return Ties(sparse.csr_array((0, grid.size)), np.zeros(0))
+        return WellTerm(sparse.csr_array((0, grid.size)), np.zeros(0))
     nodes = np.unique(pull.operator.indices)
     cells = np.column_stack(np.unravel_index(nodes, model.grid.shape))
     means = pull.operator[:, nodes] @ grid.interpolation(
@@ -52,7 +54,7 @@ def ties_of(model: Model, velocity: Reals, grid: Grid, length: float, strength: 
     # A row is a mean over so many unknowns, which it shares with the rows beside it.
     unknowns = np.minimum(pull.lengths / resolution, 1) / means.power(2).sum(axis=1)
     roots = np.sqrt(FIRMNESS * strength * unknowns) / length
-    return Ties(rows_times(roots, means), -roots * pull.residuals)
+    return WellTerm(rows_times(roots, means), -roots * pull.residuals)
 
 
 def mistie(model: Model, velocity: Reals, resolution: float) -> float:

@@ -59,6 +59,7 @@ def las_well(folder, *edits, entry=None, **keys):
         ("x,y,elevation,DTCO\nm,m,m,us/m\n300,7,-100,500\n,,-110,400\n,,-120,500\n", {}),
         ("md dt_us_ft gr\n100 152.4 a\n110 121.92 b\n120 152.4 c\n", {"x": 300}),
         ("x,depth,dt\n9,130,500\n9,140,400\n9,150,500\n", {"x": 300, "top": -30, "units": "us/m"}),
+        ("x,md,tvdss,vp\n300,1,-100,2000\n300,11,-110,2500\n300,21,-120,2000\n", {}),
         ("x,z,vp,Edited\n300,100,1,2000\n300,110,1,2500\n300,120,1,2000\n", {"curve": "EDITED"}),
     ],
 )
@@ -239,7 +240,8 @@ def test_a_las_file_is_refused_with_its_fault(tmp_path, edits, words):
         ("x,depth,vp (m/s)\n300,9,2.1\n300,19,2.2\n", {}, "cannot be in 'm/s'"),
         ("x,depth (ft),vp\n300,9,2000\n300,19,2100\n", {}, "no unit for vp"),
         (PLAIN + "700,100,2000\n700,120,2000\n", {}, "add a column `well`"),
-        ("x,md,z,vp\n300,9,-9,2000\n300,19,-19,2000\n", {}, "name heights `elevation`"),
+        (PLAIN + "700,130,2000\n700,140,2000\n", {}, "add a column `well`"),
+        ("well,x,depth,vp\nA,300,9,2000\nA,300,19,2000\nB,9,9,2000\n", {}, "'B' needs two"),
         ("300,9,2000\n300,19,2100\n", {}, "no header row"),
         ("x,depth,vp\n300,9,\n300,19,\n", {}, "two or more"),
     ],

@@ -9,7 +9,7 @@ from distwri.arrays import Reals
 from distwri.errors import InputError
 
 _SHARPEST_TURN = np.radians(120)  # between two stations
-_NEARLY_VERTICAL = 3.0  # degrees
+_NEARLY_VERTICAL = 5.0  # degrees; a depth along such a hole is within 0.4% of the vertical one
 _ROUNDING = 0.05  # of a hole's length, by which its positions may be farther apart than that
 
 
@@ -82,7 +82,9 @@ def _by_angles(stations: Mapping[str, Reals], at: Reals) -> Reals:
     azimuths = np.where(np.isnan(azimuths) & (inclinations == 0), 0.0, azimuths)
     known = ~np.isnan(inclinations + azimuths)
     if not (known & (inclinations > 0)).any() and np.nanmax(inclinations) > _NEARLY_VERTICAL:
-        raise InputError("has an inclination, but no azimuth; add one, or give a `deviation`")
+        raise InputError(
+            "has an inclination, but no azimuth; the log or its `deviation` must give both"
+        )
     if (wrong := (inclinations < 0) | (inclinations > 180)).any():
         raise InputError(
             f"has an inclination of {inclinations[wrong][0]:g}; it must be from 0 to 180 degrees "

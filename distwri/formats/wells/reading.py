@@ -66,7 +66,7 @@ class WellFiles:
         unit = entry.units or table.units[curve]
         speeds, geometry = speeds_of(table, curve, unit, name), geometry_in(table)
         from_datum = deviations is None and not {"z", "elevation"}.isdisjoint(geometry)
-        columns, order = along_the_hole(geometry, is_surveyed=deviations is not None)
+        columns, order = along_the_hole(geometry, name, is_surveyed=deviations is not None)
         if deviations is None:
             course = course_of(columns, columns["md"])
         else:
@@ -112,7 +112,7 @@ def _named(wells: list[Curves], name: str) -> Curves:
 def _surveyed(deviations: list[Curves], entry: WellEntry, name: str, lengths: Reals) -> Course:
     try:
         survey = deviations[0] if len(deviations) == 1 else _named(deviations, name)
-        stations, _ = along_the_hole(geometry_in(survey.table), is_surveyed=True)
+        stations, _ = along_the_hole(geometry_in(survey.table), name, is_surveyed=True)
         if {"inclination", "azimuth"} <= stations.keys():
             stations.pop("tvd", None)  # between stations, arcs are better than straight lines
         course = course_of(stations, lengths)

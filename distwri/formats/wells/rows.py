@@ -1,5 +1,7 @@
 """A well's rows in metres and degrees, in order along its hole."""
 
+import logging
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -9,9 +11,12 @@ from distwri.formats.table import Table
 from distwri.formats.units import degrees_in
 from distwri.formats.wells.curves import ANGLES, DEPTHS, LENGTHS
 
+log = logging.getLogger(__name__)
+
 _MISSING_ROWS = 3.0  # a step this many times as long as those around it is a gap
 _STEPS_AROUND = 9
 _MOST_CLIMB = 0.25  # of a hole's fall; rows that climb more are not in order along it
+_WIDEST_JOG = 50.0  # m between two vertical stretches; less may be a position's rounding
 
 Columns = dict[str, Reals]
 
@@ -25,7 +30,7 @@ def geometry_in(table: Table) -> Columns:
     return _filled(columns)
 
 
-def along_the_hole(columns: Columns, is_surveyed: bool) -> tuple[Columns, Array]:
+def along_the_hole(columns: Columns, name: str, is_surveyed: bool) -> tuple[Columns, Array]:
     """The columns from the top down, with "md" and any "tvd" for depths; and the rows' order.
 
     Rows with only a vertical depth get their count as "md".
@@ -33,15 +38,18 @@ def along_the_hole(columns: Columns, is_surveyed: bool) -> tuple[Columns, Array]
     own = _with_depths(columns, is_surveyed)
     order = _ascending(own["md"]) if "md" in own else _order_by_position(own)
     if len(order) < 2:
-        raise InputError("needs two or more rows with a depth")
-    own = _filled({name: values[order] for name, values in own.items()})
+        raise InputError(f"the well {name!r:.80} needs two or more rows with a depth")
+    own = _filled({key: values[order] for key, values in own.items()})
     if "md" not in own:
-        own = {name: values for name, values in own.items() if name not in ANGLES}
+        own = {key: values for key, values in own.items() if key not in ANGLES}
         own["md"] = np.arange(len(order), dtype=float)
     if "tvd" in own:
         known = own["tvd"][~np.isnan(own["tvd"])]
         if known[0] - known[-1] > np.ptp(known) / 2:
-            raise InputError("its vertical depths shrink along the hole; name heights `elevation`")
+            log.warning(
+                "the vertical depths of %r shrink along it, so they are taken as heights", name
+            )
+            own["tvd"] = 0.0 - own["tvd"]
     return own, order
 
 
@@ -79,12 +87,14 @@ def _ascending(depths: Reals) -> Array:
 
 def _order_by_position(columns: Columns) -> Array:
     """Only the file's order tells the way of a hole that levels out."""
-    sideways = (columns[name] for name in ("x", "y", "dx", "dy") if name in columns)
+    sideways = [columns[name] for name in ("x", "y", "dx", "dy") if name in columns]
     if all(np.nanmin(each) == np.nanmax(each) for each in sideways):
         return _ascending(columns["tvd"])
     rows = _downwards(columns["tvd"])
     steps = np.diff(columns["tvd"][rows])
-    if -steps[steps < 0].sum() > _MOST_CLIMB * steps[steps > 0].sum():
+    moves = np.linalg.norm(np.diff(np.array(sideways)[:, rows]), axis=0)
+    jogs = (moves[:-2] == 0) & (moves[1:-1] > _WIDEST_JOG) & (moves[2:] == 0)
+    if jogs.any() or -steps[steps < 0].sum() > _MOST_CLIMB * steps[steps > 0].sum():
         raise InputError(
             "its rows are not in order along one hole; for several wells, add a column `well`"
         )

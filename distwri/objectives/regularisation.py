@@ -21,7 +21,7 @@ from distwri.optimize.regulariser import (
 )
 from distwri.wells.pull import pull_of
 
-_PULL = 300.0  # half of this times the mean squared mis-tie is the wells' share of the objective
+_PULL = 100.0  # half of this times the mean squared mis-tie is the wells' share of the objective
 _WILD = 0.03  # a mis-tie beyond this share of the velocity pulls little harder
 _RESOLVED = 0.25  # of a stage's shortest wavelength
 

@@ -10,7 +10,7 @@ from distwri.job.model import Model
 from distwri.wells.layers import along_layers, dips_of
 from distwri.wells.samples import Samples, samples_of
 
-_REACH = 6.0  # resolutions: the deviation of the weights along a layer
+_REACH = 3.0  # resolutions: the deviation of the weights along a layer
 _ROWS_IN_A_RESOLUTION = 2
 _FREE = 0.99  # of a sample's nodes; beside fixed ones, the grid cannot follow a log
 

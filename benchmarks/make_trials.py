@@ -20,11 +20,12 @@ import numpy as np
 import segyio
 import torch
 from matplotlib.figure import Figure
+from shale_cases import SHALES
 from small_cases import SMALL
 from trial_cases import FOR_TUNING, SET_ASIDE
 from trial_recording import record, spoil
 
-CASES = FOR_TUNING | SET_ASIDE | SMALL
+CASES = FOR_TUNING | SET_ASIDE | SMALL | SHALES
 JOB_NODES = np.s_[::2, ::2]
 SEGY_FILE_HEADER_BYTES, IEEE_FLOATS, PRESSURE, VERTICAL, METRES = 3600, 5, 11, 12, 1
 
@@ -32,7 +33,9 @@ SEGY_FILE_HEADER_BYTES, IEEE_FLOATS, PRESSURE, VERTICAL, METRES = 3600, 5, 11, 1
 def write_job(case, folder):
     np.save(folder / "start.npy", case.start[JOB_NODES].astype(np.float32))
     truth = case.velocity[JOB_NODES].astype(np.float32)
-    np.savez_compressed(folder / "truth.npz", velocity=truth, judged=case.judged[JOB_NODES])
+    names = ["judged"] + ["epsilon", "delta"] * (case.epsilon is not None)
+    others = {name: getattr(case, name)[JOB_NODES] for name in names}
+    np.savez_compressed(folder / "truth.npz", velocity=truth, **others)
     spacing = 2 * case.cell
     model = ['file = "start.npy"', f"spacing = {spacing}", f"bounds = {list(case.bounds)}"]
     tables = {"model": model, "survey": [f'file = "{case.file}"']}

@@ -33,6 +33,8 @@ class Case:
     ground: np.ndarray | None = None  # on land: each column's first row of rock
     shear: np.ndarray | None = None  # m/s
     hammered: bool = False  # the sources are vertical forces on the surface
+    epsilon: np.ndarray | None = None  # at sea; the velocity is then the vertical one
+    delta: np.ndarray | None = None
 
 
 def gardner(velocity):

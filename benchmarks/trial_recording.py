@@ -4,6 +4,7 @@ import deepwave
 import numpy as np
 import torch
 from scipy import signal
+from shale_recording import pressures
 
 COURANT = 0.36  # v Δt / h; Deepwave would resample in time above 0.6 / √2
 GAIN_SCATTER = 0.2
@@ -37,6 +38,11 @@ def shoot(case, source, receivers):
     injected = np.cumsum(wavelet(case, step, samples * substeps))  # pressure follows its rate
     shot = tensor(injected / abs(injected).max())[None, None], torch.tensor(source)[None, None]
     inside = (receivers[:, 1] >= 0) & (receivers[:, 1] < case.velocity.shape[1])
+    traces = np.full((len(receivers), samples), np.nan)
+    if case.epsilon is not None:  # which Deepwave lacks
+        heard = pressures(case, source, receivers[inside], injected / abs(injected).max(), step)
+        traces[inside] = signal.resample_poly(heard, 1, substeps, axis=-1)
+        return traces
     at_sea, centre = case.water is not None, float(np.mean(case.band))
     options = {
         "receivers": {"p": torch.tensor(receivers[inside])[None]},
@@ -67,7 +73,6 @@ def shoot(case, source, receivers):
         result = deepwave.viscoacoustic(
             *medium, case.cell, step, sources={"pressure_rate": shot}, q_freq=centre, **options
         )
-    traces = np.full((len(receivers), samples), np.nan)
     heard = result.receiver_amplitudes_p if case.ground is None else result.receiver_amplitudes_y
     traces[inside] = signal.resample_poly(heard[0], 1, substeps, axis=-1)
     return traces

@@ -26,13 +26,17 @@ from distwri.store.run import models_of
 
 @dataclass(frozen=True)
 class Trial:
-    name: str
+    folder: Path
     job: distwri.Job
     truth: np.ndarray
     judged: np.ndarray
     quality: np.ndarray | None
     shear: np.ndarray | None
     depth: np.ndarray | None  # m below the ground, where the truth has a shear velocity
+
+    @property
+    def name(self):
+        return self.folder.name
 
     def error(self, velocity, start):
         now, before = ((model - self.truth)[self.judged] for model in (velocity, start))
@@ -162,7 +166,7 @@ def load_trials(folders, names):
             known = np.load(path.with_name("truth.npz"))
             truth = known["velocity"].astype(float)
             others = map(known.get, ("quality", "shear_velocity", "depth"))
-            yield Trial(path.parent.name, job, truth, known["judged"], *others)
+            yield Trial(path.parent, job, truth, known["judged"], *others)
 
 
 def after_first_arrivals(run, variable=None):

@@ -1,10 +1,10 @@
 """Invert trials with their anisotropy given, unknown or ignored, and hold each against its truth.
 
-    python benchmarks/make_trials.py DATA --out made --cases shale-folds shale-streamer shale-marmousi
+    python benchmarks/make_trials.py DATA --out made --cases shale-{folds,streamer,marmousi}
     python benchmarks/anisotropy.py DATA/trials/shale DATA/trials/streamer made --out trials
 
-The well is the trial's well.csv, or else a noisy log from its truth. The mis-tie is that in depth at
-a blind well from the truth, at its worst. E is as in `trials.py`, and ε and δ are means over the
+The well is the trial's well.csv, or else a noisy log from its truth. The mis-tie is that in depth
+at a blind well from the truth, at its worst. E is as in `trials.py`, and ε and δ are means over the
 judged nodes.
 """
 

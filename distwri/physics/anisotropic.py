@@ -10,7 +10,6 @@ from scipy.ndimage import binary_dilation
 
 from distwri.arrays import Array, Reals, Sparse, rows_times
 from distwri.physics.apertures import Aperture, Cropped, numbers_in
-from distwri.physics.compact import Compact
 from distwri.physics.dispersion import NO_CORRECTION
 from distwri.physics.maps import Fixed, Map
 from distwri.physics.stencil import Stencil

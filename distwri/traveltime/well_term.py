@@ -10,11 +10,13 @@ from scipy.sparse import linalg
 from distwri.arrays import Reals, Sparse, rows_times
 from distwri.job.model import Model
 from distwri.physics.grid import Grid
-from distwri.wells.pull import free_samples, pull_of
-from distwri.wells.samples import samples_of
+from distwri.wells.mistie import mistie_of
+from distwri.wells.pull import pull_of
 
 RESOLUTION = 2.355  # smoothing lengths: the width of a Gaussian whose deviation is one
-FIRMNESS = 30.0  # what a mis-tie costs, over the slopes of the ripple that would mend it
+# What a mis-tie costs, over the slopes of a ripple as large. It is low so that the rays prevail:
+# where they hold the hole's velocity, a firm pull would move the layer beside it at every step.
+FIRMNESS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +60,9 @@ def well_term(
 
 
 def mistie(model: Model, velocity: Reals, resolution: float) -> float:
-    """The root mean square of ln(log / velocity) in free nodes, at a resolution; 0 with no log."""
-    squares = metres = 0.0
-    for well in model.wells:
-        if len(log := free_samples(model, samples_of(model, well))):
-            ratios = log.averaged(resolution) / log.averaged(resolution, velocity)
-            squares += log.lengths @ np.log(ratios) ** 2
-            metres += log.lengths.sum()
-    return float(np.sqrt(squares / metres)) if metres else 0.0
+    """The root mean square share by which a model misses the wells; 0 if no log counts."""
+    found = (mistie_of(model, velocity, well, resolution) for well in model.wells)
+    if not (ties := [each for each in found if each is not None]):
+        return 0.0
+    metres = [each.samples.lengths.sum() for each in ties]
+    return float(np.sqrt(np.average([each.rms**2 for each in ties], weights=metres)))

@@ -41,6 +41,15 @@ def test_times_are_exact_in_uniform_rock(grid, tilt):
         assert found.times == pytest.approx(exact, rel=1e-5)
 
 
+@pytest.mark.parametrize("spacing", [(10, 40), (40, 10)])
+def test_a_tilted_axis_allows_oblong_cells(spacing):
+    grid, rng = Grid((41, 41), spacing), np.random.default_rng(1)
+    for tilt, thomsen in zip(range(-90, 90, 12), 5 * THOMSEN[:3], strict=True):
+        points, rock = points_in(grid, 100, rng), uniform(grid, *thomsen, tilt)
+        times = Arrivals(grid, np.ones(grid.shape), points[0], points, None, rock).times
+        assert times == pytest.approx(uniform_times(points - points[0], *thomsen, tilt), rel=2e-3)
+
+
 @pytest.mark.parametrize("axes, tilt", [(2, None), (3, None), (2, 35), (2, -80)])
 @pytest.mark.parametrize("epsilon, delta", [(0.3, -0.1), (0.05, 0.3)])
 def test_diving_rays_take_the_times_of_their_integrals(axes, tilt, epsilon, delta):

@@ -21,8 +21,8 @@ from distwri.optimize.regulariser import (
 )
 from distwri.wells.pull import pull_of
 
-_PULL = 100.0  # half of this times the mean squared mis-tie is the wells' share of the objective
-_WILD = 0.03  # a mis-tie beyond this share of the velocity pulls little harder
+_PULL = 30.0  # half of this times the mean squared mis-tie is the wells' share of the objective
+_WILD = 0.1  # a mis-tie beyond this share pulls little harder; with less, Newton steps overshoot
 _RESOLVED = 0.25  # of a stage's shortest wavelength
 
 

@@ -21,6 +21,7 @@ from distwri.inversion.stage_run import StageRun
 from distwri.media.waves import waves_of
 from distwri.methods.evaluator import Evaluator, Work
 from distwri.methods.stage import Ending
+from distwri.objectives.problem import tied_at
 from distwri.optimize.state import NoMemory, State
 from distwri.store.checkpoint import Checkpoint, Published
 
@@ -72,7 +73,6 @@ class WaveformStage:
             problem = replace(
                 problem, regulariser=PickTerm(breaks.tomography, self._waves, attempt.step.picks)
             )
-        self._problem = problem
         self._stage = scan_before(stage) if self._scans else stage
         # A penalty stage may pass through models that fit worse; `Guided` judges it at its end.
         self._stops_early = judged and stage.reduced and not self._scans
@@ -140,8 +140,7 @@ class WaveformStage:
 
     def _enter(self, origin: Reals) -> None:
         """The wells pull along the layers of the stage's first model."""
-        tie = self.observed.tie_at(origin)
-        self._evaluator.enter(self._stage, tie and replace(self._problem, tie=tie))
+        self._evaluator.enter(self._stage, tied_at(self._evaluator.problem, origin))
         is_free = self._evaluator.split.streams  # a stream finds the traces on its way
         self._evaluator.looks_at_traces = is_free and self._holds_out
         waves = self._waves

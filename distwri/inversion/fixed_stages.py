@@ -12,7 +12,7 @@ from distwri.inversion.observed import Observed
 from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
 from distwri.methods.stage import Ending
-from distwri.objectives.problem import SurveyProblem
+from distwri.objectives.problem import SurveyProblem, tied_at
 from distwri.optimize.state import State
 from distwri.store.checkpoint import Checkpoint, Published
 
@@ -20,7 +20,7 @@ from distwri.store.checkpoint import Checkpoint, Published
 @dataclass(frozen=True)
 class _Progress:
     scales: list[tuple[int, float]]  # each set's μ
-    origin: Reals | None = None  # the model from which the stage's gains were estimated
+    origin: Reals | None = None  # the model from which the stage's gains and the wells' pull come
     rounds: int = 0  # into which each stage was cut; an extended run may have more
 
 
@@ -101,5 +101,7 @@ class FixedStages:
             self._evaluator.close()  # to make room for the solves that find the gains
             observed = self._regain(origin)
             problem, self._gains, self._origin = observed.problem(), observed.gains, origin
+        if tied := tied_at(problem or self._course.problem, origin):
+            problem, self._origin = tied, origin
         self._evaluator.enter(self._course.stages[index], problem)
         self._run = StageRun(self._course.method(self._evaluator))

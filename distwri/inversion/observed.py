@@ -137,16 +137,15 @@ class Observed:
             on_surface=medium.on_surface,
             wave_speed=medium.mean_speed if isinstance(medium, Waves) else None,
             given_reference=self._given_reference(),
-            tie=self.tie_at(medium.start),
+            tie=self._tie(),
             **medium.layering(),
         )
 
-    def tie_at(self, model: Reals) -> WellTie | None:
-        """For the wells to pull on a stage that sets out from this flat model."""
+    def _tie(self) -> WellTie | None:
         medium = self.medium
         if not (isinstance(medium, Waves) and is_pulled(medium)):
             return None
-        return WellTie(medium.job.model, medium.arrival_speeds(model))
+        return WellTie(medium.job.model, medium.arrival_speeds(medium.start))
 
     def _given_reference(self) -> Reals | None:
         if (values := self.medium.job.model.reference) is None:

@@ -1,14 +1,14 @@
 """An inverse problem in the form that the methods work on, free of grids and files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from distwri.arrays import Flags, Reals, Sparse, real_array, typical_sizes
 from distwri.errors import InputError
-from distwri.job.model import Model
+from distwri.job.model import Model, velocity_of
 from distwri.job.settings import Inversion, Solver, is_least_squares
 from distwri.objectives.experiments import Experiments
 from distwri.objectives.moving import ExperimentSet, MovingExperiments, built
@@ -134,6 +134,15 @@ def has_own_regulariser(problem: Problem) -> bool:
 
 def has_wells(problem: Problem) -> bool:
     return isinstance(problem, SurveyProblem) and problem.tie is not None
+
+
+def tied_at(problem: Problem, origin: Reals) -> Problem | None:
+    """For a stage that sets out from this model. None without wells, when it needs no change."""
+    if not isinstance(problem, SurveyProblem) or problem.tie is None:
+        return None
+    return replace(
+        problem, tie=WellTie(problem.tie.model, velocity_of(layers_of(problem, origin)[0]))
+    )
 
 
 def require_sound_equations(problem: Problem) -> None:

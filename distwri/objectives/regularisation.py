@@ -9,6 +9,7 @@ from scipy import sparse
 
 from distwri.arrays import Reals, safe_ratio
 from distwri.job.model import squared_slowness
+from distwri.job.settings import is_automatic
 from distwri.objectives.problem import Problem, SurveyProblem, has_wells, layers_of
 from distwri.objectives.user_terms import users_regulariser
 from distwri.optimize.regulariser import (
@@ -22,6 +23,7 @@ from distwri.optimize.regulariser import (
 from distwri.wells.pull import pull_of
 
 _PULL = 30.0  # half of this times the mean squared mis-tie is the wells' share of the objective
+_PULL_OF_NAMED = 3.0  # their steps are not smoothed, and they may fit clean data very closely
 _WILD = 0.1  # a mis-tie beyond this share pulls little harder; with less, Newton steps overshoot
 _RESOLVED = 0.25  # of a stage's shortest wavelength
 
@@ -81,7 +83,8 @@ def _pull(problem: Problem, scale: float, groups: Sequence[int]) -> LogMeans | N
         return None
     # The logarithm of squared slowness changes by −2 times that of velocity.
     targets = pull.operator @ np.log(squared_slowness(tie.velocities)).ravel() - 2 * pull.residuals
-    return LogMeans(pull.operator, targets, _PULL / 4 * scale * pull.shares, 2 * _WILD)
+    weight = _PULL if is_automatic(problem.inversion) else _PULL_OF_NAMED
+    return LogMeans(pull.operator, targets, weight / 4 * scale * pull.shares, 2 * _WILD)
 
 
 def _weights(problem: Problem, index: int) -> Weights:

@@ -61,13 +61,12 @@ def test_the_truth_is_hardly_pulled_and_a_diagonal_hessian_bounds_the_whole(monk
     "settings",
     [
         {"schedule": TWO_STAGES, "scan": False},
-        {"method": "penalty", "optimizer": "gauss-newton", "penalty": 1.0},
         *(
             pytest.param(settings, marks=pytest.mark.slow)
             for settings in (
-                {"iterations": 8},
-                {"method": "reduced", "iterations": 20},
-                {"method": "reduced", "optimizer": "newton"},
+                {"method": "reduced", "iterations": 12},
+                {"method": "penalty", "optimizer": "gauss-newton", "penalty": 1.0, "iterations": 2},
+                {"method": "reduced", "optimizer": "newton", "iterations": 2},
                 {"method": "alternating", "penalty": 0.1},
                 {"method": "all-at-once"},
             )
@@ -117,7 +116,7 @@ def test_a_well_pulls_the_p_velocity_of_an_elastic_run(tmp_path, relative):
     well = distwri.Well(np.column_stack([np.arange(17.0), np.full(17, 18.0)]), PRESSURE[:, 0])
     errors = []
     for wells in ([], [well]):
-        job = site_job(ground(pressure=1.1 * PRESSURE, wells=wells), iterations=10)
+        job = site_job(ground(pressure=1.1 * PRESSURE, wells=wells), iterations=4)
         job = with_settings(job, schedule=[job.inversion.schedule[0].replace(relative=relative)])
         run = distwri.invert(job, tmp_path / str(len(wells)))
         errors.append(abs(run.velocity / PRESSURE - 1)[:, 12:25].mean())

@@ -211,6 +211,7 @@ def _with_anisotropy(waves: Waves, passes: Passes) -> Passes:
     climb, polish = (
         [step.replace(**keys) for step in each] for each in (passes.climb, passes.polish)
     )
+    polish[-1:] = [step.replace(tie=None) for step in polish[-1:]]  # so that the wells pull on it
     return replace(passes, climb=climb, polish=polish)
 
 

@@ -17,7 +17,7 @@ from distwri.physics.maps import Affine, Map
 THOMSEN = tuple(THOMSEN_LIMITS)
 
 _BLUR, _SIDEWAYS = 6.0, 4.0  # only travel times tell of anisotropy, so it must stay smooth
-_SCALE = 1.0
+_SCALES = {"epsilon": 1.0, "delta": 3.0}  # δ changes the waves much less
 _VARIATION = 2.0
 
 
@@ -53,7 +53,7 @@ def thomsen_parameters(job: Job, unit: float) -> list[Unknown]:
             start=np.zeros(shape) if (given := getattr(job.model, name)) is None else given,
             transform=Thomsen(unit),
             limits=THOMSEN_LIMITS[name],
-            scale=_SCALE,
+            scale=_SCALES[name],
             blur=_BLUR * by_axis,
             regulariser=Weights(log_variation=tuple(_VARIATION * by_axis)),
         )

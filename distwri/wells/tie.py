@@ -20,7 +20,7 @@ from distwri.wells.samples import Samples, samples_of
 
 _KNOTS = 5  # of ln s, from the top of the free nodes to the bottom of a log
 _SCATTER = 0.03  # of ln(velocity), between a log and a sound model, over two resolutions
-_USUAL_STRETCH, _USUAL_BEND = 0.06, 0.02  # of ln s in all, and of its second differences
+_USUAL_STRETCH, _USUAL_BEND = 0.2, 0.05  # of ln s in all, and of its second differences
 _COARSE_TO_FINE = 4.0, 2.0, 1.0  # resolutions, so that no layer is matched to its neighbour
 _LARGEST_STRETCH = 0.3  # of ln s
 

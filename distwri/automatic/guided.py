@@ -96,5 +96,8 @@ class Guided(Method[GuidedMemory]):
         scales = np.sqrt(emphasis * background) * free
         for scale, layer in zip(scales[1:], layers[1:], strict=True):  # alike in relative terms
             scale *= layer.mean() / background
+        for scale, own, each in zip(scales, free, problem.parameters, strict=True):
+            if getattr(each, "even", False) and own.any():
+                scale[own] = scale[own].mean()
         twice = [gaussian_response(shape, each) ** 2 for each in cells]
         return smoother(scales.ravel() * self.region.scale, twice)

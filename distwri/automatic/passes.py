@@ -211,7 +211,8 @@ def _with_anisotropy(waves: Waves, passes: Passes) -> Passes:
     climb, polish = (
         [step.replace(**keys) for step in each] for each in (passes.climb, passes.polish)
     )
-    polish[-1:] = [step.replace(tie=None) for step in polish[-1:]]  # so that the wells pull on it
+    # A model that the wells have pulled would hide its mis-tie, so they pull on one last stage.
+    polish += [step.replace(tie=None) for step in polish[:1] if step.tie]
     return replace(passes, climb=climb, polish=polish)
 
 

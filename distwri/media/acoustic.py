@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from distwri.arrays import Reals
 from distwri.errors import InputError
 from distwri.job.job import Job
-from distwri.job.model import Model, anisotropy_of, surface_of, water_of
+from distwri.job.model import Model, anisotropy_of, surface_of, tilt_of, water_of
 from distwri.job.settings import USUAL_UNKNOWNS
 from distwri.media import instruments
 from distwri.media.acoustic_recipes import RECIPES
@@ -66,8 +66,7 @@ class Acoustic(Waves):
         may_crop = self.job.survey.receivers.ndim == 3
         isotropic = Varying(inner, self.grid, air, slowness, loss, density)
         if thomsen := self._thomsen_maps():
-            tilt = np.ravel(model.tilt) if model.tilt is not None and np.any(model.tilt) else None
-            return Anisotropic.of(isotropic, *thomsen, tilt, model.values.ravel())
+            return Anisotropic.of(isotropic, *thomsen, tilt_of(model), model.values)
         return inner if is_plain and not (loss or density or may_crop) else isotropic
 
     def devices(self) -> tuple[Devices, Devices]:
@@ -102,7 +101,7 @@ class Acoustic(Waves):
         if epsilon and delta:
             return epsilon, delta
         given = anisotropy_of(self.job.model)
-        return given and (Fixed(given.epsilon.ravel()), Fixed(given.delta.ravel()))
+        return None if given is None else (Fixed(given.epsilon.ravel()), Fixed(given.delta.ravel()))
 
     def _compact(self, frequency: float, damping: float, grid: Grid) -> Compact:
         model, physics = self.job.model, self.job.physics

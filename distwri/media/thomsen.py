@@ -17,8 +17,8 @@ from distwri.physics.maps import Affine, Map
 THOMSEN = tuple(THOMSEN_LIMITS)
 
 _BLUR, _SIDEWAYS = 6.0, 4.0  # only travel times tell of anisotropy, so it must stay smooth
-_SCALES = {"epsilon": 1.0, "delta": 3.0}  # δ changes the waves much less
-_VARIATION = 2.0
+_SCALES = {"epsilon": 1.0, "delta": 1.5}  # δ changes the waves much less
+_VARIATION = 2.0  # the weight of their `log_variation` in depth
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ def thomsen_parameters(job: Job, unit: float) -> list[Unknown]:
             limits=THOMSEN_LIMITS[name],
             scale=_SCALES[name],
             blur=_BLUR * by_axis,
+            even=True,
             regulariser=Weights(log_variation=tuple(_VARIATION * by_axis)),
         )
         for name in (THOMSEN if finds_anisotropy(job) else ())

@@ -48,6 +48,7 @@ class Unknown(Parameter):
     limits: tuple[Reals | float, Reals | float] | None = None  # of its values
     scale: Reals | float = 1.0
     blur: Reals | float = 1.0  # of its steps, as a multiple of the stage's along each axis
+    even: bool = False  # its steps take no imprint of the stations, or of the first layer
 
     def __post_init__(self) -> None:
         if self.bounds is None and self.limits is not None:

@@ -1,7 +1,8 @@
 """A medium of waves, which answers the automatic method's questions."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import ClassVar
 
@@ -9,9 +10,17 @@ import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
-from distwri.job.model import Model, anisotropy_of, limits_of, squared_slowness, velocity_of
+from distwri.job.model import (
+    Model,
+    anisotropy_of,
+    limits_of,
+    squared_slowness,
+    tilt_of,
+    velocity_of,
+)
 from distwri.media.medium import Medium
 from distwri.media.recipe import Recipes
+from distwri.media.thomsen import THOMSEN, finds_anisotropy
 from distwri.media.units import check_scale
 from distwri.media.unknown import SquaredSlowness, Unknown
 from distwri.physics.anisotropy import Anisotropy
@@ -21,6 +30,7 @@ from distwri.records.surface_waves import SurfaceWaves
 
 _UNBOUNDED_RANGE = 2.0  # without bounds, a wave may be this much faster or slower than the start
 _UNBOUNDED_SLOWING = 0.7  # and a grid allows for velocities this share of the start's lowest
+_STRONG_ANISOTROPY = 0.3  # of ε
 _CLOSE_ENOUGH = 1.15  # a spacing within this factor of the model's is not worth resampling for
 _MOST_REFINEMENT = 2.0
 _FEWEST_CELLS = 16  # on an axis
@@ -74,16 +84,21 @@ class Waves(Medium):
         return self.slowest_speed / frequency
 
     @cached_property
-    def arrival_range(self) -> tuple[float, float]:
-        """The slowest and fastest that a first arrival may travel."""
+    def speed_range(self) -> tuple[float, float]:
+        """The lowest and highest that the job's own velocity may become."""
         model = self.job.model
         slowest, fastest = float(model.values.min()), float(model.values.max())
-        sideways = np.sqrt(
-            1 + 2 * np.max(0.0 if model.epsilon is None else model.epsilon, initial=0)
-        )
         if model.bounds is None:
-            return slowest / _UNBOUNDED_RANGE, float(sideways * fastest * _UNBOUNDED_RANGE)
-        return min(slowest, model.bounds[0]), float(sideways * max(fastest, model.bounds[1]))
+            return slowest / _UNBOUNDED_RANGE, fastest * _UNBOUNDED_RANGE
+        return min(slowest, model.bounds[0]), max(fastest, model.bounds[1])
+
+    @cached_property
+    def arrival_range(self) -> tuple[float, float]:
+        """The slowest and fastest that a first arrival may travel, in any direction."""
+        (slowest, fastest), model = self.speed_range, self.job.model
+        given = [float(np.max(each)) for each in (model.epsilon, model.delta) if each is not None]
+        most = max([_STRONG_ANISOTROPY if finds_anisotropy(self.job) else 0.0, *given])
+        return slowest, fastest * math.sqrt(1 + 2 * most)
 
     @cached_property
     def slowest_possible(self) -> float:
@@ -99,8 +114,10 @@ class Waves(Medium):
         given = self.job.model
         if "epsilon" not in self.names[: len(model) // self.grid.size]:
             return anisotropy_of(given)
-        values = self.values_of(model)
-        return anisotropy_of(replace(given, epsilon=values["epsilon"], delta=values["delta"]))
+        values, tilt = self.values_of(model), tilt_of(given)
+        if anisotropy_of(given) or any(values[name].any() for name in THOMSEN):
+            return Anisotropy(values["epsilon"], values["delta"], tilt)
+        return None
 
     @staticmethod
     def with_arrival_speeds(model: Reals, speeds: Reals) -> Reals:
@@ -118,7 +135,7 @@ class Waves(Medium):
 
     def search(self, origin: Reals) -> Search:
         """The backgrounds among which to look, in place of this model's."""
-        return Search(self.arrival_range, partial(self.with_arrival_speeds, self.start))
+        return Search(self.speed_range, partial(self.with_arrival_speeds, self.start))
 
     def announce(self, frequencies: Sequence[float]) -> None:
         check_scale(self.job, self.shortest_wavelength(max(frequencies)), max(frequencies))

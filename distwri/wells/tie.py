@@ -1,8 +1,9 @@
-"""Move a model to the depths that its wells ask for, unseen by any data from the surface.
+"""Move a model to the depths that its wells ask for, all but unseen by data from the surface.
 
-Shorten a layer by a factor s, and divide its vertical speed by s. Waves take as long through it at
+Thin a layer by a factor s, and divide its vertical speed by s. Waves take as long through it at
 every angle as before, if 1 + 2ε and 1 + 2δ both grow by s². So the data leaves s open, and a well
-decides it.
+decides it. In shale δ is about half of ε, so 1 + 2δ is raised by s alone. Diving waves then keep
+their times if the layer is thinned a little more.
 """
 
 from collections.abc import Mapping
@@ -12,15 +13,17 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.optimize import least_squares
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, Sparse
 from distwri.job.model import Model
 from distwri.physics.grid import nodes_of
 from distwri.wells.pull import free_samples
 from distwri.wells.samples import Samples, samples_of
 
 _KNOTS = 5  # of ln s, from the top of the free nodes to the bottom of a log
+_THINNING = 1.3  # the power of s
 _SCATTER = 0.03  # of ln(velocity), between a log and a sound model, over two resolutions
 _USUAL_STRETCH, _USUAL_BEND = 0.2, 0.05  # of ln s in all, and of its second differences
+_USUAL_NEGATIVE = 0.01  # of ε. Rock is seldom slower sideways, so a model that is too slow is wrong
 _COARSE_TO_FINE = 4.0, 2.0, 1.0  # resolutions, so that no layer is matched to its neighbour
 _LARGEST_STRETCH = 0.3  # of ln s
 
@@ -29,23 +32,22 @@ def tied(
     model: Model, values: Mapping[str, Reals], resolution: float, reach: float
 ) -> dict[str, Reals]:
     """`values` has "velocity", "epsilon" and "delta", and the data sees `reach` metres deep."""
-    columns, grid = _Columns.of(model), model.grid
     logs = [own for well in model.wells if len(own := free_samples(model, samples_of(model, well)))]
     if not logs:
         return dict(values)
-    places = nodes_of(grid)
+    columns, places = _Columns.of(model), nodes_of(model.grid)
     burial = columns.burial(places)
-    given = np.zeros(grid.shape) if model.delta is None else model.delta
-    so_far = np.log((1 + 2 * values["delta"]) / (1 + 2 * given)) / 2
-    fits = [_fitted(columns, each, values["velocity"], so_far, resolution, reach) for each in logs]
-    nearness = [1 / (_squared_distances(places[0], each) + resolution**2) for each in logs]
-    shares = nearness / np.sum(nearness, axis=0)
-    stretch = np.exp(sum(share * fit.at(burial) for share, fit in zip(shares, fits, strict=True)))
-    former = sum(share * fit.former(burial) for share, fit in zip(shares, fits, strict=True))
+    fits = [_fitted(columns, each, values, resolution, reach) for each in logs]
+    nearness = np.array(
+        [1 / (_squared_distances(places[0], each) + resolution**2) for each in logs]
+    )
+    shares = (nearness / nearness.sum(axis=0))[:, None]
+    stretch = np.exp(np.sum(shares * [each.at(burial) for each in fits], axis=0))
+    former = np.sum(shares * [each.former(burial) for each in fits], axis=0)
     moved = {name: columns.read(each, places, former) for name, each in values.items()}
     moved["velocity"] /= stretch
-    for name in ("epsilon", "delta"):
-        moved[name] = ((1 + 2 * moved[name]) * stretch**2 - 1) / 2
+    moved["epsilon"] = ((1 + 2 * moved["epsilon"]) * stretch**2 - 1) / 2
+    moved["delta"] = ((1 + 2 * moved["delta"]) * stretch - 1) / 2
     return {name: np.where(model.free, moved[name], each) for name, each in values.items()}
 
 
@@ -86,37 +88,40 @@ class _Stretch:
     def former(self, burial: Reals) -> Reals:
         """The depths from which these come."""
         depths = np.linspace(0, burial.max(), 200)
-        factors = np.exp(self.at((depths[1:] + depths[:-1]) / 2))
+        factors = np.exp(_THINNING * self.at((depths[1:] + depths[:-1]) / 2))
         return np.interp(burial, depths, np.append(0, np.cumsum(factors * np.diff(depths))))
 
 
 def _fitted(
-    columns: _Columns, log: Samples, velocity: Reals, so_far: Reals, resolution: float, reach: float
+    columns: _Columns, log: Samples, values: Mapping[str, Reals], resolution: float, reach: float
 ) -> _Stretch:
-    burial, slowness = columns.burial(log.positions), 1 / velocity
+    burial, slowness = columns.burial(log.positions), 1 / values["velocity"]
     knots = np.linspace(0, min(burial.max(), reach), _KNOTS)
-    nearest = abs(burial - knots[:, None]).argmin(axis=1)
-    earlier = columns.read(so_far, log.positions[nearest], knots)
+    beside_knots = log.positions[abs(burial - knots[:, None]).argmin(axis=1)]
+    given = np.zeros(slowness.shape) if (own := columns.model.epsilon) is None else own
+    now, at_first = (
+        np.log1p(2 * columns.read(np.asarray(each), beside_knots, knots)) / 2
+        for each in (values["epsilon"], given)
+    )
     # Below the data's reach the model is only its start, whose errors are no anisotropy.
     weights = np.sqrt(log.lengths / (2 * resolution)) / _SCATTER / (1 + (burial / reach) ** 8)
 
-    def residuals(logarithms: Reals, width: float) -> Reals:
-        stretch, averaging = _Stretch(knots, logarithms), log.averaging(width)
-        own = columns.read(slowness, log.positions, stretch.former(burial)) * np.exp(
-            stretch.at(burial)
+    def residuals(logarithms: Reals, averaging: Sparse) -> Reals:
+        stretch, in_all = _Stretch(knots, logarithms), now + logarithms - at_first
+        moved = columns.read(slowness, log.positions, stretch.former(burial))
+        times = averaging @ (moved * np.exp(stretch.at(burial)))
+        parts = (
+            weights * np.log(times / (averaging @ log.slownesses)),
+            in_all / _USUAL_STRETCH,
+            np.diff(in_all, 2) / _USUAL_BEND,
+            (in_all + at_first.clip(0)).clip(max=0) / _USUAL_NEGATIVE,
         )
-        misses, in_all = (
-            np.log((averaging @ own) / (averaging @ log.slownesses)),
-            earlier + logarithms,
-        )
-        return np.concatenate(
-            [weights * misses, in_all / _USUAL_STRETCH, np.diff(in_all, 2) / _USUAL_BEND]
-        )
+        return np.concatenate(parts)
 
-    found = np.zeros(_KNOTS)
+    found, bounds = np.zeros(_KNOTS), (-_LARGEST_STRETCH, _LARGEST_STRETCH)
     for factor in _COARSE_TO_FINE:
-        bounds = -_LARGEST_STRETCH, _LARGEST_STRETCH
-        found = least_squares(residuals, found, bounds=bounds, args=(factor * resolution,)).x
+        averaging = log.averaging(factor * resolution)
+        found = least_squares(residuals, found, bounds=bounds, args=(averaging,)).x
     return _Stretch(knots, found)
 
 

@@ -43,7 +43,8 @@ def sensitivity(candidate: Candidate) -> dict[str, Reals]:
         )
         squares += _shown(probes * free, medium, shortest, shortest)
     if candidate.has_picks and (tomography := candidate.breaks.tomography):
-        probes = tomography.probes(medium.arrival_speeds(model), PROBES) * free[0]
+        speeds, anisotropy = medium.arrival_speeds(model), medium.anisotropy(model)
+        probes = tomography.probes(speeds, PROBES, anisotropy) * free[0]
         own = candidate.picks_wavelength
         squares[:1] += _shown(probes[:, None], medium, min(shortest, own), own)
     return dict(zip(medium.primary.names, free * _graded(squares), strict=False))

@@ -211,7 +211,7 @@ def _with_anisotropy(waves: Waves, passes: Passes) -> Passes:
     climb, polish = (
         [step.replace(**keys) for step in each] for each in (passes.climb, passes.polish)
     )
-    # A model that the wells have pulled would hide its mis-tie, so they pull on one last stage.
+    # The wells pull only on a stage that has no tie.
     polish += [step.replace(tie=None) for step in polish[:1] if step.tie]
     return replace(passes, climb=climb, polish=polish)
 

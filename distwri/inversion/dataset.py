@@ -26,6 +26,7 @@ from distwri.job.model import THOMSEN_LIMITS
 from distwri.job.settings import STEP_KEYS, Step, is_automatic, is_joint, uses_amplitudes
 from distwri.job.survey import Survey, has_only_picks
 from distwri.media.medium import medium_of
+from distwri.media.thomsen import finds_anisotropy
 from distwri.media.waves import Waves, waves_of
 from distwri.records.balance import balanced_weights
 from distwri.records.faults import Fault
@@ -140,6 +141,8 @@ class Dataset:
             points_per_wavelength=step.points_per_wavelength or selection.points_per_wavelength,
             further=is_joint(step),
             offsets=self._offsets_of(step),
+            # A model that the wells have pulled would hide the mis-tie that tells of anisotropy.
+            pulled=not finds_anisotropy(self.job) or (is_joint(step) and not step.tie),
         )
 
     def _offsets_of(self, step: Step) -> tuple[float, float]:

@@ -35,6 +35,7 @@ class Selection:
     points_per_wavelength: float | None
     further: bool = True  # whether the model holds the job's further parameters too
     offsets: tuple[float, float] = (0.0, math.inf)  # the nearest and the farthest that it fits
+    pulled: bool = True  # by any wells
 
     @classmethod
     def of(cls, job: Job) -> Self:
@@ -143,7 +144,7 @@ class Observed:
 
     def _tie(self) -> WellTie | None:
         medium = self.medium
-        if not (isinstance(medium, Waves) and is_pulled(medium)):
+        if not (self.selection.pulled and isinstance(medium, Waves) and is_pulled(medium)):
             return None
         return WellTie(medium.job.model, medium.arrival_speeds(medium.start))
 

@@ -103,7 +103,7 @@ class Waves(Medium):
     @cached_property
     def slowest_possible(self) -> float:
         """The slowest that any wave may become."""
-        return self.arrival_range[0] * (self.slowest_speed / self.job.model.values.min())
+        return self.speed_range[0] * (self.slowest_speed / self.job.model.values.min())
 
     def arrival_speeds(self, model: Reals) -> Reals:
         """On the grid."""

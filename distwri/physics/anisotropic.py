@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -40,12 +40,11 @@ class Anisotropic(Varying):
             inner = replace(inner, depth_reach=3, correction=NO_CORRECTION)
         elif not _stays_elliptic(epsilon, delta):
             inner = replace(inner, depth_reach=2)
-        parts: dict[str, Any] = {
-            name: getattr(isotropic, name) for name in Varying.__dataclass_fields__
-        }
+        maps = isotropic.slowness, isotropic.loss, isotropic.density
         return cls(
-            **parts | {"inner": inner}, epsilon=epsilon, delta=delta, tilt=tilt, speeds=speeds
-        )
+            inner, isotropic.grid, isotropic.air, *maps,
+            epsilon=epsilon, delta=delta, tilt=tilt, speeds=speeds,
+        )  # fmt: skip
 
     def cropped(self, aperture: Aperture) -> Cropped:
         plain = super().cropped(aperture)
@@ -54,8 +53,8 @@ class Anisotropic(Varying):
             plain.inner,
             epsilon=self.epsilon.at(nodes),
             delta=self.delta.at(nodes),
-            tilt=None if self.tilt is None else self.tilt[nodes],
-            speeds=self.speeds[nodes],
+            tilt=None if self.tilt is None else self.tilt[plain.box],
+            speeds=self.speeds[plain.box],
         )
         return replace(plain, inner=own)
 
@@ -104,7 +103,7 @@ class Anisotropic(Varying):
         phases = (
             np.sqrt(2e6 * abs(inner.mass_factor))
             * inner.grid.spacing[0]
-            / (self._resampling @ self.speeds)
+            / (self._resampling @ self.speeds.ravel())
         )
         shares = 1 / (1 + (phases / _LEAST_PHASE) ** 4)
         if inner.surface is not None:
@@ -116,7 +115,9 @@ class Anisotropic(Varying):
     def _axis(self) -> VerticalAxis | TiltedAxis:
         if self.tilt is None:
             return VerticalAxis(self.inner)
-        doubled = self._resampling @ np.exp(2j * np.radians(self.tilt))  # an axis has no sign
+        doubled = self._resampling @ np.exp(
+            2j * np.radians(self.tilt.ravel())
+        )  # an axis has no sign
         return TiltedAxis(self.inner, np.angle(doubled) / 2)
 
     @cached_property

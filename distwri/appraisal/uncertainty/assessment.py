@@ -73,7 +73,7 @@ def assess(dataset: Dataset, model: Reals, beliefs: Beliefs, rank: int, pool: Po
 def _priors(waves: Waves, model: Reals, wavelength: float, beliefs: Beliefs) -> list[Prior]:
     grid, free = waves.grid, waves.job.model.free
     changes = waves.layers(np.log(model / waves.start))
-    slowest, fastest = waves.arrival_range
+    slowest, fastest = waves.speed_range
     least = _LEAST_SPREAD * SLOWNESS_PER_VELOCITY * math.log(fastest / slowest)
     stated: dict[str, Any] = {} if beliefs.lengths is None else {"lengths": beliefs.lengths}
     if beliefs.spread is not None:

@@ -285,6 +285,37 @@ def tilt_of(model: Model) -> Reals | None:
     return np.asarray(model.tilt) if model.tilt is not None and np.any(model.tilt) else None
 
 
+def readings_inside(model: Model, well: Well) -> Flags:
+    """True where the log has a value, on the grid and in the ground."""
+    cells = model.grid.in_cells(well.positions)
+    on_grid = ((cells > -_EDGE) & (cells < np.subtract(model.grid.shape, 1) + _EDGE)).all(axis=1)
+    inside = on_grid & ~np.isnan(well.velocity)
+    if model.surface is not None and inside.any():
+        inside[inside] = burial_of(model, well.positions[inside]) >= 0
+    return inside
+
+
+def require_in_model(model: Model, well: Well) -> None:
+    if well.positions.shape[1] != len(model.grid.axes):
+        raise InputError(
+            f"the well {well.name!r} is {well.positions.shape[1]}-D, but the model needs "
+            f"rows of ({', '.join(model.grid.axes)})"
+        )
+    if not readings_inside(model, well).any():
+        read = well.positions[~np.isnan(well.velocity)].T
+        raise InputError(
+            f"the well {well.name!r} ({extent_of(model.grid, read)}) has no reading inside "
+            f"the model ({extent_of(model.grid, model.grid.coordinates().values())}); z "
+            "points down, so correct its position, its datum or its units"
+        )
+
+
+def extent_of(grid: Grid, columns: Iterable[Reals]) -> str:
+    """In words, from the values along each axis."""
+    axes = zip(grid.axes, columns, strict=True)
+    return ", ".join(f"{a} = {v.min():,.10g} to {v.max():,.10g} m" for a, v in axes)
+
+
 def burial_of(model: Model, points: Reals) -> Reals:
     """How far (..., axes) points lie below the surface, or else below the model's top."""
     surface = surface_of(model)

@@ -85,10 +85,8 @@ def examine(candidate: Candidate, aim: float = 0.0, witness: Witness | None = No
     if waves and observed.weights is None:  # or a few near traces would speak for all
         balanced = np.broadcast_to(dataset.spreading, observed.data.shape)
         before, after = (replace(each, weights=balanced) for each in (before, after))
-    known_source, ties = (
-        waves and job.source == "unit",
-        ties_of(candidate, witness and witness.first),
-    )
+    known_source = waves and job.source == "unit"
+    ties = ties_of(candidate, None if witness is None else witness.first)
     others = [name for name in medium.further_names if name not in THOMSEN_LIMITS]
     moved = dict(zip(medium.names, medium.layers(model != start), strict=True))
     return Examination(

@@ -35,7 +35,7 @@ def verdict_on_picks(candidate: Candidate, witness: Witness | None = None) -> Ve
         notes.insert(
             0, f"Picks say nothing of {SPEED_NAMES[unseen[0]]}, which is only the start's."
         )
-    ties = ties_of(candidate, witness and witness.first)
+    ties = ties_of(candidate, None if witness is None else witness.first)
     found = on_the_wells(well_findings(dataset.medium, ties), explains=grade != "bad")
     wells = [text for _, text in sorted(found, key=lambda finding: finding[0] == "good")]
     if grade == "bad":

@@ -12,7 +12,7 @@ from distwri.inversion.observed import Observed
 from distwri.inversion.snapshot import Snapshot
 from distwri.inversion.stage_run import StageRun
 from distwri.methods.stage import Ending
-from distwri.objectives.problem import SurveyProblem, tied_at
+from distwri.objectives.problem import Problem, SurveyProblem, tied_at
 from distwri.optimize.state import State
 from distwri.store.checkpoint import Checkpoint, Published
 
@@ -96,7 +96,8 @@ class FixedStages:
         return ", ".join(parts if stage.reduced else [*parts, f"penalty {stage.penalty:g}"])
 
     def _open(self, index: int, origin: Reals) -> None:
-        self._index, problem = index, None
+        self._index = index
+        problem: Problem | None = None
         if self._regain is not None:
             self._evaluator.close()  # to make room for the solves that find the gains
             observed = self._regain(origin)

@@ -1,6 +1,7 @@
 """Each well's log beside the start and the result, and the wells on a model's picture."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,8 +44,8 @@ def log_figure(tie: Tie) -> Figure:
     samples = tie.result.samples
     places, raw, label = _places(tie)
 
-    def draw(axes: Axes, values: Reals, **style: object) -> None:
-        axes.plot(*_broken(values, places, samples.distances), **style)  # type: ignore[arg-type]
+    def draw(axes: Axes, values: Reals, **style: Any) -> None:
+        axes.plot(*_broken(values, places, samples.distances), **style)
 
     draw(speeds, tie.result.logged, color="black", linewidth=2.2, label="log, averaged")
     for name, mistie in _both(tie).items():
@@ -64,7 +65,7 @@ def log_figure(tie: Tie) -> Figure:
     for axes in figure.axes:
         axes.grid(color="0.92")
         if tie.decided < len(samples):
-            style = {"color": "tab:orange", "alpha": 0.1, "linewidth": 0}
+            style: dict[str, Any] = {"color": "tab:orange", "alpha": 0.1, "linewidth": 0}
             axes.axhspan(places[tie.decided], bottom, label="not decided by the data", **style)
     shared_legend(figure, columns=5)
     return figure
@@ -121,5 +122,5 @@ def _places(tie: Tie) -> tuple[Reals, Reals, str]:
 def _broken(values: Reals, places: Reals, along: Reals) -> tuple[Reals, Reals]:
     """With NaN in each gap, so that no line crosses it."""
     steps = abs(np.diff(along))
-    gaps = np.flatnonzero(steps > _GAP * np.median(steps)) + 1 if len(steps) else []
+    gaps = np.flatnonzero(steps > _GAP * (np.median(steps) if len(steps) else 0.0)) + 1
     return np.insert(values, gaps, np.nan), np.insert(places, gaps, np.nan)

@@ -66,7 +66,7 @@ def samples_of(model: Model, well: Well) -> Samples:
         kept[kept] = burial_of(model, pieces[kept, 3:]) >= 0
     pieces, lengths, cells = pieces[kept], lengths[kept], cells[kept]
     _, owners = np.unique(np.floor(pieces[:, 0] + 0.5), return_inverse=True)
-    totals = np.bincount(owners, lengths)
+    totals = np.bincount(owners, lengths).astype(float)
     means = np.column_stack([np.bincount(owners, lengths * each) / totals for each in pieces.T])
     last = np.add(grid.origin, np.multiply(grid.spacing, np.array(grid.shape) - 1))
     samples = Samples(grid, means[:, 3:].clip(grid.origin, last), means[:, 2], means[:, 1], totals)

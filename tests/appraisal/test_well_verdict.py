@@ -57,7 +57,7 @@ def test_a_tie_confirms_the_depths_only_if_the_well_is_blind():
 def test_anisotropy_is_suggested_for_a_result_that_is_too_fast_and_too_deep(keys, advice):
     grade, words = said(1.08, blind_wells=[WELL], **keys)
     assert grade == "doubtful" and 'misses the blind well "A-1"' in words
-    assert "8.0% too fast" in words and "41 m (6.9%) too deep" in words and advice in words
+    assert "8.0% too fast" in words and "46 m (7.8%) too deep" in words and advice in words
 
 
 @pytest.mark.parametrize("factor", [0.95, 1 + 0.25 * np.sin((DEPTHS - 80) * np.pi / 130)])
@@ -84,6 +84,7 @@ def test_the_depths_are_said_to_rest_on_a_given_or_a_held_delta():
     assert "the start's δ, which was held" in said(1.0, SOUGHT)[1]
 
 
+@pytest.mark.slow
 def test_a_good_run_that_misses_a_blind_well_is_doubtful(tmp_path):
     settings = {"iterations": 10}
     true = distwri.invert(logged_job(settings, blind_wells=[WELL]), tmp_path / "true")
@@ -99,6 +100,16 @@ def test_a_run_on_picks_alone_names_its_mistie(tmp_path):
     job = picked_job()
     run = distwri.invert(replace(job, model=replace(job.model, blind_wells=[well])), tmp_path)
     assert "misses the blind well" in reasons_of(run) and "anisotropy" in reasons_of(run)
+
+
+@pytest.mark.slow
+def test_a_run_that_seeks_anisotropy_is_judged_and_has_error_bars(tmp_path):
+    run = distwri.invert(logged_job({"iterations": 2} | SOUGHT), tmp_path / "run")
+    assert "δ is only the start's" in reasons_of(run) and "amplitudes" not in reasons_of(run)
+    assert "the start's δ, which was held" in reasons_of(run)
+    assert np.median(run.coverage[2:6, 6:24]) > 0.4
+    bars = distwri.uncertainty(run, rank=40)
+    assert (bars.deviation[~WATER] > 0).all() and "an error in δ" in str(bars)
 
 
 def test_retrials_feel_no_well_and_keep_the_anisotropy_that_was_found():

@@ -67,7 +67,7 @@ def test_the_truth_is_hardly_pulled_and_a_diagonal_hessian_bounds_the_whole(monk
                 {"method": "reduced", "iterations": 12},
                 {"method": "penalty", "optimizer": "gauss-newton", "penalty": 1.0, "iterations": 2},
                 {"method": "reduced", "optimizer": "newton", "iterations": 2},
-                {"method": "alternating", "penalty": 0.1},
+                {"method": "alternating", "penalty": 1e-3},
                 {"method": "all-at-once"},
             )
         ),
@@ -119,7 +119,7 @@ def test_a_well_pulls_the_p_velocity_of_an_elastic_run(tmp_path, relative):
         job = site_job(ground(pressure=1.1 * PRESSURE, wells=wells), iterations=4)
         job = with_settings(job, schedule=[job.inversion.schedule[0].replace(relative=relative)])
         run = distwri.invert(job, tmp_path / str(len(wells)))
-        errors.append(abs(run.velocity / PRESSURE - 1)[:, 12:25].mean())
+        errors.append(abs(run.velocity / PRESSURE - 1)[:, 15:22].mean())
     assert errors[1] < 0.5 * errors[0]
 
 

@@ -25,7 +25,8 @@ def test_a_pull_follows_the_layers(slopes):
     row = pull.operator[[len(pull.residuals) // 2]].toarray().reshape(z.shape)
     columns = row.sum(axis=0)
     assert row.sum() == pytest.approx(1) and columns.argmax() == columns.size // 2
-    assert np.ptp((row * depth_at_well).sum(axis=0) / columns) < 10  # a cell, over 90 m of dip
+    levels = (row * depth_at_well).sum(axis=0)[columns > 0] / columns[columns > 0]
+    assert np.ptp(levels) < 10  # a cell, over 90 m of dip
 
 
 def test_fixed_nodes_are_not_pulled_and_a_plain_model_is_taken_as_level():
@@ -33,7 +34,7 @@ def test_fixed_nodes_are_not_pulled_and_a_plain_model_is_taken_as_level():
     pull = pull_of(model_with_log(velocities, fixed_above=55), velocities, 20.0)
     rows = pull.operator.toarray().reshape(-1, 21, 41)
     assert not rows[:, :6].any()
-    np.testing.assert_allclose(rows[5, :, 0] / rows[5, :, 0].sum(), rows[5].sum(axis=1))
+    np.testing.assert_allclose(rows[5, :, 8] / rows[5, :, 8].sum(), rows[5].sum(axis=1))
     beside = np.indices(velocities.shape)[1] > 30
     assert pull_of(model_with_log(velocities, mask=beside), velocities, 20.0) is None
 

@@ -52,10 +52,10 @@ def in_depth(shift: float, share: float) -> str:
 
 def _on_one_well(tie: Tie) -> str:
     result, start = tie.judged, tie.start.down_to(tie.count)
-    depths = result.samples.positions[:, 0]
+    depths = [float(f"{each:.4g}") for each in result.samples.positions[:, 0]]
     text = (
         f"The result {'misses' if tie.is_missed else 'ties'} the {'blind ' * tie.is_blind}well "
-        f'"{tie.well.name}". From z = {depths.min():.4g} to {depths.max():.4g} m it is '
+        f'"{tie.well.name}". From z = {min(depths):g} to {max(depths):g} m it is '
         f"{in_velocity(result)}; it is {in_depth(*result.at_bottom)} at the bottom"
     )
     if result.largest != result.at_bottom:

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.ndimage import median_filter
 
 from distwri.arrays import Flags, Reals, Sparse, rows_times
+from distwri.errors import InputError
 from distwri.job.model import Model, burial_of
 from distwri.job.well import Well
 from distwri.physics.grid import Grid
@@ -18,6 +19,7 @@ _STEPS_AROUND = 9
 _LEAST_COVER = 0.25  # of a cell, for a sample to count
 _WIDTH_IN_DEVIATIONS = 2.355  # of a Gaussian at half its height
 _TAIL = 3.0  # deviations
+_MOST_SAMPLES, _MOST_CELLS = 5000, 10**6  # inside the model, and along the whole hole
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,7 @@ def samples_of(model: Model, well: Well) -> Samples:
     pieces, lengths, cells = pieces[kept], lengths[kept], cells[kept]
     _, owners = np.unique(np.floor(pieces[:, 0] + 0.5), return_inverse=True)
     totals = np.bincount(owners, lengths).astype(float)
+    _require_short(well, len(totals), _MOST_SAMPLES)
     means = np.column_stack([np.bincount(owners, lengths * each) / totals for each in pieces.T])
     last = np.add(grid.origin, np.multiply(grid.spacing, np.array(grid.shape) - 1))
     samples = Samples(grid, means[:, 3:].clip(grid.origin, last), means[:, 2], means[:, 1], totals)
@@ -89,10 +92,19 @@ def _pieces(grid: Grid, well: Well) -> tuple[Reals, Reals, Reals]:
     broken = (np.diff(rows) > 1) | (cells > _MISSING_ROWS * usual)
     counts = np.ceil(_PIECES_IN_A_CELL * cells.clip(max=10 * sum(grid.shape))).astype(int)
     counts[broken & (cells > _SHORTEST_GAP)] = 0
+    _require_short(well, (counts - 1).clip(0).sum() / _PIECES_IN_A_CELL, _MOST_CELLS)
     step = np.repeat(np.arange(len(steps)), counts)
     middles = (np.arange(len(step)) - (np.cumsum(counts) - counts)[step] + 0.5) / counts[step]
     pieces = readings[step] + middles[:, None] * steps[step]
     return pieces, steps[step, 1] / counts[step], cells[step] / counts[step]
+
+
+def _require_short(well: Well, cells: float, most: int) -> None:
+    if cells > most:
+        raise InputError(
+            f"the well {well.name!r} runs through more than {most:,} cells; its readings must be "
+            "in order along the hole"
+        )
 
 
 def distances_along(points: Reals) -> Reals:

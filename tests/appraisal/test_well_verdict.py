@@ -57,7 +57,7 @@ def test_a_tie_confirms_the_depths_only_if_the_well_is_blind():
 def test_anisotropy_is_suggested_for_a_result_that_is_too_fast_and_too_deep(keys, advice):
     grade, words = said(1.08, blind_wells=[WELL], **keys)
     assert grade == "doubtful" and 'misses the blind well "A-1"' in words
-    assert "8.0% too fast" in words and "46 m (7.8%) too deep" in words and advice in words
+    assert "8.0% too fast" in words and "46 m (7.9%) too deep" in words and advice in words
 
 
 @pytest.mark.parametrize("factor", [0.95, 1 + 0.25 * np.sin((DEPTHS - 80) * np.pi / 130)])

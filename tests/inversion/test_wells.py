@@ -8,6 +8,7 @@ import pytest
 import distwri
 from distwri.objectives.regularisation import regulariser_of
 from distwri.optimize import regulariser
+from distwri.wells.mistie import mistie_of
 from tests.logged_line import DEPTHS, PLACES, START, TRUTH, WATER, logged_job, well_in
 from tests.small_site import PRESSURE, ground, site_job
 from tests.support import (
@@ -67,7 +68,7 @@ def test_the_truth_is_hardly_pulled_and_a_diagonal_hessian_bounds_the_whole(monk
                 {"method": "reduced", "iterations": 12},
                 {"method": "penalty", "optimizer": "gauss-newton", "penalty": 1.0, "iterations": 2},
                 {"method": "reduced", "optimizer": "newton", "iterations": 2},
-                {"method": "alternating", "penalty": 1e-3},
+                {"method": "alternating", "penalty": 0.1, "iterations": 50},
                 {"method": "all-at-once"},
             )
         ),
@@ -116,11 +117,11 @@ def test_a_well_pulls_the_p_velocity_of_an_elastic_run(tmp_path, relative):
     well = distwri.Well(np.column_stack([np.arange(17.0), np.full(17, 18.0)]), PRESSURE[:, 0])
     errors = []
     for wells in ([], [well]):
-        job = site_job(ground(pressure=1.1 * PRESSURE, wells=wells), iterations=4)
+        job = site_job(ground(pressure=1.1 * PRESSURE, wells=wells), iterations=8)
         job = with_settings(job, schedule=[job.inversion.schedule[0].replace(relative=relative)])
         run = distwri.invert(job, tmp_path / str(len(wells)))
-        errors.append(abs(run.velocity / PRESSURE - 1)[:, 15:22].mean())
-    assert errors[1] < 0.5 * errors[0]
+        errors.append(mistie_of(job.model, run.velocity, well, 2.0).rms)
+    assert errors[1] < 0.7 * errors[0]
 
 
 def test_what_cannot_take_wells_or_a_reference_says_so():

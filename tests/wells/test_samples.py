@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from distwri.errors import InputError
 from distwri.job.model import Model
 from distwri.job.well import Well
 from distwri.wells.samples import samples_of
@@ -36,6 +37,11 @@ def test_readings_further_apart_than_the_nodes_are_joined():
     samples = samples_of(MODEL, straight(np.array([0.0, 100, 200]), [1000.0, 2000, 2000]))
     assert len(samples) == 21
     assert samples.slownesses[5] == pytest.approx((1 / 1000 + 1 / 2000) / 2)
+
+
+def test_readings_in_no_order_are_refused():
+    with pytest.raises(InputError, match="must be in order along the hole"):
+        samples_of(MODEL, straight(np.resize([0.0, 200.0], 400), 2000.0))
 
 
 def test_the_air_has_no_samples_and_a_log_beside_the_model_none_at_all():

@@ -45,12 +45,14 @@ def geometry(shots, scatter=2.0, frequencies=(7.0,), depth=30.0, **more):
 
 @cache
 def towed_job(shots=20, scatter=2.0, kind="plain", **settings):
-    """`kind` is "plain", "marine", "coarse", "hills" or "elastic"."""
+    """`kind` is "plain", "marine", "coarse", "shale", "hills" or "elastic"."""
     columns, keys, physics, more = shots + 20, {}, {}, {}
     start, truth = models(columns)
     if kind in ("marine", "coarse"):
         keys = {"density": "gardner", "quality": 8.0}
         physics = {"free_surface": True, "points_per_wavelength": 6.0 * (kind == "coarse")}
+    if kind == "shale":
+        keys = {"quality": 8.0, "epsilon": (truth - 1400) / 3000, "delta": 0.04, "tilt": truth / 90}
     if kind in ("hills", "elastic"):
         places = SPACING * np.arange(columns)
         keys = {"surface": np.column_stack([10 + 8 * np.sin(places / 200), places]), "quality": 6.0}

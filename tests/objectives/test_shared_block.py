@@ -23,7 +23,7 @@ from tests.teams import on_members
 @cache
 def problem_on(kind):
     """Data from a faster model, with stations all over the grid, some on its separators."""
-    shape = (9, 12, 13) if kind == "cube" else (30, 47)
+    shape = (9, 12, 13) if kind.endswith("cube") else (30, 47)
     random, sides = np.random.default_rng(1), 20.0 * (np.array(shape) - 1)
     sources, receivers = (sides * random.uniform(0.3, 1, (n, len(shape))) for n in (7, 9))
     model = distwri.Model(random.uniform(1900, 2300, shape), 20.0)
@@ -45,6 +45,11 @@ def problem_on(kind):
     if kind == "density":
         settings = job.inversion.replace(unknowns=["velocity", "density"], misfit="robust")
         job = replace(job, model=replace(model, density=model.values), inversion=settings)
+    if kind in ("vertical", "tilted", "anisotropic cube"):
+        tilt = random.uniform(10, 30, shape) if kind == "tilted" else None
+        model = replace(model, epsilon=random.uniform(0.1, 0.2, shape), delta=0.05, tilt=tilt)
+        settings = job.inversion.replace(unknowns=["velocity", "anisotropy"])
+        job = replace(job, model=model, inversion=settings)
     if kind == "resampled":
         job = replace(job, physics=job.physics.replace(points_per_wavelength=6.0))
     return problem_of(job)
@@ -76,6 +81,9 @@ def assert_same(found, expected, tolerance):
         ("hills", 8, 1),
         ("density", 4, 2),
         ("resampled", 2, 9),
+        ("vertical", 4, 1),
+        pytest.param("tilted", 2, 2, marks=pytest.mark.slow),
+        pytest.param("anisotropic cube", 4, 1, marks=pytest.mark.slow),
         pytest.param("cube", 8, 1, marks=pytest.mark.slow),
     ],
 )

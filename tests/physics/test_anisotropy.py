@@ -10,8 +10,10 @@ from scipy.special import hankel1
 import distwri
 from distwri.media.medium import medium_of
 from distwri.physics.derivative import derivative_of
-from tests.physics.test_compact import simulated
-from tests.support import relative_error, taylor_order
+from distwri.planning.fill import fill_of
+from distwri.solvers.frontal.counts import factor_entries
+from distwri.solvers.frontal.tree import analyse
+from tests.support import relative_error, taylor_order, with_settings
 
 SPEED, SPACING = 2000.0, 10.0
 
@@ -177,15 +179,78 @@ def test_the_matrix_is_symmetric_and_its_derivative_passes_the_taylor_test(job):
 
 
 def test_with_zeros_the_data_is_isotropic():
-    job = varied_job()
-    plain = replace(job.model, epsilon=None, delta=None)
-    wanted = simulated(plain, job.survey.sources, job.survey.receivers, 20.0)
-    zeros = replace(plain, epsilon=0.0, delta=0.0, tilt=30.0)
-    assert np.array_equal(simulated(zeros, job.survey.sources, job.survey.receivers, 20.0), wanted)
-    assert (
-        relative_error(
-            distwri.simulate(replace(job, model=plain)).data,
-            distwri.simulate(replace(job, model=plain, inversion=distwri.Inversion())).data,
+    job = varied_job(unknowns=["velocity"])
+    plain = replace(job, model=replace(job.model, epsilon=None, delta=None))
+    zeros = replace(job, model=replace(job.model, epsilon=0.0, delta=0.0, tilt=30.0))
+    unknown = with_settings(plain, unknowns=["velocity", "anisotropy"])
+    wanted = distwri.simulate(plain).data
+    assert np.array_equal(distwri.simulate(zeros).data, wanted)
+    assert relative_error(distwri.simulate(unknown).data, wanted) < 1e-10
+
+
+def exact_times(epsilon, delta, offsets):
+    """Of (z, x) offsets. A ray's time is the latest of all plane waves' along it."""
+    angles = np.linspace(-np.pi, np.pi, 3601)
+    slownesses = exact_slowness(epsilon, delta, angles) / SPEED * [np.cos(angles), np.sin(angles)]
+    return (offsets @ slownesses).max(axis=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("epsilon", "delta", "tilt"), [(0.3, 0.0, 0), (0.0, 0.25, 0), (0.3, 0.1, 35)]
+)
+def test_records_hold_one_wave_at_its_exact_time(epsilon, delta, tilt):
+    angles, times = np.radians(np.arange(0, 180, 15)), 0.004 * np.arange(400)
+    wavelet = np.sin(2 * np.pi * 12 * (times - 0.15)) * np.exp(-(((times - 0.15) / 0.045) ** 2))
+
+    def traces(epsilon, delta, distances):
+        offsets = distances[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        blank = distwri.Records(np.zeros((1, len(angles), len(times))), 0.004)
+        survey = distwri.Survey(
+            [],
+            [(500, 50)],
+            np.add(offsets, (500, 50)),
+            records=blank,
+            wavelet_samples=wavelet,
+            wavelet_interval=0.004,
         )
-        < 1e-10
+        model = distwri.Model(
+            np.full((101, 56), SPEED), SPACING, epsilon=epsilon, delta=delta, tilt=tilt
+        )
+        job = distwri.Job(model, survey, distwri.Physics(local_stencil=True))
+        return distwri.simulate(job).records.gather(0)
+
+    from_axis = angles - np.radians(tilt)
+    wanted = 450 * exact_times(
+        epsilon, delta, np.column_stack([np.cos(from_axis), np.sin(from_axis)])
     )
+    found, isotropic = (
+        traces(epsilon, delta, np.full(len(angles), 450.0)),
+        traces(0, 0, wanted * SPEED),
+    )
+    spectra = np.fft.rfft(found) * np.fft.rfft(isotropic).conj()
+    lags = np.angle(spectra[:, 24]) / (2 * np.pi * 15)
+    print(
+        np.round(100 * lags / wanted, 2),
+        abs(found[:, times > 0.65]).max() / abs(found).max(),
+        abs(isotropic[:, times > 0.65]).max() / abs(isotropic).max(),
+    )
+    assert abs(lags / wanted).max() < 0.005
+    assert (abs(found[:, times > 0.65]).max(axis=1) < 0.01 * abs(found).max(axis=1)).all()
+
+
+def test_the_engines_that_cannot_serve_are_refused():
+    job = varied_job()
+    job = with_settings(replace(job, survey=distwri.simulate(job)), method="penalty")
+    for solver in (distwri.Solver(engine="iterative"), distwri.Solver(route="normal")):
+        with pytest.raises(distwri.InputError, match="for anisotropic waves"):
+            distwri.check(replace(job, solver=solver))
+
+
+@pytest.mark.parametrize("tilt", [False, True])
+def test_the_planner_counts_the_wider_factor(tilt):
+    medium = medium_of(varied_job((40, 70), tilt))
+    equation = medium.equation(20.0, 0.0, medium.grid)
+    tree = analyse(equation.matrix(medium.start), equation.sparsity.shape)
+    entries = factor_entries(tree.pivots, tree.sizes - tree.pivots).sum()
+    assert fill_of(equation.sparsity, squared=False).entries == pytest.approx(entries, rel=0.15)

@@ -24,7 +24,7 @@ SHOTS = 260
 KINDS = [
     "plain",
     "marine",
-    *(pytest.param(k, marks=pytest.mark.slow) for k in ("coarse", "hills", "elastic")),
+    *(pytest.param(k, marks=pytest.mark.slow) for k in ("coarse", "shale", "hills", "elastic")),
 ]
 
 

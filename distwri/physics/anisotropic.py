@@ -18,7 +18,8 @@ from distwri.physics.varying import Varying
 from distwri.physics.vertical_axis import VerticalAxis
 
 _STEP = 1e-5  # of a central difference, in ε, in δ, or as a share of the squared wavenumber
-# Entries grow as (kh)⁻⁴, so rounding would swamp longer waves. They are taken to be elliptic.
+# Entries grow as (kh)⁻⁴, so rounding would swamp longer waves. They are taken to be elliptic,
+# and so are those that damping kills within a radian.
 _LEAST_PHASE = 0.01  # kh
 
 
@@ -105,7 +106,8 @@ class Anisotropic(Varying):
             * inner.grid.spacing[0]
             / (self._resampling @ self.speeds.ravel())
         )
-        shares = 1 / (1 + (phases / _LEAST_PHASE) ** 4)
+        overdamping = inner.damping / (2 * np.pi * inner.frequency)
+        shares = 1 - 1 / (1 + (_LEAST_PHASE / phases) ** 4 + overdamping**4)
         if inner.surface is not None:
             reach = np.ones((2 * inner.depth_reach + 1, *[3] * (len(inner.axes) - 1)), bool)
             shares[binary_dilation(inner.surface.air(inner.grid), reach).ravel()] = 1.0

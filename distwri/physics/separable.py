@@ -35,10 +35,13 @@ class AxisForms:
         self.slopes = sparse.diags_array(1 / (stretch * axis.spacing)) @ differences
         self.stiffness = self.slopes.T @ sparse.diags_array(stretch) @ self.slopes
         self.curvatures = sparse.diags_array(1 / widths) @ self.stiffness  # negated
-        # A layer turns wavenumbers in the complex plane. These turn their fourth powers back.
-        self.node_turns, self.edge_turns = (
-            sparse.diags_array((each / abs(each)) ** 4) for each in (widths, stretch)
-        )
+        # A layer turns wavenumbers in the complex plane. The terms of highest order must stay
+        # positive, so they take these, which it only shortens.
+        lengths = sparse.diags_array(abs(stretch))
+        self.real_slopes = sparse.diags_array(1 / (abs(stretch) * axis.spacing)) @ differences
+        real_stiffness = self.real_slopes.T @ lengths @ self.real_slopes
+        self.real_curvatures = sparse.diags_array(1 / abs(widths)) @ real_stiffness
+        self.widths = sparse.diags_array(widths)
         nearest = sparse.eye_array(axis.nodes, format="csr")[axis.nearest_nodes]
         self._at_unknowns = nearest[1:-1]
         self._at_edges = sparse.diags_array(stretch) @ (nearest[:-1] + nearest[1:]) / 2

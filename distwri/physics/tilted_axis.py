@@ -16,13 +16,14 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Reals, Sparse
 from distwri.physics.anisotropy import phase_speed
 from distwri.physics.compact import Compact
 from distwri.physics.separable import AxisForms, Separable
 
 _PAIRS = list(combinations_with_replacement(range(4), 2))  # of a, b, c and d
 _FITTED_ANGLES = np.radians(np.arange(10.0, 180.0, 20.0))  # from the direction of κ
+_MARGIN = 0.3  # of b² + d², added to both, so that no short wave comes near to W = 0
 _NEWTON_STEPS, _LARGEST_TURN, _SMALL_TURN = 5, 0.3, 1e-2  # the turns are in radians
 
 
@@ -38,31 +39,20 @@ class TiltedAxis:
         """W lies at the middle of each cell."""
         down = AxisForms(self.scheme.axes[0], self.scheme.depth_reach)
         level = AxisForms(self.scheme.axes[1], 1)
-        sideways = level.slopes, level.means
-        in_depth = [
-            e @ each for e in (down.means, down.slopes) for each in (down.values, down.curvatures)
-        ]
-        mass = down.on_nodes(down.values, down.mass)
-        blank = sparse.csr_array(mass.shape)
-        terms = [
-            [
-                sparse.hstack([mass] + [blank] * len(_PAIRS), "csr"),
-                level.on_nodes(level.values, level.mass),
-            ]
-        ]
-        for left, right in product(range(2), repeat=2):
-            forms = [blank] * (1 + len(_PAIRS))
-            for first, second in product((2 * left, 2 * left + 1), (2 * right, 2 * right + 1)):
-                field = 1 + _PAIRS.index((min(first, second), max(first, second)))
-                turned = (
-                    down.edge_turns @ in_depth[first]
-                    if first % 2 and second % 2
-                    else in_depth[first]
+        mass = {0: down.on_nodes(down.values, down.mass)}
+        terms = [[_side_by_side(mass), level.on_nodes(level.values, level.mass)]]
+        usual, real = (_parts_of_w(down, level, is_real) for is_real in (False, True))
+        for left, right in product((0, 2), repeat=2):  # a or c, each with its b or d
+            lower = [(left, right), (left, right + 1), (left + 1, right)]
+            for parts, pairs in ((usual, lower), (real, [(left + 1, right + 1)])):
+                forms: dict[int, Sparse] = {}
+                for first, second in pairs:
+                    field = 1 + _PAIRS.index((min(first, second), max(first, second)))
+                    form = down.on_edges(parts[first][0], parts[second][0])
+                    forms[field] = forms.get(field, 0 * form) - form
+                terms.append(
+                    [_side_by_side(forms), level.on_edges(parts[left][1], parts[right][1])]
                 )
-                forms[field] = forms[field] - down.on_edges(turned, in_depth[second])
-            terms.append(
-                [sparse.hstack(forms, "csr"), level.on_edges(sideways[left], sideways[right])]
-            )
         return Separable([down.band, level.band], terms)
 
     def fields(self, epsilon: Reals, delta: Reals) -> Callable[[Array], Array]:
@@ -88,11 +78,16 @@ class TiltedAxis:
             parts = [(each * factor)[1:] for each in slopes for factor in (1, vertical**2)]
             # The error of W² is linear in a, b, c, d and the change of κ², while it is small.
             system = np.array([*(np.sqrt(wanted) * parts), -(mass_down * mass_across)[1:] / 2]).T
-            normal, loads = system.mT @ system, system.mT @ wanted.T[..., None]
-            a, b, c, d, change = np.linalg.solve(normal, loads)[..., 0].T
+            fit = np.linalg.solve(system.mT @ system, system.mT)
+            _, b, _, d, _ = (fit @ wanted.T[..., None])[..., 0].T
+            added = _MARGIN * (b**2 + d**2)
+            wanted -= added * (parts[1] ** 2 + parts[3] ** 2) / 2
+            a, b, c, d, change = (fit @ wanted.T[..., None])[..., 0].T
             found = a, b * turn / squared, c, d * turn / squared
             # Damping turns b and d in the complex plane, but their squares must stay positive.
             products = [found[i] * found[j] / (turn if (i + j) % 2 else 1) for i, j in _PAIRS]
+            for square in map(_PAIRS.index, [(1, 1), (3, 3)]):
+                products[square] += added * (turn / squared) ** 2
             return np.array([(highest + change - 1) * squared, *products])
 
         return at
@@ -106,3 +101,17 @@ class TiltedAxis:
             step = _SMALL_TURN * (after - before) / (2 * abs(before - 2 * at + after))
             angle = angle + step.clip(-_LARGEST_TURN, _LARGEST_TURN)
         return angle
+
+
+def _parts_of_w(down: AxisForms, level: AxisForms, is_real: bool) -> list[tuple[Sparse, Sparse]]:
+    """The operators, down and sideways, that a, b, c and d multiply."""
+    vertical, sideways = (axis.real_slopes if is_real else axis.slopes for axis in (down, level))
+    powers = down.values, down.real_curvatures if is_real else down.curvatures
+    slopes = (down.means, sideways), (vertical, level.means)
+    return [(in_depth @ power, across) for in_depth, across in slopes for power in powers]
+
+
+def _side_by_side(forms: dict[int, Sparse]) -> Sparse:
+    """Of some of the fields; the others get none."""
+    blank = sparse.csr_array(next(iter(forms.values())).shape)
+    return sparse.hstack([forms.get(field, blank) for field in range(1 + len(_PAIRS))], "csr")

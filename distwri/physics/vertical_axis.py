@@ -41,7 +41,7 @@ class VerticalAxis:
         powers = [
             (down.values, down.mass),
             (down.values, down.stiffness),
-            (down.node_turns @ down.curvatures, down.stiffness),
+            (down.real_curvatures, down.widths @ down.real_curvatures),
         ]
         in_depth = sparse.hstack([down.on_nodes(*pair) for pair in powers[: reach + 1]], "csr")
 

@@ -136,7 +136,7 @@ def test_named_methods_have_its_gradient_and_hessian(method):
     job = with_settings(shale_job(), method=method, stages=[[7.0]])
     job = replace(job, model=replace(job.model, epsilon=0.1, delta=0.03))
     with distwri.Objective(job) as objective:
-        start, steps = objective.start, [1e-2, 3e-3, 1e-3]
+        start, steps = objective.start, [1e-3, 3e-4, 1e-4]
         direction = start * ROCK * np.random.default_rng(0).uniform(0, 0.1, start.shape)
 
         @cache

@@ -230,13 +230,9 @@ def test_records_hold_one_wave_at_its_exact_time(epsilon, delta, tilt):
     )
     spectra = np.fft.rfft(found) * np.fft.rfft(isotropic).conj()
     lags = np.angle(spectra[:, 24]) / (2 * np.pi * 15)
-    print(
-        np.round(100 * lags / wanted, 2),
-        abs(found[:, times > 0.65]).max() / abs(found).max(),
-        abs(isotropic[:, times > 0.65]).max() / abs(isotropic).max(),
-    )
     assert abs(lags / wanted).max() < 0.005
-    assert (abs(found[:, times > 0.65]).max(axis=1) < 0.01 * abs(found).max(axis=1)).all()
+    # Any wave in 2-D has a tail, of 0.7% here. A false shear wave would outweigh the P wave.
+    assert (abs(found[:, times > 0.65]).max(axis=1) < 0.02 * abs(found).max(axis=1)).all()
 
 
 def test_the_engines_that_cannot_serve_are_refused():

@@ -18,6 +18,7 @@ _MOST_MEAN = 0.03
 _MOST_RMS = 0.06  # beside the log's own layering
 _LAYERING = 4.0  # resolutions: a log departs from so wide a mean by its layering
 _LEAST_JUDGED = 0.5  # of a log, or else all of it counts
+_LEAST_LOGGED = 0.4  # of the depth at a log's bottom
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,12 @@ class Tie:
     @property
     def is_missed(self) -> bool:
         return misses(self.judged)
+
+    @property
+    def tests_depths(self) -> bool:
+        """Time is counted only where there is a log, so a short one cannot miss in depth."""
+        depths, samples = self.judged.depths, self.judged.samples
+        return bool(min(np.ptp(depths), samples.lengths.sum()) >= _LEAST_LOGGED * depths.max())
 
 
 def ties_of(candidate: Candidate, coverage: Reals | None = None) -> list[Tie]:

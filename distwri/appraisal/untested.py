@@ -46,13 +46,14 @@ def _on_what_was_found(candidate: Candidate) -> str:
 def _on_the_depths(waves: Waves, ties: Sequence[Tie], seeks: bool, is_given: bool) -> str:
     """Of a survey on the surface, which shows the vertical speed only together with δ."""
     if seeks and any(not tie.is_blind for tie in ties):
-        basis = "the δ that the wells have shown"
+        basis = "the result's δ, which only the wells decide"
     elif seeks:
         basis = "the start's δ, which was held since only `wells` can find it"
     else:
         basis = "the given δ" if is_given else "isotropy"
-    if ties and not any(tie.is_missed for tie in ties):
-        if any(tie.is_blind for tie in ties):
+    tests = [tie for tie in ties if tie.tests_depths]
+    if tests and not any(tie.is_missed for tie in ties):
+        if any(tie.is_blind for tie in tests):
             return f"A blind well confirms its depths there. Away from it they rest on {basis}."
         return f"Its depths agree with the wells that made it. Away from them they rest on {basis}."
     if seeks or is_given:

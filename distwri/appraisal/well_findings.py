@@ -12,6 +12,7 @@ from distwri.wells.mistie import Mistie
 
 _TOO_FAST, _TOO_DEEP = 0.02, 0.01  # the mean, and the shift at the bottom
 _SYSTEMATIC = 1 / 3  # of the rms, for the mean to be more than scatter
+_WORSE = 0.005  # of the depth, for the worst shift to be named beside that at the bottom
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _on_one_well(tie: Tie) -> str:
         f'"{tie.well.name}". From z = {min(depths):g} to {max(depths):g} m it is '
         f"{in_velocity(result)}; it is {in_depth(*result.at_bottom)} at the bottom"
     )
-    if result.largest != result.at_bottom:
+    if abs(result.largest[1]) > abs(result.at_bottom[1]) + _WORSE:
         text += f", and {in_depth(*result.largest)} at worst"
     text += f". The start is {in_velocity(start)}, and {in_depth(*start.at_bottom)} at the bottom."
     if tie.count < len(tie.result.samples):

@@ -43,9 +43,10 @@ def log_figure(tie: Tie) -> Figure:
     speeds, errors, shifts = figure.subplots(1, 3, sharey=True, width_ratios=(2, 1, 1))
     samples = tie.result.samples
     places, raw, label = _places(tie)
+    marker = "o" if len(samples) == 1 else ""
 
     def draw(axes: Axes, values: Reals, **style: Any) -> None:
-        axes.plot(*_broken(values, places, samples.distances), **style)
+        axes.plot(*_broken(values, places, samples.distances), marker=marker, **style)
 
     draw(speeds, tie.result.logged, color="black", linewidth=2.2, label="log, averaged")
     for name, mistie in _both(tie).items():

@@ -41,6 +41,8 @@ def test_a_tie_confirms_the_depths_only_if_the_well_is_blind():
     assert grade == "good" and 'ties the blind well "A-1"' in words
     assert "1.0% too fast" in words and "The start is 4.8% too slow" in words
     assert "A blind well confirms" in words and "no independent test" not in words
+    short = distwri.Well(WELL.positions[-20:], WELL.velocity[-20:])
+    assert "confirms" not in said(1.01, blind_wells=[short])[1]
     _, words = said(1.01, wells=[WELL])
     assert "no independent test" in words and "confirms" not in words
 

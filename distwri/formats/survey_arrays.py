@@ -13,6 +13,7 @@ from distwri.errors import InputError
 from distwri.formats.gathers import TRACE_AXES, StoredTraces, by_shot
 from distwri.formats.labelled import Decoded, Variable
 from distwri.formats.named_arrays import NamedArrays
+from distwri.formats.numbered_traces import ELEMENT_NAMES, NUMBER_NAMES, as_gathers, usual_names
 from distwri.formats.options import ReadingOptions
 from distwri.formats.sizes import zeros_at_the_end
 from distwri.formats.units import Measure, required_size
@@ -23,12 +24,13 @@ from distwri.job.survey_names import ARRAY_NAMES, POSITION_NAMES, TIME_NAMES
 log = logging.getLogger(__name__)
 
 _NOTICEABLE = 0.01  # of a file
+_UNEVEN = 0.05  # of a sample, as rounding leaves a time axis
 _SPECTRUM_AXES = ("frequency", "shot", "receiver")
 _CODED_NAMES = ("sensor", "emitter", "reciprocal")
 _AXIS_WORDS = {"source": "shot", "channel": "receiver", "sample": "time", "freq": "frequency"}
-_TIMES = ("sample_interval", "delay", "wavelet_interval", "pick_times", "pick_errors")
+_TIMES = ("time", "sample_interval", "delay", "wavelet_interval", "pick_times", "pick_errors")
 _MEASURES: dict[str, Measure] = {
-    **dict.fromkeys(POSITION_NAMES, "length"),
+    **dict.fromkeys((*POSITION_NAMES, *ELEMENT_NAMES), "length"),
     **dict.fromkeys(_TIMES, "time"),
     "frequency": "frequency",
     "point_to_line": "speed",
@@ -36,7 +38,11 @@ _MEASURES: dict[str, Measure] = {
 
 
 def survey_arrays(
-    file: NamedArrays, options: ReadingOptions, in_place: bool, elsewhere: Gathers | None = None
+    file: NamedArrays,
+    options: ReadingOptions,
+    dimensions: int,
+    in_place: bool,
+    elsewhere: Gathers | None = None,
 ) -> dict[str, Any]:
     """Read the survey's arrays: its time records if they are usable, and its spectra.
 
@@ -47,18 +53,25 @@ def survey_arrays(
     unused = _unused_names(found, options)
     if options.sample_interval is not None:
         unused += ("sample_interval",)
+    is_list = bool(found.get("traces")) and not found.keys().isdisjoint(NUMBER_NAMES)
     arrays: dict[str, Any] = {}
     for name, own in found.items():
         if name in unused:
             continue
         if name == "traces" and elsewhere is not None:
             arrays[name] = elsewhere
+        elif name == "traces" and is_list:
+            continue
         elif name == "traces":
             axes = options.trace_axes or _named_axes(file, own, TRACE_AXES) or TRACE_AXES
             arrays[name] = by_shot(_decoded_traces(file, own), axes, in_place)
         else:
             variable = Variable(file.read(own), file.attributes(own))
             arrays[name] = _in_our_units(variable, name, own, options)
+    if is_list:
+        arrays |= as_gathers(_decoded_traces(file, found["traces"]), arrays, dimensions)
+    if "time" in arrays and "traces" in arrays:
+        arrays = _sampling(arrays.pop("time"), arrays["traces"].shape[2]) | arrays
     if file.unchecked is not None:
         _warn_of_a_blank_end(file.unchecked, arrays.get("traces", arrays.get("data")))
     for name in _CODED_NAMES:  # such words may well name something else, which is not one number
@@ -73,6 +86,17 @@ def survey_arrays(
     if options.sample_interval is not None:
         arrays["sample_interval"] = options.sample_interval
     return _without_unit_axes(arrays) if file.matrices or "traces" in arrays else arrays
+
+
+def _sampling(times: Array, samples: int) -> dict[str, float]:
+    """The interval and the delay that a time axis gives."""
+    times = np.ravel(times).real.astype(float)
+    if len(times) != samples or samples < 2:
+        raise InputError(f"`time` has {len(times)} values, but the traces have {samples} samples")
+    even, interval = np.linspace(times[0], times[-1], samples, retstep=True)
+    if not (abs(times - even) < _UNEVEN * interval).all():
+        raise InputError("`time` must rise in even steps; resample the traces")
+    return {"sample_interval": float(interval), "delay": float(times[0])}
 
 
 def _in_our_units(variable: Variable, name: str, own: str, options: ReadingOptions) -> Array:
@@ -124,7 +148,9 @@ def _unused_names(found: Collection[str], options: ReadingOptions) -> tuple[str,
     has_spectra = "frequency" in found and "data" in found
     if not has_spectra:
         return ("frequency", "data", "wavelet", "empty")
-    has_interval = "sample_interval" in found or options.sample_interval is not None
+    has_interval = (
+        "sample_interval" in found or "time" in found or options.sample_interval is not None
+    )
     return () if has_interval else TIME_NAMES
 
 
@@ -144,16 +170,20 @@ def _spectra_in_our_order(arrays: dict[str, Any], axes: Sequence[str]) -> dict[s
 
 def _own_names(file: NamedArrays, options: ReadingOptions) -> dict[str, str]:
     """For each of our names that the file has an array for, the file's name for it."""
-    known = [*ARRAY_NAMES, *TIME_NAMES]
+    known = [*ARRAY_NAMES, *TIME_NAMES, *NUMBER_NAMES, *ELEMENT_NAMES, "time"]
     mapped = {name.lower(): own for name, own in (options.variables or {}).items()}
     for name, own in mapped.items():
         if name not in known:
             raise InputError(f"variables: {unknown_name('key', name, known)}")
         if file.find(own) is None:
             raise InputError(f"has no array {own!r}, which `variables` gives for {name}")
+    if "traces" not in mapped and not any(map(file.find, ("traces", "data", "frequency"))):
+        mapped = usual_names(file) | mapped
     # A file may use one of our names for something else, such as `data` for its traces.
     taken = {file.find(own) for own in mapped.values()}
     found = {name: file.find(mapped.get(name, name)) for name in known}
+    if not (found["traces"] and found["element_x"]):  # such words may well name something else
+        found |= {name: None for name in (*NUMBER_NAMES, "time") if name not in mapped}
     return {
         name: own for name, own in found.items() if own and (name in mapped or own not in taken)
     }

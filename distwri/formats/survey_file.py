@@ -314,7 +314,7 @@ def _read_file(
         if name := file.find(REFERENCE_NAME):
             elsewhere = referred_traces(file.read(name), locate)
             elsewhere.reference.require_unchanged()
-        arrays = survey_arrays(file, options, kind.is_folder or not remote, elsewhere)
+        arrays = survey_arrays(file, options, dimensions, kind.is_folder or not remote, elsewhere)
         if "traces" in arrays and elsewhere is None:
             require_borne_out(math.prod(arrays["traces"].shape[:2]), source)
         if options.geometry is not None:

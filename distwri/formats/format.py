@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array
+from distwri.formats.grid_values import GridValues
 from distwri.formats.labelled import Labelled
 from distwri.formats.named_arrays import NamedArrays
 from distwri.formats.remote import AnyPath
 from distwri.formats.shots.trace_file import TraceFile
 from distwri.job.survey import Survey
-from distwri.physics.grid import Grid
 
 START_BYTES = 4096  # of a file, by which its format is recognised
 
@@ -43,7 +43,8 @@ class Format:
         signatures: first bytes that mark a model file, whatever its name.
         resembles: guesses at a model file that neither a signature nor a suffix gives away.
         depth_fastest: by the format's convention, a model's last axis is depth.
-        write_model: takes the path, the values, their grid, and a label such as "velocity in m/s".
+        write_model: takes the path, and a model or an image.
+        write_gathers: likewise, for image gathers.
         read_array: returns plain numbers, for a wavelet or weights.
 
         open_arrays: for a file of named arrays, among which the survey's are looked for.
@@ -64,7 +65,8 @@ class Format:
     signatures: tuple[bytes, ...] = ()
     resembles: Callable[[Path, ModelHints], bool] | None = None
     depth_fastest: bool = False
-    write_model: Callable[[Path, Reals, Grid, str], None] | None = None
+    write_model: Callable[[Path, GridValues], None] | None = None
+    write_gathers: Callable[[Path, GridValues], None] | None = None
     read_array: Callable[[Path], Array] | None = None
 
     open_arrays: Callable[[Any], AbstractContextManager[NamedArrays]] | None = None

@@ -5,16 +5,15 @@ from collections.abc import Callable, Iterable
 from importlib import import_module
 from pathlib import Path
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.formats.format import Format, ModelHints, start_of
+from distwri.formats.grid_values import GridValues
 from distwri.formats.kinds import raw
 from distwri.formats.remote import AnyPath, is_url
 from distwri.formats.shots.trace_file import TraceFile
 from distwri.formats.table import read_table
-from distwri.physics.grid import Grid
-from distwri.wording import listed
 
 FORMATS: list[Format] = []
 
@@ -35,6 +34,8 @@ register("distwri.formats.kinds.rsf")
 register("distwri.formats.kinds.segy")
 register("distwri.formats.kinds.su")
 register("distwri.formats.kinds.seg2")
+register("distwri.formats.kinds.vtk")
+register("distwri.formats.kinds.xyz")
 
 
 def model_format(path: Path, hints: ModelHints) -> Format:
@@ -54,13 +55,14 @@ def model_format(path: Path, hints: ModelHints) -> Format:
     return raw.FORMAT
 
 
-def model_writer(path: PathLike) -> Callable[[Path, Reals, Grid, str], None]:
-    writers = {
-        suffix: kind.write_model for kind in FORMATS if kind.write_model for suffix in kind.suffixes
+def grid_writers(gathers: bool) -> dict[str, Callable[[Path, GridValues], None]]:
+    """By suffix: those of image gathers, or else those of models."""
+    return {
+        suffix: write
+        for kind in FORMATS
+        if (write := kind.write_gathers if gathers else kind.write_model)
+        for suffix in kind.suffixes
     }
-    if _suffix(path) not in writers:
-        raise InputError(f"{path}: a model is exported as {listed(writers, 'or')}")
-    return writers[_suffix(path)]
 
 
 def array_reader(path: Path) -> Callable[[Path], Array]:

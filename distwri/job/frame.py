@@ -1,4 +1,4 @@
-"""A 3-D grid that is turned on the map, about its first node."""
+"""Where a grid lies on the map: along a line in 2-D, or turned about its first node in 3-D."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +12,19 @@ from distwri.physics.surface import Surface
 
 _DECIMALS = 6  # of metres, so that a position comes back from the map with the very same bits
 _DEGREE_DECIMALS = 3  # of a fitted azimuth: under 0.1 m in 10 km
+
+
+class Line(NamedTuple):
+    """A straight line on the map, along which a 2-D survey's x runs."""
+
+    easting: float  # where x is 0
+    northing: float
+    east: float  # metres on the map for each metre of x
+    north: float
+
+    def to_map(self, x: Reals) -> Reals:
+        """(2, ...) eastings and northings."""
+        return np.array([self.easting + self.east * x, self.northing + self.north * x])
 
 
 class Frame(NamedTuple):

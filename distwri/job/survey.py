@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from distwri.arrays import Array, Reals, real_array, unrepeated
 from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, line_source_factors
-from distwri.job.frame import Frame
+from distwri.job.frame import Frame, Line
 from distwri.job.instruments import RECEIVER_AXES, SOURCE_AXES, ReceiverKind, SourceKind
 from distwri.job.records import Records, positive_number, some_records
 from distwri.physics.grid import AXIS_NAMES
@@ -53,6 +53,8 @@ class Survey:
         pick_errors: (K, L) or one number, their standard errors in seconds.
         grid_frame: (azimuth, y, x), if the positions have been turned from the map into the frame
             of a 3-D grid with its first node there. Files get them on the map again.
+        map_line: (easting, northing, east, north), if a 2-D survey lies along a line on the map:
+            the point where x is 0, and the step for each metre of x. Exports are placed by it.
     """
 
     frequencies: Reals
@@ -71,6 +73,7 @@ class Survey:
     picks: Reals | None = None
     pick_errors: Reals | None = None
     grid_frame: Frame | None = None
+    map_line: Line | None = None
 
     def __post_init__(self) -> None:
         in_time = any(part is not None for part in (self.records, self.wavelet_samples, self.picks))
@@ -112,6 +115,18 @@ class Survey:
         self._settle_wavelet_samples()
         self._settle_picks()
         self._settle_frame()
+        self._settle_line()
+
+    def _settle_line(self) -> None:
+        if self.map_line is None:
+            return
+        numbers = real_array(self.map_line, "map_line").ravel()
+        is_line = numbers.shape == (4,) and np.isfinite(numbers).all() and numbers[2:].any()
+        if not is_line or self.sources.shape[1] != 2:
+            raise InputError(
+                "map_line must be four finite numbers, a point and a step, and is for 2-D surveys"
+            )
+        object.__setattr__(self, "map_line", Line(*numbers.tolist()))
 
     def _settle_frame(self) -> None:
         if self.grid_frame is None:
@@ -286,7 +301,13 @@ def bare_survey(survey: Survey, frequencies: ArrayLike, shots: Any = slice(None)
         source_type=survey.source_type,
         reciprocal=survey.reciprocal,
         grid_frame=survey.grid_frame,
+        map_line=survey.map_line,
     )
+
+
+def place_on_map(survey: Survey) -> Frame | Line | None:
+    """What takes its grid to the map; None if x and y are the map's own, or there is no map."""
+    return survey.grid_frame or survey.map_line
 
 
 def on_the_map(survey: Survey) -> Survey:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from distwri.errors import InputError
-from distwri.formats.files import PathLike, replacing, require_writable
-from distwri.formats.registry import model_writer
+from distwri.formats.files import PathLike
+from distwri.formats.grid_output import require_writable_on_grid, write_on_grid
 from distwri.store.coverage import coverage_of, is_undecided
 from distwri.store.layout import COVERAGES, UNCERTAINTIES
 from distwri.store.run import grid_of, models_of, open_run, unknowns_of, variable_of
@@ -25,8 +25,8 @@ def export(
     "coverage", "uncertainty", "shear_coverage" or "shear_uncertainty" instead. The value `blank`,
     such as NaN, is written at each free node that the data does not decide.
     """
-    run, write = open_run(location), model_writer(out)
-    require_writable(out, overwrite)
+    run = open_run(location)
+    require_writable_on_grid(out, overwrite)
     row = run.rows - 1 if iteration is None else iteration
     if not 0 <= row < run.rows:
         raise InputError(
@@ -40,5 +40,4 @@ def export(
     values = model.values
     if blank is not None:
         values = np.where(is_undecided(coverage_of(run, variable)), blank, values)
-    with replacing(out) as scratch:
-        write(scratch, values, grid_of(run), label)
+    write_on_grid(out, values, grid_of(run), label, None)

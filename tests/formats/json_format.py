@@ -12,8 +12,8 @@ def read_model(path, hints):
     return np.array(_document(path)["values"])
 
 
-def write_model(path, values, grid, label):
-    path.write_text(json.dumps({"label": label, "values": values.tolist()}))
+def write_model(path, model):
+    path.write_text(json.dumps({"label": model.label, "values": model.values.tolist()}))
 
 
 def read_survey(path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import distwri
-from distwri.formats.kinds.segy.volumes import write_volume
+from distwri.formats.grid_output import write_on_grid
 from distwri.formats.model_file import read_model
 from distwri.formats.model_table import ModelTable
 from tests.support import command, data_file, small_job
@@ -37,7 +37,7 @@ WRITERS = {
     "a.h5": write_hdf5,
     "a.mat": lambda path, values: savemat(path, {"speed": values, "dx": 10}, do_compression=True),
     "a.rsf": write_rsf,
-    "a.sgy": lambda path, values: write_volume(
+    "a.sgy": lambda path, values: write_on_grid(
         path, values, distwri.Grid(values.shape, 10), "speed"
     ),
 }

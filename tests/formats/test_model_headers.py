@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import distwri
+from distwri.formats.grid_output import write_on_grid
 from distwri.formats.kinds import matlab
-from distwri.formats.kinds.segy.volumes import write_volume
 from tests.formats.model_jobs import model_from, warnings_in
 from tests.support import data_file
 
@@ -48,7 +48,7 @@ WRITERS = {
     "a.npz": lambda path: np.savez(path, Speed=VELOCITY.T, x=X, z=Z, title="a model"),
     "a.mat": lambda path: savemat(path, {"m": {"grid": {"speed": VELOCITY, "x": X, "z": Z}}}),
     "a.rsf": write_rsf,
-    "a.sgy": lambda path: write_volume(path, VELOCITY, GRID, "velocity"),
+    "a.sgy": lambda path: write_on_grid(path, VELOCITY, GRID, "velocity"),
 }
 
 
@@ -70,7 +70,7 @@ def test_a_header_gives_the_grid_unless_the_job_does(tmp_path, caplog, name):
 
 def test_a_volume_in_segy_has_its_grid_too(tmp_path):
     grid = distwri.Grid((3, 4, 5), (50, 20, 12.5), (-30, 6e6, 5e5))
-    write_volume(tmp_path / "a.sgy", np.full(grid.shape, 2000), grid, "velocity")
+    write_on_grid(tmp_path / "a.sgy", np.full(grid.shape, 2000), grid, "velocity")
     assert model_from(tmp_path, file="a.sgy", shape=[4, 5, 3]).grid == grid
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import distwri
 from distwri.formats.format import ModelHints
+from distwri.formats.grid_output import write_on_grid
 from distwri.formats.kinds import segy
 from distwri.formats.kinds.segy import decoding, layout
 from tests.formats.record_bytes import at, gathers_of, packed, segy_bytes
@@ -151,7 +152,7 @@ def test_a_feathered_cable_keeps_its_x_or_the_shift_is_given(tmp_path, caplog, s
 @pytest.mark.parametrize("shape", [(5, 7), (3, 4, 6)])
 def test_an_exported_model_is_valid_revision_1_and_keeps_its_grid(tmp_path, shape):
     grid = distwri.Grid(shape, (50, 1 / 3, 12.5)[: len(shape)], (-600, 4e6, 7)[: len(shape)])
-    segy.FORMAT.write_model(path := tmp_path / "a.sgy", np.ones(shape), grid, "velocity in m/s")
+    write_on_grid(path := tmp_path / "a.sgy", np.ones(shape), grid, "velocity in m/s")
     content = path.read_bytes()
     assert content[3040:3054].decode("cp037") == "C39 SEG Y REV1"
     expected = {3213: 1, 3215: 0, 3221: shape[0], 3225: 5, 3229: 4, 3501: 256, 3503: 1, 3629: 1}

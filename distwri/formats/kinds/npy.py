@@ -4,15 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from distwri.arrays import Reals
 from distwri.formats.format import Format
+from distwri.formats.grid_values import GridValues
 from distwri.formats.numpy_files import read_npy
-from distwri.physics.grid import Grid
 
 
-def _write_model(path: Path, values: Reals, grid: Grid, label: str) -> None:
+def _write(path: Path, model: GridValues) -> None:
     with path.open("wb") as file:  # given a name, NumPy would add .npy to .NPY
-        np.save(file, values)
+        np.save(file, model.values)
 
 
 FORMAT = Format(
@@ -20,6 +19,7 @@ FORMAT = Format(
     (".npy",),
     signatures=(b"\x93NUMPY",),
     read_model=lambda path, hints: read_npy(path),
-    write_model=_write_model,
+    write_model=_write,
+    write_gathers=_write,
     read_array=read_npy,
 )

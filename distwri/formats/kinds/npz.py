@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from distwri.formats.format import Format, ModelHints
+from distwri.formats.grid_values import GridValues
 from distwri.formats.labelled import Labelled, Variable
 from distwri.formats.named_arrays import NamedArrays, choose_model, in_any_case, labelled
 from distwri.formats.numpy_files import npz_names, npz_shapes, npz_traces, read_npz, write_members
@@ -37,6 +38,19 @@ def _write_survey(survey: Survey, path: Path) -> None:
         write_members(archive, to_arrays(survey))
 
 
+def _write_gathers(path: Path, gathers: GridValues) -> None:
+    eastings, northings = gathers.columns_on_map().reshape(2, *gathers.grid.shape[1:])
+    axes = {"offsets": gathers.offsets, **gathers.grid.coordinates()}
+    on_map = {"easting": eastings, "northing": northings}
+    with zipfile.ZipFile(path, "w") as archive:
+        write_members(archive, {"gathers": gathers.values, **axes, **on_map})
+
+
 FORMAT = Format(
-    "NPZ", (".npz",), read_model=_read_model, open_arrays=_open_arrays, write_survey=_write_survey
+    "NPZ",
+    (".npz",),
+    read_model=_read_model,
+    open_arrays=_open_arrays,
+    write_gathers=_write_gathers,
+    write_survey=_write_survey,
 )

@@ -8,7 +8,8 @@ import numpy as np
 from distwri.formats.format import Format, ModelHints
 from distwri.formats.kinds.segy.layout import segy_layout, segy_order
 from distwri.formats.kinds.segy.reading import SegyFile
-from distwri.formats.kinds.segy.volumes import read_volume, write_volume
+from distwri.formats.kinds.segy.volume_output import write_volume
+from distwri.formats.kinds.segy.volumes import read_volume
 from distwri.formats.kinds.segy.writing import require_segy, write_segy
 
 
@@ -25,6 +26,7 @@ FORMAT = Format(
     read_model=lambda path, hints: read_volume(path, segy_layout(path), hints.shape),
     depth_fastest=True,
     write_model=write_volume,
+    write_gathers=write_volume,
     open_records=lambda path: SegyFile.of(path, segy_layout(path)),
     write_survey=write_segy,
     require_records=require_segy,

@@ -33,6 +33,7 @@ IN_FEET = 2
 
 # Trace sorting codes.
 AS_RECORDED = 1
+BY_CDP = 2
 STACKED = 4  # one trace at each place
 BY_RECEIVER = 6
 

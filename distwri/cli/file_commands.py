@@ -56,7 +56,7 @@ def convert(
 
 def export(
     run: Annotated[str, typer.Argument(metavar="RUN", help="The run store.")],
-    out: Annotated[Path, typer.Option(help="The file to write: .npy, .sgy or .segy.")],
+    out: Annotated[Path, typer.Option(help="The file to write: .npy, .sgy, .vtk, .csv or .xyz.")],
     iteration: Annotated[int | None, typer.Option(help="By default the latest.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
     variable: Annotated[
@@ -73,7 +73,7 @@ def export(
         ),
     ] = None,
 ) -> None:
-    """Write a run's model for other programs."""
+    """Write a run's model for other programs, in map coordinates."""
     distwri.export(
         run, out, iteration=iteration, overwrite=overwrite, variable=variable, blank=blank
     )

@@ -140,6 +140,7 @@ def identity(job: Job, with_time: bool = True, whole: bool = False) -> str:
     tables, arrays = describe(job)
     spell_for_identity(tables, is_automatic(job.inversion))
     names = [name for name in arrays if with_time or name not in TIME_NAMES]
+    names = [name for name in names if name != "map_line"]  # earlier releases' ids are without it
     digests = {name: digest_of(name, arrays[name], whole) for name in names}
     return hashlib.sha256(json.dumps([tables, digests], sort_keys=True).encode()).hexdigest()
 

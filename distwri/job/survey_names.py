@@ -20,6 +20,7 @@ _KINDS = {
     "emitter": ("source_type", list(SOURCE_AXES)),
 }
 _OF_PICKS = {"pick_times": "picks", "pick_errors": "pick_errors"}
+PLACE_NAMES = ("grid_frame", "map_line")
 ARRAY_NAMES = (
     *GEOMETRY_NAMES,
     *BY_FREQUENCY,
@@ -27,7 +28,7 @@ ARRAY_NAMES = (
     "sensor_kinds",
     "reciprocal",
     *_OF_PICKS,
-    "grid_frame",
+    *PLACE_NAMES,
 )
 _OF_RECORDS = ("traces", "sample_interval", "delay", "channels", "point_to_line")
 _OF_WAVELET = ("wavelet_samples", "wavelet_interval")
@@ -59,8 +60,9 @@ def to_arrays(survey: Survey, with_time: bool = False) -> dict[str, Any]:
             arrays[name] = np.array(kinds.index(given))
     if survey.reciprocal:
         arrays["reciprocal"] = np.array(1)
-    if survey.grid_frame is not None:
-        arrays["grid_frame"] = np.array(survey.grid_frame)
+    for name in PLACE_NAMES:
+        if (place := getattr(survey, name)) is not None:
+            arrays[name] = np.array(place)
     for name, field in _OF_PICKS.items():
         if getattr(survey, field) is not None:
             arrays[name] = getattr(survey, field)
@@ -72,7 +74,7 @@ def from_arrays(arrays: Mapping[str, Any]) -> Survey:
         arrays = {"frequency": np.empty(0), **arrays}
     sources, receivers = positions_in(arrays)
     parts = {
-        name: arrays[name] for name in (*BY_FREQUENCY, *_OF_WAVELET, "grid_frame") if name in arrays
+        name: arrays[name] for name in (*BY_FREQUENCY, *_OF_WAVELET, *PLACE_NAMES) if name in arrays
     }
     parts |= {field: arrays[name] for name, field in _OF_PICKS.items() if name in arrays}
     if "traces" in arrays:

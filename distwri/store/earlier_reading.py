@@ -1,4 +1,4 @@
-"""Let a run of release 0.2, which applied neither STACK nor POLARITY to SEG-2, go on."""
+"""Let a run go on whose files an earlier release read otherwise."""
 
 import logging
 from dataclasses import replace
@@ -9,6 +9,7 @@ from distwri.arrays import Array
 from distwri.formats.files import PathLike
 from distwri.formats.kinds.seg2.reading import Seg2File
 from distwri.formats.shots.gathers import FileGathers
+from distwri.job.frame import Line
 from distwri.job.job import Job
 from distwri.job.records import digest_input
 from distwri.store.layout import read_array, read_root
@@ -19,7 +20,32 @@ log = logging.getLogger(__name__)
 
 
 def as_the_run_read_it(job: Job, location: PathLike) -> Job:
-    """The job itself, unless the run at `location` holds its traces as that release read them."""
+    """The job itself, unless the run at `location` holds the same survey in another form."""
+    return _with_its_line(_with_its_traces(job, location), location)
+
+
+def _with_its_line(job: Job, location: PathLike) -> Job:
+    """Where a line lies on the map changes no result, and release 0.2 kept none."""
+    place, own = place_of(location), job.survey.map_line
+    if not (place.exists() and (stored := read_root(place.store, place.name))):
+        return job
+    digest = None if own is None else digest_input("map_line", np.array(own))
+    if stored["inputs"].get("map_line") == digest:
+        return job
+    line = None
+    if "map_line" in stored["inputs"]:
+        if "inputs/map_line" not in (root := root_of(Run(location))):  # it was killed that early
+            return job
+        line = Line(*read_array(root, "inputs/map_line"))
+        if own is not None and not np.allclose(own, line, rtol=1e-9):
+            log.warning("%s was begun on another line on the map, and keeps that", place.name)
+    else:
+        log.info("%s was begun without its line on the map, so its exports have none", place.name)
+    return replace(job, survey=replace(job.survey, map_line=line))
+
+
+def _with_its_traces(job: Job, location: PathLike) -> Job:
+    """Release 0.2 applied neither STACK nor POLARITY to SEG-2."""
     survey, records = job.survey, job.survey.records
     if records is None or not isinstance(now := records.traces, FileGathers):
         return job

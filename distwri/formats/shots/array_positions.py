@@ -44,7 +44,7 @@ def with_tabled_positions(
         auxiliary=np.zeros(count, bool),
         sensors=np.full(count, Sensor.UNSTATED),
     )
-    traces = placed(TraceList.of([headers]), [path], options, dimensions, surface)
+    traces, line = placed(TraceList.of([headers]), [path], options, dimensions, surface)
     sources, receivers = (ends.reshape(*shape, -1) for ends in (traces.sources, traces.receivers))
     if (moves := (sources != sources[:, :1]).any(axis=(1, 2))).any():
         raise InputError(f"`geometry` gives shot {np.argmax(moves) + 1} several source positions")
@@ -53,6 +53,10 @@ def with_tabled_positions(
     for index, axis in enumerate(AXIS_NAMES[sources.shape[-1]]):
         result[f"source_{axis}"] = sources[:, 0, index]
         result[f"receiver_{axis}"] = receivers[0, :, index] if fixed else receivers[..., index]
+    if line is not None:
+        result["map_line"] = line
+    elif dimensions != 2:
+        result.pop("map_line", None)
     return result
 
 

@@ -54,12 +54,16 @@ def read_records(
         options = options.replace(**unsaid)
     traces = _seismic_traces(headers)
     wanted, usual = options.receiver, headers[0].usual_sensor
+    is_as_written = dimensions == 2 and not (options.headers or options.coordinate_scale)
+    noted = {each.map_line for each in headers} if is_as_written else set()
     del headers  # as large as the list of traces
     kept, kinds = choose_components(traces, wanted, usual, only_one=bool(options.reciprocal))
     traces = traces.only(kept)
     if options.reciprocal == SWAPPED:
         traces = traces.exchanged()
-    traces = placed(traces, paths, options, dimensions, surface)
+    traces, line = placed(traces, paths, options, dimensions, surface)
+    if line is None and len(noted) == 1:
+        line = noted.pop()
 
     frequencies = np.array(options.frequencies or ())
     stations = traces.shot_ids(), traces.sources, traces.receivers
@@ -95,6 +99,7 @@ def read_records(
         receiver=receiver,
         source_type=options.source_type,
         reciprocal=bool(options.reciprocal),
+        map_line=line,
     )
 
 

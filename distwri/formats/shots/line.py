@@ -7,6 +7,7 @@ import numpy as np
 
 from distwri.arrays import Reals
 from distwri.errors import InputError
+from distwri.job.frame import Line
 
 log = logging.getLogger(__name__)
 
@@ -26,12 +27,16 @@ Y_AS_HEIGHT = (
 
 def project(
     sources: Reals, receivers: Reals, line: Sequence[Sequence[float]] | None
-) -> list[Reals]:
-    """Turn (z, y, x) into (z, distance along the line), by default the line that fits best."""
+) -> tuple[list[Reals], Line | None]:
+    """Turn (z, y, x) into (z, distance along the line), by default the line that fits best.
+
+    The line comes with them, unless it is the map's own x axis.
+    """
     plane = np.vstack([sources[:, :0:-1], receivers[:, :0:-1]])  # (x, y)
     origin, direction = _best_line(plane) if line is None else _line_through(*line)
     askew = line is None and _ONE_DEGREE <= abs(direction[1]) < _MOST_FEATHER
-    if askew and any(map(_runs_along_x, np.split(plane, [len(sources)]))):
+    guides = list(filter(_runs_along_x, np.split(plane, [len(sources)]))) if askew else []
+    if guides:
         direction = _EAST  # the others stray from the line, as a cable does in a current
     normal = np.array([-direction[1], direction[0]])
     stray = np.abs((plane - origin) @ normal).max()
@@ -47,11 +52,15 @@ def project(
         log.warning("%s%s", finding, hint)
     if line is None and abs(direction[1]) < _ONE_DEGREE:
         along = plane[:, 0]  # a line along x keeps its coordinates
+        (x, y), (east, north) = _best_line(guides[0] if guides else plane)
+        origin, direction = np.array([0, y - x * north / east]), np.array([1, north / east])
     elif line is None:
-        start, along = origin + along.min() * direction, along - along.min()
-        _announce(start, direction, along - plane[:, 0])
+        origin, along = origin + along.min() * direction, along - along.min()
+        _announce(origin, direction, along - plane[:, 0])
     ends = zip((sources, receivers), np.split(along, [len(sources)]), strict=True)
-    return [np.column_stack([points[:, 0], distances]) for points, distances in ends]
+    projected = [np.column_stack([points[:, 0], distances]) for points, distances in ends]
+    on_map = Line(*origin.tolist(), *direction.tolist())
+    return projected, None if on_map == (0, 0, *_EAST) else on_map
 
 
 def is_straight(plane: Reals) -> bool:

@@ -13,6 +13,7 @@ from distwri.formats.options import ReadingOptions
 from distwri.formats.remote import AnyPath
 from distwri.formats.shots.line import project
 from distwri.formats.shots.trace_list import TraceList
+from distwri.job.frame import Line
 from distwri.job.misread import look_like_degrees
 from distwri.physics.surface import Surface
 
@@ -27,8 +28,11 @@ def placed(
     options: ReadingOptions,
     dimensions: int,
     surface: Surface | None,
-) -> TraceList:
-    """The traces with their positions in the model's axes. The given ones are overwritten."""
+) -> tuple[TraceList, Line | None]:
+    """The traces in the model's axes, and any line of a 2-D survey on the map.
+
+    The given positions are overwritten.
+    """
     points = {side: getattr(traces, f"{side}s") for side in SIDES}
     depths = {side: getattr(traces, f"{side}_depths") for side in SIDES}
     has_elevations = any((points[side][:, 0] != depths[side]).any() for side in SIDES)
@@ -49,8 +53,9 @@ def placed(
     _require_positions(points, traces, paths, bool(given["receiver"]))
     if options.coordinate_scale is None:
         _require_no_degrees(points)
+    line = None
     if dimensions == 2:
-        along = project(points["source"], points["receiver"], options.line)
+        along, line = project(points["source"], points["receiver"], options.line)
         points = dict(zip(SIDES, along, strict=True))
     if surface is not None:
         for side, depth in burials.items():
@@ -60,7 +65,7 @@ def placed(
             forgotten = side in burials and getattr(options, f"{side}_depth") is None
             if forgotten and "ground" in given[other]:
                 log.warning("the %ss have elevations, but the %ss none; add them", other, side)
-    return replace(traces, sources=points["source"], receivers=points["receiver"])
+    return replace(traces, sources=points["source"], receivers=points["receiver"]), line
 
 
 def draped(points: Reals, depths: Reals | float, surface: Surface, side: str) -> Reals:

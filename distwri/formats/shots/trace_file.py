@@ -9,6 +9,7 @@ import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.formats.options import ReadingOptions
+from distwri.job.frame import Line
 
 LARGEST_NUMBER = 1e15  # in a header or a table; doubles hold whole numbers exactly up to here
 
@@ -45,6 +46,7 @@ class Headers:
     unusable: int = 0  # how many of the `auxiliary` traces are so for a cause that has been said
     y_may_be_height: bool = False  # so the file cannot be read in 2-D as it stands
     keys: Mapping[str, Any] = field(default_factory=dict)  # for reading, that the file itself gives
+    map_line: Line | None = None  # along which x runs, if the file says so
     file: "TraceFile | None" = None  # to read from, if the headers change how that is done
 
 

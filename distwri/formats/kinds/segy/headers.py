@@ -20,7 +20,7 @@ from distwri.formats.kinds.segy.standard import (
     SCALARS,
     SHORT_RANGE,
 )
-from distwri.formats.kinds.segy.text_header import noted_keys
+from distwri.formats.kinds.segy.text_header import noted_keys, noted_line
 from distwri.formats.options import ReadingOptions
 from distwri.formats.remote import AnyPath
 from distwri.formats.shots.line import is_straight
@@ -109,6 +109,7 @@ def read_headers(
         sensors=np.where(np.isin(codes, list(Sensor)), codes, Sensor.UNSTATED).astype(np.int8),
         source_depths=source_depths,
         keys=noted_keys(layout.text),
+        map_line=noted_line(layout.text),
         unusable=int((auxiliary & ~np.isin(codes, AUXILIARY)).sum()),
         y_may_be_height=layout.su
         and _y_may_be_height(

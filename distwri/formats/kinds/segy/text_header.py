@@ -6,6 +6,7 @@ from typing import Any
 
 import segyio
 
+from distwri.job.frame import Line
 from distwri.job.instruments import SOURCE_AXES
 from distwri.job.survey import Survey
 
@@ -13,6 +14,9 @@ _MARK = "distwri: "
 _LINE_LENGTH, _NUMBERING = 80, len("C 1 ")
 _LAST_LINES = {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}  # as revision 1 demands
 _RECIPROCAL = "reciprocal = true: sorted by receiver; the headers are those of the field"
+_LINE_START = "x = 0 lies at easting and northing: "
+_LINE_STEP = "a metre of x goes east and north by: "
+_NUMBER = r"(-?\d{1,17}(?:\.\d+)?(?:e-\d+)?)"
 
 
 def text_header(title: str, lines: Sequence[str]) -> str:
@@ -29,7 +33,16 @@ def own_lines(text: str) -> list[str]:
 
 def survey_notes(survey: Survey) -> list[str]:
     notes = [] if survey.source_type is None else [f"source_type = {survey.source_type}"]
+    if (line := survey.map_line) is not None:
+        notes.append(f"{_LINE_START}{line.easting:.12g} {line.northing:.12g}")
+        notes.append(f"{_LINE_STEP}{line.east:.12g} {line.north:.12g}")
     return [*notes, _RECIPROCAL] if survey.reciprocal else notes
+
+
+def noted_line(text: str) -> Line | None:
+    pattern = f"{_LINE_START}{_NUMBER} {_NUMBER}\n{_LINE_STEP}{_NUMBER} {_NUMBER}\n"
+    found = re.search(pattern, "\n".join(own_lines(text)))
+    return Line(*map(float, found.groups())) if found else None
 
 
 def noted_keys(text: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import pytest
 from scipy.io import savemat
 
 import distwri
+from tests.support import data_file
 
 X = np.array([-0.003, -0.001, 0.001, 0.003])
 TIME = 5e-6 + 4e-8 * np.arange(7)
@@ -91,3 +92,13 @@ def test_a_time_axis_serves_gathers_too(tmp_path):
 def test_a_list_that_does_not_fit_together_is_refused(tmp_path, changes, message):
     with pytest.raises(distwri.InputError, match=message):
         loaded(tmp_path, HALF, **changes)
+
+
+@pytest.mark.slow
+def test_the_measured_block_has_its_back_wall_at_the_known_depth():
+    survey = distwri.load_survey(data_file("measured/aluminium/contact_notch_aluminium.mat"))
+    records = survey.records
+    assert records.shape == (64, 64, 750)
+    echoes = np.mean([abs(records.gather(shot)[shot]) for shot in range(64)], axis=0)
+    depths = 6320 / 2 * (records.delay[0, 0] + records.sample_interval * np.arange(750))
+    assert depths[np.argmax(echoes * (depths > 0.03))] == pytest.approx(0.0405, abs=0.001)

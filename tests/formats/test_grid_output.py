@@ -98,7 +98,8 @@ def test_gathers_are_sorted_by_cdp_and_then_by_offset(tmp_path, grid, place):
     with segyio.open(tmp_path / "a.sgy") as file:
         assert list(file.offsets) == offsets
         assert list(file.attributes(TraceField.CDP)[:4]) == [1, 1, 2, 2]
-        np.testing.assert_array_equal(file.gather[1, 3, :], values.reshape(2, 4, -1)[..., 2])
+        gather = [file.gather[1, 3, offset] for offset in offsets]
+        np.testing.assert_array_equal(gather, values.reshape(2, 4, -1)[..., 2])
         spans = positions(file, 81, 85) - positions(file, 73, 77)
         np.testing.assert_allclose(spans[:2], np.outer(offsets, [SINE, COSINE]), atol=0.011)
     with np.load(tmp_path / "a.npz") as saved:

@@ -87,7 +87,7 @@ def _depth_fields(first: float, step: float) -> tuple[dict[int, int], list[str]]
     unit = (whole or fitting)[0]
     fields = {TraceField.TRACE_SAMPLE_INTERVAL: min(round(counts[unit]), MOST_SHORT)}
     notes = [
-        f"depth step {step:.10g} m; the sample interval (3217, 117) gives it in {unit}",
+        f"depth step {step:.10g} m; the sample interval gives it in {unit}",
         f"first sample at a depth of {first:.10g} m; depth counts down from z = 0",
     ]
     delay = first / (1e3 * _UNITS[unit])

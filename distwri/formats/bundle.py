@@ -27,6 +27,7 @@ from distwri.formats.job_file import (
     locator,
     read_tables,
 )
+from distwri.formats.kinds.segy.kept_headers import HEADER_NAMES, header_arrays, with_headers
 from distwri.formats.model_grid import frame_for
 from distwri.formats.model_table import ModelTable
 from distwri.formats.numpy_files import (
@@ -72,6 +73,7 @@ def write_bundle(job: Job | PathLike, file: IO[bytes], by_reference: bool = Fals
     if by_reference and (referred := referred_among(arrays)):
         arrays = {name: array for name, array in arrays.items() if name != "traces"}
         arrays[REFERENCE_NAME] = referred.identified.packed()
+    arrays = {**arrays, **header_arrays(arrays.get("traces"))}
     if is_automatic(Inversion(**tables["inversion"])):
         mark_named_defaults(tables)
     with zipfile.ZipFile(file, "w") as archive:
@@ -92,7 +94,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     The job's traces stay in the bundle, which must be there for as long as they are used.
     """
     tables = _tables(path, most_bytes)
-    names = {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES, REFERENCE_NAME}
+    names = {*MODEL_ARRAYS, *ARRAY_NAMES, *TIME_NAMES, *HEADER_NAMES, REFERENCE_NAME}
     arrays: dict[str, Any] = read_npz(path, names - {"traces"})
     if "model" not in arrays or arrays["model"].size > MOST_NODES:
         raise InputError(f"the upload needs an array `model` of at most {MOST_NODES:,} nodes")
@@ -124,7 +126,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         )
     else:
         if "traces" in npz_names(path):
-            arrays["traces"] = by_shot(npz_traces(path, "traces"))
+            arrays["traces"] = with_headers(by_shot(npz_traces(path, "traces")), arrays)
         elif REFERENCE_NAME in arrays:
             arrays["traces"] = referred_traces(arrays[REFERENCE_NAME], locate)
         survey = corrected(select(from_arrays(arrays), options), options)

@@ -1,6 +1,8 @@
 """Write survey files."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from distwri.errors import InputError
@@ -19,15 +21,20 @@ def save_survey(survey: Survey, path: PathLike) -> None:
     """
     write = require_writable_survey(path, overwrite=True).write_survey
     assert write is not None
-    survey = on_the_map(survey)
+    with writing(path) as local:
+        write(on_the_map(survey), local)
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[Path]:
+    """Yield a local path, which takes the place of this path or URL once it is whole."""
     if is_url(path):
         with tempfile.TemporaryDirectory() as folder, as_os_errors():
-            local = Path(folder, "survey").with_suffix(Path(path).suffix)
-            write(survey, local)
+            yield (local := Path(folder, "survey").with_suffix(Path(path).suffix))
             file_system(str(path)).put(str(local), str(path), recursive=local.is_dir())
     else:
         with replacing(path) as scratch:
-            write(survey, scratch)
+            yield scratch
 
 
 def require_writable_survey(path: PathLike, overwrite: bool) -> Format:

@@ -20,6 +20,7 @@ from zarr.core.sync import collect_aiterator, sync
 from distwri.arrays import Array
 from distwri.errors import DamagedRun, DistwriError, InputError
 from distwri.formats.files import PathLike
+from distwri.formats.kinds.segy.kept_headers import header_arrays
 from distwri.formats.remote import as_os_errors
 from distwri.formats.zarr_files import small_chunks, with_every_chunk, write_array, write_traces
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
@@ -259,6 +260,8 @@ class RunWriter:
                 self._add(REFERENCE_PATH, description.reference.packed())
             elif name == "traces":
                 self._members[path] = write_traces(self._root, path, array)
+                for own, kept in header_arrays(array).items():
+                    self._add(f"inputs/{own}", kept, chunks=small_chunks(kept.shape))
             else:
                 self._add(path, array, chunks=small_chunks(array.shape))
         for axis, nodes in description.coordinates.items():

@@ -21,7 +21,7 @@ _BYTES_FROM_DISK, _BYTES_FROM_S3 = 2**21, 2**25  # at a time; a request takes lo
 _SKIPPED_BYTES = 2**15  # to read through shorter traces is quicker than to ask for each header
 _WEIGHTING = slice(168, 170)  # of a trace header
 _FIRST_BYTES = sorted({*segyio.tracefield.keys.values(), TRACE_HEADER_BYTES + 1})
-_FIELD_TYPES = {first: f"i{after - first}" for first, after in itertools.pairwise(_FIRST_BYTES)}
+FIELD_TYPES = {first: f"i{after - first}" for first, after in itertools.pairwise(_FIRST_BYTES)}
 # What the first byte of an IBM float, a sign and a power of 16, makes of its 24-bit fraction.
 _IBM_FACTORS = np.outer([1, -1], 16.0 ** (np.arange(128) - 64) / 2**24).ravel()
 
@@ -37,7 +37,7 @@ def read_fields(path: AnyPath, layout: FileLayout, first_bytes: Iterable[int]) -
     trace_type = np.dtype(
         {
             "names": [str(byte) for byte in wanted],
-            "formats": [layout.byte_order + _FIELD_TYPES.get(byte, "f8") for byte in wanted],
+            "formats": [layout.byte_order + FIELD_TYPES.get(byte, "f8") for byte in wanted],
             "offsets": [byte - 1 for byte in wanted],
             "itemsize": length,
         }

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from distwri.api.invert import invert
     from distwri.api.objective import Evaluation, Objective
     from distwri.api.pick import pick
+    from distwri.api.predict import predict
     from distwri.api.uncertainty import Uncertainty, uncertainty
     from distwri.client import Client
     from distwri.errors import DistwriError, InputError, SolverError
@@ -47,6 +48,7 @@ _HOMES = {
     "api.invert": "invert",
     "api.objective": "Evaluation Objective",
     "api.pick": "pick",
+    "api.predict": "predict",
     "api.uncertainty": "Uncertainty uncertainty",
     "objectives.parameters": "Parameter",
     "objectives.problem": "Problem",
@@ -109,6 +111,7 @@ __all__ = [
     "load_survey",
     "open_run",
     "pick",
+    "predict",
     "save_survey",
     "simulate",
     "simulate_experiments",

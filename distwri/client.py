@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -14,9 +14,9 @@ from typing import IO, TYPE_CHECKING, Any
 import httpx
 
 from distwri.errors import DistwriError, InputError
-from distwri.formats.files import PathLike
+from distwri.formats.files import PathLike, replacing, require_writable
 from distwri.status import ID_DIGITS, LONGEST_NAME, Status
-from distwri.wording import listed
+from distwri.wording import listed, one_line
 
 if TYPE_CHECKING:  # asking for a status should not wait for the numerical libraries
     from distwri.job.job import Job
@@ -148,6 +148,47 @@ class Client:
             raise DistwriError(f"job {job_id} is {last.state}: {last.message}")
         return self.fetch(last.id, out)
 
+    def predict(
+        self,
+        job_id: str,
+        out: PathLike,
+        *,
+        shots: Sequence[int] | None = None,
+        residual: bool = False,
+        band: Sequence[float] | None = None,
+        wavelet: PathLike | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Have the service predict a finished job's data, as `distwri.predict`, and fetch it."""
+        options = {"shots": _plain(shots), "residual": bool(residual), "band": _plain(band)}
+        self._make(job_id, "predict", options, {"out": out, "wavelet": wavelet}, overwrite)
+
+    def _make(
+        self,
+        job_id: str,
+        kind: str,
+        options: dict[str, Any],
+        files: dict[str, PathLike | None],
+        overwrite: bool,
+    ) -> None:
+        """The service is told only the files' suffixes."""
+        paths = {name: Path(path) for name, path in files.items() if path is not None}
+        for path in paths.values():
+            require_writable(path, overwrite)
+        options = options | {name: path.suffix.lower() for name, path in paths.items()}
+        asked = _status(
+            self._request("POST", f"{self._path(job_id)}/products/{kind}", json=options)
+        )
+        log.info("the service has this as %s, which is %s", asked.id, asked.state)
+        *_, last = self.watch(asked.id)
+        for text in last.warnings:
+            log.warning("%s", one_line(text))
+        if last.state != "done":
+            raise DistwriError(f"`{kind}` of job {job_id} is {last.state}: {last.message}")
+        for name, path in paths.items():
+            with replacing(path) as scratch, scratch.open("wb") as download:
+                self._request("GET", f"/jobs/{last.id}/files/{name}", download=download)
+
     def _path(self, given: str) -> str:
         if re.fullmatch(f"[0-9a-f]{{{ID_DIGITS}}}", given):
             return f"/jobs/{given}"
@@ -236,6 +277,13 @@ def _is_loopback(host: str) -> bool:
 def _status(answer: dict[str, Any]) -> Status:
     """A later service may say more than this client knows of, and an earlier one less."""
     return Status(**{f.name: answer[f.name] for f in fields(Status) if f.name in answer})
+
+
+def _plain(numbers: Any) -> Any:
+    """For JSON, which knows nothing of NumPy's numbers."""
+    if numbers is None:
+        return None
+    return list(map(_plain, numbers)) if isinstance(numbers, Iterable) else float(numbers)
 
 
 def _in_utf8(text: str) -> str:

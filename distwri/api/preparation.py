@@ -127,9 +127,9 @@ def _sample_of(job: Job) -> Job:
     return replace(job, survey=some_shots(job.survey, chosen))
 
 
-def as_chosen(job: Job, choices: str, pool: Pool) -> Dataset:
+def as_chosen(job: Job, choices: str, pool: Pool, shots: Shots | None = None) -> Dataset:
     """A stored run's data, as that run saw it."""
-    dataset = Dataset(job)
+    dataset = Dataset(job, shots)
     chosen = outlined(dataset.revised(with_choices(dataset.job, choices))).dataset
     return calibrated(chosen, pool).in_full()
 

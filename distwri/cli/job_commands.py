@@ -1,18 +1,31 @@
 """The commands that compute on a job, here or on a cluster."""
 
+import re
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import distwri
-from distwri.cli.options import Changes, JobFile, Scheduler, Threads, Workers, placement
+from distwri.cli.options import (
+    Changes,
+    JobFile,
+    Scheduler,
+    ServiceUrl,
+    Threads,
+    Workers,
+    numbers_in,
+    placement,
+    refuse_beside_url,
+)
 from distwri.cli.terminal import progress, say, say_iteration
 from distwri.errors import InputError
 from distwri.status import verdict_text
+
+_MOST_SHOTS = 10**6
 
 
 def invert(
@@ -97,6 +110,56 @@ def check(
     print(distwri.check(drawn_and_loaded(job, plot, changes or ()), **where))
 
 
+def predict(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The store of a finished run.")],
+    out: Annotated[str, typer.Option(help="The survey file to write, such as shots.sgy.")],
+    residual: Annotated[
+        bool, typer.Option("--residual", help="Write the recorded less the predicted data.")
+    ] = False,
+    shots: Annotated[
+        str | None, typer.Option(help="Only these, from 1, such as 1,5,10-20.")
+    ] = None,
+    band: Annotated[str | None, typer.Option(help="In Hz, such as 3,12.")] = None,
+    wavelet: Annotated[
+        Path | None, typer.Option(help="Write the wavelet too, as .txt or .csv.")
+    ] = None,
+    like: Annotated[
+        list[str] | None,
+        typer.Option(help="The recorded files or the job file, if the run lacks their headers."),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace those files.")] = False,
+    workers: Workers = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
+    url: ServiceUrl = None,
+) -> None:
+    """Write the traces of a run's result, with its wavelet and gains and the recorded headers."""
+    options: dict[str, Any] = {"shots": _shots_in(shots), "band": numbers_in(band, "--band")}
+    options |= {"residual": residual, "wavelet": wavelet, "overwrite": overwrite}
+    with progress("predicting"):
+        if url is None:
+            distwri.predict(
+                run, out, like=like, **options, **placement(workers, threads, scheduler)
+            )
+        else:
+            refuse_beside_url(like=like, workers=workers, scheduler=scheduler)
+            distwri.Client(url).predict(run, out, **options)
+    say(f"done: the {'residual' if residual else 'prediction'} is in {out}")
+
+
+def _shots_in(text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    shots: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", part)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else ()
+        if not 0 < len(span) <= _MOST_SHOTS:
+            raise InputError(f"--shots takes numbers and ranges, such as 1,5,10-20, not {text!r}")
+        shots += span
+    return shots
+
+
 def uncertainty(
     run: Annotated[str, typer.Argument(metavar="RUN", help="The store of a finished run.")],
     prior: Annotated[
@@ -111,10 +174,7 @@ def uncertainty(
     scheduler: Scheduler = None,
 ) -> None:
     """Add one standard deviation of velocity, for each node, to a finished run."""
-    try:
-        metres = None if lengths is None else [float(each) for each in lengths.split(",")]
-    except ValueError:
-        raise InputError(f"--lengths takes numbers between commas, not {lengths!r}") from None
+    metres = numbers_in(lengths, "--lengths")
     where = placement(workers, threads, scheduler)
     with progress("assessing"):
         found = distwri.uncertainty(run, prior=prior, lengths=metres, rank=rank, **where)

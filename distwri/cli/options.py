@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from distwri.errors import InputError
+
 _MOST_DEFAULT_WORKERS = 8
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in TOML.")]
@@ -18,6 +20,23 @@ Workers = Annotated[
 ]
 Threads = Annotated[int, typer.Option(help="Threads for each local worker.")]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a running Dask scheduler.")]
+ServiceUrl = Annotated[
+    str | None,
+    typer.Option(help="Have the service at this address do it, for its job of that id or name."),
+]
+
+
+def numbers_in(text: str | None, option: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(each) for each in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers between commas, not {text!r}") from None
+
+
+def refuse_beside_url(**given: Any) -> None:
+    """Options for work that is done here."""
+    if named := [name for name, value in given.items() if value not in (None, [])]:
+        raise InputError(f"--{named[0]} does not go with --url, since the service does the work")
 
 
 def placement(workers: int | None, threads: int, scheduler: str | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distwri.arrays import Array, Flags, Reals
+from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.cluster.pool import Pool
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed, Selection
@@ -95,6 +95,15 @@ class Comparison:
             )
             for data, own in zip(self.data, weights, strict=True)
         ]
+
+
+def balanced_strengths(data: Array, responses: Array) -> Array:
+    """Estimate (F, K) source strengths. Every trace that is not NaN counts alike."""
+    sizes = np.sqrt(np.nansum(abs(data) ** 2, axis=0))
+    weights = np.broadcast_to(safe_ratio(np.ones(sizes.shape), sizes), data.shape)
+    return Comparison(
+        data, weights, np.zeros(sizes.shape, bool), responses, "robust", True
+    ).strengths
 
 
 def comparison_of(observed: Observed, predictions: Sequence[Array]) -> Comparison:

@@ -56,8 +56,7 @@ def band_of(job: Job, records: Records) -> Band:
     survey, delays = job.survey, np.asarray(records.delay)
     assert survey.wavelet_interval is not None
     end = delays.max() + records.shape[2] * records.sample_interval
-    period = _PERIODS * (max(end, _wavelet_length(survey)) - min(delays.min(), 0))
-    damping = -math.log(_WRAPPED) / period
+    damping, period = damped_period(max(end, _wavelet_length(survey)) - min(delays.min(), 0))
     frequencies, amplitudes = _wavelet_spectrum(survey, period, damping)
 
     highest = frequencies[amplitudes >= _ESSENTIAL].max()
@@ -75,13 +74,24 @@ def band_of(job: Job, records: Records) -> Band:
     carried = bisect_left(
         wanted, True, key=lambda f: medium.points_per_wavelength([f], points) < FEWEST_POINTS
     )
-    if carried > _MOST_FREQUENCIES or carried * records.shape[2] > MOST_VALUES // 8:
-        raise InputError(
-            f"records of {end:.3g} s and {records.shape[2]:,} samples need {carried:,} "
-            f"frequencies, past the limit of {_MOST_FREQUENCIES:,}, or of {MOST_VALUES // 8:,} "
-            "frequencies × samples; shorten `record_length`, or lengthen `sample_interval`"
-        )
+    advice = "shorten `record_length`, or lengthen `sample_interval`"
+    require_few_frequencies(carried, end, records.shape[2], advice)
     return Band(wanted[:carried], damping, period)
+
+
+def damped_period(length: float, lead: float = 0.0) -> tuple[float, float]:
+    """A sum's damping and period, for a record of this length whose waves may `lead` its start."""
+    period = max(_PERIODS * length, length + lead)
+    return -math.log(_WRAPPED) / period, period
+
+
+def require_few_frequencies(count: int, seconds: float, samples: int, advice: str) -> None:
+    if count > _MOST_FREQUENCIES or count * samples > MOST_VALUES // 8:
+        raise InputError(
+            f"records of {seconds:.3g} s and {samples:,} samples need {count:,} "
+            f"frequencies, past the limit of {_MOST_FREQUENCIES:,}, or of {MOST_VALUES // 8:,} "
+            f"frequencies × samples; {advice}"
+        )
 
 
 def geometry_at(job: Job, frequencies: Reals, damping: float) -> Job:

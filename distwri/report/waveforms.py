@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 from scipy.special import erf
 
-from distwri.arrays import Array, Reals, safe_ratio
+from distwri.arrays import Array, Reals
 from distwri.errors import InputError
-from distwri.inversion.comparison import Comparison, compare
+from distwri.inversion.comparison import balanced_strengths, compare
 from distwri.inversion.dataset import wavelet_is_spectrum_only
 from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.simulate import forward_split
@@ -185,8 +185,5 @@ def _recorded(review: Review, band: Band) -> Array:
 
 
 def _strengths(data: Array, responses: Array, review: Review) -> Array:
-    """Estimate (F, shots) source strengths. Every trace counts alike, whatever its offset."""
-    used, held_out = review.used[review.shots], review.held_out[review.shots]
-    sizes = np.sqrt(np.nansum(abs(data) ** 2, axis=0))
-    weights = np.broadcast_to(safe_ratio(used.astype(float), sizes), data.shape)
-    return Comparison(data, weights, held_out, responses, "robust", True).strengths
+    """(F, shots), from the traces that were fitted."""
+    return balanced_strengths(np.where(review.held_out[review.shots], np.nan, data), responses)

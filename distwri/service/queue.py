@@ -1,4 +1,7 @@
-"""Jobs wait in order, and each runs its coordinator on a thread once the workers have room."""
+"""Jobs wait in order, and each runs its coordinator on a thread once the workers have room.
+
+A product of a finished job takes its turn among them, under an id of its own.
+"""
 
 import gc
 import logging
@@ -15,11 +18,12 @@ from typing import Any
 from fastapi import HTTPException
 
 from distwri.allocator import return_freed_memory
+from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.job.job import Job
 from distwri.planning.capacity import PROCESS_BYTES
 from distwri.service.backend import Backend
-from distwri.service.records import JobFolders, Record
+from distwri.service.records import JobFolders, Order, Record
 from distwri.service.running import Running
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
@@ -31,6 +35,7 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.5
 _MEASURING_SECONDS = 3.0  # between looks at the size of a running job's folder
 _STORE_IS_GONE = "its run store has been removed; resume it, or submit it again, to run it anew"
+_FILE_IS_GONE = "its file has been removed; ask for it again"
 
 
 class JobQueue:
@@ -48,10 +53,11 @@ class JobQueue:
         )
         self._dispatcher.start()
 
-    def statuses(self) -> list[Status]:
+    def statuses(self, of_job: str | None = None) -> list[Status]:
+        """Those of the jobs, or of one job's products."""
         with self._changed:
             places = self._places()
-            found = [self._as_it_stands(each, places) for each in self._records.values()]
+            found = [self._as_it_stands(each, places) for each in self._belonging_to(of_job)]
         checked = (self._with_store_checked(each, quickly=True) for each in found)
         return sorted(checked, key=lambda status: status.submitted)
 
@@ -64,11 +70,14 @@ class JobQueue:
         return self._records.get(job_id)
 
     def job(self, job_id: str) -> Job:
-        return self._disk.read_job(self._record(job_id))
+        return self._disk.read_job(self._job_record(job_id))
 
     def tables(self, job_id: str) -> dict[str, Any]:
         """The job's settings, as its file would have them."""
-        return self._disk.read_tables(self._record(job_id))
+        return self._disk.read_tables(self._job_record(job_id))
+
+    def files(self, product_id: str) -> dict[str, Path]:
+        return self._disk.paths_of(self._record(product_id))
 
     def log(self, job_id: str) -> list[str]:
         status = self.status(job_id)
@@ -92,6 +101,20 @@ class JobQueue:
                 self._store(replace(record, status=status, turn=self._next_turn()))
             return self._records[job_id]
 
+    def add_product(self, status: Status, order: Order) -> None:
+        """Unless it is there already."""
+        with self._changed:
+            job = self._job_record(order.job_id)
+            if job.status.state != "done" or order.job_id in self._deleting:
+                raise HTTPException(
+                    HTTPStatus.CONFLICT, f"job {order.job_id} is not done, so it has no products"
+                )
+            if status.id not in self._records:
+                self.require_room()
+                self._store(
+                    Record(status, job.identity, job.worker_bytes, self._next_turn(), order=order)
+                )
+
     def refer_anew(self, job_id: str, bundle: Path) -> None:
         """Take the same job's bundle, which says where its records are now."""
         with self._changed:
@@ -112,6 +135,7 @@ class JobQueue:
 
     def extend(self, job_id: str, iterations: int) -> Status:
         """Raise the job's `iterations`. One that is running goes on from its last checkpoint."""
+        outdated = []
         with self._changed:
             if iterations < (before := self.tables(job_id)["inversion"]["iterations"]):
                 raise InputError(f"job {job_id} has {before} iterations already; ask for more")
@@ -119,6 +143,9 @@ class JobQueue:
                 self._queue_again(replace(self._record(job_id), iterations=iterations))
                 if job_id in self._active:
                     self._active[job_id].stop.set()
+                outdated = self._belonging_to(job_id)
+        for product in outdated:
+            self.delete(product.status.id)
         return self.resume(job_id)
 
     def delete(self, job_id: str) -> None:
@@ -126,7 +153,10 @@ class JobQueue:
             self._stop(job_id, "cancelled", "it is being deleted")
             running = self._active.get(job_id)
             self._deleting.add(job_id)
+            products = self._belonging_to(job_id)
         try:
+            for product in products:
+                self.delete(product.status.id)
             if running is not None:
                 running.thread.join()
             self._disk.remove(job_id)
@@ -165,6 +195,14 @@ class JobQueue:
             raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no job {job_id!r}")
         return record
 
+    def _job_record(self, job_id: str) -> Record:
+        if (record := self._record(job_id)).owner is not None:
+            raise InputError(f"{job_id} is a product of job {record.owner}; name that job")
+        return record
+
+    def _belonging_to(self, job_id: str | None) -> list[Record]:
+        return [record for record in self._records.values() if record.owner == job_id]
+
     def _as_it_stands(self, record: Record, places: dict[str, int]) -> Status:
         status = record.status
         if status.state == "queued":
@@ -175,9 +213,11 @@ class JobQueue:
 
     def _with_store_checked(self, status: Status, quickly: bool) -> Status:
         """The record stays as it is, since a disk that is not mounted may come back."""
-        if status.state != "done" or not self._disk.lacks_run(status.id, quickly):
+        record = self.find(status.id)
+        if status.state != "done" or not (record and self._disk.lacks_result(record, quickly)):
             return status
-        return replace(status, state="failed", message=_STORE_IS_GONE, verdict=None)
+        message = _FILE_IS_GONE if record.order else _STORE_IS_GONE
+        return replace(status, state="failed", message=message, verdict=None)
 
     def _dispatch(self) -> None:
         while not self._closing:
@@ -208,8 +248,8 @@ class JobQueue:
         thread.start()
 
     def _run(self, job_id: str) -> None:
-        running, out = self._active[job_id], self._settings.run_location(job_id)
-        outcome = running.run(partial(self.job, job_id), self._backend.pool, out)
+        running = self._active[job_id]
+        outcome = running.run(partial(self._work, job_id), self._backend.pool)
         # An idle service makes too few objects to set off a full collection of the job's cycles.
         gc.collect()
         return_freed_memory()
@@ -218,6 +258,15 @@ class JobQueue:
             del self._active[job_id]
             # Whoever stopped the job has said what state it is in.
             self._update(job_id, **news if running.stop.is_set() else news | outcome)
+
+    def _work(self, job_id: str, pool: Pool) -> dict[str, Any]:
+        running, order = self._active[job_id], self._records[job_id].order
+        if order is None:
+            return running.invert(pool, self.job(job_id), self._settings.run_location(job_id))
+        with self._changed:  # its record is written by way of such a file too
+            self._disk.clear_scratch(job_id)
+        run = self._settings.run_location(order.job_id)
+        return running.make(pool, order.product, run, self.files(job_id))
 
     def _stop(self, job_id: str, state: str, message: str) -> None:
         if not self._record(job_id).status.ended:

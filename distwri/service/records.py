@@ -7,13 +7,14 @@ import shutil
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distwri.errors import InputError
 from distwri.formats.bundle import bundle_outline, read_bundle
 from distwri.formats.files import replacing
 from distwri.formats.remote import as_os_errors, is_url
 from distwri.job.job import SETTINGS, Job
+from distwri.service.products import PRODUCTS, Product
 from distwri.service.settings import ServiceSettings
 from distwri.status import Status
 from distwri.store.durable import flush_folders
@@ -26,14 +27,34 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION, SELF_CONTAINED_VERSION = 3, 2
 
 
+class Order(NamedTuple):
+    """For a product of a finished job."""
+
+    job_id: str
+    kind: str
+    options: dict[str, Any]
+
+    @property
+    def product(self) -> Product:
+        return PRODUCTS[self.kind].model_validate(self.options)
+
+
 @dataclass(frozen=True)
 class Record:
+    """Of a job, or of a product, which has an `order`."""
+
     status: Status
     identity: str  # of the job's contents
     worker_bytes: float  # the memory that it adds to each worker
     turn: int  # its place in the queue
     format_version: int = SELF_CONTAINED_VERSION  # with which the job was accepted
     iterations: int | None = None  # in place of the job's own, once it has been extended
+    order: Order | None = None
+
+    @property
+    def owner(self) -> str | None:
+        """The id of the job whose product it is."""
+        return None if self.order is None else self.order.job_id
 
 
 class JobFolders:
@@ -50,6 +71,8 @@ class JobFolders:
                     status = Status(**fields.pop("status") | {"id": path.parent.name})
                     if status.disk_bytes is None or not status.ended:
                         status = replace(status, disk_bytes=self.bytes_of(status.id))
+                    if "order" in fields:
+                        fields["order"] = Order(*fields["order"])
                     records[status.id] = Record(status, **fields)
             except (ValueError, KeyError, TypeError, AttributeError):
                 log.warning("%s is damaged; submit that job again to go on with it", path)
@@ -59,8 +82,20 @@ class JobFolders:
         return records
 
     def write(self, record: Record) -> None:
+        fields = asdict(record)
+        if record.order is None:  # so that earlier releases can read it
+            del fields["order"]
         with replacing(self._folder / record.status.id / "record.json") as scratch:
-            scratch.write_text(json.dumps(asdict(record)))
+            scratch.write_text(json.dumps(fields))
+
+    def paths_of(self, record: Record) -> dict[str, Path]:
+        """A product's files, by their names."""
+        return record.order.product.paths(self._folder / record.status.id) if record.order else {}
+
+    def clear_scratch(self, job_id: str) -> None:
+        """Remove what a killed service was writing."""
+        for path in (self._folder / job_id).glob(f".{'[0-9a-f]' * 32}.*"):
+            path.unlink()
 
     def take_job(self, job_id: str, bundle: Path) -> None:
         (self._folder / job_id).mkdir(parents=True, exist_ok=True)
@@ -90,9 +125,11 @@ class JobFolders:
             given["inversion"]["iterations"] = record.iterations
         return given
 
-    def lacks_run(self, job_id: str, quickly: bool) -> bool:
+    def lacks_result(self, record: Record, quickly: bool) -> bool:
         """To ask S3 takes too long for a list of jobs."""
-        location = self._settings.run_location(job_id)
+        if record.order is not None:
+            return not all(path.exists() for path in self.paths_of(record).values())
+        location = self._settings.run_location(record.status.id)
         if not is_url(location):
             return not Path(location, ROOT_KEY).exists()
         with suppress(OSError, InputError), as_os_errors():

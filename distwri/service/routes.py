@@ -20,6 +20,7 @@ from distwri.service import admitting
 from distwri.service.backend import Backend, WorkerStatus
 from distwri.service.guard import TokenGuard, web_page
 from distwri.service.intake import Intake
+from distwri.service.product_routes import product_routes
 from distwri.service.queue import JobQueue
 from distwri.service.run_routes import ZIP, run_routes
 from distwri.service.settings import ServiceSettings
@@ -112,6 +113,7 @@ def create_app(settings: ServiceSettings, queue: JobQueue, backend: Backend, tok
         return backend.workers
 
     app.include_router(run_routes(settings, queue))
+    app.include_router(product_routes(queue))
     return app
 
 

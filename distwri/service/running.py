@@ -1,4 +1,4 @@
-"""One job while its coordinator runs."""
+"""One job, or one product of a job, while its coordinator runs."""
 
 import logging
 import threading
@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from distwri.api.invert import invert_on
@@ -13,9 +14,10 @@ from distwri.cluster.pool import Pool
 from distwri.errors import Cancelled, ClusterError, DistwriError
 from distwri.formats.files import PathLike
 from distwri.job.job import Job
+from distwri.service.products import Product
 from distwri.status import seconds_left
 from distwri.store.journal import Journal
-from distwri.store.run import history_columns
+from distwri.store.run import history_columns, open_run
 from distwri.wording import plain
 
 log = logging.getLogger(__name__)
@@ -36,21 +38,13 @@ class Running:
 
     def run(
         self,
-        read_job: Callable[[], Job],
+        work: Callable[[Pool], dict[str, Any]],
         open_pool: Callable[[threading.Event], Pool],
-        out: PathLike,
     ) -> dict[str, Any]:
         """Return the fields of its status that say how it ended; none, if it was stopped."""
         try:
             with closing(open_pool(self.stop)) as pool:
-                run = invert_on(pool, read_job(), out, self.reach, self.journal)
-            self.reach({name: column[-1] for name, column in history_columns(run).items()})
-            return {
-                "state": "done",
-                "message": run.message,
-                "verdict": run.verdict,
-                "progress": 1.0,
-            }
+                return work(pool) | {"state": "done", "progress": 1.0}
         except Cancelled:
             return {}
         except ClusterError:
@@ -58,6 +52,19 @@ class Running:
         except Exception as error:  # one job's failure must not stop the service
             log.warning("it failed: %s", error, exc_info=not isinstance(error, DistwriError))
             return {"state": "failed", "message": plain(str(error)) or type(error).__name__}
+
+    def invert(self, pool: Pool, job: Job, out: PathLike) -> dict[str, Any]:
+        run = invert_on(pool, job, out, self.reach, self.journal)
+        self.reach({name: column[-1] for name, column in history_columns(run).items()})
+        return {"message": run.message, "verdict": run.verdict}
+
+    def make(
+        self, pool: Pool, product: Product, run: PathLike, paths: dict[str, Path]
+    ) -> dict[str, Any]:
+        began = time.monotonic()
+        with self.journal.listening():
+            product.make(pool, open_run(run), paths)
+        return {"message": "", "seconds": time.monotonic() - began}
 
     def reach(self, row: Mapping[str, float]) -> None:
         """Note its latest iteration, in memory only: the run store has the same on disk."""

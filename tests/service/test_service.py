@@ -183,7 +183,9 @@ def test_every_route_but_the_health_check_needs_the_token(service):
         for path, methods in (paths | {"/openapi.json": ["get"], "/docs": ["get"]}).items():
             for method in methods:
                 for headers in ({}, {"Authorization": "Bearer wrong"}):
-                    answer = stranger.request(method, path.format(job_id="0"), headers=headers)
+                    answer = stranger.request(
+                        method, path.format(job_id="0", kind="predict", name="out"), headers=headers
+                    )
                     assert answer.status_code == (200 if path == "/health" else 401)
     with pytest.raises(distwri.InputError, match="token"):
         distwri.Client(service.url, "wrong").jobs()

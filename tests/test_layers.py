@@ -36,6 +36,7 @@ LAYERS = [
     "methods",
     "inversion",
     "automatic",
+    "imaging",
     "appraisal",
     "api",
     "report",

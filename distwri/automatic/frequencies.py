@@ -57,7 +57,7 @@ def points_for_records(waves: Waves, highest_frequency: float) -> float:
     return most if own > most else 0.0
 
 
-def _audible(band: Band, allowed: Flags | bool = True) -> Flags:
+def audible_in(band: Band, allowed: Flags | bool = True) -> Flags:
     """The unbroken run of frequencies, around the clearest, at which the signal stands out."""
     clear = (band.ratios >= _LEAST_SIGNAL_TO_NOISE) & (band.signal >= _FAINTEST * band.signal.max())
     clear &= allowed
@@ -67,7 +67,7 @@ def _audible(band: Band, allowed: Flags | bool = True) -> Flags:
 
 def _given_frequencies(job: Job, band: Band) -> list[float]:
     frequencies = np.sort(job.survey.frequencies)
-    audible = np.interp(frequencies, band.frequencies, _audible(band)) >= 0.5
+    audible = np.interp(frequencies, band.frequencies, audible_in(band)) >= 0.5
     if audible.any() and not audible.all():
         listed = ", ".join(f"{frequency:g}" for frequency in frequencies[~audible])
         log.warning("left out %s Hz, where the records hold little but noise", listed)
@@ -78,7 +78,7 @@ def _given_frequencies(job: Job, band: Band) -> list[float]:
 def _chosen_frequencies(dataset: Dataset, band: Band) -> list[float]:
     job, grid, longest = dataset.job, dataset.medium.grid, dataset.longest_offset
     slowest, cell = dataset.waves.slowest_speed, max(grid.spacing)
-    heard = band.frequencies[_audible(band, in_band(job, band.frequencies))]
+    heard = band.frequencies[audible_in(band, in_band(job, band.frequencies))]
     if not len(heard):
         where = "" if job.band is None else " of the `band`"
         log.warning("at no frequency%s do the first arrivals stand out from the noise", where)

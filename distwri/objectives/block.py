@@ -2,12 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property, partial, reduce
 from itertools import starmap
 from operator import add
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -98,6 +99,22 @@ class Block:
             plain = self._contribution(matrix, derivative, penalty, load, fields)
             shares.append(replace(plain, gradient=gradient))
         return reduce(add, shares), np.hstack(residuals)
+
+    def back_projected(self, model: Reals, parts: Sequence[Array], single: bool) -> Reals:
+        """Return Re Jᴴy for each of several (L, K) y. One factor and one state serve them all."""
+        for precision in dict.fromkeys([single, False]) if self.setup.streams else ():
+            with suppress(SolverError), np.errstate(all="ignore"), self._blas():
+                stream = self._stream_at(model, math.inf, precision)
+                if stream and (found := stream.back_projected(parts)) is not None:
+                    return found
+        derivative, injection = self.derivative(model), self.experiments.receivers.conj().T
+        products = np.zeros((len(parts), len(model)))
+        for (load, fields), batch in zip(self.solved(model, math.inf), self._batches, strict=True):
+            for product, each in zip(products, parts, strict=True):
+                injected = injection @ sparse.csc_array(load.at_receivers(each[:, batch]))
+                multipliers = self.route.solver.solve(injected, True)
+                product -= derivative.correlate(fields.states, multipliers)
+        return products
 
     def some_states(self, model: Reals, penalty: float, sources: slice) -> Array:
         """The whole states of a few of the sources, which must fit in a batch."""
@@ -288,15 +305,22 @@ class Block:
         single: bool,
         pull: Callable[[Array], Array] | None = None,
     ) -> tuple[Contribution, DataFit] | None:
+        with self._blas():
+            stream = self._stream_at(model, penalty, single)
+            return None if stream is None else self._noted(stream.evaluate(pull), model, penalty)
+
+    def _blas(self) -> AbstractContextManager[Any]:
+        return nullcontext() if self.setup.threaded_blas else serial_blas()
+
+    def _stream_at(self, model: Reals, penalty: float, single: bool) -> streaming.Stream | None:
         receivers, solver = self.experiments.receivers, self.route.solver
-        with nullcontext() if self.setup.threaded_blas else serial_blas():
-            self._factor(model, penalty, single)
-            stations = np.append(sparse.csc_array(self.load.emitted).indices, receivers.indices)
-            columns = (receivers.shape[0] + self.load.data.shape[1]) // self.piece.copies.size
-            skeleton = solver.skeleton(stations, columns, math.isfinite(penalty), single)
-            if skeleton is None:
-                return None
-            return self._stream_on(skeleton, self.setup, model, penalty, single, pull)
+        self._factor(model, penalty, single)
+        stations = np.append(sparse.csc_array(self.load.emitted).indices, receivers.indices)
+        columns = (receivers.shape[0] + self.load.data.shape[1]) // self.piece.copies.size
+        skeleton = solver.skeleton(stations, columns, math.isfinite(penalty), single)
+        if skeleton is None:
+            return None
+        return self._stream_on(skeleton, self.setup, model, penalty, single)
 
     def _stream_on(
         self,
@@ -305,12 +329,16 @@ class Block:
         model: Reals,
         penalty: float,
         single: bool,
-        pull: Callable[[Array], Array] | None = None,
-    ) -> tuple[Contribution, DataFit] | None:
-        found = streaming.Stream(
+    ) -> streaming.Stream:
+        return streaming.Stream(
             self.route.solver, skeleton, self.experiments.receivers, self.load,
             self.derivative(model), penalty, setup, single,
-        ).evaluate(pull)  # fmt: skip
+        )  # fmt: skip
+
+    def _noted(
+        self, found: tuple[Contribution, DataFit] | None, model: Reals, penalty: float
+    ) -> tuple[Contribution, DataFit] | None:
+        """Keep what a stream has found on its way, and free what the set-up has no room for."""
         if found is None:
             return None
         _, fit = found

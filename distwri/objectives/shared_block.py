@@ -1,6 +1,7 @@
 """A block whose factorisation and solves several workers share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import add
 from typing import Any, NoReturn
@@ -78,11 +79,11 @@ class MemberBlock(Block):
             if own is None:
                 return replace(self.evaluate(model, penalty), rounding=np.inf)
         own = own or super().evaluate(model, penalty)
-        nodes = np.flatnonzero(own.gradient).astype(np.uint32)
-        gradient = np.zeros_like(model)
-        for places, values in self.piece.team.to_leader([(nodes, own.gradient[nodes])], add):
-            gradient[places] += values
-        return replace(own, gradient=gradient)
+        return replace(own, gradient=self._gathered(own.gradient))
+
+    def back_projected(self, model: Reals, parts: Sequence[Array], single: bool) -> Reals:
+        own = super().back_projected(model, parts, single)
+        return self._gathered(own.ravel()).reshape(own.shape)
 
     def strengths(self, model: Reals, penalty: float) -> list[tuple[int, int, Array]]:
         if self.experiments.estimate_sources and self.known_strengths(model, penalty) is None:
@@ -100,10 +101,18 @@ class MemberBlock(Block):
         self._factor(model, penalty)
         fields = self.route.solver.refined_fields(math.isfinite(penalty))
         narrow = replace(self.setup, stream_width=self.setup.batch)
-        found = self._stream_on(fields, narrow, model, penalty, single=False)
+        stream = self._stream_on(fields, narrow, model, penalty, single=False)
+        found = self._noted(stream.evaluate(), model, penalty)
         if found is None:
             raise SolverError("the shared solves left a large residual")
         return found[0]
+
+    def _gathered(self, own: Reals) -> Reals:
+        """The leader gets the sum over all the members. Each one's is zero outside its piece."""
+        nodes, total = np.flatnonzero(own).astype(np.uint32), np.zeros_like(own)
+        for places, values in self.piece.team.to_leader([(nodes, own[nodes])], add):
+            total[places] += values
+        return total
 
     def _own_columns(self, receivers: Sparse) -> Sparse:
         return sparse.csr_array(self.piece.own_rows(receivers.T).T)

@@ -11,7 +11,7 @@ unitary mix of the sources gives the same one, and no more than L of the mixes h
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
@@ -133,6 +133,31 @@ class Stream:
             rounding=check.rounding + unsettled * (fit.data_misfit + fit.pde_misfit),
         )
         return contribution, fit
+
+    def back_projected(self, parts: Sequence[Array]) -> Reals | None:
+        """Re Jᴴy for each of several (L, K) y, with the PDE exact and the sources as they are
+        fitted to the data. None if the solves fail their check."""
+        shapes = self.skeleton.restrict(self.load.emitted)
+        count = shapes.shape[1]
+
+        def of_batch(batch: slice) -> _Sums:
+            own, load, mix = shapes[:, batch], self.load.part(batch), mixing_weights(count)[batch]
+            states, responses = _radiated(self.skeleton, self._piece, own, self._injection)
+            fit = fit_data_together(self._piece.others, load, load.at_traces(responses))
+            factors = -1.0 if load.shapes is None else -fit.strengths.conj()
+            sums = [
+                self._sums(own, load.at_receivers(factors * each[:, batch]), mix, states)
+                for each in parts
+            ]
+            gradients = np.array([each.gradient for each in sums])
+            return replace(reduce(add, sums), gradient=gradients)
+
+        sums = self._summed(of_batch, count)
+        own = _Check() if sums is None else self._checked(sums, None, 1.0)
+        if not reduce(add, self._piece.of_all_copies([own])).holds:
+            return None
+        gradients = [self._tensor.zeros()] * len(parts) if sums is None else sums.gradient
+        return np.array([self.derivative.to_model(each) for each in gradients])
 
     @property
     def _piece(self) -> Piece:

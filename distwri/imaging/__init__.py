@@ -1,0 +1,1 @@
+"""Depth images and image gathers, by migration of time records."""

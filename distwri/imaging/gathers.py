@@ -1,0 +1,84 @@
+"""Image gathers by offset, and how flat their events are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, map_coordinates
+
+from distwri.arrays import Array, Flags, Reals, safe_ratio
+from distwri.job.job import Job
+from distwri.job.model import burial_of
+from distwri.physics.grid import nodes_of
+from distwri.physics.spacing import spread_over
+
+_WIDEST = 1.8  # offsets over depth, past which an event is too stretched to count
+_FADING = 0.3  # of that
+_RATIOS = np.linspace(0.85, 1.15, 31)  # of the model's speed to the true one
+_MOST_COLUMNS = 400
+_FAINTEST = 0.3  # of a gather's rms; what is fainter is not raised any further
+
+
+@dataclass(frozen=True)
+class Flatness:
+    """A semblance is 1 where all offsets agree, and 0 where they have nothing in common."""
+
+    semblance: float
+    best_semblance: float  # along any curve that a wrong speed would give
+    too_fast: float  # the share of the speed that would give that curve; negative if too slow
+
+
+def offset_classes(job: Job, offsets: Reals, used: Flags, count: int) -> tuple[Array, Reals]:
+    """Each trace's class, and the mean offsets of all but the last, which is beyond the gathers."""
+    depth, own = _depths(job).max(), offsets[used]
+    farthest = max(min(np.quantile(own, 0.98), 0.75 * _WIDEST * depth), np.quantile(own, 0.1))
+    edges = np.linspace(own.min(), farthest, count + 1)[1:]
+    edges = edges[np.unique(np.searchsorted(edges, own[own <= farthest]))]
+    classes = np.searchsorted(edges, offsets).astype(np.int8)
+    sums, counts = (np.bincount(classes[used], each)[: len(edges)] for each in (own, None))
+    return classes, sums / counts
+
+
+def stretch_mute(job: Job, offsets: Reals) -> Reals:
+    """(offsets, *shape) factors."""
+    shares = offsets.reshape(-1, *[1] * job.model.values.ndim) / (
+        _WIDEST * _depths(job).clip(1e-12)
+    )
+    return ((1 - shares) / _FADING).clip(0, 1)
+
+
+def flatness_of(job: Job, gathers: Reals, offsets: Reals, wavelength: float) -> Flatness:
+    """In a model that is γ times too fast, an event of depth z lies at √(z² + (γ² − 1) h²/4).
+
+    That is for the offset h. So it curves down, and in a model that is too slow it curves up.
+    """
+    step, rows = job.model.grid.spacing[0], gathers.shape[1]
+    columns = spread_over(gathers[0, 0].size, _MOST_COLUMNS)
+    gathers, kept = (
+        each.reshape(len(offsets), rows, -1)[..., columns]
+        for each in (gathers, stretch_mute(job, offsets))
+    )
+    depths = _depths(job).reshape(rows, -1)[:, columns]
+    powers = gaussian_filter1d(gathers**2, wavelength / step, axis=1)
+    gathers = safe_ratio(gathers, np.sqrt(powers + _FAINTEST**2 * np.mean(gathers**2)))
+    places = np.indices(gathers.shape, float)
+
+    def semblance(ratio: float) -> float:
+        curved = np.sqrt((depths**2 + (ratio**2 - 1) * offsets[:, None, None] ** 2 / 4).clip(0))
+        along = places[0], places[1] + (curved - depths) / step, places[2]
+        traces = kept * map_coordinates(gathers, along, order=1)
+        # Products of different offsets alone, over the most that they could be.
+        agreed = np.sum(traces.sum(axis=0) ** 2) - np.sum(traces**2)
+        most = np.sum(safe_ratio(traces**2, kept) * (kept.sum(axis=0) - kept))
+        return float(agreed / most) if most else 0.0
+
+    found = np.array([semblance(each) for each in _RATIOS])
+    return Flatness(semblance(1.0), found.max(), float(_RATIOS[found.argmax()] - 1))
+
+
+def _depths(job: Job) -> Reals:
+    """Below the stations."""
+    model, survey = job.model, job.survey
+    level = np.mean(
+        [np.median(burial_of(model, each)) for each in (survey.sources, survey.receivers)]
+    )
+    return (burial_of(model, nodes_of(model.grid)) - level).clip(0)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from distwri.api.check import Plan
     from distwri.api.invert import invert
+    from distwri.api.migrate import migrate
     from distwri.api.objective import Evaluation, Objective
     from distwri.api.pick import pick
     from distwri.api.predict import predict
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from distwri.formats.job_file import load_job
     from distwri.formats.survey_file import load_survey
     from distwri.formats.survey_output import save_survey
+    from distwri.imaging.image import Image
     from distwri.inversion.simulate import simulate, simulate_experiments
     from distwri.job.job import Job
     from distwri.job.model import Model
@@ -46,6 +48,8 @@ _HOMES = {
     "errors": "DistwriError InputError SolverError",
     "api.check": "Plan",
     "api.invert": "invert",
+    "api.migrate": "migrate",
+    "imaging.image": "Image",
     "api.objective": "Evaluation Objective",
     "api.pick": "pick",
     "api.predict": "predict",
@@ -84,6 +88,7 @@ __all__ = [
     "Evaluation",
     "Experiments",
     "Grid",
+    "Image",
     "InputError",
     "Inversion",
     "Job",
@@ -109,6 +114,7 @@ __all__ = [
     "invert",
     "load_job",
     "load_survey",
+    "migrate",
     "open_run",
     "pick",
     "predict",

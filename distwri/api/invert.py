@@ -97,9 +97,8 @@ def _run(
                 state, reason = Coordinator(policy, writer, observer).run(checkpoint)
             found = judged(prepared, policy, state.point.model, pool)
         choices = policy.choices if isinstance(policy, AutomaticPolicy) else ""
-        writer.finish(
-            "done", reason, found.fit, found.maps, verdict=found.verdict.stored(), choices=choices
-        )
+        kept, verdict = (found.fit, found.maps, found.additions), found.verdict.stored()
+        writer.finish("done", reason, *kept, verdict=verdict, choices=choices)
     except BaseException as error:
         ending = "failed" if isinstance(error, Exception) else "cancelled"
         with suppress(DistwriError):  # a full disk must not hide the first error

@@ -1,5 +1,6 @@
 """Put a run's result to the tests, and gather what the store keeps of them."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,7 @@ from distwri.api.preparation import Prepared
 from distwri.appraisal.candidate import Candidate, frequencies_used
 from distwri.appraisal.examination import Examination, examine, examine_problem
 from distwri.appraisal.picks_alone import verdict_on_picks
+from distwri.appraisal.reflectors import images_for_verdict
 from distwri.appraisal.sensitivity import sensitivity_of_nodes
 from distwri.appraisal.verdict import Verdict, verdict_on
 from distwri.appraisal.witness import witness_of
@@ -16,8 +18,10 @@ from distwri.arrays import Reals
 from distwri.automatic.policy import AutomaticPolicy
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError, SolverError
+from distwri.imaging.stored import additions_of
 from distwri.inversion.coordinator import Policy
 from distwri.objectives.problem import Problem, layers_of
+from distwri.store.additions import Addition
 from distwri.store.coverage import UNSEEN
 from distwri.store.layout import COVERAGES
 from distwri.store.writer import Fit
@@ -28,6 +32,7 @@ class Judgement:
     verdict: Verdict
     coverages: list[Reals]  # of the main result, and then of any Vs beside it
     fit: Fit | None = None
+    additions: Sequence[Addition] = ()
 
     @property
     def maps(self) -> dict[str, Reals]:
@@ -66,7 +71,10 @@ def _of_a_job(prepared: Prepared, policy: Policy, model: Reals, pool: Pool) -> J
         if prepared.waveforms is None:
             return Judgement(verdict_on_picks(candidate, witness), coverages)
         found = replace(examine(candidate, aim, witness), opening_misfit=opening_misfit)
-    return Judgement(verdict_on(found), coverages, _fit_of(found))
+        images = images_for_verdict(candidate)
+    found = replace(found, flatness=[each.flatness for each in images if each.flatness])
+    additions = additions_of(*images) if images else ()
+    return Judgement(verdict_on(found), coverages, _fit_of(found), additions)
 
 
 def _fit_of(found: Examination) -> Fit:

@@ -15,6 +15,7 @@ from distwri.appraisal.well_findings import WellFinding, well_findings
 from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags, Reals
 from distwri.cluster.pool import Pool
+from distwri.imaging.gathers import Flatness
 from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed
@@ -24,6 +25,7 @@ from distwri.job.settings import LEAST_SQUARES, is_automatic
 from distwri.media.elastic import Solid
 from distwri.media.elastic_results import SPEED_NAMES, has_given_way
 from distwri.media.medium import Medium
+from distwri.media.thomsen import finds_anisotropy, holds_delta
 from distwri.media.waves import Waves
 from distwri.objectives.gains import median
 from distwri.objectives.problem import Problem, has_bounds, region_of
@@ -61,6 +63,8 @@ class Examination:
     picks: PickFit | None = None
     notes: Sequence[str] = ()  # on the records and their timing
     witness: Witness | None = None
+    flatness: Sequence[Flatness] = ()  # of the start's image gathers and the result's
+    guesses_delta: bool = False  # in rock that the job calls anisotropic, nothing has decided it
     wells: Sequence[WellFinding] = ()
     untested: Sequence[str] = ()
     source_factor: float = math.nan  # of the nearest traces over the start's, for known sources
@@ -96,6 +100,7 @@ def examine(candidate: Candidate, aim: float = 0.0, witness: Witness | None = No
         at_bounds=shares_at_bounds(medium, model),
         waves=waves,
         elastic=isinstance(medium, Solid),
+        guesses_delta=finds_anisotropy(job) and holds_delta(job) and job.model.delta is None,
         ground_roll=ground_roll_warning(dataset),
         guided=is_automatic(job.inversion),
         set_aside=bool(dataset.set_aside.any()),

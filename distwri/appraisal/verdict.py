@@ -14,6 +14,7 @@ import numpy as np
 from distwri.appraisal.examination import Examination, PickFit
 from distwri.appraisal.finding import Finding, Grade
 from distwri.appraisal.measures import Measures, measures_of
+from distwri.appraisal.reflectors import on_the_gathers
 from distwri.appraisal.well_findings import on_the_wells
 from distwri.appraisal.witness import Witness
 from distwri.arrays import Flags
@@ -82,6 +83,7 @@ def verdict_on(examination: Examination) -> Verdict:
         *(_on_the_cause(measures, examination) if has_cause else ()),
         *_on_the_method(measures, examination),
         *on_the_model(examination.witness),
+        *on_the_gathers(examination.flatness),
         *_on_the_setting(examination),
     ]
     findings.sort(key=lambda finding: _GRADES.index(finding[0]))
@@ -166,6 +168,12 @@ def _on_the_opening(examination: Examination) -> Iterator[Finding]:
 
 
 def _on_the_other_unknowns(examination: Examination) -> Iterator[Finding]:
+    if examination.guesses_delta:
+        text = (
+            "Without `wells` or a given `delta`, nothing decides δ, and so the vertical speed and "
+            "every depth may be several percent too large."
+        )
+        yield "doubtful", text
     if not examination.others:
         return
     names = " and ".join(examination.others)

@@ -12,7 +12,13 @@ from typing import Annotated
 import typer
 
 import distwri
-from distwri.cli import example_commands, file_commands, job_commands, service_commands
+from distwri.cli import (
+    example_commands,
+    file_commands,
+    job_commands,
+    migrate_command,
+    service_commands,
+)
 from distwri.cli.terminal import accept_any_encoding, say, show_messages
 from distwri.errors import DistwriError, InputError
 
@@ -29,6 +35,7 @@ app.command()(example_commands.demo)
 app.command()(job_commands.invert)
 app.command()(job_commands.simulate)
 app.command()(job_commands.check)
+app.command()(migrate_command.migrate)
 app.command()(file_commands.convert)
 app.command()(file_commands.export)
 app.command()(file_commands.report)

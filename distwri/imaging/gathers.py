@@ -13,7 +13,8 @@ from distwri.physics.spacing import spread_over
 
 _WIDEST = 1.8  # offsets over depth, past which an event is too stretched to count
 _FADING = 0.3  # of that
-_RATIOS = np.linspace(0.85, 1.15, 31)  # of the model's speed to the true one
+_STEP, _SOME_EVENTS = 0.01, 0.2
+_RATIOS = 1 + _STEP * np.arange(-15, 16)  # of the model's speed to the true one
 _MOST_COLUMNS = 400
 _FAINTEST = 0.3  # of a gather's rms; what is fainter is not raised any further
 
@@ -25,6 +26,22 @@ class Flatness:
     semblance: float
     best_semblance: float  # along any curve that a wrong speed would give
     too_fast: float  # the share of the speed that would give that curve; negative if too slow
+
+    @property
+    def has_events(self) -> bool:
+        return self.best_semblance >= _SOME_EVENTS
+
+    def __str__(self) -> str:
+        """After "The gathers"."""
+        if not self.has_events:
+            return "show no clear reflections"
+        if abs(self.too_fast) < _STEP / 2:
+            return f"are flat, with a semblance of {self.semblance:.2f}"
+        way, speed = ("down", "fast") if self.too_fast > 0 else ("up", "slow")
+        return (
+            f"have a semblance of {self.semblance:.2f}. They curve {way} as if the model were "
+            f"{abs(self.too_fast):.0%} too {speed}, which would make it {self.best_semblance:.2f}"
+        )
 
 
 def offset_classes(job: Job, offsets: Reals, used: Flags, count: int) -> tuple[Array, Reals]:
@@ -72,7 +89,7 @@ def flatness_of(job: Job, gathers: Reals, offsets: Reals, wavelength: float) -> 
         return float(agreed / most) if most else 0.0
 
     found = np.array([semblance(each) for each in _RATIOS])
-    return Flatness(semblance(1.0), found.max(), float(_RATIOS[found.argmax()] - 1))
+    return Flatness(semblance(1.0), float(found.max()), float(_RATIOS[found.argmax()] - 1))
 
 
 def _depths(job: Job) -> Reals:

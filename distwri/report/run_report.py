@@ -31,6 +31,7 @@ from distwri.report import data_quality
 from distwri.report.convergence import convergence_figure
 from distwri.report.data_fit import data_fit
 from distwri.report.gathers import gathers
+from distwri.report.images import images
 from distwri.report.page import Code, Grade, Heading, Part, Picture, Table, write_page
 from distwri.report.pick_fit import pick_fit
 from distwri.report.review import Review
@@ -80,6 +81,7 @@ def write_report(location: PathLike, out: PathLike) -> Path:
         *found.ground,
         *_models(run, found.model),
         *found.wells,
+        *images(run),
         *_uncertainty(run),
         *_convergence(run),
         *found.evidence,

@@ -23,7 +23,8 @@ SHEAR_VELOCITY = "shear_velocity"
 ANISOTROPY_UNITS = {"epsilon": "", "delta": "", "tilt": "degrees"}
 UNCERTAINTIES = "uncertainty", "shear_uncertainty"
 COVERAGES = "coverage", "shear_coverage"
-OF_THE_RESULT = "fit", *UNCERTAINTIES, "narrowing", "shear_narrowing", *COVERAGES
+IMAGES, GATHERS = ("start_image", "image"), "image_gathers"
+OF_THE_RESULT = "fit", *UNCERTAINTIES, "narrowing", "shear_narrowing", *COVERAGES, *IMAGES, GATHERS
 _TRUE_VERSION = "true_format_version"
 
 

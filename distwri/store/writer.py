@@ -7,7 +7,7 @@ checkpoints, and the shapes of all arrays; everything else is written before it.
 import logging
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ from distwri.formats.files import PathLike
 from distwri.formats.kinds.segy.kept_headers import header_arrays
 from distwri.formats.remote import as_os_errors
 from distwri.formats.zarr_files import small_chunks, with_every_chunk, write_array, write_traces
+from distwri.store.additions import Addition
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description, refers
 from distwri.store.journal import Journal
@@ -141,6 +142,7 @@ class RunWriter:
         message: str,
         fit: Fit | None = None,
         maps: Mapping[str, Array] | None = None,
+        additions: Sequence[Addition] = (),
         **attributes: Any,
     ) -> None:
         """`maps` are pure numbers on the result's grid, such as its coverage."""
@@ -160,6 +162,10 @@ class RunWriter:
                 result = self._members[self._attributes["variable"]]
                 values, names = values.astype("f4"), result.metadata.dimension_names
                 self._add(name, values.reshape(result.shape), names, attributes={"units": ""})
+            for each in additions:
+                result = self._members[self._attributes["variable"]]
+                names = result.metadata.dimension_names if each.on_the_grid else None
+                self._add(each.name, each.values, names, attributes=dict(each.attributes))
             self._commit(state=state, message=message, **attributes)
 
     def close(self) -> None:

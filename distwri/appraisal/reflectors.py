@@ -1,0 +1,61 @@
+"""What the reflections say of a result: in the right model they line up at all offsets."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+
+from distwri.appraisal.candidate import Candidate
+from distwri.errors import InputError
+from distwri.imaging.gathers import Flatness
+from distwri.imaging.image import Image, images_of
+from distwri.imaging.migration import Migration
+from distwri.imaging.setting import for_imaging
+from distwri.media.waves import Waves
+
+log = logging.getLogger(__name__)
+
+_OFFSETS = 6  # in a gather
+_SHALLOWEST = 3.0  # wavelengths; in less depth, reflections never come clear of the first arrival
+_MOST_CURVED = 0.03  # of the speed
+_CLEARLY = 0.85  # of a semblance: what is lower is not its scatter
+
+
+def images_for_verdict(candidate: Candidate) -> list[Image]:
+    """Of the start and the result of an acoustic line. Others would take too long, or show little."""
+    dataset, waves = candidate.dataset, candidate.dataset.medium
+    if not (isinstance(waves, Waves) and candidate.kept_steps and candidate.selection.is_muted):
+        return []
+    is_line = len(waves.grid.shape) == 2 and waves.on_surface and not waves.recipes.surface_waves
+    depth = waves.grid.spacing[0] * np.median(np.sum(dataset.job.model.free, axis=0))
+    if not is_line or depth < _SHALLOWEST * candidate.shortest_wavelength:
+        return []
+    log.info("migrating the reflections, in the start and in the result")
+    models = [waves.start, candidate.model]
+    try:
+        return images_of(
+            Migration(*for_imaging(dataset.in_full(), models), candidate.pool), _OFFSETS
+        )
+    except InputError as error:
+        log.info("there is no image: %s", error)
+        return []
+
+
+def on_the_gathers(both: Sequence[Flatness]) -> Iterator[tuple[Literal["good", "doubtful"], str]]:
+    """Of the start and the result."""
+    if not both:
+        return
+    before, after = both
+    text = f"Its image gathers {after}"
+    if not after.has_events and not before.has_events:
+        yield "good", f"{text}, so their flatness tests nothing."
+        return
+    text += f"; the start's have {before.semblance:.2f}."
+    is_curved = (
+        abs(after.too_fast) > _MOST_CURVED and after.semblance < _CLEARLY * after.best_semblance
+    )
+    if is_curved or after.semblance < _CLEARLY * before.semblance:
+        yield "doubtful", f"The reflections do not line up. {text}"
+    else:
+        yield "good", text

@@ -23,7 +23,7 @@ _CLEARLY = 0.85  # of a semblance: what is lower is not its scatter
 
 
 def images_for_verdict(candidate: Candidate) -> list[Image]:
-    """Of the start and the result of an acoustic line. Others would take too long, or show little."""
+    """Of the start and the result of an acoustic line. Others take too long, or show little."""
     dataset, waves = candidate.dataset, candidate.dataset.medium
     if not (isinstance(waves, Waves) and candidate.kept_steps and candidate.selection.is_muted):
         return []

@@ -13,7 +13,7 @@ from distwri.physics.spacing import spread_over
 
 _WIDEST = 1.8  # offsets over depth, past which an event is too stretched to count
 _FADING = 0.3  # of that
-_STEP, _SOME_EVENTS = 0.01, 0.2
+_STEP, _SOME_EVENTS = 0.01, 0.1
 _RATIOS = 1 + _STEP * np.arange(-15, 16)  # of the model's speed to the true one
 _MOST_COLUMNS = 400
 _FAINTEST = 0.3  # of a gather's rms; what is fainter is not raised any further
@@ -44,15 +44,18 @@ class Flatness:
         )
 
 
-def offset_classes(job: Job, offsets: Reals, used: Flags, count: int) -> tuple[Array, Reals]:
-    """Each trace's class, and the mean offsets of all but the last, which is beyond the gathers."""
+def offset_classes(job: Job, offsets: Reals, used: Flags, count: int) -> tuple[Array, Reals, Reals]:
+    """Each trace's class; and the mean offset and the share of the traces in each.
+
+    Those that lie beyond the gathers make one more class, which has neither.
+    """
     depth, own = _depths(job).max(), offsets[used]
     farthest = max(min(np.quantile(own, 0.98), 0.75 * _WIDEST * depth), np.quantile(own, 0.1))
     edges = np.linspace(own.min(), farthest, count + 1)[1:]
     edges = edges[np.unique(np.searchsorted(edges, own[own <= farthest]))]
     classes = np.searchsorted(edges, offsets).astype(np.int8)
     sums, counts = (np.bincount(classes[used], each)[: len(edges)] for each in (own, None))
-    return classes, sums / counts
+    return classes, sums / counts, counts / len(own)
 
 
 def stretch_mute(job: Job, offsets: Reals) -> Reals:

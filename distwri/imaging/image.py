@@ -47,9 +47,9 @@ def images_of(
 ) -> list[Image]:
     """One for each model, with gathers of up to so many `offsets`. Only the last is iterated."""
     job, reflections, state = migration.dataset.job, migration.reflections, dict(saved or {})
-    classes, means = None, np.empty(0)
+    classes, means, shares = None, np.empty(0), np.empty(0)
     if offsets:
-        classes, means = offset_classes(
+        classes, means, shares = offset_classes(
             job, migration.dataset.traces.offsets, reflections.used, offsets
         )
     progress, count = Progress("migrating"), len(reflections.band.frequencies)
@@ -70,6 +70,7 @@ def images_of(
         if not offsets:
             images.append(Image(*known))
         else:
+            own = (own.T / shares).T
             flatness = flatness_of(job, own, means, migration.wavelength)
             images.append(Image(*known, own * stretch_mute(job, means), means, flatness))
     return images

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import binary_erosion, gaussian_filter
 
 from distwri.arrays import Array, Reals, batches, safe_ratio
 from distwri.cluster.pool import Pool
@@ -22,12 +22,11 @@ from distwri.job.settings import Inversion
 log = logging.getLogger(__name__)
 
 _GROUP_VALUES, _FREQUENCIES_IN_A_GROUP = 2**22, 6  # of nodes and traces, that are held at once
-_PROBED = np.array([0.3, 0.5, 0.7])  # of the way through the band
-_DRAWS = 2  # of noise at each of those
+_DRAWS = 2  # of noise at each frequency that stands for the band
 _BACKGROUND_BLUR, _LIGHT_BLUR = 0.15, 0.6  # wavelengths, in the middle of the band
 _DIMMEST = 0.1  # of the median illumination; what is darker is not raised any further
 _NEAR_SHARE = 1 / 3  # of each shot's traces, whose first arrivals show the wavelet
-_NEAR_CELLS = 3
+_NEAR_CELLS = _RIM = 3
 _LEAST_EXPLAINED = 0.4  # of those
 
 
@@ -65,14 +64,15 @@ class Migration:
 
     @cached_property
     def imaged(self) -> Reals:
-        """One where there may be reflectors, and zero in the sea and the air."""
+        """One where there may be reflectors. The Laplacian would make false ones along the grid's
+        edges, the sea floor and the ground."""
         model = self.dataset.job.model
-        return 1.0 * ~(model.air | water_of(model))
+        return 1.0 * binary_erosion(~(model.air | water_of(model)), iterations=_RIM)
 
     @cached_property
     def light(self) -> Reals:
         """(models, *shape): about the diagonal of BᴴB, from the images of random traces."""
-        born, _ = self.at(self._probed, damping=0.0)
+        born, _ = self.at(self.reflections.probed, damping=0.0)
         random, shape = np.random.default_rng(0), born.weights.shape
         draws = (np.exp(2j * np.pi * random.uniform(size=shape)) for _ in range(_DRAWS))
         squares = np.sum([born.images(self.models, each)[:, 0] ** 2 for each in draws], axis=0)
@@ -107,14 +107,17 @@ class Migration:
     def at(self, frequencies: Reals, damping: float) -> tuple[Born, Array]:
         """The operator, and the weighted reflections that it is to explain."""
         selection, survey = self._selection(frequencies, damping), self.dataset.job.survey
-        data, weights = self.reflections.at(frequencies, damping)
+        data, weights = (
+            self.reflections.spectra(frequencies, damping),
+            self.reflections.weights(frequencies),
+        )
         if self.wavelet == "estimated":
             observed = self._first_arrivals(selection)
         else:
             blank = np.broadcast_to(np.where(self.reflections.used, 0j, np.nan), data.shape)
             wavelet = survey.wavelet_at(frequencies, damping) if self.wavelet == "given" else None
             if wavelet is None:  # a spike at time zero, as strong as the records
-                wavelet = np.linalg.norm(data, axis=2)
+                wavelet = safe_ratio(np.ones(data.shape[:2]), weights.max(axis=2))
             plain = replace(selection, estimates_sources=False)
             observed = Observed(self._around.medium, plain, blank, wavelet=wavelet)
         return Born(observed, weights, self.pool), weights * data * self._polarities
@@ -124,13 +127,8 @@ class Migration:
         return self.dataset.around(self.given[-1])
 
     @property
-    def _probed(self) -> Reals:
-        lowest, highest = self.reflections.ends
-        return lowest + _PROBED * (highest - lowest)
-
-    @property
     def _probe(self) -> Selection:
-        return self._selection(self._probed, self.reflections.band.damping)
+        return self._selection(self.reflections.probed, self.reflections.band.damping)
 
     def _selection(self, frequencies: Reals, damping: float) -> Selection:
         """The acoustic scheme keeps the model's grid, which an image needs."""

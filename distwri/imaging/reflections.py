@@ -18,7 +18,7 @@ from distwri.job.job import in_band
 from distwri.records.balance import balanced_weights
 from distwri.records.band import signal_to_noise
 from distwri.records.inspection import records_of
-from distwri.records.spectra import END_RAMP, MUTE_MARGIN, MUTE_RAMP, taper
+from distwri.records.spectra import END_RAMP, MUTE_MARGIN, MUTE_RAMP, Spectra, taper
 
 POINTS = 4.5  # in the shortest wavelength, of which an image has half
 MOST_FREQUENCIES = 4096
@@ -27,6 +27,10 @@ _LONGEST_DELAY = 2.0  # periods, of a wavelet
 _SLANT = 1.2  # times the vertical two-way time, for reflectors that dip
 _SURFACE_WAVE = 0.85  # of the slowest speed at the stations
 _WRAPPED = 0.1  # what is left of a modelled wave one period late
+_FAINTEST = 0.003  # of the strongest power; what is weaker is not raised any further
+_PROBED = np.array([0.3, 0.5, 0.7])  # of the way through the band
+_BALANCED_FREQUENCIES = 6
+_FEWEST_WAVELENGTHS = 2.0  # in the grid's depth; longer waves give only haze
 _EDGES = 0.25, 0.35  # of the band, over which it fades in and out
 
 
@@ -62,22 +66,23 @@ class Reflections:
         frequencies = (np.arange(first, max(last, first + 1)) + 0.5) / period
         return Band(frequencies, -math.log(_WRAPPED) / period, period)
 
-    def at(self, frequencies: Reals, damping: float) -> tuple[Array, Reals]:
-        """(F, K, L) spectra that grow with time as the damping fades, and their weights.
+    @property
+    def probed(self) -> Reals:
+        """A few frequencies that stand for the band."""
+        return self.ends[0] + _PROBED * (self.ends[1] - self.ends[0])
 
-        Those make all shots, offsets and frequencies count alike, unless they are noise.
-        """
-        spectra = self._muted.spectra(frequencies, -damping, self.window)
-        growth = np.exp(damping * self._onsets)
-        weights = balanced_weights(
-            spectra, self.dataset.traces.offsets, growth, self._all(frequencies)
-        )
-        return np.nan_to_num(spectra.data), weights * growth * self._fading(frequencies)[
+    def spectra(self, frequencies: Reals, damping: float) -> Array:
+        """(F, K, L). The records grow with time as the damping fades."""
+        return np.nan_to_num(self._muted.spectra(frequencies, -damping, self.window).data)
+
+    def weights(self, frequencies: Reals) -> Reals:
+        """(F, K, L), with which all shots, offsets and frequencies count alike."""
+        return (self._fading(frequencies) / self._amplitudes(frequencies))[
             :, None, None
-        ]
+        ] * self._balance
 
     def muted(self, shot: int, spectra: Array) -> Array:
-        """Take (F, L) damped spectra of the whole band to time, mute them, and return as `at`."""
+        """Take (F, L) damped spectra of the whole band to time, mute them, and return `spectra`."""
         band, starts = self.band, self._onsets[shot] - (MUTE_MARGIN + MUTE_RAMP) * self._period
         step = 0.25 / band.frequencies[-1]
         steps = step * np.arange(math.ceil(band.period / step))
@@ -88,8 +93,22 @@ class Reflections:
         rates = band.damping + 2j * np.pi * band.frequencies
         return step * (traces @ np.exp(np.outer(steps, rates)) * np.exp(np.outer(starts, rates))).T
 
-    def _all(self, frequencies: Reals) -> Flags:
-        return np.broadcast_to(self.used, (len(frequencies), *self.used.shape))
+    @cached_property
+    def _balance(self) -> Reals:
+        frequencies = np.linspace(self.probed[0], self.probed[-1], _BALANCED_FREQUENCIES)
+        spectra = self._muted.spectra(frequencies, 0.0, self.window)
+        powers = (
+            abs(each / self._amplitudes(frequencies)[:, None, None]) ** 2
+            for each in (spectra.data, spectra.noise)
+        )
+        levels = Spectra(*(np.sqrt(each.mean(axis=0, keepdims=True)) for each in powers))
+        offsets = self.dataset.traces.offsets
+        return balanced_weights(levels, offsets, np.ones(offsets.shape), self.used[None])[0]
+
+    def _amplitudes(self, frequencies: Reals) -> Reals:
+        """Of whole traces. The reflections' own would take the layers' pattern for the wavelet."""
+        spectrum = self.dataset.inspection.spectrum
+        return np.sqrt(spectrum.at(frequencies) + _FAINTEST * spectrum.density.max())
 
     def _fading(self, frequencies: Reals) -> Reals:
         share = (frequencies - self.ends[0]) / (self.ends[1] - self.ends[0])
@@ -155,7 +174,7 @@ def _ends(dataset: Dataset) -> tuple[float, float]:
     heard = band.frequencies[audible_in(band, allowed)]
     if len(heard) < 2:  # the first arrivals may be missing
         spectrum = dataset.inspection.spectrum
-        strong = spectrum.density >= 0.01 * spectrum.density.max()
+        strong = spectrum.density >= _FAINTEST * spectrum.density.max()
         heard = spectrum.frequencies[strong & in_band(job, spectrum.frequencies)]
     carried = waves.slowest_speed / (POINTS * max(waves.grid.spacing))
     if len(heard) < 2:
@@ -165,4 +184,8 @@ def _ends(dataset: Dataset) -> tuple[float, float]:
             f"the signal begins at {heard[0]:.3g} Hz, but this grid images only {carried:.3g} Hz; "
             f"it needs a spacing of {waves.slowest_speed / (POINTS * heard[-1]):.3g} m"
         )
-    return float(heard[0]), float(min(heard[-1], carried))
+    highest = float(min(heard[-1], carried))
+    useful = (
+        _FEWEST_WAVELENGTHS * waves.slowest_speed / (waves.grid.spacing[0] * waves.grid.shape[0])
+    )
+    return float(max(heard[0], min(useful, highest / 2))), highest

@@ -17,7 +17,8 @@ from distwri.physics.maps import Affine, Map
 THOMSEN = tuple(THOMSEN_LIMITS)
 
 _BLUR, _SIDEWAYS = 6.0, 4.0  # only travel times tell of anisotropy, so it must stay smooth
-_SCALES = {"epsilon": 1.0, "delta": 1.5}  # δ changes the waves much less
+# δ changes the waves little. From the surface they say so little of it that it would follow noise.
+_DELTA_SCALE, _DELTA_SCALE_ON_SURFACE = 1.5, 0.3
 _VARIATION = 2.0  # the weight of their `log_variation` in depth
 
 
@@ -47,16 +48,18 @@ def holds_delta(job: Job) -> bool:
 def thomsen_parameters(job: Job, unit: float) -> list[Unknown]:
     shape, sideways = job.model.grid.shape, _SIDEWAYS if is_on_surface(job) else 1.0
     by_axis = np.array([1.0] + [sideways] * (len(shape) - 1))
+    scales = 1.0, _DELTA_SCALE_ON_SURFACE if is_on_surface(job) else _DELTA_SCALE
     return [
         Unknown(
             name,
             start=np.zeros(shape) if (given := getattr(job.model, name)) is None else given,
             transform=Thomsen(unit),
             limits=THOMSEN_LIMITS[name],
-            scale=_SCALES[name],
+            scale=scale,
             blur=_BLUR * by_axis,
             even=True,
             regulariser=Weights(log_variation=tuple(_VARIATION * by_axis)),
         )
-        for name in (THOMSEN if finds_anisotropy(job) else ())
+        for name, scale in zip(THOMSEN, scales, strict=True)
+        if finds_anisotropy(job)
     ]

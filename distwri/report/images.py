@@ -62,8 +62,9 @@ def _draw_gathers(axes: Axes, gathers: Reals, grid: Grid, places: list[float]) -
     spaced = np.pad(gathers, ((0, 1), (0, 0), (0, 0)), constant_values=np.nan)
     (top, _), (bottom, _) = corners_of(grid)
     lowest, highest = _limits(gathers)
+    columns = spaced.transpose(1, 2, 0).reshape(gathers.shape[1], -1)
     axes.imshow(
-        spaced.transpose(1, 2, 0).reshape(gathers.shape[1], -1), "gray_r", vmin=lowest, vmax=highest,
+        columns, "gray_r", vmin=lowest, vmax=highest,
         extent=(0, len(places), bottom, top), aspect="auto", interpolation="nearest",
     )  # fmt: skip
     middles = np.arange(len(places)) + len(gathers) / len(spaced) / 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from distwri.appraisal.candidate import Candidate
 from distwri.errors import InputError
-from distwri.imaging.gathers import Flatness
+from distwri.imaging.gathers import CLEARLY, Flatness
 from distwri.imaging.image import Image, images_of
 from distwri.imaging.migration import Migration
 from distwri.imaging.setting import for_imaging
@@ -18,8 +18,6 @@ log = logging.getLogger(__name__)
 
 _OFFSETS = 6  # in a gather
 _SHALLOWEST = 3.0  # wavelengths; in less depth, reflections never come clear of the first arrival
-_MOST_CURVED = 0.03  # of the speed
-_CLEARLY = 0.85  # of a semblance: what is lower is not its scatter
 
 
 def images_for_verdict(candidate: Candidate) -> list[Image]:
@@ -47,15 +45,11 @@ def on_the_gathers(both: Sequence[Flatness]) -> Iterator[tuple[Literal["good", "
     if not both:
         return
     before, after = both
-    text = f"Its image gathers {after}"
-    if not after.has_events and not before.has_events:
-        yield "good", f"{text}, so their flatness tests nothing."
-        return
-    text += f"; the start's have {before.semblance:.2f}."
-    is_curved = (
-        abs(after.too_fast) > _MOST_CURVED and after.semblance < _CLEARLY * after.best_semblance
-    )
-    if is_curved or after.semblance < _CLEARLY * before.semblance:
+    text = f"Its image gathers {after}. The start's semblance is {before.semblance:.2f}."
+    is_test = (after.has_events or before.has_events) and not after.shows_multiples
+    if not is_test:
+        yield "good", f"Its image gathers {after}, so their flatness tests nothing."
+    elif after.is_curved or after.semblance < CLEARLY * before.semblance:
         yield "doubtful", f"The reflections do not line up. {text}"
     else:
         yield "good", text

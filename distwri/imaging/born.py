@@ -17,7 +17,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import correlate1d
+from scipy.ndimage import correlate1d, gaussian_filter
 
 from distwri.arrays import Array, Reals
 from distwri.cluster.pool import Pool
@@ -40,6 +40,7 @@ class Born:
 
     observed: Observed  # whose data and weights fit the sources, unless those are given
     weights: Reals  # of the scattered waves
+    blur: Reals  # in cells along each axis: what is finer, no wave can have made
     pool: Pool
 
     def scattered(self, model: Reals, reflectivity: Reals) -> Array:
@@ -83,8 +84,11 @@ class Born:
         return waves_of(self.observed.medium, "migration").arrival_speeds(model) ** 3
 
     def _curvature(self, values: Reals) -> Reals:
-        """−∇², between mirrors, so that it is its own transpose."""
-        steps = enumerate(self.observed.medium.grid.spacing)
+        """−∇² after the blur. Both are between mirrors, so that this is its own transpose."""
+        values, steps = (
+            gaussian_filter(values, self.blur),
+            enumerate(self.observed.medium.grid.spacing),
+        )
         return np.sum([correlate1d(values, _CURVATURE / step**2, axis) for axis, step in steps], 0)
 
     def _total(self, call: Callable[[Block], Any], whole_fields: bool = False) -> Any:

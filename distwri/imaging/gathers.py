@@ -13,10 +13,12 @@ from distwri.physics.spacing import spread_over
 
 _WIDEST = 1.8  # offsets over depth, past which an event is too stretched to count
 _FADING = 0.3  # of that
-_STEP, _SOME_EVENTS = 0.01, 0.1
-_RATIOS = 1 + _STEP * np.arange(-15, 16)  # of the model's speed to the true one
+CLEARLY = 0.85  # of a semblance: what is lower is not its scatter
+_SOME_EVENTS = 0.1  # a semblance
+_LEAST_LEAN = 0.025  # of the speed
+_RATIOS = 1 + 0.01 * np.arange(-15, 16)  # of the model's speed to the true one
 _MOST_COLUMNS = 400
-_FAINTEST = 0.3  # of a gather's rms; what is fainter is not raised any further
+_FAINTEST = 1.0  # of a gather's rms; what is fainter is not raised any further
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,31 @@ class Flatness:
     def has_events(self) -> bool:
         return self.best_semblance >= _SOME_EVENTS
 
+    @property
+    def is_curved(self) -> bool:
+        return self.has_events and self.semblance < CLEARLY * self.best_semblance
+
+    @property
+    def shows_multiples(self) -> bool:
+        """Those curve down in the right model, and further than any likely error would."""
+        return self.is_curved and 1 + self.too_fast >= _RATIOS[-1]
+
     def __str__(self) -> str:
         """After "The gathers"."""
         if not self.has_events:
             return "show no clear reflections"
-        if abs(self.too_fast) < _STEP / 2:
+        if abs(self.too_fast) < _LEAST_LEAN:
             return f"are flat, with a semblance of {self.semblance:.2f}"
+        if self.shows_multiples:
+            return (
+                f"have a semblance of {self.semblance:.2f}. They curve down steeply, as multiples "
+                "do in any model, and reflections in one that is far too fast"
+            )
         way, speed = ("down", "fast") if self.too_fast > 0 else ("up", "slow")
         return (
-            f"have a semblance of {self.semblance:.2f}. They curve {way} as if the model were "
-            f"{abs(self.too_fast):.0%} too {speed}, which would make it {self.best_semblance:.2f}"
+            f"have a semblance of {self.semblance:.2f}. They curve {way}"
+            f"{' a little' * (not self.is_curved)}, as if the model were about "
+            f"{abs(self.too_fast):.0%} too {speed}; along that curve it is {self.best_semblance:.2f}"
         )
 
 

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _GROUP_VALUES, _FREQUENCIES_IN_A_GROUP = 2**22, 6  # of nodes and traces, that are held at once
 _DRAWS = 2  # of noise at each frequency that stands for the band
 _BACKGROUND_BLUR, _LIGHT_BLUR = 0.15, 0.6  # wavelengths, in the middle of the band
+_FINEST = 0.05  # of the shortest wavelength
 _DIMMEST = 0.1  # of the median illumination; what is darker is not raised any further
 _NEAR_SHARE = 1 / 3  # of each shot's traces, whose first arrivals show the wavelet
 _NEAR_CELLS = _RIM = 3
@@ -120,7 +121,13 @@ class Migration:
                 wavelet = safe_ratio(np.ones(data.shape[:2]), weights.max(axis=2))
             plain = replace(selection, estimates_sources=False)
             observed = Observed(self._around.medium, plain, blank, wavelet=wavelet)
-        return Born(observed, weights, self.pool), weights * data * self._polarities
+        return Born(observed, weights, self._blur, self.pool), weights * data * self._polarities
+
+    @cached_property
+    def _blur(self) -> Reals:
+        waves = self.dataset.waves
+        slow = np.quantile(waves.arrival_speeds(self.given[-1]), 0.25)
+        return _FINEST * slow / self.reflections.ends[1] / np.array(waves.grid.spacing)
 
     @cached_property
     def _around(self) -> Dataset:

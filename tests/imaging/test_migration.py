@@ -110,7 +110,9 @@ def test_least_squares_is_symmetric_and_finds_the_reflection_coefficient():
     products = normal_product(migration, one), normal_product(migration, other)
     assert np.vdot(other, products[0]) == pytest.approx(np.vdot(one, products[1]), rel=1e-8)
     (fitted,) = images_of(migration, iterations=4)
-    print(fitted.values[:, 20:40].mean(axis=1) * CELL)
+    # A spike of strength R has the peak 4 R Δf / v in a band of Δf.
+    peak = 4 * (0.06 / 2.06) * np.ptp(fitted.band) / SPEED
+    assert fitted.values[:27, 20:40].mean(axis=1).max() == pytest.approx(peak, rel=0.2)
     assert peak_depth(fitted, 1) == pytest.approx(FASTER_AT, abs=4)
 
 

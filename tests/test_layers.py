@@ -38,6 +38,7 @@ LAYERS = [
     "automatic",
     "imaging",
     "appraisal",
+    "time_lapse",
     "api",
     "report",
     "paper",

@@ -36,6 +36,7 @@ from distwri.objectives.user_terms import UsersMisfit
 from distwri.physics.verification import check_derivatives, check_gradient, nearby
 from distwri.planning.capacity import Capacity, described_cluster, gigabytes
 from distwri.planning.split import Split
+from distwri.time_lapse.policy import ITERATIONS
 from distwri.wording import counted, duration, listed
 
 log = logging.getLogger(__name__)
@@ -87,7 +88,21 @@ def plan_of(
     dataset = prepared.dataset
     _check_time_convention(dataset, splits[0])
     plan = _job_plan(dataset.medium, dataset.whole.frequencies, _purpose(course), splits, capacity)
+    if prepared.monitors:
+        plan = _with_monitors(plan, prepared, capacity)
     return _with_outlook(plan, prepared, capacity)
+
+
+def _with_monitors(plan: Plan, prepared: Prepared, capacity: Capacity) -> Plan:
+    peak, lines = prepared.worker_bytes(capacity), {}
+    for number, survey in enumerate(prepared.monitors, 1):
+        _, shots, receivers = survey.shape
+        lines[f"monitor {number}"] = f"{counted(shots, 'source')}; {receivers} receivers a source"
+    lines["time-lapse"] = (
+        f"{len(ITERATIONS)} more stages fit all surveys together, in about {gigabytes(peak)} on "
+        "each worker"
+    )
+    return replace(plan, worker_bytes=int(peak), summary=f"{plan.summary}\n{_table(lines)}")
 
 
 def _with_outlook(plan: Plan, prepared: Prepared, capacity: Capacity) -> Plan:

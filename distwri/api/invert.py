@@ -27,6 +27,7 @@ from distwri.store.journal import Journal
 from distwri.store.run import Run
 from distwri.store.writer import RunWriter
 from distwri.threads import using_threads
+from distwri.time_lapse.policy import TimeLapsePolicy
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +97,7 @@ def _run(
             with closing(prepared.policy(pool, writer.earlier_iterations)) as policy:
                 state, reason = Coordinator(policy, writer, observer).run(checkpoint)
             found = judged(prepared, policy, state.point.model, pool)
-        choices = policy.choices if isinstance(policy, AutomaticPolicy) else ""
+        choices = policy.choices if isinstance(policy, AutomaticPolicy | TimeLapsePolicy) else ""
         kept, verdict = (found.fit, found.maps, found.additions), found.verdict.stored()
         writer.finish("done", reason, *kept, verdict=verdict, choices=choices)
     except BaseException as error:

@@ -20,11 +20,14 @@ from distwri.cluster.pool import Pool
 from distwri.errors import InputError, SolverError
 from distwri.imaging.stored import additions_of
 from distwri.inversion.coordinator import Policy
+from distwri.media.changes import baseline_model
 from distwri.objectives.problem import Problem, layers_of
 from distwri.store.additions import Addition
 from distwri.store.coverage import UNSEEN
 from distwri.store.layout import COVERAGES
 from distwri.store.writer import Fit
+from distwri.time_lapse.findings import with_changes
+from distwri.time_lapse.policy import TimeLapsePolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,9 @@ def judged(prepared: Prepared, policy: Policy, model: Reals, pool: Pool) -> Judg
     try:
         if prepared.outline is None:
             return _of_a_problem(prepared.course.problem, model, pool)
+        if isinstance(policy, TimeLapsePolicy):
+            found = _of_a_job(prepared, policy, baseline_model(policy.dataset.medium, model), pool)
+            return replace(found, verdict=with_changes(found.verdict, policy.findings))
         return _of_a_job(prepared, policy, model, pool)
     except (InputError, SolverError) as error:
         if prepared.outline is None:
@@ -65,6 +71,9 @@ def _of_a_job(prepared: Prepared, policy: Policy, model: Reals, pool: Pool) -> J
     if isinstance(policy, AutomaticPolicy) and prepared.waveforms is not None:
         aim, opening_misfit = frequencies_used(dataset.job)[-1], policy.opening_misfit
         dataset = policy.dataset.revised(policy.chosen)
+    elif isinstance(policy, TimeLapsePolicy) and policy.choices:
+        aim, opening_misfit = frequencies_used(dataset.job)[-1], policy.opening_misfit
+        dataset = policy.dataset
     with closing(Candidate(dataset, model, pool)) as candidate:
         witness = witness_of(candidate)
         coverages = list(witness.coverages.values())

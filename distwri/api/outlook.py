@@ -19,6 +19,7 @@ from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from distwri.planning.forecast import evaluation_seconds
 from distwri.planning.request import Hessians
 from distwri.planning.split import Split
+from distwri.time_lapse.policy import ITERATIONS
 
 # All timed. For each sample, on the workers: to edit and pick it, and to take a stage's spectra.
 _PICKING_SECONDS, _SPECTRA_SECONDS = 4e-7, 1.5e-8
@@ -99,6 +100,9 @@ class Outlook:
         counted = [(stage, each * min(stage.iterations or limit, limit)) for stage in stages]
         middle = stages[(len(stages) - 1) // 2], each * min(RETRIAL_ITERATIONS, limit)
         retrials = [middle] * (2 if settings.schedule else 0)
+        if monitors := len(self.prepared.monitors):
+            joint = [_EVALUATIONS_PER_STEP * min(own, limit) for own in ITERATIONS]
+            counted += [(self.prepared.joint_stage, own) for own in joint] * (1 + monitors)
         return [*counted, *retrials, (stages[-1], PROBES)]
 
     def _set_up_seconds(self, stage: Stage, split: Split) -> float:

@@ -1,6 +1,7 @@
 """A job made ready to run, in one pass: its choices, its data, its problem and its stages."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,15 +25,20 @@ from distwri.inversion.dataset import Dataset
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.fixed_stages import FixedStages
 from distwri.inversion.precision import with_chosen_precision
-from distwri.job.job import Job
+from distwri.job.job import Job, baseline_of, leaves_source_open
 from distwri.job.settings import SURVEY_KEYS, Inversion, estimates_gains, is_automatic
-from distwri.job.survey import has_only_picks, some_shots
+from distwri.job.survey import Survey, has_only_picks, some_shots
 from distwri.job.unused import warn_of_unused_keys
+from distwri.methods.stage import Stage
 from distwri.objectives.moving import counted_by, with_misfit
 from distwri.objectives.problem import Problem, require_sound_equations
 from distwri.objectives.user_terms import UsersMisfit
+from distwri.physics.spacing import spread_over
 from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from distwri.records.shots import Shots
+from distwri.time_lapse.policy import TimeLapsePolicy, most_frequencies
+from distwri.time_lapse.stage import share_of
+from distwri.time_lapse.vintages import require_comparable, screened_alike
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +49,7 @@ _FEW_TRACES, _SAMPLED_TRACES, _SAMPLED_RUNS = 20_000, 6_000, 4
 class Prepared:
     waveforms: Course | None  # picks alone have none
     outline: Outline | None = None  # nor has a user's problem one
+    monitors: Sequence[Survey] = ()  # the other two fields are the baseline's
 
     @property
     def course(self) -> Course:
@@ -63,7 +70,20 @@ class Prepared:
         if self.waveforms is None:
             blocks = FirstBreaks(self.dataset, SerialPool(1)).blocks(capacity.workers)
             return PROCESS_BYTES + max(block.most_bytes for block in blocks)
-        return max(split.worker_bytes for split in self.course.splits(capacity))
+        alone = max(split.worker_bytes for split in self.course.splits(capacity))
+        if not self.monitors:
+            return alone
+        surveys = 1 + len(self.monitors)
+        each = self.course.split(self.joint_stage, share_of(capacity, surveys)).worker_bytes
+        return max(alone, PROCESS_BYTES + surveys * (each - PROCESS_BYTES))
+
+    @property
+    def joint_stage(self) -> Stage:
+        """For a plan: one survey's part in the stages that fit the monitors too."""
+        course, most = self.course, most_frequencies(self.dataset.medium.grid)
+        groups = tuple(spread_over(len(course.problem.experiments), most).tolist())
+        is_penalty = course.problem.inversion.method == "penalty"
+        return Stage(groups, course.stages[-1].penalty if is_penalty else math.inf)
 
     def calibrated(self, pool: Pool) -> "Prepared":
         """With the survey's record of the empty medium applied, which takes a solve."""
@@ -71,7 +91,7 @@ class Prepared:
             return self
         dataset = calibrated(self.dataset, pool)
         course = replace(self.course, problem=dataset.observed().problem())
-        return Prepared(course, replace(self.outline, dataset=dataset))
+        return Prepared(course, replace(self.outline, dataset=dataset), self.monitors)
 
     def with_data(self) -> "Prepared":
         """The automatic method takes each stage's data as it goes, so its course has a sketch."""
@@ -84,8 +104,19 @@ class Prepared:
         )
 
     def policy(self, pool: Pool, earlier_iterations: Sequence[int] = ()) -> Policy:
+        alone = self._baseline_policy(pool, earlier_iterations)
+        if not self.monitors:
+            return alone
+        first = [*filter(None, earlier_iterations), self.dataset.given.inversion.iterations][0]
+        penalty = self.joint_stage.penalty
+        return TimeLapsePolicy(alone, self.dataset, self.monitors, penalty, pool, first)
+
+    def _baseline_policy(self, pool: Pool, earlier_iterations: Sequence[int]) -> Policy:
         if self.outline is not None and is_automatic(self.dataset.job.inversion):
-            return AutomaticPolicy(self.outline, pool, earlier_iterations)
+            outline = self.outline
+            if self.monitors:
+                outline = screened_alike(outline, self.monitors, pool)
+            return AutomaticPolicy(outline, pool, earlier_iterations)
         if not estimates_gains(self.course.problem.inversion):
             return FixedStages(self.course, pool)
         regain = partial(with_gains, self.dataset, self.dataset.whole, pool=pool)
@@ -96,6 +127,12 @@ def prepare(job: Job | Problem, shots: Shots | None = None, by_sample: bool = Fa
     """`by_sample` makes the choices for a large survey from a few shots, for a plan only."""
     if isinstance(job, Problem):
         return Prepared(_course_of(job))
+    if job.monitors:
+        if leaves_source_open(job):  # no two surveys have quite the same
+            job = replace(job, source="estimate")
+        baseline = prepare(baseline_of(job), shots, by_sample)
+        require_comparable(job, baseline.dataset)
+        return replace(baseline, monitors=job.monitors)
     warn_of_unused_keys(job)
     if has_only_picks(job.survey):
         return Prepared(None, outlined(Dataset(job)))
@@ -128,7 +165,7 @@ def _sample_of(job: Job) -> Job:
 
 
 def as_chosen(job: Job, choices: str, pool: Pool, shots: Shots | None = None) -> Dataset:
-    """A stored run's data, as that run saw it."""
+    """A stored run's data, as that run saw it. With monitors, it is the baseline's."""
     dataset = Dataset(job, shots)
     chosen = outlined(dataset.revised(with_choices(dataset.job, choices))).dataset
     return calibrated(chosen, pool).in_full()

@@ -12,7 +12,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.formats.files import PathLike, explaining, reading
+from distwri.formats.files import PathLike, explaining, naming, reading
 from distwri.formats.first_release import (
     drop_unnamed_defaults,
     mark_named_defaults,
@@ -30,6 +30,7 @@ from distwri.formats.job_file import (
 from distwri.formats.kinds.segy.kept_headers import HEADER_NAMES, header_arrays, with_headers
 from distwri.formats.model_grid import frame_for
 from distwri.formats.model_table import ModelTable
+from distwri.formats.monitor_files import build_monitors
 from distwri.formats.numpy_files import (
     ZIP_DAMAGE,
     npz_names,
@@ -42,7 +43,7 @@ from distwri.formats.reference import REFERENCE_NAME, digest_of, referred_among
 from distwri.formats.remote import is_url
 from distwri.formats.surface_file import MOST_SURFACE_POINTS
 from distwri.formats.survey_file import corrected, referred_traces, select
-from distwri.formats.survey_table import build_survey
+from distwri.formats.survey_table import SurveyTable, build_survey
 from distwri.job.job import (
     ANNOUNCED_ARRAYS,
     MODEL_ARRAYS,
@@ -55,11 +56,13 @@ from distwri.job.job import (
     stored_settings,
 )
 from distwri.job.model import MOST_NODES, WELLS
+from distwri.job.monitors import MOST_MONITORS, arrays_under, monitor_names
 from distwri.job.settings import Inversion, is_automatic
+from distwri.job.survey import Survey
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
 
 _MANIFEST = "job.json"
-_MOST_MEMBERS = 40
+_MOST_MEMBERS = 40  # and as many for each monitor
 _NAMES_OF_FILES = "wavelet", "weights", "calibration", "picks", "element_delays"
 _BOUNDED_COMPRESSION = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack unbounded
 
@@ -120,6 +123,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     if options.file is not None:
         frame = frame_for(table, model.grid, _unknown_stations)
         survey = build_survey(options, locate, model, tables["physics"], frame)
+        monitors = build_monitors(options, locate, model, tables["physics"], frame)
     elif any(getattr(options, key) for key in _NAMES_OF_FILES):
         raise InputError(
             "an uploaded survey brings its wavelet, weights, picks and empty record as arrays"
@@ -130,7 +134,23 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
         elif REFERENCE_NAME in arrays:
             arrays["traces"] = referred_traces(arrays[REFERENCE_NAME], locate)
         survey = corrected(select(from_arrays(arrays), options), options)
-    return Job(model, survey, **options.job_arguments(), **tables)
+        monitors = _uploaded_monitors(path, options)
+    return Job(model, survey, **options.job_arguments(), **tables, monitors=monitors)
+
+
+def _uploaded_monitors(path: Path, options: SurveyTable) -> list[Survey]:
+    announced, monitors = list(options.monitors or ()), []
+    if announced != monitor_names(min(len(announced), MOST_MONITORS)):
+        raise InputError("an uploaded survey brings its monitors as arrays, from monitor_1/ on")
+    for monitor in monitor_names(len(announced)):
+        traces, names = f"{monitor}/traces", {f"{monitor}/{n}" for n in ARRAY_NAMES + TIME_NAMES}
+        arrays: dict[str, Any] = read_npz(path, names - {traces})
+        if traces in npz_names(path):
+            arrays[traces] = by_shot(npz_traces(path, traces))
+        with naming(monitor):
+            survey = from_arrays(arrays_under(monitor, arrays))
+            monitors.append(corrected(select(survey, options), options))
+    return monitors
 
 
 def identity(job: Job, with_time: bool = True, whole: bool = False) -> str:
@@ -185,10 +205,12 @@ def _tables(path: Path, most_bytes: float) -> dict[str, Any]:
     problem = f"the upload is not a zip file with a sound {_MANIFEST}"
     with explaining(problem, KeyError, *ZIP_DAMAGE), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
-        if len(members) > _MOST_MEMBERS or sum(each.file_size for each in members) > most_bytes:
+        folders = {each.filename.partition("/")[0] for each in members}
+        most = _MOST_MEMBERS * (1 + len(folders.intersection(monitor_names(MOST_MONITORS))))
+        if len(members) > most or sum(each.file_size for each in members) > most_bytes:
             raise InputError(
                 f"the upload unpacks to more than the limit of {most_bytes / 2**20:,.0f} MiB "
-                f"or {_MOST_MEMBERS} files"
+                f"or {most} files"
             )
         if any(each.compress_type not in _BOUNDED_COMPRESSION for each in members):
             raise InputError("the upload must be stored or deflated")

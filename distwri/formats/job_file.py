@@ -15,6 +15,7 @@ from distwri.formats.files import PathLike, read_text, reading
 from distwri.formats.job_units import in_plain_units
 from distwri.formats.model_file import read_model
 from distwri.formats.model_table import ModelTable, has_only_bounds
+from distwri.formats.monitor_files import build_monitors
 from distwri.formats.remote import is_url
 from distwri.formats.survey_table import SurveyTable, as_in_files, build_survey
 from distwri.job.frame import Frame
@@ -120,7 +121,7 @@ def locator(job_file: Path) -> Callable[[str], PathLike]:
 
 
 def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
-    return joined(tables, *build_parts(tables, locate))
+    return joined(tables, *build_parts(tables, locate), locate)
 
 
 def build_model(
@@ -162,13 +163,19 @@ def build_parts(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> tu
     return model, survey
 
 
-def joined(tables: dict[str, Any], model: Model, survey: Survey) -> Job:
+def joined(
+    tables: dict[str, Any], model: Model, survey: Survey, locate: Callable[[str], PathLike]
+) -> Job:
+    """With any monitors, which are read here."""
     settings = {name: tables[name] for name in SETTINGS}
     is_antiplane = survey.receiver == "crossline" and survey.sources.shape[1] == 2
     if is_antiplane and "equation" not in tables["physics"].model_fields_set:
         log.info('crossline geophones on a line record SH waves, so equation = "elastic"')
         settings["physics"] = tables["physics"].replace(equation="elastic")
-    return Job(model, survey, **tables["survey"].job_arguments(), **settings)
+    options = tables["survey"]
+    with _in_table("survey"):
+        monitors = build_monitors(options, locate, model, tables["physics"], survey.grid_frame)
+    return Job(model, survey, **options.job_arguments(), **settings, monitors=monitors)
 
 
 def _no_start(reason: str) -> InputError:

@@ -27,7 +27,8 @@ _MODEL_FILES = ("mask", "density", "quality", "shear", *ANISOTROPY, "reference")
 def write_job(job: Job, folder: Path, survey: str) -> str:
     """Write `job.toml` and return its text, which holds wherever it is copied to.
 
-    `survey` is the absolute path or URL of a file that holds the job's survey.
+    `survey` is the absolute path or URL of a file that holds the job's survey. Any monitors lie
+    inside it, as in a run's inputs.
     """
     folder, (tables, arrays) = folder.absolute(), describe(job)
 
@@ -57,6 +58,8 @@ def write_job(job: Job, folder: Path, survey: str) -> str:
             for number, well in enumerate(getattr(job.model, key), 1)
         ]
     document = {"model": model, "survey": {"file": _spelled(survey, folder), **tables["survey"]}}
+    if monitors := tables["survey"].get("monitors"):
+        document["survey"]["monitors"] = [_spelled(f"{survey}/{each}", folder) for each in monitors]
     document |= {
         name: getattr(job, name).model_dump(mode="json", exclude_defaults=True) for name in SETTINGS
     }

@@ -20,6 +20,7 @@ from distwri.errors import InputError
 from distwri.formats.files import KeptFile, explaining
 from distwri.formats.gathers import RawArray, StoredTraces, scratch_file
 from distwri.job.limits import require_memory
+from distwri.job.monitors import is_traces
 from distwri.job.records import sample_type
 
 # A wild offset in a zip file ends in an error of the system's, or in an overflow.
@@ -105,7 +106,7 @@ def write_members(archive: zipfile.ZipFile, arrays: Mapping[str, Any]) -> None:
     """Add arrays as .npy files; the traces shot by shot."""
     for name, array in arrays.items():
         with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-            if name != "traces":
+            if not is_traces(name):
                 npy.write_array(member, array, allow_pickle=False)
                 continue
             dtype, shape = sample_type(array), tuple(map(int, array.shape))

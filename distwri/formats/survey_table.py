@@ -32,7 +32,7 @@ class SurveyTable(SurveyOptions, ReadingOptions):
     _later_keys: ClassVar[frozenset[str]] = (
         SurveyOptions._later_keys
         | ReadingOptions._later_keys
-        | {"record_length", "picks", "element_delays"}
+        | {"record_length", "picks", "element_delays", "monitors"}
     )
 
     file: str | Several[str] | None = None
@@ -43,6 +43,7 @@ class SurveyTable(SurveyOptions, ReadingOptions):
     weights: str | None = None
     calibration: str | Several[str] | None = None
     element_delays: str | None = None
+    monitors: Several[str | dict[str, Any]] | None = None  # files, or tables of their own keys
 
 
 _CELLS_PER_WAVELENGTH = 5.0

@@ -63,6 +63,11 @@ class Comparison:
         return self._relative_misfit(self.held_out)
 
     @property
+    def shot_misfits(self) -> Reals:
+        """(K,), of the fitted traces."""
+        return self._misfits(~self.held_out)[0]
+
+    @property
     def by_shots(self) -> tuple[float, ...]:
         """The held-out misfit, or else the fitted one, in parts for groups of nearby shots."""
         values, nothing = self._misfits(self.held_out if self.held_out.any() else ~self.held_out)

@@ -16,6 +16,7 @@ from distwri.job.fourier import complex_frequencies
 from distwri.job.job import (
     Job,
     banded,
+    baseline_of,
     fits_muted_records,
     grounded,
     mutes_of,
@@ -45,11 +46,12 @@ class Dataset:
     """A job, and what is worked out about it once for all the stages of a run.
 
     `given` is the job as the user gave it, and `job` has the choices that have been made since.
+    Both are without any monitors.
     """
 
     def __init__(self, job: Job, shots: Shots | None = None) -> None:
         """`shots` are its time records, if those are worked on outside this process."""
-        self.given = self.job = banded(grounded(job))
+        self.given = self.job = banded(grounded(baseline_of(job)))
         self.medium, self._raw_shots = medium_of(self.job), shots
         self.traces = self.medium.traces
         self._latest_spectra: dict[object, Spectra] = {}  # a stage needs them before its gains too

@@ -7,6 +7,7 @@ import numpy as np
 
 from distwri.arrays import Sparse, digest
 from distwri.job.job import Job, describe
+from distwri.media.changes import change_units, values_with_changes
 from distwri.media.medium import medium_of
 from distwri.objectives.moving import built
 from distwri.objectives.problem import Problem, has_own_regulariser, values_of
@@ -22,8 +23,9 @@ def description_of(job: Job | Problem) -> Description:
     medium = medium_of(job)
     units = {each.name: each.unit for each in medium.parameters}
     tables, inputs = describe(job)
-    coordinates = job.model.grid.coordinates()
-    return Description(tables, inputs, units, medium.start, medium.values_of, coordinates)
+    units |= change_units(medium, len(job.monitors))
+    present = partial(values_with_changes, medium, len(job.monitors))
+    return Description(tables, inputs, units, medium.start, present, job.model.grid.coordinates())
 
 
 def _describe_problem(problem: Problem) -> Description:

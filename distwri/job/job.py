@@ -23,7 +23,9 @@ from distwri.job.model import (
     surface_of,
     without_air,
 )
+from distwri.job.monitors import MOST_MONITORS, arrays_under, monitor_names
 from distwri.job.mutes import MuteLine, Mutes
+from distwri.job.records import ChosenShots
 from distwri.job.settings import (
     USUAL_UNKNOWNS,
     Inversion,
@@ -113,6 +115,7 @@ class Job:
         element_width: of the transducers, in metres; or that of the sources and of the receivers.
         element_facing: in degrees from z towards x, or a point (z, x) that they all face. By
             default each faces away from the line of its array.
+        monitors: later surveys of the same ground. The run also finds the change at each.
     """
 
     model: Model
@@ -128,6 +131,7 @@ class Job:
     bottom_mute: Sequence[Sequence[float]] | None = None
     element_width: float | Sequence[float] | None = None
     element_facing: float | Sequence[float] | None = None
+    monitors: Sequence[Survey] = ()
 
     def __post_init__(self) -> None:
         for name, kind in {"model": Model, "survey": Survey, **SETTINGS}.items():
@@ -155,6 +159,21 @@ class Job:
             self._require_inside(name, points)
             self._require_in_ground(name, points)
         self._require_room_for_faces()
+        self._settle_monitors()
+
+    def _settle_monitors(self) -> None:
+        given = self.monitors
+        if not (isinstance(given, Sequence) and all(isinstance(each, Survey) for each in given)):
+            raise InputError("a job's monitors must be a list of distwri.Survey")
+        if len(given) > MOST_MONITORS:
+            raise InputError(f"a job may have up to {MOST_MONITORS} monitors, not {len(given)}")
+        settled = []
+        for number, monitor in enumerate(given, 1):
+            try:
+                settled.append(replace(self, survey=monitor, monitors=()).survey)
+            except InputError as error:
+                raise InputError(f"monitor {number}: {error}") from None
+        object.__setattr__(self, "monitors", tuple(settled))
 
     @property
     def _options(self) -> SurveyOptions:
@@ -322,6 +341,11 @@ def _advice_on_turning(survey: Survey, grid: Grid) -> str:
     return advice
 
 
+def baseline_of(job: Job) -> Job:
+    """The job without its monitors."""
+    return replace(job, monitors=()) if job.monitors else job
+
+
 def grounded(job: Job) -> Job:
     """The job as the solvers take it, with the air's own values out of the way."""
     return job if job.model.surface is None else replace(job, model=without_air(job.model))
@@ -449,14 +473,23 @@ def describe(job: Job) -> tuple[dict[str, Any], dict[str, Array]]:
     if leaves_source_open(job):
         del options["source"]
     tables = {"model": model, "survey": options, **stored_settings(vars(job))}
-    return tables, arrays | to_arrays(job.survey, with_time=uses_records(job))
+    arrays |= to_arrays(job.survey, with_time=uses_records(job))
+    for monitor, survey in zip(monitor_names(len(job.monitors)), job.monitors, strict=True):
+        options.setdefault("monitors", []).append(monitor)  # a key that release 0.2 refuses
+        own = to_arrays(survey, with_time=uses_records(job))
+        if "traces" in own:  # as a plain view they are copied, and never only referred to
+            own["traces"] = ChosenShots(own["traces"], np.arange(survey.shape[1]))
+        arrays |= {f"{monitor}/{name}": array for name, array in own.items()}
+    return tables, arrays
 
 
 def restore(tables: Mapping[str, Any], arrays: Mapping[str, Array]) -> Job:
     settings: dict[str, Any] = {name: kind(**tables[name]) for name, kind in SETTINGS.items()}
     model = restore_model(tables["model"], arrays)
-    options = SurveyOptions(**tables["survey"]).job_arguments()
-    return Job(model, from_arrays(arrays), **settings, **options)
+    keys = dict(tables["survey"])
+    monitors = [from_arrays(arrays_under(name, arrays)) for name in keys.pop("monitors", ())]
+    options = SurveyOptions(**keys).job_arguments()
+    return Job(model, from_arrays(arrays), **settings, **options, monitors=monitors)
 
 
 def is_on_surface(job: Job) -> bool:

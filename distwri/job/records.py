@@ -11,6 +11,7 @@ from distwri.arrays import MOST_VALUES, Array, Reals, compacted, digest, real_ar
 from distwri.errors import InputError
 from distwri.job.fourier import complex_frequencies, fourier_weights, transform
 from distwri.job.limits import require_room_for_traces
+from distwri.job.monitors import is_traces
 from distwri.progress import Progress
 
 _CHANNEL_LIMIT = 2**53  # below it, doubles hold whole numbers exactly
@@ -178,7 +179,7 @@ def sample_type(traces: Gathers) -> np.dtype:
 
 def digest_input(name: str, array: Any) -> str:
     """Identify one of a job's arrays; the traces shot by shot, whatever their type."""
-    if name != "traces":
+    if not is_traces(name):
         return digest(array)
     total = hashlib.sha256()
     for shot in range(array.shape[0]):

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -155,6 +156,12 @@ class Waves(Medium):
             spacing[0] = own[0]
         changed = np.maximum(spacing / own, own / spacing).max() > _CLOSE_ENOUGH
         return respaced(self.grid, spacing) if changed else self.grid
+
+    def on_grids_of(self, other: "Waves") -> Self:
+        """For another survey of one model, whose traces must have the same errors of the grid."""
+        same = copy(self)
+        same._coarsest = other._coarsest
+        return same
 
     def nearest_offset(self, frequency: float, points: float | None) -> float:
         widest = max(self.grid_at(frequency, points).spacing)

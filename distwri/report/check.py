@@ -59,7 +59,7 @@ def drawn_and_loaded(path: PathLike, plot: PathLike | None, changes: Sequence[st
     if plot is not None:
         _draw(model, survey, tables["physics"], plot)
     with reading(path):
-        return joined(tables, model, survey)
+        return joined(tables, model, survey, locator(file))
 
 
 def _require_png(plot: PathLike) -> None:

@@ -17,13 +17,22 @@ from distwri.report.pictures import colour_limits, corners_of, draw_model, draw_
 from distwri.report.slices import centre_of, draw_slices, figure_for_slices
 from distwri.store.coverage import DECIDED, coverage_of
 from distwri.store.layout import COVERAGES, SHEAR_VELOCITY, UNCERTAINTIES, read_array
-from distwri.store.run import Run, has_waveforms, models_of, root_of, unknowns_of, variable_of
+from distwri.store.run import (
+    Run,
+    changes_of,
+    has_waveforms,
+    models_of,
+    root_of,
+    unknowns_of,
+    variable_of,
+)
 
 _SATURATED = 0.002  # the share of the changed nodes that may lie beyond the colour scale
 _VEIL = 0.5, 0.8  # the uncertainty over the prior's at which the grey begins, and hides all
 _VEIL_OF_COVERAGE = (0.1, DECIDED, 0.6), (0.9, 0.5, 0.0)  # coverages, and its opacity at each
 _GREY = 0.75
 _LEAST_ANISOTROPY = 0.05  # at the top of its colour scale, so that next to none looks like none
+_LEAST_CHANGE = 5.0  # m/s, likewise for a monitor
 _WORDS = {SHEAR_VELOCITY: "shear velocity", "epsilon": "Thomsen's ε", "delta": "Thomsen's δ"}
 _FLATTEST = 8  # width over depth; a longer section is cut into strips, one under another
 _MOST_STRIPS = 6  # which are stretched upwards if they are still too flat
@@ -51,9 +60,10 @@ class _View:
 
 def shown_variables(run: Run) -> list[str]:
     """Its unknowns, with any Vs first, unless it had only picks, which leave that at its start."""
+    names = [name for name in unknowns_of(run) if name not in changes_of(run)]
     if not has_waveforms(run):
-        return unknowns_of(run)
-    return sorted(unknowns_of(run), key=lambda name: name != SHEAR_VELOCITY)
+        return names
+    return sorted(names, key=lambda name: name != SHEAR_VELOCITY)
 
 
 def words_for(variable: object) -> str:
@@ -69,6 +79,8 @@ def model_figure(
         return uncertainty_figure(run, own)
     if variable in COVERAGES:
         return coverage_figure(run, None if variable == "coverage" else SHEAR_VELOCITY)
+    if variable in changes_of(run):
+        return monitor_figure(run, variable, iteration)
     view, title = _view(run, variable), title or f"iteration {iteration}"
     both = np.array([view.values(0), view.values(-1)])
     if variable in THOMSEN_LIMITS and "z" in view.models.dims:
@@ -96,6 +108,18 @@ def change_figure(run: Run) -> Figure:
     sizes = abs(change[abs(change) > 0])
     reach = float(np.quantile(sizes, 1 - _SATURATED)) if sizes.size else 1.0
     return _figure(view, change, "result minus start", (-reach, reach), "RdBu_r")
+
+
+def monitor_figure(run: Run, variable: str, iteration: int = -1) -> Figure:
+    """A monitor's change, on a scale with white for none. A cube is cut where it is largest."""
+    view, number = _view(run, variable), variable.rpartition("_")[2]
+    speed = "shear velocity" if variable.startswith("shear") else "velocity"
+    view = replace(view, models=view.models.rename(f"change of {speed}"))
+    sizes = np.nan_to_num(abs(view.values(-1)))
+    if view.centre is not None:
+        view = replace(view, centre=tuple(map(int, np.unravel_index(sizes.argmax(), sizes.shape))))
+    reach, title = max(float(sizes.max()), _LEAST_CHANGE), f"monitor {number} minus baseline"
+    return _figure(view, view.values(iteration), title, (-reach, reach), "RdBu_r")
 
 
 def uncertainty_figure(run: Run, variable: str | None = None) -> Figure:

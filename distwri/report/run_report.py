@@ -40,6 +40,7 @@ from distwri.report.run_figures import (
     decided_figure,
     given_figure,
     model_figure,
+    monitor_figure,
     seen_figure,
     shown_variables,
     uncertainty_figure,
@@ -51,7 +52,7 @@ from distwri.report.surface_waves import surface_waves
 from distwri.report.waveform_figures import modelled_traces
 from distwri.report.wells import wells, with_wells
 from distwri.status import verdict_text
-from distwri.store.run import Run, models_of, open_run
+from distwri.store.run import Run, changes_of, models_of, open_run
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +81,7 @@ def write_report(location: PathLike, out: PathLike) -> Path:
         *_warnings(run),
         *found.ground,
         *_models(run, found.model),
+        *_monitors(run),
         *found.wells,
         *images(run),
         *_uncertainty(run),
@@ -180,6 +182,12 @@ def _model_figures(run: Run, model: Model | None) -> Iterator[tuple[str, Figure]
     for name in THOMSEN_LIMITS:
         if name not in shown and (given := getattr(model, name, None)) is not None:
             yield name, given_figure(run, name, np.asarray(given))
+
+
+def _monitors(run: Run) -> list[Part]:
+    pictures = [Picture.of(name, monitor_figure(run, name)) for name in changes_of(run)]
+    text = "Every other model, and all the data on this page, is the baseline's."
+    return [Heading("Time-lapse"), text, *pictures] if pictures else []
 
 
 def _uncertainty(run: Run) -> list[Part]:

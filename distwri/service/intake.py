@@ -10,6 +10,7 @@ from distwri.api.preparation import prepare
 from distwri.api.sizing import require_room_for
 from distwri.formats.bundle import bundle_outline, read_bundle
 from distwri.job.job import Job
+from distwri.job.monitors import is_traces
 from distwri.planning.capacity import PROCESS_BYTES, Capacity
 from distwri.planning.sizing import rough_worker_bytes
 from distwri.service.settings import ServiceSettings
@@ -27,7 +28,7 @@ class Intake:
         """It is sized from the shapes of its arrays before any of them is read."""
         tables, shapes = bundle_outline(upload, self.settings.upload_bytes)
         require_room_for(shapes.get("model", ()), tables, self.capacity)
-        held = sum(math.prod(shape) for name, shape in shapes.items() if name != "traces")
+        held = sum(math.prod(shape) for name, shape in shapes.items() if not is_traces(name))
         with _reading_large if held > _QUICK_VALUES else nullcontext():
             return read_bundle(upload, self.settings.locate, self.settings.upload_bytes)
 
@@ -38,7 +39,8 @@ class Intake:
         shape, and any fault in it shows when it starts.
         """
         survey, model = job.survey, job.model.values
-        samples = 0 if survey.records is None else math.prod(survey.records.shape)
+        records = [each.records for each in (survey, *job.monitors) if each.records is not None]
+        samples = sum(math.prod(each.shape) for each in records)
         if max(survey.shape[0], 1) * model.size + math.prod(survey.shape) + samples > _QUICK_VALUES:
             needed = rough_worker_bytes(model.shape, job.physics, job.solver, self.capacity)
         else:

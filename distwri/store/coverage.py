@@ -13,9 +13,8 @@ UNSEEN = 1e-6  # the least of a free node, since 0 marks those that the job hold
 def coverage_of(run: Run, variable: str | None = None) -> Reals:
     """Vs has its own beside Vp. Any other variable takes that of the main result."""
     name = variable_of(run, variable)
-    is_shear = (
-        name in (SHEAR_VELOCITY, "shear_uncertainty") and unknowns_of(run)[0] != SHEAR_VELOCITY
-    )
+    of_shear = name in (SHEAR_VELOCITY, "shear_uncertainty") or name.startswith("shear_change_")
+    is_shear = of_shear and unknowns_of(run)[0] != SHEAR_VELOCITY
     return np.asarray(models_of(run, COVERAGES[is_shear])[0])
 
 

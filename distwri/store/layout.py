@@ -16,7 +16,7 @@ from distwri.errors import DamagedRun, InputError
 from distwri.job.job import ANNOUNCED_ARRAYS
 
 FORMAT_VERSION = 3
-# Of a store that earlier releases can read: no records referred to, no anisotropy, no wells.
+# Of a store that earlier releases can read: no records referred to, anisotropy, wells or monitors.
 SELF_CONTAINED_VERSION = 2
 ROOT_KEY = "zarr.json"
 SHEAR_VELOCITY = "shear_velocity"
@@ -63,7 +63,9 @@ def array_name(unknown: str, job: Mapping[str, Any]) -> str:
 
 
 def needs_latest_reader(job: Mapping[str, Any]) -> bool:
-    """Whether the tables speak of anisotropy, a reference or wells, which release 0.2 lacks."""
+    """Whether the tables speak of anisotropy, a reference, wells or monitors, as 0.2 cannot."""
+    if "monitors" in job.get("survey", {}):
+        return True
     unknowns = job.get("inversion", {}).get("unknowns", ())
     return "anisotropy" in unknowns or not job.get("model", {}).keys().isdisjoint(ANNOUNCED_ARRAYS)
 

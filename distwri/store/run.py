@@ -14,6 +14,7 @@ from distwri.formats.files import PathLike
 from distwri.formats.survey_file import referred_traces
 from distwri.formats.zarr_files import ZarrTraces
 from distwri.job.job import Job, restore
+from distwri.job.monitors import change_name, is_change, is_traces
 from distwri.physics.grid import Grid
 from distwri.store.description import refers
 from distwri.store.journal import log_lines
@@ -121,9 +122,23 @@ class Run:
 
     @property
     def values(self) -> dict[str, Reals]:
-        """The latest accepted value of each unknown or `Parameter`, by name. Vs is "shear"."""
-        own = {variable_of(self, "shear"): "shear"}
-        return {own.get(name, name): read_array(self._root, name) for name in unknowns_of(self)}
+        """The latest accepted value of each unknown or `Parameter`, by name. Vs is "shear".
+
+        With monitors, these are the baseline's.
+        """
+        own, changes = {variable_of(self, "shear"): "shear"}, changes_of(self)
+        names = [name for name in unknowns_of(self) if name not in changes]
+        return {own.get(name, name): read_array(self._root, name) for name in names}
+
+    @property
+    def changes(self) -> list[Reals]:
+        """For each monitor, its velocity less the baseline's, in m/s."""
+        return self._changes_in("velocity")
+
+    @property
+    def shear_changes(self) -> list[Reals]:
+        """Likewise for Vs; none if the job was not elastic."""
+        return self._changes_in("shear")
 
     @property
     def shear_velocity(self) -> Reals | None:
@@ -197,6 +212,11 @@ class Run:
     def _optional(self, name: str) -> Reals | None:
         return read_array(self._root, name) if name in self._root else None
 
+    def _changes_in(self, parameter: str) -> list[Reals]:
+        stored = changes_of(self)
+        names = (change_name(parameter, number + 1) for number in range(len(stored)))
+        return [read_array(self._root, name) for name in names if name in stored]
+
     def _input(self, name: str) -> Any:
         if name == "traces" and refers(self._attributes):
             if REFERENCE_PATH not in self._root:
@@ -204,8 +224,8 @@ class Run:
             traces = referred_traces(read_array(self._root, REFERENCE_PATH))
             traces.reference.require_unchanged()
             return traces
-        if name == "traces":
-            return ZarrTraces(array_at(self._root, "inputs/traces"), self.location)
+        if is_traces(name):
+            return ZarrTraces(array_at(self._root, f"inputs/{name}"), self.location)
         return read_array(self._root, f"inputs/{name}")
 
     def _open(self, group: str | None) -> "xarray.Dataset":
@@ -241,6 +261,11 @@ def has_waveforms(run: Run) -> bool:
 def unknowns_of(run: Run) -> list[str]:
     """The names of the arrays that hold a run's results, the main one first."""
     return [run._attributes["variable"], *run._attributes.get("other_variables", ())]
+
+
+def changes_of(run: Run) -> list[str]:
+    """Those of them that hold a monitor's change. A problem's parameter may have any name."""
+    return [] if "problem" in run._attributes["job"] else list(filter(is_change, unknowns_of(run)))
 
 
 def variables_of(run: Run) -> list[str]:

@@ -21,6 +21,7 @@ from zarr.errors import BaseZarrError
 
 from distwri.arrays import Array, batches, ceil_divide
 from distwri.formats.zarr_files import CHUNKS_ON_TRUST, CheckedStore, claimed_chunks, codec_names
+from distwri.job.monitors import is_traces
 from distwri.job.records import digest_input
 from distwri.store.checkpoint import read_checkpoint
 from distwri.store.layout import ROOT_KEY, array_at, damaged, read_array, rows_in
@@ -107,7 +108,7 @@ def require_sound(root: zarr.Group, location: str) -> None:
         array = arrays[path]
         is_unproven = "crc32c" not in codec_names(array) and array.nbytes <= _MOST_TESTED_BYTES
         if path in incomplete or is_unproven:
-            values = array if name == "traces" else np.asarray(array[...])
+            values = array if is_traces(name) else np.asarray(array[...])
             if digest_input(name, values) != digest:
                 raise damaged(location, f"{path} is not what was stored")
     if attributes["state"] == "done":

@@ -23,6 +23,7 @@ from distwri.formats.files import PathLike
 from distwri.formats.kinds.segy.kept_headers import header_arrays
 from distwri.formats.remote import as_os_errors
 from distwri.formats.zarr_files import small_chunks, with_every_chunk, write_array, write_traces
+from distwri.job.monitors import is_traces
 from distwri.store.additions import Addition
 from distwri.store.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from distwri.store.description import Description, refers
@@ -258,13 +259,14 @@ class RunWriter:
 
     def _write_inputs(self) -> None:
         description = self._description
-        for name in ("inputs", "history", "models"):
+        monitors = description.tables.get("survey", {}).get("monitors", ())
+        for name in ("inputs", *(f"inputs/{each}" for each in monitors), "history", "models"):
             self._members[name] = self._root.create_group(name, overwrite=True)
         for name in self._attributes["inputs"]:
             path, array = f"inputs/{name}", description.inputs[name]
             if name == "traces" and description.reference and refers(self._attributes):
                 self._add(REFERENCE_PATH, description.reference.packed())
-            elif name == "traces":
+            elif is_traces(name):
                 self._members[path] = write_traces(self._root, path, array)
                 for own, kept in header_arrays(array).items():
                     self._add(f"inputs/{own}", kept, chunks=small_chunks(kept.shape))

@@ -1,0 +1,1 @@
+"""Time-lapse: a baseline and its monitors, fitted together for one model and sparse changes."""

@@ -1,0 +1,23 @@
+"""How large a change each node is expected to have, given what the stage before has found.
+
+To fit under such a prior again and again is to minimise a logarithm of the change's local size, by
+reweighted least squares. A change that stands well above the noise is all but untouched, and one
+that does not dwindles from stage to stage. The noise sets that threshold, so there is no weight.
+"""
+
+import numpy as np
+
+from distwri.arrays import Reals
+from distwri.time_lapse.unknowns import Blur
+
+_AT_FIRST = 0.04  # of squared slowness, and so 2% of velocity
+_TRUST = 0.6  # a change then lasts if it is over 2 / 0.6 times the noise
+_LEAST = 1e-5
+
+
+def first_deviations(shape: tuple[int, ...]) -> Reals:
+    return np.full(shape, _AT_FIRST)
+
+
+def focused_deviations(changes: Reals, blur: Blur) -> Reals:
+    return np.hypot(_TRUST * np.sqrt(blur.mean(changes**2).clip(0)), _LEAST)

@@ -3,7 +3,6 @@
     python benchmarks/time_lapse.py --out lapse [--cases gas none ...]
 
 A towed line over a lens and a salt body. Each monitor's stations are moved by up to half a cell.
-The method's constants were chosen on `gas` and `none`, and the other cases were run afterwards.
 """
 
 import argparse
@@ -57,6 +56,12 @@ CASES = {
         reservoir(120, 300, 2600, 60, 150), Shooting(4, noise=0.15), Shooting(3, 0.15, moved=0.0)
     ),
     "faint": Case(reservoir(-30, 280, 1700, 60, 250), Shooting(5)),
+    "two": Case(
+        reservoir(-200, 400, 1500, 60, 150) + reservoir(50, 280, 2600, 60, 150), Shooting(8)
+    ),
+    "layer": Case(
+        -100.0 * (abs(Z - 340 - 0.1 * (X - 2100)) < 40) * (abs(X - 2100) < 500), Shooting(9)
+    ),
     "other-boat": Case(
         reservoir(-150, 400, 2200, 60, 250), Shooting(6, 0.1, 20.0, 170.0, 18, 0.008, 5.0, 0.2)
     ),

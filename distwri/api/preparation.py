@@ -82,8 +82,8 @@ class Prepared:
         """For a plan: one survey's part in the stages that fit the monitors too."""
         course, most = self.course, most_frequencies(self.dataset.medium.grid)
         groups = tuple(spread_over(len(course.problem.experiments), most).tolist())
-        is_penalty = course.problem.inversion.method == "penalty"
-        return Stage(groups, course.stages[-1].penalty if is_penalty else math.inf)
+        automatic = is_automatic(course.problem.inversion)
+        return Stage(groups, math.inf if automatic else course.stages[-1].penalty)
 
     def calibrated(self, pool: Pool) -> "Prepared":
         """With the survey's record of the empty medium applied, which takes a solve."""

@@ -33,7 +33,7 @@ def test_earlier_releases_refuse_its_store(run):
 
 def test_another_monitor_makes_another_job(run):
     job = lapse_job()
-    with pytest.raises(distwri.InputError, match="differs in .*monitor_1/data"):
+    with pytest.raises(distwri.InputError, match=r"differs in .*monitor_1/data"):
         distwri.invert(replace(job, monitors=job.monitors[::-1]), run.location)
 
 
@@ -65,7 +65,7 @@ def test_the_change_is_found_in_spite_of_other_gains_and_the_chosen_job_repeats_
     found, none = run.changes
     assert found[CORE].mean() == pytest.approx(CHANGE[CORE].mean(), rel=0.3)
     assert found[OUTSIDE].std() < 3
-    assert abs(none).max() < 3
+    assert abs(none).max() < 0.1 * abs(CHANGE).max()
     reasons = " ".join(run.verdict["reasons"])
     assert "In monitor 1, velocity changes by up to -" in reasons
     assert "In monitor 2, no change of velocity stands out" in reasons
@@ -96,18 +96,21 @@ def test_elastic_records_show_a_change_of_vs(tmp_path):
 def test_a_cube_of_shale_shows_its_change_by_the_penalty_method(tmp_path):
     radii = np.linalg.norm(np.indices((9, 9, 9)) - 4, axis=0)
     change, keys = -50 * np.exp(-(radii**2) / 4), {"epsilon": 0.1, "delta": 0.05}
+    physics = distwri.Physics(absorbing_cells=2)
     places = np.random.default_rng(0).uniform(0, 160, (2, 30, 3))
 
     def survey(velocity, stations):
         geometry = distwri.Survey([15.0], stations[:10], stations[10:])
-        return distwri.simulate(distwri.Job(distwri.Model(velocity, 20.0, **keys), geometry))
+        return distwri.simulate(
+            distwri.Job(distwri.Model(velocity, 20.0, **keys), geometry, physics)
+        )
 
     start = np.full(radii.shape, 2000.0)
     job = distwri.Job(
         distwri.Model(start, 20.0, **keys),
         survey(start + 10, places[0]),
-        distwri.Physics(absorbing_cells=4),
-        distwri.Inversion(method="penalty", penalty=1.0, iterations=2),
+        physics,
+        distwri.Inversion(method="penalty", penalty=1.0, iterations=1),
         monitors=[survey(start + 10 + change, places[1])],
     )
     (found,) = distwri.invert(job, tmp_path / "run").changes

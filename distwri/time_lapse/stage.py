@@ -104,7 +104,9 @@ class JointStage:
         here = State(replace(state.point, model=memory.position), memory)
         gain = _FIRST_GAIN * abs(state.point.value)
         found = lbfgs.step(self.evaluate, Region(), here, _HISTORY, np.array, gain)
-        return found and replace(self._state(found.point, found.memory, values), step=found.step)
+        if found is None:
+            return None
+        return replace(self._state(found.point, found.memory, values), step=found.step)
 
     def evaluate(self, position: Reals) -> Point:
         mean, models = self._unknowns.models(position)

@@ -12,7 +12,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.errors import InputError
-from distwri.formats.files import PathLike, explaining, naming, reading
+from distwri.formats.files import PathLike, explaining, reading
 from distwri.formats.first_release import (
     drop_unnamed_defaults,
     mark_named_defaults,
@@ -56,7 +56,7 @@ from distwri.job.job import (
     stored_settings,
 )
 from distwri.job.model import MOST_NODES, WELLS
-from distwri.job.monitors import MOST_MONITORS, arrays_under, monitor_names
+from distwri.job.monitors import MOST_MONITORS, arrays_under, monitor_names, of_monitor
 from distwri.job.settings import Inversion, is_automatic
 from distwri.job.survey import Survey
 from distwri.job.survey_names import ARRAY_NAMES, TIME_NAMES, from_arrays
@@ -123,7 +123,7 @@ def read_bundle(path: Path, locate: Callable[[str], PathLike], most_bytes: float
     if options.file is not None:
         frame = frame_for(table, model.grid, _unknown_stations)
         survey = build_survey(options, locate, model, tables["physics"], frame)
-        monitors = build_monitors(options, locate, model, tables["physics"], frame)
+        monitors = build_monitors(options, locate, model, tables["physics"], survey)
     elif any(getattr(options, key) for key in _NAMES_OF_FILES):
         raise InputError(
             "an uploaded survey brings its wavelet, weights, picks and empty record as arrays"
@@ -142,12 +142,12 @@ def _uploaded_monitors(path: Path, options: SurveyTable) -> list[Survey]:
     announced, monitors = list(options.monitors or ()), []
     if announced != monitor_names(min(len(announced), MOST_MONITORS)):
         raise InputError("an uploaded survey brings its monitors as arrays, from monitor_1/ on")
-    for monitor in monitor_names(len(announced)):
+    for number, monitor in enumerate(monitor_names(len(announced)), 1):
         traces, names = f"{monitor}/traces", {f"{monitor}/{n}" for n in ARRAY_NAMES + TIME_NAMES}
         arrays: dict[str, Any] = read_npz(path, names - {traces})
         if traces in npz_names(path):
             arrays[traces] = by_shot(npz_traces(path, traces))
-        with naming(monitor):
+        with of_monitor(number):
             survey = from_arrays(arrays_under(monitor, arrays))
             monitors.append(corrected(select(survey, options), options))
     return monitors

@@ -174,7 +174,7 @@ def joined(
         settings["physics"] = tables["physics"].replace(equation="elastic")
     options = tables["survey"]
     with _in_table("survey"):
-        monitors = build_monitors(options, locate, model, tables["physics"], survey.grid_frame)
+        monitors = build_monitors(options, locate, model, tables["physics"], survey)
     return Job(model, survey, **options.job_arguments(), **settings, monitors=monitors)
 
 

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
 from distwri.formats.job_units import in_plain_units
 from distwri.formats.survey_table import SurveyTable, build_survey
-from distwri.job.frame import Frame
-from distwri.job.job import SurveyOptions
+from distwri.job.frame import Line
+from distwri.job.job import SurveyOptions, shares_line
 from distwri.job.model import Model
+from distwri.job.monitors import of_monitor
 from distwri.job.settings import Physics
 from distwri.job.survey import Survey
 
@@ -22,16 +25,29 @@ def build_monitors(
     locate: Callable[[str], PathLike],
     model: Model,
     physics: Physics,
-    frame: Frame | None,
+    baseline: Survey,
 ) -> list[Survey]:
-    """Each is read with the baseline's keys, unless it is a table that has its own."""
+    """Each is read on the baseline's line and with its keys, unless it has its own."""
+
+    def read(own: SurveyTable) -> Survey:
+        return build_survey(own, locate, model, physics, baseline.grid_frame)
+
     monitors = []
     for number, entry in enumerate(table.monitors or (), 1):
-        try:
-            monitors.append(build_survey(_table_for(entry, table), locate, model, physics, frame))
-        except InputError as error:
-            raise InputError(f"monitor {number}: {error}") from None
+        with of_monitor(number):
+            monitor = read(own := _table_for(entry, table))
+            if baseline.map_line and not shares_line(baseline, monitor):
+                monitor = read(own.replace(line=_ends_of(baseline.map_line, baseline)))
+        monitors.append(monitor)
     return monitors
+
+
+def _ends_of(line: Line, survey: Survey) -> list[list[float]]:
+    """As the key `line`. One that runs nearly along the map's x keeps that, and is read so."""
+    if line.east == 1:
+        northing = float(line.to_map(survey.sources[:, 1].mean())[1])
+        return [[0.0, northing], [1.0, northing]]
+    return line.to_map(np.array([0.0, 1e3])).T.tolist()
 
 
 def _table_for(entry: str | dict[str, Any], baseline: SurveyTable) -> SurveyTable:

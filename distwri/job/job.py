@@ -23,7 +23,7 @@ from distwri.job.model import (
     surface_of,
     without_air,
 )
-from distwri.job.monitors import MOST_MONITORS, arrays_under, monitor_names
+from distwri.job.monitors import MOST_MONITORS, arrays_under, monitor_names, of_monitor
 from distwri.job.mutes import MuteLine, Mutes
 from distwri.job.records import ChosenShots
 from distwri.job.settings import (
@@ -58,6 +58,7 @@ SETTINGS: dict[str, type[Table]] = {"physics": Physics, "inversion": Inversion, 
 HIGHEST_STATION = 0.5  # cells above the surface; a lower one is taken to stand on it
 _TWO = Field(min_length=2, max_length=2)
 _WIDEST_ELEMENT = 100  # cells; each takes a point
+_SAME_PLACE = 0.01  # m on the map, to which headers round
 _BAND_SLACK = 1e-6  # a frequency in single precision may pass the band's edge by rounding
 
 
@@ -169,10 +170,13 @@ class Job:
             raise InputError(f"a job may have up to {MOST_MONITORS} monitors, not {len(given)}")
         settled = []
         for number, monitor in enumerate(given, 1):
-            try:
+            with of_monitor(number):
+                if not shares_line(self.survey, monitor):
+                    raise InputError(
+                        "its x is measured along another line than the baseline's; read both with "
+                        "the same `line`"
+                    )
                 settled.append(replace(self, survey=monitor, monitors=()).survey)
-            except InputError as error:
-                raise InputError(f"monitor {number}: {error}") from None
         object.__setattr__(self, "monitors", tuple(settled))
 
     @property
@@ -339,6 +343,15 @@ def _advice_on_turning(survey: Survey, grid: Grid) -> str:
             f"[{', '.join(f'{each:.12g}' for each in origin)}] under [model]"
         )
     return advice
+
+
+def shares_line(first: Survey, second: Survey) -> bool:
+    """Whether x means the same in both, as far as they say where they lie on the map."""
+    if (one := first.map_line) is None or (other := second.map_line) is None:
+        return True
+    keep_eastings = one.east == other.east == 1 and one.easting == other.easting
+    x = second.sources[:, 1]
+    return keep_eastings or np.allclose(one.to_map(x), other.to_map(x), rtol=0, atol=_SAME_PLACE)
 
 
 def baseline_of(job: Job) -> Job:

@@ -1,14 +1,28 @@
-"""The names under which uploads and stores hold a job's monitor surveys, and their changes."""
+"""How a job's monitor surveys and their changes are named, in stores, uploads and messages."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
+
+from distwri.errors import InputError
 
 MOST_MONITORS = 20
 
 
 def monitor_names(count: int) -> list[str]:
     return [f"monitor_{number}" for number in range(1, count + 1)]
+
+
+@contextmanager
+def of_monitor(number: int) -> Iterator[None]:
+    """Name it in any refusal. Number 0 is the baseline."""
+    try:
+        yield
+    except InputError as error:
+        if not number:
+            raise
+        raise InputError(f"monitor {number}: {error}") from None
 
 
 def arrays_under(monitor: str, arrays: Mapping[str, Any]) -> dict[str, Any]:

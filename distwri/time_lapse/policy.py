@@ -22,6 +22,7 @@ from distwri.inversion.first_breaks import PickTerm
 from distwri.inversion.history import Row, last_row
 from distwri.inversion.shots_on_workers import shots_on
 from distwri.inversion.snapshot import Snapshot, saved_state
+from distwri.job.monitors import of_monitor
 from distwri.job.survey import Survey
 from distwri.media.changes import models_in
 from distwri.methods.stage import Ending
@@ -31,7 +32,7 @@ from distwri.store.checkpoint import Checkpoint, Published
 from distwri.time_lapse.findings import on_the_changes
 from distwri.time_lapse.stage import JointMemory, JointStage, Terms
 from distwri.time_lapse.unknowns import Blur
-from distwri.time_lapse.vintages import monitor_dataset, observed_like, of_monitor
+from distwri.time_lapse.vintages import monitor_dataset, observed_like
 
 log = logging.getLogger(__name__)
 

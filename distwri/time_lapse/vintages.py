@@ -1,7 +1,6 @@
 """The baseline and each monitor as a dataset of its own, so that no pick, gain or weight mixes."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 from distwri.arrays import Reals
@@ -14,6 +13,7 @@ from distwri.inversion.comparison import with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed, Selection
 from distwri.job.job import Job
+from distwri.job.monitors import of_monitor
 from distwri.job.survey import Survey, find_frequencies, has_only_picks
 from distwri.media.waves import waves_of
 from distwri.records.shots import Shots
@@ -23,17 +23,6 @@ _BY_CAUTION: dict[str, list[object]] = {
     "misfit": ["least-squares", "robust", "phase-only"],
     "edit": [False, True],
 }
-
-
-@contextmanager
-def of_monitor(number: int) -> Iterator[None]:
-    """Name it in any refusal. Number 0 is the baseline."""
-    try:
-        yield
-    except InputError as error:
-        if not number:
-            raise
-        raise InputError(f"monitor {number}: {error}") from None
 
 
 def monitor_dataset(baseline: Dataset, survey: Survey, shots: Shots | None = None) -> Dataset:

@@ -60,6 +60,24 @@ def test_monitors_that_cannot_be_compared_are_refused_before_the_run():
         distwri.check(with_settings(job, unknowns=["density"]))
 
 
+@pytest.mark.parametrize("azimuth", [60.0, 89.5])
+def test_a_monitor_that_begins_elsewhere_is_put_on_the_baselines_line(tmp_path, azimuth):
+    direction = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
+    for name, first, turn in (("survey", 0.0, 0.0), ("later", 70.0, 0.02)):
+        x = first + np.arange(0, 201, 40.0)
+        points = np.column_stack([0 * x + 9, x * (direction[1] + turn), x * direction[0]])
+        records = distwri.Records(np.ones((2, 4, 40)), 0.01)
+        survey = distwri.Survey([], points[:2], points[2:], records=records)
+        distwri.save_survey(survey, tmp_path / f"{name}.sgy")
+    np.save(tmp_path / "start.npy", small_job().model.values)
+    text = '[model]\nfile = "start.npy"\nspacing = 25.0\n[survey]\nfile = "survey.sgy"\n'
+    (tmp_path / "job.toml").write_text(f'{text}monitors = ["later.sgy"]')
+    job = distwri.load_job(tmp_path / "job.toml")
+    np.testing.assert_allclose(job.monitors[0].sources - job.survey.sources, [[0, 70]] * 2, atol=2)
+    with pytest.raises(distwri.InputError, match="monitor 1: its x is measured along another line"):
+        replace(job, monitors=[distwri.load_survey(tmp_path / "later.sgy")])
+
+
 def test_check_names_each_monitor_and_counts_their_time():
     plan, alone = distwri.check(lapse_job()), distwri.check(baseline_of(lapse_job()))
     assert "monitor 1    7 sources; 10 receivers a source" in str(plan)

@@ -26,7 +26,7 @@ from distwri.imaging.stored import additions_of
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.description import description_of
 from distwri.inversion.shots_on_workers import shots_on
-from distwri.job.job import Job, SurveyOptions
+from distwri.job.job import Job, SurveyOptions, baseline_alone
 from distwri.job.survey import place_on_map
 from distwri.store.additions import adding_to
 from distwri.store.run import Run, open_run
@@ -84,7 +84,7 @@ def migrate_on(
     report: bool = False,
     overwrite: bool = False,
 ) -> Image:
-    job = source.job if isinstance(source, Run) else source
+    job = baseline_alone(source.job if isinstance(source, Run) else source, "migrated")
     gathers_file = None if isinstance(gathers, bool) else gathers
     _require_sound(job, out, gathers_file, overwrite, iterations)
     band, offsets = SurveyOptions(band=band).band, _OFFSETS * bool(gathers or report)

@@ -11,7 +11,7 @@ from distwri.formats.files import PathLike
 from distwri.formats.job_file import load_job
 from distwri.formats.kinds.segy.kept_headers import HEADER_NAMES, KeptHeaders, headers_of
 from distwri.formats.survey_file import load_survey
-from distwri.job.job import Job
+from distwri.job.job import Job, baseline_alone
 from distwri.job.survey import Survey, has_only_picks, some_shots
 from distwri.physics.spacing import spread_over
 from distwri.store.run import Run, root_of
@@ -27,7 +27,7 @@ class Original:
 
 def original_of(run: Run, like: Sequence[PathLike] | None) -> Original:
     """`like` are the recorded files, or a job file. They give a run of spectra its records too."""
-    job = run.job
+    job = baseline_alone(run.job, "predicted")
     if run.state != "done":
         raise InputError(f"{run.location} is {run.state}; only a finished run predicts its data")
     if has_only_picks(job.survey):

@@ -1,6 +1,5 @@
 """How far each part of a finished run's velocity can be trusted."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -22,7 +21,7 @@ from distwri.catalogue import MEDIA
 from distwri.cluster.dask_pool import open_pool
 from distwri.errors import InputError
 from distwri.formats.files import PathLike
-from distwri.job.job import Job, baseline_of
+from distwri.job.job import Job, baseline_alone
 from distwri.job.model import anisotropy_of
 from distwri.job.survey import has_only_picks
 from distwri.media.elastic_results import SPEED_NAMES
@@ -30,8 +29,6 @@ from distwri.media.medium import Medium
 from distwri.store.additions import Addition, adding_to
 from distwri.store.run import Run, open_run
 from distwri.threads import using_threads
-
-log = logging.getLogger(__name__)
 
 _USUAL_RANK, _HIGHEST_RANK = 3000, 12_000  # a few matrices of rank² numbers are held at once
 _CROWDED = 0.7  # of the rank; if the data settles more, it would also settle what is left out
@@ -195,9 +192,7 @@ def _job_of(run: Run) -> Job:
         raise InputError("an uncertainty is that of velocity, for which this run did not invert")
     if has_only_picks(job.survey):
         raise InputError("an uncertainty needs waveforms or spectra, and this run had only picks")
-    if job.monitors:
-        log.warning("the uncertainty is the baseline's, from its own data, and not a change's")
-    return baseline_of(job)
+    return baseline_alone(job, "given error bars")
 
 
 def _beliefs(job: Job, prior: float | None, lengths: float | Sequence[float] | None) -> Beliefs:

@@ -18,7 +18,7 @@ from distwri.inversion.dataset import between
 from distwri.inversion.first_breaks import modelled_picks
 from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.synthesis import band_of, blank_records, geometry_at
-from distwri.job.job import Job, baseline_of, grounded, offset_limits
+from distwri.job.job import Job, baseline_alone, grounded, offset_limits
 from distwri.job.settings import Inversion
 from distwri.job.survey import Survey, has_only_picks
 from distwri.media.medium import medium_of
@@ -46,9 +46,7 @@ def simulate(
     picks alone gets the model's first arrivals in their place.
     Traces outside `min_offset` and `max_offset` are NaN. Other arguments are those of `invert`.
     """
-    if job.monitors:
-        log.info("only the baseline is simulated, and not the `monitors`")
-    job = grounded(baseline_of(job))
+    job = grounded(baseline_alone(job, "simulated"))
     with closing(open_pool(workers, threads, scheduler)) as pool:
         if len(job.survey.frequencies):
             medium_of(job).check(job.survey.frequencies.tolist())

@@ -359,6 +359,13 @@ def baseline_of(job: Job) -> Job:
     return replace(job, monitors=()) if job.monitors else job
 
 
+def baseline_alone(job: Job, done: str) -> Job:
+    """Likewise, for a task of which the user might expect more, and so is told."""
+    if job.monitors:
+        log.warning("only the baseline is %s, and not the `monitors`", done)
+    return baseline_of(job)
+
+
 def grounded(job: Job) -> Job:
     """The job as the solvers take it, with the air's own values out of the way."""
     return job if job.model.surface is None else replace(job, model=without_air(job.model))

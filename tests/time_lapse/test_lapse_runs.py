@@ -27,6 +27,12 @@ def test_a_run_holds_the_baseline_and_each_change(run, tmp_path):
     assert identity(distwri.open_run(run.location).job) == identity(lapse_job())
 
 
+def test_other_tasks_take_the_baseline_and_say_so(run, caplog):
+    assert distwri.predict(run).shape == distwri.simulate(run.job).shape == lapse_job().survey.shape
+    assert "only the baseline is predicted" in caplog.text
+    assert "only the baseline is simulated" in caplog.text
+
+
 def test_earlier_releases_refuse_its_store(run):
     assert labelled_as(dict(root_of(run).attrs), 2)["format_version"] == 3
 

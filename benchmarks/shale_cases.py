@@ -1,4 +1,4 @@
-"""Anisotropic trials at sea. The first is for tuning, and the others are set aside."""
+"""Anisotropic trials at sea. No default was chosen on `shale-streamer`."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter

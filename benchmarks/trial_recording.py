@@ -39,7 +39,7 @@ def shoot(case, source, receivers):
     shot = tensor(injected / abs(injected).max())[None, None], torch.tensor(source)[None, None]
     inside = (receivers[:, 1] >= 0) & (receivers[:, 1] < case.velocity.shape[1])
     traces = np.full((len(receivers), samples), np.nan)
-    if case.epsilon is not None:  # which Deepwave lacks
+    if case.epsilon is not None:  # Deepwave has that, but not under this sea surface
         heard = pressures(case, source, receivers[inside], injected / abs(injected).max(), step)
         traces[inside] = signal.resample_poly(heard, 1, substeps, axis=-1)
         return traces

@@ -57,7 +57,7 @@ class Flatness:
         return (
             f"have a semblance of {self.semblance:.2f}. They curve {way}"
             f"{' a little' * (not self.is_curved)}, as if the model were about "
-            f"{abs(self.too_fast):.0%} too {speed}; along that curve it is {self.best_semblance:.2f}"
+            f"{abs(self.too_fast):.0%} too {speed}, which would give {self.best_semblance:.2f}"
         )
 
 

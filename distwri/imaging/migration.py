@@ -42,6 +42,8 @@ class Migration:
     @cached_property
     def reflections(self) -> Reflections:
         found = reflections_of(self.dataset, self.given[-1], self.pool)
+        if not self.imaged.any():
+            raise InputError(f"the grid has no rock over {_RIM} cells from its edges to image")
         if not found.used.any():
             raise InputError("no sound trace lasts beyond its first arrival, so none holds echoes")
         return found
@@ -65,10 +67,12 @@ class Migration:
 
     @cached_property
     def imaged(self) -> Reals:
-        """One where there may be reflectors. The Laplacian would make false ones along the grid's
-        edges, the sea floor and the ground."""
-        model = self.dataset.job.model
-        return 1.0 * binary_erosion(~(model.air | water_of(model)), iterations=_RIM)
+        """One where there may be reflectors. The Laplacian would make false ones at the stations,
+        and along the grid's edges, the sea floor and the ground."""
+        model, stations = self.dataset.job.model, self.dataset.job.survey.stations
+        smooth = ~(model.air | water_of(model))
+        smooth[tuple(np.rint(model.grid.in_cells(stations)).astype(int).T)] = False
+        return 1.0 * binary_erosion(smooth, iterations=_RIM)
 
     @cached_property
     def light(self) -> Reals:

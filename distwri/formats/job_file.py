@@ -127,8 +127,10 @@ def build_job(tables: dict[str, Any], locate: Callable[[str], PathLike]) -> Job:
 def build_model(
     tables: dict[str, Any], locate: Callable[[str], PathLike], stations: Callable[[], Reals]
 ) -> tuple[Model, Frame | None]:
+    physics = tables["physics"]
+    line = cache(lambda: as_in_files(tables["survey"], locate, 2, physics).map_line)
     with _in_table("model"):
-        model, frame = read_model(tables["model"], locate, tables["physics"], stations)
+        model, frame = read_model(tables["model"], locate, physics, stations, line)
     settings = tables["inversion"]
     if has_only_bounds(tables["model"]):
         if not is_automatic(settings) or settings.first_arrivals is False:

@@ -30,7 +30,7 @@ from distwri.formats.regridding import Site, interpolated, nearest, resampled, s
 from distwri.formats.surface_file import read_surface
 from distwri.formats.units import TO_METRES_PER_SECOND, degrees_in, to_speeds
 from distwri.formats.wells.reading import WellFiles
-from distwri.job.frame import Frame
+from distwri.job.frame import Frame, Line
 from distwri.job.job import OTHER_BOUNDS, given_keys, takes_anisotropy
 from distwri.job.model import ANISOTROPY, WELLS, Model
 from distwri.job.settings import Physics, is_elastic
@@ -51,10 +51,12 @@ def read_model(
     locate: Callable[[str], PathLike],
     physics: Physics,
     stations: Callable[[], Reals],
+    line: Callable[[], Line | None] = lambda: None,
 ) -> tuple[Model, Frame | None]:
     """Build the model, and the frame of a turned one.
 
     `locate` turns a name in the job file into a path, and `stations` gives the survey's on the map.
+    `line` gives that of a 2-D survey, and is asked only for a well that has a northing.
     """
     require_consistent(table, physics)
     quantity, start = quantity_of(physics), None
@@ -104,7 +106,7 @@ def read_model(
         bounds: Any = known.get("node_bounds", table.bounds)
         values = _above_shear(_between(bounds, table, grid), bounds[1], known, site)
     model = Model(values, grid.spacing, grid.origin, **known)
-    logs = WellFiles(locate, model, frame, table.depth_from)
+    logs = WellFiles(locate, model, frame, table.depth_from, line)
     wells: dict[str, Any] = {
         key: logs.read(getattr(table, key)) for key in given_keys(table, WELLS)
     }

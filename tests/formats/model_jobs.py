@@ -5,9 +5,11 @@ from distwri.formats.model_file import read_model
 from distwri.formats.model_table import ModelTable
 
 
-def model_from(folder, equation="helmholtz", **keys):
+def model_from(folder, equation="helmholtz", line=None, **keys):
     physics = distwri.Physics(equation=equation)
-    return read_model(ModelTable(**keys), lambda name: folder / name, physics, None)[0]
+    return read_model(ModelTable(**keys), lambda name: folder / name, physics, None, lambda: line)[
+        0
+    ]
 
 
 def warnings_in(caplog):

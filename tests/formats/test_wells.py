@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import distwri
 from distwri.formats.job_file import checked_tables
 from distwri.formats.wells.course import minimum_curvature
+from distwri.job.frame import Line
 from tests.formats.model_jobs import model_from, warnings_in
 
 FOOT, NAN = 0.3048, np.nan
@@ -257,3 +258,14 @@ def test_an_entry_takes_units_and_names_a_slip():
     assert (entry.x, entry.top) == (1000, -30.48)
     with pytest.raises(distwri.InputError, match="did you mean 'deviation'"):
         checked_tables({"model": {"wells": {"file": "a", "deviaton": "b"}}})
+
+
+def test_a_well_on_the_map_is_projected_on_the_line(tmp_path, caplog):
+    line = Line(452_000, 6_781_000, 0.8, 0.6)
+    text = "easting,northing,depth,vp\n452400,6781300,100,2000\n452390,6781480,400,2100\n"
+    (well,) = wells_from(tmp_path, text, line=line)
+    assert_allclose(well.positions, [(100, 500), (400, 600)])
+    assert "leaves the line by up to 150 m" in warnings_in(caplog)[0]
+    assert_allclose(wells_from(tmp_path, PLAIN, line=line)[0].positions[:, 1], 300)
+    with pytest.raises(distwri.InputError, match="m off the survey's line"):
+        wells_from(tmp_path, PLAIN, {"y": 0}, line=line)

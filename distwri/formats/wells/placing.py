@@ -1,6 +1,7 @@
 """Where a log's readings lie in the model."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,17 +10,23 @@ from distwri.errors import InputError
 from distwri.formats.wells.course import Course
 from distwri.formats.wells.curves import Curves
 from distwri.formats.wells.entry import WellEntry
-from distwri.job.frame import Frame
+from distwri.job.frame import Frame, Line
 from distwri.job.model import Model, burial_of
 
 log = logging.getLogger(__name__)
 
 _FARTHEST_OFF_LINE = 2.0  # cells
+_FARTHEST_ON_THE_MAP = 10_000.0  # m; a well so far aside has other coordinates
 _TALLEST_RIG = 100.0  # m
 
 
 def places_of(
-    course: Course, entry: WellEntry, model: Model, frame: Frame | None, name: str
+    course: Course,
+    entry: WellEntry,
+    model: Model,
+    frame: Frame | None,
+    line: Callable[[], Line | None],
+    name: str,
 ) -> tuple[Reals, Reals]:
     """The readings and the hole's top on the model's axes, with z as a depth below that top."""
     axes = model.grid.axes
@@ -30,8 +37,13 @@ def places_of(
             f"gives no {' or '.join(missing)} for the well {name!r}, and the model is "
             f'{len(axes)}-D; add it to the file, or write {{file = "...", {keys}}}'
         )
+    if len(axes) == 2 and "y" in head and entry.line_azimuth is None and (on_map := line()):
+        return _from_the_map(course.offsets, head, on_map, model.grid.spacing[1], name)
     if len(axes) < 3 and entry.y is not None:
-        raise InputError(f"`y` is for 3-D models, and this is {len(axes)}-D")
+        raise InputError(
+            f"`y` is for 3-D models, and this is {len(axes)}-D; a 2-D one takes it only with a "
+            "survey on the map, and without `line_azimuth`"
+        )
     if len(axes) != 2 and entry.line_azimuth is not None:
         raise InputError(f"`line_azimuth` is for 2-D models, and this is {len(axes)}-D")
     offsets = course.offsets[:, : len(axes)]
@@ -40,6 +52,24 @@ def places_of(
     top = np.array([0.0, *(head[axis] for axis in axes[1:])])
     points = np.vstack([top, top + offsets])
     points = points if frame is None else frame.to_grid(points)
+    return points[1:], points[0]
+
+
+def _from_the_map(
+    offsets: Reals, head: dict[str, float], line: Line, cell: float, name: str
+) -> tuple[Reals, Reals]:
+    down, north, east = np.vstack([np.zeros(3), offsets]).T
+    east, north = east + head["x"] - line.easting, north + head["y"] - line.northing
+    step = np.hypot(line.east, line.north)
+    points = np.column_stack([down, (east * line.east + north * line.north) / step**2])
+    aside = abs(north * line.east - east * line.north).max() / step
+    if aside > _FARTHEST_ON_THE_MAP:
+        raise InputError(
+            f"the well {name!r} lies {aside:,.0f} m off the survey's line; give its easting and "
+            "northing in the survey's projection, or only its x along the line"
+        )
+    if aside > _FARTHEST_OFF_LINE * cell:
+        log.warning("the well %r leaves the line by up to %.0f m, and is put on it", name, aside)
     return points[1:], points[0]
 
 

@@ -23,7 +23,7 @@ from distwri.formats.wells.las import is_las, log_in_las
 from distwri.formats.wells.placing import places_of, top_of
 from distwri.formats.wells.rows import along_the_hole, geometry_in, with_gaps
 from distwri.formats.wells.speeds import check_against_start, speeds_of
-from distwri.job.frame import Frame
+from distwri.job.frame import Frame, Line
 from distwri.job.model import Model, readings_inside, require_in_model
 from distwri.job.well import Well
 
@@ -36,6 +36,7 @@ class WellFiles:
     model: Model
     frame: Frame | None
     depth_from: str | None
+    line: Callable[[], Line | None]
 
     def read(self, entries: Sequence[str | WellEntry]) -> list[Well]:
         whole = (WellEntry(file=each) if isinstance(each, str) else each for each in entries)
@@ -73,7 +74,7 @@ class WellFiles:
             course = _surveyed(deviations, entry, name, columns["md"])
         firsts = {axis: first_of(columns[axis]) for axis in "xy" if axis in columns}
         course = replace(course, head=curves.head | firsts | course.head)
-        positions, head = places_of(course, entry, self.model, self.frame, name)
+        positions, head = places_of(course, entry, self.model, self.frame, self.line, name)
         if entry.top is not None:
             positions[:, 0] += entry.top
         elif not from_datum:

@@ -146,6 +146,18 @@ def test_an_early_wavelet_is_read_back_with_its_delay_in_anisotropic_rock(tmp_pa
 
 
 @pytest.mark.slow
+def test_one_shot_of_a_large_survey_has_the_given_wavelet(tmp_path, monkeypatch):
+    monkeypatch.setattr("distwri.api.predict._FEW_TRACES", 0)
+    monkeypatch.setattr("distwri.api.predict.TYPICAL_SHOTS", 1)
+    timed = {"wavelet_samples": line.ricker(0.002 * np.arange(180)), "wavelet_interval": 0.002}
+    survey = replace(line.survey_of(3 * line.clean_traces()), **timed)
+    for misfit, scale in ((None, 1), ("phase-only", 3)):
+        job = line.job_of(survey, source="unit", misfit=misfit)
+        found = distwri.predict(distwri.invert(job, tmp_path / str(scale)), shots=[3], band=BAND)
+        assert relative_error(gathers_of(found), scale * in_band(line.clean_traces()[2:])) < 0.03
+
+
+@pytest.mark.slow
 def test_an_elastic_run_leaves_little_but_the_noise(tmp_path):
     survey = recorded(in_time=True)
     run = distwri.invert(site_job(survey=survey, gains="offset"), tmp_path / "run")

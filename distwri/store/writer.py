@@ -268,7 +268,7 @@ class RunWriter:
                 self._add(REFERENCE_PATH, description.reference.packed())
             elif is_traces(name):
                 self._members[path] = write_traces(self._root, path, array)
-                for own, kept in header_arrays(array).items():
+                for own, kept in header_arrays(array if name == "traces" else None).items():
                     self._add(f"inputs/{own}", kept, chunks=small_chunks(kept.shape))
             else:
                 self._add(path, array, chunks=small_chunks(array.shape))

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import segyio
 
 import distwri
 from distwri.formats.kinds.segy.kept_headers import header_arrays, headers_of, with_headers
+from tests import shot_line as line
 from tests.formats.record_bytes import at, gathers_of, segy_bytes
 
 TRACES = np.random.default_rng(0).integers(-99, 99, (3, 40))
@@ -40,3 +43,16 @@ def test_uploaded_headers_must_fit_their_traces(tmp_path):
     for name, wrong in (("trace_places", arrays["trace_places"] + 1), ("file_header", np.zeros(3))):
         with pytest.raises(distwri.InputError, match="do not fit"):
             with_headers(traces, arrays | {name: wrong})
+
+
+@pytest.mark.slow
+def test_a_run_with_a_monitor_keeps_the_headers_of_its_baseline(tmp_path):
+    for name, order in (("base", ">"), ("later", "<")):
+        line.write_shuffled(tmp_path / f"{name}.sgy", line.clean_traces(), order)
+    (later := tmp_path / "later.sgy").write_bytes(b"c" + later.read_bytes()[1:])
+    base, monitor = (
+        line.job_of(distwri.load_survey(tmp_path / f"{n}.sgy")) for n in ("base", "later")
+    )
+    run = distwri.invert(replace(base, monitors=[monitor.survey]), tmp_path / "run")
+    distwri.predict(run, tmp_path / "out.sgy")
+    assert (tmp_path / "out.sgy").read_bytes()[:3200] == (tmp_path / "base.sgy").read_bytes()[:3200]

@@ -158,10 +158,26 @@ class Client:
         band: Sequence[float] | None = None,
         wavelet: PathLike | None = None,
         overwrite: bool = False,
-    ) -> None:
+    ) -> Status:
         """Have the service predict a finished job's data, as `distwri.predict`, and fetch it."""
         options = {"shots": _plain(shots), "residual": bool(residual), "band": _plain(band)}
-        self._make(job_id, "predict", options, {"out": out, "wavelet": wavelet}, overwrite)
+        return self._make(job_id, "predict", options, {"out": out, "wavelet": wavelet}, overwrite)
+
+    def migrate(
+        self,
+        job_id: str,
+        out: PathLike,
+        *,
+        gathers: PathLike | None = None,
+        band: Sequence[float] | None = None,
+        spacing: float | None = None,
+        iterations: int = 0,
+        overwrite: bool = False,
+    ) -> Status:
+        """Likewise, as `distwri.migrate`. The status's message says how flat any gathers are."""
+        options = {"band": band, "spacing": spacing, "iterations": iterations}
+        options = {name: _plain(value) for name, value in options.items()}
+        return self._make(job_id, "migrate", options, {"out": out, "gathers": gathers}, overwrite)
 
     def _make(
         self,
@@ -170,11 +186,15 @@ class Client:
         options: dict[str, Any],
         files: dict[str, PathLike | None],
         overwrite: bool,
-    ) -> None:
+    ) -> Status:
         """The service is told only the files' suffixes."""
+        if any("://" in str(path) for path in files.values()):
+            raise InputError("a service's files are fetched to this machine; name a local file")
         paths = {name: Path(path) for name, path in files.items() if path is not None}
         for path in paths.values():
             require_writable(path, overwrite)
+        if len({path.resolve() for path in paths.values()}) < len(paths):
+            raise InputError(f"{listed(f'`{name}`' for name in paths)} need files of their own")
         options = options | {name: path.suffix.lower() for name, path in paths.items()}
         asked = _status(
             self._request("POST", f"{self._path(job_id)}/products/{kind}", json=options)
@@ -188,6 +208,7 @@ class Client:
         for name, path in paths.items():
             with replacing(path) as scratch, scratch.open("wb") as download:
                 self._request("GET", f"/jobs/{last.id}/files/{name}", download=download)
+        return last
 
     def _path(self, given: str) -> str:
         if re.fullmatch(f"[0-9a-f]{{{ID_DIGITS}}}", given):

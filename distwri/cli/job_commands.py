@@ -142,7 +142,7 @@ def predict(
                 run, out, like=like, **options, **placement(workers, threads, scheduler)
             )
         else:
-            refuse_beside_url(like=like, workers=workers, scheduler=scheduler)
+            refuse_beside_url(like=like or None, workers=workers, scheduler=scheduler)
             distwri.Client(url).predict(run, out, **options)
     say(f"done: the {'residual' if residual else 'prediction'} is in {out}")
 

@@ -1,14 +1,24 @@
 """The command that makes a depth image."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import distwri
-from distwri.cli.options import Changes, Scheduler, Threads, Workers, placement
+from distwri.cli.options import (
+    Changes,
+    Scheduler,
+    ServiceUrl,
+    Threads,
+    Workers,
+    numbers_in,
+    placement,
+    refuse_beside_url,
+)
 from distwri.cli.terminal import progress, say
 from distwri.errors import InputError
+from distwri.wording import plain
 
 
 def migrate(
@@ -28,22 +38,31 @@ def migrate(
     threads: Threads = 1,
     scheduler: Scheduler = None,
     changes: Changes = None,
+    url: ServiceUrl = None,
 ) -> None:
     """Image the reflections in a job's model or a run's result. The same command resumes it."""
+    options: dict[str, Any] = {"gathers": gathers, "band": numbers_in(band, "--band")}
+    options |= {"spacing": spacing, "iterations": iterations, "overwrite": overwrite}
+    with progress("migrating"):
+        if url is None:
+            where = placement(workers, threads, scheduler)
+            image = distwri.migrate(
+                _loaded(source, changes), out, report=report, **options, **where
+            )
+            finding = "" if image.flatness is None else f"The gathers {image.flatness}."
+        else:
+            refuse_beside_url(
+                report=report or None, set=changes or None, workers=workers, scheduler=scheduler
+            )
+            finding = distwri.Client(url).migrate(source, out, **options).message
+    if finding:
+        print(plain(finding))
+    say(f"done: the image is in {out}")
+
+
+def _loaded(source: str, changes: list[str] | None) -> "distwri.Job | str":
     from distwri.formats.job_file import is_job_file, load_changed_job
 
-    try:
-        hertz = None if band is None else [float(each) for each in band.split(",")]
-    except ValueError:
-        raise InputError(f"--band takes two numbers with a comma between, not {band!r}") from None
     if changes and not is_job_file(source):
         raise InputError("--set changes a job file, and not a run")
-    given = load_changed_job(source, changes or ()) if is_job_file(source) else source
-    with progress("migrating"):
-        image = distwri.migrate(
-            given, out, gathers=gathers, band=hertz, spacing=spacing, iterations=iterations,
-            report=report, overwrite=overwrite, **placement(workers, threads, scheduler),
-        )  # fmt: skip
-    if image.flatness is not None:
-        print(f"The gathers {image.flatness}.")
-    say(f"done: the image is in {out}")
+    return load_changed_job(source, changes or ()) if is_job_file(source) else source

@@ -35,7 +35,7 @@ def numbers_in(text: str | None, option: str) -> list[float] | None:
 
 def refuse_beside_url(**given: Any) -> None:
     """Options for work that is done here."""
-    if named := [name for name, value in given.items() if value not in (None, [])]:
+    if named := [name for name, value in given.items() if value is not None]:
         raise InputError(f"--{named[0]} does not go with --url, since the service does the work")
 
 

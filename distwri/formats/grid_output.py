@@ -18,8 +18,12 @@ from distwri.wording import listed
 
 def require_writable_on_grid(path: PathLike, overwrite: bool, gathers: bool = False) -> None:
     """Refuse, before any work is done, a name that `write_on_grid` cannot or must not write."""
-    _writer(path, gathers)
+    require_grid_format(path, gathers)
     require_writable(path, overwrite)
+
+
+def require_grid_format(path: PathLike, gathers: bool = False) -> None:
+    _writer(path, gathers)
 
 
 def write_on_grid(

@@ -1,7 +1,6 @@
 """A result's own data: every trace, with the sources and gains that fit the recorded ones."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -184,14 +183,11 @@ class Prediction:
         if uses_amplitudes(self._dataset.job.inversion):
             return 1.0
         assert self._given is not None
-        passed = self._passband.response(self._band.frequencies)[:, None]
-
-        def ratios() -> Iterator[Reals]:
-            for shot in self._typical:
-                both = self._recorded(shot), self._given[:, [shot]] * self._modelled(shot)  # type: ignore[index]
-                yield _ratios(*(np.linalg.norm(passed * each, axis=0) for each in both))
-
-        return median(np.array(list(ratios()))).item()
+        passed, ratios = self._passband.response(self._band.frequencies)[:, None], []
+        for shot in self._typical:
+            both = self._recorded(shot), self._given[:, [shot]] * self._modelled(shot)
+            ratios.append(_ratios(*(np.linalg.norm(passed * each, axis=0) for each in both)))
+        return median(np.array(ratios)).item()
 
     @cached_property
     def _span(self) -> Span:

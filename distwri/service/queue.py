@@ -144,8 +144,7 @@ class JobQueue:
                 if job_id in self._active:
                     self._active[job_id].stop.set()
                 outdated = self._belonging_to(job_id)
-        for product in outdated:
-            self.delete(product.status.id)
+        self._delete_products(outdated)
         return self.resume(job_id)
 
     def delete(self, job_id: str) -> None:
@@ -155,8 +154,7 @@ class JobQueue:
             self._deleting.add(job_id)
             products = self._belonging_to(job_id)
         try:
-            for product in products:
-                self.delete(product.status.id)
+            self._delete_products(products)
             if running is not None:
                 running.thread.join()
             self._disk.remove(job_id)
@@ -194,6 +192,11 @@ class JobQueue:
         if (record := self._records.get(job_id)) is None:
             raise HTTPException(HTTPStatus.NOT_FOUND, f"there is no job {job_id!r}")
         return record
+
+    def _delete_products(self, products: list[Record]) -> None:
+        for product in products:
+            with suppress(HTTPException):  # someone else has just done so
+                self.delete(product.status.id)
 
     def _job_record(self, job_id: str) -> Record:
         if (record := self._record(job_id)).owner is not None:

@@ -63,8 +63,8 @@ class Running:
     ) -> dict[str, Any]:
         began = time.monotonic()
         with self.journal.listening():
-            product.make(pool, open_run(run), paths)
-        return {"message": "", "seconds": time.monotonic() - began}
+            message = product.make(pool, open_run(run), paths)
+        return {"message": message, "seconds": time.monotonic() - began}
 
     def reach(self, row: Mapping[str, float]) -> None:
         """Note its latest iteration, in memory only: the run store has the same on disk."""

@@ -177,3 +177,8 @@ def test_spectra_are_those_of_the_result_and_other_runs_are_refused(tmp_path):
     problem = distwri.invert(problem_of(with_settings(job, iterations=0)), tmp_path / "problem")
     with pytest.raises(distwri.InputError, match="was run from a Problem"):
         distwri.predict(problem)
+    stations = job.survey.sources, job.survey.receivers
+    picks = distwri.Survey([], *stations, picks=job.survey.offsets / 2200)
+    picked = distwri.Job(job.model, picks, inversion=distwri.Inversion(iterations=0))
+    with pytest.raises(distwri.InputError, match="picks alone"):
+        distwri.predict(distwri.invert(picked, tmp_path / "picks"))

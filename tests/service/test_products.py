@@ -4,7 +4,7 @@ import pytest
 import distwri
 from tests import shot_line as line
 from tests.processes import TOKEN, http_client
-from tests.support import command, endless_job, small_job, wait_until
+from tests.support import command, endless_job, relative_error, small_job, wait_until
 
 
 @pytest.mark.slow
@@ -24,6 +24,7 @@ def test_a_product_takes_its_turn_outlasts_a_restart_and_goes_with_its_job(
             (f"{route}/invent", {"out": ".sgy"}, 404),
             (f"{route}/predict", {"out": "folder/out.sgy"}, 400),
             (f"{route}/predict", {"out": ".zarr"}, 400),
+            (f"{route}/migrate", {"out": ".npy", "gathers": ".png"}, 400),
             (f"{route}/predict", {"out": ".sgy", "like": "records.sgy"}, 400),
         ):
             assert http.post(path, json=options).status_code == code
@@ -54,6 +55,12 @@ def test_a_product_takes_its_turn_outlasts_a_restart_and_goes_with_its_job(
     with pytest.raises(distwri.DistwriError, match=r"failed: .* from 1 to 3"):
         client.predict("line", tmp_path / "none.sgy", shots=np.array([4]))
     assert not (tmp_path / "none.sgy").exists()
+
+    words = "--out", tmp_path / "image.npy", "--gathers", tmp_path / "gathers.npy", "--band", "5,13"
+    assert command("migrate", "line", *words, "--url", second.url).returncode == 0
+    image = distwri.migrate(run, gathers=True, band=(5, 13))
+    for name, expected in (("image", image.values), ("gathers", image.gathers)):
+        assert relative_error(np.load(tmp_path / f"{name}.npy"), expected) < 1e-6
 
     client.extend("line", 1)
     assert [each.name for each in (tmp_path / "root" / "jobs").iterdir()] == [job_id]

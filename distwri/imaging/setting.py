@@ -74,7 +74,7 @@ def _on(model: Model, grid: Grid) -> Model:
     with np.errstate(invalid="ignore"):
         arrays |= {k: moved(each) for k, each in arrays.items() if isinstance(each, np.ndarray)}
     # Nodes that take anything from free ones are free, so that the sea stays pure.
-    mask = moved(1.0 * (model.free | model.air)) > 0
+    mask = moved((model.free | model.air).astype(float)) > 0
     return Model(
         spacing=grid.spacing, origin=grid.origin, mask=mask, surface=model.surface, **arrays
     )

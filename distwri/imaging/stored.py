@@ -16,10 +16,9 @@ def additions_of(start: Image, result: Image) -> list[Addition]:
     """The gathers are a few along x, through the middle of a cube."""
     grid, both = result.grid, (start, result)
     columns = spread_over(grid.shape[-1], _SHOWN_GATHERS + 2)[1:-1]
-    middle = tuple(count // 2 for count in grid.shape[1:-1])
-    gathers = np.array(
-        [np.asarray(each.gathers)[:, :, *middle][..., columns] for each in both], "f4"
-    )
+    gathers = np.array([each.gathers for each in both], "f4")[..., columns]
+    if len(grid.shape) == 3:
+        gathers = gathers[:, :, :, grid.shape[1] // 2]
     notes = {
         "offsets": np.asarray(result.offsets).tolist(),
         "x": grid.coordinates()["x"][columns].tolist(),

@@ -1,5 +1,7 @@
 """The depth images of a run's start and result, and their gathers."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,7 +22,8 @@ def images(run: Run) -> list[Part]:
     root = root_of(run)
     if GATHERS not in root:
         return []
-    grid, notes = grid_of(run), dict(array_at(root, GATHERS).attrs)
+    grid = grid_of(run)
+    notes: dict[str, Any] = dict(array_at(root, GATHERS).attrs)
     both = np.array([read_array(root, name) for name in IMAGES])
     if len(grid.shape) == 3:
         both, grid = both[:, :, grid.shape[1] // 2], plane_of(grid, 0, 2)

@@ -144,7 +144,10 @@ JOINT = distwri.Step(frequencies=[8], unknowns=["velocity", "quality"])
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"unknowns": ["velocity", "porosity"]}, "'velocity', 'shear', 'quality' or 'density'"),
+        (
+            {"unknowns": ["velocity", "porosity"]},
+            "'velocity', 'shear', 'quality', 'density' or 'anisotropy'",
+        ),
         ({"method": "alternating"}, "`unknowns` .* need the automatic, penalty or reduced"),
         ({"method": "auto", "unknowns": ["quality"]}, "always finds the velocity"),
         ({"density_scale": 2}, '`density_scale` needs "density" among'),

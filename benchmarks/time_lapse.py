@@ -3,6 +3,7 @@
     python benchmarks/time_lapse.py --out lapse [--cases gas none ...]
 
 A towed line over a lens and a salt body. Each monitor's stations are moved by up to half a cell.
+No constant of the method was fitted to these cases.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.ndimage import maximum_filter
 
 import distwri
 
@@ -39,6 +41,7 @@ class Shooting:
     interval: float = 0.012
     frequency: float = 4.5
     gain_scatter: float = 0.0
+    lossy: bool = False  # with a Q and a density of which the job is not told
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ CASES = {
         reservoir(-150, 400, 2200, 60, 250), Shooting(6, 0.1, 20.0, 170.0, 18, 0.008, 5.0, 0.2)
     ),
     "other-boat-none": Case(0 * GAS, Shooting(7, 0.1, 20.0, 170.0, 18, 0.008, 5.0, 0.2)),
+    "wrong-physics": Case(
+        GAS, Shooting(11, shot_spacing=170.0, lossy=True), Shooting(10, moved=0.0, lossy=True)
+    ),
 }
 
 
@@ -86,7 +92,9 @@ def recorded(velocity, shooting):
     blank = distwri.Records(np.zeros((*along.shape, samples)), shooting.interval)
     survey = distwri.Survey([], sources, receivers, records=blank)
     driven = replace(survey, wavelet_samples=wavelet, wavelet_interval=shooting.interval)
-    clean = distwri.simulate(distwri.Job(distwri.Model(velocity, SPACING), driven, PHYSICS)).records
+    rock = {"density": "gardner", "quality": 80.0} if shooting.lossy else {}
+    model = distwri.Model(velocity, SPACING, fixed_above=SEA_FLOOR, **rock)
+    clean = distwri.simulate(distwri.Job(model, driven, PHYSICS)).records
     traces = np.array([clean.gather(shot) for shot in range(len(places))])
     traces = traces + random.normal(0, shooting.noise * np.median(traces.std(axis=2)), traces.shape)
     traces *= np.exp(random.normal(0, shooting.gain_scatter, (shooting.channels, 1)))
@@ -100,10 +108,15 @@ def job_of(case):
 
 
 def scores(found, change):
-    """The mean where the change is over half its peak, and the rms where it is under a 20th."""
+    """The mean where the change is over half its peak, and the rms where it is under a 20th.
+
+    Last comes the largest value on any node, lit or not, that is over two cells from the change.
+    """
     peak = abs(change).max()
     core, outside = abs(change) > peak / 2, LIT & (abs(change) <= peak / 20)
-    return found[core].mean() if peak else 0.0, np.sqrt(np.mean(found[outside] ** 2))
+    far = maximum_filter(abs(change), 5) <= peak / 20
+    mean = found[core].mean() if peak else 0.0
+    return mean, np.sqrt(np.mean(found[outside] ** 2)), abs(found[far]).max()
 
 
 def draw(changes, path):
@@ -129,7 +142,8 @@ def main():
     def inverted(job, name):
         return distwri.invert(job, options.out / f"{name}.zarr", workers=options.workers)
 
-    print(f"| Case | True | Together | Separate | False, together | Separate | s |\n|{'---|' * 7}")
+    print("| Case | True | Together | Apart | False, together | Apart | Largest false | Seconds |")
+    print(f"|{'---|' * 8}")
     for name in options.cases:
         case = CASES[name]
         job, began = job_of(case), time.perf_counter()
@@ -138,7 +152,7 @@ def main():
         after = inverted(replace(job, survey=job.monitors[0], monitors=()), f"{name}-monitor")
         changes[name] = case.change, after.velocity - before.velocity, run.changes[0]
         true, apart, together = (scores(each, case.change) for each in changes[name])
-        figures = true[0], together[0], apart[0], together[1], apart[1], seconds
+        figures = true[0], together[0], apart[0], together[1], apart[1], together[2], seconds
         print(f"| {name} | {' | '.join(f'{each:.1f}' for each in figures)} |")
         print(*(each for each in run.verdict["reasons"] if "monitor" in each), flush=True)
     draw(changes, options.out / "time-lapse.png")

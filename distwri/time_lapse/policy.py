@@ -32,7 +32,7 @@ from distwri.store.checkpoint import Checkpoint, Published
 from distwri.time_lapse.findings import on_the_changes
 from distwri.time_lapse.stage import JointMemory, JointStage, Terms
 from distwri.time_lapse.unknowns import Blur
-from distwri.time_lapse.vintages import monitor_dataset, observed_like
+from distwri.time_lapse.vintages import evened, monitor_dataset, observed_like
 
 log = logging.getLogger(__name__)
 
@@ -187,13 +187,14 @@ class TimeLapsePolicy:
         self._index, first, meshed_for = index, self.dataset, self._handover.baseline_model
         assert self._handover.baseline_stage is not None and meshed_for is not None
         log.info("stage %d: %s", self._handover.baseline_stage + 1 + index, self._name)
-        surveys = []
-        for number, model in enumerate(models_in(first.medium, len(self._monitors), origin)):
+        surveys, models = [], models_in(first.medium, len(self._monitors), origin)
+        for number, model in enumerate(models):
             with of_monitor(number):
                 own = self._datasets[number]
                 surveys.append(
                     observed_like(first, own, self._selection, meshed_for, model, self._pool)
                 )
+        surveys = evened(surveys, models, self._pool)
         self._stage = JointStage(surveys, self._terms, origin, self._pool, self._work)
         self._stage.open()
         return self._stage

@@ -7,12 +7,21 @@ that does not dwindles from stage to stage. The noise sets that threshold, so th
 
 import numpy as np
 
-from distwri.arrays import Reals
+from distwri.arrays import Flags, Reals
+from distwri.media.waves import Waves
 from distwri.time_lapse.unknowns import Blur
 
 _AT_FIRST = 0.04  # of squared slowness, and so 2% of velocity
 _TRUST = 0.6  # a change then lasts if it is over 2 / 0.6 times the noise
 _LEAST = 1e-5
+
+
+def may_change(waves: Waves) -> Flags:
+    """Shaped like the grid. A node on an absorbing edge stands for all that lies beyond it too, so
+    a change there is no small one, though it would count as that."""
+    absorbs = np.ones((len(waves.grid.shape), 2), int)
+    absorbs[0] = not waves.has_free_top, not waves.job.physics.free_bottom
+    return np.pad(np.ones(waves.grid.shape - absorbs.sum(axis=1), bool), absorbs)
 
 
 def first_deviations(shape: tuple[int, ...]) -> Reals:

@@ -13,6 +13,7 @@ from distwri.inversion.comparison import Comparison, comparison_of
 from distwri.inversion.first_breaks import PickTerm
 from distwri.inversion.observed import Observed
 from distwri.media.changes import changed, changes_in, models_in
+from distwri.media.waves import waves_of
 from distwri.methods.evaluator import Evaluator, Work, rounding_matters
 from distwri.methods.ground_steps import remoteness_of
 from distwri.methods.stage import Stage
@@ -24,7 +25,7 @@ from distwri.optimize.regulariser import Quadratic, Regulariser
 from distwri.optimize.state import Details, Point, State
 from distwri.planning.capacity import PROCESS_BYTES, Capacity, Demand
 from distwri.planning.request import Needs
-from distwri.time_lapse.sparsity import first_deviations, focused_deviations
+from distwri.time_lapse.sparsity import first_deviations, focused_deviations, may_change
 from distwri.time_lapse.unknowns import Blur, Unknowns
 
 _HISTORY = 20
@@ -55,6 +56,7 @@ class Terms:
 class JointStage:
     """Its objective is minus the log-likelihood, with each survey's first misfit as its noise.
 
+    That is given in the unit of a misfit, as other stages' objectives are.
     Each survey has blocks of its own, and takes its turn on all the workers.
     """
 
@@ -85,6 +87,7 @@ class JointStage:
             )
         self._weights = counts / misfits
         self._shares = self._weights * energies / (self._weights @ energies)
+        self._unit = 1 / self._weights.mean()
         self._regulariser = self._baseline_regulariser(misfits[0])
         self._regulariser_weight = self._weights[0] / self._shares[0]
 
@@ -96,7 +99,7 @@ class JointStage:
         memory, values = state.memory, state.memory.values
         if (
             len(values) > _SETTLED_STEPS
-            and values[-1 - _SETTLED_STEPS] - values[-1] < _SETTLED_GAIN
+            and values[-1 - _SETTLED_STEPS] - values[-1] < _SETTLED_GAIN * self._unit
         ):
             return None
         if not state.point.gradient.any():
@@ -117,7 +120,8 @@ class JointStage:
         by_models = self._weights[:, None] * [point.gradient for point in points]
         gradient = self._unknowns.gradient(position, self._regulariser_weight * by_mean, by_models)
         value += self._regulariser_weight * roughness + prior
-        return Point(position, float(value), gradient + by_position, _summed(points))
+        gradient = self._unit * (gradient + by_position)
+        return Point(position, float(self._unit * value), gradient, _summed(points))
 
     def comparison(self, survey: int, model: Reals) -> Comparison:
         return comparison_of(self.surveys[survey], self._evaluators[survey].predictions(model))
@@ -153,6 +157,7 @@ class JointStage:
         expected = free * (
             first_deviations(changes.shape) if self._is_first else focused_deviations(changes, blur)
         )
+        expected *= np.resize(may_change(waves_of(self.surveys[0].medium, "this")), size)
         emphasis = np.sqrt(np.resize(remoteness_of(problem), size))
         of_mean = free * emphasis * expected.max() * np.sqrt(shares[0] * (1 - shares[0]))
         mean = changed(self._models[0], shares[1:] @ changes)

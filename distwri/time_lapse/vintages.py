@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from distwri.arrays import Reals
 from distwri.automatic.outline import Outline
 from distwri.automatic.screening import screened
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.inversion.calibration import calibrated
-from distwri.inversion.comparison import with_gains
+from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed, Selection
 from distwri.job.job import Job
@@ -18,6 +20,7 @@ from distwri.job.survey import Survey, find_frequencies, has_only_picks
 from distwri.media.waves import waves_of
 from distwri.records.shots import Shots
 
+_MOST_UNEVEN = 1e-3  # of the worst frequency's misfit, so that no other counts as exact
 _BY_CAUTION: dict[str, list[object]] = {
     "gains": ["none", "channel", "trace"],
     "misfit": ["least-squares", "robust", "phase-only"],
@@ -38,6 +41,28 @@ def observed_like(
     own = own.around(meshed_for)
     own.medium = own.waves.on_grids_of(baseline.waves)
     return with_gains(own, selection, at, pool)
+
+
+def evened(surveys: Sequence[Observed], models: Sequence[Reals], pool: Pool) -> list[Observed]:
+    """With each frequency weighted against what the models leave of it, alike in all surveys.
+
+    Otherwise the noise of the worst one would hide a change, and could itself pass for one.
+    """
+    fits = [compare(each, model, pool) for each, model in zip(surveys, models, strict=True)]
+    energies = np.nansum(abs(fits[0].weights * fits[0].data) ** 2, axis=(1, 2))
+    left = np.array([_misfit_of_a_trace(fit) for fit in fits])
+    left = np.exp(np.log(left.clip(np.finfo(float).tiny)).mean(axis=0))
+    squares = 1 / left.clip(_MOST_UNEVEN * left.max())
+    factors = np.sqrt(squares * energies.sum() / (squares @ energies))[:, None, None]
+    pairs = zip(surveys, fits, strict=True)
+    return [replace(each, weights=factors * fit.weights) for each, fit in pairs]
+
+
+def _misfit_of_a_trace(fit: Comparison) -> Reals:
+    """(F,) means."""
+    rows = zip(fit.data[:, None], fit.weights[:, None], fit.responses[:, None], strict=True)
+    sums = [replace(fit, data=d, weights=w, responses=r).shot_misfits.sum() for d, w, r in rows]
+    return np.divide(sums, np.isfinite(fit.data).sum(axis=(1, 2)))
 
 
 def screened_alike(outline: Outline, monitors: Sequence[Survey], pool: Pool) -> Outline:

@@ -11,9 +11,9 @@ from distwri.methods.evaluator import Work
 from distwri.optimize.region import Region
 from distwri.time_lapse.stage import JointStage, Terms
 from distwri.time_lapse.unknowns import Blur, Unknowns
-from distwri.time_lapse.vintages import monitor_dataset
+from distwri.time_lapse.vintages import evened, monitor_dataset
 from tests.support import taylor_order, with_settings
-from tests.time_lapse.wells_apart import lapse_job
+from tests.time_lapse.wells_apart import TRUTH, lapse_job
 
 BLUR = Blur((17, 17), np.array([1.0, 2.0]))
 
@@ -45,6 +45,17 @@ def test_what_equal_surveys_leave_unexplained_pulls_on_no_change():
     with stage_of(replace(job, monitors=[job.survey])) as stage:
         on_mean, on_change = stage.begin().point.gradient.reshape(2, -1)
     assert np.linalg.norm(on_change) < 1e-12 * np.linalg.norm(on_mean)
+
+
+def test_a_noisy_frequency_is_weighted_down_in_all_surveys():
+    job = lapse_job()
+    noise = np.random.default_rng(0).standard_normal(job.survey.shape) * [[[0.3]], [[0]]]
+    noisy = Dataset(replace(job, survey=replace(job.survey, data=job.survey.data * (1 + noise))))
+    truth = noisy.medium.model_of({"velocity": TRUTH})
+    surveys = [noisy.observed(), monitor_dataset(noisy, job.monitors[1]).observed()]
+    first, second = (each.weights[:, 0, 0] for each in evened(surveys, [truth] * 2, SerialPool(1)))
+    np.testing.assert_array_equal(first, second)
+    assert first[1] > 3 * first[0]
 
 
 def test_every_survey_keeps_within_the_bounds_and_those_stop_the_gradient():

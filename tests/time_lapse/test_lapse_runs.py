@@ -22,6 +22,7 @@ def test_a_run_holds_the_baseline_and_each_change(run, tmp_path):
     assert (list(run.values), len(run.changes), run.shear_changes) == (["velocity"], 2, [])
     assert run.changes[0].any()
     assert not run.changes[0][:2].any()  # they are fixed
+    assert not run.changes[0][:, [0, -1]].any()  # and these reach on through the absorbing layers
     distwri.export(run.location, tmp_path / "change.npy", variable="change_1")
     np.testing.assert_array_equal(np.load(tmp_path / "change.npy"), run.changes[0])
     assert identity(distwri.open_run(run.location).job) == identity(lapse_job())

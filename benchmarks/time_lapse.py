@@ -3,7 +3,7 @@
     python benchmarks/time_lapse.py --out lapse [--cases gas none ...]
 
 A towed line over a lens and a salt body. Each monitor's stations are moved by up to half a cell.
-No constant of the method was fitted to these cases.
+Nothing in the method was chosen on the two `old-baseline` cases.
 """
 
 import argparse
@@ -52,6 +52,7 @@ class Case:
 
 
 GAS = reservoir(-80, 360, 2000, 70, 200)
+OLD = Shooting(12, 0.12, 20.0, 190.0, 16, 0.016, 4.0, 0.1)
 CASES = {
     "gas": Case(GAS, Shooting(1)),
     "none": Case(0 * GAS, Shooting(2)),
@@ -69,6 +70,8 @@ CASES = {
         reservoir(-150, 400, 2200, 60, 250), Shooting(6, 0.1, 20.0, 170.0, 18, 0.008, 5.0, 0.2)
     ),
     "other-boat-none": Case(0 * GAS, Shooting(7, 0.1, 20.0, 170.0, 18, 0.008, 5.0, 0.2)),
+    "old-baseline": Case(reservoir(70, 440, 1900, 80, 300), Shooting(13), OLD),
+    "old-baseline-none": Case(0 * GAS, Shooting(14), OLD),
     "wrong-physics": Case(
         GAS, Shooting(11, shot_spacing=170.0, lossy=True), Shooting(10, moved=0.0, lossy=True)
     ),
@@ -154,7 +157,13 @@ def main():
         true, apart, together = (scores(each, case.change) for each in changes[name])
         figures = true[0], together[0], apart[0], together[1], apart[1], together[2], seconds
         print(f"| {name} | {' | '.join(f'{each:.1f}' for each in figures)} |")
-        print(*(each for each in run.verdict["reasons"] if "monitor" in each), flush=True)
+        errors = (np.sqrt(np.mean((each.velocity - TRUTH)[LIT] ** 2)) for each in (run, before))
+        print("The baseline is off by {:.1f} m/s, and alone by {:.1f}.".format(*errors))
+        print(
+            run.verdict["grade"],
+            *(each for each in run.verdict["reasons"] if "monitor" in each),
+            flush=True,
+        )
     draw(changes, options.out / "time-lapse.png")
 
 

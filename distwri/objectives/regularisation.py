@@ -49,10 +49,15 @@ def regulariser_of(problem: Problem, groups: Sequence[int], penalty: float) -> R
     return regulariser_at(problem, energy / (1 + 1 / penalty), groups)
 
 
-def regulariser_at(problem: Problem, scale: float, groups: Sequence[int] = ()) -> Regulariser:
-    """Weighed against an objective of this size, for these sets of experiments or else for all."""
+def regulariser_at(
+    problem: Problem, scale: float, groups: Sequence[int] = (), of_wells: float | None = None
+) -> Regulariser:
+    """Weighed against an objective of this size, for these sets of experiments or else for all.
+
+    The wells may be weighed against another.
+    """
     parts = [_of_layer(problem, at, scale) for at in range(len(problem.parameters))]
-    if (pull := _pull(problem, scale, groups)) is not None:
+    if (pull := _pull(problem, of_wells or scale, groups)) is not None:
         parts[0] = Sum(parts[0], pull)
     layered = Layered(parts)
     if problem.regulariser is None:

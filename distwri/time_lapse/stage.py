@@ -18,7 +18,7 @@ from distwri.methods.evaluator import Evaluator, Work, rounding_matters
 from distwri.methods.ground_steps import remoteness_of
 from distwri.methods.stage import Stage
 from distwri.objectives.problem import Problem, SurveyProblem, region_of, tied_at
-from distwri.objectives.regularisation import energy_of, regulariser_at, regulariser_of
+from distwri.objectives.regularisation import energy_of, regulariser_at
 from distwri.optimize import lbfgs
 from distwri.optimize.region import Region
 from distwri.optimize.regulariser import Quadratic, Regulariser
@@ -49,8 +49,8 @@ class Terms:
 
     blur: Blur
     penalty: float
-    relative: bool = False  # the baseline's regulariser was weighed against the misfit that is left
-    picks: PickTerm | None = None  # and kept the first breaks in the fit, by this term
+    relative: bool = False  # the baseline's wells were weighed against the misfit that is left
+    picks: PickTerm | None = None  # by which it kept the first breaks in the fit
 
 
 class JointStage:
@@ -88,7 +88,7 @@ class JointStage:
         self._weights = counts / misfits
         self._shares = self._weights * energies / (self._weights @ energies)
         self._unit = 1 / self._weights.mean()
-        self._regulariser = self._baseline_regulariser(misfits[0])
+        self._regulariser = self._mean_regulariser(misfits[0], energies[0])
         self._regulariser_weight = self._weights[0] / self._shares[0]
 
     def begin(self) -> State[JointMemory]:
@@ -137,16 +137,14 @@ class JointStage:
         memory = JointMemory(pairs.moves, pairs.changes, origin=self._origin, **own)
         return State(replace(point, model=np.append(baseline, changes)), memory)
 
-    def _baseline_regulariser(self, misfit: float) -> Regulariser:
-        """It holds the mean model, and so neither makes a change nor flattens one."""
-        problem = self._evaluators[0].problem
+    def _mean_regulariser(self, misfit: float, energy: float) -> Regulariser:
+        """The job's, weighed against the misfit that is left. One that held the mean back from
+        the data would be escaped by a false change, wherever only one survey sees the ground."""
+        problem, terms = self._evaluators[0].problem, self._terms
         problem = tied_at(problem, self._models[0]) or problem
-        if not self._terms.relative:
-            return regulariser_of(problem, self._groups, self._terms.penalty)
-        picks = self._terms.picks and replace(
-            self._terms.picks, weight=misfit * self._terms.picks.weight
-        )
-        return regulariser_at(replace(problem, regulariser=picks), misfit)
+        picks = terms.picks and replace(terms.picks, weight=misfit * terms.picks.weight)
+        of_wells = misfit if terms.relative else energy / (1 + 1 / terms.penalty)
+        return regulariser_at(replace(problem, regulariser=picks), misfit, of_wells=of_wells)
 
     @cached_property
     def _unknowns(self) -> Unknowns:

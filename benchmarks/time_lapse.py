@@ -3,7 +3,7 @@
     python benchmarks/time_lapse.py --out lapse [--cases gas none ...]
 
 A towed line over a lens and a salt body. Each monitor's stations are moved by up to half a cell.
-Nothing in the method was chosen on the two `old-baseline` cases.
+Nothing in the method was chosen on the case `fresh`.
 """
 
 import argparse
@@ -72,6 +72,11 @@ CASES = {
     "other-boat-none": Case(0 * GAS, Shooting(7, 0.1, 20.0, 170.0, 18, 0.008, 5.0, 0.2)),
     "old-baseline": Case(reservoir(70, 440, 1900, 80, 300), Shooting(13), OLD),
     "old-baseline-none": Case(0 * GAS, Shooting(14), OLD),
+    "fresh": Case(
+        reservoir(-60, 260, 2350, 50, 220),
+        Shooting(16, 0.08, 20.0, 140.0, 20, 0.01, 4.2, 0.1),
+        Shooting(15, 0.08, 20.0, 160.0, 22),
+    ),
     "wrong-physics": Case(
         GAS, Shooting(11, shot_spacing=170.0, lossy=True), Shooting(10, moved=0.0, lossy=True)
     ),

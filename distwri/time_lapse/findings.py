@@ -11,7 +11,7 @@ from distwri.job.monitors import change_name
 from distwri.media.changes import changed, changes_in, models_in, values_with_changes
 from distwri.time_lapse.stage import JointStage
 
-_STANDS_OUT = 4.0  # standard errors; the fit chose the shape, so noise can reach three
+_STANDS_OUT = 6.0  # standard errors; the fit chose the shape, so noise can pass four
 _PROBE = 0.01  # the largest step in a logarithm, by which the misfit's curvature is found
 _WORSE, _UNEXPLAINED = 2.0, 0.1  # times the baseline's misfit, and of the monitor's own data
 _WIDESPREAD = 0.3  # of the free nodes

@@ -30,13 +30,15 @@ from distwri.optimize.state import State
 from distwri.physics.grid import Grid
 from distwri.store.checkpoint import Checkpoint, Published
 from distwri.time_lapse.findings import on_the_changes
+from distwri.time_lapse.sparsity import Aim
 from distwri.time_lapse.stage import JointMemory, JointStage, Terms
 from distwri.time_lapse.unknowns import Blur
 from distwri.time_lapse.vintages import evened, monitor_dataset, observed_like
 
 log = logging.getLogger(__name__)
 
-ITERATIONS = 20, 12, 12, 12, 12  # of the joint stages; the first expects a change anywhere
+ITERATIONS = 20, 20, 12, 12, 12, 12  # of the joint stages
+_AIMS = Aim.COMMON, Aim.ANYWHERE, *[Aim.FOCUSED] * 4
 _BLUR, _SIDEWAYS = 0.1, 2.0  # in the shortest wavelengths; and for a survey on the surface
 
 
@@ -155,8 +157,7 @@ class TimeLapsePolicy:
     @property
     def _name(self) -> str:
         hertz = ", ".join(f"{each:g}" for each in self._selection.frequencies)
-        aim = "narrowing the change down" if self._index else "looking for a change"
-        return f"all surveys together at {hertz} Hz, {aim}"
+        return f"all surveys together at {hertz} Hz, {_AIMS[self._index].value}"
 
     def _take_over(self, published: Published, row: Row) -> None:
         """Go on with the baseline's choices, at frequencies from all over its band."""
@@ -195,6 +196,6 @@ class TimeLapsePolicy:
                     observed_like(first, own, self._selection, meshed_for, model, self._pool)
                 )
         surveys = evened(surveys, models, self._pool)
-        self._stage = JointStage(surveys, self._terms, origin, self._pool, self._work)
+        self._stage = JointStage(surveys, self._terms, _AIMS[index], origin, self._pool, self._work)
         self._stage.open()
         return self._stage

@@ -5,6 +5,8 @@ reweighted least squares. A change that stands well above the noise is all but u
 that does not dwindles from stage to stage. The noise sets that threshold, so there is no weight.
 """
 
+from enum import Enum
+
 import numpy as np
 
 from distwri.arrays import Flags, Reals
@@ -16,6 +18,12 @@ _TRUST = 0.6  # a change then lasts if it is over 2 / 0.6 times the noise
 _LEAST = 1e-5
 
 
+class Aim(Enum):
+    COMMON = "for one model"  # else ground that only a monitor sees would begin as a change
+    ANYWHERE = "looking for a change"
+    FOCUSED = "narrowing the change down"
+
+
 def may_change(waves: Waves) -> Flags:
     """Shaped like the grid. A node on an absorbing edge stands for all that lies beyond it too, so
     a change there is no small one, though it would count as that."""
@@ -24,9 +32,7 @@ def may_change(waves: Waves) -> Flags:
     return np.pad(np.ones(waves.grid.shape - absorbs.sum(axis=1), bool), absorbs)
 
 
-def first_deviations(shape: tuple[int, ...]) -> Reals:
-    return np.full(shape, _AT_FIRST)
-
-
-def focused_deviations(changes: Reals, blur: Blur) -> Reals:
+def deviations_for(aim: Aim, changes: Reals, blur: Blur) -> Reals:
+    if aim is not Aim.FOCUSED:
+        return np.full(changes.shape, _AT_FIRST)
     return np.hypot(_TRUST * np.sqrt(blur.mean(changes**2).clip(0)), _LEAST)

@@ -25,7 +25,7 @@ from distwri.optimize.regulariser import Quadratic, Regulariser
 from distwri.optimize.state import Details, Point, State
 from distwri.planning.capacity import PROCESS_BYTES, Capacity, Demand
 from distwri.planning.request import Needs
-from distwri.time_lapse.sparsity import first_deviations, focused_deviations, may_change
+from distwri.time_lapse.sparsity import Aim, deviations_for, may_change
 from distwri.time_lapse.unknowns import Blur, Unknowns
 
 _HISTORY = 20
@@ -61,12 +61,18 @@ class JointStage:
     """
 
     def __init__(
-        self, surveys: Sequence[Observed], terms: Terms, origin: Reals, pool: Pool, work: Work
+        self,
+        surveys: Sequence[Observed],
+        terms: Terms,
+        aim: Aim,
+        origin: Reals,
+        pool: Pool,
+        work: Work,
     ) -> None:
         self.surveys, self._terms, self._origin = surveys, terms, origin
         medium = surveys[0].medium
         self._changes = changes_in(medium, len(surveys) - 1, origin)
-        self._is_first = len(origin) <= len(medium.start)
+        self._aim = aim
         self._models = models_in(medium, len(surveys) - 1, origin)
         self._pool = _Part(pool, len(surveys))
         self._evaluators = [_DataAlone(s.problem(), self._pool, Needs(), work) for s in surveys]
@@ -152,12 +158,11 @@ class JointStage:
         assert isinstance(problem, SurveyProblem)
         size, shares = changes.shape[1], self._shares
         free = np.ravel(np.asarray(problem.mask))[:size]
-        expected = free * (
-            first_deviations(changes.shape) if self._is_first else focused_deviations(changes, blur)
-        )
+        expected = free * deviations_for(self._aim, changes, blur)
         expected *= np.resize(may_change(waves_of(self.surveys[0].medium, "this")), size)
         emphasis = np.sqrt(np.resize(remoteness_of(problem), size))
         of_mean = free * emphasis * expected.max() * np.sqrt(shares[0] * (1 - shares[0]))
+        expected *= self._aim is not Aim.COMMON
         mean = changed(self._models[0], shares[1:] @ changes)
         return Unknowns(mean, np.vstack([of_mean, expected]), shares, blur, region_of(problem))
 

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distwri.arrays import Reals
+from distwri.arrays import Reals, safe_ratio
 from distwri.optimize.region import Region
 from distwri.optimize.smoothing import filtered, gaussian_response
 
@@ -76,4 +76,6 @@ class Unknowns:
     def near(self, changes: Reals) -> Reals:
         """A position with about these (monitors, size) changes, where they are most expected."""
         largest = self.scales[1:].max(axis=1, keepdims=True)
-        return np.append(np.zeros(self.scales.shape[1]), changes / (self.blur.gain * largest))
+        return np.append(
+            np.zeros(self.scales.shape[1]), safe_ratio(changes, self.blur.gain * largest)
+        )

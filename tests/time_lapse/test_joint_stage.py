@@ -9,6 +9,7 @@ from distwri.cluster.serial import SerialPool
 from distwri.inversion.dataset import Dataset
 from distwri.methods.evaluator import Work
 from distwri.optimize.region import Region
+from distwri.time_lapse.sparsity import Aim
 from distwri.time_lapse.stage import JointStage, Terms
 from distwri.time_lapse.unknowns import Blur, Unknowns
 from distwri.time_lapse.vintages import evened, monitor_dataset
@@ -22,7 +23,7 @@ def stage_of(job, penalty=math.inf):
     baseline = Dataset(job)
     datasets = [baseline, *(monitor_dataset(baseline, each) for each in job.monitors)]
     surveys, start = [each.observed() for each in datasets], baseline.medium.start
-    stage = JointStage(surveys, Terms(BLUR, penalty), start, SerialPool(1), Work())
+    stage = JointStage(surveys, Terms(BLUR, penalty), Aim.ANYWHERE, start, SerialPool(1), Work())
     stage.open()
     return closing(stage)
 

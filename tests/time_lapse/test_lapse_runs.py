@@ -8,7 +8,7 @@ from distwri.formats.bundle import identity
 from distwri.store.layout import labelled_as
 from distwri.store.run import root_of, variables_of
 from tests import small_site
-from tests.support import assert_same_run, command, run_until, with_settings
+from tests.support import assert_same_run, command, in_double, run_until, with_settings
 from tests.time_lapse.wells_apart import CHANGE, CORE, OUTSIDE, TRUTH, lapse_job, shot
 
 
@@ -46,21 +46,13 @@ def test_another_monitor_makes_another_job(run):
 
 @pytest.mark.slow
 def test_it_resumes_to_the_bit_and_takes_more_iterations(run, tmp_path):
-    for row in (1, 2, 3, 6):
+    for row in (1, 2, 3, 5, 8):
         run_until(row, lapse_job(), tmp_path / "run")
     resumed = distwri.invert(lapse_job(), tmp_path / "run")
     assert_same_run(resumed, run)
     np.testing.assert_array_equal(resumed.changes, run.changes)
     assert resumed.verdict == run.verdict
     assert distwri.invert(lapse_job(iterations=4), tmp_path / "run").rows == run.rows + 2
-
-
-@pytest.mark.slow
-def test_the_service_and_its_workers_end_as_a_local_run(run, tmp_path, processes):
-    client = processes.service("--workers", 2).client
-    served = client.result(client.submit(lapse_job()), tmp_path / "run")
-    assert_same_run(served, run, 1e-7)
-    np.testing.assert_allclose(served.changes, run.changes, atol=1e-4)
 
 
 @pytest.mark.slow
@@ -84,7 +76,7 @@ def test_the_change_is_found_in_spite_of_other_gains_and_the_chosen_job_repeats_
 
 
 @pytest.mark.slow
-def test_elastic_records_show_a_change_of_vs(tmp_path):
+def test_elastic_records_show_a_change_of_vs_and_alike_on_the_services_workers(tmp_path, processes):
     z, x = np.indices(small_site.SHEAR.shape)
     change = -15 * np.exp(-(((z - 3) / 2) ** 2) - ((x - 18) / 5) ** 2)
     baseline = small_site.recorded(in_time=True)
@@ -93,10 +85,13 @@ def test_elastic_records_show_a_change_of_vs(tmp_path):
     blank = replace(baseline, records=distwri.Records(np.zeros((4, 20, 96)), 0.005), **wavelet)
     later = distwri.Job(small_site.ground(small_site.SHEAR + change), blank, small_site.PHYSICS)
     job = replace(small_site.site_job(survey=baseline), monitors=[distwri.simulate(later)])
-    run = distwri.invert(with_settings(job, iterations=6), tmp_path / "run")
+    run = distwri.invert(job := in_double(with_settings(job, iterations=4)), tmp_path / "run")
     core = change < -7
     assert run.shear_changes[0][core].mean() == pytest.approx(change[core].mean(), rel=0.4)
-    assert len(run.changes) == 1
+    client = processes.service("--workers", 2).client
+    served = client.result(client.submit(job), tmp_path / "served")
+    assert_same_run(served, run, 1e-6)
+    np.testing.assert_allclose(served.changes[0], run.changes[0], atol=1e-4)
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import numpy as np
 
 from distwri.appraisal.candidate import Candidate
 from distwri.errors import InputError
-from distwri.imaging.gathers import CLEARLY, Flatness
+from distwri.imaging.gathers import Flatness
 from distwri.imaging.image import Image, images_of
 from distwri.imaging.migration import Migration
 from distwri.imaging.setting import for_imaging
@@ -46,10 +46,10 @@ def on_the_gathers(both: Sequence[Flatness]) -> Iterator[tuple[Literal["good", "
         return
     before, after = both
     text = f"Its image gathers {after}. The start's semblance is {before.semblance:.2f}."
-    is_test = (after.has_events or before.has_events) and not after.shows_multiples
-    if not is_test:
+    is_worse = before.is_flatter_than(after)
+    if after.shows_multiples or not (after.has_events or is_worse):
         yield "good", f"Its image gathers {after}, so their flatness tests nothing."
-    elif after.is_curved or after.semblance < CLEARLY * before.semblance:
+    elif after.is_curved or is_worse:
         yield "doubtful", f"The reflections do not line up. {text}"
     else:
         yield "good", text

@@ -13,7 +13,7 @@ from distwri.physics.spacing import spread_over
 
 _WIDEST = 1.8  # offsets over depth, past which an event is too stretched to count
 _FADING = 0.3  # of that
-CLEARLY = 0.85  # of a semblance: what is lower is not its scatter
+_CLEARLY = 0.85  # of a semblance: what is lower is not its scatter
 _SOME_EVENTS = 0.1  # a semblance
 _LEAST_LEAN = 0.025  # of the speed
 _RATIOS = 1 + 0.01 * np.arange(-15, 16)  # of the model's speed to the true one
@@ -33,9 +33,13 @@ class Flatness:
     def has_events(self) -> bool:
         return self.best_semblance >= _SOME_EVENTS
 
+    def is_flatter_than(self, other: "Flatness") -> bool:
+        """Never by noise alone: some events must line up."""
+        return self.semblance >= _SOME_EVENTS and other.semblance < _CLEARLY * self.semblance
+
     @property
     def is_curved(self) -> bool:
-        return self.has_events and self.semblance < CLEARLY * self.best_semblance
+        return self.has_events and self.semblance < _CLEARLY * self.best_semblance
 
     @property
     def shows_multiples(self) -> bool:

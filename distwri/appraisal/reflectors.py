@@ -41,15 +41,14 @@ def images_for_verdict(candidate: Candidate) -> list[Image]:
 
 
 def on_the_gathers(both: Sequence[Flatness]) -> Iterator[tuple[Literal["good", "doubtful"], str]]:
-    """Of the start and the result."""
+    """Of the start and the result. Only a curve counts: a wrong, smooth start may stack better."""
     if not both:
         return
     before, after = both
     text = f"Its image gathers {after}. The start's semblance is {before.semblance:.2f}."
-    is_worse = before.is_flatter_than(after)
-    if after.shows_multiples or not (after.has_events or is_worse):
+    if after.shows_multiples or not after.has_events:
         yield "good", f"Its image gathers {after}, so their flatness tests nothing."
-    elif after.is_curved or is_worse:
+    elif after.is_curved:
         yield "doubtful", f"The reflections do not line up. {text}"
     else:
         yield "good", text

@@ -33,10 +33,6 @@ class Flatness:
     def has_events(self) -> bool:
         return self.best_semblance >= _SOME_EVENTS
 
-    def is_flatter_than(self, other: "Flatness") -> bool:
-        """Never by noise alone: some events must line up."""
-        return self.semblance >= _SOME_EVENTS and other.semblance < _CLEARLY * self.semblance
-
     @property
     def is_curved(self) -> bool:
         return self.has_events and self.semblance < _CLEARLY * self.best_semblance

@@ -25,8 +25,7 @@ from tests.support import command, with_settings
     [
         ((0.2, 0.3, -0.08), (0.5, 0.5, 0.0), "good", "are flat"),
         ((0.2, 0.3, -0.08), (0.3, 0.5, -0.07), "doubtful", "curve up"),
-        ((0.5, 0.5, 0.0), (0.3, 0.3, 0.0), "doubtful", "do not line up"),
-        ((0.5, 0.5, 0.0), (0.03, 0.05, 0.1), "doubtful", "do not line up"),
+        ((0.5, 0.5, 0.0), (0.3, 0.3, 0.0), "good", "The start's semblance is 0.50"),
         ((0.07, 0.12, 0.1), (0.03, 0.05, 0.1), "good", "tests nothing"),
         ((0.3, 0.6, 0.15), (0.3, 0.6, 0.15), "good", "multiples"),
         ((0.02, 0.05, 0.1), (0.01, 0.04, -0.1), "good", "tests nothing"),

@@ -7,6 +7,7 @@ import numpy as np
 from distwri.appraisal.finding import Finding
 from distwri.appraisal.verdict import Verdict
 from distwri.arrays import Reals
+from distwri.inversion.comparison import Comparison
 from distwri.job.monitors import change_name
 from distwri.media.changes import changed, changes_in, models_in, values_with_changes
 from distwri.time_lapse.stage import JointStage
@@ -31,7 +32,8 @@ def with_changes(baseline: Verdict, findings: Sequence[Finding]) -> Verdict:
 def on_the_changes(stage: JointStage, model: Reals) -> Iterator[Finding]:
     medium, count = stage.surveys[0].medium, len(stage.surveys) - 1
     models, values = models_in(medium, count, model), values_with_changes(medium, count, model)
-    misfits = [stage.comparison(at, own).fitted_misfit for at, own in enumerate(models)]
+    fits = [stage.comparison(at, own) for at, own in enumerate(models)]
+    misfits = [fit.fitted_misfit for fit in fits]
     for number, change in enumerate(changes_in(medium, count, model), 1):
         if misfits[number] > max(_WORSE * misfits[0], _UNEXPLAINED):
             text = (
@@ -42,7 +44,7 @@ def on_the_changes(stage: JointStage, model: Reals) -> Iterator[Finding]:
         layers = change.reshape(len(medium.primary.names), -1)
         for index, name in enumerate(medium.primary.names):
             alone = np.where(np.arange(len(layers))[:, None] == index, layers, 0.0).ravel()
-            error = _relative_error(stage, models, number, alone)
+            error = _relative_error(stage, models, fits, number, alone)
             yield _on_one(stage, number, name, values[change_name(name, number)], error)
 
 
@@ -66,7 +68,9 @@ def _on_one(stage: JointStage, number: int, name: str, change: Reals, error: flo
     return "doubtful", f"{text}. But it covers {share:.0%} of the free nodes: {cause}."
 
 
-def _relative_error(stage: JointStage, models: list[Reals], number: int, change: Reals) -> float:
+def _relative_error(
+    stage: JointStage, models: list[Reals], fits: list[Comparison], number: int, change: Reals
+) -> float:
     """The standard error of a factor on the change, from how the shots disagree on it.
 
     The monitor and the baseline each measure that shape's size, so their variances add.
@@ -75,14 +79,15 @@ def _relative_error(stage: JointStage, models: list[Reals], number: int, change:
         return np.inf
     step, variance = _PROBE / abs(change).max(), 0.0
     for survey in (0, number):
-        fits = [
-            stage.comparison(survey, changed(models[survey], t * step * change)) for t in (-1, 0, 1)
-        ]
-        lower, middle, upper = (fit.shot_misfits for fit in fits)
+        lower, upper = (
+            stage.comparison(survey, changed(models[survey], t * change)).shot_misfits
+            for t in (-step, step)
+        )
+        middle = fits[survey].shot_misfits
         slopes, curvature = (upper - lower) / 2, np.sum(upper + lower - 2 * middle)
         if not curvature > 0:
             return np.inf
         # A few shots may agree by chance, so independent traces give the least that it can be.
-        least = curvature * middle.sum() / np.isfinite(fits[1].data).sum()
+        least = curvature * middle.sum() / np.isfinite(fits[survey].data).sum()
         variance += max(np.sum((slopes - slopes.mean()) ** 2), least) / curvature**2
     return float(step * np.sqrt(variance))

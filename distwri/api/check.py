@@ -28,6 +28,7 @@ from distwri.job.settings import is_automatic
 from distwri.job.survey import has_only_picks
 from distwri.job.well import Well
 from distwri.media.medium import Medium, medium_of
+from distwri.media.thomsen import finds_anisotropy
 from distwri.media.waves import Waves
 from distwri.objectives.moving import built
 from distwri.objectives.problem import Problem, has_own_regulariser, layers_of
@@ -235,7 +236,7 @@ def _surface(job: Job) -> str:
 
 
 def _anisotropy_line(job: Job) -> dict[str, str]:
-    model, is_sought = job.model, "anisotropy" in job.inversion.unknowns
+    model, is_sought = job.model, finds_anisotropy(job)
     given = {key: getattr(model, key)[~model.air] for key in given_keys(model, ANISOTROPY)}
     ranges = ", ".join(
         f"{key} {values.min():.3g} to {values.max():.3g}{' degrees' if key == 'tilt' else ''}"

@@ -20,7 +20,6 @@ from distwri.inversion.comparison import Comparison, compare, with_gains
 from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed
 from distwri.inversion.simulate import predict
-from distwri.job.model import THOMSEN_LIMITS
 from distwri.job.settings import LEAST_SQUARES, is_automatic
 from distwri.media.elastic import Solid
 from distwri.media.elastic_results import SPEED_NAMES, has_given_way
@@ -91,7 +90,7 @@ def examine(candidate: Candidate, aim: float = 0.0, witness: Witness | None = No
         before, after = (replace(each, weights=balanced) for each in (before, after))
     known_source = waves and job.source == "unit"
     ties = ties_of(candidate, None if witness is None else witness.first)
-    others = [name for name in medium.further_names if name not in THOMSEN_LIMITS]
+    others = medium.amplitude_names
     moved = dict(zip(medium.names, medium.layers(model != start), strict=True))
     return Examination(
         frequencies=candidate.selection.frequencies,

@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from typing import Literal
 
 import numpy as np
 
 from distwri.appraisal.candidate import Candidate
+from distwri.appraisal.finding import Finding
 from distwri.errors import InputError
 from distwri.imaging.gathers import Flatness
 from distwri.imaging.image import Image, images_of
@@ -40,7 +40,7 @@ def images_for_verdict(candidate: Candidate) -> list[Image]:
         return []
 
 
-def on_the_gathers(both: Sequence[Flatness]) -> Iterator[tuple[Literal["good", "doubtful"], str]]:
+def on_the_gathers(both: Sequence[Flatness]) -> Iterator[Finding]:
     """Of the start and the result. Only a curve counts: a wrong, smooth start may stack better."""
     if not both:
         return

@@ -10,7 +10,7 @@ import numpy as np
 
 from distwri.job.settings import Step, uses_amplitudes
 from distwri.media.recipe import Opening, Pace, Recipe
-from distwri.media.thomsen import THOMSEN, finds_anisotropy
+from distwri.media.thomsen import finds_anisotropy
 from distwri.media.waves import Waves
 
 USUAL_POINTS, FINE_POINTS = 5.0, 8.0  # a wavelength; without the local stencil, the second is usual
@@ -219,7 +219,7 @@ def _with_anisotropy(waves: Waves, passes: Passes) -> Passes:
 def _further(waves: Waves, recipe: Recipe, steps: Sequence[Step]) -> list[Step]:
     """With all of the job's unknowns: the last of the steps, the one before it, and the last."""
     settings = waves.job.inversion
-    if not set(waves.further_names) - set(THOMSEN) or not uses_amplitudes(settings):
+    if not waves.amplitude_names or not uses_amplitudes(settings):
         return []
     misfit = recipe.further_misfit if settings.misfit is None else None
     keys = {"unknowns": settings.unknowns, "misfit": misfit, "iterations": _FURTHER_ITERATIONS}

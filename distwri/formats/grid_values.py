@@ -28,6 +28,13 @@ class GridValues:
     def unit(self) -> str:
         return self.label.partition(" in ")[2]
 
+    def named_arrays(self) -> dict[str, Reals]:
+        """The values, and then any coverage."""
+        arrays = {self.name: self.values}
+        if self.coverage is not None:
+            arrays.setdefault("coverage", self.coverage)
+        return arrays
+
     def columns_on_map(self, shift: float = 0.0) -> Reals:
         """(2, y, x) eastings and northings of the columns of nodes, moved by `shift` along x."""
         nodes = self.grid.coordinates()

@@ -23,7 +23,6 @@ from distwri.job.job import (
     mutes_records,
     offset_limits,
 )
-from distwri.job.model import THOMSEN_LIMITS
 from distwri.job.settings import STEP_KEYS, Step, is_automatic, is_joint, uses_amplitudes
 from distwri.job.survey import Survey, has_only_picks
 from distwri.media.medium import medium_of
@@ -404,8 +403,7 @@ class Dataset:
         for key in ("log_variation", "quality_variation", "density_variation"):
             if (weights := getattr(settings, key)) and len(weights) != len(medium.grid.shape):
                 raise InputError(f"`{key}` needs one weight for each axis")
-        in_amplitudes = set(medium.further_names) - THOMSEN_LIMITS.keys()
-        if in_amplitudes and not (is_automatic(settings) or uses_amplitudes(settings)):
+        if medium.amplitude_names and not (is_automatic(settings) or uses_amplitudes(settings)):
             raise InputError(
                 'quality and density show in the amplitudes, which misfit = "phase-only" and '
                 'gains = "trace" leave out'

@@ -17,6 +17,7 @@ from distwri.inversion.dataset import Dataset
 from distwri.job.job import Job
 from distwri.job.model import Model
 from distwri.job.survey import has_only_picks
+from distwri.media.thomsen import finds_anisotropy
 from distwri.media.waves import Waves
 from distwri.records.given_picks import nominal_period, pick_errors
 from distwri.records.possible import require_seconds, too_fast, too_fast_notes
@@ -83,7 +84,7 @@ class FirstBreaks:
     def _start(self) -> Model:
         """While the anisotropy is unknown, a well would only set the speed against the picks."""
         model = self._dataset.medium.job.model
-        if model.wells and "anisotropy" in self._dataset.job.inversion.unknowns:
+        if model.wells and finds_anisotropy(self._dataset.job):
             return replace(model, wells=())
         return model
 

@@ -285,14 +285,19 @@ def tilt_of(model: Model) -> Reals | None:
     return np.asarray(model.tilt) if model.tilt is not None and np.any(model.tilt) else None
 
 
+def in_ground(model: Model, points: Reals) -> Flags:
+    """True for the points that lie on the grid, and not in the air."""
+    cells = model.grid.in_cells(points)
+    within = (cells > -_EDGE) & (cells < np.subtract(model.grid.shape, 1) + _EDGE)
+    inside = np.asarray(within.all(axis=1))
+    if model.surface is not None and inside.any():
+        inside[inside] = burial_of(model, points[inside]) >= 0
+    return inside
+
+
 def readings_inside(model: Model, well: Well) -> Flags:
     """True where the log has a value, on the grid and in the ground."""
-    cells = model.grid.in_cells(well.positions)
-    on_grid = ((cells > -_EDGE) & (cells < np.subtract(model.grid.shape, 1) + _EDGE)).all(axis=1)
-    inside = on_grid & ~np.isnan(well.velocity)
-    if model.surface is not None and inside.any():
-        inside[inside] = burial_of(model, well.positions[inside]) >= 0
-    return inside
+    return in_ground(model, well.positions) & ~np.isnan(well.velocity)
 
 
 def require_in_model(model: Model, well: Well) -> None:

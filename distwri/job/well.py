@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from distwri.arrays import Array, Reals, real_array
+from distwri.arrays import Array, Flags, Reals, real_array
 from distwri.errors import InputError
 
 MOST_WELLS = 1000
 LONGEST_NAME = 80
+_MISSING_ROWS = 3.0  # a step this many times as long as those around it is a gap
+_STEPS_AROUND = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,11 @@ class Well:
             raise InputError(
                 f"the well {self.name!r} needs two or more velocities, all positive and finite"
             )
+
+
+def are_gaps(steps: Reals) -> Flags:
+    """Of the lengths from each reading to the next: those in which rows are missing."""
+    return steps > _MISSING_ROWS * median_filter(steps, _STEPS_AROUND, mode="mirror")
 
 
 def as_rows(wells: Sequence[Well]) -> Reals:

@@ -13,6 +13,7 @@ from distwri.arrays import Flags, Reals, Sparse
 from distwri.catalogue import MEDIA
 from distwri.errors import InputError
 from distwri.job.job import Job, faces_of, is_on_surface
+from distwri.job.model import THOMSEN_LIMITS
 from distwri.job.settings import names_unknowns
 from distwri.media.unknown import Unknown
 from distwri.physics.devices import Devices
@@ -139,6 +140,11 @@ class Medium(ABC):
         """Shaped."""
         free, moving = self.job.model.free, self.moving_names
         return np.reshape([free & (name in moving) for name in self.names], self.shape)
+
+    @property
+    def amplitude_names(self) -> list[str]:
+        """The further parameters that show in the amplitudes. ε and δ show in the times."""
+        return [name for name in self.further_names if name not in THOMSEN_LIMITS]
 
     @property
     def moving_names(self) -> Sequence[str]:

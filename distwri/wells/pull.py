@@ -36,8 +36,7 @@ class Pull:
 
 def pull_of(model: Model, velocities: Reals, resolution: float) -> Pull | None:
     """Of the model's `wells` on v₀, the `velocities`. None if no log meets a free node."""
-    logs = [own for well in model.wells if len(own := free_samples(model, samples_of(model, well)))]
-    if not logs:
+    if not (logs := free_logs(model)):
         return None
     velocities = np.reshape(velocities, model.grid.shape)
     dips = dips_of(model, velocities, resolution)
@@ -51,6 +50,11 @@ def pull_of(model: Model, velocities: Reals, resolution: float) -> Pull | None:
         lengths.append(stood_for)
     rows = sparse.vstack(operators, "csr"), np.concatenate(residuals), np.concatenate(lengths)
     return Pull(*rows, _share_per_metre(model, _REACH * resolution))
+
+
+def free_logs(model: Model) -> list[Samples]:
+    """Of those of its `wells` that meet a free node."""
+    return [own for well in model.wells if len(own := free_samples(model, samples_of(model, well)))]
 
 
 def free_samples(model: Model, samples: Samples) -> Samples:

@@ -4,18 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import median_filter
 
 from distwri.arrays import Flags, Reals, Sparse, rows_times
 from distwri.errors import InputError
-from distwri.job.model import Model, burial_of
-from distwri.job.well import Well
+from distwri.job.model import Model, in_ground
+from distwri.job.well import Well, are_gaps
 from distwri.physics.grid import Grid
 
 _PIECES_IN_A_CELL = 8
 _SHORTEST_GAP = 0.5  # cells; a shorter one is bridged
-_MISSING_ROWS = 3.0  # a step this many times as long as those around it is a gap
-_STEPS_AROUND = 9
 _LEAST_COVER = 0.25  # of a cell, for a sample to count
 _WIDTH_IN_DEVIATIONS = 2.355  # of a Gaussian at half its height
 _TAIL = 3.0  # deviations
@@ -62,10 +59,7 @@ def samples_of(model: Model, well: Well) -> Samples:
     """Of the readings in the model's ground. Those of a vertical well lie level with the nodes."""
     grid = model.grid
     pieces, lengths, cells = _pieces(grid, well)
-    inside = grid.in_cells(pieces[:, 3:])
-    kept = ((inside > -1e-6) & (inside < np.array(grid.shape) - 1 + 1e-6)).all(axis=1)
-    if model.surface is not None and kept.any():
-        kept[kept] = burial_of(model, pieces[kept, 3:]) >= 0
+    kept = in_ground(model, pieces[:, 3:])
     pieces, lengths, cells = pieces[kept], lengths[kept], cells[kept]
     _, owners = np.unique(np.floor(pieces[:, 0] + 0.5), return_inverse=True)
     totals = np.bincount(owners, lengths).astype(float)
@@ -88,8 +82,7 @@ def _pieces(grid: Grid, well: Well) -> tuple[Reals, Reals, Reals]:
     readings = np.column_stack([*along, 1 / well.velocity, well.positions])[rows]
     steps = np.diff(readings, axis=0)
     cells = steps[:, 0]
-    usual = median_filter(cells, _STEPS_AROUND, mode="mirror")
-    broken = (np.diff(rows) > 1) | (cells > _MISSING_ROWS * usual)
+    broken = (np.diff(rows) > 1) | are_gaps(cells)
     counts = np.ceil(_PIECES_IN_A_CELL * cells.clip(max=10 * sum(grid.shape))).astype(int)
     counts[broken & (cells > _SHORTEST_GAP)] = 0
     _require_short(well, (counts - 1).clip(0).sum() / _PIECES_IN_A_CELL, _MOST_CELLS)

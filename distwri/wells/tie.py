@@ -16,8 +16,8 @@ from scipy.optimize import least_squares
 from distwri.arrays import Reals, Sparse
 from distwri.job.model import Model
 from distwri.physics.grid import nodes_of
-from distwri.wells.pull import free_samples
-from distwri.wells.samples import Samples, samples_of
+from distwri.wells.pull import free_logs
+from distwri.wells.samples import Samples
 
 _KNOTS = 5  # of ln s, from the top of the free nodes to the bottom of a log
 _THINNING = 1.3  # the power of s
@@ -32,8 +32,7 @@ def tied(
     model: Model, values: Mapping[str, Reals], resolution: float, reach: float
 ) -> dict[str, Reals]:
     """`values` has "velocity", "epsilon" and "delta", and the data sees `reach` metres deep."""
-    logs = [own for well in model.wells if len(own := free_samples(model, samples_of(model, well)))]
-    if not logs:
+    if not (logs := free_logs(model)):
         return dict(values)
     columns, places = _Columns.of(model), nodes_of(model.grid)
     burial = columns.burial(places)

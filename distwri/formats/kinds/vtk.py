@@ -13,9 +13,7 @@ _HIDDEN = 2  # VTK's mark for a point that is not drawn
 def _write_model(path: Path, model: GridValues) -> None:
     eastings, northings = model.columns_on_map()
     elevations, count = model.elevations()[::-1], model.grid.size  # rising, for right-handed cells
-    arrays = {model.name: model.values}
-    if model.coverage is not None:
-        arrays.setdefault("coverage", model.coverage)
+    arrays = model.named_arrays()
     with path.open("wb") as file:
 
         def say(*lines: str) -> None:

@@ -12,9 +12,7 @@ _DIGITS_OF_A_STEP = 4  # that a position keeps
 
 def _write_model(path: Path, model: GridValues) -> None:
     delimiter = "," if path.suffix.lower() == ".csv" else " "
-    arrays = {model.name: model.values}
-    if model.coverage is not None:
-        arrays.setdefault("coverage", model.coverage)
+    arrays = model.named_arrays()
     decimals = max(_DIGITS_OF_A_STEP - int(np.floor(np.log10(min(model.grid.spacing)))), 2)
     formats = [f"%.{decimals}f"] * 3 + ["%.7g"] * len(arrays)
     eastings, northings = model.columns_on_map().reshape(2, -1)

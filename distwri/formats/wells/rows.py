@@ -3,18 +3,16 @@
 import logging
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from distwri.arrays import Array, Reals
 from distwri.errors import InputError
 from distwri.formats.table import Table
 from distwri.formats.units import degrees_in
 from distwri.formats.wells.curves import ANGLES, DEPTHS, LENGTHS
+from distwri.job.well import are_gaps
 
 log = logging.getLogger(__name__)
 
-_MISSING_ROWS = 3.0  # a step this many times as long as those around it is a gap
-_STEPS_AROUND = 9
 _MOST_CLIMB = 0.25  # of a hole's fall; rows that climb more are not in order along it
 _WIDEST_JOG = 50.0  # m between two vertical stretches; less may be a position's rounding
 
@@ -105,8 +103,7 @@ def with_gaps(positions: Reals, speeds: Reals) -> tuple[Reals, Reals]:
     """With a row of NaN in the middle of each stretch that has no rows."""
     steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
     moves = np.flatnonzero(steps > 0)
-    usual = median_filter(steps[moves], _STEPS_AROUND, mode="mirror")
-    gaps = moves[steps[moves] > _MISSING_ROWS * usual]
+    gaps = moves[are_gaps(steps[moves])]
     gaps = gaps[~np.isnan(speeds[gaps] + speeds[gaps + 1])]
     middles = (positions[gaps] + positions[gaps + 1]) / 2
     return np.insert(positions, gaps + 1, middles, axis=0), np.insert(speeds, gaps + 1, np.nan)

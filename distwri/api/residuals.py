@@ -87,7 +87,8 @@ class Residuals:
 
         def forward(direction: Reals) -> Reals:
             along = np.ravel(direction).astype(float)
-            parts, changes = self._evaluator.total(partial(jacobian_product, model, along)), []
+            product = partial(jacobian_product, model, along)
+            parts, changes = self._evaluator.total(product, shared=True), []
             for group, fit in enumerate(fits):
                 values = np.concatenate([part for owner, part in parts if owner == group])
                 changes.append(fit.forward(self._spread(group, values)))
@@ -99,7 +100,7 @@ class Residuals:
                 pulled = fit.adjoint(self._spread(group, parts[group].view(fit.responses.dtype)))
                 rows = zip(pulled, self._recorded[group], strict=True)
                 traces[group] = [row[own] for row, own in rows]
-            return self._evaluator.total(partial(adjoint_product, model, traces))
+            return self._evaluator.total(partial(adjoint_product, model, traces), shared=True)
 
         return LinearOperator((sum(sizes), len(model)), forward, adjoint, dtype=float)
 

@@ -26,7 +26,7 @@ def landscape(
     values = np.full((len(places), len(penalties)), np.nan)
     if valid.any():
         plane = partial(_values, centre, directions, places[valid], penalties, evaluator.scales)
-        values[valid] = evaluator.total(plane)
+        values[valid] = evaluator.total(plane, shared=True)
     return values.T.reshape(len(penalties), len(steps), len(steps))
 
 

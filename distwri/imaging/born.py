@@ -103,7 +103,7 @@ class Born:
         with closing(Evaluator(Problem(medium.start, sets, solver=solver), self.pool, needs)) as on:
             on.announces = False
             on.enter(Stage(tuple(range(len(sets))), math.inf))
-            return on.total(call, shared=not whole_fields)
+            return on.total(call, shared=True)
 
 
 def _scattered(model: Reals, change: Reals, block: Block) -> list[tuple[int, Array]]:

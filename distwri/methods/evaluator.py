@@ -106,7 +106,7 @@ class Evaluator:
 
     def hessian_product(self, model: Reals, direction: Reals, full: bool = False) -> Reals:
         self.count_solve()
-        product = self.call(hessians.hessian_product, model, direction, full)
+        product = self.call(hessians.hessian_product, model, direction, full, shared=True)
         return product + self.regulariser.product(model, direction)
 
     def sparse_hessian(self, model: Reals, anchor: Reals) -> Sparse:

@@ -104,7 +104,8 @@ class Multipliers(Method[Carried]):
         penalty = self.stage.penalty
         if self.settings.penalty == "auto":
             self._use(1.0)  # so that the blocks are given μ itself
-            penalty = likeliest_penalty(self.evaluator.call(residual_spectra, model, self._stride))
+            spectra = self.evaluator.call(residual_spectra, model, self._stride, shared=True)
+            penalty = likeliest_penalty(spectra)
             log.debug("the residuals ask for a penalty of %g", penalty)
         self._use(penalty)
         sets = self._problem.experiments
@@ -129,7 +130,12 @@ class Multipliers(Method[Carried]):
         evaluator, leak = self.evaluator, min(memory.steps / (memory.steps + 1), _MOST_KEPT)
         evaluator.count_evaluation()
         found = evaluator.call(
-            evaluate_with_multipliers, model, evaluator.single, memory.multipliers, leak
+            evaluate_with_multipliers,
+            model,
+            evaluator.single,
+            memory.multipliers,
+            leak,
+            shared=True,
         )
         multipliers = {}
         for group, before in memory.multipliers.items():
@@ -138,7 +144,8 @@ class Multipliers(Method[Carried]):
             multipliers[group][~np.isnan(before)] += leak * residuals
         memory = replace(memory, multipliers=multipliers, pull=1 + leak * memory.pull)
         if memory.steps % _STEPS_BETWEEN_LIGHTINGS == 0:
-            memory = replace(memory, illumination=evaluator.call(illumination, model, self._stride))
+            light = evaluator.call(illumination, model, self._stride, shared=True)
+            memory = replace(memory, illumination=light)
         return State(evaluator.point_of(model, found.contribution), memory)
 
     def _moved(self, point: Point, memory: Carried) -> tuple[Reals, Reals]:

@@ -49,7 +49,7 @@ class Block:
         self.given, self.setup = experiments, setup
         self.group, self.first_source = group, first_source
         self.factor_seconds = 0.0
-        self._batches = batches(len(experiments.data), setup.batch)
+        self.batches = batches(len(experiments.data), setup.batch)
         self._route: Route | None = None
         self._factored: _Setting | None = None
         self._assembled: tuple[Reals, Sparse] | None = None
@@ -91,7 +91,7 @@ class Block:
                         return found[0], found[1].residuals
         matrix, derivative = self.matrix(model), self.derivative(model)
         receivers, shares, residuals = self.experiments.receivers, [], []
-        for (load, fields), batch in zip(self.solved(model, penalty), self._batches, strict=True):
+        for (load, fields), batch in zip(self.solved(model, penalty), self.batches, strict=True):
             residuals.append(-load.misfits(load.at_traces(receivers @ fields.states))[1])
             pulls = load.at_receivers(carried[:, batch] + share * residuals[-1])
             injected = receivers.conj().T @ pulls
@@ -109,7 +109,7 @@ class Block:
                     return found
         derivative, injection = self.derivative(model), self.experiments.receivers.conj().T
         products = np.zeros((len(parts), len(model)))
-        for (load, fields), batch in zip(self.solved(model, math.inf), self._batches, strict=True):
+        for (load, fields), batch in zip(self.solved(model, math.inf), self.batches, strict=True):
             for product, each in zip(products, parts, strict=True):
                 injected = injection @ sparse.csc_array(load.at_receivers(each[:, batch]))
                 multipliers = self.route.solver.solve(injected, True)
@@ -208,7 +208,7 @@ class Block:
         self._kept, self._strengths = {}, (None, np.empty(0))
 
     def loads(self) -> Iterator[Load]:
-        return map(self.load.part, self._batches)
+        return map(self.load.part, self.batches)
 
     def solved(self, model: Reals, penalty: float) -> Iterator[tuple[Load, Fields]]:
         """Yield each batch's fields, from memory where they were kept."""
@@ -224,7 +224,7 @@ class Block:
 
         for index, load in enumerate(self.loads()):
             yield load, fields_of(index, load)
-        self._strengths = self._factored, np.concatenate(strengths)
+        self._strengths = self._factored, np.concatenate(self.piece.of_all_copies(strengths))
         if not self.setup.keep_factors:
             self.close()
 

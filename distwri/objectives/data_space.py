@@ -58,7 +58,7 @@ class DataSpace:
     def values(self, load: Load, penalties: Reals) -> Reals:
         """The objective for several λ, from the one factorisation."""
         responses = load.at_traces(self._sample(load.emitted))
-        gram = self._gram() if np.isfinite(penalties).any() else None
+        gram = self.gram() if np.isfinite(penalties).any() else None
         fits = (fit_data(load, responses, gram, penalty) for penalty in penalties)
         return np.array([fit.data_misfit + fit.pde_misfit for fit in fits])
 
@@ -73,7 +73,7 @@ class DataSpace:
 
     def _relax(self, sources: Columns, multipliers: Array) -> Array:
         """q + v/λ."""
-        return add_columns(multipliers * (1 / self._penalty), sources)
+        return add_columns(self.solver.piece.as_load(multipliers * (1 / self._penalty)), sources)
 
     def _sample(self, sources: Columns) -> Array:
         """Zᴴq."""
@@ -96,13 +96,13 @@ class DataSpace:
             return load.at_traces(self._sample(columns))
 
         if load.misfit is not None:
-            fit = fit_data(load, sample(load.emitted), self._gram(), self._penalty)
+            fit = fit_data(load, sample(load.emitted), self.gram(), self._penalty)
             return fit.strengths, fit.residuals
-        return fit_strengths(load, sources, sample, self._weighing(load), forced)
+        return fit_strengths(load, sources, sample, self._weighing(load), forced, self.solver.piece)
 
     def _weighing(self, load: Load) -> Callable[[Array], Array]:
         """(w⁻² + ZᴴZ/λ)⁻¹."""
-        gram = self._gram()
+        gram = self.gram()
         if isinstance(gram, AppliedGram):
 
             def weigh(data: Array) -> Array:
@@ -114,10 +114,11 @@ class DataSpace:
         assert system is not None
         return partial(system.solve, trace_weights=load.weights)
 
-    def _gram(self) -> Gram:
+    def gram(self) -> Gram:
         """ZᴴZ. It waits until it is needed, since a streamed evaluation has its own."""
         if self._applies_gram:
-            return AppliedGram(lambda columns: self._sample(self._expand(columns)))
+            as_load = self.solver.piece.as_load
+            return AppliedGram(lambda columns: self._sample(as_load(self._expand(columns))))
         self._system = self._system or ReceiverSystem(self._formed_gram(), self._penalty)
         return self._system.gram
 

@@ -26,7 +26,7 @@ def hessian_product(
             product += gauss_newton_product(block.route, derivative, change, load, fields)
         else:
             product += newton_product(block.route, derivative, curvature, change, load, fields)
-    return product
+    return block.piece.at_leader(product)
 
 
 def sparse_hessian(block: Block, anchor: Reals, penalty: float, model: Reals) -> Sparse:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ def jacobian_product(model: Reals, direction: Reals, block: Block) -> list[tuple
         load.at_traces(block.route.solver.sample(experiments.receivers, -change @ fields.states)).T
         for load, fields in block.solved(model, math.inf)
     ]
-    return [(block.group, np.vstack(parts)[~np.isnan(experiments.data)])]
+    return [(block.group, np.vstack(block.piece.of_all_copies(parts))[~np.isnan(experiments.data)])]
 
 
 def adjoint_product(model: Reals, values: Mapping[int, list[Array]], block: Block) -> Reals:
@@ -31,45 +32,50 @@ def adjoint_product(model: Reals, values: Mapping[int, list[Array]], block: Bloc
     own = values[block.group][block.first_source :][: len(experiments.data)]
     traces = np.zeros(experiments.data.shape, own[0].dtype)
     traces[~np.isnan(experiments.data)] = np.concatenate(own)
-    product, first = np.zeros_like(model), 0
-    for load, fields in block.solved(model, math.inf):
-        batch, first = traces[first:][: fields.states.shape[1]], first + fields.states.shape[1]
-        injected = experiments.receivers.conj().T @ sparse.csc_array(load.at_receivers(batch.T))
+    product, injection = np.zeros_like(model), experiments.receivers.conj().T
+    for (load, fields), batch in zip(block.solved(model, math.inf), block.batches, strict=True):
+        injected = injection @ sparse.csc_array(load.at_receivers(traces[batch].T))
         product -= derivative.correlate(fields.states, block.route.solver.solve(injected, True))
-    return product
+    return block.piece.at_leader(product)
 
 
 def projected_hessian(model: Reals, project: Callable[[Reals], Reals], block: Block) -> Reals:
     """Return Re (wJS)ᴴ(wJS), less what unknown source strengths absorb. `project` is X ↦ XS.
 
     A row of J is the product of its source's field and its receiver's. So this takes one solve for
-    each station, however many columns S has.
+    each station, however many columns S has. Pieces of a shared block each have a part of every
+    row, and deal the rows out before they project them.
     """
-    experiments, derivative = block.experiments, block.derivative(model)
+    experiments, derivative, piece = block.experiments, block.derivative(model), block.piece
     weights, receivers = experiments.trace_weights, experiments.receivers
     gram = _Gram(project(np.zeros((1, len(model)))).shape[1])
     overlaps, energies = np.zeros((len(weights), gram.size), complex), np.zeros(len(weights))
-    width = max(_BATCH_VALUES // max(len(model), receivers.shape[1]), 1)
+    width = max(_BATCH_VALUES // int(piece.largest(len(model), receivers.shape[1]).max()), 1)
     with block.plain_solver() as solver:
         solver.factor(block.matrix(model))
-        for shots in batches(len(weights), min(width, block.setup.batch)):
+        for shots in piece.own_batches(len(weights), min(width, block.setup.batch)):
             states = solver.solve(experiments.sources[:, shots])
             load = block.load.part(shots)
-            predicted = weights[shots] * load.at_traces(receivers @ states).T
+            predicted = weights[shots] * load.at_traces(piece.sampled(receivers @ states)).T
             energies[shots] = np.linalg.norm(predicted, axis=1) ** 2
             for some, sharing, rights in _trace_groups(load, receivers, width):
                 greens = solver.solve(rights.conj().T, adjoint=True).conj()
                 for index in sharing:
                     own = weights[shots.start + index, some]
                     if len(live := np.flatnonzero(own)):
-                        rows = (derivative.jacobian(states[:, index]).T @ greens[:, live]).T
-                        rows = own[live, None] * (project(rows.real) + 1j * project(rows.imag))
+                        columns = derivative.jacobian(states[:, index]).T @ greens[:, live]
+                        dealt, columns = piece.dealt(columns)
+                        if not len(live := live[dealt]):
+                            continue
+                        rows = project(columns.T.real) + 1j * project(columns.T.imag)
+                        rows *= own[live, None]
                         gram.add(rows)
                         overlaps[shots.start + index] += predicted[index, some[live]].conj() @ rows
     block.close()
     if experiments.estimate_sources:
-        gram.add(safe_ratio(overlaps, np.sqrt(energies)[:, None]), sign=-1.0)
-    return gram.total()
+        absorbed = safe_ratio(piece.total(overlaps), np.sqrt(energies)[:, None])
+        gram.add(absorbed[piece.others.rank :: piece.others.size], sign=-1.0)
+    return piece.team.to_leader(gram.total(), add)
 
 
 def _trace_groups(
@@ -95,7 +101,7 @@ class _Gram:
     def add(self, rows: Array, sign: float = 1.0) -> None:
         if sign != self._sign or sum(map(len, self._waiting)) >= _WAITING_ROWS:
             self._flush()
-        self._waiting += [rows.real, rows.imag]
+        self._waiting += [rows.real, rows.imag] if len(rows) else []
         self._sign = sign
 
     def total(self) -> Reals:

@@ -54,5 +54,5 @@ def illumination(block: Block, model: Reals, penalty: float, stride: int) -> Rea
     for batch in batches(len(chosen), block.setup.batch):
         some = chosen[batch]
         states = block.some_states(model, penalty, slice(some.start, some.stop, stride))
-        total += derivative.correlate(states, change @ states)
-    return stride * penalty * model * total
+        total += derivative.correlate(states, block.piece.assembled(change @ states))
+    return stride * penalty * model * block.piece.total(total)

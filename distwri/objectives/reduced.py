@@ -23,7 +23,8 @@ class Reduced:
     def solve(self, load: Load) -> Fields:
         if load.shapes is None:
             states = self.solver.solve(load.sources)
-            residuals = -load.misfits(load.at_traces(self._receivers @ states))[1]
+            sampled = self.solver.piece.sampled(self._receivers @ states)
+            residuals = -load.misfits(load.at_traces(sampled))[1]
             return Fields(states, self._adjoint_states(load, residuals), np.zeros(states.shape[1]))
         strengths, residuals = self._residuals(load)
         states = self.solver.solve(load.with_strengths(strengths))
@@ -44,9 +45,8 @@ class Reduced:
         forced = None
         if load.shapes is not None and load.forcing is not None:
             forced = self.solver.solve(load.forcing, adjoint=True)
-        return fit_strengths(
-            load, load.sources, sample, partial(np.multiply, load.weights**2), forced
-        )
+        weigh = partial(np.multiply, load.weights**2)
+        return fit_strengths(load, load.sources, sample, weigh, forced, self.solver.piece)
 
     def _adjoint_states(self, load: Load, residuals: Array) -> Array:
         injected = self._receivers.conj().T @ sparse.csr_array(load.at_receivers(residuals))

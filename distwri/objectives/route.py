@@ -21,6 +21,7 @@ from distwri.objectives.misfits.misfit import Misfit
 from distwri.objectives.misfits.slopes import of_sources
 from distwri.objectives.spread import Spread
 from distwri.solvers.checked import CheckedSolver
+from distwri.solvers.shared.piece import WHOLE, Piece
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,7 @@ def fit_strengths(
     sample: Callable[[Columns], Array],
     weigh: Callable[[Array], Array],
     forced: Array | None,
+    piece: Piece = WHOLE,
 ) -> tuple[Array, Array]:
     """Return c and y = W(d − Zᴴ(sources + c s)), such that v = `forced` + Zy has sᴴv = 0.
 
@@ -157,6 +159,6 @@ def fit_strengths(
     weighted = weigh(responses)
     above = np.sum(responses.conj() * residuals, axis=0)
     if forced is not None:
-        above = above + load.overlaps(forced)
+        above = above + piece.total(load.overlaps(forced))
     strengths = safe_ratio(above, np.sum(responses.conj() * weighted, axis=0))
     return strengths, residuals - strengths * weighted

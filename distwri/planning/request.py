@@ -34,8 +34,7 @@ class Needs:
     @property
     def whole_fields(self) -> bool:
         """Whether its usual steps need more than streamed evaluations."""
-        keeps = self.multipliers or self.carries_residuals or self.kept_states
-        return keeps or self.hessians is Hessians.EVERY_STEP
+        return self.multipliers or self.kept_states or self.hessians is Hessians.EVERY_STEP
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,7 @@ class Request:
     compression: float = 0.0
     least_squares: bool = True  # else the fit on the receivers iterates
     may_share: bool = False  # one factorisation among several workers
+    prefers_whole: bool = False  # it then shares only where no whole factor fits
     for_piece: bool = False  # of such a shared factorisation
     penalty: float = 0.01  # λ̃, unless it is `reduced`
 

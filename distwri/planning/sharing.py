@@ -10,7 +10,7 @@ from distwri.planning.choice import choose_setup, engines_for
 from distwri.planning.engines import NUMBER_BYTES, SINGLE_BYTES, low_rank_shares
 from distwri.planning.estimate import DENSE_SECONDS, Estimate, cholesky_seconds
 from distwri.planning.member_work import ALONE, SharedWork, Sharing, triangle_entries
-from distwri.planning.request import Needs, Request
+from distwri.planning.request import Request
 from distwri.planning.streamed import fit_steps
 from distwri.planning.workload import Workload
 from distwri.solvers.checked import SHARED_ENGINES
@@ -47,7 +47,7 @@ def member_estimate(
     work: Workload, request: Request, sharing: Sharing, memory: float, blocks: int, link: Link
 ) -> Estimate:
     """The time of a shared block and the memory of its largest member, with the better engine."""
-    for_piece = replace(request, route="data", needs=Needs(), for_piece=True)
+    for_piece = replace(request, route="data", for_piece=True)
     options = (
         _estimate(work, replace(for_piece, engine=engine), sharing, memory, blocks, link)
         for engine in _engines(work, request)

@@ -83,6 +83,10 @@ class Split:
     def streams(self) -> bool:
         return any(each.setup.streams for each in self.estimates.values())
 
+    @property
+    def is_direct(self) -> bool:
+        return all(each.setup.engine != "iterative" for each in self.estimates.values())
+
     def slowed(self, factor: float) -> "Split":
         """On cores that take so many times as long. Messages take what they took."""
         estimates = {
@@ -176,14 +180,10 @@ def _options(
     alone = [_split(workloads, parts, request, capacity) for parts in counts]
     yield from alone
     # Threads already share a factorisation, at less cost. Then only memory is a reason for it.
-    is_direct = (each.fits and _is_direct(each) for each in alone)
-    if request.may_share and (capacity.threads == 1 or not any(is_direct)):
+    for_speed = capacity.threads == 1 and not request.prefers_whole
+    if request.may_share and (for_speed or not any(each.fits and each.is_direct for each in alone)):
         for parts, sharing in ways_to_share(list(workloads.values()), request, capacity.workers):
             yield _split(workloads, parts, request, capacity, sharing)
-
-
-def _is_direct(split: Split) -> bool:
-    return all(each.setup.engine != "iterative" for each in split.estimates.values())
 
 
 def _too_large(split: Split, workloads: dict[int, Workload], request: Request) -> str:

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import distwri
-from distwri.errors import SharingFailed
 from distwri.objectives.analysis import objective_values
 from distwri.objectives.block import Block
+from distwri.objectives.hessians import hessian_product
+from distwri.objectives.jacobian import adjoint_product, jacobian_product, projected_hessian
+from distwri.objectives.likeliest_penalty import residual_spectra
+from distwri.objectives.multipliers import evaluate_with_multipliers, illumination
 from distwri.objectives.setup import SolverSetup
 from distwri.objectives.shared_block import SharedBlock
 from distwri.solvers.frontal import engine
@@ -21,7 +24,7 @@ from tests.teams import on_members
 
 
 @cache
-def problem_on(kind):
+def job_on(kind):
     """Data from a faster model, with stations all over the grid, some on its separators."""
     shape = (9, 12, 13) if kind.endswith("cube") else (30, 47)
     random, sides = np.random.default_rng(1), 20.0 * (np.array(shape) - 1)
@@ -52,7 +55,12 @@ def problem_on(kind):
         job = replace(job, model=model, inversion=settings)
     if kind == "resampled":
         job = replace(job, physics=job.physics.replace(points_per_wavelength=6.0))
-    return problem_of(job)
+    return job
+
+
+@cache
+def problem_on(kind):
+    return problem_of(job_on(kind))
 
 
 def both(kind, pieces, copies=1, reduced=False, name="frontal", **changes):
@@ -115,8 +123,56 @@ def test_the_other_calls_agree_too(name):
         lambda block: objective_values(block, [model], np.array([penalty, np.inf])),
     ]:
         assert relative_error(call(function), np.ravel(function(whole))) < tolerance
-    with pytest.raises(SharingFailed, match="whole fields"):
-        call(lambda member: member.equation_error(model, penalty, model))
+
+
+def appraising_calls(whole, model, penalty):
+    """Functions of a block, by name. Each returns an array."""
+    random, recorded = np.random.default_rng(2), ~np.isnan(whole.experiments.data)
+    direction, basis = model * random.normal(size=len(model)), random.normal(size=(len(model), 5))
+    traces = np.where(recorded, 1j * np.nan_to_num(whole.experiments.data), np.nan)
+    rows = {0: [each[own] for each, own in zip(traces, recorded, strict=True)]}
+
+    def pulled(block):
+        found = evaluate_with_multipliers(block, model, penalty, False, {0: traces}, 0.5)
+        return np.append(found.contribution.gradient, found.residuals[0][1])
+
+    if np.isinf(penalty):
+        own = {
+            "J": lambda block: jacobian_product(model, direction, block)[0][1],
+            "adjoint": lambda block: adjoint_product(model, rows, block),
+            "projected": lambda block: projected_hessian(model, lambda x: x @ basis, block),
+            "image": lambda block: block.back_projected(model, [np.nan_to_num(traces).T], False),
+        }
+    else:
+        own = {
+            "pulled": pulled,
+            "illumination": lambda block: illumination(block, model, penalty, 2),
+            "spectra": lambda block: residual_spectra(block, model, penalty, 2)[1][0],
+        }
+    return own | {
+        "Gauss-Newton": lambda block: hessian_product(block, model, penalty, direction),
+        "Newton": lambda block: hessian_product(block, model, penalty, direction, full=True),
+    }
+
+
+@pytest.mark.parametrize("reduced", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "pieces", "copies", "changes"),
+    [
+        ("five-point", 8, 1, {"keep_states": True}),
+        ("hills", 4, 2, {}),
+        ("resampled", 2, 9, {"keep_factors": False}),
+        ("vertical", 2, 1, {"stream_width": 0}),
+        pytest.param("compact", 2, 2, {"applies_gram": True}, marks=pytest.mark.slow),
+        pytest.param("cube", 4, 1, {"name": "low-rank"}, marks=pytest.mark.slow),
+    ],
+)
+@pytest.mark.usefixtures("small_patches")
+def test_members_give_the_same_derivatives(kind, pieces, copies, changes, reduced):
+    whole, call, model, penalty = both(kind, pieces, copies, reduced, **changes)
+    tolerance = 1e-4 if whole.setup.applies_gram else 1e-7  # that fit iterates only so far
+    for name, function in appraising_calls(whole, model, penalty).items():
+        assert relative_error(call(function), np.ravel(function(whole))) < tolerance, name
 
 
 @pytest.mark.usefixtures("small_patches")

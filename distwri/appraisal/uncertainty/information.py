@@ -1,7 +1,6 @@
 """What the waveforms say about the model: their Gauss-Newton Hessian, in a basis."""
 
 import math
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -11,11 +10,11 @@ import numpy as np
 from distwri.appraisal.uncertainty.basis import Basis
 from distwri.arrays import Array, Flags, Reals
 from distwri.cluster.pool import Pool
-from distwri.inversion.simulate import forward_split
-from distwri.objectives.block import Block
 from distwri.objectives.jacobian import projected_hessian
 from distwri.objectives.moving import ExperimentSet, with_strengths
 from distwri.objectives.problem import Problem
+from distwri.planning.request import Request
+from distwri.planning.split import split_of
 from distwri.records.traces import GOLDEN_STEP
 
 _TRACES_PER_RANK = 5  # each is two numbers, so there are ten for each coordinate
@@ -31,7 +30,11 @@ def waveform_hessian(
     share = min(max(_TRACES_PER_RANK * basis.rank, _ALL_TRACES) / traces, 1.0)
     sets = whitened_sets(problem, strengths, deviations, share)
     hessian = partial(projected_hessian, basis.model.ravel(), basis.slopes)
-    return total_over(problem, sets, hessian, pool)
+    # The rows of J take far longer than the factors, and only a shared block has to send them.
+    request = Request(problem.solver.engine, reduced=True, may_share=True, prefers_whole=True)
+    split = split_of(replace(problem, experiments=sets), range(len(sets)), request, pool.capacity())
+    with closing(pool.place(split.blocks(sets), split.demand)) as placed:
+        return placed.total(hessian)
 
 
 def whitened_sets(
@@ -41,15 +44,6 @@ def whitened_sets(
         _whitened(each, strengths[index], deviations[index], share, index * GOLDEN_STEP)
         for index, each in enumerate(problem.experiments)
     ]
-
-
-def total_over(
-    problem: Problem, sets: list[ExperimentSet], function: Callable[[Block], Reals], pool: Pool
-) -> Reals:
-    """Sum over the blocks of these sets, in place of the problem's own."""
-    split = forward_split(replace(problem, experiments=sets), pool.capacity(), may_share=False)
-    with closing(pool.place(split.blocks(sets), split.demand)) as placed:
-        return placed.total(function)
 
 
 def _whitened(

@@ -40,10 +40,13 @@ class Legs:
         if not self._waiting:
             # A leg plans for itself, so a few workers with little memory must not hold it back.
             choices = self._pool.capacity().choices
-            memory = max(choices, key=lambda each: each.workers * each.memory).memory
-            legs = [self._leg(each, memory) for each in (attempt, *attempt.beside)]
-            with closing(self._pool.place(legs, Demand(memory - PROCESS_BYTES))) as placed:
-                self._waiting = placed.total(Leg.run)
+            best = max(choices, key=lambda each: each.workers * each.memory)
+            legs = [self._leg(each, best.memory) for each in (attempt, *attempt.beside)]
+            if best.workers == 1 or all(leg.fits_one_worker for leg in legs):
+                with closing(self._pool.place(legs, Demand(best.memory - PROCESS_BYTES))) as placed:
+                    self._waiting = placed.total(Leg.run)
+            else:
+                self._waiting = [found for leg in legs for found in leg.run(self._pool)]
         return self._waiting.pop(0)
 
     def unseen_misfits(self, attempt: Attempt, model: Reals) -> Misfits:

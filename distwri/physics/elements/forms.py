@@ -120,6 +120,13 @@ class Operator:
                 sparse.kron(down.to_points(form.rule, not a), across.to_points(form.rule, bool(a)))
                 for a in range(2)
             ]
+            if self.window is not None:
+                points = np.arange(slopes[0].shape[0]).reshape(
+                    down.elements * len(form.rule.points), -1
+                )
+                nodes = np.arange(slopes[0].shape[1]).reshape(self.mesh.shape)
+                own = np.ix_(self._own(points, form.rule).ravel(), self._own(nodes).ravel())
+                slopes = [each.tocsr()[own] for each in slopes]
             for strain in np.moveaxis(strains.reshape(areas.size, -1, count, 2), 1, 0):
                 terms = (
                     sparse.kron(sparse.diags_array(strain[:, c, a]) @ slopes[a], np.eye(count)[[c]])

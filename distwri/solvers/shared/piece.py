@@ -67,6 +67,29 @@ class Piece:
         """The sum over the pieces, which is the same to the bit in each."""
         return reduce(add, self.others.gathered(value))
 
+    def at_leader(self, own: Reals) -> Reals:
+        """The first member gets the sum over all. Each one's is zero outside its piece."""
+        if not self.is_shared:
+            return own
+        places, total = np.flatnonzero(own).astype(np.uint32), np.zeros(own.size)
+        for where, values in self.team.to_leader([(places, own.ravel()[places])], add):
+            total[where] += values
+        return total.reshape(own.shape)
+
+    def dealt(self, columns: Array) -> tuple[slice, Array]:
+        """Which of these columns fall to this piece, and their sum over the pieces.
+
+        Each piece's are zero in most rows. They are used up.
+        """
+        team, own = self.others, range(columns.shape[1])
+        for level in range(team.size.bit_length() - 1):
+            halves, side = even_slices(len(own), 2), team.rank >> level & 1
+            given, columns = columns[:, halves[1 - side]], columns[:, halves[side]]
+            used, own = np.flatnonzero(given.any(axis=1)), own[halves[side]]
+            rows, received = team.exchange(team.rank ^ 2**level, (used, given[used]))
+            columns[rows] += received
+        return slice(own.start, own.stop), columns
+
     def largest(self, *values: float) -> Reals:
         return np.max(self.others.gathered(values), axis=0)
 
@@ -104,10 +127,14 @@ class Piece:
             rounds = ceil_divide(count, width * thread_count())  # as many for each thread
             parts = batches(count, ceil_divide(count, rounds * thread_count()))
             return in_parallel(function, parts)
-        own = range(count)[even_slices(count, self.copies.size)[self.copies.rank]]
         # One at a time, or the pieces' messages would cross.
+        return map(function, self.own_batches(count, width))
+
+    def own_batches(self, count: int, width: int) -> list[slice]:
+        """This copy's share of so many columns, at most `width` in each."""
+        own = range(count)[even_slices(count, self.copies.size)[self.copies.rank]]
         some = [own[batch] for batch in batches(len(own), width)] if own else []
-        return (function(slice(each.start, each.stop)) for each in some)
+        return [slice(each.start, each.stop) for each in some]
 
     def of_all_copies(self, results: Iterable[Result]) -> list[Result]:
         return reduce(add, self.copies.gathered(list(results)))

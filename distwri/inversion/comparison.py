@@ -12,10 +12,10 @@ from distwri.inversion.dataset import Dataset
 from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.simulate import predict
 from distwri.job.settings import LEAST_SQUARES, estimates_gains
-from distwri.objectives.data_fit import source_strengths
 from distwri.objectives.gains import channel_gains, offset_gains, shot_gains, trace_gains
 from distwri.objectives.misfits.misfit import misfit_for
 from distwri.objectives.route import Load
+from distwri.objectives.strengths import source_strengths
 
 _MOST_GROUPS = 24  # of shots; nearer ones would share their errors
 

@@ -8,30 +8,35 @@ and then v = Zy. At the minimum y = −∇ρ, so the gradient in the model has t
 misfit. For least squares the minimum is one linear solve. Other misfits take conjugate gradients,
 with that solve as the preconditioner. With λ = ∞ only the source strength c is left to find.
 
-Where ZᴴZ can only be applied, every misfit takes conjugate gradients. Measured by ZᴴZ, the problem
-has a condition number of about 1 + μ/λ, however many receivers there are.
+Measured by ZᴴZ, the problem has a condition number of about 1 + μ/λ, however many receivers there
+are. So conjugate gradients need no factors where λ is large, or where ZᴴZ can only be applied.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from distwri.arrays import Array, Reals, batches, even_slices, safe_ratio
-from distwri.objectives.misfits.misfit import Misfit
+from distwri.arrays import Array, Flags, Reals, batches, even_slices, safe_ratio
 from distwri.objectives.receiver_system import AppliedGram, Gram, ReceiverSystem, cached_sources
 from distwri.objectives.route import Load, fit_strengths
+from distwri.objectives.strengths import (
+    TOLERANCE,
+    best_strengths,
+    dots,
+    round_off_of,
+    stand_in_weights,
+)
 from distwri.team import Team
 
-_TOLERANCE = 1e-11  # of the value that one more step may gain; its root is the gradient's error
-_ROUGH_TOLERANCE = 1e-4  # where only the misfit is wanted, to judge a model by
-_MOST_STEPS, _MOST_UNFACTORED_STEPS = 300, 10_000
 _MOST_HALVINGS = 30
 _FEW_TRACES = 500  # whose steps cost less than to set them apart
 _LONGEST_STEP = 500.0  # in preconditioned steps, where the misfit curves down or hardly at all
+_WORTH_FACTORS = 8.0  # a `slack` past which they cost less than the steps that they save
+_SOFTNESS = 4.0  # a strength curves up to 16 times less than in least squares
 
 
 @dataclass(frozen=True)
@@ -58,20 +63,21 @@ def fit_data(
     load: Load, responses: Array, gram: Gram | None = None, penalty: float = math.inf
 ) -> DataFit:
     """`responses` are the traces of the load's emitted sources, and `gram` is ZᴴZ."""
+    load = replace(load, data=np.asfortranarray(load.data), weights=np.asfortranarray(load.weights))
+    responses = np.asfortranarray(responses, np.result_type(responses, load.data))
     if gram is None or math.isinf(penalty):
-        return _fit(_Relaxation(load, responses, None, None))
+        return _exact_fit(load, responses)
     if isinstance(gram, AppliedGram):
-        tolerance = gram.tolerance or _TOLERANCE
-        return _fit(_Unfactored(load, responses, gram, None, penalty, tolerance))
+        return _fit(_Unfactored(load, responses, gram, penalty, gram.tolerance or TOLERANCE))
+    unfactored = _Unfactored(load, responses, gram, penalty)
+    if load.misfit is not None and unfactored.slack.max() < _WORTH_FACTORS:
+        return _fit(unfactored)
     # Iterating is cheap only while every source's Cholesky factor stays in memory.
     count = responses.shape[1]
     parts = batches(count, count if load.misfit is None else cached_sources(load.weights))
-    fits = []
-    for part in parts:
-        own = load.part(part)
-        system = ReceiverSystem(gram, penalty, own.spread)
-        fits.append(_fit(_Relaxation(own, responses[:, part], gram, system, penalty)))
-    return DataFit.joined(fits)
+    return DataFit.joined(
+        [_fit(_Relaxation(load.part(part), responses[:, part], gram, penalty)) for part in parts]
+    )
 
 
 def fit_data_together(
@@ -87,11 +93,11 @@ def fit_data_together(
     return replace(DataFit.joined(list(filter(None, team.gathered(fit)))), responses=responses)
 
 
-def source_strengths(responses: Array, data: Array, weights: Reals, misfit: Misfit | None) -> Array:
-    """(B,) factors with which (L, B) responses fit the data best, with the PDE exact."""
-    nothing = np.empty((0, data.shape[1]))
-    load = Load(nothing, data, weights, shapes=nothing, misfit=misfit)
-    return _fit(_Relaxation(load, responses, None, None, tolerance=_ROUGH_TOLERANCE)).strengths
+def _exact_fit(load: Load, responses: Array) -> DataFit:
+    is_known = load.shapes is None
+    strengths = np.zeros(responses.shape[1]) if is_known else best_strengths(load, responses)
+    values, slopes = load.misfits(responses if is_known else strengths * responses)
+    return DataFit(responses, strengths, -slopes, float(values.sum()), 0.0)
 
 
 @dataclass(frozen=True)
@@ -128,95 +134,105 @@ _Turn: TypeAlias = tuple[_Estimate, _Estimate, Reals]  # a step's descent, direc
 class _Relaxation:
     load: Load
     responses: Array
-    gram: Gram | None
-    system: ReceiverSystem | None
-    penalty: float = math.inf
-    tolerance: float = _TOLERANCE
-    most_steps: ClassVar[int] = _MOST_STEPS
+    gram: Gram
+    penalty: float
+    tolerance: float = TOLERANCE
+    most_steps: ClassVar[int] = 300
 
-    def least_squares(self, data: Array, weights: Reals) -> _Estimate:
-        weigh: Callable[[Array], Array] = partial(np.multiply, weights**2)
-        if self.system is not None:
-            weigh = partial(self.system.solve, trace_weights=weights)
-        load = replace(self.load, data=data)
-        strengths, residuals = fit_strengths(
-            load, load.sources, lambda _: self.responses, weigh, None
-        )
-        return self.estimate(strengths, residuals, 1.0 if load.shapes is None else strengths)
+    @cached_property
+    def weights(self) -> tuple[Reals, Reals]:
+        return stand_in_weights(self.load)
 
-    def estimate(self, strengths: Array, residuals: Array, factors: Array | float) -> _Estimate:
-        bent, load = 0 * residuals, self.load
-        if self.gram is not None and residuals.any():
-            bent = load.at_traces(self.gram @ load.at_receivers(residuals)) / self.penalty
-        return _Estimate(strengths, residuals, bent, factors * self.responses + bent)
+    def first_guess(self) -> _Estimate:
+        return self._least_squares(self.load.data, np.multiply(*self.weights))
 
-    def descent(self, point: _Estimate, slopes: Array, weights: Reals) -> _Estimate:
-        """To the minimum of the least squares that have these slopes and weights."""
+    def descent(self, point: _Estimate, slopes: Array, moving: Flags) -> _Estimate:
+        """To the minimum of the least squares that have these slopes."""
+        weights = self.weights[0] * moving
         wanted = point.predicted - safe_ratio(slopes, weights**2)
-        return self.least_squares(wanted, weights).plus(point, -1.0)
+        return self._least_squares(wanted, weights).plus(point, -1.0)
 
     def evaluate(self, point: _Estimate) -> tuple[Reals, Array]:
         """Each source's objective, and ∇ρ."""
         values, slopes = self.load.misfits(point.predicted)
-        return values + _dots(point.residuals, point.bent) / 2, slopes
+        return values + dots(point.residuals, point.bent) / 2, slopes
+
+    def _estimate(self, strengths: Array, residuals: Array, factors: Array | float) -> _Estimate:
+        bent = self._bent(residuals)
+        return _Estimate(strengths, residuals, bent, factors * self.responses + bent)
+
+    def _bent(self, residuals: Array) -> Array:
+        products = self.load.at_traces(self.gram @ self.load.at_receivers(residuals))
+        return np.asfortranarray(products) * (1 / self.penalty)
+
+    @cached_property
+    def _system(self) -> ReceiverSystem:
+        assert not isinstance(self.gram, AppliedGram)
+        return ReceiverSystem(self.gram, self.penalty, self.load.spread)
+
+    def _least_squares(self, data: Array, weights: Reals) -> _Estimate:
+        weigh = partial(self._system.solve, trace_weights=weights)
+        load = replace(self.load, data=data)
+        strengths, residuals = fit_strengths(
+            load, load.sources, lambda _: self.responses, weigh, None
+        )
+        return self._estimate(strengths, residuals, 1.0 if load.shapes is None else strengths)
 
 
 class _Unfactored(_Relaxation):
-    most_steps = _MOST_UNFACTORED_STEPS
+    most_steps = 10_000
 
-    def least_squares(self, data: Array, weights: Reals) -> _Estimate:
-        """Only a first guess, with the equation exact."""
-        exact = _Relaxation(self.load, self.responses, None, None).least_squares(data, weights)
-        return replace(exact, residuals=0 * exact.residuals)
+    @cached_property
+    def slack(self) -> Reals:
+        """How many times the bend outweighs the residual, where that is a source's responses."""
+        residuals = self.weights[0] ** 2 * self.responses
+        return safe_ratio(dots(residuals, self._bent(residuals)), dots(residuals, self.responses))
 
-    def descent(self, point: _Estimate, slopes: Array, weights: Reals) -> _Estimate:
+    def first_guess(self) -> _Estimate:
+        """With the equation exact."""
+        nothing = np.zeros_like(self.responses)
+        if self.load.shapes is None:
+            return _Estimate(np.zeros(nothing.shape[1]), nothing, nothing, self.responses)
+        plain = replace(self.load, weights=np.multiply(*self.weights), misfit=None)
+        strengths = best_strengths(plain, self.responses)
+        return _Estimate(strengths, nothing, nothing, strengths * self.responses)
+
+    def descent(self, point: _Estimate, slopes: Array, moving: Flags) -> _Estimate:
         strengths = np.zeros_like(point.strengths)
         if self.load.shapes is not None:
-            pulls = np.sum(self.responses.conj() * slopes, axis=0)
-            strengths = -safe_ratio(pulls, np.sum(abs(weights * self.responses) ** 2, axis=0))
-        return self.estimate(strengths, (weights > 0) * -(slopes + point.residuals), strengths)
+            strengths = -np.vecdot(self.responses.T, slopes.T) * self._softness * moving
+        counted = (self.load.weights > 0) & moving
+        return self._estimate(strengths, np.where(counted, -slopes - point.residuals, 0), strengths)
+
+    @cached_property
+    def _softness(self) -> Reals:
+        """Of the strengths. A bend can make up for most of a change in them."""
+        weighted = self.weights[0] * self.responses
+        softer = 1.0 if self.load.misfit is None else _SOFTNESS
+        return safe_ratio(softer * (1 + self.slack), dots(weighted, weighted))
 
 
 def _fit(problem: _Relaxation) -> DataFit:
-    load = problem.load
+    load, best = problem.load, problem.first_guess()
     if load.misfit is None and not isinstance(problem, _Unfactored):
-        best = problem.least_squares(load.data, load.weights)
-        residuals = best.residuals
-        data_misfit = np.linalg.norm(safe_ratio(residuals, load.weights)) ** 2 / 2
+        data_misfit = np.linalg.norm(safe_ratio(best.residuals, load.weights)) ** 2 / 2
     else:
-        best = _minimised(problem)
-        values, slopes = load.misfits(best.predicted)
-        residuals, data_misfit = -slopes if problem.gram is None else best.residuals, values.sum()
-    pde_misfit = _dots(best.residuals, best.bent).sum() / 2
+        best = _descended(problem, best, None, problem.most_steps)
+        data_misfit = load.misfits(best.predicted)[0].sum()
+    pde_misfit = dots(best.residuals, best.bent).sum() / 2
     return DataFit(
-        problem.responses, best.strengths, residuals, float(data_misfit), float(pde_misfit)
+        problem.responses, best.strengths, best.residuals, float(data_misfit), float(pde_misfit)
     )
 
 
-def _minimised(problem: _Relaxation) -> _Estimate:
-    """Polak and Ribière's conjugate gradients, for all the sources at once."""
-    load = problem.load
-    if problem.gram is None and load.shapes is None:  # nothing is left to find
-        return problem.least_squares(load.data, load.weights)
-    observed, weights, trust = load.weights * load.data, load.weights, np.ones(1)
-    if (misfit := load.misfit) is not None:
-        weights = weights * np.sqrt(misfit.stiffness(observed))
-        # The first guess takes a trace as far as the misfit would pull it from zero: no outlier.
-        pull = misfit.evaluate(0 * observed, observed)[1] / misfit.stiffness(0 * observed)
-        trust = np.sqrt(abs(safe_ratio(pull, observed)))
-    point = problem.least_squares(load.data, weights * trust)
-    return _descended(problem, point, weights, None, problem.most_steps)
-
-
 def _descended(
-    problem: _Relaxation, point: _Estimate, weights: Reals, before: _Turn | None, steps: int
+    problem: _Relaxation, point: _Estimate, before: _Turn | None, steps: int
 ) -> _Estimate:
-    observed = problem.load.weights * problem.load.data
-    round_off = np.finfo(float).eps * _dots(observed, observed)
-    values, slopes = problem.evaluate(point)
+    """Polak and Ribière's conjugate gradients, for all the sources at once."""
+    round_off, (values, slopes) = round_off_of(problem.load), problem.evaluate(point)
     unsettled = np.ones(len(values), bool)
     for left in reversed(range(steps)):
-        descent = direction = problem.descent(point, slopes, np.where(unsettled, weights, 0.0))
+        descent = direction = problem.descent(point, slopes, unsettled)
         gain = -_slope(point, slopes, descent)
         unsettled &= gain > problem.tolerance * (values + round_off)
         if not unsettled.any():
@@ -229,15 +245,14 @@ def _descended(
         before = descent, direction, gain
         point, values, slopes = _searched(problem, point, values, slopes, direction, unsettled)
         # A few sources take most of the steps, so those go on alone. Factors stay with their own.
-        if problem.system is None and unsettled.mean() <= 0.5 and observed.size > _FEW_TRACES:
+        is_large = isinstance(problem, _Unfactored) and slopes.size > _FEW_TRACES
+        if is_large and unsettled.mean() <= 0.5:
             own = np.flatnonzero(unsettled)
             rest = replace(
                 problem, load=problem.load.part(own), responses=problem.responses[:, own]
             )
             before = descent.of(own), direction.of(own), gain[own]
-            return point.replaced_at(
-                own, _descended(rest, point.of(own), weights[:, own], before, left)
-            )
+            return point.replaced_at(own, _descended(rest, point.of(own), before, left))
     return point
 
 
@@ -260,7 +275,7 @@ def _searched(
     for _ in range(_MOST_HALVINGS):
         trial = point.plus(direction, lengths)
         trial_values, trial_slopes = problem.evaluate(trial)
-        worse = trial_values > values * (1 + _TOLERANCE)
+        worse = trial_values > values * (1 + TOLERANCE)
         if not worse.any():
             break
         lengths[worse] /= 2
@@ -268,8 +283,4 @@ def _searched(
 
 
 def _slope(point: _Estimate, slopes: Array, direction: _Estimate) -> Reals:
-    return _dots(slopes, direction.predicted) + _dots(point.residuals, direction.bent)
-
-
-def _dots(first: Array, second: Array) -> Reals:
-    return np.einsum("ij,ij->j", first.conj(), second).real
+    return dots(slopes, direction.predicted) + dots(point.residuals, direction.bent)

@@ -10,9 +10,9 @@ import numpy as np
 
 from distwri.arrays import Array, Reals
 from distwri.objectives.block import Block
-from distwri.objectives.data_fit import source_strengths
 from distwri.objectives.experiments import SurveyExperiments
 from distwri.objectives.moving import ExperimentSet
+from distwri.objectives.strengths import source_strengths
 
 
 def collect_predictions(

@@ -59,6 +59,38 @@ def test_one_wild_trace_does_not_move_the_source_estimate(misfit):
     assert abs(fit_data(robust, responses).strengths[0] / (2 - 1j) - 1) < 0.05
 
 
+def scattered_load(misfit, shots=12, traces=60):
+    """Half of the shots are a cycle off on their far traces."""
+    random = np.random.default_rng(3)
+    responses = random.normal(size=(traces, shots)) + 1j * random.normal(size=(traces, shots))
+    turns = np.outer(np.linspace(0, 3, traces), np.arange(shots) % 2)
+    data = (2 - 1j) * responses * np.exp(1j * turns + random.normal(0, 0.3, responses.shape))
+    weights = random.uniform(0.5, 1.5, data.shape) * (random.uniform(size=data.shape) > 0.1)
+    nothing, chosen = np.empty((0, shots)), misfit_for(misfit, data, weights)
+    return Load(nothing, data, weights, shapes=nothing, misfit=chosen), responses
+
+
+@pytest.mark.parametrize("misfit", ["robust", "phase", "phase-only"])
+def test_no_nearby_strength_fits_better(misfit):
+    load, responses = scattered_load(misfit)
+    strengths = fit_data(load, responses).strengths
+    best = load.misfits(strengths * responses)[0]
+    for factor in 1 + 1e-3 * np.exp(0.25j * np.pi * np.arange(8)):
+        assert (load.misfits(factor * strengths * responses)[0] > best).all()
+
+
+@pytest.mark.parametrize("misfit", ["robust", "phase"])
+def test_a_fit_without_factors_ends_where_one_with_them_does(misfit, monkeypatch):
+    load, responses = scattered_load(misfit)
+    gram = np.exp(-abs(np.subtract.outer(*[np.arange(len(responses))] * 2)) / 5).astype(complex)
+    fits = []
+    for slack in (0.0, np.inf):
+        monkeypatch.setattr("distwri.objectives.data_fit._WORTH_FACTORS", slack)
+        fits.append(fit_data(load, responses, gram, 5.0))
+    assert fits[0].pde_misfit > 0.01 * fits[0].data_misfit
+    assert relative_error(gram @ fits[1].residuals, gram @ fits[0].residuals) < 1e-4
+
+
 def test_the_phase_misfit_weighs_phase_over_amplitude():
     one = np.ones(1, complex)
     misfit = misfit_for("phase", one, one.real)

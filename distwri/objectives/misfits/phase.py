@@ -31,11 +31,14 @@ class Phase:
     weak: float = _WEAK  # ε
 
     def evaluate(self, predicted: Array, observed: Array) -> tuple[Reals, Array]:
-        own, wanted = (np.ravel(each).astype(complex, copy=False) for each in (predicted, observed))
-        values, slopes = _phase_misfit(
-            own, wanted, self.typical, self.threshold, self.power, self.weak
-        )
-        return values.reshape(observed.shape), slopes.reshape(observed.shape)
+        # Transposed, since a source's traces lie together.
+        own, wanted = (np.ascontiguousarray(each.T, complex) for each in (predicted, observed))
+        shares, slopes = np.empty(own.shape), np.empty_like(own)
+        _compare(
+            _pairs(own), _pairs(wanted), shares.ravel(), _pairs(slopes),
+            self.typical, self.threshold, self.power, self.weak,
+        )  # fmt: skip
+        return self.threshold**2 / 2 * np.log1p(shares.T), slopes.T
 
     def stiffness(self, observed: Array) -> Reals:
         squares = observed.real**2 + observed.imag**2
@@ -54,29 +57,50 @@ def bare_phase(typical: float) -> Phase:
     return Phase(typical, OUTLIER * typical, 0.0, _VANISHING)
 
 
-@kernel
-def _phase_misfit(
-    predicted: Array, observed: Array, typical: float, threshold: float, power: float, weak: float
-) -> tuple[Reals, Array]:
-    values, slopes = np.zeros(len(predicted)), np.zeros_like(predicted)
-    for trace in range(len(predicted)):
-        own, wanted = predicted[trace] / typical, observed[trace] / typical
-        if own == wanted:  # as on every trace that has no weight
-            continue
-        level = own.real**2 + own.imag**2 + weak**2
-        factor = _compression(level, power)
-        wanted_factor = _compression(wanted.real**2 + wanted.imag**2 + weak**2, power)
-        residual = typical * (factor * own - wanted_factor * wanted)
-        share = (residual.real**2 + residual.imag**2) / threshold**2
-        values[trace], pull = threshold**2 * math.log1p(share) / 2, residual / (1 + share)
-        radial = (pull.conjugate() * own).real * (power - 1) / level
-        slopes[trace] = factor * (pull + radial * own)
-    return values, slopes
+def _pairs(values: Array) -> Reals:
+    return values.ravel().view(float)
 
 
 @kernel
-def _compression(level: float, power: float) -> float:
+def _compare(
+    predicted: Reals,
+    observed: Reals,
+    shares: Reals,
+    slopes: Reals,
+    typical: float,
+    threshold: float,
+    power: float,
+    weak: float,
+) -> None:
+    """Fill in |residual/threshold|² and the slopes. Traces are pairs of reals, which vectorise."""
+    unit, sharpness = 1 / typical**2, 1 / threshold**2
+    levels = np.empty(2 * len(shares))  # of the predicted traces, and then the observed ones
+    for trace in range(len(shares)):
+        real, imaginary = 2 * trace, 2 * trace + 1
+        levels[trace] = (predicted[real] ** 2 + predicted[imaginary] ** 2) * unit + weak**2
+        size = observed[real] ** 2 + observed[imaginary] ** 2
+        levels[len(shares) + trace] = size * unit + weak**2
+    factors = _compressions(levels, power)
+    for trace in range(len(shares)):
+        real, imaginary = 2 * trace, 2 * trace + 1
+        factor, wanted = factors[trace], factors[len(shares) + trace]
+        x, y = predicted[real], predicted[imaginary]
+        miss_x = factor * x - wanted * observed[real]
+        miss_y = factor * y - wanted * observed[imaginary]
+        shares[trace] = share = (miss_x**2 + miss_y**2) * sharpness
+        radial = (miss_x * x + miss_y * y) * unit * (power - 1) / levels[trace]
+        slopes[real] = factor / (1 + share) * (miss_x + radial * x)
+        slopes[imaginary] = factor / (1 + share) * (miss_y + radial * y)
+
+
+@kernel
+def _compressions(levels: Reals, power: float) -> Reals:
+    factors = np.empty(len(levels))
     if power == 0.25:  # roots take a fraction of a general power's time
-        fourth = math.sqrt(math.sqrt(level))
-        return 1 / (fourth * math.sqrt(fourth))
-    return level ** ((power - 1) / 2)
+        for at in range(len(levels)):
+            fourth = math.sqrt(math.sqrt(levels[at]))
+            factors[at] = 1 / (fourth * math.sqrt(fourth))
+    else:
+        for at in range(len(levels)):
+            factors[at] = levels[at] ** ((power - 1) / 2)
+    return factors

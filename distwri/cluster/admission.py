@@ -1,4 +1,4 @@
-"""Which workers may take part, and how tasks reach them.
+"""Which workers may take part, and the few Dask tasks that it takes to use one.
 
 A scheduler unpickles every task, so ours name only functions of Python's own library. Each worker
 then looks up `perform` for itself, and the scheduler needs nothing of distwri.
@@ -10,10 +10,12 @@ import pkgutil
 import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
+from distwri.cluster.courier import Courier
 from distwri.cluster.identity import identity
 
 log = logging.getLogger(__name__)
@@ -21,35 +23,45 @@ log = logging.getLogger(__name__)
 _ENTRY = "distwri.cluster.worker:perform"
 
 
+@dataclass
+class _Contact:
+    entry: Future  # `perform`, on the worker
+    greeting: Future  # it is also the lease of our blocks there
+    busy: Future | None = None
+
+
 class Admission:
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._entries: dict[str, Future] = {}  # `perform`, on each worker
-        self._greetings: dict[str, Future] = {}  # not yet answered
+        self._contacts: dict[str, _Contact] = {}
+        self.couriers: dict[str, Courier] = {}  # to those that are admitted
         self.refused: set[str] = set()
 
-    def submit(self, address: str, task: str, *arguments: Any) -> Future:
-        """Run one of the worker's tasks, given only plain values and futures."""
-        return self.pinned(address, task, operator.call, self._entries[address], task, *arguments)
+    def lease(self, address: str) -> str | None:
+        return str(self._contacts[address].greeting.key) if address in self.couriers else None
 
-    def pinned(
-        self, address: str, name: str, function: Callable[..., Any], *arguments: Any
-    ) -> Future:
-        """The pin is strict, since a loose one lets Dask move work away from its factors."""
-        key = f"distwri_{name}-{uuid.uuid4().hex}"  # Dask ignores the pin of a repeated key
-        return self._client.submit(function, *arguments, key=key, workers=[address])
+    def keep_busy(self, addresses: Iterable[str]) -> None:
+        """Give each a task that lasts while errands keep coming. No errand waits for it."""
+        for address in self.couriers.keys() & addresses:
+            contact = self._contacts[address]
+            if contact.busy is None or contact.busy.done():
+                contact.busy = self._pinned(address, "busy", operator.call, contact.entry, "busy")
 
     def unanswered(self, addresses: Iterable[str]) -> dict[str, Future]:
         """Greet those that are new, and return all their greetings that are yet to be judged."""
-        for address in (addresses := list(addresses)):
-            if address not in self._entries and address not in self.refused:
-                self._entries[address] = self.pinned(address, "find", pkgutil.resolve_name, _ENTRY)
-                self._greetings[address] = self.submit(address, "greet")
-        return {each: self._greetings[each] for each in addresses if each in self._greetings}
+        waiting = [a for a in addresses if a not in self.couriers and a not in self.refused]
+        for address in waiting:
+            if address not in self._contacts:
+                entry = self._pinned(address, "find", pkgutil.resolve_name, _ENTRY)
+                greeting = self._pinned(address, "greet", operator.call, entry, "greet")
+                self._contacts[address] = _Contact(entry, greeting)
+        return {address: self._contacts[address].greeting for address in waiting}
 
     def judge(self, address: str, fetch: Callable[[Future, str], Any]) -> None:
         """Admit or refuse a worker whose greeting has ended. One that was lost is greeted anew."""
-        greeting, (own_python, _) = self._greetings.pop(address), identity()
+        if address not in self._contacts:  # it went while another was judged
+            return None
+        greeting, (own_python, own_source) = self._contacts[address].greeting, identity()
         error = greeting.exception() if greeting.status == "error" else None
         if isinstance(error, ModuleNotFoundError) and error.name == "distwri":
             return self._refuse(address, "distwri is not installed there")
@@ -58,23 +70,34 @@ class Admission:
         if error is not None and not isinstance(error, KilledWorker | CancelledError):
             return self._refuse(address, f"distwri does not load there ({error})")
         answer = fetch(greeting, address) if greeting.status == "finished" else None
-        if answer is None:
+        if answer is None or address not in self._contacts:
             self.forget([address])
         elif answer[0] != own_python:
             self._refuse(address, f"it runs Python {answer[0]}, and this is {own_python}")
-        elif tuple(answer) != identity():
+        elif answer[1] != own_source:
             self._refuse(address, "it has another version of distwri")
+        else:
+            self.couriers[address] = Courier(self._client, address, answer[2])
         return None
 
     def keep_only(self, addresses: Iterable[str]) -> None:
-        self.forget((self._entries.keys() | self.refused) - set(addresses))
+        self.forget((self._contacts.keys() | self.refused) - set(addresses))
 
     def forget(self, addresses: Iterable[str]) -> None:
         for address in addresses:
             self.refused.discard(address)
-            for futures in (self._entries, self._greetings):
-                if address in futures:
-                    futures.pop(address).release()
+            if courier := self.couriers.pop(address, None):
+                courier.close()
+            if contact := self._contacts.pop(address, None):
+                for future in (contact.busy, contact.greeting, contact.entry):
+                    if future is not None:
+                        future.release()
+
+    def _pinned(
+        self, address: str, name: str, function: Callable[..., Any], *arguments: Any
+    ) -> Future:
+        key = f"distwri_{name}-{uuid.uuid4().hex}"  # Dask ignores the pin of a repeated key
+        return self._client.submit(function, *arguments, key=key, workers=[address])
 
     def _refuse(self, address: str, reason: str) -> None:
         log.warning("left out the worker at %s: %s", address, reason)

@@ -1,26 +1,26 @@
 """The coordinator's side: place blocks on Dask workers, call them, and replace lost workers.
 
-A call is one task on each worker. Only the first is sent the call itself, model and all. The
-workers pass that on and add up their results among themselves, so one reply comes back. If any of
-them is lost, the whole call is made again.
+Only the first worker is sent a call, model and all. The workers pass that on and add up their
+results among themselves, so one reply comes back. If any of them is lost, the whole call is made
+again.
 """
 
 import logging
+import math
 import pickle
-import queue
 import uuid
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
-from typing import Any
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, wait
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import cloudpickle
-from distributed import Future, KilledWorker
 
 from distwri.cluster.health import WorkerHealth, Workers, room_of
-from distwri.cluster.orders import Missing, Order, Reply, Seat
-from distwri.cluster.pool import Resident, Shared
-from distwri.cluster.post import Unreachable
+from distwri.cluster.orders import Errand, Load, Missing, Order, Place, Reply, Seat, Unreachable
+from distwri.cluster.pool import Divided, Resident, Shared
+from distwri.cluster.relay import Pickled
 from distwri.cluster.seating import lined_up, seating
 from distwri.cluster.usage import Usage
 from distwri.errors import DistwriError
@@ -31,13 +31,15 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.25
 _MOST_LOSSES = 8  # in one call; past that, a block is what kills the workers
 
+_Delivery: TypeAlias = tuple[Sequence[Errand], Sequence[bytes]]  # for a branch, with its parcels
+
 
 class _Lost(Exception):
     """Its arguments are the addresses of workers that a call must do without."""
 
 
 class DaskBlocks:
-    """A pinned task would wait for ever for a dead worker, so the workers are watched from here."""
+    """A call would wait for ever for a hung worker, so the workers are watched from here."""
 
     def __init__(
         self,
@@ -49,8 +51,8 @@ class DaskBlocks:
         """The workers at the addresses `first` are used before any others."""
         self._health, self._blocks, self._demand = health, blocks, demand
         self._size = blocks[0].size if isinstance(blocks[0], Shared) else 1
-        self._workers = list(first)
-        self._shelves: dict[str, Future] = {}
+        self._admission, self._workers = health.admission, list(first)
+        self._places: dict[str, Place] = {}
         self._homes: dict[Seat, str] = {}  # of what has surely been loaded
         self._serial = self._epoch = 0
         self.usage = Usage()
@@ -59,7 +61,7 @@ class DaskBlocks:
         payload = cloudpickle.dumps(call)
         for _ in range(_MOST_LOSSES + 1):
             try:
-                answer = self._attempt(payload)
+                answer = self._attempt(payload, isinstance(call, Divided))
             except _Lost as lost:
                 self._abandon(lost.args)
                 continue
@@ -72,22 +74,21 @@ class DaskBlocks:
         raise DistwriError("workers keep dying on this job; they may be short of memory")
 
     def close(self) -> None:
-        for worker in list(self._shelves):
+        for worker in list(self._places):
             self._vacate(worker)
 
-    def _attempt(self, payload: bytes) -> bytes:
+    def _attempt(self, payload: bytes, is_divided: bool) -> Pickled:
         seats = self._seat(self._health.wait_for_workers(self._that_fit))
         self._serial += 1
-        futures: list[Future] = []
         try:
-            answer = self._answer(self._dispatch(seats, payload, futures))
+            self._answers(self._loads(seats))
+            self._homes = seats
+            (answer,) = self._answers([(self._orders(seats, is_divided), [payload])])
         except BaseException:
-            self._epoch += 1
+            self._serial, self._epoch = self._serial + 1, self._epoch + 1
+            for place in self._places.values():
+                self._notify(Errand(place, self._serial))
             raise
-        finally:
-            for future in futures:
-                future.release()
-        self._homes = seats
         return answer
 
     def _that_fit(self, workers: Workers) -> Workers:
@@ -107,88 +108,82 @@ class DaskBlocks:
     def _seat(self, workers: Workers) -> dict[Seat, str]:
         self._workers = lined_up(self._workers, list(workers))
         seats = seating(len(self._blocks), self._size, self._workers)
-        for worker in self._shelves.keys() - set(seats.values()):
-            self._vacate(worker)
         if self._homes and seats != self._homes:
             self._epoch += 1
+        crew = set(seats.values())
+        for worker, place in list(self._places.items()):
+            if worker not in crew or place.lease != self._admission.lease(worker):
+                self._epoch += 1
+                self._vacate(worker)
+        for worker in crew - self._places.keys():
+            lease = self._admission.lease(worker)
+            assert lease is not None
+            self._places[worker] = Place(worker, lease, uuid.uuid4().hex)
         self._homes = {seat: at for seat, at in self._homes.items() if seats[seat] == at}
         return seats
 
-    def _dispatch(
-        self, seats: dict[Seat, str], payload: bytes, futures: list[Future]
-    ) -> dict[str, Future]:
-        """Return each worker's task for the call. `futures` gains all that are to be released."""
-        own: dict[str, list[Seat]] = {}
+    def _loads(self, seats: dict[Seat, str]) -> list[_Delivery]:
+        """One for each team. A shared block goes to one member, and from there to the others."""
+        lacking: dict[int, dict[Seat, str]] = defaultdict(dict)
         for seat, worker in seats.items():
-            own.setdefault(worker, []).append(seat)
-        crew, box, calls = list(own), uuid.uuid4().hex, {}
-        held = [range(each[0].block, each[-1].block + 1) for each in own.values()]
-        with self._health.naming_a_lost_scheduler():
-            loads = self._load(seats, futures)
-            for position, worker in enumerate(crew):
-                shared = {seat.block for seat in own[worker]} if self._size > 1 else ()
-                teams = {n: [seats[Seat(n, rank)] for rank in range(self._size)] for n in shared}
-                order = Order(
-                    box, self._serial, self._epoch, crew, position, own[worker], teams, held
+            if seat not in self._homes:
+                lacking[seat.block][seat] = worker
+        teams: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for block, members in lacking.items():
+            teams[tuple(dict.fromkeys(members.values()))].append(block)
+        deliveries: list[_Delivery] = []
+        for team, blocks in teams.items():
+            loads = {worker: Load(self._places[worker], self._serial, {}) for worker in team}
+            for parcel, block in enumerate(blocks):
+                for seat, worker in lacking[block].items():
+                    loads[worker].seats[seat] = parcel
+            parcels = [cloudpickle.dumps(self._blocks[block]) for block in blocks]
+            deliveries.append((list(loads.values()), parcels))
+        return deliveries
+
+    def _orders(self, seats: dict[Seat, str], is_divided: bool) -> list[Order]:
+        box, terms = uuid.uuid4().hex, len(self._blocks)
+        shared = range(terms if self._size > 1 else 0)
+        teams = {n: [seats[Seat(n, rank)] for rank in range(self._size)] for n in shared}
+        orders: dict[str, Order] = {}
+        for seat, worker in seats.items():
+            if worker not in orders:
+                place = self._places[worker]
+                orders[worker] = Order(
+                    place, self._serial, box, self._epoch, [], {}, terms, is_divided
                 )
-                calls[worker] = self._health.admission.submit(
-                    worker, "call", self._shelves[worker], pickle.dumps(order),
-                    None if position else payload, *loads.get(worker, ()),
-                )  # fmt: skip
-                futures.append(calls[worker])
-        self.usage.bytes_sent += len(payload)
-        return calls
+            orders[worker].seats.append(seat)
+            if teams:
+                orders[worker].teams[seat.block] = teams[seat.block]
+        return list(orders.values())
 
-    def _load(self, seats: dict[Seat, str], futures: list[Future]) -> dict[str, list[Future]]:
-        """A shared block goes to one worker, from which Dask takes it to the others."""
-        admission = self._health.admission
-        loads: dict[str, list[Future]] = {}
-        payloads: dict[int, Any] = {}
-        for seat, worker in seats.items():
-            if seat in self._homes:
-                continue
-            if worker not in self._shelves:
-                self._shelves[worker] = admission.submit(worker, "shelf")
-            if seat.block not in payloads:
-                payloads = {seat.block: cloudpickle.dumps(self._blocks[seat.block])}
-                self.usage.bytes_sent += len(payloads[seat.block])
-                if self._size > 1:
-                    futures.append(admission.pinned(worker, "block", bytes, payloads[seat.block]))
-                    payloads[seat.block] = futures[-1]
-            shelf, block = self._shelves[worker], payloads[seat.block]
-            futures.append(admission.submit(worker, "load", shelf, *seat, block))
-            loads.setdefault(worker, []).append(futures[-1])
-        return loads
-
-    def _answer(self, calls: dict[str, Future]) -> bytes:
-        """Wait for the first worker's reply, which no other can fail to have gone into."""
-        leader = next(iter(calls))
-        ended: queue.SimpleQueue[str] = queue.SimpleQueue()
-        for worker, future in calls.items():
-            future.add_done_callback(lambda _, worker=worker: ended.put(worker))
-        while True:
-            try:
-                worker = ended.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                if lost := self._health.lost_among(calls):
-                    raise _Lost(*lost) from None
-                continue
-            self._raise_error_of(worker, calls[worker])
-            if worker == leader:
-                if (answer := self._health.fetch(calls[leader], leader)) is None:
-                    raise _Lost(leader)
-                return answer
-
-    def _raise_error_of(self, worker: str, future: Future) -> None:
+    def _answers(self, deliveries: Sequence[_Delivery]) -> list[Pickled]:
+        asked: list[Future[Pickled]] = []
         try:
-            if future.status == "cancelled":
-                raise _Lost(worker)
-            if future.status == "error":
-                future.result()
-        except (KilledWorker, CancelledError, Missing):
-            raise _Lost(worker) from None
+            for errands, parcels in deliveries:
+                if (first := errands[0].place.address) not in self._admission.couriers:
+                    raise Missing(first)
+                asked.append(self._admission.couriers[first].ask(errands, parcels))
+                self.usage.bytes_sent += sum(map(len, parcels))
+            while True:
+                with self._health.naming_a_lost_scheduler():
+                    self._admission.keep_busy(self._places)
+                ended, left = wait(asked, _POLL_SECONDS, FIRST_EXCEPTION)
+                answers = [each.result() for each in asked if each in ended]
+                if not left:
+                    return answers
+                if lost := self._health.lost_among(self._places):
+                    raise _Lost(*lost)
+        except Missing as error:
+            raise _Lost(*error.args) from None
+        except CancelledError:  # with its courier, since the worker or the client has gone
+            raise _Lost from None
         except Unreachable as error:
-            raise _Lost(self._health.to_blame(worker, error.args[0])) from None
+            raise _Lost(self._health.to_blame(*error.args)) from None
+        finally:
+            for each in asked:
+                with suppress(RuntimeError):  # the client's loop has closed
+                    each.cancel()
 
     def _abandon(self, workers: Sequence[str]) -> None:
         self._health.give_up_on(workers)
@@ -197,6 +192,10 @@ class DaskBlocks:
             self._vacate(worker)
 
     def _vacate(self, worker: str) -> None:
-        if worker in self._shelves:
-            self._shelves.pop(worker).release()
+        if worker in self._places:
+            self._notify(Errand(self._places.pop(worker), math.inf))
         self._homes = {seat: home for seat, home in self._homes.items() if home != worker}
+
+    def _notify(self, errand: Errand) -> None:
+        if courier := self._admission.couriers.get(errand.place.address):
+            courier.notify(errand)

@@ -5,10 +5,10 @@ import logging
 import os
 import time
 import uuid
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from threading import Event
 from typing import Any, TypeAlias
 
@@ -16,7 +16,6 @@ from distributed import Client, Future, KilledWorker
 from distributed.system import MEMORY_LIMIT
 
 from distwri.cluster.admission import Admission
-from distwri.cluster.identity import identity
 from distwri.cluster.pool import raise_if_set
 from distwri.cluster.progress import STALLED_METRIC
 from distwri.errors import ClusterError, InputError
@@ -67,8 +66,6 @@ class WorkerHealth:
             answer = client.sync(
                 client.scheduler.identity, n_workers=-1, callback_timeout=self._scheduler_silence
             )
-            if answer["workers"].keys() - self._workers.keys():
-                _tune_streams(client, self._scheduler_silence)
         except (OSError, AttributeError, RuntimeError):  # a closed client has no scheduler
             answer = None
         if answer is None or client.status != "running":
@@ -118,14 +115,11 @@ class WorkerHealth:
         workers, lost = self.workers(), []
         for address in addresses:
             worker = workers.get(address, {"status": "gone"})
-            if worker["status"] == "paused":
-                tasks = worker["metrics"]["task_counts"]
-                is_lost = not (tasks.get("executing") or tasks.get("long-running"))
-            elif worker["status"] == "hung" and not self.healthy():
+            if worker["status"] == "hung" and not self.healthy():
                 self.say_once(f"the worker at {address} gives no sign of life; waiting for it")
                 is_lost = False
             else:
-                is_lost = worker["status"] != "running"
+                is_lost = worker["status"] not in ("running", "paused")
             if is_lost:
                 lost.append(address)
         return lost
@@ -207,27 +201,3 @@ class WorkerHealth:
             raise
         finally:
             transfer.cancel()
-
-
-def _tune_streams(client: Client, timeout: float) -> None:
-    """Make Dask's streams keep no messages, and send them sooner.
-
-    Each keeps its last 1,000 for debugging, and ours hold models. Each also pauses for up to 10 ms
-    between batches, several times in a call.
-    """
-
-    def tune(stream: Any) -> None:  # these two are nested, so that they travel whole
-        stream.recent_message_log, stream.interval = deque(maxlen=0), 1e-4
-
-    def on_scheduler(dask_scheduler: Any) -> None:
-        for stream in [
-            *dask_scheduler.stream_comms.values(),
-            *dask_scheduler.client_comms.values(),
-        ]:
-            tune(stream)
-
-    tune(client.scheduler_comm)
-    with suppress(ValueError):  # a scheduler may refuse to run functions
-        theirs = client.sync(client.scheduler.versions, callback_timeout=timeout)["host"]["python"]
-        if theirs.startswith(f"{identity()[0]}."):  # another Python cannot run our bytecode
-            client.sync(client.run_on_scheduler, on_scheduler, callback_timeout=timeout)

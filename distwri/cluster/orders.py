@@ -1,9 +1,8 @@
-"""What a coordinator and its workers say to each other in one call."""
+"""What a coordinator and its workers say to each other."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from distwri.arrays import spanning
 from distwri.cluster.summation import Node, TreeSum
 from distwri.team import Tally
 
@@ -15,22 +14,43 @@ class Seat(NamedTuple):
     rank: int = 0
 
 
+class Place(NamedTuple):
+    """Where a worker keeps the blocks of one placement."""
+
+    address: str
+    lease: str  # the key of a Dask task; the blocks go when the worker forgets it
+    shelf: str
+
+
 @dataclass(frozen=True)
-class Order:
-    """One worker's part in a call."""
+class Errand:
+    """For one worker. By itself, it only ends the errands with a lower `serial`."""
+
+    place: Place
+    serial: float  # rises from call to call; infinity frees the blocks
+
+
+@dataclass(frozen=True)
+class Load(Errand):
+    """It comes with pickled blocks."""
+
+    seats: dict[Seat, int]  # which of those each is made from
+
+
+@dataclass(frozen=True)
+class Order(Errand):
+    """One worker's part in a call, which comes pickled."""
 
     box: str  # names the call
-    serial: int  # rises from call to call
     epoch: int  # rises whenever a call has been left unfinished
-    crew: list[str]  # the addresses of all that take part
-    position: int  # of this one
     seats: list[Seat]
     teams: dict[int, list[str]]  # for each of its shared blocks, the members' addresses
-    held: list[range]  # for each of the crew, the numbers of its blocks
+    terms: int  # the blocks of all the workers
+    is_divided: bool  # whether the call is `Divided`
 
     @property
-    def terms(self) -> int:
-        return spanning(self.held).stop
+    def held(self) -> range:
+        return range(self.seats[0].block, self.seats[-1].block + 1)
 
 
 @dataclass(frozen=True)
@@ -60,4 +80,8 @@ class Reply:
 
 
 class Missing(Exception):
-    """Its argument is the address of a worker that lacks a block it should have."""
+    """Its argument is the address of a worker that is gone, has paused, or lacks its blocks."""
+
+
+class Unreachable(Exception):
+    """Its arguments are the addresses of two workers. The first could not reach the second."""

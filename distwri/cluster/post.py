@@ -13,6 +13,7 @@ from typing import Any
 from distributed import Worker
 from distributed.protocol import to_serialize
 
+from distwri.cluster.orders import Unreachable
 from distwri.team import Tally
 
 _POLL_SECONDS = 0.1
@@ -22,10 +23,6 @@ _UNCLAIMED_SECONDS = 3600.0
 
 class Abandoned(BaseException):
     """Unwinds a worker's part in a call that nobody waits for any more."""
-
-
-class Unreachable(Exception):
-    """Its argument is the address of a worker to which a message could not be sent."""
 
 
 @dataclass
@@ -88,7 +85,9 @@ class Post:
                 box=box, label=label, head=head, large=large
             )
         except (OSError, ValueError, RuntimeError):  # the second is for a worker that has restarted
-            raise Unreachable(address) from None
+            raise Unreachable(
+                self._worker.contact_address or self._worker.address, address
+            ) from None
 
     def _accept(self, box: str, label: str, head: bytes, large: Sequence[memoryview]) -> None:
         self.put(box, label, pickle.loads(head, buffers=large))

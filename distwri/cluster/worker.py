@@ -1,169 +1,195 @@
-"""The worker's side: a cache of blocks that Dask tasks fill and call.
+"""The worker's side: take errands, pass them on, and call the blocks."""
 
-Blocks stay as long as Dask holds the task that made their shelf. So they are also freed when their
-coordinator dies, and a worker that never had them simply says so.
-"""
-
+import asyncio
 import logging
 import pickle
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from functools import partial
 from logging.handlers import BufferingHandler
-from operator import add
 from typing import Any
 
-import numpy as np
 from distributed import Worker, get_worker, secede
 
 from distwri.allocator import reuse_freed_memory
-from distwri.arrays import spanning
 from distwri.cluster.identity import identity
-from distwri.cluster.orders import Account, Missing, Order, Reply, Seat
-from distwri.cluster.pool import Divided, Shared
+from distwri.cluster.orders import Account, Errand, Load, Missing, Order, Reply, Seat, Unreachable
+from distwri.cluster.pool import Shared
 from distwri.cluster.post import Abandoned, Post, PostLine
 from distwri.cluster.progress import STALLED_METRIC, Progress
+from distwri.cluster.relay import (
+    HANDLER,
+    Message,
+    Pickled,
+    ask,
+    branches,
+    response_to,
+    response_with,
+)
+from distwri.cluster.shelves import Shelf, Shelves
 from distwri.cluster.summation import TreeSum
 from distwri.cluster.usage import peak_memory
 from distwri.team import Tally, Team
 from distwri.threads import using_threads
 
-_SWEEP_SECONDS = 1.0
-_MOST_MEMBERS = 1024  # at work at once
+_POLL_SECONDS = 0.5
+_IDLE_SECONDS = 10.0  # without an errand; then Dask may take the worker for idle
+_SWITCH_SECONDS = 2e-4  # Python's 5 ms would hold up a message at each of its system calls
 _creating = threading.Lock()
 
 
-@dataclass
-class _Shelf:
-    """The blocks of one placement."""
+class _Host:
+    """What distwri adds to a Dask worker."""
 
-    seats: dict[Seat, Any] = field(default_factory=dict)
-    serial: int = 0
-    epoch: int = 0
-    in_use: threading.Lock = field(default_factory=threading.Lock)
-
-
-class _Cache:
     def __init__(self, worker: Worker) -> None:
         reuse_freed_memory()
-        self.worker, self.post, self.progress = worker, Post(worker), Progress()
-        self.shelves: dict[str, _Shelf] = {}
-        # SuperLU leaks a factor that is freed on another thread, so one thread does everything.
-        self.thread = ThreadPoolExecutor(1, "distwri-blocks")
-        # But members wait for other workers. In one queue, two jobs could block each other.
-        self.member_threads = ThreadPoolExecutor(_MOST_MEMBERS, "distwri-members")
+        sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
+        self.worker, self.shelves = worker, Shelves(worker)
+        self.post, self.progress = Post(worker), Progress()
+        self._under_way, self._last_ended = 0, time.monotonic()
         worker.metrics[STALLED_METRIC] = lambda worker: self.progress.stalled_seconds()
-        threading.Thread(target=self._keep_sweeping, name="distwri-sweeper", daemon=True).start()
+        worker.handlers[HANDLER] = self._respond
 
     @property
     def blocks(self) -> list[Any]:
-        return [block for shelf in list(self.shelves.values()) for block in shelf.seats.values()]
+        return self.shelves.blocks
 
-    def sweep(self) -> None:
-        for key, shelf in list(self.shelves.items()):
-            if key not in self.worker.state.tasks and shelf.in_use.acquire(blocking=False):
-                del self.shelves[key]
-                while shelf.seats:
-                    shelf.seats.popitem()[1].close()
-                shelf.in_use.release()
+    @property
+    def is_idle(self) -> bool:
+        return not self._under_way and time.monotonic() - self._last_ended > _IDLE_SECONDS
 
-    def _keep_sweeping(self) -> None:
-        while self.worker.status.name != "closed":
-            time.sleep(_SWEEP_SECONDS)
-            try:
-                self.thread.submit(self.sweep).result()
-            except RuntimeError:  # the interpreter is shutting down
-                return
+    async def _respond(self, errands: bytes, parcels: Sequence[Pickled]) -> Message:
+        branch: list[Errand] = pickle.loads(errands)
+        self._under_way += 1
+        try:
+            return response_with(await self._answer(branch, parcels))
+        except Abandoned:
+            return response_to(Missing(branch[0].place.address))
+        except (Exception, SystemExit) as error:
+            return response_to(error)
+        finally:
+            self._under_way, self._last_ended = self._under_way - 1, time.monotonic()
+
+    async def _answer(self, errands: list[Errand], parcels: Sequence[Pickled]) -> Reply | None:
+        own, shelf = errands[0], self.shelves.shelf_for(errands[0])
+        if not isinstance(own, Load | Order):
+            return None
+        if self.worker.status.name != "running":  # a paused worker starts nothing new
+            raise Abandoned
+        send = partial(self._send, own.place.address)
+        parts: list[asyncio.Future[Any]] = [
+            asyncio.create_task(ask(send, *branch)) for branch in branches(errands, parcels)
+        ]
+        try:
+            await asyncio.sleep(0)  # they leave before our own work competes for Python's lock
+            parts.append(self._begin(own, shelf, parcels))
+            while True:
+                ended, left = await asyncio.wait(
+                    parts, timeout=_POLL_SECONDS, return_when=asyncio.FIRST_EXCEPTION
+                )
+                results = [part.result() for part in reversed(parts) if part in ended]
+                if not left:
+                    break
+                self.require_wanted(own, shelf)
+        finally:
+            for part in parts:
+                if not part.cancel() and not part.cancelled():
+                    part.exception()  # or asyncio logs each but the first
+        return None if isinstance(own, Load) else sum(map(pickle.loads, results[1:]), results[0])
+
+    def _begin(self, own: Load | Order, shelf: Shelf, parcels: Sequence[Pickled]) -> Any:
+        start = asyncio.get_running_loop().run_in_executor
+        if isinstance(own, Load):
+            return start(self.shelves.member_threads, _load, own, shelf, parcels)
+        threads = self.shelves.member_threads if own.teams else self.shelves.thread
+        return start(threads, _Call(self, shelf, own).run, parcels[0])
+
+    async def _send(self, sender: str, address: str, message: Message) -> Any:
+        try:
+            return await getattr(self.worker.rpc(address), HANDLER)(**message)
+        except (OSError, ValueError, RuntimeError):
+            raise Unreachable(sender, address) from None
+
+    def require_wanted(self, errand: Errand, shelf: Shelf) -> None:
+        if errand.serial < shelf.serial or not self.shelves.is_kept(shelf):
+            raise Abandoned
+
+
+def _load(load: Load, shelf: Shelf, parcels: Sequence[Pickled]) -> None:
+    for seat, parcel in load.seats.items():
+        if seat not in shelf.seats:
+            block = pickle.loads(parcels[parcel])
+            shelf.seats.setdefault(
+                seat, block.member(seat.rank) if isinstance(block, Shared) else block
+            )
 
 
 class _Call:
-    """One worker's part: pass the call on, make it, and pass the sums back."""
+    """One worker's own part. With whole blocks it runs on their thread."""
 
-    def __init__(self, cache: _Cache, shelf: _Shelf, order: Order) -> None:
-        self._cache, self._shelf, self._order = cache, shelf, order
-        self._task = cache.worker.state.tasks.get(cache.worker.get_current_task())
+    def __init__(self, host: _Host, shelf: Shelf, order: Order) -> None:
+        self._host, self._shelf, self._order = host, shelf, order
         self._lines: list[PostLine] = []
         self._warnings: list[str] = []
         self._has_failed = False
 
-    def run(self, payload: bytes | None) -> bytes | None:
-        order = self._order
-        crew = self._team("crew", order.crew, order.position)
-        function = self._passed_down(crew, payload)
-        began = time.monotonic()
-        with self._shelf.in_use:
-            sums = self._sums(function)
-        tally = sum((line.tally for line in self._lines), Tally())
-        account = Account(time.monotonic() - began, peak_memory(), tally)
-        own = Reply(order.terms, sums.nodes, self._warnings, {order.crew[order.position]: account})
-        reply = crew.to_leader(own, add)
-        if order.position == 0:  # every message has arrived, or there would be no sum
-            return pickle.dumps(reply)
-        for line in self._lines:
-            line.flush()
-        return None
-
-    def _passed_down(self, crew: Team, payload: bytes | None) -> Any:
-        """A divided call goes in parts. Any other stays pickled: it may hold a user's code."""
-
-        def part_for(message: Any, ranks: range) -> Any:
-            if not isinstance(message, Divided):
-                return message
-            return message.for_blocks(spanning([self._order.held[rank] for rank in ranks]))
-
-        if payload is None:
-            message: Any = crew.from_leader(None, part_for)
-            return message if isinstance(message, Divided) else pickle.loads(message.data)
-        call = pickle.loads(payload)
-        # As an array, it travels without being copied into each message.
-        crew.from_leader(
-            call if isinstance(call, Divided) else np.frombuffer(payload, "u1"), part_for
-        )
-        return call
+    def run(self, pickled: Pickled) -> Reply:
+        order, function, began = self._order, pickle.loads(pickled), time.monotonic()
+        try:
+            with self._shelf.in_use:
+                sums = self._shared_sums(function) if order.teams else self._sums(function)
+            seconds = time.monotonic() - began
+            for line in self._lines:
+                line.flush()
+        finally:
+            self._host.post.discard(order.box)
+        account = Account(seconds, peak_memory(), sum((e.tally for e in self._lines), Tally()))
+        return Reply(order.terms, sums.nodes, self._warnings, {order.place.address: account})
 
     def _sums(self, function: Callable[[Any], Any]) -> TreeSum:
-        order, sums = self._order, TreeSum(self._order.terms)
-        if order.serial < self._shelf.serial:
-            raise Abandoned
-        self._cache.thread.submit(self._tidy).result()
-        for block in sorted({seat.block for seat in order.seats}):
-            if block not in order.teams:
-                work = self._cache.thread.submit(self._alone, Seat(block), function)
-                sums.add((0, block), work.result())
-            elif answers := self._as_members(block, function):
+        sums = TreeSum(self._order.terms)
+        self._tidy()
+        for seat in self._order.seats:
+            self._check()
+            with self._working(self._warnings):
+                sums.add((0, seat.block), function(self._shelf.seats[seat]))
+        return sums
+
+    def _shared_sums(self, function: Callable[[Any], Any]) -> TreeSum:
+        sums = TreeSum(self._order.terms)
+        self._host.shelves.thread.submit(self._tidy).result()
+        for block in sorted(self._order.teams):
+            if answers := self._as_members(block, function):
                 sums.add((0, block), answers[0])
         return sums
 
     def _tidy(self) -> None:
         order, shelf = self._order, self._shelf
-        self._cache.sweep()
+        self._check()  # a late order must not undo what a newer one has loaded
+        self._host.shelves.sweep()
         for seat in shelf.seats.keys() - set(order.seats):
             shelf.seats.pop(seat).close()
         if shelf.seats.keys() != set(order.seats):
-            raise Missing(order.crew[order.position])
-        for seat in order.seats:
-            if order.epoch != shelf.epoch and seat.block in order.teams:
-                shelf.seats[seat].forget()
-        shelf.serial, shelf.epoch = order.serial, order.epoch
-
-    def _alone(self, seat: Seat, function: Callable[[Any], Any]) -> Any:
-        self._check()
-        with self._working(self._warnings):
-            return function(self._shelf.seats[seat])
+            raise Missing(order.place.address)
+        if order.teams and order.epoch != shelf.epoch:
+            for member in shelf.seats.values():
+                member.forget()
+        shelf.epoch = order.epoch
 
     def _as_members(self, block: int, function: Callable[[Any], Any]) -> list[Any]:
         """Return the block's answer, if its first member is here."""
 
         def take_part(seat: Seat) -> Any:
-            team = self._team(str(block), self._order.teams[block], seat.rank)
+            team = self._team(block, seat.rank)
             with self._working([] if seat.rank else self._warnings):
                 return self._shelf.seats[seat].take_part(team, function)
 
         seats = sorted(seat for seat in self._order.seats if seat.block == block)
-        parts = [self._cache.member_threads.submit(take_part, seat) for seat in seats]
+        parts = [self._host.shelves.member_threads.submit(take_part, seat) for seat in seats]
         ended, _ = wait(parts, return_when=FIRST_EXCEPTION)
         if failed := [part for part in ended if part.exception()]:
             self._has_failed = True
@@ -179,72 +205,52 @@ class _Call:
         collected.addFilter(lambda record: record.thread == thread)
         log.addHandler(collected)
         try:
-            with self._cache.progress.watching(), using_threads(self._cache.worker.state.nthreads):
+            with self._host.progress.watching(), using_threads(self._host.worker.state.nthreads):
                 yield
         finally:
             log.removeHandler(collected)
             warnings += [record.getMessage() for record in collected.buffer]
 
-    def _team(self, name: str, addresses: list[str], rank: int) -> Team:
-        line = PostLine(self._cache.post, self._order.box, name, addresses, rank, self._check)
+    def _team(self, block: int, rank: int) -> Team:
+        order, addresses = self._order, self._order.teams[block]
+        line = PostLine(self._host.post, order.box, str(block), addresses, rank, self._check)
         self._lines.append(line)
         return Team(line, range(len(addresses)), rank)
 
     def _check(self) -> None:
-        self._cache.progress.excuse()
-        is_wanted = self._task is not None and self._task.state in ("executing", "long-running")
-        if self._has_failed or not is_wanted or self._cache.worker.status.name == "closed":
+        self._host.progress.excuse()
+        self._host.require_wanted(self._order, self._shelf)
+        if self._has_failed:
             raise Abandoned
 
 
-def _cache() -> _Cache:
+def _host() -> _Host:
     worker = get_worker()
     with _creating:
         if "distwri" not in worker.extensions:
-            worker.extensions["distwri"] = _Cache(worker)
+            worker.extensions["distwri"] = _Host(worker)
     return worker.extensions["distwri"]
 
 
-def _greet() -> tuple[str, str]:
-    """From here on the worker accepts messages."""
-    _cache()
-    return identity()
+def _greet() -> tuple[str, str, str]:
+    """From here on the worker accepts errands."""
+    return *identity(), _host().worker.id
 
 
-def _make_shelf() -> str:
-    key = str(get_worker().get_current_task())
-    _cache().shelves.setdefault(key, _Shelf())
-    return key
+def _look_busy() -> None:
+    """Dask sees no errands. Without a task, it would retire a worker in the middle of one."""
+    host = _host()
+    task = host.worker.state.tasks.get(host.worker.get_current_task())
+    secede()
+    while task and task.state in ("executing", "long-running"):
+        time.sleep(_POLL_SECONDS)
+        if host.is_idle or host.worker.status.name == "closed":
+            return
 
 
-def _load(shelf: str, block: int, rank: int, payload: bytes) -> None:
-    seats = _cache().shelves.setdefault(shelf, _Shelf()).seats
-    if Seat(block, rank) not in seats:
-        loaded = pickle.loads(payload)
-        seats[Seat(block, rank)] = loaded.member(rank) if isinstance(loaded, Shared) else loaded
+_TASKS: dict[str, Callable[[], Any]] = {"greet": _greet, "busy": _look_busy}
 
 
-def _call(shelf: str, pickled_order: bytes, payload: bytes | None, *loads: None) -> bytes | None:
-    """Only the first worker is given the pickled call, and only it returns the pickled reply."""
-    cache, order = _cache(), pickle.loads(pickled_order)
-    if len(order.crew) > 1:
-        secede()  # while this task waits for other workers, Dask may start those of other jobs
-    try:
-        return _Call(cache, cache.shelves.setdefault(shelf, _Shelf()), order).run(payload)
-    except Abandoned:
-        return None
-    finally:
-        cache.post.discard(order.box)
-
-
-_TASKS: dict[str, Callable[..., Any]] = {
-    "greet": _greet,
-    "shelf": _make_shelf,
-    "load": _load,
-    "call": _call,
-}
-
-
-def perform(task: str, *arguments: Any) -> Any:
+def perform(task: str) -> Any:
     """The one function that the coordinator's tasks run. Each worker finds it by its name."""
-    return _TASKS[task](*arguments)
+    return _TASKS[task]()

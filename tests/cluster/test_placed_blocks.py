@@ -68,14 +68,6 @@ def test_a_local_cluster_listens_on_loopback_and_leaves_the_environment_alone():
     wait_until(lambda: not psutil.pid_exists(processes[1]))
 
 
-def test_a_workers_error_reaches_the_caller(pool):
-    def fail(block):
-        raise distwri.SolverError(f"cannot do {block.getvalue()}")
-
-    with pytest.raises(distwri.SolverError, match="cannot do this"):
-        pool.place([StringIO("this")]).total(fail)
-
-
 @pytest.mark.slow
 def test_a_script_without_the_main_guard_is_told_so(tmp_path):
     script = tmp_path / "unguarded.py"

@@ -1,0 +1,71 @@
+"""How errands travel: down a binomial tree of workers, over Dask's connections and without tasks.
+
+A worker is sent the errands of its whole branch, its own first, and answers for them all.
+"""
+
+import pickle
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+from distributed.core import clean_exception, error_message
+from distributed.protocol import to_serialize
+
+from distwri.arrays import spanning
+from distwri.cluster.orders import Errand, Missing, Order
+from distwri.team import children_of
+
+HANDLER = "distwri_errands"
+
+Pickled: TypeAlias = bytes | memoryview
+Message: TypeAlias = dict[str, Any]
+
+
+async def ask(
+    send: Callable[[str, Message], Awaitable[Any]],
+    errands: Sequence[Errand],
+    parcels: Sequence[Pickled],
+) -> Pickled:
+    """Return the pickled answer of a branch, or raise its first error."""
+    address = errands[0].place.address
+    message = {"errands": pickle.dumps(errands), "parcels": [_wrapped(each) for each in parcels]}
+    response = await send(address, message)
+    if response is None:  # a new process at the old address
+        raise Missing(address)
+    if "answer" in response:
+        return response["answer"]
+    _, error, traceback = clean_exception(**response)
+    assert error is not None
+    raise error.with_traceback(traceback)
+
+
+def response_with(answer: Any) -> Message:
+    return {"answer": _wrapped(pickle.dumps(answer, 5))}
+
+
+def response_to(error: BaseException) -> Message:
+    """Not left to Dask, which would make a block's `OSError` look like a broken connection."""
+    return dict(error_message(error))
+
+
+def branches(
+    errands: Sequence[Errand], parcels: Sequence[Pickled]
+) -> Iterator[tuple[Sequence[Errand], Sequence[Pickled]]]:
+    """What the first worker passes on, to the largest branch first.
+
+    A divided call goes in parts. Any other stays pickled, since it may hold a user's code.
+    """
+    own, children = errands[0], children_of(0, len(errands))
+    is_divided = isinstance(own, Order) and own.is_divided
+    call = pickle.loads(parcels[0]) if is_divided and children else None
+    for child in reversed(children):
+        branch = errands[child : 2 * child]
+        if call is None:
+            yield branch, parcels
+        else:
+            held = spanning([each.held for each in branch if isinstance(each, Order)])
+            yield branch, [pickle.dumps(call.for_blocks(held), 5)]
+
+
+def _wrapped(pickled: Pickled) -> Any:
+    """So that Dask sends it as it is, of any size, and a scheduler passes it on unopened."""
+    return to_serialize(memoryview(pickled))

@@ -81,17 +81,17 @@ class _Host:
         if self.worker.status.name != "running":  # a paused worker starts nothing new
             raise Abandoned
         send = partial(self._send, own.place.address)
-        parts: list[asyncio.Future[Any]] = [
-            asyncio.create_task(ask(send, *branch)) for branch in branches(errands, parcels)
-        ]
+        onward = list(branches(errands, parcels))
+        passed_on = sum((Tally(0, sum(map(len, each)), 1) for _, each in onward), Tally())
+        parts = [asyncio.create_task(ask(send, *branch)) for branch in onward]
         try:
             await asyncio.sleep(0)  # they leave before our own work competes for Python's lock
-            parts.append(self._begin(own, shelf, parcels))
+            parts.append(self._begin(own, shelf, parcels, passed_on))
             while True:
                 ended, left = await asyncio.wait(
                     parts, timeout=_POLL_SECONDS, return_when=asyncio.FIRST_EXCEPTION
                 )
-                results = [part.result() for part in reversed(parts) if part in ended]
+                results: list[Any] = [part.result() for part in reversed(parts) if part in ended]
                 if not left:
                     break
                 self.require_wanted(own, shelf)
@@ -101,12 +101,14 @@ class _Host:
                     part.exception()  # or asyncio logs each but the first
         return None if isinstance(own, Load) else sum(map(pickle.loads, results[1:]), results[0])
 
-    def _begin(self, own: Load | Order, shelf: Shelf, parcels: Sequence[Pickled]) -> Any:
+    def _begin(
+        self, own: Load | Order, shelf: Shelf, parcels: Sequence[Pickled], passed_on: Tally
+    ) -> Any:
         start = asyncio.get_running_loop().run_in_executor
         if isinstance(own, Load):
             return start(self.shelves.member_threads, _load, own, shelf, parcels)
         threads = self.shelves.member_threads if own.teams else self.shelves.thread
-        return start(threads, _Call(self, shelf, own).run, parcels[0])
+        return start(threads, _Call(self, shelf, own).run, parcels[0], passed_on)
 
     async def _send(self, sender: str, address: str, message: Message) -> Any:
         try:
@@ -137,7 +139,7 @@ class _Call:
         self._warnings: list[str] = []
         self._has_failed = False
 
-    def run(self, pickled: Pickled) -> Reply:
+    def run(self, pickled: Pickled, passed_on: Tally) -> Reply:
         order, function, began = self._order, pickle.loads(pickled), time.monotonic()
         try:
             with self._shelf.in_use:
@@ -147,7 +149,7 @@ class _Call:
                 line.flush()
         finally:
             self._host.post.discard(order.box)
-        account = Account(seconds, peak_memory(), sum((e.tally for e in self._lines), Tally()))
+        account = Account(seconds, peak_memory(), sum((e.tally for e in self._lines), passed_on))
         return Reply(order.terms, sums.nodes, self._warnings, {order.place.address: account})
 
     def _sums(self, function: Callable[[Any], Any]) -> TreeSum:

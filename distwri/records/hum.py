@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy  # its `signal` loads on first use, which takes half a second
+from scipy import fft, ndimage
 
 from distwri.arrays import Reals, safe_ratio
 from distwri.wording import listed
@@ -65,7 +66,8 @@ class Hum:
         power = np.zeros(count)
         for line in nominal:
             band = 2 * self.interval * line * factors[[0, -1]]  # in Nyquist frequencies
-            power += (abs(signal.zoom_fft(weighed, band, count, endpoint=True)) ** 2).sum(axis=0)
+            spectra = scipy.signal.zoom_fft(weighed, band, count, endpoint=True)
+            power += (abs(spectra) ** 2).sum(axis=0)
         best = int(np.argmax(power[1:-1])) + 1
         before, at, after = power[best - 1 : best + 2]
         part = np.clip(safe_ratio(after - before, 2 * (2 * at - before - after)), -1, 1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import scipy  # its `signal` loads on first use, which takes half a second
 
 from distwri.arrays import Array, Flags, Reals
 from distwri.job.records import Records
@@ -34,7 +34,7 @@ class LowCut:
 
         def of_shot(samples: Reals, *rows: Array) -> Result:
             # From the first sample's level, or the record would begin with a step.
-            return function(signal.sosfilt(sections, samples - samples[:, :1]), *rows)
+            return function(scipy.signal.sosfilt(sections, samples - samples[:, :1]), *rows)
 
         return self.shots.each(of_shot, shots, *by_shot)
 
@@ -50,7 +50,8 @@ class LowCut:
 
     @property
     def _sections(self) -> Reals:
-        return signal.butter(_ORDER, self.corner, "highpass", fs=1 / self.interval, output="sos")
+        rate = 1 / self.interval
+        return scipy.signal.butter(_ORDER, self.corner, "highpass", fs=rate, output="sos")
 
 
 def is_drowned(records: Records, wanted: Flags, lowest: float) -> bool:

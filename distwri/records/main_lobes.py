@@ -4,7 +4,7 @@ Its side lobes run ahead of the wave, the further the stronger it is, so it has 
 """
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from distwri.arrays import MEDIAN_TO_DEVIATION, Array, Flags, Reals
 from distwri.records.possible import intercept
@@ -70,7 +70,10 @@ def main_lobes(
 def _lobes(gather: Gather, levels: Reals, first: Array) -> tuple[Reals, Reals]:
     """In samples. The envelope finds a lobe, and the phase times it."""
     samples = gather.traces.shape[1]
-    analytic = signal.hilbert(gather.traces, fft.next_fast_len(samples + samples // 4))[:, :samples]
+    length = fft.next_fast_len(samples + samples // 4)
+    spectra = fft.rfft(gather.traces, length)
+    spectra[:, 1 : (length + 1) // 2] *= 2  # for the negative frequencies, which are left out
+    analytic = fft.ifft(spectra, length)[:, :samples]
     envelope, rows = np.abs(analytic), np.arange(len(levels))
     main = (envelope > CLEAR * levels[:, None]) & (np.arange(samples) >= first[:, None])
     for periods, factor in REACHES.items():

@@ -1,7 +1,6 @@
 """Find shots whose waves do not spread from where their source is said to be."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 from distwri.arrays import Flags, Reals, safe_ratio
 from distwri.job.survey import Survey
@@ -73,6 +72,12 @@ def _fits(survey: Survey, values: Reals, recorded: Flags, good: Flags) -> Reals:
 
 def _agreement(values: Reals, offsets: Reals | list[Reals]) -> Reals:
     """The rank correlation of the values with each row of offsets."""
-    ranks = rankdata(np.vstack([values, offsets]), axis=1) - (len(values) + 1) / 2
+    ranks = np.array([_centred_ranks(row) for row in np.vstack([values, offsets])])
     ranks = safe_ratio(ranks, np.linalg.norm(ranks, axis=1, keepdims=True))
     return ranks[1:] @ ranks[0]
+
+
+def _centred_ranks(values: Reals) -> Reals:
+    """Equal values share their mean rank."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (counts.cumsum() - counts / 2 - len(values) / 2)[places]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import theilslopes
+import scipy  # its `stats` loads on first use, which takes a third of a second
 
 from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.job.survey import Survey
@@ -101,5 +101,5 @@ def _loss(decays: Reals, wavenumbers: Reals) -> float:
     this is the mean of what the two say."""
     losses = [2 * np.median(decays / wavenumbers)]
     if np.ptp(wavenumbers) > 0:
-        losses.append(2 * theilslopes(decays, wavenumbers).slope)
+        losses.append(2 * scipy.stats.theilslopes(decays, wavenumbers).slope)
     return float(np.mean(np.clip(losses, 0, None)))

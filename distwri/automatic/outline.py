@@ -69,8 +69,8 @@ def outlined(dataset: Dataset) -> Outline:
     if job.physics.points_per_wavelength is None:
         points = _points_per_wavelength(job, waves, in_time)
         physics = job.physics.replace(points_per_wavelength=points)
-        # In 3-D, the low frequencies would cost several times too much on the model's own grid.
-        if len(waves.grid.shape) == 3 and physics.local_stencil and not points and passes:
+        # The low frequencies would cost several times too much on the model's own grid.
+        if len(waves.grid.shape) > 1 and physics.local_stencil and not points and passes:
             physics = physics.replace(lateral_points=physics.lateral_points or LATERAL_POINTS)
         job = replace(job, physics=physics)
     return Outline(dataset.revised(job), passes, in_time)

@@ -48,7 +48,7 @@ class FirstArrivalStage:
         return self.evaluated(self._waves.with_arrival_speeds(model, following)), None
 
     def evaluated(self, model: Reals) -> State[NoMemory]:
-        fit = self._breaks.fit(model)
+        fit = self._breaks.sharp_fit(model)
         value, gradient = (0.0, model[:0]) if fit is None else (fit.value, fit.gradient)
         gradient = np.pad(gradient, (0, len(model) - len(gradient)))  # picks see only one layer
         details = Details(value, rounding=rounding_in_double(self._waves.job))

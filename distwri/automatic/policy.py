@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from distwri.arrays import Array, Reals
+from distwri.arrays import Array, Reals, digest
 from distwri.automatic.agenda import agenda_of
 from distwri.automatic.attempts import Attempt, Kind, Outcome, Result, Strategy, model_number_of
 from distwri.automatic.choices import choices_as_toml, job_leading_to, with_choices
@@ -26,6 +26,7 @@ from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import with_gains
 from distwri.inversion.first_breaks import FirstBreaks
 from distwri.inversion.history import last_row
+from distwri.inversion.observed import Observed, Selection
 from distwri.inversion.snapshot import Snapshot, saved_state
 from distwri.inversion.stage_run import StageProgress
 from distwri.job.job import Job
@@ -75,6 +76,7 @@ class AutomaticPolicy:
         self._kept: Result | None = None  # once the sequence has ended
         self._stage: _Stage | None = None
         self._strengths: Array | None = None
+        self._latest: tuple[object, Observed] | None = None
 
     @property
     def chosen(self) -> Job:
@@ -265,12 +267,21 @@ class AutomaticPolicy:
                 estimates_sources=attempt.source == "estimate",
                 further=selection.further and attempt.kind is Kind.WAVEFORMS,
             )
-            origin = self._origin
-            observed = with_gains(self.dataset.around(origin), selection, origin, self._pool)
+            observed = self._observed(selection, self._origin)
             self._stage = WaveformStage(
                 observed, attempt, self._judged, self._pool, self._work, self._breaks
             )
         return self._stage
+
+    def _observed(self, selection: Selection, origin: Reals) -> Observed:
+        """Rivals that differ only in their regulariser have the same gains."""
+        key = digest(origin), selection.with_settings(log_variation=None, total_variation=None)
+        if self._latest is None or self._latest[0] != key:
+            self._latest = None  # to free it first
+            found = with_gains(self.dataset.around(origin), selection, origin, self._pool)
+            self._latest = key, found
+        known = self._latest[1]
+        return replace(known, selection=replace(known.selection, settings=selection.settings))
 
     def _forget_old_models(self) -> None:
         recent = self._results[-_RECENT_RESULTS:]

@@ -111,6 +111,13 @@ class FirstBreaks:
         self._misfits[digest(model)] = fit.misfit / self.picks.period
         return fit
 
+    def sharp_fit(self, model: Reals) -> Arrivals | None:
+        """As `fit`, but never blurred: what the tomography itself lowers."""
+        if self.tomography is None:
+            return None
+        waves = self._dataset.waves
+        return self.tomography.sharp_fit(waves.arrival_speeds(model), waves.anisotropy(model))
+
     def misfit(self, model: Reals) -> float:
         """The typical residual of the picks, in dominant periods; NaN without picks."""
         if self.tomography is None:

@@ -103,8 +103,8 @@ class Observed:
                 weights, unseen = np.where(held_out, 0.0, both), np.where(held_out, both, 0.0)
             own = self.data[index], weights, frequency, selection.estimates_sources
             if apertures is None:
-                sources = emitters.matrix(equation).T @ sparse.diags_array(wavelet[index])
-                receivers = listeners.matrix(equation)
+                shapes, receivers = medium.station_rows(equation)
+                sources = shapes.T @ sparse.diags_array(wavelet[index])
                 sets.append(SurveyExperiments(equation, sources, receivers, *own, unseen=unseen))
             else:
                 devices = emitters, wavelet[index], listeners, traces.sensors, apertures

@@ -1,7 +1,6 @@
 """One stage under way: its count of steps, its precision, and its end."""
 
 import logging
-import math
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
@@ -14,7 +13,7 @@ from distwri.inversion.snapshot import saved_state
 from distwri.methods.evaluator import rounding_matters
 from distwri.methods.method import Method
 from distwri.methods.stage import Ending, Yardstick
-from distwri.optimize.state import State
+from distwri.optimize.state import Point, State
 from distwri.store.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
@@ -22,6 +21,7 @@ log = logging.getLogger(__name__)
 Memory = TypeVar("Memory")
 
 _SETTLED = 0.5  # of a stage's first gradient norm; a standstill above it is no convergence
+_CLEAR = 0.1  # of a step's gain
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,7 @@ class StageRun(Generic[Memory]):
                 return state, Ending("all iterations have run")
             self._evaluator.spread_out()
             if not ending and self._norm(state) and (following := self.method.step(state)):
-                before = state.point.value if self.method.sensitive_to_rounding else math.inf
-                if rounding_matters(following.point, before):
+                if self._is_blurred(following.point, state.point.value):
                     following = self._in_double(following)
                 self.progress = replace(self.progress, steps=self.progress.steps + 1)
                 return following, None
@@ -94,6 +93,13 @@ class StageRun(Generic[Memory]):
 
     def _norm(self, state: State[Memory]) -> float:
         return self.method.region.gradient_norm(state.point)
+
+    def _is_blurred(self, point: Point, value_before: float) -> bool:
+        """A method that stops early needs only steps whose gain stands clear of the rounding."""
+        if self.method.sensitive_to_rounding:
+            return rounding_matters(point, value_before)
+        gain = value_before - point.value
+        return rounding_matters(point) and (point.details.rounding or 0.0) > _CLEAR * gain
 
     def _in_double(self, state: State[Memory]) -> State[Memory]:
         log.info("going on in double precision")

@@ -40,6 +40,7 @@ class Medium(ABC):
         self.job, self.grid, self._further = job, job.model.grid, further
         self.traces = traces or Traces(job.survey)
         self._latest: dict[tuple[float, float, Grid], Equation] = {}
+        self._rows: list[tuple[Equation, Sparse, Sparse]] = []  # of some of those
 
     @abstractmethod
     def primary_parameters(self) -> list[Unknown]:
@@ -184,7 +185,17 @@ class Medium(ABC):
         self._require_sampling(frequencies, points)
         keys = [(each, damping, self.grid_at(each, points)) for each in frequencies]
         self._latest = {key: self._latest.get(key) or self.equation(*key) for key in keys}
+        self._rows = [own for own in self._rows if any(own[0] is e for e in self._latest.values())]
         return [self._latest[key] for key in keys]
+
+    def station_rows(self, equation: Equation) -> tuple[Sparse, Sparse]:
+        """Of a fixed spread's sources and receivers, on one of the latest `equations`."""
+        for known, sources, receivers in self._rows:
+            if known is equation:
+                return sources, receivers
+        sources, receivers = (each.matrix(equation) for each in self.transducers)
+        self._rows.append((equation, sources, receivers))
+        return sources, receivers
 
     def points_per_wavelength(self, frequencies: Sequence[float], points: float | None) -> float:
         """The fewest at any of the frequencies, on the widest spacing of their grids."""

@@ -10,7 +10,7 @@ from distwri.appraisal.retrials import RETRIAL_ITERATIONS
 from distwri.appraisal.sensitivity import PROBES
 from distwri.automatic.attempts import Kind
 from distwri.automatic.course import stage_of
-from distwri.automatic.outlook import likely_attempts
+from distwri.automatic.outlook import likely_attempts, likely_steps
 from distwri.automatic.sequence import Agenda, Judged
 from distwri.errors import InputError
 from distwri.inversion.course import frequency_groups
@@ -92,7 +92,11 @@ class Outlook:
             surface_waves = outline.in_time and outline.dataset.waves.recipes.surface_waves
             agenda = Agenda(settings, outline.passes, "estimate", surface_waves=surface_waves)
             attempts = likely_attempts(Judged(agenda).run())
-            steps = [each.step for each in attempts if each.kind is Kind.WAVEFORMS]
+            steps = [
+                each.step.replace(iterations=likely_steps(each))
+                for each in attempts
+                if each.kind is Kind.WAVEFORMS
+            ]
             groups = frequency_groups(course.problem, [step.frequencies for step in steps])
             stages = [stage_of(settings, *pair) for pair in zip(steps, groups, strict=True)]
             each *= _KEPT_STEPS

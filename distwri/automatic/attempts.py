@@ -31,6 +31,7 @@ class Attempt:
     source: Source = "estimate"
     witness: float | None = None  # the frequency on which an opening is judged
     beside: "tuple[Attempt, ...]" = ()  # the openings that come next, and can run at the same time
+    to_match: tuple[Misfits, ...] | None = None  # in a race, the `laps` of any result before it
 
     @property
     def step(self) -> Step:
@@ -73,6 +74,7 @@ class Outcome:
     pick_misfit_before: float = math.nan  # in dominant periods
     pick_misfit: float = math.nan
     source_departure: float = math.nan  # the median of |c − 1| over the estimated strengths c
+    laps: tuple[Misfits, ...] = ()  # in a race, after every few steps
 
 
 @dataclass(frozen=True)

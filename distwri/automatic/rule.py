@@ -6,6 +6,7 @@ held-out traces, so the first breaks have a veto.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,13 +19,18 @@ SKIPPED = 0.4  # periods by which a model misses the picks, past which it is on 
 _PICKS_LOST = 1.5  # times the least by which they have been missed
 
 
-def gains(challenger: Misfits, holder: Misfits) -> bool:
-    """A run that judges nothing keeps every stage."""
+def gains(challenger: Misfits, holder: Misfits, errors: float = 1.0) -> bool:
+    """By so many standard errors. A run that judges nothing keeps every stage."""
     if not len(holder):
         return True
     differences = np.subtract(holder, challenger)
     error = differences.std(ddof=1) * math.sqrt(len(holder)) if len(holder) > 1 else 0.0
-    return bool(differences.sum() > error)
+    return bool(differences.sum() > errors * error)
+
+
+def falls_behind(laps: Sequence[Misfits], to_match: Sequence[Misfits]) -> bool:
+    """Then a challenger need not finish. It is tested on every lap, so the margin is doubled."""
+    return any(gains(held, own, 2.0) for own, held in zip(laps, to_match, strict=False))
 
 
 def explains(result: Result) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 
-from distwri.automatic.attempts import Attempt, Kind, Result, Source, Strategy, attempt_of
+from distwri.automatic.attempts import Attempt, Kind, Misfits, Result, Source, Strategy, attempt_of
 from distwri.automatic.passes import FINE_POINTS, Openings, Passes, rounded
 from distwri.automatic.rule import SKIPPED, beats, explains, gains, loses_picks
 from distwri.job.settings import Inversion, Step
@@ -81,9 +81,18 @@ class Judged:
         """One pass. Its first reduced stage chooses the regulariser's weight, which is returned."""
         first = next((at for at, step in enumerate(steps) if not step.penalty), len(steps))
         origin = yield from self.follow(steps[:first], best)
-        best, factor = (yield from self.follow(steps[first : first + 1], origin)), 1.0
-        for heavier in passes.heavier if first < len(steps) else ():
-            rival = yield from self.follow([self._weighted(steps[first], heavier)], origin)
+        if first == len(steps):
+            return origin, 1.0
+
+        def raced(factor: float, laps: tuple[Misfits, ...]) -> Attempt:
+            """On spectra a heavier weight gains only late, once the lighter one fits noise."""
+            step = self._weighted(steps[first], factor)
+            attempt = attempt_of(step, origin, origin.attempt.source)
+            return replace(attempt, to_match=laps) if passes.heavier_holds else attempt
+
+        best, factor = self.kept((yield raced(1.0, ()))), 1.0
+        for heavier in passes.heavier:
+            rival = self.kept((yield raced(heavier, best.outcome.laps)))
             wins = not beats(best, rival) if passes.heavier_holds else beats(rival, best)
             if not (wins and rival.outcome.steps):
                 break

@@ -11,6 +11,7 @@ from distwri.automatic.attempts import Attempt, Kind, Misfits, Outcome
 from distwri.automatic.course import scan_before, stage_of
 from distwri.automatic.guided import Guided, GuidedMemory
 from distwri.automatic.relative import RelativeEvaluator
+from distwri.automatic.rule import falls_behind
 from distwri.automatic.scan import Scan
 from distwri.cluster.pool import Pool
 from distwri.inversion.comparison import Comparison, comparison_of
@@ -27,6 +28,7 @@ from distwri.store.checkpoint import Checkpoint, Published
 
 _WORSE = 1.03  # times the lowest held-out misfit so far; less is within its own scatter
 _PATIENCE = 4  # steps in a row that are worse, after which the stage ends
+_LAP = 4  # steps
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class _Progress:
     watch: _Watch = _Watch()
     best: Reals | None = None  # the model at the lowest held-out misfit
     before: Misfits = ()
+    laps: tuple[Misfits, ...] = ()
 
 
 class WaveformStage:
@@ -80,6 +83,8 @@ class WaveformStage:
         self._evaluator = kind(problem, pool, Guided.needs(problem.inversion), work)
         self._watch = _Watch()
         self._before: Misfits = ()
+        self._laps: tuple[Misfits, ...] = ()
+        self._is_raced, self._to_match = judged and attempt.to_match is not None, attempt.to_match
 
     def begin(self, model: Reals) -> State[GuidedMemory]:
         self._enter(model)
@@ -91,16 +96,20 @@ class WaveformStage:
     def resume(self, checkpoint: Checkpoint) -> State[GuidedMemory]:
         self._enter(saved_state(checkpoint, GuidedMemory).memory.origin)
         state, progress = self._run.resume(checkpoint), checkpoint.read(_Progress)
-        self._watch, self._before = progress.watch, progress.before
+        self._watch, self._before, self._laps = progress.watch, progress.before, progress.laps
         self._best = state.point.model if progress.best is None else progress.best
         return state
 
     def step(self, state: State[GuidedMemory]) -> tuple[State[GuidedMemory], Ending | None]:
         if self._stops_early and self._watch.worse_steps >= _PATIENCE:
             return state, Ending("the held-out traces gain no more")
+        if falls_behind(self._laps, self._to_match or ()):
+            return state, Ending("its rival predicts the held-out traces better")
         state, ending = self._run.step(state)
         if ending is None:
             self._look(state)
+            if self._is_raced and self._run.progress.steps % _LAP == 0:
+                self._laps += (self._comparison(state.point.model).by_shots,)
         return state, ending
 
     def evaluated(self, model: Reals) -> State[NoMemory]:
@@ -121,11 +130,13 @@ class WaveformStage:
         if self.observed.selection.settings.gains == "trace":  # then their sizes mean nothing
             strengths = np.exp(1j * np.angle(strengths))
         departure = float(np.median(abs(strengths - 1)))
-        return model, Outcome(steps, self._before, comparison.by_shots, source_departure=departure)
+        both = self._before, comparison.by_shots
+        return model, Outcome(steps, *both, source_departure=departure, laps=self._laps)
 
     def snapshot(self, state: State[Any], number: int) -> Snapshot:
         row = replace(self._run.row(state, number), held_out_misfit=self._watch.latest)
-        progress = _Progress(self._watch, self._best if self._holds_out else None, self._before)
+        best = self._best if self._holds_out else None
+        progress = _Progress(self._watch, best, self._before, self._laps)
         published = Published(state.point.model, gains=self.observed.gains)
         return Snapshot(
             row, published, [self._run.progress, progress], progress=self._run.share_done

@@ -8,7 +8,7 @@ import pytest
 from distwri.automatic.attempts import Kind, Outcome, Result
 from distwri.automatic.choices import job_leading_to
 from distwri.automatic.passes import Openings, Passes, cautious_passes, passes_for_spectra
-from distwri.automatic.rule import gains
+from distwri.automatic.rule import falls_behind, gains
 from distwri.automatic.sequence import Agenda, Judged
 from distwri.job.settings import Step
 from distwri.media.medium import medium_of
@@ -100,6 +100,27 @@ def test_the_held_out_traces_choose_the_weight(best):
     job, _ = decide(outcome_of, replace(PASSES, heavier=(2.5, 6.25)))
     weights = [step.log_variation for step in job.inversion.schedule]
     assert weights[1] == weights[2] == pytest.approx((best, 3 * best), rel=0.01)
+
+
+@pytest.mark.parametrize(("lag", "behind"), [(0.15, False), (0.25, True), (-0.25, False)])
+def test_a_challenger_stops_once_it_is_clearly_behind_on_the_same_lap(lag, behind):
+    holder = misfits(0.8), misfits(0.5), misfits(0.1)
+    assert falls_behind([misfits(0.8, 0.1), misfits(0.5 + lag, 0.1)], holder) is behind
+
+
+@pytest.mark.parametrize("on_records", [True, False])
+def test_only_on_records_does_a_heavier_weight_race_the_one_before(on_records):
+    to_match = {}
+
+    def outcome_of(attempt):
+        weight = attempt.settings.log_variation[0] if attempt.settings else 1.0
+        if attempt.settings and attempt.step.frequencies == STEPS[1].frequencies:
+            to_match[weight] = attempt.to_match
+        return replace(outcome(0.1 / weight), laps=((weight,),))
+
+    decide(outcome_of, replace(PASSES, heavier=(2.5, 6.25), heavier_holds=on_records))
+    raced = {1.0: (), 2.5: ((1.0,),), 6.25: ((2.5,),)}
+    assert to_match == (raced if on_records else dict.fromkeys(raced))
 
 
 def test_a_polish_that_is_not_weighed_again_keeps_the_climbs_weight():

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,29 +19,58 @@ import numpy as np
 from llvmlite import binding
 from numba.core.serialize import dumps
 
+from distwri.callees import allow_calls
+
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 _CHECKSUM_BYTES = 32
 _ROOT = Path(__file__).parent.parent
+_COMPILED = re.compile(rb"@(kernel|lean_kernel|intrinsic)")
 _IMPORT = re.compile(r"^from (distwri[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache the code on disk, and release the GIL while it runs."""
+    """Compile on first use, cache the code on disk, and release the GIL while it runs.
+
+    Other kernels may call it, with all its arguments in order.
+    """
+    return _compiled(function, _OPTIONS | {"_nrt": True})
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither makes an array nor returns one, and so counts no references.
+
+    It compiles faster, and a short one runs faster too: each count is an atomic operation.
+    """
+    return _compiled(function, _OPTIONS | {"_nrt": False})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        compiled = numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = usual
     if folder is not None and not numba.config.DISABLE_JIT:
         compiled._cache._cache_file = _Entries(Path(folder), function.__qualname__)
-    return cast(Function, compiled)
+
+    @wraps(function)
+    def call(*arguments: Any, **named: Any) -> Any:
+        return compiled(*arguments, **named)
+
+    allow_calls(call, function, options)
+    return cast(Function, call)
 
 
 @dataclass(frozen=True)
@@ -113,12 +142,12 @@ def _sources_of(part: Path) -> bytes:
 
     Numba compiles in the kernels and constants that a kernel uses, and misses a change in them.
     """
-    pending = [path for path in part.glob("*.py") if b"@kernel" in path.read_bytes()]
+    pending = [path for path in part.glob("*.py") if _COMPILED.search(path.read_bytes())]
     sources: dict[Path, bytes] = {}
     while pending:
         if (path := pending.pop()) not in sources and path.is_file():
             sources[path] = path.read_bytes()
-            if b"@kernel" in sources[path]:
+            if _COMPILED.search(sources[path]):
                 pending += _imported_by(sources[path].decode())
     return b"".join(sorted(sources.values()))
 

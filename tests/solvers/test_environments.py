@@ -7,6 +7,7 @@ import sys
 
 import numba
 import pytest
+from numba.core import event
 
 from distwri import compiled
 from tests.support import ROOT, require_engine
@@ -37,8 +38,9 @@ def cache(tmp_path, monkeypatch):
 
 def is_a_hit():
     kernel = compiled.kernel(doubled)
-    assert (kernel(2), kernel(0.25)) == (4, 0.5)
-    return len(kernel.stats.cache_hits) == 2
+    with event.install_recorder("numba:compile") as compilations:
+        assert (kernel(2), kernel(0.25)) == (4, 0.5)
+    return not compilations.buffer
 
 
 def test_a_damaged_stale_or_unwritable_file_is_a_miss(cache, monkeypatch):

@@ -1,43 +1,83 @@
 """Dense fronts on the way up the tree: each leaves a block on a stack, for its parent to add up.
 
-Blocks are square, but only their upper triangles mean anything.
+Blocks are square, but only their upper triangles mean anything. A front is put together above its
+children's blocks, and what it leaves then takes their place. Rows are moved as whole vectors,
+which may reach beyond them.
 """
-
-from typing import TypeAlias
 
 import numpy as np
 
 from distwri.arrays import Array
-from distwri.compiled import kernel
-from distwri.solvers.frontal.blas import ADJOINT
-from distwri.solvers.frontal.dense import SMALL_DEPTH, block_of, multiply
-from distwri.solvers.frontal.tree import Tree, nodes_of
+from distwri.compiled import kernel, lean_kernel
+from distwri.solvers.frontal.dense import scratch_length
+from distwri.solvers.frontal.pointers import Block, Pointer, clear, copy, pointer_to
+from distwri.solvers.frontal.tree import Tree
+from distwri.solvers.frontal.vectors import aligned, lanes, load, only_first, store
 
-Waiting: TypeAlias = list[tuple[int, int]]  # (front, where its block ends), after a first (-1, 0)
-
-# A triangle is updated in strips of rows; narrower ones waste less, but BLAS runs them slower.
-_BLAS_STRIP, _KERNEL_STRIP = 48, 12
+_SPARE = 32  # entries, which hold two vectors of any type
+_ROWS_AT_ONCE = 64  # that stay in the cache while their columns are added
 
 
 @kernel
+def with_room(stack: Array, top: int, size: int, pivots: int) -> Array:
+    """A stack that begins with the same `top` entries, and has room for such a front."""
+    length = top + (size + 2) * (size + _SPARE) + scratch_length(size, pivots)
+    if len(stack) >= length:
+        return stack
+    larger = np.empty(2 * length, stack.dtype)
+    copy(pointer_to(stack), pointer_to(larger), top)
+    return larger
+
+
+@lean_kernel
 def assemble(
-    tree: Tree, front: int, stack: Array, waiting: Waiting, places: Array, work: Array
-) -> Array:
-    """Sum the blocks that a front's children left on the stack, and note its nodes' places."""
-    nodes = nodes_of(tree, front)
-    for place, node in enumerate(nodes):
-        places[node] = place
-    work[: len(nodes) ** 2] = 0
-    matrix = block_of(work, 0, len(nodes), len(nodes))
-    while len(waiting) > 1 and tree.parents[waiting[-1][0]] == front:
-        child, _ = waiting.pop()
-        border = nodes_of(tree, child)[tree.pivots[child] :]
-        block = block_of(stack, waiting[-1][1], len(border), len(border))
-        targets = np.empty(len(border), np.uint32)
-        for place, node in enumerate(border):
-            targets[place] = places[node]
-        add_rows(block, 0, len(block), targets, matrix)
-    return matrix
+    tree: Tree, front: int, top: Pointer, waiting: Pointer, places: Pointer
+) -> tuple[Block, int, int]:
+    """Sum the blocks of a front's children, which end at `top`, and note its nodes' places.
+
+    `waiting` points to the last of the fronts on the stack, which follow a −1. Return the front's
+    matrix, after whose rows there is scratch, and how many blocks and entries it has used up.
+    """
+    nodes, size, width = tree.nodes + tree.starts[front], tree.sizes[front], lanes(top)
+    for place in range(size):
+        places[nodes[place]] = place
+    matrix, stride = aligned(top), size + width + -size % width
+    clear(matrix, size * stride)
+    children = entries = 0
+    while waiting[-children] >= 0 and tree.parents[waiting[-children]] == front:
+        child = waiting[-children]
+        count = tree.sizes[child] - tree.pivots[child]
+        children, entries = children + 1, entries + count * count
+        border = tree.nodes + (tree.starts[child] + tree.pivots[child])
+        _add_triangle(top + -entries, count, border, places, matrix, stride)
+    return Block(matrix, stride), children, entries
+
+
+@lean_kernel
+def _add_triangle(
+    block: Pointer, count: int, nodes: Pointer, places: Pointer, matrix: Pointer, stride: int
+) -> None:
+    """Its columns fall into a few runs that stay together, as they come from a few separators."""
+    for top in range(0, count, _ROWS_AT_ONCE):
+        first = top
+        while first < count:
+            place, last = places[nodes[first]], min(first + lanes(block), count)
+            while places[nodes[last - 1]] - place != last - 1 - first:
+                last -= 1
+            for row in range(top, min(top + _ROWS_AT_ONCE, last)):
+                target = matrix + (places[nodes[row]] * stride + place)
+                own = only_first(load(block + (row * count + first)), last - first)
+                store(load(target) + own, target)
+            first = last
+
+
+@lean_kernel
+def push(triangle: Block, size: int, top: Pointer) -> None:
+    """Move it down to `top`."""
+    for row in range(size):
+        source, target = triangle.start + row * triangle.stride, top + row * size
+        for column in range(row, size, lanes(top)):
+            store(load(source + column), target + column)
 
 
 @kernel
@@ -47,47 +87,3 @@ def add_rows(triangle: Array, first: int, last: int, targets: Array, out: Array)
         target, source, columns = out[targets[row]], triangle[row, row:], targets[row:]
         for column in range(len(source)):
             target[columns[column]] += source[column]
-
-
-@kernel
-def push(front: int, triangle: Array, stack: Array, waiting: Waiting) -> Array:
-    """Return the stack, which may have moved."""
-    size, top = len(triangle), waiting[-1][1]
-    stack = with_room(stack, top + size * size, top)
-    block = block_of(stack, top, size, size)
-    for row in range(size):
-        target, source = block[row, row:], triangle[row, row:]
-        for column in range(len(target)):
-            target[column] = source[column]
-    waiting.append((front, top + size * size))
-    return stack
-
-
-@kernel
-def with_room(buffer: Array, length: int, kept: int) -> Array:
-    """Return a buffer of at least this length, which begins with the same `kept` entries."""
-    if len(buffer) >= length:
-        return buffer
-    larger = np.empty(2 * length, buffer.dtype)
-    for place in range(kept):
-        larger[place] = buffer[place]
-    return larger
-
-
-@kernel
-def update_triangle(form: int, left: Array, right: Array, out: Array) -> None:
-    """Add form(left) @ right to the upper triangle of `out`; the rest of `out` is spoiled."""
-    strip = _BLAS_STRIP if len(left) > SMALL_DEPTH else _KERNEL_STRIP
-    for first in range(0, len(out), strip):
-        last = first + strip
-        multiply(form, left[:, first:last], right[:, first:], True, out[first:last, first:])
-
-
-@kernel
-def complete(triangle: Array, mirror: int, out: Array) -> None:
-    """Write the whole symmetric or Hermitian matrix whose upper triangle is given."""
-    for row in range(len(out)):
-        for column in range(row, len(out)):
-            value = triangle[row, column]
-            out[column, row] = value.conjugate() if mirror == ADJOINT else value
-            out[row, column] = value

@@ -6,14 +6,14 @@ stop it from caching. So SciPy's routines are linked by name.
 
 from typing import Any
 
-import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from distwri.arrays import Array
-from distwri.compiled import kernel
+from distwri.compiled import lean_kernel
+from distwri.solvers.frontal.pointers import Block, Pointer, local_table, pointer_to
 
 PLAIN, TRANSPOSED, ADJOINT = (ord(letter) for letter in "NTC")
 
@@ -23,23 +23,23 @@ _PREFIXES = {types.float32: "s", types.float64: "d", types.complex64: "c", types
 def _routine(library: str, name: str, arguments: str) -> Any:
     """Bind a Fortran routine, to be called with one tuple of arguments.
 
-    `arguments` has a letter for each: a(rray), c(haracter), i(nteger) or s(calar). The first
-    array's type selects the precision.
+    `arguments` has a letter for each: p(ointer), c(haracter), i(nteger) or s(calar). The first
+    pointer's type selects the precision.
     """
     for prefix in _PREFIXES.values():
         address = get_cython_function_address(f"scipy.linalg.cython_{library}", prefix + name)
         binding.add_symbol(f"distwri_{prefix}{name}", address)
 
     def typed(typing_context: Any, values: Any) -> Any:
-        dtype = values[arguments.index("a")].dtype
+        dtype = values[arguments.index("p")].dtype
         scalar_types = {"c": types.uint8, "i": types.int32, "s": dtype}
 
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
             pointers = []
             unpacked = cgutils.unpack_tuple(builder, packed[0])
             for kind, given, value in zip(arguments, values, unpacked, strict=True):
-                if kind == "a":
-                    pointer = context.make_array(given)(context, builder, value).data
+                if kind == "p":
+                    pointer = value
                 else:
                     scalar = context.cast(builder, value, given, scalar_types[kind])
                     pointer = cgutils.alloca_once_value(builder, scalar)
@@ -55,31 +55,54 @@ def _routine(library: str, name: str, arguments: str) -> Any:
     return intrinsic(typed)
 
 
-_gemm = _routine("blas", "gemm", "cciiisaiaisai")
-_getrf = _routine("lapack", "getrf", "iiaiaa")
-_getri = _routine("lapack", "getri", "iaiaaia")
+_gemm = _routine("blas", "gemm", "cciiispipispi")
+_getrf = _routine("lapack", "getrf", "iipipp")
+_getri = _routine("lapack", "getri", "ipippip")
+
+INVERSION_COLUMNS = 64  # of scratch, for each row
 
 
-@kernel
-def gemm(scale: float, form: int, left: Array, right: Array, keep: float, out: Array) -> None:
-    """out = scale · form(left) @ right + keep · out, where `form` may transpose or conjugate."""
-    rows, columns = out.shape
-    if rows and columns and (len(right) or keep != 1):
-        size = out.itemsize
+@lean_kernel
+def block_product(
+    scale: float,
+    form: int,
+    left: Block,
+    right: Block,
+    keep: float,
+    out: Block,
+    shape: tuple[int, int, int],
+) -> None:
+    """out = scale · form(left) @ right + keep · out, where `form` may transpose or conjugate.
+
+    `shape` has the rows of `out`, those of `right`, and the columns of both.
+    """
+    rows, depth, columns = shape
+    if rows and columns:
         # Fortran sees each C-ordered block transposed, so the two factors change places.
         _gemm((
-            PLAIN, form, columns, rows, len(right), scale,
-            right, max(right.strides[0] // size, 1), left, max(left.strides[0] // size, 1),
-            keep, out, out.strides[0] // size,
+            PLAIN, form, columns, rows, depth, scale, right.start, right.stride,
+            left.start, left.stride, keep, out.start, out.stride,
         ))  # fmt: skip
 
 
-@kernel
-def invert(block: Array, scratch: Array) -> bool:
+@lean_kernel
+def gemm(scale: float, form: int, left: Array, right: Array, keep: float, out: Array) -> None:
+    """The same, for arrays whose rows are contiguous."""
+    if len(right) or keep != 1:
+        shape = len(out), len(right), out.shape[1]
+        block_product(scale, form, _block(left), _block(right), keep, _block(out), shape)
+
+
+@lean_kernel
+def _block(array: Array) -> Block:
+    return Block(pointer_to(array), max(array.strides[0] // array.itemsize, 1))
+
+
+@lean_kernel
+def invert(block: Block, size: int, scratch: Pointer) -> bool:
     """Invert a square block in place, with partial pivoting. Return False if it is singular."""
-    size, stride = len(block), block.strides[0] // block.itemsize
-    pivots = np.empty(size + 1, np.int32)
-    status = pivots[size:]
-    _getrf((size, size, block, stride, pivots, status))
-    _getri((size, block, stride, pivots, scratch, min(len(scratch), 64 * size), status))
-    return status[0] == 0
+    length, status = (INVERSION_COLUMNS - 1) * size, local_table()
+    status[0], pivots = 0, scratch + length  # LAPACK's integers fit in either
+    _getrf((size, size, block.start, block.stride, pivots, status))
+    _getri((size, block.start, block.stride, pivots, scratch, length, status))
+    return not status[0]

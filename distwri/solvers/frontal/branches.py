@@ -11,127 +11,196 @@ as a Schur complement does, at a cost that does not depend on the number of colu
 import numpy as np
 
 from distwri.arrays import Array, Flags
-from distwri.compiled import kernel
-from distwri.solvers.frontal.assembly import assemble, complete, push, update_triangle
+from distwri.compiled import kernel, lean_kernel
+from distwri.solvers.frontal.assembly import assemble, push, with_room
 from distwri.solvers.frontal.blas import ADJOINT, PLAIN
-from distwri.solvers.frontal.dense import block_of, multiply
-from distwri.solvers.frontal.rows import address_of, combine_rows, row_product
-from distwri.solvers.frontal.sweeps import row_addresses
+from distwri.solvers.frontal.dense import complete, multiply
+from distwri.solvers.frontal.pointers import Block, Pointer, pointer_to, pointers_to
+from distwri.solvers.frontal.rows import address_of, combine, row_product
+from distwri.solvers.frontal.sweeps import note_rows
 from distwri.solvers.frontal.tensors import Tensor, contract_front
-from distwri.solvers.frontal.tree import Tree, nodes_of
+from distwri.solvers.frontal.tree import Tree
 
 
-@kernel
 def climb(
     tree: Tree, panels: Array, mass_starts: Array, masses: Array, responses: Array, fronts: Array
 ) -> None:
     """For the `fronts` of some whole branches, fill in each Y, and M for those with a place."""
-    widest = 0
-    for front in fronts:
-        widest = max(widest, tree.sizes[front])
-    work, full = np.empty(widest**2, panels.dtype), np.empty(widest**2, panels.dtype)
-    stack, waiting = np.empty(0, panels.dtype), [(-1, 0)]
-    places = np.empty(len(tree.owners), np.int64)
-    for front in fronts:
-        pivots, size = tree.pivots[front], tree.sizes[front]
-        is_leaf = len(waiting) == 1 or tree.parents[waiting[-1][0]] != front
-        matrix = assemble(tree, front, stack, waiting, places, work)
-        panel = block_of(panels, tree.panel_starts[front], pivots, size)
-        extension, mass = panel[:, pivots:], matrix[pivots:, pivots:]
-        if pivots:
-            coupling = extension if is_leaf else matrix[:pivots, pivots:]
-            if not is_leaf:
-                inner = block_of(full, 0, pivots, pivots)[:, :]
-                complete(matrix[:pivots, :pivots], ADJOINT, inner)
-                for row in range(pivots):
-                    inner[row, row] += 1
-                update_triangle(ADJOINT, coupling, extension, mass)
-                multiply(PLAIN, inner, extension, True, coupling)
-            update_triangle(ADJOINT, extension, coupling, mass)
-            response = block_of(responses, tree.panel_starts[front], pivots, size - pivots)
-            multiply(ADJOINT, panel[:, :pivots], coupling, False, response[:, :])
-        if mass_starts[front] < 0:
-            stack = push(front, mass, stack, waiting)
-        else:
-            complete(
-                mass, ADJOINT, block_of(masses, mass_starts[front], len(mass), len(mass))[:, :]
-            )
+    waiting, places = np.full(len(fronts) + 1, -1), np.empty(len(tree.owners), np.int64)
+    _climb(tree, panels, mass_starts, masses, responses, fronts, waiting, places, panels[:0])
 
 
 @kernel
+def _climb(
+    whole: Tree,
+    panels: Array,
+    mass_starts: Array,
+    masses: Array,
+    responses: Array,
+    fronts: Array,
+    stacked: Array,
+    places: Array,
+    stack: Array,
+) -> Array:
+    tree, waiting, top = pointers_to(whole), pointer_to(stacked), 0
+    for front in fronts:
+        pivots, size, start = tree.pivots[front], tree.sizes[front], tree.panel_starts[front]
+        stack, border = with_room(stack, top, size, 0), size - pivots
+        matrix, children, used = assemble(
+            tree, front, pointer_to(stack) + top, waiting, pointer_to(places)
+        )
+        top, waiting = top - used, waiting + -children
+        panel = Block(pointer_to(panels) + start, size)
+        mass = _carry_mass(matrix, pivots, children == 0, panel, pointer_to(responses) + start)
+        if mass_starts[front] >= 0:
+            complete(mass, border, ADJOINT, Block(pointer_to(masses) + mass_starts[front], border))
+        else:
+            push(mass, border, pointer_to(stack) + top)
+            top, waiting = top + border * border, waiting + 1
+            waiting[0] = front
+    return stack
+
+
+@lean_kernel
+def _carry_mass(
+    matrix: Block, pivots: int, is_leaf: bool, panel: Block, response: Pointer
+) -> Block:
+    """Write Y, and return M within the matrix."""
+    border, stride = panel.stride - pivots, matrix.stride
+    extension, mass = (
+        Block(panel.start + pivots, panel.stride),
+        Block(matrix.start + pivots * (stride + 1), stride),
+    )
+    coupling = extension if is_leaf else Block(matrix.start + pivots, stride)
+    rectangle, square = (pivots, pivots, border), (border, pivots, border)
+    if pivots and not is_leaf:
+        complete(matrix, pivots, ADJOINT, matrix)
+        for row in range(pivots):
+            matrix.start[row * (stride + 1)] += 1
+        multiply(1, ADJOINT, coupling, extension, True, mass, square, True)
+        multiply(1, PLAIN, matrix, extension, True, coupling, rectangle, False)
+    if pivots:
+        multiply(1, ADJOINT, extension, coupling, True, mass, square, True)
+        multiply(1, ADJOINT, panel, coupling, False, Block(response, border), rectangle, False)
+    return mass
+
+
 def add_loads(
     tree: Tree, mass_starts: Array, masses: Array, slots: Array, multipliers: Array, loads: Array
 ) -> None:
     """b₂ += M̄v₂ on the border of every branch."""
-    sources, targets = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
-    for front, start in enumerate(mass_starts):
-        if start >= 0:
-            border = nodes_of(tree, front)[tree.pivots[front] :]
-            combine_rows(
-                block_of(masses, start, len(border), len(border))[:, :],
-                True,
-                row_addresses(border, multipliers, slots, 0, sources),
-                row_addresses(border, loads, slots, 0, targets),
-                loads.shape[1],
-                True,
+    _add_loads(tree, mass_starts, masses, slots, multipliers, loads, np.empty(2 * len(slots), int))
+
+
+@lean_kernel
+def _add_loads(
+    whole: Tree,
+    mass_starts: Array,
+    masses: Array,
+    slots: Array,
+    multipliers: Array,
+    loads: Array,
+    addresses: Array,
+) -> None:
+    tree, sources, count = pointers_to(whole), pointer_to(addresses), loads.shape[1]
+    for front in range(len(mass_starts)):
+        if mass_starts[front] >= 0:
+            border = tree.nodes + (tree.starts[front] + tree.pivots[front])
+            size, mass = (
+                tree.sizes[front] - tree.pivots[front],
+                pointer_to(masses) + mass_starts[front],
             )
+            note_rows(
+                border, size, Block(pointer_to(multipliers), count), pointer_to(slots), sources
+            )
+            note_rows(
+                border, size, Block(pointer_to(loads), count), pointer_to(slots), sources + size
+            )
+            combine(mass, size, 1, True, sources, size, sources + size, size, count, 1, True)
 
 
-@kernel
+@lean_kernel
 def descend(
-    tree: Tree,
+    whole: Tree,
     panels: Array,
     responses: Array,
     in_skeleton: Flags,
-    slots: Array,
-    fields: tuple[Array, Array, Array],
-    path: Array,
-    path_starts: Array,
+    homes: Array,
+    addresses: Array,
     tensor: Tensor,
     mix: Array,
     mixed: Array,
     total: Array,
 ) -> None:
-    """Extend `fields`, u, v and w, from the skeleton to every node, and use each row at once.
+    """Extend the fields u, v and w from the skeleton to every node, and use each row at once.
 
-    Only the rows from a front up to its branch's top are held, in `path`, which stays in the
-    cache. `total` gains Σ T[i, j, p] w̄ᵢ·uⱼ, and `mixed` is set to each field @ mix. If that
-    has only two rows, w is v. Without `responses`, v is no load of u.
+    `homes` has the address of each node's row of each field. `total` gains Σ T[i, j, p] w̄ᵢ·uⱼ, and
+    `mixed` is set to u @ mix and v @ mix. With only two fields, w is v. Without `responses`, v is
+    no load of u.
     """
-    count, kinds = len(mix), len(mixed)
-    homes = np.empty((kinds, len(slots)), np.int64)  # the address of each node's row of each field
-    rows = np.empty((kinds, tree.sizes.max()), np.int64)
-    for front in range(len(tree.pivots) - 1, -1, -1):
-        nodes, pivots = nodes_of(tree, front), tree.pivots[front]
-        for field in range(kinds):
-            for place, node in enumerate(nodes):
-                if place < pivots and in_skeleton[front]:
-                    homes[field, node] = address_of(fields[field][slots[node]])
-                elif place < pivots:
-                    row = kinds * (path_starts[front] + place) + field
-                    homes[field, node] = address_of(path[row])
-                rows[field, place] = homes[field, node]
+    tree, rows, count = pointers_to(whole), pointer_to(addresses), len(mix)
+    for front in range(len(in_skeleton) - 1, -1, -1):
+        nodes, size, pivots = tree.nodes + tree.starts[front], tree.sizes[front], tree.pivots[front]
+        start, border = tree.panel_starts[front], size - pivots
         if not in_skeleton[front]:
-            start, size = tree.panel_starts[front], len(nodes)
-            extension = block_of(panels, start, pivots, size)[:, pivots:]
-            for field in range(kinds - 1, -1, -1):
-                own, border = rows[field, :pivots], rows[field, pivots:size]
-                combine_rows(extension, field > 0, border, own, count, False)
+            for field in range(len(homes)):
+                own, home = rows + field * size, pointer_to(homes) + field * homes.shape[1]
+                for place in range(size):
+                    own[place] = home[nodes[place]]
+                extension = pointer_to(panels) + (start + pivots)
+                combine(
+                    extension,
+                    size,
+                    1,
+                    field > 0,
+                    own + pivots,
+                    border,
+                    own,
+                    pivots,
+                    count,
+                    1,
+                    False,
+                )
             if len(responses):
-                response = block_of(responses, start, pivots, size - pivots)[:, :]
-                combine_rows(response, True, rows[1, pivots:size], rows[0, :pivots], count, True)
-        for node in nodes[:pivots]:
-            for field in range(kinds):
-                mixed[field, node] = row_product(mix, address_of(mix), homes[field, node])
-        contract_front(front, tree.owners, nodes[:pivots], homes, tensor, mix, total)
+                response = pointer_to(responses) + start
+                combine(
+                    response,
+                    border,
+                    1,
+                    True,
+                    rows + (size + pivots),
+                    border,
+                    rows,
+                    pivots,
+                    count,
+                    1,
+                    True,
+                )
+        for place in range(pivots):
+            for field in range(2):
+                mixed[field, nodes[place]] = row_product(
+                    mix, address_of(mix), homes[field, nodes[place]]
+                )
+        contract_front(front, whole.owners, nodes, pivots, homes, tensor, mix, total)
 
 
-@kernel
-def path_places(tree: Tree, in_skeleton: Flags) -> Array:
-    """Where each front's pivots start in the path from its branch's top."""
-    starts = np.zeros(len(tree.pivots), np.int64)
-    for front in range(len(starts) - 1, -1, -1):
-        parent = tree.parents[front]
-        if parent >= 0 and not in_skeleton[parent]:
-            starts[front] = starts[parent] + tree.pivots[parent]
-    return starts
+def path_rows(tree: Tree, in_skeleton: Flags) -> Array:
+    """Each node's place on the path from its branch's top, if it lies in a branch.
+
+    Only the rows on that path are needed at a time, so they stay in the cache.
+    """
+    places = np.zeros(len(tree.owners), np.int64)
+    _note_paths(tree, in_skeleton, np.zeros(len(in_skeleton) + 1, np.int64), places)
+    return places
+
+
+@lean_kernel
+def _note_paths(whole: Tree, in_skeleton: Flags, ends: Array, places: Array) -> None:
+    """The last of the `ends` is a zero, for a root's parent."""
+    tree = pointers_to(whole)
+    for front in range(len(in_skeleton) - 1, -1, -1):
+        if not in_skeleton[front]:
+            first = ends[tree.parents[front]]
+            ends[front] = first + tree.pivots[front]
+            for place in range(tree.pivots[front]):
+                places[tree.nodes[tree.starts[front] + place]] = first + place

@@ -10,16 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from distwri.arrays import Array, Sparse, even_slices
-from distwri.compiled import kernel
-from distwri.solvers.frontal.assembly import (
-    Waiting,
-    assemble,
-    complete,
-    push,
-    update_triangle,
-    with_room,
-)
-from distwri.solvers.frontal.dense import block_of, eliminate_pivots
+from distwri.compiled import kernel, lean_kernel
+from distwri.solvers.frontal.assembly import assemble, push, with_room
+from distwri.solvers.frontal.dense import fill_panel, multiply
+from distwri.solvers.frontal.pointers import Block, Pointer, copy, pointer_to, pointers_to
+from distwri.solvers.frontal.rows import squared_norm
 from distwri.solvers.frontal.tree import Tree, nodes_of, pattern_of
 from distwri.threads import in_parallel, thread_count
 
@@ -94,7 +89,6 @@ def split(parents: Array, count: int, is_open: bool) -> tuple[list[range], list[
     return subtrees, sorted(tops, key=min)
 
 
-@kernel
 def eliminate_run(
     analysed: Tree,
     tree: Tree,
@@ -111,74 +105,110 @@ def eliminate_run(
     panels: Array,
 ) -> tuple[bool, Array]:
     """Eliminate a run of fronts, given the first one's children's blocks; return the last's."""
-    waiting = [(-1, 0)]
-    for child in children:
-        waiting.append((child, waiting[-1][1] + (tree.sizes[child] - tree.pivots[child]) ** 2))
-    work, scratch = np.empty(0, panels.dtype), np.empty(0, panels.dtype)
-    places = np.empty(len(tree.owners), np.int64)
-    for front in range(first, last):
-        if not _take_on_pivots(analysed, tree, front, waiting, room):
-            return False, stack
-        nodes, pivots = nodes_of(tree, front), tree.pivots[front]
-        work, scratch = with_room(work, len(nodes) ** 2, 0), with_room(scratch, 64 * pivots, 0)
-        matrix = assemble(tree, front, stack, waiting, places, work)
-        for row in range(pivots - analysed.pivots[front], pivots):
-            first_entry, last_entry = indptr[nodes[row]], indptr[nodes[row] + 1]
-            for entry in range(np.uint64(first_entry), np.uint64(last_entry)):
-                column = np.uint32(indices[entry])  # unsigned indices are not tested for a sign
-                if analysed.owners[column] >= front:
-                    matrix[row, np.uint32(places[column])] += panels.dtype.type(values[entry])
-
-        panel = block_of(panels, tree.panel_starts[front], pivots, len(nodes))
-        inverse, extension = panel[:, :pivots], panel[:, pivots:]
-        complete(matrix[:pivots, :pivots], mirror, inverse)
-        regular = eliminate_pivots(matrix[:pivots, pivots:], panel, scratch)
-        if regular and _growth(panel) <= largest_growth:
-            update_triangle(mirror, matrix[:pivots, pivots:], extension, matrix[pivots:, pivots:])
-            for node in nodes[:pivots]:
-                tree.owners[node] = front
-        elif tree.parents[front] < 0:
-            return False, stack
-        else:
-            pivots = tree.pivots[front] = 0
-        stack = push(front, matrix[pivots:, pivots:], stack, waiting)
-    return True, stack[: waiting[-1][1]]
+    waiting = np.concatenate([[-1], children, np.empty(last - first, np.int64)])
+    top, stack = _eliminate(
+        analysed.owners, tree, indptr, indices, values, mirror, largest_growth, first, last,
+        waiting, len(children), stack, room.ravel(), panels, np.empty(len(tree.owners), np.int64),
+    )  # fmt: skip
+    return top >= 0, stack[: max(top, 0)].copy()
 
 
 @kernel
-def _take_on_pivots(analysed: Tree, tree: Tree, front: int, waiting: Waiting, room: Array) -> bool:
-    """Put the pivots that a front's children left before its own. False if there is no room."""
-    # `[0][:0]` is an empty list whose type Numba can tell.
-    # `room` has a row for spare nodes and one for spare panel entries: the next, and the end.
-    nodes, place = [0][:0], len(waiting) - 1
-    while place and tree.parents[waiting[place][0]] == front:
-        child = waiting[place][0]
-        if not tree.pivots[child]:
-            for node in nodes_of(tree, child):
-                if analysed.owners[node] < front:
-                    nodes.append(node)
-        place -= 1
-    if not nodes:
-        return True
-    tree.pivots[front] += len(nodes)
-    for node in nodes_of(analysed, front):
-        nodes.append(node)
-    tree.sizes[front] = len(nodes)
-    tree.starts[front], tree.panel_starts[front] = room[0, 0], room[1, 0]
-    room[0, 0] += len(nodes)
-    room[1, 0] += len(nodes) * tree.pivots[front]
-    if room[0, 0] > room[0, 1] or room[1, 0] > room[1, 1]:
+def _eliminate(
+    first_owners: Array,
+    fronts: Tree,
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    mirror: int,
+    largest_growth: float,
+    first: int,
+    last: int,
+    stacked: Array,
+    count: int,
+    stack: Array,
+    room: Array,
+    panels: Array,
+    node_places: Array,
+) -> tuple[int, Array]:
+    """`count` fronts are `stacked` already. Return the stack's top, or −1, and the stack."""
+    tree, owners, places = pointers_to(fronts), pointer_to(first_owners), pointer_to(node_places)
+    starts, columns, entries = pointer_to(indptr), pointer_to(indices), pointer_to(values)
+    waiting, top = pointer_to(stacked) + count, len(stack)
+    for front in range(first, last):
+        taken_on = _take_on_pivots(tree, owners, front, waiting, pointer_to(room))
+        if taken_on < 0:
+            return -1, stack
+        nodes, size, pivots = tree.nodes + tree.starts[front], tree.sizes[front], tree.pivots[front]
+        stack = with_room(stack, top, size, pivots)
+        matrix, children, used = assemble(tree, front, pointer_to(stack) + top, waiting, places)
+        for row in range(taken_on, pivots):
+            own = matrix.start + row * matrix.stride
+            for entry in range(starts[nodes[row]], starts[nodes[row] + 1]):
+                # Those of earlier fronts go beyond the row, since a branch would be slower.
+                place = places[columns[entry]]
+                own[place if owners[columns[entry]] >= front else size] += entries[entry]
+
+        panel = Block(pointer_to(panels) + tree.panel_starts[front], size)
+        if _eliminate_pivots(matrix, pivots, mirror, largest_growth, panel):
+            for row in range(pivots):
+                tree.owners[nodes[row]] = front
+        elif tree.parents[front] < 0:
+            return -1, stack
+        else:
+            pivots = tree.pivots[front] = 0
+        left = Block(matrix.start + pivots * (matrix.stride + 1), matrix.stride)
+        push(left, size - pivots, pointer_to(stack) + (top - used))
+        top, waiting = top - used + (size - pivots) * (size - pivots), waiting + (1 - children)
+        waiting[0] = front
+    return top, stack
+
+
+@lean_kernel
+def _eliminate_pivots(
+    matrix: Block, pivots: int, mirror: int, largest_growth: float, panel: Block
+) -> bool:
+    """Fill the panel and update F₂₂, unless the root-mean-square norm of X's rows is too large."""
+    size, border = panel.stride, panel.stride - pivots
+    if not fill_panel(matrix, pivots, mirror, panel, matrix.start + size * matrix.stride):
         return False
-    for place, node in enumerate(nodes):
-        tree.nodes[tree.starts[front] + place] = node
+    coupling = Block(matrix.start + pivots, matrix.stride)
+    extension = Block(panel.start + pivots, size)
+    total = 0.0
+    for row in range(pivots):
+        total += squared_norm(extension.start + row * size, border)
+    if not total <= pivots * largest_growth * largest_growth:
+        return False
+    rest = Block(coupling.start + pivots * matrix.stride, matrix.stride)
+    multiply(1, mirror, coupling, extension, True, rest, (border, pivots, border), True)
     return True
 
 
-@kernel
-def _growth(panel: Array) -> float:
-    """The root-mean-square norm of X's rows."""
-    total = 0.0
-    for row in range(len(panel)):
-        for value in panel[row, len(panel) :]:
-            total += value.real**2 + value.imag**2
-    return np.sqrt(total / len(panel))
+@lean_kernel
+def _take_on_pivots(
+    tree: Tree, first_owners: Pointer, front: int, waiting: Pointer, room: Pointer
+) -> int:
+    """Put the pivots that a front's children left before its own. Return how many, or −1.
+
+    `room` has the next spare node and the end of those, and then the same for panel entries.
+    """
+    count = 0
+    while waiting[0] >= 0 and tree.parents[waiting[0]] == front:
+        nodes = tree.nodes + tree.starts[waiting[0]]
+        for place in range(0 if tree.pivots[waiting[0]] else tree.sizes[waiting[0]]):
+            if first_owners[nodes[place]] < front:
+                if room[0] + count >= room[1]:
+                    return -1
+                tree.nodes[room[0] + count] = nodes[place]
+                count += 1
+        waiting += -1
+    if count:
+        size, pivots = tree.sizes[front] + count, tree.pivots[front] + count
+        if room[0] + size > room[1] or room[2] + size * pivots > room[3]:
+            return -1
+        copy(tree.nodes + tree.starts[front], tree.nodes + (room[0] + count), size - count)
+        tree.sizes[front], tree.pivots[front] = size, pivots
+        tree.starts[front], tree.panel_starts[front] = room[0], room[2]
+        room[0] += size
+        room[2] += size * pivots
+    return count

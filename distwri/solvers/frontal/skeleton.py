@@ -16,7 +16,7 @@ from distwri.solvers.frontal import branches
 from distwri.solvers.frontal.counts import climb_operations
 from distwri.solvers.frontal.rows import aligned_zeros
 from distwri.solvers.frontal.sweeps import Factors
-from distwri.solvers.frontal.tensors import Tensor
+from distwri.solvers.frontal.tensors import Tensor, homes_of
 from distwri.solvers.frontal.tree import with_ancestors
 from distwri.solvers.shared.piece import Piece
 from distwri.threads import in_parallel, thread_count
@@ -49,7 +49,7 @@ class Skeleton:
             wide = is_wide(pivots, borders, columns)
             self._fronts = with_ancestors(tree.parents, self._fronts | wide)
         self._nodes, self._slots = factors.rows_of(self._fronts)
-        self._path_starts = branches.path_places(tree, self._fronts)
+        self._path_rows = branches.path_rows(tree, self._fronts)
         if len(responses):
             self._climb()
 
@@ -110,21 +110,21 @@ class Skeleton:
         `partners` are other multipliers, which take the place of v in the sum but are no load of u.
         """
         tree, panels = self._factors.tree, self._factors.panels
-        fields = states, multipliers, multipliers if partners is None else partners
-        kinds = 2 if partners is None else 3
-        depth = np.max(self._path_starts + tree.pivots, where=~self._fronts, initial=0)
-        path = aligned_zeros(kinds * depth, len(mix), panels.dtype)  # a row of each field a node
+        fields = (states, multipliers) if partners is None else (states, multipliers, partners)
+        paths = [aligned_zeros(self._path_rows.max() + 1, len(mix), panels.dtype) for _ in fields]
+        homes = np.array([homes_of(path)[self._path_rows] for path in paths])
+        homes[:, self._nodes] = list(map(homes_of, fields))
         weights = aligned_zeros(1, len(mix), panels.dtype)
         weights[0, : len(mix)] = mix
-        mixed = np.empty((kinds, len(self._slots)), _double(panels))
+        mixed = np.empty((2, len(self._slots)), _double(panels))
         tensor, total = tensor.prepared(tree.owners, weights[0]), tensor.zeros()
         branches.descend(
-            tree, panels, self._responses, self._fronts, self._slots, fields,
-            path, self._path_starts, tensor, weights[0], mixed, total,
+            tree, panels, self._responses, self._fronts, homes, np.empty(homes.size, np.int64),
+            tensor, weights[0], mixed, total,
         )  # fmt: skip
-        passes = kinds + bool(len(self._responses))
+        passes = len(fields) + bool(len(self._responses))
         self._piece.count(lambda: passes * len(mix) * self._over_branches(np.multiply))
-        return total, mixed[:2]
+        return total, mixed
 
     def excess(self, sources: Sparse, states: Array, multipliers: Array) -> float:
         """What compression adds to the objective, of which these factors have none."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from distwri.arrays import Array, Flags, even_slices
-from distwri.compiled import kernel
-from distwri.solvers.frontal.dense import block_of
-from distwri.solvers.frontal.rows import address_of, combine_rows
-from distwri.solvers.frontal.tree import Tree, nodes_of, with_ancestors
+from distwri.compiled import lean_kernel
+from distwri.solvers.frontal.pointers import Block, Pointer, copy, pointer_to, pointers_to
+from distwri.solvers.frontal.rows import address_of, aligned_zeros, combine
+from distwri.solvers.frontal.tree import Tree, with_ancestors
 from distwri.solvers.shared.joints import Joints
 from distwri.solvers.shared.piece import WHOLE, Piece
 from distwri.threads import in_parallel, thread_count
@@ -74,7 +74,6 @@ def by_columns(function: Callable[[slice], None], count: int) -> None:
     list(in_parallel(function, even_slices(count, min(thread_count(), count))))
 
 
-@kernel
 def forward(
     tree: Tree,
     panels: Array,
@@ -86,15 +85,11 @@ def forward(
     count: int,
 ) -> None:
     """b₂ += Xᵀb₁ (or Xᴴb₁), for `count` columns from the `first`."""
-    addresses = np.empty(len(slots), np.int64)
-    for front, pivots in enumerate(tree.pivots):
-        if loaded[front] and pivots:
-            rows = row_addresses(nodes_of(tree, front), columns, slots, first, addresses)
-            extension = block_of(panels, tree.panel_starts[front], pivots, len(rows))[:, pivots:]
-            combine_rows(extension.T, conjugate, rows[:pivots], rows[pivots:], count, True)
+    fronts, addresses = np.flatnonzero(loaded), np.empty(len(slots), np.int64)
+    rows = columns, slots, first, count, addresses, np.empty((0, 0), columns.dtype)
+    _sweep(tree, panels, True, bool(conjugate), fronts, loaded, *rows)
 
 
-@kernel
 def backward(
     tree: Tree,
     panels: Array,
@@ -107,28 +102,71 @@ def backward(
     count: int,
 ) -> None:
     """x₁ = F₁₁⁻¹b₁ + Xx₂, or the same with conjugated factors."""
-    addresses, targets = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
-    saved = np.empty((tree.pivots.max(), count), columns.dtype)
-    for front in range(len(tree.pivots) - 1, -1, -1):
-        if wanted[front]:
-            nodes, pivots = nodes_of(tree, front), tree.pivots[front]
-            rows = row_addresses(nodes, columns, slots, first, addresses)
-            for place in range(pivots):
-                targets[place] = rows[place]
-                if loaded[front]:  # x₁ overwrites b₁, so the product reads a copy
-                    source = columns[slots[nodes[place]], first : first + count]
-                    for column in range(count):
-                        saved[place, column] = source[column]
-                    rows[place] = address_of(saved[place])
-            skipped = 0 if loaded[front] else pivots
-            panel = block_of(panels, tree.panel_starts[front], pivots, len(rows))[:, skipped:]
-            combine_rows(panel, conjugate, rows[skipped:], targets[:pivots], count, False)
+    fronts, addresses = np.flatnonzero(wanted)[::-1].copy(), np.empty(2 * len(slots), np.int64)
+    saved = aligned_zeros(tree.pivots.max(), count, columns.dtype)
+    rows = columns, slots, first, count, addresses, saved
+    _sweep(tree, panels, False, bool(conjugate), fronts, loaded, *rows)
 
 
-@kernel
-def row_addresses(nodes: Array, columns: Array, slots: Array, first: int, out: Array) -> Array:
-    """Where these nodes' rows lie in memory, from their `first` column on."""
-    for place, node in enumerate(nodes):
-        offset = slots[node] * columns.shape[1] + first
-        out[place] = address_of(columns) + offset * columns.itemsize
-    return out[: len(nodes)]
+@lean_kernel
+def _sweep(
+    whole: Tree,
+    panels: Array,
+    is_forward: bool,
+    conjugate: bool,
+    fronts: Array,
+    loaded: Flags,
+    columns: Array,
+    slots: Array,
+    first: int,
+    count: int,
+    addresses: Array,
+    saved: Array,
+) -> None:
+    tree, rows = pointers_to(whole), pointer_to(addresses)
+    fields = Block(pointer_to(columns) + first, columns.shape[1])
+    for front in fronts:
+        nodes, size, pivots = tree.nodes + tree.starts[front], tree.sizes[front], tree.pivots[front]
+        panel, border = pointer_to(panels) + tree.panel_starts[front], size - pivots
+        note_rows(nodes, size, fields, pointer_to(slots), rows)
+        if is_forward:
+            combine(
+                panel + pivots,
+                1,
+                size,
+                conjugate,
+                rows,
+                pivots,
+                rows + pivots,
+                border,
+                count,
+                1,
+                True,
+            )
+            continue
+        targets, skipped = rows + size, 0 if loaded[front] else pivots
+        copy(rows, targets, pivots)
+        for place in range(pivots - skipped):  # x₁ overwrites b₁, so the product reads a copy
+            own = pointer_to(saved) + place * saved.shape[1]
+            copy(fields.start + pointer_to(slots)[nodes[place]] * fields.stride, own, count)
+            rows[place] = address_of(own)
+        combine(
+            panel + skipped,
+            size,
+            1,
+            conjugate,
+            rows + skipped,
+            size - skipped,
+            targets,
+            pivots,
+            count,
+            1,
+            False,
+        )
+
+
+@lean_kernel
+def note_rows(nodes: Pointer, count: int, fields: Block, slots: Pointer, out: Pointer) -> None:
+    """Where these nodes' rows lie in memory."""
+    for place in range(count):
+        out[place] = address_of(fields.start + slots[nodes[place]] * fields.stride)

@@ -3,14 +3,21 @@
 `homes` holds the address of each node's row of u first, and of w last. `like` is such a row.
 """
 
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
-from numba.extending import overload
 
 from distwri.arrays import Array, Reals
-from distwri.compiled import kernel
-from distwri.solvers.frontal.rows import address_of, aligned_zeros, combine_rows, row_product
+from distwri.callees import chosen_by_class
+from distwri.compiled import kernel, lean_kernel
+from distwri.solvers.frontal.pointers import Pointer, pointer_to
+from distwri.solvers.frontal.rows import (
+    address_of,
+    aligned_zeros,
+    combine_rows,
+    row_product,
+    two_row_products,
+)
 
 
 class RowTensor(NamedTuple):
@@ -76,8 +83,15 @@ def contract_fields(tensor: Tensor, states: Array, multipliers: Array) -> Array:
     """The sum over whole fields, whose rows are aligned, as if one front held every node."""
     homes, nodes = np.array([homes_of(states), homes_of(multipliers)]), np.arange(len(states))
     owners, total = np.zeros_like(nodes), tensor.zeros()
-    contract_front(0, owners, nodes, homes, tensor.prepared(owners, states[0]), states[0], total)
+    _contract_all(owners, nodes, homes, tensor.prepared(owners, states[0]), states[0], total)
     return total
+
+
+@lean_kernel
+def _contract_all(
+    owners: Array, nodes: Array, homes: Array, tensor: Tensor, like: Array, total: Array
+) -> None:
+    contract_front(0, owners, pointer_to(nodes), len(nodes), homes, tensor, like, total)
 
 
 def homes_of(fields: Array) -> Array:
@@ -85,55 +99,45 @@ def homes_of(fields: Array) -> Array:
     return fields.ctypes.data + fields.strides[0] * np.arange(len(fields))
 
 
-def contract_front(
-    front: int, owners: Array, nodes: Array, homes: Array, tensor: Tensor, like: Array, total: Array
-) -> None:
-    """Add to `total` the share of the front that eliminates these nodes."""
-    _KERNELS[type(tensor)](front, owners, nodes, homes, tensor, like, total)
-
-
-@overload(contract_front, strict=False)
-def _within_kernels(*types: Any) -> Any:
-    """The tensor's type makes the choice, so only the kernel that is used is compiled."""
-    chosen = _KERNELS[types[4].instance_class]
-    return lambda *types: chosen(*types)
-
-
-@kernel
+@lean_kernel
 def _contract_rows(
     front: int,
     owners: Array,
-    nodes: Array,
+    nodes: Pointer,
+    count: int,
     homes: Array,
     tensor: RowTensor,
     like: Array,
     total: Reals,
 ) -> None:
     """Each pair of nodes is taken once, at the one that is reached last."""
-    row_starts, columns, parameters, values, _ = tensor
-    last = len(homes) - 1
-    for row in nodes:
-        previous, product = -1, 0j
-        for entry in range(row_starts[row], row_starts[row + 1]):
+    starts, columns = pointer_to(tensor.row_starts), pointer_to(tensor.columns)
+    fronts, sums = pointer_to(owners), pointer_to(total)
+    u, w = pointer_to(homes), pointer_to(homes) + (len(homes) - 1) * homes.shape[1]
+    for place in range(count):
+        row, previous, product = nodes[place], -1, 0j
+        for entry in range(starts[row], starts[row + 1]):
             column = columns[entry]
-            if owners[column] < front or (owners[column] == front and column < row):
+            if fronts[column] < front + (column < row):
                 continue
-            if column != previous:
-                previous, product = column, row_product(like, homes[last, row], homes[0, column])
-                if column != row:
-                    product += row_product(like, homes[last, column], homes[0, row])
-            if len(parameters):
-                total[parameters[entry]] += (values[entry] * product).real
+            if column == row != previous:
+                product = row_product(like, w[row], u[row])
+            elif column != previous:
+                product = two_row_products(like, w[row], u[column], w[column], u[row])
+            previous = column
+            if len(tensor.parameters):
+                sums[tensor.parameters[entry]] += (tensor.values[entry] * product).real
             else:
-                total[2 * entry] += product.real
-                total[2 * entry + 1] += product.imag
+                sums[2 * entry] += product.real
+                sums[2 * entry + 1] += product.imag
 
 
 @kernel
 def _contract_elements(
     front: int,
     owners: Array,
-    nodes: Array,
+    nodes: Pointer,
+    pivots: int,
     homes: Array,
     tensor: ElementTensor,
     like: Array,
@@ -144,10 +148,11 @@ def _contract_elements(
     rows, columns, side, components, _ = unknowns.shape
     last, count, levels = len(homes) - 1, len(like), down.shape[1]
     first_node = len(total) - len(owners) // components
-    for node in nodes:
+    for place in range(pivots):
+        node = nodes[place]
         product = row_product(like, homes[last, node], homes[0, node])
         total[first_node + node // components] += product
-    if not len(nodes) or front_starts[front] == front_starts[front + 1]:
+    if not pivots or front_starts[front] == front_starts[front + 1]:
         return
 
     # `work` has a bundle of rows for each level and node across, then for each of a level's two
@@ -202,4 +207,5 @@ def _spaced(first: int, step: int, addresses: Array) -> None:
         addresses[place] = first + place * step
 
 
-_KERNELS: dict[type, Any] = {RowTensor: _contract_rows, ElementTensor: _contract_elements}
+# It adds to `total` the share of the front that eliminates these nodes.
+contract_front = chosen_by_class(5, {RowTensor: _contract_rows, ElementTensor: _contract_elements})

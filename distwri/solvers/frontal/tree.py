@@ -65,7 +65,6 @@ def analyse(
     return min(trees, key=lambda tree: tree.pivots @ tree.sizes)
 
 
-@kernel
 def nodes_of(tree: Tree, front: int) -> Array:
     return tree.nodes[tree.starts[front] : tree.starts[front] + tree.sizes[front]]
 

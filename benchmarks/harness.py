@@ -103,7 +103,7 @@ def time_invert(job_file, workers=1, threads=1, source=None):
         process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, cwd=source)
         while process.poll() is None:
             with suppress(psutil.Error):
-                for each in (process, *process.children()):
+                for each in (process, *process.children(recursive=True)):
                     peaks[each.pid] = max(peaks.get(each.pid, 0), _peak_bytes(each))
             time.sleep(0.5)
         if process.returncode:

@@ -55,7 +55,7 @@ def timed_command(*words, source=None):
     process = psutil.Popen(command, stdout=subprocess.PIPE, text=True, cwd=source, env=environment)
     while process.poll() is None:
         with suppress(psutil.Error):
-            for each in (process, *process.children()):
+            for each in (process, *process.children(recursive=True)):
                 peaks[each.pid] = max(peaks.get(each.pid, 0), _peak_bytes(each))
         time.sleep(0.2)
     if process.returncode:

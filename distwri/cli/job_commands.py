@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import distwri
+from distwri.cli.launch import forked_workers, importing
 from distwri.cli.options import (
     Changes,
     JobFile,
@@ -37,22 +38,24 @@ def invert(
     changes: Changes = None,
 ) -> None:
     """Run a job. The same command again resumes it, and so does the job with more iterations."""
-    from distwri.api.invert import invert_on
-    from distwri.api.sizing import require_room_for_file
-    from distwri.cluster.dask_pool import open_pool
-    from distwri.formats.job_file import load_changed_job
-    from distwri.store.journal import Journal
+    where = placement(workers, threads, scheduler)
+    with forked_workers(where["workers"]):
+        with importing():
+            from distwri.api.invert import invert_on
+            from distwri.api.sizing import require_room_for_file
+            from distwri.cluster.dask_pool import open_pool
+            from distwri.formats.job_file import load_changed_job
+            from distwri.store.journal import Journal
 
-    require_room_for_file(job, changes or ())
-    loaded, journal = load_changed_job(job, changes or ()), Journal()
-    pool = open_pool(**placement(workers, threads, scheduler))
-    with progress("inverting") as advance, closing(pool):
+        require_room_for_file(job, changes or ())
+        loaded, journal = load_changed_job(job, changes or ()), Journal()
+        with progress("inverting") as advance, closing(open_pool(**where)) as pool:
 
-        def show(row: Mapping[str, float]) -> None:
-            say_iteration(row)
-            advance(journal.progress, row["seconds"])
+            def show(row: Mapping[str, float]) -> None:
+                say_iteration(row)
+                advance(journal.progress, row["seconds"])
 
-        run = invert_on(pool, loaded, out, show, journal)
+            run = invert_on(pool, loaded, out, show, journal)
     say(f"done: {run.message}; the result is in {out}")
     if run.verdict is not None:
         say(verdict_text(run.verdict))

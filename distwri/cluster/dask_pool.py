@@ -3,15 +3,11 @@
 import asyncio
 import logging
 import multiprocessing
-import os
-import signal
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
-from multiprocessing import resource_tracker
 from threading import Event
 
 import dask
@@ -20,6 +16,7 @@ from distributed.comm import connect
 from distributed.comm.addressing import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
+from distwri.cluster.children import deaf_to_ctrl_c, environment_restored
 from distwri.cluster.dask_blocks import DaskBlocks
 from distwri.cluster.health import WorkerHealth, Workers, room_of, silence_seconds
 from distwri.cluster.link import Probe, measured_link
@@ -35,6 +32,12 @@ _GUARD_ADVICE = (
     "because each worker imports the script"
 )
 _CONNECT_SECONDS = 10
+# These would wake up to 100 times a second, on the cores that the workers need.
+_RESTFUL = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+}
 
 
 def open_pool(workers: int | None, threads: int = 1, scheduler: str | Client | None = None) -> Pool:
@@ -134,9 +137,8 @@ class LocalPool(DaskPool):
         return Capacity(self._workers, MEMORY_SHARE * MEMORY_LIMIT / self._workers, self._threads)
 
     def _connect(self) -> Client:
-        environment = dict(os.environ)
         try:
-            with dask.config.set({"distributed.worker.profile.enabled": False}), _deaf_to_ctrl_c():
+            with dask.config.set(_RESTFUL), environment_restored(), deaf_to_ctrl_c():
                 cluster = LocalCluster(
                     n_workers=self._workers,
                     threads_per_worker=self._threads,
@@ -149,8 +151,6 @@ class LocalPool(DaskPool):
                 )
         except RuntimeError as error:
             raise DistwriError(f"the workers did not start ({error}); {_GUARD_ADVICE}") from None
-        finally:
-            _restore_environment(environment)
         self._resources.callback(cluster.close)
         return self._keep(_OwnClient(cluster, set_as_default=False))
 
@@ -190,29 +190,3 @@ def _without_connection_tracebacks() -> Iterator[None]:
             logging.getLogger(name).addFilter(is_news)
             filters.callback(logging.getLogger(name).removeFilter, is_news)
         yield
-
-
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal signals all our processes, but only the coordinator should decide how to stop.
-
-    Threads and processes inherit a blocked signal, so this also covers restarted workers.
-    """
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it would unblock the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _restore_environment(before: dict[str, str]) -> None:
-    """Undo the settings that Dask's nanny makes for its workers in our own environment."""
-    for name in [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]:
-        if name in before:
-            os.environ[name] = before[name]
-        else:
-            os.environ.pop(name, None)

@@ -146,7 +146,7 @@ def test_one_writer_at_a_time_and_a_resume_after_a_kill(tmp_path, processes, mon
     process = processes.distwri("invert", job_file, "--out", url, "--workers", 1)
     wait_for_output(process, "iteration +1 ")
     wait_until(lambda: distwri.open_run(url).rows)
-    (worker,) = [child for child in process.children() if "spawn_main" in str(child.cmdline())]
+    worker = max(process.children(recursive=True), key=lambda child: child.num_threads())
     worker.suspend()  # the coordinator stays alive, but makes no more rows
     with pytest.raises(distwri.InputError, match="another run"):
         distwri.invert(job, url)

@@ -38,6 +38,7 @@ SHARED_ENGINES = "frontal", "low-rank"  # these also take a `Piece`
 _BACKWARD_ERROR = 1e-11  # ‖b − Ax‖ / (‖A‖‖x‖ + ‖b‖)
 _RELATIVE_RESIDUAL = 1e-3  # ‖b − Ax‖ / ‖b‖: a singular A passes the first bound with a huge x
 _REFINEMENTS, _LOW_RANK_REFINEMENTS = 3, 8
+_STREAM_MARGIN = 30.0  # a stream checks another mix of the columns, whose residual may be larger
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,9 @@ class CheckedSolver:
         """Return A⁻¹ rhs or A⁻ᴴ rhs for (unknowns, columns) right-hand sides."""
         return self.solve_built(rhs.copy, adjoint)
 
-    def solve_built(self, build: Callable[[], Columns], adjoint: bool = False) -> Array:
+    def solve_built(
+        self, build: Callable[[], Columns], adjoint: bool = False, margin: float = 1.0
+    ) -> Array:
         """Solve in place, saving a copy. `build` makes the right-hand sides, again if needed."""
         assert self._factors is not None
         rhs = build()
@@ -118,12 +121,12 @@ class CheckedSolver:
         mixed_rhs = rhs @ weights
         solution = self._factors.solve(rhs, adjoint)
         for _ in range(_LOW_RANK_REFINEMENTS if self.engine == "low-rank" else _REFINEMENTS):
-            if self.residual(solution @ weights, mixed_rhs, adjoint).is_round_off:
+            if self.residual(solution @ weights, mixed_rhs, adjoint, margin).is_round_off:
                 return solution
             residual = dense(build()) - self._apply(solution, adjoint)
             solution += self._factors.solve(residual, adjoint)
         self._fall_back(f"the {self.engine} engine left a large residual")
-        return self.solve_built(build, adjoint)
+        return self.solve_built(build, adjoint, margin)
 
     def sample(self, receivers: Sparse, rhs: Columns) -> Array:
         """Return receivers @ A⁻¹ rhs."""
@@ -160,7 +163,7 @@ class CheckedSolver:
         def sweep(
             columns: Array, adjoint: bool, loaded: Array | None = None, wanted: Array | None = None
         ) -> None:
-            columns[...] = self.solve(columns, adjoint)
+            columns[...] = self.solve_built(columns.copy, adjoint, _STREAM_MARGIN)
 
         return WholeFields(sweep, self.matrix, coupled, self.piece, is_approximate=False)
 
@@ -169,12 +172,12 @@ class CheckedSolver:
         assert self._factors is not None
         return self._factors.solve(residual[:, None].copy(), adjoint=False)[:, 0]
 
-    def residual(self, solution: Array, rhs: Array, adjoint: bool) -> Residual:
-        """rhs − Ax, or rhs − Aᴴx, for one vector."""
+    def residual(self, solution: Array, rhs: Array, adjoint: bool, margin: float = 1.0) -> Residual:
+        """rhs − Ax, or rhs − Aᴴx, for one vector. Round-off is `margin` times below its bound."""
         vector = rhs - self._apply(solution, adjoint)
         norm, size, solved = self.piece.norms(vector, rhs, self.piece.as_load(solution.copy()))
         allowed = min(_BACKWARD_ERROR * (self._norm * solved + size), _RELATIVE_RESIDUAL * size)
-        return Residual(vector, float(norm), float(size), bool(norm <= allowed))
+        return Residual(vector, float(norm), float(size), bool(margin * norm <= allowed))
 
     def close(self) -> None:
         if self._factors is not None:

@@ -8,6 +8,7 @@ from scipy import sparse
 from distwri.arrays import Array, Sparse
 from distwri.objectives.setup import SolverSetup
 from distwri.solvers.checked import CheckedSolver
+from distwri.solvers.low_rank.whole_fields import GREENS_WIDTHS
 
 _FEW_RECEIVERS = 64  # up to here the whole Gram matrix costs less than iteration
 _DENSE_LIMIT = 2000  # past this, even the frontal engine's Gram matrix costs more
@@ -23,7 +24,7 @@ def penalty_scale(solver: CheckedSolver, receivers: Sparse, setup: SolverSetup) 
         assert fields is not None
         (unit,) = solver.piece.largest(abs(injection).max())
         loads = injection / unit
-        if count <= 2 * setup.stream_width:
+        if count <= GREENS_WIDTHS * setup.stream_width:
             gram, _ = fields.products(loads, loads[:, :0], setup.stream_width)
             return unit**2 * _largest_eigenvalue(gram)
 

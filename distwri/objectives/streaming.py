@@ -278,13 +278,10 @@ class Stream:
         coupled = math.isfinite(self.penalty)
         state_unit, load_unit = _sizes(self._piece, sources, injected)
         multiplier_unit = self.penalty * state_unit if coupled else load_unit
-        multipliers = self.skeleton.multipliers(injected / multiplier_unit)
+        multipliers = self._multipliers(residuals / multiplier_unit)
         if states is None:
             states = self.skeleton.states(sources / state_unit, multipliers if coupled else None)
-        partners = None
-        if pulls is not None:
-            pulled = self._injection @ sparse.csc_array(pulls)
-            partners = self.skeleton.multipliers(pulled / multiplier_unit)
+        partners = None if pulls is None else self._multipliers(pulls / multiplier_unit)
         total, mixed = self.skeleton.contract(self._tensor, states, multipliers, mix, partners)
         excess = self.skeleton.excess(sources / state_unit, states, multipliers)
         return _Sums(
@@ -293,6 +290,12 @@ class Stream:
             np.array([sources @ mix, injected @ mix]),
             state_unit * multiplier_unit * excess,
         )
+
+    def _multipliers(self, residuals: Array) -> Array:
+        """Z @ residuals."""
+        if isinstance(self.skeleton, WholeFields) and self.skeleton.greens is not None:
+            return self.skeleton.mixed_greens(residuals)
+        return self.skeleton.multipliers(self._injection @ sparse.csc_array(residuals))
 
 
 def responses(

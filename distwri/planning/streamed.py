@@ -21,6 +21,7 @@ from distwri.planning.estimate import (
 from distwri.planning.fill import fill_of
 from distwri.planning.request import Request
 from distwri.planning.workload import Workload
+from distwri.solvers.low_rank.whole_fields import GREENS_WIDTHS
 
 _SINGLE_SHARE = 0.6  # timed: of what double precision takes
 _LONG_SECONDS = 5.0  # shorter evaluations have no product that is worth the threads of BLAS
@@ -43,6 +44,7 @@ _FRESH_MEMORY_SHARE = 0.1  # timed: of a factorisation, if it finds no buffers t
 _STEP_SECONDS, _TAP_SECONDS, _GATHER_SECONDS, _READ_SECONDS = 2e-7, 3e-9, 7e-10, 4e-9
 _MISFIT_STEPS = 8  # counted, for the phase misfit with estimated sources
 _STEPS_PER_DIGIT, _SINGLE_DIGITS, _DOUBLE_DIGITS = 0.8, 5, 11
+_WIDTH_BESIDE_GREENS = 40  # narrower batches make up for some of the memory that Z takes
 _POINT_LOAD_SHARE = 0.8  # of a low-rank solve: the fronts above a surface hold most of the factor
 # A partial Gram matrix takes about this many columns for each source, and one for every few nodes
 # along the receivers' face, which is about one for each wave that can travel along it.
@@ -128,16 +130,21 @@ def _with_skeleton(fit: Estimate, work: Workload, request: Request, width: int) 
 def _with_low_rank_factors(fit: Estimate, work: Workload, request: Request, width: int) -> Estimate:
     """In single precision, with u and v whole."""
     setup, engine = fit.setup, low_rank_cost(work.sparsity)
-    columns = 2.0 * source_columns(work, request)
+    columns, greens = 2.0 * source_columns(work, request), 0
     if setup.partial_gram or setup.applies_gram:
         columns += gram_columns(work, request, setup)
     elif not request.reduced or _compresses(work, request):
-        fits_at_once = work.receivers <= 2 * width  # then ZᴴZ takes no second solve
-        columns += work.receivers * (1 if fits_at_once or request.reduced else 2)
+        if request.reduced or work.receivers > GREENS_WIDTHS * width:
+            columns += work.receivers * (1 if request.reduced else 2)
+        else:  # Z gives both ZᴴZ and v
+            columns, greens = columns / 2 + work.receivers, work.receivers
+            width = min(width, max(_WIDTH_BESIDE_GREENS, math.ceil(greens / GREENS_WIDTHS)))
+            setup = replace(setup, stream_width=min(setup.stream_width, width))
     solves = _POINT_LOAD_SHARE * batch_overhead(width) * columns * engine.column_seconds
 
     batch = max(setup.stream_width // WORKING_FIELDS, 1)  # in double, as much memory as a stream
-    fields = field_bytes(work, (2 + request.needs.carries_residuals) * setup.stream_width) / 2
+    held = greens + (2 + request.needs.carries_residuals) * setup.stream_width
+    fields = field_bytes(work, held) / 2
     return Estimate(
         replace(setup, batch=batch, threaded_blas=True),
         fit.seconds + engine.factor_seconds * (1 if setup.keep_factors else 2) + solves,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from distwri.arrays import Array, Columns, Flags, Reals, Sparse, batches
 from distwri.compiled import kernel
@@ -18,6 +18,7 @@ from distwri.solvers.frontal.tree import pattern_of
 from distwri.solvers.shared.piece import Piece
 from distwri.threads import thread_count
 
+GREENS_WIDTHS = 3  # Z is held whole, which saves two solves, if it is no wider than so many batches
 _SUMMED_ROWS = 4096  # at a time in single precision; those sums are added in double
 
 
@@ -32,13 +33,14 @@ class Sweep(Protocol):
         """Solve in place. Any `loaded` nodes are the only nonzero rows, and `wanted` ones read."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class WholeFields:
     sweep: Sweep
     matrix: Sparse  # the exact A
     coupled: bool  # v is a load of u
     piece: Piece
     is_approximate: bool  # in single precision, with compressed factors; else accurate in double
+    greens: Array | None = None  # the last Z, if `products` held it whole and it is approximate
 
     def restrict(self, columns: Sparse) -> Sparse:
         return sparse.csc_array(columns)
@@ -48,6 +50,13 @@ class WholeFields:
 
     def multipliers(self, loads: Sparse) -> Array:
         return self._solve(loads, adjoint=True)
+
+    def mixed_greens(self, mixes: Array) -> Array:
+        """Z @ mixes, which takes a tenth of the time of a solve."""
+        assert self.greens is not None
+        fields = aligned_zeros(len(self.greens), mixes.shape[1], self.greens.dtype)
+        np.matmul(self.greens, mixes.astype(fields.dtype), out=fields[:, : mixes.shape[1]])
+        return fields
 
     def states(self, sources: Sparse, multipliers: Array | None = None) -> Array:
         if multipliers is None:
@@ -61,12 +70,11 @@ class WholeFields:
     def products(self, loads: Sparse, others: Sparse, width: int) -> tuple[Array, Array]:
         """Return ZᴴZ (empty if v is no load of u) and Zᴴ others, for Z = A⁻ᴴ loads."""
         count, threads = loads.shape[1], 1 if self.piece.is_shared else thread_count()
-        if self.coupled and count <= 2 * width * threads:  # no more than u and v take
-            greens = self.piece.as_load(self.multipliers(loads))[:, :count]
-            parts = (greens[rows] for rows in batches(len(greens), _SUMMED_ROWS))
-            own = sum((part.conj().T @ part for part in parts), np.zeros((count, count), complex))
-            gram = self.piece.total(own)
-            return (gram + gram.conj().T) / 2, self.sample(others, greens).conj().T
+        if self.coupled and count <= GREENS_WIDTHS * width * threads:
+            greens = self.multipliers(loads)[:, :count]
+            # Refined columns are only just within round-off, which a mix that cancels would not be.
+            self.greens = greens if self.is_approximate else None
+            return self._gram(greens), self.sample(others, greens).conj().T
 
         def of_batch(batch: slice) -> tuple[Array, Array]:
             fields, size = self.multipliers(loads[:, batch]), batch.stop - batch.start
@@ -104,6 +112,14 @@ class WholeFields:
             *pattern_of(self.matrix), self.matrix.data, shifts,
             homes_of(multipliers), homes_of(states), states[0],
         )  # fmt: skip
+
+    def _gram(self, fields: Array) -> Array:
+        herk = linalg.get_blas_funcs("herk", (fields,))
+        own = np.zeros((fields.shape[1],) * 2, complex)
+        for rows in batches(len(fields), _SUMMED_ROWS):
+            own += herk(1.0, self.piece.as_load(fields[rows].copy(), rows).T)
+        lower = self.piece.total(own).T  # Fortran saw the fields transposed
+        return lower + np.tril(lower, -1).conj().T
 
     def _solve(self, loads: Sparse, adjoint: bool) -> Array:
         fields, entries = self._zeros_like(loads), loads.tocoo()

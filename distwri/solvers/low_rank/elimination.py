@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import compress
+from typing import cast
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from distwri.errors import SolverError
 from distwri.solvers.frontal import elimination
 from distwri.solvers.frontal.blas import TRANSPOSED
 from distwri.solvers.frontal.tree import Tree, nodes_of, pattern_of, with_ancestors
-from distwri.solvers.low_rank.front import Chunk, CompressedFront, Triangle
+from distwri.solvers.low_rank.compressed import CompressedChunk
+from distwri.solvers.low_rank.front import CompressedFront, Triangle
 from distwri.solvers.sparsity import points_of
 from distwri.threads import in_parallel, thread_count
 
-LARGE_PIVOTS = 200  # timed: with fewer, compression costs more than it saves
+LARGE_PIVOTS = 100  # timed: with fewer, compression costs more than it saves
 
 
 class NoRoom(SolverError):
@@ -26,19 +28,15 @@ class NoRoom(SolverError):
 class LargeFactor:
     front: int
     nodes: Array
-    chunks: list[Chunk]
+    chunks: list[CompressedChunk]
 
     def forward(self, columns: Array) -> None:
-        own = columns[self.nodes]
         for chunk in self.chunks:
-            chunk.forward(own)
-        columns[self.nodes] = own
+            chunk.forward(columns, self.nodes)
 
     def backward(self, columns: Array) -> None:
-        own, pivots = columns[self.nodes], self.chunks[-1].rows.stop
         for chunk in reversed(self.chunks):
-            chunk.backward(own)
-        columns[self.nodes[:pivots]] = own[:pivots]
+            chunk.backward(columns, self.nodes)
 
 
 def large_fronts(tree: Tree) -> Flags:
@@ -119,4 +117,4 @@ class Elimination:
 
         chunks, self.updates[number] = front.eliminate()
         self.tree.pivots[number], self.tree.owners[nodes[:pivots]] = 0, number
-        return LargeFactor(number, nodes, chunks)
+        return LargeFactor(number, nodes, cast(list[CompressedChunk], chunks))

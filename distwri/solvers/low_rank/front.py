@@ -1,28 +1,27 @@
-"""A large front, held as strips of its upper triangle and eliminated a chunk of pivots at a time.
+"""A large front, formed in strips of its upper triangle and eliminated a chunk of pivots at a time.
 
-With D a chunk's own block and K its coupling to the later nodes, the update is −KᵀD⁻¹K. In a
-compressed front each patch of those nodes has K ≈ S W, where S is a few of its columns. The update
-is then formed among the S alone, and spread by the W. The result is the exact factor of a matrix
-that differs by the tolerance.
+With D a chunk's own block and K its coupling to the later nodes, the update is −KᵀD⁻¹K. A strip is
+formed only when its turn comes, from the children and all the chunks before it. So it is written
+while it is in the cache, and takes the memory that the children's strips give up.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import linalg
 
 from distwri.arrays import Array, batches
-from distwri.errors import SolverError
-from distwri.solvers.frontal.assembly import add_rows
+from distwri.compiled import kernel
 from distwri.solvers.frontal.blas import PLAIN, TRANSPOSED, gemm
-from distwri.solvers.low_rank.interpolation import interpolate
+from distwri.solvers.low_rank.compressed import CompressedChunk, compress
+from distwri.solvers.low_rank.inversion import symmetric_inverse
 from distwri.solvers.low_rank.patches import cut
+from distwri.threads import in_parallel
 
 # Larger chunks and patches have relatively lower ranks, but cost more to invert and to compress.
-CHUNK_NODES, PATCH_NODES = 640, 320
+CHUNK_NODES, PATCH_NODES = 400, 240
 
 
 @dataclass
@@ -41,15 +40,8 @@ class Triangle:
 
 
 @dataclass(frozen=True)
-class _Patch:
-    rows: slice  # in the front
-    kept: slice  # among the chunk's kept columns
-    weights: Array  # W
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Its methods work in place, on right-hand sides that have a row for each node of the front."""
+class ExactChunk:
+    """Its sweeps work in place, on right-hand sides that have a row for each node of the front."""
 
     rows: slice
     inverse: Array  # D⁻¹
@@ -62,24 +54,14 @@ class Chunk:
         columns[self.rows] = self.inverse @ columns[self.rows]
         gemm(1.0, PLAIN, self.extension, columns[self.rows.stop :], 1.0, columns[self.rows])
 
+    def update(self, coupling: Array, first: int, strip: Array) -> None:
+        """Given K, add −KᵀD⁻¹K to the strip that starts at the node `first`."""
+        start = first - self.rows.stop
+        own = coupling[:, start : start + len(strip)]
+        gemm(1.0, TRANSPOSED, own, self.extension[:, start:], 1.0, strip)
 
-@dataclass(frozen=True)
-class _CompressedChunk(Chunk):
-    """Its extension is −D⁻¹S, for all the patches."""
 
-    patches: list[_Patch]
-
-    def forward(self, columns: Array) -> None:
-        loads = self.extension.T @ columns[self.rows]
-        for patch in self.patches:
-            gemm(1.0, TRANSPOSED, patch.weights, loads[patch.kept], 1.0, columns[patch.rows])
-
-    def backward(self, columns: Array) -> None:
-        kept = np.empty((self.extension.shape[1], columns.shape[1]), columns.dtype)
-        for patch in self.patches:
-            np.matmul(patch.weights, columns[patch.rows], out=kept[patch.kept])
-        columns[self.rows] = self.inverse @ columns[self.rows]
-        gemm(1.0, PLAIN, self.extension, kept, 1.0, columns[self.rows])
+Chunk: TypeAlias = ExactChunk | CompressedChunk
 
 
 class Front(ABC):
@@ -87,57 +69,71 @@ class Front(ABC):
         """It starts as zeros. Its pivots are the first of its nodes, which lie at the `points`."""
         chunks = [cut(chunk, PATCH_NODES) for chunk in cut(points[:pivots], CHUNK_NODES)]
         patches = [patch for chunk in chunks for patch in chunk] + cut(points[pivots:], PATCH_NODES)
-        self._border, self._strips_of_chunks = nodes[pivots:], [len(chunk) for chunk in chunks]
-        self._bounds = np.cumsum([0, *map(len, patches)])
-        self._strips = [
-            np.zeros((stop - start, len(nodes) - start), dtype)
-            for start, stop in pairwise(self._bounds)
-        ]
+        self._border, self._dtype = nodes[pivots:], dtype
+        self._bounds = np.cumsum([0, *map(len, patches)])  # of the strips
+        self._chunk_bounds = np.cumsum([0, *map(len, chunks)])  # among the strips
+        self._parts: list[tuple[Array, Array]] = []  # a child's strip, and its columns' places
+        self._entries: list[tuple[Array, Array, Array]] = []
+        self._eliminated: list[tuple[Chunk, Array]] = []  # each with what its update needs
 
     def absorb(self, child: Triangle, places: Array) -> None:
-        """Add a child's update, whose nodes have these rising places, and free it on the way."""
+        """Take over a child's update, whose nodes have these rising places."""
         while child.strips:
-            rows = child.strips.pop(0)
-            ends = np.searchsorted(places[: len(rows)], self._bounds)
-            for index in np.flatnonzero(np.diff(ends)):
-                targets = (places - self._bounds[index]).astype(np.uint32)
-                add_rows(rows, ends[index], ends[index + 1], targets, self._strips[index])
-            places = places[len(rows) :]
+            self._parts.append((child.strips[0], places))
+            places = places[len(child.strips.pop(0)) :]
 
     def add_entries(self, rows: Array, columns: Array, values: Array) -> None:
         """They lie in the upper triangle, in order of their rows, and no two in one place."""
-        ends = np.searchsorted(rows, self._bounds)
-        for index in np.flatnonzero(np.diff(ends)):
-            own, start = slice(ends[index], ends[index + 1]), self._bounds[index]
-            self._strips[index][rows[own] - start, columns[own] - start] += values[own]
+        self._entries.append((rows, columns, values))
 
     def eliminate(self) -> tuple[list[Chunk], Triangle]:
         """Return the factor, and the update for the parent."""
-        chunks = [self._eliminate_strips(count) for count in self._strips_of_chunks]
-        return chunks, Triangle(self._border, self._strips)
+        for first, last in pairwise(self._chunk_bounds):
+            rows, later = slice(self._bounds[first], self._bounds[last]), self._bounds[last:]
+            strips = self._strips(range(first, last))
+            coupling = [strip[:, strip.shape[1] - (later[-1] - later[0]) :] for strip in strips]
+            self._eliminated.append(self._chunk(rows, symmetric_inverse(strips), coupling, later))
+            del strips, coupling
+        strips = self._strips(range(self._chunk_bounds[-1], len(self._bounds) - 1))
+        chunks = [chunk for chunk, _ in self._eliminated]
+        self._eliminated.clear()
+        return chunks, Triangle(self._border, strips)
 
-    def _eliminate_strips(self, count: int) -> Chunk:
-        first, last = self._bounds[0], self._bounds[count]
-        panel = np.empty((last - first, self._bounds[-1] - first), self._strips[0].dtype)
-        for start, stop in pairwise(self._bounds[: count + 1] - first):
-            panel[start:stop, start:] = self._strips.pop(0)
-        self._bounds = self._bounds[count:]
-        inverse = _symmetric_inverse(panel[:, : len(panel)])
-        return self._chunk(slice(first, last), inverse, panel)
+    def _strips(self, numbers: range) -> list[Array]:
+        strips = []
+        for number, strip in zip(numbers, in_parallel(self._strip, numbers), strict=True):
+            stop = self._bounds[number + 1]
+            self._parts = [(rows, at) for rows, at in self._parts if at[len(rows) - 1] >= stop]
+            strips.append(strip)
+        return strips
+
+    def _strip(self, number: int) -> Array:
+        start, stop = ends = self._bounds[number : number + 2]
+        strip = np.zeros((stop - start, self._bounds[-1] - start), self._dtype)
+        for part, places in self._parts:
+            if places[0] < stop:
+                first, last = np.searchsorted(places[: len(part)], ends)
+                _add_rows(part, first, last, places - start, strip)
+        for rows, columns, values in self._entries:
+            own = slice(*np.searchsorted(rows, ends))
+            strip[rows[own] - start, columns[own] - start] += values[own]
+        for chunk, coupling in self._eliminated:
+            chunk.update(coupling, start, strip)
+        return strip
 
     @abstractmethod
-    def _chunk(self, rows: slice, inverse: Array, panel: Array) -> Chunk:
-        """Given D⁻¹ and [D K], update the strips that are left."""
+    def _chunk(
+        self, rows: slice, inverse: Array, coupling: list[Array], bounds: Array
+    ) -> tuple[Chunk, Array]:
+        """From D⁻¹, K in strips and the later strips' bounds: a chunk and what its update needs."""
 
 
 class ExactFront(Front):
-    def _chunk(self, rows: slice, inverse: Array, panel: Array) -> Chunk:
-        coupling = panel[:, len(panel) :]
-        extension = -inverse @ coupling
-        for start, strip in zip(self._bounds[:-1] - rows.stop, self._strips, strict=True):
-            own = coupling[:, start : start + len(strip)]
-            gemm(1.0, TRANSPOSED, own, extension[:, start:], 1.0, strip)
-        return Chunk(rows, inverse, extension)
+    def _chunk(
+        self, rows: slice, inverse: Array, coupling: list[Array], bounds: Array
+    ) -> tuple[ExactChunk, Array]:
+        whole = np.concatenate(coupling)
+        return ExactChunk(rows, inverse, -inverse @ whole), whole
 
 
 class CompressedFront(Front):
@@ -145,34 +141,27 @@ class CompressedFront(Front):
         super().__init__(nodes, pivots, points, np.complex64)
         self._tolerance = tolerance
 
-    def _chunk(self, rows: slice, inverse: Array, panel: Array) -> Chunk:
-        kept: list[int] = []
-        first, patches = rows.start, []
-        for start, stop in pairwise(self._bounds):
-            chosen, weights = interpolate(panel[:, start - first : stop - first], self._tolerance)
-            own = slice(len(kept), len(kept) + len(chosen))
-            patches.append(_Patch(slice(start, stop), own, weights))
-            kept += (start - first + chosen).tolist()
-        coupling = panel.take(np.array(kept, int), axis=1)
-        chunk = _CompressedChunk(rows, inverse, -inverse @ coupling, patches)
-        self._update(coupling, chunk)
-        return chunk
-
-    def _update(self, coupling: Array, chunk: _CompressedChunk) -> None:
-        spread = np.empty((coupling.shape[1], self._bounds[-1]), np.complex64)
-        for patch in chunk.patches:
-            among_kept = coupling[:, : patch.kept.stop].T @ chunk.extension[:, patch.kept]
-            np.matmul(among_kept, patch.weights, out=spread[: patch.kept.stop, patch.rows])
-        for patch, strip in zip(chunk.patches, self._strips, strict=True):
-            gemm(1.0, TRANSPOSED, patch.weights, spread[patch.kept, patch.rows.start :], 1.0, strip)
+    def _chunk(
+        self, rows: slice, inverse: Array, coupling: list[Array], bounds: Array
+    ) -> tuple[CompressedChunk, Array]:
+        return compress(rows, inverse, coupling, bounds, self._tolerance)
 
 
-def _symmetric_inverse(triangle: Array) -> Array:
-    """Near a resonance, an inverse that is not quite symmetric would lose twice the digits."""
-    whole = np.triu(triangle) + np.triu(triangle, 1).T
-    getrf, getri = linalg.get_lapack_funcs(("getrf", "getri"), (whole,))
-    factors, pivots, singular = getrf(whole.T, overwrite_a=True)
-    if singular:
-        raise SolverError("the factorisation met a singular front")
-    inverse, _ = getri(factors, pivots, lwork=64 * len(whole), overwrite_lu=True)
-    return np.ascontiguousarray(inverse + inverse.T) / 2
+@kernel
+def _add_rows(triangle: Array, first: int, last: int, places: Array, strip: Array) -> None:
+    """Add some rows of an upper triangle to a strip, where its row or column n is `places[n]`.
+
+    The places come in long runs, along which the sums go through the vector lanes.
+    """
+    ends = np.empty(len(places), np.int64)  # of each one's run
+    for column in range(len(places) - 1, first - 1, -1):
+        goes_on = column + 1 < len(places) and places[column + 1] == places[column] + 1
+        ends[column] = ends[column + 1] if goes_on else column + 1
+    for row in range(first, last):
+        column = row
+        while column < len(places):
+            source = triangle[row, column : ends[column]]
+            target = strip[places[row], places[column] :]
+            for place in range(len(source)):
+                target[place] += source[place]
+            column = ends[column]

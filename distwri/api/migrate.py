@@ -5,6 +5,7 @@ import json
 import logging
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from distributed import Client
@@ -95,6 +96,9 @@ def migrate_on(
     with holding as add, shots_on(pool, job) as shots, using_threads(1):
         if isinstance(source, Run):
             dataset = as_chosen(job, source.choices, pool, shots)
+            if job.model.values.ndim == 2:  # a line can afford all its columns, for steep dips
+                physics = dataset.job.physics.replace(lateral_points=job.physics.lateral_points)
+                dataset = dataset.revised(replace(dataset.job, physics=physics))
             models = [dataset.medium.start] * report + [dataset.medium.model_of(source.values)]
         else:
             models = [(dataset := Dataset(job, shots)).medium.start]

@@ -76,6 +76,7 @@ class AutomaticPolicy:
         self._kept: Result | None = None  # once the sequence has ended
         self._stage: _Stage | None = None
         self._strengths: Array | None = None
+        self._choices: str | None = None  # until the sequence moves on
         self._latest: tuple[object, Observed] | None = None
 
     @property
@@ -94,7 +95,9 @@ class AutomaticPolicy:
 
     @property
     def choices(self) -> str:
-        return choices_as_toml(self.chosen) if self._has_waveforms else ""
+        if self._choices is None:
+            self._choices = choices_as_toml(self.chosen) if self._has_waveforms else ""
+        return self._choices
 
     @property
     def opening_misfit(self) -> float:
@@ -241,6 +244,7 @@ class AutomaticPolicy:
         self._send(self._results[-1])
 
     def _send(self, result: Any) -> None:
+        self._choices = None
         try:
             self._attempt = self._strategy.send(result)
         except StopIteration as end:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, map_coordinates
+from scipy.ndimage import gaussian_filter1d
 
 from distwri.arrays import Array, Flags, Reals, safe_ratio
 from distwri.job.job import Job
@@ -97,12 +97,11 @@ def flatness_of(job: Job, gathers: Reals, offsets: Reals, wavelength: float) -> 
     depths = _depths(job).reshape(rows, -1)[:, columns]
     powers = gaussian_filter1d(gathers**2, wavelength / step, axis=1)
     gathers = safe_ratio(gathers, np.sqrt(powers + _FAINTEST**2 * np.mean(gathers**2)))
-    places = np.indices(gathers.shape, float)
+    levels = np.arange(rows)[:, None] - depths / step  # of the stations, in rows
 
     def semblance(ratio: float) -> float:
         curved = np.sqrt((depths**2 + (ratio**2 - 1) * offsets[:, None, None] ** 2 / 4).clip(0))
-        along = places[0], places[1] + (curved - depths) / step, places[2]
-        traces = kept * map_coordinates(gathers, along, order=1)
+        traces = kept * _at_rows(gathers, levels + curved / step)
         # Products of different offsets alone, over the most that they could be.
         agreed = np.sum(traces.sum(axis=0) ** 2) - np.sum(traces**2)
         most = np.sum(safe_ratio(traces**2, kept) * (kept.sum(axis=0) - kept))
@@ -110,6 +109,15 @@ def flatness_of(job: Job, gathers: Reals, offsets: Reals, wavelength: float) -> 
 
     found = np.array([semblance(each) for each in _RATIOS])
     return Flatness(semblance(1.0), float(found.max()), float(_RATIOS[found.argmax()] - 1))
+
+
+def _at_rows(gathers: Reals, rows: Reals) -> Reals:
+    """Linearly between the rows of each (offset, column), and zero beyond them."""
+    count, height, width = gathers.shape
+    above = rows.astype(int).clip(0, height - 2)
+    places = (above + height * np.arange(count)[:, None, None]) * width + np.arange(width)
+    upper, lower = gathers.take(places), gathers.take(places + width)
+    return (upper + (rows - above) * (lower - upper)) * (abs(2 * rows - height + 1) <= height - 1)
 
 
 def _depths(job: Job) -> Reals:

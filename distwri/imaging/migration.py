@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import binary_erosion, gaussian_filter
 
-from distwri.arrays import Array, Reals, batches, safe_ratio
+from distwri.arrays import Array, Reals, safe_ratio
 from distwri.cluster.pool import Pool
 from distwri.errors import InputError
 from distwri.imaging.born import Born
@@ -98,12 +98,12 @@ class Migration:
         return "estimated" if 1 - misfit >= _LEAST_EXPLAINED else "assumed"
 
     def groups(self, done: int = 0) -> Iterator[slice]:
-        """Of the band's frequencies, after so many."""
+        """Of the band's frequencies, after so many. Each worker gets as many as the others."""
         size = self.dataset.medium.grid.size + self.reflections.used.size
-        length = min(_GROUP_VALUES // size, _FREQUENCIES_IN_A_GROUP)
-        count = len(self.reflections.band.frequencies) - done
-        for group in batches(count, max(length, self.pool.capacity().workers)) if count else ():
-            yield slice(done + group.start, done + group.stop)
+        most = min(_GROUP_VALUES // size, _FREQUENCIES_IN_A_GROUP)
+        workers = max(self.pool.capacity().workers, 1)
+        length, count = max(most // workers, 1) * workers, len(self.reflections.band.frequencies)
+        return (slice(first, min(first + length, count)) for first in range(done, count, length))
 
     def of(self, group: slice) -> tuple[Born, Array]:
         band = self.reflections.band

@@ -105,7 +105,8 @@ def test_the_held_out_traces_choose_the_weight(best):
 @pytest.mark.parametrize(("lag", "behind"), [(0.15, False), (0.25, True), (-0.25, False)])
 def test_a_challenger_stops_once_it_is_clearly_behind_on_the_same_lap(lag, behind):
     holder = misfits(0.8), misfits(0.5), misfits(0.1)
-    assert falls_behind([misfits(0.8, 0.1), misfits(0.5 + lag, 0.1)], holder) is behind
+    own = [misfits(total, 0.1 * SHOTS**0.5) for total in (0.8, 0.5 + lag)]  # an error of 0.1
+    assert falls_behind(own, holder) is behind
 
 
 @pytest.mark.parametrize("on_records", [True, False])

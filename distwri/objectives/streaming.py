@@ -284,8 +284,9 @@ class Stream:
         partners = None if pulls is None else self._multipliers(pulls / multiplier_unit)
         total, mixed = self.skeleton.contract(self._tensor, states, multipliers, mix, partners)
         excess = self.skeleton.excess(sources / state_unit, states, multipliers)
+        total *= state_unit * multiplier_unit
         return _Sums(
-            state_unit * multiplier_unit * total,
+            total,
             mixed * [[state_unit], [multiplier_unit]],
             np.array([sources @ mix, injected @ mix]),
             state_unit * multiplier_unit * excess,

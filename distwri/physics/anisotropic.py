@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 from scipy.ndimage import binary_dilation
 
-from distwri.arrays import Array, Reals, Sparse, rows_times
+from distwri.arrays import Array, Reals
 from distwri.physics.apertures import Aperture, Cropped, numbers_in
 from distwri.physics.dispersion import NO_CORRECTION
 from distwri.physics.maps import Fixed, Map
+from distwri.physics.paths import Path, Paths
 from distwri.physics.stencil import Stencil
 from distwri.physics.tilted_axis import TiltedAxis
 from distwri.physics.varying import Varying
@@ -64,24 +64,31 @@ class Anisotropic(Varying):
         fields = self._axis.fields(*self._thomsen(model))(self._squared_wavenumbers(model))
         return np.append(self._kept * plain, fields / density)
 
-    def coefficient_slopes(self, model: Reals) -> Sparse:
-        plain, density = super().coefficient_slopes(model), self._density(model)
+    def _paths(self, model: Reals) -> Paths:
+        plain, density = super()._paths(model), self._density(model)
         squared, thomsen = self._squared_wavenumbers(model), self._thomsen(model)
         fields_at = self._axis.fields(*thomsen)
         above, below = fields_at(squared * (1 + _STEP)), fields_at(squared * (1 - _STEP))
         by_logarithm = (above - below) / (2 * _STEP)
         by_masses = 2 * self.inner.mass_factor * by_logarithm / squared
-        slopes = _for_each_field(by_masses, plain[: len(density)])
+        added = [(by_masses * own.factors, own.matrices) for own in plain.paths if own.first == 0]
         if self.density:
             by_density = (by_logarithm - (above + below) / 2) / density**2
-            slopes += _for_each_field(by_density, self._density_slopes(model))
+            added.append((by_density, self._density_slopes(model)))
         if not isinstance(self.epsilon, Fixed):
-            for along, own in zip(np.eye(2)[..., None], self._thomsen_slopes(model), strict=True):
-                above, below = (
-                    self._axis.fields(*thomsen + step * along)(squared) for step in (_STEP, -_STEP)
+            by_epsilon, by_delta = (
+                (
+                    self._axis.fields(*thomsen + step)(squared)
+                    - self._axis.fields(*thomsen - step)(squared)
                 )
-                slopes += _for_each_field((above - below) / (2 * _STEP * density), own)
-        return sparse.vstack([rows_times(self._kept, plain), slopes], format="csr")
+                / (2 * _STEP * density)
+                for step in _STEP * np.eye(2)[..., None]
+            )
+            given_way = self._elliptic * by_delta
+            added.append((by_epsilon + given_way, (self._resampling, self.epsilon.slopes(model))))
+            added.append((by_delta - given_way, (self._resampling, self.delta.slopes(model))))
+        kept = [own._replace(factors=self._kept[own.rows] * own.factors) for own in plain.paths]
+        return Paths(plain.count + above.size, kept + [Path(plain.count, *own) for own in added])
 
     def _squared_wavenumbers(self, model: Reals) -> Array:
         return 2 * self.inner.mass_factor * self._slowness(model) * self._lengthening(model) ** 2
@@ -90,12 +97,6 @@ class Anisotropic(Varying):
         """ε and δ, as (2, nodes)."""
         epsilon, delta = (self._resampling @ each(model) for each in (self.epsilon, self.delta))
         return np.array([epsilon, delta + self._elliptic * (epsilon - delta)])
-
-    def _thomsen_slopes(self, model: Reals) -> tuple[Sparse, Sparse]:
-        epsilon, delta = (
-            self._resampling @ each.slopes(model) for each in (self.epsilon, self.delta)
-        )
-        return epsilon, delta + rows_times(self._elliptic, epsilon - delta)
 
     @cached_property
     def _elliptic(self) -> Reals:
@@ -139,7 +140,3 @@ def _stays_elliptic(epsilon: Map, delta: Map) -> bool:
     if isinstance(epsilon, Fixed) and isinstance(delta, Fixed):
         return np.array_equal(epsilon.values, delta.values)
     return False
-
-
-def _for_each_field(factors: Array, slopes: Sparse) -> Sparse:
-    return sparse.vstack([rows_times(own, slopes) for own in factors], format="csr")

@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Flags, Reals, Sparse
+from distwri.arrays import Array, Flags, Reals, Sparse, rows_times
 
 WATER_DENSITY = 1020.0  # kg/m³
 FASTEST_WATER = 1560.0  # m/s
@@ -19,7 +19,7 @@ class Map(Protocol):
         """Return one value for each node."""
 
     def slopes(self, model: Reals) -> Sparse:
-        """Return their (nodes, parameters) derivative."""
+        """Return their (nodes, parameters) derivative, in compressed rows."""
 
     def at(self, nodes: Array) -> "Map":
         """For models that have only the nodes of these flat indices."""
@@ -76,10 +76,10 @@ class Gardner:
 
     def slopes(self, model: Reals) -> Sparse:
         in_rock = -_EXPONENT / 2 * self(model) / self.slowness(model)  # ρ ∝ v^¼ ∝ m^−⅛
-        slopes = sparse.diags_array(np.where(self.water, 0, in_rock)) @ self.slowness.slopes(model)
+        slopes = rows_times(np.where(self.water, 0, in_rock), self.slowness.slopes(model))
         if self.factor:
-            slopes += sparse.diags_array(self._by_rule(model)) @ self.factor.slopes(model)
-        return sparse.csr_array(slopes)
+            slopes += rows_times(self._by_rule(model), self.factor.slopes(model))
+        return slopes
 
     def at(self, nodes: Array) -> "Gardner":
         factor = self.factor and self.factor.at(nodes)

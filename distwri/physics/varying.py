@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Flags, Reals, Sparse, rows_times
+from distwri.arrays import Array, Flags, Reals, Sparse
 from distwri.physics.apertures import Aperture, Cropped, numbers_in, part_of
 from distwri.physics.compact import Compact
 from distwri.physics.derivative import Chained, Derivative
 from distwri.physics.grid import Grid
 from distwri.physics.maps import Affine, Map
+from distwri.physics.paths import Path, Paths
 from distwri.physics.resampling import resampling
 from distwri.physics.stations import Stations
 from distwri.physics.stencil import Stencil, StencilDerivative
@@ -84,32 +85,34 @@ class Varying(Chained):
     def derivative_with(self, slopes: Sparse) -> Derivative:
         return StencilDerivative(self._stencil, slopes)
 
+    def derivative_at(self, model: Reals) -> Derivative:
+        return StencilDerivative(self._stencil, self._paths(model))
+
     def coefficient_slopes(self, model: Reals) -> Sparse:
+        return self._paths(model).written_out
+
+    def _paths(self, model: Reals) -> Paths:
         onto, correction, density = self._resampling, self.inner.correction, self._density(model)
-        slowness, edges = (
-            onto @ self.slowness(model),
-            sparse.csr_array((self._means.shape[0], len(model))),
-        )
-        masses = correction(slowness) / density
-        slopes = rows_times(correction.slopes(slowness) / density, onto)
-        slopes = slopes @ self.slowness.slopes(model)
+        slowness, lengthening = onto @ self.slowness(model), self._lengthening(model)
+        masses, squared = correction(slowness) / density, lengthening[None] ** 2
+        by_slowness = squared * (correction.slopes(slowness) / density)
+        paths = [Path(0, by_slowness, (onto, self.slowness.slopes(model)))]
         if self.density:
-            of_density = self._density_slopes(model)
-            slopes -= rows_times(masses / density, of_density)
-            edges = rows_times(-1 / (self._means @ density) ** 2, self._means @ of_density)
-        lengthening = self._lengthening(model)
-        slopes = rows_times(lengthening**2, slopes)
+            of_density, by_edges = self._density_slopes(model), -1 / (self._means @ density) ** 2
+            paths.append(Path(0, squared * (-masses / density), of_density))
+            paths.append(Path(len(density), by_edges[None], (self._means, *of_density)))
         if self.loss:
-            of_loss = onto @ self.loss.slopes(model)
-            slopes += rows_times(2 * self.inner.loss_factor * masses * lengthening, of_loss)
-        return sparse.vstack([slopes, edges], format="csr")
+            by_loss = 2 * self.inner.loss_factor * masses * lengthening
+            paths.append(Path(0, by_loss[None], (onto, self.loss.slopes(model))))
+        return Paths(len(density) + self._means.shape[0], paths)
 
     def _slowness(self, model: Reals) -> Reals:
         return self.inner.correction(self._resampling @ self.slowness(model))
 
-    def _density_slopes(self, model: Reals) -> Sparse:
+    def _density_slopes(self, model: Reals) -> tuple[Sparse, Sparse]:
+        """As two factors."""
         assert self.density is not None
-        return self._resampling @ self.density.slopes(model) / self.inner.density_unit
+        return self._resampling, self.density.slopes(model) / self.inner.density_unit
 
     def _density(self, model: Reals) -> Reals:
         if self.density:

@@ -59,6 +59,7 @@ def pointer_to(typing_context: Any, array: Any) -> Any:
 @intrinsic
 def pointers_to(typing_context: Any, arrays: Any) -> Any:
     """The same named tuple, with a pointer in place of each array."""
+    assert all(array.layout == "C" for array in arrays)
     pointers = [_PointerType(array.dtype) for array in arrays]
     result = types.BaseTuple.from_types(pointers, arrays.instance_class)
 

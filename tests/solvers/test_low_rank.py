@@ -54,14 +54,14 @@ def test_interpolation_keeps_each_column_within_the_tolerance(shape, tolerance):
     left, _, right = np.linalg.svd(complex_noise(*shape), full_matrices=False)
     values = 0.3 ** np.arange(min(shape))
     block = (left * values @ right).astype(np.complex64)
-    chosen, weights = interpolate(block, tolerance)
-    assert np.linalg.norm(block[:, chosen] @ weights - block, axis=0).max() < 1.1 * tolerance
-    assert len(chosen) <= np.count_nonzero(values > tolerance) + 2
+    kept, weights = interpolate(np.array_split(block, 2), tolerance)
+    assert np.linalg.norm(kept @ weights - block, axis=0).max() < 1.1 * tolerance
+    assert len(weights) <= np.count_nonzero(values > tolerance) + 2
 
 
 def test_a_block_of_zeros_keeps_no_column():
-    chosen, weights = interpolate(np.zeros((5, 7), np.complex64), 1e-4)
-    assert (len(chosen), weights.shape) == (0, (0, 7))
+    kept, weights = interpolate([np.zeros((5, 7), np.complex64)], 1e-4)
+    assert (kept.shape, weights.shape) == ((5, 0), (0, 7))
 
 
 def test_patches_are_compact_and_cover_the_nodes():

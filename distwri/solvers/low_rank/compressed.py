@@ -71,9 +71,7 @@ def compress(
 
     def of_patch(patch: slice) -> tuple[Array, Array]:
         own = slice(patch.start - rows.stop, patch.stop - rows.stop)
-        block = np.concatenate([strip[:, own] for strip in coupling])
-        chosen, weights = interpolate(block, tolerance)
-        return block.take(chosen, axis=1), weights
+        return interpolate([strip[:, own] for strip in coupling], tolerance)
 
     later, patches, count = [slice(*ends) for ends in pairwise(bounds.tolist())], [], 0
     found = list(in_parallel(of_patch, later))

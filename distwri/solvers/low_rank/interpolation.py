@@ -4,78 +4,114 @@ It is a pivoted QR factorisation, by way of a Cholesky factor R of the Gram matr
 the chosen columns' rows are ever formed. That keeps half of the digits, so the sums are in double.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from distwri.arrays import Array
-from distwri.compiled import kernel
-from distwri.solvers.frontal.rows import address_of, combine_rows
+from distwri.compiled import lean_kernel
+from distwri.solvers.frontal.pointers import INDEX, pointer_to
+from distwri.solvers.frontal.rows import aligned_zeros, combine
+from distwri.solvers.frontal.tensors import homes_of
+from distwri.solvers.frontal.vectors import VECTOR_BYTES, VectorCode, load, store, times
 
-_ROWS = 8  # of the block at a time, for each pass over the sums
+_LANES = VECTOR_BYTES // 16  # complex doubles in a vector
+_TILE = 4 * _LANES  # columns whose sums stay in registers
 
 
-@kernel
-def interpolate(block: Array, tolerance: float) -> tuple[Array, Array]:
-    """Return some columns' numbers and W, with each column within `tolerance` of theirs @ W."""
-    height, width = block.shape
-    parts, squares = block.view(np.float32), np.zeros(2 * width)
+def interpolate(strips: list[Array], tolerance: float) -> tuple[Array, Array]:
+    """Return S and W: some columns of the stacked strips, and all within `tolerance` of S @ W."""
+    height, width = sum(map(len, strips)), strips[0].shape[1]
+    block = aligned_zeros(height, width + -width % _TILE, np.complex64)
+    np.concatenate(strips, out=block[:, :width])
+    factor = np.empty((min(height, width), block.shape[1]), complex)
+    chosen, distances = np.empty(len(factor), np.int64), np.zeros(2 * block.shape[1])
+    room = distances, np.empty(height, complex), homes_of(factor)
+    rank = _choose(block, tolerance, factor, chosen, *room)
+    return block.take(chosen[:rank], axis=1), factor[:rank, :width].astype(np.complex64)
+
+
+@lean_kernel
+def _choose(
+    block: Array,
+    tolerance: float,
+    factor: Array,
+    chosen: Array,
+    distances: Array,
+    column: Array,
+    homes: Array,
+) -> int:
+    """Return the rank, and leave W in the factor's first rows. Take the farthest column first."""
+    (height, width), rank = block.shape, 0
+    left, rows, known = pointer_to(distances), pointer_to(homes), pointer_to(column)
+    parts = block.view(np.float32)
     for row in range(height):
         for place in range(2 * width):
-            squares[place] += np.float64(parts[row, place]) ** 2
-    left = np.empty(width)  # each column's squared distance from those chosen
-    for column in range(width):
-        left[column] = squares[2 * column] + squares[2 * column + 1]
+            left[place] += np.float64(parts[row, place]) * np.float64(parts[row, place])
+    for place in range(width):  # each column's squared distance from those that are chosen
+        left[place] = left[2 * place] + left[2 * place + 1]
 
-    most, rank = min(height, width), 0
-    factor, chosen = np.empty((most, width), np.complex128), np.empty(most, np.int64)
-    rows, known = np.empty(most, np.int64), np.empty((1, most), np.complex128)
-    while rank < most:
-        best = int(np.argmax(left))
-        if left[best] <= tolerance**2:
+    while rank < len(factor):
+        best, largest, own = 0, 0.0, pointer_to(factor) + rank * width
+        for place in range(width):
+            if left[place] > largest:
+                best, largest = place, left[place]
+        if largest <= tolerance**2:
             break
-        chosen[rank], rows[rank], own = best, address_of(factor[rank]), factor[rank]
-        _gram_row(parts, best, own)
-        for step in range(rank):
-            known[0, step] = -factor[step, best]
-        combine_rows(known[:, :], True, rows[:rank], rows[rank : rank + 1], width, True)
-        scale = 1 / np.sqrt(left[best])
-        for column in range(width):
-            own[column] *= scale
-            left[column] -= own[column].real ** 2 + own[column].imag ** 2
-        left[best], rank = 0, rank + 1
+        for row in range(height):
+            known[row] = block[row, best]
+        for first in range(0, width, _TILE):
+            _products(known, pointer_to(block) + first, height, width, own + first)
+        above = pointer_to(factor) + best
+        combine(above, 0, width, True, rows, rank, rows + rank, 1, width, -1, True)
+        _scale(own, width, 1 / np.sqrt(largest))
+        for place in range(width):
+            left[place] -= own[place].real * own[place].real + own[place].imag * own[place].imag
+        chosen[rank], left[best], rank = best, 0, rank + 1
 
-    weights = np.empty((rank, width), np.complex64)
-    for row in range(rank - 1, -1, -1):  # W = R[:, chosen]⁻¹R, in R's place
-        for step in range(row + 1, rank):
-            known[0, step] = -factor[row, chosen[step]]
-        combine_rows(
-            known[:, row + 1 :], False, rows[row + 1 : rank], rows[row : row + 1], width, True
-        )
-        scale = 1 / factor[row, chosen[row]].real
-        for column in range(width):
-            factor[row, column] *= scale
-            weights[row, column] = factor[row, column]
-    return chosen[:rank], weights
+    for row in range(rank - 1, -1, -1):  # W = R[:, chosen]⁻¹R
+        own, later = pointer_to(factor) + row * width, rank - row - 1
+        for step in range(later):
+            known[step] = own[chosen[row + 1 + step]]
+        combine(known, 0, 1, False, rows + (row + 1), later, rows + row, 1, width, -1, True)
+        _scale(own, width, 1 / own[chosen[row]].real)
+    return rank
 
 
-@kernel
-def _gram_row(parts: Array, column: int, out: Array) -> None:
-    """Set `out` to a column's products with all. `parts` interleaves real and imaginary parts."""
-    height, length = parts.shape
-    by_real, by_imaginary = np.zeros(length), np.zeros(length)
-    for first in range(0, height - height % _ROWS, _ROWS):
-        own = parts[first : first + _ROWS]
-        for place in range(length):
-            real, imaginary = by_real[place], by_imaginary[place]
-            for row in range(_ROWS):
-                value = np.float64(own[row, place])
-                real += own[row, 2 * column] * value
-                imaginary += own[row, 2 * column + 1] * value
-            by_real[place], by_imaginary[place] = real, imaginary
-    for row in range(height - height % _ROWS, height):
-        for place in range(length):
-            value = np.float64(parts[row, place])
-            by_real[place] += parts[row, 2 * column] * value
-            by_imaginary[place] += parts[row, 2 * column + 1] * value
-    for place in range(len(out)):
-        real = by_real[2 * place] + by_imaginary[2 * place + 1]
-        out[place] = complex(real, by_real[2 * place + 1] - by_imaginary[2 * place])
+@lean_kernel
+def _scale(row: Any, width: int, factor: float) -> None:
+    for first in range(0, width, _LANES):
+        store(times(factor, load(row + first)), row + first)
+
+
+@intrinsic
+def _products(
+    typing_context: Any, column: Any, block: Any, height: Any, stride: Any, out: Any
+) -> Any:
+    """Set `out` to columnᴴ times a tile's columns of the block, which alone is in single."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        code, (numbers, rows, count, step, target) = VectorCode(builder, out.dtype), given
+        narrow, offsets = ir.VectorType(ir.FloatType(), code.width), range(0, _TILE, _LANES)
+        sums = [
+            [cgutils.alloca_once_value(builder, code.type(None)) for _ in range(2)] for _ in offsets
+        ]
+        with cgutils.for_range(builder, count) as loop:
+            number = builder.load(builder.gep(numbers, [loop.index]))
+            parts = [code.spread(builder.extract_value(number, part)) for part in range(2)]
+            row = builder.gep(rows, [builder.mul(loop.index, step)])
+            for offset, totals in zip(offsets, sums, strict=True):
+                place = builder.bitcast(builder.gep(row, [INDEX(offset)]), narrow.as_pointer())
+                vector = builder.fpext(builder.load(place, align=4), code.type)
+                for part, total in zip(parts, totals, strict=True):
+                    builder.store(code.multiply_add(part, vector, builder.load(total)), total)
+        for offset, totals in zip(offsets, sums, strict=True):
+            by_real, by_imaginary = map(builder.load, totals)
+            result = code.multiply_add(code.swapped(by_imaginary), code.pairs(1.0, -1.0), by_real)
+            code.store(result, builder.gep(target, [INDEX(offset)]))
+
+    return types.void(column, block, types.int64, types.int64, out), generate

@@ -1,6 +1,7 @@
 """Time one worker against two, where both must work on one frequency; and measure their memory.
 
-    python benchmarks/shared_factor.py DATA overthrust cube marmousi memory
+    python benchmarks/shared_factor.py DATA overthrust few_receivers elastic anisotropic
+    python benchmarks/shared_factor.py DATA cube marmousi memory
 
 Every run is a `distwri invert` on single-threaded workers.
 """
@@ -10,14 +11,18 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import anisotropic_evaluation
+import elastic_evaluation
 import numpy as np
 from against_release import write_default_job
 from cubes import write_case
 from distributed import Client, LocalCluster
-from harness import print_row, time_invert, usual_case
+from harness import Case, line, print_row, time_invert, usual_case
+from scipy.ndimage import gaussian_filter
 
 import distwri
 from distwri.cluster.usage import peak_memory
@@ -38,15 +43,39 @@ def compare(name, seconds_on, rounds):
     print_row(name, *(f"{value:.2f}" for value in (one, two, one / two, 2 * one / both)))
 
 
-def overthrust(folder, options):
-    case = usual_case(folder, np.loadtxt(options.data / "models/overthrust_25.dat", delimiter=","))
-    job = case.job_file(10)
-    compare("Overthrust, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds)
+def overthrust(folder, data):
+    truth = np.loadtxt(data / "models/overthrust_25.dat", delimiter=",")
+    return usual_case(folder, truth).job_file(10)
 
 
-def cube(folder, options):
-    job = write_case(folder, 40, iterations=2)
-    compare("40³, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds)
+def few_receivers(folder, data):
+    """400 × 500 nodes, with 60 sources and 13 receivers."""
+    bumps = gaussian_filter(np.random.default_rng(0).standard_normal((400, 500)), 3)
+    truth = np.linspace(2400, 4800, 400)[:, None] + 80 * bumps / bumps.std()
+    return Case(folder, truth, line(60, 200, 12300), line(13, 100, 12400)).job_file(10)
+
+
+def elastic(folder, data):
+    elastic_evaluation.write_case(folder)
+    job = folder / "mixed.toml"
+    job.write_text(job.read_text().replace("iterations = 1", "iterations = 5"))
+    return job
+
+
+def anisotropic(folder, data):
+    job = anisotropic_evaluation.case_of(folder, (201, 801)).job_file(5, precision="mixed")
+    keys = anisotropic_evaluation.KINDS["vertical axis"]
+    job.write_text(job.read_text().replace("[survey]", f"{keys}[survey]"))
+    return job
+
+
+def cube(folder, data):
+    return write_case(folder, 40, iterations=2)
+
+
+def one_evaluation(write, folder, options):
+    job = write(folder, options.data)
+    compare(f"{write.__name__}, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds)
 
 
 def marmousi(folder, options):
@@ -86,7 +115,9 @@ def memory(folder, options):
     print(f"The values differ by {value:.0e}, and the gradients by {gradient:.0e}.")
 
 
-CASES = {case.__name__: case for case in (overthrust, cube, marmousi, memory)}
+JOBS = overthrust, few_receivers, elastic, anisotropic, cube
+CASES = {write.__name__: partial(one_evaluation, write) for write in JOBS}
+CASES |= {"marmousi": marmousi, "memory": memory}
 
 
 def main():

@@ -2,7 +2,8 @@
 
     python benchmarks/many_workers.py --workers 16 32
 
-The counts need no cores to spare. The forecast times one worker on a million nodes.
+The counts need no cores to spare. The forecast times one worker on a million nodes, and the
+messages between two.
 """
 
 import argparse
@@ -16,12 +17,13 @@ from harness import line, print_row
 import distwri
 from distwri.api.preparation import prepare
 from distwri.cluster.dask_pool import LocalPool
+from distwri.cluster.link import Probe
 from distwri.cluster.serial import SerialPool
 from distwri.cluster.usage import Usage
 from distwri.objectives.shared_block import SharedBlock
-from distwri.planning.capacity import Capacity
+from distwri.planning.capacity import Capacity, Link
 from distwri.planning.choice import choose_setup
-from distwri.planning.forecast import forecast
+from distwri.planning.forecast import evaluation_seconds, forecast
 from distwri.planning.member_work import SharedWork, Sharing
 from distwri.planning.request import Request
 from distwri.planning.split import split_of
@@ -29,6 +31,7 @@ from distwri.planning.workload import workload_of
 
 REQUEST = Request("frontal", "data", may_share=True)
 PENALTY = 1e6  # any will do for counting
+LARGE_BYTES = 2**22  # as a joint's messages have
 
 
 def problem_of(shape, stations, scheme):
@@ -75,13 +78,47 @@ def predict(counts):
         began = time.perf_counter()
         placed.total(lambda block: block.evaluate(1.001 * start, PENALTY))
         seconds = time.perf_counter() - began
-    print(f"\nOne worker takes {seconds:.1f} s on a million nodes. A prediction:\n")
-    print_row("Workers", "Busy", "Subtrees", "Seconds", "Times one worker", heading=True)
+    link, slowness = timed_link(), seconds / alone.seconds
+    print(f"\nOne worker takes {seconds:.1f} s on a million nodes.")
+    print(f"A message takes {1e3 * link.latency:.2f} ms, at {link.rate / 1e9:.2f} GB/s.")
+    print("A prediction:\n")
+    print_row(
+        "Workers", "Subtrees × copies", "Arithmetic, seconds", "Messages", "The call",
+        "Times one worker", "On the planner's usual link", heading=True,
+    )  # fmt: skip
     for workers in counts:
-        split = split_of(problem, [0], REQUEST, replace(capacity, workers=workers))
-        row = forecast(split, start.nbytes, seconds / alone.seconds, None)
-        times = f"{row.predicted_seconds:.2f}", f"{seconds / row.predicted_seconds:.1f}"
-        print_row(*map(str, (workers, row.busy_workers, row.subtrees)), *times)
+        usual = split_of(problem, [0], REQUEST, replace(capacity, workers=workers))
+        on_usual = forecast(usual, start.nbytes, slowness, None).predicted_seconds
+        # In the planner's seconds, of which `slowness` real ones make one.
+        own = Capacity(workers, 8e9, link=Link(link.latency / slowness, link.rate * slowness))
+        split = split_of(problem, [0], REQUEST, own)
+        total, messages = (
+            evaluation_seconds(split, start.nbytes),
+            split.estimates[0].message_seconds,
+        )
+        parts = slowness * np.array([split.seconds - messages, messages, total - split.seconds])
+        print_row(
+            str(workers), f"{split.sharing.pieces} × {split.sharing.copies}",
+            *(f"{part:.2f}" for part in parts),
+            f"{seconds / parts.sum():.1f}", f"{seconds / on_usual:.1f}",
+        )  # fmt: skip
+
+
+def timed_link():
+    """Between two workers, which both send at once."""
+
+    def seconds(team, size):
+        message, times = np.ones(size, np.uint8), []
+        for _ in range(100):
+            times.append(time.perf_counter())
+            team.gathered(message)
+        return np.median(np.diff(times))
+
+    with closing(LocalPool(2, 1)) as pool:
+        pool.client.wait_for_workers(2)
+        with closing(pool.place([Probe()])) as placed:
+            small, large = placed.total(lambda team: [seconds(team, n) for n in (0, LARGE_BYTES)])
+    return Link(small, LARGE_BYTES / (large - small))
 
 
 def main():

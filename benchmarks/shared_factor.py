@@ -75,7 +75,9 @@ def cube(folder, data):
 
 def one_evaluation(write, folder, options):
     job = write(folder, options.data)
-    compare(f"{write.__name__}, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds)
+    compare(
+        f"{write.__name__}, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds
+    )
 
 
 def marmousi(folder, options):

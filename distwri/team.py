@@ -50,7 +50,7 @@ class Team:
     def size(self) -> int:
         return len(self.members)
 
-    def part(self, ranks: range) -> "Team":
+    def part(self, ranks: Sequence[int]) -> "Team":
         """Some of the members, this one among them."""
         return Team(self.line, [self.members[rank] for rank in ranks], ranks.index(self.rank))
 

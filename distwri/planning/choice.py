@@ -18,6 +18,7 @@ _STREAM_WIDTHS = {
     "frontal": (120, 48, 12),  # the widest still keeps a branch's rows in the cache
     "low-rank": (56, 24, 8),  # timed: wider ones take more memory, and little less time
 }
+_WIDEST_FOR_PIECE = 256  # timed: no slower than the usual, and each batch costs dozens of messages
 _LOW_RANK_UNKNOWNS = 40_000  # in 3-D; fewer leave next to nothing to compress
 # The normal equations square the condition number, so they must win by a clear margin.
 _NORMAL_MARGIN, _NORMAL_MARGIN_SECONDS = 1.1, 0.01
@@ -103,7 +104,8 @@ def _options(work: Workload, request: Request) -> Iterator[Estimate]:
             # A stream has no use for old factors, and those of many apertures would fill memory.
             keeping = (True, False) if work.apertures == 1 else (False,)
             applying = (False,) if request.reduced else (False, True)
-            for options in product(_STREAM_WIDTHS[engine], keeping, applying):
+            wider = [_WIDEST_FOR_PIECE] if request.for_piece and engine == "frontal" else []
+            for options in product([*wider, *_STREAM_WIDTHS[engine]], keeping, applying):
                 yield stream_estimate(work, request, engine, *options)
         else:
             for setup in _stored_setups(work, request, engine, route):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from distwri.arrays import ceil_divide
+from distwri.arrays import batches, ceil_divide
 from distwri.planning.engines import NUMBER_BYTES, RATES, SINGLE_BYTES
 from distwri.planning.estimate import DENSE_SECONDS
 from distwri.planning.fill import is_cut_diagonally
@@ -16,6 +16,7 @@ from distwri.planning.subtree import Subtree, subtree_of
 from distwri.planning.workload import Workload
 from distwri.solvers.frontal.counts import factor_operations, solve_operations
 from distwri.solvers.low_rank.front import PATCH_NODES
+from distwri.solvers.shared.dealt_front import CHUNK_NODES, STRIP_NODES
 from distwri.solvers.shared.dissection import Box, Window, size_of
 from distwri.team import Tally, children_of
 
@@ -73,9 +74,9 @@ class SharedWork:
         )
 
     def traffic(self, rank: int) -> Tally:
-        """What a member sends, besides the model that it passes on."""
+        """What a member sends, besides the model and the gradient that it passes on."""
         pieces, piece = self.sharing.pieces, rank % self.sharing.pieces
-        total = self._through_joints(piece) + self._of_fit(rank) + self._of_gradient(rank)
+        total = self._through_joints(piece) + self._of_fit(rank)
         borders = [self._box(each).border_size for each in range(pieces)]
         checked = [count * (_INDEX_BYTES + _CHECKED_VECTORS * NUMBER_BYTES) for count in borders]
         total += _times(2, _gathering(checked, piece))
@@ -98,7 +99,15 @@ class SharedWork:
         """All that a worker will count, if this block has all the workers."""
         children = len(children_of(rank, self.sharing.size))
         model = Tally(0, children * _REAL_BYTES * self.work.parameters, children)
-        return Tally(self.operations(rank % self.sharing.pieces)) + self.traffic(rank) + model
+        operations = Tally(self.operations(rank % self.sharing.pieces))
+        return operations + self.traffic(rank) + model + self._of_gradient(rank)
+
+    @property
+    def gradient_path(self) -> Tally:
+        """What the leader waits for, one message after another."""
+        ranks = [2**n for n in range(self.sharing.pieces.bit_length() - 1)]
+        ranks += [self.sharing.pieces * copy for copy in children_of(0, self.sharing.copies)]
+        return sum(map(self._of_gradient, ranks), Tally())
 
     def joints(self, piece: int) -> list[tuple[int, Box, Box]]:
         """From the lowest up: each joint's pivots, its box, and the half that holds the piece."""
@@ -166,22 +175,35 @@ class SharedWork:
 
     def _in_joints(self, piece: int) -> tuple[float, float]:
         """The operations of factoring, and of solving."""
-        fronts = [(pivots, box.border_size) for pivots, box, _ in self.joints(piece)]
-        solves = (solve_operations(*front) / 2 ** (n + 1) for n, front in enumerate(fronts))
-        return sum(factor_operations(*front) for front in fronts), self._sweeps * sum(solves)
+        factoring = solving = 0.0
+        for level, (pivots, box, _) in enumerate(self.joints(piece)):
+            holders = 2 ** (level + 1) * self.sharing.copies
+            solving += self._sweeps * solve_operations(pivots, box.border_size) / 2 ** (level + 1)
+            if self.whole_fields:
+                factoring += factor_operations(pivots, box.border_size)
+                continue
+            for size, later in _chunks(pivots, box.border_size):
+                dealt = size * (size * later + triangle_entries(later, STRIP_NODES))
+                factoring += size**3 / 2 + dealt / holders
+        return factoring, solving
 
     def _through_joints(self, piece: int) -> Tally:
         number = SINGLE_BYTES if self.request.single or self.whole_fields else NUMBER_BYTES
         total, solves = Tally(), 2 * sum(self._batches)
-        for level, (_, box, half) in enumerate(self.joints(piece)):
+        for level, (pivots, box, half) in enumerate(self.joints(piece)):
             border, both = half.border_size, sum(each.border_size for each in box.halves)
-            size = number * (triangle_entries(border) + self._sweeps * both / 2 ** (level + 1))
+            holders = 2 ** (level + 1) * self.sharing.copies
+            update = triangle_entries(border) if self.whole_fields else border**2 / holders
+            size = number * (update + self._sweeps * both / 2 ** (level + 1))
             size += 2 * _INDEX_BYTES * border
             if level == 0:  # the matrix's entries on a separator, above the diagonal
                 on_plane = (self.work.sparsity.row_entries / 3 + 1) / 2
                 size += on_plane * border * (2 * _INDEX_BYTES + number)
             messages = 1 + 2 * solves
             total += Tally(0, round(size) + _WRAPPING_BYTES * messages, messages)
+            for chunk, later in () if self.whole_fields else _chunks(pivots, box.border_size):
+                for rows in filter(None, (chunk, later)):
+                    total += _gathering([number * chunk * rows / holders] * holders, 0)
         return total
 
     def _of_fit(self, rank: int) -> Tally:
@@ -197,8 +219,9 @@ class SharedWork:
     def _of_gradient(self, rank: int) -> Tally:
         if not rank:
             return Tally()
-        below = range(rank, min(rank + (rank & -rank), self.sharing.size))
-        nodes = sum(size_of(self._box(each % self.sharing.pieces).own) for each in below)
+        copy, piece = divmod(rank, self.sharing.pieces)
+        below = range(piece, piece + (1 if copy else piece & -piece))
+        nodes = sum(size_of(self._box(each).own) for each in below)
         share = nodes / self.work.sparsity.nodes
         return Tally(0, round(_GRADIENT_BYTES * share * self.work.parameters), 1)
 
@@ -209,9 +232,15 @@ class SharedWork:
         return size_of(tuple(shared)) / size_of(self.work.stations)
 
 
-def triangle_entries(nodes: int) -> float:
+def triangle_entries(nodes: int, strip: int = PATCH_NODES) -> float:
     """Held in strips, which reach a little below the diagonal."""
-    return nodes * (nodes + nodes / max(ceil_divide(nodes, PATCH_NODES), 1)) / 2
+    return nodes * (nodes + nodes / max(ceil_divide(nodes, strip), 1)) / 2
+
+
+def _chunks(pivots: int, border: int) -> list[tuple[int, int]]:
+    """Of an exact joint: each one's pivots, and the nodes after them."""
+    parts = batches(pivots, CHUNK_NODES)
+    return [(each.stop - each.start, pivots + border - each.stop) for each in parts]
 
 
 def _gathering(sizes: Sequence[float], rank: int) -> Tally:

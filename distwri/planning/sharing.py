@@ -87,6 +87,7 @@ def _estimate(
         seconds *= 2
     ranks = range(sharing.size - 1, -1, -math.ceil(sharing.size / _SAMPLED_MEMBERS))
     messages = max(link.seconds(t.messages, t.bytes_sent) for t in map(shared.traffic, ranks))
+    messages += link.seconds(shared.gradient_path.messages, shared.gradient_path.bytes_sent)
     seconds += messages + _CALL_SECONDS + _PARAMETER_SECONDS * work.parameters
     working = max(local.working_bytes, transient)
     return Estimate(setup, seconds, local.kept_bytes + kept, working, messages, local.lasting_bytes)
@@ -113,11 +114,16 @@ def _largest_piece(work: Workload, sharing: Sharing) -> Workload:
 def _joint_bytes(shared: SharedWork, piece: int) -> tuple[float, float]:
     """Of their factors, and of the largest front with its two halves and a chunk's rows."""
     kept = transient = 0.0
-    for pivots, box, _ in shared.joints(piece):
+    for level, (pivots, box, half) in enumerate(shared.joints(piece)):
         size = pivots + box.border_size
         share = low_rank_shares(size)[0] if shared.whole_fields else 1.0
         kept += share * pivots * (min(pivots, CHUNK_NODES) / 2 + pivots / 2 + box.border_size)
-        halves = sum(triangle_entries(half.border_size) for half in box.halves)
-        transient = max(transient, triangle_entries(size) + halves + 2 * CHUNK_NODES * size)
+        sizes = [size, *(each.border_size for each in box.halves)]
+        if shared.whole_fields:
+            fronts = sum(map(triangle_entries, sizes))
+        else:  # its own rows of each; at first they are taken from the subtree's whole square
+            fronts = sum(n**2 for n in sizes) / (2 ** (level + 1) * shared.sharing.copies)
+            fronts = max(fronts, 0 if level else 2 * half.border_size**2)
+        transient = max(transient, fronts + 2 * CHUNK_NODES * size)
     number = SINGLE_BYTES if shared.whole_fields else NUMBER_BYTES
     return number * kept, number * transient

@@ -16,6 +16,7 @@ from distwri.objectives.multipliers import evaluate_with_multipliers, illuminati
 from distwri.objectives.setup import SolverSetup
 from distwri.objectives.shared_block import SharedBlock
 from distwri.solvers.frontal import engine
+from distwri.solvers.shared import dealt_front
 from distwri.threads import using_threads
 from tests.objectives.test_streaming import value_of
 from tests.solvers.test_low_rank import small_patches  # noqa: F401
@@ -199,6 +200,13 @@ def test_pivots_that_a_subtree_leaves_are_eliminated_in_a_joint(monkeypatch):
     assert_same(call(lambda member: member.evaluate(model, penalty)), expected, 1e-10)
     rows = [len(each.route.solver._factors._factors.joints.rows) for each in call.members]
     assert sum(rows) > sum(len(each.piece.window.border) for each in call.members)
+
+
+def test_a_joint_of_many_chunks_is_dealt_out_among_pieces_and_copies(monkeypatch):
+    monkeypatch.setattr(dealt_front, "CHUNK_NODES", 7)
+    monkeypatch.setattr(dealt_front, "STRIP_NODES", 9)
+    whole, call, model, penalty = both("compact", 4, 3)
+    assert_same(call(lambda m: m.evaluate(model, penalty)), whole.evaluate(model, penalty), 1e-10)
 
 
 def test_compressed_sources_and_a_change_in_one_piece_alone():

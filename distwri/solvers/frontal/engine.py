@@ -99,12 +99,13 @@ class FrontalEngine:
         pivots, borders = tree.pivots[:-1], (tree.sizes - tree.pivots)[:-1]
         self._piece.count(lambda: factor_operations(pivots, borders).sum())
         triangles = [
-            Triangle.of_block(nodes_of(tree, front)[pivots[front] :], blocks.pop(front))
+            Triangle(
+                nodes_of(tree, front)[pivots[front] :],
+                [blocks.pop(front).reshape(borders[front], borders[front])],
+            )
             for front in sorted(blocks)
         ]
-        joints = Joints(
-            self._piece, triangles, matrix.astype(self._panels.dtype, copy=False), tolerance=None
-        )
+        joints = Joints(self._piece, triangles, matrix, tolerance=None)
         tree = elimination.with_open_root(tree, joints.rows)
         return Factors(tree, self._panels, True, self._piece, joints)
 

@@ -1,20 +1,24 @@
 """The fronts above a worker's subtree, where its piece joins the others.
 
-At each level two workers swap their Schur complements, and both factor the front that joins them.
-So every worker holds the fronts on its own path to the root. In a solve the two swap half of their
-columns instead, and a front that n workers hold does one nth of its work on each: a butterfly.
+Every worker holds the factors of the fronts on its own path to the root. A front that n workers
+hold does one nth of its work on each: at each level two partners swap half of what they have, in a
+butterfly. That is rows of their Schur complements in a factorisation, and columns in a solve. Only
+a compressed front is factored whole by all that hold it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from distwri.arrays import Array, Sparse, even_slices
-from distwri.solvers.frontal.counts import factor_operations, solve_operations
-from distwri.solvers.low_rank.front import Chunk, CompressedFront, ExactFront, Triangle
+from distwri.solvers.frontal.counts import solve_operations
+from distwri.solvers.low_rank.front import Chunk, CompressedFront, Triangle
+from distwri.solvers.shared.dealt_front import DealtFront, ExactChunk, Rows, holders_of
 from distwri.solvers.shared.piece import Piece
 from distwri.solvers.sparsity import points_of
+from distwri.team import Team
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class _Update:
 
     delayed: Array  # pivots that it could not eliminate
     border: Array
-    triangles: list[Triangle]
+    blocks: list[Any]  # `Rows`, or the `Triangle`s of compressed fronts
     entries: tuple[Array, Array, Array] | None = None  # the matrix's own, among the border
 
     @property
@@ -38,7 +42,7 @@ class _Joint:
     size: int
     pivots: int
     places: list[Array]  # of each half's nodes in the front
-    chunks: list[Chunk]
+    chunks: Sequence[Chunk | ExactChunk]
 
 
 class Joints:
@@ -53,7 +57,7 @@ class Joints:
         """
         assert piece.window is not None
         self._piece, self._window, self._tolerance = piece, piece.window, tolerance
-        self._dtype, self._joints = matrix.dtype, list[_Joint]()
+        self._dtype, self._joints = triangles[0].strips[0].dtype, list[_Joint]()
         update = self._first_update(triangles, matrix)
         self.rows = np.searchsorted(self._window.numbers, update.nodes)
         for level, front in enumerate(reversed(self._window.fronts[:-1])):
@@ -86,18 +90,32 @@ class Joints:
 
     def _first_update(self, triangles: list[Triangle], matrix: Sparse) -> _Update:
         numbers, border = self._window.numbers, self._window.border
-        delayed = [each.nodes[~np.isin(each.nodes, border)] for each in triangles]
-        among = sparse.triu(matrix[border][:, border], format="csr").tocoo()
-        entries = numbers[border[among.row]], numbers[border[among.col]], among.data
-        renumbered = [replace(each, nodes=numbers[each.nodes]) for each in triangles]
+        places = np.full(len(numbers), -1, np.int32)
+        places[border] = np.arange(len(border))
+        rows = matrix[border].tocoo()
+        above = places[rows.col] >= rows.row
+        entries = numbers[border[rows.row[above]]], numbers[rows.col[above]], rows.data[above]
+        delayed = np.concatenate([each.nodes[places[each.nodes] < 0] for each in triangles])
+        blocks: list[Any] = [replace(each, nodes=numbers[each.nodes]) for each in triangles]
         triangles.clear()
-        return _Update(numbers[np.concatenate(delayed)], numbers[border], renumbered, entries)
+        if self._tolerance is None:
+            blocks = list(map(self._own_rows, blocks))
+        return _Update(numbers[delayed], numbers[border], blocks, entries)
+
+    def _own_rows(self, block: Triangle) -> Rows:
+        """Of a triangle that is held as one square, which all the copies have."""
+        (square,), copies = block.strips, self._piece.copies
+        own = np.flatnonzero(holders_of(self._points(block.nodes), copies.size) == copies.rank)
+        rows = square.T[own]
+        rows[np.arange(len(square)) > own[:, None]] = 0  # the square holds anything there
+        return Rows(block.nodes, own, rows)
 
     def _join(self, level: int, own: _Update, pivots: Array, border: Array) -> _Update:
-        team = self._piece.others
+        team, holders = self._piece.others, self._piece.holders(2 ** (level + 1))
         partner, side = team.rank ^ 2**level, team.rank >> level & 1
-        # Absorbing a triangle empties its list, and the message must keep its own.
-        other = _with_own_lists(team.exchange(partner, _with_own_lists(own)))
+        own, given = self._divided(own, holders)
+        other = team.exchange(partner, given)
+        del given
         halves = [other, own] if side else [own, other]
         nodes = np.concatenate([*(half.delayed for half in halves), pivots, border])
         order, count = np.argsort(nodes), len(nodes) - len(border)
@@ -105,28 +123,41 @@ class Joints:
         def places(numbers: Array) -> Array:
             return order[np.searchsorted(nodes, numbers, sorter=order)]
 
-        points = points_of(nodes, self._window.grid, self._window.components)
         front = (
-            ExactFront(nodes, count, points, self._dtype)
+            DealtFront(nodes, count, self._points(nodes), holders, self._dtype)
             if self._tolerance is None
-            else CompressedFront(nodes, count, points, self._tolerance)
+            else CompressedFront(nodes, count, self._points(nodes), self._tolerance)
         )
         for half in halves:
-            for triangle in half.triangles:
-                front.absorb(triangle, places(triangle.nodes))
+            while half.blocks:
+                front.absorb(half.blocks[0], places(half.blocks.pop(0).nodes))
             if half.entries is not None:
                 rows, columns, values = half.entries
                 front.add_entries(places(rows), places(columns), values)
         chunks, left = front.eliminate()
         where = [places(half.nodes) for half in halves]
         self._joints.append(_Joint(partner, side, len(nodes), count, where, chunks))
-        self._count(factor_operations(count, len(border)))
+        if isinstance(front, DealtFront):
+            self._count(front.operations)
         return _Update(border[:0], border, [left])
+
+    def _divided(self, update: _Update, holders: Team) -> tuple[_Update, _Update]:
+        """What this worker keeps of it, and what it gives its partner."""
+        if self._tolerance is not None:  # absorbing a triangle empties its list of strips
+            return update, replace(
+                update, blocks=[replace(t, strips=t.strips[:]) for t in update.blocks]
+            )
+        kept, given = [], []
+        while update.blocks:
+            rows = update.blocks.pop(0)
+            stays = holders_of(self._points(rows.nodes[rows.own]), holders.size) == holders.rank
+            kept.append(rows.part(stays))
+            given.append(rows.part(~stays))
+        return replace(update, blocks=kept), replace(update, blocks=given)
+
+    def _points(self, nodes: Array) -> Array:
+        return points_of(nodes, self._window.grid, self._window.components)
 
     def _count(self, operations: float) -> None:
         if self._tolerance is None:
             self._piece.count(lambda: operations)
-
-
-def _with_own_lists(update: _Update) -> _Update:
-    return replace(update, triangles=[replace(t, strips=t.strips[:]) for t in update.triangles])

@@ -51,6 +51,12 @@ class Piece:
         """Of this piece."""
         return self.team.part(range(self.team.rank % self._count, self.team.size, self._count))
 
+    def holders(self, pieces: int) -> Team:
+        """Of the joint above so many pieces: each of those in turn, in all the copies."""
+        first = self.team.rank % self._count // pieces * pieces
+        below = range(first, first + pieces)
+        return self.team.part([n for p in below for n in range(p, self.team.size, self._count)])
+
     def own_rows(self, columns: Sparse) -> Sparse:
         """Turn (N, columns) loads on the whole grid into this piece's."""
         assert self.window is not None
@@ -60,7 +66,7 @@ class Piece:
     def as_load(self, solution: Array, nodes: Array | slice = slice(None)) -> Array:
         """Clear, in place, the rows that other pieces count. It has a row for each of `nodes`."""
         if self.window is not None:
-            solution[~self.window.is_own[nodes]] = 0
+            solution[np.flatnonzero(~self.window.is_own[nodes])] = 0
         return solution
 
     def total(self, value: Any) -> Any:
@@ -71,10 +77,13 @@ class Piece:
         """The first member gets the sum over all. Each one's is zero outside its piece."""
         if not self.is_shared:
             return own
-        places, total = np.flatnonzero(own).astype(np.uint32), np.zeros(own.size)
-        for where, values in self.team.to_leader([(places, own.ravel()[places])], add):
-            total[where] += values
-        return total.reshape(own.shape)
+        places = np.flatnonzero(own != 0).astype(np.int32)
+        ends = np.array([0, len(places)], np.int32)
+        row = sparse.csr_array((own.ravel()[places], places, ends), (1, own.size))
+        row = self.copies.to_leader(row, add)  # first, since that sum is no longer than its terms
+        if not self.copies.rank:
+            row = self.others.to_leader(row, add)
+        return own if self.team.rank else row.toarray().reshape(own.shape)
 
     def dealt(self, columns: Array) -> tuple[slice, Array]:
         """Which of these columns fall to this piece, and their sum over the pieces.
@@ -106,9 +115,12 @@ class Piece:
         """Of (N,) right-hand sides."""
         if self.window is None:
             return np.array([np.linalg.norm(load) for load in loads])
-        stacked, border = np.column_stack(loads), self.window.border
-        on_border, stacked[border] = stacked[border], 0
-        inside, _, on_separators = self._assembled(on_border, np.sum(abs(stacked) ** 2, axis=0))
+        border, squares = self.window.border, np.empty(len(loads))
+        for index, load in enumerate(map(np.copy, loads)):
+            load[border] = 0
+            squares[index] = np.vdot(load, load).real
+        on_border = np.column_stack([load[border] for load in loads])
+        inside, _, on_separators = self._assembled(on_border, squares)
         return np.sqrt(inside + np.sum(abs(on_separators) ** 2, axis=0))
 
     def assembled(self, load: Array) -> Array:

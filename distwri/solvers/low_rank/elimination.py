@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import compress
-from typing import cast
 
 import numpy as np
 
@@ -117,4 +116,4 @@ class Elimination:
 
         chunks, self.updates[number] = front.eliminate()
         self.tree.pivots[number], self.tree.owners[nodes[:pivots]] = 0, number
-        return LargeFactor(number, nodes, cast(list[CompressedChunk], chunks))
+        return LargeFactor(number, nodes, chunks)

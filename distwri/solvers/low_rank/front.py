@@ -5,16 +5,13 @@ formed only when its turn comes, from the children and all the chunks before it.
 while it is in the cache, and takes the memory that the children's strips give up.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from distwri.arrays import Array, batches
+from distwri.arrays import Array
 from distwri.compiled import kernel
-from distwri.solvers.frontal.blas import PLAIN, TRANSPOSED, gemm
 from distwri.solvers.low_rank.compressed import CompressedChunk, compress
 from distwri.solvers.low_rank.inversion import symmetric_inverse
 from distwri.solvers.low_rank.patches import cut
@@ -31,50 +28,18 @@ class Triangle:
     nodes: Array
     strips: list[Array]
 
-    @classmethod
-    def of_block(cls, nodes: Array, block: Array) -> "Triangle":
-        """From a flat square, of which it copies little more than half."""
-        square = block.reshape(len(nodes), len(nodes))
-        parts = batches(len(nodes), PATCH_NODES)
-        return cls(nodes, [square[rows, rows.start :].copy() for rows in parts])
 
-
-@dataclass(frozen=True)
-class ExactChunk:
-    """Its sweeps work in place, on right-hand sides that have a row for each node of the front."""
-
-    rows: slice
-    inverse: Array  # D⁻¹
-    extension: Array  # −D⁻¹K
-
-    def forward(self, columns: Array) -> None:
-        gemm(1.0, TRANSPOSED, self.extension, columns[self.rows], 1.0, columns[self.rows.stop :])
-
-    def backward(self, columns: Array) -> None:
-        columns[self.rows] = self.inverse @ columns[self.rows]
-        gemm(1.0, PLAIN, self.extension, columns[self.rows.stop :], 1.0, columns[self.rows])
-
-    def update(self, coupling: Array, first: int, strip: Array) -> None:
-        """Given K, add −KᵀD⁻¹K to the strip that starts at the node `first`."""
-        start = first - self.rows.stop
-        own = coupling[:, start : start + len(strip)]
-        gemm(1.0, TRANSPOSED, own, self.extension[:, start:], 1.0, strip)
-
-
-Chunk: TypeAlias = ExactChunk | CompressedChunk
-
-
-class Front(ABC):
-    def __init__(self, nodes: Array, pivots: int, points: Array, dtype: Any) -> None:
+class CompressedFront:
+    def __init__(self, nodes: Array, pivots: int, points: Array, tolerance: float) -> None:
         """It starts as zeros. Its pivots are the first of its nodes, which lie at the `points`."""
         chunks = [cut(chunk, PATCH_NODES) for chunk in cut(points[:pivots], CHUNK_NODES)]
         patches = [patch for chunk in chunks for patch in chunk] + cut(points[pivots:], PATCH_NODES)
-        self._border, self._dtype = nodes[pivots:], dtype
+        self._border, self._tolerance = nodes[pivots:], tolerance
         self._bounds = np.cumsum([0, *map(len, patches)])  # of the strips
         self._chunk_bounds = np.cumsum([0, *map(len, chunks)])  # among the strips
         self._parts: list[tuple[Array, Array]] = []  # a child's strip, and its columns' places
         self._entries: list[tuple[Array, Array, Array]] = []
-        self._eliminated: list[tuple[Chunk, Array]] = []  # each with what its update needs
+        self._eliminated: list[tuple[CompressedChunk, Array]] = []  # with what their updates need
 
     def absorb(self, child: Triangle, places: Array) -> None:
         """Take over a child's update, whose nodes have these rising places."""
@@ -86,13 +51,14 @@ class Front(ABC):
         """They lie in the upper triangle, in order of their rows, and no two in one place."""
         self._entries.append((rows, columns, values))
 
-    def eliminate(self) -> tuple[list[Chunk], Triangle]:
+    def eliminate(self) -> tuple[list[CompressedChunk], Triangle]:
         """Return the factor, and the update for the parent."""
         for first, last in pairwise(self._chunk_bounds):
             rows, later = slice(self._bounds[first], self._bounds[last]), self._bounds[last:]
             strips = self._strips(range(first, last))
             coupling = [strip[:, strip.shape[1] - (later[-1] - later[0]) :] for strip in strips]
-            self._eliminated.append(self._chunk(rows, symmetric_inverse(strips), coupling, later))
+            inverse = symmetric_inverse(strips)
+            self._eliminated.append(compress(rows, inverse, coupling, later, self._tolerance))
             del strips, coupling
         strips = self._strips(range(self._chunk_bounds[-1], len(self._bounds) - 1))
         chunks = [chunk for chunk, _ in self._eliminated]
@@ -109,7 +75,7 @@ class Front(ABC):
 
     def _strip(self, number: int) -> Array:
         start, stop = ends = self._bounds[number : number + 2]
-        strip = np.zeros((stop - start, self._bounds[-1] - start), self._dtype)
+        strip = np.zeros((stop - start, self._bounds[-1] - start), np.complex64)
         for part, places in self._parts:
             if places[0] < stop:
                 first, last = np.searchsorted(places[: len(part)], ends)
@@ -120,31 +86,6 @@ class Front(ABC):
         for chunk, coupling in self._eliminated:
             chunk.update(coupling, start, strip)
         return strip
-
-    @abstractmethod
-    def _chunk(
-        self, rows: slice, inverse: Array, coupling: list[Array], bounds: Array
-    ) -> tuple[Chunk, Array]:
-        """From D⁻¹, K in strips and the later strips' bounds: a chunk and what its update needs."""
-
-
-class ExactFront(Front):
-    def _chunk(
-        self, rows: slice, inverse: Array, coupling: list[Array], bounds: Array
-    ) -> tuple[ExactChunk, Array]:
-        whole = np.concatenate(coupling)
-        return ExactChunk(rows, inverse, -inverse @ whole), whole
-
-
-class CompressedFront(Front):
-    def __init__(self, nodes: Array, pivots: int, points: Array, tolerance: float) -> None:
-        super().__init__(nodes, pivots, points, np.complex64)
-        self._tolerance = tolerance
-
-    def _chunk(
-        self, rows: slice, inverse: Array, coupling: list[Array], bounds: Array
-    ) -> tuple[CompressedChunk, Array]:
-        return compress(rows, inverse, coupling, bounds, self._tolerance)
 
 
 @kernel

@@ -14,7 +14,8 @@ import numpy as np
 
 from distwri.arrays import Array, Sparse, even_slices
 from distwri.solvers.frontal.counts import solve_operations
-from distwri.solvers.low_rank.front import Chunk, CompressedFront, Triangle
+from distwri.solvers.low_rank.compressed import CompressedChunk
+from distwri.solvers.low_rank.front import CompressedFront, Triangle
 from distwri.solvers.shared.dealt_front import DealtFront, ExactChunk, Rows, holders_of
 from distwri.solvers.shared.piece import Piece
 from distwri.solvers.sparsity import points_of
@@ -42,7 +43,7 @@ class _Joint:
     size: int
     pivots: int
     places: list[Array]  # of each half's nodes in the front
-    chunks: Sequence[Chunk | ExactChunk]
+    chunks: Sequence[CompressedChunk | ExactChunk]
 
 
 class Joints:

@@ -1,10 +1,10 @@
-"""Time the default job and a survey of many receivers, beside the same in an earlier release.
+"""Time whole default jobs on one core, beside the same in an earlier checkout.
 
     git worktree add ../release dd19347
-    python benchmarks/against_release.py DATA ../release
+    python benchmarks/against_release.py ../release DATA/trials [MORE ...] [--trials NAME ...]
 
-The default job is Marmousi II from the good start of `recovery.py`. Each run is a whole
-`distwri invert` on one core; a short run before it compiles the kernels.
+The folders are those of `trials.py`, and E is as there; for an elastic job it is the rms error of
+log Vs. Each run is a whole `distwri invert`. One that has to compile kernels is made again.
 """
 
 import argparse
@@ -16,8 +16,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from harness import line, print_row, time_invert, usual_case
+from harness import print_row
 from recovery import marmousi
+from trials import load_trials
 
 import distwri
 
@@ -41,43 +42,38 @@ def write_default_job(folder, data):
     return folder / "job.toml", truth
 
 
-def default_job(folder, data, source):
+def timed(trial, source):
     """Return the seconds and the error, for the package in the folder `source`."""
-    _, truth = write_default_job(folder, data)
-    for name, extra in (("short", "[inversion]\niterations = 1\nstages = [[3.0]]"), ("whole", "")):
-        (folder / "job.toml").write_text(JOB + extra)
-        store, began = folder / f"{name}.zarr", time.perf_counter()
-        command = ["-m", "distwri", "invert", folder / "job.toml", "--out", store, "--workers", "0"]
-        subprocess.run([sys.executable, *command], check=True, capture_output=True, cwd=source)
-        seconds = time.perf_counter() - began
-    return seconds, np.linalg.norm(distwri.open_run(store).velocity - truth) / np.linalg.norm(truth)
+    settings = os.environ | {"PYTHONPATH": str(source)}
+    with TemporaryDirectory() as folder:
+        cache = Path(settings.setdefault("NUMBA_CACHE_DIR", str(Path.home() / ".cache")))
+        store, job = Path(folder) / "run.zarr", trial.folder.resolve() / "job.toml"
+        command = [sys.executable, "-m", "distwri", "invert", job, "--out", store, "--workers", "0"]
+        compiled, began = set(cache.glob("distwri/*/*")), time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True, cwd=source, env=settings)
+        seconds, run = time.perf_counter() - began, distwri.open_run(store)
+        if set(cache.glob("distwri/*/*")) != compiled:
+            return timed(trial, source)
+        if trial.job.physics.equation == "elastic":
+            logs = np.log(run.shear_velocity / trial.shear)[trial.judged]
+            return seconds, np.sqrt(np.mean(logs**2))
+        return seconds, trial.error(run.velocity, trial.job.model.values)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
-    parser.add_argument("release", type=Path, help="a checkout of it")
+    parser.add_argument("earlier", type=Path, help="a checkout")
+    parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("--trials", nargs="+", help="their names; by default all")
     options = parser.parse_args()
-    data, sources = (
-        options.data.resolve(),
-        {"release": options.release, "now": Path(__file__).parents[1]},
-    )
+    sources = options.earlier.resolve(), Path(__file__).resolve().parents[1]
     if hasattr(os, "sched_setaffinity"):  # or the store's threads would take a second core
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
-    heads = "Default job, seconds", "Its error", "1,000 receivers, seconds", "In mixed precision"
-    print_row("Package", *heads, heading=True)
-    with TemporaryDirectory() as name:
-        truth = np.loadtxt(data / "models/overthrust_25.dat", delimiter=",")
-        case = usual_case(Path(name), truth, sources=line(20, 200, 19800), receivers=line(1000))
-        for label, source in sources.items():
-            (Path(name) / label).mkdir()
-            seconds, error = default_job(Path(name) / label, data, source)
-            many = (
-                time_invert(case.job_file(8, precision=precision), source=source).seconds
-                for precision in ("double", "mixed")
-            )
-            print_row(label, f"{seconds:.0f}", f"{error:.4f}", *(f"{each:.2f}" for each in many))
+    print_row("Trial", "Earlier, s", "Now, s", "Ratio", "E earlier", "E now", heading=True)
+    for trial in load_trials(options.folders, options.trials):
+        (before, now), errors = zip(*(timed(trial, each) for each in sources), strict=True)
+        times = f"{before:.1f}", f"{now:.1f}", f"{before / now:.2f}"
+        print_row(trial.name, *times, *(f"{each:.3f}" for each in errors))
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ Memory = TypeVar("Memory")
 
 _SETTLED = 0.5  # of a stage's first gradient norm; a standstill above it is no convergence
 _CLEAR = 0.1  # of a step's gain
+_FIRST_GAIN = 0.02  # of the value: the least that a stage is worth beginning for
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class StageRun(Generic[Memory]):
     def begin(self, model: Reals, before: Yardstick | None = None) -> State[Memory]:
         """`before` is the yardstick of the stage before, which a larger penalty goes on with."""
         state = self.method.begin(model)
-        if rounding_matters(state.point):
+        if self._is_blurred(state.point, _FIRST_GAIN * state.point.value):
             state = self._in_double(state)
         if not np.isfinite(state.point.value):
             raise SolverError("the objective is not finite; rescale the data")
@@ -62,7 +63,7 @@ class StageRun(Generic[Memory]):
                 return state, Ending("all iterations have run")
             self._evaluator.spread_out()
             if not ending and self._norm(state) and (following := self.method.step(state)):
-                if self._is_blurred(following.point, state.point.value):
+                if self._is_blurred(following.point, state.point.value - following.point.value):
                     following = self._in_double(following)
                 self.progress = replace(self.progress, steps=self.progress.steps + 1)
                 return following, None
@@ -94,11 +95,10 @@ class StageRun(Generic[Memory]):
     def _norm(self, state: State[Memory]) -> float:
         return self.method.region.gradient_norm(state.point)
 
-    def _is_blurred(self, point: Point, value_before: float) -> bool:
+    def _is_blurred(self, point: Point, gain: float) -> bool:
         """A method that stops early needs only steps whose gain stands clear of the rounding."""
         if self.method.sensitive_to_rounding:
-            return rounding_matters(point, value_before)
-        gain = value_before - point.value
+            return rounding_matters(point, point.value + gain)
         return rounding_matters(point) and (point.details.rounding or 0.0) > _CLEAR * gain
 
     def _in_double(self, state: State[Memory]) -> State[Memory]:

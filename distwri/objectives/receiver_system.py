@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -69,7 +68,7 @@ class ReceiverSystem:
         for key, columns in alike.items():
             weights = trace_weights[:, columns[0]]
             if weights.any():
-                recorded = np.ix_(weights > 0, np.array(columns))
+                recorded = np.flatnonzero(weights)[:, None], columns
                 weighted[recorded] = self._solve_recorded(key, weights, weighted[recorded])
         return trace_weights * weighted
 
@@ -107,6 +106,9 @@ class ReceiverSystem:
 
 
 def _cholesky_solve(upper: Array, columns: Array) -> Array:
+    """By LAPACK itself: for one shot's few traces, SciPy's checks would take the most time."""
+    solve = linalg.get_lapack_funcs("potrs", (upper, columns))
+    if upper.size * columns.shape[1] <= _OPERATIONS_AT_ONCE:
+        return solve(upper, columns)[0]
     parts = batches(columns.shape[1], max(_OPERATIONS_AT_ONCE // upper.size, 1))
-    solve = partial(linalg.cho_solve, (upper, False), check_finite=False)
-    return np.hstack([solve(columns[:, part]) for part in parts])
+    return np.hstack([solve(upper, columns[:, part])[0] for part in parts])

@@ -71,9 +71,15 @@ def _emit_tile(code: VectorCode, rows: int, vectors: int, arguments: list[Any]) 
         for row in range(rows)
         for part in range(code.parts)
     }
+    for row in range(rows):
+        for place in places(targets, INDEX(row)):
+            code.prefetch(place)
     with cgutils.for_range(builder, depth) as loop:
         loaded = list(map(code.load, places(sources, loop.index), masks))
         column = builder.gep(weights, [builder.mul(loop.index, depth_step)])
+        # Transposed weights are read across the lines of the cache, which no processor foresees.
+        ahead = builder.add(INDEX(8), builder.and_(loop.index, INDEX(7)))  # rows
+        code.prefetch(builder.gep(column, [builder.mul(row_step, ahead)]))
         for (row, part), totals in sums.items():
             number = builder.gep(column, [builder.mul(row_step, INDEX(row))])
             parts = builder.bitcast(number, code.real.as_pointer())

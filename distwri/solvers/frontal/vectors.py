@@ -76,6 +76,11 @@ class VectorCode:
             arguments = vector, self._pointer(place), _INT32(4), mask
             self._call(f"masked.store.{self._suffix}.p0", ir.VoidType(), *arguments)
 
+    def prefetch(self, place: Any) -> None:
+        """Ask for its line of the cache. The place need not be valid."""
+        to_read, to_keep, as_data = map(_INT32, (0, 3, 1))
+        self._call("prefetch.p0", ir.VoidType(), self._pointer(place), to_read, to_keep, as_data)
+
     def shuffle(self, vector: Any, lanes: list[int], second: Any = None) -> Any:
         order = ir.VectorType(_INT32, self.width)(lanes)
         return self.builder.shuffle_vector(vector, vector if second is None else second, order)

@@ -78,12 +78,3 @@ def push(triangle: Block, size: int, top: Pointer) -> None:
         source, target = triangle.start + row * triangle.stride, top + row * size
         for column in range(row, size, lanes(top)):
             store(load(source + column), target + column)
-
-
-@kernel
-def add_rows(triangle: Array, first: int, last: int, targets: Array, out: Array) -> None:
-    """Add some rows of an upper triangle to `out`, where its row or column n is `targets[n]`."""
-    for row in range(first, last):
-        target, source, columns = out[targets[row]], triangle[row, row:], targets[row:]
-        for column in range(len(source)):
-            target[columns[column]] += source[column]

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import multiprocessing
-import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,6 +15,7 @@ from distributed.comm import connect
 from distributed.comm.addressing import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
+from distwri.allocator import reuse_freed_memory
 from distwri.cluster.children import deaf_to_ctrl_c, environment_restored
 from distwri.cluster.dask_blocks import DaskBlocks
 from distwri.cluster.health import WorkerHealth, Workers, room_of, silence_seconds
@@ -79,8 +79,7 @@ class DaskPool:
         self._scheduler, self.stop, self._most = scheduler, stop, most
         self._resources = ExitStack()
         self._link: Link | None = None
-        # A block's data has to cross the network once, however large it is.
-        warnings.filterwarnings("ignore", "Sending large graph", UserWarning)
+        reuse_freed_memory()  # or each large message has its pages faulted in anew
 
     @cached_property
     def client(self) -> Client:

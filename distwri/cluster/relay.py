@@ -15,6 +15,7 @@ from distwri.cluster.orders import Errand, Missing, Order
 from distwri.team import children_of
 
 HANDLER = "distwri_errands"
+_COPIED_BYTES = 2**19
 
 Pickled: TypeAlias = bytes | memoryview
 Message: TypeAlias = dict[str, Any]
@@ -67,5 +68,5 @@ def branches(
 
 
 def _wrapped(pickled: Pickled) -> Any:
-    """So that Dask sends it as it is, of any size, and a scheduler passes it on unopened."""
-    return to_serialize(memoryview(pickled))
+    """A small one travels faster inside the message, and a large one beside it."""
+    return pickled if len(pickled) < _COPIED_BYTES else to_serialize(memoryview(pickled))

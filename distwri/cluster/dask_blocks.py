@@ -1,8 +1,7 @@
 """The coordinator's side: place blocks on Dask workers, call them, and replace lost workers.
 
-Only the first worker is sent a call, model and all. The workers pass that on and add up their
-results among themselves, so one reply comes back. If any of them is lost, the whole call is made
-again.
+Of many workers, only the first is sent a call, model and all. They pass that on and add up their
+results among themselves, so one reply comes back. If any is lost, the whole call is made again.
 """
 
 import logging
@@ -13,14 +12,16 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, wait
 from contextlib import suppress
-from typing import Any, TypeAlias
+from functools import reduce
+from operator import add
+from typing import Any
 
 import cloudpickle
 
 from distwri.cluster.health import WorkerHealth, Workers, room_of
 from distwri.cluster.orders import Errand, Load, Missing, Order, Place, Reply, Seat, Unreachable
 from distwri.cluster.pool import Divided, Resident, Shared
-from distwri.cluster.relay import Pickled
+from distwri.cluster.relay import Branch, Pickled, part_for
 from distwri.cluster.seating import lined_up, seating
 from distwri.cluster.usage import Usage
 from distwri.errors import DistwriError
@@ -30,8 +31,6 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _MOST_LOSSES = 8  # in one call; past that, a block is what kills the workers
-
-_Delivery: TypeAlias = tuple[Sequence[Errand], Sequence[bytes]]  # for a branch, with its parcels
 
 
 class _Lost(Exception):
@@ -58,15 +57,14 @@ class DaskBlocks:
         self.usage = Usage()
 
     def total(self, call: Callable[[Any], Any]) -> Any:
-        payload = cloudpickle.dumps(call)
         for _ in range(_MOST_LOSSES + 1):
             try:
-                answer = self._attempt(payload, isinstance(call, Divided))
+                answers = self._attempt(call)
             except _Lost as lost:
                 self._abandon(lost.args)
                 continue
-            reply: Reply = pickle.loads(answer)
-            self.usage.record(len(answer), reply.accounts)
+            reply: Reply = reduce(add, map(pickle.loads, answers))
+            self.usage.record(sum(map(len, answers)), reply.accounts)
             for message in reply.warnings:
                 log.warning("%s", message)
             (value,) = reply.sums.values()
@@ -77,19 +75,18 @@ class DaskBlocks:
         for worker in list(self._places):
             self._vacate(worker)
 
-    def _attempt(self, payload: bytes, is_divided: bool) -> Pickled:
+    def _attempt(self, call: Callable[[Any], Any]) -> list[Pickled]:
         seats = self._seat(self._health.wait_for_workers(self._that_fit))
         self._serial += 1
         try:
             self._answers(self._loads(seats))
             self._homes = seats
-            (answer,) = self._answers([(self._orders(seats, is_divided), [payload])])
+            return self._answers(_addressed(call, self._orders(seats, isinstance(call, Divided))))
         except BaseException:
             self._serial, self._epoch = self._serial + 1, self._epoch + 1
             for place in self._places.values():
                 self._notify(Errand(place, self._serial))
             raise
-        return answer
 
     def _that_fit(self, workers: Workers) -> Workers:
         """Those with room for their share; none, if a shared block would overfill them."""
@@ -122,7 +119,7 @@ class DaskBlocks:
         self._homes = {seat: at for seat, at in self._homes.items() if seats[seat] == at}
         return seats
 
-    def _loads(self, seats: dict[Seat, str]) -> list[_Delivery]:
+    def _loads(self, seats: dict[Seat, str]) -> list[Branch]:
         """One for each team. A shared block goes to one member, and from there to the others."""
         lacking: dict[int, dict[Seat, str]] = defaultdict(dict)
         for seat, worker in seats.items():
@@ -131,7 +128,7 @@ class DaskBlocks:
         teams: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for block, members in lacking.items():
             teams[tuple(dict.fromkeys(members.values()))].append(block)
-        deliveries: list[_Delivery] = []
+        deliveries: list[Branch] = []
         for team, blocks in teams.items():
             loads = {worker: Load(self._places[worker], self._serial, {}) for worker in team}
             for parcel, block in enumerate(blocks):
@@ -157,7 +154,7 @@ class DaskBlocks:
                 orders[worker].teams[seat.block] = teams[seat.block]
         return list(orders.values())
 
-    def _answers(self, deliveries: Sequence[_Delivery]) -> list[Pickled]:
+    def _answers(self, deliveries: Sequence[Branch]) -> list[Pickled]:
         asked: list[Future[Pickled]] = []
         try:
             for errands, parcels in deliveries:
@@ -199,3 +196,12 @@ class DaskBlocks:
     def _notify(self, errand: Errand) -> None:
         if courier := self._admission.couriers.get(errand.place.address):
             courier.notify(errand)
+
+
+def _addressed(call: Callable[[Any], Any], orders: list[Order]) -> list[Branch]:
+    """Two workers are each sent the call, which is quicker than one passing it to the other."""
+    branches = [orders[:1], orders[1:]] if len(orders) == 2 else [orders]
+    if isinstance(call, Divided):
+        return [(branch, [part_for(branch, call)]) for branch in branches]
+    payload = cloudpickle.dumps(call)
+    return [(branch, [payload]) for branch in branches]

@@ -12,12 +12,14 @@ from distributed.protocol import to_serialize
 
 from distwri.arrays import spanning
 from distwri.cluster.orders import Errand, Missing, Order
+from distwri.cluster.pool import Divided
 from distwri.team import children_of
 
 HANDLER = "distwri_errands"
 _COPIED_BYTES = 2**19
 
 Pickled: TypeAlias = bytes | memoryview
+Branch: TypeAlias = tuple[Sequence[Errand], Sequence[Pickled]]  # errands, and their parcels
 Message: TypeAlias = dict[str, Any]
 
 
@@ -48,23 +50,20 @@ def response_to(error: BaseException) -> Message:
     return dict(error_message(error))
 
 
-def branches(
-    errands: Sequence[Errand], parcels: Sequence[Pickled]
-) -> Iterator[tuple[Sequence[Errand], Sequence[Pickled]]]:
-    """What the first worker passes on, to the largest branch first.
-
-    A divided call goes in parts. Any other stays pickled, since it may hold a user's code.
-    """
+def branches(errands: Sequence[Errand], parcels: Sequence[Pickled]) -> Iterator[Branch]:
+    """What the first worker passes on, to the largest branch first."""
     own, children = errands[0], children_of(0, len(errands))
     is_divided = isinstance(own, Order) and own.is_divided
     call = pickle.loads(parcels[0]) if is_divided and children else None
     for child in reversed(children):
         branch = errands[child : 2 * child]
-        if call is None:
-            yield branch, parcels
-        else:
-            held = spanning([each.held for each in branch if isinstance(each, Order)])
-            yield branch, [pickle.dumps(call.for_blocks(held), 5)]
+        yield branch, parcels if call is None else [part_for(branch, call)]
+
+
+def part_for(branch: Sequence[Errand], call: Divided) -> bytes:
+    """Any other call stays pickled on its way, since it may hold a user's code."""
+    held = spanning([each.held for each in branch if isinstance(each, Order)])
+    return pickle.dumps(call.for_blocks(held), 5)
 
 
 def _wrapped(pickled: Pickled) -> Any:

@@ -1,8 +1,11 @@
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from dask.system import CPU_COUNT
 
+import distwri
 from distwri.api.preparation import prepare
 from distwri.api.scaling import _measure
 from tests.planning.test_split import with_many_sources
@@ -34,10 +37,10 @@ def test_the_command_writes_a_table_json_and_a_plot(tmp_path):
 
 @pytest.mark.slow
 def test_traffic_does_not_grow_with_the_sources(shared_pool):
-    job = small_job()
+    job = replace(small_job(), model=distwri.Model(np.full((55, 70), 2000.0), (4, 5)))
     pool = shared_pool(2)
     rows = [
         _measure(prepare(each).course, pool, 1, False) for each in (job, with_many_sources(job))
     ]
     assert rows[0].bytes_moved == rows[1].bytes_moved
-    assert 4 < rows[0].bytes_moved / job.model.values.nbytes < 6  # out and back, for two workers
+    assert 4 < rows[0].bytes_moved / job.model.values.nbytes < 4.2  # out and back, for two workers

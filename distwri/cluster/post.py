@@ -1,6 +1,8 @@
 """Messages from worker to worker, over Dask's own connections, as its shuffles use them."""
 
 import asyncio
+import ctypes
+import os
 import pickle
 import threading
 import time
@@ -8,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from distributed import Worker
@@ -19,6 +22,10 @@ from distwri.team import Tally
 _POLL_SECONDS = 0.1
 _COPIED_BYTES = 2**16  # smaller arrays travel inside the pickle, and larger ones without a copy
 _UNCLAIMED_SECONDS = 3600.0
+# A thread that sleeps is woken on its partner's core, where the two then take turns.
+_AWAKE_SECONDS = 0.02
+# Unlike `os.sched_yield`, these let go of Python's lock.
+_give_way = ctypes.CDLL(None).sched_yield if os.name == "posix" else partial(time.sleep, 0)
 
 
 class Abandoned(BaseException):
@@ -63,6 +70,9 @@ class Post:
         with self._arrival:
             own = self._boxes.setdefault(box, _Box())
             own.opened = float("inf")  # it is claimed
+        sleeps_at = time.monotonic() + _AWAKE_SECONDS
+        while label not in own.values and time.monotonic() < sleeps_at:
+            _give_way()
         while True:
             with self._arrival:
                 if self._arrival.wait_for(lambda: label in own.values, _POLL_SECONDS):

@@ -27,7 +27,8 @@ class Region:
 
     def can_move(self, model: Reals, direction: Reals) -> Flags:
         """Flag the parameters that no bound stops from moving along `direction`."""
-        return np.where(direction > 0, model < self.upper, model > self.lower)
+        rises = direction > 0
+        return rises & (model < self.upper) | ~rises & (model > self.lower)  # quicker than `where`
 
     def free(self, point: Point) -> Flags:
         """Flag the parameters that steepest descent would move."""

@@ -25,7 +25,7 @@ from distwri.planning.stored import holding_all_states
 from distwri.planning.workload import Workload, workload_of
 from distwri.wording import counted
 
-_TASK_SECONDS = 2.5e-3  # timed: what Dask takes for each busy worker in a call
+_ORDER_SECONDS = 1.5e-4  # timed: what the coordinator takes for each busy worker in a call
 _FEW_WORKERS = 16  # up to here the traffic is within the error of the blocks' estimates
 _SHARING_MARGIN = 1.05  # workers that share wait for the slowest, so it must promise a clear gain
 _MOVING_SPREAD = 4  # a set's receivers over one source's; past this, smaller blocks have fewer
@@ -170,7 +170,7 @@ def call_seconds(model_bytes: int, workers: int, teams: int, link: Link, apertur
     """
     hops = [*range(1 + (workers - 1).bit_length()), *range(1 + (teams - 1).bit_length())]
     models = sum(min(2.0**-hop + 1 / apertures, 1) for hop in hops)
-    return _TASK_SECONDS * workers + link.seconds(len(hops), models * model_bytes)
+    return _ORDER_SECONDS * workers + link.seconds(len(hops), models * model_bytes)
 
 
 def _options(

@@ -42,7 +42,7 @@ SINGLE_BYTES = 8
 # Timed. A low-rank factor keeps a share of the entries and operations that falls with these powers
 # of its widest front, beyond this width.
 _INCOMPRESSIBLE_FRONT, _KEPT_ENTRIES_POWER, _KEPT_OPERATIONS_POWER = 1700, 0.3, 0.7
-_LOW_RANK_RATES = Rates(4e-6, 1.25e-10, 3e-8, 1.9e-10, 1.2)
+_LOW_RANK_RATES = Rates(2.5e-6, 0.7e-10, 3e-8, 1.9e-10, 1.2)
 _LOW_RANK_FRONTS = 1.0  # the triangles of a parent and a child, and a chunk's working arrays
 _REFINED_SOLVES = 3  # of a low-rank factor, for one that is accurate to double precision
 _RESIDUAL_SECONDS = 2e-9  # for each entry of the matrix

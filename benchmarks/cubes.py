@@ -5,6 +5,7 @@
 
 The case is the compact scheme at 12 Hz on cells of 25 m, with v = 1800 + 1.2 z, and 10 × 10 sources
 and receivers near the top. The truth has a lens 10% faster. All runs are on one core.
+Unset any OPENBLAS_CORETYPE first: kernels for an older processor would slow MUMPS alone.
 """
 
 import argparse
@@ -29,6 +30,11 @@ from distwri.planning.workload import workload_of
 
 SPACING, HERTZ, PENALTY = 25.0, 12.0, 0.01
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+PRODUCT_RATE = """
+import numpy, scipy.linalg, timeit
+matrix = numpy.ones((1000, 1000), "complex64", order="F")
+print(8 / min(timeit.repeat(lambda: scipy.linalg.blas.cgemm(1, matrix, matrix), number=1)))
+"""
 
 
 def write_case(folder, nodes, iterations):
@@ -77,6 +83,11 @@ def time_mumps(job, python, folder):
     return json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD))
 
 
+def product_rate(python):
+    """Of its BLAS, in Gflop/s. MUMPS depends on that, and distwri hardly at all."""
+    return float(subprocess.check_output([python, "-c", PRODUCT_RATE], env=os.environ | ONE_THREAD))
+
+
 def errors(job):
     """Of the value and the gradient, against exact factors in double precision."""
     points = []
@@ -115,6 +126,7 @@ def main():
         if other := time_mumps(job, options.mumps_python, Path(name)):
             seconds, peak = f"{other['seconds']:.1f}", f"{other['bytes'] / 1e9:.2f} GB"
             print_row("MUMPS", seconds, "", peak, "", f"{other['objective']:.6g}")
+            print(f"MUMPS's BLAS reaches {product_rate(options.mumps_python):.0f} Gflop/s.")
         else:
             print("python-mumps is not installed, so MUMPS is left out.")
         print("The value is off by {:.0e}, and the gradient by {:.1e}.".format(*errors(job)))

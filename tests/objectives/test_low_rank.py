@@ -14,7 +14,7 @@ from distwri.objectives.block import Block
 from distwri.planning.choice import choose_setup
 from distwri.planning.request import Request
 from distwri.planning.workload import workload_of
-from distwri.solvers.low_rank import engine
+from distwri.solvers.low_rank import engine, whole_fields
 from distwri.threads import using_threads
 from tests.objectives.test_streaming import surface_survey, value_of
 from tests.solvers.test_low_rank import small_patches  # noqa: F401
@@ -76,6 +76,24 @@ def test_the_gradient_passes_the_taylor_test():
         [3e-2, 1e-2, 3e-3],
     )
     assert order == pytest.approx(2, abs=0.1)
+
+
+def test_receivers_fields_that_are_held_whole_give_the_same_with_fewer_solves(monkeypatch):
+    solved, sweep, found = [], engine.LowRankEngine.sweep, []
+
+    def counted(self, columns, *arguments, **named):
+        solved[-1] += np.count_nonzero(columns.any(axis=0))
+        sweep(self, columns, *arguments, **named)
+
+    monkeypatch.setattr(engine.LowRankEngine, "sweep", counted)
+    for widths in (3, 0):
+        monkeypatch.setattr(whole_fields, "GREENS_WIDTHS", widths)
+        solved.append(0)
+        block, _, model, penalty = blocks_of("unit", reduced=False)
+        found.append(block.evaluate(model, penalty, True))
+    sources, receivers = block.experiments.data.shape
+    assert solved[1] - solved[0] == receivers + min(sources, receivers)
+    assert relative_error(found[0].gradient, found[1].gradient) < 1e-4
 
 
 def test_the_scale_shares_the_first_evaluations_factor():

@@ -14,6 +14,7 @@ from distwri.solvers.engine import Structure
 from distwri.solvers.low_rank import elimination, engine, front
 from distwri.solvers.low_rank.engine import LowRankEngine
 from distwri.solvers.low_rank.interpolation import interpolate
+from distwri.solvers.low_rank.inversion import symmetric_inverse
 from distwri.solvers.low_rank.patches import cut, patchwise_order
 from distwri.threads import using_threads
 from tests.solvers.test_engines import assert_solves, complex_noise, helmholtz
@@ -62,6 +63,20 @@ def test_interpolation_keeps_each_column_within_the_tolerance(shape, tolerance):
 def test_a_block_of_zeros_keeps_no_column():
     kept, weights = interpolate([np.zeros((5, 7), np.complex64)], 1e-4)
     assert (kept.shape, weights.shape) == ((5, 0), (0, 7))
+
+
+@pytest.mark.parametrize("size", [1, 24, 61])
+def test_a_block_is_inverted_from_its_upper_triangle_even_with_zeros_on_the_diagonal(size):
+    upper = np.triu(complex_noise(size, size + 3), size > 1).astype(np.complex64)
+    square = upper[:, :size] + np.triu(upper[:, :size], 1).T
+    inverse = symmetric_inverse([upper[: size // 2], upper[size // 2 :, size // 2 :]])
+    assert np.array_equal(inverse, inverse.T)
+    assert relative_error(inverse, np.linalg.inv(square.astype(complex))) < 1e-4
+
+
+def test_a_singular_block_is_refused():
+    with pytest.raises(distwri.SolverError, match="singular"):
+        symmetric_inverse([np.ones((3, 3), np.complex64)])
 
 
 def test_patches_are_compact_and_cover_the_nodes():

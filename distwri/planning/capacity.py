@@ -13,7 +13,7 @@ PROCESS_BYTES = 350 * 2**20  # a worker with its libraries loaded
 class Link:
     """Between two workers. The defaults are timed on one machine, through Dask."""
 
-    latency: float = 1.7e-3  # seconds for a message
+    latency: float = 1e-3  # seconds for a message
     rate: float = 5e8  # bytes a second, each way at once
 
     def seconds(self, messages: float, size: float) -> float:

@@ -1,11 +1,13 @@
 """Test for symmetry with random vectors, which takes one pass and no transposed copy."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from distwri.arrays import Array, Reals, Sparse
-from distwri.compiled import kernel
+from distwri.compiled import kernel, lean_kernel
+from distwri.solvers.frontal.pointers import pointer_to
 from distwri.solvers.frontal.tensors import RowTensor
 from distwri.solvers.frontal.tree import pattern_of
 
@@ -15,7 +17,9 @@ _ROUND_OFF = 1e-13
 
 def symmetry_and_norm(matrix: Sparse) -> tuple[bool, float]:
     """Whether A = Aᵀ to round-off, and ‖A‖∞, for a CSR matrix with no repeated entries."""
-    skews, sizes = _row_skews(*pattern_of(matrix), matrix.data, _probes(matrix.shape[0])[0])
+    probe, values = _probes(matrix.shape[0])[0], np.ascontiguousarray(matrix.data)
+    skews, sizes = np.zeros(len(probe), values.dtype), np.empty(len(probe))
+    _row_skews(*pattern_of(matrix), values, probe, skews, sizes)
     return not (abs(skews) > _ROUND_OFF * sizes).any(), sizes.max()
 
 
@@ -30,22 +34,22 @@ def _probes(count: int) -> Reals:
     return np.random.default_rng(0).uniform(-1, 1, (2, count))
 
 
-@kernel
-def _row_skews(indptr: Array, indices: Array, values: Array, probe: Reals) -> tuple[Array, Reals]:
-    """(A − Aᵀ) @ probe, and the sum of each row's magnitudes."""
-    skews, sizes = np.zeros(len(probe), values.dtype), np.zeros(len(probe))
+@lean_kernel
+def _row_skews(
+    indptr: Array, indices: Array, values: Array, probe: Reals, skews: Array, sizes: Reals
+) -> None:
+    """Add up (A − Aᵀ) @ probe, and each row's magnitudes."""
+    columns, entries = pointer_to(indices), pointer_to(values)
+    weights, sums = pointer_to(probe), pointer_to(skews)
     for row in range(len(probe)):
-        own, columns = values[indptr[row] : indptr[row + 1]], indices[indptr[row] : indptr[row + 1]]
-        total, size, weight = values.dtype.type(0), 0.0, probe[row]
-        for entry in range(len(own)):
-            column = np.uint32(columns[entry])
-            total += own[entry] * probe[column]
-            skews[column] -= own[entry] * weight
-        for entry in range(len(own)):  # apart, so that it vectorises
-            size += np.sqrt(own[entry].real ** 2 + own[entry].imag ** 2)
-        skews[row] += total
+        total, size = 0 * sums[row], 0.0
+        for entry in range(indptr[row], indptr[row + 1]):
+            value = entries[entry]
+            total += value * weights[columns[entry]]
+            sums[columns[entry]] -= value * weights[row]
+            size += math.sqrt(value.real * value.real + value.imag * value.imag)
+        sums[row] += total
         sizes[row] = size
-    return skews, sizes
 
 
 @kernel

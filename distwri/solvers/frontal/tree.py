@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from distwri.arrays import Array, Flags, Sparse
-from distwri.compiled import kernel
+from distwri.compiled import lean_kernel
 from distwri.solvers.frontal.landmarks import graph_points, hubs_of
+from distwri.solvers.frontal.pointers import Pointer, copy, local_table, pointer_to, pointers_to
 from distwri.solvers.patterns import symmetric_pattern
 from distwri.solvers.sparsity import points_of
 
 LEAF_NODES = 24  # smaller leaves save arithmetic, but their matrix products run slower
 _LEAST_SPAN = 3  # of an element that is worth looking for; a squared stencil reaches two nodes
 _LEFT, _RIGHT, _SEPARATOR = range(3)
+_USUAL_FRONTS = 24  # a first guess at how many hold a node; memory is taken only as it is filled
 
 
 class Tree(NamedTuple):
@@ -127,143 +129,172 @@ def _dissected(
     )
 
 
-@kernel
 def _dissect(
     indptr: Array, indices: Array, points: Array, on_grid: bool, order: Array
 ) -> tuple[Array, Array]:
     """Sort `order` for elimination. Return where each front's pivots end in it, and its parent."""
-    count = len(points)
-    sorted_part = np.empty(count, np.int64)
-    sides = np.full(count, _SEPARATOR, np.int8)  # as all a part's outer neighbours are
-    ends, parents = np.empty(count, np.int64), np.empty(count, np.int64)
-    fronts = 0
-    pending = [(0, len(order), -1)]
-    while pending:
-        start, end, parent = pending.pop()
-        nodes, left, right = order[start:end], 0, 0
-        if len(nodes) > LEAF_NODES:
-            if on_grid:
-                axis = _longest_axis(points, nodes)
-            else:
-                axis = _best_axis(indptr, indices, points, nodes, sides)
-            left, right = _cut(indptr, indices, points[:, axis], nodes, not on_grid, sides)
-            places = [start, start + left, start + left + right]
-            for node in nodes:
-                sorted_part[places[sides[node]]] = node
-                places[sides[node]] += 1
-            for place in range(start, end):
-                order[place] = sorted_part[place]
-        if start + left + right < end:
-            ends[fronts], parents[fronts] = end, parent
+    sides = np.full(len(points), _SEPARATOR, np.int8)  # as all a part's outer neighbours are
+    graph = _Graph(indptr, indices, np.ascontiguousarray(points.T, np.int64), sides)
+    found = np.empty((2, len(points)), np.int64)
+    fronts = _cut_in_turn(graph, on_grid, order, found, np.empty(4 * len(points) + 3, np.int64))
+    return found[0, :fronts], found[1, :fronts]
+
+
+class _Graph(NamedTuple):
+    indptr: Array
+    indices: Array
+    points: Array  # (axes, nodes)
+    sides: Array
+
+
+@lean_kernel
+def _cut_in_turn(whole: _Graph, on_grid: bool, order: Array, found: Array, scratch: Array) -> int:
+    """Note each front's end and parent in `found`, and return their number."""
+    graph, (axes, count), places = pointers_to(whole), whole.points.shape, local_table()
+    sorted_part, pending = pointer_to(scratch), pointer_to(scratch) + count
+    pending[0], pending[1], pending[2] = 0, len(order), -1  # a part's start, end and parent
+    fronts, waiting = 0, 1
+    while waiting:
+        waiting -= 1
+        start, end, parent = (
+            pending[3 * waiting],
+            pending[3 * waiting + 1],
+            pending[3 * waiting + 2],
+        )
+        nodes, size, left, right = pointer_to(order) + start, end - start, 0, 0
+        if size > LEAF_NODES:
+            best, least = 0, np.inf
+            for axis in range(axes):
+                cost = _cost_of_cut(graph, graph.points + axis * count, nodes, size, on_grid)
+                if cost < least:
+                    best, least = axis, cost
+            left, right = _cut(graph, graph.points + best * count, nodes, size, not on_grid)
+            places[_LEFT], places[_RIGHT], places[_SEPARATOR] = 0, left, left + right
+            for place in range(size):
+                sorted_part[places[graph.sides[nodes[place]]]] = nodes[place]
+                places[graph.sides[nodes[place]]] += 1
+            copy(sorted_part, nodes, size)
+        if left + right < size:
+            found[0, fronts], found[1, fronts] = end, parent
             parent = fronts
             fronts += 1
-        if left:
-            pending.append((start, start + left, parent))
-        if right:
-            pending.append((start + left, start + left + right, parent))
-    return ends[:fronts], parents[:fronts]
+        for first, length in ((start, left), (start + left, right)):
+            part = pending + 3 * waiting
+            part[0], part[1], part[2] = first, first + length, parent
+            waiting += length > 0
+    return fronts
 
 
-@kernel
+@lean_kernel
+def _cost_of_cut(
+    graph: _Graph, positions: Pointer, nodes: Pointer, size: int, on_grid: bool
+) -> float:
+    """On a grid the longest axis is best. Elsewhere, the least separator for the pairs it parts."""
+    if not on_grid:
+        left, right = _cut(graph, positions, nodes, size, True)
+        return (size - left - right) / (left * (right + 0.5)) if left else np.inf
+    low = high = positions[nodes[0]]
+    for place in range(size):
+        position = positions[nodes[place]]
+        low, high = position if position < low else low, position if position > high else high
+    return 1.0 * (low - high)
+
+
+@lean_kernel
 def _cut(
-    indptr: Array, indices: Array, positions: Array, nodes: Array, thin: bool, sides: Array
+    graph: _Graph, positions: Pointer, nodes: Pointer, size: int, thin: bool
 ) -> tuple[int, int]:
     """Note the nodes' sides of their mean position, and return how many are left and right.
 
     The separator comes from the graph, so it holds whatever the positions are. If it is to be
     `thin`, it gives up the nodes that touch nothing on the right, such as an element's inner ones.
     """
-    total = left = right = 0
-    for node in nodes:
-        total += positions[node]
-    for node in nodes:
-        sides[node] = _LEFT if positions[node] * len(nodes) < total else _RIGHT
-        left += sides[node] == _LEFT
-    for node in nodes:
-        if sides[node] == _RIGHT:
-            if left and not _touches(indptr, indices, node, sides, _LEFT):
+    sides, total, left, right = graph.sides, 0, 0, 0
+    for place in range(size):
+        total += positions[nodes[place]]
+    for place in range(size):
+        sides[nodes[place]] = _LEFT if positions[nodes[place]] * size < total else _RIGHT
+        left += sides[nodes[place]] == _LEFT
+    for place in range(size):
+        if sides[nodes[place]] == _RIGHT:
+            if left and not _touches(graph, nodes[place], _LEFT):
                 right += 1
             else:
-                sides[node] = _SEPARATOR
-    if thin and right:
-        for node in nodes:
-            if sides[node] == _SEPARATOR and not _touches(indptr, indices, node, sides, _RIGHT):
-                sides[node] = _LEFT
-                left += 1
+                sides[nodes[place]] = _SEPARATOR
+    for place in range(size if thin and right else 0):
+        if sides[nodes[place]] == _SEPARATOR and not _touches(graph, nodes[place], _RIGHT):
+            sides[nodes[place]] = _LEFT
+            left += 1
     return left, right
 
 
-@kernel
-def _touches(indptr: Array, indices: Array, node: int, sides: Array, side: int) -> bool:
+@lean_kernel
+def _touches(graph: _Graph, node: int, side: int) -> bool:
     found = False
-    for entry in range(indptr[node], indptr[node + 1]):
-        found |= sides[indices[entry]] == side
+    for entry in range(graph.indptr[node], graph.indptr[node + 1]):
+        found |= graph.sides[graph.indices[entry]] == side
     return found
 
 
-@kernel
-def _best_axis(indptr: Array, indices: Array, points: Array, nodes: Array, sides: Array) -> int:
-    """The one whose separator is smallest for the pairs of nodes that it parts."""
-    best, least = 0, np.inf
-    for axis in range(points.shape[1]):
-        left, right = _cut(indptr, indices, points[:, axis], nodes, True, sides)
-        cost = (len(nodes) - left - right) / (left * (right + 0.5)) if left else np.inf
-        if cost < least:
-            best, least = axis, cost
-    return best
-
-
-@kernel
-def _longest_axis(points: Array, nodes: Array) -> int:
-    longest, extent = 0, -1
-    for axis in range(points.shape[1]):
-        low = high = points[nodes[0], axis]
-        for node in nodes:
-            low, high = min(low, points[node, axis]), max(high, points[node, axis])
-        if high - low > extent:
-            longest, extent = axis, high - low
-    return longest
-
-
-@kernel
 def _borders(
     indptr: Array, indices: Array, order: Array, ranks: Array, ends: Array, parents: Array
 ) -> tuple[Array, Array]:
     """Return each front's nodes as places in `order`, and where they start."""
-    members = [0][:0]  # an empty list whose type Numba can tell, as are the two below
-    starts = np.zeros(len(ends) + 1, np.int64)
-    seen_by = np.full(len(order), -1)
-    waiting = [(0, 0)][:0]  # (front, size of its border)
-    for front, end in enumerate(ends):
-        first = ends[front - 1] if front else 0
-        coupled = [0][:0]
-        for node in order[first:end]:
-            for neighbour in indices[indptr[node] : indptr[node + 1]]:
-                coupled.append(ranks[neighbour])
-        while waiting and parents[waiting[-1][0]] == front:
-            child, size = waiting.pop()
-            for place in range(starts[child + 1] - size, starts[child + 1]):
-                coupled.append(members[place])
-        for rank in range(first, end):
-            members.append(rank)
-        border = len(members)
-        for rank in coupled:
-            if rank >= end and seen_by[rank] != front:
-                seen_by[rank] = front
-                members.append(rank)
-                place = len(members) - 1  # insertion sort: the runs arrive nearly in order
-                while members[place - 1] > rank:
-                    members[place], members[place - 1] = members[place - 1], rank
-                    place -= 1
-        starts[front + 1] = len(members)
-        waiting.append((front, len(members) - border))
-    return np.array(members), starts
+    count, fronts = len(order), len(ends)
+    starts, room = np.zeros(fronts + 1, np.int64), _USUAL_FRONTS * count
+    while not _gather_fronts(
+        indptr, indices, order, ranks, ends, parents,
+        np.full(count, -1), np.empty(fronts, np.int64), starts, members := np.empty(room, np.int64),
+    ):  # fmt: skip
+        room *= 4
+    shifts = count * np.arange(fronts).repeat(np.diff(starts))  # so one sort serves all fronts
+    return np.sort(members[: starts[-1]] + shifts) - shifts, starts
 
 
-@kernel
+@lean_kernel
+def _gather_fronts(
+    indptr: Array,
+    indices: Array,
+    order: Array,
+    ranks: Array,
+    ends: Array,
+    parents: Array,
+    seen_by: Array,
+    waiting: Array,
+    starts: Array,
+    members: Array,
+) -> bool:
+    """Fill the last two, in any order within a front. False if `members` may be too short."""
+    found, seen, rank_of = pointer_to(members), pointer_to(seen_by), pointer_to(ranks)
+    count = depth = first = 0
+    for front in range(len(ends)):
+        if count + len(order) >= len(members):
+            return False
+        for own in range(first, ends[front]):
+            found[count], count = own, count + 1
+            for entry in range(indptr[order[own]], indptr[order[own] + 1]):
+                found[count] = rank = rank_of[pointer_to(indices)[entry]]
+                count += (rank >= ends[front]) & (seen[rank] != front)
+                seen[rank] = front
+        while depth and parents[waiting[depth - 1]] == front:
+            depth -= 1
+            for place in range(starts[waiting[depth]], starts[waiting[depth] + 1]):
+                found[count] = rank = found[place]
+                count += (rank >= ends[front]) & (seen[rank] != front)
+                seen[rank] = front
+        waiting[depth], starts[front + 1], first = front, count, ends[front]
+        depth += 1
+    return True
+
+
 def with_ancestors(parents: Array, marked: Flags) -> Flags:
     """Extend a choice of fronts, in place, to everything above them."""
-    for front, parent in enumerate(parents):
-        if marked[front] and parent >= 0:
-            marked[parent] = True
+    _mark_parents(parents, marked)
     return marked
+
+
+@lean_kernel
+def _mark_parents(parents: Array, marked: Flags) -> None:
+    for front in range(len(parents)):
+        if marked[front] and parents[front] >= 0:
+            marked[parents[front]] = True

@@ -7,33 +7,19 @@ vertical geophones. All runs are on one core.
 """
 
 import argparse
-import json
-import os
-import pickle
-import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from cubes import ONE_THREAD
+from against_mumps import PENALTY, PRECISIONS, compare_times, mumps_ways
 from harness import print_row, time_invert
-from scipy import sparse
 from scipy.ndimage import gaussian_filter
-from threadpoolctl import threadpool_limits
 
 import distwri
-from distwri.api.preparation import prepare
-from distwri.objectives.block import Block
-from distwri.planning.choice import choose_setup
-from distwri.planning.request import Request
-from distwri.planning.workload import workload_of
-from distwri.solvers.frontal.tree import analyse
 
-SHAPE, SPACING, HERTZ, RATIO, QUALITY, PENALTY = (161, 801), 0.5, 36.0, 2.5, 20.0, 0.01
+SHAPE, SPACING, HERTZ, RATIO, QUALITY = (161, 801), 0.5, 36.0, 2.5, 20.0
 SOURCES, RECEIVERS = 100, 150
-PRECISIONS = {"double": np.complex128, "mixed": np.complex64}
 JOB = f"""
 [model]
 file = "vp.npy"
@@ -80,77 +66,6 @@ def write_case(folder):
         (folder / f"{precision}.toml").write_text(f'{JOB}precision = "{precision}"\n')
 
 
-def system_of(job):
-    """The matrices in our nested dissection's order; the data and λ; and the unit of loads."""
-    problem = prepare(job).course.problem
-    (experiments,), start = problem.experiments, problem.start.ravel()
-    setup = choose_setup(workload_of(experiments, start), Request(), np.inf, 1).setup
-    block = Block(experiments, setup)
-    penalty = PENALTY * block.penalty_scale(start, experiments.weighted_receivers)
-    order = np.argsort(analyse(block.matrix(start), setup.grid).owners, kind="stable")
-    matrices = {
-        "matrix": block.matrix(start)[order][:, order],
-        "sources": sparse.csr_array(experiments.sources)[order],
-        "receivers": experiments.receivers[:, order],
-    }
-    # Loads of about one suit single precision.
-    unit = abs(experiments.sources).max()
-    matrices["sources"] = matrices["sources"] / unit
-    return matrices, {"data": experiments.data.T / unit, "penalty": penalty}, unit
-
-
-def write_for_yardstick(matrices, rest, dtype, path):
-    entries = {name: matrix.tocoo() for name, matrix in matrices.items()}
-    parts = {name: (e.data.astype(dtype), *e.coords, e.shape) for name, e in entries.items()}
-    path.write_bytes(pickle.dumps(parts | rest))
-
-
-def time_yardstick(python, path, repeats, *options):
-    script = Path(__file__).with_name("mumps_evaluation.py")
-    command = [python, script, path, str(repeats), *options]
-    return json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD))
-
-
-def time_own(job, repeats=5):
-    """Return the least time, and the evaluation at the start. Each model is factored anew."""
-    with threadpool_limits(1), distwri.Objective(job, workers=0) as objective:
-        first, seconds = objective.evaluate(objective.start), []
-        for repeat in range(repeats):
-            began = time.perf_counter()
-            objective.evaluate(objective.start * (1.001 + 0.001 * repeat))
-            seconds.append(time.perf_counter() - began)
-    return min(seconds), first
-
-
-def compare_times(folder, mumps_python):
-    jobs = {precision: distwri.load_job(folder / f"{precision}.toml") for precision in PRECISIONS}
-    matrices, rest, unit = system_of(jobs["double"])
-    print("{:,} unknowns, {:,} entries".format(matrices["matrix"].shape[0], matrices["matrix"].nnz))
-    ways = {"SuperLU": (sys.executable, 2, "--superlu", "--ordering", "NATURAL")}
-    probe = subprocess.run([mumps_python, "-c", "import mumps"], capture_output=True, check=False)
-    if probe.returncode:
-        print("python-mumps is not installed, so MUMPS is left out.")
-    else:
-        ways["MUMPS"] = mumps_python, 3, "--ordering", "amf", "--tolerance", "0"
-
-    print_row("Precision", "Way", "Seconds", "Times ours", "Objective off by", heading=True)
-    points = {}
-    for precision, dtype in PRECISIONS.items():
-        own, points[precision] = time_own(jobs[precision])
-        rows = {"distwri": (own, points[precision].value)}
-        write_for_yardstick(matrices, rest, dtype, folder / "case.pickle")
-        for name, (python, *options) in ways.items():
-            found = time_yardstick(python, folder / "case.pickle", *options)
-            rows[name] = found["fastest"], unit**2 * found["objective"]
-        for name, (seconds, value) in rows.items():
-            error = abs(value / points["double"].value - 1)
-            print_row(precision, name, f"{seconds:.2f}", f"{seconds / own:.1f}", f"{error:.0e}")
-    exact, mixed = (point.gradient for point in points.values())
-    print(
-        f"The mixed gradient is off by {np.linalg.norm(mixed - exact) / np.linalg.norm(exact):.0e}."
-    )
-
-
 def compare_memory(folder):
     print_row("Precision", "Worker's peak", "`check` predicts", heading=True)
     for precision in PRECISIONS:
@@ -170,7 +85,9 @@ def main():
         if options.memory:
             compare_memory(Path(name))
         else:
-            compare_times(Path(name), options.mumps_python)
+            jobs = {each: distwri.load_job(Path(name) / f"{each}.toml") for each in PRECISIONS}
+            ways = {"SuperLU": (sys.executable, 2, "--superlu", "--ordering", "NATURAL")}
+            compare_times(jobs, ways | mumps_ways(options.mumps_python, ["amf"]), Path(name))
 
 
 if __name__ == "__main__":

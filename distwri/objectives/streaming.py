@@ -278,10 +278,10 @@ class Stream:
         coupled = math.isfinite(self.penalty)
         state_unit, load_unit = _sizes(self._piece, sources, injected)
         multiplier_unit = self.penalty * state_unit if coupled else load_unit
-        multipliers = self._multipliers(residuals / multiplier_unit)
+        multipliers = self._multipliers(residuals, multiplier_unit, injected)
         if states is None:
             states = self.skeleton.states(sources / state_unit, multipliers if coupled else None)
-        partners = None if pulls is None else self._multipliers(pulls / multiplier_unit)
+        partners = None if pulls is None else self._multipliers(pulls, multiplier_unit)
         total, mixed = self.skeleton.contract(self._tensor, states, multipliers, mix, partners)
         excess = self.skeleton.excess(sources / state_unit, states, multipliers)
         total *= state_unit * multiplier_unit
@@ -292,11 +292,13 @@ class Stream:
             state_unit * multiplier_unit * excess,
         )
 
-    def _multipliers(self, residuals: Array) -> Array:
-        """Z @ residuals."""
-        if isinstance(self.skeleton, WholeFields) and self.skeleton.greens is not None:
-            return self.skeleton.mixed_greens(residuals)
-        return self.skeleton.multipliers(self._injection @ sparse.csc_array(residuals))
+    def _multipliers(self, residuals: Array, unit: float, injected: Sparse | None = None) -> Array:
+        """Z @ residuals, in this unit. `injected` is Pᴴ @ residuals, if that is at hand."""
+        if self.skeleton.greens is not None:
+            return self.skeleton.mixed_greens(residuals / unit)
+        if injected is None:
+            injected = self._injection @ sparse.csc_array(residuals)
+        return self.skeleton.multipliers(injected / unit)
 
 
 def responses(

@@ -28,6 +28,7 @@ from distwri.solvers.frontal.vectors import (
 _TILE_ROWS = 4 if HAS_AVX512 else 2
 # Blocks of the coefficients, sized to stay in the second-level cache.
 _BLOCK_ROWS, _BLOCK_DEPTH = 64, 128
+_LEAST_VECTORS = 3  # in a row, for which it pays to look through the weights first
 _MASKS_ARE_FREE = HAS_AVX512  # elsewhere only the narrowest tile may end within a vector
 
 
@@ -55,7 +56,7 @@ def address_of(typing_context: Any, place: Any) -> Any:
 def _emit_tile(code: VectorCode, rows: int, vectors: int, arguments: list[Any]) -> None:
     """Emit the product for `rows` target rows and `vectors` vectors of columns."""
     weights, row_step, depth_step, sources, depth, targets, offset, count, *rest = arguments
-    (sign, scale, add), builder, masks = rest, code.builder, [None] * vectors
+    (is_real, sign, scale, add), builder, masks = rest, code.builder, [None] * vectors
     if _MASKS_ARE_FREE or vectors == 1:
         masks[-1] = code.places(
             "<", builder.sub(count, INDEX((vectors - 1) * code.width // code.parts))
@@ -74,18 +75,29 @@ def _emit_tile(code: VectorCode, rows: int, vectors: int, arguments: list[Any]) 
     for row in range(rows):
         for place in places(targets, INDEX(row)):
             code.prefetch(place)
-    with cgutils.for_range(builder, depth) as loop:
-        loaded = list(map(code.load, places(sources, loop.index), masks))
-        column = builder.gep(weights, [builder.mul(loop.index, depth_step)])
-        # Transposed weights are read across the lines of the cache, which no processor foresees.
-        ahead = builder.add(INDEX(8), builder.and_(loop.index, INDEX(7)))  # rows
-        code.prefetch(builder.gep(column, [builder.mul(row_step, ahead)]))
-        for (row, part), totals in sums.items():
-            number = builder.gep(column, [builder.mul(row_step, INDEX(row))])
-            parts = builder.bitcast(number, code.real.as_pointer())
-            weight = code.spread(builder.load(builder.gep(parts, [INDEX(part)])))
-            for vector, total in zip(loaded, totals, strict=True):
-                builder.store(code.multiply_add(weight, vector, builder.load(total)), total)
+
+    def add_up(parts: int) -> None:
+        with cgutils.for_range(builder, depth) as loop:
+            loaded = list(map(code.load, places(sources, loop.index), masks))
+            column = builder.gep(weights, [builder.mul(loop.index, depth_step)])
+            # Transposed weights are read across the cache's lines, which no processor foresees.
+            ahead = builder.add(INDEX(8), builder.and_(loop.index, INDEX(7)))  # rows
+            code.prefetch(builder.gep(column, [builder.mul(row_step, ahead)]))
+            for row, part in np.ndindex(rows, parts):
+                number = builder.gep(column, [builder.mul(row_step, INDEX(row))])
+                halves = builder.bitcast(number, code.real.as_pointer())
+                weight = code.spread(builder.load(builder.gep(halves, [INDEX(part)])))
+                for vector, total in zip(loaded, sums[row, part], strict=True):
+                    builder.store(code.multiply_add(weight, vector, builder.load(total)), total)
+
+    if code.parts == 1:
+        add_up(1)
+    else:
+        with builder.if_else(is_real) as (with_real_weights, otherwise):
+            with with_real_weights:
+                add_up(1)
+            with otherwise:
+                add_up(2)
 
     sign, scale = (code.spread(builder.sitofp(each, code.real)) for each in (sign, scale))
     signs, results = builder.fmul(sign, code.pairs(-1.0, 1.0)), []
@@ -147,6 +159,9 @@ def combine(
     The weights lie the two steps apart. All rows are distinct, and of the weights' type.
     """
     sign, width = 1 - 2 * conjugate, lanes(weights)
+    is_real = columns > _LEAST_VECTORS * width and _are_real(
+        weights, row_step, depth_step, rows, depth
+    )
     for top in range(0, rows, _BLOCK_ROWS):
         bottom = min(top + _BLOCK_ROWS, rows)
         for first in range(0, max(depth, 1), _BLOCK_DEPTH):
@@ -161,10 +176,20 @@ def combine(
                         weights + (row * row_step + first * depth_step), row_step, depth_step,
                         sources + first, min(_BLOCK_DEPTH, depth - first), targets + row,
                         column * entry_bytes(weights), columns - column,
-                        sign, scale, add | (first > 0),
+                        is_real, sign, scale, add | (first > 0),
                     ))  # fmt: skip
                     row += _TILE_ROWS if is_tall else 1
                 column += vectors * width
+
+
+@lean_kernel
+def _are_real(weights: Pointer, row_step: int, depth_step: int, rows: int, depth: int) -> bool:
+    """As are the factors of a lossless medium, away from its edges. It halves the work."""
+    for row in range(rows):
+        for step in range(depth):
+            if weights[row * row_step + step * depth_step].imag != 0:
+                return False
+    return True
 
 
 @lean_kernel

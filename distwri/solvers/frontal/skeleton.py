@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distwri.arrays import Array, Reals, Sparse
+from distwri.arrays import Array, Reals, Sparse, dense
 from distwri.solvers.frontal import branches
 from distwri.solvers.frontal.counts import climb_operations
-from distwri.solvers.frontal.rows import aligned_zeros
-from distwri.solvers.frontal.sweeps import Factors
+from distwri.solvers.frontal.rows import aligned_zeros, combine_rows
+from distwri.solvers.frontal.sweeps import Factors, by_columns
 from distwri.solvers.frontal.tensors import Tensor, homes_of
 from distwri.solvers.frontal.tree import with_ancestors
 from distwri.solvers.shared.piece import Piece
@@ -23,6 +23,7 @@ from distwri.threads import in_parallel, thread_count
 
 # In multiply-adds: moving an entry of a block up the tree, and a stored number through memory.
 _ASSEMBLY_COST, _STORAGE_COST = 6, 30
+_MOST_GREENS = 200  # a solve takes about so many multiply-adds for each of a skeleton's rows
 
 
 def is_wide(pivots: Any, border: Any, columns: float) -> Any:
@@ -31,10 +32,16 @@ def is_wide(pivots: Any, border: Any, columns: float) -> Any:
     return (climbing > columns * pivots * (pivots + border + _STORAGE_COST)) & (pivots > 0)
 
 
+def keeps_greens(receivers: int, width: int, copies: int) -> bool:
+    """Whether Z is held on the skeleton. Two products with it then take the place of two solves."""
+    return copies == 1 and receivers <= min(width, _MOST_GREENS)
+
+
 class Skeleton:
     """A view of symmetric factors, which holds until they are replaced."""
 
     is_approximate = False  # beyond rounding
+    greens: Array | None = None  # the last Z, if `products` held it whole
 
     def __init__(self, factors: Factors, stations: Array, columns: int, responses: Array) -> None:
         """`stations` are the loaded nodes, and about `columns` solves will follow.
@@ -69,6 +76,11 @@ class Skeleton:
         """v = A⁻ᴴf. Like every field here, it has columns of zeros added to fill whole vectors."""
         return self._solve(loads, adjoint=True)
 
+    def mixed_greens(self, mixes: Array) -> Array:
+        """Z @ mixes."""
+        assert self.greens is not None
+        return self._product(self.greens, False, dense(mixes, self.greens.dtype))
+
     def states(self, sources: Sparse, multipliers: Array | None = None) -> Array:
         """u = A⁻¹(q + v)."""
         if multipliers is None:
@@ -80,6 +92,8 @@ class Skeleton:
 
     def products(self, loads: Sparse, others: Sparse, width: int) -> tuple[Array, Array]:
         """Return ZᴴZ (empty if v is no load of u) and Zᴴ others, for Z = A⁻ᴴ loads."""
+        if keeps_greens(loads.shape[1], width, self._piece.copies.size):
+            return self._products_of_greens(loads, others)
         wanted = self._factors.fronts_above(self._nodes[loads.indices])
 
         def of_batch(batch: slice) -> tuple[Array, Array]:
@@ -129,6 +143,28 @@ class Skeleton:
     def excess(self, sources: Sparse, states: Array, multipliers: Array) -> float:
         """What compression adds to the objective, of which these factors have none."""
         return 0.0
+
+    def _products_of_greens(self, loads: Sparse, others: Sparse) -> tuple[Array, Array]:
+        fields, count = self.multipliers(loads), loads.shape[1]
+        self.greens = greens = fields[:, :count]
+        crossed = self.sample(others, greens).conj().T
+        if not len(self._responses):
+            return np.empty((0, count)), crossed
+        own = self._product(greens.T, True, self._loads_of(fields))[:, :count]
+        gram = self._piece.total(own.astype(_double(own)))
+        return (gram + gram.conj().T) / 2, crossed
+
+    def _product(self, left: Array, conjugate: bool, right: Array) -> Array:
+        """left @ right, where `left` may be conjugated first."""
+        out = aligned_zeros(len(left), right.shape[1], left.dtype)
+        sources, targets = homes_of(right), homes_of(out)
+        self._piece.count(lambda: left.size * right.shape[1])
+
+        def of_rows(rows: slice) -> None:
+            combine_rows(left[rows], conjugate, sources, targets[rows], right.shape[1], False)
+
+        by_columns(of_rows, len(left))
+        return out
 
     def _over_branches(self, cost: Callable[[Array, Array], Array]) -> float:
         tree = self._factors.tree

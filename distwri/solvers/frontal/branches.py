@@ -15,7 +15,7 @@ from distwri.compiled import kernel, lean_kernel
 from distwri.solvers.frontal.assembly import assemble, push, with_room
 from distwri.solvers.frontal.blas import ADJOINT, PLAIN
 from distwri.solvers.frontal.dense import complete, multiply
-from distwri.solvers.frontal.pointers import Block, Pointer, pointer_to, pointers_to
+from distwri.solvers.frontal.pointers import Block, Pointer, pointer_to, pointers_to, prefetch
 from distwri.solvers.frontal.rows import address_of, combine, row_product
 from distwri.solvers.frontal.sweeps import note_rows
 from distwri.solvers.frontal.tensors import Tensor, contract_front
@@ -46,6 +46,8 @@ def _climb(
     for front in fronts:
         pivots, size, start = tree.pivots[front], tree.sizes[front], tree.panel_starts[front]
         stack, border = with_room(stack, top, size, 0), size - pivots
+        prefetch(pointer_to(panels) + start, pivots * size)
+        prefetch(pointer_to(responses) + start, pivots * border)
         matrix, children, used = assemble(
             tree, front, pointer_to(stack) + top, waiting, pointer_to(places)
         )
@@ -142,6 +144,8 @@ def descend(
     for front in range(len(in_skeleton) - 1, -1, -1):
         nodes, size, pivots = tree.nodes + tree.starts[front], tree.sizes[front], tree.pivots[front]
         start, border = tree.panel_starts[front], size - pivots
+        if front and not in_skeleton[front - 1]:
+            _prefetch_front(tree, front - 1, pointer_to(panels), responses)
         if not in_skeleton[front]:
             for field in range(len(homes)):
                 own, home = rows + field * size, pointer_to(homes) + field * homes.shape[1]
@@ -182,6 +186,16 @@ def descend(
                     mix, address_of(mix), homes[field, nodes[place]]
                 )
         contract_front(front, whole.owners, nodes, pivots, homes, tensor, mix, total)
+
+
+@lean_kernel
+def _prefetch_front(tree: Tree, front: int, panels: Pointer, responses: Array) -> None:
+    """Its X and Y. The descent goes backwards through memory, which no processor foresees."""
+    start, pivots, size = tree.panel_starts[front], tree.pivots[front], tree.sizes[front]
+    for row in range(pivots):
+        prefetch(panels + (start + row * size + pivots), size - pivots)
+    if len(responses):
+        prefetch(pointer_to(responses) + start, pivots * (size - pivots))
 
 
 def path_rows(tree: Tree, in_skeleton: Flags) -> Array:

@@ -14,7 +14,7 @@ from distwri.compiled import kernel, lean_kernel
 from distwri.solvers.frontal.assembly import assemble, push, with_room
 from distwri.solvers.frontal.blas import PLAIN
 from distwri.solvers.frontal.dense import invert_triangle, multiply
-from distwri.solvers.frontal.pointers import Block, Pointer, copy, pointer_to, pointers_to
+from distwri.solvers.frontal.pointers import Block, Pointer, copy, pointer_to, pointers_to, prefetch
 from distwri.solvers.frontal.rows import squared_norm
 from distwri.solvers.frontal.tree import Tree, nodes_of, pattern_of
 from distwri.threads import in_parallel, thread_count
@@ -171,6 +171,7 @@ def _eliminate_pivots(
 ) -> bool:
     """Fill the panel and update F₂₂, unless the root-mean-square norm of X's rows is too large."""
     size, border = panel.stride, panel.stride - pivots
+    prefetch(panel.start, pivots * size)
     if not invert_triangle(matrix, pivots, mirror, panel, matrix.start + size * matrix.stride):
         return False
     coupling = Block(matrix.start + pivots, matrix.stride)

@@ -16,6 +16,7 @@ Pointer: TypeAlias = Any
 
 INDEX = ir.IntType(64)
 TABLE_LENGTH = 128
+_LINE_BYTES = 64
 
 
 class Block(NamedTuple):
@@ -99,3 +100,20 @@ def clear(typing_context: Any, target: Any, count: Any) -> Any:
         cgutils.memset(builder, given[0], size, 0)
 
     return types.void(target, types.int64), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, start: Any, count: Any) -> Any:
+    """Have these entries on their way to the cache, while other work goes on."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        word, step = ir.IntType(32), INDEX(8 * _LINE_BYTES // start.dtype.bitwidth)
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        with cgutils.for_range_slice(builder, INDEX(0), given[1], step) as (first, _):
+            place = builder.bitcast(builder.gep(given[0], [first]), cgutils.voidptr_t)
+            builder.call(
+                function, [place, word(0), word(2), word(1)]
+            )  # data, to read, second level
+
+    return types.void(start, types.int64), generate

@@ -15,6 +15,7 @@ from distwri.planning.streamed import source_columns
 from distwri.planning.subtree import Subtree, subtree_of
 from distwri.planning.workload import Workload
 from distwri.solvers.frontal.counts import factor_operations, solve_operations
+from distwri.solvers.frontal.skeleton import keeps_greens
 from distwri.solvers.low_rank.front import PATCH_NODES
 from distwri.solvers.shared.dealt_front import CHUNK_NODES, STRIP_NODES
 from distwri.solvers.shared.dissection import Box, Window, size_of
@@ -151,7 +152,14 @@ class SharedWork:
     @property
     def _sweeps(self) -> float:
         """Columns, each forward and back."""
-        return 2 * (self._receiver_columns + self._source_columns)
+        return self._solves * (self._receiver_columns + self._source_columns)
+
+    @property
+    def _solves(self) -> int:
+        """For each column. Where Z is kept, a product with it takes the place of the other."""
+        is_formed = not (self.request.reduced or self.whole_fields or self.fit_steps)
+        is_kept = keeps_greens(self.work.receivers, self.width, self.sharing.copies)
+        return 1 if is_formed and is_kept else 2
 
     @property
     def _descents(self) -> float:
@@ -168,6 +176,9 @@ class SharedWork:
             return self._source_columns * (at_stations / sources + own.skeleton_sweep + multiplier)
         state = own.masses + 2 * own.skeleton_sweep + own.skeleton_inverses
         gram = at_stations / receivers + own.masses + 2 * own.skeleton_sweep + at_stations
+        if self._solves == 1:
+            multiplier = own.skeleton_nodes * self.work.receivers
+            gram = at_stations + own.skeleton_sweep + own.masses + multiplier
         return self._receiver_columns * gram + self._source_columns * (multiplier + state)
 
     def _descending(self, own: Subtree) -> float:
@@ -189,7 +200,7 @@ class SharedWork:
 
     def _through_joints(self, piece: int) -> Tally:
         number = SINGLE_BYTES if self.request.single or self.whole_fields else NUMBER_BYTES
-        total, solves = Tally(), 2 * sum(self._batches)
+        total, solves = Tally(), self._solves * sum(self._batches)
         for level, (pivots, box, half) in enumerate(self.joints(piece)):
             border, both = half.border_size, sum(each.border_size for each in box.halves)
             holders = 2 ** (level + 1) * self.sharing.copies

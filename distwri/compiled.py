@@ -34,7 +34,7 @@ _OPTIONS = {
 }
 _CHECKSUM_BYTES = 32
 _ROOT = Path(__file__).parent.parent
-_COMPILED = re.compile(rb"@(kernel|lean_kernel|intrinsic)")
+_COMPILED = re.compile(rb"@(\w*kernel|intrinsic)")
 _IMPORT = re.compile(r"^from (distwri[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -52,6 +52,11 @@ def lean_kernel(function: Function) -> Function:
     It compiles faster, and a short one runs faster too: each count is an atomic operation.
     """
     return _compiled(function, _OPTIONS | {"_nrt": False})
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A lean kernel that is written out within each caller, for use in an innermost loop."""
+    return _compiled(function, _OPTIONS | {"_nrt": False, "forceinline": True})
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:

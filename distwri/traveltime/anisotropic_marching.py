@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
-from distwri.compiled import kernel
-from distwri.traveltime.marching import FAR, NEAR, UNSEEN, inlined, rise, sink, solve
+from distwri.compiled import inlined_kernel, lean_kernel
+from distwri.traveltime.marching import FAR, NEAR, UNSEEN, Marching, rise, sink, solve
 from distwri.traveltime.slowness_curve import ray_slowness, squared_axial_slowness
 
 MOST_ITERATIONS = 30
@@ -54,7 +54,6 @@ def neighbours_in(shape: tuple[int, ...], spacing: tuple[float, ...], tilted: bo
     return Neighbours(moves @ present.strides, moves * spacing, present.ravel())
 
 
-@kernel
 def march_anisotropic(
     rock: Rock,
     neighbours: Neighbours,
@@ -64,19 +63,26 @@ def march_anisotropic(
     wanted: Flags,
 ) -> tuple[Reals, Array, Array, Reals]:
     """As `march`, with a step and a pull for each line. `distances` and `gradients` are of r."""
+    state = Marching.seeded(rock.slowness, len(neighbours.hops) // 2, seeds, distances[seeds])
+    counts = len(seeds), int(np.count_nonzero(wanted))
+    return state.result(_march(state, rock, neighbours, distances, gradients, wanted, *counts))
+
+
+@lean_kernel
+def _march(
+    state: Marching,
+    rock: Rock,
+    neighbours: Neighbours,
+    distances: Reals,
+    gradients: Reals,
+    wanted: Flags,
+    seeds: int,
+    missing: int,
+) -> int:
+    apparent, final, order, steps, terms, heap, keys, places = state
     slowness, epsilon, delta, cosine, sine = rock
     hops, vectors, present = neighbours
-    size, axes, lines = len(slowness), vectors.shape[1], len(hops) // 2
-    apparent, final = np.full(size, np.inf), np.full(size, np.inf)
-    steps, terms = np.zeros((size, lines), np.int8), np.zeros((size, lines + 1))
-    order, heap, keys = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
-    places = np.full(size, UNSEEN, np.int32)
-    missing, queued, settled = 0, 0, 0
-    for node in range(size):
-        missing += wanted[node]
-    for node in seeds:
-        apparent[node], terms[node, lines] = slowness[node], 1.0
-        final[node] = distances[node] * slowness[node]
+    axes, lines, queued, settled = vectors.shape[1], len(hops) // 2, 0, 0
 
     def time_before(node: int, side: int) -> float:
         return final[node - hops[side]] if present[node] >> side & 1 else np.inf
@@ -170,15 +176,11 @@ def march_anisotropic(
                         link(node, side, nodes0, pull0)
                         link(node, beside, nodes1, pull1)
 
-    while missing > 0 and (settled < len(seeds) or queued > 0):
-        if settled < len(seeds):
-            last = int(seeds[settled])
-        else:
-            last, queued = int(heap[0]), queued - 1
-            final[last] = keys[0]
+    while missing > 0 and (settled < seeds or queued > 0):
+        if settled >= seeds:
+            order[settled], final[heap[0]], queued = heap[0], keys[0], queued - 1
             sink(heap, keys, places, queued)
-        order[settled] = last
-        settled += 1
+        last, settled = order[settled], settled + 1
         missing -= wanted[last]
         for side in range(2 * lines):
             node, back = last + hops[side], side + lines if side < lines else side - lines
@@ -194,10 +196,10 @@ def march_anisotropic(
                     places[node] = queued
                     queued += 1
                 rise(heap, keys, places, node, distances[node] * apparent[node])
-    return apparent, order[:settled], steps, terms
+    return settled
 
 
-@inlined
+@inlined_kernel
 def _solve_upright(
     a0: float,
     a1: float,
@@ -223,7 +225,7 @@ def _solve_upright(
     return value, ray0 * share, ray1 * share, ray2 * share, slowness * share
 
 
-@inlined
+@inlined_kernel
 def _solve_triangle(
     first: tuple[float, float, float, float],
     second: tuple[float, float, float, float],

@@ -5,20 +5,47 @@ smooth at the source. Along each axis the upwind derivative of T is g = α τ �
 τ of one or two earlier nodes. A node's τ solves Σ max(g, 0)² = s², with s its slowness.
 """
 
-import numba
+import math
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
-from distwri.compiled import kernel
+from distwri.compiled import inlined_kernel, lean_kernel
 
 UNSEEN = -1  # a node's place in the heap, until it has one
 NEAR, FAR = 2.0, -0.5  # the weights of the two earlier nodes, at second order
 
-# A helper that is called may round in one way when just compiled, and in another from the cache.
-inlined = numba.njit(inline="always")
+
+class Marching(NamedTuple):
+    """All that a march fills in."""
+
+    apparent: Reals  # τ
+    final: Reals  # the times of the settled nodes
+    order: Array  # of settling
+    steps: Array
+    terms: Reals
+    heap: Array
+    keys: Reals  # the times in the heap
+    places: Array  # of the nodes in it
+
+    @classmethod
+    def seeded(cls, slowness: Reals, lines: int, seeds: Array, distances: Reals) -> Self:
+        """`distances` are those of the seeds."""
+        size = len(slowness)
+        own = cls(
+            np.full(size, np.inf), np.full(size, np.inf), np.empty(size, np.int32),
+            np.zeros((size, lines), np.int8), np.zeros((size, lines + 1)),
+            np.empty(size, np.int32), np.empty(size), np.full(size, UNSEEN, np.int32),
+        )  # fmt: skip
+        own.apparent[seeds], own.final[seeds] = slowness[seeds], distances * slowness[seeds]
+        own.order[: len(seeds)], own.terms[seeds, lines] = seeds, 1.0
+        return own
+
+    def result(self, settled: int) -> tuple[Reals, Array, Array, Reals]:
+        return self.apparent, self.order[:settled], self.steps, self.terms
 
 
-@kernel
 def march(
     slowness: Reals,
     shape: tuple[int, ...],
@@ -32,24 +59,30 @@ def march(
     Returns τ, the nodes in the order of settling, and each node's `steps` and `terms`, by which
     δτ = own δs + Σ pull (NEAR δτ[first] + FAR δτ[second]). Along each axis, `second` lies `step`
     nodes back and `first` one. The terms are the pulls, and then `own`.
-    `source` is in metres from the first node. The tuples' length is known when this is compiled.
+    `source` is in metres from the first node.
     """
-    size, axes = len(slowness), len(shape)
-    strides = strides_of(shape)
-    apparent, times = np.zeros(size), np.full(size, np.inf)
-    final = np.full(size, np.inf)  # the times of the settled nodes
-    steps, terms = np.zeros((size, axes), np.int8), np.zeros((size, axes + 1))
-    order, heap, keys = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
-    places = np.full(size, UNSEEN, np.int32)
-    missing, queued, settled = 0, 0, 0
-    for node in range(size):
-        missing += wanted[node]
-    for node in seeds:
-        squared = 0.0
-        for axis in range(axes):
-            squared += (node // strides[axis] % shape[axis] * spacing[axis] - source[axis]) ** 2
-        apparent[node], terms[node, axes] = slowness[node], 1.0
-        final[node] = np.sqrt(squared) * slowness[node]
+    offsets = np.transpose(np.unravel_index(seeds, shape)) * spacing - source
+    state = Marching.seeded(slowness, len(shape), seeds, np.linalg.norm(offsets, axis=1))
+    strides = (*(math.prod(shape[axis + 1 :]) for axis in range(len(shape))), 0)
+    counts = len(seeds), int(np.count_nonzero(wanted))
+    return state.result(_march(state, slowness, shape, strides, spacing, source, wanted, *counts))
+
+
+@lean_kernel
+def _march(
+    state: Marching,
+    slowness: Reals,
+    shape: tuple[int, ...],
+    strides: tuple[int, ...],
+    spacing: tuple[float, ...],
+    source: Reals,
+    wanted: Flags,
+    seeds: int,
+    missing: int,
+) -> int:
+    """Return how many nodes were settled. The tuples' length is known when this is compiled."""
+    apparent, final, order, steps, terms, heap, keys, places = state
+    axes, queued, settled = len(shape), 0, 0
 
     def stencil(node: int, axis: int, index: int, distance: float) -> tuple[float, float, int]:
         """α, β and the step along one axis."""
@@ -75,15 +108,11 @@ def march(
         steps[node, axis] = step
         terms[node, axis] = pull / spacing[axis] * (0.0, 1 / (NEAR + FAR), 1.0)[abs(step)]
 
-    while missing > 0 and (settled < len(seeds) or queued > 0):
-        if settled < len(seeds):
-            last = int(seeds[settled])
-        else:
-            last, queued = int(heap[0]), queued - 1
+    while missing > 0 and (settled < seeds or queued > 0):
+        if settled >= seeds:
+            order[settled], final[heap[0]], queued = heap[0], keys[0], queued - 1
             sink(heap, keys, places, queued)
-            final[last] = times[last]
-        order[settled] = last
-        settled += 1
+        last, settled = order[settled], settled + 1
         missing -= wanted[last]
         top = last // strides[0]
         middle = (last - top * strides[0]) // strides[1]
@@ -107,9 +136,9 @@ def march(
             a1, b1, step1 = stencil(node, 1, j, distance)
             a2, b2, step2 = stencil(node, axes - 1, k, distance) if axes == 3 else (0.0, 0.0, 0)
             value = solve(a0, a1, a2, b0, b1, b2, slowness[node])
-            if not distance * value < times[node]:
+            if not value < apparent[node]:
                 continue
-            apparent[node], times[node] = value, distance * value
+            apparent[node] = value
             g0, g1, g2 = max(a0 * value - b0, 0), max(a1 * value - b1, 0), max(a2 * value - b2, 0)
             share = 1 / (a0 * g0 + a1 * g1 + a2 * g2)
             link(node, 0, step0, distance * g0 * share)
@@ -120,17 +149,11 @@ def march(
             if places[node] == UNSEEN:
                 places[node] = queued
                 queued += 1
-            rise(heap, keys, places, node, times[node])
-    return apparent, order[:settled], steps, terms
+            rise(heap, keys, places, node, distance * value)
+    return settled
 
 
-@kernel
-def strides_of(shape: tuple[int, ...]) -> tuple[int, int, int]:
-    """For two axes or three."""
-    return (shape[1], 1, 0) if len(shape) == 2 else (shape[1] * shape[-1], shape[-1], 1)
-
-
-@inlined
+@inlined_kernel
 def solve(
     a0: float, a1: float, a2: float, b0: float, b1: float, b2: float, slowness: float
 ) -> float:
@@ -154,7 +177,7 @@ def solve(
     return np.inf
 
 
-@inlined
+@inlined_kernel
 def rise(heap: Array, keys: Reals, places: Array, node: int, key: float) -> None:
     """Move a node whose time has fallen towards the top of the heap."""
     place = places[node]
@@ -166,7 +189,7 @@ def rise(heap: Array, keys: Reals, places: Array, node: int, key: float) -> None
     heap[place], keys[place], places[node] = node, key, place
 
 
-@inlined
+@inlined_kernel
 def sink(heap: Array, keys: Reals, places: Array, count: int) -> None:
     """Refill the top of a heap that has shrunk to `count` nodes."""
     node, key, place = heap[count], keys[count], 0

@@ -7,14 +7,13 @@ may have, the slowness curve is convex, so that each ray has one plane wave.
 import numpy as np
 
 from distwri.arrays import Reals
-from distwri.compiled import kernel
-from distwri.traveltime.marching import inlined
+from distwri.compiled import inlined_kernel, kernel
 
 MOST_ITERATIONS = 60  # enough for bisection alone
 TOLERANCE = 1e-11
 
 
-@inlined
+@inlined_kernel
 def squared_axial_slowness(
     across: float, along: float, epsilon: float, delta: float
 ) -> tuple[float, float, float]:
@@ -27,7 +26,7 @@ def squared_axial_slowness(
     return value, by_across, (value - anelliptic * across) * inverse
 
 
-@inlined
+@inlined_kernel
 def ray_slowness(x: float, z: float, epsilon: float, delta: float) -> tuple[float, float]:
     """The slowness (p, q) whose ray runs x across the axis and z along it, where v = 1.
 

@@ -7,41 +7,38 @@ under a tilted axis of symmetry its diagonals too.
 import numpy as np
 
 from distwri.arrays import Array, Flags, Reals
-from distwri.compiled import kernel
-from distwri.traveltime.marching import FAR, NEAR, strides_of
+from distwri.compiled import lean_kernel
+from distwri.traveltime.marching import FAR, NEAR
 
 
-@kernel
 def upstream(
     strides: tuple[int, ...], order: Array, steps: Array, terms: Reals, wanted: Flags
 ) -> tuple[Array, Array, Reals]:
     """The nodes on which the times at the `wanted` nodes depend, with their steps and terms."""
-    needed, count = wanted.copy(), 0
-    for node in order[::-1]:
+    kept = np.empty(len(order), np.int64)
+    nodes = kept[_keep_parents(strides, order, steps, terms, wanted.copy(), kept) :]
+    return nodes.astype(np.uint32), steps.take(nodes, axis=0), terms.take(nodes, axis=0)
+
+
+@lean_kernel
+def _keep_parents(
+    strides: tuple[int, ...], order: Array, steps: Array, terms: Reals, needed: Flags, kept: Array
+) -> int:
+    """Fill `kept` from its end, and return where that stopped."""
+    place = len(order)
+    for rank in range(len(order) - 1, -1, -1):
+        node = np.uint32(order[rank])
         if needed[node]:
-            count += 1
+            place -= 1
+            kept[place] = node
             for line in range(len(strides)):
                 if terms[node, line] != 0:
-                    needed[node - np.sign(steps[node, line]) * strides[line]] = True
-                    needed[node - steps[node, line] * strides[line]] = True
-    nodes, rank = np.empty(count, np.uint32), 0
-    kept_steps, kept_terms = (
-        np.empty((count, len(strides)), np.int8),
-        np.empty((count, len(strides) + 1)),
-    )
-    for node in order:
-        if needed[node]:
-            nodes[rank], kept_terms[rank, len(strides)] = node, terms[node, len(strides)]
-            for line in range(len(strides)):
-                kept_steps[rank, line], kept_terms[rank, line] = (
-                    steps[node, line],
-                    terms[node, line],
-                )
-            rank += 1
-    return nodes, kept_steps, kept_terms
+                    first, second = _parents(order[rank], steps[node, line], strides[line])
+                    needed[first] = needed[second] = True
+    return place
 
 
-@kernel
+@lean_kernel
 def downwind(
     strides: tuple[int, ...], nodes: Array, steps: Array, terms: Reals, values: Reals
 ) -> None:
@@ -55,7 +52,7 @@ def downwind(
         values[node] = value
 
 
-@kernel
+@lean_kernel
 def upwind(
     strides: tuple[int, ...], nodes: Array, steps: Array, terms: Reals, values: Reals
 ) -> None:
@@ -70,27 +67,20 @@ def upwind(
         values[node] = terms[rank, len(strides)] * value
 
 
-@kernel
+@lean_kernel
 def _parents(node: int, step: int, stride: int) -> tuple[np.uint32, np.uint32]:
     """Unsigned indices need no test for wrapping."""
-    return np.uint32(node - min(max(step, -1), 1) * stride), np.uint32(node - step * stride)
+    return np.uint32(node - ((step > 0) - (step < 0)) * stride), np.uint32(node - step * stride)
 
 
-@kernel
 def corners_of(shape: tuple[int, ...], cells: Reals) -> tuple[Array, Reals]:
     """Nodes and weights that interpolate at (count, axes) fractional indices, as (count, 2^axes).
 
     A point on a node has no other, so that no march need go past it.
     """
-    strides, corners = strides_of(shape), 2 ** len(shape)
-    nodes, weights = np.empty((len(cells), corners), np.uint32), np.empty((len(cells), corners))
-    for point in range(len(cells)):
-        for corner in range(corners):
-            node, weight = 0, 1.0
-            for axis in range(len(shape)):
-                below = int(cells[point, axis])
-                fraction, above = cells[point, axis] - below, corner >> axis & 1
-                node += (below + (above == 1 and fraction > 0)) * strides[axis]
-                weight *= fraction if above else 1 - fraction
-            nodes[point, corner], weights[point, corner] = node, weight
-    return nodes, weights
+    below = cells.astype(np.int64)[:, None]
+    fractions = cells[:, None] - below
+    is_above = np.arange(2 ** len(shape))[:, None] >> np.arange(len(shape)) & 1 == 1
+    nodes = np.ravel_multi_index(tuple((below + (is_above & (fractions > 0))).T), shape).T
+    weights = np.where(is_above, fractions, 1 - fractions).prod(axis=2)
+    return nodes.astype(np.uint32, order="C"), weights

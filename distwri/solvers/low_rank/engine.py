@@ -17,7 +17,7 @@ from distwri.solvers.low_rank.patches import patchwise_order
 from distwri.solvers.shared.joints import Joints
 from distwri.solvers.shared.piece import WHOLE, Piece
 
-TOLERANCE = 1.5e-5  # for each column of a block, where the rows' largest entries are near one
+TOLERANCE = 1.2e-5  # for each column of a block, where the rows' largest entries are near one
 _TIGHTEST = 1e-6  # below this, single precision's own error is the larger
 _LARGEST_GROWTH = 30.0  # of a small front, which otherwise leaves its pivots to its parent
 

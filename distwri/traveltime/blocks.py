@@ -5,12 +5,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
-from distwri.arrays import Array, Reals, even_slices
+from distwri.arrays import Array, Reals
 from distwri.physics.anisotropy import Anisotropy
 from distwri.physics.grid import Grid
 from distwri.traveltime.box_sums import BoxSum, Term
@@ -118,9 +119,12 @@ def blocks_of(picks: Picks, grid: Grid, parts: int, memory: float = 0.0) -> list
     `grid` is the model's.
     """
     coarse, gathers = marching_grid(picks, grid), picks.gathers
-    cuts = even_slices(len(gathers), max(1, min(parts, len(gathers))))
+    first, last = np.clip(coarse.in_cells(picks.reaches), 0, coarse.shape)
+    nodes = np.prod(last - first + 1, axis=1)  # a spread that rolls on has short gathers at first
+    middles, count = (nodes.cumsum() - nodes / 2) / nodes.sum(), min(max(parts, 1), len(gathers))
+    ends = np.unique(np.searchsorted(middles, np.linspace(0, 1, count + 1)))
     budget = max(KEPT_BYTES, int(KEPT_SHARE * memory))
-    return [Marches(coarse, gathers[cut], budget) for cut in cuts]
+    return [Marches(coarse, gathers[start:stop], budget) for start, stop in pairwise(ends)]
 
 
 @dataclass(frozen=True, eq=False)

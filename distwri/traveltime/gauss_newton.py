@@ -20,6 +20,7 @@ from distwri.traveltime.well_term import well_term
 
 # R is factorised at each step: in a second or so for these, and in proportion on a longer line.
 MOST_UNKNOWNS = {2: 40_000, 3: 8_000}
+FEW_UNKNOWNS = 8_000  # which cost next to nothing
 CELL = 0.5  # of the finest smoothing length; no finer cell is worth more unknowns than those
 ITERATIONS = 20  # of conjugate gradients, each a round trip to the workers
 TOLERANCE = 1e-3  # on their relative residual
@@ -46,7 +47,7 @@ def grid_of_unknowns(predict: Predictor, scales: Scales) -> Grid:
     marching, most = predict.marching.coarse, MOST_UNKNOWNS[len(scales.stretch)]
     useful = thinned(marching, CELL * scales.smoothing(LEVELS) * scales.stretch).size
     allowed = most / box_shares(predict.picks, marching).min()
-    return limited(marching, np.clip(useful, most, allowed), scales.stretch)
+    return limited(marching, np.clip(useful, FEW_UNKNOWNS, allowed), scales.stretch)
 
 
 def _step(

@@ -3,7 +3,7 @@
     python benchmarks/shared_factor.py DATA overthrust few_receivers elastic anisotropic
     python benchmarks/shared_factor.py DATA cube marmousi memory
 
-Every run is a `distwri invert` on single-threaded workers.
+Every run is a `distwri invert` on single-threaded workers, but for the last column.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -28,7 +29,7 @@ import distwri
 from distwri.cluster.usage import peak_memory
 
 
-def compare(name, seconds_on, rounds):
+def compared(seconds_on, rounds):
     """The ways take turns, so that a drift in the machine's speed meets them all.
 
     Two separate runs at once show what the second core is worth: no sharing can gain more.
@@ -40,7 +41,7 @@ def compare(name, seconds_on, rounds):
 
     timings = [(seconds_on(1), seconds_on(2), separately()) for _ in range(rounds)]
     one, two, both = np.median(timings, axis=0)
-    print_row(name, *(f"{value:.2f}" for value in (one, two, one / two, 2 * one / both)))
+    return [f"{value:.2f}" for value in (one, two, one / two, 2 * one / both)]
 
 
 def overthrust(folder, data):
@@ -75,9 +76,19 @@ def cube(folder, data):
 
 def one_evaluation(write, folder, options):
     job = write(folder, options.data)
-    compare(
-        f"{write.__name__}, one evaluation", lambda n: time_invert(job, n).seconds, options.rounds
-    )
+    cells = compared(lambda n: time_invert(job, n).seconds, options.rounds)
+    print_row(f"{write.__name__}, one evaluation", *cells, f"{bare_ratio(job):.2f}")
+
+
+def bare_ratio(job_file):
+    """Without the optimiser and the store, which run in the coordinator on the same cores."""
+    job, seconds = distwri.load_job(job_file), []
+    with distwri.Objective(job, workers=1) as one, distwri.Objective(job, workers=2) as two:
+        for step, objective in product(range(job.inversion.iterations + 1), (one, two)):
+            model, began = objective.start * (1 + 1e-3 * (step + 1)), time.perf_counter()
+            objective.evaluate(model)
+            seconds.append(time.perf_counter() - began)
+    return np.median(seconds[2::2]) / np.median(seconds[3::2])
 
 
 def marmousi(folder, options):
@@ -88,7 +99,7 @@ def marmousi(folder, options):
         time_invert(job, workers)
         return time.perf_counter() - began
 
-    compare("Marmousi II, the whole default job", seconds_on, options.rounds)
+    print_row("Marmousi II, the whole default job", *compared(seconds_on, options.rounds), "")
 
 
 def memory(folder, options):
@@ -131,7 +142,13 @@ def main():
     parser.add_argument("--limit", default="2.5GB", help="of each worker, for `memory`")
     options = parser.parse_args()
     print_row(
-        "Case", "One worker, seconds", "Two", "Ratio", "That of two separate runs", heading=True
+        "Case",
+        "One worker, seconds",
+        "Two",
+        "Ratio",
+        "That of two separate runs",
+        "That of `Objective.evaluate`",
+        heading=True,
     )
     for name in options.cases:
         with TemporaryDirectory() as folder:

@@ -34,8 +34,7 @@ class Courier:
 
     def close(self) -> None:
         for each in (self._is_direct, *self._notices):
-            with suppress(RuntimeError):  # the loop has closed
-                each.cancel()
+            each.cancel()
 
     def _start(self, coroutine: Coroutine[Any, Any, Any]) -> Future[Any]:
         if self._client.status == "running":

@@ -11,7 +11,6 @@ import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, wait
-from contextlib import suppress
 from functools import reduce
 from operator import add
 from typing import Any
@@ -179,8 +178,7 @@ class DaskBlocks:
             raise _Lost(self._health.to_blame(*error.args)) from None
         finally:
             for each in asked:
-                with suppress(RuntimeError):  # the client's loop has closed
-                    each.cancel()
+                each.cancel()
 
     def _abandon(self, workers: Sequence[str]) -> None:
         self._health.give_up_on(workers)

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, wait
 from contextlib import contextmanager
 from functools import partial
 from logging.handlers import BufferingHandler
@@ -69,7 +69,7 @@ class _Host:
             return response_with(await self._answer(branch, parcels))
         except Abandoned:
             return response_to(Missing(branch[0].place.address))
-        except (Exception, SystemExit) as error:
+        except Exception as error:
             return response_to(error)
         finally:
             self._under_way, self._last_ended = self._under_way - 1, time.monotonic()
@@ -106,9 +106,9 @@ class _Host:
     ) -> Any:
         start = asyncio.get_running_loop().run_in_executor
         if isinstance(own, Load):
-            return start(self.shelves.member_threads, _load, own, shelf, parcels)
+            return start(self.shelves.member_threads, _contained, _load, own, shelf, parcels)
         threads = self.shelves.member_threads if own.teams else self.shelves.thread
-        return start(threads, _Call(self, shelf, own).run, parcels[0], passed_on)
+        return start(threads, _contained, _Call(self, shelf, own).run, parcels[0], passed_on)
 
     async def _send(self, sender: str, address: str, message: Message) -> Any:
         try:
@@ -119,6 +119,14 @@ class _Host:
     def require_wanted(self, errand: Errand, shelf: Shelf) -> None:
         if errand.serial < shelf.serial or not self.shelves.is_kept(shelf):
             raise Abandoned
+
+
+def _contained(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A user's code may raise what would stop an event loop, or what it cannot pass on."""
+    try:
+        return function(*arguments)
+    except (SystemExit, KeyboardInterrupt, StopIteration, CancelledError) as error:
+        raise RuntimeError(f"a block raised {error!r}") from error
 
 
 def _load(load: Load, shelf: Shelf, parcels: Sequence[Pickled]) -> None:

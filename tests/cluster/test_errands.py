@@ -70,6 +70,18 @@ def test_a_call_goes_through_the_scheduler_only_if_it_must(shared_pool, client, 
     assert set(relayed) == (set() if way == "straight" else {HANDLER})
 
 
+@pytest.mark.parametrize("error", [SystemExit, StopIteration])
+def test_an_error_that_an_event_loop_cannot_carry_ends_only_the_call(client, error):
+    def fail(block):
+        raise error
+
+    with closing(DaskPool(client)) as pool:
+        placed = pool.place([StringIO() for _ in range(3)])
+        with pytest.raises(RuntimeError, match=error.__name__):
+            placed.total(fail)
+        assert placed.total(lambda block: 1) == 3
+
+
 def test_blocks_go_when_they_are_closed_or_their_coordinator_does(shared_pool, client):
     pool, observer = DaskPool(client), shared_pool(3).client
     first, second = (pool.place([StringIO(mark) for _ in range(4)]) for mark in ("one", "two"))

@@ -7,6 +7,7 @@ then looks up `perform` for itself, and the scheduler needs nothing of distwri.
 import logging
 import operator
 import pkgutil
+import time
 import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
@@ -21,6 +22,7 @@ from distwri.cluster.identity import identity
 log = logging.getLogger(__name__)
 
 _ENTRY = "distwri.cluster.worker:perform"
+_LEAVING_SECONDS, _POLL_SECONDS = 0.25, 0.005
 
 
 @dataclass
@@ -45,7 +47,10 @@ class Admission:
         for address in self.couriers.keys() & addresses:
             contact = self._contacts[address]
             if contact.busy is None or contact.busy.done():
-                contact.busy = self._pinned(address, "busy", operator.call, contact.entry, "busy")
+                lease = str(contact.greeting.key).encode()  # or Dask might take it for the task
+                contact.busy = self._pinned(
+                    address, "busy", operator.call, contact.entry, "busy", lease
+                )
 
     def unanswered(self, addresses: Iterable[str]) -> dict[str, Future]:
         """Greet those that are new, and return all their greetings that are yet to be judged."""
@@ -79,6 +84,16 @@ class Admission:
         else:
             self.couriers[address] = Courier(self._client, address, answer[2])
         return None
+
+    def close(self) -> None:
+        """Let our tasks end, since Dask warns of any that still runs when its cluster closes."""
+        for contact in self._contacts.values():
+            contact.greeting.release()
+        busy = [contact.busy for contact in self._contacts.values() if contact.busy is not None]
+        deadline = time.monotonic() + _LEAVING_SECONDS
+        while not all(each.done() for each in busy) and time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+        self.keep_only(())
 
     def keep_only(self, addresses: Iterable[str]) -> None:
         self.forget((self._contacts.keys() | self.refused) - set(addresses))

@@ -102,7 +102,7 @@ class DaskPool:
 
     def close(self) -> None:
         if "health" in vars(self):
-            self.health.admission.keep_only(())
+            self.health.admission.close()
         self._resources.close()
 
     def _connect(self) -> Client:

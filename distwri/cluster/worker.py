@@ -37,6 +37,7 @@ from distwri.team import Tally, Team
 from distwri.threads import using_threads
 
 _POLL_SECONDS = 0.5
+_BUSY_POLL_SECONDS = 0.02  # a pool that closes waits for this
 _IDLE_SECONDS = 10.0  # without an errand; then Dask may take the worker for idle
 _SWITCH_SECONDS = 2e-4  # Python's 5 ms would hold up a message at each of its system calls
 _creating = threading.Lock()
@@ -247,20 +248,19 @@ def _greet() -> tuple[str, str, str]:
     return *identity(), _host().worker.id
 
 
-def _look_busy() -> None:
+def _look_busy(lease: bytes) -> None:
     """Dask sees no errands. Without a task, it would retire a worker in the middle of one."""
-    host = _host()
-    task = host.worker.state.tasks.get(host.worker.get_current_task())
+    host, began = _host(), time.monotonic()
     secede()
-    while task and task.state in ("executing", "long-running"):
-        time.sleep(_POLL_SECONDS)
-        if host.is_idle or host.worker.status.name == "closed":
+    while lease.decode() in host.worker.state.tasks and host.worker.status.name != "closed":
+        if host.is_idle and time.monotonic() - began > _IDLE_SECONDS:
             return
+        time.sleep(_BUSY_POLL_SECONDS)
 
 
-_TASKS: dict[str, Callable[[], Any]] = {"greet": _greet, "busy": _look_busy}
+_TASKS: dict[str, Callable[..., Any]] = {"greet": _greet, "busy": _look_busy}
 
 
-def perform(task: str) -> Any:
+def perform(task: str, *arguments: Any) -> Any:
     """The one function that the coordinator's tasks run. Each worker finds it by its name."""
-    return _TASKS[task]()
+    return _TASKS[task](*arguments)

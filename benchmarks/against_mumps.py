@@ -112,7 +112,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("model", type=Path, help="the Overthrust model at 25 m, as CSV")
     parser.add_argument("--mumps-python", default=sys.executable, help="one with python-mumps")
-    parser.add_argument("--orderings", nargs="+", default=["amf"], help="by MUMPS's names")
+    parser.add_argument(
+        "--orderings", nargs="+", default=["amf", "metis", "pord"], help="by MUMPS's names"
+    )
     options = parser.parse_args()
     with TemporaryDirectory() as name:
         case = usual_case(Path(name), np.loadtxt(options.model, delimiter=","))

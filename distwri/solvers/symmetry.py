@@ -42,11 +42,12 @@ def _row_skews(
     columns, entries = pointer_to(indices), pointer_to(values)
     weights, sums = pointer_to(probe), pointer_to(skews)
     for row in range(len(probe)):
-        total, size = 0 * sums[row], 0.0
+        total, size, weight = skews.dtype.type(0), 0.0, weights[row]
         for entry in range(indptr[row], indptr[row + 1]):
+            total += entries[entry] * weights[columns[entry]]
+            sums[columns[entry]] -= entries[entry] * weight
+        for entry in range(indptr[row], indptr[row + 1]):  # apart, so that it vectorises
             value = entries[entry]
-            total += value * weights[columns[entry]]
-            sums[columns[entry]] -= value * weights[row]
             size += math.sqrt(value.real * value.real + value.imag * value.imag)
         sums[row] += total
         sizes[row] = size

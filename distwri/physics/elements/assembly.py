@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from distwri.arrays import Array, Reals, Sparse
-from distwri.compiled import kernel
+from distwri.compiled import kernel, lean_kernel
 from distwri.physics.elements.rules import ORDER, Rule
 from distwri.solvers.frontal.rows import aligned_zeros, combine_rows
 from distwri.solvers.frontal.tensors import ElementTensor, homes_of
@@ -19,7 +19,7 @@ _ONE = np.uint32(1)
 _AT_ONCE = 6  # elements, whose matrices stay in the second-level cache
 
 
-@kernel
+@lean_kernel
 def _reach(node: int, count: int) -> tuple[int, int]:
     """The first node that it couples to along one axis, and how many."""
     first = max(node - 1, 0) // ORDER * ORDER
@@ -89,7 +89,7 @@ def _pair_products(rules: tuple[Rule, ...]) -> tuple[Reals, Reals]:
     return np.column_stack(down).copy(), np.array(across)
 
 
-@kernel
+@lean_kernel
 def _fill_factors(
     forms: Array,
     strains: Array,
@@ -126,7 +126,7 @@ def _fill_factors(
         first_strain += rows * columns * points**2 * kinds
 
 
-@kernel
+@lean_kernel
 def _sum_up(
     down: Reals,
     across: Reals,
@@ -142,7 +142,7 @@ def _sum_up(
     combine_rows(down, False, lines, blocks, _PAIRS * width, False)
 
 
-@kernel
+@lean_kernel
 def _add_blocks(
     blocks: Array,
     first: int,
@@ -176,7 +176,7 @@ def _add_blocks(
                             values[at + _ONE] += _scaled(blocks[pair, own + _ONE], scale)
 
 
-@kernel
+@lean_kernel
 def _scaled(value: complex, scale: float) -> complex:
     """Numba would make the scale complex first."""
     return complex(scale * value.real, scale * value.imag)

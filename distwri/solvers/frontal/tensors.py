@@ -9,12 +9,12 @@ import numpy as np
 
 from distwri.arrays import Array, Reals
 from distwri.callees import chosen_by_class
-from distwri.compiled import kernel, lean_kernel
-from distwri.solvers.frontal.pointers import Pointer, pointer_to
+from distwri.compiled import lean_kernel
+from distwri.solvers.frontal.pointers import Pointer, local_table, pointer_to
 from distwri.solvers.frontal.rows import (
     address_of,
     aligned_zeros,
-    combine_rows,
+    combine,
     row_product,
     two_row_products,
 )
@@ -67,9 +67,9 @@ class ElementTensor(NamedTuple):
         order, (side, components) = np.argsort(fronts), self.unknowns.shape[2:4]
         rows = 2 * components * side * (self.down.shape[1] + 2) + 2 * self.forms[:, 1].max()
         return self._replace(
-            down=self.down.astype(like.real.dtype),
-            across=self.across.astype(like.real.dtype),
-            strains=self.strains.astype(like.dtype, copy=False),
+            down=self.down.astype(like.real.dtype, order="C"),
+            across=self.across.astype(like.real.dtype, order="C"),
+            strains=self.strains.astype(like.dtype, order="C", copy=False),
             order=order,
             front_starts=np.searchsorted(fronts[order], np.arange(owners.max() + 2)),
             work=aligned_zeros(rows, len(like), like.dtype),
@@ -132,7 +132,7 @@ def _contract_rows(
                 sums[2 * entry + 1] += product.imag
 
 
-@kernel
+@lean_kernel
 def _contract_elements(
     front: int,
     owners: Array,
@@ -162,37 +162,37 @@ def _contract_elements(
     at_levels = address_of(work)
     at_slopes = at_levels + levels * side * bundle
     at_strains = at_slopes + 2 * side * bundle
-    sources, targets = np.empty(side, np.int64), np.empty(levels, np.int64)
-    slopes = np.empty(2 * components, np.int64)
+    sources, targets, slopes = local_table(), local_table(), local_table()
     for place in range(front_starts[front], front_starts[front + 1]):
         row, column = divmod(order[place], columns)
         for part in range(side * components * 2):
             j, component = divmod(part // 2, components)
             for i in range(side):
                 sources[i] = homes[last * (part % 2), unknowns[row, column, j, component, i]]
-            _spaced(at_levels + part * row_bytes, side * bundle, targets)
-            combine_rows(down[row], False, sources, targets, 2 * count, False)
+            _spaced(at_levels + part * row_bytes, side * bundle, levels, targets)
+            basis = pointer_to(down) + row * levels * side
+            _set_rows(basis, False, sources, side, targets, levels, 2 * count)
         first_level = first_point = first_strain = 0
         for form in range(len(forms)):
             points, kinds = forms[form, 0], forms[form, 1]
             for level in range(points):
                 for axis in range(2):
                     own = first_level + (1 - axis) * points + level
-                    basis = across[column, first_level + axis * points :][:points]
-                    _spaced(at_levels + own * side * bundle, bundle, sources)
-                    _spaced(at_slopes + axis * side * bundle, bundle, targets)
-                    combine_rows(
-                        basis, False, sources, targets[:points], 4 * components * count, False
+                    basis = (
+                        pointer_to(across) + (column * levels + first_level + axis * points) * side
                     )
+                    _spaced(at_levels + own * side * bundle, bundle, side, sources)
+                    _spaced(at_slopes + axis * side * bundle, bundle, points, targets)
+                    _set_rows(basis, False, sources, side, targets, points, 4 * components * count)
                 for step in range(points):
                     point = ((row * points + level) * columns + column) * points + step
-                    factors = strains[first_strain + point * kinds :][:kinds]
+                    factors = pointer_to(strains) + (first_strain + point * kinds) * 2 * components
                     for field in range(2):
-                        for slope in range(len(slopes)):
+                        for slope in range(2 * components):
                             slopes[slope] = at_slopes + (slope % 2 * side + step) * bundle
                             slopes[slope] += (slope - slope % 2 + field) * row_bytes
-                        _spaced(at_strains + field * row_bytes, 2 * row_bytes, targets)
-                        combine_rows(factors, field > 0, slopes, targets[:kinds], count, False)
+                        _spaced(at_strains + field * row_bytes, 2 * row_bytes, kinds, targets)
+                        _set_rows(factors, field > 0, slopes, 2 * components, targets, kinds, count)
                     for kind in range(kinds):
                         state = at_strains + 2 * kind * row_bytes
                         total[first_point + point] += row_product(like, state + row_bytes, state)
@@ -201,9 +201,22 @@ def _contract_elements(
             first_strain += rows * columns * points**2 * kinds
 
 
-@kernel
-def _spaced(first: int, step: int, addresses: Array) -> None:
-    for place in range(len(addresses)):
+@lean_kernel
+def _set_rows(
+    weights: Pointer,
+    conjugate: bool,
+    sources: Pointer,
+    depth: int,
+    targets: Pointer,
+    rows: int,
+    columns: int,
+) -> None:
+    combine(weights, depth, 1, conjugate, sources, depth, targets, rows, columns, 1, False)
+
+
+@lean_kernel
+def _spaced(first: int, step: int, count: int, addresses: Pointer) -> None:
+    for place in range(count):
         addresses[place] = first + place * step
 
 

@@ -121,7 +121,7 @@ def is_first_use() -> bool:
 @cache
 def announce_first_use() -> None:
     if is_first_use():
-        log.info("compiling the solver for this machine, once; that takes about half a minute")
+        log.info("compiling the solver for this machine, once; that takes 10 to 20 seconds")
 
 
 @cache

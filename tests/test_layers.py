@@ -9,6 +9,7 @@ from tests.support import ROOT
 SHARED = [
     "allocator",
     "arrays",
+    "callees",
     "catalogue",
     "compiled",
     "errors",

@@ -37,9 +37,9 @@ def install_wheel(folder):
 
 
 def lend_the_compiled_kernels(cache):
-    """They take half a minute to compile. The wheel still compiles one."""
+    """They take a while to compile. The wheel still compiles one."""
     distwri.simulate(small_job())  # so that there is something to lend
-    left_out = shutil.ignore_patterns("with_ancestors-*", "*.partial")
+    left_out = shutil.ignore_patterns("_mark_parents-*", "*.partial")
     for part in {path.parent for path in (ROOT / "distwri").rglob("*.py")}:
         folder = Path(compiled._cache_folder(part))
         shutil.copytree(

@@ -9,7 +9,7 @@ import numpy as np
 
 from distwri.arrays import Array
 from distwri.compiled import kernel, lean_kernel
-from distwri.solvers.frontal.dense import SCRATCH_COLUMNS
+from distwri.solvers.frontal.dense import scratch_length
 from distwri.solvers.frontal.pointers import Block, Pointer, clear, copy, pointer_to
 from distwri.solvers.frontal.tree import Tree
 from distwri.solvers.frontal.vectors import aligned, lanes, load, only_first, store
@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 64  # that stay in the cache while their columns are added
 @kernel
 def with_room(stack: Array, top: int, size: int, pivots: int) -> Array:
     """A stack that begins with the same `top` entries, and has room for such a front."""
-    length = top + (size + 2) * (size + _SPARE) + pivots * SCRATCH_COLUMNS
+    length = top + (size + 2) * (size + _SPARE) + scratch_length(size, pivots)
     if len(stack) >= length:
         return stack
     larger = np.empty(2 * length, stack.dtype)

@@ -24,8 +24,7 @@ from distwri.solvers.frontal.vectors import (
     times,
 )
 
-_SMALL_DEPTH = TABLE_LENGTH
-SCRATCH_COLUMNS = max(_SMALL_DEPTH + 1, INVERSION_COLUMNS)
+_SMALL_DEPTH, _FEW_PIVOTS = TABLE_LENGTH, 32
 # A triangle is updated in strips of rows; narrower ones waste less, but BLAS runs them slower.
 _BLAS_STRIP, _KERNEL_STRIP = 48, 8
 
@@ -82,24 +81,43 @@ def complete(triangle: Block, size: int, mirror: int, out: Block) -> None:
 
 
 @lean_kernel
-def invert_triangle(triangle: Block, size: int, mirror: int, out: Block, scratch: Pointer) -> bool:
-    """Write the inverse of that matrix, or return False if it is singular.
-
-    `scratch` is aligned, and has `SCRATCH_COLUMNS` entries for each row.
-    """
-    own = out if size > _SMALL_DEPTH else Block(scratch, size + -size % lanes(scratch))
-    complete(triangle, size, mirror, own)
-    if size > _SMALL_DEPTH:
-        return invert(out, size, scratch)
-    regular = _gauss_jordan(scratch, own.stride, size, scratch + size * own.stride)
-    for row in range(size):
-        copy(scratch + row * own.stride, out.start + row * out.stride, size)
+def fill_panel(front: Block, pivots: int, mirror: int, panel: Block, scratch: Pointer) -> bool:
+    """Write [F₁₁⁻¹  −F₁₁⁻¹F₁₂], or return False if F₁₁ is singular. `scratch` is aligned."""
+    # With few pivots F₁₂ is eliminated along with them, which is as fast and rounds less.
+    size = panel.stride
+    width = size if pivots <= _FEW_PIVOTS else pivots
+    own = panel if pivots > _SMALL_DEPTH else Block(scratch, width + -width % lanes(scratch))
+    for row in range(pivots):
+        for column in range(pivots, width, lanes(scratch)):
+            entries = load(front.start + (row * front.stride + column))
+            store(times(-1, entries), scratch + (row * own.stride + column))
+    complete(front, pivots, mirror, own)
+    if pivots > _SMALL_DEPTH:
+        regular = invert(panel, pivots, scratch)
+    else:
+        regular = _gauss_jordan(scratch, own.stride, pivots, width, scratch + pivots * own.stride)
+        for row in range(pivots):
+            copy(scratch + row * own.stride, panel.start + row * size, width)
+    if width < size:
+        coupling, rest = (
+            Block(front.start + pivots, front.stride),
+            Block(panel.start + pivots, size),
+        )
+        multiply(-1, PLAIN, panel, coupling, False, rest, (pivots, pivots, size - pivots), False)
     return regular
 
 
 @lean_kernel
-def _gauss_jordan(matrix: Pointer, stride: int, size: int, factors: Pointer) -> bool:
-    """Invert in place, with partial pivoting. The rows are whole vectors."""
+def scratch_length(size: int, pivots: int) -> int:
+    """What `fill_panel` needs, with rows that are whole vectors of any type."""
+    return (
+        max(_FEW_PIVOTS * (size + 16), pivots * max(_SMALL_DEPTH + 1, INVERSION_COLUMNS)) + pivots
+    )
+
+
+@lean_kernel
+def _gauss_jordan(matrix: Pointer, stride: int, size: int, width: int, factors: Pointer) -> bool:
+    """Turn [F  B] into [F⁻¹  F⁻¹B] in place, with partial pivoting. The rows are whole vectors."""
     chosen = local_table()
     for step in range(size):
         for row in range(size):
@@ -115,9 +133,9 @@ def _gauss_jordan(matrix: Pointer, stride: int, size: int, factors: Pointer) -> 
         real, imaginary = np.float64(pivot.real), np.float64(pivot.imag)
         reciprocal = pivot.conjugate() * (1 / (real * real + imaginary * imaginary))
         chosen[step], factors[best] = best, factors[step]
-        for first in range(0, size, lanes(matrix)):
+        for first in range(0, width, lanes(matrix)):
             column = matrix + first
-            old = replaced(only_first(load(column + best * stride), size - first), step - first, 1)
+            old = replaced(only_first(load(column + best * stride), width - first), step - first, 1)
             own, negated = times(reciprocal, old), times(-reciprocal, old)
             store(load(column + step * stride), column + best * stride)
             for row in range(size):

@@ -12,8 +12,7 @@ import numpy as np
 from distwri.arrays import Array, Sparse, even_slices
 from distwri.compiled import kernel, lean_kernel
 from distwri.solvers.frontal.assembly import assemble, push, with_room
-from distwri.solvers.frontal.blas import PLAIN
-from distwri.solvers.frontal.dense import invert_triangle, multiply
+from distwri.solvers.frontal.dense import fill_panel, multiply
 from distwri.solvers.frontal.pointers import Block, Pointer, copy, pointer_to, pointers_to, prefetch
 from distwri.solvers.frontal.rows import squared_norm
 from distwri.solvers.frontal.tree import Tree, nodes_of, pattern_of
@@ -172,11 +171,10 @@ def _eliminate_pivots(
     """Fill the panel and update F₂₂, unless the root-mean-square norm of X's rows is too large."""
     size, border = panel.stride, panel.stride - pivots
     prefetch(panel.start, pivots * size)
-    if not invert_triangle(matrix, pivots, mirror, panel, matrix.start + size * matrix.stride):
+    if not fill_panel(matrix, pivots, mirror, panel, matrix.start + size * matrix.stride):
         return False
     coupling = Block(matrix.start + pivots, matrix.stride)
     extension = Block(panel.start + pivots, size)
-    multiply(-1, PLAIN, panel, coupling, False, extension, (pivots, pivots, border), False)
     total = 0.0
     for row in range(pivots):
         total += squared_norm(extension.start + row * size, border)

@@ -89,6 +89,10 @@ class SharedWork:
             rows = [(sources, self.work.receivers * self._source_columns)]
         elif self.fit_steps:
             rows = [(receivers, self.work.receivers * self._receiver_columns)]
+        elif self._solves == 1:  # each piece has a term of all of ZᴴZ
+            rows = [(receivers, self.work.sources * self._receiver_columns)]
+            gram = Tally(0, NUMBER_BYTES * self.work.receivers**2 + _WRAPPING_BYTES, 1)
+            total += _times(pieces.bit_length() - 1, gram)
         else:
             counts = self.work.sources, self.work.receivers
             rows = [(receivers, count * self._receiver_columns) for count in counts]

@@ -71,7 +71,10 @@ class Piece:
 
     def total(self, value: Any) -> Any:
         """The sum over the pieces, which is the same to the bit in each."""
-        return reduce(add, self.others.gathered(value))
+        team = self.others
+        for level in range(team.size.bit_length() - 1):
+            value = value + team.exchange(team.rank ^ 2**level, value)
+        return value
 
     def at_leader(self, own: Reals) -> Reals:
         """The first member gets the sum over all. Each one's is zero outside its piece."""

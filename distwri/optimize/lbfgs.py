@@ -16,8 +16,8 @@ _LEAST_COSINE = 1e-10  # between a move and its change of gradient, for the pair
 class Pairs:
     """The latest steps of the model, and the changes of the gradient over them; oldest first."""
 
-    moves: Reals = field(default_factory=lambda: np.empty(0))
-    changes: Reals = field(default_factory=lambda: np.empty(0))
+    moves: tuple[Reals, ...] | Reals = field(default_factory=lambda: np.empty(0))
+    changes: tuple[Reals, ...] | Reals = field(default_factory=lambda: np.empty(0))
 
 
 def step(
@@ -53,7 +53,8 @@ def step(
     if move @ change > _LEAST_COSINE * sizes:
         moves.append(move)
         changes.append(change)
-    return State(accepted, Pairs(np.array(moves[-history:]), np.array(changes[-history:])), length)
+    pairs = Pairs(tuple(moves[-history:]), tuple(changes[-history:])) if moves else Pairs()
+    return State(accepted, pairs, length)
 
 
 def _inverse_hessian(

@@ -14,7 +14,7 @@ import zarr
 from distwri.arrays import Array, Reals
 from distwri.formats.zarr_files import write_array
 from distwri.store.layout import read_array
-from distwri.store.packing import Record, unpack
+from distwri.store.packing import Record, is_array, unpack
 
 _CHUNK_BYTES = 2**26
 
@@ -51,8 +51,8 @@ class Checkpoint:
 
 def write_checkpoint(group: zarr.Group, name: str, checkpoint: Checkpoint) -> None:
     entries = checkpoint.entries
-    facts = {key: value for key, value in entries.items() if not isinstance(value, np.ndarray)}
-    named_arrays = {key: value for key, value in entries.items() if key not in facts}
+    facts = {key: value for key, value in entries.items() if not is_array(value)}
+    named_arrays = {key: np.asarray(value) for key, value in entries.items() if key not in facts}
     sections = {"history": checkpoint.history, "arrays": named_arrays}
     arrays = [(section, key, a) for section, named in sections.items() for key, a in named.items()]
     contents = [[section, key, array.dtype.str, array.shape] for section, key, array in arrays]

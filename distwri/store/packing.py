@@ -16,17 +16,23 @@ Record = TypeVar("Record")
 
 
 def pack(record: Any, prefix: str = "") -> dict[str, Any]:
-    """A field holds an array, a dictionary of arrays by number, or what JSON can hold."""
+    """A field holds an array, its rows, a dictionary of arrays by number, or what JSON can hold."""
     entries: dict[str, Any] = {}
     for field in fields(record):
         name, value = prefix + field.name, getattr(record, field.name)
-        if isinstance(value, np.ndarray):
+        if is_array(value):
             entries[name] = value
         elif isinstance(value, Mapping):
             entries |= {f"{name}/{number}": array for number, array in value.items()}
         elif value is not None:
             entries[name] = to_jsonable_python(value, inf_nan_mode="constants")
     return entries
+
+
+def is_array(value: Any) -> bool:
+    """Or a tuple of its rows. Those are stacked only if they come to be written."""
+    first = value[0] if isinstance(value, tuple) and value else value
+    return isinstance(first, np.ndarray)
 
 
 def unpack(kind: type[Record], entries: Mapping[str, Any], prefix: str = "") -> Record:
@@ -36,7 +42,7 @@ def unpack(kind: type[Record], entries: Mapping[str, Any], prefix: str = "") -> 
         if name not in entries:
             if numbered := _numbered(entries, f"{name}/"):
                 values[field] = numbered
-        elif isinstance(entries[name], np.ndarray):
+        elif is_array(entries[name]):
             values[field] = entries[name]
         else:
             values[field] = TypeAdapter(hint).validate_python(entries[name])

@@ -44,6 +44,6 @@ $(BIN)/python:
 	$(INSTALL) torch==$(TORCH)
 	touch $@
 
-.venv/.compiled: .venv/.developer $(shell grep -rl --include='*.py' @kernel distwri)
+.venv/.compiled: .venv/.developer $(shell grep -rl --include='*.py' 'kernel$$' distwri)
 	$(BIN)/python -m tests.compile_kernels
 	touch $@

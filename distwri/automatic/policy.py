@@ -19,6 +19,7 @@ from distwri.automatic.inherited import Inheritance, continued, is_past_backgrou
 from distwri.automatic.openings.stage import Legs, OpeningStage
 from distwri.automatic.outline import Outline
 from distwri.automatic.outlook import shares_of_work
+from distwri.automatic.rule import harmless_miss
 from distwri.automatic.sequence import Judged, as_scheduled, extended
 from distwri.automatic.tie import tied_to_wells
 from distwri.automatic.waveform_stage import WaveformStage
@@ -142,7 +143,8 @@ class AutomaticPolicy:
             return None
         model, outcome = self._stage.conclude(state)
         if self._judged and self._in_time:
-            before, after = map(self._breaks.misfit, (self._origin, model))
+            enough = harmless_miss(outcome)
+            before, after = (self._breaks.misfit(each, enough) for each in (self._origin, model))
             outcome = replace(outcome, pick_misfit=after, pick_misfit_before=before)
         log.debug("stage %d: %s", self._number, outcome)
         self._models[self._number] = model

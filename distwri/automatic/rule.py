@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distwri.automatic.attempts import Misfits, Result
+from distwri.automatic.attempts import Misfits, Outcome, Result
 
 # After one stage, the right physics leaves a quarter or less of the held-out misfit, and acoustic
 # waves leave over two thirds of records with ground roll.
@@ -35,6 +35,11 @@ def falls_behind(laps: Sequence[Misfits], to_match: Sequence[Misfits]) -> bool:
 
 def explains(result: Result) -> bool:
     return sum(result.outcome.after) < _UNEXPLAINED
+
+
+def harmless_miss(outcome: Outcome) -> float:
+    """Periods by which a stage may miss the picks, and leave every decision as it is."""
+    return SKIPPED / 2 if sum(outcome.after) < _UNEXPLAINED else 0.0
 
 
 def loses_picks(result: Result, holder: Result | None = None) -> bool:

@@ -40,7 +40,7 @@ class FirstBreaks:
     def __init__(self, dataset: Dataset, pool: Pool) -> None:
         self._dataset, self._pool = dataset, pool
         self._placed: PlacedBlocks | None = None
-        self._misfits: dict[str, float] = {}  # by the model's digest
+        self._misfits: dict[tuple[str, float], float] = {}  # by the model's digest, and `enough`
 
     @cached_property
     def picks(self) -> Picks:
@@ -108,7 +108,7 @@ class FirstBreaks:
             return None
         waves = self._dataset.waves
         fit = self.tomography.fit(waves.arrival_speeds(model), waves.anisotropy(model))
-        self._misfits[digest(model)] = fit.misfit / self.picks.period
+        self._misfits[digest(model), 0.0] = fit.misfit / self.picks.period
         return fit
 
     def sharp_fit(self, model: Reals) -> Arrivals | None:
@@ -118,14 +118,17 @@ class FirstBreaks:
         waves = self._dataset.waves
         return self.tomography.sharp_fit(waves.arrival_speeds(model), waves.anisotropy(model))
 
-    def misfit(self, model: Reals) -> float:
-        """The typical residual of the picks, in dominant periods; NaN without picks."""
+    def misfit(self, model: Reals, enough: float = 0.0) -> float:
+        """The typical residual of the picks, in dominant periods; NaN without picks.
+
+        One that is low `enough` may be a little too high, and takes half the work.
+        """
         if self.tomography is None:
             return math.nan
-        if (key := digest(model)) not in self._misfits:
-            waves = self._dataset.waves
-            misfit = self.tomography.misfit(waves.arrival_speeds(model), waves.anisotropy(model))
-            self._misfits[key] = misfit / self.picks.period
+        if (key := (digest(model), enough)) not in self._misfits:
+            waves, period = self._dataset.waves, self.picks.period
+            rock = waves.arrival_speeds(model), waves.anisotropy(model)
+            self._misfits[key] = self.tomography.misfit(*rock, enough * period) / period
         return self._misfits[key]
 
     def refitted(self, shots: Flags | None = None, start: Reals | None = None) -> Reals | None:

@@ -76,9 +76,11 @@ class Tomography:
         """Judge any model, as it is or as a wave sees it, whichever explains the picks better."""
         return self._arrivals(self._closest(velocity, anisotropy))
 
-    def misfit(self, velocity: Reals, anisotropy: Anisotropy | None = None) -> float:
-        """That of `fit`, for less work."""
-        return self._closest(velocity, anisotropy, keep=False).misfit
+    def misfit(
+        self, velocity: Reals, anisotropy: Anisotropy | None = None, enough: float = 0.0
+    ) -> float:
+        """That of `fit`, for less work. The search for it ends at a misfit that is low `enough`."""
+        return self._closest(velocity, anisotropy, False, enough).misfit
 
     def sharp_fit(self, velocity: Reals, anisotropy: Anisotropy | None = None) -> Arrivals:
         """For the model as it is, so that the value has no jumps."""
@@ -154,11 +156,17 @@ class Tomography:
         return first_model(self._predict, self._scales)
 
     def _closest(
-        self, velocity: Reals, anisotropy: Anisotropy | None = None, keep: bool = True
+        self,
+        velocity: Reals,
+        anisotropy: Anisotropy | None = None,
+        keep: bool = True,
+        enough: float = 0.0,
     ) -> Prediction:
-        blurs = 0, BLUR * self._scales.wavelength
-        both = [self._predict(velocity, blur, keep, anisotropy) for blur in blurs]
-        return min(both, key=lambda prediction: prediction.misfit)
+        sharp = self._predict(velocity, 0, keep, anisotropy)
+        if sharp.misfit <= enough:
+            return sharp
+        blurred = self._predict(velocity, BLUR * self._scales.wavelength, keep, anisotropy)
+        return min(sharp, blurred, key=lambda prediction: prediction.misfit)
 
     def _gain(self, before: Prediction, after: Prediction) -> float:
         """The share of the misfit that a step removes, on picks that it did not see if possible."""

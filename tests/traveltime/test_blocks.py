@@ -123,6 +123,14 @@ def test_the_misfit_alone_is_the_fit_s_and_leaves_nothing_on_the_workers():
     assert not blocks[0]._kept
 
 
+def test_a_misfit_that_is_low_enough_takes_one_march_of_each_gather():
+    (block,), calls = blocks_of(PICKS, MODEL.grid, 1), []
+    tomography = Tomography(PICKS, MODEL, lambda call: calls.append(call) or call(block))
+    quick = tomography.misfit(TRUTH, enough=np.inf)
+    assert len(calls) == 1
+    assert quick == tomography.sharp_fit(TRUTH).misfit >= tomography.misfit(TRUTH)
+
+
 def test_a_step_s_marches_serve_its_model_in_another_unit():
     blocks = blocks_of(PICKS, MODEL.grid, 1)
     tomography = Tomography(PICKS, MODEL, lambda call: call(blocks[0]))

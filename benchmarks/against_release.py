@@ -17,29 +17,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from harness import print_row
-from recovery import marmousi
 from trials import load_trials
 
 import distwri
-
-JOB = """
-[model]
-file = "start.npy"
-spacing = 40
-bounds = [1450, 4800]
-fixed_above = 420
-[survey]
-file = "survey.npz"
-"""
-
-
-def write_default_job(folder, data):
-    """Return the job file, and the truth."""
-    job, truth = marmousi(data, good=True)
-    np.save(folder / "start.npy", job.model.values)
-    (folder / "survey.npz").write_bytes((data / "surveys/marmousi2.npz").read_bytes())
-    (folder / "job.toml").write_text(JOB)
-    return folder / "job.toml", truth
 
 
 def timed(trial, source):

@@ -1,7 +1,7 @@
 """Time one worker against two, where both must work on one frequency; and measure their memory.
 
     python benchmarks/shared_factor.py DATA overthrust few_receivers elastic anisotropic
-    python benchmarks/shared_factor.py DATA cube marmousi memory
+    python benchmarks/shared_factor.py DATA cube memory
 
 Every run is a `distwri invert` on single-threaded workers, but for the last column.
 """
@@ -19,7 +19,6 @@ from tempfile import TemporaryDirectory
 import anisotropic_evaluation
 import elastic_evaluation
 import numpy as np
-from against_release import write_default_job
 from cubes import write_case
 from distributed import Client, LocalCluster
 from harness import Case, line, print_row, time_invert, usual_case
@@ -91,17 +90,6 @@ def bare_ratio(job_file):
     return np.median(seconds[2::2]) / np.median(seconds[3::2])
 
 
-def marmousi(folder, options):
-    job, _ = write_default_job(folder, options.data)
-
-    def seconds_on(workers):
-        began = time.perf_counter()
-        time_invert(job, workers)
-        return time.perf_counter() - began
-
-    print_row("Marmousi II, the whole default job", *compared(seconds_on, options.rounds), "")
-
-
 def memory(folder, options):
     """Four workers whose limit is too low for one, against one that has no such limit."""
     job = distwri.load_job(write_case(folder, options.nodes, iterations=0))
@@ -130,7 +118,7 @@ def memory(folder, options):
 
 JOBS = overthrust, few_receivers, elastic, anisotropic, cube
 CASES = {write.__name__: partial(one_evaluation, write) for write in JOBS}
-CASES |= {"marmousi": marmousi, "memory": memory}
+CASES |= {"memory": memory}
 
 
 def main():

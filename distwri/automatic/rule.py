@@ -38,7 +38,7 @@ def explains(result: Result) -> bool:
 
 
 def harmless_miss(outcome: Outcome) -> float:
-    """Periods by which a stage may miss the picks, and leave every decision as it is."""
+    """Periods by which a stage may miss the picks with no risk of their veto."""
     return SKIPPED / 2 if sum(outcome.after) < _UNEXPLAINED else 0.0
 
 

@@ -84,7 +84,7 @@ class WaveformStage:
         self._watch = _Watch()
         self._before: Misfits = ()
         self._laps: tuple[Misfits, ...] = ()
-        self._is_raced, self._to_match = judged and attempt.to_match is not None, attempt.to_match
+        self._to_match = attempt.to_match if judged else None
 
     def begin(self, model: Reals) -> State[GuidedMemory]:
         self._enter(model)
@@ -108,7 +108,7 @@ class WaveformStage:
         state, ending = self._run.step(state)
         if ending is None:
             self._look(state)
-            if self._is_raced and self._run.progress.steps % _LAP == 0:
+            if self._to_match is not None and self._run.progress.steps % _LAP == 0:
                 self._laps += (self._comparison(state.point.model).by_shots,)
         return state, ending
 

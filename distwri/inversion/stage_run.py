@@ -10,7 +10,7 @@ from distwri.arrays import Reals
 from distwri.errors import SolverError
 from distwri.inversion.history import Row
 from distwri.inversion.snapshot import saved_state
-from distwri.methods.evaluator import rounding_matters
+from distwri.methods.evaluator import ROUNDING_OF_GAIN, rounding_matters
 from distwri.methods.method import Method
 from distwri.methods.stage import Ending, Yardstick
 from distwri.optimize.state import Point, State
@@ -21,7 +21,6 @@ log = logging.getLogger(__name__)
 Memory = TypeVar("Memory")
 
 _SETTLED = 0.5  # of a stage's first gradient norm; a standstill above it is no convergence
-_CLEAR = 0.1  # of a step's gain
 _FIRST_GAIN = 0.02  # of the value: the least that a stage is worth beginning for
 
 
@@ -99,7 +98,7 @@ class StageRun(Generic[Memory]):
         """A method that stops early needs only steps whose gain stands clear of the rounding."""
         if self.method.sensitive_to_rounding:
             return rounding_matters(point, point.value + gain)
-        return rounding_matters(point) and (point.details.rounding or 0.0) > _CLEAR * gain
+        return rounding_matters(point) and (point.details.rounding or 0.0) > ROUNDING_OF_GAIN * gain
 
     def _in_double(self, state: State[Memory]) -> State[Memory]:
         log.info("going on in double precision")

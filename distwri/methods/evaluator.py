@@ -36,7 +36,7 @@ from distwri.planning.split import split_of
 log = logging.getLogger(__name__)
 
 # Single precision will not do where rounding passes these shares of the value, or of a step's gain.
-_ROUNDING_OF_VALUE, _ROUNDING_OF_GAIN = 3e-4, 0.1
+_ROUNDING_OF_VALUE, ROUNDING_OF_GAIN = 3e-4, 0.1
 
 
 @dataclass
@@ -246,7 +246,7 @@ class Evaluator:
 def rounding_matters(point: Point, value_before: float = math.inf) -> bool:
     """Whether single precision has blurred the value, or the gain of the step that led to it."""
     gain = value_before - point.value
-    allowed = min(_ROUNDING_OF_VALUE * point.value, _ROUNDING_OF_GAIN * gain)
+    allowed = min(_ROUNDING_OF_VALUE * point.value, ROUNDING_OF_GAIN * gain)
     return (point.details.rounding or 0.0) > max(allowed, 0.0)
 
 
